@@ -1,0 +1,57 @@
+"""Array type names, and checks that turn users' numbers into valid arrays."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from branchnet.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def finite(name: str, value: Any) -> Floats:
+    """`value` as an array of finite numbers."""
+    try:
+        if value is None or isinstance(value, str | bool) or hasattr(value, "units"):
+            raise TypeError
+        numbers = np.asarray(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be given in plain SI numbers, not {value!r:.60}") from None
+    _refuse(name, numbers, ~np.isfinite(numbers), "finite")
+    return numbers
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> Floats:
+    """`value` as an array of finite numbers above zero (or at zero, if allowed)."""
+    numbers = finite(name, value)
+    if or_zero:
+        _refuse(name, numbers, numbers < 0, "zero or positive")
+    else:
+        _refuse(name, numbers, numbers <= 0, "positive")
+    return numbers
+
+
+def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """As `positive`, for one number."""
+    number = positive(name, value, or_zero=or_zero)
+    if number.ndim:
+        raise InputError(f"{name} must be one number, not a list")
+    return float(number)
+
+
+def whole_number(name: str, value: Any, *, least: int) -> int:
+    """`value` as an integer that is at least `least`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return operator.index(value)
+
+
+def _refuse(name: str, numbers: Floats, bad: Any, wanted: str) -> None:
+    if np.any(bad):
+        first = int(np.argmax(bad))
+        where = f" (item {first})" if numbers.ndim else ""
+        raise InputError(f"{name} must be {wanted}, not {numbers.flat[first]:g}{where}")

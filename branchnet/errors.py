@@ -1,0 +1,46 @@
+"""The errors that branchnet raises on purpose, and helpers that word them."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+class BranchnetError(Exception):
+    """Base of every error that branchnet raises on purpose."""
+
+
+class InputError(BranchnetError, ValueError):
+    """The input is wrong. The message names the place, the cause and the remedy."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, pointing to the nearest one."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.0)
+    return InputError(
+        f"unknown {kind} {name!r}; did you mean {nearest[0]!r}? (known: {', '.join(choices)})"
+    )
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def some_of(names: Sequence[object], most: int = 3) -> str:
+    """The first few names, and a count of the rest.
+
+    >>> some_of(["a", "b", "c", "d", "e"])
+    'a, b, c and 2 more'
+    """
+    listed = ", ".join(str(name) for name in names[:most])
+    return listed if len(names) <= most else f"{listed} and {len(names) - most} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: '1 channel', '1,200 channels'."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -1,0 +1,1 @@
+"""Fluids, cross-sections, friction laws and the optimum of one channel."""

@@ -1,0 +1,163 @@
+"""One channel's optimum, for a number or an array of flows."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from branchnet.arrays import Floats, positive
+from branchnet.errors import InputError, counted
+from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.exponent import steepness_and_exponent
+from branchnet.physics.fluid import Fluid
+from branchnet.physics.model import ChannelModel, Friction
+from branchnet.physics.sizing import Sized, cheapest_radius
+from branchnet.physics.validity import Caveat, caveats
+
+# Channels sized at once: few enough that the work stays in the processor's cache.
+_BATCH = 4096
+_REGIMES = np.array(["laminar", "turbulent", "transition"])
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Sized channels, in SI. Each field is a number or an array, as the flow was."""
+
+    flow: Any
+    radius: Any
+    width: Any
+    depth: Any
+    reynolds: Any
+    friction_factor: Any
+    # The paper's B = 5 f - R df/dR.
+    b_factor: Any
+    plug_ratio: Any
+    wall_shear_stress: Any
+    pressure_gradient: Any
+    power_per_length: Any
+    # The local x of Q ~ R^x.
+    exponent: Any
+    regime: Any
+    # The name of the correlation that applies at this radius.
+    law: Any
+    warnings: tuple[str, ...] = ()
+
+    def columns(self) -> dict[str, Any]:
+        """Every field that has a value per channel."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "warnings"}
+
+
+def optimal_channel(
+    flow: ArrayLike,
+    fluid: Fluid | str,
+    alpha: float,
+    roughness: ArrayLike = 0.0,
+    friction: Friction = "auto",
+    **options: Any,
+) -> Channel:
+    """The channel of least power per length for each flow.
+
+    `flow` (m^3/s) and `roughness` (m) are numbers or arrays. `alpha` is the cost of volume in
+    W/m^3. `friction` names a law, or is a function of the Reynolds number that returns Darcy's f.
+    `options` are the other keys of a design file's [channels], and `wall_cost`, in SI.
+
+    >>> water = Fluid(density=1000, consistency=1e-3)
+    >>> channel = optimal_channel(20e-3 / 60, water, alpha=1000, roughness=1e-5)
+    >>> round(channel.radius, 6), channel.regime
+    (0.010997, 'turbulent')
+    """
+    flows, walls = positive("flow", flow), positive("roughness", roughness, or_zero=True)
+    model = ChannelModel.of(
+        fluid, alpha, roughness=walls.max(initial=0.0), friction=friction, **options
+    )
+    try:
+        shape = np.broadcast_shapes(flows.shape, walls.shape)
+    except ValueError:
+        raise InputError(
+            f"roughness has shape {walls.shape} and flow {flows.shape}; give one value, "
+            "or one for each flow"
+        ) from None
+    duty = Duty.of(model, np.broadcast_to(flows, shape), roughness=walls if walls.any() else None)
+    channel, doubts = size_channels(duty)
+    columns: dict[str, Any] = {
+        name: column.reshape(shape) if shape else column.item()
+        for name, column in channel.columns().items()
+    }
+    warnings = (f"{counted(int(c.where.sum()), 'channel')} {c.text}" for c in doubts)
+    return replace(channel, **columns, warnings=tuple(warnings))
+
+
+def size_channels(duty: Duty) -> tuple[Channel, list[Caveat]]:
+    """The optimal channels as (n,) arrays, and the doubts about them."""
+    with np.errstate(all="ignore"):
+        sized = _size(duty)
+        parts = [
+            steepness_and_exponent(duty[rows], Sized(*(column[rows] for column in sized)))
+            for rows in _batches(duty)
+        ]
+        steepness, exponent = np.concatenate(parts, axis=1)
+        conditions = Conditions(duty, _radius(duty, sized))
+        friction = conditions.friction_factor(sized.is_turbulent)
+        gradient = conditions.gradient(friction)
+        stress = gradient * conditions.diameter / 4
+        law = duty.model.law
+        channel = Channel(
+            flow=duty.flow,
+            radius=conditions.radius,
+            width=conditions.section.width,
+            depth=conditions.section.depth,
+            reynolds=conditions.hydraulic_reynolds,
+            friction_factor=friction,
+            b_factor=friction * steepness,
+            plug_ratio=duty.model.fluid.yield_stress / stress,
+            wall_shear_stress=stress,
+            pressure_gradient=gradient,
+            power_per_length=duty.flow * gradient + conditions.upkeep,
+            exponent=exponent,
+            regime=_REGIMES[np.where(sized.on_transition, 2, sized.is_turbulent)],
+            law=np.where(sized.is_turbulent, law.turbulent.name, law.laminar.name),
+        )
+        _require_answer(duty, sized, channel.power_per_length + exponent + steepness)
+        return channel, caveats(conditions, sized.is_turbulent, sized.on_transition)
+
+
+def least_power(duty: Duty) -> Floats:
+    """Only the optimal power per length w, in W/m: the weight of a channel in a network."""
+    with np.errstate(all="ignore"):
+        sized = _size(duty)
+        power = Conditions(duty, _radius(duty, sized)).power(sized.is_turbulent)
+    _require_answer(duty, sized, power)
+    return power
+
+
+def _batches(duty: Duty) -> list[slice]:
+    return [slice(start, start + _BATCH) for start in range(0, max(len(duty), 1), _BATCH)]
+
+
+def _size(duty: Duty) -> Sized:
+    model = duty.model
+    if model.friction == "von_karman" and not (model.relative_roughness or duty.roughness.all()):
+        raise InputError(
+            "friction 'von_karman' is for rough walls; give a roughness, or use friction = \"auto\""
+        )
+    parts = [cheapest_radius(duty[rows]) for rows in _batches(duty)]
+    return Sized(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _radius(duty: Duty, sized: Sized) -> Floats:
+    """exp(ln R), with a radius at a limit set to exactly that limit."""
+    radius = np.exp(sized.log_radius)
+    for limit in (duty.model.min_radius, duty.model.max_radius):
+        if limit:
+            radius[np.abs(radius / limit - 1) < 1e-13] = limit
+    return radius
+
+
+def _require_answer(duty: Duty, sized: Sized, result: Floats) -> None:
+    if (failed := sized.runaway | ~np.isfinite(result)).any():
+        raise InputError(
+            f"the {duty.model.law.turbulent.name} law has no optimal radius for a flow of "
+            f"{duty.flow[failed][0]:g} m^3/s; check the units of the flow, fluid, cost, roughness "
+            "and radius limits, and that f is positive and finite there"
+        )

@@ -1,0 +1,148 @@
+"""The state of channels of given flow and radius: the numbers that friction laws ask for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from branchnet.arrays import Floats, Mask
+from branchnet.physics.fluid import Fluid
+from branchnet.physics.laws import Formula
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.section import Section, section_of
+
+
+def generalised_reynolds(fluid: Fluid, velocity: Floats, diameter: Floats) -> Floats:
+    """Re = 8 rho V^(2-n) D^n (n / (6n + 2))^n / K, which is rho V D / mu at n = 1."""
+    n = fluid.flow_index
+    factor = 8 * fluid.density / fluid.consistency * (n / (6 * n + 2)) ** n
+    return factor * velocity ** (2 - n) * diameter**n
+
+
+@dataclass(frozen=True)
+class Duty:
+    """Channels to be sized: a model, and (n,) arrays of what may differ between them."""
+
+    model: ChannelModel
+    flow: Floats
+    alpha: Floats
+    roughness: Floats
+
+    @classmethod
+    def of(cls, model: ChannelModel, flow: Any, alpha: Any = None, roughness: Any = None) -> "Duty":
+        columns = np.broadcast_arrays(
+            flow,
+            model.alpha if alpha is None else alpha,
+            model.roughness if roughness is None else roughness,
+        )
+        return cls(model, *(np.array(column, dtype=float).ravel() for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.flow)
+
+    def __getitem__(self, which: Any) -> "Duty":
+        return Duty(self.model, self.flow[which], self.alpha[which], self.roughness[which])
+
+    def scaled(self, flow_factor: float) -> "Duty":
+        return Duty(self.model, self.flow * flow_factor, self.alpha, self.roughness)
+
+
+class Conditions:
+    """Channels at a radius of shape (n,), or (k, n) for k radii each. All SI.
+
+    A friction law is written for a round pipe. Another section reaches it through its laminar
+    equivalent diameter (Jones 1976), which makes laminar Newtonian flow exact.
+    """
+
+    def __init__(self, duty: Duty, radius: Floats) -> None:
+        model = duty.model
+        self.duty, self.model, self.radius = duty, model, radius
+        self.flow_index, self.porosity = model.fluid.flow_index, model.porosity
+        self.area = np.pi * radius**2
+        self.velocity = duty.flow / self.area
+        self.section: Section = section_of(radius, model.section, model.depth, model.aspect_ratio)
+        self.diameter = self.section.hydraulic_diameter
+
+    @cached_property
+    def hydraulic_reynolds(self) -> Floats:
+        """On the hydraulic diameter: the Reynolds number that users see."""
+        return generalised_reynolds(self.model.fluid, self.velocity, self.diameter)
+
+    @cached_property
+    def reynolds(self) -> Floats:
+        """On the laminar equivalent diameter: the Reynolds number that laws see."""
+        return self.hydraulic_reynolds / self.section.friction_ratio**self.flow_index
+
+    @property
+    def relative_roughness(self) -> Floats:
+        if self.model.relative_roughness is None:
+            return self.duty.roughness / self.diameter
+        return np.full_like(self.diameter, self.model.relative_roughness)
+
+    @property
+    def roughness_reynolds(self) -> Floats:
+        return self.reynolds * self.relative_roughness
+
+    @property
+    def yield_number(self) -> Floats:
+        fluid = self.model.fluid
+        return 8 * fluid.yield_stress / fluid.density / self.velocity**2
+
+    @property
+    def hedstrom(self) -> Floats:
+        fluid, n = self.model.fluid, self.flow_index
+        rate = (fluid.yield_stress / fluid.consistency) ** ((2 - n) / n) if n < 2 else np.inf
+        return self.diameter**2 * fluid.density / fluid.consistency * rate
+
+    @property
+    def slip_ratio(self) -> Floats | float:
+        if not self.model.slip_length:
+            return 0.0
+        return self.model.slip_length * self.section.friction_ratio / self.diameter
+
+    @property
+    def curvature_ratio(self) -> Floats:
+        return self.diameter / (2 * (self.model.bend_radius or np.inf))
+
+    @property
+    def particle_ratio(self) -> Floats:
+        return (self.model.particle_diameter or 0.0) / self.diameter
+
+    @property
+    def bed_reynolds(self) -> Floats:
+        solid = 1 - (self.porosity or 1.0)
+        return self.reynolds * (self.particle_ratio / solid if solid else 0.0)
+
+    @property
+    def margin(self) -> Floats:
+        """ln(Re / Re_crit)."""
+        return self.model.law.margin(self)
+
+    @property
+    def upkeep(self) -> Floats:
+        """The cost of the volume and of the wall, in W/m."""
+        return self.area * (self.duty.alpha + 4 * self.model.wall_cost / self.diameter)
+
+    def gradient(self, friction_factor: Floats) -> Floats:
+        """The pressure drop per length by Darcy and Weisbach, in Pa/m."""
+        return friction_factor * (self.model.fluid.density / 2) * self.velocity**2 / self.diameter
+
+    def pumping(self, formula: Formula) -> Floats:
+        """The pumping power under one correlation, in W/m."""
+        return self.duty.flow * self.gradient(formula(self))
+
+    def friction_factor(self, is_turbulent: Mask) -> Floats:
+        """Darcy's f of (n,) channels, each under the correlation for its regime."""
+        law = self.model.law
+        if not law.switches or is_turbulent.all() or not is_turbulent.any():
+            return law.formula(bool(is_turbulent.any()))(self)
+        friction = np.empty_like(self.radius)
+        for regime in (False, True):
+            chosen = is_turbulent == regime
+            friction[chosen] = law.formula(regime)(Conditions(self.duty[chosen], self.radius[chosen]))
+        return friction
+
+    def power(self, is_turbulent: Mask) -> Floats:
+        """The power per length w of (n,) channels, in W/m."""
+        return self.duty.flow * self.gradient(self.friction_factor(is_turbulent)) + self.upkeep

@@ -1,0 +1,60 @@
+"""Fluids: the Herschel-Bulkley model, which holds the other three as special cases."""
+
+from dataclasses import dataclass
+
+from branchnet.arrays import positive_number
+from branchnet.errors import InputError, unknown
+
+FLOW_INDEX_RANGE = (0.05, 3.0)
+
+
+@dataclass(frozen=True)
+class Fluid:
+    """A fluid whose stress is ``yield_stress + consistency * shear_rate**flow_index``.
+
+    SI: density in kg/m^3, consistency in Pa s^n (the viscosity, where n = 1), yield stress in Pa.
+
+    >>> Fluid(density=1000, consistency=0.5, flow_index=0.6).rheology
+    'power-law'
+    """
+
+    density: float
+    consistency: float
+    flow_index: float = 1.0
+    yield_stress: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            number = positive_number(name, value, or_zero=name == "yield_stress")
+            object.__setattr__(self, name, number)
+        least, most = FLOW_INDEX_RANGE
+        if not least <= self.flow_index <= most:
+            raise InputError(
+                f"flow_index must lie between {least:g} and {most:g}, not {self.flow_index:g}"
+            )
+
+    @classmethod
+    def preset(cls, name: str) -> "Fluid":
+        """The fluid called water, blood, glycerol or air."""
+        if name.lower() not in PRESETS:
+            raise unknown("fluid", name, PRESETS)
+        return PRESETS[name.lower()]
+
+    @property
+    def rheology(self) -> str:
+        """The simplest model that describes this fluid."""
+        if self.yield_stress:
+            return "Bingham" if self.flow_index == 1 else "Herschel-Bulkley"
+        return "Newtonian" if self.flow_index == 1 else "power-law"
+
+
+PRESETS = {
+    # 20 C, 1 atm. IAPWS-95 density; ISO/TR 3666 viscosity.
+    "water": Fluid(density=998.2, consistency=1.0016e-3),
+    # 37 C. The high-shear viscosity of Cho and Kensey (1991), with the customary density.
+    "blood": Fluid(density=1060.0, consistency=3.45e-3),
+    # Pure, 20 C. Bosart and Snoddy (1928) density; Segur and Oberstar (1951) viscosity.
+    "glycerol": Fluid(density=1261.0, consistency=1.41),
+    # Dry, 20 C, 1 atm. The gas and viscosity laws of the U.S. Standard Atmosphere (1976).
+    "air": Fluid(density=1.204, consistency=1.813e-5),
+}

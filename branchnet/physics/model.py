@@ -1,0 +1,156 @@
+"""Everything about a design's channels except their flows: fluid, cost, wall, section and law."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from branchnet.arrays import positive_number
+from branchnet.errors import InputError, unknown
+from branchnet.physics import user_law
+from branchnet.physics.fluid import Fluid
+from branchnet.physics.laws import LAWS, Law, automatic_law
+from branchnet.physics.materials import wall_roughness
+from branchnet.physics.section import SHAPES
+
+Friction = str | Callable[..., Any]
+_MAY_BE_ZERO = {"alpha", "wall_cost", "roughness", "relative_roughness", "slip_length"}
+
+
+@dataclass(frozen=True)
+class ChannelModel:
+    """The checked options, in SI, under the names that the design file uses."""
+
+    fluid: Fluid
+    alpha: float
+    wall_cost: float = 0.0
+    roughness: float = 0.0
+    relative_roughness: float | None = None
+    friction: Friction = "auto"
+    min_radius: float | None = None
+    max_radius: float | None = None
+    section: str = "circle"
+    depth: float | None = None
+    aspect_ratio: float | None = None
+    slip_length: float | None = None
+    bend_radius: float | None = None
+    porosity: float | None = None
+    particle_diameter: float | None = None
+    law: Law = field(init=False, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, fluid: Fluid | str, alpha: float, **options: Any) -> "ChannelModel":
+        """The model for a user's arguments, where presets may stand by name."""
+        for name in options:
+            if name not in (*OPTIONS, "material"):
+                raise unknown("option", name, (*OPTIONS, "material"))
+        options = {name: value for name, value in options.items() if value is not None}
+        if "material" in options:
+            if options.get("roughness"):
+                raise InputError("material and roughness both set the wall's roughness; keep one")
+            options["roughness"] = wall_roughness(options.pop("material"))
+        return cls(as_fluid(fluid), alpha, **options)
+
+    def __post_init__(self) -> None:
+        for name in ("alpha", *OPTIONS):
+            value = getattr(self, name)
+            if name not in ("friction", "section") and (value is not None or name == "alpha"):
+                number = positive_number(name, value, or_zero=name in _MAY_BE_ZERO)
+                object.__setattr__(self, name, number)
+        self._check_combinations()
+        self._check_section()
+        object.__setattr__(self, "law", self._choose_law())
+
+    def _check_combinations(self) -> None:
+        if not self.alpha and not self.wall_cost:
+            raise InputError("alpha must be positive, not 0: a free volume has no optimal radius")
+        if self.roughness and self.relative_roughness is not None:
+            raise InputError("roughness and relative_roughness exclude each other; keep one")
+        if self.min_radius and self.max_radius and self.min_radius > self.max_radius:
+            raise InputError(
+                f"min_radius ({self.min_radius:g} m) is above max_radius ({self.max_radius:g} m); "
+                "check their units or swap them"
+            )
+        if self.porosity and self.porosity > 1:
+            raise InputError(f"porosity is a fraction of at most 1, not {self.porosity:g}")
+
+    def _check_section(self) -> None:
+        if self.section not in SHAPES:
+            raise unknown("section", self.section, SHAPES)
+        given = (self.depth is not None) + (self.aspect_ratio is not None)
+        if self.section == "circle" and given:
+            raise InputError('depth and aspect_ratio need section = "rectangle" or "ellipse"')
+        if self.section != "circle" and given != 1:
+            raise InputError(f"section {self.section!r} needs one of depth and aspect_ratio")
+
+    def _choose_law(self) -> Law:
+        friction = getattr(self.friction, "function", self.friction)
+        if friction == "auto":
+            implied = (name for name, law in LAWS.items() if any(map(self._has, law.options)))
+            friction = next(implied, "auto")
+        if callable(friction):
+            law = user_law.user_law(friction)
+        elif friction == "auto":
+            law = automatic_law(self.fluid.rheology)
+        elif str(friction).startswith(user_law.PREFIX):
+            raise InputError(
+                f"the law {friction!r} is a Python function, which a file cannot hold; "
+                "pass it again as friction="
+            )
+        elif str(friction) in LAWS:
+            law = LAWS[friction]
+        else:
+            raise unknown("friction law", friction, ("auto", *LAWS))
+        self._check_fit(law, law.turbulent.name if friction != "auto" else "auto")
+        return law
+
+    def _has(self, option: str) -> bool:
+        return getattr(self, option) is not None
+
+    def _check_fit(self, law: Law, name: str) -> None:
+        if self.fluid.rheology not in law.fluids:
+            remedy = f"remove {' and '.join(law.options)} and " if law.options else ""
+            raise InputError(
+                f"friction {name!r} is for a {' or '.join(law.fluids)} fluid, and this one is "
+                f'{self.fluid.rheology}; {remedy}use friction = "auto"'
+            )
+        if self.fluid.flow_index >= 2 and law.turbulent.name in ("dodge_metzner", "torrance"):
+            raise InputError('no turbulent law holds from flow_index 2; use friction = "laminar"')
+        for option in law.options:
+            if not self._has(option):
+                raise InputError(f"friction {name!r} needs {option}; add it")
+        for other_name, other in LAWS.items():
+            for option in other.options:
+                if self._has(option) and option not in law.options:
+                    raise InputError(
+                        f"{option} belongs to friction {other_name!r}, not {name!r}; remove one"
+                    )
+
+    def stored(self) -> dict[str, Any]:
+        """The model as a network's graph attributes."""
+        options = {name: getattr(self, name) for name in OPTIONS if self._has(name)}
+        if callable(self.friction):
+            options["friction"] = user_law.UserLawName.of(self.friction)
+        return {
+            "alpha": self.alpha,
+            "wall_cost": options.pop("wall_cost"),
+            "fluid": asdict(self.fluid),
+            "wall": options,
+        }
+
+    @classmethod
+    def from_stored(cls, attributes: Mapping[str, Any], **changes: Any) -> "ChannelModel":
+        """The model of a designed network, from its graph attributes."""
+        options = {"wall_cost": attributes["wall_cost"], **attributes["wall"], **changes}
+        return cls.of(Fluid(**attributes["fluid"]), attributes["alpha"], **options)
+
+
+OPTIONS = tuple(f.name for f in fields(ChannelModel) if f.name not in ("fluid", "alpha", "law"))
+
+
+def as_fluid(fluid: Fluid | str) -> Fluid:
+    """The fluid itself, or the preset of that name."""
+    if isinstance(fluid, str):
+        return Fluid.preset(fluid)
+    if not isinstance(fluid, Fluid):
+        raise InputError(f"fluid must be a Fluid or a preset's name, not {fluid!r:.60}")
+    return fluid

@@ -1,0 +1,146 @@
+"""The cheapest radius over both flow regimes. Radii here are ln R.
+
+ln(Re / Re_crit) is concave in ln R, so the turbulent radii are one interval, with laminar ones on
+either side. The optimum is the best of the three intervals' optima.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Mask
+from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.minimise import minimise, power_at
+
+# How far from the first guess a radius is sought: a factor of 5e8 either way.
+_REACH = 20.0
+# Pumping power grows at least as 1/R, so at a quarter of one regime's optimum no law is cheaper.
+_CHEAPER_BELOW = np.log(4)
+# Keeps a radius on the transition on its own side of it, through rounding.
+_INSIDE = 1e-11
+_SLOPE_STEP = 1e-4
+
+
+class Sized(NamedTuple):
+    log_radius: Floats
+    is_turbulent: Mask
+    on_transition: Mask
+    # No optimum lies within reach, so the law is at fault.
+    runaway: Mask
+
+
+def margin_at(duty: Duty, log_radius: Floats) -> Floats:
+    return Conditions(duty, np.exp(log_radius)).margin
+
+
+def margin_slope(duty: Duty, log_radius: Floats) -> Floats:
+    above, below = (margin_at(duty, log_radius + step) for step in (_SLOPE_STEP, -_SLOPE_STEP))
+    return (above - below) / (2 * _SLOPE_STEP)
+
+
+def cheapest_radius(duty: Duty) -> Sized:
+    """The radius of least power per length, within the model's limits."""
+    model, law = duty.model, duty.model.law
+    limits = np.log(model.min_radius or 0.0), np.log(model.max_radius or np.inf)
+    guess = np.clip(_first_guess(duty), *limits)
+    low, high = np.maximum(guess - _REACH, limits[0]), np.minimum(guess + _REACH, limits[1])
+    on_transition = np.zeros(len(duty), dtype=bool)
+
+    if law.switches:
+        is_turbulent = margin_at(duty, guess) >= 0
+        best = np.empty_like(guess)
+        for regime in (False, True):
+            if (part := is_turbulent == regime).any():
+                bounds = low[part], high[part]
+                best[part] = minimise(duty[part], law.formula(regime), guess[part], *bounds)
+        left, right = _contested_radii(duty, best, low, high)
+        peak = _most_turbulent(duty, left, right)
+        margins = np.array([margin_at(duty, x) for x in (left, peak, right)])
+        if (part := ((margins >= 0) != is_turbulent).any(axis=0)).any():
+            best[part], is_turbulent[part], on_transition[part] = _across_regimes(
+                duty[part], best[part], left[part], peak[part], right[part]
+            )
+    else:
+        best = minimise(duty, law.laminar, guess, low, high)
+        is_turbulent = margin_at(duty, best) >= 0
+        if law.regime:
+            is_turbulent[:] = law.regime == "turbulent"
+    return Sized(best, is_turbulent, on_transition, np.abs(best - guess) > _REACH - 1)
+
+
+def _first_guess(duty: Duty) -> Floats:
+    """The larger of two closed forms for a round pipe: laminar, and turbulent at f = 0.03."""
+    fluid = duty.model.fluid
+    n = fluid.flow_index
+    alpha = np.where(duty.alpha > 0, duty.alpha, duty.model.wall_cost / np.cbrt(duty.flow))
+    shear = ((3 * n + 1) / n) ** n * (3 * n + 1) * fluid.consistency / alpha
+    laminar = np.log(duty.flow / np.pi * (shear ** (1 / (n + 1)) + fluid.yield_stress / alpha)) / 3
+    turbulent = (np.log(0.15 * fluid.density / (8 * np.pi**3 * alpha)) + 3 * np.log(duty.flow)) / 7
+    return np.maximum(laminar, turbulent)
+
+
+def _contested_radii(duty: Duty, best: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The interval outside which no radius can beat `best`, whatever its regime."""
+    conditions = Conditions(duty, np.exp(best))
+    power = conditions.power(conditions.margin >= 0)
+    # Upkeep alone passes this power at the right end; a wall's cost grows more slowly than R^2.
+    growth = 0.5 if duty.model.wall_cost else 2.0
+    right = best + np.log(power / conditions.upkeep) / growth
+    return np.maximum(best - _CHEAPER_BELOW, low), np.fmin(right, high)
+
+
+def _most_turbulent(duty: Duty, left: Floats, right: Floats) -> Floats:
+    """Where in [left, right] Re / Re_crit is highest."""
+    rises_first, rises_last = margin_slope(duty, left) > 0, margin_slope(duty, right) > 0
+    peak = np.where(rises_first, right, left)
+    if (part := rises_first & ~rises_last).any():
+        peak[part] = _root(margin_slope, duty[part], left[part], right[part], tolerance=1e-6)
+    return peak
+
+
+def _across_regimes(
+    duty: Duty, start: Floats, left: Floats, peak: Floats, right: Floats
+) -> tuple[Floats, Mask, Mask]:
+    """The best of the laminar, turbulent and laminar intervals of [left, right]."""
+    has_turbulent = margin_at(duty, peak) >= 0
+    ends, crossed = [], []
+    for outer in (left, right):
+        end, crosses = outer.copy(), has_turbulent & (margin_at(duty, outer) < 0)
+        if crosses.any():
+            end[crosses] = _root(margin_at, duty[crosses], outer[crosses], peak[crosses], 1e-13)
+        ends.append(end)
+        crossed.append(crosses)
+    intervals = (
+        (False, crossed[0] | ~has_turbulent, left, np.where(crossed[0], ends[0] - _INSIDE, right)),
+        (True, has_turbulent, ends[0] + _INSIDE * crossed[0], ends[1] - _INSIDE * crossed[1]),
+        (False, crossed[1], ends[1] + _INSIDE, right),
+    )
+
+    best, least = start.copy(), np.full_like(start, np.inf)
+    is_turbulent = np.zeros(len(duty), dtype=bool)
+    for regime, exists, low, high in intervals:
+        rows = np.flatnonzero(exists & (low <= high))
+        if not len(rows):
+            continue
+        formula = duty.model.law.formula(regime)
+        found = minimise(duty[rows], formula, start[rows], low[rows], high[rows])
+        cost = power_at(duty[rows], formula, found)
+        wins = cost < least[rows]
+        rows = rows[wins]
+        best[rows], least[rows], is_turbulent[rows] = found[wins], cost[wins], regime
+    at_boundary = np.array(crossed) & (np.abs(best - np.array(ends)) < 10 * _INSIDE)
+    return best, is_turbulent, at_boundary.any(axis=0)
+
+
+def _root(
+    function: Callable[[Duty, Floats], Floats], duty: Duty, a: Floats, b: Floats, tolerance: float
+) -> Floats:
+    from scipy.optimize.elementwise import find_root  # slow to import, and often not needed
+
+    return find_root(
+        lambda x, rows: function(duty[rows.astype(int)], x),
+        (np.minimum(a, b), np.maximum(a, b)),
+        args=(np.arange(len(duty)),),
+        tolerances={"xatol": tolerance, "xrtol": 0.0},
+    ).x
