@@ -1,1 +1,54 @@
+"""Design branched fluidic networks of least power (Smink et al. 2025). See docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+# Names load on first use, so that the command starts quickly.
+_HOMES = {
+    "BranchnetError": "errors",
+    "InputError": "errors",
+    "Fluid": "physics.fluid",
+    "Channel": "physics.channel",
+    "optimal_channel": "physics.channel",
+    "critical_reynolds": "physics.dimensionless",
+    "dimensionless_groups": "physics.dimensionless",
+    "optimal_reynolds": "physics.dimensionless",
+    "reynolds_number": "physics.dimensionless",
+    "branching_tree": "network.generate",
+    "design": "pipeline",
+    "design_network": "pipeline",
+    "optimise_network": "pipeline",
+    "export": "formats.table",
+    "save": "formats.table",
+    "load": "formats.network_json",
+    "summary": "formats.summary",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from branchnet.errors import BranchnetError, InputError
+    from branchnet.formats.network_json import load
+    from branchnet.formats.summary import summary
+    from branchnet.formats.table import export, save
+    from branchnet.network.generate import branching_tree
+    from branchnet.physics.channel import Channel, optimal_channel
+    from branchnet.physics.dimensionless import (
+        critical_reynolds,
+        dimensionless_groups,
+        optimal_reynolds,
+        reynolds_number,
+    )
+    from branchnet.physics.fluid import Fluid
+    from branchnet.pipeline import design, design_network, optimise_network
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'branchnet' has no attribute {name!r}")
+    return getattr(import_module(f"branchnet.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,55 @@
+"""The branchnet command: the only part of the package that prints or exits."""
+
+import io
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from branchnet import __version__
+from branchnet.cli import design, export, radius
+from branchnet.cli.console import tell
+from branchnet.errors import InputError
+
+BAD_INPUT = 2
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+for _command in (design.design, radius.radius, export.export):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"branchnet {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design branched fluidic networks of least power, and export them to build or simulate."""
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command, and exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log, notices = logging.getLogger("branchnet"), _Notices()
+    log.setLevel(logging.INFO)
+    log.addHandler(notices)
+    try:
+        app(arguments, prog_name="branchnet")
+    except InputError as error:
+        tell(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    finally:
+        log.removeHandler(notices)

@@ -1,0 +1,31 @@
+"""branchnet design."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import branchnet as bn
+from branchnet.cli.console import tell, warn
+from branchnet.formats.table import FORMATS, MOST_CHANNELS_DRAWN, chosen_formats
+
+
+def design(
+    design_file: Annotated[Path, typer.Argument(metavar="DESIGN.toml", help="The design file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: exports/<design name>]")
+    ] = None,
+    formats: Annotated[
+        str | None, typer.Option(metavar="LIST", help=f"[default: {','.join(FORMATS)}]")
+    ] = None,
+) -> None:
+    """Design a network from a design file, and write its files."""
+    chosen = None if formats is None else chosen_formats(formats)
+    graph = bn.design(design_file)
+    warn(graph.graph["warnings"])
+    if chosen is None and graph.number_of_edges() > MOST_CHANNELS_DRAWN:
+        tell(f"over {MOST_CHANNELS_DRAWN:,} channels: solids and drawings need --formats")
+    folder = out or Path("exports", design_file.stem)
+    paths = bn.save(graph, folder, chosen)
+    print(bn.summary(graph))
+    print(f"  {'written':<10} {folder}: {', '.join(path.name for path in paths)}")

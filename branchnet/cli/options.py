@@ -1,0 +1,116 @@
+"""The fluid, wall and cost options that commands share. Each is a key of the design file."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from branchnet.errors import InputError, located
+
+Command = TypeVar("Command", bound=Callable[..., None])
+DEFAULT_FLUID = "water"
+DEFAULT_ALPHA = 1000.0
+
+FLUID = {
+    "fluid": "A preset: water, blood, glycerol or air. The next five override it.",
+    "density": 'Such as "1000 kg/m^3".',
+    "viscosity": 'Such as "1 mPa*s".',
+    "consistency": "In Pa s^n, with --flow-index.",
+    "flow_index": "The power-law index n.",
+    "yield_stress": 'Such as "2 Pa".',
+}
+COST = {
+    "alpha": f"The cost of volume. [default: {DEFAULT_ALPHA:g} W/m^3]",
+    "wall_cost": "The cost of wall area, in W/m^2.",
+}
+CHANNELS = {
+    "roughness": 'Absolute, such as "10 um".',
+    "relative_roughness": "Roughness over diameter, the same at every radius.",
+    "material": "A wall preset, such as steel.",
+    "friction": "The friction law. [default: auto]",
+    "min_radius": 'Such as "0.1 mm".',
+    "max_radius": 'Such as "5 mm".',
+    "section": "circle, rectangle or ellipse.",
+    "depth": "The section's fixed depth.",
+    "aspect_ratio": "The section's fixed width over depth.",
+    "slip_length": "The wall's Navier slip length.",
+    "bend_radius": "The radius of the coil that the channel follows.",
+    "porosity": "The void fraction of a packed channel.",
+    "particle_diameter": "The size of the packing.",
+}
+# A bare 20 is rarely meant as 20 m, so these need their unit.
+_LENGTHS = {
+    "roughness",
+    "min_radius",
+    "max_radius",
+    "depth",
+    "slip_length",
+    "bend_radius",
+    "particle_diameter",
+}
+
+
+def with_options(*groups: dict[str, str]) -> Callable[[Command], Command]:
+    """Give a command that takes ``**options`` one text option for each key."""
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        shared = [
+            inspect.Parameter(
+                key,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[str | None, typer.Option(metavar="VALUE", help=text)],
+            )
+            for group in groups
+            for key, text in group.items()
+        ]
+        command.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
+        return command
+
+    return decorate
+
+
+def fluid_of(options: dict[str, str | None]) -> Any:
+    """The Fluid that the options describe, or None if they name none."""
+    from branchnet.formats.design_schema import FluidTable
+
+    if not (given := _given(options, FLUID)):
+        return None
+    if "fluid" in given or not ({"viscosity", "consistency"} & set(given) and "density" in given):
+        given["name"] = given.pop("fluid", DEFAULT_FLUID)
+    return _validated(FluidTable, given).fluid()
+
+
+def channel_options_of(options: dict[str, str | None]) -> dict[str, Any]:
+    """The cost and wall options that were given, in SI."""
+    from branchnet.formats.design_schema import Channels, Cost
+
+    cost = _given(options, COST)
+    checked = _validated(Cost, {"alpha": DEFAULT_ALPHA} | cost).given()
+    return {key: checked[key] for key in cost} | _validated(
+        Channels, _given(options, CHANNELS)
+    ).given()
+
+
+def _given(options: dict[str, str | None], group: dict[str, str]) -> dict[str, Any]:
+    given: dict[str, Any] = {key: text for key in group if (text := options.get(key)) is not None}
+    for key in given.keys() - _LENGTHS:
+        try:
+            given[key] = float(given[key])
+        except ValueError:
+            continue
+    return given
+
+
+def _validated(table: Any, given: dict[str, Any]) -> Any:
+    from branchnet.formats.design_schema import validated
+
+    try:
+        return validated(table, given)
+    except InputError as error:
+        key, _, cause = str(error).partition(": ")
+        with located("--fluid" if key == "name" else f"--{key.replace('_', '-')}"):
+            raise InputError(cause) from None

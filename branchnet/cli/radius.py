@@ -1,0 +1,60 @@
+"""branchnet radius."""
+
+import json
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+import branchnet as bn
+from branchnet.cli import options as shared
+from branchnet.cli.console import warn
+from branchnet.errors import located
+from branchnet.formats.text import number, quantity
+from branchnet.formats.units import to_si
+
+_ROWS = {
+    "radius": ("radius", "m"),
+    "width": ("width", "m"),
+    "depth": ("depth", "m"),
+    "reynolds": ("Reynolds number", ""),
+    "friction_factor": ("Darcy friction factor", ""),
+    "b_factor": ("B", ""),
+    "plug_ratio": ("plug ratio", ""),
+    "wall_shear_stress": ("wall shear stress", "Pa"),
+    "pressure_gradient": ("pressure gradient", "Pa/m"),
+    "power_per_length": ("power per length", "W/m"),
+    "exponent": ("exponent x", ""),
+}
+
+
+@shared.with_options(shared.FLUID, shared.COST, shared.CHANNELS)
+def radius(
+    flow: Annotated[str, typer.Option(metavar="VALUE", help='With its unit: "20 L/min".')],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")] = False,
+    **options: str | None,
+) -> None:
+    """Size one channel for least power.
+
+    The fluid is water unless options say otherwise. Flows and lengths need their unit; any other
+    bare number is SI.
+    """
+    with located("--flow"):
+        rate = to_si(flow, "flow")
+    fluid = shared.fluid_of(options) or bn.Fluid.preset(shared.DEFAULT_FLUID)
+    chosen = shared.channel_options_of(options)
+    alpha = chosen.pop("alpha", shared.DEFAULT_ALPHA)
+    channel = bn.optimal_channel(rate, fluid, alpha, **chosen)
+    warn(channel.warnings)
+    if as_json:
+        print(json.dumps({**asdict(channel), "fluid": asdict(fluid), "alpha": alpha}, indent=2))
+        return
+    print(
+        f"{quantity(rate, 'm^3/s')} of a {fluid.rheology} fluid ({number(fluid.density)} kg/m^3, "
+        f"{number(fluid.consistency)} Pa s{'^n' * (fluid.flow_index != 1)}) "
+        f"at alpha = {number(alpha)} W/m^3"
+    )
+    for key, (label, unit) in _ROWS.items():
+        if key not in ("width", "depth") or chosen.get("section", "circle") != "circle":
+            print(f"  {label:<22} {quantity(getattr(channel, key), unit)}")
+    print(f"  {'regime':<22} {channel.regime} (law: {channel.law})")

@@ -1,0 +1,1 @@
+"""Readers and writers, one module a format. `table` names the writers."""

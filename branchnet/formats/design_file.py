@@ -1,0 +1,84 @@
+"""Read a design file into a checked model and tree."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from branchnet.errors import InputError, located
+from branchnet.formats import point_table
+from branchnet.formats.design_schema import DesignFile, Network, Units, validated
+from branchnet.formats.files import read_text
+from branchnet.network import build
+from branchnet.network.generate import branching_tree
+from branchnet.network.tree import Tree
+from branchnet.physics.model import ChannelModel
+
+
+class Design(NamedTuple):
+    model: ChannelModel
+    tree: Tree
+    # False where only the ports are given, and the connections are to be found.
+    connected: bool
+    warnings: list[str]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}; a quantity with a unit needs quotes, "
+            'as in flow = "20 L/min"'
+        ) from None
+
+
+def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
+    """The design that a file's tables describe. Paths in them are relative to `folder`."""
+    bare = validated(Units, data.get("units", {}), within="units").factors()
+    file = validated(DesignFile, data, bare)
+    with located("[fluid]"):
+        fluid = file.fluid.fluid()
+    if not (file.cost.alpha or file.cost.wall_cost):
+        raise InputError("[cost] alpha: must be positive, not 0")
+    with located("[channels]"):
+        model = ChannelModel.of(fluid, **file.cost.given(), **file.channels.given())
+    warnings: list[str] = []
+    tree = _tree(file.network, folder, bare, warnings)
+    return Design(model, tree, file.network.outlets is None, warnings)
+
+
+def _tree(network: Network, folder: Path, bare: Mapping[str, float], warnings: list[str]) -> Tree:
+    sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
+    if len(sources) != 1:
+        found = f", not {' and '.join(sources)}" if sources else ""
+        raise InputError(f"[network]: give one of outlets, nodes and generator{found}")
+
+    def table(rows: Any, known: tuple[str, ...], required: tuple[str, ...]) -> point_table.Table:
+        if isinstance(rows, str | os.PathLike):
+            rows = folder / rows
+        elif not (isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows)):
+            raise InputError("expected a CSV file's name, or tables such as [{x = 1, y = 2}]")
+        read = point_table.read_table(rows, known, required, bare)
+        warnings.extend(read.remarks)
+        return read
+
+    with located(f"[network] {sources[0]}"):
+        if network.generator is not None:
+            if network.flow is None:
+                raise InputError("needs the total flow; add flow under [network]")
+            inlet = network.inlet or (0.0, 0.0)
+            shape = network.generator.given()
+            return build.from_graph(branching_tree(flow=network.flow, inlet=inlet, **shape))
+        if network.nodes is not None:
+            if network.inlet is not None:
+                raise InputError("the inlet is the row without a parent; remove inlet")
+            nodes = table(network.nodes, point_table.NODE_COLUMNS, ("id", "parent", "x", "y"))
+            return build.from_nodes(point_table.nodes_of(nodes), network.flow)
+        if network.inlet is None:
+            raise InputError("needs an inlet; add one, such as inlet = [0, 0]")
+        outlets = table(network.outlets, point_table.OUTLET_COLUMNS, ("x", "y"))
+        points, flows, names = point_table.outlets_of(outlets)
+        return build.star(network.inlet, points, flows, network.flow, names)

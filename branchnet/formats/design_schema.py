@@ -1,0 +1,177 @@
+"""The tables and keys of a design file. Validation turns each quantity into SI."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from branchnet.errors import InputError, located, unknown
+from branchnet.formats.units import to_si, unit_factor
+from branchnet.physics.fluid import Fluid
+
+
+def _quantity(kind: str, *, signed: bool = False) -> BeforeValidator:
+    def convert(value: object, info: ValidationInfo) -> float:
+        number = to_si(value, kind, (info.context or {}).get(kind, 1.0))
+        if number < 0 and not signed:
+            raise InputError(f"cannot be negative, but is {value!r}; correct it")
+        return number
+
+    return BeforeValidator(convert)
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise InputError("expected a number, not true or false")
+    return value
+
+
+Length = Annotated[float, _quantity("length")]
+Point = list[Annotated[float, _quantity("length", signed=True)]]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Count = Annotated[int, BeforeValidator(_not_boolean)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            raise InputError(f"expected a table of keys, not {data!r:.60}")
+        for key in data:
+            if key not in cls.model_fields:
+                homes = [name for name, table in _TABLES.items() if key in table.model_fields]
+                if homes:
+                    raise InputError(f"unknown key {key!r} here; it belongs under [{homes[0]}]")
+                raise unknown("key", key, cls.model_fields)
+        return data
+
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self if value is not None}
+
+
+class Units(Table):
+    length: str = "m"
+    flow: str = "m^3/s"
+
+    def factors(self) -> dict[str, float]:
+        factors = {}
+        for kind, unit in self:
+            with located(f"[units] {kind}"):
+                factors[kind] = unit_factor(unit.strip(), kind)
+        return factors
+
+
+class FluidTable(Table):
+    name: str | None = None
+    density: Annotated[float, _quantity("density")] | None = None
+    viscosity: Annotated[float, _quantity("viscosity")] | None = None
+    # Its unit depends on the flow index, so `fluid` converts it.
+    consistency: Any = None
+    flow_index: Number | None = None
+    yield_stress: Annotated[float, _quantity("stress")] | None = None
+
+    def fluid(self) -> Fluid:
+        values = self.given()
+        preset = vars(Fluid.preset(values.pop("name"))) if self.name is not None else {}
+        n = values.get("flow_index", 1.0)
+        if self.viscosity is not None and self.consistency is not None:
+            raise InputError("viscosity and consistency exclude each other; keep one")
+        if n != 1 and self.consistency is None:
+            raise InputError("a flow_index other than 1 needs consistency (Pa s^n), not viscosity")
+        if self.consistency is not None:
+            with located("consistency"):
+                unit = f"Pa*s^{n:.12g}"
+                values["consistency"] = to_si(self.consistency, "consistency", si_unit=unit)
+        if self.viscosity == 0:
+            raise InputError("viscosity must be positive, not 0")
+        if self.viscosity:
+            values["consistency"] = values.pop("viscosity")
+        values = preset | values
+        for key, wanted in (("density", "density"), ("consistency", "viscosity")):
+            if key not in values:
+                raise InputError(f'{wanted} is missing; give it, or a preset such as name = "water"')
+        return Fluid(**values)
+
+
+class Cost(Table):
+    alpha: Annotated[float, _quantity("cost per volume")]
+    wall_cost: Annotated[float, _quantity("cost per area")] | None = None
+
+
+class Channels(Table):
+    roughness: Length | None = None
+    relative_roughness: Number | None = None
+    material: str | None = None
+    friction: Any = None
+    min_radius: Length | None = None
+    max_radius: Length | None = None
+    section: str | None = None
+    depth: Length | None = None
+    aspect_ratio: Number | None = None
+    slip_length: Length | None = None
+    bend_radius: Length | None = None
+    porosity: Number | None = None
+    particle_diameter: Length | None = None
+
+
+class Generator(Table):
+    levels: Count
+    length: Length
+    width: Length
+    height: Length | None = None
+    daughters: Count | None = None
+    split: Any = None
+
+
+class Network(Table):
+    inlet: Point | None = None
+    # Each a file's name or a list of tables, which `point_table` checks.
+    outlets: Any = None
+    nodes: Any = None
+    generator: Generator | None = None
+    flow: Annotated[float, _quantity("flow")] | None = None
+
+
+class DesignFile(Table):
+    units: Units = Units()
+    fluid: FluidTable
+    cost: Cost
+    channels: Channels = Channels()
+    network: Network
+
+
+_TABLES: dict[str, type[Table]] = {
+    "fluid": FluidTable,
+    "cost": Cost,
+    "channels": Channels,
+    "network": Network,
+    "network.generator": Generator,
+}
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def validated(
+    table: type[AnyTable], data: Any, bare: Mapping[str, float] | None = None, within: str = ""
+) -> AnyTable:
+    """`data` as that table, or one line on its first fault. `within` names a table read alone."""
+    try:
+        return table.model_validate(data, context=bare)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    path = [part for part in (within, *error["loc"]) if part and isinstance(part, str)]
+    tables = path if ".".join(path) in (*_TABLES, "units") else path[:-1]
+    place = " ".join([f"[{'.'.join(tables)}]"] * bool(tables) + path[len(tables) :])
+    if error["type"] == "missing":
+        raise InputError(f"{place} is missing; add it")
+    cause = error.get("ctx", {}).get("error") or f"{error['msg'].lower()}, not {error['input']!r:.60}"
+    raise InputError(f"{place}: {cause}" if place else str(cause))

@@ -1,0 +1,170 @@
+"""layout.svg: the network at true scale, one user unit to the millimetre."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+import shapely
+from matplotlib import colormaps
+
+from branchnet.arrays import Floats
+from branchnet.formats.text import markup, number, quantity
+from branchnet.geometry.footprint import shadows, view_of
+from branchnet.geometry.ports import with_stubs
+from branchnet.geometry.tubes import Tubes
+from branchnet.network.schema import Columns
+
+MILLIMETRES = 1000.0
+_INK = "#1d2733"
+# A character's width in font sizes, on the generous side.
+_LETTER = 0.62
+_LONGEST_LABEL = 24
+_LEGEND_STEPS = 48
+
+
+class Label(NamedTuple):
+    text: str
+    x: float
+    y: float
+    size: float
+    # -1, 0 or 1: the text runs left of x, is centred on it, or runs right.
+    side: int
+
+    @property
+    def box(self) -> tuple[float, float, float, float]:
+        width = _LETTER * self.size * len(self.text)
+        left = self.x + (self.side - 1) * width / 2
+        return left, self.y - self.size / 2, left + width, self.y + self.size / 2
+
+    def svg(self) -> str:
+        anchor = ("end", "middle", "start")[self.side + 1]
+        return (
+            f'<text x="{self.x:.7g}" y="{self.y + 0.35 * self.size:.7g}" '
+            f'font-size="{self.size:.4g}" text-anchor="{anchor}">{markup(self.text)}</text>'
+        )
+
+
+def write(graph: nx.DiGraph, path: Path) -> None:
+    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{layout(graph)}\n'
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def layout(graph: nx.DiGraph) -> str:
+    """The <svg> element."""
+    tubes = with_stubs(Tubes.of(graph))
+    view = view_of(tubes.pos)
+    seen = tubes.pos @ view.axes.T
+    # SVG's y points down. Drawing from the design's corner keeps far-off coordinates short.
+    points = (seen[:, :2] - [seen[:, 0].min(), seen[:, 1].max()]) * [1, -1]
+    half_width = tubes.half_size[:, 0] if tubes.planar else np.sqrt(tubes.half_size.prod(axis=1))
+    polygons = shapely.transform(shadows(tubes, points, half_width), lambda xy: xy * MILLIMETRES)
+    outline = shapely.union_all(polygons)
+    size = float(np.ptp(np.reshape(outline.bounds, (2, 2)), axis=0).max())
+    em, thinnest = size / 55, half_width.min() * MILLIMETRES
+    digits = max(3 - int(np.floor(np.log10(thinnest))), 0)
+
+    labels = _port_labels(tubes, points * MILLIMETRES, em)
+    boxes = np.array([outline.bounds, *(label.box for label in labels)])
+    left, top = boxes[:, :2].min(axis=0) - 2 * em
+    right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
+    width, height = max(right - left, 46 * em), bottom - top + 6 * em
+    width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
+    reynolds = Columns(graph)["reynolds"]
+    low, high = reynolds.min(), reynolds.max()
+    shade = np.log(reynolds / low) / np.log(high / low) if high > 1.001 * low else reynolds * 0 + 0.5
+    colours = [*_colours(shade), "#9aa5b1"]
+    # Far to near, and in a plane narrow under wide.
+    nearness = seen[tubes.source, 2] + seen[tubes.target, 2]
+    return "\n".join(
+        [
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}mm" height="{height:g}mm" '
+            f'viewBox="{left:.7g} {top:.7g} {width:g} {height:g}" '
+            f'font-family="DejaVu Sans, Helvetica, Arial, sans-serif" fill="{_INK}">',
+            f"<title>{markup(graph.graph['name'])}</title>",
+            f'<rect id="background" x="{left:.7g}" y="{top:.7g}" width="{width:g}" '
+            f'height="{height:g}" fill="white"/>',
+            f'<path id="outline" fill="none" fill-rule="evenodd" stroke="{_INK}" '
+            f'stroke-width="{size / 1200:.3g}" stroke-linejoin="round" '
+            f'd="{_path(outline, digits)}"/>',
+            '<g id="channels">',
+            *(
+                f'<path fill="{colours[tubes.channel[tube]]}" d="{_path(polygons[tube], digits)}">'
+                f"<title>{markup(tubes.label(tube))}</title></path>"
+                for tube in np.lexsort((half_width, nearness)).tolist()
+            ),
+            '</g>\n<g id="ports">',
+            *(label.svg() for label in labels),
+            '</g>\n<g id="legend">',
+            *_legend(left + 2 * em, bottom + 2 * em, em, low, high),
+            '</g>\n<g id="scale-bar">',
+            *_scale_bar(left + width - 2 * em, bottom + 2 * em, em, view.name),
+            "</g>\n</svg>",
+        ]
+    )
+
+
+def _path(shape: Any, digits: int) -> str:
+    rings = shapely.get_rings(shapely.get_parts(shape))
+    return " ".join(
+        "M" + "L".join(f"{x:.{digits}f},{y:.{digits}f}" for x, y in corners[:-1].tolist()) + "Z"
+        for corners in map(shapely.get_coordinates, rings)
+    )
+
+
+def _colours(shade: Floats) -> list[str]:
+    # The last tenth of viridis is too pale on white.
+    channels = colormaps["viridis"](0.9 * shade, bytes=True).tolist()
+    return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
+
+
+def _port_labels(tubes: Tubes, points: Floats, em: float) -> list[Label]:
+    """Each port's name just beyond its cap, smaller where the ports crowd."""
+    own, at = tubes.widest[tubes.ports], points[tubes.ports]
+    outward = 2 * at - points[tubes.source[own]] - points[tubes.target[own]]
+    outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-300)
+    sites = shapely.points(at)
+    _, spacing = shapely.STRtree(sites).query_nearest(
+        sites, exclusive=True, all_matches=False, return_distance=True
+    )
+    crowded = min(0.8 * float(np.median(spacing)) if len(spacing) else em, 6 * em / len(at) ** 0.5)
+    labels = []
+    for slot, port in enumerate(tubes.ports.tolist()):
+        size = em if tubes.source[own[slot]] == port else min(em, crowded)
+        across = tubes.half_size[own[slot], 0] * MILLIMETRES * abs(outward[slot, 0] * outward[slot, 1])
+        x, y = at[slot] + outward[slot] * (0.7 * size + across)
+        text = str(tubes.names[port])
+        if len(text) > _LONGEST_LABEL:
+            text = text[: _LONGEST_LABEL - 1] + "…"
+        side = 0 if abs(outward[slot, 0]) < 0.2 else int(np.sign(outward[slot, 0]))
+        labels.append(Label(text, x, y, size, side))
+    return labels
+
+
+def _legend(x: float, y: float, em: float, low: float, high: float) -> Iterator[str]:
+    length = 20 * em
+    yield Label("Reynolds number", x, y - em, em, 1).svg()
+    varies = high > 1.001 * low
+    shades = np.linspace(0, 1, _LEGEND_STEPS) if varies else np.array([0.5])
+    for step, colour in enumerate(_colours(shades)):
+        # Each step runs to the end, under the next, so that no seams show.
+        start = length * step / len(shades)
+        yield _bar(x + start, y, length - start, em, colour)
+    for share, side in ((0.0, 1), (0.5, 0), (1.0, -1)) if varies else ((0.5, 0),):
+        value = float(f"{low * (high / low) ** share:.3g}")
+        yield Label(number(value), x + share * length, y + 2 * em, em, side).svg()
+
+
+def _scale_bar(right: float, y: float, em: float, view: str) -> Iterator[str]:
+    decade = 10.0 ** np.floor(np.log10(14 * em))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= 14 * em)
+    yield Label(view, right, y - em, em, -1).svg()
+    yield _bar(right - length, y + 0.3 * em, length, 0.4 * em, _INK)
+    yield Label(quantity(length / MILLIMETRES, "m"), right - length / 2, y + 2 * em, em, 0).svg()
+
+
+def _bar(x: float, y: float, width: float, height: float, colour: str) -> str:
+    return (
+        f'<rect x="{x:.7g}" y="{y:.7g}" width="{width:.7g}" height="{height:.4g}" fill="{colour}"/>'
+    )

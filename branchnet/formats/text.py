@@ -1,0 +1,46 @@
+"""Numbers and users' names as people read them."""
+
+import html
+import re
+from collections.abc import Hashable
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# The units offered for each SI unit, rising, with their sizes.
+_LADDERS = {
+    "m": {"um": 1e-6, "mm": 1e-3, "m": 1.0, "km": 1e3},
+    "m^3": {"nL": 1e-12, "uL": 1e-9, "mL": 1e-6, "L": 1e-3, "m^3": 1.0},
+    "m^3/s": {"nL/min": 1e-12 / 60, "uL/min": 1e-9 / 60, "mL/min": 1e-6 / 60, "L/min": 1e-3 / 60}
+    | {"m^3/s": 1.0},
+    "Pa": {"mPa": 1e-3, "Pa": 1.0, "kPa": 1e3, "MPa": 1e6},
+    "W": {"nW": 1e-9, "uW": 1e-6, "mW": 1e-3, "W": 1.0, "kW": 1e3, "MW": 1e6},
+}
+
+
+def fitting_unit(value: float, si_unit: str) -> tuple[str, float]:
+    """The largest everyday unit that `value` is at least one of, and its size in SI."""
+    ladder = list(_LADDERS.get(si_unit, {si_unit: 1.0}).items())
+    return next((step for step in reversed(ladder) if abs(value) >= 0.99995 * step[1]), ladder[0])
+
+
+def number(value: float) -> str:
+    """Four significant digits, with no exponent for everyday sizes."""
+    return f"{float(f'{value:.4g}'):,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def quantity(value: float, si_unit: str) -> str:
+    """
+    >>> quantity(20e-3 / 60, "m^3/s")
+    '20 L/min'
+    """
+    unit, size = fitting_unit(value, si_unit)
+    return f"{number(value / size)} {unit}".strip()
+
+
+def printable(text: Hashable) -> str:
+    """On one line, and without control characters that a terminal or XML would act on."""
+    return _UNPRINTABLE.sub("\ufffd", str(text))
+
+
+def markup(text: Hashable) -> str:
+    """Safe to put in SVG or HTML, as text or as an attribute."""
+    return html.escape(printable(text))

@@ -1,0 +1,1 @@
+"""Solids and outlines of a designed network. Knows nothing of fluids."""

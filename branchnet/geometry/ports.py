@@ -1,0 +1,130 @@
+"""Give every port an open, flat cap, by a short stub where the port lies in or against a channel."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints
+from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.tubes import Tubes
+
+# A stub stands two of its own radii proud of its host, or longer where that is not clear.
+_LENGTHS = (1.0, 1.5, 2.25, 3.5)
+# In port radii: a cap this far from every other wall is open, and a stub's tip well clear.
+_OPEN = 0.05
+_WELL_CLEAR = 0.5
+_ROUNDS = 4
+_BATCH = 2048
+
+
+def with_stubs(tubes: Tubes) -> Tubes:
+    """The tubes with stubs added, and `ports` moved to the stubs' free ends."""
+    slots, hosts = _obstructions(tubes)
+    needy = np.union1d(slots, np.flatnonzero(tubes.degree[tubes.ports] > 1))
+    if not len(needy):
+        return tubes
+    nodes, half_size = tubes.ports[needy], tubes.port_half_size[needy]
+    radius = tubes.reach(half_size)
+    host = tubes.capsules.radius[tubes.widest[nodes]]
+    np.maximum.at(host, np.searchsorted(needy, slots), tubes.capsules.radius[hosts])
+    length, away = host + 2 * radius, _away_from_channels(tubes)[nodes]
+
+    tips, result = np.empty((len(needy), 3)), tubes
+    unsettled = np.arange(len(needy))
+    for _ in range(_ROUNDS):
+        for first in range(0, len(unsettled), _BATCH):
+            rows = unsettled[first : first + _BATCH]
+            stubs = Capsules(tubes.pos[nodes[rows]], away[rows], radius[rows])
+            tips[rows] = _best_tips(result, stubs, length[rows], own=len(tubes) + rows)
+        result = _attach(tubes, needy, tips)
+        # Stubs were aimed without knowing of each other: of two that clash, the later one moves.
+        slots, hosts = _obstructions(result)
+        movers = np.append(np.searchsorted(needy, slots), hosts - len(tubes))
+        movers[: len(slots)][~np.isin(slots, needy)] = -1
+        unsettled = np.unique(movers.reshape(2, -1).max(axis=0)[hosts >= len(tubes)])
+        if not len(unsettled):
+            break
+    return result
+
+
+def blocked_ports(tubes: Tubes) -> Ints:
+    """The port nodes whose cap another tube covers, at least in part."""
+    return tubes.ports[np.unique(_obstructions(tubes)[0])]
+
+
+def _obstructions(tubes: Tubes) -> tuple[Ints, Ints]:
+    """Pairs of a slot in `tubes.ports` and a tube that reaches that port's cap."""
+    own, points = tubes.widest[tubes.ports], tubes.pos[tubes.ports]
+    radius = tubes.capsules.radius[own]
+    slots, others = tubes.index.overlaps(Capsules(points, points, (1 + _OPEN) * radius))
+    near = tubes.capsules.take(others)
+    away = near.from_axis(points[slots])
+    distance = np.linalg.norm(away, axis=1)
+    # A disc reaches toward the other tube only as far as it is edge-on to it.
+    edge_on = np.linalg.norm(np.cross(away, tubes.direction[own[slots]]), axis=1)
+    covers = distance * (distance - near.radius - _OPEN * radius[slots]) <= radius[slots] * edge_on
+    covers &= others != own[slots]
+    return slots[covers], others[covers]
+
+
+def _away_from_channels(tubes: Tubes) -> Floats:
+    """At each node, the direction that its channels leave most free; zero on a straight run."""
+    away = np.zeros_like(tubes.pos)
+    np.add.at(away, tubes.target, tubes.direction)
+    np.add.at(away, tubes.source, -tubes.direction)
+    size = np.linalg.norm(away, axis=1, keepdims=True)
+    return np.where(size > 1e-6, away / np.maximum(size, 1e-6), 0.0)
+
+
+def _directions(planar: bool) -> Floats:
+    """Directions spread evenly over the circle or the sphere, the axes among them."""
+    if planar:
+        angle = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+        return np.column_stack([np.cos(angle), np.sin(angle), np.zeros_like(angle)])
+    steps = np.delete(np.indices((3, 3, 3)).reshape(3, -1).T - 1.0, 13, axis=0)
+    return steps / np.linalg.norm(steps, axis=1, keepdims=True)
+
+
+def _best_tips(tubes: Tubes, stubs: Capsules, length: Floats, own: Ints) -> Floats:
+    """The free end of each stub, given its port as `start` and a preferred direction as `end`."""
+    base, preferred, radius = stubs
+    spread = _directions(tubes.planar)
+    directions = np.concatenate([preferred[None], np.repeat(spread[:, None], len(base), axis=1)])
+    liking = 0.1 * np.einsum("dki,ki->dk", directions, preferred)
+    tips, best = np.empty_like(base), np.full(len(base), -np.inf)
+    rows = np.arange(len(base))
+    for stretch in _LENGTHS:
+        reach = stretch * length[rows]
+        trials = base[rows] + reach[:, None] * directions[:, rows]
+        slots, others = tubes.index.overlaps(
+            Capsules(base[rows], base[rows], reach + 2 * radius[rows])
+        )
+        near = tubes.capsules.take(others)
+        gaps = np.linalg.norm(near.from_axis(trials[:, slots]), axis=2) - near.radius
+        gaps[:, others == own[rows][slots]] = np.inf
+        runs = np.searchsorted(slots, np.arange(len(rows)))
+        clearance = np.minimum.reduceat(gaps, runs, axis=1) / radius[rows] - 1
+        choice, column = (clearance + liking[:, rows]).argmax(axis=0), np.arange(len(rows))
+        better = clearance[choice, column] > best[rows]
+        tips[rows[better]] = trials[choice, column][better]
+        best[rows[better]] = clearance[choice, column][better]
+        if not len(rows := rows[best[rows] < _WELL_CLEAR]):
+            break
+    return tips
+
+
+def _attach(tubes: Tubes, slots: Ints, tips: Floats) -> Tubes:
+    nodes, ends = tubes.ports[slots], len(tubes.pos) + np.arange(len(slots))
+    is_inlet = ~np.isin(nodes, tubes.target)
+    ports = tubes.ports.copy()
+    ports[slots] = ends
+    return replace(
+        tubes,
+        pos=np.vstack([tubes.pos, tips]),
+        names=tubes.names + [tubes.names[node] for node in nodes.tolist()],
+        source=np.append(tubes.source, np.where(is_inlet, ends, nodes)),
+        target=np.append(tubes.target, np.where(is_inlet, nodes, ends)),
+        half_size=np.vstack([tubes.half_size, tubes.port_half_size[slots]]),
+        channel=np.append(tubes.channel, np.full(len(slots), -1)),
+        ports=ports,
+    )

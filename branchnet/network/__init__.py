@@ -1,0 +1,1 @@
+"""Trees as flat arrays, the schema of the graph that users hold, and tree generators."""

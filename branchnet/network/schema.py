@@ -1,0 +1,101 @@
+"""The attributes of a designed network, and their array view for writers. See docs/formats.md."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from branchnet.arrays import Floats, Ints
+from branchnet.errors import InputError, unknown
+
+FORMAT_VERSION = 1
+KINDS = ("inlet", "outlet", "junction", "bend")
+REGIMES = ("laminar", "turbulent", "transition")
+GRAPH_NUMBERS = ("alpha", "wall_cost", "power", "pumping_power", "volume", "placement_gap")
+# Each numeric edge attribute that every channel has, with its unit.
+EDGE_UNITS = {
+    "flow": "m^3/s",
+    "radius": "m",
+    "length": "m",
+    "reynolds": "",
+    "friction_factor": "",
+    "pressure_drop": "Pa",
+    "wall_shear_stress": "Pa",
+    "power": "W",
+    "exponent": "",
+}
+NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port"}
+EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness"}
+
+
+def channel_name(source: Hashable, target: Hashable) -> str:
+    return f"{source} -> {target}"
+
+
+class Columns:
+    """A designed network as arrays: (n,) by node and (m,) by channel, in the graph's order."""
+
+    def __init__(self, graph: nx.DiGraph) -> None:
+        self.names: list[Hashable] = list(graph)
+        self.nodes: list[dict[str, Any]] = [data for _, data in graph.nodes(data=True)]
+        self.pos: Floats = np.array([data["pos"] for data in self.nodes], dtype=float)
+        row_of = {name: row for row, name in enumerate(self.names)}
+        edges = list(graph.edges(data=True))
+        self.source: Ints = np.array([row_of[edge[0]] for edge in edges])
+        self.target: Ints = np.array([row_of[edge[1]] for edge in edges])
+        self.edges: list[dict[str, Any]] = [edge[2] for edge in edges]
+
+    def __getitem__(self, attribute: str) -> Any:
+        return np.array([data[attribute] for data in self.edges])
+
+    def rows_of(self, *kinds: str) -> Ints:
+        return np.flatnonzero([data["kind"] in kinds for data in self.nodes])
+
+
+def require_designed(graph: nx.DiGraph) -> None:
+    """Refuse a graph that writers could not use, naming the first thing wrong with it."""
+    if not isinstance(graph, nx.DiGraph) or "format_version" not in graph.graph:
+        raise InputError("this is not a designed network; pass it through optimise_network first")
+    if not graph.number_of_edges():
+        raise InputError("the network has no channels; design it again")
+    for key in GRAPH_NUMBERS:
+        _require_numbers("the graph", key, graph.graph.get(key))
+    for key, kind in (("fluid", dict), ("wall", dict), ("warnings", list), ("name", str)):
+        if not isinstance(graph.graph.get(key), kind):
+            raise _damaged("the graph", key)
+    for name, data in graph.nodes(data=True):
+        if data.get("kind") not in KINDS:
+            raise unknown(f"kind of node {name!r}:", data.get("kind"), KINDS)
+        if not isinstance(data.get("pos"), list | tuple | np.ndarray) or len(data["pos"]) != 3:
+            raise _damaged(f"node {name!r}", "pos")
+        _require_numbers(name, "pos", *data["pos"])
+        _require_numbers(name, "pressure", data.get("pressure"))
+        if data["kind"] in ("inlet", "outlet"):
+            port = data.get("port")
+            if not isinstance(port, list | tuple) or len(port) != 2:
+                raise _damaged(f"node {name!r}", "port")
+            _require_numbers(name, "port", *port, above=0.0)
+    sizes = ("flow", "radius", "length", "reynolds")
+    if graph.graph["wall"].get("section") != "circle":
+        sizes += ("width", "depth")
+    for source, target, data in graph.edges(data=True):
+        place = (source, target)
+        for key in EDGE_UNITS:
+            _require_numbers(place, key, data.get(key))
+        for key in sizes:
+            _require_numbers(place, key, data.get(key), above=0.0)
+        if data.get("regime") not in REGIMES:
+            raise _damaged(f"channel {channel_name(*place)}", "regime")
+        if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):
+            raise InputError(f"channel {channel_name(*place)} has both ends at one place; move one")
+
+
+def _require_numbers(place: Hashable, key: str, *values: Any, above: float = -np.inf) -> None:
+    for value in values:
+        if not isinstance(value, float | int | np.number) or not above < value < 1e300:
+            raise _damaged(place if place == "the graph" else repr(place), key)
+
+
+def _damaged(place: object, key: str) -> InputError:
+    return InputError(f"{place} has no valid {key!r}; restore it, or design the network again")

@@ -1,0 +1,119 @@
+"""The array form of a tree, on which all solvers work."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import depth_first_order
+from scipy.spatial import KDTree
+
+from branchnet.arrays import Floats, Ints, Mask
+from branchnet.errors import InputError
+from branchnet.network.sweeps import sum_below
+
+# Fixed nodes closer than this share of the design's size are at one place.
+SAME_PLACE = 1e-9
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Node 0 is the inlet, and every parent comes before its children.
+
+    Channel i runs from ``parent[i]`` to node i. All arrays have a row for each node.
+    """
+
+    parent: Ints
+    # (n, 3); NaN where a free junction has no position yet.
+    pos: Floats
+    fixed: Mask
+    # The flow that leaves the network at each node: above zero at an outlet.
+    demand: Floats
+    # NaN where the channel has the design's common roughness.
+    roughness: Floats
+    # None for a junction that has no name yet.
+    names: list[Hashable]
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    @property
+    def flow(self) -> Floats:
+        """The flow into each node; at the inlet, the total."""
+        return sum_below(self.parent, self.demand)
+
+    @property
+    def length(self) -> Floats:
+        """The length of each channel, and 0 at the inlet."""
+        return np.linalg.norm(self.pos - self.pos[np.maximum(self.parent, 0)], axis=1)
+
+    @property
+    def is_port(self) -> Mask:
+        return (self.demand > 0) | (self.parent < 0)
+
+    @property
+    def daughters(self) -> Ints:
+        return np.bincount(self.parent[1:], minlength=len(self))
+
+    @property
+    def extent(self) -> float:
+        """The longest side of the box around the fixed nodes."""
+        return float(np.ptp(self.pos[self.fixed], axis=0).max())
+
+    def select(self, nodes: Ints, parent: Ints | None = None) -> "Tree":
+        """The tree of `nodes`, in that order, with parents given in the old numbering."""
+        number = np.full(len(self) + 1, -1)
+        number[nodes] = np.arange(len(nodes))
+        return Tree(
+            number[(self.parent if parent is None else parent)[nodes]],
+            self.pos[nodes],
+            self.fixed[nodes],
+            self.demand[nodes],
+            self.roughness[nodes],
+            [self.names[node] for node in nodes.tolist()],
+        )
+
+    def with_junctions(self, parent: Ints, pos: Floats) -> "Tree":
+        """These nodes, then free junctions, under new `parent` and `pos` for all of them."""
+        added = len(parent) - len(self)
+        grown = Tree(
+            parent,
+            pos,
+            np.append(self.fixed, np.zeros(added, dtype=bool)),
+            np.append(self.demand, np.zeros(added)),
+            np.full(len(parent), np.nan),
+            self.names + [None] * added,
+        )
+        return grown.select(downstream_order(parent))
+
+    def named(self) -> "Tree":
+        """The same tree with every unnamed junction numbered, avoiding the user's names."""
+        taken = set(self.names)
+        spare = (name for k in range(1, 2 * len(self)) if (name := f"junction_{k}") not in taken)
+        return replace(self, names=[next(spare) if name is None else name for name in self.names])
+
+
+def downstream_order(parent: Ints, root: int = 0) -> Ints:
+    """The nodes that `root` reaches, depth first, so that each subtree is one run of rows."""
+    nodes = np.flatnonzero(parent >= 0).astype(np.int32)
+    links = (np.ones(len(nodes)), (parent[nodes].astype(np.int32), nodes))
+    graph = csr_array(links, shape=(len(parent),) * 2)
+    return depth_first_order(graph, root, return_predecessors=False).astype(np.int64)
+
+
+def require_distinct_places(tree: Tree) -> None:
+    """Refuse two ports or fixed nodes at one place, where a channel would have no length."""
+    fixed = np.flatnonzero(tree.fixed)
+    points = tree.pos[fixed]
+    _, first, group = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    twin = first[group.ravel()]
+    if len(first) == len(points):
+        distance, nearest = KDTree(points).query(points, k=2)
+        twin = np.where(distance[:, 1] <= SAME_PLACE * tree.extent, nearest[:, 1], twin)
+    if len(clashes := np.flatnonzero(twin != np.arange(len(points)))):
+        one, other = sorted((fixed[clashes[0]], fixed[twin[clashes[0]]]))
+        place = ", ".join(f"{x:g}" for x in tree.pos[one])
+        raise InputError(
+            f"{tree.names[one]!r} and {tree.names[other]!r} are at the same place, ({place}) m; "
+            "move one, or make them one node"
+        )

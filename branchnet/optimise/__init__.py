@@ -1,0 +1,1 @@
+"""Junction placement and the choice of topology."""
