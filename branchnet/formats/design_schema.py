@@ -99,7 +99,9 @@ class FluidTable(Table):
         values = preset | values
         for key, wanted in (("density", "density"), ("consistency", "viscosity")):
             if key not in values:
-                raise InputError(f'{wanted} is missing; give it, or a preset such as name = "water"')
+                raise InputError(
+                    f'{wanted} is missing; give it, or a preset such as name = "water"'
+                )
         return Fluid(**values)
 
 
@@ -127,8 +129,8 @@ class Channels(Table):
 class Generator(Table):
     levels: Count
     length: Length
-    width: Length
-    height: Length | None = None
+    width: Length | None = None
+    planar: bool | None = None
     daughters: Count | None = None
     split: Any = None
 
@@ -173,5 +175,7 @@ def validated(
     place = " ".join([f"[{'.'.join(tables)}]"] * bool(tables) + path[len(tables) :])
     if error["type"] == "missing":
         raise InputError(f"{place} is missing; add it")
-    cause = error.get("ctx", {}).get("error") or f"{error['msg'].lower()}, not {error['input']!r:.60}"
+    cause = (
+        error.get("ctx", {}).get("error") or f"{error['msg'].lower()}, not {error['input']!r:.60}"
+    )
     raise InputError(f"{place}: {cause}" if place else str(cause))

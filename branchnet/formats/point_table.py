@@ -159,14 +159,16 @@ def nodes_of(table: Table) -> list[Node]:
     names, parents = table.texts("id"), table.texts("parent")
     table.refuse("id", [not name for name in names], "is empty; every node needs an id")
     points = table.points()
-    placed = ~np.isnan(points).all(axis=1)
+    placed = np.isfinite(points).sum(axis=1) > 0
     for axis, values in zip("xyz", points.T, strict=False):
         table.refuse(axis, placed & np.isnan(values), "is empty; give all coordinates or none")
     flows, roughness = table.numbers("flow"), table.numbers("roughness")
     table.refuse("flow", flows < 0, "must be positive; correct it, or leave it empty")
     table.refuse("roughness", roughness < 0, "must be zero or positive")
     fixed = [text.lower() for text in table.texts("fixed")]
-    table.refuse("fixed", [text not in _YES | _NO for text in fixed], "must be true, false or empty")
+    table.refuse(
+        "fixed", [text not in _YES | _NO for text in fixed], "must be true, false or empty"
+    )
     return [
         Node(
             names[row],

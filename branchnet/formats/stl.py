@@ -8,11 +8,11 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.errors import InputError
+from branchnet.formats.units import MILLIMETRES
 from branchnet.geometry.lumen import lumen
 from branchnet.geometry.ports import with_stubs
 from branchnet.geometry.tubes import Tubes
 
-MILLIMETRES = 1000.0
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 # Readers weld vertices closer than about 1e-8 of the file's unit.
 _FINEST_GRID = 2.0**-24

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -10,40 +10,16 @@ import shapely
 from matplotlib import colormaps
 
 from branchnet.arrays import Floats
+from branchnet.formats.svg_labels import Label, port_labels
 from branchnet.formats.text import markup, number, quantity
+from branchnet.formats.units import MILLIMETRES
 from branchnet.geometry.footprint import shadows, view_of
 from branchnet.geometry.ports import with_stubs
 from branchnet.geometry.tubes import Tubes
 from branchnet.network.schema import Columns
 
-MILLIMETRES = 1000.0
 _INK = "#1d2733"
-# A character's width in font sizes, on the generous side.
-_LETTER = 0.62
-_LONGEST_LABEL = 24
 _LEGEND_STEPS = 48
-
-
-class Label(NamedTuple):
-    text: str
-    x: float
-    y: float
-    size: float
-    # -1, 0 or 1: the text runs left of x, is centred on it, or runs right.
-    side: int
-
-    @property
-    def box(self) -> tuple[float, float, float, float]:
-        width = _LETTER * self.size * len(self.text)
-        left = self.x + (self.side - 1) * width / 2
-        return left, self.y - self.size / 2, left + width, self.y + self.size / 2
-
-    def svg(self) -> str:
-        anchor = ("end", "middle", "start")[self.side + 1]
-        return (
-            f'<text x="{self.x:.7g}" y="{self.y + 0.35 * self.size:.7g}" '
-            f'font-size="{self.size:.4g}" text-anchor="{anchor}">{markup(self.text)}</text>'
-        )
 
 
 def write(graph: nx.DiGraph, path: Path) -> None:
@@ -65,7 +41,7 @@ def layout(graph: nx.DiGraph) -> str:
     em, thinnest = size / 55, half_width.min() * MILLIMETRES
     digits = max(3 - int(np.floor(np.log10(thinnest))), 0)
 
-    labels = _port_labels(tubes, points * MILLIMETRES, em)
+    labels = port_labels(tubes, points * MILLIMETRES, half_width * MILLIMETRES, outline, em)
     boxes = np.array([outline.bounds, *(label.box for label in labels)])
     left, top = boxes[:, :2].min(axis=0) - 2 * em
     right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
@@ -73,7 +49,9 @@ def layout(graph: nx.DiGraph) -> str:
     width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
     reynolds = Columns(graph)["reynolds"]
     low, high = reynolds.min(), reynolds.max()
-    shade = np.log(reynolds / low) / np.log(high / low) if high > 1.001 * low else reynolds * 0 + 0.5
+    shade = (
+        np.log(reynolds / low) / np.log(high / low) if high > 1.001 * low else reynolds * 0 + 0.5
+    )
     colours = [*_colours(shade), "#9aa5b1"]
     # Far to near, and in a plane narrow under wide.
     nearness = seen[tubes.source, 2] + seen[tubes.target, 2]
@@ -117,29 +95,6 @@ def _colours(shade: Floats) -> list[str]:
     # The last tenth of viridis is too pale on white.
     channels = colormaps["viridis"](0.9 * shade, bytes=True).tolist()
     return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
-
-
-def _port_labels(tubes: Tubes, points: Floats, em: float) -> list[Label]:
-    """Each port's name just beyond its cap, smaller where the ports crowd."""
-    own, at = tubes.widest[tubes.ports], points[tubes.ports]
-    outward = 2 * at - points[tubes.source[own]] - points[tubes.target[own]]
-    outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-300)
-    sites = shapely.points(at)
-    _, spacing = shapely.STRtree(sites).query_nearest(
-        sites, exclusive=True, all_matches=False, return_distance=True
-    )
-    crowded = min(0.8 * float(np.median(spacing)) if len(spacing) else em, 6 * em / len(at) ** 0.5)
-    labels = []
-    for slot, port in enumerate(tubes.ports.tolist()):
-        size = em if tubes.source[own[slot]] == port else min(em, crowded)
-        across = tubes.half_size[own[slot], 0] * MILLIMETRES * abs(outward[slot, 0] * outward[slot, 1])
-        x, y = at[slot] + outward[slot] * (0.7 * size + across)
-        text = str(tubes.names[port])
-        if len(text) > _LONGEST_LABEL:
-            text = text[: _LONGEST_LABEL - 1] + "…"
-        side = 0 if abs(outward[slot, 0]) < 0.2 else int(np.sign(outward[slot, 0]))
-        labels.append(Label(text, x, y, size, side))
-    return labels
 
 
 def _legend(x: float, y: float, em: float, low: float, high: float) -> Iterator[str]:

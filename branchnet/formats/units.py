@@ -7,6 +7,7 @@ from typing import Any
 
 from branchnet.errors import InputError
 
+MILLIMETRES = 1000.0
 # Each kind of quantity with its SI unit, and a usual one for messages.
 KINDS = {
     "length": ("m", "mm"),
@@ -58,7 +59,9 @@ def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
     try:
         if len(unit) > _LONGEST or not _UNIT.fullmatch(spelt):
             raise ValueError
-        ratio = (_registry().Quantity(1.0, spelt) / _registry().Quantity(1.0, si_unit)).to_root_units()
+        ratio = (
+            _registry().Quantity(1.0, spelt) / _registry().Quantity(1.0, si_unit)
+        ).to_root_units()
     except Exception:  # pint's parser raises many kinds, not all of them its own
         raise InputError(f"unknown unit {unit!r:.60}; {remedy}") from None
     if any(abs(power) > 1e-9 for power in ratio.dimensionality.values()):
@@ -81,7 +84,9 @@ def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = Non
             raise InputError(f'{value!r} has no unit; write it like "{value.strip()} {example}"')
         return number * unit_factor(unit, kind, si_unit) if unit else 0.0
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(f"expected a {kind}, as a number or a string with its unit, not {value!r:.60}")
+        raise InputError(
+            f"expected a {kind}, as a number or a string with its unit, not {value!r:.60}"
+        )
     if not abs(value) < 1e300:
         raise InputError(f"must be a finite number, not {value!r:.60}")
     return value * bare

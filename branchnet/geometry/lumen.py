@@ -5,6 +5,7 @@ others begin, so there is no ball and no pair of surfaces that merely graze. Pie
 touch go into one mesh, which leaves a handful of boolean unions however large the network.
 """
 
+import logging
 from functools import cache
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from branchnet.geometry.tubes import CORNER_REACH, SIDES, Tubes
 _DOME_ANGLES = np.radians([20.0, 40.0, 60.0, 78.0])
 # Where three walls only just meet, facets can leave a pinhole; a slightly fuller dome fills it.
 _DOME_SWELLS = (1.0, 1.04, 1.1)
+_log = logging.getLogger(__name__)
 
 
 class Mesh(NamedTuple):
@@ -38,7 +40,8 @@ def lumen(tubes: Tubes) -> manifold3d.Manifold:
         # Pieces can seal a speck of empty space between them, which shows as a second shell.
         solid = max(solid.decompose(), key=manifold3d.Manifold.volume)
         if solid.genus() == 0 or len(touching_pairs(tubes)):
-            break
+            return solid
+    _log.warning("warning: walls graze beside a junction, and leave a pinhole between channels")
     return solid
 
 

@@ -1,4 +1,4 @@
-"""Give every port an open, flat cap, by a short stub where the port lies in or against a channel."""
+"""Give every port an open, flat cap, with a short stub if it lies in or against a channel."""
 
 from dataclasses import replace
 

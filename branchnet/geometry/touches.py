@@ -30,10 +30,13 @@ def _meets_at_start(tubes: Tubes, tube: Ints, other: Ints) -> Mask:
     """Whether `tube`, its feeder and `other` share a point, by alternating projections."""
     feeder = tubes.upstream[tube]
     meets = np.zeros(len(tube), dtype=bool)
-    rows = np.flatnonzero(feeder >= 0)
+    rows, cores = np.flatnonzero(feeder >= 0), tubes.capsules
+    if not tubes.planar and tubes.shape != "circle":
+        # A flat tube in space fills only part of its capsule.
+        cores = cores._replace(radius=tubes.half_size.min(axis=1))
     points = tubes.capsules.start[tube[rows]]
     for _ in range(_PROJECTIONS):
-        trio = [tubes.capsules.take(which[rows]) for which in (other, feeder, tube)]
+        trio = [cores.take(which[rows]) for which in (other, feeder, tube)]
         travel = np.zeros(len(rows))
         for capsules in trio:
             before, points = points, capsules.pull_inside(points)

@@ -118,9 +118,9 @@ def from_graph(graph: nx.Graph, total: float | None = None) -> Tree:
                 f"node {name!r} is fed by both {feeds[0][0]!r} and {feeds[1][0]!r}, which makes a "
                 "cycle; a tree gives each node one parent, with edges pointing downstream"
             )
-        parent, _, edge = feeds[0] if feeds else (None, None, {})
+        parent, roughness = (feeds[0][0], feeds[0][2].get("roughness")) if feeds else (None, None)
         place = data.get("pos"), data.get("flow"), bool(data.get("fixed"))
-        nodes.append(Node(name, parent, *place, edge.get("roughness")))
+        nodes.append(Node(name, parent, *place, roughness))
     return from_nodes(nodes, total)
 
 
@@ -175,9 +175,9 @@ def _only_root(names: Sequence[Hashable], parent: Ints) -> int:
     if not len(roots):
         raise _cycle_error(names, parent, 0)
     if len(roots) > 1:
+        orphans = some_of([repr(names[row]) for row in roots.tolist()])
         raise InputError(
-            f"nodes {some_of([repr(names[row]) for row in roots])} have no parent, so some are "
-            "detached; only the inlet may have none"
+            f"nodes {orphans} have no parent, so some are detached; only the inlet may have none"
         )
     return int(roots[0])
 

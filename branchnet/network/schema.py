@@ -76,9 +76,9 @@ def require_designed(graph: nx.DiGraph) -> None:
             if not isinstance(port, list | tuple) or len(port) != 2:
                 raise _damaged(f"node {name!r}", "port")
             _require_numbers(name, "port", *port, above=0.0)
-    sizes = ("flow", "radius", "length", "reynolds")
+    sizes = ["flow", "radius", "length", "reynolds"]
     if graph.graph["wall"].get("section") != "circle":
-        sizes += ("width", "depth")
+        sizes += ["width", "depth"]
     for source, target, data in graph.edges(data=True):
         place = (source, target)
         for key in EDGE_UNITS:

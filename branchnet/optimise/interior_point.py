@@ -33,6 +33,8 @@ from branchnet.vectors import (
 _MOST_STEPS = 100
 # The share of the way to a cone's boundary that a step may go.
 _STEP_SHARE = 0.98
+# As a share of the mean length.
+_WARM_SLACK = 1e-6
 
 
 class Problem(NamedTuple):
@@ -88,8 +90,8 @@ def _inverse_reach(head: float, tail: Vector, head_step: float, tail_step: Vecto
 
 
 @kernel
-def _start(problem: Problem, point: Cones) -> None:
-    """No pull, which balances trivially, and spans with room to spare."""
+def _start(problem: Problem, point: Cones, warm: bool) -> None:
+    """Cold: no pull, which balances trivially. Warm: on the central path, near its end."""
     cost = total_weight = 0.0
     for i in range(1, len(problem.parent)):
         offset = minus(row(problem.pos, i), row(problem.pos, problem.parent[i]))
@@ -98,7 +100,13 @@ def _start(problem: Problem, point: Cones) -> None:
         cost += problem.weight[i] * norm(offset)
         total_weight += problem.weight[i]
     for i in range(1, len(problem.parent)):
-        point.span[i] = 1.5 * norm(row(point.offset, i)) + cost / total_weight
+        length = norm(row(point.offset, i))
+        if warm:
+            slack = _WARM_SLACK * cost / total_weight
+            point.span[i] = slack + math.hypot(slack, length)
+            set_row(point.pull, i, scaled(1 / point.span[i], row(point.offset, i)))
+        else:
+            point.span[i] = 1.5 * length + cost / total_weight
 
 
 @kernel
@@ -215,15 +223,16 @@ def _certify(problem: Problem, work: Workspace) -> tuple[float, float]:
 
 @kernel
 def minimise_length(
-    problem: Problem, work: Workspace, tolerance: float, cutoff: float, polish: int
+    problem: Problem, work: Workspace, tolerance: float, cutoff: float, polish: int, warm: bool
 ) -> tuple[float, float]:
     """Move the free nodes of `problem.pos`; return the cost and a lower bound on it.
 
     The fixed nodes must lie within the unit ball. Stops at a relative gap of `tolerance`, or as
     soon as the bound passes `cutoff`. Then `polish` centring steps sharpen the directions, whose
-    error otherwise goes only as the square root of the gap.
+    error otherwise goes only as the square root of the gap. `warm` is for nodes that are all but
+    in place.
     """
-    _start(problem, work.point)
+    _start(problem, work.point, warm)
     cost, bound = _certify(problem, work)
     for _ in range(_MOST_STEPS):
         converged = cost - bound <= tolerance * cost

@@ -78,17 +78,19 @@ def _merge(tree: Tree, weight: Floats, collapsed: float) -> tuple[Tree, Ints, In
         parent = np.where(tree.parent[top] < 0, -1, keeper[top[tree.parent[top]]])
         home, channels = np.searchsorted(tops, top[home]), channels[tops]
         tree = replace(tree.select(keeper[tops], parent), roughness=tree.roughness[tops])
-        tree, _ = _solve(tree, weight[channels])
+        tree, _ = _solve(tree, weight[channels], warm=True)
 
 
-def _solve(tree: Tree, weight: Floats) -> tuple[Tree, float]:
+def _solve(tree: Tree, weight: Floats, warm: bool = False) -> tuple[Tree, float]:
     """The placed tree, and a lower bound on its cost."""
     frame = Frame.around(tree.pos[tree.fixed])
     pos = np.clip(np.nan_to_num(frame.inward(tree.pos)), -1, 1)
     # A design in a plane or on a line stays there exactly.
     pos[:, np.ptp(pos[tree.fixed], axis=0) == 0] = 0.0
     problem = Problem(tree.parent, tree.fixed, weight, pos)
-    _, bound = minimise_length(problem, Workspace.of(len(tree)), _TARGET_GAP, np.inf, _POLISH_STEPS)
+    _, bound = minimise_length(
+        problem, Workspace.of(len(tree)), _TARGET_GAP, np.inf, _POLISH_STEPS, warm
+    )
     placed = np.where(tree.fixed[:, None], tree.pos, frame.outward(pos))
     return replace(tree, pos=placed), bound * frame.size
 

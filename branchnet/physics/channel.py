@@ -93,7 +93,7 @@ def size_channels(duty: Duty) -> tuple[Channel, list[Caveat]]:
     with np.errstate(all="ignore"):
         sized = _size(duty)
         parts = [
-            steepness_and_exponent(duty[rows], Sized(*(column[rows] for column in sized)))
+            steepness_and_exponent(duty[rows], Sized._make(column[rows] for column in sized))
             for rows in _batches(duty)
         ]
         steepness, exponent = np.concatenate(parts, axis=1)
@@ -142,7 +142,7 @@ def _size(duty: Duty) -> Sized:
             "friction 'von_karman' is for rough walls; give a roughness, or use friction = \"auto\""
         )
     parts = [cheapest_radius(duty[rows]) for rows in _batches(duty)]
-    return Sized(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return Sized._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
 def _radius(duty: Duty, sized: Sized) -> Floats:

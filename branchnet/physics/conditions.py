@@ -140,7 +140,9 @@ class Conditions:
         friction = np.empty_like(self.radius)
         for regime in (False, True):
             chosen = is_turbulent == regime
-            friction[chosen] = law.formula(regime)(Conditions(self.duty[chosen], self.radius[chosen]))
+            friction[chosen] = law.formula(regime)(
+                Conditions(self.duty[chosen], self.radius[chosen])
+            )
         return friction
 
     def power(self, is_turbulent: Mask) -> Floats:

@@ -111,16 +111,20 @@ def _across_regimes(
             end[crosses] = _root(margin_at, duty[crosses], outer[crosses], peak[crosses], 1e-13)
         ends.append(end)
         crossed.append(crosses)
+    # Each interval holds a point known to be in its regime, however narrow it is.
+    first_end = np.where(crossed[0], np.maximum(ends[0] - _INSIDE, left), right)
+    turbulent_start = np.minimum(ends[0] + _INSIDE * crossed[0], peak)
+    turbulent_end = np.maximum(ends[1] - _INSIDE * crossed[1], peak)
     intervals = (
-        (False, crossed[0] | ~has_turbulent, left, np.where(crossed[0], ends[0] - _INSIDE, right)),
-        (True, has_turbulent, ends[0] + _INSIDE * crossed[0], ends[1] - _INSIDE * crossed[1]),
-        (False, crossed[1], ends[1] + _INSIDE, right),
+        (False, crossed[0] | ~has_turbulent, left, first_end),
+        (True, has_turbulent, turbulent_start, turbulent_end),
+        (False, crossed[1], np.minimum(ends[1] + _INSIDE, right), right),
     )
 
     best, least = start.copy(), np.full_like(start, np.inf)
     is_turbulent = np.zeros(len(duty), dtype=bool)
     for regime, exists, low, high in intervals:
-        rows = np.flatnonzero(exists & (low <= high))
+        rows = np.flatnonzero(exists)
         if not len(rows):
             continue
         formula = duty.model.law.formula(regime)
@@ -130,7 +134,7 @@ def _across_regimes(
         rows = rows[wins]
         best[rows], least[rows], is_turbulent[rows] = found[wins], cost[wins], regime
     at_boundary = np.array(crossed) & (np.abs(best - np.array(ends)) < 10 * _INSIDE)
-    return best, is_turbulent, at_boundary.any(axis=0)
+    return best, is_turbulent, at_boundary[0] | at_boundary[1]
 
 
 def _root(

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint benchmark gallery
+
+demo: $(VENV)/.base
+	$(BIN)/branchnet design examples/rough_wall.toml
+	$(BIN)/branchnet design examples/power_law.toml
+	$(BIN)/branchnet design examples/perfusion_3d.toml
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.test
+	$(BIN)/python -m benchmarks $(ARGS)
+
+gallery: $(VENV)/.base
+	$(BIN)/python examples/gallery.py exports/gallery
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.base
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Speed and quality beside baselines and peers. Run as `python -m benchmarks`."""

@@ -1,0 +1,131 @@
+"""Sizing, placement, the lumen and the command, each beside a baseline from the same run."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import clarabel
+import fluids
+import manifold3d
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+import branchnet as bn
+from benchmarks.common import print_table, timed, verdict
+from branchnet.geometry.lumen import lumen
+from branchnet.geometry.ports import with_stubs
+from branchnet.geometry.tubes import Tubes
+from branchnet.network.build import star
+from branchnet.optimise.bisection import bisect
+from branchnet.optimise.placement import place
+from tests.oracles import clarabel_problem, cost_of_solution
+
+
+def run(_arguments):
+    rows = (row for part in (sizing, placement, solid, command) for row in part())
+    print_table(["Task", "branchnet", "Baseline", "Times faster", "Target"], rows)
+
+
+def sizing():
+    density, viscosity, alpha, roughness = 1000, 1e-3, 1000, 1e-5
+    flows = np.geomspace(1e-4, 10, 100_000)
+
+    def scalar(flow):
+        def power(log_radius):
+            radius = float(np.exp(log_radius))
+            reynolds = 2 * density * flow / (np.pi * viscosity * radius)
+            f = fluids.friction_factor(reynolds, roughness / (2 * radius))
+            return f * density * flow**3 / (4 * np.pi**2 * radius**5) + alpha * np.pi * radius**2
+
+        guess = np.log(0.15 * density * flow**3 / (8 * np.pi**3 * alpha)) / 7
+        found = minimize_scalar(power, bounds=(guess - 1, guess + 1), options={"xatol": 1e-8})
+        return np.exp(found.x)
+
+    fluid = bn.Fluid(density, viscosity)
+    ours, time = timed(lambda: bn.optimal_channel(flows, fluid, alpha, roughness).radius, 5)
+    sample = flows[::100].tolist()
+    theirs, baseline = timed(lambda: [scalar(flow) for flow in sample], 5)
+    np.testing.assert_allclose(ours[::100], theirs, rtol=1e-6)
+    time, baseline = time / len(flows), baseline / len(sample)
+    yield (
+        "100,000 turbulent radii, a channel",
+        f"{time * 1e6:.2f} µs",
+        f"{baseline * 1e6:.0f} µs, `fluids` with `minimize_scalar`",
+        f"{baseline / time:.0f}",
+        verdict("50 times", baseline >= 50 * time),
+    )
+
+
+def placement():
+    for dimensions in (2, 3):
+        outlets = np.random.default_rng(0).random((10_000, dimensions))
+        ports = star([0, 0.5, 0.5][:dimensions], outlets, None, 1.0)
+        yield _placement_row(ports.with_junctions(*bisect(ports.pos)), dimensions)
+
+
+def _placement_row(tree, dimensions):
+    weight = tree.flow ** (2 / 3)
+    ours, time = timed(lambda: place(tree, weight), 3)
+    problem = clarabel_problem(tree.parent, tree.pos, tree.fixed, weight, tolerance=1e-9)
+    solution, baseline = timed(lambda: clarabel.DefaultSolver(*problem).solve(), 3)
+    theirs = cost_of_solution(tree.parent, tree.pos, tree.fixed, weight, solution)
+    excess = weight[ours.channels] @ ours.tree.length / theirs - 1
+    return (
+        f"Placement of 10,000 outlets in {dimensions}D",
+        f"{time:.2f} s, cost {excess:+.0e}",
+        f"{baseline:.2f} s, Clarabel",
+        f"{baseline / time:.1f}",
+        verdict("3 times, within 1e-8", baseline >= 3 * time and abs(excess) <= 1e-8),
+    )
+
+
+def solid():
+    outlets = np.random.default_rng(0).random((1000, 3)) * 0.1
+    graph = bn.design_network([-0.01, 0.05, 0.05], outlets, 100e-6 / 60, "blood", 1000)
+    _, time = timed(lambda: lumen(with_stubs(Tubes.of(graph))).to_mesh64(), 2)
+    with tempfile.TemporaryDirectory() as folder:
+        _, to_file = timed(lambda: bn.export(graph, "stl", folder), 2)
+    _, baseline = timed(lambda: _plain_union(graph).to_mesh64(), 2)
+    yield (
+        "Lumen of 1,000 outlets",
+        f"{time:.2f} s; {to_file:.2f} s as a file",
+        f"{baseline:.2f} s, a manifold3d union of cylinders and spheres",
+        f"{baseline / time:.1f}; {baseline / to_file:.1f}",
+        verdict("no slower", to_file <= baseline),
+    )
+
+
+def _plain_union(graph):
+    parts = []
+    for a, b, edge in graph.edges(data=True):
+        start, end = (np.array(graph.nodes[node]["pos"]) for node in (a, b))
+        x, y, z = end - start
+        turn = np.degrees([0, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
+        tube = manifold3d.Manifold.cylinder(edge["length"], edge["radius"], quality=24)
+        parts.append(tube.rotate(turn).translate(start))
+        if graph.out_degree(b):
+            parts.append(manifold3d.Manifold.sphere(1.02 * edge["radius"], 24).translate(end))
+    return manifold3d.Manifold.batch_boolean(parts, manifold3d.OpType.Add)
+
+
+def command():
+    def seconds(*arguments):
+        line = [sys.executable, *map(str, arguments)]
+        return timed(lambda: subprocess.run(line, check=True, capture_output=True), 3)[1]
+
+    with tempfile.TemporaryDirectory() as folder:
+        design = Path(folder, "sixteen.toml")
+        outlets = np.random.default_rng(0).random((16, 2))
+        rows = ", ".join(f"{{x = {x}, y = {y}}}" for x, y in outlets)
+        design.write_text(
+            '[fluid]\nname = "water"\n[cost]\nalpha = 1000\n'
+            f'[network]\ninlet = [-0.2, 0.5]\nflow = "20 L/min"\noutlets = [{rows}]\n'
+        )
+        tasks = {
+            "`branchnet --help`": (0.4, ["--help"]),
+            "`branchnet design`, 16 outlets, all files": (4, ["design", design, "--out", folder]),
+        }
+        for task, (limit, arguments) in tasks.items():
+            time = seconds("-m", "branchnet", *arguments)
+            yield task, f"{time:.2f} s", "", "", verdict(f"{limit} s", time <= limit)

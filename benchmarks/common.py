@@ -1,0 +1,25 @@
+"""Timing, and Markdown tables."""
+
+import time
+
+
+def timed(function, repeats=1):
+    """The result of `function()`, and its least wall time in seconds."""
+    best = float("inf")
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        best = min(best, time.perf_counter() - start)
+    return result, best
+
+
+def print_table(header, rows):
+    """Print each row as it comes, since some take minutes."""
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print()
+
+
+def verdict(target, met):
+    return f"{target}: {'met' if met else 'MISSED'}"

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from branchnet.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the branchnet command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        lines = [line for line in err.splitlines(True) if not line.startswith("compiling")]
+        return Outcome(stop.value.code or 0, out, "".join(lines))
+
+    return run
+
+
+def missing_tool(reason):
+    """Skip the test; in CI, where every tool is installed, fail it."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

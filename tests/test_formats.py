@@ -1,0 +1,136 @@
+import csv
+import json
+import re
+from xml.etree import ElementTree
+
+import networkx as nx
+import numpy as np
+import pytest
+import shapely
+from pytest import approx
+
+import branchnet as bn
+from branchnet.formats import stl
+from branchnet.formats.table import FORMATS
+from branchnet.formats.units import to_si
+from tests.conftest import ROOT
+
+SVG = "{http://www.w3.org/2000/svg}"
+AWKWARD = ["<script>alert(1)</script>", '=1+1,"x"', "../µ&\x1b"]
+
+
+@pytest.fixture(scope="module")
+def graph():
+    outlets = [[0.2, 0.08], [0.25, 0], [0.2, -0.08]]
+    return bn.design_network([0, 0], outlets, [1e-6, 2e-6, 3e-7], "water", 1000, names=AWKWARD)
+
+
+def outline_of(path):
+    steps = ElementTree.parse(path).find(f".//{SVG}path[@id='outline']").get("d")
+    rings = [re.findall(r"(-?[\d.]+),(-?[\d.]+)", ring) for ring in steps.split("M")[1:]]
+    return [shapely.Polygon(np.array(ring, dtype=float)) for ring in rings]
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_stored_network_exports_the_same_bytes(name, graph, tmp_path):
+    stored = bn.load(bn.export(graph, "json", tmp_path))
+    first, second = (bn.export(g, name, tmp_path / n) for g, n in ((graph, "a"), (stored, "b")))
+    assert first.read_bytes() == second.read_bytes()
+
+
+def test_networkx_opens_the_json_without_branchnet(graph, tmp_path):
+    data = json.loads(bn.export(graph, "json", tmp_path).read_text(), parse_constant=pytest.fail)
+    opened = nx.node_link_graph(data, edges="edges")
+    assert type(opened) is nx.DiGraph
+    assert nx.utils.graphs_equal(opened, graph)
+
+
+def test_the_csv_has_every_channel_and_no_formula(graph, tmp_path):
+    with bn.export(graph, "csv", tmp_path).open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["radius"]) for row in rows] == [r for *_, r in graph.edges(data="radius")]
+    assert {row["target"] for row in rows} >= {AWKWARD[0], "'" + AWKWARD[1]}
+
+
+def test_the_svg_is_true_to_scale_with_one_outline(graph, tmp_path):
+    path = bn.export(graph, "svg", tmp_path)
+    root = ElementTree.parse(path).getroot()
+    assert [root.get("width"), root.get("height")] == [
+        f"{x}mm" for x in root.get("viewBox").split()[2:]
+    ]
+    (outline,) = outline_of(path)
+    area = sum(2 * e["radius"] * e["length"] for *_, e in graph.edges(data=True))
+    assert outline.area == approx(area * 1e6, rel=0.02)
+    assert outline.bounds[2] - outline.bounds[0] == approx(250, abs=0.5)
+    texts = {element.text for element in root.iter(f"{SVG}text")}
+    assert texts >= {"inlet", "Reynolds number", AWKWARD[1], "<script>alert(1)</scrip…"}
+    bar = root.find(f".//{SVG}g[@id='scale-bar']")
+    assert f"{bar.find(f'{SVG}rect').get('width')} mm" == bar.findall(f"{SVG}text")[-1].text
+    fills = {element.get("fill") for element in root.find(f".//{SVG}g[@id='channels']")}
+    assert len(fills) == graph.number_of_edges()
+
+
+def test_a_network_in_space_is_projected(tmp_path):
+    path = bn.export(bn.design(ROOT / "examples/perfusion_3d.toml"), "svg", tmp_path)
+    assert "projection" in path.read_text()
+    assert all(ring.is_valid for ring in outline_of(path)[:1])
+
+
+def test_a_failed_writer_leaves_earlier_files_whole(graph, tmp_path, monkeypatch):
+    for entry in FORMATS.values():
+        (tmp_path / entry.file_name).write_text("earlier")
+
+    def disk_full(graph, path):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(stl, "write", disk_full)
+    with pytest.raises(bn.InputError, match="no space left"):
+        bn.save(graph, tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"] * len(FORMATS)
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda data: data["graph"].update(format_version=99), "format version 99"),
+        (lambda data: data.pop("nodes"), "not a network"),
+        (lambda data: data["edges"][0].update(radius=-1), "no valid 'radius'"),
+        (lambda data: data["edges"][0].update(flow=float("nan")), "no valid 'flow'"),
+        (lambda data: data["nodes"][1].update(pos=[1]), "no valid 'pos'"),
+        (lambda data: data["edges"][0].update(target="nowhere"), "nowhere"),
+    ],
+)
+def test_a_damaged_network_file(damage, words, graph, tmp_path):
+    path = bn.export(graph, "json", tmp_path)
+    data = json.loads(path.read_text())
+    damage(data)
+    path.write_text(json.dumps(data))
+    with pytest.raises(bn.InputError, match=f"network.json: .*{words}"):
+        bn.load(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "value"),
+    [
+        ("20 L/min", "flow", 1 / 3000),
+        ("6 µL/min", "flow", 1e-10),
+        ("2 m3/s", "flow", 2),
+        ("10um", "length", 1e-5),
+        ("1 in", "length", 0.0254),
+        ("1 mPa·s", "viscosity", 1e-3),
+        ("1 mPa s", "viscosity", 1e-3),
+        ("1 kW/m³", "cost per volume", 1e3),
+        ("1 g/cm**3", "density", 1e3),
+    ],
+)
+def test_units(text, kind, value):
+    assert to_si(text, kind) == approx(value, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize(
+    "text", ["9**9**9**9 m", "1 m**9**9", "1,5 mm", "mm", "nan m", "1 2 mm", "1 degC"]
+)
+def test_a_unit_is_never_arithmetic_or_a_guess(text):
+    with pytest.raises(bn.InputError):
+        to_si(text, "length")
