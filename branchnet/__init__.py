@@ -16,6 +16,10 @@ _HOMES = {
     "dimensionless_groups": "physics.dimensionless",
     "optimal_reynolds": "physics.dimensionless",
     "reynolds_number": "physics.dimensionless",
+    "power_per_length": "physics.off_optimum",
+    "shortcut_radii": "physics.off_optimum",
+    "draw_chart": "plots.charts",
+    "save_chart": "plots.charts",
     "branching_tree": "network.generate",
     "design": "pipeline",
     "design_network": "pipeline",
@@ -41,7 +45,9 @@ if TYPE_CHECKING:
         reynolds_number,
     )
     from branchnet.physics.fluid import Fluid
+    from branchnet.physics.off_optimum import power_per_length, shortcut_radii
     from branchnet.pipeline import design, design_network, optimise_network
+    from branchnet.plots.charts import draw_chart, save_chart
 
 
 def __getattr__(name: str) -> Any:

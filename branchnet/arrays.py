@@ -50,6 +50,11 @@ def whole_number(name: str, value: Any, *, least: int) -> int:
     return operator.index(value)
 
 
+def plain(values: Any) -> Any:
+    """An array as it is, or a Python number for one with no axes."""
+    return values if np.ndim(values) else float(values)
+
+
 def _refuse(name: str, numbers: Floats, bad: Any, wanted: str) -> None:
     if np.any(bad):
         first = int(np.argmax(bad))

@@ -8,14 +8,14 @@ from typing import Annotated
 import typer
 
 from branchnet import __version__
-from branchnet.cli import design, export, radius
+from branchnet.cli import chart, design, export, radius
 from branchnet.cli.console import tell
 from branchnet.errors import InputError
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-for _command in (design.design, radius.radius, export.export):
+for _command in (design.design, radius.radius, export.export, chart.chart):
     app.command()(_command)
 
 

@@ -6,11 +6,10 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import InputError, located
 
 Command = TypeVar("Command", bound=Callable[..., None])
-DEFAULT_FLUID = "water"
-DEFAULT_ALPHA = 1000.0
 
 FLUID = {
     "fluid": "A preset: water, blood, glycerol or air. The next five override it.",

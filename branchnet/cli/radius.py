@@ -9,6 +9,7 @@ import typer
 import branchnet as bn
 from branchnet.cli import options as shared
 from branchnet.cli.console import warn
+from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import located
 from branchnet.formats.text import number, quantity
 from branchnet.formats.units import to_si
@@ -41,9 +42,9 @@ def radius(
     """
     with located("--flow"):
         rate = to_si(flow, "flow")
-    fluid = shared.fluid_of(options) or bn.Fluid.preset(shared.DEFAULT_FLUID)
+    fluid = shared.fluid_of(options) or bn.Fluid.preset(DEFAULT_FLUID)
     chosen = shared.channel_options_of(options)
-    alpha = chosen.pop("alpha", shared.DEFAULT_ALPHA)
+    alpha = chosen.pop("alpha", DEFAULT_ALPHA)
     channel = bn.optimal_channel(rate, fluid, alpha, **chosen)
     warn(channel.warnings)
     if as_json:

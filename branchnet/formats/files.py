@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
 from branchnet.errors import InputError
@@ -27,22 +28,23 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_together(folder: Path, writers: Mapping[str, Callable[[Path], None]]) -> list[Path]:
-    """Write every named file aside, and move them into `folder` only once all are complete."""
-    paths = [folder / name for name in writers]
+def write_together(writers: Mapping[Path, Callable[[Path], None]]) -> list[Path]:
+    """Write every file beside its place, and move them in only once all are complete."""
+    drafts = {}
     try:
-        for path in paths:
-            if path.is_dir():
-                raise InputError(f"{path}: is a folder; name a file to write")
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as aside:
-            for name, write in writers.items():
-                write(Path(aside, name))
-            for path in paths:
-                Path(aside, path.name).replace(path)
+        with ExitStack() as cleanup:
+            for path, write in writers.items():
+                if path.is_dir():
+                    raise InputError(f"{path}: is a folder; name a file to write")
+                path.parent.mkdir(parents=True, exist_ok=True)
+                aside = tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent)
+                drafts[path] = Path(cleanup.enter_context(aside), path.name)
+                write(drafts[path])
+            for path, draft in drafts.items():
+                draft.replace(path)
     except OSError as error:
         raise InputError(
-            f"{folder}: cannot write there ({(error.strerror or str(error)).lower()}); "
+            f"{path}: cannot be written ({(error.strerror or str(error)).lower()}); "
             "choose another place, or free some space"
         ) from None
-    return paths
+    return list(drafts)

@@ -23,10 +23,11 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "json": Format("network.json", "network_json"),
-    "csv": Format("channels.csv", "channels_csv"),
-    "svg": Format("layout.svg", "svg", drawn=True),
-    "stl": Format("lumen.stl", "stl", drawn=True),
+    "json": Format("network.json", "formats.network_json"),
+    "csv": Format("channels.csv", "formats.channels_csv"),
+    "svg": Format("layout.svg", "formats.svg", drawn=True),
+    "stl": Format("lumen.stl", "formats.stl", drawn=True),
+    "html": Format("report.html", "plots.report", drawn=True),
 }
 
 
@@ -50,8 +51,11 @@ def save(
     if formats is None:
         small = graph.number_of_edges() <= MOST_CHANNELS_DRAWN
         formats = [name for name, entry in FORMATS.items() if small or not entry.drawn]
-    writers = {FORMATS[n].file_name: partial(_write, graph, n) for n in chosen_formats(formats)}
-    return write_together(Path(folder), writers)
+    writers = {
+        Path(folder, FORMATS[name].file_name): partial(_write, graph, name)
+        for name in chosen_formats(formats)
+    }
+    return write_together(writers)
 
 
 def export(graph: "nx.DiGraph", format: str, path: PathLike) -> Path:
@@ -60,7 +64,7 @@ def export(graph: "nx.DiGraph", format: str, path: PathLike) -> Path:
     (name,), target = chosen_formats([format]), Path(path)
     if target.is_dir():
         target /= FORMATS[name].file_name
-    return write_together(target.parent, {target.name: partial(_write, graph, name)})[0]
+    return write_together({target: partial(_write, graph, name)})[0]
 
 
 def _require_designed(graph: "nx.DiGraph") -> None:
@@ -70,4 +74,4 @@ def _require_designed(graph: "nx.DiGraph") -> None:
 
 
 def _write(graph: "nx.DiGraph", name: str, path: Path) -> None:
-    import_module(f"branchnet.formats.{FORMATS[name].module}").write(graph, path)
+    import_module(f"branchnet.{FORMATS[name].module}").write(graph, path)

@@ -17,6 +17,13 @@ CORNER_REACH = float(np.sqrt(2 * np.pi / (SIDES * np.sin(2 * np.pi / SIDES))))
 _STRAIGHT = 1e-7
 
 
+def half_sizes(columns: Columns, shape: str) -> Floats:
+    """(m, 2): half the width and half the depth of each channel."""
+    if shape == "circle":
+        return np.repeat(columns["radius"][:, None], 2, axis=1).astype(float)
+    return np.column_stack([columns["width"], columns["depth"]]) / 2
+
+
 @dataclass(frozen=True)
 class Tubes:
     """Tube i runs downstream from node ``source[i]`` to node ``target[i]``. Lengths in m."""
@@ -42,10 +49,7 @@ class Tubes:
     def of(cls, graph: nx.DiGraph) -> "Tubes":
         """The channels alone; `ports.with_stubs` completes them."""
         columns, shape = Columns(graph), graph.graph["wall"]["section"]
-        if shape == "circle":
-            half_size = np.repeat(columns["radius"][:, None], 2, axis=1)
-        else:
-            half_size = np.column_stack([columns["width"], columns["depth"]]) / 2
+        half_size = half_sizes(columns, shape)
         ports = columns.rows_of("inlet", "outlet")
         tubes = cls(
             shape,
@@ -53,7 +57,7 @@ class Tubes:
             columns.names,
             columns.source,
             columns.target,
-            half_size.astype(float),
+            half_size,
             np.arange(len(half_size)),
             ports,
             np.array([columns.nodes[port]["port"] for port in ports.tolist()]).reshape(-1, 2) / 2,

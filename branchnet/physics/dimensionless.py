@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from branchnet.arrays import positive, positive_number
+from branchnet.arrays import plain, positive, positive_number
 from branchnet.errors import InputError
 from branchnet.physics.channel import optimal_channel
 from branchnet.physics.conditions import generalised_reynolds
@@ -17,9 +17,9 @@ from branchnet.physics.model import Friction, as_fluid
 class Scales(NamedTuple):
     """What the paper divides a length (m), a flow (m^3/s) and a stress (Pa) by."""
 
-    length: float
-    flow: float
-    stress: float
+    length: Any
+    flow: Any
+    stress: Any
 
 
 class Groups(NamedTuple):
@@ -31,7 +31,7 @@ class Groups(NamedTuple):
     flow_index: float
 
 
-def scales(fluid: Fluid, alpha: float) -> Scales:
+def scales(fluid: Fluid, alpha: Any) -> Scales:
     n = fluid.flow_index
     # alpha is a stress times a shear rate; the three scales follow from that pair.
     shear_rate = (alpha / fluid.consistency) ** (1 / (n + 1))
@@ -51,9 +51,9 @@ def dimensionless_groups(
     fluid = as_fluid(fluid)
     scale = scales(fluid, positive_number("alpha", alpha))
     return Groups(
-        _plain(positive("flow", flow) / scale.flow),
+        plain(positive("flow", flow) / scale.flow),
         fluid.yield_stress / scale.stress,
-        _plain(positive("roughness", roughness, or_zero=True) / scale.length),
+        plain(positive("roughness", roughness, or_zero=True) / scale.length),
         fluid.flow_index,
     )
 
@@ -83,7 +83,7 @@ def reynolds_number(flow: ArrayLike, radius: ArrayLike, fluid: Fluid | str) -> A
     """
     radii = positive("radius", radius)
     velocity = positive("flow", flow) / (np.pi * radii**2)
-    return _plain(generalised_reynolds(as_fluid(fluid), velocity, 2 * radii))
+    return plain(generalised_reynolds(as_fluid(fluid), velocity, 2 * radii))
 
 
 def critical_reynolds(flow_index: float = 1.0, plug_ratio: ArrayLike = 0.0) -> Any:
@@ -95,8 +95,4 @@ def critical_reynolds(flow_index: float = 1.0, plug_ratio: ArrayLike = 0.0) -> A
     plug = positive("plug_ratio", plug_ratio, or_zero=True)
     if np.any(plug >= 1):
         raise InputError("plug_ratio must be below 1, where the flow stops")
-    return _plain(hanks(positive_number("flow_index", flow_index), plug, 1 - plug))
-
-
-def _plain(values: Any) -> Any:
-    return values if np.ndim(values) else float(values)
+    return plain(hanks(positive_number("flow_index", flow_index), plug, 1 - plug))

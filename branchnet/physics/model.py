@@ -91,7 +91,7 @@ class ChannelModel:
             law = user_law.user_law(friction)
         elif friction == "auto":
             law = automatic_law(self.fluid.rheology)
-        elif str(friction).startswith(user_law.PREFIX):
+        elif user_law.is_name_only(friction):
             raise InputError(
                 f"the law {friction!r} is a Python function, which a file cannot hold; "
                 "pass it again as friction="

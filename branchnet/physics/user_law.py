@@ -19,7 +19,7 @@ INPUTS = (
     "diameter",
     "velocity",
 )
-PREFIX = "user:"
+_PREFIX = "user:"
 
 
 class UserLawName(str):
@@ -29,9 +29,14 @@ class UserLawName(str):
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "UserLawName":
-        name = cls(PREFIX + getattr(function, "__name__", type(function).__name__))
+        name = cls(_PREFIX + getattr(function, "__name__", type(function).__name__))
         name.function = function
         return name
+
+
+def is_name_only(friction: object) -> bool:
+    """Whether this is a user's law as a file stores it, without its function."""
+    return type(friction) is str and friction.startswith(_PREFIX)
 
 
 class _UserFormula(Formula):

@@ -1,0 +1,89 @@
+"""What a radius other than the optimum costs, and the paper's shortcut Q ~ R^x."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from branchnet.arrays import Floats, plain, positive, positive_number
+from branchnet.errors import InputError
+from branchnet.physics.channel import least_power, size_channels
+from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.fluid import Fluid
+from branchnet.physics.model import ChannelModel
+
+
+class Shortcut(NamedTuple):
+    """Channels sized from one optimal channel. Arrays have the shape of the flow."""
+
+    radius: Any
+    exponent: float
+    # The extra power per length, as a share of the optimum's.
+    waste: Any
+
+
+def power_at_radius(duty: Duty, radius: Floats) -> Floats:
+    """The power per length of (n,) channels, each in the regime that its radius gives."""
+    with np.errstate(all="ignore"):
+        conditions = Conditions(duty, radius)
+        return conditions.power(conditions.margin >= 0)
+
+
+def power_per_length(
+    flow: ArrayLike, radius: ArrayLike, fluid: Fluid | str, alpha: float, **options: Any
+) -> Any:
+    """Pumping power plus upkeep, in W/m, at any radius. `options` are `optimal_channel`'s.
+
+    >>> round(power_per_length(1e-6, 1e-3, Fluid(1000, 1e-3), alpha=1000), 6)
+    0.005688
+    """
+    model = ChannelModel.of(fluid, alpha, **options)
+    flows, radii = positive("flow", flow), positive("radius", radius)
+    try:
+        flows, radii = np.broadcast_arrays(flows, radii)
+    except ValueError:
+        raise InputError(f"flow has shape {flows.shape} and radius {radii.shape}") from None
+    return plain(_finite_power(Duty.of(model, flows), radii.ravel()).reshape(flows.shape))
+
+
+def shortcut_radii(
+    flow: ArrayLike,
+    reference_flow: float,
+    fluid: Fluid | str,
+    alpha: float,
+    exponent: float | None = None,
+    **options: Any,
+) -> Shortcut:
+    """Optimise only the channel of `reference_flow`, and scale the rest by Q ~ R^x.
+
+    x is that channel's own exponent, unless one is given.
+
+    >>> round(shortcut_radii(1e-6, 1e-2, "water", alpha=1000).waste, 2)
+    0.03
+    """
+    flows, model = positive("flow", flow), ChannelModel.of(fluid, alpha, **options)
+    radius, x, waste = shortcut(
+        Duty.of(model, flows),
+        positive_number("reference_flow", reference_flow),
+        None if exponent is None else positive_number("exponent", exponent),
+    )
+    return Shortcut(plain(radius.reshape(flows.shape)), x, plain(waste.reshape(flows.shape)))
+
+
+def shortcut(duty: Duty, reference_flow: float, exponent: float | None = None) -> Shortcut:
+    model = duty.model
+    reference, _ = size_channels(Duty.of(model, reference_flow))
+    x = exponent or float(reference.exponent[0])
+    radius = reference.radius * (duty.flow / reference_flow) ** (1 / x)
+    radius = np.clip(radius, model.min_radius, model.max_radius)
+    return Shortcut(radius, x, np.maximum(_finite_power(duty, radius) / least_power(duty) - 1, 0))
+
+
+def _finite_power(duty: Duty, radius: Floats) -> Floats:
+    power = power_at_radius(duty, radius)
+    if not (valid := np.isfinite(power)).all():
+        raise InputError(
+            f"the friction law has no value at a radius of {radius[~valid][0]:g} m; "
+            "check the radius against the roughness"
+        )
+    return power

@@ -1,0 +1,1 @@
+"""Charts, as plain data and as matplotlib drawings, and the report page."""

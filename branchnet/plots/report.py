@@ -1,0 +1,100 @@
+"""report.html: one page that works offline, with plotly.js inside it."""
+
+import json
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from branchnet.arrays import Floats
+from branchnet.formats.summary import headline_figures
+from branchnet.formats.svg import layout
+from branchnet.formats.text import fitting_unit, markup, number, printable, quantity
+from branchnet.geometry.tubes import half_sizes
+from branchnet.network.schema import EDGE_UNITS, Columns
+from branchnet.plots import exponent, optimum, waste
+from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Panel
+from branchnet.plots.subject import Subject
+
+_LABELS = {"reynolds": "Reynolds number", "exponent": "exponent x"}
+
+
+def write(graph: nx.DiGraph, path: Path) -> None:
+    assets = resources.files(__package__) / "assets"
+    page, style, script = (
+        (assets / f"report.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
+    )
+    # With every "<" escaped, no name can close the script element that holds the data.
+    data = json.dumps(_data(graph), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    figures = headline_figures(graph) | {"fluid": _fluid(graph)}
+    text = Template(page).substitute(
+        name=markup(graph.graph["name"]),
+        figures="\n".join(
+            f"<div><dt>{k}</dt><dd>{markup(v)}</dd></div>" for k, v in figures.items()
+        ),
+        warnings="\n".join(f"<li>{markup(warning)}</li>" for warning in graph.graph["warnings"]),
+        layout=layout(graph),
+        data=data,
+        style=style,
+        plotly=get_plotlyjs(),
+        script=script,
+    )
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _fluid(graph: nx.DiGraph) -> str:
+    fluid = graph.graph["fluid"]
+    parts = [f"{number(fluid['density'])} kg/m^3", f"{number(fluid['consistency'])} Pa s"]
+    if fluid["flow_index"] != 1:
+        parts[1] += f"^{fluid['flow_index']:g}"
+    if fluid["yield_stress"]:
+        parts.append(f"yield stress {quantity(fluid['yield_stress'], 'Pa')}")
+    return f"{', '.join(parts)}; alpha {number(graph.graph['alpha'])} W/m^3"
+
+
+def _data(graph: nx.DiGraph) -> dict[str, Any]:
+    columns, shape = Columns(graph), graph.graph["wall"]["section"]
+    units = EDGE_UNITS | ({} if shape == "circle" else {"width": "m", "depth": "m"})
+    length_unit, length_size = fitting_unit(np.ptp(columns.pos, axis=0).max() / 10, "m")
+    subject = Subject.of(None, None, graph, {})
+    assert subject
+    panels = optimum.own_curve(subject), exponent.own_curve(subject), waste.tolerance(subject)
+    return {
+        "names": [printable(name) for name in columns.names],
+        "lengthUnit": length_unit,
+        "pos": _rounded(columns.pos / length_size, 9),
+        "source": columns.source.tolist(),
+        "target": columns.target.tolist(),
+        "shape": shape,
+        "halfSize": _rounded(half_sizes(columns, shape) / length_size),
+        "regime": columns["regime"].tolist(),
+        "quantities": [_quantity(key, columns[key], unit) for key, unit in units.items()],
+        "charts": [_chart(panel) for panel in panels],
+        "colours": {"other": OTHER_COLOURS, "own": OWN_COLOUR},
+    }
+
+
+def _quantity(key: str, values: Floats, si_unit: str) -> dict[str, Any]:
+    unit, size = fitting_unit(float(np.median(values)), si_unit)
+    label = _LABELS.get(key, key.replace("_", " "))
+    return {"key": key, "label": label, "unit": unit, "values": _rounded(values / size)}
+
+
+def _chart(panel: Panel) -> dict[str, Any]:
+    curves = [
+        {"label": label, "x": _rounded(x), "y": _rounded(y), "style": style}
+        for label, x, y, style in panel.curves
+    ]
+    return {"title": panel.title, "x": panel.x._asdict(), "y": panel.y._asdict(), "curves": curves}
+
+
+def _rounded(values: Floats, digits: int = 6) -> list[float | None]:
+    """A flat list with short numbers, and None for a break in a curve."""
+    return [
+        float(f"{value:.{digits}g}") if abs(value) < np.inf else None
+        for value in values.ravel().tolist()
+    ]

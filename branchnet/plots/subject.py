@@ -1,0 +1,100 @@
+"""The user's own fluid, channel options and design, as a chart needs them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from branchnet.arrays import Floats
+from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
+from branchnet.errors import InputError
+from branchnet.network.schema import Columns, require_designed
+from branchnet.physics.channel import Channel, size_channels
+from branchnet.physics.conditions import Duty
+from branchnet.physics.dimensionless import Scales, scales
+from branchnet.physics.fluid import Fluid
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.user_law import is_name_only
+from branchnet.plots.panel import Curve
+
+# The dimensionless flows that charts span: optimal Re from about 20 to 2e7.
+FLOW_SPAN = (1e2, 1e12)
+
+
+def unit_model(flow_index: float = 1.0, yield_stress: float = 0.0, **options: Any) -> ChannelModel:
+    """A model in which every quantity is its own dimensionless form."""
+    return ChannelModel.of(Fluid(1.0, 1.0, flow_index, yield_stress), 1.0, **options)
+
+
+def optimum(model: ChannelModel, flow: Any, alpha: Any = None, roughness: Any = None) -> Channel:
+    return size_channels(Duty.of(model, flow, alpha, roughness))[0]
+
+
+@dataclass(frozen=True)
+class Subject:
+    model: ChannelModel
+    channels: Columns | None = None
+    # False for a stored design whose law was a Python function: it has marks, but no curve.
+    has_law: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        fluid: Fluid | str | None,
+        alpha: float | None,
+        network: nx.DiGraph | None,
+        options: dict[str, Any],
+    ) -> "Subject | None":
+        """None if the user gave nothing, and charts show the paper's cases."""
+        if network is None:
+            if fluid is None and alpha is None and not options:
+                return None
+            alpha = DEFAULT_ALPHA if alpha is None else alpha
+            return cls(ChannelModel.of(fluid or DEFAULT_FLUID, alpha, **options))
+        require_designed(network)
+        if fluid is not None or alpha is not None or options.keys() - {"friction"}:
+            raise InputError("a network brings its own fluid, cost and wall; leave those out")
+        has_law = bool(options) or not is_name_only(network.graph["wall"].get("friction"))
+        changes = options if has_law else {"friction": "laminar"}
+        return cls(ChannelModel.from_stored(network.graph, **changes), Columns(network), has_law)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The paper's scales. Where only the wall costs, those of the default alpha."""
+        return scales(self.model.fluid, self.model.alpha or DEFAULT_ALPHA)
+
+    @cached_property
+    def sweep(self) -> Channel:
+        """Optimal channels over the design's flows and well beyond, or over the charts' span."""
+        if self.channels is None:
+            span = np.array(FLOW_SPAN) * self.scales.flow
+        else:
+            span = np.array([self.channels["flow"].min() / 100, self.channels["flow"].max() * 100])
+        return optimum(self.model, np.geomspace(span[0], span[1], 400))
+
+    @property
+    def duty(self) -> Duty:
+        """The design's channels."""
+        assert self.channels
+        roughness = [edge.get("roughness", self.model.roughness) for edge in self.channels.edges]
+        return Duty.of(self.model, self.channels["flow"], roughness=roughness)
+
+    @property
+    def unlimited(self) -> ChannelModel:
+        return replace(self.model, min_radius=None, max_radius=None)
+
+    def marks(self, x: Floats, y: Floats) -> Curve:
+        """The design's channels, less those that would hide behind another."""
+        points = np.column_stack(np.broadcast_arrays(x, y))
+        _, rows = np.unique(np.round(np.log(np.abs(points) + 1e-300), 2), axis=0, return_index=True)
+        return Curve("the design's channels", points[rows, 0], points[rows, 1], "marks")
+
+    @property
+    def family(self) -> str:
+        """The name of the panels that hold this fluid."""
+        fluid = self.model.fluid
+        if fluid.yield_stress:
+            return "yield_stress"
+        return "rough" if fluid.flow_index == 1 else "power_law"

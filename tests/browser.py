@@ -1,0 +1,50 @@
+"""Open a report in headless Chromium, recording what it asks for and complains of."""
+
+import io
+import shutil
+from contextlib import contextmanager
+
+import numpy as np
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+CHROMIUM = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+_FLAGS = ["--enable-unsafe-swiftshader", "--disable-background-networking", "--disable-quic"]
+
+
+@contextmanager
+def opened(path):
+    """The loaded page, and a list that gathers its errors, dialogs and requests."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS)
+        page = browser.new_page(viewport={"width": 1280, "height": 1000})
+        trouble = []
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(str(error)))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        local = (path.as_uri(), "data:", "blob:")
+        page.on("request", lambda r: r.url.startswith(local) or trouble.append(r.url))
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        yield page, trouble
+        browser.close()
+
+
+def coloured_pixels(page):
+    """Page coordinates of the 3D view's coloured pixels, left of its colour bar."""
+    view = page.locator("#view")
+    picture = np.asarray(Image.open(io.BytesIO(view.screenshot())).convert("RGB"))
+    box = view.bounding_box()
+    rows, columns = np.nonzero(np.ptp(picture[:, : int(0.8 * box["width"])], axis=2) > 60)
+    return np.column_stack([columns + box["x"], rows + box["y"]])
+
+
+def hover_over_a_channel(page):
+    """The tooltip's text, with the pointer on the channel nearest the picture's middle."""
+    pixels = coloured_pixels(page)
+    x, y = pixels[np.linalg.norm(pixels - pixels.mean(axis=0), axis=1).argmin()]
+    page.mouse.move(x - 1, y)
+    page.mouse.move(x, y)
+    return page.wait_for_selector("#tooltip:not([hidden])").text_content()
