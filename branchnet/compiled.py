@@ -62,6 +62,9 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile `function` for kernels to call. It has no Python entry, which halves the compile."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """Compile `function` for kernels to call. It may not allocate arrays.
+
+    In return it skips reference counting, and has no Python entry, which halves its compile time.
+    """
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(error_model="numpy", forceinline=True, **options)(function)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ from branchnet.network import build
 from branchnet.network.result import to_graph
 from branchnet.network.schema import EDGE_ATTRIBUTES, NODE_ATTRIBUTES
 from branchnet.network.tree import Tree
-from branchnet.optimise.bisection import bisect
 from branchnet.optimise.placement import place
+from branchnet.optimise.search import Settings
+from branchnet.optimise.topology import reconnect
 from branchnet.physics.channel import least_power, size_channels
 from branchnet.physics.conditions import Duty
 from branchnet.physics.fluid import Fluid
@@ -43,33 +45,48 @@ def design_network(
     alpha: float,
     *,
     names: Sequence[Hashable] | None = None,
+    effort: str = "normal",
+    seed: int = 0,
     **options: Any,
 ) -> nx.DiGraph:
     """The least-power tree from an inlet to (n, 2) or (n, 3) outlets. All SI.
 
-    `flow` is the total, shared equally, or one flow for each outlet. `options` are those of
-    `optimal_channel`.
+    `flow` is the total, shared equally, or one flow for each outlet. `effort` is quick, normal
+    or thorough. `options` are those of `optimal_channel`.
     """
     model = ChannelModel.of(fluid, alpha, **options)
-    return _run(Design(model, build.with_flows(inlet, outlets, flow, names), False, []))
+    ports = build.with_flows(inlet, outlets, flow, names)
+    return _run(Design(model, ports, Settings(effort, seed), []))
 
 
 def optimise_network(
-    graph: nx.Graph, fluid: Fluid | str, alpha: float, *, flow: float | None = None, **options: Any
+    graph: nx.Graph,
+    fluid: Fluid | str,
+    alpha: float,
+    *,
+    flow: float | None = None,
+    search: bool = False,
+    effort: str = "normal",
+    seed: int = 0,
+    **options: Any,
 ) -> nx.DiGraph:
     """A new graph with the connections of `graph`, optimal radii and placed junctions. All SI.
 
     The inlet and the outlets need a `pos`. An outlet has a `flow`, or shares what is left of the
     total `flow`. A junction with `fixed` stays at its `pos`, and an edge may have a `roughness`.
-    Other attributes are copied. `options` are those of `optimal_channel`.
+    Other attributes are copied. With `search`, the connections are only a start for the search of
+    `design_network`. `options` are those of `optimal_channel`.
     """
     model = ChannelModel.of(fluid, alpha, **options)
-    result = _run(Design(model, build.from_graph(graph, flow), True, []), graph.name or "network")
+    tree, settings = build.from_graph(graph, flow), Settings(effort, seed)
+    result = _run(Design(model, tree, settings if search else None, []), graph.name or "network")
+    # A search makes new junctions, which may reuse the names of the old ones.
+    kept = graph.subgraph(compress(tree.names, tree.fixed)) if search else graph
     for name, data in result.nodes(data=True):
-        data |= _without(graph.nodes.get(name, {}), NODE_ATTRIBUTES)
+        data |= _without(kept.nodes.get(name, {}), NODE_ATTRIBUTES)
     if not graph.is_multigraph():
         for source, target, data in result.edges(data=True):
-            data |= _without(graph.get_edge_data(source, target, {}), EDGE_ATTRIBUTES)
+            data |= _without(kept.get_edge_data(source, target, {}), EDGE_ATTRIBUTES)
     return result
 
 
@@ -78,9 +95,15 @@ def _without(attributes: Mapping[str, Any], ours: set[str]) -> dict[str, Any]:
 
 
 def _run(design: Design, name: str = "network") -> nx.DiGraph:
-    model, tree = design.model, design.tree
-    if not design.connected:
-        tree = tree.with_junctions(*bisect(tree.pos))
+    model, tree, notes = design.model, design.tree, list(design.warnings)
+    if design.search:
+        tree, stopped = reconnect(
+            tree, lambda flow: least_power(Duty.of(model, flow)), design.search
+        )
+        if stopped:
+            notes.append(
+                "the search was interrupted, so this is only the best tree found until then"
+            )
     placement = place(tree, least_power(_duty(model, tree)))
     tree = placement.tree
     duty = _duty(model, tree)
@@ -92,7 +115,7 @@ def _run(design: Design, name: str = "network") -> nx.DiGraph:
     graph = to_graph(tree, channels, np.column_stack([ports.width, ports.depth]), attributes)
     nx.set_node_attributes(graph, placement.merged, "merged")
     warnings, graph.graph["touches"] = review(graph, tree, channels, caveats)
-    graph.graph["warnings"] = design.warnings + warnings
+    graph.graph["warnings"] = notes + warnings
     return graph
 
 

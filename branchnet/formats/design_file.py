@@ -13,14 +13,15 @@ from branchnet.formats.files import read_text
 from branchnet.network import build
 from branchnet.network.generate import branching_tree
 from branchnet.network.tree import Tree
+from branchnet.optimise.search import Settings
 from branchnet.physics.model import ChannelModel
 
 
 class Design(NamedTuple):
     model: ChannelModel
     tree: Tree
-    # False where only the ports are given, and the connections are to be found.
-    connected: bool
+    # None to keep the tree's connections.
+    search: Settings | None
     warnings: list[str]
 
 
@@ -47,7 +48,15 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
         model = ChannelModel.of(fluid, **file.cost.given(), **file.channels.given())
     warnings: list[str] = []
     tree = _tree(file.network, folder, bare, warnings)
-    return Design(model, tree, file.network.outlets is None, warnings)
+    return Design(model, tree, _search(file.network), warnings)
+
+
+def _search(network: Network) -> Settings | None:
+    with located("[network]"):
+        settings = Settings(network.effort, network.seed)
+        if network.outlets is not None and network.search is False:
+            raise InputError("search = false needs connections to keep; give nodes, or remove it")
+    return settings if network.search or network.outlets is not None else None
 
 
 def _tree(network: Network, folder: Path, bare: Mapping[str, float], warnings: list[str]) -> Tree:

@@ -142,6 +142,9 @@ class Network(Table):
     nodes: Any = None
     generator: Generator | None = None
     flow: Annotated[float, _quantity("flow")] | None = None
+    search: bool | None = None
+    effort: str = "normal"
+    seed: Count = 0
 
 
 class DesignFile(Table):

@@ -9,7 +9,8 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, finite, positive, positive_number
 from branchnet.errors import InputError, located, some_of
-from branchnet.network.tree import Tree, downstream_order, require_distinct_places
+from branchnet.network.sweeps import depth_first
+from branchnet.network.tree import Tree, require_distinct_places
 
 # A stated total may differ from the sum of the outlets' flows by this share: rounding in a table.
 _TOTAL_TOLERANCE = 1e-4
@@ -75,7 +76,7 @@ def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
     _require_unique(names)
     parent = _parents(nodes)
     root = _only_root(names, parent)
-    order = downstream_order(parent, root)
+    order = depth_first(parent, root)
     if len(order) < len(nodes):
         raise _cycle_error(names, parent, int(np.setdiff1d(np.arange(len(nodes)), order)[0]))
 

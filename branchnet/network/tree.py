@@ -4,13 +4,11 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import depth_first_order
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError
-from branchnet.network.sweeps import sum_below
+from branchnet.network.sweeps import depth_first, sum_below
 
 # Fixed nodes closer than this share of the design's size are at one place.
 SAME_PLACE = 1e-9
@@ -84,21 +82,13 @@ class Tree:
             np.full(len(parent), np.nan),
             self.names + [None] * added,
         )
-        return grown.select(downstream_order(parent))
+        return grown.select(depth_first(parent, 0))
 
     def named(self) -> "Tree":
         """The same tree with every unnamed junction numbered, avoiding the user's names."""
         taken = set(self.names)
         spare = (name for k in range(1, 2 * len(self)) if (name := f"junction_{k}") not in taken)
         return replace(self, names=[next(spare) if name is None else name for name in self.names])
-
-
-def downstream_order(parent: Ints, root: int = 0) -> Ints:
-    """The nodes that `root` reaches, depth first, so that each subtree is one run of rows."""
-    nodes = np.flatnonzero(parent >= 0).astype(np.int32)
-    links = (np.ones(len(nodes)), (parent[nodes].astype(np.int32), nodes))
-    graph = csr_array(links, shape=(len(parent),) * 2)
-    return depth_first_order(graph, root, return_predecessors=False).astype(np.int64)
 
 
 def require_distinct_places(tree: Tree) -> None:

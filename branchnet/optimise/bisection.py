@@ -1,4 +1,4 @@
-"""A first topology: halve the outlets again and again, across their longest spread."""
+"""The search's first topology: halve the outlets again and again, across their longest spread."""
 
 import numpy as np
 

@@ -1,0 +1,26 @@
+import argparse
+from pathlib import Path
+
+from benchmarks import basics, search
+
+SUITES = {
+    "basics": basics.run,
+    "layouts": search.layouts,
+    "steiner": search.steiner,
+    "shapes": search.shapes,
+    "efforts": search.efforts,
+    "large": search.large,
+}
+DEFAULT = ["basics", "layouts", "steiner"]
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks")
+parser.add_argument("suites", nargs="*", help=f"all, or of {', '.join(SUITES)}; default {DEFAULT}")
+parser.add_argument("--steiner", type=Path, metavar="DIR", help="index.csv and its instances")
+parser.add_argument("--seed", type=int, default=0)
+arguments = parser.parse_args()
+names = list(SUITES) if arguments.suites == ["all"] else arguments.suites or DEFAULT
+if unknown := set(names) - set(SUITES):
+    parser.error(f"unknown suite {unknown.pop()!r}")
+for name in names:
+    print(f"## {name}\n")
+    SUITES[name](arguments)

@@ -1,0 +1,193 @@
+"""Quality and time of the topology search, beside published solvers and proven optima."""
+
+import csv
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import branchnet as bn
+from benchmarks.common import print_table, timed, verdict
+
+LAYOUTS = Path(__file__).parent / "data/layouts"
+MICROLITRE_A_MINUTE = 1e-9 / 60
+# By the most outlets: the highest share of the peer's score, and the most seconds.
+_TARGETS = {200: (1.002, 1), 1_000: (0.97, 1.5), 10_000: (0.955, 12)}
+_STEINER_TARGETS = {"estein1": 0.3, "estein100": 0.5, "estein1000": 0.8}
+# The reference scores have six decimals.
+_ROUNDING = 5e-7
+
+
+def instances(folder):
+    """Each row of the folder's index, with its inlet, outlets and flows."""
+    with (folder / "index.csv").open() as file:
+        for row in csv.DictReader(file):
+            table = np.loadtxt(folder / f"{row['name']}.csv", delimiter=",", skiprows=1, ndmin=2)
+            inlet = [float(row[f"inlet_{axis}"]) for axis in "xyz"]
+            yield row, inlet, table[:, :3], table[:, 3] * MICROLITRE_A_MINUTE
+
+
+def score(graph, power=2 / 3):
+    """The sum of length * (flow / total flow)^power."""
+    flow, length = np.array([(e["flow"], e["length"]) for *_, e in graph.edges(data=True)]).T
+    total = sum(flow for _, flow in graph.nodes(data="flow", default=0.0))
+    return float(length @ (flow / total) ** power)
+
+
+def solve(inlet, outlets, flows, power=2 / 3, **options):
+    """The score, and the seconds from arrays to the finished graph."""
+    graph, seconds = timed(
+        lambda: bn.design_network(inlet, outlets, flows, "water", 1000, **options)
+    )
+    return score(graph, power), seconds
+
+
+def warm_up():
+    solve([0, 0], np.random.default_rng(0).random((20, 2)), 1e-9)
+
+
+def layouts(arguments):
+    warm_up()
+    small = []
+
+    def rows():
+        for row, *problem in instances(LAYOUTS):
+            ours, seconds = solve(*problem, seed=arguments.seed)
+            outlets, peer = int(row["outlets"]), float(row["peer_score"])
+            best = float(row["best_known_score"])
+            share, limit = next(target for most, target in _TARGETS.items() if outlets <= most)
+            target = verdict(f"{share}, {limit} s", ours <= share * peer and seconds <= limit)
+            if outlets == 7:
+                target = verdict("the optimum", abs(ours - best) <= 1e-6 * best)
+            elif outlets <= 200:
+                small.append(ours / peer)
+            peer_time = f"{row['peer']}, {row['peer_cpu_seconds']} s"
+            ratios = f"{ours / peer:.5f}", f"{ours / best:.5f}"
+            yield row["name"], f"{ours:.6f}", *ratios, f"{seconds:.2f} s", peer_time, target
+        mean = np.exp(np.log(small).mean())
+        yield (
+            "20 to 200, geometric mean",
+            "",
+            f"{mean:.5f}",
+            "",
+            "",
+            "",
+            verdict(0.999, mean <= 0.999),
+        )
+
+    print_table(["Layout", "Score", "Of peer", "Of best known", "Time", "Peer", "Target"], rows())
+
+
+def efforts(arguments):
+    warm_up()
+    matched = []
+
+    def rows():
+        for row, *problem in instances(LAYOUTS):
+            best = float(row["best_known_score"])
+            runs = [
+                solve(*problem, effort=e, seed=arguments.seed)
+                for e in ("quick", "normal", "thorough")
+            ]
+            times = runs[2][1] / runs[1][1]
+            matched.append(runs[2][0] <= best + _ROUNDING and times <= 20)
+            cells = (f"{ours / best:.5f} in {seconds:.2f} s" for ours, seconds in runs[::2])
+            yield row["name"], *cells, f"{times:.1f}", "yes" if matched[-1] else "no"
+        yield (
+            "All",
+            "",
+            "",
+            "",
+            f"{sum(matched)} of {len(matched)}; " + verdict(12, sum(matched) >= 12),
+        )
+
+    header = ["Layout", "`quick`, of best known", "`thorough`, of best known"]
+    print_table([*header, "Times `normal`'s time", "Matches or beats it"], rows())
+
+
+def steiner(arguments):
+    if not arguments.steiner:
+        print("Skipped: pass --steiner with the folder of OR-Library instances.\n")
+        return
+    warm_up()
+    sets = {}
+    for row, *problem in instances(arguments.steiner):
+        length, seconds = solve(*problem, power=0, min_radius=1e-3, seed=arguments.seed)
+        excess = 100 * (length / float(row["optimal_length"]) - 1)
+        sets.setdefault(row["name"].split("-")[0], []).append((excess, seconds))
+    rows = []
+    for name, runs in sets.items():
+        (excess, seconds), target = np.transpose(runs), _STEINER_TARGETS[name]
+        figures = f"{excess.mean():.3f}%", f"{excess.max():.3f}%", f"{seconds.mean():.2f} s"
+        rows.append([name, len(runs), *figures, verdict(f"{target}%", excess.mean() <= target)])
+    print_table(
+        ["Set", "Instances", "Mean above the optimum", "Worst", "Mean time", "Target"], rows
+    )
+
+
+def other_shapes(count=384):
+    """Outlets that are not uniform points with like flows and an inlet at the edge."""
+    rng = np.random.default_rng(0)
+    flows, edge = np.full(count, MICROLITRE_A_MINUTE), [0, 0.5]
+    sizes = 10 ** rng.uniform(-2.5, -1.3, (12, 1))
+    member = rng.integers(12, size=count)
+    clusters = rng.random((12, 2))[member] + rng.normal(size=(count, 2)) * sizes[member]
+    wide = flows * 10 ** rng.uniform(-2, 2, count)
+    yield "uniform", edge, rng.random((count, 2)), flows
+    yield "12 clusters", edge, clusters, flows
+    yield "flows over four decades", edge, rng.random((count, 2)), wide
+    yield "the same in 3D", [*edge, 0.5], rng.random((count, 3)), wide
+    for rows, columns in ((8, 12), (16, 24)):
+        wells = np.indices((columns, rows)).reshape(2, -1).T / columns
+        yield f"{len(wells)}-well plate", [-0.1, wells[:, 1].mean()], wells, flows[: len(wells)]
+    yield "inlet in the middle", [0.5, 0.5], rng.random((count, 2)), flows
+    yield "the same in 3D", [0.5, 0.5, 0.5], rng.random((count, 3)), flows
+
+
+def shapes(arguments):
+    warm_up()
+
+    def rows():
+        for name, *problem in other_shapes():
+            runs = np.array([solve(*problem, seed=arguments.seed + k) for k in range(5)])
+            long = [solve(*problem, effort="thorough", seed=100 + k)[0] for k in range(2)]
+            excess = 100 * (runs[:, 0] / min(*long, *runs[:, 0]) - 1)
+            yield (
+                name,
+                f"{excess.mean():.2f}%",
+                f"{excess.max():.2f}%",
+                f"{runs[:, 1].mean():.2f} s",
+            )
+
+    print_table(["Outlets", "Mean above the best found", "Worst of 5 seeds", "Time"], rows())
+
+
+def large(_arguments):
+    warm_up()
+    cases = (100_000, "normal", 150, 2), (1_000_000, "quick", 900, 8)
+    print_table(
+        ["Outlets", "Effort", "File to `network.json`", "Peak memory", "Target"], map(_large, cases)
+    )
+
+
+def _large(case):
+    count, effort, most_seconds, most_gigabytes = case
+    with tempfile.TemporaryDirectory() as folder:
+        points = np.random.default_rng(0).random((count, 3))
+        np.savetxt(Path(folder, "outlets.csv"), points, "%.9f", ",", header="x,y,z", comments="")
+        Path(folder, "large.toml").write_text(
+            '[fluid]\nname = "water"\n[cost]\nalpha = 1000\n[network]\ninlet = [0, 0.5, 0.5]\n'
+            f'outlets = "outlets.csv"\nflow = "0.3 L/min"\neffort = "{effort}"\n'
+        )
+        line = [sys.executable, "-m", "branchnet", "design", "large.toml", "--formats", "json"]
+        _, seconds = timed(
+            lambda: subprocess.run(line, cwd=folder, check=True, capture_output=True)
+        )
+    # The peak over all child processes so far, in kB on Linux; the cases come smallest first.
+    gigabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+    met = seconds <= most_seconds and gigabytes <= most_gigabytes
+    target = verdict(f"{most_seconds} s, {most_gigabytes} GB", met)
+    return f"{count:,}", effort, f"{seconds:.0f} s", f"{gigabytes:.1f} GB", target
