@@ -10,10 +10,10 @@ from branchnet.arrays import Floats, Ints, Mask
 from branchnet.network.sweeps import depth_first, sum_below
 from branchnet.optimise.interior_point import Problem, Workspace, minimise_length
 from branchnet.optimise.linked_tree import link, positions, set_positions
-from branchnet.optimise.regraft import MOVE, SPARE_SCRATCH, Search, sweep
+from branchnet.optimise.regraft import MOVE, NEAREST, SPARE_SCRATCH, Search, sweep
 from branchnet.optimise.weights import WeightTable
 
-_NEIGHBOURS = 6
+_NEIGHBOURS = 16
 # All junctions are placed afresh this often in one anneal, since single moves stall on clusters.
 _STAGES = 3
 _COLD_SWEEPS = 2
@@ -105,8 +105,8 @@ class Annealer:
             nodes,
             self.table,
             near.astype(np.int32),
-            spacing=distance[:, 1:].mean(axis=1),
-            typical_weight=nodes["weight"][near].mean(axis=1),
+            spacing=distance[:, 1:NEAREST].mean(axis=1),
+            typical_weight=nodes["weight"][near[:, :NEAREST]].mean(axis=1),
             scratch=np.zeros(len(nodes) + SPARE_SCRATCH, dtype=np.int64),
             state=state,
         )

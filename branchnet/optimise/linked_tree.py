@@ -23,7 +23,7 @@ NODE = np.dtype(
         ("flow", "f8"),
         ("weight", "f8"),
         ("length", "f8"),
-        # What carrying the pruned flow down to this node costs; valid if `visit` is the current one.
+        # What carrying the pruned flow down to this node costs; valid while `visit` is current.
         ("carry", "f8"),
         ("visit", "i8"),
         ("parent", "i4"),

@@ -6,7 +6,6 @@ from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import kernel
 from branchnet.optimise.anneal import Annealer, Candidate
 from branchnet.optimise.bisection import bisect
-from branchnet.optimise.weights import WeightTable
 
 # The starting temperature, as a share of the cost of a typical twig.
 _COARSE_HEAT, _FINE_HEAT = 0.18, 0.25
@@ -19,8 +18,12 @@ _TRUNK_SHRINK = (4.0, 32.0)
 class Clusters:
     """The outlets halved again and again, with the splits that matter most first."""
 
-    def __init__(self, points: Floats, flows: Floats, table: WeightTable) -> None:
-        tree, outlets = Candidate(*bisect(points)), len(flows)
+    def __init__(self, points: Floats, annealer: Annealer) -> None:
+        flows, table, outlets = annealer.flows, annealer.table, len(annealer.flows)
+        # Cutting along random axes makes each tree start from different clusters.
+        spread = np.ptp(points, axis=0) > 0
+        axes, _ = np.linalg.qr(annealer.random.normal(size=(spread.sum(),) * 2))
+        tree = Candidate(*bisect(points @ np.eye(3)[:, spread] @ axes @ np.eye(3)[spread]))
         flow = tree.summed(flows)
         centre = np.column_stack([tree.summed(flows * x) for x in points[1:].T]) / flow[:, None]
         square = tree.summed(flows * (points[1:] ** 2).sum(axis=1)) / flow
@@ -52,8 +55,9 @@ def levels(outlets: int, sweeps: int) -> list[tuple[int, int]]:
     return [(count, int(sweeps * (outlets / count) ** 0.5)) for count in counts[:0:-1]]
 
 
-def grow(clusters: Clusters, sweeps: int, annealer: Annealer) -> Candidate:
+def grow(points: Floats, sweeps: int, annealer: Annealer) -> Candidate:
     """Join a few clusters well, split them, and repeat down to single outlets."""
+    clusters = Clusters(points, annealer)
     tree = clusters.tree
     for count, coarse_sweeps in levels(len(annealer.flows), sweeps):
         if not annealer.meter.stop:

@@ -42,6 +42,8 @@ MOVE = np.dtype(
 _NONE, _UNCHANGED = -1, -2
 # A candidate this many temperatures worse than the best is not worth a random number.
 _HOPELESS = 6.0
+# Every move looks at this many neighbours; rerootings draw on the whole list, to bridge gaps.
+NEAREST = 6
 # Rerootings tried in a sweep, for each outlet.
 _REROOTS = 0.5
 # Room for a move's own lists, after the path in `Search.scratch`.
@@ -130,7 +132,7 @@ def _nearest_outlet(search: Search, i: int) -> int:
     anchor, last, least = nodes[i].anchor, -1, np.inf
     while anchor != last and i > len(nodes) // 2:
         last = anchor
-        for k in range(search.neighbours.shape[1]):
+        for k in range(min(NEAREST, search.neighbours.shape[1])):
             offset = minus(point(nodes, search.neighbours[last, k]), here)
             if dot(offset, offset) < least:
                 anchor, least = search.neighbours[last, k], dot(offset, offset)
@@ -148,9 +150,9 @@ def _gather(search: Search, stays: int, anchor: int, starts: Ints) -> int:
         if starts[k] > len(nodes) // 2:
             starts[count], starts[count + 1] = nodes[starts[k]].left, nodes[starts[k]].right
             count += 2
-    for k in range(search.neighbours.shape[1]):
+    for k in range(min(NEAREST, search.neighbours.shape[1])):
         starts[count + k] = search.neighbours[anchor, k]
-    return count + search.neighbours.shape[1]
+    return count + min(NEAREST, search.neighbours.shape[1])
 
 
 @helper
@@ -253,7 +255,7 @@ def _sweep(search: Search, heat: float) -> None:
         pruned, entry, toward = turn, 0, 0
         if turn >= len(nodes):
             entry = math.ceil(_uniform(move) * outlets)
-            toward = search.neighbours[entry, math.ceil(_uniform(move) * choices)]
+            toward = search.neighbours[entry, math.ceil(_uniform(move) ** 2 * choices)]
             pruned = _weakest_link(nodes, entry, toward)
         if pruned and nodes[pruned].parent:
             _offer_move(search, pruned, heat, entry, toward)

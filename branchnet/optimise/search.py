@@ -104,7 +104,6 @@ def _evolve(
 ) -> Candidate:
     table, parts = tabulate(power, flows)
     plan, seeds = Plan.of(len(flows), settings.effort), np.random.SeedSequence(settings.seed)
-    clusters = multilevel.Clusters(points, parts, table)
     progress = _Progress(meter, plan.moves(len(flows)))
 
     def run(tasks: Sequence[Task]) -> list[Candidate]:
@@ -112,7 +111,7 @@ def _evolve(
         annealers = [Annealer(table, parts, random, meter) for random in randoms]
         return sorted(progress.run(tasks, annealers), key=lambda tree: tree.cost)
 
-    tasks: list[Task] = [partial(multilevel.grow, clusters, plan.sweeps)] * plan.trees
+    tasks: list[Task] = [partial(multilevel.grow, points, plan.sweeps)] * plan.trees
     if start:
         tasks.insert(0, lambda a: multilevel.rework(a.costed(start), plan.sweeps, 2, a))
     trees = run(tasks)
