@@ -14,7 +14,7 @@ from branchnet.arrays import Floats
 from branchnet.compiled import helper
 
 _PARTS = 2.0**50
-# 64 points an octave: within 1e-5 of a smooth w, and 1e-3 beside a kink.
+# 64 points an octave: within 1e-4 of a smooth w, and 1e-3 beside a kink.
 _DROPPED_BITS = 52 - 6
 _FRACTION_MASK = (1 << _DROPPED_BITS) - 1
 

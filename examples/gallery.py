@@ -1,0 +1,17 @@
+"""Draw the manual's pictures: python examples/gallery.py FOLDER"""
+
+import sys
+from pathlib import Path
+
+import branchnet as bn
+
+examples, folder = Path(__file__).parent, Path(sys.argv[1])
+
+for name in ("rheology", "friction", "optimum", "laminar", "exponent", "tolerance", "shortcut"):
+    bn.save_chart(name, folder / f"{name}.png")
+
+for name in ("rough_wall", "perfusion_3d"):
+    bn.export(bn.design(examples / f"{name}.toml"), "svg", folder / f"{name}.svg")
+
+network = bn.design(examples / "power_law.toml")
+bn.save_chart("optimum", folder / "power_law_optimum.png", network=network)
