@@ -1,17 +1,19 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import basics, search
+from benchmarks import balance, basics, search
 
 SUITES = {
     "basics": basics.run,
     "layouts": search.layouts,
     "steiner": search.steiner,
+    "vascular": balance.vascular,
+    "simulation": balance.simulation,
     "shapes": search.shapes,
     "efforts": search.efforts,
     "large": search.large,
 }
-DEFAULT = ["basics", "layouts", "steiner"]
+DEFAULT = ["basics", "layouts", "steiner", "vascular"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("suites", nargs="*", help=f"all, or of {', '.join(SUITES)}; default {DEFAULT}")

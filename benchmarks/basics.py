@@ -1,5 +1,6 @@
 """Sizing, placement, the lumen and the command, each beside a baseline from the same run."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,7 @@ from branchnet.geometry.tubes import Tubes
 from branchnet.network.build import star
 from branchnet.optimise.bisection import bisect
 from branchnet.optimise.placement import place
+from branchnet.plots.catalogue import CHARTS
 from tests.oracles import clarabel_problem, cost_of_solution
 
 
@@ -110,9 +112,11 @@ def _plain_union(graph):
 
 
 def command():
-    def seconds(*arguments):
+    def seconds(*arguments, repeats=3, **options):
         line = [sys.executable, *map(str, arguments)]
-        return timed(lambda: subprocess.run(line, check=True, capture_output=True), 3)[1]
+        return timed(
+            lambda: subprocess.run(line, check=True, capture_output=True, **options), repeats
+        )[1]
 
     with tempfile.TemporaryDirectory() as folder:
         design = Path(folder, "sixteen.toml")
@@ -129,3 +133,20 @@ def command():
         for task, (limit, arguments) in tasks.items():
             time = seconds("-m", "branchnet", *arguments)
             yield task, f"{time:.2f} s", "", "", verdict(f"{limit} s", time <= limit)
+        chart = Path(folder, "chart.png")
+        time, name = max(
+            (seconds("-m", "branchnet", "chart", n, "--out", chart), n) for n in CHARTS
+        )
+        yield f"The slowest chart, `{name}`", f"{time:.2f} s", "", "", verdict("5 s", time <= 5)
+        design.write_text(design.read_text() + 'outlet_pressure = "equal"\n')
+        empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+        time = seconds(
+            "-m", "branchnet", "design", design, "--out", folder, repeats=1, env=empty_cache
+        )
+        yield (
+            "A first run, compiling every kernel",
+            f"{time:.0f} s",
+            "",
+            "",
+            verdict("30 s", time <= 30),
+        )

@@ -21,13 +21,13 @@ _STEINER_TARGETS = {"estein1": 0.3, "estein100": 0.5, "estein1000": 0.8}
 _ROUNDING = 5e-7
 
 
-def instances(folder):
+def instances(folder, flow_unit=MICROLITRE_A_MINUTE):
     """Each row of the folder's index, with its inlet, outlets and flows."""
     with (folder / "index.csv").open() as file:
         for row in csv.DictReader(file):
             table = np.loadtxt(folder / f"{row['name']}.csv", delimiter=",", skiprows=1, ndmin=2)
             inlet = [float(row[f"inlet_{axis}"]) for axis in "xyz"]
-            yield row, inlet, table[:, :3], table[:, 3] * MICROLITRE_A_MINUTE
+            yield row, inlet, table[:, :3], table[:, 3] * flow_unit
 
 
 def score(graph, power=2 / 3):

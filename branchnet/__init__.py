@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "BranchnetError": "errors",
     "InputError": "errors",
+    "InfeasibleError": "errors",
     "Fluid": "physics.fluid",
     "Channel": "physics.channel",
     "optimal_channel": "physics.channel",
@@ -24,6 +25,8 @@ _HOMES = {
     "design": "pipeline",
     "design_network": "pipeline",
     "optimise_network": "pipeline",
+    "simulate": "network.simulation",
+    "Simulation": "network.simulation",
     "export": "formats.table",
     "save": "formats.table",
     "load": "formats.network_json",
@@ -32,11 +35,12 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from branchnet.errors import BranchnetError, InputError
+    from branchnet.errors import BranchnetError, InfeasibleError, InputError
     from branchnet.formats.network_json import load
     from branchnet.formats.summary import summary
     from branchnet.formats.table import export, save
     from branchnet.network.generate import branching_tree
+    from branchnet.network.simulation import Simulation, simulate
     from branchnet.physics.channel import Channel, optimal_channel
     from branchnet.physics.dimensionless import (
         critical_reynolds,

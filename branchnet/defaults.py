@@ -1,5 +1,7 @@
-"""What `branchnet radius` and the charts assume where the user names no fluid or cost."""
+"""Defaults that more than one layer needs. Only `radius` and the charts assume a fluid or cost."""
 
 DEFAULT_FLUID = "water"
 # W/m^3: Murray's metabolic cost of blood, and the value of the paper's examples.
 DEFAULT_ALPHA = 1000.0
+# The least length of an outlet's own channel in a balanced design, in diameters.
+OUTLET_LENGTH = 3.0

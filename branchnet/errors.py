@@ -13,6 +13,10 @@ class InputError(BranchnetError, ValueError):
     """The input is wrong. The message names the place, the cause and the remedy."""
 
 
+class InfeasibleError(BranchnetError):
+    """The input is sound, but no design meets it. The message names what to relax."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, pointing to the nearest one."""
     choices = list(known)
@@ -24,11 +28,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` in front of any InputError raised inside."""
+    """Put `place` in front of any of our errors raised inside."""
     try:
         yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+    except BranchnetError as error:
+        raise type(error)(f"{place}: {error}") from None
 
 
 def some_of(names: Sequence[object], most: int = 3) -> str:

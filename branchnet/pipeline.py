@@ -1,4 +1,4 @@
-"""The steps of a design, in order: connect, size, place, check."""
+"""The steps of a design, in order: read, solve, build the graph, review."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -10,20 +10,19 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
+from branchnet.arrays import Floats
+from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.formats.design_file import Design, parse_design, read_toml
 from branchnet.formats.files import PathLike
 from branchnet.network import build
 from branchnet.network.result import to_graph
 from branchnet.network.schema import EDGE_ATTRIBUTES, NODE_ATTRIBUTES
-from branchnet.network.tree import Tree
-from branchnet.optimise.placement import place
+from branchnet.optimise.layout import Layout
 from branchnet.optimise.search import Settings
-from branchnet.optimise.topology import reconnect
-from branchnet.physics.channel import least_power, size_channels
-from branchnet.physics.conditions import Duty
+from branchnet.optimise.solve import Aims, solve
+from branchnet.physics.channel import Channel, size_channels
 from branchnet.physics.fluid import Fluid
-from branchnet.physics.model import ChannelModel
 from branchnet.review import review
 
 
@@ -42,29 +41,35 @@ def design_network(
     outlets: ArrayLike,
     flow: ArrayLike,
     fluid: Fluid | str,
-    alpha: float,
+    alpha: float | None = None,
     *,
     names: Sequence[Hashable] | None = None,
+    outlet_pressure: Any = "free",
+    outlet_length: float = OUTLET_LENGTH,
     effort: str = "normal",
     seed: int = 0,
     **options: Any,
 ) -> nx.DiGraph:
     """The least-power tree from an inlet to (n, 2) or (n, 3) outlets. All SI.
 
-    `flow` is the total, shared equally, or one flow for each outlet. `effort` is quick, normal
-    or thorough. `options` are those of `optimal_channel`.
+    `flow` is the total, shared equally, or one flow for each outlet. `outlet_pressure` is "free",
+    "equal", or each outlet's pressure, as a list or by name. `effort` is quick, normal or
+    thorough. `options` are those of `optimal_channel`; one of `volume`, `pressure_drop`,
+    `inlet_radius` and `wall_shear_stress` may replace `alpha`.
     """
-    model = ChannelModel.of(fluid, alpha, **options)
+    aims = Aims.of(fluid, alpha, Settings(effort, seed), outlet_length, options)
     ports = build.with_flows(inlet, outlets, flow, names)
-    return _run(Design(model, ports, Settings(effort, seed), []))
+    return _run(Design(build.with_pressures(ports, outlet_pressure), aims, []))
 
 
 def optimise_network(
     graph: nx.Graph,
     fluid: Fluid | str,
-    alpha: float,
+    alpha: float | None = None,
     *,
     flow: float | None = None,
+    outlet_pressure: str | Mapping[Hashable, float] = "free",
+    outlet_length: float = OUTLET_LENGTH,
     search: bool = False,
     effort: str = "normal",
     seed: int = 0,
@@ -74,12 +79,15 @@ def optimise_network(
 
     The inlet and the outlets need a `pos`. An outlet has a `flow`, or shares what is left of the
     total `flow`. A junction with `fixed` stays at its `pos`, and an edge may have a `roughness`.
-    Other attributes are copied. With `search`, the connections are only a start for the search of
-    `design_network`. `options` are those of `optimal_channel`.
+    Other attributes are copied. With `search`, the connections are only a start. The rest is as
+    for `design_network`.
     """
-    model = ChannelModel.of(fluid, alpha, **options)
-    tree, settings = build.from_graph(graph, flow), Settings(effort, seed)
-    result = _run(Design(model, tree, settings if search else None, []), graph.name or "network")
+    settings = Settings(effort, seed)
+    aims = Aims.of(fluid, alpha, settings if search else None, outlet_length, options)
+    if not isinstance(outlet_pressure, str | Mapping):
+        raise InputError('outlet_pressure must be "free", "equal", or a dictionary by outlet')
+    tree = build.with_pressures(build.from_graph(graph, flow), outlet_pressure)
+    result = _run(Design(tree, aims, []), graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.
     kept = graph.subgraph(compress(tree.names, tree.fixed)) if search else graph
     for name, data in result.nodes(data=True):
@@ -95,35 +103,33 @@ def _without(attributes: Mapping[str, Any], ours: set[str]) -> dict[str, Any]:
 
 
 def _run(design: Design, name: str = "network") -> nx.DiGraph:
-    model, tree, notes = design.model, design.tree, list(design.warnings)
-    if design.search:
-        tree, stopped = reconnect(
-            tree, lambda flow: least_power(Duty.of(model, flow)), design.search
-        )
-        if stopped:
-            notes.append(
-                "the search was interrupted, so this is only the best tree found until then"
-            )
-    placement = place(tree, least_power(_duty(model, tree)))
-    tree = placement.tree
-    duty = _duty(model, tree)
-    channels, caveats = size_channels(duty[1:])
-    port_flows = np.append(duty.flow[0], tree.demand[1:])
-    ports, _ = size_channels(replace(duty, flow=port_flows)[tree.is_port])
-
-    attributes = {"name": str(name), **model.stored(), "placement_gap": placement.gap}
-    graph = to_graph(tree, channels, np.column_stack([ports.width, ports.depth]), attributes)
-    nx.set_node_attributes(graph, placement.merged, "merged")
-    warnings, graph.graph["touches"] = review(graph, tree, channels, caveats)
-    graph.graph["warnings"] = notes + warnings
+    layout = solve(design.tree, design.aims)
+    tree, model, budget = layout.tree, layout.duty.model, design.aims.budget
+    channels, caveats = size_channels(layout.duty, layout.sized)
+    pressures = "free" if not tree.is_balanced else "given" if np.nanstd(tree.pressure) else "equal"
+    attributes = {
+        "name": str(name),
+        **model.stored(),
+        "outlet_pressure": pressures,
+        "budget": budget and {budget.name: budget.value},
+        "placement_gap": layout.gap,
+        "catalogue_cost": layout.catalogue_cost,
+        "warnings": list(design.warnings),
+    }
+    stated = {key: value for key, value in attributes.items() if value is not None}
+    graph = to_graph(tree, channels, _port_sizes(layout, channels), stated)
+    nx.set_node_attributes(graph, layout.merged, "merged")
+    review(graph, layout, channels, caveats)
     return graph
 
 
-def _duty(model: ChannelModel, tree: Tree) -> Duty:
-    """A row for each node's channel. The inlet's row has the total flow and its first wall."""
-    common = np.isnan(tree.roughness)
-    if model.relative_roughness is not None and not common.all():
-        raise InputError("a channel's own roughness and relative_roughness exclude each other")
-    roughness = np.where(common, model.roughness, tree.roughness)
-    roughness[0] = roughness[1]
-    return Duty.of(model, tree.flow, roughness=roughness)
+def _port_sizes(layout: Layout, channels: Channel) -> Floats:
+    """(k, 2) width and depth: of a port's one channel, or else the optimum for its own flow."""
+    tree = layout.tree
+    duty = tree.duty(layout.duty.model)
+    flows = np.append(duty.flow[0], tree.demand[1:])
+    optimal, _ = size_channels(replace(duty, flow=flows)[tree.is_port])
+    ports = np.flatnonzero(tree.is_port)
+    own = np.column_stack([channels.width, channels.depth])[np.maximum(ports - 1, 0)]
+    has_one = tree.daughters[ports] == (ports == 0)
+    return np.where(has_one[:, None], own, np.column_stack([optimal.width, optimal.depth]))

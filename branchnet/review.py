@@ -7,8 +7,10 @@ from branchnet.errors import counted, some_of
 from branchnet.geometry.ports import blocked_ports, with_stubs
 from branchnet.geometry.touches import touching_pairs
 from branchnet.geometry.tubes import Tubes
-from branchnet.network.schema import channel_name
-from branchnet.network.tree import Tree
+from branchnet.network.flow_solver import Boundary
+from branchnet.network.pipework import Pipework
+from branchnet.network.simulation import losses_warning
+from branchnet.optimise.layout import Layout
 from branchnet.optimise.placement import ACCEPTED_GAP
 from branchnet.physics.channel import Channel
 from branchnet.physics.validity import Caveat
@@ -16,24 +18,60 @@ from branchnet.physics.validity import Caveat
 MOST_TOUCHES_LISTED = 10_000
 
 
-def review(
-    graph: nx.DiGraph, tree: Tree, channels: Channel, caveats: list[Caveat]
-) -> tuple[list[str], list[list[str]]]:
-    """The warnings, and the names of each pair of channels that touch."""
+def review(graph: nx.DiGraph, layout: Layout, channels: Channel, caveats: list[Caveat]) -> None:
+    """Add the graph's warnings and touches, and the flow that each outlet gets when built."""
+    tree = layout.tree
+    pipework = Pipework(
+        layout.duty.model,
+        tree.names,
+        tree.pos,
+        inlet=0,
+        outlets=np.flatnonzero(tree.demand > 0),
+        source=tree.parent[1:],
+        target=np.arange(1, len(tree)),
+        length=tree.length[1:],
+        size=np.array([channels.width, channels.depth]),
+        roughness=layout.duty.roughness,
+    )
     stubby = Caveat(
-        tree.length[1:] < 2 * channels.radius,
+        pipework.length < 2 * channels.radius,
         "shorter than one diameter, where the laws for developed flow are only rough",
     )
-    warnings = [_worded(tree, caveat) for caveat in (*caveats, stubby) if caveat.where.any()]
-    if (gap := graph.graph["placement_gap"]) > ACCEPTED_GAP:
+    warnings = graph.graph["warnings"]
+    warnings += layout.notes
+    warnings += [
+        caveat.naming(pipework.label) for caveat in (*caveats, stubby) if caveat.where.any()
+    ]
+    if layout.gap and layout.gap > ACCEPTED_GAP:
         warnings.append(
-            f"junction placement did not converge: the power may be up to {gap:.1e} of itself "
-            "above the least for these connections"
+            f"junction placement did not converge: the power may be up to {layout.gap:.1e} of "
+            "itself above the least for these connections"
         )
+    warnings += _deliver(graph, layout, channels, pipework)
+    warnings += _inspect(graph, tree.is_balanced)
 
-    tubes = with_stubs(Tubes.of(graph))
+
+def _deliver(graph: nx.DiGraph, layout: Layout, channels: Channel, pipework: Pipework) -> list[str]:
+    """Simulate with the outlets open, or at the pressures that they were balanced for."""
+    tree, built = layout.tree, pipework.channels(channels.flow)
+    inflow = np.append(tree.demand.sum(), np.zeros(len(tree) - 1))
+    boundary = Boundary(tree.demand > 0, np.nan_to_num(tree.pressure), 0 * inflow, inflow)
+    flows = pipework.solve(built, boundary, with_losses=False)
+    delivered = pipework.outflow(flows.flow)[pipework.outlets].tolist()
+    for node, flow in zip(pipework.outlets.tolist(), delivered, strict=True):
+        graph.nodes[tree.names[node]]["delivered_flow"] = flow
+    warnings = [] if flows.converged else ["the delivered flows did not converge, and are rough"]
+    drop = channels.pressure_gradient * pipework.length
+    if tree.is_balanced and (warning := losses_warning(pipework, built, channels.flow, drop)):
+        warnings.append(warning)
+    return warnings
+
+
+def _inspect(graph: nx.DiGraph, balanced: bool) -> list[str]:
+    tubes, warnings = with_stubs(Tubes.of(graph)), []
     pairs = touching_pairs(tubes)
     touches = [[tubes.label(a), tubes.label(b)] for a, b in pairs[:MOST_TOUCHES_LISTED].tolist()]
+    graph.graph["touches"] = touches
     if touches:
         more = "at least " if len(touches) < len(pairs) else ""
         warnings.append(
@@ -46,12 +84,11 @@ def review(
             f"another channel touches the opening of {counted(len(blocked), 'port')} "
             f"({some_of(blocked)}); move the ports apart, or raise alpha for narrower channels"
         )
-    return warnings, touches
-
-
-def _worded(tree: Tree, caveat: Caveat) -> str:
-    nodes = np.flatnonzero(caveat.where) + 1
-    names = [channel_name(tree.names[tree.parent[node]], tree.names[node]) for node in nodes[:2]]
-    examples = ", ".join(names + ["..."] * (len(nodes) > 2))
-    verb = "is" if len(nodes) == 1 else "are"
-    return f"{counted(len(nodes), 'channel')} ({examples}) {verb} {caveat.text}"
+    stubs = [tubes.names[node] for node in tubes.target[tubes.channel < 0].tolist()]
+    if balanced and (buried := [name for name in stubs if graph.nodes[name]["kind"] == "outlet"]):
+        warnings.append(
+            "in the solid, a wider channel swallows the own channel of "
+            f"{counted(len(buried), 'outlet')} "
+            f"({some_of(buried)}), which will upset the balance there; raise outlet_length"
+        )
+    return warnings

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import branchnet as bn
-from branchnet.formats.table import FORMATS
+from branchnet.formats.table import FORMATS, default_formats
 from tests.conftest import ROOT
 
 DESIGN = """
@@ -54,7 +54,9 @@ def test_examples_write_every_format(example, command):
     status, out, _ = command("design", example)
     assert status == 0
     assert len(out.splitlines()) < 12
-    assert set(outputs(f"exports/{example.stem}")) == {f.file_name for f in FORMATS.values()}
+    assert set(outputs(f"exports/{example.stem}")) == {
+        FORMATS[f].file_name for f in default_formats()
+    }
 
 
 def test_a_second_process_writes_the_same_bytes(command):
@@ -132,7 +134,7 @@ def test_an_ignored_column_is_reported(command):
         ([('"mL/min"', '"mL"')], "[units] flow: 'mL' is not a unit of flow"),
         ([('"1000 W/m^3"', "inf")], "[cost] alpha: must be a finite"),
         ([('"1000 W/m^3"', "0")], "[cost] alpha: must be positive"),
-        ([('alpha = "1000 W/m^3"', "")], "[cost] alpha is missing"),
+        ([('alpha = "1000 W/m^3"', "")], "[cost]: give one of alpha"),
         (
             [("roughness =", "roughnes =")],
             "[channels]: unknown key 'roughnes'; did you mean 'roughness'",
@@ -152,6 +154,7 @@ def test_an_ignored_column_is_reported(command):
         ([("-30,10,b", "nan,10,b")], "outlets.csv: line 3, column y: 'nan' is not a finite"),
         ([("-30,10,b", ",10,b")], "line 3, column y: is empty"),
         ([("-30,10,b", "-30,5,10,b")], "line 3 has 5 cells"),
+        ([("-30,10,b", "-30,10,Total")], "line 3, column name: looks like a sum"),
         ([("-30,10,b", "-30,10,a")], "'a' is used more than once"),
         ([("x,y,flow,name", "x;y;flow;name")], "no column 'x'"),
         ([(PORTS, PORTS + "\nflow = 16")], "add up to"),

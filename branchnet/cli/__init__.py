@@ -8,14 +8,14 @@ from typing import Annotated
 import typer
 
 from branchnet import __version__
-from branchnet.cli import chart, design, export, radius
+from branchnet.cli import chart, design, export, radius, simulate
 from branchnet.cli.console import tell
-from branchnet.errors import InputError
+from branchnet.errors import BranchnetError, InfeasibleError
 
-BAD_INPUT = 2
+BAD_INPUT, CANNOT_BE_MET = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-for _command in (design.design, radius.radius, export.export, chart.chart):
+for _command in (design.design, radius.radius, export.export, chart.chart, simulate.simulate):
     app.command()(_command)
 
 
@@ -48,8 +48,8 @@ def main(arguments: list[str] | None = None) -> None:
     log.addHandler(notices)
     try:
         app(arguments, prog_name="branchnet")
-    except InputError as error:
+    except BranchnetError as error:
         tell(f"error: {error}")
-        sys.exit(BAD_INPUT)
+        sys.exit(CANNOT_BE_MET if isinstance(error, InfeasibleError) else BAD_INPUT)
     finally:
         log.removeHandler(notices)

@@ -7,7 +7,7 @@ import typer
 
 import branchnet as bn
 from branchnet.cli.console import tell, warn
-from branchnet.formats.table import FORMATS, MOST_CHANNELS_DRAWN, chosen_formats
+from branchnet.formats.table import MOST_CHANNELS_DRAWN, chosen_formats, default_formats
 
 
 def design(
@@ -16,7 +16,7 @@ def design(
         Path | None, typer.Option(metavar="DIR", help="[default: exports/<design name>]")
     ] = None,
     formats: Annotated[
-        str | None, typer.Option(metavar="LIST", help=f"[default: {','.join(FORMATS)}]")
+        str | None, typer.Option(metavar="LIST", help=f"[default: {','.join(default_formats())}]")
     ] = None,
 ) -> None:
     """Design a network from a design file, and write its files."""

@@ -37,6 +37,7 @@ CHANNELS = {
     "bend_radius": "The radius of the coil that the channel follows.",
     "porosity": "The void fraction of a packed channel.",
     "particle_diameter": "The size of the packing.",
+    "catalogue": 'The radii on offer, such as "1 mm,1.5 mm,2 mm".',
 }
 # A bare 20 is rarely meant as 20 m, so these need their unit.
 _LENGTHS = {
@@ -47,6 +48,7 @@ _LENGTHS = {
     "slip_length",
     "bend_radius",
     "particle_diameter",
+    "catalogue",
 }
 
 
@@ -72,26 +74,25 @@ def with_options(*groups: dict[str, str]) -> Callable[[Command], Command]:
     return decorate
 
 
-def fluid_of(options: dict[str, str | None]) -> Any:
-    """The Fluid that the options describe, or None if they name none."""
+def fluid_of(options: dict[str, str | None], base: dict[str, float] | None = None) -> Any:
+    """The Fluid that the options make of `base` or of water; None if there are none."""
     from branchnet.formats.design_schema import FluidTable
 
     if not (given := _given(options, FLUID)):
         return None
-    if "fluid" in given or not ({"viscosity", "consistency"} & set(given) and "density" in given):
+    if "fluid" in given or not isinstance(base, dict):
         given["name"] = given.pop("fluid", DEFAULT_FLUID)
-    return _validated(FluidTable, given).fluid()
+    return _validated(FluidTable, given).fluid(base)
 
 
 def channel_options_of(options: dict[str, str | None]) -> dict[str, Any]:
     """The cost and wall options that were given, in SI."""
     from branchnet.formats.design_schema import Channels, Cost
 
-    cost = _given(options, COST)
-    checked = _validated(Cost, {"alpha": DEFAULT_ALPHA} | cost).given()
-    return {key: checked[key] for key in cost} | _validated(
-        Channels, _given(options, CHANNELS)
-    ).given()
+    channels = _given(options, CHANNELS)
+    if "catalogue" in channels:
+        channels["catalogue"] = channels["catalogue"].split(",")
+    return _validated(Cost, _given(options, COST)).given() | _validated(Channels, channels).given()
 
 
 def _given(options: dict[str, str | None], group: dict[str, str]) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from branchnet.arrays import positive_number
 from branchnet.errors import InputError, located
 from branchnet.formats import point_table
 from branchnet.formats.design_schema import DesignFile, Network, Units, validated
@@ -13,15 +14,15 @@ from branchnet.formats.files import read_text
 from branchnet.network import build
 from branchnet.network.generate import branching_tree
 from branchnet.network.tree import Tree
+from branchnet.optimise.budget import split_cost
 from branchnet.optimise.search import Settings
+from branchnet.optimise.solve import Aims
 from branchnet.physics.model import ChannelModel
 
 
 class Design(NamedTuple):
-    model: ChannelModel
     tree: Tree
-    # None to keep the tree's connections.
-    search: Settings | None
+    aims: Aims
     warnings: list[str]
 
 
@@ -42,13 +43,21 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     file = validated(DesignFile, data, bare)
     with located("[fluid]"):
         fluid = file.fluid.fluid()
-    if not (file.cost.alpha or file.cost.wall_cost):
+    cost = file.cost.given()
+    with located("[cost]"):
+        alpha, budget = split_cost(cost.pop("alpha", None), cost)
+    if not (alpha or file.cost.wall_cost):
         raise InputError("[cost] alpha: must be positive, not 0")
     with located("[channels]"):
-        model = ChannelModel.of(fluid, **file.cost.given(), **file.channels.given())
+        model = ChannelModel.of(fluid, alpha, **cost, **file.channels.given())
     warnings: list[str] = []
-    tree = _tree(file.network, folder, bare, warnings)
-    return Design(model, tree, _search(file.network), warnings)
+    tree, pressures = _tree(file.network, folder, bare, warnings)
+    with located("[network]"):
+        if pressures and file.network.outlet_pressure is not None:
+            raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
+        tree = build.with_pressures(tree, pressures or file.network.outlet_pressure or "free")
+        outlet_length = positive_number("outlet_length", file.network.outlet_length)
+    return Design(tree, Aims(model, budget, _search(file.network), outlet_length), warnings)
 
 
 def _search(network: Network) -> Settings | None:
@@ -59,7 +68,10 @@ def _search(network: Network) -> Settings | None:
     return settings if network.search or network.outlets is not None else None
 
 
-def _tree(network: Network, folder: Path, bare: Mapping[str, float], warnings: list[str]) -> Tree:
+def _tree(
+    network: Network, folder: Path, bare: Mapping[str, float], warnings: list[str]
+) -> tuple[Tree, dict[Hashable, float]]:
+    """The tree, and the outlets' pressures if its table gives any."""
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
     if len(sources) != 1:
         found = f", not {' and '.join(sources)}" if sources else ""
@@ -80,14 +92,16 @@ def _tree(network: Network, folder: Path, bare: Mapping[str, float], warnings: l
                 raise InputError("needs the total flow; add flow under [network]")
             inlet = network.inlet or (0.0, 0.0)
             shape = network.generator.given()
-            return build.from_graph(branching_tree(flow=network.flow, inlet=inlet, **shape))
+            return build.from_graph(branching_tree(flow=network.flow, inlet=inlet, **shape)), {}
         if network.nodes is not None:
             if network.inlet is not None:
                 raise InputError("the inlet is the row without a parent; remove inlet")
             nodes = table(network.nodes, point_table.NODE_COLUMNS, ("id", "parent", "x", "y"))
-            return build.from_nodes(point_table.nodes_of(nodes), network.flow)
+            tree = build.from_nodes(point_table.nodes_of(nodes), network.flow)
+            return tree, nodes.by_name("pressure", nodes.texts("id"))
         if network.inlet is None:
             raise InputError("needs an inlet; add one, such as inlet = [0, 0]")
         outlets = table(network.outlets, point_table.OUTLET_COLUMNS, ("x", "y"))
         points, flows, names = point_table.outlets_of(outlets)
-        return build.star(network.inlet, points, flows, network.flow, names)
+        tree = build.star(network.inlet, points, flows, network.flow, names)
+        return tree, outlets.by_name("pressure", tree.names[1:])

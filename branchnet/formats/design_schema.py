@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located, unknown
 from branchnet.formats.units import to_si, unit_factor
 from branchnet.physics.fluid import Fluid
@@ -80,13 +81,18 @@ class FluidTable(Table):
     flow_index: Number | None = None
     yield_stress: Annotated[float, _quantity("stress")] | None = None
 
-    def fluid(self) -> Fluid:
+    def fluid(self, base: Mapping[str, float] | None = None) -> Fluid:
+        """The keys laid over the preset, or else over `base`."""
         values = self.given()
-        preset = vars(Fluid.preset(values.pop("name"))) if self.name is not None else {}
-        n = values.get("flow_index", 1.0)
+        preset = (
+            vars(Fluid.preset(values.pop("name"))) if self.name is not None else dict(base or {})
+        )
+        if self.viscosity is not None:
+            preset = preset | {"flow_index": 1.0}
+        n = values.get("flow_index", preset.get("flow_index", 1.0))
         if self.viscosity is not None and self.consistency is not None:
             raise InputError("viscosity and consistency exclude each other; keep one")
-        if n != 1 and self.consistency is None:
+        if n != preset.get("flow_index", 1.0) and self.consistency is None:
             raise InputError("a flow_index other than 1 needs consistency (Pa s^n), not viscosity")
         if self.consistency is not None:
             with located("consistency"):
@@ -106,7 +112,11 @@ class FluidTable(Table):
 
 
 class Cost(Table):
-    alpha: Annotated[float, _quantity("cost per volume")]
+    alpha: Annotated[float, _quantity("cost per volume")] | None = None
+    volume: Annotated[float, _quantity("volume")] | None = None
+    pressure_drop: Annotated[float, _quantity("pressure")] | None = None
+    inlet_radius: Length | None = None
+    wall_shear_stress: Annotated[float, _quantity("stress")] | None = None
     wall_cost: Annotated[float, _quantity("cost per area")] | None = None
 
 
@@ -124,6 +134,7 @@ class Channels(Table):
     bend_radius: Length | None = None
     porosity: Number | None = None
     particle_diameter: Length | None = None
+    catalogue: list[Length] | None = None
 
 
 class Generator(Table):
@@ -145,6 +156,8 @@ class Network(Table):
     search: bool | None = None
     effort: str = "normal"
     seed: Count = 0
+    outlet_pressure: str | None = None
+    outlet_length: Number = OUTLET_LENGTH
 
 
 class DesignFile(Table):

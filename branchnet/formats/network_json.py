@@ -49,6 +49,14 @@ def _line(item: dict[str, Any]) -> str:
 
 def load(path: PathLike) -> nx.DiGraph:
     """The designed network in a network.json."""
+    graph = read_graph(path)
+    with located(path):
+        require_designed(graph)
+    return graph
+
+
+def read_graph(path: PathLike) -> nx.DiGraph:
+    """The graph in a network.json, whose attributes may be incomplete."""
     text = read_text(Path(path))
     with located(path):
         try:
@@ -62,10 +70,8 @@ def load(path: PathLike) -> nx.DiGraph:
                     f"has format version {version}, and this branchnet reads up to "
                     f"{FORMAT_VERSION}; upgrade branchnet"
                 )
-            graph = nx.node_link_graph(data, directed=True, multigraph=False, edges="edges")
+            return nx.node_link_graph(data, directed=True, multigraph=False, edges="edges")
         except InputError:
             raise
         except (KeyError, TypeError, AttributeError, ValueError):
             raise InputError("is not a network; give the network.json of a design") from None
-        require_designed(graph)
-    return graph

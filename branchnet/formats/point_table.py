@@ -2,8 +2,10 @@
 
 import csv
 import io
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,10 +18,19 @@ from branchnet.formats.files import read_text
 from branchnet.formats.units import split_quantity, to_si, unit_factor
 from branchnet.network.build import Node
 
-OUTLET_COLUMNS = ("x", "y", "z", "flow", "name")
-NODE_COLUMNS = ("id", "parent", "x", "y", "z", "flow", "fixed", "roughness")
-_KINDS = {"x": "length", "y": "length", "z": "length", "roughness": "length", "flow": "flow"}
+OUTLET_COLUMNS = ("x", "y", "z", "flow", "name", "pressure")
+NODE_COLUMNS = ("id", "parent", "x", "y", "z", "flow", "fixed", "roughness", "pressure")
+_KINDS = {
+    "x": "length",
+    "y": "length",
+    "z": "length",
+    "roughness": "length",
+    "flow": "flow",
+    "pressure": "pressure",
+    "resistance": "resistance",
+}
 _HEADER_WITH_UNIT = re.compile(r"(\w+)\s*[(\[](.*)[)\]]")
+_SUMS = {"total", "sum"}
 _YES, _NO = {"1", "true", "yes", "y", "x"}, {"", "0", "false", "no", "n"}
 
 
@@ -53,10 +64,15 @@ class Table:
         axes = "xyz" if any(self.texts("z")) else "xy"
         return np.column_stack([self.numbers(axis) for axis in axes])
 
+    def by_name(self, column: str, names: Sequence[Hashable]) -> dict[Hashable, float]:
+        """The cells of a column that are not empty."""
+        values = self.numbers(column).tolist()
+        return {name: x for name, x in zip(names, values, strict=True) if not math.isnan(x)}
+
     def numbers(self, column: str) -> Floats:
         """The column in SI, NaN where a cell is empty."""
         kind = _KINDS[column]
-        bare = self.bare.get(column, self.bare[kind])
+        bare = self.bare.get(column, self.bare.get(kind, 1.0))
         values = np.full(len(self), np.nan)
         for row, cell in enumerate(self.cells.get(column, ())):
             try:
@@ -152,7 +168,30 @@ def outlets_of(table: Table) -> tuple[Floats, Floats, list[str | None]]:
         table.refuse(axis, np.isnan(values), "is empty; every outlet needs this coordinate")
     flows = table.numbers("flow")
     table.refuse("flow", flows <= 0, "must be positive; correct it, or remove the outlet")
-    return points, flows, [name or None for name in table.texts("name")]
+    names = table.texts("name")
+    table.refuse(
+        "name",
+        [name.lower() in _SUMS for name in names],
+        "looks like a sum of the other rows; remove it",
+    )
+    return points, flows, [name or None for name in names]
+
+
+def outlet_conditions(
+    path: Path, nodes: Mapping[str, Hashable]
+) -> dict[str, dict[Hashable, float]]:
+    """The arguments of `simulate` that a table of names, pressures and resistances gives."""
+    table = read_table(path, ("name", "pressure", "resistance"), ("name",), {})
+    names = [nodes.get(name, name) for name in table.texts("name")]
+    table.refuse(
+        "name",
+        [count > 1 for count in map(Counter(names).__getitem__, names)],
+        "is listed twice; keep one",
+    )
+    columns = [column for column in ("pressure", "resistance") if column in table.cells]
+    if not columns:
+        raise InputError(f"{path}: needs a column 'pressure' or 'resistance'; add one")
+    return {f"outlet_{column}": table.by_name(column, names) for column in columns}
 
 
 def nodes_of(table: Table) -> list[Node]:

@@ -1,12 +1,15 @@
 """A designed network in a few lines."""
 
 from collections import Counter
+from statistics import median
 
 import networkx as nx
 
 from branchnet.errors import counted
 from branchnet.formats.text import number, printable, quantity
 from branchnet.network.schema import REGIMES, require_designed
+
+_AS_DESIGNED = 1e-3
 
 
 def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
@@ -18,10 +21,11 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     inlet = next(name for name, kind in graph.nodes(data="kind") if kind == "inlet")
     flow = sum(flow for *_, flow in graph.out_edges(inlet, data="flow"))
     length = sum(length for *_, length in graph.edges(data="length"))
+    pressures = [pressure for _, pressure in graph.nodes(data="pressure")]
     return {
         "network": f"{counted(kinds['outlet'], 'outlet')}, {counted(kinds['junction'], 'junction')}"
         f", {counted(len(radii), 'channel')}, {quantity(length, 'm')} in all",
-        "flow": f"{quantity(flow, 'm^3/s')} at {quantity(graph.nodes[inlet]['pressure'], 'Pa')} "
+        "flow": f"{quantity(flow, 'm^3/s')} at {quantity(max(pressures) - min(pressures), 'Pa')} "
         "above the lowest outlet",
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
         f"{quantity(facts['pumping_power'], 'W')}",
@@ -29,9 +33,44 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         "radius": f"{quantity(min(radii), 'm')} to {quantity(max(radii), 'm')}",
         "Re": f"{number(min(reynolds))} to {number(max(reynolds))}: "
         + ", ".join(f"{regimes[regime]:,} {regime}" for regime in REGIMES if regimes[regime]),
-        "placement": f"proven within {max(facts['placement_gap'], 1e-15):.1e} of the least power "
-        "for these connections",
+        **_optional_figures(graph),
     }
+
+
+def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
+    facts, figures = graph.graph, {}
+    if isinstance(budget := facts.get("budget"), dict):
+        figures["alpha"] = (
+            f"{number(facts['alpha'])} W/m^3, implied by the {', '.join(budget)} budget"
+        )
+    if isinstance(cost := facts.get("catalogue_cost"), float):
+        figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
+    if isinstance(gap := facts.get("placement_gap"), float):
+        figures["placement"] = (
+            f"proven within {max(gap, 1e-15):.1e} of the least power for these connections"
+        )
+    shares = sorted(
+        node["delivered_flow"] / node["flow"]
+        for _, node in graph.nodes(data=True)
+        if node["kind"] == "outlet"
+    )
+    error = max(1 - shares[0], shares[-1] - 1, 1e-15)
+    if facts["outlet_pressure"] != "free":
+        figures["balance"] = (
+            f"at {facts['outlet_pressure']} pressures, every outlet gets its flow within "
+            f"{error:.0e}"
+        )
+    elif error < _AS_DESIGNED:
+        figures["if open"] = f"outlets at one pressure get their flows within {_AS_DESIGNED:.1%}"
+    else:
+        low, middle, high = (
+            f"{number(round(100 * x, 1) + 0.0)}%" for x in (shares[0], median(shares), shares[-1])
+        )
+        figures["if open"] = (
+            f"outlets at one pressure get {low} to {high} of their flows (median {middle}); "
+            'to cure that, set outlet_pressure = "equal"'
+        )
+    return figures
 
 
 def summary(graph: nx.DiGraph) -> str:

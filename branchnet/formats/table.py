@@ -1,5 +1,6 @@
 """The table of output formats. A format is a module with ``write(graph, path)``."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 from importlib import import_module
@@ -19,16 +20,23 @@ MOST_CHANNELS_DRAWN = 50_000
 class Format(NamedTuple):
     file_name: str
     module: str
-    drawn: bool = False
+    # It is written by default for networks of up to this many channels.
+    default_up_to: float
 
 
 FORMATS = {
-    "json": Format("network.json", "formats.network_json"),
-    "csv": Format("channels.csv", "formats.channels_csv"),
-    "svg": Format("layout.svg", "formats.svg", drawn=True),
-    "stl": Format("lumen.stl", "formats.stl", drawn=True),
-    "html": Format("report.html", "plots.report", drawn=True),
+    "json": Format("network.json", "formats.network_json", math.inf),
+    "csv": Format("channels.csv", "formats.channels_csv", math.inf),
+    "svg": Format("layout.svg", "formats.svg", MOST_CHANNELS_DRAWN),
+    "stl": Format("lumen.stl", "formats.stl", MOST_CHANNELS_DRAWN),
+    "html": Format("report.html", "plots.report", MOST_CHANNELS_DRAWN),
+    "epanet": Format("network.inp", "formats.epanet", 0),
+    "svzerod": Format("svzerod.json", "formats.svzerod", 0),
 }
+
+
+def default_formats(channels: int = 1) -> list[str]:
+    return [name for name, entry in FORMATS.items() if channels <= entry.default_up_to]
 
 
 def chosen_formats(names: str | Iterable[str]) -> list[str]:
@@ -49,8 +57,7 @@ def save(
     """Write a designed network into `folder`, all files or none, and return their paths."""
     _require_designed(graph)
     if formats is None:
-        small = graph.number_of_edges() <= MOST_CHANNELS_DRAWN
-        formats = [name for name, entry in FORMATS.items() if small or not entry.drawn]
+        formats = default_formats(graph.number_of_edges())
     writers = {
         Path(folder, FORMATS[name].file_name): partial(_write, graph, name)
         for name in chosen_formats(formats)

@@ -1,8 +1,9 @@
 """Numbers and users' names as people read them."""
 
 import html
+import itertools
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 # The units offered for each SI unit, rising, with their sizes.
@@ -33,7 +34,7 @@ def quantity(value: float, si_unit: str) -> str:
     '20 L/min'
     """
     unit, size = fitting_unit(value, si_unit)
-    return f"{number(value / size)} {unit}".strip()
+    return f"{number(value / size)} {unit}".strip() if value else f"0 {si_unit}".strip()
 
 
 def printable(text: Hashable) -> str:
@@ -44,3 +45,17 @@ def printable(text: Hashable) -> str:
 def markup(text: Hashable) -> str:
     """Safe to put in SVG or HTML, as text or as an attribute."""
     return html.escape(printable(text))
+
+
+def identifiers(names: Iterable[Hashable], longest: int) -> dict[Hashable, str]:
+    """A distinct word for each name in a solver's file: the name itself, where that is safe."""
+    names = list(names)
+    safe = re.compile(rf"[A-Za-z0-9_.-]{{1,{longest}}}")
+    taken, words = {str(name).lower() for name in names}, {}
+    spare = (word for k in itertools.count(1) if (word := f"node_{k}") not in taken)
+    used: set[str] = set()
+    for name in names:
+        keeps = safe.fullmatch(str(name)) and str(name).lower() not in used
+        words[name] = str(name) if keeps else next(spare)
+        used.add(words[name].lower())
+    return words

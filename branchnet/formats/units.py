@@ -15,6 +15,10 @@ KINDS = {
     "density": ("kg/m^3", "kg/m^3"),
     "viscosity": ("Pa*s", "mPa*s"),
     "stress": ("Pa", "Pa"),
+    "pressure": ("Pa", "kPa"),
+    "volume": ("m^3", "mL"),
+    "resistance": ("Pa*s/m^3", "Pa*s/mL"),
+    "share": ("dimensionless", "%"),
     "cost per volume": ("W/m^3", "W/m^3"),
     "cost per area": ("W/m^2", "W/m^2"),
 }

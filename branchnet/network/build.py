@@ -1,14 +1,15 @@
 """Checked trees from what users have: a list of outlets, a table of nodes, or a graph."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, finite, positive, positive_number
-from branchnet.errors import InputError, located, some_of
+from branchnet.errors import InputError, located, some_of, unknown
 from branchnet.network.sweeps import depth_first
 from branchnet.network.tree import Tree, require_distinct_places
 
@@ -65,6 +66,7 @@ def star(
         demand=_share_total(demand, total, labels),
         roughness=np.full(count + 1, np.nan),
         names=labels,
+        pressure=np.full(count + 1, np.nan),
     )
     require_distinct_places(tree)
     return tree
@@ -100,7 +102,9 @@ def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
 
     fixed = np.array([node.fixed for node in nodes]) | (demand > 0) | (parent < 0)
     _require(names, fixed & np.isnan(pos[:, 0]), "is a port or is fixed, so it needs a position")
-    tree = Tree(parent, pos, fixed, demand, roughness, names).select(order)
+    tree = Tree(parent, pos, fixed, demand, roughness, names, np.full(len(nodes), np.nan)).select(
+        order
+    )
     require_distinct_places(tree)
     return tree
 
@@ -131,6 +135,35 @@ def with_flows(inlet: Any, outlets: Any, flow: Any, names: Sequence[Hashable] | 
     if flows.ndim:
         return star(inlet, outlets, flows.ravel(), None, names)
     return star(inlet, outlets, None, float(flows), names)
+
+
+def with_pressures(tree: Tree, pressures: Any) -> Tree:
+    """Give each outlet its pressure: "free", "equal", a mapping by name, or a list in order."""
+    outlets = np.flatnonzero(tree.demand > 0)
+    if isinstance(pressures, str):
+        if pressures not in ("free", "equal"):
+            raise unknown("outlet_pressure", pressures, ("free", "equal"))
+        pressures = np.full(len(outlets), 0.0 if pressures == "equal" else np.nan)
+    else:
+        if isinstance(pressures, Mapping):
+            pressures = by_outlet(pressures, [tree.names[node] for node in outlets.tolist()])
+        pressures = finite("outlet_pressure", pressures)
+        if pressures.shape not in ((), outlets.shape):
+            raise InputError(f"outlet_pressure needs one value, or one for each of {len(outlets)}")
+    column = np.full(len(tree), np.nan)
+    column[outlets] = pressures
+    return replace(tree, pressure=column)
+
+
+def by_outlet(values: Any, outlets: Sequence[Hashable]) -> list[Any]:
+    """One value for each outlet, from a mapping by name or from one value for all."""
+    if not isinstance(values, Mapping):
+        return [values] * len(outlets)
+    if strangers := sorted(map(repr, values.keys() - set(outlets))):
+        raise InputError(f"{some_of(strangers)}: not an outlet of this network; check the name")
+    if missing := [name for name in outlets if name not in values]:
+        raise InputError(f"no value is given for {some_of(missing)}; give one for every outlet")
+    return [values[name] for name in outlets]
 
 
 def _directed(graph: nx.Graph) -> nx.DiGraph:

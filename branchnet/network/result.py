@@ -55,13 +55,15 @@ def to_graph(
 
 def _add_nodes(graph: nx.DiGraph, tree: Tree, drop: Floats, port_size: Floats) -> None:
     lost = sum_above(tree.parent, np.append(0.0, drop))
-    is_port = tree.is_port
+    is_port, lowest = tree.is_port, np.nanmin(tree.pressure) if tree.is_balanced else 0.0
+    # Given pressures stand as given, without the rounding of the drops that lead to them.
+    pressures = np.where(np.isnan(tree.pressure), lowest + lost.max() - lost, tree.pressure)
     kinds = np.where(is_port, "outlet", np.where(tree.daughters > 1, "junction", "bend")).tolist()
     kinds[0] = "inlet"
     graph.add_nodes_from(
         (name, {"kind": kind, "pos": pos, "pressure": pressure})
         for name, kind, pos, pressure in zip(
-            tree.names, kinds, tree.pos.tolist(), (lost.max() - lost).tolist(), strict=True
+            tree.names, kinds, tree.pos.tolist(), pressures.tolist(), strict=True
         )
     )
     for node, size in zip(np.flatnonzero(is_port).tolist(), port_size.tolist(), strict=True):

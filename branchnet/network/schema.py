@@ -12,7 +12,7 @@ from branchnet.errors import InputError, unknown
 FORMAT_VERSION = 1
 KINDS = ("inlet", "outlet", "junction", "bend")
 REGIMES = ("laminar", "turbulent", "transition")
-GRAPH_NUMBERS = ("alpha", "wall_cost", "power", "pumping_power", "volume", "placement_gap")
+GRAPH_NUMBERS = ("alpha", "wall_cost", "power", "pumping_power", "volume")
 # Each numeric edge attribute that every channel has, with its unit.
 EDGE_UNITS = {
     "flow": "m^3/s",
@@ -25,7 +25,7 @@ EDGE_UNITS = {
     "power": "W",
     "exponent": "",
 }
-NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port"}
+NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness"}
 
 
@@ -61,7 +61,13 @@ def require_designed(graph: nx.DiGraph) -> None:
         raise InputError("the network has no channels; design it again")
     for key in GRAPH_NUMBERS:
         _require_numbers("the graph", key, graph.graph.get(key))
-    for key, kind in (("fluid", dict), ("wall", dict), ("warnings", list), ("name", str)):
+    for key, kind in (
+        ("fluid", dict),
+        ("wall", dict),
+        ("warnings", list),
+        ("name", str),
+        ("outlet_pressure", str),
+    ):
         if not isinstance(graph.graph.get(key), kind):
             raise _damaged("the graph", key)
     for name, data in graph.nodes(data=True):
@@ -76,6 +82,9 @@ def require_designed(graph: nx.DiGraph) -> None:
             if not isinstance(port, list | tuple) or len(port) != 2:
                 raise _damaged(f"node {name!r}", "port")
             _require_numbers(name, "port", *port, above=0.0)
+        if data["kind"] == "outlet":
+            _require_numbers(name, "flow", data.get("flow"), above=0.0)
+            _require_numbers(name, "delivered_flow", data.get("delivered_flow"))
     sizes = ["flow", "radius", "length", "reynolds"]
     if graph.graph["wall"].get("section") != "circle":
         sizes += ["width", "depth"]

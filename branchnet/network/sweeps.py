@@ -16,6 +16,15 @@ def sum_below(parent: Ints, values: Floats) -> Floats:
 
 
 @kernel
+def highest_below(parent: Ints, values: Floats) -> Floats:
+    """For each node, the highest of `values` in its subtree."""
+    highest = values.copy()
+    for node in range(len(parent) - 1, 0, -1):
+        highest[parent[node]] = max(highest[parent[node]], highest[node])
+    return highest
+
+
+@kernel
 def sum_above(parent: Ints, values: Floats) -> Floats:
     """For each node, the sum of `values` over its path from the root."""
     total = values.copy()

@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError
 from branchnet.network.sweeps import depth_first, sum_below
+from branchnet.physics.conditions import Duty
+from branchnet.physics.model import ChannelModel
 
 # Fixed nodes closer than this share of the design's size are at one place.
 SAME_PLACE = 1e-9
@@ -31,6 +33,8 @@ class Tree:
     roughness: Floats
     # None for a junction that has no name yet.
     names: list[Hashable]
+    # NaN unless the node is an outlet whose pressure is given.
+    pressure: Floats
 
     def __len__(self) -> int:
         return len(self.parent)
@@ -50,6 +54,15 @@ class Tree:
         return (self.demand > 0) | (self.parent < 0)
 
     @property
+    def is_balanced(self) -> bool:
+        """Whether the outlets' pressures are given."""
+        return not np.isnan(self.pressure).all()
+
+    @property
+    def is_star(self) -> bool:
+        return not self.parent[1:].any()
+
+    @property
     def daughters(self) -> Ints:
         return np.bincount(self.parent[1:], minlength=len(self))
 
@@ -57,6 +70,15 @@ class Tree:
     def extent(self) -> float:
         """The longest side of the box around the fixed nodes."""
         return float(np.ptp(self.pos[self.fixed], axis=0).max())
+
+    def duty(self, model: ChannelModel) -> Duty:
+        """A row for each node's channel. The inlet's row has the total flow and its first wall."""
+        common = np.isnan(self.roughness)
+        if model.relative_roughness is not None and not common.all():
+            raise InputError("a channel's own roughness and relative_roughness exclude each other")
+        roughness = np.where(common, model.roughness, self.roughness)
+        roughness[0] = roughness[1]
+        return Duty.of(model, self.flow, roughness=roughness)
 
     def select(self, nodes: Ints, parent: Ints | None = None) -> "Tree":
         """The tree of `nodes`, in that order, with parents given in the old numbering."""
@@ -69,9 +91,10 @@ class Tree:
             self.demand[nodes],
             self.roughness[nodes],
             [self.names[node] for node in nodes.tolist()],
+            self.pressure[nodes],
         )
 
-    def with_junctions(self, parent: Ints, pos: Floats) -> "Tree":
+    def with_junctions(self, parent: Ints, pos: Floats, roughness: Floats | None = None) -> "Tree":
         """These nodes, then free junctions, under new `parent` and `pos` for all of them."""
         added = len(parent) - len(self)
         grown = Tree(
@@ -79,15 +102,16 @@ class Tree:
             pos,
             np.append(self.fixed, np.zeros(added, dtype=bool)),
             np.append(self.demand, np.zeros(added)),
-            np.full(len(parent), np.nan),
+            np.full(len(parent), np.nan) if roughness is None else roughness,
             self.names + [None] * added,
+            np.append(self.pressure, np.full(added, np.nan)),
         )
         return grown.select(depth_first(parent, 0))
 
-    def named(self) -> "Tree":
+    def named(self, stem: str = "junction") -> "Tree":
         """The same tree with every unnamed junction numbered, avoiding the user's names."""
         taken = set(self.names)
-        spare = (name for k in range(1, 2 * len(self)) if (name := f"junction_{k}") not in taken)
+        spare = (name for k in range(1, 2 * len(self)) if (name := f"{stem}_{k}") not in taken)
         return replace(self, names=[next(spare) if name is None else name for name in self.names])
 
 

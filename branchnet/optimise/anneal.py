@@ -1,5 +1,6 @@
 """Anneal a binary tree, or only its trunk, with the subtrees below standing in as outlets."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from scipy.spatial import KDTree
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.network.sweeps import depth_first, sum_below
 from branchnet.optimise.interior_point import Problem, Workspace, minimise_length
-from branchnet.optimise.linked_tree import link, positions, set_positions
+from branchnet.optimise.linked_tree import Nodes, link, positions, set_positions
 from branchnet.optimise.regraft import MOVE, NEAREST, SPARE_SCRATCH, Search, sweep
 from branchnet.optimise.weights import WeightTable
 
@@ -93,7 +94,8 @@ class Annealer:
     def costed(self, tree: Candidate) -> Candidate:
         return tree.placed(self.table(tree.summed(self.flows)))
 
-    def _cool(self, tree: Candidate, flow: Floats, sweeps: int, heat: float) -> Candidate:
+    def prepared(self, tree: Candidate, flow: Floats) -> tuple[Search, KDTree]:
+        """The kernels' view of a tree, still without positions, and an index of its outlets."""
         outlets = len(flow) // 2
         nodes = link(tree.parent, flow, self.table(flow))
         index = KDTree(tree.pos[1 : outlets + 1])
@@ -110,18 +112,36 @@ class Annealer:
             scratch=np.zeros(len(nodes) + SPARE_SCRATCH, dtype=np.int64),
             state=state,
         )
+        return search, index
+
+    def batches(self, heats: Floats, nodes: int) -> Iterator[Floats]:
+        """The heats in runs short enough to stop between, counting the moves."""
+        for batch in np.array_split(heats, -(-len(heats) * nodes // _MOVES_A_CALL)):
+            if not self.meter.stop:
+                yield batch
+                self.meter.moves.append(len(batch) * nodes)
+
+    def _cool(self, tree: Candidate, flow: Floats, sweeps: int, heat: float) -> Candidate:
+        search, index = self.prepared(tree, flow)
+        nodes = search.nodes
         falling = np.linspace(heat, 0, sweeps + 1)[1:]
         stages = np.array_split(falling, min(_STAGES, max(sweeps // 6, 1)))
         for stage, heats in enumerate([*stages, np.zeros(_COLD_SWEEPS)]):
             if self.meter.stop:
                 break
-            tree = tree.placed(nodes["weight"], _ROUGH_GAP)
-            set_positions(nodes, tree.pos)
+            set_positions(nodes, tree.placed(nodes["weight"], _ROUGH_GAP).pos)
             if stage == 0:
-                nodes["anchor"] = np.append(near[:, 0], index.query(tree.pos[outlets + 1 :])[1] + 1)
-            for batch in np.array_split(heats, -(-len(heats) * len(nodes) // _MOVES_A_CALL)):
-                if not self.meter.stop:
-                    sweep(search, batch)
-                    self.meter.moves.append(len(batch) * len(nodes))
-            tree = Candidate(nodes["parent"].astype(np.int64), positions(nodes))
+                anchor(search, index)
+            for batch in self.batches(heats, len(nodes)):
+                sweep(search, batch)
+            tree = as_candidate(nodes)
         return tree.placed(nodes["weight"])
+
+
+def anchor(search: Search, index: KDTree) -> None:
+    junctions = positions(search.nodes)[len(search.neighbours) :]
+    search.nodes["anchor"] = np.append(search.neighbours[:, 0], index.query(junctions)[1] + 1)
+
+
+def as_candidate(nodes: Nodes) -> Candidate:
+    return Candidate(nodes["parent"].astype(np.int64), positions(nodes))

@@ -71,14 +71,32 @@ def _merge(tree: Tree, weight: Floats, collapsed: float) -> tuple[Tree, Ints, In
     while True:
         length = tree.length
         short = np.flatnonzero(length < collapsed * length.mean())[1:]
-        top, keeper = _clusters(tree.parent, tree.fixed, short[np.argsort(length[short])])
-        tops = np.flatnonzero(top == np.arange(len(tree)))
-        if len(tops) == len(tree):
+        merged, tops, moved = contract(tree, short[np.argsort(length[short])])
+        if len(merged) == len(tree):
             return tree, channels, home
-        parent = np.where(tree.parent[top] < 0, -1, keeper[top[tree.parent[top]]])
-        home, channels = np.searchsorted(tops, top[home]), channels[tops]
-        tree = replace(tree.select(keeper[tops], parent), roughness=tree.roughness[tops])
+        tree, home, channels = merged, moved[home], channels[tops]
         tree, _ = _solve(tree, weight[channels], warm=True)
+
+
+def contract(tree: Tree, collapsed: Ints) -> tuple[Tree, Ints, Ints]:
+    """The tree without these channels, each channel's old row, and each old node's new row."""
+    top, keeper = _clusters(tree.parent, tree.fixed, collapsed)
+    tops = np.flatnonzero(top == np.arange(len(tree)))
+    parent = np.where(tree.parent[top] < 0, -1, keeper[top[tree.parent[top]]])
+    merged = replace(tree.select(keeper[tops], parent), roughness=tree.roughness[tops])
+    return merged, tops, np.searchsorted(tops, top)
+
+
+def roughly_placed(tree: Tree, weight: Floats) -> Tree:
+    """Placed, with nothing merged."""
+    return _solve(tree, weight / weight[1:].mean())[0]
+
+
+def gap_of(tree: Tree, weight: Floats, placement: Placement) -> float:
+    """The proven gap of a placement of `tree`, under weights other than those it was made for."""
+    weight = weight / weight[1:].mean()
+    cost = float(weight[placement.channels] @ placement.tree.length)
+    return max(1 - _solve(tree, weight)[1] / cost, 0.0)
 
 
 def _solve(tree: Tree, weight: Floats, warm: bool = False) -> tuple[Tree, float]:

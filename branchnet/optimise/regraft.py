@@ -64,7 +64,7 @@ class Search(NamedTuple):
 
 
 @helper
-def _uniform(move: Any) -> float:
+def uniform(move: Any) -> float:
     """A number in (0, 1], from a linear congruential generator."""
     move.random = move.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return (np.int64(move.random >> np.uint64(11)) + 1) * 2.0**-53
@@ -84,7 +84,7 @@ def _consider(nodes: Nodes, move: Any, v: int, without: float, with_it: float) -
     if cost < room:
         cost += nodes[above].carry
         if move.best != _NONE:
-            cost += move.temperature * math.log(_uniform(move))
+            cost += move.temperature * math.log(uniform(move))
         if cost < move.best_cost:
             move.best, move.best_cost = v, cost
 
@@ -126,7 +126,7 @@ def _explore(search: Search, move: Any, v: int) -> None:
 
 
 @helper
-def _nearest_outlet(search: Search, i: int) -> int:
+def nearest_outlet(search: Search, i: int) -> int:
     """Walk node i's anchor toward it, from neighbour to neighbour."""
     nodes, here = search.nodes, point(search.nodes, i)
     anchor, last, least = nodes[i].anchor, -1, np.inf
@@ -141,7 +141,7 @@ def _nearest_outlet(search: Search, i: int) -> int:
 
 
 @helper
-def _gather(search: Search, stays: int, anchor: int, starts: Ints) -> int:
+def gather(search: Search, stays: int, anchor: int, starts: Ints) -> int:
     """List the nodes to explore from: the sibling, the uncle, their daughters, and near outlets."""
     nodes = search.nodes
     starts[0], starts[1] = stays, sibling(nodes, stays) if nodes[stays].parent else stays
@@ -226,13 +226,13 @@ def _offer_move(search: Search, pruned: int, heat: float, entry: int, toward: in
     """Regraft one subtree. Given an `entry`, feed it through that outlet from near `toward`."""
     nodes, move, listed = search.nodes, search.state[0], search.scratch[len(search.nodes) :]
     junction, stays, home = nodes[pruned].parent, sibling(nodes, pruned), point(nodes, pruned)
-    cut, anchor = nodes[junction].parent, entry if entry else _nearest_outlet(search, pruned)
+    cut, anchor = nodes[junction].parent, entry if entry else nearest_outlet(search, pruned)
     _prune(search, move, pruned, anchor, heat)
     if entry:
         way_back = _turn_around(search, move, stays, entry, toward)
         listed[0], count = toward, 1
     else:
-        way_back, count = 0, _gather(search, stays, anchor, listed)
+        way_back, count = 0, gather(search, stays, anchor, listed)
     for k in range(count):
         _explore(search, move, listed[k])
     if move.best == _UNCHANGED:
@@ -254,8 +254,8 @@ def _sweep(search: Search, heat: float) -> None:
     for turn in range(1, len(nodes) + int(_REROOTS * outlets)):
         pruned, entry, toward = turn, 0, 0
         if turn >= len(nodes):
-            entry = math.ceil(_uniform(move) * outlets)
-            toward = search.neighbours[entry, math.ceil(_uniform(move) ** 2 * choices)]
+            entry = math.ceil(uniform(move) * outlets)
+            toward = search.neighbours[entry, math.ceil(uniform(move) ** 2 * choices)]
             pruned = _weakest_link(nodes, entry, toward)
         if pruned and nodes[pruned].parent:
             _offer_move(search, pruned, heat, entry, toward)

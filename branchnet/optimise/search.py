@@ -18,10 +18,9 @@ import numpy as np
 
 from branchnet.arrays import Floats, whole_number
 from branchnet.errors import unknown
-from branchnet.optimise import exhaustive, multilevel
+from branchnet.optimise import balanced_anneal, exhaustive, multilevel
 from branchnet.optimise.anneal import Annealer, Candidate, Meter
-from branchnet.optimise.placement import Frame
-from branchnet.optimise.weights import PowerPerLength, tabulate
+from branchnet.optimise.weights import PowerPerLength, WeightTable, tabulate
 
 EFFORTS = {"quick": 1 / 6, "normal": 1.0, "thorough": 16.0}
 # Sweeps for each of two threads at normal effort, by the number of outlets.
@@ -31,6 +30,7 @@ _THREADS = 2
 _GROW_COST, _REWORK_COST = 2.4, 1.25
 _SHARE_FOR_GROWING = 0.4
 _FEWEST_SWEEPS = 6
+_BALANCED_SWEEPS = 24
 _SECONDS_BETWEEN_NOTICES = 3.0
 _log = logging.getLogger(__name__)
 
@@ -55,9 +55,9 @@ class Plan(NamedTuple):
     rounds: list[tuple[int, int]]
 
     @classmethod
-    def of(cls, outlets: int, effort: str) -> "Plan":
+    def of(cls, outlets: int, effort: float) -> "Plan":
         sizes, budgets = np.log(list(_BUDGET)), np.log(list(_BUDGET.values()))
-        budget = EFFORTS[effort] * float(np.exp(np.interp(np.log(outlets), sizes, budgets)))
+        budget = effort * float(np.exp(np.interp(np.log(outlets), sizes, budgets)))
         sweeps = max(24, int(1.1 * math.sqrt(budget)))
         if budget < sweeps * (_GROW_COST + 2 * _REWORK_COST):
             return cls(max(int(budget / _GROW_COST), _FEWEST_SWEEPS), _THREADS, [])
@@ -73,66 +73,70 @@ class Plan(NamedTuple):
         return 2 * outlets * (self.sweeps + 2) * (self.trees * _GROW_COST + reworks * _REWORK_COST)
 
 
-def best_tree(
-    points: Floats,
-    flows: Floats,
-    power: PowerPerLength,
-    settings: Settings,
-    meter: Meter,
-    start: Candidate | None = None,
-) -> Candidate:
-    """The best tree found from points[0] to the other points. It is no worse than `start`.
+@dataclass(frozen=True)
+class Searcher:
+    """Each method takes points within the unit ball, from points[0], and returns a tree that is
+    no worse than `start`. Ctrl-C sets `meter.stop`, and returns the best tree so far."""
 
-    Ctrl-C sets `meter.stop`, and returns the best tree so far.
-    """
-    frame = Frame.around(points)
-    if len(flows) <= exhaustive.MOST_OUTLETS:
-        best = exhaustive.best_of_all(frame.inward(points), flows, power)
-    else:
-        given = start and start._replace(pos=np.clip(np.nan_to_num(frame.inward(start.pos)), -1, 1))
-        best = _evolve(frame.inward(points), flows, power, settings, meter, given)
-    return best._replace(pos=np.vstack([points, frame.outward(best.pos[len(points) :])]))
+    power: PowerPerLength
+    settings: Settings
+    meter: Meter
+
+    def best_tree(
+        self, points: Floats, flows: Floats, start: Candidate | None, share: float = 1.0
+    ) -> Candidate:
+        if len(flows) <= exhaustive.MOST_OUTLETS:
+            return exhaustive.best_of_all(points, flows, self.power)
+        plan = Plan.of(len(flows), share * EFFORTS[self.settings.effort])
+        team = _Team(self, *tabulate(self.power, flows), plan.moves(len(flows)))
+        tasks: list[Task] = [partial(multilevel.grow, points, plan.sweeps)] * plan.trees
+        if start:
+            tasks.insert(0, lambda a: multilevel.rework(a.costed(start), plan.sweeps, 2, a))
+        trees = team.run(tasks)
+        for turn, (count, cycles) in enumerate(plan.rounds, 1):
+            if self.meter.stop:
+                break
+            chosen = trees[:count] if turn < len(plan.rounds) else trees[:1] * count
+            trees = team.run(
+                [partial(multilevel.rework, tree, plan.sweeps, cycles) for tree in chosen]
+            )
+        return trees[0]
+
+    def start_for_balance(
+        self, points: Floats, flows: Floats, start: Candidate | None
+    ) -> Candidate:
+        """As `best_tree`, but without the last refinement of small trees, which balance undoes."""
+        return self.best_tree(points, flows, start, share=float(np.clip(len(flows) / 500, 0.2, 1)))
+
+    def balanced_tree(
+        self, m: float, points: Floats, flows: Floats, start: Candidate | None
+    ) -> Candidate:
+        """`start` reworked for outlets at one pressure, where upkeep goes as dp^-m."""
+        if start is None or len(flows) < 3:
+            return self.best_tree(points, flows, start)
+        effort = EFFORTS[self.settings.effort]
+        sweeps = max(int(_BALANCED_SWEEPS * math.sqrt(effort)), _FEWEST_SWEEPS)
+        cycles = math.ceil(math.sqrt(effort) * np.clip(100 / len(flows), 1, 12))
+        table = tabulate(lambda flow: self.power(flow) * flow ** (-m / (1 + m)), flows)
+        team = _Team(self, *table, _THREADS * cycles * sweeps * 2 * len(flows))
+        task = partial(balanced_anneal.rework, start, 1 + m, sweeps, cycles)
+        return team.run([task] * _THREADS)[0]
 
 
-def _evolve(
-    points: Floats,
-    flows: Floats,
-    power: PowerPerLength,
-    settings: Settings,
-    meter: Meter,
-    start: Candidate | None,
-) -> Candidate:
-    table, parts = tabulate(power, flows)
-    plan, seeds = Plan.of(len(flows), settings.effort), np.random.SeedSequence(settings.seed)
-    progress = _Progress(meter, plan.moves(len(flows)))
-
-    def run(tasks: Sequence[Task]) -> list[Candidate]:
-        randoms = map(np.random.default_rng, seeds.spawn(len(tasks)))
-        annealers = [Annealer(table, parts, random, meter) for random in randoms]
-        return sorted(progress.run(tasks, annealers), key=lambda tree: tree.cost)
-
-    tasks: list[Task] = [partial(multilevel.grow, points, plan.sweeps)] * plan.trees
-    if start:
-        tasks.insert(0, lambda a: multilevel.rework(a.costed(start), plan.sweeps, 2, a))
-    trees = run(tasks)
-    for turn, (count, cycles) in enumerate(plan.rounds, 1):
-        if meter.stop:
-            break
-        chosen = trees[:count] if turn < len(plan.rounds) else trees[:1] * count
-        trees = run([partial(multilevel.rework, tree, plan.sweeps, cycles) for tree in chosen])
-    return trees[0]
-
-
-class _Progress:
+class _Team:
     """Runs tasks on threads, so that the main thread is free for notices and for Ctrl-C."""
 
-    def __init__(self, meter: Meter, moves: float) -> None:
-        self.meter, self.moves, self.told = meter, moves, time.monotonic()
-        meter.moves.clear()
+    def __init__(self, searcher: Searcher, table: WeightTable, parts: Floats, moves: float) -> None:
+        self.annealer = partial(Annealer, table, parts, meter=searcher.meter)
+        self.seeds = np.random.SeedSequence(searcher.settings.seed)
+        self.meter, self.moves, self.told = searcher.meter, moves, time.monotonic()
+        self.meter.moves.clear()
 
-    def run(self, tasks: Sequence[Task], annealers: Sequence[Annealer]) -> list[Candidate]:
+    def run(self, tasks: Sequence[Task]) -> list[Candidate]:
+        """The tasks' trees, cheapest first."""
+        randoms = map(np.random.default_rng, self.seeds.spawn(len(tasks)))
         with ThreadPoolExecutor(_THREADS) as pool:
-            futures = list(map(pool.submit, tasks, annealers))
+            futures = list(map(pool.submit, tasks, map(self.annealer, randoms)))
             try:
                 while wait(futures, timeout=0.25).not_done:
                     self._tell()
@@ -141,7 +145,8 @@ class _Progress:
                 _log.info("stopping the search, and keeping the best tree so far")
                 for future in futures[_THREADS:]:
                     future.cancel()
-        return [future.result() for future in futures if not future.cancelled()]
+        trees = [future.result() for future in futures if not future.cancelled()]
+        return sorted(trees, key=lambda tree: tree.cost)
 
     def _tell(self) -> None:
         if time.monotonic() - self.told > _SECONDS_BETWEEN_NOTICES and self.meter.moves:

@@ -4,19 +4,23 @@ A fixed junction stays where it is and keeps the outlets that it feeds. That cut
 regions, each from one fixed source down to the next fixed nodes, which are searched one by one.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import kernel
 from branchnet.errors import InputError
 from branchnet.network.tree import Tree
-from branchnet.optimise.anneal import Candidate, Meter
-from branchnet.optimise.search import Settings, best_tree
-from branchnet.optimise.weights import PowerPerLength
+from branchnet.optimise.anneal import Candidate
+from branchnet.optimise.placement import Frame
+
+# From points within the unit ball, the outlets' flows and perhaps a start, to the best tree.
+Finder = Callable[[Floats, Floats, Candidate | None], Candidate]
 
 
-def reconnect(tree: Tree, power: PowerPerLength, settings: Settings) -> tuple[Tree, bool]:
-    """The new tree, whose junctions are nearly placed, and whether Ctrl-C cut the search short."""
+def reconnect(tree: Tree, find: Finder) -> Tree:
+    """The new tree, whose junctions are nearly placed."""
     if not np.isnan(tree.roughness).all():
         raise InputError(
             "a search replaces the channels, so none can have its own roughness; "
@@ -29,20 +33,22 @@ def reconnect(tree: Tree, power: PowerPerLength, settings: Settings) -> tuple[Tr
     number = np.cumsum(tree.fixed) - 1
     parent, junction_parents, pos = np.full(len(kept), -1), [], [tree.pos[kept]]
 
-    meter, count = Meter(), len(kept)
+    count = len(kept)
     by_source = np.argsort(source[1:], kind="stable") + 1
     for region in np.split(by_source, np.flatnonzero(np.diff(source[by_source])) + 1):
         ports = np.append(source[region[0]], region[tree.fixed[region]])
         is_star = (tree.parent[region] == ports[0]).all()
-        start = None if is_star else _as_binary(tree, region, ports)
-        found = best_tree(tree.pos[ports], flow[ports[1:]], power, settings, meter, start)
+        frame = Frame.around(tree.pos[ports])
+        inward = np.clip(np.nan_to_num(frame.inward(tree.pos)), -1, 1)
+        start = None if is_star else _as_binary(tree.parent, inward, region, ports)
+        found = find(inward[ports], flow[ports[1:]], start)
         rows = np.append(number[ports], count + np.arange(len(ports) - 2))
         parent[rows[1 : len(ports)]] = rows[found.parent[1 : len(ports)]]
         junction_parents.append(rows[found.parent[len(ports) :]])
-        pos.append(found.pos[len(ports) :])
+        pos.append(frame.outward(found.pos[len(ports) :]))
         count += len(ports) - 2
     parents = np.concatenate([parent, *junction_parents])
-    return tree.select(kept).with_junctions(parents, np.vstack(pos)), meter.stop
+    return tree.select(kept).with_junctions(parents, np.vstack(pos))
 
 
 @kernel
@@ -54,16 +60,16 @@ def _nearest_source(parent: Ints, is_source: Mask) -> Ints:
     return source
 
 
-def _as_binary(tree: Tree, region: Ints, ports: Ints) -> Candidate:
+def _as_binary(above_of: Ints, points: Floats, region: Ints, ports: Ints) -> Candidate:
     """The region's own connections, with a junction on each node for every extra branch there."""
-    pos: Floats = np.vstack([tree.pos[ports], np.empty((len(ports) - 2, 3))])
+    pos: Floats = np.vstack([points[ports], np.empty((len(ports) - 2, 3))])
     parent, junction = np.full(len(pos), -1), len(ports)
     # For each node, the binary subtree that holds all branches seen so far at it or below it.
     top = {port: row for row, port in enumerate(ports.tolist()) if row}
     for node in region[::-1].tolist():
-        above = int(tree.parent[node])
+        above = int(above_of[node])
         if above in top:
-            parent[[top[above], top[node]]], pos[junction] = junction, tree.pos[above]
+            parent[[top[above], top[node]]], pos[junction] = junction, points[above]
             top[above], junction = junction, junction + 1
         else:
             top[above] = top[node]

@@ -88,10 +88,10 @@ def optimal_channel(
     return replace(channel, **columns, warnings=tuple(warnings))
 
 
-def size_channels(duty: Duty) -> tuple[Channel, list[Caveat]]:
-    """The optimal channels as (n,) arrays, and the doubts about them."""
+def size_channels(duty: Duty, sized: Sized | None = None) -> tuple[Channel, list[Caveat]]:
+    """The optimal channels, or those of given radii, as (n,) arrays; and the doubts about them."""
     with np.errstate(all="ignore"):
-        sized = _size(duty)
+        sized = sized or optimal_sizes(duty)
         parts = [
             steepness_and_exponent(duty[rows], Sized._make(column[rows] for column in sized))
             for rows in _batches(duty)
@@ -125,7 +125,7 @@ def size_channels(duty: Duty) -> tuple[Channel, list[Caveat]]:
 def least_power(duty: Duty) -> Floats:
     """Only the optimal power per length w, in W/m: the weight of a channel in a network."""
     with np.errstate(all="ignore"):
-        sized = _size(duty)
+        sized = optimal_sizes(duty)
         power = Conditions(duty, _radius(duty, sized)).power(sized.is_turbulent)
     _require_answer(duty, sized, power)
     return power
@@ -135,7 +135,8 @@ def _batches(duty: Duty) -> list[slice]:
     return [slice(start, start + _BATCH) for start in range(0, max(len(duty), 1), _BATCH)]
 
 
-def _size(duty: Duty) -> Sized:
+@np.errstate(all="ignore")
+def optimal_sizes(duty: Duty) -> Sized:
     model = duty.model
     if model.friction == "von_karman" and not (model.relative_roughness or duty.roughness.all()):
         raise InputError(
@@ -146,9 +147,9 @@ def _size(duty: Duty) -> Sized:
 
 
 def _radius(duty: Duty, sized: Sized) -> Floats:
-    """exp(ln R), with a radius at a limit set to exactly that limit."""
+    """exp(ln R), with a radius at a limit or a catalogue size set to exactly that."""
     radius = np.exp(sized.log_radius)
-    for limit in (duty.model.min_radius, duty.model.max_radius):
+    for limit in (duty.model.min_radius, duty.model.max_radius, *(duty.model.catalogue or ())):
         if limit:
             radius[np.abs(radius / limit - 1) < 1e-13] = limit
     return radius

@@ -1,6 +1,6 @@
 """The state of channels of given flow and radius: the numbers that friction laws ask for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,25 +27,36 @@ class Duty:
     model: ChannelModel
     flow: Floats
     alpha: Floats
+    wall_cost: Floats
     roughness: Floats
+    # For channels that are already built, in place of the model's rule for the section.
+    section: Section | None = None
 
     @classmethod
     def of(cls, model: ChannelModel, flow: Any, alpha: Any = None, roughness: Any = None) -> "Duty":
         columns = np.broadcast_arrays(
             flow,
             model.alpha if alpha is None else alpha,
+            model.wall_cost,
             model.roughness if roughness is None else roughness,
         )
-        return cls(model, *(np.array(column, dtype=float).ravel() for column in columns))
+        flows, alphas, wall_costs, walls = (np.array(c, dtype=float).ravel() for c in columns)
+        return cls(model, flows, alphas, wall_costs, walls)
 
     def __len__(self) -> int:
         return len(self.flow)
 
-    def __getitem__(self, which: Any) -> "Duty":
-        return Duty(self.model, self.flow[which], self.alpha[which], self.roughness[which])
+    def __getitem__(self, rows: Any) -> "Duty":
+        section = self.section and Section._make(column[rows] for column in self.section)
+        costs = self.alpha[rows], self.wall_cost[rows]
+        return Duty(self.model, self.flow[rows], *costs, self.roughness[rows], section)
 
     def scaled(self, flow_factor: float) -> "Duty":
-        return Duty(self.model, self.flow * flow_factor, self.alpha, self.roughness)
+        return replace(self, flow=self.flow * flow_factor)
+
+    def dearer(self, factor: Floats | float) -> "Duty":
+        """With the costs of volume and wall times `factor`."""
+        return replace(self, alpha=self.alpha * factor, wall_cost=self.wall_cost * factor)
 
 
 class Conditions:
@@ -61,7 +72,9 @@ class Conditions:
         self.flow_index, self.porosity = model.fluid.flow_index, model.porosity
         self.area = np.pi * radius**2
         self.velocity = duty.flow / self.area
-        self.section: Section = section_of(radius, model.section, model.depth, model.aspect_ratio)
+        self.section = duty.section or section_of(
+            radius, model.section, model.depth, model.aspect_ratio
+        )
         self.diameter = self.section.hydraulic_diameter
 
     @cached_property
@@ -122,7 +135,7 @@ class Conditions:
     @property
     def upkeep(self) -> Floats:
         """The cost of the volume and of the wall, in W/m."""
-        return self.area * (self.duty.alpha + 4 * self.model.wall_cost / self.diameter)
+        return self.area * (self.duty.alpha + 4 * self.duty.wall_cost / self.diameter)
 
     def gradient(self, friction_factor: Floats) -> Floats:
         """The pressure drop per length by Darcy and Weisbach, in Pa/m."""
@@ -133,18 +146,18 @@ class Conditions:
         return self.duty.flow * self.gradient(formula(self))
 
     def friction_factor(self, is_turbulent: Mask) -> Floats:
-        """Darcy's f of (n,) channels, each under the correlation for its regime."""
+        """Darcy's f of channels, each under the correlation for its regime."""
         law = self.model.law
         if not law.switches or is_turbulent.all() or not is_turbulent.any():
             return law.formula(bool(is_turbulent.any()))(self)
-        friction = np.empty_like(self.radius)
+        friction = np.empty_like(self.velocity)
         for regime in (False, True):
             chosen = is_turbulent == regime
-            friction[chosen] = law.formula(regime)(
-                Conditions(self.duty[chosen], self.radius[chosen])
+            friction[..., chosen] = law.formula(regime)(
+                Conditions(self.duty[chosen], self.radius[..., chosen])
             )
         return friction
 
     def power(self, is_turbulent: Mask) -> Floats:
-        """The power per length w of (n,) channels, in W/m."""
+        """The power per length w, in W/m."""
         return self.duty.flow * self.gradient(self.friction_factor(is_turbulent)) + self.upkeep

@@ -1,10 +1,11 @@
 """Everything about a design's channels except their flows: fluid, cost, wall, section and law."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from branchnet.arrays import positive_number
+from branchnet.arrays import positive, positive_number
 from branchnet.errors import InputError, unknown
 from branchnet.physics import user_law
 from branchnet.physics.fluid import Fluid
@@ -35,6 +36,7 @@ class ChannelModel:
     bend_radius: float | None = None
     porosity: float | None = None
     particle_diameter: float | None = None
+    catalogue: tuple[float, ...] | None = None
     law: Law = field(init=False, repr=False, compare=False)
 
     @classmethod
@@ -53,11 +55,14 @@ class ChannelModel:
     def __post_init__(self) -> None:
         for name in ("alpha", *OPTIONS):
             value = getattr(self, name)
-            if name not in ("friction", "section") and (value is not None or name == "alpha"):
+            if name not in ("friction", "section", "catalogue") and (
+                value is not None or name == "alpha"
+            ):
                 number = positive_number(name, value, or_zero=name in _MAY_BE_ZERO)
                 object.__setattr__(self, name, number)
         self._check_combinations()
         self._check_section()
+        self._keep_usable_sizes()
         object.__setattr__(self, "law", self._choose_law())
 
     def _check_combinations(self) -> None:
@@ -81,6 +86,20 @@ class ChannelModel:
             raise InputError('depth and aspect_ratio need section = "rectangle" or "ellipse"')
         if self.section != "circle" and given != 1:
             raise InputError(f"section {self.section!r} needs one of depth and aspect_ratio")
+
+    def _keep_usable_sizes(self) -> None:
+        if self.catalogue is not None:
+            least, most = self.min_radius or 0.0, self.max_radius or math.inf
+            listed = positive("catalogue", self.catalogue).ravel().tolist()
+            if not (sizes := sorted({size for size in listed if least <= size <= most})):
+                raise InputError("the catalogue has no radius within the radius limits; add one")
+            object.__setattr__(self, "catalogue", tuple(sizes))
+
+    @property
+    def log_limits(self) -> tuple[float, float]:
+        """The least and the greatest ln R."""
+        least = math.log(self.min_radius) if self.min_radius else -math.inf
+        return least, math.log(self.max_radius or math.inf)
 
     def _choose_law(self) -> Law:
         friction = getattr(self.friction, "function", self.friction)
@@ -128,6 +147,8 @@ class ChannelModel:
     def stored(self) -> dict[str, Any]:
         """The model as a network's graph attributes."""
         options = {name: getattr(self, name) for name in OPTIONS if self._has(name)}
+        if self.catalogue:
+            options["catalogue"] = list(self.catalogue)
         if callable(self.friction):
             options["friction"] = user_law.UserLawName.of(self.friction)
         return {

@@ -1,14 +1,14 @@
-"""Newton's method on arrays, for the implicit friction laws.
+"""Roots of arrays of functions: the implicit friction laws, and the inverses of any law.
 
-These solves sit inside the search for every radius, where scipy's elementwise root finder, which
-takes no slope, costs ten times as much.
+These solves sit inside the search for every radius or flow and start from a good guess, which
+scipy's elementwise root finder, wanting a bracket, cannot use.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.arrays import Floats, Ints
 
 # Convergence is quadratic, so the step after one this small is below rounding error.
 _LAST_STEP = 1e-9
@@ -30,3 +30,45 @@ def solve_rising(value_and_slope: Callable[[Floats], tuple[Floats, Floats]], x: 
         with np.errstate(invalid="ignore"):
             x = np.where(overshot, (low + high) / 2, x)
     return x
+
+
+def invert(
+    residual: Callable[[Ints, Floats], Floats],
+    start: Floats,
+    slope: Floats | float,
+    tolerance: Floats | float = 1e-13,
+    reach: float = 80.0,
+) -> tuple[Floats, Floats]:
+    """Roots of monotone functions without derivatives, by the secant method, and the slopes there.
+
+    `residual(rows, x)` evaluates the functions in `rows`. `slope` is a first guess, of the right
+    sign. A function that jumps over zero gives its jump, and one with no root within `reach` of
+    the start gives that end.
+    """
+    x, slopes = start.copy(), np.broadcast_to(slope, start.shape).copy()
+    tolerance = np.broadcast_to(tolerance, x.shape)
+    low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
+    rows = np.arange(len(x))
+    value = residual(rows, x)
+    for turn in range(2 * _MOST_STEPS):
+        rows, value = rows[keep := ~(np.abs(value) <= tolerance[rows])], value[keep]
+        here, step = x[rows], np.nan_to_num(np.clip(-value / slopes[rows], -8, 8), nan=1.0)
+        low[rows[step > 0]], high[rows[step < 0]] = here[step > 0], here[step < 0]
+        after = np.clip(here + step, start[rows] - reach, start[rows] + reach)
+        bracketed = np.isfinite(high[rows] - low[rows])
+        # Past a few steps a secant is creeping up on a jump, so every other step bisects.
+        halve = (after <= low[rows]) | (after >= high[rows]) | (turn > 8 and turn % 2 == 0)
+        after[halve & bracketed] = (
+            low[rows][halve & bracketed] + high[rows][halve & bracketed]
+        ) / 2
+        moves = np.abs(after - here) > 1e-15 * (4 + np.abs(here))
+        rows, value, here, after = rows[moves], value[moves], here[moves], after[moves]
+        if not len(rows):
+            break
+        x[rows], before, value = after, value, residual(rows, after)
+        secant = (value - before) / (after - here)
+        usable = np.isfinite(secant) & (np.abs(after - here) > 1e-9)
+        # Where the function is flat, a falling slope lengthens the steps until it is not.
+        secant = np.where(secant * slopes[rows] > 0, secant, slopes[rows] / 4)
+        slopes[rows[usable]] = secant[usable]
+    return x, slopes

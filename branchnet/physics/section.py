@@ -1,7 +1,7 @@
 """Cross-sections. A channel's radius is always that of the circle of equal area."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ellipe, zeta
@@ -18,7 +18,7 @@ class Section(NamedTuple):
     depth: Floats
     hydraulic_diameter: Floats
     # The exact laminar Newtonian f Re over the circle's 64.
-    friction_ratio: Floats | float
+    friction_ratio: Any
 
 
 def rectangle_friction(short_over_long: Floats) -> Floats:
@@ -69,3 +69,11 @@ def section_of(
     box = np.pi * radius**2 / fill
     depths = np.sqrt(box / aspect_ratio) if aspect_ratio else np.full_like(box, depth)
     return measure(box / depths, depths)
+
+
+def built_section(shape: str, width: Floats, depth: Floats) -> tuple[Floats, Section]:
+    """The radius of equal area, and the section, of channels with these measures."""
+    if shape == "circle":
+        return width / 2, Section(width, width, width, np.ones_like(width))
+    fill, measure = _SHAPES[shape]
+    return np.sqrt(fill * width * depth / np.pi), measure(width, depth)

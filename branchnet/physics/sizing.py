@@ -34,6 +34,13 @@ def margin_at(duty: Duty, log_radius: Floats) -> Floats:
     return Conditions(duty, np.exp(log_radius)).margin
 
 
+def regime_at(duty: Duty, log_radius: Floats) -> Mask:
+    """Which channels count as turbulent."""
+    if regime := duty.model.law.regime:
+        return np.full(len(duty), regime == "turbulent")
+    return margin_at(duty, log_radius) >= 0
+
+
 def margin_slope(duty: Duty, log_radius: Floats) -> Floats:
     above, below = (margin_at(duty, log_radius + step) for step in (_SLOPE_STEP, -_SLOPE_STEP))
     return (above - below) / (2 * _SLOPE_STEP)
@@ -42,7 +49,9 @@ def margin_slope(duty: Duty, log_radius: Floats) -> Floats:
 def cheapest_radius(duty: Duty) -> Sized:
     """The radius of least power per length, within the model's limits."""
     model, law = duty.model, duty.model.law
-    limits = np.log(model.min_radius or 0.0), np.log(model.max_radius or np.inf)
+    if model.catalogue:
+        return _from_catalogue(duty, np.log(model.catalogue))
+    limits = model.log_limits
     guess = np.clip(_first_guess(duty), *limits)
     low, high = np.maximum(guess - _REACH, limits[0]), np.minimum(guess + _REACH, limits[1])
     on_transition = np.zeros(len(duty), dtype=bool)
@@ -63,17 +72,25 @@ def cheapest_radius(duty: Duty) -> Sized:
             )
     else:
         best = minimise(duty, law.laminar, guess, low, high)
-        is_turbulent = margin_at(duty, best) >= 0
-        if law.regime:
-            is_turbulent[:] = law.regime == "turbulent"
+        is_turbulent = regime_at(duty, best)
     return Sized(best, is_turbulent, on_transition, np.abs(best - guess) > _REACH - 1)
+
+
+def _from_catalogue(duty: Duty, sizes: Floats) -> Sized:
+    best, least = np.full(len(duty), sizes[-1]), np.full(len(duty), np.inf)
+    for size in sizes:
+        conditions = Conditions(duty, np.full(len(duty), np.exp(size)))
+        power = conditions.power(conditions.margin >= 0)
+        best, least = np.where(power < least, size, best), np.fmin(power, least)
+    never = np.zeros(len(duty), dtype=bool)
+    return Sized(best, regime_at(duty, best), never, never)
 
 
 def _first_guess(duty: Duty) -> Floats:
     """The larger of two closed forms for a round pipe: laminar, and turbulent at f = 0.03."""
     fluid = duty.model.fluid
     n = fluid.flow_index
-    alpha = np.where(duty.alpha > 0, duty.alpha, duty.model.wall_cost / np.cbrt(duty.flow))
+    alpha = np.where(duty.alpha > 0, duty.alpha, duty.wall_cost / np.cbrt(duty.flow))
     shear = ((3 * n + 1) / n) ** n * (3 * n + 1) * fluid.consistency / alpha
     laminar = np.log(duty.flow / np.pi * (shear ** (1 / (n + 1)) + fluid.yield_stress / alpha)) / 3
     turbulent = (np.log(0.15 * fluid.density / (8 * np.pi**3 * alpha)) + 3 * np.log(duty.flow)) / 7
@@ -95,7 +112,7 @@ def _most_turbulent(duty: Duty, left: Floats, right: Floats) -> Floats:
     rises_first, rises_last = margin_slope(duty, left) > 0, margin_slope(duty, right) > 0
     peak = np.where(rises_first, right, left)
     if (part := rises_first & ~rises_last).any():
-        peak[part] = _root(margin_slope, duty[part], left[part], right[part], tolerance=1e-6)
+        peak[part] = root_between(margin_slope, duty[part], left[part], right[part], tolerance=1e-6)
     return peak
 
 
@@ -108,7 +125,9 @@ def _across_regimes(
     for outer in (left, right):
         end, crosses = outer.copy(), has_turbulent & (margin_at(duty, outer) < 0)
         if crosses.any():
-            end[crosses] = _root(margin_at, duty[crosses], outer[crosses], peak[crosses], 1e-13)
+            end[crosses] = root_between(
+                margin_at, duty[crosses], outer[crosses], peak[crosses], 1e-13
+            )
         ends.append(end)
         crossed.append(crosses)
     # Each interval holds a point known to be in its regime, however narrow it is.
@@ -137,7 +156,7 @@ def _across_regimes(
     return best, is_turbulent, at_boundary[0] | at_boundary[1]
 
 
-def _root(
+def root_between(
     function: Callable[[Duty, Floats], Floats], duty: Duty, a: Floats, b: Floats, tolerance: float
 ) -> Floats:
     from scipy.optimize.elementwise import find_root  # slow to import, and often not needed

@@ -1,11 +1,12 @@
 """Where a result leaves the range in which its law holds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from branchnet.arrays import Mask
+from branchnet.errors import counted
 from branchnet.physics.conditions import Conditions
 
 _QUANTITIES = {
@@ -23,6 +24,13 @@ class Caveat(NamedTuple):
 
     where: Mask
     text: str
+
+    def naming(self, label: Callable[[int], str]) -> str:
+        """The doubt as a warning, given a function from a channel's row to its name."""
+        rows = np.flatnonzero(self.where).tolist()
+        examples = ", ".join([*map(label, rows[:2]), *["..."] * (len(rows) > 2)])
+        verb = "is" if len(rows) == 1 else "are"
+        return f"{counted(len(rows), 'channel')} ({examples}) {verb} {self.text}"
 
 
 def caveats(conditions: Conditions, is_turbulent: Mask, on_transition: Mask) -> list[Caveat]:

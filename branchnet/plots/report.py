@@ -16,11 +16,17 @@ from branchnet.formats.svg import layout
 from branchnet.formats.text import fitting_unit, markup, number, printable, quantity
 from branchnet.geometry.tubes import half_sizes
 from branchnet.network.schema import EDGE_UNITS, Columns
+from branchnet.network.sweeps import depth_first, sum_below
 from branchnet.plots import exponent, optimum, waste
-from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Panel
+from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
 
-_LABELS = {"reynolds": "Reynolds number", "exponent": "exponent x"}
+_LABELS = {
+    "reynolds": "Reynolds number",
+    "exponent": "exponent x",
+    "pressure": "pressure at its end",
+    "delivered": "delivered over designed flow",
+}
 
 
 def write(graph: nx.DiGraph, path: Path) -> None:
@@ -62,7 +68,12 @@ def _data(graph: nx.DiGraph) -> dict[str, Any]:
     length_unit, length_size = fitting_unit(np.ptp(columns.pos, axis=0).max() / 10, "m")
     subject = Subject.of(None, None, graph, {})
     assert subject
-    panels = optimum.own_curve(subject), exponent.own_curve(subject), waste.tolerance(subject)
+    panels = (
+        optimum.own_curve(subject),
+        exponent.own_curve(subject),
+        waste.tolerance(subject),
+        _deliveries(graph, columns),
+    )
     return {
         "names": [printable(name) for name in columns.names],
         "lengthUnit": length_unit,
@@ -72,10 +83,48 @@ def _data(graph: nx.DiGraph) -> dict[str, Any]:
         "shape": shape,
         "halfSize": _rounded(half_sizes(columns, shape) / length_size),
         "regime": columns["regime"].tolist(),
-        "quantities": [_quantity(key, columns[key], unit) for key, unit in units.items()],
+        "quantities": [
+            *(_quantity(key, columns[key], unit) for key, unit in units.items()),
+            _quantity(
+                "pressure", np.array([n["pressure"] for n in columns.nodes])[columns.target], "Pa"
+            ),
+            _quantity("delivered", 100 * _delivered(columns) / columns["flow"], "%"),
+        ],
         "charts": [_chart(panel) for panel in panels],
         "colours": {"other": OTHER_COLOURS, "own": OWN_COLOUR},
     }
+
+
+def _delivered(columns: Columns) -> Floats:
+    """Each channel's flow as built: the sum of what the outlets below it get."""
+    parent = np.full(len(columns.names), -1)
+    parent[columns.target] = columns.source
+    order = depth_first(parent, int(columns.rows_of("inlet")[0]))
+    number_of = np.zeros(len(parent) + 1, dtype=np.int64)
+    number_of[order] = np.arange(len(order))
+    at_outlets = np.array([node.get("delivered_flow", 0.0) for node in columns.nodes], dtype=float)
+    return sum_below(number_of[parent[order]], at_outlets[order])[number_of[columns.target]]
+
+
+def _deliveries(graph: nx.DiGraph, columns: Columns) -> Panel:
+    outlets = [columns.nodes[row] for row in columns.rows_of("outlet").tolist()]
+    shares = np.sort([100 * node["delivered_flow"] / node["flow"] for node in outlets])
+    ranks = np.unique(np.linspace(0, len(shares) - 1, 300).round().astype(int))
+    label = (
+        "outlets, open to one pressure"
+        if graph.graph["outlet_pressure"] == "free"
+        else "outlets, as balanced"
+    )
+    limits = min(0.0, 1.1 * shares[0]), max(200.0, 1.1 * shares[-1])
+    return Panel(
+        "",
+        Axis("rank", "Outlets, from least to most fed", log=False),
+        Axis("share", "Delivered over designed flow (%)", False, limits),
+        [
+            level("as designed", 100, (0.5, len(shares) + 0.5)),
+            Curve(label, ranks + 1.0, shares[ranks], "marks"),
+        ],
+    )
 
 
 def _quantity(key: str, values: Floats, si_unit: str) -> dict[str, Any]:

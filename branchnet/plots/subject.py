@@ -83,7 +83,7 @@ class Subject:
 
     @property
     def unlimited(self) -> ChannelModel:
-        return replace(self.model, min_radius=None, max_radius=None)
+        return replace(self.model, min_radius=None, max_radius=None, catalogue=None)
 
     def marks(self, x: Floats, y: Floats) -> Curve:
         """The design's channels, less those that would hide behind another."""

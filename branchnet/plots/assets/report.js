@@ -119,7 +119,7 @@ function showView() {
   colourBy.onchange = widen.onchange = redraw;
   view.onmousemove = ({ clientX, clientY }) => {
     tooltip.style.left = `${Math.min(clientX + 16, innerWidth - 260)}px`;
-    tooltip.style.top = `${Math.min(clientY + 16, innerHeight - 240)}px`;
+    tooltip.style.top = `${Math.min(clientY + 16, innerHeight - 280)}px`;
   };
   view.onmouseleave = () => (tooltip.hidden = true);
   return redraw().then(() => {

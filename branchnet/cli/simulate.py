@@ -1,0 +1,140 @@
+"""branchnet simulate."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import branchnet as bn
+from branchnet.cli import options as shared
+from branchnet.cli.console import warn
+from branchnet.errors import counted, located
+from branchnet.formats.text import number, printable, quantity
+from branchnet.formats.units import to_si
+
+_MOST_ROWS = 20
+_WALL = {key: shared.CHANNELS[key] for key in ("roughness", "material", "friction")}
+
+
+def _option(text: str, metavar: str = "VALUE") -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+@shared.with_options(shared.FLUID, _WALL)
+def simulate(
+    network: Annotated[Path, typer.Argument(metavar="NETWORK.json", help="It may have loops.")],
+    flow: Annotated[str | None, _option("Into the inlet. [default: the design's]")] = None,
+    pressure: Annotated[str | None, _option("At the inlet, in place of --flow.")] = None,
+    outlet_pressure: Annotated[str | None, _option("One for all, or 'design'.")] = None,
+    outlet_resistance: Annotated[str | None, _option('Such as "2 mmHg*s/mL".')] = None,
+    outlets: Annotated[
+        Path | None, _option("Columns name, and pressure or resistance.", "CSV")
+    ] = None,
+    junction_losses: Annotated[
+        bool, typer.Option("--junction-losses", help="Add junction and entrance losses.")
+    ] = False,
+    tolerance: Annotated[
+        str | None, _option('Standard deviation of sizes: "20 um" or "2%".')
+    ] = None,
+    samples: Annotated[int, _option("Builds to sample.", "N")] = 200,
+    seed: Annotated[int, _option("For the samples.", "N")] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")] = False,
+    **options: str | None,
+) -> None:
+    """Find the flows and pressures in a network of given sizes.
+
+    Outlets are open to one pressure, unless the design was balanced for other pressures.
+    """
+    from branchnet.formats.network_json import read_graph
+    from branchnet.formats.point_table import outlet_conditions
+
+    graph = read_graph(network)
+    given: dict[str, Any] = {}
+    for key, flag, text, kind in (
+        ("inlet_flow", "flow", flow, "flow"),
+        ("inlet_pressure", "pressure", pressure, "pressure"),
+        ("outlet_pressure", "outlet-pressure", outlet_pressure, "pressure"),
+        ("outlet_resistance", "outlet-resistance", outlet_resistance, "resistance"),
+        ("tolerance", "tolerance", tolerance, "length"),
+    ):
+        with located(f"--{flag}"):
+            if key == "tolerance" and text and text.strip().endswith("%"):
+                given["relative_tolerance"] = to_si(text.replace("%", " percent"), "share")
+            elif text is not None:
+                given[key] = (
+                    text if (key, text) == ("outlet_pressure", "design") else to_si(text, kind)
+                )
+    if outlets is not None:
+        given |= outlet_conditions(outlets, {str(name): name for name in graph})
+    given |= shared.channel_options_of(options)
+    fluid = shared.fluid_of(options, graph.graph.get("fluid"))
+    with located(network):
+        result = bn.simulate(
+            graph, fluid=fluid, junction_losses=junction_losses, samples=samples, seed=seed, **given
+        )
+    warn(result.warnings)
+    rows = [
+        {
+            "id": name,
+            "flow": delivered,
+            "design_flow": graph.nodes[name].get("flow"),
+            "pressure": result.pressures[name],
+        }
+        | ({"spread": result.spread[name]._asdict()} if result.spread else {})
+        for name, delivered in result.outlet_flows.items()
+    ]
+    print(_as_json(result, rows) if as_json else _as_text(result, rows))
+
+
+def _as_json(result: "bn.Simulation", outlets: list[dict[str, Any]]) -> str:
+    totals = {
+        key: getattr(result, key)
+        for key in ("inlet_flow", "inlet_pressure", "converged", "warnings")
+    }
+    channels = [
+        {
+            "source": a,
+            "target": b,
+            "flow": flow,
+            "pressure_drop": result.pressures[a] - result.pressures[b],
+            "regime": result.regimes[a, b],
+        }
+        for (a, b), flow in result.flows.items()
+    ]
+    nodes = [{"id": name, "pressure": pressure} for name, pressure in result.pressures.items()]
+    return json.dumps({**totals, "outlets": outlets, "nodes": nodes, "channels": channels})
+
+
+def _as_text(result: "bn.Simulation", outlets: list[dict[str, Any]]) -> str:
+    def share(row: dict[str, Any]) -> float:
+        return row["flow"] / (row["design_flow"] or float("nan"))
+
+    lines = [
+        f"inlet: {quantity(result.inlet_flow, 'm^3/s')} at {quantity(result.inlet_pressure, 'Pa')}"
+    ]
+    if len(outlets) > _MOST_ROWS:
+        lines.append(
+            f"the {_MOST_ROWS} of {counted(len(outlets), 'outlet')} furthest from their design "
+            "flow; --json has all"
+        )
+        ranked = sorted(outlets, key=share)
+        outlets = ranked[: _MOST_ROWS // 2] + ranked[-_MOST_ROWS // 2 :]
+    table = [["outlet", "flow", "of design", "pressure", "9 in 10 builds" * bool(result.spread)]]
+    for row in outlets:
+        spread = row.get("spread")
+        table.append(
+            [
+                printable(row["id"]),
+                quantity(row["flow"], "m^3/s"),
+                f"{number(100 * share(row))}%" if row["design_flow"] else "",
+                quantity(row["pressure"], "Pa"),
+                " to ".join(quantity(spread[end], "m^3/s") for end in ("low", "high"))
+                if spread
+                else "",
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join(
+        lines + ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+    )

@@ -1,0 +1,94 @@
+"""svzerod.json: a steady model for svZeroDSolver, in its customary CGS units."""
+
+import json
+from collections import defaultdict
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from branchnet.errors import InputError
+from branchnet.formats.text import identifiers
+from branchnet.physics.fluid import Fluid
+
+# From SI.
+_LENGTH, _FLOW, _PRESSURE = 1e2, 1e6, 10.0
+
+
+def write(graph: nx.DiGraph, path: Path) -> None:
+    rheology = Fluid(**graph.graph["fluid"]).rheology
+    if rheology != "Newtonian":
+        raise InputError(
+            f"svZeroDSolver models Newtonian fluids only, and this one is {rheology}; use "
+            "branchnet simulate"
+        )
+    ids = identifiers(graph, longest=60)
+    vessels: list[dict[str, Any]] = []
+    entering: dict[Hashable, list[int]] = defaultdict(list)
+    leaving: dict[Hashable, list[int]] = defaultdict(list)
+
+    def add_vessel(name: str, length: float = 0.0, resistance: float = 0.0) -> int:
+        vessels.append(
+            {
+                "vessel_id": len(vessels),
+                "vessel_name": name,
+                "vessel_length": length * _LENGTH,
+                "zero_d_element_type": "BloodVessel",
+                "zero_d_element_values": {"R_poiseuille": resistance * _PRESSURE / _FLOW},
+            }
+        )
+        return len(vessels) - 1
+
+    for a, b, edge in graph.edges(data=True):
+        # Exact in laminar flow. In turbulent flow, the resistance at the design's flow.
+        vessel = add_vessel(
+            f"branch{len(vessels)}_seg0", edge["length"], edge["pressure_drop"] / edge["flow"]
+        )
+        leaving[a].append(vessel)
+        entering[b].append(vessel)
+
+    total = sum(flow for _, flow in graph.nodes(data="flow", default=0.0))
+    conditions = []
+    for name, node in graph.nodes(data=True):
+        if node["kind"] not in ("inlet", "outlet"):
+            continue
+        own, others = (leaving, entering) if node["kind"] == "inlet" else (entering, leaving)
+        if len(own[name]) == 1 and not others[name]:
+            vessel = own[name].pop()
+        else:
+            # A boundary condition needs a vessel's free end.
+            vessel = add_vessel(f"branch{len(vessels)}_seg0")
+            others[name].append(vessel)
+        label = f"{node['kind'].upper()}_{ids[name]}"
+        vessels[vessel].setdefault("boundary_conditions", {})[node["kind"]] = label
+        if node["kind"] == "inlet":
+            kind, values = "FLOW", {"Q": [total * _FLOW] * 2, "t": [0.0, 1.0]}
+        else:
+            kind, values = "PRESSURE", {"P": [node["pressure"] * _PRESSURE] * 2, "t": [0.0, 1.0]}
+        conditions.append({"bc_name": label, "bc_type": kind, "bc_values": values})
+
+    junctions = [
+        {
+            "junction_name": f"J_{ids[name]}",
+            "junction_type": "NORMAL_JUNCTION",
+            "inlet_vessels": entering[name],
+            "outlet_vessels": leaving[name],
+        }
+        for name in graph
+        if entering[name] and leaving[name]
+    ]
+    # Its tolerance is absolute, on flows and pressures alike.
+    highest = max(abs(pressure) for _, pressure in graph.nodes(data="pressure")) * _PRESSURE
+    steps: dict[str, float] = {
+        "number_of_cardiac_cycles": 1,
+        "number_of_time_pts_per_cardiac_cycle": 2,
+    }
+    steps["absolute_tolerance"] = 1e-12 * max(highest, total * _FLOW)
+    model = {
+        "simulation_parameters": steps,
+        "boundary_conditions": conditions,
+        "junctions": junctions,
+        "vessels": vessels,
+    }
+    path.write_text(json.dumps(model, indent=1) + "\n", encoding="ascii", newline="\n")

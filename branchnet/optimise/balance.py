@@ -1,0 +1,271 @@
+"""A tree in which every outlet gets its flow at its own given pressure, for the least power."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Mask
+from branchnet.errors import InfeasibleError, counted, some_of
+from branchnet.network.sweeps import highest_below, sum_above
+from branchnet.network.tree import Tree
+from branchnet.optimise.balance_newton import TOO_NARROW, TOO_SHORT, TOO_WIDE, Balance, Point
+from branchnet.optimise.balanced_regraft import totals_below
+from branchnet.optimise.layout import Layout
+from branchnet.optimise.placement import contract, roughly_placed
+from branchnet.physics.channel import optimal_sizes
+from branchnet.physics.conditions import Conditions
+from branchnet.physics.held import Held, gradient_at
+from branchnet.physics.model import ChannelModel
+
+# Lengths are smoothed over these shares of the mean length, in turn.
+_SMOOTHING = (3e-2, 3e-3, 3e-4, 1e-5, 3e-7)
+_COLLAPSED = 1e-4
+# A limit passed by less than this, in logarithms, is met.
+_MET = 1e-8
+_SOFTEST, _STIFFEST = 10.0, 1e6
+_HOPELESS = 1e-3
+_MOST_ROUNDS = 24
+_REGIME_ROUNDS = 4
+# A limit's multiplier, relative to the channel's upkeep.
+_STRAIN = 1.0
+_SETTLED_GAIN = 1e-6
+
+
+class Solution(NamedTuple):
+    problem: Balance
+    point: Point
+    # The relative gain that one more Newton step promised.
+    gain: float
+
+    @property
+    def violation(self) -> float:
+        return float(self.point.excess.max())
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return (self.violation if self.violation > _MET else 0.0), self.point.power
+
+
+def with_own_channels(tree: Tree) -> Tree:
+    """The same tree, but that an outlet which passed flow on now hangs from a new junction."""
+    hosts = np.flatnonzero((tree.demand > 0) & (tree.daughters > 0))
+    junction = np.append(np.arange(len(tree)), -1)
+    junction[hosts] = len(tree) + np.arange(len(hosts))
+    parent = np.append(junction[tree.parent], junction[tree.parent[hosts]])
+    parent[hosts] = junction[hosts]
+    pos, roughness = np.vstack([tree.pos, tree.pos[hosts]]), tree.roughness
+    return tree.with_junctions(parent, pos, np.append(roughness, roughness[hosts]))
+
+
+class BalancedLayout:
+    """Places and sizes one topology. `size` then follows small changes of alpha."""
+
+    def __init__(self, tree: Tree, outlet_length: float) -> None:
+        self.given, self.outlet_length = with_own_channels(tree), outlet_length
+        self.arranged_at: float | None = None
+        self.solution: Solution
+
+    @np.errstate(all="ignore")
+    def arrange(self, model: ChannelModel) -> None:
+        before, self.arranged_at = self.arranged_at, model.alpha
+        if before == model.alpha and self.solution.problem.duty.model == model:
+            return
+        if before and 0.1 < model.alpha / before < 10:
+            self.size(model)
+            problem, point, _ = self.solution
+            regimes = _regimes_at_own_alphas(problem, point).is_turbulent
+            if np.array_equal(regimes, problem.held.is_turbulent):
+                self.solution = _settle(
+                    replace(problem, moves_junctions=True, stiffness=_SOFTEST), point
+                )
+                return
+        problem, point = self._start(model)
+        solutions, tried = [], []
+        for _ in range(_REGIME_ROUNDS if model.law.switches else 1):
+            tried.append(problem.held.is_turbulent)
+            point = _untangle(problem, point)
+            solutions.append(_settle(problem, point))
+            # Stop once a change of regimes no longer improves on a design that keeps the limits.
+            if len(solutions) > 1 and solutions[-2].rank <= (
+                0.0,
+                1.0001 * solutions[-1].point.power,
+            ):
+                break
+            held = _regimes_at_own_alphas(problem, point)
+            if any(np.array_equal(held.is_turbulent, regimes) for regimes in tried):
+                break
+            problem = replace(
+                problem, held=held, multipliers=0 * problem.multipliers, stiffness=_SOFTEST
+            )
+        self.solution = min(solutions, key=lambda solution: solution.rank)
+
+    @np.errstate(all="ignore")
+    def size(self, model: ChannelModel) -> Layout:
+        problem, point, gain = self.solution
+        if model != problem.duty.model:
+            ratio = model.alpha / problem.duty.model.alpha
+            problem = replace(
+                problem,
+                duty=replace(problem.duty, model=model, alpha=problem.duty.alpha * ratio),
+                stakes=problem.stakes * (1 + (ratio - 1) * _volume_share(problem, point)),
+                # Stiff limits would block the way to a distant optimum.
+                stiffness=float(np.clip(1 / abs(np.log(ratio) or 1), _SOFTEST, _STIFFEST)),
+                moves_junctions=False,
+            )
+            problem, point, _ = self.solution = _settle(problem, point)._replace(gain=gain)
+        tree, sized = replace(problem.tree, pos=point.pos), problem.held.sized(point.log_radius)
+        return Layout(tree, problem.duty, sized, keeps_limits=self.solution.violation <= _MET)
+
+    def finish(self, layout: Layout) -> Layout:
+        """The last layout, if it keeps the limits."""
+        problem, point, gain = self.solution
+        tree, model, notes = layout.tree.named(), problem.duty.model, []
+        low, high = model.log_limits
+        faults = {
+            "narrower than min_radius; lower min_radius": point.log_radius < low - _MET,
+            "wider than max_radius; raise max_radius": point.log_radius > high + _MET,
+            f"shorter than {self.outlet_length:g} diameters; lower outlet_length or min_radius, or "
+            "free a fixed junction": point.excess[TOO_SHORT] > _MET,
+        }
+        if found := [(text, where) for text, where in faults.items() if where.any()]:
+            raise InfeasibleError(
+                "no balanced design was found within the limits: "
+                + "; and ".join(
+                    f"{_fed_by(tree, where)} would need a channel {text}" for text, where in found
+                )
+            )
+        if (stuck := point.excess[[TOO_NARROW, TOO_WIDE]].max(axis=0) > _MET).any():
+            notes.append(
+                f"a channel on the laminar-turbulent transition prevents exact balance of "
+                f"{_fed_by(tree, stuck)}; change the flow or alpha a little"
+            )
+        if gain > _SETTLED_GAIN:
+            notes.append(
+                f"the design is balanced, but its power did not converge: {gain:.0e} of it "
+                "could still be gained"
+            )
+        return layout._replace(tree=tree, notes=tuple(notes))
+
+    def _start(self, model: ChannelModel) -> tuple[Balance, Point]:
+        """Pressures shared out as the laminar closed form would, from the free optimum."""
+        tree = self.given
+        duty = tree.duty(model)[1:]
+        unlimited = replace(duty, model=replace(model, min_radius=None, max_radius=None))
+        sized = optimal_sizes(unlimited)
+        upkeep = Conditions(duty, np.exp(sized.log_radius)).upkeep
+        gradient = gradient_at(duty, sized.log_radius, sized.is_turbulent)
+        tree = _shaken(roughly_placed(tree, np.append(0.0, upkeep + duty.flow * gradient)))
+        smoothing = _SMOOTHING[0] * tree.length[1:].mean()
+        length = np.hypot(tree.length[1:], smoothing)
+
+        is_outlet = tree.demand > 0
+        floor = highest_below(tree.parent, np.nan_to_num(tree.pressure, nan=-np.inf))
+        own = length * np.cbrt(upkeep**2 * gradient)
+        head = totals_below(tree.parent, np.append(0.0, own), 1.5)
+        head[0] = duty.flow @ (gradient * length) / tree.demand.sum()
+        problem = Balance(
+            tree,
+            floor,
+            duty,
+            Held.around(unlimited, sized),
+            # A hair over, so that rounding leaves the channel long enough.
+            np.where(is_outlet[1:], np.log(2 * self.outlet_length) + 10 * _MET, -np.inf),
+            stakes=upkeep,
+            multipliers=np.zeros((3, len(duty))),
+            stiffness=_SOFTEST,
+            smoothing=smoothing,
+        )
+        # At a fixed depth, a yield stress sets a least gradient however wide the channel.
+        for _ in range(60):
+            point = problem.evaluate(tree.pos, head, own / length, sized.log_radius)
+            if np.isfinite(point.power):
+                break
+            head[0] *= 2
+        sized = optimal_sizes(duty.dearer((point.gradient / gradient) ** 1.5))
+        problem.held = Held.around(duty, sized)
+        upkeep = Conditions(duty, np.exp(sized.log_radius)).upkeep
+        problem.stakes = upkeep * np.maximum(length, np.median(length) / 2)
+        return problem, point
+
+
+def _volume_share(problem: Balance, point: Point) -> Floats:
+    """The part of each channel's upkeep that is for its volume, not its wall."""
+    return problem.duty.alpha * np.pi * np.exp(2 * point.log_radius) / point.upkeep
+
+
+def _shaken(tree: Tree) -> Tree:
+    """Nudge the junctions off the outlets that they landed on, in the design's own plane."""
+    around = np.maximum(tree.length, np.bincount(tree.parent[1:], tree.length[1:], len(tree)))
+    axes = np.ptp(tree.pos[tree.fixed], axis=0) > 0
+    axes[:2] |= axes.sum() < 2
+    nudge = np.random.default_rng(0).normal(0, 0.02, tree.pos.shape) * around[:, None] * axes
+    return replace(tree, pos=tree.pos + nudge * ~tree.fixed[:, None])
+
+
+def _untangle(problem: Balance, point: Point) -> Point:
+    """Descend while the smoothing shrinks, so that channels can collapse."""
+    mean, may_switch = float(point.length.mean()), np.ones(len(point.length), dtype=bool)
+    for share in _SMOOTHING:
+        problem.smoothing = share * mean
+        point, _ = problem.descend(point, 1e-3 * share, 25)
+        problem.update_multipliers(point)
+        problem.stiffness *= 2
+        # A channel that strains this hard against the transition is better off across it.
+        low, high = problem.held.regime_bounds
+        crossed = (point.log_radius < low) | (point.log_radius > high)
+        switches = may_switch & crossed & (problem.multipliers[:TOO_SHORT].max(axis=0) > _STRAIN)
+        if switches.any():
+            sized = problem.held.sized(point.log_radius)
+            radii = np.where(switches, point.log_radius, sized.log_radius)
+            sized = sized._replace(log_radius=radii, is_turbulent=sized.is_turbulent ^ switches)
+            problem.held = Held.around(problem.duty, sized)
+            problem.multipliers[:TOO_SHORT, switches], may_switch[switches] = 0.0, False
+    return point
+
+
+def _merged(problem: Balance, point: Point) -> tuple[Balance, Point]:
+    tree = replace(problem.tree, pos=point.pos)
+    short = (point.length < _COLLAPSED * point.length.mean()) & (tree.demand[1:] == 0)
+    tree, nodes, _ = contract(tree, np.flatnonzero(short) + 1)
+    problem, rows = replace(problem.take(tree, nodes), smoothing=0.0), nodes[1:] - 1
+    state = point.head[nodes], point.gradient[rows], point.log_radius[rows]
+    return problem, problem.evaluate(tree.pos, *state)
+
+
+def _settle(problem: Balance, point: Point) -> Solution:
+    """Descend until the limits are met, and their multipliers have stopped changing."""
+    worst, left_over = np.inf, 0.0
+    for turn in range(_MOST_ROUNDS):
+        if problem.moves_junctions:
+            problem, point = _merged(problem, point)
+        point, gain = problem.descend(point, np.clip(1e-4 * worst**2, 1e-13, 1e-7), 25)
+        slack = np.maximum(point.excess, -problem.multipliers / problem.stiffness)
+        before, worst = worst, np.abs(slack).max()
+        if worst < _MET / 10 and gain < _SETTLED_GAIN / 1000:
+            break
+        if problem.stiffness == _STIFFEST and worst > max(0.9 * before, _HOPELESS):
+            break
+        problem.update_multipliers(point)
+        if problem.moves_junctions and turn >= _MOST_ROUNDS // 2 and worst < _HOPELESS:
+            # The limits matter more than the last of the power, and sizes alone meet them faster.
+            problem.moves_junctions, left_over = False, gain
+        # Stiffer limits slow Newton's method, so they wait until it has nearly caught up.
+        elif worst > max(0.1 * before, _MET / 10) and (gain < 1e-5 or turn % 2):
+            problem.stiffness = min(5 * problem.stiffness, _STIFFEST)
+    return Solution(problem, point, max(gain, left_over))
+
+
+def _regimes_at_own_alphas(problem: Balance, point: Point) -> Held:
+    """A channel is optimal for alpha times its flow over what a pascal of its drop is worth."""
+    drop = point.length * point.gradient
+    worth = -problem.derivatives(point)[0][1] / drop
+    duty = problem.duty
+    sized = optimal_sizes(duty.dearer(duty.flow / np.maximum(worth, 1e-6 * duty.flow)))
+    return Held.around(duty, sized)
+
+
+def _fed_by(tree: Tree, channels: Mask) -> str:
+    below = sum_above(tree.parent, np.append(0.0, channels)) > 0
+    outlets = [tree.names[node] for node in np.flatnonzero(below & (tree.demand > 0)).tolist()]
+    return f"{counted(len(outlets), 'outlet')} ({some_of(outlets, 6)})"

@@ -1,0 +1,168 @@
+"""Find the alpha at which a design meets a volume, a pressure drop, a radius or a shear stress."""
+
+import math
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, positive_number
+from branchnet.defaults import DEFAULT_ALPHA
+from branchnet.errors import InfeasibleError, InputError
+from branchnet.network.sweeps import sum_above
+from branchnet.optimise.layout import Arranger, Layout
+from branchnet.physics.held import gradient_at
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.roots import invert
+
+_MET = 1e-8
+# Junctions are placed again until alpha changes by less than this.
+_SETTLED = 1e-3
+_MOST_ROUNDS = 5
+# For while the budget is not met at all.
+_SPARE_ROUNDS = 8
+# How far ln(alpha) may move with the regimes held.
+_REACH = 4.0
+
+
+def _gradient(layout: Layout) -> Floats:
+    return gradient_at(layout.duty, layout.sized.log_radius, layout.sized.is_turbulent)
+
+
+def _main_channel(layout: Layout) -> int:
+    """The channel that carries most flow, which starts at the inlet."""
+    return int(np.where(layout.tree.parent[1:] == 0, layout.duty.flow, 0).argmax())
+
+
+def _volume(layout: Layout) -> float:
+    return float(layout.conditions.area @ layout.tree.length[1:])
+
+
+def _pressure_drop(layout: Layout) -> float:
+    drops = np.append(0.0, _gradient(layout)) * layout.tree.length
+    return float(sum_above(layout.tree.parent, drops).max())
+
+
+def _inlet_radius(layout: Layout) -> float:
+    return float(layout.conditions.radius[_main_channel(layout)])
+
+
+def _wall_shear_stress(layout: Layout) -> float:
+    return float((_gradient(layout) * layout.conditions.diameter / 4)[_main_channel(layout)])
+
+
+class Measure(NamedTuple):
+    of: Callable[[Layout], float]
+    unit: str
+    # It goes as this power of alpha in laminar Newtonian flow.
+    power: float
+
+
+MEASURES = {
+    "volume": Measure(_volume, "m^3", -1 / 3),
+    "pressure_drop": Measure(_pressure_drop, "Pa", 2 / 3),
+    "inlet_radius": Measure(_inlet_radius, "m", -1 / 6),
+    "wall_shear_stress": Measure(_wall_shear_stress, "Pa", 1 / 2),
+}
+
+
+class Budget(NamedTuple):
+    name: str
+    value: float
+
+
+def split_cost(alpha: float | None, options: dict[str, Any]) -> tuple[float, Budget | None]:
+    """Alpha, or a first guess at it and the budget, which is taken out of `options`."""
+    given = {name: value for name in MEASURES if (value := options.pop(name, None)) is not None}
+    if len(given) + (alpha is not None) != 1:
+        found = " and ".join(["alpha"] * (alpha is not None) + list(given))
+        raise InputError(
+            f"give one of alpha, {', '.join(MEASURES)}" + f", not {found}" * bool(found)
+        )
+    if alpha is not None:
+        return alpha, None
+    name, value = given.popitem()
+    return DEFAULT_ALPHA, Budget(name, positive_number(name, value))
+
+
+@np.errstate(all="ignore")
+def nearest(
+    arranger: Arranger, model: ChannelModel, budget: Budget, rounds: int = _MOST_ROUNDS
+) -> tuple[Arranger, Layout]:
+    """The layout that meets the budget, or comes nearest. `model.alpha` is a first guess.
+
+    By turns, the junctions and regimes are chosen for alpha, and alpha is solved for with them held.
+    """
+    measure = MEASURES[budget.name]
+
+    def at(log_alpha: float) -> ChannelModel:
+        return replace(model, alpha=math.exp(log_alpha))
+
+    def excess(layout: Layout) -> float:
+        return float(np.log(measure.of(layout) / budget.value))
+
+    def residual(_: Ints, log_alpha: Floats) -> Floats:
+        return np.array([excess(arranger.size(at(log_alpha[0])))])
+
+    # Each attempt: how far it misses the budget, how far alpha moved, and its state.
+    attempts: list[tuple[float, float, Arranger, Layout]] = []
+    guess, low, high, failures = math.log(model.alpha), -math.inf, math.inf, 0
+    for turn in range(rounds + _SPARE_ROUNDS):
+        arranger.arrange(at(guess) if turn else model)
+        layout = arranger.size(at(guess))
+        failures += not layout.keeps_limits
+        if failures > 1:
+            attempts.append((abs(excess(layout)) + 1, 0.0, arranger, layout))
+            break
+        wanted = guess - excess(layout) / measure.power
+        low, high = (guess, high) if wanted > guess else (low, guess)
+        (found,), _ = invert(residual, np.array([guess]), measure.power, _MET / 10, _REACH)
+        layout = arranger.size(at(found))
+        if model.catalogue and excess(layout) > _MET:
+            # Listed sizes jump over the budget; take the side that keeps within it.
+            layout = arranger.size(at(found - math.copysign(1e-9, measure.power)))
+        miss = max(excess(layout), 0.0) if model.catalogue else abs(excess(layout))
+        miss += not layout.keeps_limits
+        attempts.append((miss if miss > _MET else 0.0, abs(found - guess), copy(arranger), layout))
+        best = min(attempts, key=lambda attempt: attempt[:2])
+        if not best[0] and (best[1] < _SETTLED or turn + 1 >= rounds or high - low < _SETTLED):
+            break
+        if miss > _MET:
+            stride = min(abs(wanted - guess) + 0.2, 2) * 2**turn
+            # Long strides that change nothing have run into a limit.
+            if (
+                turn > 3
+                and abs(miss / max(attempts[-2][0], _MET) - 1) < 1e-3
+                and math.isinf(high - low)
+            ):
+                break
+            found = guess + math.copysign(min(stride, 6), wanted - guess)
+        guess = found if low < found < high else (low + high) / 2
+    return min(attempts, key=lambda attempt: attempt[:2])[2:]
+
+
+def meet(arranger: Arranger, model: ChannelModel, budget: Budget) -> Layout:
+    arranger, layout = nearest(arranger, model, budget)
+    measure = MEASURES[budget.name]
+    reached = measure.of(layout)
+    words = f"{budget.name} = {budget.value:.6g} {measure.unit}"
+    if abs(reached / budget.value - 1) <= 10 * _MET or not layout.keeps_limits:
+        return arranger.finish(layout)
+    if model.catalogue and reached < budget.value:
+        layout = arranger.finish(layout)
+        note = f"the catalogue's sizes cannot give exactly {words}; this design has {reached:.6g}"
+        return layout._replace(notes=(*layout.notes, note))
+    narrower = (reached > budget.value) == (measure.power < 0)
+    if model.catalogue:
+        remedy = f"add a {'smaller' if narrower else 'larger'} size to the catalogue"
+    elif model.min_radius if narrower else model.max_radius:
+        remedy = "lower min_radius" if narrower else "raise max_radius"
+    elif layout.sized.on_transition.any() and not (model.wall_cost or layout.tree.is_balanced):
+        remedy = "the flow: the budget falls in the jump at the laminar-turbulent transition"
+    else:
+        remedy = "check the outlets' pressures, the yield stress and the wall cost"
+    raise InfeasibleError(
+        f"no design has {words}: the nearest has {reached:.6g}; change the budget, or {remedy}"
+    )

@@ -1,0 +1,85 @@
+"""A placed and sized tree, and how to get one when outlet pressures are free."""
+
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from branchnet.arrays import Floats
+from branchnet.network.tree import Tree
+from branchnet.optimise.placement import gap_of, place
+from branchnet.physics.channel import least_power, optimal_sizes
+from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.held import Held
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.sizing import Sized
+
+
+class Layout(NamedTuple):
+    """`duty` and `sized` have a row for each node but the inlet."""
+
+    tree: Tree
+    duty: Duty
+    sized: Sized
+    keeps_limits: bool = True
+    notes: tuple[str, ...] = ()
+    # Where pressures are free: the proven gap of the placement, and the junctions it merged.
+    gap: float | None = None
+    merged: Mapping[Hashable, list[Hashable]] = {}
+    # The extra power of the catalogue's sizes, as a share.
+    catalogue_cost: float | None = None
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.duty, np.exp(self.sized.log_radius))
+
+    @property
+    @np.errstate(all="ignore")
+    def weight(self) -> Floats:
+        """Each channel's power per length."""
+        return self.conditions.power(self.sized.is_turbulent)
+
+    @property
+    def power(self) -> float:
+        return float(self.weight @ self.tree.length[1:])
+
+
+class Arranger(Protocol):
+    def arrange(self, model: ChannelModel) -> None:
+        """Choose the junctions' places and the channels' regimes."""
+
+    def size(self, model: ChannelModel) -> Layout:
+        """The best radii for those, under a model that may differ in alpha."""
+
+    def finish(self, layout: Layout) -> Layout:
+        """Check the layout last sized, and add what users should know."""
+
+
+class FreeLayout:
+    def __init__(self, tree: Tree) -> None:
+        self.given = tree
+
+    def arrange(self, model: ChannelModel) -> None:
+        self.placement = place(self.given, least_power(self.given.duty(model)))
+        self.duty = self.placement.tree.duty(model)[1:]
+        self.sized = optimal_sizes(self.duty)
+        self.held: Held | None = None
+
+    def size(self, model: ChannelModel) -> Layout:
+        tree = self.placement.tree
+        if model == self.duty.model:
+            return Layout(tree, self.duty, self.sized)
+        duty = tree.duty(model)[1:]
+        if model.catalogue:
+            return Layout(tree, duty, optimal_sizes(duty))
+        self.held = self.held or Held.around(self.duty, self.sized)
+        return Layout(tree, duty, self.held.cheapest(duty, self.sized.log_radius))
+
+    def finish(self, layout: Layout) -> Layout:
+        placement = self.placement
+        if layout.duty is not self.duty:
+            # The budget has changed the weights since they were placed.
+            weight = least_power(self.given.duty(layout.duty.model))
+            weight[placement.channels[1:]] = layout.weight
+            placement = placement._replace(gap=gap_of(self.given, weight, placement))
+        return layout._replace(gap=placement.gap, merged=placement.merged)

@@ -1,0 +1,136 @@
+"""From a design's tree and aims to its layout: connect, then place and size."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import positive_number
+from branchnet.defaults import OUTLET_LENGTH
+from branchnet.errors import InfeasibleError, InputError
+from branchnet.network.tree import Tree
+from branchnet.optimise import budget as budgets
+from branchnet.optimise.anneal import Meter
+from branchnet.optimise.balance import BalancedLayout
+from branchnet.optimise.bisection import bisect
+from branchnet.optimise.budget import Budget
+from branchnet.optimise.catalogue import in_listed_sizes, without_catalogue
+from branchnet.optimise.layout import Arranger, FreeLayout, Layout
+from branchnet.optimise.search import Searcher, Settings
+from branchnet.optimise.topology import reconnect
+from branchnet.physics.channel import least_power, size_channels
+from branchnet.physics.conditions import Duty
+from branchnet.physics.fluid import Fluid
+from branchnet.physics.model import ChannelModel
+
+# Up to this many outlets, every candidate tree is balanced in full before one is chosen.
+_FEW_OUTLETS = 30
+
+
+class Aims(NamedTuple):
+    """With a budget, the model's alpha is only a first guess."""
+
+    model: ChannelModel
+    budget: Budget | None = None
+    # None to keep the tree's connections.
+    search: Settings | None = None
+    # The least length of an outlet's own channel in a balanced design, in diameters.
+    outlet_length: float = OUTLET_LENGTH
+
+    @classmethod
+    def of(
+        cls,
+        fluid: Fluid | str,
+        alpha: float | None,
+        search: Settings | None,
+        outlet_length: float,
+        options: dict[str, Any],
+    ) -> "Aims":
+        """`options` are the channels', and perhaps a budget."""
+        options = dict(options)
+        alpha, budget = budgets.split_cost(alpha, options)
+        model = ChannelModel.of(fluid, alpha, **options)
+        return cls(model, budget, search, positive_number("outlet_length", outlet_length))
+
+
+def solve(tree: Tree, aims: Aims) -> Layout:
+    listed, budget, meter = aims.model, aims.budget, Meter()
+    if tree.is_balanced and listed.catalogue and budget and budget.name != "pressure_drop":
+        raise InputError(
+            "a balanced design from a catalogue takes alpha or pressure_drop as its cost"
+        )
+    model = without_catalogue(listed) if tree.is_balanced else listed
+    if budget:
+        model = _first_alpha(tree, model, budget)
+    trees = _connections(tree, model, aims.search, meter) if aims.search else [tree]
+
+    arranger: Arranger = FreeLayout(trees[0])
+    if tree.is_balanced:
+        arranger = _best_balanced(trees, model, aims.outlet_length)
+    if budget:
+        layout = budgets.meet(arranger, model, budget)
+    else:
+        arranger.arrange(model)
+        layout = arranger.finish(arranger.size(model))
+    if listed.catalogue:
+        layout = _with_catalogue_cost(
+            layout, trees[0], replace(listed, alpha=layout.duty.model.alpha)
+        )
+    if meter.stop:
+        note = "the search was interrupted, so this is only the best tree found until then"
+        layout = layout._replace(notes=(*layout.notes, note))
+    return layout
+
+
+def _first_alpha(tree: Tree, model: ChannelModel, budget: Budget) -> ChannelModel:
+    """The alpha that meets the budget with free pressures, on a tree that is quick to find."""
+    if tree.is_star:
+        tree = tree.with_junctions(*bisect(tree.pos))
+    if budget.name == "pressure_drop" and tree.is_balanced:
+        if budget.value <= (spread := float(np.nanmax(tree.pressure) - np.nanmin(tree.pressure))):
+            raise InfeasibleError(
+                f"the outlets' pressures differ by {spread:.6g} Pa, so the inlet cannot be only "
+                f"{budget.value:.6g} Pa above the lowest; raise pressure_drop"
+            )
+        budget = budget._replace(value=budget.value - spread)
+    unlimited = replace(model, catalogue=None, min_radius=None, max_radius=None)
+    _, found = budgets.nearest(FreeLayout(tree), unlimited, budget, rounds=1)
+    return replace(model, alpha=found.duty.model.alpha)
+
+
+def _connections(tree: Tree, model: ChannelModel, settings: Settings, meter: Meter) -> list[Tree]:
+    """The trees worth placing in full, most promising first."""
+    searcher = Searcher(lambda flow: least_power(Duty.of(model, flow)), settings, meter)
+    if not tree.is_balanced:
+        return [reconnect(tree, searcher.best_tree)]
+    outlets = int((tree.demand > 0).sum())
+    free = reconnect(tree, searcher.start_for_balance)
+    # At a channel's optimum, pumping over upkeep is the m with which upkeep goes as dp^-m.
+    middle, _ = size_channels(Duty.of(model, tree.demand.sum() / np.sqrt(outlets)))
+    pumping = middle.flow[0] * middle.pressure_gradient[0]
+    m = float(np.clip(pumping / (middle.power_per_length[0] - pumping), 0.3, 2.0))
+    trees = [reconnect(free, partial(searcher.balanced_tree, m))]
+    # That search knows nothing of radius limits, unequal pressures or outlets' least lengths.
+    if model.min_radius or model.max_radius or np.nanstd(tree.pressure) or outlets <= _FEW_OUTLETS:
+        trees.append(free)
+    return trees if tree.is_star else [*trees, tree]
+
+
+def _best_balanced(trees: list[Tree], model: ChannelModel, outlet_length: float) -> BalancedLayout:
+    arrangers = [BalancedLayout(tree, outlet_length) for tree in trees]
+    for arranger in arrangers:
+        arranger.arrange(model)
+    return min(arrangers, key=lambda arranger: arranger.solution.rank)
+
+
+def _with_catalogue_cost(layout: Layout, tree: Tree, listed: ChannelModel) -> Layout:
+    """Compare with the same connections and alpha, where any radius may be had."""
+    ideal = layout
+    if tree.is_balanced:
+        layout = in_listed_sizes(layout, listed)
+    else:
+        arranger, model = FreeLayout(tree), replace(listed, catalogue=None)
+        arranger.arrange(model)
+        ideal = arranger.size(model)
+    return layout._replace(catalogue_cost=max(layout.power / ideal.power - 1, 0.0))

@@ -1,0 +1,96 @@
+"""The exported files, run by the real EPANET and svZeroDSolver."""
+
+import json
+
+import numpy as np
+import pytest
+import svzerod
+from pytest import approx
+from wntr.epanet.toolkit import ENepanet
+from wntr.epanet.util import EN
+
+import branchnet as bn
+from branchnet.formats.text import identifiers
+from tests.test_balance import designed
+
+NAMES = ["a b;c", "[END]", "x" * 40, "µ\n[PIPES]", "node_1", "Pump", "pump"]
+
+
+def run_epanet(graph, folder):
+    """Each pipe's flow in m^3/s, and the inlet's head above the lowest node in m."""
+    solver = ENepanet(version=2.2)
+    solver.ENopen(
+        str(bn.export(graph, "epanet", folder)), str(folder / "report"), str(folder / "out")
+    )
+    solver.ENopenH()
+    solver.ENinitH(0)
+    solver.ENrunH()
+    links = [solver.ENgetlinkindex(f"pipe_{k}") for k in range(1, graph.number_of_edges() + 1)]
+    flows = np.array([solver.ENgetlinkvalue(link, EN.FLOW) for link in links]) / 1000
+    heads = [solver.ENgetnodevalue(node + 1, EN.HEAD) for node in range(len(graph))]
+    solver.ENcloseH()
+    solver.ENclose()
+    return flows, np.ptp(heads)
+
+
+def flows_of(graph):
+    return [flow for *_, flow in graph.edges(data="flow")]
+
+
+@pytest.mark.parametrize("pressure", ["free", "equal", np.linspace(0, 100, 7)])
+@pytest.mark.parametrize(("case", "error"), [("laminar", 0.002), ("turbulent", 0.02)])
+def test_epanet_finds_our_flows(case, error, pressure, tmp_path):
+    graph = designed(case, 7, outlet_pressure=pressure, names=NAMES)
+    assert case == "laminar" or min(re for *_, re in graph.edges(data="reynolds")) > 4000
+    flows, head = run_epanet(graph, tmp_path)
+    assert flows == approx(flows_of(graph), rel=error, abs=0)
+    assert head * 9810 == approx(graph.nodes["inlet"]["pressure"], rel=error)
+
+
+def test_epanet_reads_a_thick_fluids_viscosity(tmp_path):
+    graph = bn.design_network(
+        [0, 0], [[1, 0.2], [1, -0.4]], 1e-5, "glycerol", 1000, outlet_pressure="equal"
+    )
+    assert run_epanet(graph, tmp_path)[1] * 1261 * 9.81 == approx(
+        graph.nodes["inlet"]["pressure"], rel=0.002
+    )
+
+
+@pytest.mark.parametrize("pressure", ["free", "equal"])
+@pytest.mark.parametrize("case", ["laminar", "rectangular", "turbulent"])
+@pytest.mark.parametrize("count", [1, 7, 40])
+def test_svzerod_finds_our_flows(case, pressure, count, tmp_path):
+    graph = designed(case, count, outlet_pressure=pressure, names=NAMES if count == 7 else None)
+    path = bn.export(graph, "svzerod", tmp_path)
+    last = svzerod.simulate(str(path)).groupby("name").last()
+    vessels = [vessel["vessel_name"] for vessel in json.loads(path.read_text())["vessels"]]
+    found = last.loc[vessels[: graph.number_of_edges()]]
+    assert found["flow_in"].to_numpy() / 1e6 == approx(flows_of(graph), rel=0.002, abs=0)
+    assert found["pressure_in"].max() / 10 == approx(graph.nodes["inlet"]["pressure"], rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "words"),
+    [
+        ("epanet", "power-law", "Newtonian fluids only"),
+        ("epanet", "rectangular", "round pipes"),
+        ("svzerod", "Herschel-Bulkley", "Newtonian fluids only"),
+    ],
+)
+def test_what_a_solver_cannot_model_is_refused(name, case, words, command):
+    bn.export(designed(case, 2), "json", "n.json")
+    status, _, err = command("export", "n.json", "--format", name, "--out", "x")
+    assert status == 2
+    assert words in err
+
+
+def test_identifiers_are_safe_and_distinct():
+    assert list(identifiers(NAMES, 31).values()) == [
+        "node_2",
+        "node_3",
+        "node_4",
+        "node_5",
+        "node_1",
+        "Pump",
+        "node_6",
+    ]
