@@ -242,7 +242,7 @@ def _settle(problem: Balance, point: Point) -> Solution:
         point, gain = problem.descend(point, np.clip(1e-4 * worst**2, 1e-13, 1e-7), 25)
         slack = np.maximum(point.excess, -problem.multipliers / problem.stiffness)
         before, worst = worst, np.abs(slack).max()
-        if worst < _MET / 10 and gain < _SETTLED_GAIN / 1000:
+        if worst < _MET / 2 and gain < _SETTLED_GAIN / 1000:
             break
         if problem.stiffness == _STIFFEST and worst > max(0.9 * before, _HOPELESS):
             break
@@ -251,7 +251,7 @@ def _settle(problem: Balance, point: Point) -> Solution:
             # The limits matter more than the last of the power, and sizes alone meet them faster.
             problem.moves_junctions, left_over = False, gain
         # Stiffer limits slow Newton's method, so they wait until it has nearly caught up.
-        elif worst > max(0.1 * before, _MET / 10) and (gain < 1e-5 or turn % 2):
+        elif worst > max(0.1 * before, _MET / 2) and (gain < 1e-5 or turn % 2):
             problem.stiffness = min(5 * problem.stiffness, _STIFFEST)
     return Solution(problem, point, max(gain, left_over))
 

@@ -17,7 +17,7 @@ from branchnet.physics.held import gradient_at
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
 
-_MET = 1e-8
+_MET = 2e-7
 # Junctions are placed again until alpha changes by less than this.
 _SETTLED = 1e-3
 _MOST_ROUNDS = 5
@@ -93,12 +93,12 @@ def nearest(
 ) -> tuple[Arranger, Layout]:
     """The layout that meets the budget, or comes nearest. `model.alpha` is a first guess.
 
-    By turns, the junctions and regimes are chosen for alpha, and alpha is solved for with them held.
+    By turns, junctions and regimes are chosen for alpha, and alpha is solved for with them held.
     """
-    measure = MEASURES[budget.name]
+    measure, first = MEASURES[budget.name], math.log(model.alpha)
 
     def at(log_alpha: float) -> ChannelModel:
-        return replace(model, alpha=math.exp(log_alpha))
+        return model if log_alpha == first else replace(model, alpha=math.exp(log_alpha))
 
     def excess(layout: Layout) -> float:
         return float(np.log(measure.of(layout) / budget.value))
@@ -108,9 +108,9 @@ def nearest(
 
     # Each attempt: how far it misses the budget, how far alpha moved, and its state.
     attempts: list[tuple[float, float, Arranger, Layout]] = []
-    guess, low, high, failures = math.log(model.alpha), -math.inf, math.inf, 0
+    guess, low, high, failures = first, -math.inf, math.inf, 0
     for turn in range(rounds + _SPARE_ROUNDS):
-        arranger.arrange(at(guess) if turn else model)
+        arranger.arrange(at(guess))
         layout = arranger.size(at(guess))
         failures += not layout.keeps_limits
         if failures > 1:
@@ -118,7 +118,7 @@ def nearest(
             break
         wanted = guess - excess(layout) / measure.power
         low, high = (guess, high) if wanted > guess else (low, guess)
-        (found,), _ = invert(residual, np.array([guess]), measure.power, _MET / 10, _REACH)
+        (found,), _ = invert(residual, np.array([guess]), measure.power, _MET / 2, _REACH)
         layout = arranger.size(at(found))
         if model.catalogue and excess(layout) > _MET:
             # Listed sizes jump over the budget; take the side that keeps within it.
@@ -148,7 +148,7 @@ def meet(arranger: Arranger, model: ChannelModel, budget: Budget) -> Layout:
     measure = MEASURES[budget.name]
     reached = measure.of(layout)
     words = f"{budget.name} = {budget.value:.6g} {measure.unit}"
-    if abs(reached / budget.value - 1) <= 10 * _MET or not layout.keeps_limits:
+    if abs(reached / budget.value - 1) <= 2 * _MET or not layout.keeps_limits:
         return arranger.finish(layout)
     if model.catalogue and reached < budget.value:
         layout = arranger.finish(layout)

@@ -30,7 +30,7 @@ _THREADS = 2
 _GROW_COST, _REWORK_COST = 2.4, 1.25
 _SHARE_FOR_GROWING = 0.4
 _FEWEST_SWEEPS = 6
-_BALANCED_SWEEPS = 24
+_BALANCED_SWEEPS = 18
 _SECONDS_BETWEEN_NOTICES = 3.0
 _log = logging.getLogger(__name__)
 
@@ -105,8 +105,10 @@ class Searcher:
     def start_for_balance(
         self, points: Floats, flows: Floats, start: Candidate | None
     ) -> Candidate:
-        """As `best_tree`, but without the last refinement of small trees, which balance undoes."""
-        return self.best_tree(points, flows, start, share=float(np.clip(len(flows) / 500, 0.2, 1)))
+        """As `best_tree`, but without the last refinement, which balance would undo."""
+        return self.best_tree(
+            points, flows, start, share=float(np.clip(len(flows) / 500, 0.2, 0.7))
+        )
 
     def balanced_tree(
         self, m: float, points: Floats, flows: Floats, start: Candidate | None
