@@ -101,6 +101,14 @@ def test_a_users_blasius_is_the_built_in_one():
     )
 
 
+def test_a_law_with_a_narrow_range_still_gets_its_report(tmp_path):
+    def measured(reynolds):
+        return np.where((reynolds > 5e3) & (reynolds < 1e5), 0.3164 / reynolds**0.25, np.nan)
+
+    graph = bn.design_network([0, 0], [[1, 0.3], [1, -0.3]], 6e-4, WATER, 1000, friction=measured)
+    assert "your optimum" in bn.export(graph, "html", tmp_path).read_text("utf-8")
+
+
 def test_a_users_law_from_another_library():
     def moody(reynolds, relative_roughness):
         return fluids.friction_factor(reynolds, relative_roughness)

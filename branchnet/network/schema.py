@@ -8,6 +8,8 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints
 from branchnet.errors import InputError, unknown
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.user_law import is_name_only
 
 FORMAT_VERSION = 1
 KINDS = ("inlet", "outlet", "junction", "bend")
@@ -70,6 +72,10 @@ def require_designed(graph: nx.DiGraph) -> None:
     ):
         if not isinstance(graph.graph.get(key), kind):
             raise _damaged("the graph", key)
+    _require_model(graph.graph)
+    kinds = [kind for _, kind in graph.nodes(data="kind")]
+    if kinds.count("inlet") != 1 or "outlet" not in kinds:
+        raise InputError("the network needs one inlet and at least one outlet; design it again")
     for name, data in graph.nodes(data=True):
         if data.get("kind") not in KINDS:
             raise unknown(f"kind of node {name!r}:", data.get("kind"), KINDS)
@@ -98,6 +104,17 @@ def require_designed(graph: nx.DiGraph) -> None:
             raise _damaged(f"channel {channel_name(*place)}", "regime")
         if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):
             raise InputError(f"channel {channel_name(*place)} has both ends at one place; move one")
+
+
+def _require_model(attributes: dict[str, Any]) -> None:
+    wall = attributes["wall"]
+    if not {"section", "friction", "roughness"} <= wall.keys():
+        raise _damaged("the graph", "wall")
+    try:
+        changes = {"friction": "laminar"} if is_name_only(wall["friction"]) else {}
+        ChannelModel.from_stored(attributes, **changes)
+    except (TypeError, AttributeError):
+        raise _damaged("the graph", "fluid") from None
 
 
 def _require_numbers(place: Hashable, key: str, *values: Any, above: float = -np.inf) -> None:

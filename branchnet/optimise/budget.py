@@ -162,7 +162,7 @@ def meet(arranger: Arranger, model: ChannelModel, budget: Budget) -> Layout:
     elif layout.sized.on_transition.any() and not (model.wall_cost or layout.tree.is_balanced):
         remedy = "the flow: the budget falls in the jump at the laminar-turbulent transition"
     else:
-        remedy = "check the outlets' pressures, the yield stress and the wall cost"
+        remedy = "the outlets' pressures, the yield stress or the wall cost"
     raise InfeasibleError(
         f"no design has {words}: the nearest has {reached:.6g}; change the budget, or {remedy}"
     )

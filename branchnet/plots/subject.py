@@ -69,10 +69,13 @@ class Subject:
     def sweep(self) -> Channel:
         """Optimal channels over the design's flows and well beyond, or over the charts' span."""
         if self.channels is None:
-            span = np.array(FLOW_SPAN) * self.scales.flow
-        else:
-            span = np.array([self.channels["flow"].min() / 100, self.channels["flow"].max() * 100])
-        return optimum(self.model, np.geomspace(span[0], span[1], 400))
+            return optimum(self.model, np.geomspace(*FLOW_SPAN, 400) * self.scales.flow)
+        least, most = self.channels["flow"].min(), self.channels["flow"].max()
+        try:
+            return optimum(self.model, np.geomspace(least / 100, most * 100, 400))
+        except InputError:
+            # A law that sized the design may have no answer far outside it.
+            return optimum(self.model, np.geomspace(least, most, 400))
 
     @property
     def duty(self) -> Duty:
