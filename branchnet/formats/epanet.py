@@ -8,6 +8,7 @@ import networkx as nx
 from branchnet.errors import InputError
 from branchnet.formats.text import identifiers, printable
 from branchnet.formats.units import MILLIMETRES
+from branchnet.network.schema import total_flow
 from branchnet.physics.fluid import Fluid
 
 # EPANET's own 32.2 ft/s^2, so that its heads stand for exactly our pressures.
@@ -80,7 +81,7 @@ def _nodes(
 ) -> tuple[list[str], list[str]]:
     """A balanced design is fed its flow and drains to reservoirs. A free one has demands."""
     balanced = graph.graph["outlet_pressure"] != "free"
-    total = sum(flow for _, flow in graph.nodes(data="flow", default=0.0))
+    total = total_flow(graph)
     junctions, reservoirs = [], []
     for name, node in graph.nodes(data=True):
         remark = "" if ids[name] == name else f" ;{printable(name)[:100]}"

@@ -10,6 +10,7 @@ import networkx as nx
 
 from branchnet.errors import InputError
 from branchnet.formats.text import identifiers
+from branchnet.network.schema import total_flow
 from branchnet.physics.fluid import Fluid
 
 # From SI.
@@ -48,7 +49,7 @@ def write(graph: nx.DiGraph, path: Path) -> None:
         leaving[a].append(vessel)
         entering[b].append(vessel)
 
-    total = sum(flow for _, flow in graph.nodes(data="flow", default=0.0))
+    total = total_flow(graph)
     conditions = []
     for name, node in graph.nodes(data=True):
         if node["kind"] not in ("inlet", "outlet"):

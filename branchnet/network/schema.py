@@ -35,6 +35,10 @@ def channel_name(source: Hashable, target: Hashable) -> str:
     return f"{source} -> {target}"
 
 
+def total_flow(graph: nx.DiGraph) -> float:
+    return sum(flow for _, flow in graph.nodes(data="flow", default=0.0))
+
+
 class Columns:
     """A designed network as arrays: (n,) by node and (m,) by channel, in the graph's order."""
 

@@ -8,7 +8,7 @@ from branchnet.network.sweeps import depth_first
 from branchnet.optimise.layout import Layout
 from branchnet.physics.held import gradient_at
 from branchnet.physics.model import ChannelModel
-from branchnet.physics.sizing import Sized, regime_at
+from branchnet.physics.sizing import regime_at, sized_as_given
 
 # A part of a channel smaller than this share is left out.
 _SLIVER = 1e-8
@@ -45,7 +45,4 @@ def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     radii = np.concatenate([[0.0], np.where(narrow_share > _SLIVER, narrow, wide), wide[split]])
     tree = tree.with_junctions(parent, np.vstack([tree.pos, bends]), roughness).named("step")
     radii, duty = radii[depth_first(parent, 0)[1:]], tree.duty(model)[1:]
-    never = np.zeros(len(radii), dtype=bool)
-    return layout._replace(
-        tree=tree, duty=duty, sized=Sized(radii, regime_at(duty, radii), never, never)
-    )
+    return layout._replace(tree=tree, duty=duty, sized=sized_as_given(duty, radii))

@@ -41,8 +41,9 @@ class Frame(NamedTuple):
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
         return cls(centre, float(np.linalg.norm(points - centre, axis=1).max()))
 
-    def inward(self, points: Floats) -> Floats:
-        return (points - self.centre) / self.size
+    def within(self, points: Floats) -> Floats:
+        """In these coordinates, with far points drawn in and unplaced ones at the centre."""
+        return np.clip(np.nan_to_num((points - self.centre) / self.size), -1, 1)
 
     def outward(self, points: Floats) -> Floats:
         return points * self.size + self.centre
@@ -102,7 +103,7 @@ def gap_of(tree: Tree, weight: Floats, placement: Placement) -> float:
 def _solve(tree: Tree, weight: Floats, warm: bool = False) -> tuple[Tree, float]:
     """The placed tree, and a lower bound on its cost."""
     frame = Frame.around(tree.pos[tree.fixed])
-    pos = np.clip(np.nan_to_num(frame.inward(tree.pos)), -1, 1)
+    pos = frame.within(tree.pos)
     # A design in a plane or on a line stays there exactly.
     pos[:, np.ptp(pos[tree.fixed], axis=0) == 0] = 0.0
     problem = Problem(tree.parent, tree.fixed, weight, pos)

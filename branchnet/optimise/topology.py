@@ -39,9 +39,8 @@ def reconnect(tree: Tree, find: Finder) -> Tree:
         ports = np.append(source[region[0]], region[tree.fixed[region]])
         is_star = (tree.parent[region] == ports[0]).all()
         frame = Frame.around(tree.pos[ports])
-        inward = np.clip(np.nan_to_num(frame.inward(tree.pos)), -1, 1)
-        start = None if is_star else _as_binary(tree.parent, inward, region, ports)
-        found = find(inward[ports], flow[ports[1:]], start)
+        start = None if is_star else _as_binary(tree, region, ports, frame)
+        found = find(frame.within(tree.pos[ports]), flow[ports[1:]], start)
         rows = np.append(number[ports], count + np.arange(len(ports) - 2))
         parent[rows[1 : len(ports)]] = rows[found.parent[1 : len(ports)]]
         junction_parents.append(rows[found.parent[len(ports) :]])
@@ -60,18 +59,18 @@ def _nearest_source(parent: Ints, is_source: Mask) -> Ints:
     return source
 
 
-def _as_binary(above_of: Ints, points: Floats, region: Ints, ports: Ints) -> Candidate:
+def _as_binary(tree: Tree, region: Ints, ports: Ints, frame: Frame) -> Candidate:
     """The region's own connections, with a junction on each node for every extra branch there."""
-    pos: Floats = np.vstack([points[ports], np.empty((len(ports) - 2, 3))])
+    pos: Floats = np.vstack([tree.pos[ports], np.empty((len(ports) - 2, 3))])
     parent, junction = np.full(len(pos), -1), len(ports)
     # For each node, the binary subtree that holds all branches seen so far at it or below it.
     top = {port: row for row, port in enumerate(ports.tolist()) if row}
     for node in region[::-1].tolist():
-        above = int(above_of[node])
+        above = int(tree.parent[node])
         if above in top:
-            parent[[top[above], top[node]]], pos[junction] = junction, points[above]
+            parent[[top[above], top[node]]], pos[junction] = junction, tree.pos[above]
             top[above], junction = junction, junction + 1
         else:
             top[above] = top[node]
     parent[top[int(ports[0])]] = 0
-    return Candidate(parent, pos)
+    return Candidate(parent, frame.within(pos))

@@ -41,6 +41,12 @@ def regime_at(duty: Duty, log_radius: Floats) -> Mask:
     return margin_at(duty, log_radius) >= 0
 
 
+def sized_as_given(duty: Duty, log_radius: Floats) -> Sized:
+    """Channels at listed radii, each in the regime that its radius gives."""
+    never = np.zeros(len(duty), dtype=bool)
+    return Sized(log_radius, regime_at(duty, log_radius), never, never)
+
+
 def margin_slope(duty: Duty, log_radius: Floats) -> Floats:
     above, below = (margin_at(duty, log_radius + step) for step in (_SLOPE_STEP, -_SLOPE_STEP))
     return (above - below) / (2 * _SLOPE_STEP)
@@ -82,8 +88,7 @@ def _from_catalogue(duty: Duty, sizes: Floats) -> Sized:
         conditions = Conditions(duty, np.full(len(duty), np.exp(size)))
         power = conditions.power(conditions.margin >= 0)
         best, least = np.where(power < least, size, best), np.fmin(power, least)
-    never = np.zeros(len(duty), dtype=bool)
-    return Sized(best, regime_at(duty, best), never, never)
+    return sized_as_given(duty, best)
 
 
 def _first_guess(duty: Duty) -> Floats:
