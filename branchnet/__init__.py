@@ -27,6 +27,8 @@ _HOMES = {
     "optimise_network": "pipeline",
     "simulate": "network.simulation",
     "Simulation": "network.simulation",
+    "check": "checks",
+    "Check": "checks",
     "export": "formats.table",
     "save": "formats.table",
     "load": "formats.network_json",
@@ -35,6 +37,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from branchnet.checks import Check, check
     from branchnet.errors import BranchnetError, InfeasibleError, InputError
     from branchnet.formats.network_json import load
     from branchnet.formats.summary import summary

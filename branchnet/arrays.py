@@ -55,6 +55,15 @@ def plain(values: Any) -> Any:
     return values if np.ndim(values) else float(values)
 
 
+def unit_rows(vectors: Floats) -> Floats:
+    """Each row at length one. A row of zeros stays so."""
+    return vectors / np.maximum(row_lengths(vectors), 1e-300)[:, None]
+
+
+def row_lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
 def _refuse(name: str, numbers: Floats, bad: Any, wanted: str) -> None:
     if np.any(bad):
         first = int(np.argmax(bad))

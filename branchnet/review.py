@@ -20,21 +20,21 @@ MOST_TOUCHES_LISTED = 10_000
 
 def review(graph: nx.DiGraph, layout: Layout, channels: Channel, caveats: list[Caveat]) -> None:
     """Add the graph's warnings and touches, and the flow that each outlet gets when built."""
-    tree = layout.tree
+    web = layout.web
     pipework = Pipework(
         layout.duty.model,
-        tree.names,
-        tree.pos,
+        web.names.tolist(),
+        web.pos,
         inlet=0,
-        outlets=np.flatnonzero(tree.demand > 0),
-        source=tree.parent[1:],
-        target=np.arange(1, len(tree)),
-        length=tree.length[1:],
+        outlets=np.flatnonzero(web.is_outlet),
+        source=web.source,
+        target=web.target,
+        length=web.length,
         size=np.array([channels.width, channels.depth]),
         roughness=layout.duty.roughness,
     )
     stubby = Caveat(
-        pipework.length < 2 * channels.radius,
+        web.over_chain(web.length) < 2 * channels.radius,
         "shorter than one diameter, where the laws for developed flow are only rough",
     )
     warnings = graph.graph["warnings"]
@@ -48,21 +48,23 @@ def review(graph: nx.DiGraph, layout: Layout, channels: Channel, caveats: list[C
             "itself above the least for these connections"
         )
     warnings += _deliver(graph, layout, channels, pipework)
-    warnings += _inspect(graph, tree.is_balanced)
+    graph.graph["touches"] = []
+    if "rules" not in graph.graph:
+        warnings += _inspect(graph, web.is_balanced)
 
 
 def _deliver(graph: nx.DiGraph, layout: Layout, channels: Channel, pipework: Pipework) -> list[str]:
     """Simulate with the outlets open, or at the pressures that they were balanced for."""
-    tree, built = layout.tree, pipework.channels(channels.flow)
-    inflow = np.append(tree.demand.sum(), np.zeros(len(tree) - 1))
-    boundary = Boundary(tree.demand > 0, np.nan_to_num(tree.pressure), 0 * inflow, inflow)
+    web, built = layout.web, pipework.channels(channels.flow)
+    inflow = np.append(web.demand[web.is_outlet].sum(), np.zeros(len(web.pos) - 1))
+    boundary = Boundary(web.is_outlet, np.nan_to_num(web.pressure), 0 * inflow, inflow)
     flows = pipework.solve(built, boundary, with_losses=False)
-    delivered = pipework.outflow(flows.flow)[pipework.outlets].tolist()
-    for node, flow in zip(pipework.outlets.tolist(), delivered, strict=True):
-        graph.nodes[tree.names[node]]["delivered_flow"] = flow
+    served = web.demand > 0
+    delivered = zip(web.names[served], pipework.served(flows.flow)[served].tolist(), strict=True)
+    nx.set_node_attributes(graph, dict(delivered), "delivered_flow")
     warnings = [] if flows.converged else ["the delivered flows did not converge, and are rough"]
     drop = channels.pressure_gradient * pipework.length
-    if tree.is_balanced and (warning := losses_warning(pipework, built, channels.flow, drop)):
+    if web.is_balanced and (warning := losses_warning(pipework, built, channels.flow, drop)):
         warnings.append(warning)
     return warnings
 
@@ -77,7 +79,7 @@ def _inspect(graph: nx.DiGraph, balanced: bool) -> list[str]:
         warnings.append(
             f"channels touch away from their junction in {more}{counted(len(touches), 'place')} "
             f"({some_of([f'{a} with {b}' for a, b in touches])}), so flow would cross there; "
-            "move the ports apart, or raise alpha for narrower channels"
+            "add [rules] with a clearance, or raise alpha for narrower channels"
         )
     if blocked := [tubes.names[port] for port in blocked_ports(tubes).tolist()]:
         warnings.append(

@@ -10,7 +10,7 @@ from wntr.epanet.toolkit import ENepanet
 from wntr.epanet.util import EN
 
 import branchnet as bn
-from branchnet.formats.text import identifiers
+from branchnet.text import identifiers
 from tests.test_balance import designed
 
 NAMES = ["a b;c", "[END]", "x" * 40, "µ\n[PIPES]", "node_1", "Pump", "pump"]

@@ -8,14 +8,21 @@ from typing import Annotated
 import typer
 
 from branchnet import __version__
-from branchnet.cli import chart, design, export, radius, simulate
+from branchnet.cli import chart, check, design, export, radius, simulate
 from branchnet.cli.console import tell
 from branchnet.errors import BranchnetError, InfeasibleError
 
 BAD_INPUT, CANNOT_BE_MET = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-for _command in (design.design, radius.radius, export.export, chart.chart, simulate.simulate):
+for _command in (
+    design.design,
+    radius.radius,
+    export.export,
+    chart.chart,
+    simulate.simulate,
+    check.check,
+):
     app.command()(_command)
 
 

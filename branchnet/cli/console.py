@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 
-from branchnet.formats.text import printable
+from branchnet.text import printable
 
 
 def tell(message: str) -> None:

@@ -14,9 +14,18 @@ def export(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.json", help="A designed network.")],
     format: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(FORMATS)}.")],
     out: Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")],
+    wall_thickness: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Of vessels.")
+    ] = None,
+    spacing: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Of the points of vtp and swc.")
+    ] = None,
 ) -> None:
     """Write a designed network in another format."""
+    from branchnet.formats.design_schema import Export, validated
+
+    options = validated(Export, {"wall_thickness": wall_thickness, "spacing": spacing}).given()
     graph = bn.load(network)
-    path = bn.export(graph, format, out)
+    path = bn.export(graph, format, out, **options)
     warn(graph.graph["warnings"])
     print(path)

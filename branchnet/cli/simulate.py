@@ -10,8 +10,8 @@ import branchnet as bn
 from branchnet.cli import options as shared
 from branchnet.cli.console import warn
 from branchnet.errors import counted, located
-from branchnet.formats.text import number, printable, quantity
 from branchnet.formats.units import to_si
+from branchnet.text import number, printable, quantity
 
 _MOST_ROWS = 20
 _WALL = {key: shared.CHANNELS[key] for key in ("roughness", "material", "friction")}
@@ -82,12 +82,12 @@ def simulate(
             "pressure": result.pressures[name],
         }
         | ({"spread": result.spread[name]._asdict()} if result.spread else {})
-        for name, delivered in result.outlet_flows.items()
+        for name, delivered in (result.outlet_flows | result.site_flows).items()
     ]
     print(_as_json(result, rows) if as_json else _as_text(result, rows))
 
 
-def _as_json(result: "bn.Simulation", outlets: list[dict[str, Any]]) -> str:
+def _as_json(result: "bn.Simulation", rows: list[dict[str, Any]]) -> str:
     totals = {
         key: getattr(result, key)
         for key in ("inlet_flow", "inlet_pressure", "converged", "warnings")
@@ -103,7 +103,11 @@ def _as_json(result: "bn.Simulation", outlets: list[dict[str, Any]]) -> str:
         for (a, b), flow in result.flows.items()
     ]
     nodes = [{"id": name, "pressure": pressure} for name, pressure in result.pressures.items()]
-    return json.dumps({**totals, "outlets": outlets, "nodes": nodes, "channels": channels})
+    ends = {
+        key: [row for row in rows if row["id"] in flows]
+        for key, flows in (("outlets", result.outlet_flows), ("sites", result.site_flows))
+    }
+    return json.dumps({**totals, **ends, "nodes": nodes, "channels": channels})
 
 
 def _as_text(result: "bn.Simulation", outlets: list[dict[str, Any]]) -> str:
@@ -120,7 +124,15 @@ def _as_text(result: "bn.Simulation", outlets: list[dict[str, Any]]) -> str:
         )
         ranked = sorted(outlets, key=share)
         outlets = ranked[: _MOST_ROWS // 2] + ranked[-_MOST_ROWS // 2 :]
-    table = [["outlet", "flow", "of design", "pressure", "9 in 10 builds" * bool(result.spread)]]
+    table = [
+        [
+            "site or outlet" if result.site_flows else "outlet",
+            "flow",
+            "of design",
+            "pressure",
+            "9 in 10 builds" * bool(result.spread),
+        ]
+    ]
     for row in outlets:
         spread = row.get("spread")
         table.append(

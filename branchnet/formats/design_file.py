@@ -1,6 +1,5 @@
 """Read a design file into a checked model and tree."""
 
-import os
 import tomllib
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -8,8 +7,10 @@ from typing import Any, NamedTuple
 
 from branchnet.arrays import positive_number
 from branchnet.errors import InputError, located
+from branchnet.formats import brief as briefs
 from branchnet.formats import point_table
 from branchnet.formats.design_schema import DesignFile, Network, Units, validated
+from branchnet.formats.domain_table import DomainReader
 from branchnet.formats.files import read_text
 from branchnet.network import build
 from branchnet.network.generate import branching_tree
@@ -18,12 +19,17 @@ from branchnet.optimise.budget import split_cost
 from branchnet.optimise.search import Settings
 from branchnet.optimise.solve import Aims
 from branchnet.physics.model import ChannelModel
+from branchnet.routing.room import Brief
 
 
 class Design(NamedTuple):
     tree: Tree
     aims: Aims
     warnings: list[str]
+    # None for a design without rules.
+    brief: Brief | None = None
+    # The keys of [export], in SI.
+    export: Mapping[str, float] = {}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -51,13 +57,16 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     with located("[channels]"):
         model = ChannelModel.of(fluid, alpha, **cost, **file.channels.given())
     warnings: list[str] = []
-    tree, pressures = _tree(file.network, folder, bare, warnings)
+    reader = DomainReader(folder, bare, warnings)
+    brief = briefs.brief_of(file.domain, file.rules, file.network.drain, reader)
+    tree, pressures, brief = _tree(file.network, folder, bare, warnings, brief)
     with located("[network]"):
         if pressures and file.network.outlet_pressure is not None:
             raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
         tree = build.with_pressures(tree, pressures or file.network.outlet_pressure or "free")
         outlet_length = positive_number("outlet_length", file.network.outlet_length)
-    return Design(tree, Aims(model, budget, _search(file.network), outlet_length), warnings)
+    aims = Aims(model, budget, _search(file.network), outlet_length)
+    return Design(tree, aims, warnings, brief, file.export.given())
 
 
 def _search(network: Network) -> Settings | None:
@@ -69,20 +78,20 @@ def _search(network: Network) -> Settings | None:
 
 
 def _tree(
-    network: Network, folder: Path, bare: Mapping[str, float], warnings: list[str]
-) -> tuple[Tree, dict[Hashable, float]]:
-    """The tree, and the outlets' pressures if its table gives any."""
+    network: Network,
+    folder: Path,
+    bare: Mapping[str, float],
+    warnings: list[str],
+    brief: Brief | None,
+) -> tuple[Tree, dict[Hashable, float], Brief | None]:
+    """The tree, the outlets' pressures if its table gives any, and what is left to choose."""
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
     if len(sources) != 1:
         found = f", not {' and '.join(sources)}" if sources else ""
         raise InputError(f"[network]: give one of outlets, nodes and generator{found}")
 
     def table(rows: Any, known: tuple[str, ...], required: tuple[str, ...]) -> point_table.Table:
-        if isinstance(rows, str | os.PathLike):
-            rows = folder / rows
-        elif not (isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows)):
-            raise InputError("expected a CSV file's name, or tables such as [{x = 1, y = 2}]")
-        read = point_table.read_table(rows, known, required, bare)
+        read = point_table.table_of(rows, folder, known, required, bare)
         warnings.extend(read.remarks)
         return read
 
@@ -90,18 +99,27 @@ def _tree(
         if network.generator is not None:
             if network.flow is None:
                 raise InputError("needs the total flow; add flow under [network]")
-            inlet = network.inlet or (0.0, 0.0)
             shape = network.generator.given()
-            return build.from_graph(branching_tree(flow=network.flow, inlet=inlet, **shape)), {}
+            return (
+                build.from_graph(
+                    branching_tree(flow=network.flow, inlet=network.inlet or (0.0, 0.0), **shape)
+                ),
+                {},
+                brief,
+            )
         if network.nodes is not None:
             if network.inlet is not None:
                 raise InputError("the inlet is the row without a parent; remove inlet")
             nodes = table(network.nodes, point_table.NODE_COLUMNS, ("id", "parent", "x", "y"))
             tree = build.from_nodes(point_table.nodes_of(nodes), network.flow)
-            return tree, nodes.by_name("pressure", nodes.texts("id"))
-        if network.inlet is None:
-            raise InputError("needs an inlet; add one, such as inlet = [0, 0]")
+            return tree, nodes.by_name("pressure", nodes.texts("id")), brief
+        inlet = network.inlet
+        if inlet is None:
+            inlet, brief = briefs.stand_in_inlet(brief)
+        if briefs.is_count(network.outlets):
+            tree, brief = briefs.spread_outlets(inlet, network.outlets, network.flow, None, brief)
+            return tree, {}, brief
         outlets = table(network.outlets, point_table.OUTLET_COLUMNS, ("x", "y"))
         points, flows, names = point_table.outlets_of(outlets)
-        tree = build.star(network.inlet, points, flows, network.flow, names)
-        return tree, outlets.by_name("pressure", tree.names[1:])
+        tree = build.star(inlet, points, flows, network.flow, names)
+        return tree, outlets.by_name("pressure", tree.names[1:]), brief

@@ -1,14 +1,16 @@
 """The tables and keys of a design file. Validation turns each quantity into SI."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     ValidationError,
     ValidationInfo,
+    WrapValidator,
     model_validator,
 )
 
@@ -32,6 +34,10 @@ def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise InputError("expected a number, not true or false")
     return value
+
+
+def _or_word(value: object, validate: Callable[[object], object]) -> object:
+    return value if isinstance(value, str) else validate(value)
 
 
 Length = Annotated[float, _quantity("length")]
@@ -148,7 +154,8 @@ class Generator(Table):
 
 class Network(Table):
     inlet: Point | None = None
-    # Each a file's name or a list of tables, which `point_table` checks.
+    drain: Annotated[Point | None, WrapValidator(_or_word)] = None
+    # Each a file's name or a list of tables, which `point_table` checks. Or a count of outlets.
     outlets: Any = None
     nodes: Any = None
     generator: Generator | None = None
@@ -160,12 +167,56 @@ class Network(Table):
     outlet_length: Number = OUTLET_LENGTH
 
 
+class Round(Table):
+    centre: Point
+    radius: Length
+
+
+class CylinderTable(Table):
+    start: Point
+    end: Point
+    radius: Length
+
+
+class Region(Table):
+    box: list[Point] | None = None
+    sphere: Round | None = None
+    circle: Round | None = None
+    cylinder: CylinderTable | None = None
+    polygon: list[Point] | None = None
+    holes: list[list[Point]] | None = None
+    # A file's name, or vertices and faces.
+    mesh: Any = None
+    mesh_unit: str | None = None
+
+
+class DomainTable(Region):
+    keep_out: list[Region] = Field(default_factory=list)
+    # A table of points, or in Python a function.
+    demand: Any = None
+
+
+class RulesTable(Table):
+    clearance: Length | None = None
+    margin: Length | None = None
+    min_angle: Annotated[float, _quantity("angle")] | None = None
+    min_length: Length | None = None
+
+
+class Export(Table):
+    wall_thickness: Length | None = None
+    spacing: Length | None = None
+
+
 class DesignFile(Table):
     units: Units = Units()
     fluid: FluidTable
     cost: Cost
     channels: Channels = Channels()
     network: Network
+    domain: DomainTable | None = None
+    rules: RulesTable | None = None
+    export: Export = Export()
 
 
 _TABLES: dict[str, type[Table]] = {
@@ -174,6 +225,9 @@ _TABLES: dict[str, type[Table]] = {
     "channels": Channels,
     "network": Network,
     "network.generator": Generator,
+    "domain": DomainTable,
+    "rules": RulesTable,
+    "export": Export,
 }
 AnyTable = TypeVar("AnyTable", bound=Table)
 

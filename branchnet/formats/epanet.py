@@ -6,10 +6,10 @@ from pathlib import Path
 import networkx as nx
 
 from branchnet.errors import InputError
-from branchnet.formats.text import identifiers, printable
 from branchnet.formats.units import MILLIMETRES
 from branchnet.network.schema import total_flow
 from branchnet.physics.fluid import Fluid
+from branchnet.text import identifiers, printable
 
 # EPANET's own 32.2 ft/s^2, so that its heads stand for exactly our pressures.
 _GRAVITY = 32.2 * 0.3048
@@ -90,6 +90,10 @@ def _nodes(
                 f"{ids[name]} {node['pressure'] / (fluid.density * _GRAVITY):.12g}{remark}"
             )
         else:
-            demand = -total if node["kind"] == "inlet" else node.get("flow", 0.0)
+            demand = (
+                -total
+                if node["kind"] == "inlet"
+                else node.get("flow", 0.0) * (node["kind"] == "outlet")
+            )
             junctions.append(f"{ids[name]} 0 {demand * _LITRES:.12g}{remark}")
     return junctions, reservoirs

@@ -11,13 +11,17 @@ from branchnet.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
-def read_text(path: Path) -> str:
-    """The file as UTF-8, with or without a byte-order mark."""
+def read_bytes(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        return path.read_bytes()
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise InputError(f"{path}: cannot be read ({reason.lower()}); check the path") from None
+
+
+def read_text(path: Path) -> str:
+    """The file as UTF-8, with or without a byte-order mark."""
+    data = read_bytes(path)
     try:
         text = data.decode("utf-8-sig")
     except UnicodeDecodeError as error:

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import os
 import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -28,6 +29,7 @@ _KINDS = {
     "flow": "flow",
     "pressure": "pressure",
     "resistance": "resistance",
+    "demand": "share",
 }
 _HEADER_WITH_UNIT = re.compile(r"(\w+)\s*[(\[](.*)[)\]]")
 _SUMS = {"total", "sum"}
@@ -84,6 +86,21 @@ class Table:
             except InputError as error:
                 raise InputError(f"{self.where(row, column)}: {error}") from None
         return values
+
+
+def table_of(
+    source: Any,
+    folder: Path,
+    known: Sequence[str],
+    required: Sequence[str],
+    bare: Mapping[str, float],
+) -> Table:
+    """From the value of a design file's key: a file's name, or its rows."""
+    if isinstance(source, str | os.PathLike):
+        source = folder / source
+    elif not (isinstance(source, list) and all(isinstance(row, Mapping) for row in source)):
+        raise InputError("expected a CSV file's name, or tables such as [{x = 1, y = 2}]")
+    return read_table(source, known, required, bare)
 
 
 def read_table(

@@ -1,60 +1,101 @@
-"""lumen.stl: the fluid volume as binary STL, in mm."""
+"""Solids as binary STL, in mm: the lumen, the tissue around it, and vessels with a wall."""
 
 from pathlib import Path
 
-import manifold3d
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.arrays import Floats, positive_number, unit_rows
 from branchnet.errors import InputError
+from branchnet.formats.domain_table import stored_domain
 from branchnet.formats.units import MILLIMETRES
+from branchnet.geometry import bodies
 from branchnet.geometry.lumen import lumen
-from branchnet.geometry.ports import with_stubs
+from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.ports import built_tubes
 from branchnet.geometry.tubes import Tubes
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
-# Readers weld vertices closer than about 1e-8 of the file's unit.
+# In mm. Readers weld vertices closer than about 1e-8 of the file's unit.
 _FINEST_GRID = 2.0**-24
 _LEAST_STEPS_A_RADIUS = 16
+_FACETS_AT_ONCE = 200_000
 
 
 def write(graph: nx.DiGraph, path: Path) -> None:
-    tubes = with_stubs(Tubes.of(graph))
-    farthest = (np.abs(tubes.pos).max() + 2 * tubes.half_size.max()) * MILLIMETRES
-    grid = max(float(np.spacing(np.float32(farthest))), _FINEST_GRID)
+    tubes = built_tubes(graph)
+    write_mesh(lumen(tubes, tolerance_of(tubes)), path, "lumen")
+
+
+def write_tissue(graph: nx.DiGraph, path: Path) -> None:
+    if (domain := stored_domain(graph.graph)) is None:
+        raise InputError("the tissue is the domain less the lumen, so the design needs a [domain]")
+    tubes = built_tubes(graph)
+    has_sites = any(kind == "site" for _, kind in graph.nodes(data="kind"))
+    nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
+    opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes])
+    cover = max(graph.graph.get("rules", {}).get("margin", 0.0), tubes.half_size.min())
+    tolerance = tolerance_of(tubes, domain.shape.bounds)
+    solid = bodies.tissue(tubes, domain, opens, cover, tolerance)
+    write_mesh(Mesh.of(solid, tolerance), path, "tissue")
+
+
+def write_vessels(graph: nx.DiGraph, path: Path, wall_thickness: float | None = None) -> None:
+    if wall_thickness is None:
+        raise InputError("vessels need a wall_thickness; give it under [export], or as an option")
+    tubes, thickness = built_tubes(graph), positive_number("wall_thickness", wall_thickness)
+    tolerance = tolerance_of(tubes, tubes.pos + np.sign(tubes.pos) * thickness)
+    if thickness < _LEAST_STEPS_A_RADIUS * tolerance:
+        raise InputError(f"a wall_thickness of {thickness:g} m is too thin for STL; check its unit")
+    write_mesh(Mesh.of(bodies.walled(tubes, thickness, tolerance), tolerance), path, "vessels")
+
+
+def _grid(farthest: float) -> float:
+    """In mm, the step of single precision this far from the origin."""
+    return max(float(np.spacing(np.float32(farthest))), _FINEST_GRID)
+
+
+def tolerance_of(tubes: Tubes, points: Floats | None = None) -> float:
+    """In m, the finest detail that the file can hold, given other `points` of the solid."""
+    farthest = max(np.abs(tubes.pos).max(), 0.0 if points is None else np.abs(points).max())
+    farthest = (farthest + 2 * tubes.half_size.max()) * MILLIMETRES
     thinnest = tubes.half_size.min() * MILLIMETRES
-    if thinnest < _LEAST_STEPS_A_RADIUS * grid:
+    if thinnest < _LEAST_STEPS_A_RADIUS * _grid(farthest):
         raise InputError(
             f"STL's single precision cannot hold a channel {2 * thinnest:.3g} mm wide at "
             f"{farthest:.3g} mm from the origin; check the units, move the design nearer the "
             "origin, set min_radius, or leave out the stl format"
         )
-    _write_solid(lumen(tubes).scale([MILLIMETRES] * 3), grid, path)
+    return 2 * _grid(farthest) / MILLIMETRES
 
 
-def _write_solid(solid: manifold3d.Manifold, grid: float, path: Path) -> None:
-    mesh = solid.simplify(2 * grid).to_mesh64()
-    corners = _on_distinct_grid_points(np.array(mesh.vert_properties), grid)[mesh.tri_verts]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    facets = np.zeros(len(corners), dtype=_FACET)
-    facets["corners"] = corners
-    facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+def write_mesh(mesh: Mesh, path: Path, title: str) -> None:
+    vertices = single_precision(mesh.vertices * MILLIMETRES)
     with path.open("wb") as file:
-        file.write(b"branchnet lumen, in mm".ljust(80) + len(facets).to_bytes(4, "little"))
-        file.write(facets.data)
+        file.write(f"branchnet {title}, in mm".encode().ljust(80))
+        file.write(len(mesh.faces).to_bytes(4, "little"))
+        for first in range(0, len(mesh.faces), _FACETS_AT_ONCE):
+            corners = vertices[mesh.faces[first : first + _FACETS_AT_ONCE]]
+            facets = np.zeros(len(corners), dtype=_FACET)
+            facets["corners"] = corners
+            sides = corners[:, 1:] - corners[:, :1]
+            facets["normal"] = unit_rows(np.cross(sides[:, 0], sides[:, 1]))
+            file.write(facets.data)
 
 
-def _on_distinct_grid_points(vertices: Floats, grid: float) -> Floats:
-    """Round to single precision, keeping vertices apart.
+def single_precision(vertices: Floats) -> Floats:
+    """Rounded, and still apart.
 
     STL has no connectivity. Readers rebuild it from equal coordinates, so two vertices that
     rounded to one point would pinch the surface.
     """
-    cells = np.round(vertices / grid)
+    grid = _grid(1.0001 * np.abs(vertices).max())
+    cells = np.round(vertices / grid).astype(np.int64)
     while True:
-        order = np.lexsort(cells.T)
-        repeats = order[1:][(np.diff(cells[order], axis=0) == 0).all(axis=1)]
+        # Equal cells have equal keys, and the rare others that do are moved to no harm.
+        keys = cells @ np.array([1, 0x9E3779B97F4A7C1, 0x2545F4914F6CDD1D])
+        order = np.argsort(keys, kind="stable")
+        repeats = order[1:][np.diff(keys[order]) == 0]
         if not len(repeats):
-            return cells * grid + 0.0
+            return cells * grid
         cells[repeats, np.arange(len(repeats)) % 2] += 1

@@ -6,8 +6,8 @@ from statistics import median
 import networkx as nx
 
 from branchnet.errors import counted
-from branchnet.formats.text import number, printable, quantity
 from branchnet.network.schema import REGIMES, require_designed
+from branchnet.text import number, printable, quantity
 
 _AS_DESIGNED = 1e-3
 
@@ -22,9 +22,10 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     flow = sum(flow for *_, flow in graph.out_edges(inlet, data="flow"))
     length = sum(length for *_, length in graph.edges(data="length"))
     pressures = [pressure for _, pressure in graph.nodes(data="pressure")]
+    served = counted(kinds["site"], "site") if kinds["site"] else counted(kinds["outlet"], "outlet")
     return {
-        "network": f"{counted(kinds['outlet'], 'outlet')}, {counted(kinds['junction'], 'junction')}"
-        f", {counted(len(radii), 'channel')}, {quantity(length, 'm')} in all",
+        "network": f"{served}, {counted(kinds['junction'], 'junction')}"
+        f", {counted(len(radii) - kinds['bend'], 'channel')}, {quantity(length, 'm')} in all",
         "flow": f"{quantity(flow, 'm^3/s')} at {quantity(max(pressures) - min(pressures), 'Pa')} "
         "above the lowest outlet",
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
@@ -45,6 +46,8 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         )
     if isinstance(cost := facts.get("catalogue_cost"), float):
         figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
+    if isinstance(cost := facts.get("rules_cost"), float):
+        figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
     if isinstance(gap := facts.get("placement_gap"), float):
         figures["placement"] = (
             f"proven within {max(gap, 1e-15):.1e} of the least power for these connections"
@@ -52,10 +55,12 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
     shares = sorted(
         node["delivered_flow"] / node["flow"]
         for _, node in graph.nodes(data=True)
-        if node["kind"] == "outlet"
+        if node["kind"] in ("outlet", "site")
     )
     error = max(1 - shares[0], shares[-1] - 1, 1e-15)
-    if facts["outlet_pressure"] != "free":
+    if any(kind == "site" for _, kind in graph.nodes(data="kind")):
+        figures["balance"] = f"from inlet to drain, every site gets its flow within {error:.0e}"
+    elif facts["outlet_pressure"] != "free":
         figures["balance"] = (
             f"at {facts['outlet_pressure']} pressures, every outlet gets its flow within "
             f"{error:.0e}"

@@ -10,13 +10,14 @@ import shapely
 from matplotlib import colormaps
 
 from branchnet.arrays import Floats
+from branchnet.formats.domain_table import stored_domain
 from branchnet.formats.svg_labels import Label, port_labels
-from branchnet.formats.text import markup, number, quantity
 from branchnet.formats.units import MILLIMETRES
-from branchnet.geometry.footprint import shadows, view_of
-from branchnet.geometry.ports import with_stubs
-from branchnet.geometry.tubes import Tubes
+from branchnet.geometry.footprint import View, shadows, view_of
+from branchnet.geometry.ports import built_tubes
+from branchnet.geometry.shapes import shadow_of
 from branchnet.network.schema import Columns
+from branchnet.text import markup, number, quantity
 
 _INK = "#1d2733"
 _LEGEND_STEPS = 48
@@ -29,7 +30,7 @@ def write(graph: nx.DiGraph, path: Path) -> None:
 
 def layout(graph: nx.DiGraph) -> str:
     """The <svg> element."""
-    tubes = with_stubs(Tubes.of(graph))
+    tubes = built_tubes(graph)
     view = view_of(tubes.pos)
     seen = tubes.pos @ view.axes.T
     # SVG's y points down. Drawing from the design's corner keeps far-off coordinates short.
@@ -37,12 +38,17 @@ def layout(graph: nx.DiGraph) -> str:
     half_width = tubes.half_size[:, 0] if tubes.planar else np.sqrt(tubes.half_size.prod(axis=1))
     polygons = shapely.transform(shadows(tubes, points, half_width), lambda xy: xy * MILLIMETRES)
     outline = shapely.union_all(polygons)
-    size = float(np.ptp(np.reshape(outline.bounds, (2, 2)), axis=0).max())
+    corner = np.array([seen[:, 0].min(), seen[:, 1].max()])
+    ground = shapely.transform(
+        _ground(graph, view), lambda xy: (xy - corner) * [1, -1] * MILLIMETRES
+    )
+    bounds = shapely.total_bounds([outline, ground])
+    size = float(np.ptp(np.reshape(bounds, (2, 2)), axis=0).max())
     em, thinnest = size / 55, half_width.min() * MILLIMETRES
     digits = max(3 - int(np.floor(np.log10(thinnest))), 0)
 
     labels = port_labels(tubes, points * MILLIMETRES, half_width * MILLIMETRES, outline, em)
-    boxes = np.array([outline.bounds, *(label.box for label in labels)])
+    boxes = np.array([bounds, *(label.box for label in labels)])
     left, top = boxes[:, :2].min(axis=0) - 2 * em
     right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
     width, height = max(right - left, 46 * em), bottom - top + 6 * em
@@ -63,6 +69,11 @@ def layout(graph: nx.DiGraph) -> str:
             f"<title>{markup(graph.graph['name'])}</title>",
             f'<rect id="background" x="{left:.7g}" y="{top:.7g}" width="{width:g}" '
             f'height="{height:g}" fill="white"/>',
+            *[
+                f'<path id="domain" fill="#f3ece6" fill-rule="evenodd" stroke="#c9b8aa" '
+                f'stroke-width="{size / 800:.3g}" d="{_path(ground, digits)}"/>'
+            ]
+            * (not ground.is_empty),
             f'<path id="outline" fill="none" fill-rule="evenodd" stroke="{_INK}" '
             f'stroke-width="{size / 1200:.3g}" stroke-linejoin="round" '
             f'd="{_path(outline, digits)}"/>',
@@ -81,6 +92,17 @@ def layout(graph: nx.DiGraph) -> str:
             "</g>\n</svg>",
         ]
     )
+
+
+def _ground(graph: nx.DiGraph, view: View) -> Any:
+    """The domain as the view sees it."""
+    domain = stored_domain(graph.graph)
+    if domain is None:
+        return shapely.Polygon()
+    if domain.planar:
+        return domain.outline()
+    solid = domain.solid(0.0, 1.0).transform(np.pad(view.axes, ((0, 0), (0, 1))))
+    return shadow_of(solid).simplify(domain.size / 2000)
 
 
 def _path(shape: Any, digits: int) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats
-from branchnet.formats.text import markup
 from branchnet.geometry.tubes import Tubes
+from branchnet.text import markup
 
 # A character's width in font sizes, on the generous side.
 _LETTER = 0.62
@@ -15,6 +15,8 @@ _LONGEST = 24
 # Where a label may go, best first: the turn from straight beyond the cap, in degrees.
 _TURNS = np.radians([0, 35, -35, 70, -70, 105, -105])
 # With more ports than this the names are too small to read unless zoomed, and stay where they are.
+# In a projection, the names of more outlets than this would hide the network.
+_MOST_NAMED = 100
 _MOST_ARRANGED = 500
 
 
@@ -60,6 +62,8 @@ def port_labels(
         text = str(tubes.names[port])
         text = text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
         size = em if tubes.source[own[slot]] == port else common
+        if size < em and len(at) > _MOST_NAMED and not tubes.planar:
+            continue
         turns = _TURNS if len(at) <= _MOST_ARRANGED else _TURNS[:1]
         choices = [
             _beside(at[slot], heading[slot] + turn, half_width[own[slot]], text, size * shrink)

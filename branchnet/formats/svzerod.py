@@ -9,9 +9,9 @@ from typing import Any
 import networkx as nx
 
 from branchnet.errors import InputError
-from branchnet.formats.text import identifiers
 from branchnet.network.schema import total_flow
 from branchnet.physics.fluid import Fluid
+from branchnet.text import identifiers
 
 # From SI.
 _LENGTH, _FLOW, _PRESSURE = 1e2, 1e6, 10.0

@@ -1,11 +1,11 @@
-"""The table of output formats. A format is a module with ``write(graph, path)``."""
+"""The table of output formats. A format is a function ``write(graph, path, **options)``."""
 
 import math
 from collections.abc import Iterable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from branchnet.errors import InputError, unknown
 from branchnet.formats.files import PathLike, write_together
@@ -21,7 +21,10 @@ class Format(NamedTuple):
     file_name: str
     module: str
     # It is written by default for networks of up to this many channels.
-    default_up_to: float
+    default_up_to: float = 0
+    function: str = "write"
+    # The keys of [export] that it takes.
+    options: tuple[str, ...] = ()
 
 
 FORMATS = {
@@ -30,9 +33,14 @@ FORMATS = {
     "svg": Format("layout.svg", "formats.svg", MOST_CHANNELS_DRAWN),
     "stl": Format("lumen.stl", "formats.stl", MOST_CHANNELS_DRAWN),
     "html": Format("report.html", "plots.report", MOST_CHANNELS_DRAWN),
-    "epanet": Format("network.inp", "formats.epanet", 0),
-    "svzerod": Format("svzerod.json", "formats.svzerod", 0),
+    "epanet": Format("network.inp", "formats.epanet"),
+    "svzerod": Format("svzerod.json", "formats.svzerod"),
+    "tissue": Format("tissue.stl", "formats.stl", 0, "write_tissue"),
+    "vessels": Format("vessels.stl", "formats.stl", 0, "write_vessels", ("wall_thickness",)),
+    "vtp": Format("centrelines.vtp", "formats.centrelines", 0, "write_vtp", ("spacing",)),
+    "swc": Format("network.swc", "formats.centrelines", 0, "write_swc", ("spacing",)),
 }
+_OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
 
 
 def default_formats(channels: int = 1) -> list[str]:
@@ -52,26 +60,32 @@ def chosen_formats(names: str | Iterable[str]) -> list[str]:
 
 
 def save(
-    graph: "nx.DiGraph", folder: PathLike, formats: str | Iterable[str] | None = None
+    graph: "nx.DiGraph",
+    folder: PathLike,
+    formats: str | Iterable[str] | None = None,
+    **options: Any,
 ) -> list[Path]:
-    """Write a designed network into `folder`, all files or none, and return their paths."""
+    """Write a designed network into `folder`, all files or none, and return their paths.
+
+    `options` are keys of [export], in SI, and replace the design's.
+    """
     _require_designed(graph)
     if formats is None:
         formats = default_formats(graph.number_of_edges())
     writers = {
-        Path(folder, FORMATS[name].file_name): partial(_write, graph, name)
+        Path(folder, FORMATS[name].file_name): partial(_write, graph, name, options)
         for name in chosen_formats(formats)
     }
     return write_together(writers)
 
 
-def export(graph: "nx.DiGraph", format: str, path: PathLike) -> Path:
+def export(graph: "nx.DiGraph", format: str, path: PathLike, **options: Any) -> Path:
     """Write a designed network in one format, to a file or into an existing folder."""
     _require_designed(graph)
     (name,), target = chosen_formats([format]), Path(path)
     if target.is_dir():
         target /= FORMATS[name].file_name
-    return write_together({target: partial(_write, graph, name)})[0]
+    return write_together({target: partial(_write, graph, name, options)})[0]
 
 
 def _require_designed(graph: "nx.DiGraph") -> None:
@@ -80,5 +94,10 @@ def _require_designed(graph: "nx.DiGraph") -> None:
     require_designed(graph)
 
 
-def _write(graph: "nx.DiGraph", name: str, path: Path) -> None:
-    import_module(f"branchnet.{FORMATS[name].module}").write(graph, path)
+def _write(graph: "nx.DiGraph", name: str, options: dict[str, Any], path: Path) -> None:
+    for key in options.keys() - _OPTIONS:
+        raise unknown("option", key, _OPTIONS)
+    entry = FORMATS[name]
+    given = graph.graph.get("export", {}) | {k: v for k, v in options.items() if v is not None}
+    write = getattr(import_module(f"branchnet.{entry.module}"), entry.function)
+    write(graph, path, **{key: given[key] for key in entry.options if key in given})

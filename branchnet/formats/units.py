@@ -5,6 +5,8 @@ import re
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from branchnet.errors import InputError
 
 MILLIMETRES = 1000.0
@@ -18,6 +20,7 @@ KINDS = {
     "pressure": ("Pa", "kPa"),
     "volume": ("m^3", "mL"),
     "resistance": ("Pa*s/m^3", "Pa*s/mL"),
+    "angle": ("rad", "deg"),
     "share": ("dimensionless", "%"),
     "cost per volume": ("W/m^3", "W/m^3"),
     "cost per area": ("W/m^2", "W/m^2"),
@@ -87,10 +90,10 @@ def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = Non
             example = KINDS[kind][1] if si_unit is None else si_unit
             raise InputError(f'{value!r} has no unit; write it like "{value.strip()} {example}"')
         return number * unit_factor(unit, kind, si_unit) if unit else 0.0
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(
             f"expected a {kind}, as a number or a string with its unit, not {value!r:.60}"
         )
-    if not abs(value) < 1e300:
+    if not -1e300 < value < 1e300:
         raise InputError(f"must be a finite number, not {value!r:.60}")
-    return value * bare
+    return float(value) * bare

@@ -1,4 +1,4 @@
-"""Which capsules (segments with a radius) overlap, through a hierarchy of bounding boxes."""
+"""Which capsules (segments with a radius) overlap, and where they come nearest."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints
 from branchnet.compiled import helper, kernel
-from branchnet.vectors import Vector, dot, minus, norm, plus, row
+from branchnet.geometry.boxes import BoxTree, next_box
+from branchnet.vectors import Vector, dot, minus, norm, plus, row, set_row
 
 # The most overlaps listed for one capsule, which bounds the work on a hopelessly crowded design.
 MOST_OVERLAPS = 64
@@ -36,44 +37,20 @@ class Capsules(NamedTuple):
 
 
 class Index:
-    """A complete binary tree of boxes over capsules sorted along a Z-order curve."""
-
     def __init__(self, capsules: Capsules) -> None:
-        self.capsules = capsules
-        self.order = np.argsort(z_order((capsules.start + capsules.end) / 2), kind="stable")
-        leaves = 1 << (len(self.order) - 1).bit_length()
-        # Box k holds boxes 2k and 2k + 1.
-        self.low, self.high = np.full((2 * leaves, 3), np.inf), np.full((2 * leaves, 3), -np.inf)
-        used = slice(leaves, leaves + len(self.order))
-        self.low[used], self.high[used] = _boxes(capsules.take(self.order))
-        while leaves > 1:
-            level, above = slice(leaves, 2 * leaves), slice(leaves // 2, leaves)
-            self.low[above] = np.minimum(self.low[level][::2], self.low[level][1::2])
-            self.high[above] = np.maximum(self.high[level][::2], self.high[level][1::2])
-            leaves //= 2
+        self.capsules = Capsules(*map(np.ascontiguousarray, capsules))
+        self.boxes = BoxTree.around(*_boxes(capsules))
 
-    def overlaps(self, probes: Capsules) -> tuple[Ints, Ints]:
+    def overlaps(self, probes: Capsules, most: int = MOST_OVERLAPS) -> tuple[Ints, Ints]:
         """Rows of `probes`, in rising order, and rows of the indexed capsules that they overlap."""
         probes = Capsules(*map(np.ascontiguousarray, probes))
-        room = 8 * len(probes.radius) + MOST_OVERLAPS
+        room = 16 * len(probes.radius) + MOST_OVERLAPS
         while True:
             pairs = np.empty((room, 2), dtype=np.int64)
-            found = _search(
-                self.capsules, self.order, self.low, self.high, probes, *_boxes(probes), pairs
-            )
+            found = _search(self.capsules, self.boxes, probes, *_boxes(probes), most, pairs)
             if found <= room:
                 return pairs[:found, 0], pairs[:found, 1]
             room = found
-
-
-def z_order(points: Floats) -> Ints:
-    """Keys that sort points along a space-filling curve."""
-    spread = np.ptp(points, axis=0).max() or 1.0
-    cells = ((points - points.min(axis=0)) / spread * (2**20 - 1)).astype(np.int64)
-    keys = np.zeros(len(points), dtype=np.int64)
-    for bit in range(20):
-        keys |= ((cells >> bit) & 1) @ np.array([1, 2, 4]) << (3 * bit)
-    return keys
 
 
 def _boxes(capsules: Capsules) -> tuple[Floats, Floats]:
@@ -87,32 +64,49 @@ def _unit_clip(value: float) -> float:
 
 
 @helper
-def _segment_distance(p: Vector, p_end: Vector, q: Vector, q_end: Vector) -> float:
-    """The least distance between two segments, of which the first may be a point."""
-    u, v, w = minus(p_end, p), minus(q_end, q), minus(p, q)
+def _nearest_shares(u: Vector, v: Vector, w: Vector) -> tuple[float, float]:
+    """The s and t in [0, 1] for which w + s u - t v is shortest."""
     uu, uv, vv, uw, vw = dot(u, u), dot(u, v), dot(v, v), dot(u, w), dot(v, w)
     skew = uu * vv - uv * uv
     s = _unit_clip((uv * vw - vv * uw) / skew) if skew > 1e-14 * uu * vv else 0.0
-    t = _unit_clip((uv * s + vw) / vv)
-    s = _unit_clip((uv * t - uw) / uu) if uu > 0 else 0.0
+    t = _unit_clip((uv * s + vw) / vv) if vv > 0 else 0.0
+    return (_unit_clip((uv * t - uw) / uu) if uu > 0 else 0.0), t
+
+
+@helper
+def _segment_distance(p: Vector, p_end: Vector, q: Vector, q_end: Vector) -> float:
+    u, v, w = minus(p_end, p), minus(q_end, q), minus(p, q)
+    s, t = _nearest_shares(u, v, w)
     return norm(plus(plus(w, s, u), -t, v))
+
+
+@kernel
+def approaches(pos: Floats, ends: Ints) -> Floats:
+    """(k, 3) for segments ends[:, :2] and ends[:, 2:]: their distance, and how far along each."""
+    found = np.empty((len(ends), 3))
+    for pair in range(len(ends)):
+        p, q = row(pos, ends[pair, 0]), row(pos, ends[pair, 2])
+        u, v = minus(row(pos, ends[pair, 1]), p), minus(row(pos, ends[pair, 3]), q)
+        s, t = _nearest_shares(u, v, minus(p, q))
+        set_row(found, pair, (norm(plus(plus(minus(p, q), s, u), -t, v)), s, t))
+    return found
 
 
 @kernel
 def _search(
     capsules: Capsules,
-    order: Ints,
-    low: Floats,
-    high: Floats,
+    boxes: BoxTree,
     probes: Capsules,
     probe_low: Floats,
     probe_high: Floats,
+    most: int,
     pairs: Ints,
 ) -> int:
     """Fill `pairs` as far as it has room, and return how many there are."""
+    order, low, high = boxes
     leaves, found = len(low) // 2, 0
     for probe in range(len(probes.radius)):
-        box, enough = 1, found + MOST_OVERLAPS
+        box, enough = 1, found + most
         while box and found < enough:
             meets = True
             for k in range(3):
@@ -132,9 +126,5 @@ def _search(
                     if found < len(pairs):
                         pairs[found, 0], pairs[found, 1] = probe, other
                     found += 1
-            # On to the next sibling, of this box or of its nearest ancestor that has one.
-            while box & 1:
-                box >>= 1
-            if box:
-                box += 1
+            box = next_box(box)
     return found

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Floats, Ints
@@ -15,6 +16,11 @@ _OPEN = 0.05
 _WELL_CLEAR = 0.5
 _ROUNDS = 4
 _BATCH = 2048
+
+
+def built_tubes(graph: nx.DiGraph) -> Tubes:
+    """A design under rules has every port in the clear already."""
+    return Tubes.of(graph) if "rules" in graph.graph else with_stubs(Tubes.of(graph))
 
 
 def with_stubs(tubes: Tubes) -> Tubes:

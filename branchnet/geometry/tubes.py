@@ -24,6 +24,13 @@ def half_sizes(columns: Columns, shape: str) -> Floats:
     return np.column_stack([columns["width"], columns["depth"]]) / 2
 
 
+def section_reach(shape: str, half_size: Floats, planar: bool, faceted: bool = True) -> Floats:
+    """How far the wall can be from the axis, in the directions in which neighbours lie."""
+    if shape == "rectangle":
+        return half_size[:, 0] if planar else np.hypot(*half_size.T)
+    return (half_size[:, 0] if planar else half_size.max(axis=1)) * (CORNER_REACH if faceted else 1)
+
+
 @dataclass(frozen=True)
 class Tubes:
     """Tube i runs downstream from node ``source[i]`` to node ``target[i]``. Lengths in m."""
@@ -121,10 +128,7 @@ class Tubes:
         return (self.widest[ends] == np.arange(len(self))) & (self.degree[ends] > 1)
 
     def reach(self, half_size: Floats) -> Floats:
-        """How far the wall can be from the axis, in the directions in which neighbours lie."""
-        if self.shape == "rectangle":
-            return half_size[:, 0] if self.planar else np.hypot(*half_size.T)
-        return CORNER_REACH * (half_size[:, 0] if self.planar else half_size.max(axis=1))
+        return section_reach(self.shape, half_size, self.planar)
 
     @cached_property
     def capsules(self) -> Capsules:

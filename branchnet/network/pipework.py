@@ -89,6 +89,12 @@ class Pipework:
         arriving, leaving = (np.bincount(ends, flow, count) for ends in (self.target, self.source))
         return np.subtract(arriving, leaving, dtype=float)
 
+    def served(self, flow: Floats) -> Floats:
+        """What leaves the network at each outlet, and what arrives at any other node."""
+        served = np.bincount(self.target, flow, len(self.names)).astype(float)
+        served[self.outlets] = self.outflow(flow)[self.outlets]
+        return served
+
     def losses(self, channels: BuiltChannels, flow: Floats) -> Floats:
         """The junction and entrance loss of each channel, in Pa."""
         if self.pos is None:

@@ -1,4 +1,4 @@
-"""A placed tree and its sized channels as the graph that users hold."""
+"""A placed network and its sized channels as the graph that users hold."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,16 +8,15 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.network.schema import FORMAT_VERSION
-from branchnet.network.sweeps import sum_above
-from branchnet.network.tree import Tree
+from branchnet.network.web import Web
 from branchnet.physics.channel import Channel
 
 
 def to_graph(
-    tree: Tree, channels: Channel, port_size: Floats, attributes: Mapping[str, Any]
+    web: Web, channels: Channel, port_size: Floats, attributes: Mapping[str, Any]
 ) -> nx.DiGraph:
-    """`channels` has a row for each node but the inlet, and `port_size` (k, 2) for each port."""
-    length = tree.length[1:]
+    """`port_size` is (k, 2), for the inlet and then each outlet."""
+    length = web.length
     drop = channels.pressure_gradient * length
     edge_columns = {
         "flow": channels.flow,
@@ -41,35 +40,37 @@ def to_graph(
         pumping_power=float(channels.flow @ drop),
         volume=float(np.pi * channels.radius**2 @ length),
     )
-    _add_nodes(graph, tree, drop, port_size)
-    names = tree.names
+    _add_nodes(graph, web, drop, port_size)
     rows = zip(*(column.tolist() for column in edge_columns.values()), strict=True)
     graph.add_edges_from(
-        (names[above], name, dict(zip(edge_columns, values, strict=True)))
-        for above, name, values in zip(tree.parent[1:].tolist(), names[1:], rows, strict=True)
+        (*ends, dict(zip(edge_columns, values, strict=True)))
+        for ends, values in zip(web.names[web.ends].tolist(), rows, strict=True)
     )
-    for node in np.flatnonzero(~np.isnan(tree.roughness[1:])) + 1:
-        graph[names[tree.parent[node]]][names[node]]["roughness"] = float(tree.roughness[node])
+    for channel in np.flatnonzero(~np.isnan(web.roughness)):
+        source, target = web.names[web.ends[channel]]
+        graph[source][target]["roughness"] = float(web.roughness[channel])
     return graph
 
 
-def _add_nodes(graph: nx.DiGraph, tree: Tree, drop: Floats, port_size: Floats) -> None:
-    lost = sum_above(tree.parent, np.append(0.0, drop))
-    is_port, lowest = tree.is_port, np.nanmin(tree.pressure) if tree.is_balanced else 0.0
+def _add_nodes(graph: nx.DiGraph, web: Web, drop: Floats, port_size: Floats) -> None:
+    lost, lowest = web.lost(drop), np.nanmin(web.pressure) if web.is_balanced else 0.0
     # Given pressures stand as given, without the rounding of the drops that lead to them.
-    pressures = np.where(np.isnan(tree.pressure), lowest + lost.max() - lost, tree.pressure)
-    kinds = np.where(is_port, "outlet", np.where(tree.daughters > 1, "junction", "bend")).tolist()
+    pressures = np.where(np.isnan(web.pressure), lowest + lost.max() - lost, web.pressure)
+    kinds = np.select(
+        [web.is_outlet, web.demand > 0, web.is_bend], ["outlet", "site", "bend"], "junction"
+    ).tolist()
     kinds[0] = "inlet"
     graph.add_nodes_from(
         (name, {"kind": kind, "pos": pos, "pressure": pressure})
         for name, kind, pos, pressure in zip(
-            tree.names, kinds, tree.pos.tolist(), pressures.tolist(), strict=True
+            web.names, kinds, web.pos.tolist(), pressures.tolist(), strict=True
         )
     )
-    for node, size in zip(np.flatnonzero(is_port).tolist(), port_size.tolist(), strict=True):
-        data = graph.nodes[tree.names[node]]
-        if node:
-            data["flow"] = float(tree.demand[node])
-        data["port"] = size
-    for node in np.flatnonzero(tree.fixed & ~is_port).tolist():
-        graph.nodes[tree.names[node]]["fixed"] = True
+    served = web.demand > 0
+    for name, flow in zip(web.names[served], web.demand[served].tolist(), strict=True):
+        graph.nodes[name]["flow"] = flow
+    ports = np.append(0, np.flatnonzero(web.is_outlet))
+    for name, size in zip(web.names[ports], port_size.tolist(), strict=True):
+        graph.nodes[name]["port"] = size
+    for name in web.names[web.fixed & ~web.is_terminal]:
+        graph.nodes[name]["fixed"] = True

@@ -1,18 +1,19 @@
 """The attributes of a designed network, and their array view for writers. See docs/formats.md."""
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError, unknown
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 
 FORMAT_VERSION = 1
-KINDS = ("inlet", "outlet", "junction", "bend")
+KINDS = ("inlet", "outlet", "junction", "bend", "site")
 REGIMES = ("laminar", "turbulent", "transition")
 GRAPH_NUMBERS = ("alpha", "wall_cost", "power", "pumping_power", "volume")
 # Each numeric edge attribute that every channel has, with its unit.
@@ -28,6 +29,7 @@ EDGE_UNITS = {
     "exponent": "",
 }
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
+NODE_ATTRIBUTES |= {"lead"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness"}
 
 
@@ -36,7 +38,7 @@ def channel_name(source: Hashable, target: Hashable) -> str:
 
 
 def total_flow(graph: nx.DiGraph) -> float:
-    return sum(flow for _, flow in graph.nodes(data="flow", default=0.0))
+    return sum(node["flow"] for _, node in graph.nodes(data=True) if node["kind"] == "outlet")
 
 
 class Columns:
@@ -54,6 +56,13 @@ class Columns:
 
     def __getitem__(self, attribute: str) -> Any:
         return np.array([data[attribute] for data in self.edges])
+
+    @cached_property
+    def is_bend(self) -> Mask:
+        into, out = (
+            np.bincount(ends, minlength=len(self.pos)) for ends in (self.target, self.source)
+        )
+        return (into == 1) & (out == 1) & np.array([data["kind"] == "bend" for data in self.nodes])
 
     def rows_of(self, *kinds: str) -> Ints:
         return np.flatnonzero([data["kind"] in kinds for data in self.nodes])
@@ -76,6 +85,11 @@ def require_designed(graph: nx.DiGraph) -> None:
     ):
         if not isinstance(graph.graph.get(key), kind):
             raise _damaged("the graph", key)
+    for key in ("rules", "domain", "export"):
+        if not isinstance(graph.graph.get(key, {}), dict):
+            raise _damaged("the graph", key)
+    for key in ("rules", "export"):
+        _require_numbers("the graph", key, *graph.graph.get(key, {}).values())
     _require_model(graph.graph)
     kinds = [kind for _, kind in graph.nodes(data="kind")]
     if kinds.count("inlet") != 1 or "outlet" not in kinds:
@@ -92,7 +106,8 @@ def require_designed(graph: nx.DiGraph) -> None:
             if not isinstance(port, list | tuple) or len(port) != 2:
                 raise _damaged(f"node {name!r}", "port")
             _require_numbers(name, "port", *port, above=0.0)
-        if data["kind"] == "outlet":
+        _require_numbers(name, "lead", data.get("lead", 0.0))
+        if data["kind"] in ("outlet", "site"):
             _require_numbers(name, "flow", data.get("flow"), above=0.0)
             _require_numbers(name, "delivered_flow", data.get("delivered_flow"))
     sizes = ["flow", "radius", "length", "reynolds"]

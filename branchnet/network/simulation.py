@@ -41,6 +41,8 @@ class Simulation:
     inlet_flow: float
     inlet_pressure: float
     outlet_flows: dict[Hashable, float]
+    # Through each site, where two trees meet.
+    site_flows: dict[Hashable, float]
     pressures: dict[Hashable, float]
     # By (source, target).
     flows: dict[tuple[Hashable, Hashable], float]
@@ -48,7 +50,7 @@ class Simulation:
     regimes: dict[tuple[Hashable, Hashable], str]
     converged: bool
     warnings: list[str]
-    # By outlet, if a tolerance was given.
+    # By outlet and site, if a tolerance was given.
     spread: dict[Hashable, Spread] | None = None
 
 
@@ -92,23 +94,35 @@ def simulate(
 
     names, outflow = pipework.names, pipework.outflow(flows.flow)
     outlets, edges = [names[row] for row in pipework.outlets.tolist()], list(network.edges)
+    sites = [row for row, (_, kind) in enumerate(network.nodes(data="kind")) if kind == "site"]
     spread = None
     if tolerance or relative_tolerance:
+        served = [*pipework.outlets.tolist(), *sites]
         builds = _builds(pipework, tolerance, relative_tolerance, samples, seed)
         runs = [build.solve(build.channels(nominal), boundary, junction_losses) for build in builds]
-        delivered = np.array([pipework.outflow(run.flow)[pipework.outlets] for run in runs])
+        delivered = np.array([pipework.served(run.flow)[served] for run in runs])
         figures = [
             delivered.mean(0),
             delivered.std(0, ddof=1),
             *np.quantile(delivered, [0.05, 0.95], 0),
         ]
-        spread = dict(zip(outlets, map(Spread._make, np.transpose(figures).tolist()), strict=True))
+        spread = {
+            names[row]: Spread(*values)
+            for row, values in zip(served, np.transpose(figures).tolist(), strict=True)
+        }
         if failed := sum(not run.converged for run in runs):
             warnings.append(f"{counted(failed, 'sampled build')} did not converge")
     return Simulation(
         inlet_flow=float(-outflow[pipework.inlet]) + 0.0,
         inlet_pressure=float(flows.pressure[pipework.inlet]),
         outlet_flows=dict(zip(outlets, outflow[pipework.outlets].tolist(), strict=True)),
+        site_flows=dict(
+            zip(
+                [names[row] for row in sites],
+                pipework.served(flows.flow)[sites].tolist(),
+                strict=True,
+            )
+        ),
         pressures=dict(zip(names, flows.pressure.tolist(), strict=True)),
         flows=dict(zip(edges, flows.flow.tolist(), strict=True)),
         regimes=dict(zip(edges, regimes, strict=True)),

@@ -1,8 +1,10 @@
-"""Passes over a tree of parent indices. The sums need each parent before its children."""
+"""Passes over a network. The sums over a tree need each parent before its children."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import kernel
 
 
@@ -51,3 +53,43 @@ def depth_first(parent: Ints, root: int) -> Ints:
                 node = parent[node]
             node = after[node]
     return order[:count]
+
+
+@kernel
+def longest_paths(source: Ints, target: Ints, step: Floats, start: Floats) -> Floats:
+    """For each node of an acyclic network, the most of start[first node] + steps along a path."""
+    waiting, first = np.zeros(len(start), np.int64), np.full(len(start), -1)
+    after = np.full(len(source), -1)
+    for edge in range(len(source)):
+        waiting[target[edge]] += 1
+        after[edge], first[source[edge]] = first[source[edge]], edge
+    longest, ready, count = start.copy(), np.zeros(len(start), np.int64), 0
+    for node in range(len(start)):
+        ready[count] = node
+        count += waiting[node] == 0
+    while count:
+        count -= 1
+        edge = first[ready[count]]
+        while edge >= 0:
+            node = target[edge]
+            longest[node] = max(longest[node], longest[source[edge]] + step[edge])
+            waiting[node] -= 1
+            if waiting[node] == 0:
+                ready[count] = node
+                count += 1
+            edge = after[edge]
+    return longest
+
+
+def parts(pairs: Ints, count: int) -> Ints:
+    """A label for each of `count` items, shared by those that (k, 2) `pairs` connect."""
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+def chains(source: Ints, target: Ints, is_bend: Mask) -> Ints:
+    """A label for each channel, shared by those that continue each other through bends."""
+    feeding = np.zeros(len(is_bend), dtype=np.int64)
+    feeding[target] = np.arange(len(target))
+    onward = np.flatnonzero(is_bend[source])
+    return parts(np.column_stack([onward, feeding[source[onward]]]), len(source))

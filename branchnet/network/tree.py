@@ -1,6 +1,7 @@
 """The array form of a tree, on which all solvers work."""
 
-from collections.abc import Hashable
+import itertools
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,12 +74,7 @@ class Tree:
 
     def duty(self, model: ChannelModel) -> Duty:
         """A row for each node's channel. The inlet's row has the total flow and its first wall."""
-        common = np.isnan(self.roughness)
-        if model.relative_roughness is not None and not common.all():
-            raise InputError("a channel's own roughness and relative_roughness exclude each other")
-        roughness = np.where(common, model.roughness, self.roughness)
-        roughness[0] = roughness[1]
-        return Duty.of(model, self.flow, roughness=roughness)
+        return duty_of(model, self.flow, np.append(self.roughness[1], self.roughness[1:]))
 
     def select(self, nodes: Ints, parent: Ints | None = None) -> "Tree":
         """The tree of `nodes`, in that order, with parents given in the old numbering."""
@@ -108,11 +104,30 @@ class Tree:
         )
         return grown.select(depth_first(parent, 0))
 
-    def named(self, stem: str = "junction") -> "Tree":
-        """The same tree with every unnamed junction numbered, avoiding the user's names."""
-        taken = set(self.names)
-        spare = (name for k in range(1, 2 * len(self)) if (name := f"{stem}_{k}") not in taken)
-        return replace(self, names=[next(spare) if name is None else name for name in self.names])
+    def named(self) -> "Tree":
+        return replace(self, names=numbered(self.names, ["junction"] * len(self)))
+
+
+def duty_of(model: ChannelModel, flow: Floats, roughness: Floats) -> Duty:
+    """`roughness` is NaN where a channel has the model's."""
+    common = np.isnan(roughness)
+    if model.relative_roughness is not None and not common.all():
+        raise InputError("a channel's own roughness and relative_roughness exclude each other")
+    return Duty.of(model, flow, roughness=np.where(common, model.roughness, roughness))
+
+
+def numbered(names: list[Hashable], stems: list[str]) -> list[Hashable]:
+    """Every missing name as its stem and a number, avoiding the user's names."""
+    taken = set(names)
+
+    def spare(stem: str) -> Iterator[str]:
+        return (name for k in itertools.count(1) if (name := f"{stem}_{k}") not in taken)
+
+    spares = {stem: spare(stem) for stem in set(stems)}
+    return [
+        next(spares[stem]) if name is None else name
+        for name, stem in zip(names, stems, strict=True)
+    ]
 
 
 def require_distinct_places(tree: Tree) -> None:

@@ -9,6 +9,7 @@ from branchnet.arrays import Floats, Mask
 from branchnet.errors import InfeasibleError, counted, some_of
 from branchnet.network.sweeps import highest_below, sum_above
 from branchnet.network.tree import Tree
+from branchnet.network.web import Web
 from branchnet.optimise.balance_newton import TOO_NARROW, TOO_SHORT, TOO_WIDE, Balance, Point
 from branchnet.optimise.balanced_regraft import totals_below
 from branchnet.optimise.layout import Layout
@@ -115,12 +116,12 @@ class BalancedLayout:
             )
             problem, point, _ = self.solution = _settle(problem, point)._replace(gain=gain)
         tree, sized = replace(problem.tree, pos=point.pos), problem.held.sized(point.log_radius)
-        return Layout(tree, problem.duty, sized, keeps_limits=self.solution.violation <= _MET)
+        return Layout(Web.of(tree), problem.duty, sized, self.solution.violation <= _MET)
 
     def finish(self, layout: Layout) -> Layout:
         """The last layout, if it keeps the limits."""
         problem, point, gain = self.solution
-        tree, model, notes = layout.tree.named(), problem.duty.model, []
+        tree, model, notes = problem.tree.named(), problem.duty.model, []
         low, high = model.log_limits
         faults = {
             "narrower than min_radius; lower min_radius": point.log_radius < low - _MET,
@@ -145,7 +146,7 @@ class BalancedLayout:
                 f"the design is balanced, but its power did not converge: {gain:.0e} of it "
                 "could still be gained"
             )
-        return layout._replace(tree=tree, notes=tuple(notes))
+        return layout._replace(web=layout.web.named("junction"), notes=tuple(notes))
 
     def _start(self, model: ChannelModel) -> tuple[Balance, Point]:
         """Pressures shared out as the laminar closed form would, from the free optimum."""

@@ -11,7 +11,6 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, positive_number
 from branchnet.defaults import DEFAULT_ALPHA
 from branchnet.errors import InfeasibleError, InputError
-from branchnet.network.sweeps import sum_above
 from branchnet.optimise.layout import Arranger, Layout
 from branchnet.physics.held import gradient_at
 from branchnet.physics.model import ChannelModel
@@ -33,16 +32,15 @@ def _gradient(layout: Layout) -> Floats:
 
 def _main_channel(layout: Layout) -> int:
     """The channel that carries most flow, which starts at the inlet."""
-    return int(np.where(layout.tree.parent[1:] == 0, layout.duty.flow, 0).argmax())
+    return int(np.where(layout.web.source == 0, layout.duty.flow, 0).argmax())
 
 
 def _volume(layout: Layout) -> float:
-    return float(layout.conditions.area @ layout.tree.length[1:])
+    return float(layout.conditions.area @ layout.web.length)
 
 
 def _pressure_drop(layout: Layout) -> float:
-    drops = np.append(0.0, _gradient(layout)) * layout.tree.length
-    return float(sum_above(layout.tree.parent, drops).max())
+    return float(layout.web.lost(_gradient(layout) * layout.web.length).max())
 
 
 def _inlet_radius(layout: Layout) -> float:
@@ -159,7 +157,7 @@ def meet(arranger: Arranger, model: ChannelModel, budget: Budget) -> Layout:
         remedy = f"add a {'smaller' if narrower else 'larger'} size to the catalogue"
     elif model.min_radius if narrower else model.max_radius:
         remedy = "lower min_radius" if narrower else "raise max_radius"
-    elif layout.sized.on_transition.any() and not (model.wall_cost or layout.tree.is_balanced):
+    elif layout.sized.on_transition.any() and not (model.wall_cost or layout.web.is_balanced):
         remedy = "the flow: the budget falls in the jump at the laminar-turbulent transition"
     else:
         remedy = "the outlets' pressures, the yield stress or the wall cost"

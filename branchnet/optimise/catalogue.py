@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from branchnet.network.sweeps import depth_first
 from branchnet.optimise.layout import Layout
 from branchnet.physics.held import gradient_at
 from branchnet.physics.model import ChannelModel
@@ -28,7 +27,7 @@ def without_catalogue(model: ChannelModel) -> ChannelModel:
 def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     """The next size up and then the next size down, meeting at a bend node."""
     assert model.catalogue
-    tree, duty, sizes = layout.tree, layout.duty, np.log(model.catalogue)
+    duty, sizes = layout.duty, np.log(model.catalogue)
     wanted = gradient_at(duty, layout.sized.log_radius, layout.sized.is_turbulent)
     above = np.searchsorted(sizes, layout.sized.log_radius)
     narrow, wide = (sizes[np.clip(row, 0, len(sizes) - 1)] for row in (above - 1, above))
@@ -36,13 +35,9 @@ def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     narrow_share = np.nan_to_num((wanted - gentle) / (steep - gentle), posinf=0.0, neginf=0.0)
     split = np.flatnonzero((narrow_share > _SLIVER) & (narrow_share < 1 - _SLIVER))
 
-    nodes, parent = split + 1, np.append(tree.parent, tree.parent[split + 1])
-    bends = tree.pos[nodes] + narrow_share[split, None] * (
-        tree.pos[tree.parent[nodes]] - tree.pos[nodes]
+    web = layout.web.split(split, 1 - narrow_share[split]).named("step")
+    radii, duty = (
+        np.append(np.where(narrow_share > _SLIVER, narrow, wide), wide[split]),
+        web.duty(model),
     )
-    parent[nodes] = len(tree) + np.arange(len(split))
-    roughness = np.append(tree.roughness, tree.roughness[nodes])
-    radii = np.concatenate([[0.0], np.where(narrow_share > _SLIVER, narrow, wide), wide[split]])
-    tree = tree.with_junctions(parent, np.vstack([tree.pos, bends]), roughness).named("step")
-    radii, duty = radii[depth_first(parent, 0)[1:]], tree.duty(model)[1:]
-    return layout._replace(tree=tree, duty=duty, sized=sized_as_given(duty, radii))
+    return layout._replace(web=web, duty=duty, sized=sized_as_given(duty, radii))

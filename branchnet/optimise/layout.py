@@ -1,4 +1,4 @@
-"""A placed and sized tree, and how to get one when outlet pressures are free."""
+"""A placed and sized network, and how to get one when outlet pressures are free."""
 
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple, Protocol
@@ -7,6 +7,7 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.network.tree import Tree
+from branchnet.network.web import Web
 from branchnet.optimise.placement import gap_of, place
 from branchnet.physics.channel import least_power, optimal_sizes
 from branchnet.physics.conditions import Conditions, Duty
@@ -16,9 +17,9 @@ from branchnet.physics.sizing import Sized
 
 
 class Layout(NamedTuple):
-    """`duty` and `sized` have a row for each node but the inlet."""
+    """`duty` and `sized` have a row for each channel."""
 
-    tree: Tree
+    web: Web
     duty: Duty
     sized: Sized
     keeps_limits: bool = True
@@ -41,7 +42,7 @@ class Layout(NamedTuple):
 
     @property
     def power(self) -> float:
-        return float(self.weight @ self.tree.length[1:])
+        return float(self.weight @ self.web.length)
 
 
 class Arranger(Protocol):
@@ -66,14 +67,14 @@ class FreeLayout:
         self.held: Held | None = None
 
     def size(self, model: ChannelModel) -> Layout:
-        tree = self.placement.tree
+        web = Web.of(self.placement.tree)
         if model == self.duty.model:
-            return Layout(tree, self.duty, self.sized)
-        duty = tree.duty(model)[1:]
+            return Layout(web, self.duty, self.sized)
+        duty = web.duty(model)
         if model.catalogue:
-            return Layout(tree, duty, optimal_sizes(duty))
+            return Layout(web, duty, optimal_sizes(duty))
         self.held = self.held or Held.around(self.duty, self.sized)
-        return Layout(tree, duty, self.held.cheapest(duty, self.sized.log_radius))
+        return Layout(web, duty, self.held.cheapest(duty, self.sized.log_radius))
 
     def finish(self, layout: Layout) -> Layout:
         placement = self.placement

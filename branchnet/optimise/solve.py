@@ -26,6 +26,7 @@ from branchnet.physics.model import ChannelModel
 
 # Up to this many outlets, every candidate tree is balanced in full before one is chosen.
 _FEW_OUTLETS = 30
+INTERRUPTED = "the search was interrupted, so this is only the best tree found until then"
 
 
 class Aims(NamedTuple):
@@ -54,16 +55,23 @@ class Aims(NamedTuple):
         return cls(model, budget, search, positive_number("outlet_length", outlet_length))
 
 
+def starting_model(tree: Tree, aims: Aims, trees: int = 1) -> ChannelModel:
+    """The model to search with, for a design of one tree or of two that share its budget."""
+    model, budget = aims.model, aims.budget
+    if tree.is_balanced or trees > 1:
+        if model.catalogue and budget and budget.name != "pressure_drop":
+            raise InputError(
+                "a balanced design from a catalogue takes alpha or pressure_drop as its cost"
+            )
+        model = without_catalogue(model)
+    if budget and budget.name in ("volume", "pressure_drop"):
+        budget = budget._replace(value=budget.value / trees)
+    return _first_alpha(tree, model, budget) if budget else model
+
+
 def solve(tree: Tree, aims: Aims) -> Layout:
-    listed, budget, meter = aims.model, aims.budget, Meter()
-    if tree.is_balanced and listed.catalogue and budget and budget.name != "pressure_drop":
-        raise InputError(
-            "a balanced design from a catalogue takes alpha or pressure_drop as its cost"
-        )
-    model = without_catalogue(listed) if tree.is_balanced else listed
-    if budget:
-        model = _first_alpha(tree, model, budget)
-    trees = _connections(tree, model, aims.search, meter) if aims.search else [tree]
+    listed, budget, meter, model = aims.model, aims.budget, Meter(), starting_model(tree, aims)
+    trees = connections(tree, model, aims.search, meter) if aims.search else [tree]
 
     arranger: Arranger = FreeLayout(trees[0])
     if tree.is_balanced:
@@ -78,8 +86,7 @@ def solve(tree: Tree, aims: Aims) -> Layout:
             layout, trees[0], replace(listed, alpha=layout.duty.model.alpha)
         )
     if meter.stop:
-        note = "the search was interrupted, so this is only the best tree found until then"
-        layout = layout._replace(notes=(*layout.notes, note))
+        layout = layout._replace(notes=(*layout.notes, INTERRUPTED))
     return layout
 
 
@@ -99,7 +106,7 @@ def _first_alpha(tree: Tree, model: ChannelModel, budget: Budget) -> ChannelMode
     return replace(model, alpha=found.duty.model.alpha)
 
 
-def _connections(tree: Tree, model: ChannelModel, settings: Settings, meter: Meter) -> list[Tree]:
+def connections(tree: Tree, model: ChannelModel, settings: Settings, meter: Meter) -> list[Tree]:
     """The trees worth placing in full, most promising first."""
     searcher = Searcher(lambda flow: least_power(Duty.of(model, flow)), settings, meter)
     if not tree.is_balanced:

@@ -11,20 +11,22 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from branchnet.arrays import Floats
+from branchnet.formats.domain_table import stored_domain
 from branchnet.formats.summary import headline_figures
 from branchnet.formats.svg import layout
-from branchnet.formats.text import fitting_unit, markup, number, printable, quantity
 from branchnet.geometry.tubes import half_sizes
+from branchnet.network.branching import Branching
 from branchnet.network.schema import EDGE_UNITS, Columns
-from branchnet.network.sweeps import depth_first, sum_below
-from branchnet.plots import exponent, optimum, waste
+from branchnet.plots import exponent, optimum, vasculature, waste
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
+from branchnet.text import fitting_unit, markup, number, printable, quantity
 
 _LABELS = {
     "reynolds": "Reynolds number",
     "exponent": "exponent x",
     "pressure": "pressure at its end",
+    "order": "Strahler order",
     "delivered": "delivered over designed flow",
 }
 
@@ -34,9 +36,15 @@ def write(graph: nx.DiGraph, path: Path) -> None:
     page, style, script = (
         (assets / f"report.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
     )
-    # With every "<" escaped, no name can close the script element that holds the data.
-    data = json.dumps(_data(graph), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    tree, more = Branching(Columns(graph)), []
     figures = headline_figures(graph) | {"fluid": _fluid(graph)}
+    if domain := stored_domain(graph.graph):
+        distances = vasculature.tissue_distances(tree, domain)
+        figures["tissue"] = vasculature.reach_in_words(distances)
+        more = [vasculature.reach(distances), *vasculature.by_order(tree)]
+    # With every "<" escaped, no name can close the script element that holds the data.
+    data = json.dumps(_data(graph, tree, more), allow_nan=False, separators=(",", ":"))
+    data = data.replace("<", "\\u003c")
     text = Template(page).substitute(
         name=markup(graph.graph["name"]),
         figures="\n".join(
@@ -62,8 +70,9 @@ def _fluid(graph: nx.DiGraph) -> str:
     return f"{', '.join(parts)}; alpha {number(graph.graph['alpha'])} W/m^3"
 
 
-def _data(graph: nx.DiGraph) -> dict[str, Any]:
-    columns, shape = Columns(graph), graph.graph["wall"]["section"]
+def _data(graph: nx.DiGraph, tree: Branching, more: list[Panel]) -> dict[str, Any]:
+    columns, shape = tree.columns, graph.graph["wall"]["section"]
+    delivered = np.array([node.get("delivered_flow", 0.0) for node in columns.nodes], dtype=float)
     units = EDGE_UNITS | ({} if shape == "circle" else {"width": "m", "depth": "m"})
     length_unit, length_size = fitting_unit(np.ptp(columns.pos, axis=0).max() / 10, "m")
     subject = Subject.of(None, None, graph, {})
@@ -73,6 +82,7 @@ def _data(graph: nx.DiGraph) -> dict[str, Any]:
         exponent.own_curve(subject),
         waste.tolerance(subject),
         _deliveries(graph, columns),
+        *more,
     )
     return {
         "names": [printable(name) for name in columns.names],
@@ -88,26 +98,16 @@ def _data(graph: nx.DiGraph) -> dict[str, Any]:
             _quantity(
                 "pressure", np.array([n["pressure"] for n in columns.nodes])[columns.target], "Pa"
             ),
-            _quantity("delivered", 100 * _delivered(columns) / columns["flow"], "%"),
+            _quantity("order", tree.order.astype(float), ""),
+            _quantity("delivered", 100 * tree.summed(delivered) / columns["flow"], "%"),
         ],
         "charts": [_chart(panel) for panel in panels],
         "colours": {"other": OTHER_COLOURS, "own": OWN_COLOUR},
     }
 
 
-def _delivered(columns: Columns) -> Floats:
-    """Each channel's flow as built: the sum of what the outlets below it get."""
-    parent = np.full(len(columns.names), -1)
-    parent[columns.target] = columns.source
-    order = depth_first(parent, int(columns.rows_of("inlet")[0]))
-    number_of = np.zeros(len(parent) + 1, dtype=np.int64)
-    number_of[order] = np.arange(len(order))
-    at_outlets = np.array([node.get("delivered_flow", 0.0) for node in columns.nodes], dtype=float)
-    return sum_below(number_of[parent[order]], at_outlets[order])[number_of[columns.target]]
-
-
 def _deliveries(graph: nx.DiGraph, columns: Columns) -> Panel:
-    outlets = [columns.nodes[row] for row in columns.rows_of("outlet").tolist()]
+    outlets = [columns.nodes[row] for row in columns.rows_of("outlet", "site").tolist()]
     shares = np.sort([100 * node["delivered_flow"] / node["flow"] for node in outlets])
     ranks = np.unique(np.linspace(0, len(shares) - 1, 300).round().astype(int))
     label = (

@@ -157,12 +157,12 @@ function makeLayoutZoomable() {
 // The charts
 
 function showChart(chart) {
-  const axis = ({ label, log, limits }) => ({
+  const axis = ({ key, label, log, limits }) => ({
     title: { text: label },
     type: log ? "log" : "linear",
     range: limits?.map((limit) => (log ? Math.log10(limit) : limit)),
     exponentformat: "power",
-    dtick: log ? 1 : undefined,
+    dtick: key === "order" ? 1 : log ? (["radius", "length"].includes(key) && !limits ? "D2" : 1) : undefined,
   });
   const traces = chart.curves.map(({ label, x, y, style }, index) => ({
     name: label,
@@ -173,6 +173,7 @@ function showChart(chart) {
     line: {
       own: { color: data.colours.own, width: 3 },
       guide: { color: INK, width: 1, dash: "dash" },
+      faint: { color: "#8a94a0", width: 2 },
       other: { color: data.colours.other[index], width: 1.5 },
     }[style],
   }));

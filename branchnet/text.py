@@ -2,6 +2,7 @@
 
 import html
 import itertools
+import math
 import re
 from collections.abc import Hashable, Iterable
 
@@ -35,6 +36,29 @@ def quantity(value: float, si_unit: str) -> str:
     """
     unit, size = fitting_unit(value, si_unit)
     return f"{number(value / size)} {unit}".strip() if value else f"0 {si_unit}".strip()
+
+
+def measure(value: float, si_unit: str) -> str:
+    """A quantity, with angles in degrees and shares in percent."""
+    if si_unit == "share":
+        return f"{100 * value:.2g}%"
+    return f"{number(math.degrees(value))} deg" if si_unit == "rad" else quantity(value, si_unit)
+
+
+def place(pos: Iterable[float]) -> str:
+    """
+    >>> place([0.01, 0.0205, 0])
+    '(10, 20.5, 0) mm'
+    """
+    pos = list(pos)
+    unit, size = fitting_unit(max(map(abs, pos)) / 3 or 1e-3, "m")
+    return f"({', '.join(f'{round(x / size, 6) + 0.0:.4g}' for x in pos)}) {unit}"
+
+
+def breach(found: tuple[str, Iterable[float], float, float], si_unit: str) -> str:
+    """A place that a check measured."""
+    what, pos, value, limit = found
+    return f"{what} at {place(pos)} is {measure(value, si_unit)} (limit {measure(limit, si_unit)})"
 
 
 def printable(text: Hashable) -> str:

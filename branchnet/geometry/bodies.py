@@ -1,0 +1,60 @@
+"""Solids around the lumen: the tissue with its ports open, and vessels with a wall."""
+
+import logging
+from dataclasses import replace
+
+import manifold3d
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, Mask
+from branchnet.errors import some_of
+from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.domain import Domain
+from branchnet.geometry.lumen import lumen
+from branchnet.geometry.tubes import Tubes
+
+_BORE_STEPS = 400
+_log = logging.getLogger(__name__)
+
+
+def _outward(tubes: Tubes, ports: Ints) -> Floats:
+    own = tubes.widest[ports]
+    return tubes.direction[own] * np.where(tubes.target[own] == ports, 1.0, -1.0)[:, None]
+
+
+def _lengthened(tubes: Tubes, ports: Ints, by: Floats) -> Tubes:
+    pos = tubes.pos.copy()
+    pos[ports] += by[:, None] * _outward(tubes, ports)
+    return replace(tubes, pos=pos)
+
+
+def walled(tubes: Tubes, thickness: float, tolerance: float) -> manifold3d.Manifold:
+    outer = lumen(replace(tubes, half_size=tubes.half_size + thickness), tolerance)
+    # Just past the wall's end, so that no membrane is left.
+    by = 0.1 * np.minimum(tubes.half_size[tubes.widest[tubes.ports]].min(axis=1), thickness)
+    return outer.solid() - lumen(_lengthened(tubes, tubes.ports, by), tolerance).solid()
+
+
+def tissue(
+    tubes: Tubes, domain: Domain, opens: Mask, cover: float, tolerance: float
+) -> manifold3d.Manifold:
+    """The ports that it `opens` run straight on to the outside. A planar domain is a slab with
+    `cover` above and below the deepest channel."""
+    ports = tubes.ports[opens]
+    start, outward = tubes.pos[ports], _outward(tubes, ports)
+    radius = tubes.capsules.radius[tubes.widest[ports]]
+    steps = np.geomspace(radius / 8, 2 * domain.size, _BORE_STEPS)
+    points = (start + steps[..., None] * outward).reshape(-1, 3)
+    is_out = domain.depth(points, 2 * radius.max()).depth.reshape(steps.shape) < -1.05 * radius
+    by = steps[is_out.argmax(axis=0), np.arange(len(ports))]
+    bore, met = tubes.index.overlaps(Capsules(start, start + by[:, None] * outward, radius))
+    if cutting := [
+        tubes.names[port] for port in np.unique(ports[bore[met != tubes.widest[ports[bore]]]])
+    ]:
+        _log.warning(
+            "warning: the way out from %s cuts another vessel; put that port on the surface",
+            some_of(cutting),
+        )
+    half = tubes.half_size[:, 1].max() + cover
+    body = domain.solid(tubes.pos[0, 2] - half, tubes.pos[0, 2] + half)
+    return body - lumen(_lengthened(tubes, ports, by), tolerance).solid()

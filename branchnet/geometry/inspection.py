@@ -1,0 +1,201 @@
+"""Measure a finished network against its rules. It shares no penalty with the optimiser."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.geometry.capsules import Capsules, Index, approaches
+from branchnet.geometry.domain import Domain
+from branchnet.geometry.rules import Rules
+from branchnet.network.schema import channel_name
+from branchnet.network.sweeps import chains, longest_paths
+
+PLACES_LISTED = 5
+# A value this share under its limit is rounding.
+_ROUNDING = 1e-9
+# Two points of one channel are just its own curve if they are this share of the way apart.
+_OPEN_CURVE = 0.5
+
+
+class Place(NamedTuple):
+    """A measured value and its limit, in m or rad."""
+
+    what: str
+    pos: tuple[float, float, float]
+    value: float
+    limit: float
+
+
+class Finding(NamedTuple):
+    rule: str
+    unit: str
+    # The number of places that break the rule.
+    broken: int
+    # The worst first, whether they break it or not.
+    worst: list[Place]
+
+
+def finding(
+    rule: str,
+    unit: str,
+    value: Floats,
+    limit: Floats | float,
+    pos: Floats,
+    what: Callable[[int], str],
+    at_most: bool = False,
+) -> Finding:
+    """For values that must be at least their limits, or `at_most`."""
+    limit = np.broadcast_to(limit, value.shape)
+    spare = (limit - value if at_most else value - limit) + _ROUNDING * np.abs(limit)
+    worst = [
+        Place(what(row), tuple(pos[row].tolist()), float(value[row]), float(limit[row]))
+        for row in np.argsort(spare, kind="stable")[:PLACES_LISTED].tolist()
+    ]
+    return Finding(rule, unit, int((spare < 0).sum()), worst)
+
+
+def meeting_pairs(ends: Ints) -> tuple[Ints, Ints]:
+    """(k, 2) channels that share a node, and (k, 3) that node and their two far ends."""
+    nodes = ends.ravel()
+    order = np.argsort(nodes, kind="stable")
+    sides = [np.empty((0, 2), dtype=np.int64)]
+    for gap in range(1, int(np.bincount(nodes).max())):
+        pair = np.column_stack([order[:-gap], order[gap:]])
+        sides.append(pair[nodes[pair[:, 0]] == nodes[pair[:, 1]]])
+    side = np.vstack(sides)
+    return side // 2, np.column_stack([nodes[side[:, 0]], nodes[side ^ 1]])
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """Straight segments between nodes. A *channel* here is a chain of them through bends."""
+
+    pos: Floats
+    names: Sequence[Hashable]
+    is_bend: Mask
+    # By node: how much of a port's channel may lie outside the domain.
+    lead: Floats
+    ends: Ints
+    # How far each segment's wall is from its axis.
+    reach: Floats
+
+    @cached_property
+    def length(self) -> Floats:
+        return row_lengths(self.pos[self.ends[:, 1]] - self.pos[self.ends[:, 0]])
+
+    @cached_property
+    def chain(self) -> Ints:
+        return chains(self.ends[:, 0], self.ends[:, 1], self.is_bend)
+
+    @cached_property
+    def chain_length(self) -> Floats:
+        return np.bincount(self.chain, self.length)
+
+    @cached_property
+    def chain_ends(self) -> Ints:
+        ends = np.zeros((len(self.chain_length), 2), dtype=np.int64)
+        for side in (0, 1):
+            last = ~self.is_bend[self.ends[:, side]]
+            ends[self.chain[last], side] = self.ends[last, side]
+        return ends
+
+    @cached_property
+    def start(self) -> Floats:
+        """How far along its channel each segment begins."""
+        inner = self.is_bend[self.ends[:, 1]]
+        source, target = self.ends[inner].T.copy()
+        along = longest_paths(source, target, self.length[inner], np.zeros(len(self.pos)))
+        return along[self.ends[:, 0]]
+
+    def label(self, segment: int) -> str:
+        return channel_name(*(self.names[node] for node in self.chain_ends[self.chain[segment]]))
+
+    def point(self, segments: Ints, share: Floats) -> Floats:
+        start, end = self.pos[self.ends[segments].T]
+        return start + share[:, None] * (end - start)
+
+    def findings(self, rules: Rules, domain: Domain | None) -> list[Finding]:
+        found = [self.clearance(rules), self.angles(rules), self.lengths(rules)]
+        return [self.containment(domain, rules.margin or 0.0), *found] if domain else found
+
+    def containment(self, domain: Domain, margin: float) -> Finding:
+        """The tissue between each channel and the surface, to a thousandth of its radius."""
+        wanted = self.reach + margin
+        step, leads = np.maximum(0.08 * wanted, self.length / 4000), self.lead[self.ends]
+        found = domain.sound(self.pos[self.ends], 1.05 * wanted, step, 20 * wanted.max(), leads)
+        rows = found.least(len(wanted))
+        rows = rows[self._worst_of_each(self.chain, found.depth[rows] - self.reach)]
+        segments = found.segment[rows]
+        value, pos = (
+            found.depth[rows] - self.reach[segments],
+            self.point(segments, found.share[rows]),
+        )
+        return finding("margin", "m", value, margin, pos, lambda row: self.label(segments[row]))
+
+    def clearance(self, rules: Rules) -> Finding:
+        """Wall to wall, but for the wedge in which two channels part from their junction."""
+        clearance = rules.clearance or 0.0
+        capsules = Capsules(*self.pos[self.ends.T], 1.5 * self.reach + clearance)
+        pairs = np.column_stack(Index(capsules).overlaps(capsules, most=len(self.reach)))
+        nodes = self.ends[pairs]
+        apart = (nodes[:, 0, :, None] != nodes[:, 1, None]).all(axis=(1, 2))
+        pairs = pairs[apart & (pairs[:, 0] < pairs[:, 1])]
+        found = approaches(self.pos, self.ends[pairs].reshape(-1, 4))
+        rows = ~self._parting(pairs, found[:, 0], found[:, 1:], rules.min_angle)
+        pairs, found = pairs[rows], found[rows]
+        gap = self.gaps(pairs, found[:, 0])
+        keys = np.sort(self.chain[pairs]) @ [len(self.chain), 1]
+        rows = self._worst_of_each(keys, gap)
+        pairs, pos = pairs[rows], self.point(pairs[rows, 0], found[rows, 1])
+        return finding(
+            "clearance", "m", gap[rows], clearance, pos, lambda row: self._both(pairs[row])
+        )
+
+    def gaps(self, pairs: Ints, distance: Floats) -> Floats:
+        return distance - self.reach[pairs].sum(axis=1)
+
+    def _parting(self, pairs: Ints, distance: Floats, shares: Floats, angle: float) -> Mask:
+        """Whether two points are no nearer than their channels' own curve or junction makes them."""
+        chain = self.chain[pairs]
+        along = self.start[pairs] + shares * self.length[pairs]
+        to_ends = np.stack([along, self.chain_length[chain] - along], axis=2)
+        parting = np.zeros(len(pairs), dtype=bool)
+        for one, other in np.ndindex(2, 2):
+            a, b = to_ends[:, 0, one], to_ends[:, 1, other]
+            meet = self.chain_ends[chain[:, 0], one] == self.chain_ends[chain[:, 1], other]
+            wedge = a**2 + b**2 - 2 * a * b * math.cos(angle)
+            parting |= meet & (distance**2 >= _OPEN_CURVE * wedge) & (distance > 0)
+        own_curve = distance >= _OPEN_CURVE * np.abs(along[:, 0] - along[:, 1])
+        return np.where(chain[:, 0] == chain[:, 1], own_curve, parting)
+
+    def angles(self, rules: Rules) -> Finding:
+        pairs, corners = meeting_pairs(self.ends)
+        one, other = (unit_rows(self.pos[far] - self.pos[corners[:, 0]]) for far in corners.T[1:])
+        angle = 2 * np.arctan2(row_lengths(one - other), row_lengths(one + other))
+        pos = self.pos[corners[:, 0]]
+        return finding(
+            "min_angle", "rad", angle, rules.min_angle, pos, lambda row: self._both(pairs[row])
+        )
+
+    def lengths(self, rules: Rules) -> Finding:
+        widest = self._worst_of_each(self.chain, -self.reach)
+        limit = 2 * self.reach[widest] if rules.min_length is None else rules.min_length
+        pos = self.pos[self.chain_ends].mean(axis=1)
+        return finding(
+            "min_length", "m", self.chain_length, limit, pos, lambda row: self.label(widest[row])
+        )
+
+    def _both(self, pair: Ints) -> str:
+        one, other = map(self.label, pair)
+        return f"{one} with {'itself' if one == other else other}"
+
+    @staticmethod
+    def _worst_of_each(keys: Ints, value: Floats) -> Ints:
+        """In the order of the keys, the row of each one's least value."""
+        order = np.lexsort((value, keys))
+        return order[np.unique(keys[order], return_index=True)[1]]

@@ -1,0 +1,42 @@
+"""The rules that make a network buildable. See docs/vasculature.md."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from branchnet.arrays import positive_number
+from branchnet.errors import InputError
+
+_WIDEST_ANGLE = math.radians(90)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """In m and rad. None stands for a default that depends on the design."""
+
+    # Wall to wall; by default the narrowest channel's diameter.
+    clearance: float | None = None
+    # From a channel's wall to the domain's surface; by default the clearance.
+    margin: float | None = None
+    # Between channels that meet.
+    min_angle: float = math.radians(30)
+    # From junction to junction; by default the channel's own diameter.
+    min_length: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self.stored().items():
+            object.__setattr__(self, name, positive_number(name, value, or_zero=True))
+        if self.min_angle > _WIDEST_ANGLE * (1 + 1e-9):
+            raise InputError(
+                f"min_angle is {math.degrees(self.min_angle):.4g} degrees, and may be at most 90; "
+                'a bare number is in radians, so write it like "30 deg"'
+            )
+
+    def settled(self, clearance: float) -> "Rules":
+        """With this default for the clearance."""
+        clearance = clearance if self.clearance is None else self.clearance
+        margin = clearance if self.margin is None else self.margin
+        return replace(self, clearance=clearance, margin=margin)
+
+    def stored(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}

@@ -1,0 +1,96 @@
+"""Searches over a surface's (f, 3, 3) triangles: the nearest point, and what is enclosed."""
+
+import numpy as np
+
+from branchnet.arrays import Floats, Mask
+from branchnet.compiled import helper, kernel
+from branchnet.geometry.boxes import BoxTree, next_box
+from branchnet.vectors import Vector, cross, dot, minus, plus, row, scaled, set_row
+
+
+@helper
+def _to_side(a: Vector, b: Vector) -> Vector:
+    """The point of segment ab nearest to the origin."""
+    side = minus(b, a)
+    return plus(a, min(max(-dot(a, side) / max(dot(side, side), 1e-300), 0.0), 1.0), side)
+
+
+@helper
+def _to_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
+    """The point of triangle abc nearest to the origin."""
+    normal = cross(minus(b, a), minus(c, a))
+    if min(dot(cross(a, b), normal), dot(cross(b, c), normal), dot(cross(c, a), normal)) > 0:
+        return scaled(dot(a, normal) / dot(normal, normal), normal)
+    best = _to_side(a, b)
+    for other in (_to_side(b, c), _to_side(c, a)):
+        if dot(other, other) < dot(best, best):
+            best = other
+    return best
+
+
+@helper
+def _box_distance_squared(boxes: BoxTree, box: int, point: Vector) -> float:
+    total = 0.0
+    for k in range(3):
+        total += max(boxes.low[box, k] - point[k], point[k] - boxes.high[box, k], 0.0) ** 2
+    return total
+
+
+@kernel
+def to_surface(triangles: Floats, boxes: BoxTree, points: Floats, reach: float) -> Floats:
+    """The vector from each point to the nearest triangle, or (reach, 0, 0) if none is nearer."""
+    found, stack = np.empty((len(points), 3)), np.empty(128, np.int64)
+    leaves = len(boxes.low) // 2
+    for i in range(len(points)):
+        point, best, least = row(points, i), (reach, 0.0, 0.0), reach * reach
+        stack[0], count = 1, 1
+        while count:
+            count -= 1
+            box = stack[count]
+            if _box_distance_squared(boxes, box, point) >= least:
+                continue
+            if box < leaves:
+                left = _box_distance_squared(boxes, 2 * box, point)
+                nearer = 2 * box + (_box_distance_squared(boxes, 2 * box + 1, point) < left)
+                stack[count], stack[count + 1] = nearer ^ 1, nearer
+                count += 2
+                continue
+            corners = triangles[boxes.order[box - leaves]]
+            a, b = minus(row(corners, 0), point), minus(row(corners, 1), point)
+            offset = _to_triangle(a, b, minus(row(corners, 2), point))
+            if dot(offset, offset) < least:
+                best, least = offset, dot(offset, offset)
+        set_row(found, i, best)
+    return found
+
+
+@helper
+def _passes_above(a: Vector, b: Vector) -> bool:
+    """Whether side ab, seen along x, passes above the origin. Both its triangles get one answer."""
+    if a[1] > b[1]:
+        a, b = b, a
+    return a[1] <= 0 < b[1] and a[2] * b[1] > b[2] * a[1]
+
+
+@kernel
+def enclosed(triangles: Floats, boxes: BoxTree, points: Floats) -> Mask:
+    """Whether a ray along x from each point crosses the surface an odd number of times."""
+    inside, leaves = np.zeros(len(points), np.bool_), len(boxes.low) // 2
+    for i in range(len(points)):
+        point, box = row(points, i), 1
+        while box:
+            meets = boxes.high[box, 0] >= point[0]
+            for k in (1, 2):
+                meets &= boxes.low[box, k] <= point[k] <= boxes.high[box, k]
+            if meets and box < leaves:
+                box *= 2
+                continue
+            if meets:
+                corners = triangles[boxes.order[box - leaves]]
+                a, b = minus(row(corners, 0), point), minus(row(corners, 1), point)
+                c = minus(row(corners, 2), point)
+                if _passes_above(a, b) ^ _passes_above(b, c) ^ _passes_above(c, a):
+                    normal = cross(minus(b, a), minus(c, a))
+                    inside[i] ^= dot(a, normal) * normal[0] > 0
+            box = next_box(box)
+    return inside

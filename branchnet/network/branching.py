@@ -1,0 +1,118 @@
+"""A designed network as trees that grow from its ports: which side, and which Strahler order."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.errors import InputError
+from branchnet.network.schema import Columns
+from branchnet.network.sweeps import chains, depth_first, longest_paths, sum_below
+
+MOST_SAMPLES = 20_000_000
+
+
+class Side(NamedTuple):
+    """One tree. Its row 0 is its port, and each parent comes before its children."""
+
+    name: str
+    nodes: Ints
+    parent: Ints
+    # The channel between each node and its parent; at the port, its first channel.
+    channel: Ints
+
+
+class Vessels(NamedTuple):
+    """Runs of channels of one Strahler order. `angle` is the turn where each begins, or NaN."""
+
+    order: Ints
+    radius: Floats
+    length: Floats
+    angle: Floats
+
+
+class Branching:
+    def __init__(self, columns: Columns) -> None:
+        self.columns = columns
+        self.length = row_lengths(columns.pos[columns.target] - columns.pos[columns.source])
+
+    @cached_property
+    def is_vein(self) -> Mask:
+        """The channels downstream of a site."""
+        columns, start = self.columns, np.zeros(len(self.columns.pos))
+        start[columns.rows_of("site")] = 1.0
+        return (
+            longest_paths(columns.source, columns.target, 0 * self.length, start)[columns.source]
+            > 0
+        )
+
+    def sides(self) -> Iterator[Side]:
+        columns = self.columns
+        for name, port, rows, above, below in (
+            ("supply", "inlet", ~self.is_vein, columns.source, columns.target),
+            ("drain", "outlet", self.is_vein, columns.target, columns.source),
+        ):
+            if rows.any():
+                parent, channel, number = np.full((3, len(columns.pos) + 1), -1)
+                parent[below[rows]], channel[below[rows]] = above[rows], np.flatnonzero(rows)
+                nodes = depth_first(parent[:-1], int(columns.rows_of(port)[0]))
+                if len(nodes) != rows.sum() + 1:
+                    raise InputError("the network has loops, and this needs a tree or a pair")
+                number[nodes], channel[nodes[0]] = np.arange(len(nodes)), channel[nodes[1]]
+                yield Side(name, nodes, number[parent[nodes]], channel[nodes])
+
+    def summed(self, at_terminals: Floats) -> Floats:
+        """For each channel, the sum over the outlets or sites that it serves."""
+        total = np.zeros(len(self.length))
+        for side in self.sides():
+            total[side.channel[1:]] = sum_below(side.parent, at_terminals[side.nodes])[1:]
+        return total
+
+    @cached_property
+    def order(self) -> Ints:
+        """One for a twig, and one more wherever two channels of the highest order meet."""
+        orders = np.zeros(len(self.length), dtype=np.int64)
+        for side in self.sides():
+            highest, ties = [0] * len(side.nodes), [2] * len(side.nodes)
+            for node, above in reversed(list(enumerate(side.parent.tolist()))[1:]):
+                orders[side.channel[node]] = own = highest[node] + (ties[node] > 1)
+                if own >= highest[above]:
+                    highest[above], ties[above] = own, 1 + (own == highest[above])
+        return orders
+
+    def vessels(self, side: Side) -> Vessels:
+        order, channel, parent = self.order[side.channel], side.channel, side.parent
+        begins = (order != order[parent]) | (parent == 0)
+        first = np.where(begins, np.arange(len(order)), np.maximum(parent, 0))
+        for _ in range(len(order).bit_length()):
+            first = first[first]
+        starts, vessel = np.unique(first[1:], return_inverse=True)
+        length = np.bincount(vessel, self.length[channel[1:]])
+        radius = np.bincount(vessel, (self.length * self.columns["radius"])[channel[1:]]) / length
+        pos = self.columns.pos[side.nodes]
+        heading = unit_rows(pos - pos[parent])
+        turn = np.arccos(np.clip((heading * heading[parent]).sum(axis=1), -1, 1))
+        return Vessels(order[starts], radius, length, np.where(parent > 0, turn, np.nan)[starts])
+
+    @cached_property
+    def branch(self) -> Ints:
+        """A number for each channel, shared through bends."""
+        columns = self.columns
+        return chains(columns.source, columns.target, columns.is_bend)
+
+    def steps(self, spacing: float | None) -> Ints:
+        """The equal parts of each channel that are no longer than `spacing`."""
+        steps = np.maximum(np.ceil(self.length / (spacing or np.inf) - 1e-9), 1)
+        if steps.sum() > MOST_SAMPLES:
+            raise InputError(
+                f"a spacing of {spacing:g} m would give over {MOST_SAMPLES:,} points; check its unit"
+            )
+        return steps.astype(np.int64)
+
+
+def counted_out(counts: Ints) -> tuple[Ints, Ints]:
+    """For each of sum(counts) items: whose it is, and its number among that owner's."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

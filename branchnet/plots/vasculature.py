@@ -1,0 +1,70 @@
+"""What users of synthetic vessels compare: how far tissue is from one, and the Strahler orders."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from branchnet.arrays import Floats
+from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.domain import Domain
+from branchnet.network.branching import Branching, counted_out
+from branchnet.plots.panel import Axis, Curve, Panel
+from branchnet.text import fitting_unit, quantity
+
+_SAMPLES = 20_000
+_NEIGHBOURS = 16
+
+
+def tissue_distances(tree: Branching, domain: Domain) -> Floats:
+    """From evenly spread points of tissue to the nearest vessel's wall, rising."""
+    columns = tree.columns
+    vessels = Capsules(columns.pos[columns.source], columns.pos[columns.target], columns["radius"])
+    steps = tree.steps(float(tree.length.mean()) / 4)
+    channel, step = counted_out(steps)
+    share = ((step + 0.5) / steps[channel])[:, None]
+    index = KDTree((1 - share) * vessels.start[channel] + share * vessels.end[channel])
+    tissue, _ = domain.cloud(_SAMPLES)
+    near = vessels.take(channel[index.query(tissue, range(1, min(_NEIGHBOURS, index.n) + 1))[1].T])
+    distance = (np.linalg.norm(near.from_axis(tissue), axis=-1) - near.radius).min(axis=0)
+    return np.sort(np.maximum(distance, 0.0)[distance >= min(distance.max(), 0.0)])
+
+
+def reach_in_words(distances: Floats) -> str:
+    half, most, furthest = (quantity(x, "m") for x in np.quantile(distances, [0.5, 0.95, 1.0]))
+    return f"half is within {half} of a vessel, 95% within {most}, and all within {furthest}"
+
+
+def reach(distances: Floats) -> Panel:
+    unit, size = fitting_unit(float(distances[-1]), "m")
+    shares = np.linspace(0, 100, 201)
+    return Panel(
+        "",
+        Axis("distance", f"Distance to the nearest vessel's wall ({unit})", log=False),
+        Axis("share", "Tissue within that distance (%)", log=False),
+        [Curve("tissue", np.percentile(distances, shares) / size, shares, "own")],
+    )
+
+
+def by_order(tree: Branching) -> list[Panel]:
+    sides = {side.name: tree.vessels(side) for side in tree.sides()}
+    panels = []
+    for key, label in (("radius", "Radius"), ("length", "Length"), ("angle", "Branching angle")):
+        typical = float(np.median(getattr(sides["supply"], key)))
+        unit, size = ("deg", np.pi / 180) if key == "angle" else fitting_unit(typical, "m")
+        curves = []
+        for name, vessels in sides.items():
+            values = getattr(vessels, key) / size
+            orders = np.unique(vessels.order[np.isfinite(values)])
+            low, middle, high = np.reshape(
+                [
+                    np.nanpercentile(values[vessels.order == order], [25, 50, 75])
+                    for order in orders
+                ],
+                (-1, 3),
+            ).T
+            at = orders + 0.06 * (name == "drain")
+            bars = np.column_stack([low, high, np.nan * low]).ravel()
+            curves.append(Curve(f"{name}: median", at, middle, "other" if curves else "own"))
+            curves.append(Curve(f"{name}: middle half", np.repeat(at, 3), bars, "faint"))
+        x = Axis("order", "Strahler order (1 is a twig)", log=False)
+        panels.append(Panel("", x, Axis(key, f"{label} ({unit})", key != "angle"), curves))
+    return panels

@@ -1,0 +1,1 @@
+"""Networks that keep rules: inside a domain, clear of themselves, and still of least power."""

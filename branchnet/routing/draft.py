@@ -1,0 +1,141 @@
+"""A network while the rules shape it, and the edits that change its nodes."""
+
+from dataclasses import dataclass, fields, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.network.sweeps import depth_first, parts, sum_below
+from branchnet.network.tree import Tree
+from branchnet.network.web import Web
+
+
+@dataclass(frozen=True)
+class Draft(Web):
+    """The fixed nodes come first, and keep their rows through every edit."""
+
+    BY_CHANNEL: ClassVar[tuple[str, ...]] = (*Web.BY_CHANNEL, "is_vein", "is_turbulent", "stretch")
+
+    # The pressure of every node, in a balanced design.
+    level: Floats
+    # Multiplies the stiffness of the rules at a node where they were hard to meet.
+    urgency: Floats
+    # At a port: how much of its channel may lie outside the domain.
+    lead: Floats
+    # At a terminal with a fitting: its radius, the length of channel that it takes the place of,
+    # and its pressure drop.
+    pad: Floats
+    rim: Floats
+    toll: Floats
+    is_vein: Mask
+    is_turbulent: Mask
+    # How many times its length a meander may make the channel.
+    stretch: Floats
+
+    @classmethod
+    def begun(cls, tree: Tree) -> "Draft":
+        web, nodes, channels = Web.of(tree), len(tree), len(tree) - 1
+        draft = cls(
+            *(getattr(web, field.name) for field in fields(web)),
+            np.zeros(nodes),
+            np.ones(nodes),
+            *np.zeros((4, nodes)),
+            *np.zeros((2, channels), dtype=bool),
+            np.ones(channels),
+        )
+        return draft.kept(np.argsort(~tree.fixed, kind="stable"), np.arange(channels))
+
+    @property
+    def is_spare(self) -> Mask:
+        """The nodes that edits may remove: the user did not name them."""
+        return np.fromiter((name is None for name in self.names), dtype=bool) & ~self.fixed
+
+    @property
+    def working_length(self) -> Floats:
+        """Outside the fittings."""
+        return np.maximum(self.length - self.rim[self.ends].sum(axis=1), 1e-3 * self.length)
+
+    def kept(self, nodes: Ints, channels: Ints) -> Self:
+        number = np.full(len(self.pos), -1)
+        number[nodes] = np.arange(len(nodes))
+        source, target = number[self.source[channels]], number[self.target[channels]]
+        return self.taken(nodes, channels, source=source, target=target)
+
+    def with_free_nodes(self, like: Ints, pos: Floats, copied: Ints) -> Self:
+        grown = super().with_free_nodes(like, pos, copied)
+        for column in (grown.lead, grown.pad, grown.rim, grown.toll):
+            column[len(self.pos) :] = 0.0
+        return grown
+
+    def contracted(self, channels: Ints, is_spare: Mask, pos: Floats) -> Self:
+        """Without these channels. Each group of joined nodes keeps its first that is not spare."""
+        group, order = (
+            parts(self.ends[channels], len(self.pos)),
+            np.argsort(is_spare, kind="stable"),
+        )
+        first = order[np.unique(group[order], return_index=True)[1]]
+        home = first[group]
+        joined = replace(self, pos=pos, source=home[self.source], target=home[self.target])
+        return joined.kept(np.sort(first), np.setdiff1d(np.arange(len(self.source)), channels))
+
+    def beside(self, bends: Ints) -> tuple[Ints, Ints]:
+        """The channel into each bend, and the one out of it."""
+        into, out = np.zeros((2, len(self.pos)), dtype=np.int64)
+        into[self.target] = out[self.source] = np.arange(len(self.source))
+        return into[bends], out[bends]
+
+    def without_bends(self, bends: Ints) -> Self:
+        """No two of them may be neighbours."""
+        into, out = self.beside(bends)
+        source = self.source.copy()
+        source[out] = self.source[into]
+        return replace(self, source=source).kept(
+            np.setdiff1d(np.arange(len(self.pos)), bends),
+            np.setdiff1d(np.arange(len(source)), into),
+        )
+
+    def bulge(self, bends: Ints) -> Floats:
+        """How far each bend is from the line between its neighbours."""
+        into, out = self.beside(bends)
+        start = self.pos[self.source[into]]
+        chord = self.pos[self.target[out]] - start
+        return row_lengths(np.cross(self.pos[bends] - start, chord)) / (row_lengths(chord) + 1e-300)
+
+    def rewired(self, parent: Ints, pos: Floats) -> Self:
+        """One tree on these nodes and then new ones, less the branches that feed nothing."""
+        added = len(pos) - len(self.pos)
+        grown = self.with_free_nodes(np.zeros(added, int), pos[len(self.pos) :], np.zeros(0, int))
+        order, number, flow = depth_first(parent, 0), np.zeros(len(pos), int), np.zeros(len(pos))
+        number[order] = np.arange(len(order))
+        flow[order] = sum_below(number[parent[order]], grown.demand[order])
+        nodes = np.flatnonzero(flow > 0)
+        ends = {"source": parent[nodes[1:]], "target": nodes[1:], "flow": flow[nodes[1:]]}
+        wired = grown.taken(np.arange(len(pos)), np.zeros(len(nodes) - 1, int), **ends)
+        return wired.kept(nodes, np.arange(len(nodes) - 1))
+
+    @property
+    def parent(self) -> Ints:
+        """Of each node, if this is one tree."""
+        parent = np.full(len(self.pos), -1)
+        parent[self.target] = self.source
+        return parent
+
+    def drained_by(self, vein: Self) -> Self:
+        """The pair, given a second tree that runs from the drain to sites of the same names."""
+        row_of = {name: row for row, name in enumerate(self.names) if self.demand[row] > 0}
+        count, is_site = len(self.pos), vein.demand > 0
+        columns = {
+            field.name: np.concatenate([getattr(self, field.name), getattr(vein, field.name)])
+            for field in fields(self)
+        }
+        home = count + np.arange(len(vein.pos))
+        home[is_site] = [row_of[name] for name in vein.names[is_site]]
+        columns["source"] = np.append(self.source, home[vein.target])
+        columns["target"] = np.append(self.target, home[vein.source])
+        columns["is_vein"][len(self.source) :] = columns["is_drain"][count] = True
+        columns["pressure"][:] = np.nan
+        columns["pressure"][count], columns["demand"][count] = 0.0, vein.demand.sum()
+        nodes = np.append(np.arange(count), home[~is_site])
+        nodes = nodes[np.argsort(~columns["fixed"][nodes], kind="stable")]
+        return replace(self, **columns).kept(nodes, np.arange(len(columns["source"])))

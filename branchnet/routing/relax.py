@@ -1,0 +1,191 @@
+"""Move a draft's nodes, and its pressures if it is balanced, to the least power under the rules.
+
+Each round finds what is near what, descends within a trust region, and then adds or removes bends.
+The penalties start soft, so that channels can slide past each other, and end firm.
+"""
+
+import logging
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats
+from branchnet.physics.model import ChannelModel
+from branchnet.routing import bends
+from branchnet.routing.contacts import SLACK, Contacts
+from branchnet.routing.descent import descend
+from branchnet.routing.draft import Draft
+from branchnet.routing.power import LIMIT_SLACK, BalancedPower, FreePower
+from branchnet.routing.room import Room
+from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_sizes, gradients
+
+_SOFTEST, _FIRMEST, _HARDENING = 1.0, 60.0, 1.5
+FIRM_FROM = int(np.ceil(np.log(_FIRMEST / _SOFTEST) / np.log(_HARDENING)))
+_STEPS = 20
+# Of a penalty's slack: the most that a settled design may use.
+_USED = 0.6
+# The sideways force, over the channel's weight, at which a bend pays: about its angle in radians.
+_WORTH_BENDING = 0.25
+_MOST_URGENCY = 3e3
+# Relative gains in a round, below which the trust region shrinks and the descent ends.
+_SLOW, _SETTLED = 3e-4, 2e-5
+_MOST_ROUNDS, _LAST_EDIT, _PATIENCE = 120, 25, 25
+_SECONDS_BETWEEN_NOTICES = 5.0
+_log = logging.getLogger(__name__)
+
+
+class Relaxed(NamedTuple):
+    draft: Draft
+    sizes: Sizes
+    # The rules and limits hold, by the penalties' own measure.
+    settled: bool
+
+    @property
+    def power(self) -> float:
+        return float(self.sizes.weight @ self.draft.working_length)
+
+
+def sized(draft: Draft, model: ChannelModel, holds: bool) -> tuple[Draft, Sizes]:
+    if not draft.is_balanced:
+        return draft, free_sizes(draft, model)
+    gradient = gradients(draft)
+    sizes = balanced_sizes(draft, model, gradient, holds)
+    return replace(at_gradients(draft, gradient), is_turbulent=sizes.is_turbulent), sizes
+
+
+def _power(draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> FreePower:
+    if draft.is_balanced:
+        return BalancedPower(draft, sizes, smoothing, 15 * stiffness)
+    return FreePower(draft, sizes, smoothing)
+
+
+def _unknowns(draft: Draft, planar: bool) -> tuple[Floats, np.ndarray]:
+    moves = ~draft.fixed
+    free = [moves, moves, moves & (not planar), np.isnan(draft.pressure) & draft.is_balanced]
+    return np.column_stack([draft.pos, draft.level]), np.column_stack(free)
+
+
+def _moved(draft: Draft, state: Floats) -> Draft:
+    return replace(draft, pos=np.ascontiguousarray(state[:, :3]), level=state[:, 3].copy())
+
+
+def _built_reach(room: Room, sizes: Sizes, listed: tuple[float, ...] | None) -> Floats:
+    log_radius = np.clip(sizes.log_radius, *sizes.duty.model.log_limits)
+    if listed:
+        log_radius = np.log(
+            np.take(listed, np.searchsorted(np.log(listed), log_radius), mode="clip")
+        )
+    return room.reach(sizes.duty, log_radius)
+
+
+@np.errstate(all="ignore")
+def relax(
+    draft: Draft,
+    model: ChannelModel,
+    room: Room,
+    rounds: range = range(_MOST_ROUNDS),
+    listed: tuple[float, ...] | None = None,
+) -> Relaxed:
+    """`listed` are the sizes that the channels will be rounded up to."""
+    spacing = float(np.mean(draft.length))
+    stride, gain, contacts = 0.35 if rounds.start < FIRM_FROM else 0.1, np.inf, None
+    fewest, fewest_at, told = np.inf, rounds.start, time.monotonic()
+    for turn in rounds:
+        stiffness = min(_SOFTEST * _HARDENING**turn, _FIRMEST)
+        draft, sizes = sized(draft, model, holds=turn > FIRM_FROM)
+        power = _power(draft, sizes, 1e-9 * spacing, stiffness)
+        reach, (state, free) = _built_reach(room, sizes, listed), _unknowns(draft, room.planar)
+        trust = np.zeros(len(state))
+        np.maximum.at(trust, draft.ends, (stride * np.maximum(spacing, 4 * reach))[:, None])
+        force = stiffness * np.maximum(
+            power.weight, np.minimum(np.abs(power.at(state).tension), 30 * power.weight)
+        )
+        before, contacts = contacts, Contacts(draft, room, reach, force, trust)
+
+        strained = contacts.strained(state, _USED * SLACK)
+        if (excess := power.at(state).excess) is not None:
+            strained[draft.ends[np.abs(excess) > _USED * LIMIT_SLACK]] = True
+        count = int(strained.sum())
+        _log.debug(
+            "round %d: %d nodes, %d strained, gain %.1e, stride %.3f, power %.6g",
+            turn,
+            len(state),
+            count,
+            gain,
+            stride,
+            power.at(state).power.sum(),
+        )
+        if turn > FIRM_FROM:
+            fewest, fewest_at = (
+                (count, turn) if count < fewest or not count else (fewest, fewest_at)
+            )
+            hurry = 2 ** max((turn - rounds.start - _LAST_EDIT) / 3, 0)
+            if (not count and gain < _SETTLED * hurry) or turn == rounds[-1]:
+                return Relaxed(draft, sizes, not (count or contacts.has_crossing))
+            if turn > fewest_at + _PATIENCE:
+                break
+        # Where two walls meet, the nearest one changes from round to round.
+        if before and np.array_equal(before.draft.ends, draft.ends) and turn > FIRM_FROM:
+            contacts.earlier_planes = before.planes
+        state, gain = _descend(power, contacts, state, free, trust)
+        stride = max(stride * (0.7 if gain < _SLOW and turn >= FIRM_FROM else 1.0), 0.04)
+        draft = _moved(draft, state)
+        if turn >= FIRM_FROM:
+            urgency = np.where(strained & contacts.strained(state, _USED * SLACK / 2), 2.0, 1.0)
+            if (excess := power.at(state).excess) is not None:
+                urgency[draft.ends[np.abs(excess) > _USED * LIMIT_SLACK]] = 2.0
+            draft = replace(draft, urgency=np.minimum(draft.urgency * urgency, _MOST_URGENCY))
+        if turn > 1:
+            draft = _edited(draft, power, contacts, state, turn)
+        if time.monotonic() - told > _SECONDS_BETWEEN_NOTICES:
+            told = time.monotonic()
+            _log.info("fitting the channels to the rules: %d nodes still break one", count)
+    return Relaxed(*sized(draft, model, holds=rounds.stop > FIRM_FROM), False)
+
+
+def _descend(
+    power: FreePower, contacts: Contacts, state: Floats, free: np.ndarray, trust: Floats
+) -> tuple[Floats, float]:
+    def energy(state: Floats) -> tuple[float, Floats]:
+        (cost, pull), (penalty, push) = power(state), contacts(state)
+        return cost + penalty, pull + push
+
+    curvature = [(strain.slopes, strain.stake) for strain in contacts.strains(state)]
+    state, gain = descend(energy, power.curvature(state) + curvature, state, free, trust, _STEPS)
+    return state, gain / float(power.weight @ power.draft.length)
+
+
+def _edited(draft: Draft, power: FreePower, contacts: Contacts, state: Floats, turn: int) -> Draft:
+    room, (push, share) = contacts.room, contacts.pushes(state)
+    apart, push = 2 * contacts.reach + room.clearance, push / power.weight
+    # A channel that needs more resistance than its least radius gives is under compression.
+    buckles = (power.at(state).tension < -0.5 * power.weight) & (draft.stretch == 1)
+    if turn % 3 == 0 and turn <= _LAST_EDIT:
+        return bends.without_idle_bends(draft, apart, np.where(buckles, 1.0, push), room.planar)
+    wanted = push > _WORTH_BENDING
+    if turn > _LAST_EDIT:
+        wanted &= contacts.strained(state, _USED * SLACK)[draft.ends].all(axis=1)
+    buckles &= (turn % 3 == 1) & (draft.length > 3 * apart)
+    return bends.with_bends(
+        draft, wanted | buckles, np.where(wanted, share, 0.5), contacts.reach, room
+    )
+
+
+@np.errstate(all="ignore")
+def unruled(
+    draft: Draft, model: ChannelModel, planar: bool, smoothings: tuple[float, ...]
+) -> Relaxed:
+    """The least power with no rules, where lengths are smoothed by these shares of their mean."""
+    spacing = float(np.mean(draft.length))
+    for smoothing in smoothings:
+        for _ in range(3):
+            draft, sizes = sized(draft, model, holds=False)
+            power = _power(draft, sizes, smoothing * spacing, _FIRMEST / 10)
+            state, free = _unknowns(draft, planar)
+            trust = np.full(len(state), spacing)
+            draft = _moved(
+                draft, descend(power, power.curvature(state), state, free, trust, _STEPS)[0]
+            )
+    return Relaxed(*sized(draft, model, holds=False), False)

@@ -1,0 +1,167 @@
+"""Where a design's sites and ports go in its domain, and how a port is joined to the inside."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from branchnet.arrays import Floats, Mask, row_lengths
+from branchnet.errors import InfeasibleError, InputError
+from branchnet.geometry.domain import Domain
+from branchnet.network.sweeps import parts
+from branchnet.routing.roadmap import Roadmap
+from branchnet.routing.room import Demand
+from branchnet.text import quantity
+
+# Samples of tissue for each site: to place it, and then to measure what it serves.
+_TO_PLACE, _TO_MEASURE = 40, 150
+_FEWEST_SAMPLES, _MOST_SAMPLES = 40_000, 1_500_000
+_LLOYD_ROUNDS = 20
+_PORT_CANDIDATES = 60
+
+
+class Sites(NamedTuple):
+    pos: Floats
+    # Of the total flow.
+    share: Floats
+    # The share of the domain that is cut off from the rest, and so has no sites.
+    left_out: float
+
+
+def connected(roadmap: Roadmap, wanted: float) -> Mask:
+    """The points of the largest part that a channel needing this depth can get around in."""
+    part = parts(roadmap.links[roadmap.depth > wanted / 2], len(roadmap.points))
+    main = part == np.bincount(part).argmax()
+    # A point too near the surface for any channel belongs with its neighbours.
+    main[roadmap.links[main[roadmap.links].any(axis=1)]] = True
+    return main
+
+
+def spread_sites(
+    roadmap: Roadmap, count: int, wanted: float, demand: Demand | None, seed: int
+) -> Sites:
+    """Lloyd's method: each site moves to the middle of the tissue nearest to it, again and again."""
+    domain, random = roadmap.domain, np.random.default_rng(seed)
+    tissue, _ = domain.cloud(
+        int(np.clip(_TO_MEASURE * count, _FEWEST_SAMPLES, max(_MOST_SAMPLES, 8 * count))), seed + 1
+    )
+    main = connected(roadmap, wanted)
+    is_reached = main[KDTree(roadmap.points).query(tissue)[1]] if not main.all() else slice(None)
+    left_out = 1 - len(tissue[is_reached]) / len(tissue)
+    tissue = tissue[is_reached]
+    need = np.ones(len(tissue)) if demand is None else _checked(demand(tissue), len(tissue))
+    tissue, need = tissue[need > 0], need[need > 0] / need.max()
+
+    few = slice(max(_TO_PLACE * count, _FEWEST_SAMPLES // 4))
+    roomy = tissue[few][domain.depth(tissue[few], 2 * wanted).depth > wanted]
+    if len(roomy) < 2 * count:
+        raise InfeasibleError(
+            f"too little of the domain is {quantity(wanted, 'm')} from its surface, as an outlet "
+            "must be; check its unit, or lower the flow, min_radius or margin"
+        )
+    # Sites get as dense as the demand if tissue pulls with this power of it (Gersho 1979).
+    pull = need[few] ** (1 + 2 / (3 - domain.planar))
+    pos = tissue[_drawn(need, count, random)]
+    for _ in range(_LLOYD_ROUNDS):
+        nearest = KDTree(pos).query(tissue[few])[1]
+        mass = np.bincount(nearest, pull, count)[:, None]
+        moment = np.column_stack([np.bincount(nearest, pull * x, count) for x in tissue[few].T])
+        pos = np.where(mass > 0, moment / np.maximum(mass, 1e-300), pos)
+    shallow = np.flatnonzero(domain.depth(pos, 2 * wanted).depth < wanted)
+    taken: set[int] = set()
+    choices = KDTree(roomy).query(pos[shallow], range(1, min(len(roomy), 32) + 1))[1]
+    for site, near in zip(shallow, choices.tolist(), strict=True):
+        taken.add(choice := next((k for k in near if k not in taken), near[0]))
+        pos[site] = roomy[choice]
+    pos = pos[np.lexsort(pos.T[::-1])]
+    share = np.maximum(np.bincount(KDTree(pos).query(tissue)[1], need, count), need.min())
+    return Sites(pos, share / share.sum(), left_out)
+
+
+def _drawn(need: Floats, count: int, random: np.random.Generator) -> np.ndarray:
+    """The first samples to pass a lottery on their need, so that they stay evenly spread."""
+    return np.argsort(
+        np.arange(1, len(need) + 1) * (1 + 1e6 * (random.random(len(need)) > need)), kind="stable"
+    )[:count]
+
+
+def _checked(need: Floats, count: int) -> Floats:
+    need = np.asarray(need, dtype=float)
+    if need.shape != (count,) or not (np.isfinite(need).all() and need.min() >= 0 < need.max()):
+        raise InputError(
+            "the demand must be one finite number for each point, never negative, and above zero "
+            "somewhere in the domain"
+        )
+    return need
+
+
+def chosen_port(roadmap: Roadmap, wanted: float, away_from: Floats | None = None) -> Floats:
+    """A place on the surface that is open to the outside, thick enough, and near all tissue."""
+    domain, shape = roadmap.domain, roadmap.domain.shape
+    depth = domain.depth(roadmap.points, 4 * wanted).depth
+    roomy = roadmap.points[connected(roadmap, wanted) & (depth > wanted)]
+    if not len(roomy):
+        raise _too_thin(wanted)
+    # The middles of the box's sides come first, since on a plain shape one of them is best.
+    axes = np.eye(3)[: 3 - domain.planar] * np.ptp(shape.bounds, axis=0) * 0.49
+    places = np.vstack([shape.bounds.mean(axis=0) + np.vstack([-axes, axes]), roomy[:1500]])
+    found = shape.depth(places)
+    places, inward = places - found.depth[:, None] * found.inward, found.inward
+    inward *= np.where(shape.contains(places + 0.1 * wanted * inward), 1, -1)[:, None]
+    beyond = np.geomspace(wanted / 4, domain.size, 24)[:, None, None]
+    flaws = (
+        shape.contains((places - beyond * inward).reshape(-1, 3)).reshape(24, -1).any(axis=0) * 1
+    )
+    flaws += 2 * (domain.depth(places + 2.5 * wanted * inward).depth < 1.2 * wanted)
+    flaws += 4 * (domain.depth(places + 1.2 * wanted * inward).depth < wanted)
+    places = places[flaws == flaws.min()][:_PORT_CANDIDATES]
+
+    matrix, index = roadmap.matrix(wanted / 2), KDTree(roadmap.points)
+    ways = dijkstra(matrix, False, index.query(places)[1])
+    cost = np.where(np.isfinite(ways), ways, 10 * domain.size).mean(axis=1)
+    # The roadmap's distances are rough, so straight ones settle near ties.
+    straight = np.array([row_lengths(roadmap.points - place).mean() for place in places])
+    cost = np.maximum(cost / 1.25, straight)
+    if away_from is not None:
+        cost = cost - row_lengths(places - away_from)
+    return places[np.argmin(np.round(cost / np.abs(cost).max(), 2))]
+
+
+class Entries(NamedTuple):
+    """For each port: the nearest place with room for its channel, and its lead."""
+
+    pos: Floats
+    lead: Floats
+
+
+def entries(roadmap: Roadmap, ports: Floats, wanted: Floats) -> Entries:
+    """A port that has room where it is has no lead."""
+    domain, pos = roadmap.domain, ports.copy()
+    shallow = np.flatnonzero(domain.depth(ports, 2 * wanted.max()).depth < wanted)
+    pos[shallow] = _deepened(domain, ports[shallow], wanted[shallow])
+    for port in shallow[domain.depth(pos[shallow]).depth < wanted[shallow]]:
+        fine = replace(roadmap, points=domain.cloud(40_000)[0]).points
+        roomy = fine[domain.depth(fine, 2 * wanted[port]).depth > wanted[port]]
+        if not len(roomy):
+            raise _too_thin(wanted[port])
+        pos[port] = roomy[row_lengths(roomy - ports[port]).argmin()]
+    way = row_lengths(pos - ports)
+    return Entries(pos, np.where(way > 0, way + 0.5 * wanted, 0.0))
+
+
+def _deepened(domain: Domain, points: Floats, wanted: Floats) -> Floats:
+    # A point exactly on a mesh has no direction to go in.
+    points = points + 1e-6 * wanted[:, None] * [0.5, 0.7, 0.5 * (not domain.planar)]
+    for _ in range(12):
+        depth, inward = domain.depth(points)
+        points = points + np.maximum(1.02 * wanted - depth, 0.0)[:, None] * inward
+    return points
+
+
+def _too_thin(wanted: float) -> InfeasibleError:
+    return InfeasibleError(
+        f"the main channel must stay {quantity(wanted, 'm')} from the surface, and the domain is "
+        "nowhere that thick; check its unit, lower the flow or margin, or raise alpha"
+    )
