@@ -70,6 +70,8 @@ def skeleton_of(network: nx.DiGraph, columns: Columns) -> Skeleton:
         np.array([node.get("lead", 0.0) for node in columns.nodes], dtype=float),
         ends,
         section_reach(shape, half_sizes(columns, shape), planar, faceted=False),
+        np.zeros(len(ends), dtype=np.int64),
+        np.zeros(len(columns.pos)),
     )
 
 

@@ -29,6 +29,7 @@ from branchnet.physics.fluid import Fluid
 from branchnet.review import review
 from branchnet.routing.draft import Draft
 from branchnet.routing.room import Brief
+from branchnet.routing.setting import setting_of
 from branchnet.routing.solve import solve_ruled
 
 
@@ -138,9 +139,10 @@ def _without(attributes: Mapping[str, Any], ours: set[str]) -> dict[str, Any]:
 def _run(design: Design, name: str = "network") -> nx.DiGraph:
     ruling: dict[str, Any] = {}
     if brief := design.brief:
-        layout, room, cost = solve_ruled(briefs.fitted(design.tree, brief), design.aims, brief)
+        setting = setting_of(briefs.fitted(design.tree, brief), design.aims, brief)
+        layout, cost = solve_ruled(setting)
         domain = brief.domain and brief.domain.stored()
-        ruling = {"rules": room.rules.stored(), "rules_cost": cost, "domain": domain}
+        ruling = {"rules": setting.room.rules.stored(), "rules_cost": cost, "domain": domain}
     else:
         layout = solve(design.tree, design.aims)
     web, model, budget = layout.web, layout.duty.model, design.aims.budget

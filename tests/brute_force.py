@@ -37,7 +37,9 @@ def least_gap(graph, within):
 def least_angle(graph):
     least = np.pi
     for node, pos in graph.nodes(data="pos"):
-        arms = np.array([graph.nodes[n]["pos"] for n in graph.to_undirected(as_view=True)[node]]) - pos
+        arms = (
+            np.array([graph.nodes[n]["pos"] for n in graph.to_undirected(as_view=True)[node]]) - pos
+        )
         arms /= np.linalg.norm(arms, axis=1, keepdims=True)
         least = min(least, np.arccos(np.clip(arms @ arms.T - 2 * np.eye(len(arms)), -1, 1).max()))
     return least
@@ -61,7 +63,9 @@ def mesh_depth(mesh):
         closest = trimesh.triangles.closest_point(mesh.triangles[near.ravel()], repeated)
         distance = np.linalg.norm(closest - repeated, axis=1).reshape(near.shape).min(axis=1)
         # Neighbouring samples cannot change side without one of them coming near the surface.
-        few = np.unique(np.append(distance.argsort()[:50], np.linspace(0, len(points) - 1, 150).astype(int)))
+        few = np.unique(
+            np.append(distance.argsort()[:50], np.linspace(0, len(points) - 1, 150).astype(int))
+        )
         distance[few] *= [1 if abs(_winding(mesh.triangles - points[k])) > 0.5 else -1 for k in few]
         return distance
 
@@ -69,7 +73,9 @@ def mesh_depth(mesh):
 
 
 def _winding(triangles):
-    a, b, c = (corner / np.linalg.norm(corner, axis=1)[:, None] for corner in triangles.swapaxes(0, 1))
+    a, b, c = (
+        corner / np.linalg.norm(corner, axis=1)[:, None] for corner in triangles.swapaxes(0, 1)
+    )
     below = 1 + (a * b + b * c + c * a).sum(axis=1)
     return np.arctan2((a * np.cross(b, c)).sum(axis=1), below).sum() / (2 * np.pi)
 
@@ -85,14 +91,18 @@ def crossings(mesh):
         own = np.repeat(np.arange(len(batch)), counts.astype(int))
         apart = (batch[own][:, :, None] != mesh.faces[faces][:, None]).all(axis=(1, 2))
         own, faces = own[apart], faces[apart]
-        heights = np.einsum("kei,ki->ek", ends[own] - mesh.triangles[faces, :1], mesh.face_normals[faces])
+        heights = np.einsum(
+            "kei,ki->ek", ends[own] - mesh.triangles[faces, :1], mesh.face_normals[faces]
+        )
         through = (heights.min(axis=0) < -slack) & (heights.max(axis=0) > slack)
         (p, q), (above, below) = ends[own[through]].swapaxes(0, 1), heights[:, through]
         hits = p + (q - p) * (above / (above - below))[:, None]
         corners = mesh.triangles[faces[through]]
         sides = np.roll(corners, -1, axis=1) - corners
         inward = np.cross(mesh.face_normals[faces[through]][:, None], sides)
-        inside = (inward * (hits[:, None] - corners)).sum(axis=2) > slack * np.linalg.norm(sides, axis=2)
+        inside = (inward * (hits[:, None] - corners)).sum(axis=2) > slack * np.linalg.norm(
+            sides, axis=2
+        )
         count += int(inside.all(axis=1).sum())
     return count
 

@@ -39,6 +39,11 @@ class Finding(NamedTuple):
     # The worst first, whether they break it or not.
     worst: list[Place]
 
+    def joined(self, other: "Finding") -> "Finding":
+        """With more places for the same lower limit."""
+        worst = sorted(self.worst + other.worst, key=lambda place: place.value - place.limit)
+        return self._replace(broken=self.broken + other.broken, worst=worst[:PLACES_LISTED])
+
 
 def finding(
     rule: str,
@@ -83,6 +88,10 @@ class Skeleton:
     ends: Ints
     # How far each segment's wall is from its axis.
     reach: Floats
+    # Segments in different layers pass over each other.
+    layer: Ints
+    # By node: the radius of a port or chamber there, which passes through all layers.
+    pad: Floats
 
     @cached_property
     def length(self) -> Floats:
@@ -121,12 +130,16 @@ class Skeleton:
 
     def findings(self, rules: Rules, domain: Domain | None) -> list[Finding]:
         found = [self.clearance(rules), self.angles(rules), self.lengths(rules)]
+        if self.pad.any():
+            found[0] = found[0].joined(self.beside_fittings(rules.clearance or 0.0))
         return [self.containment(domain, rules.margin or 0.0), *found] if domain else found
 
     def containment(self, domain: Domain, margin: float) -> Finding:
         """The tissue between each channel and the surface, to a thousandth of its radius."""
         wanted = self.reach + margin
-        step, leads = np.maximum(0.08 * wanted, self.length / 4000), self.lead[self.ends]
+        step = np.maximum(0.08 * wanted, self.length / 4000)
+        beyond = self.chain_length[self.chain] - self.start - self.length
+        leads = self.lead[self.chain_ends[self.chain]] - np.column_stack([self.start, beyond])
         found = domain.sound(self.pos[self.ends], 1.05 * wanted, step, 20 * wanted.max(), leads)
         rows = found.least(len(wanted))
         rows = rows[self._worst_of_each(self.chain, found.depth[rows] - self.reach)]
@@ -144,11 +157,12 @@ class Skeleton:
         pairs = np.column_stack(Index(capsules).overlaps(capsules, most=len(self.reach)))
         nodes = self.ends[pairs]
         apart = (nodes[:, 0, :, None] != nodes[:, 1, None]).all(axis=(1, 2))
+        apart &= self.layer[pairs[:, 0]] == self.layer[pairs[:, 1]]
         pairs = pairs[apart & (pairs[:, 0] < pairs[:, 1])]
         found = approaches(self.pos, self.ends[pairs].reshape(-1, 4))
         rows = ~self._parting(pairs, found[:, 0], found[:, 1:], rules.min_angle)
         pairs, found = pairs[rows], found[rows]
-        gap = self.gaps(pairs, found[:, 0])
+        gap = found[:, 0] - self.reach[pairs].sum(axis=1)
         keys = np.sort(self.chain[pairs]) @ [len(self.chain), 1]
         rows = self._worst_of_each(keys, gap)
         pairs, pos = pairs[rows], self.point(pairs[rows, 0], found[rows, 1])
@@ -156,8 +170,31 @@ class Skeleton:
             "clearance", "m", gap[rows], clearance, pos, lambda row: self._both(pairs[row])
         )
 
-    def gaps(self, pairs: Ints, distance: Floats) -> Floats:
-        return distance - self.reach[pairs].sum(axis=1)
+    def beside_fittings(self, clearance: float) -> Finding:
+        """From each port or chamber to every channel but its own, on its way out."""
+        nodes = np.flatnonzero(self.pad > 0)
+        segments = Capsules(*self.pos[self.ends.T], self.reach + clearance)
+        discs = Capsules(self.pos[nodes], self.pos[nodes], 1.5 * self.pad[nodes] + clearance)
+        slot, segment = Index(segments).overlaps(discs, most=len(self.reach))
+        node, chain = nodes[slot], self.chain[segment]
+        distance, _, share = approaches(
+            self.pos, np.column_stack([node, node, self.ends[segment]])
+        ).T
+        along = self.start[segment] + share * self.length[segment]
+        way = np.column_stack([along, self.chain_length[chain] - along])
+        is_own = (self.chain_ends[chain] == node[:, None]) & (
+            distance[:, None] >= _OPEN_CURVE * way * (way > 1e-9 * self.pad[node, None])
+        )
+        rows, gap = (
+            np.flatnonzero(~is_own.any(axis=1)),
+            distance - self.pad[node] - self.reach[segment],
+        )
+        rows = rows[self._worst_of_each((node * len(self.chain) + chain)[rows], gap[rows])]
+
+        def what(row: int) -> str:
+            return f"the fitting of {self.names[node[rows[row]]]} with {self.label(segment[rows[row]])}"
+
+        return finding("clearance", "m", gap[rows], clearance, self.pos[node[rows]], what)
 
     def _parting(self, pairs: Ints, distance: Floats, shares: Floats, angle: float) -> Mask:
         """Whether two points are no nearer than their channels' own curve or junction makes them."""
@@ -175,6 +212,8 @@ class Skeleton:
 
     def angles(self, rules: Rules) -> Finding:
         pairs, corners = meeting_pairs(self.ends)
+        alike = self.layer[pairs[:, 0]] == self.layer[pairs[:, 1]]
+        pairs, corners = pairs[alike], corners[alike]
         one, other = (unit_rows(self.pos[far] - self.pos[corners[:, 0]]) for far in corners.T[1:])
         angle = 2 * np.arctan2(row_lengths(one - other), row_lengths(one + other))
         pos = self.pos[corners[:, 0]]

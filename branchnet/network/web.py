@@ -87,6 +87,14 @@ class Web:
         """For each node, the drop since the inlet."""
         return longest_paths(self.source, self.target, drop, np.zeros(len(self.pos)))
 
+    @property
+    def working_length(self) -> Floats:
+        """Outside any fittings."""
+        return self.length
+
+    def highest_drop(self, gradient: Floats) -> float:
+        return float(self.lost(gradient * self.length).max())
+
     def taken(self, nodes: Ints, channels: Ints, **changes: Any) -> Self:
         """With these rows of every column, but for those in `changes`."""
         columns = {
@@ -116,6 +124,10 @@ class Web:
         bends = np.arange(len(self.pos), len(grown.pos))
         grown.source[channels] = grown.target[len(self.source) :] = bends
         return grown
+
+    def split_working(self, channels: Ints, share: Floats) -> Self:
+        """The same, for a share of the working length."""
+        return self.split(channels, share)
 
     def named(self, bend_stem: str = "bend") -> Self:
         names: list[Hashable] = self.names.tolist()

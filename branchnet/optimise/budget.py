@@ -36,11 +36,11 @@ def _main_channel(layout: Layout) -> int:
 
 
 def _volume(layout: Layout) -> float:
-    return float(layout.conditions.area @ layout.web.length)
+    return float(layout.conditions.area @ layout.web.working_length) + layout.fitting_volume
 
 
 def _pressure_drop(layout: Layout) -> float:
-    return float(layout.web.lost(_gradient(layout) * layout.web.length).max())
+    return layout.web.highest_drop(_gradient(layout))
 
 
 def _inlet_radius(layout: Layout) -> float:

@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from branchnet.arrays import Floats
+from branchnet.network.sweeps import longest_paths
+from branchnet.network.web import Web
 from branchnet.optimise.layout import Layout
 from branchnet.physics.held import gradient_at
 from branchnet.physics.model import ChannelModel
@@ -23,6 +26,16 @@ def without_catalogue(model: ChannelModel) -> ChannelModel:
     )
 
 
+def _one_step_a_chain(web: Web, narrow_share: Floats) -> Floats:
+    """The same length of the narrow size in each chain of one wall, all at its downstream end."""
+    length, onward = web.working_length, web.is_bend[web.source]
+    backward = web.target[onward], web.source[onward], length[onward]
+    after = longest_paths(*backward, np.zeros(len(web.pos)))[web.target]
+    is_plain = web.over_chain(~np.isnan(web.roughness)) == 0
+    gathered = np.clip((web.over_chain(narrow_share * length) - after) / length, 0.0, 1.0)
+    return np.where(is_plain, gathered, narrow_share)
+
+
 @np.errstate(all="ignore")
 def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     """The next size up and then the next size down, meeting at a bend node."""
@@ -33,9 +46,10 @@ def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     narrow, wide = (sizes[np.clip(row, 0, len(sizes) - 1)] for row in (above - 1, above))
     steep, gentle = (gradient_at(duty, size, regime_at(duty, size)) for size in (narrow, wide))
     narrow_share = np.nan_to_num((wanted - gentle) / (steep - gentle), posinf=0.0, neginf=0.0)
+    narrow_share = _one_step_a_chain(layout.web, narrow_share)
     split = np.flatnonzero((narrow_share > _SLIVER) & (narrow_share < 1 - _SLIVER))
 
-    web = layout.web.split(split, 1 - narrow_share[split]).named("step")
+    web = layout.web.split_working(split, 1 - narrow_share[split]).named("step")
     radii, duty = (
         np.append(np.where(narrow_share > _SLIVER, narrow, wide), wide[split]),
         web.duty(model),

@@ -29,6 +29,8 @@ class Layout(NamedTuple):
     merged: Mapping[Hashable, list[Hashable]] = {}
     # The extra power of the catalogue's sizes, as a share.
     catalogue_cost: float | None = None
+    # Of ports and chambers, which are not among the channels.
+    fitting_volume: float = 0.0
 
     @property
     def conditions(self) -> Conditions:
@@ -42,7 +44,7 @@ class Layout(NamedTuple):
 
     @property
     def power(self) -> float:
-        return float(self.weight @ self.web.length)
+        return float(self.weight @ self.web.working_length)
 
 
 class Arranger(Protocol):

@@ -15,6 +15,7 @@ from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.inspection import meeting_pairs
 from branchnet.routing.descent import Slopes
 from branchnet.routing.draft import Draft
+from branchnet.routing.power import FreePower
 from branchnet.routing.room import Room
 
 SLACK = 0.03
@@ -23,6 +24,8 @@ _SHARPEST_BEND = math.radians(70)
 _SOUNDING_STEP = 0.22
 # Of the distance wanted: planar channels this close have crossed.
 _CROSSED = 1e-9
+# How much wider a balanced channel can grow in one round.
+_SWELLING = 0.2
 
 
 class Strain(NamedTuple):
@@ -31,8 +34,10 @@ class Strain(NamedTuple):
     slopes: Slopes
     excess: Floats
     stake: Floats
-    # (k, j): the channels that each term pushes sideways, and how far along them.
-    channels: Ints | None = None
+    # (k, j): the channels that each term presses on, or -1; the share of its limit that is their
+    # reach; and how far along them it pushes sideways.
+    channels: Ints
+    by_swell: Floats
     shares: Floats | None = None
 
 
@@ -43,6 +48,9 @@ class Planes(NamedTuple):
     share: Floats
     inward: Floats
     offset: Floats
+    # Near a port's lead, a point keeps its distance from the port and not its share: from the
+    # channel's source if this is positive, and from its target if negative.
+    pinned: Floats
 
 
 def _slopes(nodes: Ints, by_position: Floats) -> Slopes:
@@ -55,10 +63,18 @@ class Contacts:
     """Valid while no node moves further than `trust`."""
 
     def __init__(
-        self, draft: Draft, room: Room, reach: Floats, force: Floats, trust: Floats
+        self,
+        draft: Draft,
+        room: Room,
+        power: FreePower,
+        reach: Floats,
+        force: Floats,
+        trust: Floats,
     ) -> None:
         """`force` is the scale of each channel's penalties, in W/m."""
         self.draft, self.room, self.reach, self.force = draft, room, reach, force
+        self.power = power
+        trust = trust + _SWELLING * draft.is_balanced * draft.at_nodes(reach)
         self._find_pairs(trust)
         self._find_angles()
         self._find_lengths()
@@ -72,9 +88,7 @@ class Contacts:
         """Of channels and terminals that share no node. A terminal is a channel of no length."""
         draft, count = self.draft, len(self.reach)
         terminals = np.flatnonzero(draft.is_terminal)
-        widest, force = np.zeros((2, len(draft.pos)))
-        np.maximum.at(widest, draft.ends, self.reach[:, None])
-        np.maximum.at(force, draft.ends, self.force[:, None])
+        widest, force = draft.at_nodes(self.reach), draft.at_nodes(self.force)
         ends = np.vstack([draft.ends, np.column_stack([terminals, terminals])])
         reach = np.append(self.reach, np.maximum(widest, draft.pad)[terminals])
         reach = (reach + self.room.clearance / 2) * math.exp(SLACK)
@@ -93,19 +107,28 @@ class Contacts:
         usable &= ~draft.fixed[nodes].all(axis=1) | (pairs[:, 0] < count)
         pairs, self._pair_nodes, self._apart = pairs[usable], nodes[usable], wanted[usable]
         self._pairs = np.where(pairs < count, pairs, -1)
+        self._by_swell = np.append(self.reach, 0.0)[self._pairs] / self._apart[:, None]
         self._pair_stake = np.sqrt(force[pairs].prod(axis=1)) * self._apart
         self._pair_stake *= self._urgency(self._pair_nodes)
 
-    def _clearance(self, pos: Floats) -> Strain:
+    def _clearance(self, pos: Floats, swell: Floats) -> Strain:
         found = approaches(pos, self._pair_nodes)
-        rows = np.flatnonzero(found[:, 0] < self._apart)
+        apart = self._apart * np.exp((self._by_swell * swell[self._pairs]).sum(axis=1))
+        rows = np.flatnonzero(found[:, 0] < apart)
         (distance, s, t), nodes = found[rows].T, self._pair_nodes[rows]
         weights = np.column_stack([1 - s, s, t - 1, -t])
         away = np.einsum("kj,kji->ki", weights, pos[nodes]) / distance[:, None] ** 2
-        excess = np.log(self._apart[rows] / distance)
+        excess = np.log(apart[rows] / distance)
         excess[distance <= _CROSSED * self._apart[rows]] = np.inf
         slopes = _slopes(nodes, -weights[:, :, None] * away[:, None])
-        return Strain(slopes, excess, self._pair_stake[rows], self._pairs[rows], found[rows, 1:])
+        return Strain(
+            slopes,
+            excess,
+            self._pair_stake[rows],
+            self._pairs[rows],
+            self._by_swell[rows],
+            found[rows, 1:],
+        )
 
     def _find_angles(self) -> None:
         draft = self.draft
@@ -131,7 +154,13 @@ class Contacts:
         at_ends = (outward - arms * (outward * arms).sum(axis=2, keepdims=True)) / length[rows]
         slope = np.concatenate([-at_ends.sum(axis=1, keepdims=True), at_ends], axis=1)
         excess = np.log(self._chord[rows] / size)
-        return Strain(_slopes(self._corners[rows], slope), excess, self._angle_stake[rows])
+        return Strain(
+            _slopes(self._corners[rows], slope),
+            excess,
+            self._angle_stake[rows],
+            np.full((len(rows), 1), -1),
+            np.zeros((len(rows), 1)),
+        )
 
     def _find_lengths(self) -> None:
         """Each part of a chain keeps its share of the least length."""
@@ -143,15 +172,24 @@ class Contacts:
         least *= (draft.length + self.reach) / draft.over_chain(draft.length + self.reach)
         rims = draft.rim[draft.ends].sum(axis=1)
         self._least = (np.maximum(least, self.reach) + rims) * math.exp(SLACK)
+        is_own = room.rules.min_length is None or least > room.rules.min_length
+        self._grows = is_own * (1 - rims / self._least)
         self._length_stake = self.force * self._least * self._urgency(draft.ends)
 
-    def _lengths(self, pos: Floats) -> Strain:
+    def _lengths(self, pos: Floats, swell: Floats) -> Strain:
         axis = pos[self.draft.target] - pos[self.draft.source]
         length = row_lengths(axis)
-        rows = np.flatnonzero(length < self._least)
+        least = self._least * np.exp(self._grows * swell[:-1])
+        rows = np.flatnonzero(length < least)
         slope = (axis[rows] / length[rows, None] ** 2)[:, None] * np.array([[1.0], [-1.0]])
-        excess = np.log(self._least[rows] / length[rows])
-        return Strain(_slopes(self.draft.ends[rows], slope), excess, self._length_stake[rows])
+        excess = np.log(least[rows] / length[rows])
+        return Strain(
+            _slopes(self.draft.ends[rows], slope),
+            excess,
+            self._length_stake[rows],
+            rows[:, None],
+            self._grows[rows, None],
+        )
 
     def _find_planes(self, trust: Floats) -> Planes | None:
         draft, domain = self.draft, self.room.domain
@@ -168,33 +206,68 @@ class Contacts:
         found.depth[outside], found.inward[outside] = domain.depth(points[outside])
         rows = (found.depth < near[found.segment]) & found.inward.any(axis=1)
         offset = found.depth - (found.inward * points).sum(axis=1)
-        return Planes(found.segment[rows], found.share[rows], found.inward[rows], offset[rows])
+        along = np.column_stack([found.share, 1 - found.share]) * draft.length[found.segment, None]
+        is_pinned = along < 2 * draft.lead[draft.ends[found.segment]]
+        pinned = np.select(list(is_pinned.T), [along[:, 0], -along[:, 1]])
+        columns = found.segment, found.share, found.inward, offset, pinned
+        return Planes._make(column[rows] for column in columns)
 
-    def _containment(self, pos: Floats, planes: Planes) -> Strain:
+    def _containment(self, pos: Floats, planes: Planes, swell: Floats) -> Strain:
         nodes, wanted = self.draft.ends[planes.channel], self._deep[planes.channel]
         start = pos[nodes[:, 0]]
-        points = start + planes.share[:, None] * (pos[nodes[:, 1]] - start)
+        axis = pos[nodes[:, 1]] - start
+        length = row_lengths(axis)
+        share = np.where(
+            planes.pinned == 0, planes.share, planes.pinned / length + (planes.pinned < 0)
+        )
+        points = start + share[:, None] * axis
         excess = 1 - (np.einsum("ki,ki->k", planes.inward, points) + planes.offset) / wanted
+        by_swell = self.reach[planes.channel] / wanted
+        excess += by_swell * swell[planes.channel]
         rows = np.flatnonzero(excess > 0)
-        share, channel = planes.share[rows, None], planes.channel[rows, None]
+        share, channel = share[rows, None], planes.channel[rows, None]
         outward = -planes.inward[rows] / wanted[rows, None]
+        heading = axis[rows] / length[rows, None] * (planes.pinned[rows, None] != 0)
+        outward -= heading * (heading * outward).sum(axis=1, keepdims=True)
         slopes = _slopes(nodes[rows], np.hstack([1 - share, share])[:, :, None] * outward[:, None])
         stake = self.force[channel[:, 0]] * wanted[rows] * self._urgency(nodes[rows]) / 2
-        return Strain(slopes, excess[rows], stake, channel, share)
+        return Strain(slopes, excess[rows], stake, channel, by_swell[rows, None], share)
 
     def strains(self, state: Floats) -> Iterator[Strain]:
-        pos = np.ascontiguousarray(state[:, :3])
-        yield from (self._clearance(pos), self._angles(pos), self._lengths(pos))
+        pos, swell = np.ascontiguousarray(state[:, :3]), np.append(self.power.swell(state), 0.0)
+        yield from (self._clearance(pos, swell), self._angles(pos), self._lengths(pos, swell))
         for planes in (self.planes, self.earlier_planes):
             if planes:
-                yield self._containment(pos, planes)
+                yield self._containment(pos, planes, swell)
 
     def __call__(self, state: Floats) -> tuple[float, Floats]:
-        energy, gradient = 0.0, np.zeros_like(state)
-        for slopes, excess, stake, *_ in self.strains(state):
+        """The power with the penalties, and its gradient."""
+        energy, gradient, squeeze = 0.0, np.zeros_like(state), np.zeros(len(self.reach) + 1)
+        for slopes, excess, stake, channels, by_swell, _ in self.strains(state):
             energy += float(stake @ excess**2) / 2
             gradient += slopes.summed(stake * excess, len(state))
-        return energy, gradient
+            np.add.at(squeeze, channels, (stake * excess)[:, None] * by_swell)
+        power, pull = self.power(state, squeeze[:-1])
+        return energy + power, gradient + pull
+
+    def curvature(self, state: Floats) -> list[tuple[Slopes, Floats]]:
+        terms, firmness = [], np.zeros(len(self.reach) + 1)
+        for slopes, _, stake, channels, by_swell, _ in self.strains(state):
+            terms.append((slopes, stake))
+            np.add.at(firmness, channels, stake[:, None] * by_swell**2)
+        return terms + self.power.curvature(state, firmness[:-1])
+
+    def beside_walls(self, share: float) -> Floats:
+        """By node: this share of the depth wanted, where a channel is near a wall. Walls curve, so
+        their planes hold only that far."""
+        trust = np.full(len(self.draft.pos), np.inf)
+        if self.planes:
+            nearby = self.planes._replace(
+                offset=self.planes.offset - self._deep[self.planes.channel]
+            )
+            channels = self._containment(self.draft.pos, nearby, np.zeros(len(self.reach))).channels
+            np.minimum.at(trust, self.draft.ends[channels], share * self._deep[channels, None])
+        return trust
 
     def strained(self, state: Floats, beyond: float) -> Mask:
         """The nodes of the terms whose excess is over `beyond`."""
@@ -206,8 +279,8 @@ class Contacts:
     def pushes(self, state: Floats) -> tuple[Floats, Floats]:
         """The force that would bend each channel, and how far along it that acts."""
         push, moment = np.zeros((2, len(self.reach) + 1))
-        for slopes, excess, stake, channels, shares in self.strains(state):
-            if channels is not None and shares is not None:
+        for slopes, excess, stake, channels, _, shares in self.strains(state):
+            if shares is not None:
                 force = stake * excess * row_lengths(slopes.slope[:, :2, :3].sum(axis=1))
                 bending = force[:, None] * 4 * shares * (1 - shares)
                 np.add.at(push, channels, bending)

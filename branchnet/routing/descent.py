@@ -15,6 +15,12 @@ from branchnet.arrays import Floats, Ints, Mask, row_lengths
 Energy = Callable[[Floats], tuple[float, Floats]]
 
 
+class Region(NamedTuple):
+    # How far each node may move.
+    trust: Floats | float
+    confine: Callable[[Floats], Floats]
+
+
 class Slopes(NamedTuple):
     """The gradients of k quantities, each of which depends on j nodes."""
 
@@ -45,15 +51,18 @@ def descend(
     curvature: Iterable[tuple[Slopes, Floats]],
     start: Floats,
     free: Mask,
-    trust: Floats,
+    region: Region,
     steps: int,
 ) -> tuple[Floats, float]:
-    """The state after some steps in which no node moves further than `trust`, and the gain."""
+    """The state after some steps within the region, and the gain."""
     columns = np.flatnonzero(free)
     value, gradient = energy(start)
     if not len(columns) or not np.isfinite(value):
         return start, 0.0
     hessian = sum(slopes.squared(stiffness, len(start)) for slopes, stiffness in curvature)
+    # Levenberg's damping keeps most steps within the region, where confining would bend them.
+    damping = row_lengths(gradient[:, :3]) / np.maximum(region.trust, 1e-300) * free[:, 0]
+    hessian += sparse.diags_array(np.outer(damping, [1, 1, 1, 0]).ravel())
     solve = _solver(sparse.csr_array(hessian)[columns][:, columns])
     state, first, share = start, value, 1.0
     history: list[tuple[Floats, Floats]] = []
@@ -62,18 +71,21 @@ def descend(
         step[columns] = -_two_loops(gradient.ravel()[columns], history, solve)
         share = min(4 * share, 1.0)
         while True:
-            trial = _within(state + share * step.reshape(-1, 4), start, trust)
+            trial = region.confine(state + share * step.reshape(-1, 4))
             lower, slope = energy(trial)
-            if lower < value or share < 1e-5:
+            if lower < value or share < 1e-4:
                 break
             share /= 3
         if not lower < value:
-            break
+            if not history:
+                break
+            history.clear()
+            continue
         moved, turned = (trial - state).ravel()[columns], (slope - gradient).ravel()[columns]
         if moved @ turned > 0:
             history.append((moved, turned))
         state, gain, value, gradient = trial, value - lower, lower, slope
-        if gain < 1e-11 * abs(value) + 1e-3 * (first - value):
+        if gain < 1e-11 * abs(value) + 1e-3 * share * (first - value):
             break
     return state, first - value
 
@@ -98,10 +110,3 @@ def _two_loops(
     for moved, turned in history:
         step += (shares.pop() - turned @ step / (moved @ turned)) * moved
     return step
-
-
-def _within(state: Floats, start: Floats, trust: Floats) -> Floats:
-    offset = state[:, :3] - start[:, :3]
-    beyond = np.maximum(1 - trust / np.maximum(row_lengths(offset), 1e-300), 0.0)
-    state[:, :3] -= beyond[:, None] * offset
-    return state

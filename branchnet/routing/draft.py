@@ -1,5 +1,6 @@
 """A network while the rules shape it, and the edits that change its nodes."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
@@ -9,13 +10,20 @@ from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.network.sweeps import depth_first, parts, sum_below
 from branchnet.network.tree import Tree
 from branchnet.network.web import Web
+from branchnet.routing.room import Fitting
 
 
 @dataclass(frozen=True)
 class Draft(Web):
     """The fixed nodes come first, and keep their rows through every edit."""
 
-    BY_CHANNEL: ClassVar[tuple[str, ...]] = (*Web.BY_CHANNEL, "is_vein", "is_turbulent", "stretch")
+    BY_CHANNEL: ClassVar[tuple[str, ...]] = (
+        *Web.BY_CHANNEL,
+        "is_vein",
+        "is_turbulent",
+        "stretch",
+        "strain",
+    )
 
     # The pressure of every node, in a balanced design.
     level: Floats
@@ -32,17 +40,21 @@ class Draft(Web):
     is_turbulent: Mask
     # How many times its length a meander may make the channel.
     stretch: Floats
+    # The multiplier of a radius limit over its stiffness, in ln R: positive at the least radius.
+    strain: Floats
 
     @classmethod
-    def begun(cls, tree: Tree) -> "Draft":
+    def begun(cls, tree: Tree, fittings: Mapping[Hashable, Fitting]) -> "Draft":
         web, nodes, channels = Web.of(tree), len(tree), len(tree) - 1
         draft = cls(
             *(getattr(web, field.name) for field in fields(web)),
             np.zeros(nodes),
             np.ones(nodes),
-            *np.zeros((4, nodes)),
+            np.zeros(nodes),
+            *np.array([fittings.get(name, Fitting())[:3] for name in tree.names]).T.copy(),
             *np.zeros((2, channels), dtype=bool),
             np.ones(channels),
+            np.zeros(channels),
         )
         return draft.kept(np.argsort(~tree.fixed, kind="stable"), np.arange(channels))
 
@@ -55,6 +67,20 @@ class Draft(Web):
     def working_length(self) -> Floats:
         """Outside the fittings."""
         return np.maximum(self.length - self.rim[self.ends].sum(axis=1), 1e-3 * self.length)
+
+    def highest_drop(self, gradient: Floats) -> float:
+        lost = self.lost(gradient * self.working_length + self.toll[self.source])
+        return float((lost + self.toll * self.is_outlet).max())
+
+    def split_working(self, channels: Ints, share: Floats) -> Self:
+        along = self.rim[self.source[channels]] + share * self.working_length[channels]
+        return self.split(channels, along / self.length[channels])
+
+    def at_nodes(self, values: Floats) -> Floats:
+        """For each node, the greatest value of its channels, or zero."""
+        greatest = np.zeros(len(self.pos))
+        np.maximum.at(greatest, self.ends, values[:, None])
+        return greatest
 
     def kept(self, nodes: Ints, channels: Ints) -> Self:
         number = np.full(len(self.pos), -1)

@@ -115,6 +115,13 @@ def lines(pos: Floats, ends: Ints) -> np.ndarray:
     return shapely.linestrings(pos[ends][..., :2])
 
 
+def cross(draft: Draft, other: Draft | None) -> bool:
+    """Whether a planar tree crosses itself or the other."""
+    own = lines(draft.pos, draft.ends)
+    both = own if other is None else np.append(own, lines(other.pos, other.ends))
+    return bool(shapely.STRtree(both).query(own, "crosses").size)
+
+
 def uncrossed(draft: Draft) -> Draft:
     """Where two channels of a planar tree cross, one of them feeds both from there on."""
     for _ in range(len(draft.source)):

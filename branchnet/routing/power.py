@@ -1,28 +1,34 @@
 """A draft's power near its present state, as a function of its nodes' positions and pressures.
 
 With free pressures a channel costs its weight times its length. In a balanced design it costs
-L u(dp / L) + Q dp, where the upkeep u is a local power law. Limits on the radius are penalties.
+L u(dp / L) + Q dp, where the upkeep u is a local power law. Limits on the radius are augmented Lagrangian
+terms, since stiff penalties would fight those of the rules.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.arrays import Floats, row_lengths
+from branchnet.network.sweeps import longest_paths
 from branchnet.physics.conditions import Conditions
-from branchnet.routing.descent import Slopes
+from branchnet.routing.descent import Region, Slopes
 from branchnet.routing.draft import Draft
 from branchnet.routing.sizes import Sizes
 
 # In ln R: penalties begin this far within a limit, so that the limit itself holds.
-LIMIT_SLACK = 2e-3
+LIMIT_SLACK = 3e-3
 _STEP = 1e-4
+# The share of its pressure drop that a channel keeps in one round.
+_LEAST_DROP = 0.5
 # In ln(gradient): half the width over which a channel begins to meander.
 _RAMP = 0.03
 # A meander costs this power of its stretch, so that a straight channel is preferred.
 _MEANDER_PREMIUM = 1.5
 # The share of the stiffness across a channel that is kept along it, where there is really none.
 _AXIAL = 0.15
+# Within this of a limit, in ln R, a step already feels this share of its stiffness.
+_NEAR, _NEAR_SHARE = 0.02, 0.1
 
 
 class Cost(NamedTuple):
@@ -32,13 +38,15 @@ class Cost(NamedTuple):
     tension: Floats
     by_drop: Floats | float = 0.0
     curvature: Floats | None = None
-    # By how much ln R is past the start of a limit's penalty; positive if too narrow.
-    excess: Floats | None = None
+    # The next multiplier of the limits, as in `Draft.strain`.
+    strain: Floats | float = 0.0
 
 
 class FreePower:
     def __init__(self, draft: Draft, sizes: Sizes, smoothing: float) -> None:
         self.draft, self.weight, self.smoothing = draft, sizes.weight, smoothing
+        # How fast ln(reach) falls with ln(gradient).
+        self.swelling: Floats | float = 0.0
         self._rims = draft.length - draft.working_length
 
     def cost(self, length: Floats, drop: Floats) -> Cost:
@@ -54,17 +62,48 @@ class FreePower:
     def _slopes(self, at_target: Floats) -> Slopes:
         return Slopes(self.draft.ends, np.stack([-at_target, at_target], axis=1))
 
+    def beyond_limits(self, state: Floats) -> Floats:
+        return np.full(len(self.weight), -np.inf)
+
+    def region(self, start: Floats, trust: Floats | float) -> Region:
+        """No node moves further than `trust`, and no drop all but vanishes."""
+        draft, least = (
+            self.draft,
+            _LEAST_DROP * self.measure(start)[2] + self.draft.toll[self.draft.source],
+        )
+
+        def confine(state: Floats) -> Floats:
+            offset = state[:, :3] - start[:, :3]
+            beyond = np.maximum(1 - trust / np.maximum(row_lengths(offset), 1e-300), 0.0)
+            state[:, :3] -= beyond[:, None] * offset
+            if draft.is_balanced:
+                state[:, 3] = longest_paths(draft.target, draft.source, least, state[:, 3].copy())
+            return state
+
+        return Region(trust, confine)
+
     def at(self, state: Floats) -> Cost:
         return self.cost(*self.measure(state)[1:])
 
-    def __call__(self, state: Floats) -> tuple[float, Floats]:
+    def swell(self, state: Floats) -> Floats:
+        """ln of each channel's reach over what it was at the start."""
+        return np.zeros(len(self.weight))
+
+    def squeezed(self, cost: Cost, length: Floats, drop: Floats, squeeze: Floats | float) -> Cost:
+        """With the derivatives of squeeze . swell added."""
+        return cost
+
+    def __call__(self, state: Floats, squeeze: Floats | float = 0.0) -> tuple[float, Floats]:
         along, length, drop = self.measure(state)
-        cost, pull = self.cost(length, drop), np.empty((len(length), 4))
+        cost = self.squeezed(self.cost(length, drop), length, drop, squeeze)
+        pull = np.empty((len(length), 4))
         pull[:, :3], pull[:, 3] = cost.tension[:, None] * along, -cost.by_drop
         total = float(cost.power.sum()) if length.min() > 0 else np.inf
         return total, self._slopes(pull).summed(np.ones(len(pull)), len(state))
 
-    def curvature(self, state: Floats) -> list[tuple[Slopes, Floats]]:
+    def curvature(
+        self, state: Floats, firmness: Floats | float = 0.0
+    ) -> list[tuple[Slopes, Floats]]:
         along, length, drop = self.measure(state)
         cost = self.cost(length, drop)
         across = np.maximum(np.abs(cost.tension), 0.1 * self.weight) / length
@@ -72,7 +111,7 @@ class FreePower:
         terms.append((self._slopes(np.pad(along, ((0, 0), (0, 1)))), (_AXIAL - 1) * across))
         if cost.curvature is not None:
             by_logs = np.column_stack([along / length[:, None], 1 / drop])
-            terms.append((self._slopes(by_logs), cost.curvature))
+            terms.append((self._slopes(by_logs), cost.curvature + firmness * self.swelling**2))
         return terms
 
 
@@ -93,9 +132,37 @@ class BalancedPower(FreePower):
         steepest, gentlest = np.log(sizes.gradient(np.clip([low, high], radius - 5, radius + 5)))
         self._steepest = np.where(np.isfinite(low), steepest, np.inf)
         self._gentlest = np.where(np.isfinite(high), gentlest, -np.inf)
+        self._built = np.clip(
+            np.log(sizes.gradient(sizes.log_radius)), self._gentlest, self._steepest
+        )
+        # At a fixed depth, the width goes as the area.
+        self.swelling = (2.0 if sizes.duty.model.depth else 1.0) / self._steepness
         length = np.maximum(draft.length, np.median(draft.length) / 2)
-        urgency = draft.urgency[draft.ends].max(axis=1)
-        self._stake = stiffness * urgency * length * np.maximum(self._upkeep, self.weight / 3)
+        self._stake = stiffness * length * np.maximum(self._upkeep, self.weight / 3)
+
+    def _chain_gradient(self, length: Floats, drop: Floats) -> Floats:
+        return np.log(self.draft.over_chain(drop) / self.draft.over_chain(length))
+
+    def swell(self, state: Floats) -> Floats:
+        u = self._chain_gradient(*self.measure(state)[1:])
+        return self.swelling * (self._built - np.clip(u, self._gentlest, self._steepest))
+
+    def squeezed(self, cost: Cost, length: Floats, drop: Floats, squeeze: Floats | float) -> Cost:
+        u, over_chain = self._chain_gradient(length, drop), self.draft.over_chain
+        by_u = -over_chain(squeeze * self.swelling * (self._gentlest < u) * (u < self._steepest))
+        return cost._replace(
+            tension=cost.tension - by_u / over_chain(length),
+            by_drop=cost.by_drop + by_u / over_chain(drop),
+        )
+
+    def _beyond(self, u: Floats) -> tuple[Floats, Floats]:
+        """In ln R: by how much each channel is too narrow, and too wide, less the slack."""
+        narrow = u - self._steepest - np.log(self.draft.stretch)
+        return narrow / self._steepness, (self._gentlest - u) / self._steepness
+
+    def beyond_limits(self, state: Floats) -> Floats:
+        _, length, drop = self.measure(state)
+        return np.maximum(*self._beyond(np.log(drop / length)))
 
     def cost(self, length: Floats, drop: Floats) -> Cost:
         """In u = ln(gradient). A meander lengthens the channel by exp(s), and lowers u by s."""
@@ -107,13 +174,17 @@ class BalancedPower(FreePower):
         upkeep = length * self._upkeep * np.exp(_MEANDER_PREMIUM * s)
         upkeep *= ((gradient - self._floor) / self._reference) ** -self._exponent
         falls = self._exponent * gradient / (gradient - self._floor)
-        excess = np.maximum(u - self._steepest - np.log(self.draft.stretch), 0.0)
-        excess = (excess + np.minimum(u - self._gentlest, 0.0)) / self._steepness
-
+        narrow, wide = self._beyond(u)
+        excess = np.maximum(narrow + np.maximum(self.draft.strain, 0.0), 0.0)
+        excess -= np.maximum(wide - np.minimum(self.draft.strain, 0.0), 0.0)
+        is_near = np.maximum(narrow, wide) > -_NEAR
         by_u = upkeep * (_MEANDER_PREMIUM * s_slope - falls * (1 - s_slope))
         by_u += self._stake * excess / self._steepness
         curvature = upkeep * (falls * (falls + 1) + (np.abs(over) < _RAMP) / _RAMP)
-        curvature += self._stake * (excess != 0) / self._steepness**2
+        curvature += 2 * np.abs(self._stake * excess / self._steepness)
+        curvature += (
+            self._stake * np.where(excess != 0, 1.0, _NEAR_SHARE * is_near) / self._steepness**2
+        )
         power = upkeep + self.draft.flow * drop + self._stake * excess**2 / 2
         return Cost(
             power, (upkeep - by_u) / length, by_u / drop + self.draft.flow, curvature, excess

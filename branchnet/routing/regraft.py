@@ -18,8 +18,8 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import helper, kernel
 
-# A link with no room at all costs this many times more, and one outside the domain this many.
-_TIGHT, _BLOCKED = 6.0, 40.0
+# A link that is blocked costs this many times more.
+_BLOCKED = 200.0
 # A subtree may be fed through a node that has at least this share of its flow.
 _MAIN = 0.1
 
@@ -31,6 +31,8 @@ class Links(NamedTuple):
     neighbour: Ints
     length: Floats
     depth: Floats
+    # A link with next to no room costs this many times more.
+    tightness: float
 
 
 class Prices(NamedTuple):
@@ -63,7 +65,7 @@ def _price(prices: Prices, flow: int) -> tuple[float, float]:
 @helper
 def _cost(links: Links, link: int, price: tuple[float, float]) -> float:
     depth = links.depth[link]
-    factor = _BLOCKED if depth <= 0 else 1 + _TIGHT * max(1 - depth / price[1], 0.0) ** 2
+    factor = _BLOCKED if depth <= 0 else 1 + links.tightness * max(1 - depth / price[1], 0.0) ** 2
     return price[0] * links.length[link] * factor
 
 

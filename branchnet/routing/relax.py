@@ -24,11 +24,12 @@ from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_si
 _SOFTEST, _FIRMEST, _HARDENING = 1.0, 60.0, 1.5
 FIRM_FROM = int(np.ceil(np.log(_FIRMEST / _SOFTEST) / np.log(_HARDENING)))
 _STEPS = 20
+_LIMIT_STIFFNESS = 10.0
 # Of a penalty's slack: the most that a settled design may use.
 _USED = 0.6
 # The sideways force, over the channel's weight, at which a bend pays: about its angle in radians.
 _WORTH_BENDING = 0.25
-_MOST_URGENCY = 3e3
+_MOST_URGENCY, _MOST_STRAIN = 3e3, 1.0
 # Relative gains in a round, below which the trust region shrinks and the descent ends.
 _SLOW, _SETTLED = 3e-4, 2e-5
 _MOST_ROUNDS, _LAST_EDIT, _PATIENCE = 120, 25, 25
@@ -57,7 +58,7 @@ def sized(draft: Draft, model: ChannelModel, holds: bool) -> tuple[Draft, Sizes]
 
 def _power(draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> FreePower:
     if draft.is_balanced:
-        return BalancedPower(draft, sizes, smoothing, 15 * stiffness)
+        return BalancedPower(draft, sizes, smoothing, _LIMIT_STIFFNESS * stiffness)
     return FreePower(draft, sizes, smoothing)
 
 
@@ -67,12 +68,14 @@ def _unknowns(draft: Draft, planar: bool) -> tuple[Floats, np.ndarray]:
     return np.column_stack([draft.pos, draft.level]), np.column_stack(free)
 
 
-def _moved(draft: Draft, state: Floats) -> Draft:
-    return replace(draft, pos=np.ascontiguousarray(state[:, :3]), level=state[:, 3].copy())
+def _moved(draft: Draft, state: Floats, power: FreePower) -> Draft:
+    strain = np.clip(power.at(state).strain + 0 * draft.strain, -_MOST_STRAIN, _MOST_STRAIN)
+    pos = np.ascontiguousarray(state[:, :3])
+    return replace(draft, pos=pos, level=state[:, 3].copy(), strain=strain)
 
 
 def _built_reach(room: Room, sizes: Sizes, listed: tuple[float, ...] | None) -> Floats:
-    log_radius = np.clip(sizes.log_radius, *sizes.duty.model.log_limits)
+    log_radius = sizes.built_radius
     if listed:
         log_radius = np.log(
             np.take(listed, np.searchsorted(np.log(listed), log_radius), mode="clip")
@@ -97,17 +100,15 @@ def relax(
         draft, sizes = sized(draft, model, holds=turn > FIRM_FROM)
         power = _power(draft, sizes, 1e-9 * spacing, stiffness)
         reach, (state, free) = _built_reach(room, sizes, listed), _unknowns(draft, room.planar)
-        trust = np.zeros(len(state))
-        np.maximum.at(trust, draft.ends, (stride * np.maximum(spacing, 4 * reach))[:, None])
+        trust = draft.at_nodes(stride * np.maximum(spacing, 4 * reach))
         force = stiffness * np.maximum(
             power.weight, np.minimum(np.abs(power.at(state).tension), 30 * power.weight)
         )
-        before, contacts = contacts, Contacts(draft, room, reach, force, trust)
+        draft = _with_longer_leads(draft, room, reach)
+        before, contacts = contacts, Contacts(draft, room, power, reach, force, trust)
 
         strained = contacts.strained(state, _USED * SLACK)
-        if (excess := power.at(state).excess) is not None:
-            strained[draft.ends[np.abs(excess) > _USED * LIMIT_SLACK]] = True
-        count = int(strained.sum())
+        count = int(strained.sum() + (power.beyond_limits(state) > _USED * LIMIT_SLACK).sum())
         _log.debug(
             "round %d: %d nodes, %d strained, gain %.1e, stride %.3f, power %.6g",
             turn,
@@ -129,13 +130,16 @@ def relax(
         # Where two walls meet, the nearest one changes from round to round.
         if before and np.array_equal(before.draft.ends, draft.ends) and turn > FIRM_FROM:
             contacts.earlier_planes = before.planes
-        state, gain = _descend(power, contacts, state, free, trust)
+        trust = np.minimum(trust, contacts.beside_walls(max(4 * 0.87**turn, 0.15)))
+        state, gain = descend(
+            contacts, contacts.curvature(state), state, free, power.region(state, trust), _STEPS
+        )
+        gain /= float(power.weight @ draft.length)
         stride = max(stride * (0.7 if gain < _SLOW and turn >= FIRM_FROM else 1.0), 0.04)
-        draft = _moved(draft, state)
+        draft = _moved(draft, state, power)
+        draft = draft if turn >= FIRM_FROM else replace(draft, strain=0 * draft.strain)
         if turn >= FIRM_FROM:
             urgency = np.where(strained & contacts.strained(state, _USED * SLACK / 2), 2.0, 1.0)
-            if (excess := power.at(state).excess) is not None:
-                urgency[draft.ends[np.abs(excess) > _USED * LIMIT_SLACK]] = 2.0
             draft = replace(draft, urgency=np.minimum(draft.urgency * urgency, _MOST_URGENCY))
         if turn > 1:
             draft = _edited(draft, power, contacts, state, turn)
@@ -145,25 +149,29 @@ def relax(
     return Relaxed(*sized(draft, model, holds=rounds.stop > FIRM_FROM), False)
 
 
-def _descend(
-    power: FreePower, contacts: Contacts, state: Floats, free: np.ndarray, trust: Floats
-) -> tuple[Floats, float]:
-    def energy(state: Floats) -> tuple[float, Floats]:
-        (cost, pull), (penalty, push) = power(state), contacts(state)
-        return cost + penalty, pull + push
-
-    curvature = [(strain.slopes, strain.stake) for strain in contacts.strains(state)]
-    state, gain = descend(energy, power.curvature(state) + curvature, state, free, trust, _STEPS)
-    return state, gain / float(power.weight @ power.draft.length)
+def _with_longer_leads(draft: Draft, room: Room, reach: Floats) -> Draft:
+    """A port's channel that has grown wider needs longer to get inside."""
+    channel, side = np.nonzero(draft.lead[draft.ends] > 0)
+    if room.domain is None or not len(channel):
+        return draft
+    ports, lead = draft.ends[channel, side], draft.lead.copy()
+    needed = 1.5 * (reach[channel] + room.margin) - room.domain.depth(draft.pos[ports]).depth
+    lead[ports] = np.maximum(lead[ports], needed)
+    return replace(draft, lead=lead)
 
 
 def _edited(draft: Draft, power: FreePower, contacts: Contacts, state: Floats, turn: int) -> Draft:
     room, (push, share) = contacts.room, contacts.pushes(state)
     apart, push = 2 * contacts.reach + room.clearance, push / power.weight
     # A channel that needs more resistance than its least radius gives is under compression.
-    buckles = (power.at(state).tension < -0.5 * power.weight) & (draft.stretch == 1)
+    tension = power.at(state).tension / power.weight
+    buckles = (tension < -0.1) & (draft.stretch == 1)
+    # Meanders take up the length more neatly, until they have failed to.
+    buckles &= not room.meanders or turn > _LAST_EDIT
     if turn % 3 == 0 and turn <= _LAST_EDIT:
-        return bends.without_idle_bends(draft, apart, np.where(buckles, 1.0, push), room.planar)
+        return bends.without_idle_bends(
+            draft, apart, np.where(tension < 0.2, 1.0, push), room.planar
+        )
     wanted = push > _WORTH_BENDING
     if turn > _LAST_EDIT:
         wanted &= contacts.strained(state, _USED * SLACK)[draft.ends].all(axis=1)
@@ -171,6 +179,22 @@ def _edited(draft: Draft, power: FreePower, contacts: Contacts, state: Floats, t
     return bends.with_bends(
         draft, wanted | buckles, np.where(wanted, share, 0.5), contacts.reach, room
     )
+
+
+@np.errstate(all="ignore")
+def rebalanced(draft: Draft, model: ChannelModel) -> tuple[Draft, Sizes]:
+    """With the best pressures for nodes that stay where they are."""
+    for _ in range(25 if draft.is_balanced else 0):
+        draft, sizes = sized(draft, model, holds=True)
+        power, (state, free) = _power(draft, sizes, 0.0, _FIRMEST), _unknowns(draft, True)
+        if power.beyond_limits(state).max() < _USED * LIMIT_SLACK:
+            break
+        free[:, :3] = False
+        state, _ = descend(
+            power, power.curvature(state), state, free, power.region(state, 0.0), _STEPS
+        )
+        draft = _moved(draft, state, power)
+    return sized(draft, model, holds=True)
 
 
 @np.errstate(all="ignore")
@@ -182,10 +206,10 @@ def unruled(
     for smoothing in smoothings:
         for _ in range(3):
             draft, sizes = sized(draft, model, holds=False)
-            power = _power(draft, sizes, smoothing * spacing, _FIRMEST / 10)
+            power = _power(draft, sizes, smoothing * spacing, _FIRMEST / 6)
             state, free = _unknowns(draft, planar)
-            trust = np.full(len(state), spacing)
-            draft = _moved(
-                draft, descend(power, power.curvature(state), state, free, trust, _STEPS)[0]
+            state, _ = descend(
+                power, power.curvature(state), state, free, power.region(state, spacing), _STEPS
             )
+            draft = _moved(draft, state, power)
     return Relaxed(*sized(draft, model, holds=False), False)

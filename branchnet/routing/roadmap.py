@@ -23,6 +23,7 @@ _FEWEST_POINTS, _POINTS_A_SITE, _MOST_POINTS = 3000, 4, 100_000
 # How much each sweep scatters the links' lengths, which shakes the tree out of poor optima.
 _NOISE = (0.0, 0.25, 0.15, 0.08, 0.0)
 _PRICES = 200
+_TIGHTNESS = 6.0
 
 
 def least_depth(domain: Domain, ends: Floats, enough: float) -> Floats:
@@ -73,6 +74,8 @@ class Roadmap:
                 for distance in (gap / 3, gap)
             ]
         )
+        # Two points opposite each other would be linked right through a tip.
+        beside += np.random.default_rng(0).normal(0, gap / 30, beside.shape)
         beside = np.column_stack([beside, np.full(len(beside), other.pos[0, 2])])
         return self.with_points(beside[self.domain.contains(beside)])
 
@@ -100,13 +103,27 @@ def blocked(draft: Draft, roadmap: Roadmap, other: Draft | None = None) -> Mask:
     return outside | _crosses(draft.pos, draft.ends, other)
 
 
+def _beside_terminals(
+    draft: Draft, points: Floats, links: Ints, model: ChannelModel, room: Room
+) -> Floats:
+    """The depth that each link has between terminals, which only their own channels may near."""
+    nodes = np.flatnonzero(draft.is_terminal)
+    reach = room.free_reach(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
+    radius = np.maximum(reach, draft.pad[nodes]) + room.clearance - room.margin
+    distance, nearest = KDTree(draft.pos[nodes]).query(points[links].mean(axis=1), [1, 2])
+    # Between two, a channel can shift to the middle of the gap.
+    width = distance.sum(axis=1) - radius[nearest].sum(axis=1)
+    return np.where(np.isin(links, nodes).any(axis=1), np.inf, width / 2)
+
+
 def rerouted(
     draft: Draft,
     roadmap: Roadmap,
     model: ChannelModel,
     room: Room,
     random: np.random.Generator,
-    other: Draft | None = None,
+    other: Draft | None,
+    attempt: int,
 ) -> Draft:
     """One tree with better connections, which keep to the domain and pass the `other` by."""
     spacing = 1.5 * float(np.median(roadmap.length))
@@ -122,11 +139,18 @@ def rerouted(
     both = np.vstack([pairs, pairs[:, ::-1]])
     order, count = np.argsort(both[:, 0], kind="stable"), len(roadmap.points)
     length = np.append(draft.length, roadmap.length[usable])
+    depth = np.append(own_depth, roadmap.depth[usable])
+    # However short, a blocked link must cost more than the way around.
+    length[depth <= 0] += roadmap.domain.size / 20
+    if room.planar:
+        beside = _beside_terminals(draft, roadmap.points, pairs, model, room)
+        depth = np.minimum(depth, np.maximum(beside, 1e-3 * roadmap.enough))
     links = regraft.Links(
         np.searchsorted(both[order, 0], np.arange(count + 1)),
         both[order, 1],
         length,
-        np.tile(np.append(own_depth, roadmap.depth[usable]), 2)[order],
+        np.tile(depth, 2)[order],
+        _TIGHTNESS * 2.5**attempt,
     )
 
     unit = draft.demand[draft.demand > 0].min() / 16

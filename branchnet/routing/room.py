@@ -1,7 +1,7 @@
 """What a design under rules is asked for, and the room that its channels must leave."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,18 @@ class Brief(NamedTuple):
     demand: Demand | None = None
 
 
+class Fitting(NamedTuple):
+    """A port or a chamber at a terminal, as the channels see it."""
+
+    # The radius that other channels keep clear of.
+    pad: float = 0.0
+    # How far from the terminal its channel ends.
+    rim: float = 0.0
+    # Its pressure drop.
+    toll: float = 0.0
+    volume: float = 0.0
+
+
 @dataclass(frozen=True)
 class Room:
     rules: Rules
@@ -40,6 +52,10 @@ class Room:
     outlet_length: float = 0.0
     # The two trees of a planar pair lie in separate layers.
     layered: bool = False
+    # Corners are rounded, and channels meander where they need the length.
+    meanders: bool = False
+    # By the terminal's name.
+    fittings: Mapping[Hashable, Fitting] = field(default_factory=dict)
 
     @property
     def clearance(self) -> float:

@@ -32,6 +32,11 @@ class Sizes(NamedTuple):
         never = np.zeros(len(self.duty), dtype=bool)
         return Sized(self.log_radius, self.is_turbulent, never, never)
 
+    @property
+    def built_radius(self) -> Floats:
+        """ln R within the limits."""
+        return np.clip(self.log_radius, *self.duty.model.log_limits)
+
     def gradient(self, log_radius: Floats) -> Floats:
         return gradient_at(self.duty, log_radius, self.is_turbulent)
 

@@ -1,6 +1,5 @@
 """Where a design's sites and ports go in its domain, and how a port is joined to the inside."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Mask, row_lengths
 from branchnet.errors import InfeasibleError, InputError
+from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
 from branchnet.network.sweeps import parts
 from branchnet.routing.roadmap import Roadmap
@@ -20,6 +20,8 @@ _TO_PLACE, _TO_MEASURE = 40, 150
 _FEWEST_SAMPLES, _MOST_SAMPLES = 40_000, 1_500_000
 _LLOYD_ROUNDS = 20
 _PORT_CANDIDATES = 60
+# In the distance between sites: how far from the surface they are wanted, if there is room.
+_DEEP_ENOUGH = 0.22
 
 
 class Sites(NamedTuple):
@@ -40,14 +42,14 @@ def connected(roadmap: Roadmap, wanted: float) -> Mask:
 
 
 def spread_sites(
-    roadmap: Roadmap, count: int, wanted: float, demand: Demand | None, seed: int
+    roadmap: Roadmap, count: int, wanted: float, demand: Demand | None, ports: Capsules, seed: int
 ) -> Sites:
     """Lloyd's method: each site moves to the middle of the tissue nearest to it, again and again."""
     domain, random = roadmap.domain, np.random.default_rng(seed)
-    tissue, _ = domain.cloud(
+    tissue, size = domain.cloud(
         int(np.clip(_TO_MEASURE * count, _FEWEST_SAMPLES, max(_MOST_SAMPLES, 8 * count))), seed + 1
     )
-    main = connected(roadmap, wanted)
+    spacing, main = (size / count) ** (1 / (3 - domain.planar)), connected(roadmap, wanted)
     is_reached = main[KDTree(roadmap.points).query(tissue)[1]] if not main.all() else slice(None)
     left_out = 1 - len(tissue[is_reached]) / len(tissue)
     tissue = tissue[is_reached]
@@ -56,6 +58,7 @@ def spread_sites(
 
     few = slice(max(_TO_PLACE * count, _FEWEST_SAMPLES // 4))
     roomy = tissue[few][domain.depth(tissue[few], 2 * wanted).depth > wanted]
+    roomy = roomy[~_beside(ports, roomy)]
     if len(roomy) < 2 * count:
         raise InfeasibleError(
             f"too little of the domain is {quantity(wanted, 'm')} from its surface, as an outlet "
@@ -69,15 +72,31 @@ def spread_sites(
         mass = np.bincount(nearest, pull, count)[:, None]
         moment = np.column_stack([np.bincount(nearest, pull * x, count) for x in tissue[few].T])
         pos = np.where(mass > 0, moment / np.maximum(mass, 1e-300), pos)
-    shallow = np.flatnonzero(domain.depth(pos, 2 * wanted).depth < wanted)
-    taken: set[int] = set()
-    choices = KDTree(roomy).query(pos[shallow], range(1, min(len(roomy), 32) + 1))[1]
-    for site, near in zip(shallow, choices.tolist(), strict=True):
-        taken.add(choice := next((k for k in near if k not in taken), near[0]))
-        pos[site] = roomy[choice]
+    pos = _with_room(domain, pos, roomy, wanted, max(wanted, _DEEP_ENOUGH * spacing), ports)
     pos = pos[np.lexsort(pos.T[::-1])]
     share = np.maximum(np.bincount(KDTree(pos).query(tissue)[1], need, count), need.min())
     return Sites(pos, share / share.sum(), left_out)
+
+
+def _beside(ports: Capsules, points: Floats) -> Mask:
+    return (np.linalg.norm(points[:, None] - ports.start, axis=2) < ports.radius).any(axis=1)
+
+
+def _with_room(
+    domain: Domain, pos: Floats, roomy: Floats, wanted: float, liked: float, ports: Capsules
+) -> Floats:
+    """Sites near the surface, where wide channels must pass, move to a deeper sample nearby."""
+    depth, taken = domain.depth(pos, 1.1 * liked).depth, set[int]()
+    depth[_beside(ports, pos)] = 0.0
+    sites = np.flatnonzero(depth < liked)
+    distance, near = KDTree(roomy).query(pos[sites], range(1, min(len(roomy), 48) + 1))
+    depths = domain.depth(roomy[near.ravel()], liked).depth.reshape(near.shape)
+    for site, choices, merit in zip(sites, near, depths - 0.4 * distance, strict=True):
+        best = next((k for k in np.argsort(-merit) if choices[k] not in taken), 0)
+        if depth[site] < wanted or merit[best] > depth[site]:
+            pos[site] = roomy[choices[best]]
+            taken.add(choices[best])
+    return pos
 
 
 def _drawn(need: Floats, count: int, random: np.random.Generator) -> np.ndarray:
@@ -97,8 +116,11 @@ def _checked(need: Floats, count: int) -> Floats:
     return need
 
 
-def chosen_port(roadmap: Roadmap, wanted: float, away_from: Floats | None = None) -> Floats:
-    """A place on the surface that is open to the outside, thick enough, and near all tissue."""
+def chosen_port(roadmap: Roadmap, wanted: float, taken: Floats, away_from: Floats | None) -> Floats:
+    """A place on the surface that is open to the outside, thick enough, and near all tissue.
+
+    It keeps away from the `taken` places, and as far as it can from `away_from`.
+    """
     domain, shape = roadmap.domain, roadmap.domain.shape
     depth = domain.depth(roadmap.points, 4 * wanted).depth
     roomy = roadmap.points[connected(roadmap, wanted) & (depth > wanted)]
@@ -116,6 +138,8 @@ def chosen_port(roadmap: Roadmap, wanted: float, away_from: Floats | None = None
     )
     flaws += 2 * (domain.depth(places + 2.5 * wanted * inward).depth < 1.2 * wanted)
     flaws += 4 * (domain.depth(places + 1.2 * wanted * inward).depth < wanted)
+    if len(taken):
+        flaws += 2 * (KDTree(taken).query(places + wanted * inward)[0] < 3 * wanted)
     places = places[flaws == flaws.min()][:_PORT_CANDIDATES]
 
     matrix, index = roadmap.matrix(wanted / 2), KDTree(roadmap.points)
@@ -142,7 +166,7 @@ def entries(roadmap: Roadmap, ports: Floats, wanted: Floats) -> Entries:
     shallow = np.flatnonzero(domain.depth(ports, 2 * wanted.max()).depth < wanted)
     pos[shallow] = _deepened(domain, ports[shallow], wanted[shallow])
     for port in shallow[domain.depth(pos[shallow]).depth < wanted[shallow]]:
-        fine = replace(roadmap, points=domain.cloud(40_000)[0]).points
+        fine = domain.cloud(_FEWEST_SAMPLES)[0]
         roomy = fine[domain.depth(fine, 2 * wanted[port]).depth > wanted[port]]
         if not len(roomy):
             raise _too_thin(wanted[port])

@@ -1,0 +1,86 @@
+"""What stops a design from keeping its rules, in words that say where and what to relax."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from branchnet.errors import InfeasibleError, counted
+from branchnet.geometry.inspection import Finding, Skeleton
+from branchnet.optimise.layout import Layout
+from branchnet.routing.draft import Draft
+from branchnet.routing.room import Room
+from branchnet.routing.setting import Setting
+from branchnet.text import breach, place, quantity
+
+_REMEDIES = {
+    "margin": "lower margin, or raise alpha for narrower channels",
+    "clearance": "lower clearance, move the ports apart, or raise alpha for narrower channels",
+    "min_angle": "lower min_angle",
+    "min_length": "lower min_length, or move the ports apart",
+}
+
+
+class Fault(NamedTuple):
+    count: int  # type: ignore[assignment]
+    text: str
+
+
+def findings(layout: Layout, room: Room) -> list[Finding]:
+    web = layout.web
+    assert isinstance(web, Draft)
+    reach = room.reach(layout.duty, layout.sized.log_radius, faceted=False)
+    layer = web.is_vein * int(room.layered)
+    skeleton = Skeleton(web.pos, web.names, web.is_bend, web.lead, web.ends, reach, layer, web.pad)
+    return skeleton.findings(room.rules, room.domain)
+
+
+@np.errstate(all="ignore")
+def faults(layout: Layout, room: Room) -> list[Fault]:
+    found = []
+    for rule, unit, broken, worst in findings(layout, room):
+        if broken:
+            places = ", ".join(breach(spot, unit) for spot in worst[: min(broken, 3)])
+            text = f"{rule} fails in {counted(broken, 'place')}: {places}; {_REMEDIES[rule]}"
+            found.append(Fault(broken, text))
+    web, log_radius = layout.web, layout.sized.log_radius
+    low, high = layout.duty.model.log_limits
+    keys = ("min_width", "the chip's thickness") if room.meanders else ("min_radius", "max_radius")
+    for key, beyond in zip(keys, (low - log_radius, log_radius - high), strict=True):
+        if count := len(np.unique(web.chain[beyond > 1e-9])):
+            source, target = web.ends[beyond.argmax()]
+            text = (
+                f"balance needs {counted(count, 'channel')} beyond {key}, such as "
+                f"{web.names[source]} -> {web.names[target]} at {place(web.pos[target])}; "
+                "relax that limit, or give the channels more room"
+            )
+            found.append(Fault(count, text))
+    return found
+
+
+def refusal(found: list[Fault]) -> InfeasibleError:
+    texts = ". Also ".join(fault.text for fault in found)
+    return InfeasibleError(f"no design was found that keeps the rules: {texts}")
+
+
+def require_room_at_terminals(setting: Setting) -> None:
+    """Refuse at once what no routing could mend: two terminals whose own channels clash."""
+    supply, room, model = setting.trees[0], setting.room, setting.model
+    rows = np.flatnonzero(supply.is_port)
+    pos, names = supply.pos[rows], [supply.names[row] for row in rows]
+    flow = np.append(supply.demand.sum(), supply.demand[rows[1:]])
+    reach = room.free_reach(model, flow) / (4 if setting.is_balanced else 1.01)
+    if model.min_radius:
+        least = room.reach(supply.duty(model)[:1], np.log([model.min_radius]), faceted=False)
+        reach = np.maximum(reach, least)
+    if len(rows) > 2:
+        distance, nearest = KDTree(pos).query(pos, [2])
+        gap = distance[:, 0] - reach - reach[nearest[:, 0]]
+        if gap.min() < room.clearance:
+            one, other = int(gap.argmin()), int(nearest[gap.argmin(), 0])
+            raise InfeasibleError(
+                f"clearance cannot hold between {names[one]} and {names[other]} at "
+                f"{place(pos[one])}: they are {quantity(distance[one, 0], 'm')} apart, centre to "
+                f"centre, and the clearance is {quantity(room.clearance, 'm')}; "
+                f"{_REMEDIES['clearance']}"
+            )
