@@ -1,15 +1,18 @@
 """Check any designed network against rules: those it was designed for, or others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from branchnet.errors import counted
+from branchnet.chips.chip import Process
+from branchnet.chips.inspection import flat_skeleton, process_findings
+from branchnet.errors import InputError, counted
 from branchnet.formats.design_schema import RulesTable, validated
 from branchnet.formats.domain_table import stored_domain
 from branchnet.geometry.inspection import Finding, Skeleton, finding
+from branchnet.geometry.plan import Plan
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import half_sizes, section_reach
 from branchnet.network.schema import Columns, channel_name, require_designed
@@ -43,24 +46,39 @@ class Check:
         return "\n".join([*lines, "passed" if self.passed else "failed"])
 
 
-def check(network: nx.DiGraph, **rules: Any) -> Check:
-    """Measure a designed network. `rules` are keys of [rules], in SI, and replace its own.
+def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> Check:
+    """Measure a designed network. `rules` are keys of [rules], in SI, and replace its own, as
+    `process` does a chip's.
 
     A network that was designed without rules is held to a clearance of zero.
     """
     require_designed(network)
     stored = validated(RulesTable, network.graph.get("rules", {}), within="rules").given()
     given = validated(RulesTable, rules, within="rules").given()
-    columns = Columns(network)
-    skeleton = skeleton_of(network, columns)
-    findings = skeleton.findings(Rules(**stored | given).settled(0.0), stored_domain(network.graph))
-    findings += _sizes(network, columns)
+    domain = stored_domain(network.graph)
+    if chip := network.graph.get("chip"):
+        own = Process(*(chip[field.name] for field in fields(Process)))
+        limits, plan = own if process is None else Process.preset(process), Plan(network)
+        walls = {key: max(stored.get(key, 0.0), limits.min_wall) for key in ("clearance", "margin")}
+        columns, findings = (
+            plan.columns,
+            flat_skeleton(plan).findings(Rules(**stored | walls | given), domain),
+        )
+        findings += process_findings(network, plan, limits)
+    elif process is not None:
+        raise InputError("a process is for a chip, and this network is none")
+    else:
+        columns = Columns(network)
+        findings = _skeleton(network, columns).findings(
+            Rules(**stored | given).settled(0.0), domain
+        )
+        findings += _sizes(network, columns)
     if network.graph["outlet_pressure"] != "free":
         findings += _balance(network, columns)
     return Check(findings)
 
 
-def skeleton_of(network: nx.DiGraph, columns: Columns) -> Skeleton:
+def _skeleton(network: nx.DiGraph, columns: Columns) -> Skeleton:
     shape, planar = network.graph["wall"]["section"], not np.ptp(columns.pos[:, 2])
     ends = np.column_stack([columns.source, columns.target])
     return Skeleton(

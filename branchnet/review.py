@@ -10,7 +10,7 @@ from branchnet.geometry.tubes import Tubes
 from branchnet.network.flow_solver import Boundary
 from branchnet.network.pipework import Pipework
 from branchnet.network.simulation import losses_warning
-from branchnet.optimise.layout import Layout
+from branchnet.optimise.layout import Built, Layout
 from branchnet.optimise.placement import ACCEPTED_GAP
 from branchnet.physics.channel import Channel
 from branchnet.physics.validity import Caveat
@@ -18,8 +18,9 @@ from branchnet.physics.validity import Caveat
 MOST_TOUCHES_LISTED = 10_000
 
 
-def review(graph: nx.DiGraph, layout: Layout, channels: Channel, caveats: list[Caveat]) -> None:
+def review(graph: nx.DiGraph, built: Built) -> None:
     """Add the graph's warnings and touches, and the flow that each outlet gets when built."""
+    layout, channels, caveats = built[:3]
     web = layout.web
     pipework = Pipework(
         layout.duty.model,
@@ -32,9 +33,10 @@ def review(graph: nx.DiGraph, layout: Layout, channels: Channel, caveats: list[C
         length=web.length,
         size=np.array([channels.width, channels.depth]),
         roughness=layout.duty.roughness,
+        is_round=built.is_round,
     )
     stubby = Caveat(
-        web.over_chain(web.length) < 2 * channels.radius,
+        (web.over_chain(web.length) < 2 * channels.radius) & ("rules" not in graph.graph),
         "shorter than one diameter, where the laws for developed flow are only rough",
     )
     warnings = graph.graph["warnings"]

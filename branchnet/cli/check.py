@@ -19,6 +19,9 @@ def check(
     margin: Length = None,
     min_angle: Angle = None,
     min_length: Length = None,
+    process: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In place of a chip's.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")] = False,
 ) -> None:
     """Check a network against its rules, and name the worst places."""
@@ -30,7 +33,7 @@ def check(
         "min_length": min_length,
     }
     with located(network):
-        result = bn.check(graph, **rules)
+        result = bn.check(graph, process=process, **rules)
     if as_json:
         findings = [
             found._asdict() | {"worst": [place._asdict() for place in found.worst]}

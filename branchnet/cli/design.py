@@ -28,4 +28,4 @@ def design(
     folder = out or Path("exports", design_file.stem)
     paths = bn.save(graph, folder, chosen)
     print(bn.summary(graph))
-    print(f"  {'written':<10} {folder}: {', '.join(path.name for path in paths)}")
+    print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")

@@ -17,6 +17,9 @@ def export(
     wall_thickness: Annotated[
         str | None, typer.Option(metavar="LENGTH", help="Of vessels.")
     ] = None,
+    base_thickness: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Of a mould.")
+    ] = None,
     spacing: Annotated[
         str | None, typer.Option(metavar="LENGTH", help="Of the points of vtp and swc.")
     ] = None,
@@ -24,7 +27,10 @@ def export(
     """Write a designed network in another format."""
     from branchnet.formats.design_schema import Export, validated
 
-    options = validated(Export, {"wall_thickness": wall_thickness, "spacing": spacing}).given()
+    options = validated(
+        Export,
+        {"wall_thickness": wall_thickness, "base_thickness": base_thickness, "spacing": spacing},
+    ).given()
     graph = bn.load(network)
     path = bn.export(graph, format, out, **options)
     warn(graph.graph["warnings"])

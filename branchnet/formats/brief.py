@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from branchnet.arrays import whole_number
+from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located
-from branchnet.formats.design_schema import DomainTable, RulesTable
+from branchnet.formats import chip_table
+from branchnet.formats.design_schema import ChipTable, DomainTable, RulesTable
 from branchnet.formats.domain_table import DomainReader
 from branchnet.geometry.rules import Rules
 from branchnet.network import build
@@ -18,22 +20,36 @@ MOST_SPREAD_OUTLETS = 200_000
 
 
 def brief_of(
-    domain: DomainTable | None, rules: RulesTable | None, drain: Any, reader: DomainReader
-) -> Brief | None:
-    """None if the design has no rules to keep."""
-    if domain is None and rules is None and drain is None:
-        return None
+    domain: DomainTable | None,
+    rules: RulesTable | None,
+    block: ChipTable | None,
+    drain: Any,
+    reader: DomainReader,
+) -> tuple[Brief | None, Chip | None]:
+    """The brief is None if the design has no rules to keep."""
+    if domain is None and rules is None and drain is None and block is None:
+        return None, None
     with located("[rules]"):
         brief = Brief(Rules(**(rules.given() if rules else {})), has_drain=drain is not None)
-    if domain is not None:
+    chip = block and chip_table.chip_of(block, brief.has_drain)
+    if block and chip:
+        if domain is not None:
+            raise InputError(
+                "a chip is its own domain; move keep_out under [chip], and remove [domain]"
+            )
+        brief = brief._replace(
+            domain=chip_table.domain_of(block, chip, reader),
+            rules=chip_table.rules_of(block, chip, brief.rules),
+        )
+    elif domain is not None:
         shapes = reader.domain(domain)
         brief = brief._replace(domain=shapes, demand=reader.demand(domain.demand, shapes.planar))
     if isinstance(drain, str):
-        if drain != "auto" or domain is None:
+        if drain != "auto" or brief.domain is None:
             raise InputError('drain must be a point, or "auto" in a design that has a [domain]')
     elif drain is not None:
         brief = brief._replace(drain=build.as_point("drain", drain))
-    return brief
+    return brief, chip
 
 
 def is_count(outlets: Any) -> bool:
@@ -73,7 +89,7 @@ def fitted(tree: Tree, brief: Brief) -> Tree:
         raise InputError("[domain] demand is for a count of outlets; remove it, or give a count")
     heights = np.append(tree.pos[tree.fixed, 2], [] if brief.drain is None else brief.drain[2])
     if brief.domain and brief.domain.planar and heights.any():
-        raise InputError("the domain is planar, so no port may have a z; remove it")
+        raise InputError("a planar domain or a chip takes ports by x and y alone; remove z")
     if not brief.has_drain:
         return tree
     if tree.is_balanced and np.nanstd(tree.pressure):

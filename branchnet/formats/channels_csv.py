@@ -20,7 +20,7 @@ def write(graph: nx.DiGraph, path: Path) -> None:
         table = csv.writer(file)
         table.writerow(["source", "target", *columns, *_ENDS])
         table.writerows(
-            [_as_text(a), _as_text(b), *(data[key] for key in columns), *pos[a], *pos[b]]
+            [_as_text(a), _as_text(b), *(data.get(key, "") for key in columns), *pos[a], *pos[b]]
             for a, b, data in graph.edges(data=True)
         )
 

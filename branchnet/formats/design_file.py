@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from branchnet.arrays import positive_number
+from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located
 from branchnet.formats import brief as briefs
 from branchnet.formats import point_table
+from branchnet.formats.chip_table import plate_wells
 from branchnet.formats.design_schema import DesignFile, Network, Units, validated
 from branchnet.formats.domain_table import DomainReader
 from branchnet.formats.files import read_text
@@ -28,6 +30,7 @@ class Design(NamedTuple):
     warnings: list[str]
     # None for a design without rules.
     brief: Brief | None = None
+    chip: Chip | None = None
     # The keys of [export], in SI.
     export: Mapping[str, float] = {}
 
@@ -58,15 +61,17 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
         model = ChannelModel.of(fluid, alpha, **cost, **file.channels.given())
     warnings: list[str] = []
     reader = DomainReader(folder, bare, warnings)
-    brief = briefs.brief_of(file.domain, file.rules, file.network.drain, reader)
-    tree, pressures, brief = _tree(file.network, folder, bare, warnings, brief)
+    brief, chip = briefs.brief_of(file.domain, file.rules, file.chip, file.network.drain, reader)
+    tree, pressures, brief = _tree(file.network, folder, bare, warnings, brief, chip)
     with located("[network]"):
         if pressures and file.network.outlet_pressure is not None:
             raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
-        tree = build.with_pressures(tree, pressures or file.network.outlet_pressure or "free")
+        tree = build.with_pressures(
+            tree, pressures or file.network.outlet_pressure or ("equal" if chip else "free")
+        )
         outlet_length = positive_number("outlet_length", file.network.outlet_length)
     aims = Aims(model, budget, _search(file.network), outlet_length)
-    return Design(tree, aims, warnings, brief, file.export.given())
+    return Design(tree, aims, warnings, brief, chip, file.export.given())
 
 
 def _search(network: Network) -> Settings | None:
@@ -83,6 +88,7 @@ def _tree(
     bare: Mapping[str, float],
     warnings: list[str],
     brief: Brief | None,
+    chip: Chip | None,
 ) -> tuple[Tree, dict[Hashable, float], Brief | None]:
     """The tree, the outlets' pressures if its table gives any, and what is left to choose."""
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
@@ -119,6 +125,8 @@ def _tree(
         if briefs.is_count(network.outlets):
             tree, brief = briefs.spread_outlets(inlet, network.outlets, network.flow, None, brief)
             return tree, {}, brief
+        if plate := plate_wells(network.outlets, chip):
+            return build.star(inlet, plate[0], None, network.flow, plate[1]), {}, brief
         outlets = table(network.outlets, point_table.OUTLET_COLUMNS, ("x", "y"))
         points, flows, names = point_table.outlets_of(outlets)
         tree = build.star(inlet, points, flows, network.flow, names)

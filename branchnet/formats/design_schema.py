@@ -203,7 +203,29 @@ class RulesTable(Table):
     min_length: Length | None = None
 
 
+class ChipTable(Table):
+    size: Point | None = None
+    preset: str | None = None
+    thickness: Length | None = None
+    height: Length | None = None
+    margin: Length | None = None
+    keep_out: list[Region] = Field(default_factory=list)
+    process: str = "resin"
+    min_width: Length | None = None
+    min_wall: Length | None = None
+    min_roof: Length | None = None
+    min_floor: Length | None = None
+    port: str = "hole"
+    inlet_port: str | None = None
+    outlet_port: str | None = None
+    port_diameter: Length | None = None
+    socket_depth: Length | None = None
+    chamber_diameter: Length | None = None
+    layers: Count | None = None
+
+
 class Export(Table):
+    base_thickness: Length | None = None
     wall_thickness: Length | None = None
     spacing: Length | None = None
 
@@ -216,6 +238,7 @@ class DesignFile(Table):
     network: Network
     domain: DomainTable | None = None
     rules: RulesTable | None = None
+    chip: ChipTable | None = None
     export: Export = Export()
 
 
@@ -227,6 +250,7 @@ _TABLES: dict[str, type[Table]] = {
     "network.generator": Generator,
     "domain": DomainTable,
     "rules": RulesTable,
+    "chip": ChipTable,
     "export": Export,
 }
 AnyTable = TypeVar("AnyTable", bound=Table)

@@ -1,6 +1,9 @@
-"""Solids as binary STL, in mm: the lumen, the tissue around it, and vessels with a wall."""
+"""Solids as binary STL, in mm: the lumen, and the tissue, wall, chip or mould around it."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -9,9 +12,10 @@ from branchnet.arrays import Floats, positive_number, unit_rows
 from branchnet.errors import InputError
 from branchnet.formats.domain_table import stored_domain
 from branchnet.formats.units import MILLIMETRES
-from branchnet.geometry import bodies
+from branchnet.geometry import block, bodies
 from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.plan import Plan
 from branchnet.geometry.ports import built_tubes
 from branchnet.geometry.tubes import Tubes
 
@@ -20,17 +24,50 @@ _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "
 _FINEST_GRID = 2.0**-24
 _LEAST_STEPS_A_RADIUS = 16
 _FACETS_AT_ONCE = 200_000
+_BASE_THICKNESS = 2e-3
 
 
 def write(graph: nx.DiGraph, path: Path) -> None:
+    write_mesh(lumen_mesh(graph), path, "lumen")
+
+
+def lumen_mesh(graph: nx.DiGraph) -> Mesh:
+    if "chip" in graph.graph:
+        return _of_chip(graph, block.void)
     tubes = built_tubes(graph)
-    write_mesh(lumen(tubes, tolerance_of(tubes)), path, "lumen")
+    return lumen(tubes, tolerance_of(tubes))
+
+
+def chip_mesh(graph: nx.DiGraph) -> Mesh:
+    return _of_chip(graph, block.chip)
+
+
+def write_chip(graph: nx.DiGraph, path: Path) -> None:
+    write_mesh(chip_mesh(graph), path, "chip")
+
+
+def write_mould(graph: nx.DiGraph, path: Path, base_thickness: float = _BASE_THICKNESS) -> None:
+    base = positive_number("base_thickness", base_thickness)
+    write_mesh(_of_chip(graph, partial(block.mould, base=base)), path, "mould")
+
+
+def _of_chip(graph: nx.DiGraph, solid: Callable[[Plan, Floats], Any]) -> Mesh:
+    if "chip" not in graph.graph:
+        raise InputError("this format is for a chip; add [chip] to the design")
+    size = np.array(graph.graph["chip"]["size"], dtype=float)
+    return Mesh.of(solid(Plan(graph), size), tolerance_of(Tubes.of(graph), size))
+
+
+def _vessels(graph: nx.DiGraph) -> Tubes:
+    if "chip" in graph.graph:
+        raise InputError("this format is not for a chip; use chip or mould")
+    return built_tubes(graph)
 
 
 def write_tissue(graph: nx.DiGraph, path: Path) -> None:
     if (domain := stored_domain(graph.graph)) is None:
         raise InputError("the tissue is the domain less the lumen, so the design needs a [domain]")
-    tubes = built_tubes(graph)
+    tubes = _vessels(graph)
     has_sites = any(kind == "site" for _, kind in graph.nodes(data="kind"))
     nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
     opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes])
@@ -43,7 +80,7 @@ def write_tissue(graph: nx.DiGraph, path: Path) -> None:
 def write_vessels(graph: nx.DiGraph, path: Path, wall_thickness: float | None = None) -> None:
     if wall_thickness is None:
         raise InputError("vessels need a wall_thickness; give it under [export], or as an option")
-    tubes, thickness = built_tubes(graph), positive_number("wall_thickness", wall_thickness)
+    tubes, thickness = _vessels(graph), positive_number("wall_thickness", wall_thickness)
     tolerance = tolerance_of(tubes, tubes.pos + np.sign(tubes.pos) * thickness)
     if thickness < _LEAST_STEPS_A_RADIUS * tolerance:
         raise InputError(f"a wall_thickness of {thickness:g} m is too thin for STL; check its unit")

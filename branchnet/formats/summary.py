@@ -4,9 +4,11 @@ from collections import Counter
 from statistics import median
 
 import networkx as nx
+import numpy as np
 
 from branchnet.errors import counted
-from branchnet.network.schema import REGIMES, require_designed
+from branchnet.network.schema import REGIMES, Columns, require_designed, total_flow
+from branchnet.network.sweeps import longest_paths
 from branchnet.text import number, printable, quantity
 
 _AS_DESIGNED = 1e-3
@@ -16,7 +18,7 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     facts = graph.graph
     kinds = Counter(kind for _, kind in graph.nodes(data="kind"))
     regimes = Counter(regime for *_, regime in graph.edges(data="regime"))
-    radii = [radius for *_, radius in graph.edges(data="radius")]
+    radii = [edge["radius"] for *_, edge in graph.edges(data=True) if not edge.get("fitting")]
     reynolds = [value for *_, value in graph.edges(data="reynolds")]
     inlet = next(name for name, kind in graph.nodes(data="kind") if kind == "inlet")
     flow = sum(flow for *_, flow in graph.out_edges(inlet, data="flow"))
@@ -25,7 +27,7 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     served = counted(kinds["site"], "site") if kinds["site"] else counted(kinds["outlet"], "outlet")
     return {
         "network": f"{served}, {counted(kinds['junction'], 'junction')}"
-        f", {counted(len(radii) - kinds['bend'], 'channel')}, {quantity(length, 'm')} in all",
+        f", {counted(len(reynolds) - kinds['bend'], 'channel')}, {quantity(length, 'm')} in all",
         "flow": f"{quantity(flow, 'm^3/s')} at {quantity(max(pressures) - min(pressures), 'Pa')} "
         "above the lowest outlet",
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
@@ -46,6 +48,8 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         )
     if isinstance(cost := facts.get("catalogue_cost"), float):
         figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
+    if "chip" in facts:
+        figures |= _chip_figures(graph)
     if isinstance(cost := facts.get("rules_cost"), float):
         figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
     if isinstance(gap := facts.get("placement_gap"), float):
@@ -78,8 +82,31 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
     return figures
 
 
+def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
+    chip, columns, volume = graph.graph["chip"], Columns(graph), graph.graph["volume"]
+    transit = np.pi * columns["radius"] ** 2 * columns["length"] / columns["flow"]
+    paths = columns.source, columns.target
+    outlets, (inlet,) = columns.rows_of("outlet"), columns.rows_of("inlet")
+    longest = longest_paths(*paths, transit, np.zeros(len(columns.pos)))
+    shortest = -longest_paths(
+        *paths, -transit, np.where(np.arange(len(longest)) == inlet, 0, -np.inf)
+    )
+    times = (
+        quantity(x, "s")
+        for x in (volume / total_flow(graph), shortest[outlets].min(), longest.max())
+    )
+    pressures = np.array([node["pressure"] for node in columns.nodes])
+    return {
+        "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
+        f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",
+        "pump": f"{quantity(pressures[inlet] - pressures[outlets].min(), 'Pa')} at the inlet, ports included",
+        "dead volume": f"{quantity(volume, 'm^3')}, ports included",
+        "residence": "{} on average; {} to {} by the quickest and slowest way".format(*times),
+    }
+
+
 def summary(graph: nx.DiGraph) -> str:
     """The headline figures of a designed network, as `branchnet design` prints them."""
     require_designed(graph)
-    lines = [f"  {label:<10} {text}" for label, text in headline_figures(graph).items()]
+    lines = [f"  {label:<11} {text}" for label, text in headline_figures(graph).items()]
     return "\n".join([printable(graph.graph["name"]), *lines])

@@ -10,12 +10,9 @@ import shapely
 from matplotlib import colormaps
 
 from branchnet.arrays import Floats
-from branchnet.formats.domain_table import stored_domain
+from branchnet.formats.drawing import drawing_of
 from branchnet.formats.svg_labels import Label, port_labels
 from branchnet.formats.units import MILLIMETRES
-from branchnet.geometry.footprint import View, shadows, view_of
-from branchnet.geometry.ports import built_tubes
-from branchnet.geometry.shapes import shadow_of
 from branchnet.network.schema import Columns
 from branchnet.text import markup, number, quantity
 
@@ -30,37 +27,29 @@ def write(graph: nx.DiGraph, path: Path) -> None:
 
 def layout(graph: nx.DiGraph) -> str:
     """The <svg> element."""
-    tubes = built_tubes(graph)
-    view = view_of(tubes.pos)
-    seen = tubes.pos @ view.axes.T
-    # SVG's y points down. Drawing from the design's corner keeps far-off coordinates short.
-    points = (seen[:, :2] - [seen[:, 0].min(), seen[:, 1].max()]) * [1, -1]
-    half_width = tubes.half_size[:, 0] if tubes.planar else np.sqrt(tubes.half_size.prod(axis=1))
-    polygons = shapely.transform(shadows(tubes, points, half_width), lambda xy: xy * MILLIMETRES)
-    outline = shapely.union_all(polygons)
-    corner = np.array([seen[:, 0].min(), seen[:, 1].max()])
-    ground = shapely.transform(
-        _ground(graph, view), lambda xy: (xy - corner) * [1, -1] * MILLIMETRES
-    )
+    drawn = drawing_of(graph)
+    outline, ground = drawn.outline, drawn.ground
     bounds = shapely.total_bounds([outline, ground])
     size = float(np.ptp(np.reshape(bounds, (2, 2)), axis=0).max())
-    em, thinnest = size / 55, half_width.min() * MILLIMETRES
-    digits = max(3 - int(np.floor(np.log10(thinnest))), 0)
-
-    labels = port_labels(tubes, points * MILLIMETRES, half_width * MILLIMETRES, outline, em)
+    em, digits = size / 55, max(3 - int(np.floor(np.log10(drawn.thinnest))), 0)
+    labels = port_labels(drawn.tags, shapely.union(outline, drawn.holes), em)
     boxes = np.array([bounds, *(label.box for label in labels)])
     left, top = boxes[:, :2].min(axis=0) - 2 * em
     right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
     width, height = max(right - left, 46 * em), bottom - top + 6 * em
     width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
     reynolds = Columns(graph)["reynolds"]
-    low, high = reynolds.min(), reynolds.max()
+    low, high = np.percentile(reynolds[drawn.rows[drawn.rows >= 0]], [0, 100])
     shade = (
         np.log(reynolds / low) / np.log(high / low) if high > 1.001 * low else reynolds * 0 + 0.5
     )
     colours = [*_colours(shade), "#9aa5b1"]
-    # Far to near, and in a plane narrow under wide.
-    nearness = seen[tubes.source, 2] + seen[tubes.target, 2]
+    pen = f'stroke="{_INK}" stroke-width="{size / 1200:.3g}" stroke-linejoin="round"'
+
+    def if_any(name: str, shape: Any, paint: str) -> list[str]:
+        path = f'<path id="{name}" {paint} fill-rule="evenodd" d="{svg_path(shape, digits)}"/>'
+        return [path] * (not shape.is_empty)
+
     return "\n".join(
         [
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}mm" height="{height:g}mm" '
@@ -69,43 +58,29 @@ def layout(graph: nx.DiGraph) -> str:
             f"<title>{markup(graph.graph['name'])}</title>",
             f'<rect id="background" x="{left:.7g}" y="{top:.7g}" width="{width:g}" '
             f'height="{height:g}" fill="white"/>',
-            *[
-                f'<path id="domain" fill="#f3ece6" fill-rule="evenodd" stroke="#c9b8aa" '
-                f'stroke-width="{size / 800:.3g}" d="{_path(ground, digits)}"/>'
-            ]
-            * (not ground.is_empty),
-            f'<path id="outline" fill="none" fill-rule="evenodd" stroke="{_INK}" '
-            f'stroke-width="{size / 1200:.3g}" stroke-linejoin="round" '
-            f'd="{_path(outline, digits)}"/>',
+            *if_any("domain", ground, f'fill="#f3ece6" {pen.replace(_INK, "#b9a898")}'),
+            *if_any("outline", outline, f'fill="none" {pen}'),
             '<g id="channels">',
             *(
-                f'<path fill="{colours[tubes.channel[tube]]}" d="{_path(polygons[tube], digits)}">'
-                f"<title>{markup(tubes.label(tube))}</title></path>"
-                for tube in np.lexsort((half_width, nearness)).tolist()
+                f'<path fill="{colours[row]}" fill-rule="evenodd" d="{svg_path(polygon, digits)}">'
+                f"<title>{markup(title)}</title></path>"
+                for polygon, row, title in zip(
+                    drawn.polygons, drawn.rows, drawn.titles, strict=True
+                )
             ),
             '</g>\n<g id="ports">',
+            *if_any("holes", drawn.holes, f'fill="white" {pen}'),
             *(label.svg() for label in labels),
             '</g>\n<g id="legend">',
             *_legend(left + 2 * em, bottom + 2 * em, em, low, high),
             '</g>\n<g id="scale-bar">',
-            *_scale_bar(left + width - 2 * em, bottom + 2 * em, em, view.name),
+            *_scale_bar(left + width - 2 * em, bottom + 2 * em, em, drawn.view),
             "</g>\n</svg>",
         ]
     )
 
 
-def _ground(graph: nx.DiGraph, view: View) -> Any:
-    """The domain as the view sees it."""
-    domain = stored_domain(graph.graph)
-    if domain is None:
-        return shapely.Polygon()
-    if domain.planar:
-        return domain.outline()
-    solid = domain.solid(0.0, 1.0).transform(np.pad(view.axes, ((0, 0), (0, 1))))
-    return shadow_of(solid).simplify(domain.size / 2000)
-
-
-def _path(shape: Any, digits: int) -> str:
+def svg_path(shape: Any, digits: int) -> str:
     rings = shapely.get_rings(shapely.get_parts(shape))
     return " ".join(
         "M" + "L".join(f"{x:.{digits}f},{y:.{digits}f}" for x, y in corners[:-1].tolist()) + "Z"

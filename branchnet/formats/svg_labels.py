@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats
-from branchnet.geometry.tubes import Tubes
+from branchnet.formats.drawing import Tag
 from branchnet.text import markup
 
 # A character's width in font sizes, on the generous side.
@@ -15,8 +15,6 @@ _LONGEST = 24
 # Where a label may go, best first: the turn from straight beyond the cap, in degrees.
 _TURNS = np.radians([0, 35, -35, 70, -70, 105, -105])
 # With more ports than this the names are too small to read unless zoomed, and stay where they are.
-# In a projection, the names of more outlets than this would hide the network.
-_MOST_NAMED = 100
 _MOST_ARRANGED = 500
 
 
@@ -42,31 +40,31 @@ class Label(NamedTuple):
         )
 
 
-def port_labels(
-    tubes: Tubes, points: Floats, half_width: Floats, outline: Any, em: float
-) -> list[Label]:
-    """Each port's name by its cap: of size `em`, or smaller where the ports crowd."""
-    own, at = tubes.widest[tubes.ports], points[tubes.ports]
-    outward = 2 * at - points[tubes.source[own]] - points[tubes.target[own]]
-    heading = np.arctan2(outward[:, 1], outward[:, 0])
+def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
+    """Each port's name beside it: of size `em`, or smaller where the ports crowd."""
+    at = np.array([tag.at for tag in tags])
     sites = shapely.points(at)
     _, spacing = shapely.STRtree(sites).query_nearest(
         sites, exclusive=True, all_matches=False, return_distance=True
     )
     common = min(em, 6 * em / len(at) ** 0.5, 0.6 * np.median(spacing) if len(spacing) else em)
+    # In a row of ports, a long name must still fit its own place.
+    letters = np.median([min(len(tag.text), _LONGEST) for tag in tags])
+    common = (
+        min(common, np.median(spacing) / (_LETTER * max(letters, 1) * 1.1))
+        if len(spacing)
+        else common
+    )
     shapely.prepare(outline)
 
     labels: list[Label] = []
     taken = np.empty((0, 4))
-    for slot, port in enumerate(tubes.ports.tolist()):
-        text = str(tubes.names[port])
+    for text, point, heading, radius, is_main in tags:
         text = text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
-        size = em if tubes.source[own[slot]] == port else common
-        if size < em and len(at) > _MOST_NAMED and not tubes.planar:
-            continue
+        size = em if is_main else common
         turns = _TURNS if len(at) <= _MOST_ARRANGED else _TURNS[:1]
         choices = [
-            _beside(at[slot], heading[slot] + turn, half_width[own[slot]], text, size * shrink)
+            _beside(point, heading + turn, radius, text, size * shrink)
             for shrink in ((1.0, 0.6) if len(turns) > 1 else (1.0,))
             for turn in turns
         ]

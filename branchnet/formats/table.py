@@ -39,6 +39,11 @@ FORMATS = {
     "vessels": Format("vessels.stl", "formats.stl", 0, "write_vessels", ("wall_thickness",)),
     "vtp": Format("centrelines.vtp", "formats.centrelines", 0, "write_vtp", ("spacing",)),
     "swc": Format("network.swc", "formats.centrelines", 0, "write_swc", ("spacing",)),
+    "chip": Format("chip.stl", "formats.stl", 0, "write_chip"),
+    "mould": Format("mould.stl", "formats.stl", 0, "write_mould", ("base_thickness",)),
+    "3mf": Format("model.3mf", "formats.three_mf"),
+    "dxf": Format("layout.dxf", "formats.outlines", 0, "write_dxf"),
+    "mask": Format("mask.svg", "formats.outlines", 0, "write_mask"),
 }
 _OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
 
@@ -71,7 +76,7 @@ def save(
     """
     _require_designed(graph)
     if formats is None:
-        formats = default_formats(graph.number_of_edges())
+        formats = default_formats(graph.number_of_edges()) + ["chip"] * ("chip" in graph.graph)
     writers = {
         Path(folder, FORMATS[name].file_name): partial(_write, graph, name, options)
         for name in chosen_formats(formats)

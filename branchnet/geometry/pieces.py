@@ -47,6 +47,16 @@ def profile(shape: str) -> Floats:
     return CORNER_REACH * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
+def dome_rings(shape: str, swell: float) -> list[tuple[float, float, float]]:
+    """How far out each ring is, and its width and depth, in half sizes.
+
+    A dome is the section turned about its depth axis: round in plan, at the channel's depth.
+    """
+    width = np.minimum(np.cos(_DOME_ANGLES) * swell, 1.0)
+    depth = np.ones_like(width) if shape == "rectangle" else width
+    return list(zip(np.sin(_DOME_ANGLES) * swell * profile(shape).max(), width, depth, strict=True))
+
+
 def united(pieces: Pieces, swell: float, tolerance: float) -> Mesh:
     spread = Capsules(pieces.ends[:, 0], pieces.ends[:, 1], pieces.reach * DOME_SWELLS[-1])
     one, other = Index(spread).overlaps(spread)
@@ -100,14 +110,9 @@ def _placed(pieces: Pieces, rows: Ints, swell: float) -> Mesh:
 
 @cache
 def _pattern(shape: str, first_tip: int, last_tip: int, swell: float) -> Mesh:
-    """A unit piece. A vertex is (which end, axial offset, across, up), in half sizes.
-
-    A dome is the section turned about its depth axis: round in plan, at the channel's depth.
-    """
+    """A unit piece. A vertex is (which end, axial offset, across, up), in half sizes."""
     corners = profile(shape)
-    width = np.minimum(np.cos(_DOME_ANGLES) * swell, 1.0)
-    depth = np.ones_like(width) if shape == "rectangle" else width
-    dome = list(zip(np.sin(_DOME_ANGLES) * swell * corners.max(), width, depth, strict=True))
+    dome = dome_rings(shape, swell)
     rings = [(0, -out, w, d) for out, w, d in reversed(dome)] if first_tip == DOMED else []
     rings += [(0, 0.0, 1.0, 1.0), (1, 0.0, 1.0, 1.0)]
     rings += [(1, out, w, d) for out, w, d in dome] if last_tip == DOMED else []

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from branchnet.arrays import Floats, Ints, finite, positive
+from branchnet.arrays import Floats, Ints, Mask, finite, positive
 from branchnet.errors import InputError, located, some_of
 from branchnet.network.flow_solver import Boundary, Circuit, Flows
 from branchnet.network.local_losses import local_losses
@@ -38,6 +38,7 @@ class Pipework:
     # (2, m): width and depth.
     size: Floats
     roughness: Floats
+    is_round: Mask
 
     @classmethod
     def of(cls, graph: nx.Graph, model: ChannelModel) -> "Pipework":
@@ -48,12 +49,20 @@ class Pipework:
             raise InputError("the network has no channels")
         source, target = (np.array([row_of[edge[end]] for edge in edges]) for end in (0, 1))
 
-        def column(key: str, default: Any = None) -> Floats:
-            values = [data.get(key, default) for *_, data in edges]
+        is_round = np.array(
+            [
+                model.section == "circle" or ("fitting" in data and "width" not in data)
+                for *_, data in edges
+            ]
+        )
+
+        def column(key: str, default: Any = None, rows: Any = slice(None)) -> Floats:
+            chosen = [edges[row] for row in np.arange(len(edges))[rows].tolist()]
+            values = [data.get(key, default) for *_, data in chosen]
             try:
                 return positive(key, values, or_zero=key == "roughness")
             except InputError:
-                for (a, b, _), value in zip(edges, values, strict=True):
+                for (a, b, _), value in zip(chosen, values, strict=True):
                     with located(f"channel {channel_name(a, b)}"):
                         positive(key, value, or_zero=key == "roughness")
                 raise
@@ -65,20 +74,19 @@ class Pipework:
             length = np.linalg.norm(pos[target] - pos[source], axis=1)
             stated = np.array([data.get("length", np.nan) for *_, data in edges], dtype=float)
             length = positive("each channel's length", np.where(np.isnan(stated), length, stated))
-        keys = ("radius",) * 2 if model.section == "circle" else ("width", "depth")
-        sizes = {key: column(key) * (2 if key == "radius" else 1) for key in set(keys)}
-        size, roughness = (
-            np.array([sizes[key] for key in keys]),
-            column("roughness", model.roughness),
-        )
+        size, roughness = np.empty((2, len(edges))), column("roughness", model.roughness)
+        size[:, is_round] = 2 * column("radius", rows=is_round)
+        size[:, ~is_round] = [column(key, rows=~is_round) for key in ("width", "depth")]
         inlet, outlets = _ports(graph, source, target)
-        return cls(model, names, pos, inlet, outlets, source, target, length, size, roughness)
+        return cls(
+            model, names, pos, inlet, outlets, source, target, length, size, roughness, is_round
+        )
 
     def label(self, channel: int) -> str:
         return channel_name(self.names[self.source[channel]], self.names[self.target[channel]])
 
     def channels(self, nominal_flow: Floats) -> BuiltChannels:
-        radius, section = built_section(self.model.section, *self.size)
+        radius, section = built_section(self.model.section, *self.size, self.is_round)
         duty = replace(Duty.of(self.model, nominal_flow, roughness=self.roughness), section=section)
         with np.errstate(all="ignore"):
             return BuiltChannels(duty, radius, self.length)

@@ -29,8 +29,8 @@ EDGE_UNITS = {
     "exponent": "",
 }
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
-NODE_ATTRIBUTES |= {"lead"}
-EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness"}
+NODE_ATTRIBUTES |= {"lead", "fitting"}
+EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting"}
 
 
 def channel_name(source: Hashable, target: Hashable) -> str:
@@ -55,7 +55,14 @@ class Columns:
         self.edges: list[dict[str, Any]] = [edge[2] for edge in edges]
 
     def __getitem__(self, attribute: str) -> Any:
+        """A round edge's width and depth are its diameter."""
+        if attribute in ("width", "depth"):
+            return np.array([data.get(attribute, 2 * data["radius"]) for data in self.edges])
         return np.array([data[attribute] for data in self.edges])
+
+    @cached_property
+    def is_fitting(self) -> Mask:
+        return np.array([bool(data.get("fitting")) for data in self.edges])
 
     @cached_property
     def is_bend(self) -> Mask:
@@ -85,12 +92,14 @@ def require_designed(graph: nx.DiGraph) -> None:
     ):
         if not isinstance(graph.graph.get(key), kind):
             raise _damaged("the graph", key)
-    for key in ("rules", "domain", "export"):
+    for key in ("rules", "domain", "export", "chip"):
         if not isinstance(graph.graph.get(key, {}), dict):
             raise _damaged("the graph", key)
     for key in ("rules", "export"):
         _require_numbers("the graph", key, *graph.graph.get(key, {}).values())
     _require_model(graph.graph)
+    if "chip" in graph.graph:
+        _require_chip(graph)
     kinds = [kind for _, kind in graph.nodes(data="kind")]
     if kinds.count("inlet") != 1 or "outlet" not in kinds:
         raise InputError("the network needs one inlet and at least one outlet; design it again")
@@ -117,12 +126,33 @@ def require_designed(graph: nx.DiGraph) -> None:
         place = (source, target)
         for key in EDGE_UNITS:
             _require_numbers(place, key, data.get(key))
-        for key in sizes:
+        for key in sizes if "width" in data or not data.get("fitting") else sizes[:4]:
             _require_numbers(place, key, data.get(key), above=0.0)
         if data.get("regime") not in REGIMES:
             raise _damaged(f"channel {channel_name(*place)}", "regime")
         if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):
             raise InputError(f"channel {channel_name(*place)} has both ends at one place; move one")
+
+
+def _require_chip(graph: nx.DiGraph) -> None:
+    place, key = "the graph", "chip"
+    try:
+        chip = graph.graph[key]
+        length, width, thickness = chip["size"]
+        limits = [chip[f"min_{part}"] for part in ("width", "wall", "roof", "floor")]
+        _require_numbers(place, key, length, width, thickness, chip["layers"], *limits, above=0.0)
+        if not {"rules", "domain"} <= graph.graph.keys() or not isinstance(chip["process"], str):
+            raise TypeError
+        for name, node in graph.nodes(data=True):
+            if node.get("kind") in ("inlet", "outlet", "site"):
+                place, key = f"node {name!r}", "fitting"
+                for cone in node[key]["cones"] or [{}]:
+                    _require_numbers(name, key, *np.reshape([cone["start"], cone["end"]], 6))
+                    _require_numbers(name, key, *np.reshape(cone["radii"], 2), above=0.0)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise _damaged(place, key) from None
 
 
 def _require_model(attributes: dict[str, Any]) -> None:

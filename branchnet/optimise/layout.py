@@ -1,19 +1,20 @@
 """A placed and sized network, and how to get one when outlet pressures are free."""
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.arrays import Floats, Mask
 from branchnet.network.tree import Tree
 from branchnet.network.web import Web
 from branchnet.optimise.placement import gap_of, place
-from branchnet.physics.channel import least_power, optimal_sizes
+from branchnet.physics.channel import Channel, least_power, optimal_sizes, size_channels
 from branchnet.physics.conditions import Conditions, Duty
 from branchnet.physics.held import Held
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized
+from branchnet.physics.validity import Caveat
 
 
 class Layout(NamedTuple):
@@ -31,6 +32,8 @@ class Layout(NamedTuple):
     catalogue_cost: float | None = None
     # Of ports and chambers, which are not among the channels.
     fitting_volume: float = 0.0
+    # By port: how much of its channel may lie outside the domain.
+    leads: Mapping[Hashable, float] = {}
 
     @property
     def conditions(self) -> Conditions:
@@ -45,6 +48,23 @@ class Layout(NamedTuple):
     @property
     def power(self) -> float:
         return float(self.weight @ self.web.working_length)
+
+
+class Built(NamedTuple):
+    """A finished layout with its channels' figures. A chip's fittings are among them."""
+
+    layout: Layout
+    channels: Channel
+    caveats: list[Caveat]
+    is_fitting: Mask
+    is_round: Mask
+    # By node name, as stored.
+    fittings: Mapping[Hashable, Any] = {}
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Built":
+        never, is_round = np.zeros(len(layout.duty), bool), layout.duty.model.section == "circle"
+        return cls(layout, *size_channels(layout.duty, layout.sized), never, never | is_round)
 
 
 class Arranger(Protocol):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ellipe, zeta
 
-from branchnet.arrays import Floats
+from branchnet.arrays import Floats, Mask
 
 _ODD_FIFTH_POWERS = 31 / 32 * float(zeta(5))
 
@@ -71,9 +71,16 @@ def section_of(
     return measure(box / depths, depths)
 
 
-def built_section(shape: str, width: Floats, depth: Floats) -> tuple[Floats, Section]:
-    """The radius of equal area, and the section, of channels with these measures."""
+def built_section(
+    shape: str, width: Floats, depth: Floats, is_round: Mask
+) -> tuple[Floats, Section]:
+    """The radius of equal area, and the section, of channels with these measures.
+
+    Those that are `is_round`, such as a chip's ports, are circles whatever the shape.
+    """
+    circles = Section(width, width, width, np.ones_like(width))
     if shape == "circle":
-        return width / 2, Section(width, width, width, np.ones_like(width))
+        return width / 2, circles
     fill, measure = _SHAPES[shape]
-    return np.sqrt(fill * width * depth / np.pi), measure(width, depth)
+    radius = np.where(is_round, width / 2, np.sqrt(fill * width * depth / np.pi))
+    return radius, Section(*np.where(is_round, circles, measure(width, depth)))

@@ -38,7 +38,7 @@ def write(graph: nx.DiGraph, path: Path) -> None:
     )
     tree, more = Branching(Columns(graph)), []
     figures = headline_figures(graph) | {"fluid": _fluid(graph)}
-    if domain := stored_domain(graph.graph):
+    if "chip" not in graph.graph and (domain := stored_domain(graph.graph)):
         distances = vasculature.tissue_distances(tree, domain)
         figures["tissue"] = vasculature.reach_in_words(distances)
         more = [vasculature.reach(distances), *vasculature.by_order(tree)]

@@ -23,6 +23,7 @@ class Draft(Web):
         "is_turbulent",
         "stretch",
         "strain",
+        "roomy",
     )
 
     # The pressure of every node, in a balanced design.
@@ -36,12 +37,16 @@ class Draft(Web):
     pad: Floats
     rim: Floats
     toll: Floats
+    # (n, 3): where a junction is drawn back to; NaN for none.
+    anchor: Floats
     is_vein: Mask
     is_turbulent: Mask
     # How many times its length a meander may make the channel.
     stretch: Floats
     # The multiplier of a radius limit over its stiffness, in ln R: positive at the least radius.
     strain: Floats
+    # The length that the channel's chain would like to have, to hold its meander.
+    roomy: Floats
 
     @classmethod
     def begun(cls, tree: Tree, fittings: Mapping[Hashable, Fitting]) -> "Draft":
@@ -52,9 +57,10 @@ class Draft(Web):
             np.ones(nodes),
             np.zeros(nodes),
             *np.array([fittings.get(name, Fitting())[:3] for name in tree.names]).T.copy(),
+            np.full((nodes, 3), np.nan),
             *np.zeros((2, channels), dtype=bool),
             np.ones(channels),
-            np.zeros(channels),
+            *np.zeros((2, channels)),
         )
         return draft.kept(np.argsort(~tree.fixed, kind="stable"), np.arange(channels))
 
@@ -92,6 +98,7 @@ class Draft(Web):
         grown = super().with_free_nodes(like, pos, copied)
         for column in (grown.lead, grown.pad, grown.rim, grown.toll):
             column[len(self.pos) :] = 0.0
+        grown.anchor[len(self.pos) :] = np.nan
         return grown
 
     def contracted(self, channels: Ints, is_spare: Mask, pos: Floats) -> Self:

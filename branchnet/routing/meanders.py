@@ -1,4 +1,4 @@
-"""Lengthen a terminal's channel with a meander where the least width still passes too much.
+"""Lengthen a channel with a meander where the least width still passes too much.
 
 A meander has lobes to alternate sides of a straight channel, one pitch each, with half a pitch at
 either end to turn off the line. Every turn has a radius of half the pitch.
@@ -12,18 +12,20 @@ import numpy as np
 import shapely
 from scipy.optimize import brentq
 
-from branchnet.arrays import Floats
+from branchnet.arrays import Floats, Ints
 from branchnet.routing.draft import Draft
 from branchnet.routing.obstacles import Obstacles, arc, as_points, through
 from branchnet.routing.power import LIMIT_SLACK
 from branchnet.routing.room import Room
 from branchnet.routing.sizes import Sizes, gradients
 
-_MOST_STRETCH = 8.0
+_MOST_STRETCH = 30.0
 # In pitches: the least height of a lobe, and the one that looks best.
 _LOWEST, _HANDSOME = 1.0, 2.5
 # A meander that is longer than needed makes its channel wider, so the pitch allows for that.
 _SPARE = 1.08
+# A meander adds about this much length for each length of straight channel that it takes.
+_GAIN = 6.0
 # What a turn of half a circle, in straight steps of 15 degrees, measures in pitches.
 _HALF_TURN = 12 * math.sin(math.radians(7.5))
 
@@ -52,21 +54,52 @@ class Course(NamedTuple):
 
 
 def allowed_to_meander(draft: Draft) -> Draft:
-    is_site = (draft.demand > 0) & ~draft.is_drain
-    feeds = draft.over_chain(is_site[draft.ends].sum(axis=1)) > 0
-    return replace(draft, stretch=np.where(feeds, _MOST_STRETCH, 1.0))
+    anchor = np.where(draft.is_bend[:, None], np.nan, draft.pos)
+    return replace(draft, stretch=np.full(len(draft.flow), _MOST_STRETCH), anchor=anchor)
+
+
+def _extra_lengths(draft: Draft, sizes: Sizes) -> Floats:
+    """What each channel's chain must gain to be just over the least width."""
+    least = np.minimum(sizes.bounds[0] + LIMIT_SLACK / 2, sizes.bounds[1])
+    return draft.over_chain(draft.working_length) * (gradients(draft) / sizes.gradient(least) - 1)
+
+
+def with_room_wished(draft: Draft, sizes: Sizes, room: Room, keeps: bool) -> Draft:
+    """A wish that it `keeps` never shrinks, or meanders would come and go from round to round."""
+    reach, extra = (
+        room.reach(sizes.duty, sizes.built_radius),
+        np.maximum(_extra_lengths(draft, sizes), 0),
+    )
+    pitch = 2 * _SPARE * reach + room.clearance
+    run_up = draft.at_nodes(reach)[draft.ends].max(axis=1) + 2 * room.clearance + 3 * pitch
+    wished = run_up * np.minimum(5 * extra / pitch, 1.0) + extra / _GAIN
+    return replace(draft, roomy=np.maximum(wished, draft.roomy * keeps))
+
+
+def _chain_keys(draft: Draft) -> Ints:
+    """For each channel, a number for its chain that adding bends does not change."""
+    far_end = np.where(draft.is_vein, draft.source, draft.target)
+    keys = np.zeros(len(far_end), dtype=np.int64)
+    is_last = ~draft.is_bend[far_end]
+    keys[draft.chain[is_last]] = (2 * far_end + draft.is_vein)[is_last]
+    return keys[draft.chain]
+
+
+def limited_to(draft: Draft, stretch: dict[int, float]) -> Draft:
+    """With no more than this stretch in these chains."""
+    most = [stretch.get(key, np.inf) for key in _chain_keys(draft).tolist()]
+    return replace(draft, stretch=np.minimum(draft.stretch, most))
 
 
 def meandered(draft: Draft, sizes: Sizes, room: Room) -> tuple[Draft, dict[int, float]]:
-    """The draft with its meanders. Also, by terminal, the stretch that fits where that is less."""
+    """The draft with its meanders. Also, by `_chain_keys`, the stretch that fits where that is less."""
     if not draft.is_balanced or not sizes.duty.model.min_radius:
         return draft, {}
     reach, length = (
         room.reach(sizes.duty, sizes.built_radius),
         draft.over_chain(draft.working_length),
     )
-    least = np.minimum(sizes.bounds[0] + LIMIT_SLACK / 2, sizes.bounds[1])
-    extra = length * (gradients(draft) / sizes.gradient(least) - 1)
+    extra = _extra_lengths(draft, sizes)
     needs = (sizes.log_radius < sizes.bounds[0] + LIMIT_SLACK / 4) & (draft.stretch > 1)
     obstacles, courses, short = Obstacles(draft, room, reach), {}, {}
     chains, first = np.unique(draft.chain[needs], return_index=True)
@@ -87,12 +120,10 @@ def meandered(draft: Draft, sizes: Sizes, room: Room) -> tuple[Draft, dict[int, 
                 obstacles.add(channel, courses[channel], half_width + room.clearance)
                 left -= course.extra * pitch * (1 + 1e-9)
         if left > 0:
-            ends = draft.ends[channels].ravel()
-            site = ends[(draft.demand[ends] > 0) & ~draft.is_drain[ends]][0]
             fits = (wanted - left) / length[channels[0]]
             # No less than half as much at a time, since a longer channel has room for more.
             most = 0.85 * max(fits, 0.5 * wanted / length[channels[0]])
-            short[int(site)] = 1 + (most if most > 0.15 else 0.85 * fits)
+            short[int(_chain_keys(draft)[channels[0]])] = 1 + (most if most > 0.15 else 0.85 * fits)
     return through(draft, courses), short
 
 

@@ -23,8 +23,12 @@ _STEP = 1e-4
 _LEAST_DROP = 0.5
 # In ln(gradient): half the width over which a channel begins to meander.
 _RAMP = 0.03
-# A meander costs this power of its stretch, so that a straight channel is preferred.
-_MEANDER_PREMIUM = 1.5
+# Where channels meander, straight length costs this much more again. And a junction is held near
+# its free place by this many weights for each mean length that it strays. Otherwise all would be
+# dragged to the far end, to save a little meander.
+_TIDINESS, _ANCHORAGE = 1.0, 6.0
+# A channel too short for its meander pushes this much harder than tidiness pulls.
+_ROOMINESS = 12.0
 # The share of the stiffness across a channel that is kept along it, where there is really none.
 _AXIAL = 0.15
 # Within this of a limit, in ln R, a step already feels this share of its stiffness.
@@ -47,7 +51,9 @@ class FreePower:
         self.draft, self.weight, self.smoothing = draft, sizes.weight, smoothing
         # How fast ln(reach) falls with ln(gradient).
         self.swelling: Floats | float = 0.0
-        self._rims = draft.length - draft.working_length
+        self._springs = _ANCHORAGE * draft.at_nodes(self.weight) / draft.length.mean()
+        self._springs *= ~np.isnan(draft.anchor[:, 0])
+        self._rims = (draft.length - draft.working_length) * draft.is_balanced
 
     def cost(self, length: Floats, drop: Floats) -> Cost:
         return Cost(self.weight * length, self.weight)
@@ -99,7 +105,10 @@ class FreePower:
         pull = np.empty((len(length), 4))
         pull[:, :3], pull[:, 3] = cost.tension[:, None] * along, -cost.by_drop
         total = float(cost.power.sum()) if length.min() > 0 else np.inf
-        return total, self._slopes(pull).summed(np.ones(len(pull)), len(state))
+        gradient = self._slopes(pull).summed(np.ones(len(pull)), len(state))
+        astray = np.nan_to_num(state[:, :3] - self.draft.anchor)
+        gradient[:, :3] += self._springs[:, None] * astray
+        return total + float(self._springs @ (astray**2).sum(axis=1)) / 2, gradient
 
     def curvature(
         self, state: Floats, firmness: Floats | float = 0.0
@@ -109,6 +118,12 @@ class FreePower:
         across = np.maximum(np.abs(cost.tension), 0.1 * self.weight) / length
         terms = [(self._slopes(np.tile(axis, (len(length), 1))), across) for axis in np.eye(4)[:3]]
         terms.append((self._slopes(np.pad(along, ((0, 0), (0, 1)))), (_AXIAL - 1) * across))
+        if self._springs.any():
+            nodes = np.arange(len(state))[:, None]
+            terms += [
+                (Slopes(nodes, np.tile(axis, (len(state), 1, 1))), self._springs)
+                for axis in np.eye(4)[:3]
+            ]
         if cost.curvature is not None:
             by_logs = np.column_stack([along / length[:, None], 1 / drop])
             terms.append((self._slopes(by_logs), cost.curvature + firmness * self.swelling**2))
@@ -132,13 +147,17 @@ class BalancedPower(FreePower):
         steepest, gentlest = np.log(sizes.gradient(np.clip([low, high], radius - 5, radius + 5)))
         self._steepest = np.where(np.isfinite(low), steepest, np.inf)
         self._gentlest = np.where(np.isfinite(high), gentlest, -np.inf)
+        self._tidiness = _TIDINESS * self.weight * self._meanders.any()
+        self._roomy = (
+            self._meanders * draft.roomy * draft.length / draft.over_chain(draft.length) + 1e-300
+        )
         self._built = np.clip(
             np.log(sizes.gradient(sizes.log_radius)), self._gentlest, self._steepest
         )
         # At a fixed depth, the width goes as the area.
         self.swelling = (2.0 if sizes.duty.model.depth else 1.0) / self._steepness
         length = np.maximum(draft.length, np.median(draft.length) / 2)
-        self._stake = stiffness * length * np.maximum(self._upkeep, self.weight / 3)
+        self._stake = stiffness * length * self.weight * 2 / 3
 
     def _chain_gradient(self, length: Floats, drop: Floats) -> Floats:
         return np.log(self.draft.over_chain(drop) / self.draft.over_chain(length))
@@ -171,21 +190,24 @@ class BalancedPower(FreePower):
         s_slope = np.clip((over + _RAMP) / (2 * _RAMP), 0.0, 1.0)
         s = np.where(over > _RAMP, over, _RAMP * s_slope**2)
         gradient = np.exp(u - s)
-        upkeep = length * self._upkeep * np.exp(_MEANDER_PREMIUM * s)
+        upkeep = length * self._upkeep * np.exp(s)
         upkeep *= ((gradient - self._floor) / self._reference) ** -self._exponent
         falls = self._exponent * gradient / (gradient - self._floor)
         narrow, wide = self._beyond(u)
         excess = np.maximum(narrow + np.maximum(self.draft.strain, 0.0), 0.0)
         excess -= np.maximum(wide - np.minimum(self.draft.strain, 0.0), 0.0)
         is_near = np.maximum(narrow, wide) > -_NEAR
-        by_u = upkeep * (_MEANDER_PREMIUM * s_slope - falls * (1 - s_slope))
+        by_u = upkeep * (s_slope - falls * (1 - s_slope))
         by_u += self._stake * excess / self._steepness
         curvature = upkeep * (falls * (falls + 1) + (np.abs(over) < _RAMP) / _RAMP)
         curvature += 2 * np.abs(self._stake * excess / self._steepness)
         curvature += (
             self._stake * np.where(excess != 0, 1.0, _NEAR_SHARE * is_near) / self._steepness**2
         )
-        power = upkeep + self.draft.flow * drop + self._stake * excess**2 / 2
+        cramped = np.maximum(1 - length / self._roomy, 0.0)
+        pull = self._tidiness * (1 - _ROOMINESS * cramped)
+        straight = self._tidiness * (length + _ROOMINESS * self._roomy * cramped**2 / 2)
+        power = upkeep + straight + self.draft.flow * drop + self._stake * excess**2 / 2
         return Cost(
-            power, (upkeep - by_u) / length, by_u / drop + self.draft.flow, curvature, excess
+            power, (upkeep - by_u) / length + pull, by_u / drop + self.draft.flow, curvature, excess
         )

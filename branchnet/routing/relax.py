@@ -17,6 +17,7 @@ from branchnet.routing import bends
 from branchnet.routing.contacts import SLACK, Contacts
 from branchnet.routing.descent import descend
 from branchnet.routing.draft import Draft
+from branchnet.routing.meanders import with_room_wished
 from branchnet.routing.power import LIMIT_SLACK, BalancedPower, FreePower
 from branchnet.routing.room import Room
 from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_sizes, gradients
@@ -45,7 +46,10 @@ class Relaxed(NamedTuple):
 
     @property
     def power(self) -> float:
-        return float(self.sizes.weight @ self.draft.working_length)
+        """With any channel that is too narrow as long as it would be at the least radius."""
+        sizes, built = self.sizes, self.sizes._replace(log_radius=self.sizes.built_radius)
+        stretch = np.maximum(sizes.gradient(sizes.log_radius) / built.gradient(built.log_radius), 1)
+        return float(built.power_per_length * stretch @ self.draft.working_length)
 
 
 def sized(draft: Draft, model: ChannelModel, holds: bool) -> tuple[Draft, Sizes]:
@@ -98,6 +102,8 @@ def relax(
     for turn in rounds:
         stiffness = min(_SOFTEST * _HARDENING**turn, _FIRMEST)
         draft, sizes = sized(draft, model, holds=turn > FIRM_FROM)
+        if (draft.stretch > 1).any():
+            draft = with_room_wished(draft, sizes, room, keeps=turn > 2)
         power = _power(draft, sizes, 1e-9 * spacing, stiffness)
         reach, (state, free) = _built_reach(room, sizes, listed), _unknowns(draft, room.planar)
         trust = draft.at_nodes(stride * np.maximum(spacing, 4 * reach))
@@ -165,9 +171,7 @@ def _edited(draft: Draft, power: FreePower, contacts: Contacts, state: Floats, t
     apart, push = 2 * contacts.reach + room.clearance, push / power.weight
     # A channel that needs more resistance than its least radius gives is under compression.
     tension = power.at(state).tension / power.weight
-    buckles = (tension < -0.1) & (draft.stretch == 1)
-    # Meanders take up the length more neatly, until they have failed to.
-    buckles &= not room.meanders or turn > _LAST_EDIT
+    buckles = (tension < -0.1) & (not room.meanders)
     if turn % 3 == 0 and turn <= _LAST_EDIT:
         return bends.without_idle_bends(
             draft, apart, np.where(tension < 0.2, 1.0, push), room.planar
@@ -182,11 +186,14 @@ def _edited(draft: Draft, power: FreePower, contacts: Contacts, state: Floats, t
 
 
 @np.errstate(all="ignore")
-def rebalanced(draft: Draft, model: ChannelModel) -> tuple[Draft, Sizes]:
-    """With the best pressures for nodes that stay where they are."""
-    for _ in range(25 if draft.is_balanced else 0):
+def rebalanced(draft: Draft, model: ChannelModel, is_rough: bool = False) -> tuple[Draft, Sizes]:
+    """With the best pressures for nodes that stay where they are, within soft limits if rough."""
+    for _ in range((12 if is_rough else 25) if draft.is_balanced else 0):
         draft, sizes = sized(draft, model, holds=True)
-        power, (state, free) = _power(draft, sizes, 0.0, _FIRMEST), _unknowns(draft, True)
+        power, (state, free) = (
+            _power(draft, sizes, 0.0, _SOFTEST if is_rough else _FIRMEST),
+            _unknowns(draft, True),
+        )
         if power.beyond_limits(state).max() < _USED * LIMIT_SLACK:
             break
         free[:, :3] = False
@@ -194,6 +201,7 @@ def rebalanced(draft: Draft, model: ChannelModel) -> tuple[Draft, Sizes]:
             power, power.curvature(state), state, free, power.region(state, 0.0), _STEPS
         )
         draft = _moved(draft, state, power)
+        draft = replace(draft, strain=draft.strain * (not is_rough))
     return sized(draft, model, holds=True)
 
 

@@ -10,22 +10,24 @@ from branchnet.physics.held import Held
 from branchnet.physics.model import ChannelModel
 from branchnet.routing.corners import rounded
 from branchnet.routing.draft import Draft
-from branchnet.routing.meanders import allowed_to_meander, meandered
+from branchnet.routing.faults import faults
+from branchnet.routing.meanders import allowed_to_meander, limited_to, meandered
 from branchnet.routing.relax import FIRM_FROM, Relaxed, rebalanced, relax, sized
 from branchnet.routing.room import Room
-from branchnet.routing.sizes import floors, with_first_levels
+from branchnet.routing.sizes import Sizes, floors, with_first_levels
 
 _WARM_ROUNDS = range(FIRM_FROM - 3, 80)
-_MEANDER_TRIES = 7
+_MEANDER_TRIES = 5
 
 
 class RuledLayout:
     def __init__(self, draft: Draft, room: Room, listed: tuple[float, ...] | None) -> None:
-        self.start = allowed_to_meander(draft) if room.meanders and draft.is_balanced else draft
+        self.start = draft
         self.room, self.listed = room, listed
         # The last relaxation, and the same with its corners rounded and its meanders drawn.
         self.relaxed: Relaxed | None = None
         self.shaped: Relaxed
+        self._first: Relaxed | None = None
 
     @np.errstate(all="ignore")
     def arrange(self, model: ChannelModel) -> None:
@@ -36,23 +38,57 @@ class RuledLayout:
             draft = _rescaled(self.relaxed, model)
             self.relaxed = relax(draft, model, self.room, _WARM_ROUNDS, self.listed)
         else:
-            draft = with_first_levels(self.start, model) if self.start.is_balanced else self.start
-            self.relaxed = relax(draft, model, self.room, listed=self.listed)
+            self.relaxed = relax(self.first(model).draft, model, self.room, listed=self.listed)
         self.shaped = self.relaxed
         for turn in range(_MEANDER_TRIES if self.room.meanders and self.relaxed.settled else 0):
-            draft, sizes, settled = self.relaxed
-            smooth = rounded(draft, self.room, self.room.reach(sizes.duty, sizes.built_radius))
-            shaped, stretch = meandered(*rebalanced(smooth, model), self.room)
-            self.shaped = Relaxed(*sized(shaped, model, holds=True), settled)
-            if not stretch or not settled or turn == _MEANDER_TRIES - 1:
+            self.shaped, stretch = self._shaped(self.relaxed, model)
+            if not stretch or not faults(self.size(model), self.room) or turn == _MEANDER_TRIES - 1:
                 break
-            # These terminals' meanders found too little room, so the rest must make up for it.
-            limit = np.full(len(draft.pos), np.inf)
-            limit[list(stretch)] = list(stretch.values())
-            most = np.full(len(draft.source), np.inf)
-            np.minimum.at(most, draft.chain, limit[draft.ends].min(axis=1))
-            draft = replace(draft, stretch=np.minimum(draft.stretch, most[draft.chain]))
+            draft = limited_to(self.relaxed.draft, stretch)
             self.relaxed = relax(draft, model, self.room, _WARM_ROUNDS, self.listed)
+            if not self.relaxed.settled:
+                break
+
+    def _shaped(self, relaxed: Relaxed, model: ChannelModel) -> tuple[Relaxed, dict[int, float]]:
+        """Also the stretch of the chains whose meanders found too little room. Wider channels
+        elsewhere make up for those, and may then break a rule."""
+        draft, sizes, settled = relaxed
+        draft, limits = (
+            rounded(draft, self.room, self.room.reach(sizes.duty, sizes.built_radius)),
+            {},
+        )
+        for _ in range(_MEANDER_TRIES):
+            draft, sizes = rebalanced(draft, model)
+            shaped, stretch = meandered(draft, sizes, self.room)
+            if not stretch:
+                break
+            draft, limits = limited_to(draft, stretch), stretch | limits
+        return Relaxed(*sized(shaped, model, holds=True), settled), limits
+
+    @np.errstate(all="ignore")
+    def first(self, model: ChannelModel) -> Relaxed:
+        """A start for the relaxation, whose power is a first guess at the result's."""
+        if not (self._first and self._first.sizes.duty.model == model):
+            self._first = Relaxed(*self._begun(model), False)
+        return self._first
+
+    def _begun(self, model: ChannelModel) -> tuple[Draft, Sizes]:
+        draft = self.start
+        if not draft.is_balanced:
+            return sized(draft, model, holds=False)
+        if self.room.planar:
+            # Out of each other's way first, or balanced channels would narrow in place of moving.
+            free = replace(draft, pressure=draft.pressure * np.nan)
+            moved = relax(free, model, self.room, range(7)).draft
+            given = np.append(draft.pressure[draft.fixed], moved.pressure[~moved.fixed])
+            draft = replace(moved, pressure=given)
+        draft = with_first_levels(draft, model)
+        if not self.room.meanders:
+            return sized(draft, model, holds=False)
+        draft, sizes = rebalanced(draft, model, is_rough=True)
+        if (sizes.built_radius - sizes.log_radius).max() <= 0:
+            return draft, sizes
+        return rebalanced(allowed_to_meander(draft), model, is_rough=True)
 
     @np.errstate(all="ignore")
     def size(self, model: ChannelModel) -> Layout:
@@ -70,7 +106,9 @@ class RuledLayout:
         return Layout(draft, duty, radii, settled, fitting_volume=volume)
 
     def finish(self, layout: Layout) -> Layout:
-        return layout._replace(web=layout.web.named())
+        draft = self.shaped.draft
+        leads = zip(draft.names[draft.lead > 0], draft.lead[draft.lead > 0].tolist(), strict=True)
+        return layout._replace(web=layout.web.named(), leads=dict(leads))
 
 
 def _rescaled(relaxed: Relaxed, model: ChannelModel) -> Draft:

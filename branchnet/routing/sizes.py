@@ -26,6 +26,8 @@ class Sizes(NamedTuple):
     is_turbulent: Mask
     # (2, m): the least and the greatest ln R that the limits and the regime allow.
     bounds: Floats
+    # The power per length of the free optimum: the scale of every force on the channel.
+    weight: Floats
 
     @property
     def sized(self) -> Sized:
@@ -47,15 +49,16 @@ class Sizes(NamedTuple):
         return self.gradient(self.log_radius + _FAR_WIDER)
 
     @property
-    def weight(self) -> Floats:
+    def power_per_length(self) -> Floats:
         return Conditions(self.duty, np.exp(self.log_radius)).power(self.is_turbulent)
 
 
 def free_sizes(draft: Draft, model: ChannelModel) -> Sizes:
     duty = draft.duty(model)
     sized = optimal_sizes(duty)
+    weight = Conditions(duty, np.exp(sized.log_radius)).power(sized.is_turbulent)
     limits = np.outer(model.log_limits, np.ones(len(duty)))
-    return Sizes(duty, sized.log_radius, sized.is_turbulent, limits)
+    return Sizes(duty, sized.log_radius, sized.is_turbulent, limits, weight)
 
 
 def gradients(draft: Draft) -> Floats:
@@ -100,7 +103,7 @@ def balanced_sizes(draft: Draft, model: ChannelModel, gradient: Floats, holds: b
         before, regimes = regimes, regime_at(duty, log_radius)
         if (before != regimes).any():
             log_radius, _ = invert(residual, log_radius, -4.0, reach=2.0)
-        return Sizes(duty, log_radius, regimes, bounds)
+        return Sizes(duty, log_radius, regimes, bounds, start.weight)
     margin = margin_at(duty, log_radius) * np.where(regimes, 1, -1)
     if len(near := np.flatnonzero(margin < _NEAR_TRANSITION)):
         slope = margin_slope(duty[near], log_radius[near])
@@ -110,4 +113,4 @@ def balanced_sizes(draft: Draft, model: ChannelModel, gradient: Floats, holds: b
         is_lower = (slope < 0) != regimes[near]
         bounds[0, near] = np.maximum(bounds[0, near], np.where(is_lower, critical, -np.inf))
         bounds[1, near] = np.minimum(bounds[1, near], np.where(is_lower, np.inf, critical))
-    return Sizes(duty, log_radius, regimes, bounds)
+    return Sizes(duty, log_radius, regimes, bounds, start.weight)

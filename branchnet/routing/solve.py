@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from branchnet.physics.channel import least_power
 from branchnet.routing import junctions
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import faults, refusal, require_room_at_terminals
+from branchnet.routing.halving import halved
 from branchnet.routing.relax import unruled
 from branchnet.routing.router import Router
 from branchnet.routing.ruled import RuledLayout
@@ -26,6 +28,8 @@ from branchnet.routing.sizes import free_sizes, with_first_levels
 
 # With more outlets than this, a failed attempt is not repeated.
 _MOST_TO_RETRY = 3000
+# Trees of even halves are tried first unless they look this much dearer.
+_WORTH_REGULARITY = 1.25
 _log = logging.getLogger(__name__)
 
 
@@ -40,7 +44,7 @@ def solve_ruled(setting: Setting, attempts: int = 4) -> Ruled:
     meter, failures, passed = Meter(), [], []
     for attempt in range(attempts):
         straight = [_connected(setting, k, attempt, meter) for k in range(len(setting.trees))]
-        layout = _laid_out(setting, Router(setting, attempt).routed(straight))
+        layout = _laid_out(setting, _arranger(setting, straight, attempt))
         if found := faults(layout, setting.room):
             failures.append(found)
         else:
@@ -64,15 +68,43 @@ def _connected(setting: Setting, side: int, attempt: int, meter: Meter) -> Tree:
     tree, search = setting.trees[side], setting.aims.search or (Settings() if side else None)
     if search:
         search = replace(search, seed=search.seed + 1000 * attempt + 500 * side)
-        tree = connections(tree, setting.model, search, meter)[0]
+        # Where every twig is of the least size, the cheapest free tree is long and hard to balance.
+        is_limited = not setting.is_balanced or attempt % 2
+        model = setting.model if is_limited else replace(setting.model, min_radius=None)
+        tree = connections(tree, model, search, meter)[0]
         if tree.is_balanced:
             return tree
     return roughly_placed(tree, least_power(tree.duty(setting.model)))
 
 
-def _laid_out(setting: Setting, draft: Draft) -> Layout:
-    listed = setting.aims.model.catalogue if draft.is_balanced else None
-    arranger = RuledLayout(draft, setting.room, listed)
+def _arranger(setting: Setting, trees: list[Tree], attempt: int) -> RuledLayout:
+    """For these trees, or for trees of even halves where those promise less meandering."""
+    router, room, model = Router(setting, attempt), setting.room, setting.model
+    listed = setting.aims.model.catalogue if setting.is_balanced else None
+    arrangers = [RuledLayout(router.routed(trees), room, listed)]
+    may_halve = room.meanders and all(tree.is_star for tree in setting.trees) and attempt < 2
+    if may_halve and (arrangers[0].first(model).draft.stretch > 1).any():
+        halves = [halved(star, partial(_free_tree, setting)) for star in setting.trees]
+        if all(halves) and (len(trees) == 1 or room.layered):
+            arrangers.insert(0, RuledLayout(Router(setting, 0).routed(halves), room, listed))  # type: ignore[arg-type]
+            if (
+                arrangers[0].first(model).power
+                > _WORTH_REGULARITY * arrangers[1].first(model).power
+            ):
+                arrangers.reverse()
+    return arrangers[attempt % 2 * (len(arrangers) - 1)]
+
+
+def _free_tree(setting: Setting, star: Tree) -> Tree:
+    free, model = (
+        replace(star, pressure=star.pressure * np.nan),
+        replace(setting.model, min_radius=None),
+    )
+    return connections(free, model, Settings("quick", setting.seed), Meter())[0]
+
+
+def _laid_out(setting: Setting, arranger: RuledLayout) -> Layout:
+    listed = arranger.listed
     if setting.aims.budget:
         layout = budgets.meet(arranger, setting.model, setting.aims.budget)
     else:
@@ -96,8 +128,10 @@ def _power_without_rules(setting: Setting, trees: list[Tree], layout: Layout) ->
     starts = [with_first_levels(draft, model)]
     # At a radius limit the straight trees may have no balance near them, which the design has.
     if (model.min_radius or model.max_radius) and isinstance(layout.web, Draft):
-        starts += (
-            [] if setting.aims.model.catalogue else [replace(layout.web, rim=0 * layout.web.rim)]
-        )
+        starts += [] if setting.aims.model.catalogue else [_released(layout.web)]
     within_fittings = layout.weight @ (layout.web.length - layout.web.working_length)
     return min(unruled(d, model, planar, (0.03, 0.003)).power for d in starts) - within_fittings
+
+
+def _released(draft: Draft) -> Draft:
+    return replace(draft, rim=0 * draft.rim, anchor=np.nan * draft.anchor, stretch=draft.stretch**0)

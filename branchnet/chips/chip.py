@@ -1,0 +1,151 @@
+"""A chip's block, process and ports. All SI. docs/chips.md gives the presets' sources."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats
+from branchnet.errors import InputError, unknown
+from branchnet.physics.model import ChannelModel
+from branchnet.text import quantity
+
+BLOCKS = {"slide": (75.5e-3, 25.5e-3, 4e-3), "microplate": (127.76e-3, 85.48e-3, 4e-3)}
+# Rows, columns and pitch.
+WELL_PLATES = {
+    "6-well": (2, 3, 39.12e-3),
+    "12-well": (3, 4, 26.01e-3),
+    "24-well": (4, 6, 19.3e-3),
+    "48-well": (6, 8, 13.08e-3),
+    "96-well": (8, 12, 9e-3),
+    "384-well": (16, 24, 4.5e-3),
+}
+PORT_KINDS = ("hole", "tubing", "luer")
+_LUER_MOUTH, _LUER_DEPTH, _LUER_TAPER = 4.25e-3, 7.5e-3, 0.06
+# A tubing socket's diameter over the tubing's.
+_PRESS_FIT = 0.97
+# A round channel's facets, and the foot of its port, reach this far beyond its radius.
+ROUND_REACH = 1.05
+
+
+@dataclass(frozen=True)
+class Process:
+    min_width: float
+    min_wall: float
+    min_roof: float
+    min_floor: float
+
+    @classmethod
+    def preset(cls, name: str) -> "Process":
+        if name not in PROCESSES:
+            raise unknown("process", name, PROCESSES)
+        return PROCESSES[name]
+
+
+PROCESSES = {
+    "resin": Process(0.2e-3, 0.3e-3, 0.3e-3, 0.3e-3),
+    "filament": Process(0.8e-3, 0.8e-3, 0.6e-3, 0.6e-3),
+    "milling": Process(0.2e-3, 0.3e-3, 0.5e-3, 0.5e-3),
+    "soft_lithography": Process(0.02e-3, 0.04e-3, 0.5e-3, 0.1e-3),
+}
+
+
+class Port(NamedTuple):
+    """A bore, under a socket that narrows from its mouth to its seat. Sizes are radii."""
+
+    kind: str
+    bore: float
+    mouth: float
+    seat: float
+    socket_depth: float
+
+
+class Layers(NamedTuple):
+    # Of the supply's and the drain's axes.
+    heights: tuple[float, float]
+    # The most that a channel may reach above or below its axis.
+    half_depth: float
+
+
+@dataclass(frozen=True)
+class Chip:
+    size: tuple[float, float, float]
+    process_name: str
+    process: Process
+    inlet_port: str = "hole"
+    outlet_port: str = "hole"
+    port_diameter: float = 1.588e-3
+    socket_depth: float | None = None
+    chamber_diameter: float = 2e-3
+    height: float | None = None
+    # None for one, or two where one has no room.
+    layers: int | None = None
+
+    def stored(self, layers: int) -> dict[str, Any]:
+        facts = {"size": list(self.size), "process": self.process_name, "layers": layers}
+        return facts | asdict(self.process)
+
+    def port(self, is_inlet: bool) -> Port:
+        kind, radius = self.inlet_port if is_inlet else self.outlet_port, self.port_diameter / 2
+        if kind == "tubing":
+            depth = self.socket_depth or min(4 * radius, 0.4 * self.size[2])
+            return Port(kind, radius / 2, _PRESS_FIT * radius, _PRESS_FIT * radius, depth)
+        if kind == "luer":
+            depth = self.socket_depth or _LUER_DEPTH
+            seat = (_LUER_MOUTH - _LUER_TAPER * depth) / 2
+            return Port(kind, min(radius, 0.9 * seat), _LUER_MOUTH / 2, seat, depth)
+        return Port(kind, radius, radius, radius, 0.0)
+
+    def inward(self, pos: Floats) -> Floats | None:
+        """The way into the block from a port on its edge, and None for a port in the top."""
+        for axis, sign in np.ndindex(2, 2):
+            if abs(pos[axis] - sign * self.size[axis]) <= 1e-6 * self.size[axis]:
+                return np.eye(3)[axis] * (1 - 2 * sign)
+        return None
+
+    def layered(self, count: int, socket_depth: float, side_radius: float) -> Layers:
+        """Channels lie in the middle of what the floor, the roof and top sockets leave, or as much
+        higher as side ports need."""
+        low, high = self.process.min_floor, self.size[2] - socket_depth - self.process.min_roof
+        if count == 2:
+            half = (high - low - self.process.min_wall) / 4
+            return Layers((high - half, low + half), half)
+        height = (
+            max((low + high) / 2, low + 1.001 * side_radius) if self.height is None else self.height
+        )
+        return Layers((height, height), min(height - low, high - height))
+
+    def limited(self, model: ChannelModel, layers: Layers, socket_depth: float) -> ChannelModel:
+        """The model within the process's least width and the block's thickness."""
+        width = self.process.min_width
+        if model.section == "rectangle" and model.depth:
+            least, most, depth = math.sqrt(width * model.depth / math.pi), math.inf, model.depth
+        elif model.section == "circle":
+            least, most = width / 2, layers.half_depth / ROUND_REACH
+            depth = 2.01 * ROUND_REACH * max(least, model.min_radius or 0.0)
+        else:
+            raise InputError(
+                "a chip's channels are round, or rectangles of one depth; give "
+                'section = "rectangle" with depth under [channels], or neither'
+            )
+        if depth > 2 * layers.half_depth * (1 + 1e-9):
+            sockets = f", sockets {quantity(socket_depth, 'm')} deep" * bool(socket_depth)
+            raise InputError(
+                f"channels {quantity(depth, 'm')} deep do not fit in a block "
+                f"{quantity(self.size[2], 'm')} thick: the floor, the roof{sockets} and the layers "
+                f"leave {quantity(max(2 * layers.half_depth, 0), 'm')}; make the block thicker, or "
+                "the channels shallower"
+            )
+        most = min(most, model.max_radius or math.inf)
+        least = max(least, model.min_radius or 0.0)
+        return replace(model, min_radius=least, max_radius=most if most < math.inf else None)
+
+
+def wells(plate: str, size: tuple[float, ...]) -> tuple[Floats, list[str]]:
+    """The wells' centres and names, centred on a block, with A1 at the back left."""
+    rows, columns, pitch = WELL_PLATES[plate]
+    row, column = np.indices((rows, columns)).reshape(2, -1)
+    grid = np.column_stack([column - (columns - 1) / 2, (rows - 1) / 2 - row])
+    names = [f"{chr(65 + r)}{c + 1}" for r, c in zip(row.tolist(), column.tolist(), strict=True)]
+    return np.array(size[:2]) / 2 + pitch * grid, names

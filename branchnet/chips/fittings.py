@@ -1,0 +1,202 @@
+"""The port or chamber at each terminal: its checks, its resistance and its shape.
+
+In the network a fitting is a short edge of its own, from where the channel enters it. The channel
+ends just inside, so its round end overlaps the fitting and no membrane is left.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from branchnet.arrays import Floats
+from branchnet.chips.chip import ROUND_REACH, Chip, Layers, Port
+from branchnet.errors import InputError
+from branchnet.physics.channel import Channel, size_channels
+from branchnet.physics.conditions import Duty
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.sizing import sized_as_given
+from branchnet.routing.room import Fitting
+from branchnet.text import place, quantity
+
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+@dataclass(frozen=True)
+class Terminal:
+    """`pos` is where the user put it, and `foot` where it is for the channels, both at z = 0."""
+
+    name: Hashable
+    flow: float
+    pos: Floats
+    foot: Floats
+    # None for a chamber.
+    port: Port | None
+    radius: float
+    rim: float
+    # Of the channel that it joins; for a chamber, of its middle.
+    height: float
+    # Its edge in the network, of which a chamber has two.
+    length: float
+    edge_radius: float
+    is_round: bool
+    # A chamber's.
+    half_height: float = 0.0
+
+    @property
+    def is_side(self) -> bool:
+        return bool((self.foot != self.pos).any())
+
+    def channel(self, model: ChannelModel) -> Channel:
+        """Its edge, sized."""
+        model = replace(model, min_radius=None, max_radius=None, catalogue=None)
+        model = replace(model, section="circle", depth=None) if self.is_round else model
+        duty = Duty.of(model, self.flow)
+        return size_channels(duty, sized_as_given(duty, np.log([self.edge_radius])))[0]
+
+    def fitting(self, gradient: float) -> Fitting:
+        length = self.length * (1 if self.port else 2)
+        pad = self.port.bore if self.port and self.is_side else self.radius
+        return Fitting(pad, self.rim, gradient * length, math.pi * self.edge_radius**2 * length)
+
+    def opening(self, chip: Chip) -> Floats:
+        """Its node's place in the finished network."""
+        return self.pos + _UP * (chip.size[2] if self.port and not self.is_side else self.height)
+
+    def outline(self, short_by: float = 0.0) -> Any:
+        if not self.is_side:
+            return shapely.Point(self.pos[:2]).buffer(self.radius)
+        way = self.foot - self.pos
+        end = self.foot - way * short_by / np.linalg.norm(way)
+        return shapely.LineString([self.pos[:2], end[:2]]).buffer(self.radius, cap_style="flat")
+
+    def stored(self, chip: Chip, half_depth: float, is_round: bool) -> dict[str, Any]:
+        """As cones, given the half depth of the channel that it joins."""
+        below = half_depth * (ROUND_REACH if is_round else 1.0)
+        middle, opening = self.foot + _UP * self.height, self.opening(chip)
+        if self.port is None:
+            cones = [
+                (
+                    middle - _UP * self.half_height,
+                    middle + _UP * self.half_height,
+                    self.radius,
+                    self.radius,
+                )
+            ]
+        else:
+            start = middle if self.is_side else middle - _UP * below
+            cones = [(start, opening, self.port.bore, self.port.bore)]
+            if self.port.socket_depth:
+                seat = opening + (start - opening) * self.port.socket_depth / math.dist(
+                    start, opening
+                )
+                cones.append((seat, opening, self.port.seat, self.port.mouth))
+        return {
+            "kind": self.port.kind if self.port else "chamber",
+            "cones": [
+                {"start": a.tolist(), "end": b.tolist(), "radii": radii} for a, b, *radii in cones
+            ],
+        }
+
+
+def _rim(radius: float, half_width: float) -> float:
+    """Where a channel of about this width lies wholly within the circle."""
+    return 0.9 * math.sqrt(max(radius**2 - (1.3 * half_width) ** 2, 0.0))
+
+
+def port_at(
+    name: Hashable,
+    flow: float,
+    pos: Floats,
+    port: Port,
+    chip: Chip,
+    height: float,
+    half_width: float,
+    margin: float,
+) -> Terminal:
+    if (inward := chip.inward(pos)) is None:
+        rim = _rim(port.bore, half_width)
+        length = math.hypot(rim, chip.size[2] - height)
+        return Terminal(
+            name, flow, pos, pos, port, port.mouth, rim, height, length, port.bore, True
+        )
+    process = chip.process
+    if port.mouth > min(height - process.min_floor, chip.size[2] - process.min_roof - height):
+        raise InputError(
+            f"the side port {name!r} is {quantity(2 * port.mouth, 'm')} wide, which leaves too "
+            "thin a floor or roof; make the block thicker, or move the port off the edge to the top"
+        )
+    inset = port.socket_depth + side_spare(half_width, margin)
+    return Terminal(
+        name, flow, pos, pos + inset * inward, port, port.mouth, 0.0, height, inset, port.bore, True
+    )
+
+
+def side_spare(half_width: float, margin: float) -> float:
+    """How far inside its socket, or the block's side, a side port meets its channel."""
+    return 1.1 * margin + 1.4 * half_width
+
+
+def chamber_at(
+    name: Hashable,
+    flow: float,
+    pos: Floats,
+    chip: Chip,
+    layers: Layers,
+    half_width: float,
+    depth: float | None,
+) -> Terminal:
+    """Its edges have the chamber's own volume."""
+    radius, rise = chip.chamber_diameter / 2, (layers.heights[0] - layers.heights[1]) / 2
+    rim, height = max(_rim(radius, half_width), 0.3 * radius), sum(layers.heights) / 2
+    half_height = rise + (
+        depth / 2 if depth else min(layers.half_depth, max(radius / 2, 1.5 * half_width))
+    )
+    length = math.hypot(rim, rise)
+    edge_radius = radius * math.sqrt(half_height / length)
+    return Terminal(
+        name,
+        flow,
+        pos,
+        pos,
+        None,
+        radius,
+        rim,
+        height,
+        length,
+        edge_radius,
+        bool(rise or not depth),
+        half_height,
+    )
+
+
+def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) -> None:
+    """Refuse fittings that leave the block, or too thin a wall between them."""
+    wall, block = chip.process.min_wall, shapely.box(0, 0, *chip.size[:2])
+    outlines = np.array([terminal.outline() for terminal in terminals])
+    for terminal, outline in zip(terminals, outlines, strict=True):
+        inner = (
+            terminal.outline()
+            if not terminal.is_side
+            else shapely.Point(terminal.foot[:2]).buffer(terminal.radius)
+        )
+        if not block.buffer(-0.999 * wall * (not terminal.is_side)).covers(inner):
+            raise InputError(
+                f"{terminal.name!r} at {place(terminal.pos[:2])} is off the chip, or leaves under "
+                f"{quantity(wall, 'm')} of wall to its edge; move it in, or for a side port put it "
+                "exactly on the edge"
+            )
+        if shapely.intersects(outline, keep_out).any():
+            raise InputError(
+                f"{terminal.name!r} at {place(terminal.pos[:2])} reaches into a keep-out region; move it"
+            )
+    for one, other in shapely.STRtree(outlines).query(outlines, "dwithin", 0.999 * wall).T:
+        if one < other:
+            raise InputError(
+                f"{terminals[one].name!r} and {terminals[other].name!r} at "
+                f"{place(terminals[one].pos[:2])} overlap, or leave under {quantity(wall, 'm')} of "
+                "wall between them; move them apart, or make the ports narrower"
+            )

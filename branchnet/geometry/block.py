@@ -1,0 +1,103 @@
+"""A chip's solids: its void, the block around that, and a mould to cast it on."""
+
+import manifold3d
+import numpy as np
+
+from branchnet.arrays import Floats, unit_rows
+from branchnet.errors import InputError
+from branchnet.geometry.mesh import Mesh, band, fan
+from branchnet.geometry.pieces import dome_rings, profile
+from branchnet.geometry.plan import Cone, Plan, Run
+from branchnet.geometry.shapes import frustum, prism
+
+_PORT_SIDES = 48
+# A daughter of its parent's own width begins this much narrower, inside the parent's dome.
+_TUCKED = 0.98
+# Of a port's length: how far its cutter stands out of the block, so that no skin is left.
+_OVERSHOOT = 0.02
+
+
+def _union(solids: list[manifold3d.Manifold]) -> manifold3d.Manifold:
+    return manifold3d.Manifold.batch_boolean(solids, manifold3d.OpType.Add)
+
+
+def _channels(plan: Plan) -> list[manifold3d.Manifold]:
+    if plan.shape == "rectangle":
+        half = plan.runs[0].half_depth
+        return [prism(plan.channels(z, chambers=False), z - half, z + half) for z in plan.heights]
+    widest: dict[int, Run] = {}
+    for run in sorted(plan.runs, key=lambda run: run.half_width):
+        widest |= dict.fromkeys(run.nodes[[0, -1]].tolist(), run)
+    return [
+        _swept(
+            plan.columns.pos[run.nodes], run, [widest[node] for node in run.nodes[[0, -1]]]
+        ).solid()
+        for run in plan.runs
+    ]
+
+
+def _swept(points: Floats, run: Run, widest: list[Run]) -> Mesh:
+    """A round tube with mitred joints, and a dome at each end where it is the widest."""
+    heading = unit_rows(np.diff(points, axis=0))
+    before, after = np.vstack([heading[:1], heading]), np.vstack([heading, heading[-1:]])
+    along = unit_rows(before + after)
+    across = np.cross([0.0, 0.0, 1.0], along) / (along * after).sum(axis=1, keepdims=True)
+    # Each ring: its point, how far along the axis from there, and its scale.
+    rings = [(k, 0.0, 1.0) for k in range(len(points))]
+    for end, sign, other in ((0, -1, widest[0]), (len(points) - 1, 1, widest[1])):
+        if other is run:
+            tip = [(end, sign * out, width) for out, width, _ in dome_rings("circle", 1.0)]
+        else:
+            tip = [(end, sign * 0.05, min(_TUCKED * other.half_width / run.half_width, _TUCKED))]
+        rings = [*tip[::-1], *rings] if sign < 0 else [*rings, *tip]
+    at, out, scale = np.transpose(rings)
+    at, corners = at.astype(int), profile("circle") * run.half_width
+    hubs = points[at] + (out * run.half_width)[:, None] * along[at]
+    section = corners[:, :1] * across[at, None] + corners[:, 1:] * [0.0, 0.0, 1.0]
+    vertices = (hubs[:, None] + scale[:, None, None] * section).reshape(-1, 3)
+    ring = np.arange(len(vertices)).reshape(len(rings), -1)
+    lids = fan(np.array([ring[0, ::-1], ring[-1]]), ring.size + np.arange(2))
+    return Mesh(np.vstack([vertices, hubs[[0, -1]]]), np.vstack([band(ring[:-1], ring[1:]), lids]))
+
+
+def _cone(cone: Cone, beyond: float = 0.0) -> manifold3d.Manifold:
+    start, end, (first, last) = cone
+    return frustum(
+        start, end + beyond * (end - start), (first, last + beyond * (last - first)), _PORT_SIDES
+    )
+
+
+def _cutter(plan: Plan) -> manifold3d.Manifold:
+    ports = plan.outlines("inlet", "outlet")
+    cones = [
+        _cone(cone, _OVERSHOOT * (name in ports))
+        for name, own in plan.cones.items()
+        for cone in own
+    ]
+    return _solid_parts(_union(_channels(plan) + cones))
+
+
+def _solid_parts(solid: manifold3d.Manifold) -> manifold3d.Manifold:
+    """Without the specks of empty space that pieces can seal between them."""
+    return max(solid.decompose(), key=manifold3d.Manifold.volume)
+
+
+def void(plan: Plan, size: Floats) -> manifold3d.Manifold:
+    return _cutter(plan) ^ manifold3d.Manifold.cube(size)
+
+
+def chip(plan: Plan, size: Floats) -> manifold3d.Manifold:
+    return _solid_parts(manifold3d.Manifold.cube(size) - _cutter(plan))
+
+
+def mould(plan: Plan, size: Floats, base: float) -> manifold3d.Manifold:
+    """Channels on a base, from their floor or, if round, from their axis. Top ports are posts."""
+    if len(plan.heights) > 1:
+        raise InputError("a mould casts one layer, and this chip has two; make each from the dxf")
+    level = plan.heights[0] - plan.runs[0].half_depth * (plan.shape == "rectangle")
+    sunk = [0.0, 0.0, 1e-3 * min(run.half_depth for run in plan.runs)]
+    # Bores alone, since a socket on its post would lock the casting on.
+    bores = [_cone(own[0]) for own in plan.cones.values()]
+    raised = _union(_channels(plan) + bores).translate([0.0, 0.0, base - level - sunk[2]])
+    within = manifold3d.Manifold.cube([*size[:2], size[2] + base]).translate([0.0, 0.0, base / 2])
+    return _solid_parts(manifold3d.Manifold.cube([*size[:2], base]) + (raised ^ within))

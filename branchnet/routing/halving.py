@@ -1,0 +1,67 @@
+"""The trunk that an engineer would draw to an array of outlets: halve them again and again.
+
+Its paths are of nearly one length, so it needs few meanders. On a grid it is the H-tree.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from branchnet.arrays import Ints
+from branchnet.network.tree import Tree
+
+_FEWEST_HALVED = 8
+# Of the distance between outlets: how far from them all a junction must be.
+_CLEAR = 0.4
+
+
+def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:
+    """Fixed junctions at the centres of halves, and below them the small trees that `connected`
+    finds. None if the outlets cannot be halved even once."""
+    flat = star.pos[:, :2] @ [1, 1j]
+    spacing = float(np.median(KDTree(star.pos[1:]).query(star.pos[1:], [2])[0]))
+    parent, pos, pinned = [-1] * len(star), list(star.pos), list[int]()
+    groups = [(0, np.arange(1, len(star)))]
+    while groups:
+        feed, members = groups.pop()
+        centre = star.pos[members].mean(axis=0)
+        if halves := _halves(
+            flat[members] - complex(*centre[:2]), complex(*(centre - pos[feed])[:2]), spacing
+        ):
+            pinned.append(len(parent))
+            groups += [(len(parent), members[half]) for half in halves]
+            parent.append(feed)
+            pos.append(centre)
+            continue
+        if not pinned:
+            return None
+        group = star.select(np.append(0, members))
+        twigs = connected(replace(group, pos=np.vstack([pos[feed], group.pos[1:]])))
+        row_of = dict(zip(group.names, [feed, *members.tolist()], strict=True))
+        added = iter(range(len(parent), len(parent) + len(twigs)))
+        rows = [next(added) if name is None else row_of[name] for name in twigs.names]
+        parent += [-1] * (len(twigs) - len(group))
+        pos += list(twigs.pos[~twigs.fixed])
+        for row, above in zip(rows[1:], twigs.parent[1:], strict=True):
+            parent[row] = rows[above]
+    tree = star.with_junctions(np.array(parent), np.array(pos))
+    is_pinned = (tree.pos[:, None] == np.array(pos)[pinned]).all(axis=2).any(axis=1)
+    # A twig's junction may have landed on its feed, which comes before it.
+    is_pinned[1:] &= tree.length[1:] > 0
+    return replace(tree, fixed=tree.fixed | is_pinned)
+
+
+def _halves(points: np.ndarray, feed: complex, spacing: float) -> list[Ints]:
+    """Left and right of a feed that runs clear between them to their centre, which is at zero."""
+    if len(points) < _FEWEST_HALVED or abs(feed) < _CLEAR * spacing:
+        return []
+    seen = points * np.conj(feed) / abs(feed)
+    left = seen.imag > 0
+    is_clear = (np.abs(np.where(seen.real < 0, seen.imag, np.abs(seen))) > _CLEAR * spacing).all()
+    is_array = min(np.ptp(seen.real), np.ptp(seen.imag)) > spacing / 2
+    is_even = abs(left.mean() - 0.5) < 0.1
+    return (
+        [np.flatnonzero(left), np.flatnonzero(~left)] if is_clear and is_array and is_even else []
+    )
