@@ -7,12 +7,11 @@ import networkx as nx
 import numpy as np
 
 from branchnet.chips.chip import Process
-from branchnet.chips.inspection import flat_skeleton, process_findings
+from branchnet.chips.inspection import chip_findings
 from branchnet.errors import InputError, counted
 from branchnet.formats.design_schema import RulesTable, validated
 from branchnet.formats.domain_table import stored_domain
 from branchnet.geometry.inspection import Finding, Skeleton, finding
-from branchnet.geometry.plan import Plan
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import half_sizes, section_reach
 from branchnet.network.schema import Columns, channel_name, require_designed
@@ -55,20 +54,15 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
     require_designed(network)
     stored = validated(RulesTable, network.graph.get("rules", {}), within="rules").given()
     given = validated(RulesTable, rules, within="rules").given()
-    domain = stored_domain(network.graph)
+    domain, columns = stored_domain(network.graph), Columns(network)
     if chip := network.graph.get("chip"):
         own = Process(*(chip[field.name] for field in fields(Process)))
-        limits, plan = own if process is None else Process.preset(process), Plan(network)
+        limits = own if process is None else Process.preset(process)
         walls = {key: max(stored.get(key, 0.0), limits.min_wall) for key in ("clearance", "margin")}
-        columns, findings = (
-            plan.columns,
-            flat_skeleton(plan).findings(Rules(**stored | walls | given), domain),
-        )
-        findings += process_findings(network, plan, limits)
+        findings = chip_findings(network, Rules(**stored | walls | given), domain, limits)
     elif process is not None:
         raise InputError("a process is for a chip, and this network is none")
     else:
-        columns = Columns(network)
         findings = _skeleton(network, columns).findings(
             Rules(**stored | given).settled(0.0), domain
         )

@@ -37,7 +37,7 @@ class DesignedChip(NamedTuple):
 
 def solve_chip(tree: Tree, aims: Aims, brief: Brief, chip: Chip) -> DesignedChip:
     if not brief.has_drain or chip.layers:
-        return _in_layers(tree, aims, brief, chip, chip.layers or 1, 4)
+        return _in_layers(tree, aims, brief, chip, chip.layers or 1, 5)
     try:
         return _in_layers(tree, aims, brief, chip, 1, 2)
     except InfeasibleError as crowded:
@@ -138,7 +138,9 @@ def _fitted(setting: Setting, terminals: list[Terminal], chip: Chip, layers: int
         roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, setting.seed)
     edges = _edges(terminals, setting.model)
     seen = {t.name: t.fitting(float(edges[t.name].pressure_gradient[0])) for t in terminals}
-    room = replace(room, domain=domain, layered=layers == 2, meanders=True, fittings=seen)
+    room = replace(
+        room, domain=domain, layered=layers == 2, is_chip=True, meanders=True, fittings=seen
+    )
     return setting._replace(trees=trees, room=room, roadmap=roadmap)
 
 

@@ -45,6 +45,8 @@ class Terminal:
     is_round: bool
     # A chamber's.
     half_height: float = 0.0
+    # A side port's: the room around its foot, which leaves no way across its bore.
+    pad: float = 0.0
 
     @property
     def is_side(self) -> bool:
@@ -59,8 +61,12 @@ class Terminal:
 
     def fitting(self, gradient: float) -> Fitting:
         length = self.length * (1 if self.port else 2)
-        pad = self.port.bore if self.port and self.is_side else self.radius
-        return Fitting(pad, self.rim, gradient * length, math.pi * self.edge_radius**2 * length)
+        return Fitting(
+            self.pad or self.radius,
+            self.rim,
+            gradient * length,
+            math.pi * self.edge_radius**2 * length,
+        )
 
     def opening(self, chip: Chip) -> Floats:
         """Its node's place in the finished network."""
@@ -129,15 +135,22 @@ def port_at(
             f"the side port {name!r} is {quantity(2 * port.mouth, 'm')} wide, which leaves too "
             "thin a floor or roof; make the block thicker, or move the port off the edge to the top"
         )
-    inset = port.socket_depth + side_spare(half_width, margin)
+    beyond = 0.1 * margin + 1.4 * half_width
+    inset, pad = port.socket_depth + margin + beyond, math.hypot(beyond, port.bore)
     return Terminal(
-        name, flow, pos, pos + inset * inward, port, port.mouth, 0.0, height, inset, port.bore, True
+        name,
+        flow,
+        pos,
+        pos + inset * inward,
+        port,
+        port.mouth,
+        0.0,
+        height,
+        inset,
+        port.bore,
+        True,
+        pad=pad,
     )
-
-
-def side_spare(half_width: float, margin: float) -> float:
-    """How far inside its socket, or the block's side, a side port meets its channel."""
-    return 1.1 * margin + 1.4 * half_width
 
 
 def chamber_at(

@@ -45,7 +45,7 @@ def faults(layout: Layout, room: Room) -> list[Fault]:
             found.append(Fault(broken, text))
     web, log_radius = layout.web, layout.sized.log_radius
     low, high = layout.duty.model.log_limits
-    keys = ("min_width", "the chip's thickness") if room.meanders else ("min_radius", "max_radius")
+    keys = ("min_width", "the chip's thickness") if room.is_chip else ("min_radius", "max_radius")
     for key, beyond in zip(keys, (low - log_radius, log_radius - high), strict=True):
         if count := len(np.unique(web.chain[beyond > 1e-9])):
             source, target = web.ends[beyond.argmax()]

@@ -5,6 +5,7 @@ either end to turn off the line. Every turn has a radius of half the pitch.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,12 +21,13 @@ from branchnet.routing.room import Room
 from branchnet.routing.sizes import Sizes, gradients
 
 _MOST_STRETCH = 30.0
-# In pitches: the least height of a lobe, and the one that looks best.
-_LOWEST, _HANDSOME = 1.0, 2.5
+# In pitches: the least height of a lobe, the one that looks best, and the greatest.
+_LOWEST, _HANDSOME, _HIGHEST = 1.0, 2.5, 20.0
 # A meander that is longer than needed makes its channel wider, so the pitch allows for that.
 _SPARE = 1.08
 # A meander adds about this much length for each length of straight channel that it takes.
 _GAIN = 6.0
+_ROOMIER = 1.35
 # What a turn of half a circle, in straight steps of 15 degrees, measures in pitches.
 _HALF_TURN = 12 * math.sin(math.radians(7.5))
 
@@ -91,6 +93,14 @@ def limited_to(draft: Draft, stretch: dict[int, float]) -> Draft:
     return replace(draft, stretch=np.minimum(draft.stretch, most))
 
 
+def given_room(draft: Draft, chains: Collection[int]) -> Draft:
+    """With these chains wishing to be longer than they are."""
+    longer = _ROOMIER * np.maximum(draft.roomy, draft.over_chain(draft.working_length))
+    return replace(
+        draft, roomy=np.where(np.isin(_chain_keys(draft), list(chains)), longer, draft.roomy)
+    )
+
+
 def meandered(draft: Draft, sizes: Sizes, room: Room) -> tuple[Draft, dict[int, float]]:
     """The draft with its meanders. Also, by `_chain_keys`, the stretch that fits where that is less."""
     if not draft.is_balanced or not sizes.duty.model.min_radius:
@@ -137,11 +147,11 @@ def _headroom(
     most: float,
 ) -> Floats:
     """(2, slots): how many pitches the axis may go to the left and the right, in each half pitch."""
-    pitch, most = abs(unit), min(most / 2 + 2, 40.0)
+    pitch, most = abs(unit), min(most / 2 + 2, _HIGHEST)
     line = shapely.linestrings(as_points(start + unit * np.array([0, slots / 2])))
-    near = obstacles.near(channel, line, most * pitch + half_width)
+    near = obstacles.near(channel, line.buffer(most * pitch, cap_style="flat"), half_width)
     barred = shapely.union_all(
-        shapely.buffer(obstacles.axes[near], obstacles.kept[near] + half_width)
+        shapely.buffer(obstacles.axes[near], obstacles.kept[near] + half_width, 6)
     )
     barred = shapely.transform(barred, lambda xy: as_points((xy @ [1, 1j] - start) / unit))
     edges, free = np.arange(slots + 1) / 2, np.empty((2, slots))

@@ -38,7 +38,9 @@ class Obstacles:
 
     def add(self, channel: int, points: Floats, kept: float) -> None:
         """The new course of a channel."""
-        self.axes[channel] = shapely.union(self.axes[channel], shapely.linestrings(points))
+        self.axes[channel] = shapely.multilinestrings(
+            [*shapely.get_parts(self.axes[channel]), shapely.linestrings(points)]
+        )
         self.kept[channel] = _SPARE * kept
 
 

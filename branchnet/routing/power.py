@@ -27,7 +27,7 @@ _RAMP = 0.03
 # its free place by this many weights for each mean length that it strays. Otherwise all would be
 # dragged to the far end, to save a little meander.
 _TIDINESS, _ANCHORAGE = 1.0, 6.0
-# A channel too short for its meander pushes this much harder than tidiness pulls.
+# A channel too short for its meander pushes with this many weights of the widest that it meets.
 _ROOMINESS = 12.0
 # The share of the stiffness across a channel that is kept along it, where there is really none.
 _AXIAL = 0.15
@@ -151,6 +151,7 @@ class BalancedPower(FreePower):
         self._roomy = (
             self._meanders * draft.roomy * draft.length / draft.over_chain(draft.length) + 1e-300
         )
+        self._roominess = _ROOMINESS * draft.at_nodes(self.weight)[draft.ends].max(axis=1)
         self._built = np.clip(
             np.log(sizes.gradient(sizes.log_radius)), self._gentlest, self._steepest
         )
@@ -205,8 +206,8 @@ class BalancedPower(FreePower):
             self._stake * np.where(excess != 0, 1.0, _NEAR_SHARE * is_near) / self._steepness**2
         )
         cramped = np.maximum(1 - length / self._roomy, 0.0)
-        pull = self._tidiness * (1 - _ROOMINESS * cramped)
-        straight = self._tidiness * (length + _ROOMINESS * self._roomy * cramped**2 / 2)
+        pull = self._tidiness - self._roominess * cramped
+        straight = self._tidiness * length + self._roominess * self._roomy * cramped**2 / 2
         power = upkeep + straight + self.draft.flow * drop + self._stake * excess**2 / 2
         return Cost(
             power, (upkeep - by_u) / length + pull, by_u / drop + self.draft.flow, curvature, excess

@@ -104,15 +104,16 @@ def blocked(draft: Draft, roadmap: Roadmap, other: Draft | None = None) -> Mask:
 
 
 def _beside_terminals(
-    draft: Draft, points: Floats, links: Ints, model: ChannelModel, room: Room
+    draft: Draft, roadmap: Roadmap, links: Ints, model: ChannelModel, room: Room
 ) -> Floats:
     """The depth that each link has between terminals, which only their own channels may near."""
-    nodes = np.flatnonzero(draft.is_terminal)
+    nodes, points, domain = np.flatnonzero(draft.is_terminal), roadmap.points, roadmap.domain
     reach = room.free_reach(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
     radius = np.maximum(reach, draft.pad[nodes]) + room.clearance - room.margin
     distance, nearest = KDTree(draft.pos[nodes]).query(points[links].mean(axis=1), [1, 2])
-    # Between two, a channel can shift to the middle of the gap.
-    width = distance.sum(axis=1) - radius[nearest].sum(axis=1)
+    # Between two, or one and a wall, a channel can shift to the middle of the gap.
+    gaps = distance - radius[nearest]
+    width = gaps[:, 0] + np.minimum(gaps[:, 1], domain.depth(points[links].mean(axis=1)).depth)
     return np.where(np.isin(links, nodes).any(axis=1), np.inf, width / 2)
 
 
@@ -143,7 +144,7 @@ def rerouted(
     # However short, a blocked link must cost more than the way around.
     length[depth <= 0] += roadmap.domain.size / 20
     if room.planar:
-        beside = _beside_terminals(draft, roadmap.points, pairs, model, room)
+        beside = _beside_terminals(draft, roadmap, pairs, model, room)
         depth = np.minimum(depth, np.maximum(beside, 1e-3 * roadmap.enough))
     links = regraft.Links(
         np.searchsorted(both[order, 0], np.arange(count + 1)),

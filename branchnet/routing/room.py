@@ -52,7 +52,9 @@ class Room:
     outlet_length: float = 0.0
     # The two trees of a planar pair lie in separate layers.
     layered: bool = False
-    # Corners are rounded, and channels meander where they need the length.
+    # Corners are rounded.
+    is_chip: bool = False
+    # A channel that needs more length gets a meander, and not just bends.
     meanders: bool = False
     # By the terminal's name.
     fittings: Mapping[Hashable, Fitting] = field(default_factory=dict)

@@ -11,13 +11,14 @@ from branchnet.physics.model import ChannelModel
 from branchnet.routing.corners import rounded
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import faults
-from branchnet.routing.meanders import allowed_to_meander, limited_to, meandered
+from branchnet.routing.meanders import allowed_to_meander, given_room, limited_to, meandered
 from branchnet.routing.relax import FIRM_FROM, Relaxed, rebalanced, relax, sized
 from branchnet.routing.room import Room
 from branchnet.routing.sizes import Sizes, floors, with_first_levels
 
 _WARM_ROUNDS = range(FIRM_FROM - 3, 80)
-_MEANDER_TRIES = 5
+# Where a meander does not fit, its channel first tries for more room, and then for less meander.
+_MEANDER_TRIES, _TRIES_FOR_ROOM = 6, 2
 
 
 class RuledLayout:
@@ -39,14 +40,21 @@ class RuledLayout:
             self.relaxed = relax(draft, model, self.room, _WARM_ROUNDS, self.listed)
         else:
             self.relaxed = relax(self.first(model).draft, model, self.room, listed=self.listed)
-        self.shaped = self.relaxed
-        for turn in range(_MEANDER_TRIES if self.room.meanders and self.relaxed.settled else 0):
+        self.shaped, misses = self.relaxed, 0
+        for turn in range(_MEANDER_TRIES if self.room.is_chip and self.relaxed.settled else 0):
             self.shaped, stretch = self._shaped(self.relaxed, model)
+            if not self.room.meanders and faults(self.size(model), self.room):
+                # Rounding took length that the bends were there to give.
+                self.shaped = self.relaxed
             if not stretch or not faults(self.size(model), self.room) or turn == _MEANDER_TRIES - 1:
                 break
-            draft = limited_to(self.relaxed.draft, stretch)
+            draft = given_room(self.relaxed.draft, stretch)
+            if turn >= _TRIES_FOR_ROOM:
+                draft = replace(
+                    limited_to(self.relaxed.draft, stretch), anchor=np.nan * draft.anchor
+                )
             self.relaxed = relax(draft, model, self.room, _WARM_ROUNDS, self.listed)
-            if not self.relaxed.settled:
+            if (misses := misses + (not self.relaxed.settled)) > 1:
                 break
 
     def _shaped(self, relaxed: Relaxed, model: ChannelModel) -> tuple[Relaxed, dict[int, float]]:
@@ -57,12 +65,12 @@ class RuledLayout:
             rounded(draft, self.room, self.room.reach(sizes.duty, sizes.built_radius)),
             {},
         )
-        for _ in range(_MEANDER_TRIES):
+        for _ in range(4):
             draft, sizes = rebalanced(draft, model)
             shaped, stretch = meandered(draft, sizes, self.room)
             if not stretch:
                 break
-            draft, limits = limited_to(draft, stretch), stretch | limits
+            draft, limits = limited_to(draft, stretch), limits | stretch
         return Relaxed(*sized(shaped, model, holds=True), settled), limits
 
     @np.errstate(all="ignore")

@@ -28,6 +28,8 @@ from branchnet.routing.sizes import free_sizes, with_first_levels
 
 # With more outlets than this, a failed attempt is not repeated.
 _MOST_TO_RETRY = 3000
+# These attempts lengthen a chip's channels with plain bends, which need less room.
+_WITHOUT_MEANDERS = (2, 4)
 # Trees of even halves are tried first unless they look this much dearer.
 _WORTH_REGULARITY = 1.25
 _log = logging.getLogger(__name__)
@@ -80,6 +82,7 @@ def _connected(setting: Setting, side: int, attempt: int, meter: Meter) -> Tree:
 def _arranger(setting: Setting, trees: list[Tree], attempt: int) -> RuledLayout:
     """For these trees, or for trees of even halves where those promise less meandering."""
     router, room, model = Router(setting, attempt), setting.room, setting.model
+    room = replace(room, meanders=room.meanders and attempt not in _WITHOUT_MEANDERS)
     listed = setting.aims.model.catalogue if setting.is_balanced else None
     arrangers = [RuledLayout(router.routed(trees), room, listed)]
     may_halve = room.meanders and all(tree.is_star for tree in setting.trees) and attempt < 2
