@@ -8,6 +8,8 @@ demo: $(VENV)/.base
 	$(BIN)/branchnet design examples/rough_wall.toml
 	$(BIN)/branchnet design examples/power_law.toml
 	$(BIN)/branchnet design examples/perfusion_3d.toml
+	$(BIN)/branchnet design examples/vasculature.toml
+	$(BIN)/branchnet design examples/divider.toml
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2

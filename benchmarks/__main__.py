@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import balance, basics, search
+from benchmarks import balance, basics, search, solids
 
 SUITES = {
     "basics": basics.run,
@@ -9,6 +9,10 @@ SUITES = {
     "steiner": search.steiner,
     "vascular": balance.vascular,
     "simulation": balance.simulation,
+    "lumen": solids.lumen,
+    "rules": solids.rules,
+    "organs": solids.organs,
+    "chips": solids.chips,
     "shapes": search.shapes,
     "efforts": search.efforts,
     "large": search.large,
@@ -18,6 +22,7 @@ DEFAULT = ["basics", "layouts", "steiner", "vascular"]
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("suites", nargs="*", help=f"all, or of {', '.join(SUITES)}; default {DEFAULT}")
 parser.add_argument("--steiner", type=Path, metavar="DIR", help="index.csv and its instances")
+parser.add_argument("--organs", type=Path, metavar="DIR", help="biventricle.stl and liver.obj")
 parser.add_argument("--seed", type=int, default=0)
 arguments = parser.parse_args()
 names = list(SUITES) if arguments.suites == ["all"] else arguments.suites or DEFAULT

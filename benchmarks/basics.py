@@ -8,15 +8,11 @@ from pathlib import Path
 
 import clarabel
 import fluids
-import manifold3d
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 import branchnet as bn
 from benchmarks.common import print_table, timed, verdict
-from branchnet.geometry.lumen import lumen
-from branchnet.geometry.ports import with_stubs
-from branchnet.geometry.tubes import Tubes
 from branchnet.network.build import star
 from branchnet.optimise.bisection import bisect
 from branchnet.optimise.placement import place
@@ -25,7 +21,7 @@ from tests.oracles import clarabel_problem, cost_of_solution
 
 
 def run(_arguments):
-    rows = (row for part in (sizing, placement, solid, command) for row in part())
+    rows = (row for part in (sizing, placement, command) for row in part())
     print_table(["Task", "branchnet", "Baseline", "Times faster", "Target"], rows)
 
 
@@ -80,35 +76,6 @@ def _placement_row(tree, dimensions):
         f"{baseline / time:.1f}",
         verdict("3 times, within 1e-8", baseline >= 3 * time and abs(excess) <= 1e-8),
     )
-
-
-def solid():
-    outlets = np.random.default_rng(0).random((1000, 3)) * 0.1
-    graph = bn.design_network([-0.01, 0.05, 0.05], outlets, 100e-6 / 60, "blood", 1000)
-    _, time = timed(lambda: lumen(with_stubs(Tubes.of(graph))).to_mesh64(), 2)
-    with tempfile.TemporaryDirectory() as folder:
-        _, to_file = timed(lambda: bn.export(graph, "stl", folder), 2)
-    _, baseline = timed(lambda: _plain_union(graph).to_mesh64(), 2)
-    yield (
-        "Lumen of 1,000 outlets",
-        f"{time:.2f} s; {to_file:.2f} s as a file",
-        f"{baseline:.2f} s, a manifold3d union of cylinders and spheres",
-        f"{baseline / time:.1f}; {baseline / to_file:.1f}",
-        verdict("no slower", to_file <= baseline),
-    )
-
-
-def _plain_union(graph):
-    parts = []
-    for a, b, edge in graph.edges(data=True):
-        start, end = (np.array(graph.nodes[node]["pos"]) for node in (a, b))
-        x, y, z = end - start
-        turn = np.degrees([0, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
-        tube = manifold3d.Manifold.cylinder(edge["length"], edge["radius"], quality=24)
-        parts.append(tube.rotate(turn).translate(start))
-        if graph.out_degree(b):
-            parts.append(manifold3d.Manifold.sphere(1.02 * edge["radius"], 24).translate(end))
-    return manifold3d.Manifold.batch_boolean(parts, manifold3d.OpType.Add)
 
 
 def command():

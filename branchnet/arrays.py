@@ -55,6 +55,11 @@ def plain(values: Any) -> Any:
     return values if np.ndim(values) else float(values)
 
 
+def sums(groups: Ints, values: Any, count: int = 0) -> Floats:
+    """The sum of `values` in each group."""
+    return np.bincount(groups, values, count).astype(float, copy=False)
+
+
 def unit_rows(vectors: Floats) -> Floats:
     """Each row at length one. A row of zeros stays so."""
     return vectors / np.maximum(row_lengths(vectors), 1e-300)[:, None]

@@ -62,8 +62,8 @@ def design_network(
     thorough. `options` are those of `optimal_channel`; one of `volume`, `pressure_drop`,
     `inlet_radius` and `wall_shear_stress` may replace `alpha`.
 
-    `domain`, `rules` and `chip` are those tables of a design file. In a domain, `outlets` may be a count,
-    and `inlet` None. With a `drain`, a second tree collects the flow again.
+    `domain`, `rules` and `chip` are those tables of a design file. In a domain, `outlets` may be a
+    count, and `inlet` None. With a `drain`, a second tree collects the flow again.
     """
     aims = Aims.of(fluid, alpha, Settings(effort, seed), outlet_length, options)
     warnings: list[str] = []

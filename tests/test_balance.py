@@ -232,7 +232,7 @@ def test_a_catalogue_gives_each_channel_its_cheapest_size_and_states_the_cost():
         bn.optimise_network(tree, WATER, 1000, catalogue=c).graph for c in (sizes, None)
     )
     assert listed["catalogue_cost"] == approx(listed["power"] / ideal["power"] - 1)
-    assert "catalogue  its sizes cost" in bn.summary(graph)
+    assert "catalogue   its sizes cost" in bn.summary(graph)
     limited = designed("laminar", outlet_pressure="free", catalogue=sizes, alpha=None, volume=2e-6)
     assert 1.5e-6 < limited.graph["volume"] <= 2e-6
 

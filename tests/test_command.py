@@ -53,9 +53,10 @@ def outputs(folder="exports/d"):
 def test_examples_write_every_format(example, command):
     status, out, _ = command("design", example)
     assert status == 0
-    assert len(out.splitlines()) < 12
+    assert len(out.splitlines()) < 16
     assert set(outputs(f"exports/{example.stem}")) == {
-        FORMATS[f].file_name for f in default_formats()
+        FORMATS[f].file_name
+        for f in default_formats() + ["chip"] * ("[chip]" in example.read_text())
     }
 
 

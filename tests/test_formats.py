@@ -33,6 +33,12 @@ def outline_of(path):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_stored_network_exports_the_same_bytes(name, graph, tmp_path):
+    if name in ("chip", "mould", "tissue", "vessels"):
+        room = {"chip": {"size": [0.03, 0.02, 0.004]}}
+        room = room if name in ("chip", "mould") else {"domain": {"box": [[0, 0], [0.03, 0.02]]}}
+        outlets = [[0.025, 0.005], [0.025, 0.01], [0.025, 0.015]]
+        graph = bn.design_network([0, 0.01], outlets, 1e-8, "water", 1000, names=AWKWARD, **room)
+        graph.graph["export"] = {"wall_thickness": 1e-4}
     stored = bn.load(bn.export(graph, "json", tmp_path))
     first, second = (bn.export(g, name, tmp_path / n) for g, n in ((graph, "a"), (stored, "b")))
     assert first.read_bytes() == second.read_bytes()

@@ -28,14 +28,19 @@ def optimised(graph, **options):
 def test_a_design_is_consistent(example):
     graph = bn.design(example)
     nodes, facts = graph.nodes, graph.graph
-    assert nx.is_arborescence(graph)
+    sites = sum(kind == "site" for _, kind in nodes(data="kind"))
+    assert nx.is_directed_acyclic_graph(graph)
+    assert nx.is_weakly_connected(graph)
+    assert graph.number_of_edges() - len(graph) + 1 == max(sites - 1, 0)
     for a, b, edge in graph.edges(data=True):
         assert edge["length"] == approx(
             np.linalg.norm(np.subtract(nodes[a]["pos"], nodes[b]["pos"]))
         )
         assert edge["length"] > 0
         onward = sum(flow for *_, flow in graph.out_edges(b, data="flow"))
-        assert edge["flow"] == approx(onward + nodes[b].get("flow", 0), rel=1e-12, abs=0)
+        arriving = sum(flow for *_, flow in graph.in_edges(b, data="flow"))
+        leaving = nodes[b]["flow"] if nodes[b]["kind"] == "outlet" else 0
+        assert arriving == approx(onward + leaving, rel=1e-12, abs=0)
         assert nodes[a]["pressure"] - nodes[b]["pressure"] == approx(edge["pressure_drop"])
     edges = [edge for *_, edge in graph.edges(data=True)]
     assert facts["volume"] == approx(sum(np.pi * e["radius"] ** 2 * e["length"] for e in edges))

@@ -162,7 +162,7 @@ def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layer
             draft.split(own, 1 - share if side else share),
             np.append(origin, origin[own]),
         )
-    is_fitting = draft.is_terminal[draft.ends].any(axis=1)
+    is_fitting = draft.is_terminal[draft.source] | draft.is_terminal[draft.target]
     owner = draft.ends[is_fitting][draft.is_terminal[draft.ends[is_fitting]]]
     pos = draft.pos.copy()
     pos[draft.ends, 2] = np.take(layers.heights, draft.is_vein)[:, None]

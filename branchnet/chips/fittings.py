@@ -204,7 +204,8 @@ def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) ->
             )
         if shapely.intersects(outline, keep_out).any():
             raise InputError(
-                f"{terminal.name!r} at {place(terminal.pos[:2])} reaches into a keep-out region; move it"
+                f"{terminal.name!r} at {place(terminal.pos[:2])} reaches into a keep-out region; "
+                "move it"
             )
     for one, other in shapely.STRtree(outlines).query(outlines, "dwithin", 0.999 * wall).T:
         if one < other:

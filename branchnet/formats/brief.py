@@ -31,8 +31,8 @@ def brief_of(
         return None, None
     with located("[rules]"):
         brief = Brief(Rules(**(rules.given() if rules else {})), has_drain=drain is not None)
-    chip = block and chip_table.chip_of(block, brief.has_drain)
-    if block and chip:
+    chip = None if block is None else chip_table.chip_of(block, brief.has_drain)
+    if block is not None and chip:
         if domain is not None:
             raise InputError(
                 "a chip is its own domain; move keep_out under [chip], and remove [domain]"

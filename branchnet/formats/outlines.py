@@ -40,14 +40,14 @@ def _layers(graph: nx.DiGraph) -> dict[str, Any]:
 def write_dxf(graph: nx.DiGraph, path: Path) -> None:
     import ezdxf  # slow to import
 
-    layers, options = _layers(graph), ezdxf.options  # type: ignore[attr-defined]
+    layers, options = _layers(graph), ezdxf.options
     # Without dates and random identifiers, the same design gives the same bytes.
     before, options.write_fixed_meta_data_for_testing = (
         options.write_fixed_meta_data_for_testing,
         True,
     )
     try:
-        drawing = ezdxf.new("R2000", units=ezdxf.units.MM)  # type: ignore[attr-defined]
+        drawing = ezdxf.new("R2000", units=ezdxf.units.MM)
         for name, shape in layers.items():
             drawing.layers.add(name.upper(), color=_LAYERS[name][0])
             for ring in rings_of(shape):

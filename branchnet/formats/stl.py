@@ -134,5 +134,5 @@ def single_precision(vertices: Floats) -> Floats:
         order = np.argsort(keys, kind="stable")
         repeats = order[1:][np.diff(keys[order]) == 0]
         if not len(repeats):
-            return cells * grid
+            return cells.astype(float) * grid
         cells[repeats, np.arange(len(repeats)) % 2] += 1

@@ -96,10 +96,11 @@ def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
         for x in (volume / total_flow(graph), shortest[outlets].min(), longest.max())
     )
     pressures = np.array([node["pressure"] for node in columns.nodes])
+    pump = quantity(pressures[inlet] - pressures[outlets].min(), "Pa")
     return {
         "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
         f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",
-        "pump": f"{quantity(pressures[inlet] - pressures[outlets].min(), 'Pa')} at the inlet, ports included",
+        "pump": f"{pump} at the inlet, ports included",
         "dead volume": f"{quantity(volume, 'm^3')}, ports included",
         "residence": "{} on average; {} to {} by the quickest and slowest way".format(*times),
     }

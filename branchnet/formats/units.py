@@ -3,9 +3,8 @@
 import math
 import re
 from functools import cache
+from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from branchnet.errors import InputError
 
@@ -90,10 +89,10 @@ def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = Non
             example = KINDS[kind][1] if si_unit is None else si_unit
             raise InputError(f'{value!r} has no unit; write it like "{value.strip()} {example}"')
         return number * unit_factor(unit, kind, si_unit) if unit else 0.0
-    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(
             f"expected a {kind}, as a number or a string with its unit, not {value!r:.60}"
         )
-    if not -1e300 < value < 1e300:
+    if not abs(number := value.real) < 1e300:
         raise InputError(f"must be a finite number, not {value!r:.60}")
-    return float(value) * bare
+    return float(number) * bare

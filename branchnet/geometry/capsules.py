@@ -20,6 +20,10 @@ class Capsules(NamedTuple):
     end: Floats
     radius: Floats
 
+    @classmethod
+    def between(cls, pos: Floats, ends: Ints, radius: Floats) -> "Capsules":
+        return cls(pos[ends[:, 0]], pos[ends[:, 1]], radius)
+
     def take(self, rows: Ints) -> "Capsules":
         return Capsules(self.start[rows], self.end[rows], self.radius[rows])
 

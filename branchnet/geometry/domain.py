@@ -82,7 +82,7 @@ class Domain:
                 exempt = (along < leads[rows, 0]) | (length[rows] - along < leads[rows, 1])
             points = start[rows] + share[:, None] * axis[rows]
             found = self.depth(points, reach, exempt)
-            if exempt is not None and exempt.any():
+            if leads is not None and exempt is not None and exempt.any():
                 # Such a point vouches for its neighbours only as far as the exemption goes.
                 left = np.maximum(leads[rows, 0] - along, leads[rows, 1] - length[rows] + along)
                 most = np.where(exempt, np.hypot(left, wanted[rows] + step[rows]), np.inf)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import Rules
@@ -103,7 +103,7 @@ class Skeleton:
 
     @cached_property
     def chain_length(self) -> Floats:
-        return np.bincount(self.chain, self.length)
+        return sums(self.chain, self.length)
 
     @cached_property
     def chain_ends(self) -> Ints:
@@ -153,15 +153,15 @@ class Skeleton:
     def clearance(self, rules: Rules) -> Finding:
         """Wall to wall, but for the wedge in which two channels part from their junction."""
         clearance = rules.clearance or 0.0
-        capsules = Capsules(*self.pos[self.ends.T], 1.5 * self.reach + clearance)
+        capsules = Capsules.between(self.pos, self.ends, 1.5 * self.reach + clearance)
         pairs = np.column_stack(Index(capsules).overlaps(capsules, most=len(self.reach)))
         nodes = self.ends[pairs]
         apart = (nodes[:, 0, :, None] != nodes[:, 1, None]).all(axis=(1, 2))
         apart &= self.layer[pairs[:, 0]] == self.layer[pairs[:, 1]]
         pairs = pairs[apart & (pairs[:, 0] < pairs[:, 1])]
         found = approaches(self.pos, self.ends[pairs].reshape(-1, 4))
-        rows = ~self._parting(pairs, found[:, 0], found[:, 1:], rules.min_angle)
-        pairs, found = pairs[rows], found[rows]
+        kept = ~self._parting(pairs, found[:, 0], found[:, 1:], rules.min_angle)
+        pairs, found = pairs[kept], found[kept]
         gap = found[:, 0] - self.reach[pairs].sum(axis=1)
         keys = np.sort(self.chain[pairs]) @ [len(self.chain), 1]
         rows = self._worst_of_each(keys, gap)
@@ -173,7 +173,7 @@ class Skeleton:
     def beside_fittings(self, clearance: float) -> Finding:
         """From each port or chamber to every channel but its own, on its way out."""
         nodes = np.flatnonzero(self.pad > 0)
-        segments = Capsules(*self.pos[self.ends.T], self.reach + clearance)
+        segments = Capsules.between(self.pos, self.ends, self.reach + clearance)
         discs = Capsules(self.pos[nodes], self.pos[nodes], 1.5 * self.pad[nodes] + clearance)
         slot, segment = Index(segments).overlaps(discs, most=len(self.reach))
         node, chain = nodes[slot], self.chain[segment]
@@ -192,12 +192,13 @@ class Skeleton:
         rows = rows[self._worst_of_each((node * len(self.chain) + chain)[rows], gap[rows])]
 
         def what(row: int) -> str:
-            return f"the fitting of {self.names[node[rows[row]]]} with {self.label(segment[rows[row]])}"
+            name, channel = self.names[node[rows[row]]], self.label(segment[rows[row]])
+            return f"the fitting of {name} with {channel}"
 
         return finding("clearance", "m", gap[rows], clearance, self.pos[node[rows]], what)
 
     def _parting(self, pairs: Ints, distance: Floats, shares: Floats, angle: float) -> Mask:
-        """Whether two points are no nearer than their channels' own curve or junction makes them."""
+        """Whether two points are no nearer than their own curve or junction makes them."""
         chain = self.chain[pairs]
         along = self.start[pairs] + shares * self.length[pairs]
         to_ends = np.stack([along, self.chain_length[chain] - along], axis=2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.errors import InputError, counted
 from branchnet.geometry.shapes import Surface
 from branchnet.network.sweeps import parts
@@ -78,7 +78,7 @@ def _edges(faces: Ints) -> tuple[Ints, Ints, Ints]:
 def _capped(vertices: Floats, faces: Ints, rims: Ints) -> tuple[Floats, Ints, int]:
     """Edges of an odd number of triangles form loops. Close each with a fan from its centre."""
     _, hole = np.unique(parts(rims, len(vertices))[rims[:, 0]], return_inverse=True)
-    centres = np.column_stack([np.bincount(hole, x) for x in vertices[rims].mean(axis=1).T])
+    centres = np.column_stack([sums(hole, x) for x in vertices[rims].mean(axis=1).T])
     centres /= np.bincount(hole)[:, None]
     caps = np.column_stack([rims, len(vertices) + hole])
     return np.vstack([vertices, centres]), np.vstack([faces, caps]), len(centres)

@@ -97,7 +97,7 @@ def _colours(one: Ints, other: Ints, count: int) -> Ints:
 
 def _placed(pieces: Pieces, rows: Ints, swell: float) -> Mesh:
     meshes = []
-    for group in _groups(pieces.tips[rows] @ [3, 1]):
+    for group in _groups(pieces.tips[rows] @ np.array([3, 1])):
         alike = rows[group]
         pattern, faces = _pattern(pieces.shape, *pieces.tips[alike[0]].tolist(), swell)
         vertices = (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.errors import InputError
 from branchnet.network.schema import Columns
 from branchnet.network.sweeps import chains, depth_first, longest_paths, sum_below
@@ -89,8 +89,8 @@ class Branching:
         for _ in range(len(order).bit_length()):
             first = first[first]
         starts, vessel = np.unique(first[1:], return_inverse=True)
-        length = np.bincount(vessel, self.length[channel[1:]])
-        radius = np.bincount(vessel, (self.length * self.columns["radius"])[channel[1:]]) / length
+        length = sums(vessel, self.length[channel[1:]])
+        radius = sums(vessel, (self.length * self.columns["radius"])[channel[1:]]) / length
         pos = self.columns.pos[side.nodes]
         heading = unit_rows(pos - pos[parent])
         turn = np.arccos(np.clip((heading * heading[parent]).sum(axis=1), -1, 1))
@@ -107,7 +107,7 @@ class Branching:
         steps = np.maximum(np.ceil(self.length / (spacing or np.inf) - 1e-9), 1)
         if steps.sum() > MOST_SAMPLES:
             raise InputError(
-                f"a spacing of {spacing:g} m would give over {MOST_SAMPLES:,} points; check its unit"
+                f"a spacing of {spacing:g} m gives over {MOST_SAMPLES:,} points; check its unit"
             )
         return steps.astype(np.int64)
 

@@ -86,7 +86,9 @@ class Pipework:
         return channel_name(self.names[self.source[channel]], self.names[self.target[channel]])
 
     def channels(self, nominal_flow: Floats) -> BuiltChannels:
-        radius, section = built_section(self.model.section, *self.size, self.is_round)
+        radius, section = built_section(
+            self.model.section, self.size[0], self.size[1], self.is_round
+        )
         duty = replace(Duty.of(self.model, nominal_flow, roughness=self.roughness), section=section)
         with np.errstate(all="ignore"):
             return BuiltChannels(duty, radius, self.length)

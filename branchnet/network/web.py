@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
 from branchnet.network.sweeps import chains, longest_paths
 from branchnet.network.tree import Tree, duty_of, numbered
 from branchnet.physics.conditions import Duty
@@ -78,7 +78,7 @@ class Web:
 
     def over_chain(self, values: Floats) -> Floats:
         """For each channel, the sum over its chain."""
-        return np.bincount(self.chain, values)[self.chain]
+        return sums(self.chain, values)[self.chain]
 
     def duty(self, model: ChannelModel) -> Duty:
         return duty_of(model, self.flow, self.roughness)

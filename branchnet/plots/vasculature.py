@@ -50,7 +50,7 @@ def by_order(tree: Branching) -> list[Panel]:
     for key, label in (("radius", "Radius"), ("length", "Length"), ("angle", "Branching angle")):
         typical = float(np.median(getattr(sides["supply"], key)))
         unit, size = ("deg", np.pi / 180) if key == "angle" else fitting_unit(typical, "m")
-        curves = []
+        curves: list[Curve] = []
         for name, vessels in sides.items():
             values = getattr(vessels, key) / size
             orders = np.unique(vessels.order[np.isfinite(values)])

@@ -93,7 +93,7 @@ class Contacts:
         reach = np.append(self.reach, np.maximum(widest, draft.pad)[terminals])
         reach = (reach + self.room.clearance / 2) * math.exp(SLACK)
         force = np.append(self.force, force[terminals])
-        capsules = Capsules(*draft.pos[ends.T], reach + trust[ends].max(axis=1))
+        capsules = Capsules.between(draft.pos, ends, reach + trust[ends].max(axis=1))
         one, other = Index(capsules).overlaps(capsules, most=len(ends))
         apart = (one < other) & (ends[one, :, None] != ends[other, None]).all(axis=(1, 2))
         if self.room.layered:
@@ -106,7 +106,11 @@ class Contacts:
         self.has_crossing = not usable.all()
         usable &= ~draft.fixed[nodes].all(axis=1) | (pairs[:, 0] < count)
         pairs, self._pair_nodes, self._apart = pairs[usable], nodes[usable], wanted[usable]
-        self._pairs = np.where(pairs < count, pairs, -1)
+        # A terminal is as wide as its one channel, unless its fitting is wider.
+        own = np.zeros(len(draft.pos), dtype=np.int64)
+        own[draft.ends] = np.arange(count)[:, None]
+        follows = self.reach[own] >= np.maximum(widest, draft.pad)
+        self._pairs = np.append(np.arange(count), np.where(follows, own, -1)[terminals])[pairs]
         self._by_swell = np.append(self.reach, 0.0)[self._pairs] / self._apart[:, None]
         self._pair_stake = np.sqrt(force[pairs].prod(axis=1)) * self._apart
         self._pair_stake *= self._urgency(self._pair_nodes)

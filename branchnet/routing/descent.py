@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
 
 Energy = Callable[[Floats], tuple[float, Floats]]
 
@@ -35,7 +35,7 @@ class Slopes(NamedTuple):
     def summed(self, factor: Floats, count: int) -> Floats:
         """(count, 4): the gradient of the sum of factor * quantity."""
         values = (factor[:, None, None] * self.slope).ravel()
-        return np.bincount(self.columns, values, 4 * count).reshape(count, 4)
+        return sums(self.columns, values, 4 * count).reshape(count, 4)
 
     def squared(self, stiffness: Floats, count: int) -> sparse.csr_array:
         """The sum of stiffness * gradient gradient^T."""

@@ -51,16 +51,23 @@ class Draft(Web):
     @classmethod
     def begun(cls, tree: Tree, fittings: Mapping[Hashable, Fitting]) -> "Draft":
         web, nodes, channels = Web.of(tree), len(tree), len(tree) - 1
+        pad, rim, toll = np.array(
+            [fittings.get(name, Fitting())[:3] for name in tree.names]
+        ).T.copy()
         draft = cls(
-            *(getattr(web, field.name) for field in fields(web)),
-            np.zeros(nodes),
-            np.ones(nodes),
-            np.zeros(nodes),
-            *np.array([fittings.get(name, Fitting())[:3] for name in tree.names]).T.copy(),
-            np.full((nodes, 3), np.nan),
-            *np.zeros((2, channels), dtype=bool),
-            np.ones(channels),
-            *np.zeros((2, channels)),
+            **{field.name: getattr(web, field.name) for field in fields(web)},
+            level=np.zeros(nodes),
+            urgency=np.ones(nodes),
+            lead=np.zeros(nodes),
+            pad=pad,
+            rim=rim,
+            toll=toll,
+            anchor=np.full((nodes, 3), np.nan),
+            is_vein=np.zeros(channels, dtype=bool),
+            is_turbulent=np.zeros(channels, dtype=bool),
+            stretch=np.ones(channels),
+            strain=np.zeros(channels),
+            roomy=np.zeros(channels),
         )
         return draft.kept(np.argsort(~tree.fixed, kind="stable"), np.arange(channels))
 

@@ -102,7 +102,7 @@ def given_room(draft: Draft, chains: Collection[int]) -> Draft:
 
 
 def meandered(draft: Draft, sizes: Sizes, room: Room) -> tuple[Draft, dict[int, float]]:
-    """The draft with its meanders. Also, by `_chain_keys`, the stretch that fits where that is less."""
+    """The draft with its meanders, and by `_chain_keys` the stretch that fits where it is less."""
     if not draft.is_balanced or not sizes.duty.model.min_radius:
         return draft, {}
     reach, length = (
@@ -146,7 +146,7 @@ def _headroom(
     half_width: float,
     most: float,
 ) -> Floats:
-    """(2, slots): how many pitches the axis may go to the left and the right, in each half pitch."""
+    """(2, slots): how many pitches the axis may go left and right, in each half pitch."""
     pitch, most = abs(unit), min(most / 2 + 2, _HIGHEST)
     line = shapely.linestrings(as_points(start + unit * np.array([0, slots / 2])))
     near = obstacles.near(channel, line.buffer(most * pitch, cap_style="flat"), half_width)

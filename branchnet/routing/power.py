@@ -1,8 +1,8 @@
 """A draft's power near its present state, as a function of its nodes' positions and pressures.
 
 With free pressures a channel costs its weight times its length. In a balanced design it costs
-L u(dp / L) + Q dp, where the upkeep u is a local power law. Limits on the radius are augmented Lagrangian
-terms, since stiff penalties would fight those of the rules.
+L u(dp / L) + Q dp, where the upkeep u is a local power law. Limits on the radius are augmented
+Lagrangian terms, since stiff penalties would fight those of the rules.
 """
 
 from typing import NamedTuple

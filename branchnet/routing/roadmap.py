@@ -193,7 +193,7 @@ def detoured(draft: Draft, roadmap: Roadmap, wanted: Floats) -> Draft:
         _, before = dijkstra(
             roadmap.matrix(wanted[channel]), False, start, return_predecessors=True
         )
-        path = []
+        path: list[int] = []
         while (node := before[node]) >= 0 and node != start:
             path.insert(0, node)
         # Other channels' own nodes are no place for a bend.

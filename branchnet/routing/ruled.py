@@ -61,10 +61,8 @@ class RuledLayout:
         """Also the stretch of the chains whose meanders found too little room. Wider channels
         elsewhere make up for those, and may then break a rule."""
         draft, sizes, settled = relaxed
-        draft, limits = (
-            rounded(draft, self.room, self.room.reach(sizes.duty, sizes.built_radius)),
-            {},
-        )
+        draft = rounded(draft, self.room, self.room.reach(sizes.duty, sizes.built_radius))
+        limits: dict[int, float] = {}
         for _ in range(4):
             draft, sizes = rebalanced(draft, model)
             shaped, stretch = meandered(draft, sizes, self.room)

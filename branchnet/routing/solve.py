@@ -132,7 +132,7 @@ def _power_without_rules(setting: Setting, trees: list[Tree], layout: Layout) ->
     # At a radius limit the straight trees may have no balance near them, which the design has.
     if (model.min_radius or model.max_radius) and isinstance(layout.web, Draft):
         starts += [] if setting.aims.model.catalogue else [_released(layout.web)]
-    within_fittings = layout.weight @ (layout.web.length - layout.web.working_length)
+    within_fittings = float(layout.weight @ (layout.web.length - layout.web.working_length))
     return min(unruled(d, model, planar, (0.03, 0.003)).power for d in starts) - within_fittings
 
 

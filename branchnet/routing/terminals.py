@@ -44,7 +44,7 @@ def connected(roadmap: Roadmap, wanted: float) -> Mask:
 def spread_sites(
     roadmap: Roadmap, count: int, wanted: float, demand: Demand | None, ports: Capsules, seed: int
 ) -> Sites:
-    """Lloyd's method: each site moves to the middle of the tissue nearest to it, again and again."""
+    """Lloyd's method: each site moves to the middle of the tissue nearest to it, by turns."""
     domain, random = roadmap.domain, np.random.default_rng(seed)
     tissue, size = domain.cloud(
         int(np.clip(_TO_MEASURE * count, _FEWEST_SAMPLES, max(_MOST_SAMPLES, 8 * count))), seed + 1
