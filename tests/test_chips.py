@@ -84,7 +84,10 @@ def test_walls_are_no_thinner_than_the_process_allows(name):
     widest = 1e3 * max(
         e.get("width", 2 * e["radius"]) for *_, e in graph.edges(data=True) if "fitting" not in e
     )
-    assert (junctions.distance(crotches) < 2 * widest).all()
+    # The corners of a curve's facets fill with specks.
+    assert (
+        junctions.distance(crotches[shapely.area(crotches) > 0.05 * half**2]) < 2 * widest
+    ).all()
 
 
 def test_the_dividers_small_flows_meander_at_the_least_width_with_round_corners():

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from branchnet.arrays import Floats
 from branchnet.chips import fittings
-from branchnet.chips.chip import Chip, Layers
+from branchnet.chips.chip import Chip, Layers, Port
 from branchnet.chips.fittings import Terminal
 from branchnet.errors import InfeasibleError, InputError, located
 from branchnet.geometry.shapes import Polygon
@@ -40,12 +41,13 @@ def solve_chip(tree: Tree, aims: Aims, brief: Brief, chip: Chip) -> DesignedChip
         return _in_layers(tree, aims, brief, chip, chip.layers or 1, 5)
     try:
         return _in_layers(tree, aims, brief, chip, 1, 2)
-    except InfeasibleError as crowded:
+    except InfeasibleError:
         _log.info("one layer has no room for both trees; trying two")
         try:
             return _in_layers(tree, aims, brief, chip, 2, 4)
         except InputError as thin:
-            raise InfeasibleError(f"{crowded}. A second layer does not fit: {thin}") from None
+            with located(f"a second layer does not fit ({thin}), and in one"):
+                return _in_layers(tree, aims, brief, chip, 1, 5)
 
 
 def _in_layers(
@@ -85,6 +87,14 @@ def _terminals(setting: Setting, chip: Chip, layers: Layers) -> list[Terminal]:
     supply, room, model = setting.trees[0], setting.room, setting.model
     sites, total = np.flatnonzero(supply.demand > 0), float(supply.demand.sum())
     trunk, *twigs = room.free_reach(model, np.append(total, supply.demand[sites])).tolist()
+
+    def at_port(pos: Floats, port: Port, half_width: float) -> float:
+        """A balanced channel narrows to a side port, whose foot then stays near the edge."""
+        if chip.inward(pos) is None or not setting.is_balanced:
+            return half_width
+        least = room.reach(supply.duty(model)[:1], np.log([model.min_radius or 0.0]))[0]
+        return min(half_width, max(port.mouth, 1.3 * least))
+
     terminals = [
         fittings.port_at(
             tree.names[0],
@@ -93,7 +103,7 @@ def _terminals(setting: Setting, chip: Chip, layers: Layers) -> list[Terminal]:
             chip.port(not side),
             chip,
             layers.heights[side],
-            trunk,
+            at_port(tree.pos[0], chip.port(not side), trunk),
             room.margin,
         )
         for side, tree in enumerate(setting.trees)
@@ -105,7 +115,12 @@ def _terminals(setting: Setting, chip: Chip, layers: Layers) -> list[Terminal]:
         else:
             terminals.append(
                 fittings.port_at(
-                    *where, chip.port(False), chip, layers.heights[0], twig, room.margin
+                    *where,
+                    chip.port(False),
+                    chip,
+                    layers.heights[0],
+                    at_port(supply.pos[node], chip.port(False), twig),
+                    room.margin,
                 )
             )
     assert room.domain

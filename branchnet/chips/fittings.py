@@ -47,6 +47,7 @@ class Terminal:
     half_height: float = 0.0
     # A side port's: the room around its foot, which leaves no way across its bore.
     pad: float = 0.0
+    half_width: float = math.inf
 
     @property
     def is_side(self) -> bool:
@@ -66,6 +67,7 @@ class Terminal:
             self.rim,
             gradient * length,
             math.pi * self.edge_radius**2 * length,
+            self.half_width,
         )
 
     def opening(self, chip: Chip) -> Floats:
@@ -150,6 +152,7 @@ def port_at(
         port.bore,
         True,
         pad=pad,
+        half_width=1.3 * half_width,
     )
 
 

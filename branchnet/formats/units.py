@@ -4,7 +4,7 @@ import math
 import re
 from functools import cache
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from branchnet.errors import InputError
 
@@ -93,6 +93,6 @@ def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = Non
         raise InputError(
             f"expected a {kind}, as a number or a string with its unit, not {value!r:.60}"
         )
-    if not abs(number := value.real) < 1e300:
+    if not -1e300 < (number := cast(float, value)) < 1e300:
         raise InputError(f"must be a finite number, not {value!r:.60}")
     return float(number) * bare

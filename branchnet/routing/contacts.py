@@ -203,7 +203,9 @@ class Contacts:
         near = wanted + trust[draft.ends].max(axis=1)
         step = np.maximum(_SOUNDING_STEP * wanted, draft.length / 256)
         ends = draft.pos[draft.ends]
-        found = domain.sound(ends, wanted, step, 1.5 * near.max(), draft.lead[draft.ends])
+        # The first sounding past a lead may be a step further on.
+        leads = draft.lead[draft.ends] - step[:, None]
+        found = domain.sound(ends, wanted, step, 1.5 * near.max(), leads)
         outside = found.depth <= -1.5 * near.max() * (1 - 1e-9)
         start, end = ends[found.segment].transpose(1, 0, 2)
         points = start + found.share[:, None] * (end - start)

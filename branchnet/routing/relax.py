@@ -161,7 +161,7 @@ def _with_longer_leads(draft: Draft, room: Room, reach: Floats) -> Draft:
     if room.domain is None or not len(channel):
         return draft
     ports, lead = draft.ends[channel, side], draft.lead.copy()
-    needed = 1.5 * (reach[channel] + room.margin) - room.domain.depth(draft.pos[ports]).depth
+    needed = 1.7 * (reach[channel] + room.margin) - room.domain.depth(draft.pos[ports]).depth
     lead[ports] = np.maximum(lead[ports], needed)
     return replace(draft, lead=lead)
 

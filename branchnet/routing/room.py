@@ -41,6 +41,8 @@ class Fitting(NamedTuple):
     # Its pressure drop.
     toll: float = 0.0
     volume: float = 0.0
+    # Its channel is to narrow to this half width, and not to be led out of the domain.
+    half_width: float = np.inf
 
 
 @dataclass(frozen=True)

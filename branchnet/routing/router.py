@@ -12,6 +12,7 @@ from branchnet.routing.bends import straightened
 from branchnet.routing.draft import Draft
 from branchnet.routing.relax import relax, unruled
 from branchnet.routing.roadmap import blocked, detoured, rerouted
+from branchnet.routing.room import Fitting
 from branchnet.routing.setting import Setting
 from branchnet.routing.sizes import free_sizes
 
@@ -53,7 +54,8 @@ class Router:
         ports = np.flatnonzero(draft.is_terminal)
         given, flows = draft.pos[ports], np.append(draft.demand.sum(), draft.demand[ports[1:]])
         wider = np.where(ports == 0, 1.1, 1.2 if self.setting.is_balanced else 1.04)
-        wanted = room.free_reach(model, flows) * wider + 1.04 * room.margin
+        most = [room.fittings.get(name, Fitting()).half_width for name in draft.names[ports]]
+        wanted = np.minimum(room.free_reach(model, flows) * wider, most) + 1.04 * room.margin
         entries = terminals.entries(self.setting.roadmap, given, wanted)
         draft.pos[ports], pressure = entries.pos, draft.pressure[draft.fixed]
         draft = replace(draft, pressure=draft.pressure * np.nan)

@@ -17,7 +17,7 @@ from branchnet.text import quantity
 
 # Samples of tissue for each site: to place it, and then to measure what it serves.
 _TO_PLACE, _TO_MEASURE = 40, 150
-_FEWEST_SAMPLES, _MOST_SAMPLES = 40_000, 1_500_000
+_FEWEST_SAMPLES, _MOST_SAMPLES = 120_000, 1_500_000
 _LLOYD_ROUNDS = 20
 _PORT_CANDIDATES = 60
 # In the distance between sites: how far from the surface they are wanted, if there is room.
@@ -56,7 +56,7 @@ def spread_sites(
     need = np.ones(len(tissue)) if demand is None else _checked(demand(tissue), len(tissue))
     tissue, need = tissue[need > 0], need[need > 0] / need.max()
 
-    few = slice(max(_TO_PLACE * count, _FEWEST_SAMPLES // 4))
+    few = slice(max(_TO_PLACE * count, _FEWEST_SAMPLES // 12))
     roomy = tissue[few][domain.depth(tissue[few], 2 * wanted).depth > wanted]
     roomy = roomy[~_beside(ports, roomy)]
     if len(roomy) < 2 * count:
@@ -166,13 +166,13 @@ def entries(roadmap: Roadmap, ports: Floats, wanted: Floats) -> Entries:
     shallow = np.flatnonzero(domain.depth(ports, 2 * wanted.max()).depth < wanted)
     pos[shallow] = _deepened(domain, ports[shallow], wanted[shallow])
     for port in shallow[domain.depth(pos[shallow]).depth < wanted[shallow]]:
-        fine = domain.cloud(_FEWEST_SAMPLES)[0]
+        fine = domain.cloud(_FEWEST_SAMPLES // 3)[0]
         roomy = fine[domain.depth(fine, 2 * wanted[port]).depth > wanted[port]]
         if not len(roomy):
             raise _too_thin(wanted[port])
         pos[port] = roomy[row_lengths(roomy - ports[port]).argmin()]
     way = row_lengths(pos - ports)
-    return Entries(pos, np.where(way > 0, way + 0.5 * wanted, 0.0))
+    return Entries(pos, np.where(way > 0, way + 0.7 * wanted, 0.0))
 
 
 def _deepened(domain: Domain, points: Floats, wanted: Floats) -> Floats:
