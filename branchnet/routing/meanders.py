@@ -151,7 +151,7 @@ def _headroom(
     line = shapely.linestrings(as_points(start + unit * np.array([0, slots / 2])))
     near = obstacles.near(channel, line.buffer(most * pitch, cap_style="flat"), half_width)
     barred = shapely.union_all(
-        shapely.buffer(obstacles.axes[near], obstacles.kept[near] + half_width, 6)
+        shapely.buffer(obstacles.axes[near], obstacles.kept[near] + half_width, quad_segs=6)
     )
     barred = shapely.transform(barred, lambda xy: as_points((xy @ [1, 1j] - start) / unit))
     edges, free = np.arange(slots + 1) / 2, np.empty((2, slots))
