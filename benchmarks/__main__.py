@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import balance, basics, search, solids
+from benchmarks import balance, basics, cfd, search, solids
 
 SUITES = {
     "basics": basics.run,
@@ -13,6 +13,8 @@ SUITES = {
     "rules": solids.rules,
     "organs": solids.organs,
     "chips": solids.chips,
+    "validation": cfd.validation,
+    "surfaces": cfd.surfaces,
     "shapes": search.shapes,
     "efforts": search.efforts,
     "large": search.large,

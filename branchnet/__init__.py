@@ -29,6 +29,8 @@ _HOMES = {
     "Simulation": "network.simulation",
     "check": "checks",
     "Check": "checks",
+    "compare": "cfd.results",
+    "Comparison": "cfd.results",
     "export": "formats.table",
     "save": "formats.table",
     "load": "formats.network_json",
@@ -37,6 +39,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from branchnet.cfd.results import Comparison, compare
     from branchnet.checks import Check, check
     from branchnet.errors import BranchnetError, InfeasibleError, InputError
     from branchnet.formats.network_json import load

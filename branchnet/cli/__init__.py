@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from branchnet import __version__
-from branchnet.cli import chart, check, design, export, radius, simulate
+from branchnet.cli import chart, check, compare, design, export, radius, simulate
 from branchnet.cli.console import tell
 from branchnet.errors import BranchnetError, InfeasibleError
 
@@ -22,6 +22,7 @@ for _command in (
     chart.chart,
     simulate.simulate,
     check.check,
+    compare.compare,
 ):
     app.command()(_command)
 

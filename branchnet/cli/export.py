@@ -23,6 +23,15 @@ def export(
     spacing: Annotated[
         str | None, typer.Option(metavar="LENGTH", help="Of the points of vtp and swc.")
     ] = None,
+    extension: Annotated[
+        float | None, typer.Option(metavar="DIAMETERS", help="At each port, for CFD.")
+    ] = None,
+    sides: Annotated[
+        int | None, typer.Option(metavar="N", help="Triangles around a channel, for CFD.")
+    ] = None,
+    cells_per_diameter: Annotated[
+        int | None, typer.Option(metavar="N", help="Of openfoam.")
+    ] = None,
 ) -> None:
     """Write a designed network in another format."""
     from branchnet.formats.design_schema import Export, validated
@@ -31,6 +40,7 @@ def export(
         Export,
         {"wall_thickness": wall_thickness, "base_thickness": base_thickness, "spacing": spacing},
     ).given()
+    options |= {"extension": extension, "sides": sides, "cells_per_diameter": cells_per_diameter}
     graph = bn.load(network)
     path = bn.export(graph, format, out, **options)
     warn(graph.graph["warnings"])

@@ -1,6 +1,5 @@
 """centrelines.vtp, in mm, and network.swc, in um."""
 
-import base64
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ import networkx as nx
 import numpy as np
 
 from branchnet.arrays import positive_number
+from branchnet.formats.polydata import write_polydata
 from branchnet.formats.units import MILLIMETRES
 from branchnet.geometry.tubes import half_sizes
 from branchnet.network.branching import Branching, counted_out
@@ -50,45 +50,6 @@ def write_vtp(graph: nx.DiGraph, path: Path, spacing: float | None = None) -> No
     offsets = np.cumsum(np.bincount(tree.branch[channel]))
     write_polydata(
         path, along(columns.pos) * MILLIMETRES, "Lines", np.arange(len(row)), offsets, arrays, {}
-    )
-
-
-def write_polydata(
-    path: Path,
-    points: Any,
-    cells: str,
-    connectivity: Any,
-    offsets: Any,
-    by_point: dict[str, Any],
-    by_cell: dict[str, Any],
-) -> None:
-    """VTK's XML format, with `cells` that are Lines or Polys."""
-    sections = {
-        "PointData": by_point,
-        "CellData": by_cell,
-        "Points": {"Points": points},
-        cells: {"connectivity": connectivity, "offsets": offsets},
-    }
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        file.write(
-            '<?xml version="1.0"?>\n<VTKFile type="PolyData" version="1.0" '
-            'byte_order="LittleEndian" header_type="UInt64">\n<PolyData>\n'
-            f'<Piece NumberOfPoints="{len(points)}" NumberOf{cells}="{len(offsets)}">\n'
-        )
-        for section, arrays in sections.items():
-            file.writelines(
-                [f"<{section}>\n", *map(_array, arrays, arrays.values()), f"</{section}>\n"]
-            )
-        file.write("</Piece>\n</PolyData>\n</VTKFile>\n")
-
-
-def _array(name: str, values: Any) -> str:
-    kind, code = ("Int64", "<i8") if values.dtype.kind == "i" else ("Float64", "<f8")
-    data = values.astype(code).tobytes()
-    text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
-    return (
-        f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{values[0].size}" '
-        f'format="binary">{text}</DataArray>\n'
     )
 
 

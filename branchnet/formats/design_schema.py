@@ -228,6 +228,9 @@ class Export(Table):
     base_thickness: Length | None = None
     wall_thickness: Length | None = None
     spacing: Length | None = None
+    extension: Number | None = None
+    sides: Count | None = None
+    cells_per_diameter: Count | None = None
 
 
 class DesignFile(Table):

@@ -33,18 +33,22 @@ def read_text(path: Path) -> str:
 
 
 def write_together(writers: Mapping[Path, Callable[[Path], None]]) -> list[Path]:
-    """Write every file beside its place, and move them in only once all are complete."""
+    """Write every file or folder beside its place, and move them in only once all are complete."""
     drafts = {}
     try:
         with ExitStack() as cleanup:
             for path, write in writers.items():
-                if path.is_dir():
-                    raise InputError(f"{path}: is a folder; name a file to write")
                 path.parent.mkdir(parents=True, exist_ok=True)
-                aside = tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent)
-                drafts[path] = Path(cleanup.enter_context(aside), path.name)
+                aside = tempfile.TemporaryDirectory(prefix=".partial-", dir=path.absolute().parent)
+                drafts[path] = Path(cleanup.enter_context(aside), "new", path.absolute().name)
+                drafts[path].parent.mkdir()
                 write(drafts[path])
+                if path.exists() and path.is_dir() != drafts[path].is_dir():
+                    kinds = ("file", "folder")[:: 1 if path.is_file() else -1]
+                    raise InputError("{}: is a {}; name a {} to write".format(path, *kinds))
             for path, draft in drafts.items():
+                if path.is_dir():
+                    path.replace(draft.parent.parent / "old")
                 draft.replace(path)
     except OSError as error:
         raise InputError(

@@ -25,6 +25,8 @@ class Format(NamedTuple):
     function: str = "write"
     # The keys of [export] that it takes.
     options: tuple[str, ...] = ()
+    # If the format is a folder: the file by which an earlier one is known, and may be replaced.
+    marker: str | None = None
 
 
 FORMATS = {
@@ -44,6 +46,16 @@ FORMATS = {
     "3mf": Format("model.3mf", "formats.three_mf"),
     "dxf": Format("layout.dxf", "formats.outlines", 0, "write_dxf"),
     "mask": Format("mask.svg", "formats.outlines", 0, "write_mask"),
+    "patches": Format("patches.stl", "formats.patches", 0, "write", ("extension", "sides")),
+    "patches_vtp": Format("patches.vtp", "formats.patches", 0, "write_vtp", ("extension", "sides")),
+    "openfoam": Format(
+        "openfoam",
+        "formats.openfoam",
+        0,
+        "write",
+        ("extension", "sides", "cells_per_diameter"),
+        "expected.json",
+    ),
 }
 _OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
 
@@ -75,8 +87,11 @@ def save(
     `options` are keys of [export], in SI, and replace the design's.
     """
     _require_designed(graph)
+    formats = None if formats is None else chosen_formats(formats)
     if formats is None:
         formats = default_formats(graph.number_of_edges()) + ["chip"] * ("chip" in graph.graph)
+    for name in chosen_formats(formats):
+        _require_replaceable(Path(folder, FORMATS[name].file_name), FORMATS[name])
     writers = {
         Path(folder, FORMATS[name].file_name): partial(_write, graph, name, options)
         for name in chosen_formats(formats)
@@ -88,9 +103,19 @@ def export(graph: "nx.DiGraph", format: str, path: PathLike, **options: Any) -> 
     """Write a designed network in one format, to a file or into an existing folder."""
     _require_designed(graph)
     (name,), target = chosen_formats([format]), Path(path)
-    if target.is_dir():
+    if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
         target /= FORMATS[name].file_name
+    _require_replaceable(target, FORMATS[name])
     return write_together({target: partial(_write, graph, name, options)})[0]
+
+
+def _is_replaceable(folder: Path, entry: Format) -> bool:
+    return bool(entry.marker and ((folder / entry.marker).is_file() or not any(folder.iterdir())))
+
+
+def _require_replaceable(path: Path, entry: Format) -> None:
+    if path.is_dir() and not _is_replaceable(path, entry):
+        raise InputError(f"{path}: is a folder that branchnet did not write; choose another place")
 
 
 def _require_designed(graph: "nx.DiGraph") -> None:

@@ -20,10 +20,10 @@ _log = logging.getLogger(__name__)
 
 def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     """The union of all tubes, in m, without details finer than `tolerance`."""
-    frames, loops = _frames(tubes), len(tubes) - int((tubes.degree > 0).sum()) + 1
+    loops = len(tubes) - int((tubes.degree > 0).sum()) + 1
     ends = np.column_stack([tubes.source, tubes.target])
     tips = np.column_stack([tubes.domed(tubes.source), tubes.domed(tubes.target)]) * pieces.DOMED
-    whole = pieces.Pieces(tubes.shape, tubes.pos[ends], frames, tips, tubes.capsules.radius)
+    whole = pieces.Pieces(tubes.shape, tubes.pos[ends], frames(tubes), tips, tubes.capsules.radius)
     sewing = _Sewing(tubes, whole) if tubes.shape == "circle" else None
     for swell in pieces.DOME_SWELLS:
         mesh = sewing.mesh(swell, tolerance) if sewing else pieces.united(whole, swell, tolerance)
@@ -34,7 +34,7 @@ def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     return mesh
 
 
-def _frames(tubes: Tubes) -> Floats:
+def frames(tubes: Tubes) -> Floats:
     """As in `Pieces`, with the width horizontal."""
     along = tubes.direction
     across = np.cross([0.0, 0.0, 1.0], along)

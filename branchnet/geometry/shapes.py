@@ -245,8 +245,12 @@ class Surface(Shape):
     def depth(self, points: Floats, reach: float = np.inf) -> Depth:
         return self.signed(points, reach, self.contains(points))
 
+    def toward(self, points: Floats, reach: float = np.inf) -> Floats:
+        """The vector from each point to the surface."""
+        return to_surface(*self._index, np.ascontiguousarray(points), float(reach))
+
     def signed(self, points: Floats, reach: float, inside: Mask) -> Depth:
-        offset = to_surface(*self._index, np.ascontiguousarray(points), float(reach))
+        offset = self.toward(points, reach)
         sign = np.where(inside, 1.0, -1.0)
         return Depth(sign * np.linalg.norm(offset, axis=1), -sign[:, None] * unit_rows(offset))
 

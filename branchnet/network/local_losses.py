@@ -6,7 +6,7 @@ from branchnet.arrays import Floats, Ints, Mask
 
 # In dynamic pressures. Laminar: the extra drop while the profile develops (Shah and London 1978).
 # Turbulent: a sharp-edged entrance (Crane TP-410).
-_ENTRANCE = (1.25, 0.5)
+ENTRANCE_LOSS = (1.25, 0.5)
 
 
 def local_losses(
@@ -33,5 +33,5 @@ def local_losses(
     feed = np.column_stack([np.bincount(end, size * axis, len(pos)) for axis in heading.T])[start]
     turn = np.arctan2(np.linalg.norm(np.cross(feed, heading), axis=1), (feed * heading).sum(axis=1))
     dividing = feed_speed**2 + speed**2 - 2 * feed_speed * speed * np.cos(0.75 * turn)
-    entering = np.take(_ENTRANCE, is_turbulent) * speed**2
+    entering = np.take(ENTRANCE_LOSS, is_turbulent) * speed**2
     return np.where(start == inlet, entering, dividing) / 2

@@ -1,0 +1,1 @@
+"""Surfaces that meshers take, and OpenFOAM cases with their expected answers."""

@@ -1,0 +1,125 @@
+"""Round tubes as one smooth surface, given by a distance-like function that is zero on it.
+
+At a junction the two widest tubes taper to one radius, so there is no ball or step. Tubes are
+joined by a smooth minimum whose width follows the angle between their normals: it rounds a crotch,
+and adds nothing where one wall runs on into the next.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, Mask
+from branchnet.cfd.halfedges import Halfedges
+from branchnet.compiled import helper, kernel
+from branchnet.geometry.capsules import Index
+from branchnet.geometry.tubes import Tubes
+from branchnet.vectors import Vector, dot, minus, norm, plus, row, scaled, set_row
+
+# In radii: the length of a taper, the width of a blend, and the most that a tube may flare to.
+_TAPER, _BLEND, _FLARE = 2.0, 0.9, 1.13
+# How fast triangles may grow with the distance from a narrower tube.
+GRADING = 0.3
+_STEPS = 4
+
+
+class Blend(NamedTuple):
+    start: Floats
+    axis: Floats
+    length: Floats
+    radius: Floats
+    # (m, 2): the radius at each end, and whether that is a port, past which the tube runs on.
+    end_radius: Floats
+    is_open: Mask
+    # Tube i is blended with neighbours[first[i]:first[i + 1]], itself among them.
+    first: Ints
+    neighbours: Ints
+    # The edge of a triangle over the radius of its tube.
+    fineness: float
+
+    @classmethod
+    def of(cls, tubes: Tubes, fineness: float) -> "Blend":
+        ends, radius = np.column_stack([tubes.source, tubes.target]), tubes.half_size[:, 0].copy()
+        is_widest = tubes.widest[ends] == np.arange(len(tubes))[:, None]
+        second = np.zeros(len(tubes.pos))
+        np.maximum.at(second, ends, radius[:, None] * ~is_widest)
+        shared = np.where(
+            second > 0,
+            np.maximum((radius[tubes.widest] + second) / 2, radius[tubes.widest] / _FLARE),
+            radius[tubes.widest],
+        )
+        capsules = tubes.capsules._replace(radius=tubes.capsules.radius * _FLARE)
+        one, other = Index(capsules).overlaps(capsules, most=len(tubes))
+        return cls(
+            capsules.start,
+            tubes.direction,
+            np.linalg.norm(capsules.end - capsules.start, axis=1),
+            radius,
+            np.minimum(shared[ends], _FLARE * radius[:, None]),
+            tubes.degree[ends] == 1,
+            np.searchsorted(one, np.arange(len(tubes) + 1)),
+            other[np.lexsort((other, radius[other], one))],
+            fineness,
+        )
+
+
+@helper
+def _from_tube(blend: Blend, tube: int, point: Vector) -> tuple[float, Vector]:
+    offset, axis, length = (
+        minus(point, row(blend.start, tube)),
+        row(blend.axis, tube),
+        blend.length[tube],
+    )
+    along, radius = dot(offset, axis), blend.radius[tube]
+    # A port's rim may stray just past its plane, but the tube does not go on for ever.
+    along = max(along, -0.2 * radius * blend.is_open[tube, 0])
+    along = min(along, length + 0.2 * radius * blend.is_open[tube, 1])
+    away, taper = plus(offset, -along, axis), min(_TAPER * radius, length / 2)
+    end = 0 if along < length / 2 else 1
+    share = min(max(1 - min(along, length - along) / taper, 0.0), 1.0)
+    radius += (blend.end_radius[tube, end] - radius) * share * share * (3 - 2 * share)
+    distance = max(norm(away), 1e-300)
+    return distance - radius, scaled(1 / distance, away)
+
+
+@helper
+def _field(blend: Blend, home: int, point: Vector) -> tuple[float, Vector, int, float]:
+    """The function, its rough gradient, the nearest tube, and the radius that sets the size."""
+    value, normal, nearest, least, size = np.inf, (0.0, 0.0, 0.0), home, np.inf, np.inf
+    for k in range(blend.first[home], blend.first[home + 1]):
+        tube = blend.neighbours[k]
+        own, outward = _from_tube(blend, tube, point)
+        size = min(
+            size,
+            blend.radius[tube]
+            + GRADING / blend.fineness * max(own - 0.2 * blend.radius[tube], 0.0),
+        )
+        if value == np.inf:
+            value, normal, nearest, least = own, outward, tube, own
+            continue
+        width = _BLEND * min(blend.radius[nearest], blend.radius[tube])
+        width *= max(1 - dot(normal, outward) / max(norm(normal), 1e-9), 1e-9) ** 0.75 / 2**0.75
+        share = min(max(0.5 + (value - own) / (2 * width), 0.0), 1.0)
+        value += share * (own - value) - width * share * (1 - share)
+        normal = plus(normal, share, minus(outward, normal))
+        if own < least:
+            nearest, least = tube, own
+    return value, normal, nearest, size
+
+
+@kernel
+def fit(blend: Blend, mesh: Halfedges, on_wall: Mask, height: Floats) -> None:
+    """Put the vertices that are `on_wall` this `height` above the surface, and size them all."""
+    for vertex in range(len(mesh.pos)):
+        point, home, radius = row(mesh.pos, vertex), mesh.home[vertex], 0.0
+        for _ in range(_STEPS):
+            value, normal, nearest, radius = _field(blend, home, point)
+            if not on_wall[vertex]:
+                break
+            was, home, value = home, nearest, value - height[vertex]
+            step = min(max(value / max(dot(normal, normal), 0.2), -0.3 * radius), 0.3 * radius)
+            point = plus(point, -step, normal)
+            if abs(value) < 1e-4 * radius and was == home:
+                break
+        set_row(mesh.pos, vertex, point)
+        mesh.home[vertex], mesh.size[vertex] = home, blend.fineness * radius

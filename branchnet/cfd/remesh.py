@@ -1,0 +1,129 @@
+"""Near-equilateral triangles of a wanted size on a surface, keeping its topology and creases.
+
+This is the isotropic remeshing of Botsch and Kobbelt (2004): split, collapse, flip and smooth.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows
+from branchnet.cfd import halfedges
+from branchnet.cfd.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
+from branchnet.geometry.mesh import Mesh
+
+# Puts the vertices on the surface, and sets their sizes and homes.
+Fitter = Callable[[Halfedges], None]
+# The last rounds split nothing, and go on while there are folds.
+_ROUNDS, _LAST_ROUNDS, _MOST_LAST_ROUNDS, _MOST_SPLITTINGS = 5, 2, 8, 16
+_SAG, _FOLD = 0.3, np.cos(np.radians(80))
+# A crease that turns by more than this cosine has a corner.
+_STRAIGHT = np.cos(np.radians(35))
+
+
+def halfedges_of(mesh: Mesh, patch: Ints, home: Ints, sharp: float | None) -> Halfedges:
+    """Creases lie between patches, and where triangles differ by more than the angle `sharp`."""
+    corner, after = mesh.faces.ravel().copy(), np.roll(mesh.faces, -1, axis=1).ravel()
+    twin = np.empty_like(corner)
+    twin[np.argsort(corner << 32 | after)] = np.argsort(after << 32 | corner)
+    a, b, c = mesh.vertices[mesh.faces.T]
+    normal, face = unit_rows(np.cross(b - a, c - a)), np.arange(len(corner)) // 3
+    crease = patch[face] != patch[twin // 3]
+    if sharp:
+        crease |= (normal[face] * normal[twin // 3]).sum(axis=1) < np.cos(sharp)
+    count = len(mesh.vertices)
+    creases, bend = np.bincount(corner[crease], minlength=count), np.zeros((count, 3))
+    np.add.at(
+        bend,
+        corner[crease],
+        unit_rows(mesh.vertices[after[crease]] - mesh.vertices[corner[crease]]),
+    )
+    is_corner = (creases > 0) & ((creases != 2) | (row_lengths(bend) ** 2 > 2 - 2 * _STRAIGHT))
+    rank = np.where(is_corner, CORNER, creases > 0).astype(np.int64)
+    return Halfedges(corner, twin, crease, patch, mesh.vertices.copy(), np.zeros(count), rank, home)
+
+
+def remeshed(mesh: Halfedges, fit: Fitter) -> Halfedges:
+    fit(mesh)
+    mesh = _collapsed(mesh, 0.1)
+    for _ in range(_MOST_SPLITTINGS):
+        mesh, count = _split(mesh)
+        _flip(mesh, _SAG / 3)
+        fit(mesh)
+        if count < len(mesh.pos) / 20:
+            break
+    for turn in range(_ROUNDS + _MOST_LAST_ROUNDS):
+        if not _unfolded(mesh) and turn >= _ROUNDS + _LAST_ROUNDS:
+            break
+        mesh = (
+            _collapsed(_split(mesh)[0], SHORTEST)
+            if turn < _ROUNDS
+            else _collapsed(mesh, 0.6 * SHORTEST)
+        )
+        _flip(mesh, _SAG)
+        for _ in range(2):
+            halfedges.smooth(mesh)
+        fit(mesh)
+    _flip(mesh, _SAG)
+    return mesh
+
+
+def _unfolded(mesh: Halfedges) -> bool:
+    """Draw the vertices around any fold to the mean of their neighbours. Whether there were any."""
+    moves = halfedges.folded(mesh, _FOLD) & (mesh.rank == FREE)
+    spokes = np.flatnonzero(moves[mesh.corner])
+    vertices, owner = np.unique(mesh.corner[spokes], return_inverse=True)
+    for _ in range(4 if len(spokes) else 0):
+        around = mesh.pos[mesh.corner[mesh.twin[spokes]]]
+        means = np.column_stack([sums(owner, x) for x in around.T]) / np.bincount(owner)[:, None]
+        mesh.pos[vertices] += 0.7 * (means - mesh.pos[vertices])
+    return bool(len(spokes))
+
+
+def edge_lengths(mesh: Halfedges) -> tuple[Ints, Floats]:
+    """One half of each edge, and its length."""
+    edges = np.flatnonzero(mesh.twin > np.arange(len(mesh.twin)))
+    return edges, row_lengths(
+        mesh.pos[mesh.corner[edges]] - mesh.pos[mesh.corner[mesh.twin[edges]]]
+    )
+
+
+def _flip(mesh: Halfedges, sag: float) -> None:
+    for _ in range(6):
+        if halfedges.flip(mesh, sag) < len(mesh.pos) / 1000:
+            break
+
+
+def _split(mesh: Halfedges) -> tuple[Halfedges, int]:
+    edges, length = edge_lengths(mesh)
+    stretch = (
+        2 * length / (mesh.size[mesh.corner[edges]] + mesh.size[mesh.corner[mesh.twin[edges]]])
+    )
+    edges = edges[stretch > LONGEST][np.argsort(-stretch[stretch > LONGEST], kind="stable")]
+    more = np.array([6, 6, 6, 2, 1, 1, 1, 1]) * len(edges)
+    roomy = Halfedges._make(
+        np.concatenate([column, np.zeros((extra, *column.shape[1:]), column.dtype)])
+        for column, extra in zip(mesh, more, strict=True)
+    )
+    vertices, faces = halfedges.split(roomy, edges, len(mesh.pos), len(mesh.patch))
+    used = [3 * faces] * 3 + [faces] + [vertices] * 4
+    return Halfedges._make(column[:n] for column, n in zip(roomy, used, strict=True)), len(edges)
+
+
+def _collapsed(mesh: Halfedges, below: float) -> Halfedges:
+    halfedges.collapse(mesh, below)
+    kept, used = mesh.corner >= 0, np.zeros(len(mesh.pos), dtype=bool)
+    used[mesh.corner[kept]] = True
+    corner, twin = (np.cumsum(used) - 1)[mesh.corner[kept]], (np.cumsum(kept) - 1)[mesh.twin[kept]]
+    pos, size, rank, home = (column[used] for column in mesh[4:])
+    return Halfedges(corner, twin, mesh.crease[kept], mesh.patch[kept[::3]], pos, size, rank, home)
+
+
+def least_angles(mesh: Mesh) -> Floats:
+    """Of each triangle, in degrees."""
+    corners = mesh.vertices[mesh.faces]
+    shortest, middle, longest = np.sort(
+        np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+    ).T
+    cosine = (middle**2 + longest**2 - shortest**2) / np.maximum(2 * middle * longest, 1e-300)
+    return np.degrees(np.arccos(np.clip(cosine, -1, 1)))

@@ -1,0 +1,160 @@
+"""The dictionaries and fields with which simpleFoam solves a case. Pressures are over density."""
+
+from typing import Any
+
+import numpy as np
+
+from branchnet.physics.fluid import Fluid
+
+ITERATIONS, NEWTONIAN_ITERATIONS = 1000, 40
+# Viscosity is kept within this factor of its value at the walls' typical shear rate.
+_VISCOSITY_RANGE = 1e3
+_INTENSITY = 0.05
+
+
+def transport(fluid: Fluid, shear_rate: float, is_newtonian: bool) -> dict[str, Any]:
+    """A Newtonian stand-in has the fluid's viscosity at this shear rate."""
+    k, n, stress = (
+        fluid.consistency / fluid.density,
+        fluid.flow_index,
+        fluid.yield_stress / fluid.density,
+    )
+    nu = k * shear_rate ** (n - 1) + stress / shear_rate
+    if is_newtonian:
+        return {"transportModel": "Newtonian", "nu": nu}
+    if stress:
+        coefficients = {"k": k, "n": n, "tau0": stress, "nu0": nu * _VISCOSITY_RANGE / 10}
+        return {"transportModel": "HerschelBulkley", "HerschelBulkleyCoeffs": coefficients}
+    coefficients = {"k": k, "n": n, "nuMin": nu / _VISCOSITY_RANGE, "nuMax": nu * _VISCOSITY_RANGE}
+    return {"transportModel": "powerLaw", "powerLawCoeffs": coefficients}
+
+
+def turbulence(is_rans: bool) -> dict[str, Any]:
+    if not is_rans:
+        return {"simulationType": "laminar"}
+    return {"simulationType": "RAS", "RAS": {"RASModel": "kOmegaSST", "turbulence": "on"}}
+
+
+def fields(expected: dict[str, Any], roughness: float) -> dict[str, tuple[str, dict[str, Any]]]:
+    """By name: each field's class and entries."""
+    inlet, *outlets = expected["patches"].values()
+    names, density = list(expected["patches"])[1:], expected["density"]
+
+    def field(dimensions: str, start: str, at_inlet: Any, at_outlets: Any, at_wall: Any) -> Any:
+        at_outlets = at_outlets if isinstance(at_outlets, list) else [at_outlets] * len(names)
+        patches = {"inlet": at_inlet, **dict(zip(names, at_outlets, strict=True)), "wall": at_wall}
+        entries = {
+            "dimensions": dimensions,
+            "internalField": f"uniform {start}",
+            "boundaryField": patches,
+        }
+        return ("volVectorField" if start.startswith("(") else "volScalarField"), entries
+
+    def condition(kind: str, value: float, **more: Any) -> dict[str, Any]:
+        return {"type": kind, **more, "value": f"uniform {value:.12g}"}
+
+    free, pressures = {"type": "zeroGradient"}, [outlet["pressure"] / density for outlet in outlets]
+    # Extrapolating the profile gives developed flow, where a plug would add 3% to a laminar drop.
+    # A turbulent profile is nearly a plug, and unstable if extrapolated.
+    fed = {"type": "flowRateInletVelocity", "volumetricFlowRate": inlet["flow"]}
+    fed |= {"extrapolateProfile": expected["model"] != "RANS", "value": "uniform (0 0 0)"}
+    outflow = {"type": "inletOutlet", "inletValue": "uniform (0 0 0)", "value": "uniform (0 0 0)"}
+    held = [condition("fixedValue", pressure) for pressure in pressures]
+    made = {
+        "U": field("[0 1 -1 0 0 0 0]", "(0 0 0)", fed, outflow, {"type": "noSlip"}),
+        "p": field("[0 2 -2 0 0 0 0]", f"{np.mean(pressures):.12g}", free, held, free),
+    }
+    if expected["model"] == "RANS":
+        k = 1.5 * (_INTENSITY * inlet["flow"] / inlet["area"]) ** 2
+        omega = k**0.5 / (0.09**0.25 * 0.07 * np.sqrt(4 * inlet["area"] / np.pi))
+        rough = condition(
+            "nutkRoughWallFunction", 0, Ks=f"uniform {roughness:.12g}", Cs="uniform 0.5"
+        )
+        at_wall, derived = (
+            rough if roughness else condition("nutUSpaldingWallFunction", 0),
+            condition("calculated", 0),
+        )
+        made |= {
+            "k": field(
+                "[0 2 -2 0 0 0 0]",
+                f"{k:.6g}",
+                condition("fixedValue", k),
+                free,
+                condition("kqRWallFunction", k),
+            ),
+            "omega": field(
+                "[0 0 -1 0 0 0 0]",
+                f"{omega:.6g}",
+                condition("fixedValue", omega),
+                free,
+                condition("omegaWallFunction", omega),
+            ),
+            "nut": field("[0 2 -1 0 0 0 0]", "0", derived, derived, at_wall),
+        }
+    return made
+
+
+def control(patches: list[str], iterations: int) -> dict[str, Any]:
+    def measured(patch: str, operation: str, field: str) -> dict[str, Any]:
+        return {
+            "type": "surfaceFieldValue",
+            "libs": ['"libfieldFunctionObjects.so"'],
+            "regionType": "patch",
+            "name": patch,
+            "operation": operation,
+            "fields": [field],
+            "writeFields": False,
+            "log": False,
+        }
+
+    functions = {f"flow_{patch}": measured(patch, "sum", "phi") for patch in patches}
+    functions |= {f"pressure_{patch}": measured(patch, "areaAverage", "p") for patch in patches}
+    return {
+        "application": "simpleFoam",
+        "startFrom": "latestTime",
+        "stopAt": "endTime",
+        "endTime": iterations,
+        "deltaT": 1,
+        "writeControl": "timeStep",
+        "writeInterval": iterations,
+        "writeFormat": "binary",
+        "writePrecision": 12,
+        "functions": functions,
+    }
+
+
+def solution(is_gentle: bool) -> dict[str, Any]:
+    """A non-Newtonian fluid or a turbulence model needs gentle steps."""
+    smoothed = {
+        "solver": "smoothSolver",
+        "smoother": "symGaussSeidel",
+        "tolerance": 1e-12,
+        "relTol": 0.1,
+    }
+    return {
+        "solvers": {
+            "p": {"solver": "GAMG", "smoother": "GaussSeidel", "tolerance": 1e-12, "relTol": 0.05},
+            '"(U|k|omega)"': smoothed,
+        },
+        "SIMPLE": {
+            "consistent": True,
+            "residualControl": {"p": 1e-4, "U": 1e-4},
+        },
+        "relaxationFactors": {"equations": {'".*"': 0.8 if is_gentle else 0.9}},
+    }
+
+
+SCHEMES = {
+    "ddtSchemes": {"default": "steadyState"},
+    "gradSchemes": {"default": "Gauss linear", "limited": "cellLimited Gauss linear 1"},
+    "divSchemes": {
+        "default": "none",
+        "div(phi,U)": "bounded Gauss linearUpwind limited",
+        '"div\\(phi,(k|omega)\\)"': "bounded Gauss upwind",
+        "div((nuEff*dev2(T(grad(U)))))": "Gauss linear",
+    },
+    "laplacianSchemes": {"default": "Gauss linear corrected"},
+    "interpolationSchemes": {"default": "linear"},
+    "snGradSchemes": {"default": "corrected"},
+    "wallDist": {"method": "meshWave"},
+}

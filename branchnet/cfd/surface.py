@@ -1,0 +1,176 @@
+"""The surface for CFD: blended, in even triangles, with a patch for each port and the wall."""
+
+import logging
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from scipy.spatial import KDTree
+
+from branchnet.arrays import Floats, Ints, sums, whole_number
+from branchnet.cfd import blend
+from branchnet.cfd.domain import Extended, Opening
+from branchnet.cfd.halfedges import FREE, ON_CREASE, Halfedges
+from branchnet.cfd.remesh import Fitter, edge_lengths, halfedges_of, least_angles, remeshed
+from branchnet.errors import InputError, counted
+from branchnet.geometry import block
+from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.lumen import lumen
+from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.plan import Plan
+from branchnet.geometry.shapes import Surface
+from branchnet.geometry.tubes import Tubes
+from branchnet.network.branching import counted_out
+
+DEFAULT_SIDES = 16
+MOST_TRIANGLES = 30_000_000
+_SHARP = np.radians(40)
+_POOREST_ANGLE = 2.0
+_log = logging.getLogger(__name__)
+
+
+class Patches(NamedTuple):
+    mesh: Mesh
+    # By triangle: its row in `names`, of which the last is the wall.
+    patch: Ints
+    names: list[str]
+
+    def area(self, patch: int) -> float:
+        a, b, c = self.mesh.vertices[self.mesh.faces[self.patch == patch].T]
+        return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2)
+
+    @property
+    def volume(self) -> float:
+        a, b, c = (self.mesh.vertices - self.mesh.vertices[0])[self.mesh.faces.T]
+        return float(np.vdot(np.cross(a, b), c) / 6)
+
+
+def patches(graph: nx.DiGraph, fluid: Extended, sides: int) -> Patches:
+    """`sides` is about the number of triangles' edges around a channel."""
+    tubes, openings = fluid.tubes, fluid.openings
+    fineness = 2 * np.pi / whole_number("sides", sides, least=8)
+    size = fineness * tubes.half_size.min(axis=1)
+    length = np.linalg.norm(tubes.capsules.end - tubes.capsules.start, axis=1)
+    if (count := (8 * length * tubes.half_size.sum(axis=1) / size**2).sum()) > MOST_TRIANGLES:
+        raise InputError(
+            f"the surface would have about {count:,.0f} triangles, and the limit is "
+            f"{MOST_TRIANGLES:,}; lower sides, or use a smaller or stouter network"
+        )
+    if touches := graph.graph.get("touches"):
+        _log.warning(
+            "warning: channels touch in %s, where the prediction does not hold",
+            counted(len(touches), "place"),
+        )
+    start = _sharp_solid(graph, fluid, 1e-3 * size.min())
+    is_blended = tubes.shape == "circle" and "chip" not in graph.graph
+    mesh = halfedges_of(
+        start,
+        _caps(start, openings),
+        _homes(tubes, start.vertices) * is_blended,
+        None if is_blended else _SHARP,
+    )
+    if is_blended:
+        mesh = _blended(mesh, blend.Blend.of(tubes, fineness), openings)
+    else:
+        mesh = remeshed(mesh, _on_solid(mesh, tubes, size))
+    order = np.argsort(mesh.patch, kind="stable")
+    result = Mesh(mesh.pos, mesh.corner.reshape(-1, 3)[order])
+    if poor := int((least_angles(result) < _POOREST_ANGLE).sum()):
+        _log.warning(
+            "warning: %s with an angle under 2 degrees, where channels crowd",
+            counted(poor, "triangle"),
+        )
+    return Patches(result, mesh.patch[order], [opening.patch for opening in openings] + ["wall"])
+
+
+def _sharp_solid(graph: nx.DiGraph, fluid: Extended, tolerance: float) -> Mesh:
+    if "chip" in graph.graph:
+        ends = {opening.name: opening.pos for opening in fluid.openings}
+        return Mesh.of(block.plumbed(Plan(graph), ends), tolerance)
+    if (
+        fluid.tubes.shape == "rectangle"
+        and fluid.tubes.planar
+        and not np.ptp(fluid.tubes.half_size[:, 1])
+    ):
+        return Mesh.of(block.slab(fluid.tubes), tolerance)
+    return lumen(fluid.tubes, tolerance)
+
+
+def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
+    patch, index = (
+        np.full(len(mesh.faces), len(openings)),
+        KDTree(mesh.vertices[mesh.faces].mean(axis=1)),
+    )
+    for row, (name, _, _, pos, outward, reach) in enumerate(openings):
+        near = np.array(index.query_ball_point(pos, 1.5 * reach), dtype=np.int64)
+        is_flat = (np.abs((mesh.vertices[mesh.faces[near]] - pos) @ outward) < 1e-5 * reach).all(
+            axis=1
+        )
+        if not is_flat.any():
+            raise InputError(f"another channel covers the port {name!r}; design with [rules]")
+        patch[near[is_flat]] = row
+    return patch
+
+
+def _homes(tubes: Tubes, points: Floats) -> Ints:
+    """The tube whose wall is nearest to each point on the solid."""
+    point, tube = tubes.index.overlaps(
+        Capsules(points, points, np.full(len(points), 0.2 * tubes.half_size.min()))
+    )
+    near, home = tubes.capsules.take(tube), np.zeros(len(points), dtype=np.int64)
+    order = np.argsort(near.radius - np.linalg.norm(near.from_axis(points[point]), axis=1))
+    home[point[order]] = tube[order]
+    return home
+
+
+def _blended(mesh: Halfedges, surface: blend.Blend, openings: list[Opening]) -> Halfedges:
+    places, normals = (np.array([getattr(o, key) for o in openings]) for key in ("pos", "outward"))
+
+    def fit(mesh: Halfedges, height: Floats | None = None) -> None:
+        in_caps = np.flatnonzero(mesh.patch < len(openings))
+        vertices, cap = (
+            mesh.corner.reshape(-1, 3)[in_caps].ravel(),
+            np.repeat(mesh.patch[in_caps], 3),
+        )
+        on_wall = np.ones(len(mesh.pos), dtype=bool)
+        on_wall[vertices] = mesh.rank[vertices] != FREE
+        blend.fit(surface, mesh, on_wall, np.zeros(len(on_wall)) if height is None else height)
+        off = ((mesh.pos[vertices] - places[cap]) * normals[cap]).sum(axis=1)
+        mesh.pos[vertices] -= off[:, None] * normals[cap]
+
+    mesh = remeshed(mesh, fit)
+    # Triangles of edge h lie h^2 / 16 r inside a cylinder on average, and a rim's sides h^2 / 12 r.
+    edges, length = edge_lengths(mesh)
+    ends = np.append(mesh.corner[edges], mesh.corner[mesh.twin[edges]])
+    counts = (mesh.rank[ends] == FREE) | np.tile(mesh.crease[edges], 2)
+    square = sums(ends, np.tile(length**2, 2) * counts) / np.maximum(sums(ends, counts), 1)
+    fit(mesh, square / surface.radius[mesh.home] / np.where(mesh.rank == FREE, 16, 12))
+    return mesh
+
+
+def _on_solid(solid: Halfedges, tubes: Tubes, size: Floats) -> Fitter:
+    """For sections with corners, and for chips: the solid keeps its shape."""
+    vertices, capsules = solid.pos.copy(), tubes.capsules
+    faces, first, second = (
+        solid.corner.reshape(-1, 3).copy(),
+        solid.corner,
+        solid.corner[solid.twin],
+    )
+    # Each crease as a triangle of no area.
+    creases = np.column_stack([first, second, second])[solid.crease & (first < second)]
+    targets = {FREE: Surface(vertices, faces), ON_CREASE: Surface(vertices, creases)}
+    steps = np.ceil(np.linalg.norm(capsules.end - capsules.start, axis=1) / capsules.radius).astype(
+        int
+    )
+    tube, step = counted_out(steps)
+    share = ((step + 0.5) / steps[tube])[:, None]
+    index = KDTree((1 - share) * capsules.start[tube] + share * capsules.end[tube])
+
+    def fit(mesh: Halfedges) -> None:
+        for rank, target in targets.items():
+            mesh.pos[mesh.rank == rank] += target.toward(mesh.pos[mesh.rank == rank])
+        distance, near = index.query(mesh.pos, range(1, min(index.n, 4) + 1))
+        beyond = np.maximum(distance - 1.2 * capsules.radius[tube[near]], 0.0)
+        mesh.size[:] = (size[tube[near]] + blend.GRADING * beyond).min(axis=1)
+
+    return fit

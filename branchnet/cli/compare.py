@@ -1,0 +1,32 @@
+"""branchnet compare."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import branchnet as bn
+from branchnet.cli.console import warn
+
+
+def compare(
+    case: Annotated[Path, typer.Argument(metavar="CASE", help="An openfoam folder that has run.")],
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="[default: CASE/comparison.png]")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")] = False,
+) -> None:
+    """Print and plot an OpenFOAM run against the prediction."""
+    from branchnet.plots.comparison import save_comparison
+
+    result = bn.compare(case)
+    save_comparison(result, plot or case / "comparison.png")
+    warn(result.warnings)
+    print(json.dumps(_plain(asdict(result))) if as_json else result)
+
+
+def _plain(value: Any) -> Any:
+    value = value._asdict() if hasattr(value, "_asdict") else value
+    return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value

@@ -1,0 +1,109 @@
+"""The designs that CFD is run on, and the tools that judge them."""
+
+import shutil
+import subprocess
+
+import networkx as nx
+import numpy as np
+import trimesh
+
+import branchnet as bn
+from tests.conftest import missing_tool
+
+WATER = bn.Fluid(1000, 1e-3)
+
+
+def fork(radius, reynolds, fluid=WATER, slenderness=30, **options):
+    """A symmetric Y whose parent has this radius, at the Reynolds number that water would have."""
+    flow, length = reynolds * np.pi * radius * 1e-6 / 2, slenderness * radius
+    graph = nx.DiGraph([("in", "fork"), ("fork", "left"), ("fork", "right")])
+    x, y = length * (1 + 0.8 * np.cos(0.654)), 0.8 * length * np.sin(0.654)
+    nx.set_node_attributes(
+        graph, {"in": (0, 0), "fork": (length, 0), "left": (x, y), "right": (x, -y)}, "pos"
+    )
+    graph.nodes["fork"]["fixed"] = True
+    return bn.optimise_network(graph, fluid, flow=flow, inlet_radius=radius, **options)
+
+
+def balanced_tree(seed=3, outlet_length=12, inlet_radius=3.5e-4):
+    rng = np.random.default_rng(seed)
+    outlets, flows = rng.random((8, 3)) * [0.02, 0.025, 0.01], rng.uniform(1, 3, 8) * 2e-10
+    return bn.design_network(
+        [-0.008, 0.012, 0.005],
+        outlets,
+        flows,
+        WATER,
+        inlet_radius=inlet_radius,
+        outlet_pressure="equal",
+        outlet_length=outlet_length,
+        rules={},
+    )
+
+
+def small_chip():
+    outlets, flows = [[0.016, 0.003], [0.017, 0.007], [0.015, 0.011]], np.array([1, 2, 3]) * 1e-10
+    chip = {"size": [0.02, 0.014, 0.0014], "port_diameter": 1e-3, "min_width": 3e-4}
+    return bn.design_network(
+        [0.004, 0.007],
+        outlets,
+        flows,
+        WATER,
+        20,
+        chip=chip,
+        section="rectangle",
+        depth=4e-4,
+        outlet_length=6,
+    )
+
+
+def random_tree(seed):
+    """From 4 to 64 outlets over seeds 0 to 19, in a plane or in space, without rules."""
+    rng, count, dimensions = (
+        np.random.default_rng(seed),
+        round(4 * 16 ** (seed % 20 / 19)),
+        2 + seed % 2,
+    )
+    outlets, flows = rng.random((count, dimensions)) * 0.06, rng.uniform(1, 4, count)
+    flow = 4e-8 if dimensions == 2 else 3e-7
+    return bn.design_network(
+        [-0.01, 0.03, 0.03][:dimensions], outlets, flow * flows / flows.sum(), "blood", 1000
+    )
+
+
+def solved(graph, folder, **options):
+    if not shutil.which("simpleFoam"):
+        missing_tool("OpenFOAM is not installed")
+    case = bn.export(graph, "openfoam", folder, **options)
+    subprocess.run([case / "Allrun"], check=True, capture_output=True)
+    return bn.compare(case)
+
+
+def read_patches(path):
+    """The whole surface, welded, and each named part."""
+    parts = trimesh.load_scene(path, process=False).geometry
+    corners = np.vstack([part.triangles for part in parts.values()]).reshape(-1, 3)
+    vertices, faces = np.unique(corners, axis=0, return_inverse=True)
+    return trimesh.Trimesh(vertices * 1e3, faces.reshape(-1, 3), process=False), parts
+
+
+def median_gamma(path):
+    """Of the tetrahedra with which gmsh fills the file as it is."""
+    import gmsh
+
+    gmsh.initialize(interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.merge(str(path))
+        shell = gmsh.model.geo.addSurfaceLoop([tag for _, tag in gmsh.model.getEntities(2)])
+        gmsh.model.geo.addVolume([shell])
+        gmsh.model.geo.synchronize()
+        gmsh.model.mesh.generate(3)
+        return float(
+            np.median(
+                gmsh.model.mesh.getElementQualities(
+                    gmsh.model.mesh.getElementsByType(4)[0], "gamma"
+                )
+            )
+        )
+    finally:
+        gmsh.finalize()
