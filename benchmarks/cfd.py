@@ -10,7 +10,7 @@ import numpy as np
 import branchnet as bn
 from benchmarks.common import print_table, timed, verdict
 from tests import brute_force, cfd_cases
-from tests.cfd_cases import balanced_tree, fork, small_chip
+from tests.cfd_cases import balanced_tree, fork, pipe, small_chip
 
 INK, PASTE = bn.Fluid(1000, 0.01, 0.6), bn.Fluid(1000, 0.01, 0.7, 0.05)
 # Each case's design, cells a diameter, what is judged, and the target.
@@ -29,6 +29,7 @@ CASES = {
         "drop",
         0.1,
     ),
+    "Straight pipe, Re 50,000, roughness 0.1%": (partial(pipe, 1e-4), 8, "drop", 0.1),
     **{
         f"Y, Re 50,000, roughness 0.1%, {cells} cells": (
             partial(fork, 0.05, 5e4, roughness=1e-4),

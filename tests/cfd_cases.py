@@ -25,6 +25,14 @@ def fork(radius, reynolds, fluid=WATER, slenderness=30, **options):
     return bn.optimise_network(graph, fluid, flow=flow, inlet_radius=radius, **options)
 
 
+def pipe(roughness):
+    """Straight and turbulent, with the fork's parent and length."""
+    flow = 5e4 * np.pi * 0.05 * 1e-6 / 2
+    return bn.design_network(
+        [0, 0], [[2.16, 1.62]], flow, WATER, inlet_radius=0.05, roughness=roughness
+    )
+
+
 def balanced_tree(seed=3, outlet_length=12, inlet_radius=3.5e-4):
     rng = np.random.default_rng(seed)
     outlets, flows = rng.random((8, 3)) * [0.02, 0.025, 0.01], rng.uniform(1, 3, 8) * 2e-10
@@ -88,7 +96,10 @@ def read_patches(path):
 
 def median_gamma(path):
     """Of the tetrahedra with which gmsh fills the file as it is."""
-    import gmsh
+    try:
+        import gmsh
+    except (ImportError, OSError):
+        missing_tool("gmsh, or a library that it needs, is not installed")
 
     gmsh.initialize(interruptible=False)
     try:

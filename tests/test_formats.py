@@ -40,8 +40,11 @@ def test_a_stored_network_exports_the_same_bytes(name, graph, tmp_path):
         graph = bn.design_network([0, 0.01], outlets, 1e-8, "water", 1000, names=AWKWARD, **room)
         graph.graph["export"] = {"wall_thickness": 1e-4}
     stored = bn.load(bn.export(graph, "json", tmp_path))
-    first, second = (bn.export(g, name, tmp_path / n) for g, n in ((graph, "a"), (stored, "b")))
-    assert first.read_bytes() == second.read_bytes()
+    paths = (bn.export(g, name, tmp_path / n) for g, n in ((graph, "a"), (stored, "b")))
+    first, second = (
+        [f.read_bytes() for f in (p, *sorted(p.rglob("*"))) if f.is_file()] for p in paths
+    )
+    assert first == second != []
 
 
 def test_networkx_opens_the_json_without_branchnet(graph, tmp_path):

@@ -24,7 +24,7 @@ def expected(graph: nx.DiGraph, fluid: Extended, surface: Patches) -> dict[str, 
     if fluid.tubes.shape == "circle" and "chip" not in graph.graph:
         fluid = fluid._replace(network=_as_joined(fluid))
     network, (inlet, *outlets) = fluid.network, fluid.openings
-    given = {o.node: network.nodes[o.node]["pressure"] for o in outlets}
+    given: dict[Any, float] = {o.node: network.nodes[o.node]["pressure"] for o in outlets}
     run = simulate(network, outlet_pressure=given)
     power = {
         edge: abs(flow * (run.pressures[edge[0]] - run.pressures[edge[1]]))
@@ -92,7 +92,7 @@ def _as_joined(fluid: Extended) -> nx.DiGraph:
 
 
 def _with_losses(
-    fluid: Extended, given: dict[int, float], areas: list[float], run: Simulation
+    fluid: Extended, given: dict[Any, float], areas: list[float], run: Simulation
 ) -> tuple[Simulation, float]:
     """Junction losses are of total pressure. The case's inlet is developed, with no entrance."""
     density = fluid.network.graph["fluid"]["density"]

@@ -80,7 +80,7 @@ def _unfolded(mesh: Halfedges) -> bool:
     return bool(len(spokes))
 
 
-def edge_lengths(mesh: Halfedges) -> tuple[Ints, Floats]:
+def _edge_lengths(mesh: Halfedges) -> tuple[Ints, Floats]:
     """One half of each edge, and its length."""
     edges = np.flatnonzero(mesh.twin > np.arange(len(mesh.twin)))
     return edges, row_lengths(
@@ -95,7 +95,7 @@ def _flip(mesh: Halfedges, sag: float) -> None:
 
 
 def _split(mesh: Halfedges) -> tuple[Halfedges, int]:
-    edges, length = edge_lengths(mesh)
+    edges, length = _edge_lengths(mesh)
     stretch = (
         2 * length / (mesh.size[mesh.corner[edges]] + mesh.size[mesh.corner[mesh.twin[edges]]])
     )
@@ -115,7 +115,7 @@ def _collapsed(mesh: Halfedges, below: float) -> Halfedges:
     kept, used = mesh.corner >= 0, np.zeros(len(mesh.pos), dtype=bool)
     used[mesh.corner[kept]] = True
     corner, twin = (np.cumsum(used) - 1)[mesh.corner[kept]], (np.cumsum(kept) - 1)[mesh.twin[kept]]
-    pos, size, rank, home = (column[used] for column in mesh[4:])
+    pos, size, rank, home = mesh.pos[used], mesh.size[used], mesh.rank[used], mesh.home[used]
     return Halfedges(corner, twin, mesh.crease[kept], mesh.patch[kept[::3]], pos, size, rank, home)
 
 

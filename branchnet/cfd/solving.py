@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from branchnet.physics.fluid import Fluid
 
@@ -10,6 +11,7 @@ ITERATIONS, NEWTONIAN_ITERATIONS = 1000, 40
 # Viscosity is kept within this factor of its value at the walls' typical shear rate.
 _VISCOSITY_RANGE = 1e3
 _INTENSITY = 0.05
+_SAND = 0.5
 
 
 def transport(fluid: Fluid, shear_rate: float, is_newtonian: bool) -> dict[str, Any]:
@@ -33,6 +35,24 @@ def turbulence(is_rans: bool) -> dict[str, Any]:
     if not is_rans:
         return {"simulationType": "laminar"}
     return {"simulationType": "RAS", "RAS": {"RASModel": "kOmegaSST", "turbulence": "on"}}
+
+
+def sand_roughness(roughness: float, viscous_length: float) -> float:
+    """The Ks at which OpenFOAM's wall function has Colebrook's friction for this roughness.
+
+    Colebrook's law divides the log law's argument by 1 + 0.3 k+. OpenFOAM follows sand grains,
+    which do nothing below k+ = 2.25, and are fully rough from 90.
+    """
+
+    def factor(k: float) -> float:
+        if k >= 90:
+            return 1 + _SAND * k
+        return float(((k - 2.25) / 87.75 + _SAND * k) ** np.sin(0.4258 * (np.log(k) - 0.811)))
+
+    wanted = 1 + 0.3 * roughness / viscous_length
+    if not roughness or wanted <= factor(2.26):
+        return 0.0
+    return viscous_length * brentq(lambda k: factor(k) - wanted, 2.26, 100 + 4 * wanted)
 
 
 def fields(expected: dict[str, Any], roughness: float) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -67,9 +87,9 @@ def fields(expected: dict[str, Any], roughness: float) -> dict[str, tuple[str, d
     if expected["model"] == "RANS":
         k = 1.5 * (_INTENSITY * inlet["flow"] / inlet["area"]) ** 2
         omega = k**0.5 / (0.09**0.25 * 0.07 * np.sqrt(4 * inlet["area"] / np.pi))
-        rough = condition(
-            "nutkRoughWallFunction", 0, Ks=f"uniform {roughness:.12g}", Cs="uniform 0.5"
-        )
+        sand = {"roughnessHeight": roughness, "roughnessConstant": _SAND, "roughnessFactor": 1}
+        # From the speed, not from k, which comes out low beside snapped cells.
+        rough = condition("nutURoughWallFunction", 0, **sand)
         at_wall, derived = (
             rough if roughness else condition("nutUSpaldingWallFunction", 0),
             condition("calculated", 0),
@@ -123,8 +143,8 @@ def control(patches: list[str], iterations: int) -> dict[str, Any]:
     }
 
 
-def solution(is_gentle: bool) -> dict[str, Any]:
-    """A non-Newtonian fluid or a turbulence model needs gentle steps."""
+def solution(is_gentle: bool, has_yield_stress: bool) -> dict[str, Any]:
+    """A non-Newtonian fluid or a turbulence model needs gentle steps, and a plug settles slowly."""
     smoothed = {
         "solver": "smoothSolver",
         "smoother": "symGaussSeidel",
@@ -138,7 +158,7 @@ def solution(is_gentle: bool) -> dict[str, Any]:
         },
         "SIMPLE": {
             "consistent": True,
-            "residualControl": {"p": 1e-4, "U": 1e-4},
+            "residualControl": dict.fromkeys("pU", 2e-5 if has_yield_stress else 1e-4),
         },
         "relaxationFactors": {"equations": {'".*"': 0.8 if is_gentle else 0.9}},
     }

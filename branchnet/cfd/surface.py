@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, sums, whole_number
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, whole_number
 from branchnet.cfd import blend
 from branchnet.cfd.domain import Extended, Opening
 from branchnet.cfd.halfedges import FREE, ON_CREASE, Halfedges
-from branchnet.cfd.remesh import Fitter, edge_lengths, halfedges_of, least_angles, remeshed
+from branchnet.cfd.remesh import Fitter, halfedges_of, least_angles, remeshed
 from branchnet.errors import InputError, counted
 from branchnet.geometry import block
 from branchnet.geometry.capsules import Capsules
@@ -139,13 +139,24 @@ def _blended(mesh: Halfedges, surface: blend.Blend, openings: list[Opening]) -> 
         mesh.pos[vertices] -= off[:, None] * normals[cap]
 
     mesh = remeshed(mesh, fit)
-    # Triangles of edge h lie h^2 / 16 r inside a cylinder on average, and a rim's sides h^2 / 12 r.
-    edges, length = edge_lengths(mesh)
-    ends = np.append(mesh.corner[edges], mesh.corner[mesh.twin[edges]])
-    counts = (mesh.rank[ends] == FREE) | np.tile(mesh.crease[edges], 2)
-    square = sums(ends, np.tile(length**2, 2) * counts) / np.maximum(sums(ends, counts), 1)
-    fit(mesh, square / surface.radius[mesh.home] / np.where(mesh.rank == FREE, 16, 12))
+    fit(mesh, _mean_sag(mesh, surface, mesh.patch == len(openings)))
     return mesh
+
+
+def _mean_sag(mesh: Halfedges, surface: blend.Blend, is_wall: Mask) -> Floats:
+    """How far the facets around each vertex lie inside their tube.
+
+    For a triangle that is the sum of its sides' squares across the axis, over 24 r. For a side of
+    a rim it is its square over 12 r.
+    """
+    sides = mesh.pos[mesh.corner[mesh.twin]] - mesh.pos[mesh.corner]
+    square = (np.cross(sides, surface.axis[mesh.home[mesh.corner]]) ** 2).sum(axis=1)
+    area = row_lengths(np.cross(sides[::3], sides[1::3])) * is_wall
+    on_rim = mesh.rank[mesh.corner] != FREE
+    sag = np.where(on_rim, square / 12, np.repeat(square.reshape(-1, 3).sum(axis=1), 3) / 24)
+    weight = np.where(on_rim, mesh.crease * np.sqrt(square), np.repeat(area, 3))
+    mean = sums(mesh.corner, weight * sag) / np.maximum(sums(mesh.corner, weight), 1e-300)
+    return mean / surface.radius[mesh.home]
 
 
 def _on_solid(solid: Halfedges, tubes: Tubes, size: Floats) -> Fitter:

@@ -83,7 +83,12 @@ def write(
         answer["model"] == "RANS",
         surface.names[:-1],
     )
-    inlet = domain.openings[0]
+    viscous_length = (
+        fluid.consistency
+        * shear_rate ** (fluid.flow_index - 1)
+        / np.sqrt(fluid.density * np.median(columns["wall_shear_stress"]))
+    )
+    roughness, inlet = solving.sand_roughness(roughness, float(viscous_length)), domain.openings[0]
     inside = (
         inlet.pos
         - inlet.reach * 0.61 * inlet.outward
@@ -95,7 +100,7 @@ def write(
         "system/snappyHexMeshDict": grid.snappy(tubes, surface, inside),
         "system/controlDict": solving.control(ports, solving.ITERATIONS),
         "system/fvSchemes": solving.SCHEMES,
-        "system/fvSolution": solving.solution(is_rans or not is_newtonian),
+        "system/fvSolution": solving.solution(is_rans or not is_newtonian, fluid.yield_stress > 0),
         "constant/transportProperties": solving.transport(fluid, shear_rate, is_newtonian),
         "constant/turbulenceProperties": solving.turbulence(is_rans),
     }
