@@ -66,5 +66,5 @@ def by_order(tree: Branching) -> list[Panel]:
             curves.append(Curve(f"{name}: median", at, middle, "other" if curves else "own"))
             curves.append(Curve(f"{name}: middle half", np.repeat(at, 3), bars, "faint"))
         x = Axis("order", "Strahler order (1 is a twig)", log=False)
-        panels.append(Panel("", x, Axis(key, f"{label} ({unit})", key != "angle"), curves))
+        panels.append(Panel("", x, Axis(key, f"{label} ({unit})", log=False), curves))
     return panels

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from branchnet.errors import InfeasibleError, counted
 from branchnet.geometry.inspection import Finding, Skeleton
 from branchnet.optimise.layout import Layout
+from branchnet.physics.sizing import regime_at
 from branchnet.routing.draft import Draft
 from branchnet.routing.room import Room
 from branchnet.routing.setting import Setting
@@ -55,6 +56,16 @@ def faults(layout: Layout, room: Room) -> list[Fault]:
                 "relax that limit, or give the channels more room"
             )
             found.append(Fault(count, text))
+    # Such a channel would not have the drop that the balance counts on.
+    if (
+        web.is_balanced
+        and (crossed := regime_at(layout.duty, log_radius) != layout.sized.is_turbulent).any()
+    ):
+        text = (
+            "balance needs a channel across the laminar-turbulent transition at "
+            f"{place(web.pos[web.target[crossed.argmax()]])}; change the flow or alpha a little"
+        )
+        found.append(Fault(int(crossed.sum()), text))
     return found
 
 

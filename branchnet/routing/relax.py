@@ -25,6 +25,7 @@ from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_si
 _SOFTEST, _FIRMEST, _HARDENING = 1.0, 60.0, 1.5
 FIRM_FROM = int(np.ceil(np.log(_FIRMEST / _SOFTEST) / np.log(_HARDENING)))
 _STEPS = 20
+# Of the radius limits, over that of the rules.
 _LIMIT_STIFFNESS = 10.0
 # Of a penalty's slack: the most that a settled design may use.
 _USED = 0.6
@@ -115,15 +116,7 @@ def relax(
 
         strained = contacts.strained(state, _USED * SLACK)
         count = int(strained.sum() + (power.beyond_limits(state) > _USED * LIMIT_SLACK).sum())
-        _log.debug(
-            "round %d: %d nodes, %d strained, gain %.1e, stride %.3f, power %.6g",
-            turn,
-            len(state),
-            count,
-            gain,
-            stride,
-            power.at(state).power.sum(),
-        )
+        _log.debug("round %d: %d nodes strained, after a gain of %.1e", turn, count, gain)
         if turn > FIRM_FROM:
             fewest, fewest_at = (
                 (count, turn) if count < fewest or not count else (fewest, fewest_at)

@@ -162,7 +162,7 @@ function showChart(chart) {
     type: log ? "log" : "linear",
     range: limits?.map((limit) => (log ? Math.log10(limit) : limit)),
     exponentformat: "power",
-    dtick: key === "order" ? 1 : log ? (["radius", "length"].includes(key) && !limits ? "D2" : 1) : undefined,
+    dtick: log || key === "order" ? 1 : undefined,
   });
   const traces = chart.curves.map(({ label, x, y, style }, index) => ({
     name: label,
