@@ -16,6 +16,8 @@ from branchnet.network.simulation import Simulation, simulate
 # Above this share of the pumping power in turbulent channels, the case is RANS.
 _TURBULENT_SHARE = 0.5
 _HEAD_ROUNDS = 4
+# In dynamic pressures: the momentum that a plug gains in becoming a 1/7-power profile.
+_DEVELOPING = 2 * (50 / 49 - 1)
 _ENTRANCE = 3 * np.pi / 16
 
 
@@ -94,11 +96,11 @@ def _as_joined(fluid: Extended) -> nx.DiGraph:
 def _with_losses(
     fluid: Extended, given: dict[Any, float], areas: list[float], run: Simulation
 ) -> tuple[Simulation, float]:
-    """Junction losses are of total pressure. The case's inlet is developed, with no entrance."""
+    """Junction losses are of total pressure. The case's inlet is a plug, with no sharp entrance."""
     density = fluid.network.graph["fluid"]["density"]
     for _ in range(_HEAD_ROUNDS):
         flows = [run.inlet_flow, *(run.outlet_flows[node] for node in given)]
         inlet_head, *heads = density / 2 * np.divide(flows, areas) ** 2
         total = {node: given[node] + head for node, head in zip(given, heads, strict=True)}
         run = simulate(fluid.network, outlet_pressure=total, junction_losses=True)
-    return run, float(run.inlet_pressure - (1 + ENTRANCE_LOSS[1]) * inlet_head)
+    return run, float(run.inlet_pressure - (1 + ENTRANCE_LOSS[1] - _DEVELOPING) * inlet_head)

@@ -71,7 +71,9 @@ class Grid(NamedTuple):
             meshes[f"axes_{level}"] = Mesh(vertices, np.arange(len(vertices)).reshape(-1, 3))
         return meshes
 
-    def snappy(self, tubes: Tubes, surface: Patches, inside: Floats) -> dict[str, Any]:
+    def snappy(
+        self, tubes: Tubes, surface: Patches, inside: Floats, has_layers: bool
+    ) -> dict[str, Any]:
         regions = {name: {"name": name} for name in surface.names}
         geometry: dict[str, Any] = {
             "patches.stl": {"type": "triSurfaceMesh", "name": "lumen", "regions": regions}
@@ -90,7 +92,7 @@ class Grid(NamedTuple):
         return {
             "castellatedMesh": True,
             "snap": True,
-            "addLayers": False,
+            "addLayers": has_layers,
             "mergeTolerance": 1e-8,
             "geometry": geometry,
             "castellatedMeshControls": {
@@ -117,11 +119,31 @@ class Grid(NamedTuple):
                 "explicitFeatureSnap": True,
                 "multiRegionFeatureSnap": False,
             },
-            "addLayersControls": {"relativeSizes": True, "layers": {}},
+            "addLayersControls": _LAYERS,
             "meshQualityControls": _QUALITY,
         }
 
 
+# Wall functions need first cells of even height, which snapped cubes are not.
+_LAYERS = {
+    "relativeSizes": True,
+    "layers": {"wall": {"nSurfaceLayers": 2}},
+    "expansionRatio": 1.0,
+    "finalLayerThickness": 0.5,
+    "minThickness": 0.1,
+    "nGrow": 0,
+    "featureAngle": 130,
+    "slipFeatureAngle": 30,
+    "nRelaxIter": 5,
+    "nSmoothSurfaceNormals": 1,
+    "nSmoothNormals": 3,
+    "nSmoothThickness": 10,
+    "maxFaceThicknessRatio": 1.0,
+    "maxThicknessToMedialRatio": 0.5,
+    "minMedialAxisAngle": 90,
+    "nBufferCellsNoExtrude": 0,
+    "nLayerIter": 30,
+}
 # The stock minVol and minTetQuality are absolute, and stop small channels from snapping.
 _QUALITY = {
     "maxNonOrtho": 65,

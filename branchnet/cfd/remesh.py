@@ -10,6 +10,7 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows
 from branchnet.cfd import halfedges
 from branchnet.cfd.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
+from branchnet.geometry.boxes import z_order
 from branchnet.geometry.mesh import Mesh
 
 # Puts the vertices on the surface, and sets their sizes and homes.
@@ -46,12 +47,14 @@ def halfedges_of(mesh: Mesh, patch: Ints, home: Ints, sharp: float | None) -> Ha
 def remeshed(mesh: Halfedges, fit: Fitter) -> Halfedges:
     fit(mesh)
     mesh = _collapsed(mesh, 0.1)
-    for _ in range(_MOST_SPLITTINGS):
+    for turn in range(_MOST_SPLITTINGS):
         mesh, count = _split(mesh)
+        mesh = _in_order(mesh) if turn % 3 == 2 else mesh
         _flip(mesh, _SAG / 3)
         fit(mesh)
         if count < len(mesh.pos) / 20:
             break
+    mesh = _in_order(mesh)
     for turn in range(_ROUNDS + _MOST_LAST_ROUNDS):
         if not _unfolded(mesh) and turn >= _ROUNDS + _LAST_ROUNDS:
             break
@@ -66,6 +69,19 @@ def remeshed(mesh: Halfedges, fit: Fitter) -> Halfedges:
         fit(mesh)
     _flip(mesh, _SAG)
     return mesh
+
+
+def _in_order(mesh: Halfedges) -> Halfedges:
+    """With neighbours close in memory, which keeps the time in proportion to the triangles."""
+    vertices = np.argsort(z_order(mesh.pos), kind="stable")
+    corner = np.argsort(vertices)[mesh.corner]
+    faces = np.argsort(corner[::3], kind="stable")
+    halves = (3 * faces[:, None] + np.arange(3)).ravel()
+    number = np.empty_like(halves)
+    number[halves] = np.arange(len(halves))
+    by_halfedge = corner[halves], number[mesh.twin[halves]], mesh.crease[halves]
+    by_vertex = mesh.pos[vertices], mesh.size[vertices], mesh.rank[vertices], mesh.home[vertices]
+    return Halfedges(*by_halfedge, mesh.patch[faces], *by_vertex)
 
 
 def _unfolded(mesh: Halfedges) -> bool:

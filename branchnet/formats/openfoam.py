@@ -97,7 +97,7 @@ def write(
     files: dict[str, Any] = {
         "system/blockMeshDict": grid.block_mesh(),
         "system/surfaceFeatureExtractDict": meshing.FEATURES,
-        "system/snappyHexMeshDict": grid.snappy(tubes, surface, inside),
+        "system/snappyHexMeshDict": grid.snappy(tubes, surface, inside, is_rans),
         "system/controlDict": solving.control(ports, solving.ITERATIONS),
         "system/fvSchemes": solving.SCHEMES,
         "system/fvSolution": solving.solution(is_rans or not is_newtonian, fluid.yield_stress > 0),
