@@ -4,6 +4,7 @@ This is the isotropic remeshing of Botsch and Kobbelt (2004): split, collapse, f
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def _in_order(mesh: Halfedges) -> Halfedges:
     number = np.empty_like(halves)
     number[halves] = np.arange(len(halves))
     by_halfedge = corner[halves], number[mesh.twin[halves]], mesh.crease[halves]
-    by_vertex = mesh.pos[vertices], mesh.size[vertices], mesh.rank[vertices], mesh.home[vertices]
+    by_vertex: list[Any] = [column[vertices] for column in mesh[4:]]
     return Halfedges(*by_halfedge, mesh.patch[faces], *by_vertex)
 
 
