@@ -2,6 +2,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 import tomllib
 
@@ -11,7 +12,7 @@ import branchnet as bn
 from branchnet.formats import design_schema
 from branchnet.physics.laws import LAWS
 from branchnet.plots.catalogue import CHARTS
-from tests.conftest import ROOT
+from tests.conftest import ROOT, missing_tool
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -29,6 +30,10 @@ def test_examples_run_and_links_lead_somewhere(page, command, tmp_path):
             exec(code, names)
         elif language == "toml":
             assert bn.design(tomllib.loads(code)).graph["warnings"] == []
+        for script in re.findall(r"^\S+/Allrun$", code, re.MULTILINE):
+            if not shutil.which("simpleFoam"):
+                missing_tool("OpenFOAM is not installed")
+            subprocess.run([tmp_path / script], check=True, capture_output=True)
         for line in re.findall(r"^branchnet (.*)", code, re.MULTILINE):
             assert command(*shlex.split(line)).status == 0
     for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"#]+)', text):
