@@ -64,7 +64,7 @@ def extended(graph: nx.DiGraph, extension: float) -> Extended:
     tubes = built_tubes(graph)
     ports = tubes.ports[np.argsort(np.isin(tubes.ports, tubes.target), kind="stable")]
     own, start = tubes.widest[ports], tubes.pos[ports]
-    outward = tubes.direction[own] * np.where(tubes.target[own] == ports, 1.0, -1.0)[:, None]
+    outward = tubes.outward(ports)
     by, reach = (
         extension * 2 * np.sqrt(tubes.half_size[own].prod(axis=1)),
         tubes.capsules.radius[own],

@@ -87,14 +87,14 @@ def save(
     `options` are keys of [export], in SI, and replace the design's.
     """
     _require_designed(graph)
-    formats = None if formats is None else chosen_formats(formats)
     if formats is None:
         formats = default_formats(graph.number_of_edges()) + ["chip"] * ("chip" in graph.graph)
-    for name in chosen_formats(formats):
+    names = chosen_formats(formats)
+    for name in names:
         _require_replaceable(Path(folder, FORMATS[name].file_name), FORMATS[name])
     writers = {
         Path(folder, FORMATS[name].file_name): partial(_write, graph, name, options)
-        for name in chosen_formats(formats)
+        for name in names
     }
     return write_together(writers)
 

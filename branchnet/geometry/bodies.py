@@ -17,14 +17,9 @@ _BORE_STEPS = 400
 _log = logging.getLogger(__name__)
 
 
-def _outward(tubes: Tubes, ports: Ints) -> Floats:
-    own = tubes.widest[ports]
-    return tubes.direction[own] * np.where(tubes.target[own] == ports, 1.0, -1.0)[:, None]
-
-
 def _lengthened(tubes: Tubes, ports: Ints, by: Floats) -> Tubes:
     pos = tubes.pos.copy()
-    pos[ports] += by[:, None] * _outward(tubes, ports)
+    pos[ports] += by[:, None] * tubes.outward(ports)
     return replace(tubes, pos=pos)
 
 
@@ -41,7 +36,7 @@ def tissue(
     """The ports that it `opens` run straight on to the outside. A planar domain is a slab with
     `cover` above and below the deepest channel."""
     ports = tubes.ports[opens]
-    start, outward = tubes.pos[ports], _outward(tubes, ports)
+    start, outward = tubes.pos[ports], tubes.outward(ports)
     radius = tubes.capsules.radius[tubes.widest[ports]]
     steps = np.geomspace(radius / 8, 2 * domain.size, _BORE_STEPS)
     points = (start + steps[..., None] * outward).reshape(-1, 3)

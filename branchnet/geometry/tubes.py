@@ -123,6 +123,11 @@ class Tubes:
         widest[ends[last]] = last % len(self)
         return widest
 
+    def outward(self, ports: Ints) -> Floats:
+        """The direction in which each port's tube points out of the network."""
+        own = self.widest[ports]
+        return self.direction[own] * np.where(self.target[own] == ports, 1.0, -1.0)[:, None]
+
     def domed(self, ends: Ints) -> Mask:
         """Which tubes round off the junction at their `source` or `target` end."""
         return (self.widest[ends] == np.arange(len(self))) & (self.degree[ends] > 1)

@@ -85,7 +85,7 @@ class Roadmap:
 
     def matrix(self, wanted: float) -> csr_array:
         """The links' lengths, counted longer where they are shallower than `wanted`."""
-        cost = self.length * (1 + 6 * np.maximum(1 - self.depth / wanted, 0) ** 2)
+        cost = self.length * (1 + _TIGHTNESS * np.maximum(1 - self.depth / wanted, 0) ** 2)
         return coo_array((cost, tuple(self.links.T)), shape=(len(self.points),) * 2).tocsr()
 
 
