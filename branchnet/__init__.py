@@ -22,29 +22,27 @@ _HOMES = {
     "draw_chart": "plots.charts",
     "save_chart": "plots.charts",
     "branching_tree": "network.generate",
-    "design": "pipeline",
-    "design_network": "pipeline",
-    "optimise_network": "pipeline",
+    "design": "workflow.pipeline",
+    "design_network": "workflow.pipeline",
+    "optimise_network": "workflow.pipeline",
     "simulate": "network.simulation",
     "Simulation": "network.simulation",
-    "check": "checks",
-    "Check": "checks",
-    "compare": "cfd.results",
-    "Comparison": "cfd.results",
-    "export": "formats.table",
-    "save": "formats.table",
+    "check": "workflow.checks",
+    "Check": "workflow.checks",
+    "compare": "formats.cfd_results",
+    "Comparison": "formats.cfd_results",
+    "export": "workflow.saving",
+    "save": "workflow.saving",
     "load": "formats.network_json",
     "summary": "formats.summary",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from branchnet.cfd.results import Comparison, compare
-    from branchnet.checks import Check, check
     from branchnet.errors import BranchnetError, InfeasibleError, InputError
+    from branchnet.formats.cfd_results import Comparison, compare
     from branchnet.formats.network_json import load
     from branchnet.formats.summary import summary
-    from branchnet.formats.table import export, save
     from branchnet.network.generate import branching_tree
     from branchnet.network.simulation import Simulation, simulate
     from branchnet.physics.channel import Channel, optimal_channel
@@ -56,8 +54,10 @@ if TYPE_CHECKING:
     )
     from branchnet.physics.fluid import Fluid
     from branchnet.physics.off_optimum import power_per_length, shortcut_radii
-    from branchnet.pipeline import design, design_network, optimise_network
     from branchnet.plots.charts import draw_chart, save_chart
+    from branchnet.workflow.checks import Check, check
+    from branchnet.workflow.pipeline import design, design_network, optimise_network
+    from branchnet.workflow.saving import export, save
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import branchnet as bn
-from branchnet.formats.table import FORMATS, default_formats
+from branchnet.workflow.saving import FORMATS, default_formats
 from tests.conftest import ROOT
 
 DESIGN = """

@@ -11,8 +11,8 @@ from pytest import approx
 
 import branchnet as bn
 from branchnet.formats import stl
-from branchnet.formats.table import FORMATS
 from branchnet.formats.units import to_si
+from branchnet.workflow.saving import FORMATS
 from tests.conftest import ROOT
 
 SVG = "{http://www.w3.org/2000/svg}"

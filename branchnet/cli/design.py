@@ -7,7 +7,7 @@ import typer
 
 import branchnet as bn
 from branchnet.cli.console import tell, warn
-from branchnet.formats.table import MOST_CHANNELS_DRAWN, chosen_formats, default_formats
+from branchnet.workflow.saving import MOST_CHANNELS_DRAWN, chosen_formats, default_formats
 
 
 def design(

@@ -7,7 +7,7 @@ import typer
 
 import branchnet as bn
 from branchnet.cli.console import warn
-from branchnet.formats.table import FORMATS
+from branchnet.workflow.saving import FORMATS
 
 
 def export(

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from branchnet.cfd.results import Comparison
 from branchnet.errors import InputError
+from branchnet.formats.cfd_results import Comparison
 from branchnet.formats.files import write_together
 from branchnet.plots.panel import OWN_COLOUR
 from branchnet.text import fitting_unit

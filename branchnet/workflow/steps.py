@@ -14,9 +14,9 @@ from branchnet.network.result import to_graph
 from branchnet.optimise.layout import Built, Layout
 from branchnet.optimise.solve import solve
 from branchnet.physics.channel import Channel, size_channels
-from branchnet.review import review
 from branchnet.routing.setting import setting_of
 from branchnet.routing.solve import solve_ruled
+from branchnet.workflow.review import review
 
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:

@@ -24,7 +24,7 @@ from branchnet.optimise.search import Settings
 from branchnet.optimise.solve import Aims
 from branchnet.physics.fluid import Fluid
 from branchnet.routing.room import Brief
-from branchnet.steps import run
+from branchnet.workflow.steps import run
 
 
 def design(source: PathLike | Mapping[str, Any]) -> nx.DiGraph:

@@ -1,0 +1,1 @@
+"""What a user asks for, done in order: design, review, check and save."""
