@@ -25,6 +25,9 @@ _HOMES = {
     "design": "workflow.pipeline",
     "design_network": "workflow.pipeline",
     "optimise_network": "workflow.pipeline",
+    "starter": "workflow.starters",
+    "sweep": "families.run",
+    "Sweep": "families.summary",
     "simulate": "network.simulation",
     "Simulation": "network.simulation",
     "check": "workflow.checks",
@@ -40,6 +43,8 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from branchnet.errors import BranchnetError, InfeasibleError, InputError
+    from branchnet.families.run import sweep
+    from branchnet.families.summary import Sweep
     from branchnet.formats.cfd_results import Comparison, compare
     from branchnet.formats.network_json import load
     from branchnet.formats.summary import summary
@@ -58,6 +63,7 @@ if TYPE_CHECKING:
     from branchnet.workflow.checks import Check, check
     from branchnet.workflow.pipeline import design, design_network, optimise_network
     from branchnet.workflow.saving import export, save
+    from branchnet.workflow.starters import starter
 
 
 def __getattr__(name: str) -> Any:

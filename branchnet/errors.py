@@ -20,9 +20,16 @@ class InfeasibleError(BranchnetError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, pointing to the nearest one."""
     choices = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.0)
+    nearest = difflib.get_close_matches(str(name)[:100].lower(), choices, n=1, cutoff=0.0)
     return InputError(
-        f"unknown {kind} {name!r}; did you mean {nearest[0]!r}? (known: {', '.join(choices)})"
+        f"unknown {kind} {name!r:.100}; did you mean {nearest[0]!r}? (known: {', '.join(choices)})"
+    )
+
+
+def missing_extra(purpose: str, extra: str, package: str) -> InputError:
+    return InputError(
+        f"{purpose} needs the extra {extra!r}, which is not installed; in branchnet's folder run "
+        f'pip install ".[{extra}]", or anywhere pip install {package}'
     )
 
 

@@ -1,12 +1,15 @@
 """Numbers and users' names as people read them."""
 
+import base64
 import html
 import itertools
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=@]|\s*[-+](?!\d+\Z))")
+_MOST_ROWS_SHOWN = 25
 # The units offered for each SI unit, rising, with their sizes.
 _LADDERS = {
     "m": {"um": 1e-6, "mm": 1e-3, "m": 1.0, "km": 1e3},
@@ -84,3 +87,50 @@ def identifiers(names: Iterable[Hashable], longest: int) -> dict[Hashable, str]:
         words[name] = str(name) if keeps else next(spare)
         used.add(words[name].lower())
     return words
+
+
+def as_cell(name: Hashable) -> str:
+    """A leading apostrophe stops a spreadsheet from running the name as a formula.
+
+    >>> as_cell("=1+1"), from_cell(as_cell("'=1+1")), as_cell(-1)
+    ("'=1+1", "'=1+1", '-1')
+    """
+    return f"'{name}" if _FORMULA.match(str(name)) else str(name)
+
+
+def from_cell(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    """Rows of cells as lines of text."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+
+
+def html_table(
+    header: Sequence[Hashable], rows: Iterable[Sequence[Hashable]], warnings: Iterable[str] = ()
+) -> str:
+    """For a notebook: the first rows, and a count of the rest."""
+
+    def line(tag: str, cells: Sequence[Hashable]) -> str:
+        # A notebook would set what lies between two dollar signs as mathematics.
+        opening = f'<{tag} style="text-align:left" class="tex2jax_ignore mathjax_ignore">'
+        return f"<tr>{''.join(f'{opening}{markup(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    rest = iter(rows)
+    body = [line("td", row) for row in itertools.islice(rest, _MOST_ROWS_SHOWN)]
+    if more := sum(1 for _ in rest):
+        body.append(line("td", [f"and {more:,} more"]))
+    notes = "".join(f"<p><b>Warning:</b> {markup(warning)}</p>" for warning in warnings)
+    return (
+        f"<table><thead>{line('th', header)}</thead><tbody>{''.join(body)}</tbody></table>{notes}"
+    )
+
+
+def html_picture(svg: bytes, description: str) -> str:
+    return (
+        f'<img alt="{markup(description)}" style="width:100%;max-width:640px;max-height:560px;'
+        'object-fit:contain;object-position:left" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+    )

@@ -1,10 +1,12 @@
 import os
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
 
+import branchnet as bn
 from branchnet.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -32,6 +34,12 @@ def command(capsys, tmp_path, monkeypatch):
         return Outcome(stop.value.code or 0, out, "".join(lines))
 
     return run
+
+
+@cache
+def example(name):
+    """The design of that example, shared among tests. Copy it before changing it."""
+    return bn.design(ROOT / "examples" / f"{name}.toml")
 
 
 def missing_tool(reason):

@@ -14,7 +14,7 @@ from pytest import approx
 import branchnet as bn
 from tests import brute_force
 from tests.chip_layouts import random_chip
-from tests.conftest import ROOT, missing_tool
+from tests.conftest import ROOT, example, missing_tool
 
 EXAMPLES = ["splitter", "divider", "well_plate", "ink_manifold"]
 SITES = np.array([[x, y] for x in (18, 30, 42) for y in (9, 21)]) * 1e-3
@@ -23,7 +23,7 @@ SITES = np.array([[x, y] for x in (18, 30, 42) for y in (9, 21)]) * 1e-3
 @cache
 def chip(name):
     if name in EXAMPLES:
-        return bn.design(ROOT / f"examples/{name}.toml")
+        return example(name)
     block = {"size": [0.06, 0.03, 0.005], "layers": 2 if "two" in name else 1, "port": "tubing"}
     options = {} if "round" in name else {"section": "rectangle", "depth": 3e-4}
     flows = np.array([1, 1, 2, 2, 8, 8]) * 1e-10

@@ -157,7 +157,7 @@ def test_an_ignored_column_is_reported(command):
         ([("-30,10,b", "-30,5,10,b")], "line 3 has 5 cells"),
         ([("-30,10,b", "-30,10,Total")], "line 3, column name: looks like a sum"),
         ([("-30,10,b", "-30,10,a")], "'a' is used more than once"),
-        ([("x,y,flow,name", "x;y;flow;name")], "no column 'x'"),
+        ([("x,y,flow,name", "u,v,flow,name")], "a header with the columns x, y"),
         ([(PORTS, PORTS + "\nflow = 16")], "add up to"),
         ([("[0, 0]", "[0]")], "two or three coordinates"),
         ([("[0, 0]", "[0, 0, 5]")], "give z for all or for none"),

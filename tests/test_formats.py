@@ -39,6 +39,8 @@ def test_a_stored_network_exports_the_same_bytes(name, graph, tmp_path):
         outlets = [[0.025, 0.005], [0.025, 0.01], [0.025, 0.015]]
         graph = bn.design_network([0, 0.01], outlets, 1e-8, "water", 1000, names=AWKWARD, **room)
         graph.graph["export"] = {"wall_thickness": 1e-4}
+    if name == "measured":
+        graph = bn.optimise_network(graph, "blood", 1000)
     stored = bn.load(bn.export(graph, "json", tmp_path))
     paths = (bn.export(g, name, tmp_path / n) for g, n in ((graph, "a"), (stored, "b")))
     first, second = (
@@ -134,6 +136,29 @@ def test_a_damaged_network_file(damage, words, graph, tmp_path):
         ("1 mPa s", "viscosity", 1e-3),
         ("1 kW/m³", "cost per volume", 1e3),
         ("1 g/cm**3", "density", 1e3),
+        ("6 uL/min", "flow", 1e-10),
+        ("6 \u039cL/MIN", "flow", 1e-10),
+        ("3.6 ml/h", "flow", 1e-9),
+        ("3.6 ML/H", "flow", 1e-9),
+        ("6 mL min\u207b\u00b9", "flow", 1e-7),
+        ("6 litres per minute", "flow", 1e-4),
+        ("60 gpm", "flow", 231 * 0.0254**3),
+        ("60 CFM", "flow", 0.3048**3),
+        ("3 cP", "viscosity", 3e-3),
+        ("3 cp", "viscosity", 3e-3),
+        ("3 mPa.s", "viscosity", 3e-3),
+        ("3 mPas", "viscosity", 3e-3),
+        ("1 mmHg", "pressure", 13595.1 * 9.80665e-3),
+        ("1 mm Hg", "pressure", 13595.1 * 9.80665e-3),
+        ("1 cmH2O", "pressure", 98.0665),
+        ("1 MPa", "pressure", 1e6),
+        ("1 mPa", "pressure", 1e-3),
+        ("1 mmHg*s/mL", "resistance", 13595.1 * 9.80665e3),
+        ("1,5 Mm", "length", 1.5e-3),
+        ("\u22121 234,5\u00a0mm", "length", -1.2345),
+        ("1,234.5 mm", "length", 1.2345),
+        ("5 mil", "length", 127e-6),
+        ("90\u00b0", "angle", np.pi / 2),
     ],
 )
 def test_units(text, kind, value):
@@ -141,7 +166,20 @@ def test_units(text, kind, value):
 
 
 @pytest.mark.parametrize(
-    "text", ["9**9**9**9 m", "1 m**9**9", "1,5 mm", "mm", "nan m", "1 2 mm", "1 degC"]
+    "text",
+    [
+        "9**9**9**9 m",
+        "1 m**9**9",
+        "1,500 mm",
+        "mm",
+        "nan m",
+        "1 2 mm",
+        "1 degC",
+        "10\u00b3 mm",
+        "1,00,000 m",
+        "1 __import__('os')",
+        "1 Ym^9*Ym^9/ym^9/ym^9*m",
+    ],
 )
 def test_a_unit_is_never_arithmetic_or_a_guess(text):
     with pytest.raises(bn.InputError):

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import branchnet as bn
-from tests.conftest import ROOT
+from tests.conftest import ROOT, example
 
 
 def fork(**changes):
@@ -22,11 +22,9 @@ def optimised(graph, **options):
     return bn.optimise_network(graph, "water", 1000, **options)
 
 
-@pytest.mark.parametrize(
-    "example", sorted((ROOT / "examples").glob("*.toml")), ids=lambda p: p.stem
-)
-def test_a_design_is_consistent(example):
-    graph = bn.design(example)
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "examples").glob("*.toml")))
+def test_a_design_is_consistent(name):
+    graph = example(name)
     nodes, facts = graph.nodes, graph.graph
     sites = sum(kind == "site" for _, kind in nodes(data="kind"))
     assert nx.is_directed_acyclic_graph(graph)

@@ -77,9 +77,7 @@ def extended(graph: nx.DiGraph, extension: float) -> Extended:
     else:
         wanted, by = by, _clear_lengths(tubes, own, Capsules(start, outward, reach), by)
         if short := [name for name, cut in zip(names, by < wanted, strict=True) if cut]:
-            _log.warning(
-                "warning: the extension of %s is shortened, to keep it clear", some_of(short)
-            )
+            _log.warning("the extension of %s is shortened, to keep it clear", some_of(short))
     network = _network(graph, tubes, ports)
     for tube, more in zip(own.tolist(), by.tolist(), strict=True):
         network[tubes.source[tube]][tubes.target[tube]]["length"] += more

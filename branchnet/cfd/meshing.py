@@ -9,8 +9,8 @@ from branchnet.cfd.surface import Patches
 from branchnet.errors import InputError
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.tubes import Tubes
+from branchnet.limits import CFD_CELLS
 
-MOST_CELLS = 200_000_000
 _BACKGROUND_CELLS = 20_000
 
 
@@ -40,7 +40,7 @@ class Grid(NamedTuple):
         levels = np.maximum(np.ceil(np.log2(sides[:, None] / wanted)), 0).astype(np.int64)
         totals = (volume / (sides[:, None] / 2**levels) ** 3).sum(axis=1)
         cell, level = float(sides[totals.argmin()]), levels[totals.argmin()]
-        if totals.min() > MOST_CELLS:
+        if totals.min() > CFD_CELLS:
             raise InputError(
                 f"the mesh would have about {totals.min():,.0f} cells; lower cells_per_diameter"
             )
@@ -96,8 +96,8 @@ class Grid(NamedTuple):
             "mergeTolerance": 1e-8,
             "geometry": geometry,
             "castellatedMeshControls": {
-                "maxLocalCells": MOST_CELLS,
-                "maxGlobalCells": 10 * MOST_CELLS,
+                "maxLocalCells": CFD_CELLS,
+                "maxGlobalCells": 10 * CFD_CELLS,
                 "minRefinementCells": 0,
                 "nCellsBetweenLevels": 1,
                 "features": [{"file": '"patches.eMesh"', "level": 0}],

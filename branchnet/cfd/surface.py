@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
+from branchnet import limits
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, whole_number
 from branchnet.cfd import blend
 from branchnet.cfd.domain import Extended, Opening
@@ -23,7 +24,6 @@ from branchnet.geometry.tubes import Tubes
 from branchnet.network.branching import counted_out
 
 DEFAULT_SIDES = 16
-MOST_TRIANGLES = 30_000_000
 _SHARP = np.radians(40)
 _POOREST_ANGLE = 2.0
 _log = logging.getLogger(__name__)
@@ -51,14 +51,16 @@ def patches(graph: nx.DiGraph, fluid: Extended, sides: int) -> Patches:
     fineness = 2 * np.pi / whole_number("sides", sides, least=8)
     size = fineness * tubes.half_size.min(axis=1)
     length = np.linalg.norm(tubes.capsules.end - tubes.capsules.start, axis=1)
-    if (count := (8 * length * tubes.half_size.sum(axis=1) / size**2).sum()) > MOST_TRIANGLES:
-        raise InputError(
-            f"the surface would have about {count:,.0f} triangles, and the limit is "
-            f"{MOST_TRIANGLES:,}; lower sides, or use a smaller or stouter network"
-        )
+    count = (8 * length * tubes.half_size.sum(axis=1) / size**2).sum()
+    limits.require_at_most(
+        count,
+        limits.SURFACE_TRIANGLES,
+        f"the surface's triangles, about {count:,.0f}",
+        "lower sides, or use a smaller or stouter network",
+    )
     if touches := graph.graph.get("touches"):
         _log.warning(
-            "warning: channels touch in %s, where the prediction does not hold",
+            "channels touch in %s, where the prediction does not hold",
             counted(len(touches), "place"),
         )
     start = _sharp_solid(graph, fluid, 1e-3 * size.min())
@@ -77,7 +79,7 @@ def patches(graph: nx.DiGraph, fluid: Extended, sides: int) -> Patches:
     result = Mesh(mesh.pos, mesh.corner.reshape(-1, 3)[order])
     if poor := int((least_angles(result) < _POOREST_ANGLE).sum()):
         _log.warning(
-            "warning: %s with an angle under 2 degrees, where channels crowd",
+            "%s with an angle under 2 degrees, where channels crowd",
             counted(poor, "triangle"),
         )
     return Patches(result, mesh.patch[order], [opening.patch for opening in openings] + ["wall"])

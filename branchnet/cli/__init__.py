@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from branchnet import __version__
-from branchnet.cli import chart, check, compare, design, export, radius, simulate
+from branchnet.cli import chart, check, compare, design, export, init, radius, simulate, sweep
 from branchnet.cli.console import tell
 from branchnet.errors import BranchnetError, InfeasibleError
 
@@ -16,7 +16,9 @@ BAD_INPUT, CANNOT_BE_MET = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 for _command in (
+    init.init,
     design.design,
+    sweep.sweep,
     radius.radius,
     export.export,
     chart.chart,
@@ -44,7 +46,7 @@ def _program(
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell(record.getMessage())
+        tell("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -59,5 +61,12 @@ def main(arguments: list[str] | None = None) -> None:
     except BranchnetError as error:
         tell(f"error: {error}")
         sys.exit(CANNOT_BE_MET if isinstance(error, InfeasibleError) else BAD_INPUT)
+    except MemoryError:
+        tell("error: out of memory; ask for fewer outlets or formats, or use a larger machine")
+        sys.exit(CANNOT_BE_MET)
+    except OSError as error:
+        # Such as a full disk under the solver's cache, or a name that the system cannot hold.
+        tell(f"error: {error}; check the path and the free space")
+        sys.exit(BAD_INPUT)
     finally:
         log.removeHandler(notices)

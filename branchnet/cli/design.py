@@ -7,7 +7,12 @@ import typer
 
 import branchnet as bn
 from branchnet.cli.console import tell, warn
-from branchnet.workflow.saving import MOST_CHANNELS_DRAWN, chosen_formats, default_formats
+from branchnet.workflow.saving import (
+    MOST_CHANNELS_DRAWN,
+    chosen_formats,
+    default_formats,
+    folder_for,
+)
 
 
 def design(
@@ -16,16 +21,20 @@ def design(
         Path | None, typer.Option(metavar="DIR", help="[default: exports/<design name>]")
     ] = None,
     formats: Annotated[
-        str | None, typer.Option(metavar="LIST", help=f"[default: {','.join(default_formats())}]")
+        str | None,
+        typer.Option(
+            metavar="LIST", help=f"[default: the design's, or {','.join(default_formats())}]"
+        ),
     ] = None,
 ) -> None:
     """Design a network from a design file, and write its files."""
     chosen = None if formats is None else chosen_formats(formats)
     graph = bn.design(design_file)
     warn(graph.graph["warnings"])
+    chosen = chosen or graph.graph.get("export", {}).get("formats")
     if chosen is None and graph.number_of_edges() > MOST_CHANNELS_DRAWN:
         tell(f"over {MOST_CHANNELS_DRAWN:,} channels: solids and drawings need --formats")
-    folder = out or Path("exports", design_file.stem)
+    folder = out or folder_for(design_file)
     paths = bn.save(graph, folder, chosen)
     print(bn.summary(graph))
     print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")

@@ -14,20 +14,6 @@ from branchnet.errors import located
 from branchnet.formats.units import to_si
 from branchnet.text import number, quantity
 
-_ROWS = {
-    "radius": ("radius", "m"),
-    "width": ("width", "m"),
-    "depth": ("depth", "m"),
-    "reynolds": ("Reynolds number", ""),
-    "friction_factor": ("Darcy friction factor", ""),
-    "b_factor": ("B", ""),
-    "plug_ratio": ("plug ratio", ""),
-    "wall_shear_stress": ("wall shear stress", "Pa"),
-    "pressure_gradient": ("pressure gradient", "Pa/m"),
-    "power_per_length": ("power per length", "W/m"),
-    "exponent": ("exponent x", ""),
-}
-
 
 @shared.with_options(shared.FLUID, shared.COST, shared.CHANNELS)
 def radius(
@@ -40,6 +26,8 @@ def radius(
     The fluid is water unless options say otherwise. Flows and lengths need their unit; any other
     bare number is SI.
     """
+    from branchnet.physics.channel import SHOWN
+
     with located("--flow"):
         rate = to_si(flow, "flow")
     fluid = shared.fluid_of(options) or bn.Fluid.preset(DEFAULT_FLUID)
@@ -55,7 +43,7 @@ def radius(
         f"{number(fluid.consistency)} Pa s{'^n' * (fluid.flow_index != 1)}) "
         f"at alpha = {number(alpha)} W/m^3"
     )
-    for key, (label, unit) in _ROWS.items():
+    for key, (label, unit) in SHOWN.items():
         if key not in ("width", "depth") or chosen.get("section", "circle") != "circle":
             print(f"  {label:<22} {quantity(getattr(channel, key), unit)}")
     print(f"  {'regime':<22} {channel.regime} (law: {channel.law})")

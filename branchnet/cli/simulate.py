@@ -11,7 +11,7 @@ from branchnet.cli import options as shared
 from branchnet.cli.console import warn
 from branchnet.errors import counted, located
 from branchnet.formats.units import to_si
-from branchnet.text import number, printable, quantity
+from branchnet.text import aligned, number, printable, quantity
 
 _MOST_ROWS = 20
 _WALL = {key: shared.CHANNELS[key] for key in ("roughness", "material", "friction")}
@@ -29,7 +29,7 @@ def simulate(
     outlet_pressure: Annotated[str | None, _option("One for all, or 'design'.")] = None,
     outlet_resistance: Annotated[str | None, _option('Such as "2 mmHg*s/mL".')] = None,
     outlets: Annotated[
-        Path | None, _option("Columns name, and pressure or resistance.", "CSV")
+        Path | None, _option("Columns name, and pressure or resistance.", "TABLE")
     ] = None,
     junction_losses: Annotated[
         bool, typer.Option("--junction-losses", help="Add junction and entrance losses.")
@@ -60,7 +60,7 @@ def simulate(
     ):
         with located(f"--{flag}"):
             if key == "tolerance" and text and text.strip().endswith("%"):
-                given["relative_tolerance"] = to_si(text.replace("%", " percent"), "share")
+                given["relative_tolerance"] = to_si(text, "share")
             elif text is not None:
                 given[key] = (
                     text if (key, text) == ("outlet_pressure", "design") else to_si(text, kind)
@@ -146,7 +146,4 @@ def _as_text(result: "bn.Simulation", outlets: list[dict[str, Any]]) -> str:
                 else "",
             ]
         )
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join(
-        lines + ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-    )
+    return "\n".join(lines + [f"  {line}" for line in aligned(table)])

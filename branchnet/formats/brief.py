@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from branchnet import limits
 from branchnet.arrays import whole_number
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located
@@ -15,8 +16,6 @@ from branchnet.geometry.rules import Rules
 from branchnet.network import build
 from branchnet.network.tree import Tree
 from branchnet.routing.room import Brief
-
-MOST_SPREAD_OUTLETS = 200_000
 
 
 def brief_of(
@@ -71,8 +70,7 @@ def spread_outlets(
     count = whole_number("a count of outlets", count, least=1)
     if not (brief and brief.domain):
         raise InputError("a count of outlets needs a [domain] to spread them through; add one")
-    if count > MOST_SPREAD_OUTLETS:
-        raise InputError(f"at most {MOST_SPREAD_OUTLETS:,} outlets can be spread; ask for fewer")
+    limits.require_at_most(count, limits.SPREAD_OUTLETS, "a count of outlets", "ask for fewer")
     if flow is None or np.ndim(flow):
         raise InputError("a count of outlets needs the total flow; give it as one number")
     if len(inlet) == 2 and not brief.domain.planar:

@@ -1,6 +1,5 @@
 """Read a finished OpenFOAM run, and set it beside the prediction."""
 
-import json
 import math
 import re
 from dataclasses import dataclass
@@ -8,8 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from branchnet.errors import InputError
-from branchnet.formats.files import PathLike, read_text
-from branchnet.text import quantity
+from branchnet.formats.files import PathLike
+from branchnet.formats.nested import read_json
+from branchnet.formats.reading import read_text
+from branchnet.limits import TABLE_BYTES
+from branchnet.text import aligned, html_table, quantity
 
 # The mesh's volume is the lumen's within this share, unless snappyHexMesh went astray.
 _SAME_VOLUME = 0.02
@@ -42,7 +44,7 @@ class Comparison:
     converged: bool
     warnings: list[str]
 
-    def __str__(self) -> str:
+    def _table(self) -> list[list[str]]:
         rows = [
             ("pressure drop", self.pressure_drop, "Pa"),
             ("volume", self.volume, "m^3"),
@@ -54,16 +56,21 @@ class Comparison:
             [name, *(quantity(x, unit) for x in pair), f"{pair.error:+.2%}"]
             for name, pair, unit in rows
         ]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        return "\n".join([*lines, f"{self.cells:,} cells"])
+        return table
+
+    def __str__(self) -> str:
+        return "\n".join([*aligned(self._table()), f"{self.cells:,} cells"])
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._table()
+        return html_table(header, rows, self.warnings)
 
 
 def compare(case: PathLike) -> Comparison:
     """Predicted against computed, for a folder in the `openfoam` format after its Allrun."""
     folder = Path(case)
     try:
-        expected = json.loads(read_text(folder / "expected.json"))
+        expected = read_json(folder / "expected.json")
         density, alpha, volume = (float(expected[key]) for key in ("density", "alpha", "volume"))
         predicted = {
             name: (float(p["flow"]), float(p["pressure"]))
@@ -83,7 +90,7 @@ def compare(case: PathLike) -> Comparison:
         for name in predicted
         for flow in _history(folder, f"flow_{name}")[-1:]
     }
-    log = read_text(folder / "log.checkMesh")
+    log = read_text(folder / "log.checkMesh", TABLE_BYTES)
     found = re.search(r"^ +cells: +(\d+).*?Total volume = (\S+)\. ", log, re.DOTALL | re.MULTILINE)
     if not found:
         raise InputError(f"{folder / 'log.checkMesh'}: has no mesh; run Allrun again")
@@ -131,7 +138,9 @@ def _history(folder: Path, name: str) -> list[float]:
     try:
         path = max(files, key=lambda path: (float(path.parent.name), path.name))
         values = [
-            float(line.split()[1]) for line in read_text(path).splitlines() if line[:1].isdigit()
+            float(line.split()[1])
+            for line in read_text(path, TABLE_BYTES).splitlines()
+            if line[:1].isdigit()
         ]
     except (ValueError, IndexError):
         values = []

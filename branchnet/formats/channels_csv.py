@@ -1,32 +1,35 @@
-"""channels.csv: one row a channel, in SI."""
+"""channels.csv and measured.csv: one row a channel, in SI."""
 
-import csv
-from collections.abc import Hashable
 from pathlib import Path
 
 import networkx as nx
 
-from branchnet.network.schema import EDGE_UNITS
-
-_ENDS = [f"{end}_{axis}" for end in ("source", "target") for axis in "xyz"]
+from branchnet.errors import InputError
+from branchnet.formats.headers import END_COLUMNS
+from branchnet.formats.table_writer import write_rows
+from branchnet.network.schema import EDGE_UNITS, MEASURED_NUMBERS
+from branchnet.text import as_cell
 
 
 def write(graph: nx.DiGraph, path: Path) -> None:
     columns = [*EDGE_UNITS, "regime"]
     if graph.graph["wall"]["section"] != "circle":
         columns += ["width", "depth"]
-    pos = dict(graph.nodes(data="pos"))
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        table = csv.writer(file)
-        table.writerow(["source", "target", *columns, *_ENDS])
-        table.writerows(
-            [_as_text(a), _as_text(b), *(data.get(key, "") for key in columns), *pos[a], *pos[b]]
-            for a, b, data in graph.edges(data=True)
-        )
+    pos, kind = dict(graph.nodes(data="pos")), dict(graph.nodes(data="kind"))
+    rows = (
+        [as_cell(a), as_cell(b), *(data.get(key, "") for key in columns), *pos[a], *pos[b], kind[b]]
+        for a, b, data in graph.edges(data=True)
+    )
+    write_rows(path, ["source", "target", *columns, *END_COLUMNS, "target_kind"], rows)
 
 
-def _as_text(name: Hashable) -> str:
-    """A leading apostrophe stops a spreadsheet from running the name as a formula."""
-    text = str(name)
-    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not text[1:].isdecimal()
-    return f"'{text}" if is_formula or text.startswith(("\t", "\r")) else text
+def write_measured(graph: nx.DiGraph, path: Path) -> None:
+    if "measured" not in graph.graph:
+        raise InputError("this format needs a measured tree; give nodes that have radii")
+    rows = (
+        [as_cell(row["source"]), as_cell(row["target"])]
+        + [row[key] for key in MEASURED_NUMBERS]
+        + [row["radius"] / row["optimal_radius"]]
+        for row in graph.graph["measured"]
+    )
+    write_rows(path, ["source", "target", *MEASURED_NUMBERS, "radius_ratio"], rows)

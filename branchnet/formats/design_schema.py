@@ -1,7 +1,8 @@
 """The tables and keys of a design file. Validation turns each quantity into SI."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, TypeVar
+from types import UnionType
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -71,8 +72,10 @@ class Units(Table):
     flow: str = "m^3/s"
 
     def factors(self) -> dict[str, float]:
+        """Of those that are stated."""
         factors = {}
-        for kind, unit in self:
+        for kind in sorted(self.model_fields_set):
+            unit = getattr(self, kind)
             with located(f"[units] {kind}"):
                 factors[kind] = unit_factor(unit.strip(), kind)
         return factors
@@ -155,7 +158,7 @@ class Generator(Table):
 class Network(Table):
     inlet: Point | None = None
     drain: Annotated[Point | None, WrapValidator(_or_word)] = None
-    # Each a file's name or a list of tables, which `point_table` checks. Or a count of outlets.
+    # Each a file's name or a list of tables, which `table_cells` checks. Or a count of outlets.
     outlets: Any = None
     nodes: Any = None
     generator: Generator | None = None
@@ -225,6 +228,7 @@ class ChipTable(Table):
 
 
 class Export(Table):
+    formats: list[str] | None = None
     base_thickness: Length | None = None
     wall_thickness: Length | None = None
     spacing: Length | None = None
@@ -257,6 +261,18 @@ _TABLES: dict[str, type[Table]] = {
     "export": Export,
 }
 AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def dotted_keys(table: type[Table] = DesignFile) -> list[str]:
+    """Every table and key, as in 'domain.sphere.radius'."""
+    keys = []
+    for key, field in table.model_fields.items():
+        keys.append(key)
+        kinds = get_args(field.annotation) if isinstance(field.annotation, UnionType) else ()
+        for kind in kinds or [field.annotation]:
+            if isinstance(kind, type) and issubclass(kind, Table):
+                keys += [f"{key}.{inner}" for inner in dotted_keys(kind)]
+    return keys
 
 
 def validated(

@@ -9,11 +9,14 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from branchnet import limits
 from branchnet.arrays import Floats, finite, positive_number
 from branchnet.errors import InputError, located
-from branchnet.formats import point_table
 from branchnet.formats.design_schema import DomainTable, Region, validated
-from branchnet.formats.mesh_file import MeshFile, read_mesh
+from branchnet.formats.headers import Layout
+from branchnet.formats.mesh_file import MeshFile, read_mesh, require_few_triangles
+from branchnet.formats.reading import named_file
+from branchnet.formats.table_cells import table_of
 from branchnet.formats.units import unit_factor
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.mending import mended
@@ -71,7 +74,8 @@ class DomainReader:
     def _surface(self, source: Any, unit: str | None) -> Surface:
         name = "the mesh"
         if self.folder is not None and isinstance(source, str | os.PathLike):
-            mesh, name = read_mesh(self.folder / source), Path(source).name
+            path = named_file(self.folder, source)
+            mesh, name = read_mesh(path), path.name
         else:
             mesh = _inline_mesh(source)
         if self.folder is None:
@@ -92,12 +96,11 @@ class DomainReader:
             return source
         with located("[domain] demand"):
             columns = ("x", "y", "demand") if planar else ("x", "y", "z", "demand")
-            table = point_table.table_of(source, self.folder or Path(), columns, columns, self.bare)
-            values = np.column_stack([table.numbers(column) for column in columns])
-            for column, cells in zip(columns, values.T, strict=True):
-                table.refuse(column, np.isnan(cells), "is empty; fill it in")
+            table = table_of(
+                source, self.folder or Path(), self.bare, Layout(columns, (), limits.NODES)
+            )
+            values = np.column_stack([table.filled(column) for column in columns])
             table.refuse("demand", values[:, -1] < 0, "cannot be negative")
-        self.warnings.extend(table.remarks)
         index, nearest = KDTree(values[:, :-1]), range(1, min(_DEMAND_NEIGHBOURS, len(values)) + 1)
 
         def demand(points: Floats) -> Floats:
@@ -150,6 +153,7 @@ def _inline_mesh(source: Any) -> MeshFile:
     vertices, faces = finite("vertices", given("vertices")), finite("faces", given("faces"))
     if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or not len(faces):
         raise InputError("vertices and faces must be lists of three numbers each")
+    require_few_triangles(len(faces), "the mesh")
     if (faces % 1).any() or faces.min() < 0 or faces.max() >= len(vertices):
         raise InputError("each face must list three vertices by their row, counted from 0")
     return MeshFile(np.array(vertices), faces.astype(np.int64))

@@ -1,9 +1,11 @@
-"""Reading text, and writing files so that a failed run leaves earlier ones whole."""
+"""Write files so that a failed or killed run leaves earlier ones whole."""
 
 import os
-import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+import secrets
+import shutil
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from branchnet.errors import InputError
@@ -11,48 +13,57 @@ from branchnet.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or str(error)
-        raise InputError(f"{path}: cannot be read ({reason.lower()}); check the path") from None
-
-
-def read_text(path: Path) -> str:
-    """The file as UTF-8, with or without a byte-order mark."""
-    data = read_bytes(path)
-    try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{path}: is not UTF-8 text; save the file as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def write_together(writers: Mapping[Path, Callable[[Path], None]]) -> list[Path]:
+def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> list[Path]:
     """Write every file or folder beside its place, and move them in only once all are complete."""
     drafts = {}
     try:
         with ExitStack() as cleanup:
             for path, write in writers.items():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                aside = tempfile.TemporaryDirectory(prefix=".partial-", dir=path.absolute().parent)
-                drafts[path] = Path(cleanup.enter_context(aside), "new", path.absolute().name)
-                drafts[path].parent.mkdir()
+                drafts[path] = cleanup.enter_context(_draft_for(path.absolute()))
                 write(drafts[path])
+                _flush(drafts[path])
                 if path.exists() and path.is_dir() != drafts[path].is_dir():
                     kinds = ("file", "folder")[:: 1 if path.is_file() else -1]
                     raise InputError("{}: is a {}; name a {} to write".format(path, *kinds))
             for path, draft in drafts.items():
-                if path.is_dir():
-                    path.replace(draft.parent.parent / "old")
-                draft.replace(path)
+                _move_in(draft, path)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({(error.strerror or str(error)).lower()}); "
             "choose another place, or free some space"
         ) from None
     return list(drafts)
+
+
+@contextmanager
+def _draft_for(path: Path) -> Iterator[Path]:
+    """In a folder that is named after the file, so that what a killed run left is found."""
+    shared = path.parent / f".partial-{zlib.crc32(path.name.encode('utf-8', 'replace')):08x}"
+    own = shared / secrets.token_hex(4)
+    shutil.rmtree(shared, ignore_errors=True)
+    try:
+        own.mkdir(parents=True)
+        yield own / path.name
+    finally:
+        shutil.rmtree(own, ignore_errors=True)
+        with suppress(OSError):
+            shared.rmdir()
+
+
+def _flush(draft: Path) -> None:
+    """A network drive may report that it is full only now."""
+    for path in (draft, *draft.rglob("*")):
+        if path.is_file():
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+
+
+def _move_in(draft: Path, path: Path) -> None:
+    earlier = draft.with_name(f"{draft.name}~")
+    try:
+        if path.is_dir():
+            path.replace(earlier)
+        draft.replace(path)
+    finally:
+        if not path.exists() and earlier.exists():
+            earlier.replace(path)

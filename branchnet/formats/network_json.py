@@ -7,8 +7,11 @@ from typing import Any, TextIO
 
 import networkx as nx
 
+from branchnet import __version__
 from branchnet.errors import InputError, located
-from branchnet.formats.files import PathLike, read_text
+from branchnet.formats.files import PathLike
+from branchnet.formats.nested import read_json
+from branchnet.formats.notebook import shown
 from branchnet.network.schema import FORMAT_VERSION, require_designed
 
 
@@ -52,22 +55,18 @@ def load(path: PathLike) -> nx.DiGraph:
     graph = read_graph(path)
     with located(path):
         require_designed(graph)
-    return graph
+    return shown(graph)
 
 
 def read_graph(path: PathLike) -> nx.DiGraph:
     """The graph in a network.json, whose attributes may be incomplete."""
-    text = read_text(Path(path))
+    data = read_json(Path(path))
     with located(path):
         try:
-            data = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid JSON ({error}); give a network.json") from None
-        try:
             version = data["graph"]["format_version"]
-            if version > FORMAT_VERSION:
+            if version not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
-                    f"has format version {version}, and this branchnet reads up to "
+                    f"has format version {version!r:.20}, and branchnet {__version__} reads up to "
                     f"{FORMAT_VERSION}; upgrade branchnet"
                 )
             return nx.node_link_graph(data, directed=True, multigraph=False, edges="edges")

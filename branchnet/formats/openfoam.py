@@ -70,7 +70,7 @@ def write(
     surface, tubes = patches(graph, domain, sides), domain.tubes
     grid, answer = meshing.Grid.of(tubes, surface, cells), expected(graph, domain, surface)
     for note in answer["notes"]:
-        _log.warning("warning: %s", note)
+        _log.warning("%s", note)
 
     speed = columns["flow"] / (np.pi * columns["radius"] ** 2)
     shear_rate = float(np.median(4 * speed / columns["radius"]))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from statistics import median
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -17,7 +18,8 @@ _AS_DESIGNED = 1e-3
 def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     facts = graph.graph
     kinds = Counter(kind for _, kind in graph.nodes(data="kind"))
-    regimes = Counter(regime for *_, regime in graph.edges(data="regime"))
+    ends = [edge for _, b, edge in graph.edges(data=True) if graph.nodes[b]["kind"] != "bend"]
+    regimes = Counter(edge["regime"] for edge in ends)
     radii = [edge["radius"] for *_, edge in graph.edges(data=True) if not edge.get("fitting")]
     reynolds = [value for *_, value in graph.edges(data="reynolds")]
     inlet = next(name for name, kind in graph.nodes(data="kind") if kind == "inlet")
@@ -27,7 +29,7 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     served = counted(kinds["site"], "site") if kinds["site"] else counted(kinds["outlet"], "outlet")
     return {
         "network": f"{served}, {counted(kinds['junction'], 'junction')}"
-        f", {counted(len(reynolds) - kinds['bend'], 'channel')}, {quantity(length, 'm')} in all",
+        f", {counted(len(ends), 'channel')}, {quantity(length, 'm')} in all",
         "flow": f"{quantity(flow, 'm^3/s')} at {quantity(max(pressures) - min(pressures), 'Pa')} "
         "above the lowest outlet",
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
@@ -52,6 +54,8 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         figures |= _chip_figures(graph)
     if isinstance(cost := facts.get("rules_cost"), float):
         figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
+    if "measured" in facts:
+        figures |= _measured_figures(facts["measured"])
     if isinstance(gap := facts.get("placement_gap"), float):
         figures["placement"] = (
             f"proven within {max(gap, 1e-15):.1e} of the least power for these connections"
@@ -80,6 +84,16 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
             'to cure that, set outlet_pressure = "equal"'
         )
     return figures
+
+
+def _measured_figures(rows: list[dict[str, Any]]) -> dict[str, str]:
+    power = sum(row["power"] for row in rows)
+    volume = np.pi * sum(row["radius"] ** 2 * row["length"] for row in rows)
+    ratios = np.quantile([row["radius"] / row["optimal_radius"] for row in rows], [0, 1, 0.5])
+    return {
+        "measured": f"the given tree takes {quantity(power, 'W')} in {quantity(volume, 'm^3')}; "
+        + "its radii are {:.3g} to {:.3g} times the optimal (median {:.3g})".format(*ratios)
+    }
 
 
 def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:

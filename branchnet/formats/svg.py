@@ -18,6 +18,8 @@ from branchnet.text import markup, number, quantity
 
 _INK = "#1d2733"
 _LEGEND_STEPS = 48
+# As a share of the drawing's size.
+_LEAST_WIDTH = 1 / 500
 
 
 def write(graph: nx.DiGraph, path: Path) -> None:
@@ -38,13 +40,20 @@ def layout(graph: nx.DiGraph) -> str:
     right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
     width, height = max(right - left, 46 * em), bottom - top + 6 * em
     width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
-    reynolds = Columns(graph)["reynolds"]
+    columns = Columns(graph)
+    reynolds = columns["reynolds"]
     low, high = np.percentile(reynolds[drawn.rows[drawn.rows >= 0]], [0, 100])
     shade = (
         np.log(reynolds / low) / np.log(high / low) if high > 1.001 * low else reynolds * 0 + 0.5
     )
     colours = [*_colours(shade), "#9aa5b1"]
     pen = f'stroke="{_INK}" stroke-width="{size / 1200:.3g}" stroke-linejoin="round"'
+
+    # At true scale a long pipe is a hairline, whose colour would not show.
+    is_widened = 2 * MILLIMETRES * np.median(columns["radius"]) < _LEAST_WIDTH * size
+    edge = f'stroke-width="{_LEAST_WIDTH * size:.3g}" stroke-linejoin="round"'
+    paints = [f'fill="{c}"' + f' stroke="{c}" {edge}' * bool(is_widened) for c in colours]
+    view = drawn.view + ", widths exaggerated" * bool(is_widened)
 
     def if_any(name: str, shape: Any, paint: str) -> list[str]:
         path = f'<path id="{name}" {paint} fill-rule="evenodd" d="{svg_path(shape, digits)}"/>'
@@ -62,7 +71,7 @@ def layout(graph: nx.DiGraph) -> str:
             *if_any("outline", outline, f'fill="none" {pen}'),
             '<g id="channels">',
             *(
-                f'<path fill="{colours[row]}" fill-rule="evenodd" d="{svg_path(polygon, digits)}">'
+                f'<path {paints[row]} fill-rule="evenodd" d="{svg_path(polygon, digits)}">'
                 f"<title>{markup(title)}</title></path>"
                 for polygon, row, title in zip(
                     drawn.polygons, drawn.rows, drawn.titles, strict=True
@@ -74,7 +83,7 @@ def layout(graph: nx.DiGraph) -> str:
             '</g>\n<g id="legend">',
             *_legend(left + 2 * em, bottom + 2 * em, em, low, high),
             '</g>\n<g id="scale-bar">',
-            *_scale_bar(left + width - 2 * em, bottom + 2 * em, em, drawn.view),
+            *_scale_bar(left + width - 2 * em, bottom + 2 * em, em, view),
             "</g>\n</svg>",
         ]
     )

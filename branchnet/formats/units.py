@@ -2,11 +2,13 @@
 
 import math
 import re
+import unicodedata
 from functools import cache
 from numbers import Real
 from typing import Any, cast
 
 from branchnet.errors import InputError
+from branchnet.formats.numerals import LONGEST, split_quantity
 
 MILLIMETRES = 1000.0
 # Each kind of quantity with its SI unit, and a usual one for messages.
@@ -25,11 +27,46 @@ KINDS = {
     "cost per area": ("W/m^2", "W/m^2"),
 }
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+
+def _in_any_case(units: str, **aliases: str) -> dict[str, str]:
+    return {unit.lower(): unit for unit in units.split()} | aliases
+
+
+_VOLUMES = _in_any_case("nL uL mL L cc mm^3 cm^3 m^3 ft^3 gal")
+_PRESSURES = _in_any_case("Pa kPa mbar bar psi mmHg cmH2O mH2O Torr")
+# What people mean in any case of letters, where pint knows no such unit or another: cp is its cup.
+_EVERYDAY = {
+    "length": _in_any_case("nm um mm cm m km in ft", mil="thou", mils="thou"),
+    "flow": _in_any_case(
+        " ".join(
+            f"{v}/{t}" for v in _VOLUMES.values() for t in ("s", "sec", "min", "h", "hr", "d")
+        ),
+        **{"gpm": "gal/min", "gph": "gal/h", "usgpm": "gal/min", "mgd": "Mgal/d", "ccm": "cc/min"},
+        **{"lps": "L/s", "lpm": "L/min", "lph": "L/h", "cfs": "ft^3/s", "cfm": "ft^3/min"},
+    ),
+    "volume": _VOLUMES,
+    "viscosity": _in_any_case("cP Pa*s mPa*s", cps="cP", pas="Pa*s", mpas="mPa*s"),
+    "stress": _PRESSURES,
+    "pressure": _PRESSURES,
+}
+_RESPELLINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        ("[\u03bc\u039c]", "u"),
+        ("\u2212", "-"),
+        ("%", "percent"),
+        ("\xb0", "deg"),
+        (r"(?i)(?<=m)\s+(?=hg|h2o)", ""),
+        (r"(?i)\s+per\s+|\s*/\s*", "/"),
+        (r"(?<=[^\W\d_])(-?\d)\b", r"^\1"),
+        (r"\*\*", "^"),
+        (r"\s*[*\xb7\u22c5]\s*|[-.\s]+(?=[^\W\d_])", "*"),
+        (r"\*(\w+)\^-1$", r"/\1"),
+    )
+]
 # Names with short exponents, so that pint is never asked to do arithmetic.
-_FACTOR = r"\(?[^\W\d_]+(?:_[^\W\d_]+)*(?:(?:\^|\*\*)-?\d(?:\.\d{1,16})?)?\)?"
-_UNIT = re.compile(rf"{_FACTOR}(?:(?:\s*[*/]\s*|\s+){_FACTOR}){{0,5}}")
-_LONGEST = 80
+_FACTOR = r"\(?[^\W\d_]+(?:_[^\W\d_]+)*(?:2O)?(?:\^-?\d(?:\.\d{1,16})?)?\)?"
+_UNIT = re.compile(rf"{_FACTOR}(?:[*/]{_FACTOR}){{0,5}}")
 
 
 @cache
@@ -39,35 +76,39 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
-def split_quantity(text: str) -> tuple[float, str]:
-    """The number and the unit, which may be empty."""
-    match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
-    if not match or not math.isfinite(float(match[1])):
-        raise InputError(f"{text!r:.60} is not a finite number; write one such as 2.5 or 1e-3")
-    if match[2].startswith(","):
-        raise InputError(f"{text!r} has a comma; write a decimal point and no thousands separator")
-    return float(match[1]), match[2]
+def _respelt(unit: str) -> str:
+    spelt = unicodedata.normalize("NFKC", unit.strip()[: LONGEST + 1])
+    for pattern, replacement in _RESPELLINGS:
+        spelt = pattern.sub(replacement, spelt)
+    return spelt
+
+
+def is_everyday(unit: str, kind: str) -> bool:
+    return _respelt(unit).lower() in _EVERYDAY.get(kind, ())
 
 
 @cache
 def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
-    """What one `unit` is in SI.
+    """What one `unit` is in SI. A gallon is the US one.
 
-    >>> unit_factor("mm", "length")
-    0.001
+    >>> unit_factor("mm", "length"), unit_factor("ML/S", "flow")
+    (0.001, 1e-06)
     """
     si_unit, example = KINDS[kind] if si_unit is None else (si_unit, si_unit)
     if unit == si_unit:
         return 1.0
-    remedy = f"use a unit of {kind}, such as {example}"
-    spelt = unit.replace("²", "^2").replace("³", "^3").replace("·", "*")
-    spelt = re.sub(r"(?<=[^\W\d_])(\d)\b", r"^\1", spelt)
+    remedy, spelt = f"use a unit of {kind}, such as {example}", _respelt(unit)
+    if re.fullmatch(r"M[Ll](/D|/[a-z]+)?", spelt):
+        raise InputError(f"{unit!r} may mean millilitres or megalitres; write mL, or use m^3")
+    spelt = _EVERYDAY.get(kind, {}).get(spelt.lower(), spelt)
     try:
-        if len(unit) > _LONGEST or not _UNIT.fullmatch(spelt):
+        if len(unit) > LONGEST or not _UNIT.fullmatch(spelt):
             raise ValueError
         ratio = (
             _registry().Quantity(1.0, spelt) / _registry().Quantity(1.0, si_unit)
         ).to_root_units()
+        if not 1e-100 < ratio.magnitude < 1e100:
+            raise ValueError
     except Exception:  # pint's parser raises many kinds, not all of them its own
         raise InputError(f"unknown unit {unit!r:.60}; {remedy}") from None
     if any(abs(power) > 1e-9 for power in ratio.dimensionality.values()):
@@ -88,11 +129,15 @@ def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = Non
         if not unit and number:
             example = KINDS[kind][1] if si_unit is None else si_unit
             raise InputError(f'{value!r} has no unit; write it like "{value.strip()} {example}"')
-        return number * unit_factor(unit, kind, si_unit) if unit else 0.0
+        return scaled(number, unit_factor(unit, kind, si_unit)) if unit else 0.0
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(
             f"expected a {kind}, as a number or a string with its unit, not {value!r:.60}"
         )
-    if not -1e300 < (number := cast(float, value)) < 1e300:
-        raise InputError(f"must be a finite number, not {value!r:.60}")
-    return float(number) * bare
+    return scaled(cast(float, value), bare)
+
+
+def scaled(number: float, factor: float) -> float:
+    if not -1e100 < number < 1e100:
+        raise InputError(f"must be a finite number of a physical size, not {number!r:.60}")
+    return float(number) * factor

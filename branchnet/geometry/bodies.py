@@ -47,7 +47,7 @@ def tissue(
         tubes.names[port] for port in np.unique(ports[bore[met != tubes.widest[ports[bore]]]])
     ]:
         _log.warning(
-            "warning: the way out from %s cuts another vessel; put that port on the surface",
+            "the way out from %s cuts another vessel; put that port on the surface",
             some_of(cutting),
         )
     half = tubes.half_size[:, 1].max() + cover

@@ -30,7 +30,7 @@ def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
         mesh = mesh.compact()
         if mesh.genus == loops or len(touching_pairs(tubes)):
             return mesh
-    _log.warning("warning: walls graze beside a junction, and leave a pinhole between channels")
+    _log.warning("walls graze beside a junction, and leave a pinhole between channels")
     return mesh
 
 

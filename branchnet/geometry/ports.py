@@ -5,6 +5,7 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 
+from branchnet import limits
 from branchnet.arrays import Floats, Ints
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.tubes import Tubes
@@ -20,6 +21,12 @@ _BATCH = 2048
 
 def built_tubes(graph: nx.DiGraph) -> Tubes:
     """A design under rules has every port in the clear already."""
+    limits.require_at_most(
+        graph.number_of_edges(),
+        limits.SOLID_CHANNELS,
+        "the channels of a solid or drawing",
+        "export json, csv or vtp",
+    )
     return Tubes.of(graph) if "rules" in graph.graph else with_stubs(Tubes.of(graph))
 
 

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from branchnet import limits
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.errors import InputError
 from branchnet.network.schema import Columns
 from branchnet.network.sweeps import chains, depth_first, longest_paths, sum_below
-
-MOST_SAMPLES = 20_000_000
 
 
 class Side(NamedTuple):
@@ -105,10 +104,8 @@ class Branching:
     def steps(self, spacing: float | None) -> Ints:
         """The equal parts of each channel that are no longer than `spacing`."""
         steps = np.maximum(np.ceil(self.length / (spacing or np.inf) - 1e-9), 1)
-        if steps.sum() > MOST_SAMPLES:
-            raise InputError(
-                f"a spacing of {spacing:g} m gives over {MOST_SAMPLES:,} points; check its unit"
-            )
+        things = f"the points at a spacing of {spacing or 0:g} m"
+        limits.require_at_most(steps.sum(), limits.CENTRELINE_POINTS, things, "check its unit")
         return steps.astype(np.int64)
 
 

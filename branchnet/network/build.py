@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from branchnet import limits
 from branchnet.arrays import Floats, Ints, Mask, finite, positive, positive_number
 from branchnet.errors import InputError, located, some_of, unknown
 from branchnet.network.sweeps import depth_first
@@ -52,6 +53,7 @@ def star(
     if len(inlet) == 2 and points[:, 2:].any():
         raise InputError("the outlets have a z and the inlet has none; give the inlet its z")
     count = len(points)
+    limits.require_at_most(count, limits.OUTLETS, "the outlets", "use fewer")
     for label, values in (("flow", flows), ("names", names)):
         if values is not None and len(values) != count:
             raise InputError(f"{label} has {len(values)} items for {count} outlets; give one each")
@@ -113,6 +115,7 @@ def from_graph(graph: nx.Graph, total: float | None = None) -> Tree:
     """The tree of a graph with node attributes pos, flow and fixed, and edge roughness."""
     if not isinstance(graph, nx.Graph):
         raise InputError(f"the network must be a networkx graph, not {type(graph).__name__}")
+    limits.require_at_most(len(graph), limits.NODES, "the nodes", "use fewer")
     if not graph.is_directed():
         graph = _directed(graph)
     nodes = []

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
+from branchnet import limits
 from branchnet.arrays import Floats, Ints, positive, positive_number, whole_number
 from branchnet.errors import InputError
 from branchnet.network.build import as_point
 
-MOST_LEVELS = 21
-MOST_OUTLETS = 2**MOST_LEVELS
 # The angle between two equal daughters: between the laminar and the turbulent optimum.
 _FORK = np.radians(64)
 # Length goes as this power of flow: in a plane, steeply enough that equal forks never meet.
@@ -41,8 +40,8 @@ def branching_tree(
     """
     levels = whole_number("levels", levels, least=1)
     daughters = whole_number("daughters", daughters, least=2)
-    if levels > MOST_LEVELS or daughters**levels > MOST_OUTLETS:
-        raise InputError(f"that makes over {MOST_OUTLETS:,} outlets; lower levels or daughters")
+    outlets = min(daughters, limits.NODES) ** min(levels, 64)
+    limits.require_at_most(outlets, limits.OUTLETS, "the outlets", "lower levels or daughters")
     shares, count = _shares(split, daughters), daughters**levels
     length, source = positive_number("length", length), as_point("inlet", inlet)
 

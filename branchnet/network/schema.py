@@ -28,6 +28,9 @@ EDGE_UNITS = {
     "power": "W",
     "exponent": "",
 }
+# In each row of the graph's `measured`: the flow, then each of three beside its optimum.
+MEASURED_NUMBERS: tuple[str, ...] = ("flow", "radius", "optimal_radius", "length", "optimal_length")
+MEASURED_NUMBERS += ("power", "optimal_power")
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
 NODE_ATTRIBUTES |= {"lead", "fitting"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting"}
@@ -95,8 +98,14 @@ def require_designed(graph: nx.DiGraph) -> None:
     for key in ("rules", "domain", "export", "chip"):
         if not isinstance(graph.graph.get(key, {}), dict):
             raise _damaged("the graph", key)
-    for key in ("rules", "export"):
-        _require_numbers("the graph", key, *graph.graph.get(key, {}).values())
+    export = dict(graph.graph.get("export", {}))
+    formats = export.pop("formats", [])
+    if not (isinstance(formats, list) and all(isinstance(name, str) for name in formats)):
+        raise _damaged("the graph", "export")
+    _require_numbers("the graph", "export", *export.values())
+    _require_numbers("the graph", "rules", *graph.graph.get("rules", {}).values())
+    if "measured" in graph.graph:
+        _require_measured(graph.graph["measured"])
     _require_model(graph.graph)
     if "chip" in graph.graph:
         _require_chip(graph)
@@ -132,6 +141,14 @@ def require_designed(graph: nx.DiGraph) -> None:
             raise _damaged(f"channel {channel_name(*place)}", "regime")
         if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):
             raise InputError(f"channel {channel_name(*place)} has both ends at one place; move one")
+
+
+def _require_measured(rows: Any) -> None:
+    for row in rows if rows and isinstance(rows, list) else [None]:
+        if not (isinstance(row, dict) and {"source", "target"} <= row.keys()):
+            raise _damaged("the graph", "measured")
+        _require_numbers("the graph", "measured", *map(row.get, MEASURED_NUMBERS))
+        _require_numbers("the graph", "measured", row["optimal_radius"], above=0.0)
 
 
 def _require_chip(graph: nx.DiGraph) -> None:

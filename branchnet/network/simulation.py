@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from branchnet import limits
 from branchnet.arrays import Floats, finite, positive, positive_number, whole_number
 from branchnet.errors import InputError, counted, unknown
 from branchnet.network.build import by_outlet
@@ -16,6 +17,7 @@ from branchnet.physics.built import BuiltChannels
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel, as_fluid
 from branchnet.physics.validity import Caveat, caveats
+from branchnet.text import html_table, quantity
 
 # Local losses above this share of the pumping power are worth a warning.
 _LOSSES_MATTER = 0.05
@@ -52,6 +54,13 @@ class Simulation:
     warnings: list[str]
     # By outlet and site, if a tolerance was given.
     spread: dict[Hashable, Spread] | None = None
+
+    def _repr_html_(self) -> str:
+        ends = (self.outlet_flows | self.site_flows).items()
+        rows = [("at the inlet", self.inlet_flow, self.inlet_pressure)]
+        rows += [(str(name), flow, self.pressures[name]) for name, flow in ends]
+        cells = ((name, quantity(q, "m^3/s"), quantity(p, "Pa")) for name, q, p in rows)
+        return html_table(["", "flow", "pressure"], cells, self.warnings)
 
 
 def simulate(
@@ -224,6 +233,9 @@ def _builds(
         )
     random = np.random.default_rng(whole_number("seed", seed, least=0))
     shape = (whole_number("samples", samples, least=2), *pipework.size.shape)
+    limits.require_at_most(
+        shape[0] * shape[2], limits.SAMPLED_CHANNELS, "samples times channels", "lower samples"
+    )
     errors = np.clip(random.standard_normal(shape), -3.9, 3.9)
     return [replace(pipework, size=pipework.size + deviation * error) for error in errors]
 

@@ -7,6 +7,7 @@ the clock or on the number of cores.
 
 import logging
 import math
+import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -137,7 +138,9 @@ class _Team:
     def run(self, tasks: Sequence[Task]) -> list[Candidate]:
         """The tasks' trees, cheapest first."""
         randoms = map(np.random.default_rng, self.seeds.spawn(len(tasks)))
-        with ThreadPoolExecutor(_THREADS) as pool:
+        with ThreadPoolExecutor(
+            1 if os.environ.get("BRANCHNET_THREADS") == "1" else _THREADS
+        ) as pool:
             futures = list(map(pool.submit, tasks, map(self.annealer, randoms)))
             try:
                 while wait(futures, timeout=0.25).not_done:

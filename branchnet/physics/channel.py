@@ -14,10 +14,25 @@ from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel, Friction
 from branchnet.physics.sizing import Sized, cheapest_radius
 from branchnet.physics.validity import Caveat, caveats
+from branchnet.text import html_table, quantity
 
 # Channels sized at once: few enough that the work stays in the processor's cache.
 _BATCH = 4096
 _REGIMES = np.array(["laminar", "turbulent", "transition"])
+# The label and unit of each field that people are shown.
+SHOWN = {
+    "radius": ("radius", "m"),
+    "width": ("width", "m"),
+    "depth": ("depth", "m"),
+    "reynolds": ("Reynolds number", ""),
+    "friction_factor": ("Darcy friction factor", ""),
+    "b_factor": ("B", ""),
+    "plug_ratio": ("plug ratio", ""),
+    "wall_shear_stress": ("wall shear stress", "Pa"),
+    "pressure_gradient": ("pressure gradient", "Pa/m"),
+    "power_per_length": ("power per length", "W/m"),
+    "exponent": ("exponent x", ""),
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +61,19 @@ class Channel:
     def columns(self) -> dict[str, Any]:
         """Every field that has a value per channel."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "warnings"}
+
+    def _repr_html_(self) -> str:
+        """One channel down the page, or a row for each of many."""
+        shown = {"flow": ("flow", "m^3/s")} | SHOWN
+        if np.array_equal(self.width, self.depth):
+            del shown["width"], shown["depth"]
+        header, units = zip(*shown.values(), strict=True)
+        values = zip(*(np.ravel(getattr(self, key)) for key in (*shown, "regime")), strict=True)
+        rows = ((*map(quantity, row, units), row[-1]) for row in values)
+        if np.ndim(self.flow):
+            return html_table([*header, "regime"], rows, self.warnings)
+        pairs = zip([*header, "regime"], next(rows), strict=True)
+        return html_table(next(pairs), pairs, self.warnings)
 
 
 def optimal_channel(

@@ -43,7 +43,7 @@ def power_per_length(
         flows, radii = np.broadcast_arrays(flows, radii)
     except ValueError:
         raise InputError(f"flow has shape {flows.shape} and radius {radii.shape}") from None
-    return plain(_finite_power(Duty.of(model, flows), radii.ravel()).reshape(flows.shape))
+    return plain(finite_power(Duty.of(model, flows), radii.ravel()).reshape(flows.shape))
 
 
 def shortcut_radii(
@@ -76,10 +76,10 @@ def shortcut(duty: Duty, reference_flow: float, exponent: float | None = None) -
     x = exponent or float(reference.exponent[0])
     radius = reference.radius * (duty.flow / reference_flow) ** (1 / x)
     radius = np.clip(radius, model.min_radius, model.max_radius)
-    return Shortcut(radius, x, np.maximum(_finite_power(duty, radius) / least_power(duty) - 1, 0))
+    return Shortcut(radius, x, np.maximum(finite_power(duty, radius) / least_power(duty) - 1, 0))
 
 
-def _finite_power(duty: Duty, radius: Floats) -> Floats:
+def finite_power(duty: Duty, radius: Floats) -> Floats:
     power = power_at_radius(duty, radius)
     if not (valid := np.isfinite(power)).all():
         raise InputError(

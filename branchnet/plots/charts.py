@@ -8,7 +8,6 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,16 +16,10 @@ from branchnet.errors import InputError
 from branchnet.formats.files import PathLike, write_together
 from branchnet.physics.fluid import Fluid
 from branchnet.plots.catalogue import build, panel_names
-from branchnet.plots.draw import draw
+from branchnet.plots.draw import PICTURES, draw, save_figure
 from branchnet.plots.panel import Panel
 from branchnet.plots.subject import Subject
 
-# What to leave out of each kind of picture, so that the same chart is the same bytes.
-_NO_DATES: dict[str, dict[str, Any]] = {
-    ".svg": {"Date": None},
-    ".pdf": {"CreationDate": None},
-    ".png": {},
-}
 _PANEL_INCHES = (4.6, 3.7)
 
 
@@ -66,7 +59,7 @@ def save_chart(
     With no fluid or network it has all of the paper's panels. See `draw_chart` for the rest.
     """
     target = Path(path)
-    if target.suffix.lower() not in (*_NO_DATES, ".csv"):
+    if target.suffix.lower() not in (*PICTURES, ".csv"):
         raise InputError(f"{target}: a chart's file must end in .svg, .png, .pdf or .csv")
     subject = Subject.of(fluid, alpha, network, options)
     panels = {key: build(name, key, subject) for key in panel_names(name, subject, panel)}
@@ -92,8 +85,7 @@ def _write_picture(panels: dict[str, Panel], path: Path) -> None:
     )
     for slot, panel in enumerate(panels.values()):
         draw(panel, figure.add_subplot(grid[slot]))
-    with rc_context({"svg.hashsalt": "branchnet"}):
-        figure.savefig(path, dpi=110, metadata=_NO_DATES[path.suffix.lower()])
+    save_figure(figure, path)
 
 
 def _write_numbers(panels: dict[str, Panel], path: Path) -> None:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from branchnet.errors import InputError
 from branchnet.formats.cfd_results import Comparison
 from branchnet.formats.files import write_together
+from branchnet.plots.draw import PICTURES, save_figure
 from branchnet.plots.panel import OWN_COLOUR
 from branchnet.text import fitting_unit
 
@@ -15,7 +16,7 @@ _MOST_BARS = 16
 
 
 def save_comparison(result: Comparison, path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+    if path.suffix.lower() not in PICTURES:
         raise InputError(f"{path}: a plot ends in .png, .svg or .pdf; rename it")
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     flows, errors = figure.subplots(1, 2)
@@ -34,4 +35,4 @@ def save_comparison(result: Comparison, path: Path) -> None:
     errors.axvline(0, color="0.2", linewidth=1)
     errors.invert_yaxis()
     errors.set(xlabel="Computed over predicted (%)")
-    write_together({path: partial(figure.savefig, dpi=130)})
+    write_together({path: partial(save_figure, figure)})

@@ -1,12 +1,14 @@
 """Draw a panel on matplotlib axes, in colours that colour-blind readers can tell apart."""
 
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import colormaps, patheffects, rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Panel, Patch, power_of_ten
@@ -15,6 +17,17 @@ _INK = "#1d2733"
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1)), (0, (6, 2, 1, 2)))
 # Viridis, paled so that dark contour lines and labels stay readable on it.
 _FILL = ListedColormap(0.55 * colormaps["viridis"](np.linspace(0.1, 1, 256))[:, :3] + 0.45)
+# What to leave out of each kind of picture, so that the same chart is the same bytes.
+PICTURES: dict[str, dict[str, Any]] = {
+    ".svg": {"Date": None},
+    ".pdf": {"CreationDate": None},
+    ".png": {},
+}
+
+
+def save_figure(figure: Figure, path: Path, settings: Any = None) -> None:
+    with rc_context({"svg.hashsalt": "branchnet", **(settings or {})}):
+        figure.savefig(path, dpi=110, metadata=PICTURES[path.suffix.lower()])
 
 
 def draw(panel: Panel, ax: Axes) -> None:

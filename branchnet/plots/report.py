@@ -42,6 +42,8 @@ def write(graph: nx.DiGraph, path: Path) -> None:
         distances = vasculature.tissue_distances(tree, domain)
         figures["tissue"] = vasculature.reach_in_words(distances)
         more = [vasculature.reach(distances), *vasculature.by_order(tree)]
+    if "measured" in graph.graph:
+        more.insert(0, vasculature.measured_radii(graph.graph["measured"]))
     # With every "<" escaped, no name can close the script element that holds the data.
     data = json.dumps(_data(graph, tree, more), allow_nan=False, separators=(",", ":"))
     data = data.replace("<", "\\u003c")

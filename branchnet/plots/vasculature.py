@@ -1,4 +1,6 @@
-"""What users of synthetic vessels compare: how far tissue is from one, and the Strahler orders."""
+"""What users of synthetic vessels compare: the reach of tissue, Strahler orders, measured radii."""
+
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,6 +14,7 @@ from branchnet.text import fitting_unit, quantity
 
 _SAMPLES = 20_000
 _NEIGHBOURS = 16
+_MOST_MARKS = 2000
 
 
 def tissue_distances(tree: Branching, domain: Domain) -> Floats:
@@ -41,6 +44,19 @@ def reach(distances: Floats) -> Panel:
         Axis("distance", f"Distance to the nearest vessel's wall ({unit})", log=False),
         Axis("share", "Tissue within that distance (%)", log=False),
         [Curve("tissue", np.percentile(distances, shares) / size, shares, "own")],
+    )
+
+
+def measured_radii(rows: list[dict[str, Any]]) -> Panel:
+    radii = np.array([(row["optimal_radius"], row["radius"]) for row in rows])
+    unit, size = fitting_unit(float(np.median(radii)), "m")
+    optimal, measured = radii[:: -(-len(radii) // _MOST_MARKS)].T / size
+    span = np.array([0.0, 1.1 * optimal.max()])
+    return Panel(
+        "",
+        Axis("optimal_radius", f"Optimal radius ({unit})", log=False),
+        Axis("radius", f"Measured radius ({unit})", log=False),
+        [Curve("optimal", span, span, "guide"), Curve("channels", optimal, measured, "marks")],
     )
 
 

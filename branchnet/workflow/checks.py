@@ -17,7 +17,7 @@ from branchnet.geometry.tubes import half_sizes, section_reach
 from branchnet.network.schema import Columns, channel_name, require_designed
 from branchnet.network.simulation import simulate
 from branchnet.physics.user_law import is_name_only
-from branchnet.text import breach
+from branchnet.text import aligned, breach, html_table
 
 # How far a balanced design's flows may be from their targets, as a share.
 _DELIVERED = 1e-3
@@ -33,16 +33,23 @@ class Check:
     def passed(self) -> bool:
         return not any(found.broken for found in self.findings)
 
-    def __str__(self) -> str:
-        lines = []
+    def _table(self) -> list[tuple[str, str]]:
+        rows = []
         for rule, unit, broken, worst in self.findings:
             if broken:
-                lines.append(f"{rule:<11} FAILS in {counted(broken, 'place')}")
-                lines += [f"{'':<12}{breach(place, unit)}" for place in worst[:broken]]
+                rows.append((rule, f"FAILS in {counted(broken, 'place')}"))
+                rows += [("", breach(place, unit)) for place in worst[:broken]]
             else:
                 tightest = f"tightest: {breach(worst[0], unit)}" if worst else "nothing is near"
-                lines.append(f"{rule:<11} holds; {tightest}")
-        return "\n".join([*lines, "passed" if self.passed else "failed"])
+                rows.append((rule, f"holds; {tightest}"))
+        return [*rows, ("passed" if self.passed else "failed", "")]
+
+    def __str__(self) -> str:
+        return "\n".join(aligned(self._table()))
+
+    def _repr_html_(self) -> str:
+        *rows, verdict = self._table()
+        return html_table(verdict, rows)
 
 
 def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> Check:

@@ -13,28 +13,40 @@ from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.formats import brief as briefs
 from branchnet.formats.chip_table import plate_wells
-from branchnet.formats.design_file import Design, parse_design, read_toml
+from branchnet.formats.design_file import Design, parse_design
 from branchnet.formats.design_schema import ChipTable, DomainTable, RulesTable, validated
 from branchnet.formats.domain_table import DomainReader
 from branchnet.formats.files import PathLike
+from branchnet.formats.nested import read_toml
 from branchnet.network import build
+from branchnet.network.measured import Measured
 from branchnet.network.schema import EDGE_ATTRIBUTES, NODE_ATTRIBUTES
 from branchnet.network.tree import Tree
 from branchnet.optimise.search import Settings
 from branchnet.optimise.solve import Aims
 from branchnet.physics.fluid import Fluid
 from branchnet.routing.room import Brief
+from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
 
 
 def design(source: PathLike | Mapping[str, Any]) -> nx.DiGraph:
     """The network that a design file describes, given its path or its tables as a dictionary."""
     if isinstance(source, Mapping):
-        return run(parse_design(source, Path()))
+        return design_tables(source, Path(), "network")
     path = Path(source)
     tables = read_toml(path)
     with located(path):
-        return run(parse_design(tables, path.parent), path.stem)
+        return design_tables(tables, path.parent, path.stem)
+
+
+def design_tables(tables: Mapping[str, Any], folder: Path, name: str) -> nx.DiGraph:
+    """Paths in the tables are relative to `folder`."""
+    parsed = parse_design(tables, folder)
+    if "formats" in parsed.export:
+        with located("[export] formats"):
+            chosen_formats(parsed.export["formats"])
+    return run(parsed, name)
 
 
 def design_network(
@@ -117,8 +129,9 @@ def optimise_network(
 
     The inlet and the outlets need a `pos`. An outlet has a `flow`, or shares what is left of the
     total `flow`. A junction with `fixed` stays at its `pos`, and an edge may have a `roughness`.
-    Other attributes are copied. With `search`, the connections are only a start. The rest is as
-    for `design_network`.
+    Other attributes are copied. With `search`, the connections are only a start. If every edge
+    has a `radius` and every node a `pos`, the result's `measured` compares them with the optimum.
+    The rest is as for `design_network`.
     """
     settings = Settings(effort, seed)
     aims = Aims.of(fluid, alpha, settings if search else None, outlet_length, options)
@@ -127,7 +140,8 @@ def optimise_network(
     tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip)
     warnings: list[str] = []
     brief, block = _brief(domain, rules, chip, drain, warnings)
-    result = run(Design(tree, aims, warnings, brief, block), graph.name or "network")
+    given = Design(tree, aims, warnings, brief, block, measured=Measured.of_graph(tree, graph))
+    result = run(given, graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.
     kept = graph.subgraph(compress(tree.names, tree.fixed)) if search else graph
     for name, data in result.nodes(data=True):

@@ -32,6 +32,7 @@ class Format(NamedTuple):
 FORMATS = {
     "json": Format("network.json", "formats.network_json", math.inf),
     "csv": Format("channels.csv", "formats.channels_csv", math.inf),
+    "measured": Format("measured.csv", "formats.channels_csv", 0, "write_measured"),
     "svg": Format("layout.svg", "formats.svg", MOST_CHANNELS_DRAWN),
     "stl": Format("lumen.stl", "formats.stl", MOST_CHANNELS_DRAWN),
     "html": Format("report.html", "plots.report", MOST_CHANNELS_DRAWN),
@@ -60,8 +61,19 @@ FORMATS = {
 _OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
 
 
+def folder_for(source: Path) -> Path:
+    """Where the results of this file go by default. A stem of dots would leave the folder."""
+    return Path("exports", source.stem.rstrip(". ") or "network")
+
+
 def default_formats(channels: int = 1) -> list[str]:
     return [name for name, entry in FORMATS.items() if channels <= entry.default_up_to]
+
+
+def formats_of(graph: "nx.DiGraph", usual: list[str]) -> list[str]:
+    """Those that its design asks for, or else the usual ones and any that only it has."""
+    special = [name for name in ("chip", "measured") if name in graph.graph]
+    return graph.graph.get("export", {}).get("formats") or usual + special
 
 
 def chosen_formats(names: str | Iterable[str]) -> list[str]:
@@ -88,7 +100,7 @@ def save(
     """
     _require_designed(graph)
     if formats is None:
-        formats = default_formats(graph.number_of_edges()) + ["chip"] * ("chip" in graph.graph)
+        formats = formats_of(graph, default_formats(graph.number_of_edges()))
     names = chosen_formats(formats)
     for name in names:
         _require_replaceable(Path(folder, FORMATS[name].file_name), FORMATS[name])

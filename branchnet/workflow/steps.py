@@ -1,5 +1,7 @@
 """The steps of a design, in order: solve, build the graph, review."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,19 +10,24 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.chips.design import solve_chip
+from branchnet.errors import BranchnetError
 from branchnet.formats import brief as briefs
 from branchnet.formats.design_file import Design
+from branchnet.formats.notebook import shown
+from branchnet.network.measured import compared
 from branchnet.network.result import to_graph
 from branchnet.optimise.layout import Built, Layout
-from branchnet.optimise.solve import solve
+from branchnet.optimise.solve import solve, starting_model
 from branchnet.physics.channel import Channel, size_channels
 from branchnet.routing.setting import setting_of
 from branchnet.routing.solve import solve_ruled
 from branchnet.workflow.review import review
+from branchnet.workflow.slips import unit_slips
 
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:
-    built, more = _solved(design)
+    with _suspecting_units(design):
+        built, more = _solved(design)
     layout, budget = built.layout, design.aims.budget
     web = layout.web
     pressures = "free" if not web.is_balanced else "given" if np.nanstd(web.pressure) else "equal"
@@ -48,8 +55,24 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
         edge["fitting"] = True
         for key in ("width", "depth") if built.is_round[row] else ():
             edge.pop(key, None)
+    model = layout.duty.model
+    if design.measured:
+        graph.graph["measured"] = compared(design.measured, graph, model)
+    graph.graph["warnings"] += unit_slips(design.tree, model, design.units, graph)
     review(graph, built)
-    return graph
+    return shown(graph)
+
+
+@contextmanager
+def _suspecting_units(design: Design) -> Iterator[None]:
+    """A slip of units is often why a design fails, so the error tells of it."""
+    try:
+        yield
+    except BranchnetError as error:
+        slips = []
+        with suppress(BranchnetError):
+            slips = unit_slips(design.tree, starting_model(design.tree, design.aims), design.units)
+        raise type(error)(". Also, ".join([str(error), *slips])) from None
 
 
 def _solved(design: Design) -> tuple[Built, dict[str, Any]]:

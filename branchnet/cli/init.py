@@ -1,0 +1,29 @@
+"""branchnet init."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import branchnet as bn
+from branchnet.errors import InputError
+from branchnet.formats.files import write_together
+from branchnet.workflow.starters import KINDS
+
+
+def init(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of {', '.join(KINDS)}.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="A new file, or a folder. [default: KIND.toml]"),
+    ] = None,
+) -> None:
+    """Write a commented design file to start from."""
+    text, path = bn.starter(kind), out or Path()
+    if path.is_dir() or not path.suffix:
+        path /= f"{kind}.toml"
+    if path.exists():
+        raise InputError(f"{path}: exists already; remove it, or name another with --out")
+    write_together({path: lambda draft: draft.write_text(text, encoding="utf-8")})
+    argument = f'"{path}"' if " " in str(path) else path
+    print(f"wrote {path}; next: branchnet design {argument}")

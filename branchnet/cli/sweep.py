@@ -1,0 +1,52 @@
+"""branchnet sweep."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import branchnet as bn
+from branchnet.cli.console import tell, warn
+from branchnet.errors import InfeasibleError, InputError, counted
+
+_INTERRUPTED = 130
+_MOST_TOLD = 10
+
+
+def sweep(
+    sweep_file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="The sweep file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: exports/<sweep name>]")
+    ] = None,
+    formats: Annotated[
+        str | None, typer.Option(metavar="LIST", help="[default: the design's, or json,csv,svg]")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes. [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to run on.")
+    ] = None,
+) -> None:
+    """Design a family of networks. Run it again to resume."""
+    from branchnet.families.summary import PLOT, TABLE
+
+    try:
+        result = bn.sweep(sweep_file, out, formats=formats, workers=workers, scheduler=scheduler)
+    except KeyboardInterrupt:
+        tell("interrupted; run the same command again to resume")
+        raise typer.Exit(_INTERRUPTED) from None
+    errors = Counter(row["error"] for row in result.rows if row["error"])
+    warn(
+        f"{counted(count, 'design')} not made: {text}"
+        for text, count in errors.most_common(_MOST_TOLD)
+    )
+    if warned := sum(bool(row["warnings"]) for row in result.rows):
+        warn([f"{TABLE} has warnings for {counted(warned, 'design')}"])
+    print(result)
+    print(f"written to {result.folder}{os.sep}: {TABLE}, {PLOT}, and a folder for each design")
+    if "done" not in (statuses := {row["status"] for row in result.rows}):
+        kind = InputError if "failed" in statuses else InfeasibleError
+        raise kind(f"{sweep_file}: no design was made; see the warnings above")

@@ -1,0 +1,1 @@
+"""Sweeps: many designs from one, on local processes or on a cluster."""

@@ -1,0 +1,31 @@
+"""The most that branchnet takes in or makes. docs/limits.md lists each of these."""
+
+from branchnet.errors import InputError
+
+MEGABYTE = 1_000_000
+# Bytes. A workbook or a 3MF file counts as it is unpacked.
+DESIGN_BYTES = 20 * MEGABYTE
+TABLE_BYTES = 500 * MEGABYTE
+WORKBOOK_BYTES = 250 * MEGABYTE
+MESH_BYTES = 500 * MEGABYTE
+NETWORK_BYTES = 3000 * MEGABYTE
+LINE_LENGTH = 1_000_000
+NESTING = 32
+
+OUTLETS = 2**21
+NODES = 2 * OUTLETS
+SPREAD_OUTLETS = 200_000
+MESH_TRIANGLES = 5_000_000
+DESIGNS_IN_A_SWEEP = 100_000
+
+SOLID_CHANNELS = 250_000
+SURFACE_TRIANGLES = 30_000_000
+CFD_CELLS = 200_000_000
+CENTRELINE_POINTS = 20_000_000
+# Builds times channels, in a tolerance study.
+SAMPLED_CHANNELS = 50_000_000
+
+
+def require_at_most(count: float, most: int, things: str, remedy: str) -> None:
+    if count > most:
+        raise InputError(f"{things}: over the limit of {most:,}; {remedy}")

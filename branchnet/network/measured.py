@@ -1,0 +1,125 @@
+"""A tree whose sizes are known, set beside its optimum channel by channel.
+
+A channel is known by the outlets that it feeds. That finds it again in the optimum, where
+junctions have moved, merged or been renamed, and channels may have gained bends.
+"""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, sums
+from branchnet.errors import located
+from branchnet.network.schema import MEASURED_NUMBERS
+from branchnet.network.sweeps import highest_below, sum_below
+from branchnet.network.tree import Tree
+from branchnet.physics.channel import size_channels
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.off_optimum import finite_power
+
+
+class Measured(NamedTuple):
+    """A row for each node, with the channel that ends there."""
+
+    tree: Tree
+    radius: Floats
+
+    @classmethod
+    def of(cls, tree: Tree, radii: Mapping[Hashable, float]) -> "Measured":
+        radius = [radii[name] for name in tree.names[1:]]
+        return cls(tree, np.array(radius[:1] + radius, dtype=float))
+
+    @classmethod
+    def of_graph(cls, tree: Tree, graph: nx.Graph) -> "Measured | None":
+        """None unless every edge has a radius, and every node a position."""
+        if graph.is_multigraph() or np.isnan(tree.pos).any():
+            return None
+        radii = {
+            name: graph.edges[tree.names[parent], name].get("radius")
+            for name, parent in zip(tree.names[1:], tree.parent[1:].tolist(), strict=True)
+        }
+        has_sizes = all(isinstance(r, float | int) and 0 < r < np.inf for r in radii.values())
+        return cls.of(tree, radii) if has_sizes else None
+
+
+def _starts(parent: Ints, is_bend: Any) -> Ints:
+    """For each node, its nearest ancestor that is not a bend."""
+    start = parent.copy()
+    for node in range(1, len(parent)):
+        if is_bend[start[node]]:
+            start[node] = start[start[node]]
+    return start
+
+
+def without_bends(tree: Tree) -> Tree:
+    """Each unbranched run of free nodes as one channel."""
+    is_bend = (tree.daughters == 1) & ~tree.fixed
+    return tree.select(np.flatnonzero(~is_bend), _starts(tree.parent, is_bend))
+
+
+def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> list[dict[str, Any]]:
+    """One row for each unbranched run of the measured tree. Its radius is that of equal volume.
+
+    A channel that the optimum does without has no length there, and the radius for its flow.
+    """
+    tree, duty = measured.tree, measured.tree.duty(model)
+    ends = np.flatnonzero((tree.daughters != 1) | tree.is_port)[1:]
+    start = _starts(tree.parent, (tree.daughters == 1) & ~tree.is_port)[ends]
+    number = {tree.names[node]: float(node) for node in np.flatnonzero(tree.demand > 0).tolist()}
+    fed = _fed(tree.parent, tree.names, number)
+    row_of = {fed[node]: row for row, node in enumerate(ends.tolist())}
+
+    def totals(keys: list[Any], *segments: Floats) -> Floats:
+        rows = np.array([row_of.get(key, len(ends)) for key in keys], dtype=np.int64)
+        length, radius, power = segments
+        # A run of coincident points has no length, and still a radius.
+        weight = length + 1e-30 * tree.extent
+        total, square = (sums(rows, x, len(ends) + 1)[:-1] for x in (weight, weight * radius**2))
+        return np.array(
+            [np.sqrt(square / np.maximum(total, 1e-300))]
+            + [sums(rows, x, len(ends) + 1)[:-1] for x in (length, power)]
+        )
+
+    with located("the measured tree"):
+        power = finite_power(duty, measured.radius) * tree.length
+    given = totals(fed[1:], tree.length[1:], measured.radius[1:], power[1:])
+    parent, names, segments = _supply(optimum)
+    best = totals(_fed(parent, names, number)[1:], *segments)
+    best[0] = np.where(best[1] > 0, best[0], size_channels(duty[ends])[0].radius)
+    values = np.vstack([tree.flow[ends], np.stack([given, best], axis=1).reshape(6, -1)])
+    return [
+        {
+            "source": tree.names[a],
+            "target": tree.names[b],
+            **dict(zip(MEASURED_NUMBERS, row, strict=True)),
+        }
+        for a, b, row in zip(start.tolist(), ends.tolist(), values.T.tolist(), strict=True)
+    ]
+
+
+def _fed(parent: Ints, names: list[Hashable], number: Mapping[Hashable, float]) -> list[Any]:
+    """For each node, the first, last and count of the outlets below it.
+
+    They are numbered depth first in the measured tree, so these tell its subtrees exactly.
+    """
+    own = np.array([number.get(name, -np.inf) for name in names])
+    is_outlet = own > 0
+    first = -highest_below(parent, np.where(is_outlet, -own, -np.inf))
+    marks = first, highest_below(parent, own), sum_below(parent, is_outlet.astype(float))
+    return list(zip(*(mark.tolist() for mark in marks), strict=True))
+
+
+def _supply(graph: nx.DiGraph) -> tuple[Ints, list[Hashable], Floats]:
+    """The tree from the inlet to the outlets or sites, and its lengths, radii and powers."""
+    names = [name for name, kind in graph.nodes(data="kind") if kind == "inlet"]
+    parent, segments = [-1], []
+    for row, name in enumerate(names):
+        if graph.nodes[name]["kind"] != "site":
+            for daughter, edge in graph.succ[name].items():
+                names.append(daughter)
+                parent.append(row)
+                counts = not edge.get("fitting")
+                segments.append((counts * edge["length"], edge["radius"], counts * edge["power"]))
+    return np.array(parent), names, np.array(segments, dtype=float).T
