@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark gallery
+.PHONY: demo test lint install-check benchmark gallery
 
 demo: $(VENV)/.base
 	$(BIN)/branchnet design examples/rough_wall.toml
@@ -18,6 +18,9 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+install-check:
+	PYTHON=$(PYTHON) bash .ci/install-check
 
 benchmark: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import balance, basics, cfd, search, solids
+from benchmarks import balance, basics, cfd, files, search, solids
 
 SUITES = {
     "basics": basics.run,
@@ -15,6 +15,8 @@ SUITES = {
     "chips": solids.chips,
     "validation": cfd.validation,
     "surfaces": cfd.surfaces,
+    "sweeps": files.sweeps,
+    "readers": files.readers,
     "shapes": search.shapes,
     "efforts": search.efforts,
     "large": search.large,

@@ -70,6 +70,18 @@ def printable(text: Hashable) -> str:
     return _UNPRINTABLE.sub("\ufffd", str(text))
 
 
+def from_system(text: str) -> str:
+    """A file's name or an argument, whose UTF-8 a narrower locale could not decode.
+
+    >>> from_system("\\udcc2\\udcb5m")
+    'µm'
+    """
+    try:
+        return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    except UnicodeEncodeError:
+        return text
+
+
 def markup(text: Hashable) -> str:
     """Safe to put in SVG or HTML, as text or as an attribute."""
     return html.escape(printable(text))

@@ -128,7 +128,8 @@ def samples(tmp_path_factory):
     for name, (data, read) in files.items():
         (folder / name).write_bytes(data)
         read(folder / name)
-    return {name: (data, folder / name, read) for name, (data, read) in files.items()}
+    # Behind a function, so that a failure does not print every sample.
+    return lambda name: (files[name][0], folder / name, files[name][1])
 
 
 @pytest.mark.parametrize(
@@ -151,7 +152,7 @@ def samples(tmp_path_factory):
 @fuzzing
 @given(data=st.data())
 def test_damaged_files(name, samples, data):
-    whole, path, read = samples[name]
+    whole, path, read = samples(name)
     inside = whole.startswith(b"PK") and data.draw(st.booleans())
     path.write_bytes(damaged_part(whole, data.draw) if inside else data.draw(damaged(whole)))
     with suppress(bn.InputError):

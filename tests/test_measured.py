@@ -78,6 +78,7 @@ def test_the_command_writes_the_comparison(command):
         (SWC.replace(" ", "\t").replace("\n", "\r\n"), {}),
         (SWC.replace(" ", ","), {}),
         ("".join(SWC.splitlines(True)[::-1]), {}),
+        ("# branchnet,\xa0in um\n" + SWC, {"units": {"length": "mm"}}),
         ("# Units: micrometres\n" + SWC, {"units": {"length": "mm"}}),
         (
             "1 1 0 0 0 1 0\n2.0 3 3 4 0 0,2 1\n3 3 6 0 0 .1 2\n"

@@ -113,6 +113,12 @@ def test_a_code_page_is_a_guess_and_says_so(name, encoding, tmp_path, caplog):
     assert f"code page {encoding[2:]}" in caplog.text
 
 
+def test_a_stray_byte_does_not_make_a_code_page(tmp_path):
+    (tmp_path / "t.csv").write_bytes("name,x,y\nDüse été,1,2\n".encode() + b"\xff,3,4\n")
+    with pytest.raises(bn.InputError, match="line 3 is not the UTF-8"):
+        read_table(tmp_path / "t.csv", {}, OUTLETS)
+
+
 def test_a_path_with_backslashes(clean, tmp_path):
     (tmp_path / "data").mkdir()
     design = DESIGN.replace('"{}"', "'data\\t.csv'").encode()

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from branchnet import __version__
 from branchnet.errors import BranchnetError, InfeasibleError, InputError
+from branchnet.formats.reading import named_file
 from branchnet.formats.sweep_file import Member, with_leaves
 from branchnet.workflow.saving import formats_of, save
 
@@ -91,8 +92,8 @@ def _designed(job: Job, scratch: Path, warnings: list[str]) -> Outcome:
     if job.version != __version__:
         raise InputError(f"the worker has branchnet {__version__}; install {job.version} there")
     for name, data in job.inputs.items():
-        (scratch / name).parent.mkdir()
-        (scratch / name).write_bytes(data)
+        (path := named_file(scratch, name)).parent.mkdir()
+        path.write_bytes(data)
     graph, out = design_tables(job.tables, scratch, job.name), scratch / "out"
     save(graph, out, job.formats or formats_of(graph, USUAL_FORMATS))
     pressures = [pressure for _, pressure in graph.nodes(data="pressure")]

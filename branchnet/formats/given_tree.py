@@ -27,7 +27,9 @@ _CHANNELS = Layout(
     ("source", "target", *END_COLUMNS), ("flow", "radius", "target_kind"), limits.NODES, True
 )
 _SWC = Layout(("index", "type", "x", "y", "z", "radius", "parent"), (), limits.NODES)
-_SWC_UNIT = re.compile(r"#(?:\s*branchnet, in|\s*units?\b[\s:=]*(?:in\b)?)\s*(\w+)", re.IGNORECASE)
+_SWC_UNIT = re.compile(
+    r"#\s*+(?:branchnet,\s*+in|units?\b[\s:=]*+(?:in\b)?)\s*+(\w+)", re.IGNORECASE
+)
 _SPELT_OUT = {"micro": "um", "milli": "mm", "centi": "cm", "meter": "m", "metre": "m"}
 _OUR_DRAIN = "4"
 # Where a file does not say which nodes are outlets: the share of its flow that one must keep.

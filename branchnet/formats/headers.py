@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
+from unicodedata import normalize
 
 from branchnet.errors import InputError
 from branchnet.formats.units import is_everyday
@@ -54,7 +55,8 @@ def heading(title: str, known: Sequence[str]) -> Heading:
     >>> heading("Flow rate [uL/min]", ["flow"])[:2], heading("flow_ml_h", ["flow"])[:2]
     (('flow', 'uL/min'), ('flow', 'ml/h'))
     """
-    text = " ".join(title[:_LONGEST].split()).lstrip("#\ufeff\u200b ").rstrip(":\u200b")
+    text = " ".join(normalize("NFKC", title[:_LONGEST]).split())
+    text = text.lstrip("#\ufeff\u200b ").rstrip(":\u200b")
     label, unit = found.groups() if (found := _BRACKETED.fullmatch(text)) else (text, "")
     if (name := _name(label)) in known:
         return Heading(name, unit.strip() if name in KIND_OF else "")

@@ -42,7 +42,7 @@ def read_mesh(path: Path) -> MeshFile:
             scene = trimesh.load_scene(io.BytesIO(data), kind, process=False, skip_materials=True)
             mesh = scene.to_mesh()
             vertices, faces = np.array(mesh.vertices, float), np.array(mesh.faces, np.int64)
-            vertices[faces]
+            vertices[faces].reshape(len(faces), 3, 3)
     except InputError:
         raise
     except Exception:  # each of trimesh's readers fails in its own way

@@ -26,7 +26,8 @@ _CODE_PAGES = (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 125
 _SIGNS = "\xb5\xb2\xb3\xb0\xb7\xa0\u2013\u2014\u2018\u2019\u201c\u201d".encode("cp1252")
 # No Western word has three accents in a row, a symbol before a letter, or an unused byte.
 _NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff]{3}|[\x81-\x83\x8d\x8f\x90\x9d]|[\xa2-\xaa\xac-\xaf\xb3\xb9\xbc-\xbe][a-z\xe0-\xff]"
+    rb"[\xc0-\xff]{3}|[\x80-\xff]{4}|[\x81-\x83\x8d\x8f\x90\x9d]"
+    rb"|[\xa2-\xaa\xac-\xaf\xb3\xb9\xbc-\xbe][a-z\xe0-\xff]"
 )
 _SNIFFED = 4096
 _log = logging.getLogger(__name__)
@@ -34,7 +35,13 @@ _log = logging.getLogger(__name__)
 
 def named_file(folder: Path, name: str | os.PathLike[str]) -> Path:
     """The file that a design names, with either kind of slash on any system."""
-    return folder / (name.replace("\\", "/") if isinstance(name, str) else name)
+    if not isinstance(name, str):
+        return folder / name
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:  # the locale is narrower than the disk's names
+        name = os.fsdecode(name.encode("utf-8", "replace"))
+    return folder / name.replace("\\", "/")
 
 
 def read_bytes(path: Path, most: int, only: int = -1) -> bytes:
@@ -79,10 +86,10 @@ def read_text(path: Path, most: int) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
+        if encoding := encoding or _mostly_utf8(data):
             line = data[: error.start].decode(encoding, "ignore").count("\n") + 1
             raise InputError(
-                f"{path}: line {line} is not the {encoding.upper()} that the file starts as; "
+                f"{path}: line {line} is not the {encoding.upper()} that the rest is; "
                 "save it again as UTF-8"
             ) from None
         text = _from_code_page(path, data)
@@ -107,6 +114,13 @@ def _unicode_form(head: bytes) -> str | None:
     if max(even, odd) > len(head) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    text = data[: 256 * _SNIFFED].decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    whole = len(text) - len(text.encode("ascii", "ignore")) - broken
+    return "utf-8" if whole > broken else None
 
 
 def _from_code_page(path: Path, data: bytes) -> str:

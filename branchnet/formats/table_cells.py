@@ -185,7 +185,7 @@ def _row_of_units(cells: Mapping[str, Sequence[Any]]) -> dict[str, str]:
     units = {
         name: unit
         for name, column in cells.items()
-        if name in KIND_OF and column and (unit := str(column[0]).strip(_BLANKS + "()[]"))
+        if name in KIND_OF and column and (unit := str(column[0]).strip(_BLANKS + "()[]-"))
     }
     return units if all(is_everyday(unit, KIND_OF[name]) for name, unit in units.items()) else {}
 

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from branchnet.errors import InputError
 from branchnet.formats.numerals import LONGEST, split_quantity
+from branchnet.text import from_system
 
 MILLIMETRES = 1000.0
 # Each kind of quantity with its SI unit, and a usual one for messages.
@@ -77,7 +78,7 @@ def _registry() -> Any:
 
 
 def _respelt(unit: str) -> str:
-    spelt = unicodedata.normalize("NFKC", unit.strip()[: LONGEST + 1])
+    spelt = unicodedata.normalize("NFKC", from_system(unit.strip()[: LONGEST + 1]))
     for pattern, replacement in _RESPELLINGS:
         spelt = pattern.sub(replacement, spelt)
     return spelt

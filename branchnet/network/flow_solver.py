@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from branchnet.arrays import Floats, Ints, Mask
+from branchnet.errors import InputError
 from branchnet.physics.built import BuiltChannels, Response
 
 _MOST_STEPS = 200
@@ -61,7 +62,13 @@ class Circuit:
             matrix = links.T @ sparse.diags_array(conductance) @ links
             # The nudge keeps a pivot from rounding to zero below a stalled channel.
             matrix += sparse.diags_array(self.boundary.leak[self.free] + 1e-15 * matrix.diagonal())
-            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            try:
+                factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+            except RuntimeError:  # it is singular
+                raise InputError(
+                    "the friction law has no value for some channel; check the units of the "
+                    "sizes, the roughness and the fluid"
+                ) from None
             step[self.free] = factors.solve(surplus)
         return step
 

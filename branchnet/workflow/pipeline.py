@@ -26,6 +26,7 @@ from branchnet.optimise.search import Settings
 from branchnet.optimise.solve import Aims
 from branchnet.physics.fluid import Fluid
 from branchnet.routing.room import Brief
+from branchnet.text import from_system
 from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
 
@@ -37,7 +38,7 @@ def design(source: PathLike | Mapping[str, Any]) -> nx.DiGraph:
     path = Path(source)
     tables = read_toml(path)
     with located(path):
-        return design_tables(tables, path.parent, path.stem)
+        return design_tables(tables, path.parent, from_system(path.stem))
 
 
 def design_tables(tables: Mapping[str, Any], folder: Path, name: str) -> nx.DiGraph:
