@@ -11,7 +11,6 @@ _HOMES = {
     "InputError": "errors",
     "InfeasibleError": "errors",
     "Fluid": "physics.fluid",
-    "Channel": "physics.channel",
     "optimal_channel": "physics.channel",
     "critical_reynolds": "physics.dimensionless",
     "dimensionless_groups": "physics.dimensionless",
@@ -27,13 +26,9 @@ _HOMES = {
     "optimise_network": "workflow.pipeline",
     "starter": "workflow.starters",
     "sweep": "families.run",
-    "Sweep": "families.summary",
     "simulate": "network.simulation",
-    "Simulation": "network.simulation",
     "check": "workflow.checks",
-    "Check": "workflow.checks",
     "compare": "formats.cfd_results",
-    "Comparison": "formats.cfd_results",
     "export": "workflow.saving",
     "save": "workflow.saving",
     "load": "formats.network_json",
@@ -42,34 +37,44 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from branchnet.errors import BranchnetError, InfeasibleError, InputError
-    from branchnet.families.run import sweep
-    from branchnet.families.summary import Sweep
-    from branchnet.formats.cfd_results import Comparison, compare
-    from branchnet.formats.network_json import load
-    from branchnet.formats.summary import summary
-    from branchnet.network.generate import branching_tree
-    from branchnet.network.simulation import Simulation, simulate
-    from branchnet.physics.channel import Channel, optimal_channel
-    from branchnet.physics.dimensionless import (
-        critical_reynolds,
-        dimensionless_groups,
-        optimal_reynolds,
-        reynolds_number,
+    from branchnet.errors import (
+        BranchnetError as BranchnetError,
+        InfeasibleError as InfeasibleError,
+        InputError as InputError,
     )
-    from branchnet.physics.fluid import Fluid
-    from branchnet.physics.off_optimum import power_per_length, shortcut_radii
-    from branchnet.plots.charts import draw_chart, save_chart
-    from branchnet.workflow.checks import Check, check
-    from branchnet.workflow.pipeline import design, design_network, optimise_network
-    from branchnet.workflow.saving import export, save
-    from branchnet.workflow.starters import starter
+    from branchnet.families.run import sweep as sweep
+    from branchnet.formats.cfd_results import compare as compare
+    from branchnet.formats.network_json import load as load
+    from branchnet.formats.summary import summary as summary
+    from branchnet.network.generate import branching_tree as branching_tree
+    from branchnet.network.simulation import simulate as simulate
+    from branchnet.physics.channel import optimal_channel as optimal_channel
+    from branchnet.physics.dimensionless import (
+        critical_reynolds as critical_reynolds,
+        dimensionless_groups as dimensionless_groups,
+        optimal_reynolds as optimal_reynolds,
+        reynolds_number as reynolds_number,
+    )
+    from branchnet.physics.fluid import Fluid as Fluid
+    from branchnet.physics.off_optimum import (
+        power_per_length as power_per_length,
+        shortcut_radii as shortcut_radii,
+    )
+    from branchnet.plots.charts import draw_chart as draw_chart, save_chart as save_chart
+    from branchnet.workflow.checks import check as check
+    from branchnet.workflow.pipeline import (
+        design as design,
+        design_network as design_network,
+        optimise_network as optimise_network,
+    )
+    from branchnet.workflow.saving import export as export, save as save
+    from branchnet.workflow.starters import starter as starter
+else:
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'branchnet' has no attribute {name!r}")
-    return getattr(import_module(f"branchnet.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'branchnet' has no attribute {name!r}")
+        return getattr(import_module(f"branchnet.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

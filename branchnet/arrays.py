@@ -60,6 +60,12 @@ def sums(groups: Ints, values: Any, count: int = 0) -> Floats:
     return np.bincount(groups, values, count).astype(float, copy=False)
 
 
+def counted_out(counts: Ints) -> tuple[Ints, Ints]:
+    """For each of sum(counts) items: whose it is, and its number among that owner's."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
 def unit_rows(vectors: Floats) -> Floats:
     """Each row at length one. A row of zeros stays so."""
     return vectors / np.maximum(row_lengths(vectors), 1e-300)[:, None]

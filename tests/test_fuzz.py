@@ -12,8 +12,7 @@ import numpy as np
 import openpyxl
 import pytest
 import trimesh
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import branchnet as bn
 from branchnet.formats.design_file import parse_design

@@ -10,8 +10,7 @@ import networkx as nx
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pytest import approx
 from scipy.optimize import minimize
 from scipy.sparse.csgraph import minimum_spanning_tree

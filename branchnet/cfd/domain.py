@@ -39,6 +39,8 @@ class Extended(NamedTuple):
     tubes: Tubes
     # The inlet first.
     openings: list[Opening]
+    # Whether its surface is the smooth blend of round tubes.
+    is_blended: bool
 
 
 def patch_names(names: list[Hashable]) -> list[str]:
@@ -84,7 +86,8 @@ def extended(graph: nx.DiGraph, extension: float) -> Extended:
     pos = tubes.pos.copy()
     pos[ports] += by[:, None] * outward
     openings = map(Opening, names, patch_names(names), ports.tolist(), pos[ports], outward, reach)
-    return Extended(network, replace(tubes, pos=pos), list(openings))
+    is_blended = tubes.shape == "circle" and "chip" not in graph.graph
+    return Extended(network, replace(tubes, pos=pos), list(openings), is_blended)
 
 
 def _clear_lengths(tubes: Tubes, own: Ints, rays: Capsules, by: Floats) -> Floats:

@@ -23,7 +23,7 @@ _ENTRANCE = 3 * np.pi / 16
 
 def expected(graph: nx.DiGraph, fluid: Extended, surface: Patches) -> dict[str, Any]:
     """Pressures are static, in Pa. Outlets are held at the design's."""
-    if fluid.tubes.shape == "circle" and "chip" not in graph.graph:
+    if fluid.is_blended:
         fluid = fluid._replace(network=_as_joined(fluid))
     network, (inlet, *outlets) = fluid.network, fluid.openings
     given: dict[Any, float] = {o.node: network.nodes[o.node]["pressure"] for o in outlets}

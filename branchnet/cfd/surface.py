@@ -21,7 +21,6 @@ from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.shapes import Surface
 from branchnet.geometry.tubes import Tubes
-from branchnet.network.branching import counted_out
 
 DEFAULT_SIDES = 16
 _SHARP = np.radians(40)
@@ -64,7 +63,7 @@ def patches(graph: nx.DiGraph, fluid: Extended, sides: int) -> Patches:
             counted(len(touches), "place"),
         )
     start = _sharp_solid(graph, fluid, 1e-3 * size.min())
-    is_blended = tubes.shape == "circle" and "chip" not in graph.graph
+    is_blended = fluid.is_blended
     mesh = halfedges_of(
         start,
         _caps(start, openings),
@@ -172,12 +171,8 @@ def _on_solid(solid: Halfedges, tubes: Tubes, size: Floats) -> Fitter:
     # Each crease as a triangle of no area.
     creases = np.column_stack([first, second, second])[solid.crease & (first < second)]
     targets = {FREE: Surface(vertices, faces), ON_CREASE: Surface(vertices, creases)}
-    steps = np.ceil(np.linalg.norm(capsules.end - capsules.start, axis=1) / capsules.radius).astype(
-        int
-    )
-    tube, step = counted_out(steps)
-    share = ((step + 0.5) / steps[tube])[:, None]
-    index = KDTree((1 - share) * capsules.start[tube] + share * capsules.end[tube])
+    tube, points = capsules.samples(capsules.radius)
+    index = KDTree(points)
 
     def fit(mesh: Halfedges) -> None:
         for rank, target in targets.items():

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,9 @@ from branchnet.cli.console import warn
 from branchnet.errors import counted, located
 from branchnet.formats.units import to_si
 from branchnet.text import aligned, number, printable, quantity
+
+if TYPE_CHECKING:
+    from branchnet.network.simulation import Simulation
 
 _MOST_ROWS = 20
 _WALL = {key: shared.CHANNELS[key] for key in ("roughness", "material", "friction")}
@@ -87,7 +90,7 @@ def simulate(
     print(_as_json(result, rows) if as_json else _as_text(result, rows))
 
 
-def _as_json(result: "bn.Simulation", rows: list[dict[str, Any]]) -> str:
+def _as_json(result: "Simulation", rows: list[dict[str, Any]]) -> str:
     totals = {
         key: getattr(result, key)
         for key in ("inlet_flow", "inlet_pressure", "converged", "warnings")
@@ -110,7 +113,7 @@ def _as_json(result: "bn.Simulation", rows: list[dict[str, Any]]) -> str:
     return json.dumps({**totals, **ends, "nodes": nodes, "channels": channels})
 
 
-def _as_text(result: "bn.Simulation", outlets: list[dict[str, Any]]) -> str:
+def _as_text(result: "Simulation", outlets: list[dict[str, Any]]) -> str:
     def share(row: dict[str, Any]) -> float:
         return row["flow"] / (row["design_flow"] or float("nan"))
 

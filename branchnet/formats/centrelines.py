@@ -6,11 +6,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import positive_number
+from branchnet.arrays import counted_out, positive_number
 from branchnet.formats.polydata import write_polydata
 from branchnet.formats.units import MILLIMETRES
 from branchnet.geometry.tubes import half_sizes
-from branchnet.network.branching import Branching, counted_out
+from branchnet.network.branching import Branching
 from branchnet.network.schema import Columns
 from branchnet.network.sweeps import longest_paths
 

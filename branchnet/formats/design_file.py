@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from branchnet.arrays import positive_number
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located
-from branchnet.formats import brief as briefs
-from branchnet.formats import point_table
+from branchnet.formats import brief as briefs, point_table
 from branchnet.formats.chip_table import plate_wells
 from branchnet.formats.design_schema import DesignFile, Network, Units, validated
 from branchnet.formats.domain_table import DomainReader

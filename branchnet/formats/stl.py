@@ -89,7 +89,7 @@ def write_vessels(graph: nx.DiGraph, path: Path, wall_thickness: float | None = 
 
 def _grid(farthest: float) -> float:
     """In mm, the step of single precision this far from the origin."""
-    return max(float(np.spacing(np.float32(farthest))), _FINEST_GRID)
+    return max(float(np.spacing(np.float32(min(farthest, 1e38)))), _FINEST_GRID)
 
 
 def tolerance_of(tubes: Tubes, points: Floats | None = None) -> float:
@@ -107,6 +107,8 @@ def tolerance_of(tubes: Tubes, points: Floats | None = None) -> float:
 
 
 def write_mesh(mesh: Mesh, path: Path, title: str) -> None:
+    if not len(mesh.faces):
+        raise InputError(f"the channels leave nothing of the {title}; check the sizes and units")
     vertices = single_precision(mesh.vertices * MILLIMETRES)
     with path.open("wb") as file:
         file.write(f"branchnet {title}, in mm".encode().ljust(80))

@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,12 @@ from branchnet.formats.delimited import TITLE_ROWS, Sheet, is_comment, read_deli
 from branchnet.formats.headers import KIND_OF, Layout, columns_of
 from branchnet.formats.numerals import has_three_decimals, marks_shown, split_quantity
 from branchnet.formats.reading import named_file
-from branchnet.formats.units import is_everyday, scaled, to_si, unit_factor
+from branchnet.formats.units import LARGEST, is_everyday, scaled, to_si, unit_factor
 from branchnet.formats.workbook import Formula, is_workbook, read_workbook
 
 _BLANKS = " \t\n\xa0\u200b\ufeff\u202f\u3000"
+# What an unquoted 1,000 looks like, once it has filled two cells.
+_THOUSANDS = re.compile(r",0\d\d(?![^,])")
 _log = logging.getLogger(__name__)
 
 
@@ -71,8 +74,10 @@ class Table:
         """The column in SI, NaN where a cell is empty."""
         kind = KIND_OF[column]
         bare = self.bare.get(column, self.bare.get(kind, 1.0))
-        values = np.full(len(self), np.nan)
-        for row, cell in enumerate(self.cells.get(column, ())):
+        cells, values = self.cells.get(column, ()), np.full(len(self), np.nan)
+        if self.decimal_mark == "." and (plain := _plain_numbers(cells)) is not None:
+            return plain * bare
+        for row, cell in enumerate(cells):
             try:
                 values[row] = self._value(cell, kind, bare)
             except InputError as error:
@@ -90,6 +95,15 @@ class Table:
             return math.nan
         number, unit = split_quantity(text, self.decimal_mark)
         return scaled(number, unit_factor(unit, kind) if unit else bare)
+
+
+def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
+    """The quick way, for a column of nothing but digits and decimal points."""
+    with suppress(TypeError, ValueError):
+        if re.fullmatch(r"[-+.0-9eE ]+", " ".join(cells)):
+            values = np.array([float(cell or "nan") for cell in cells])
+            return None if (np.abs(values) >= LARGEST).any() else values
+    return None
 
 
 def table_of(source: Any, folder: Path, bare: Mapping[str, float], *layouts: Layout) -> Table:
@@ -153,14 +167,15 @@ def _gathered(sheet: Sheet, places: Mapping[str, int]) -> tuple[list[int], dict[
     widths, suspects = set(), []
     for number, row in sheet.body:
         known = [row[place] if place < len(row) else "" for place in places.values()]
-        if not any(str(cell).strip(_BLANKS) for cell in known) or is_comment(row):
+        if not "".join(map(str, known)).strip(_BLANKS) or is_comment(row):
             continue
         numbers.append(number)
         for column, cell in zip(cells.values(), known, strict=True):
             column.append(cell)
         if sheet.separator == ",":
             widths.add(len(row))
-            suspects += [(number, row, k) for k in numeric if _may_be_split(row, k)][:1]
+            if _THOUSANDS.search(",".join(row)):
+                suspects += [(number, row, k) for k in numeric if _is_split(row, k)]
     for number, row, place in suspects:
         if place + 1 in numeric or len(row) > min(widths):
             raise InputError(
@@ -171,13 +186,8 @@ def _gathered(sheet: Sheet, places: Mapping[str, int]) -> tuple[list[int], dict[
     return numbers, cells
 
 
-def _may_be_split(row: Sequence[str], place: int) -> bool:
-    """Whether an unquoted 1,000 may have filled this cell and the next."""
-    return (
-        place + 1 < len(row)
-        and len(row[place + 1]) == 3
-        and bool(re.fullmatch(r"[-+]?[1-9]\d{0,2},0\d\d", f"{row[place]},{row[place + 1]}"))
-    )
+def _is_split(row: Sequence[str], place: int) -> bool:
+    return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2} 0\d\d", " ".join(row[place : place + 2])))
 
 
 def _row_of_units(cells: Mapping[str, Sequence[Any]]) -> dict[str, str]:

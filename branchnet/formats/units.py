@@ -12,6 +12,8 @@ from branchnet.formats.numerals import LONGEST, split_quantity
 from branchnet.text import from_system
 
 MILLIMETRES = 1000.0
+# No quantity is this large, and products of a few such do not overflow.
+LARGEST = 1e100
 # Each kind of quantity with its SI unit, and a usual one for messages.
 KINDS = {
     "length": ("m", "mm"),
@@ -108,7 +110,7 @@ def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
         ratio = (
             _registry().Quantity(1.0, spelt) / _registry().Quantity(1.0, si_unit)
         ).to_root_units()
-        if not 1e-100 < ratio.magnitude < 1e100:
+        if not 1 / LARGEST < ratio.magnitude < LARGEST:
             raise ValueError
     except Exception:  # pint's parser raises many kinds, not all of them its own
         raise InputError(f"unknown unit {unit!r:.60}; {remedy}") from None
@@ -139,6 +141,6 @@ def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = Non
 
 
 def scaled(number: float, factor: float) -> float:
-    if not -1e100 < number < 1e100:
+    if not -LARGEST < number < LARGEST:
         raise InputError(f"must be a finite number of a physical size, not {number!r:.60}")
     return float(number) * factor

@@ -91,7 +91,7 @@ def _cutter(plan: Plan) -> manifold3d.Manifold:
 
 def _solid_parts(solid: manifold3d.Manifold) -> manifold3d.Manifold:
     """Without the specks of empty space that pieces can seal between them."""
-    return max(solid.decompose(), key=manifold3d.Manifold.volume)
+    return max(solid.decompose(), key=manifold3d.Manifold.volume, default=solid)
 
 
 def void(plan: Plan, size: Floats) -> manifold3d.Manifold:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, counted_out
 from branchnet.compiled import helper, kernel
 from branchnet.geometry.boxes import BoxTree, next_box
 from branchnet.vectors import Vector, dot, minus, norm, plus, row, set_row
@@ -26,6 +26,13 @@ class Capsules(NamedTuple):
 
     def take(self, rows: Ints) -> "Capsules":
         return Capsules(self.start[rows], self.end[rows], self.radius[rows])
+
+    def samples(self, spacing: Floats | float) -> tuple[Ints, Floats]:
+        """Points along the axes at most `spacing` apart: each one's row, and its place."""
+        steps = np.ceil(np.linalg.norm(self.end - self.start, axis=1) / spacing).astype(np.int64)
+        rows, step = counted_out(steps)
+        share = ((step + 0.5) / steps[rows])[:, None]
+        return rows, (1 - share) * self.start[rows] + share * self.end[rows]
 
     def from_axis(self, points: Floats) -> Floats:
         """The vector from the nearest point of each axis to `points`, of shape (..., n, 3)."""

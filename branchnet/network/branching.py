@@ -107,9 +107,3 @@ class Branching:
         things = f"the points at a spacing of {spacing or 0:g} m"
         limits.require_at_most(steps.sum(), limits.CENTRELINE_POINTS, things, "check its unit")
         return steps.astype(np.int64)
-
-
-def counted_out(counts: Ints) -> tuple[Ints, Ints]:
-    """For each of sum(counts) items: whose it is, and its number among that owner's."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -80,10 +80,20 @@ class Columns:
 
 def require_designed(graph: nx.DiGraph) -> None:
     """Refuse a graph that writers could not use, naming the first thing wrong with it."""
-    if not isinstance(graph, nx.DiGraph) or "format_version" not in graph.graph:
+    is_simple = isinstance(graph, nx.DiGraph) and not graph.is_multigraph()
+    if not is_simple or "format_version" not in graph.graph:
         raise InputError("this is not a designed network; pass it through optimise_network first")
     if not graph.number_of_edges():
         raise InputError("the network has no channels; design it again")
+    _require_attributes(graph)
+    _require_model(graph.graph)
+    if "chip" in graph.graph:
+        _require_chip(graph)
+    _require_nodes(graph)
+    _require_edges(graph)
+
+
+def _require_attributes(graph: nx.DiGraph) -> None:
     for key in GRAPH_NUMBERS:
         _require_numbers("the graph", key, graph.graph.get(key))
     for key, kind in (
@@ -106,9 +116,9 @@ def require_designed(graph: nx.DiGraph) -> None:
     _require_numbers("the graph", "rules", *graph.graph.get("rules", {}).values())
     if "measured" in graph.graph:
         _require_measured(graph.graph["measured"])
-    _require_model(graph.graph)
-    if "chip" in graph.graph:
-        _require_chip(graph)
+
+
+def _require_nodes(graph: nx.DiGraph) -> None:
     kinds = [kind for _, kind in graph.nodes(data="kind")]
     if kinds.count("inlet") != 1 or "outlet" not in kinds:
         raise InputError("the network needs one inlet and at least one outlet; design it again")
@@ -118,6 +128,8 @@ def require_designed(graph: nx.DiGraph) -> None:
         if not isinstance(data.get("pos"), list | tuple | np.ndarray) or len(data["pos"]) != 3:
             raise _damaged(f"node {name!r}", "pos")
         _require_numbers(name, "pos", *data["pos"])
+        if not (graph.succ if data["kind"] == "inlet" else graph.pred)[name]:
+            raise InputError(f"node {name!r} is cut off from the flow; restore its channel")
         _require_numbers(name, "pressure", data.get("pressure"))
         if data["kind"] in ("inlet", "outlet"):
             port = data.get("port")
@@ -128,6 +140,9 @@ def require_designed(graph: nx.DiGraph) -> None:
         if data["kind"] in ("outlet", "site"):
             _require_numbers(name, "flow", data.get("flow"), above=0.0)
             _require_numbers(name, "delivered_flow", data.get("delivered_flow"))
+
+
+def _require_edges(graph: nx.DiGraph) -> None:
     sizes = ["flow", "radius", "length", "reynolds"]
     if graph.graph["wall"].get("section") != "circle":
         sizes += ["width", "depth"]
@@ -137,6 +152,7 @@ def require_designed(graph: nx.DiGraph) -> None:
             _require_numbers(place, key, data.get(key))
         for key in sizes if "width" in data or not data.get("fitting") else sizes[:4]:
             _require_numbers(place, key, data.get(key), above=0.0)
+        _require_numbers(place, "roughness", data.get("roughness", 0.0))
         if data.get("regime") not in REGIMES:
             raise _damaged(f"channel {channel_name(*place)}", "regime")
         if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):
@@ -176,6 +192,8 @@ def _require_model(attributes: dict[str, Any]) -> None:
     wall = attributes["wall"]
     if not {"section", "friction", "roughness"} <= wall.keys():
         raise _damaged("the graph", "wall")
+    if not {"flow_index", "yield_stress"} <= attributes["fluid"].keys():
+        raise _damaged("the graph", "fluid")
     try:
         changes = {"friction": "laminar"} if is_name_only(wall["friction"]) else {}
         ChannelModel.from_stored(attributes, **changes)
@@ -183,7 +201,7 @@ def _require_model(attributes: dict[str, Any]) -> None:
         raise _damaged("the graph", "fluid") from None
 
 
-def _require_numbers(place: Hashable, key: str, *values: Any, above: float = -np.inf) -> None:
+def _require_numbers(place: Hashable, key: str, *values: Any, above: float = -1e300) -> None:
     for value in values:
         if not isinstance(value, float | int | np.number) or not above < value < 1e300:
             raise _damaged(place if place == "the graph" else repr(place), key)

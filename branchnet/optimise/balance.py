@@ -81,25 +81,7 @@ class BalancedLayout:
                     replace(problem, moves_junctions=True, stiffness=_SOFTEST), point
                 )
                 return
-        problem, point = self._start(model)
-        solutions, tried = [], []
-        for _ in range(_REGIME_ROUNDS if model.law.switches else 1):
-            tried.append(problem.held.is_turbulent)
-            point = _untangle(problem, point)
-            solutions.append(_settle(problem, point))
-            # Stop once a change of regimes no longer improves on a design that keeps the limits.
-            if len(solutions) > 1 and solutions[-2].rank <= (
-                0.0,
-                1.0001 * solutions[-1].point.power,
-            ):
-                break
-            held = _regimes_at_own_alphas(problem, point)
-            if any(np.array_equal(held.is_turbulent, regimes) for regimes in tried):
-                break
-            problem = replace(
-                problem, held=held, multipliers=0 * problem.multipliers, stiffness=_SOFTEST
-            )
-        self.solution = min(solutions, key=lambda solution: solution.rank)
+        self.solution = _over_regimes(*self._start(model))
 
     @np.errstate(all="ignore")
     def size(self, model: ChannelModel) -> Layout:
@@ -270,3 +252,23 @@ def _fed_by(tree: Tree, channels: Mask) -> str:
     below = sum_above(tree.parent, np.append(0.0, channels)) > 0
     outlets = [tree.names[node] for node in np.flatnonzero(below & (tree.demand > 0)).tolist()]
     return f"{counted(len(outlets), 'outlet')} ({some_of(outlets, 6)})"
+
+
+def _over_regimes(problem: Balance, point: Point) -> Solution:
+    """Settle, and choose each channel's regime again, while that lowers the power."""
+    solutions, tried = [], []
+    for _ in range(_REGIME_ROUNDS if problem.duty.model.law.switches else 1):
+        tried.append(problem.held.is_turbulent)
+        point = _untangle(problem, point)
+        solutions.append(_settle(problem, point))
+        # Stop once a change of regimes no longer improves on a design that keeps the limits.
+        as_good = (0.0, 1.0001 * solutions[-1].point.power)
+        if len(solutions) > 1 and solutions[-2].rank <= as_good:
+            break
+        held = _regimes_at_own_alphas(problem, point)
+        if any(np.array_equal(held.is_turbulent, regimes) for regimes in tried):
+            break
+        problem = replace(
+            problem, held=held, multipliers=0 * problem.multipliers, stiffness=_SOFTEST
+        )
+    return min(solutions, key=lambda solution: solution.rank)

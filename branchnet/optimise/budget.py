@@ -85,6 +85,18 @@ def split_cost(alpha: float | None, options: dict[str, Any]) -> tuple[float, Bud
     return DEFAULT_ALPHA, Budget(name, positive_number(name, value))
 
 
+class _Attempt(NamedTuple):
+    # How far it is from the budget, and 1 more if it breaks a limit; 0 if it meets both.
+    miss: float
+    # How far ln(alpha) moved after the junctions were placed.
+    shift: float
+    arranger: Arranger
+    layout: Layout
+
+    def rank(self) -> tuple[float, float]:
+        return self.miss, self.shift
+
+
 @np.errstate(all="ignore")
 def nearest(
     arranger: Arranger, model: ChannelModel, budget: Budget, rounds: int = _MOST_ROUNDS
@@ -104,18 +116,7 @@ def nearest(
     def residual(_: Ints, log_alpha: Floats) -> Floats:
         return np.array([excess(arranger.size(at(log_alpha[0])))])
 
-    # Each attempt: how far it misses the budget, how far alpha moved, and its state.
-    attempts: list[tuple[float, float, Arranger, Layout]] = []
-    guess, low, high, failures = first, -math.inf, math.inf, 0
-    for turn in range(rounds + _SPARE_ROUNDS):
-        arranger.arrange(at(guess))
-        layout = arranger.size(at(guess))
-        failures += not layout.keeps_limits
-        if failures > 1:
-            attempts.append((abs(excess(layout)) + 1, 0.0, arranger, layout))
-            break
-        wanted = guess - excess(layout) / measure.power
-        low, high = (guess, high) if wanted > guess else (low, guess)
+    def solved_from(guess: float) -> tuple[float, _Attempt]:
         (found,), _ = invert(residual, np.array([guess]), measure.power, _MET / 2, _REACH)
         layout = arranger.size(at(found))
         if model.catalogue and excess(layout) > _MET:
@@ -123,22 +124,38 @@ def nearest(
             layout = arranger.size(at(found - math.copysign(1e-9, measure.power)))
         miss = max(excess(layout), 0.0) if model.catalogue else abs(excess(layout))
         miss += not layout.keeps_limits
-        attempts.append((miss if miss > _MET else 0.0, abs(found - guess), copy(arranger), layout))
-        best = min(attempts, key=lambda attempt: attempt[:2])
-        if not best[0] and (best[1] < _SETTLED or turn + 1 >= rounds or high - low < _SETTLED):
+        miss = miss if miss > _MET else 0.0
+        return found, _Attempt(miss, abs(found - guess), copy(arranger), layout)
+
+    attempts: list[_Attempt] = []
+    guess, low, high, failures = first, -math.inf, math.inf, 0
+    for turn in range(rounds + _SPARE_ROUNDS):
+        arranger.arrange(at(guess))
+        layout = arranger.size(at(guess))
+        failures += not layout.keeps_limits
+        if failures > 1:
+            attempts.append(_Attempt(abs(excess(layout)) + 1, 0.0, arranger, layout))
             break
-        if miss > _MET:
-            stride = min(abs(wanted - guess) + 0.2, 2) * 2**turn
-            # Long strides that change nothing have run into a limit.
-            if (
-                turn > 3
-                and abs(miss / max(attempts[-2][0], _MET) - 1) < 1e-3
-                and math.isinf(high - low)
-            ):
+        wanted = guess - excess(layout) / measure.power
+        low, high = (guess, high) if wanted > guess else (low, guess)
+        found, attempt = solved_from(guess)
+        attempts.append(attempt)
+        best = min(attempts, key=_Attempt.rank)
+        is_settled = best.shift < _SETTLED or high - low < _SETTLED
+        if not best.miss and (is_settled or turn + 1 >= rounds):
+            break
+        if attempt.miss:
+            if math.isinf(high - low) and _is_stuck(attempts):
                 break
+            stride = min(abs(wanted - guess) + 0.2, 2) * 2**turn
             found = guess + math.copysign(min(stride, 6), wanted - guess)
         guess = found if low < found < high else (low + high) / 2
-    return min(attempts, key=lambda attempt: attempt[:2])[2:]
+    return min(attempts, key=_Attempt.rank)[2:]
+
+
+def _is_stuck(attempts: list[_Attempt]) -> bool:
+    """Long strides that change nothing have run into a limit."""
+    return len(attempts) > 4 and abs(attempts[-1].miss / max(attempts[-2].miss, _MET) - 1) < 1e-3
 
 
 def meet(arranger: Arranger, model: ChannelModel, budget: Budget) -> Layout:

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from branchnet.arrays import Floats
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
-from branchnet.network.branching import Branching, counted_out
+from branchnet.network.branching import Branching
 from branchnet.plots.panel import Axis, Curve, Panel
 from branchnet.text import fitting_unit, quantity
 
@@ -21,10 +21,8 @@ def tissue_distances(tree: Branching, domain: Domain) -> Floats:
     """From evenly spread points of tissue to the nearest vessel's wall, rising."""
     columns = tree.columns
     vessels = Capsules(columns.pos[columns.source], columns.pos[columns.target], columns["radius"])
-    steps = tree.steps(float(tree.length.mean()) / 4)
-    channel, step = counted_out(steps)
-    share = ((step + 0.5) / steps[channel])[:, None]
-    index = KDTree((1 - share) * vessels.start[channel] + share * vessels.end[channel])
+    channel, points = vessels.samples(float(tree.length.mean()) / 4)
+    index = KDTree(points)
     tissue, _ = domain.cloud(_SAMPLES)
     near = vessels.take(channel[index.query(tissue, range(1, min(_NEIGHBOURS, index.n) + 1))[1].T])
     distance = (np.linalg.norm(near.from_axis(tissue), axis=-1) - near.radius).min(axis=0)

@@ -40,21 +40,25 @@ class RuledLayout:
             self.relaxed = relax(draft, model, self.room, _WARM_ROUNDS, self.listed)
         else:
             self.relaxed = relax(self.first(model).draft, model, self.room, listed=self.listed)
-        self.shaped, misses = self.relaxed, 0
-        for turn in range(_MEANDER_TRIES if self.room.is_chip and self.relaxed.settled else 0):
-            self.shaped, stretch = self._shaped(self.relaxed, model)
+        self.shaped = self.relaxed
+        if self.room.is_chip and self.relaxed.settled:
+            self._shape_chip(self.relaxed, model)
+
+    def _shape_chip(self, relaxed: Relaxed, model: ChannelModel) -> None:
+        """While meanders do not fit, make room for them, and then shorten them."""
+        misses = 0
+        for turn in range(_MEANDER_TRIES):
+            self.shaped, stretch = self._shaped(relaxed, model)
             if not self.room.meanders and faults(self.size(model), self.room):
                 # Rounding took length that the bends were there to give.
-                self.shaped = self.relaxed
+                self.shaped = relaxed
             if not stretch or not faults(self.size(model), self.room) or turn == _MEANDER_TRIES - 1:
                 break
-            draft = given_room(self.relaxed.draft, stretch)
+            draft = given_room(relaxed.draft, stretch)
             if turn >= _TRIES_FOR_ROOM:
-                draft = replace(
-                    limited_to(self.relaxed.draft, stretch), anchor=np.nan * draft.anchor
-                )
-            self.relaxed = relax(draft, model, self.room, _WARM_ROUNDS, self.listed)
-            if (misses := misses + (not self.relaxed.settled)) > 1:
+                draft = replace(limited_to(relaxed.draft, stretch), anchor=np.nan * draft.anchor)
+            relaxed = self.relaxed = relax(draft, model, self.room, _WARM_ROUNDS, self.listed)
+            if (misses := misses + (not relaxed.settled)) > 1:
                 break
 
     def _shaped(self, relaxed: Relaxed, model: ChannelModel) -> tuple[Relaxed, dict[int, float]]:

@@ -26,7 +26,7 @@ from branchnet.workflow.slips import unit_slips
 
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:
-    with _suspecting_units(design):
+    with _explaining_failure(design):
         built, more = _solved(design)
     layout, budget = built.layout, design.aims.budget
     web = layout.web
@@ -64,15 +64,17 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
 
 
 @contextmanager
-def _suspecting_units(design: Design) -> Iterator[None]:
-    """A slip of units is often why a design fails, so the error tells of it."""
+def _explaining_failure(design: Design) -> Iterator[None]:
+    """Add what the solvers cannot know: a slip of units, or that a catalogue set a limit."""
     try:
         yield
     except BranchnetError as error:
-        slips = []
+        notes = []
         with suppress(BranchnetError):
-            slips = unit_slips(design.tree, starting_model(design.tree, design.aims), design.units)
-        raise type(error)(". Also, ".join([str(error), *slips])) from None
+            notes = unit_slips(design.tree, starting_model(design.tree, design.aims), design.units)
+        if design.aims.model.catalogue and "_radius" in str(error):
+            notes.append("the catalogue's least and greatest sizes are radius limits too")
+        raise type(error)(". Also, ".join([str(error), *notes])) from None
 
 
 def _solved(design: Design) -> tuple[Built, dict[str, Any]]:
