@@ -1,6 +1,8 @@
 """Draw the manual's pictures: python examples/gallery.py FOLDER"""
 
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import branchnet as bn
@@ -15,3 +17,7 @@ for name in ("rough_wall", "perfusion_3d", "vasculature", "divider", "well_plate
 
 network = bn.design(examples / "power_law.toml")
 bn.save_chart("optimum", folder / "power_law_optimum.png", network=network)
+
+with tempfile.TemporaryDirectory() as scratch:
+    bn.sweep(examples / "sweeps/trade_off.toml", scratch, formats="json")
+    shutil.copy(Path(scratch, "power_volume.svg"), folder / "trade_off.svg")

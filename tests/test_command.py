@@ -51,12 +51,13 @@ def outputs(folder="exports/d"):
     "example", sorted((ROOT / "examples").glob("*.toml")), ids=lambda p: p.stem
 )
 def test_examples_write_every_format(example, command):
+    text = example.read_text(encoding="utf-8")
     status, out, _ = command("design", example)
     assert status == 0
     assert len(out.splitlines()) < 16
     assert set(outputs(f"exports/{example.stem}")) == {
         FORMATS[f].file_name
-        for f in default_formats() + ["chip"] * ("[chip]" in example.read_text())
+        for f in default_formats() + ["chip"] * ("[chip]" in text) + ["measured"] * (".swc" in text)
     }
 
 
