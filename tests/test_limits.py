@@ -79,6 +79,9 @@ def test_rows_are_counted_before_they_are_parsed(tmp_path):
     path.write_bytes(b"x,y\n" + b"1,2\n" * (limits.OUTLETS + 1))
     with pytest.raises(bn.InputError, match="its rows: over the limit of 2,097,152"):
         read(path)
+    path.write_bytes(b"x,y\n" + b"\n" * limits.LINES)
+    with pytest.raises(bn.InputError, match="its lines: over the limit"):
+        read(path)
     path.write_bytes(b"x,y\n1,2\n" + b"," * limits.LINE_LENGTH + b"\n")
     with pytest.raises(bn.InputError, match=r"line 3 .* over the limit"):
         read(path)

@@ -216,6 +216,13 @@ def test_on_a_cluster_that_loses_a_worker(undisturbed, command, tmp_path):
     assert not list(tmp_path.glob("node_*/*"))
 
 
+@pytest.mark.parametrize("address", ["", "pigeon://127.0.0.1:1", "127.0.0.1"])
+def test_an_address_that_is_none(address, command):
+    write_files(SEEDS)
+    status, _, err = command("sweep", "s.toml", "--scheduler", address)
+    assert (status, err.count("\n")) == (2, 1) and "no Dask scheduler answers" in err
+
+
 def test_a_missing_extra_says_what_to_install(command, monkeypatch):
     write_files(SEEDS)
     monkeypatch.setitem(sys.modules, "distributed", None)

@@ -1,5 +1,6 @@
 """branchnet sweep."""
 
+import logging
 import os
 from collections import Counter
 from pathlib import Path
@@ -33,6 +34,9 @@ def sweep(
     """Design a family of networks. Run it again to resume."""
     from branchnet.families.summary import PLOT, TABLE
 
+    # Dask logs a traceback for a lost connection, which gets an error of our own.
+    for name in ("distributed.client", "distributed.utils"):
+        logging.getLogger(name).disabled = True
     try:
         result = bn.sweep(sweep_file, out, formats=formats, workers=workers, scheduler=scheduler)
     except KeyboardInterrupt:

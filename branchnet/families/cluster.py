@@ -16,9 +16,12 @@ class Cluster:
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
+            from distributed.comm import resolve_address
         except ImportError:
             raise missing_extra("a sweep on a scheduler", "cluster", "distributed") from None
         try:
+            # A client that fails on its address cannot be closed.
+            resolve_address(address)
             self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError, AssertionError):
             raise InputError(

@@ -52,7 +52,9 @@ def read_delimited(path: Path, layouts: Sequence[Layout]) -> Sheet | None:
 
 def require_rows(text: str, most_lines: int, most_rows: int) -> None:
     """Count the lines before any is parsed."""
-    if text.count("\n") >= most_lines:
+    lines = text.count("\n")
+    limits.require_at_most(lines, limits.LINES, "its lines", "remove the empty ones, or use fewer")
+    if lines >= most_lines:
         filled = sum(1 for _ in islice(_FILLED_LINE.finditer(text), most_lines + 1))
         limits.require_at_most(filled - most_lines + most_rows, most_rows, "its rows", "use fewer")
 

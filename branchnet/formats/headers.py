@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 from unicodedata import normalize
 
@@ -39,7 +40,8 @@ class Layout(NamedTuple):
         return self.required + self.optional
 
     def heads(self, titles: Sequence[str]) -> bool:
-        return {heading(title, self.known).name for title in titles} >= set(self.required)
+        names = {heading(title, self.known).name for title in set(titles)}
+        return names >= set(self.required)
 
 
 class Heading(NamedTuple):
@@ -60,7 +62,7 @@ def heading(title: str, known: Sequence[str]) -> Heading:
     label, unit = found.groups() if (found := _BRACKETED.fullmatch(text)) else (text, "")
     if (name := _name(label)) in known:
         return Heading(name, unit.strip() if name in KIND_OF else "")
-    for gap in _BEFORE_UNIT.finditer(text):
+    for gap in islice(_BEFORE_UNIT.finditer(text), 2):
         name, unit = _name(text[: gap.start()]), re.sub("_(per_)?", "/", text[gap.end() :])
         if name in known and is_everyday(unit, KIND_OF.get(name, "")):
             return Heading(name, unit, is_guess=True)
