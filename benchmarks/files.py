@@ -29,6 +29,8 @@ def sweeps(arguments):
     cores = sorted(os.sched_getaffinity(0))
 
     def seconds(folder, count):
+        """Of the clock, and of the processors."""
+
         def run():
             with tempfile.TemporaryDirectory() as out:
                 subprocess.run(
@@ -38,7 +40,8 @@ def sweeps(arguments):
                     preexec_fn=lambda: os.sched_setaffinity(0, cores[:count]),
                 )
 
-        return timed(run)[1]
+        before = sum(os.times()[2:4])
+        return timed(run)[1], sum(os.times()[2:4]) - before
 
     def rows(folder):
         sites = np.random.default_rng(arguments.seed).random((1000, 3))
@@ -52,12 +55,15 @@ def sweeps(arguments):
             (folder / "d.toml").write_text(design, encoding="utf-8")
             vary = f'design = "d.toml"\nvary.network.seed = {list(range(count))}'
             (folder / "s.toml").write_text(vary, encoding="utf-8")
-            one, two = np.min([[seconds(folder, n) for n in (1, 2)] for _ in range(2)], axis=0)
-            gain = f"{one / two:.2f}", verdict(1.7, one / two >= 1.7)
+            runs = [[seconds(folder, n) for n in (1, 2)] for _ in range(2)]
+            (one, _), (two, work) = map(min, zip(*runs, strict=True))
+            gain = f"{one / two:.2f}", f"{work / two:.2f}", verdict(1.7, one / two >= 1.7)
             yield f"{count} of {name}", f"{one:.1f} s", f"{two:.1f} s", *gain
 
     with tempfile.TemporaryDirectory() as folder:
-        print_table(["Designs", "One core", "Two", "Gain", "Target"], rows(Path(folder)))
+        print_table(
+            ["Designs", "One core", "Two", "Gain", "Cores kept busy", "Target"], rows(Path(folder))
+        )
 
 
 def readers(_):

@@ -5,3 +5,5 @@ DEFAULT_FLUID = "water"
 DEFAULT_ALPHA = 1000.0
 # The least length of an outlet's own channel in a balanced design, in diameters.
 OUTLET_LENGTH = 3.0
+# In a process of our own. The libraries load many objects, which Python would search too often.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000

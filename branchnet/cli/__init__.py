@@ -1,5 +1,7 @@
 """The branchnet command: the only part of the package that prints or exits."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -10,6 +12,7 @@ import typer
 from branchnet import __version__
 from branchnet.cli import chart, check, compare, design, export, init, radius, simulate, sweep
 from branchnet.cli.console import tell
+from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
 from branchnet.errors import BranchnetError, InfeasibleError
 
 BAD_INPUT, CANNOT_BE_MET = 2, 3
@@ -51,6 +54,10 @@ class _Notices(logging.Handler):
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit."""
+    if arguments is None:
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        # Spares a last collection, of a third of a second.
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     log, notices = logging.getLogger("branchnet"), _Notices()

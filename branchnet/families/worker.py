@@ -1,11 +1,14 @@
 """A process that takes pickled jobs on its standard input, and gives outcomes on its output."""
 
+import gc
 import os
 import pickle
 import queue
 import signal
 import threading
 from typing import Any, BinaryIO
+
+from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
 
 
 def serve() -> None:
@@ -15,6 +18,7 @@ def serve() -> None:
     parcels, outcomes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     from branchnet.families.jobs import run_job
 
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -2,14 +2,13 @@
 
 import codecs
 import io
-import logging
 import os
-import re
 import stat
 import zipfile
 from pathlib import Path
 
 from branchnet.errors import InputError
+from branchnet.formats.code_pages import from_code_page
 from branchnet.limits import MEGABYTE
 
 # UTF-32's marks begin as UTF-16's do, so they come first.
@@ -20,17 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# In the order that settles a tie.
-_CODE_PAGES = (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 1257, 874)
-# The signs of units, and punctuation. They say nothing of the language.
-_SIGNS = "\xb5\xb2\xb3\xb0\xb7\xa0\u2013\u2014\u2018\u2019\u201c\u201d".encode("cp1252")
-# No Western word has three accents in a row, a symbol before a letter, or an unused byte.
-_NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff]{3}|[\x80-\xff]{4}|[\x81-\x83\x8d\x8f\x90\x9d]"
-    rb"|[\xa2-\xaa\xac-\xaf\xb3\xb9\xbc-\xbe][a-z\xe0-\xff]"
-)
 _SNIFFED = 4096
-_log = logging.getLogger(__name__)
 
 
 def named_file(folder: Path, name: str | os.PathLike[str]) -> Path:
@@ -92,7 +81,7 @@ def read_text(path: Path, most: int) -> str:
                 f"{path}: line {line} is not the {encoding.upper()} that the rest is; "
                 "save it again as UTF-8"
             ) from None
-        text = _from_code_page(path, data)
+        text = from_code_page(path, data)
     if "\0" in text:
         raise _not_text(path)
     text = text.lstrip("\ufeff").rstrip("\x1a")
@@ -121,51 +110,3 @@ def _mostly_utf8(data: bytes) -> str | None:
     broken = text.count("\ufffd")
     whole = len(text) - len(text.encode("ascii", "ignore")) - broken
     return "utf-8" if whole > broken else None
-
-
-def _from_code_page(path: Path, data: bytes) -> str:
-    """A file cannot say which code page it is in. Only its words depend on the guess."""
-    telling = data.translate(None, bytes(range(128)) + _SIGNS)
-    start = max(data.find(telling[:1]) - 80, 0)
-    words = re.findall(rb"[@-\xff]{1,80}", data[start : start + 16 * _SNIFFED])
-    words = [word for word in words if not word.isascii()]
-    is_western = not any(map(_NOT_WESTERN.search, words))
-    if is_western and not telling:
-        return data.decode("cp1252")
-    words = [word for word in words if word.translate(None, bytes(range(128)) + _SIGNS)] or words
-    for page in _CODE_PAGES if is_western else _likely_pages(words):
-        try:
-            text = data.decode(f"cp{page}")
-        except UnicodeDecodeError:
-            continue
-        example = b"".join(words[:1]).decode(f"cp{page}", "replace")
-        _log.warning(
-            "%s: is not UTF-8, and was read as Windows code page %d; if %r is spelt wrongly, "
-            "save the file as UTF-8",
-            *(path.name, page, example),
-        )
-        return text
-    raise _not_text(path)
-
-
-def _likely_pages(words: list[bytes]) -> list[int]:
-    from charset_normalizer import from_bytes
-
-    def chaos(page: int) -> float:
-        match = from_bytes(sample, cp_isolation=[f"cp{page}"], enable_fallback=False).best()
-        # A few words are too little for the library alone. The Western page has had its turn.
-        odd = sum(map(_is_odd, sample.decode(f"cp{page}", "replace").split()))
-        return odd + (match.chaos if match else 1.0) + 0.01 * (page == 1252)
-
-    sample = b" ".join((words * 8)[:200])
-    return sorted(_CODE_PAGES, key=chaos)
-
-
-def _is_odd(word: str) -> bool:
-    """Whether it has a sign or a capital within it, or is Latin with hardly a plain letter."""
-    is_latin = max(word) < "\u0250"
-    return (
-        not word.isalpha()
-        or word not in (word.lower(), word.upper(), word.capitalize())
-        or (is_latin and len(word) > 3 and min(word) > "z")
-    )

@@ -1,0 +1,68 @@
+"""Guess the Windows code page of a file that is not Unicode."""
+
+import logging
+import re
+from pathlib import Path
+
+from branchnet.errors import InputError
+
+# In the order that settles a tie.
+_CODE_PAGES = (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 1257, 874)
+# The signs of units, and punctuation. They say nothing of the language.
+_SIGNS = "\xb5\xb2\xb3\xb0\xb7\xa0\u2013\u2014\u2018\u2019\u201c\u201d".encode("cp1252")
+# No Western word has three accents in a row, a symbol before a letter, or an unused byte.
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff]{3}|[\x80-\xff]{4}|[\x81-\x83\x8d\x8f\x90\x9d]"
+    rb"|[\xa2-\xaa\xac-\xaf\xb3\xb9\xbc-\xbe][a-z\xe0-\xff]"
+)
+_COMMON = bytes(range(128)) + _SIGNS
+_SAMPLED = 65_536
+_log = logging.getLogger(__name__)
+
+
+def from_code_page(path: Path, data: bytes) -> str:
+    """A file cannot say which code page it is in. Only its words depend on the guess."""
+    telling = data.translate(None, _COMMON)
+    start = max(data.find(telling[:1]) - 80, 0)
+    words = re.findall(rb"[@-\xff]{1,80}", data[start : start + _SAMPLED])
+    words = [word for word in words if not word.isascii()]
+    is_western = not any(map(_NOT_WESTERN.search, words))
+    if is_western and not telling:
+        return data.decode("cp1252")
+    words = [word for word in words if word.translate(None, _COMMON)] or words
+    for page in _CODE_PAGES if is_western else _likely_pages(words):
+        try:
+            text = data.decode(f"cp{page}")
+        except UnicodeDecodeError:
+            continue
+        example = b"".join(words[:1]).decode(f"cp{page}", "replace")
+        _log.warning(
+            "%s: is not UTF-8, and was read as Windows code page %d; if %r is spelt wrongly, "
+            "save the file as UTF-8",
+            *(path.name, page, example),
+        )
+        return text
+    raise InputError(f"{path}: is in no encoding that is known; save it as UTF-8")
+
+
+def _likely_pages(words: list[bytes]) -> list[int]:
+    from charset_normalizer import from_bytes
+
+    def chaos(page: int) -> float:
+        match = from_bytes(sample, cp_isolation=[f"cp{page}"], enable_fallback=False).best()
+        # A few words are too little for the library alone. The Western page has had its turn.
+        odd = sum(map(_is_odd, sample.decode(f"cp{page}", "replace").split()))
+        return odd + (match.chaos if match else 1.0) + 0.01 * (page == 1252)
+
+    sample = b" ".join((words * 8)[:200])
+    return sorted(_CODE_PAGES, key=chaos)
+
+
+def _is_odd(word: str) -> bool:
+    """Whether it has a sign or a capital within it, or is Latin with hardly a plain letter."""
+    is_latin = max(word) < "\u0250"
+    return (
+        not word.isalpha()
+        or word not in (word.lower(), word.upper(), word.capitalize())
+        or (is_latin and len(word) > 3 and min(word) > "z")
+    )
