@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 
-import branchnet as bn
+from branchnet import design
 from branchnet.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -39,7 +39,7 @@ def command(capsys, tmp_path, monkeypatch):
 @cache
 def example(name):
     """The design of that example, shared among tests. Copy it before changing it."""
-    return bn.design(ROOT / "examples" / f"{name}.toml")
+    return design(ROOT / "examples" / f"{name}.toml")
 
 
 def missing_tool(reason):

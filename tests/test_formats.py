@@ -113,6 +113,10 @@ def test_a_failed_writer_leaves_earlier_files_whole(graph, tmp_path, monkeypatch
         (lambda data: data["edges"][0].update(flow=float("nan")), "no valid 'flow'"),
         (lambda data: data["nodes"][1].update(pos=[1]), "no valid 'pos'"),
         (lambda data: data["edges"][0].update(target="nowhere"), "nowhere"),
+        (lambda data: data["edges"].pop(), "cut off from the flow"),
+        (lambda data: data["edges"][0].update(roughness="much"), "no valid 'roughness'"),
+        (lambda data: data["graph"]["fluid"].pop("flow_index"), "no valid 'fluid'"),
+        (lambda data: data.update(multigraph=True), "not a designed network"),
     ],
 )
 def test_a_damaged_network_file(damage, words, graph, tmp_path):

@@ -205,3 +205,10 @@ def test_the_command(command):
         "9 in 10 builds" in command("simulate", "n.json", "--tolerance", "2%", "--samples", 5).out
     )
     assert command("simulate", "n.json", "--pressure", "3 mL").status == 2
+
+
+def test_a_wall_rougher_than_the_channel_is_wide_is_refused():
+    pipe = nx.DiGraph()
+    pipe.add_edges_from([("in", "a"), ("a", "out")], radius=0.01, length=1.0, roughness=1.0)
+    with pytest.raises(bn.InputError, match="check the units"):
+        bn.simulate(pipe, fluid="water", inlet_flow=1e-3)

@@ -128,8 +128,6 @@ def _require_nodes(graph: nx.DiGraph) -> None:
         if not isinstance(data.get("pos"), list | tuple | np.ndarray) or len(data["pos"]) != 3:
             raise _damaged(f"node {name!r}", "pos")
         _require_numbers(name, "pos", *data["pos"])
-        if not (graph.succ if data["kind"] == "inlet" else graph.pred)[name]:
-            raise InputError(f"node {name!r} is cut off from the flow; restore its channel")
         _require_numbers(name, "pressure", data.get("pressure"))
         if data["kind"] in ("inlet", "outlet"):
             port = data.get("port")
@@ -140,6 +138,9 @@ def _require_nodes(graph: nx.DiGraph) -> None:
         if data["kind"] in ("outlet", "site"):
             _require_numbers(name, "flow", data.get("flow"), above=0.0)
             _require_numbers(name, "delivered_flow", data.get("delivered_flow"))
+    for name, kind in zip(graph, kinds, strict=True):
+        if not (graph.succ if kind == "inlet" else graph.pred)[name]:
+            raise InputError(f"node {name!r} is cut off from the flow; restore its channel")
 
 
 def _require_edges(graph: nx.DiGraph) -> None:
