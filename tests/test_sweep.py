@@ -157,6 +157,12 @@ def test_a_sweep_that_makes_nothing_says_why(command):
     assert status == 2 and "gone.csv: cannot be read" in err and "outlets: bad.csv: line 2" in err
 
 
+def test_a_function_cannot_be_sent_to_a_worker(tmp_path):
+    vary = {"channels.friction": [lambda reynolds: 0.02], "network.outlets": [[{"x": 1, "y": 2}]]}
+    (row,) = bn.sweep({"design": tomllib.loads(DESIGN), "vary": vary}, tmp_path).rows
+    assert row["error"].startswith("friction: a sweep takes numbers, text and files")
+
+
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:

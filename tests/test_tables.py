@@ -76,6 +76,7 @@ FORMS = {
     "thousands": EUROPEAN.replace("1250", "1.250,0"),
     "three decimals": EUROPEAN.replace("3,25", "3,250"),
     "titles": 'The 2" manifold\nColumns: name, x, y, flow\n,,,\n' + CLEAN,
+    "title with commas": "The columns are name, x, y, flow\n" + EUROPEAN,
     "empty rows": CLEAN.replace("\n", "\n,,,\n \n") + "# the end\n",
     "extra columns": CLEAN.replace("\n", ',,"a note,\nwrapped",\n'),
     "padding": CLEAN.replace(",", " , ").replace("b ,", '"b" ,'),

@@ -4,13 +4,14 @@ import hashlib
 import json
 import logging
 import os
-import pickle
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from branchnet import __version__
 from branchnet.errors import BranchnetError, InfeasibleError, InputError
@@ -20,6 +21,8 @@ from branchnet.workflow.saving import formats_of, save
 
 FIGURES = ("power", "pumping_power", "volume", "alpha", "pressure_drop", "min_radius", "max_radius")
 USUAL_FORMATS = ["json", "csv", "svg"]
+# What a worker can be sent, and a later run can recognise.
+_PLAIN_DATA = str | int | float | None | np.ndarray | np.number | np.bool_
 # Plots and logs have state that a process's threads share.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -36,9 +39,11 @@ class Job(NamedTuple):
     def of(cls, member: Member, formats: list[str] | None, read: Callable[[Path], bytes]) -> "Job":
         inputs: dict[str, bytes] = {}
 
-        def packed(value: Any, _: str) -> Any:
-            if not isinstance(value, Path):
+        def packed(value: Any, key: str) -> Any:
+            if isinstance(value, _PLAIN_DATA):
                 return value
+            if not isinstance(value, Path):
+                raise InputError(f"{key}: a sweep takes numbers, text and files, not {value!r:.60}")
             inputs[name := f"{len(inputs)}/{value.name}"] = read(value)
             return name
 
@@ -48,14 +53,9 @@ class Job(NamedTuple):
         """Of everything that decides the result."""
 
         def stated(value: Any) -> Any:
-            is_data = isinstance(value, bytes) or callable(value)
-            return hashlib.sha256(pickle.dumps(value)).hexdigest() if is_data else _plain(value)
+            return hashlib.sha256(value).hexdigest() if isinstance(value, bytes) else value.tolist()
 
         return hashlib.sha256(json.dumps(self, sort_keys=True, default=stated).encode()).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 class Outcome(NamedTuple):

@@ -14,7 +14,7 @@ from branchnet.formats.reading import read_text
 
 # The header is among this many first rows.
 TITLE_ROWS = 100
-# Spaces come last, since a title has them too.
+# Spaces count only if no other gives a header, since a title has them too.
 _SEPARATORS = ",;\t| "
 _LINE = re.compile(r"[^\n]*+\n|[^\n]++")
 _FILLED_LINE = re.compile(r"^[^\n\w]*+\w", re.MULTILINE)
@@ -38,16 +38,21 @@ def read_delimited(path: Path, layouts: Sequence[Layout]) -> Sheet | None:
     """None if no line is the header of any layout."""
     text = read_text(path, limits.TABLE_BYTES)
     top = list(islice(_lines(text), TITLE_ROWS))
-    for separator in _SEPARATORS:
-        for layout in layouts:
-            if (skipped := _header_line(top, separator, layout)) is not None:
-                with located(path):
-                    require_rows(text, layout.most_rows + skipped + 1, layout.most_rows)
-                rows = _rows(path, islice(_lines(text), skipped, None), separator, skipped)
-                number, titles = next(rows)
-                body = _in_line(path, rows, list(titles), separator)
-                return Sheet(f"{path}: line", layout, number, list(titles), body, separator)
-    return None
+    headers = [
+        (line, separator, layout)
+        for separator in _SEPARATORS
+        for layout in layouts
+        if (line := _header_line(top, separator, layout)) is not None
+    ]
+    if not headers:
+        return None
+    skipped, separator, layout = max(headers, key=lambda found: (found[1] != " ", found[0]))
+    with located(path):
+        require_rows(text, layout.most_rows + skipped + 1, layout.most_rows)
+    rows = _rows(path, islice(_lines(text), skipped, None), separator, skipped)
+    number, titles = next(rows)
+    body = _in_line(path, rows, list(titles), separator)
+    return Sheet(f"{path}: line", layout, number, list(titles), body, separator)
 
 
 def require_rows(text: str, most_lines: int, most_rows: int) -> None:

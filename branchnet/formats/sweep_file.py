@@ -79,7 +79,7 @@ def with_leaves(value: Any, change: Callable[[Any, str], Any], key: str = "") ->
     """A copy of nested tables, with `change` applied to each plain value and its key."""
     if isinstance(value, Mapping):
         return {name: with_leaves(item, change, name) for name, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [with_leaves(item, change) for item in value]
     return change(value, key)
 
