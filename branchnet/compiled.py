@@ -21,7 +21,7 @@ class _FirstCompileNotice(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.told and event.data["dispatcher"].py_func.__module__.startswith("branchnet"):
             self.told = True
-            _log.info("compiling the solver for this machine; later runs skip this step")
+            _log.info("compiling what this needs of the solver; later runs reuse it")
 
     def on_end(self, event: Any) -> None:
         pass

@@ -42,6 +42,7 @@ def test_each_line_that_a_starter_offers_works():
 
 def test_init_keeps_a_file_that_is_there(command):
     assert command("init", "chip", "--out", "a b").out.endswith(f'"{Path("a b/chip.toml")}"\n')
+    assert command("init", "chip", "--out", "a b").status == 0
     Path("chip.toml").write_text("mine")
     assert command("init", "chip").status == 2 and Path("chip.toml").read_text() == "mine"
     assert "did you mean 'pipes'" in command("init", "pipe").err

@@ -22,8 +22,10 @@ def init(
     text, path = bn.starter(kind), out or Path()
     if path.is_dir() or not path.suffix:
         path /= f"{kind}.toml"
-    if path.exists():
-        raise InputError(f"{path}: exists already; remove it, or name another with --out")
-    write_together({path: lambda draft: draft.write_text(text, encoding="utf-8")})
+    if path.exists() and not (path.is_file() and path.read_bytes() == text.encode()):
+        raise InputError(
+            f"{path}: exists, and differs from the starter; remove it, or name another with --out"
+        )
+    write_together({path: lambda draft: draft.write_bytes(text.encode())})
     argument = f'"{path}"' if " " in str(path) else path
     print(f"wrote {path}; next: branchnet design {argument}")
