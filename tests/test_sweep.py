@@ -7,6 +7,7 @@ import sys
 import time
 import tomllib
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -176,7 +177,12 @@ def undisturbed(tmp_path_factory):
 @pytest.mark.parametrize("victim", ["sweep", "ctrl-c", "worker"])
 def test_after_an_interruption_it_resumes_to_the_same_files(victim, undisturbed, command):
     write_files(SEEDS, sites=150)
-    with start("branchnet", "sweep", "s.toml", "--workers=1", start_new_session=True) as running:
+    # A job in the background would inherit an ignored Ctrl-C.
+    at_a_terminal = {
+        "process_group": 0,
+        "preexec_fn": partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
+    }
+    with start("branchnet", "sweep", "s.toml", "--workers=1", **at_a_terminal) as running:
         wait_for(records)
         (worker,) = psutil.Process(running.pid).children()
         if victim == "ctrl-c":
