@@ -17,13 +17,12 @@ class InfeasibleError(BranchnetError):
     """The input is sound, but no design meets it. The message names what to relax."""
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+def unknown(kind: str, name: object, known: Iterable[str], listed: bool = True) -> InputError:
     """The error for a name that is not among `known`, pointing to the nearest one."""
     choices = list(known)
     nearest = difflib.get_close_matches(str(name)[:100].lower(), choices, n=1, cutoff=0.0)
-    return InputError(
-        f"unknown {kind} {name!r:.100}; did you mean {nearest[0]!r}? (known: {', '.join(choices)})"
-    )
+    all_known = f" (known: {', '.join(choices)})" if listed else ""
+    return InputError(f"unknown {kind} {name!r:.100}; did you mean {nearest[0]!r}?{all_known}")
 
 
 def missing_extra(purpose: str, extra: str, package: str) -> InputError:

@@ -121,9 +121,13 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
 
 
 def html_table(
-    header: Sequence[Hashable], rows: Iterable[Sequence[Hashable]], warnings: Iterable[str] = ()
+    header: Sequence[Hashable],
+    rows: Iterable[Sequence[Hashable]],
+    warnings: Iterable[str] = (),
+    count: int = 0,
 ) -> str:
-    """For a notebook: the first rows, and a count of the rest."""
+    """For a notebook: the first rows, and a count of the rest. Given their `count`, the rest are
+    never made."""
 
     def line(tag: str, cells: Sequence[Hashable]) -> str:
         # A notebook would set what lies between two dollar signs as mathematics.
@@ -132,7 +136,7 @@ def html_table(
 
     rest = iter(rows)
     body = [line("td", row) for row in itertools.islice(rest, _MOST_ROWS_SHOWN)]
-    if more := sum(1 for _ in rest):
+    if more := (count - len(body) if count else sum(1 for _ in rest)):
         body.append(line("td", [f"and {more:,} more"]))
     notes = "".join(f"<p><b>Warning:</b> {markup(warning)}</p>" for warning in warnings)
     return (

@@ -80,6 +80,7 @@ def test_in_a_notebook(network):
         html = DisplayFormatter().format(result)[0]["text/html"]
         page = ElementTree.fromstring(f"<div>{html[:-1]}{'/' * ('<img' in html)}></div>")
         assert "<b onload" not in html and 2 <= len(page.findall(".//tr")) <= 27
+    assert "and 74 more" in results[-1]._repr_html_()
     assert "<img" in network._repr_html_() and NAMES[2] in bn.simulate(network)._repr_html_()
     assert "text/html" not in DisplayFormatter().format(network.subgraph(NAMES))[0]
 

@@ -126,7 +126,7 @@ def test_a_path_with_backslashes(clean, tmp_path):
 
 
 def test_a_workbook(clean, tmp_path, caplog):
-    rows = [["Outlets"], [], *([None, *row, None, "note"] for row in ROWS), []]
+    rows = [["Outlets"], [], *([None, *row, None, "note"] for row in ROWS), [], ["# end", "of it"]]
     rows[3][2] = "10,5"
     workbook(tmp_path / "t.xlsx", [["About this file"]], rows, ROWS[:2])
     assert designed(tmp_path, None, "t.xlsx") == clean

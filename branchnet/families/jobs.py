@@ -87,7 +87,9 @@ def run_job(job: Job) -> Outcome:
 
 
 def _designed(job: Job, scratch: Path, warnings: list[str]) -> Outcome:
-    from branchnet.workflow.pipeline import design_tables  # only a worker needs the solver
+    # Slow to import, and only a worker needs them.
+    from branchnet.network.schema import pressure_span, radius_range
+    from branchnet.workflow.pipeline import design_tables
 
     if job.version != __version__:
         raise InputError(f"the worker has branchnet {__version__}; install {job.version} there")
@@ -96,10 +98,8 @@ def _designed(job: Job, scratch: Path, warnings: list[str]) -> Outcome:
         path.write_bytes(data)
     graph, out = design_tables(job.tables, scratch, job.name), scratch / "out"
     save(graph, out, job.formats or formats_of(graph, USUAL_FORMATS))
-    pressures = [pressure for _, pressure in graph.nodes(data="pressure")]
-    radii = [edge["radius"] for *_, edge in graph.edges(data=True) if not edge.get("fitting")]
     figures = [graph.graph[key] for key in FIGURES[:4]]
-    figures += [max(pressures) - min(pressures), min(radii), max(radii)]
+    figures += [pressure_span(graph), *radius_range(graph)]
     paths = sorted(path for path in out.rglob("*") if path.is_file())
     return Outcome(
         "done",

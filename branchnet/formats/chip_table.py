@@ -8,7 +8,7 @@ import numpy as np
 from branchnet.arrays import positive_number
 from branchnet.chips.chip import BLOCKS, PORT_KINDS, WELL_PLATES, Chip, Process, wells
 from branchnet.errors import InputError, located, unknown
-from branchnet.formats.design_schema import ChipTable
+from branchnet.formats.design_schema import ChipTable, names_a_plate
 from branchnet.formats.domain_table import DomainReader
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import Rules
@@ -75,7 +75,7 @@ def rules_of(table: ChipTable, chip: Chip, rules: Rules) -> Rules:
 
 def plate_wells(outlets: Any, chip: Chip | None) -> tuple[Any, list[str]] | None:
     """The wells' centres and names, if `outlets` names a plate."""
-    if not (isinstance(outlets, str) and outlets.lower().endswith("-well")):
+    if not names_a_plate(outlets):
         return None
     if outlets.lower() not in WELL_PLATES:
         raise unknown("well plate", outlets, WELL_PLATES)

@@ -29,7 +29,7 @@ class Sheet(NamedTuple):
     layout: Layout
     header_row: int
     titles: list[str]
-    # Each row below the header, with its number.
+    # Each row below the header but comments, with its number.
     body: Rows
     separator: str | None = None
 

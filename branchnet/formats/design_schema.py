@@ -170,6 +170,10 @@ class Network(Table):
     outlet_length: Number = OUTLET_LENGTH
 
 
+def names_a_plate(outlets: Any) -> bool:
+    return isinstance(outlets, str) and outlets.lower().endswith("-well")
+
+
 class Round(Table):
     centre: Point
     radius: Length

@@ -107,8 +107,6 @@ def tolerance_of(tubes: Tubes, points: Floats | None = None) -> float:
 
 
 def write_mesh(mesh: Mesh, path: Path, title: str) -> None:
-    if not len(mesh.faces):
-        raise InputError(f"the channels leave nothing of the {title}; check the sizes and units")
     vertices = single_precision(mesh.vertices * MILLIMETRES)
     with path.open("wb") as file:
         file.write(f"branchnet {title}, in mm".encode().ljust(80))
@@ -128,6 +126,8 @@ def single_precision(vertices: Floats) -> Floats:
     STL has no connectivity. Readers rebuild it from equal coordinates, so two vertices that
     rounded to one point would pinch the surface.
     """
+    if not len(vertices):
+        raise InputError("the channels leave nothing of this solid; check the sizes and units")
     grid = _grid(1.0001 * np.abs(vertices).max())
     cells = np.round(vertices / grid).astype(np.int64)
     while True:

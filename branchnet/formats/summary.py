@@ -8,7 +8,14 @@ import networkx as nx
 import numpy as np
 
 from branchnet.errors import counted
-from branchnet.network.schema import REGIMES, Columns, require_designed, total_flow
+from branchnet.network.schema import (
+    REGIMES,
+    Columns,
+    pressure_span,
+    radius_range,
+    require_designed,
+    total_flow,
+)
 from branchnet.network.sweeps import longest_paths
 from branchnet.text import number, printable, quantity
 
@@ -20,22 +27,20 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     kinds = Counter(kind for _, kind in graph.nodes(data="kind"))
     ends = [edge for _, b, edge in graph.edges(data=True) if graph.nodes[b]["kind"] != "bend"]
     regimes = Counter(edge["regime"] for edge in ends)
-    radii = [edge["radius"] for *_, edge in graph.edges(data=True) if not edge.get("fitting")]
     reynolds = [value for *_, value in graph.edges(data="reynolds")]
     inlet = next(name for name, kind in graph.nodes(data="kind") if kind == "inlet")
     flow = sum(flow for *_, flow in graph.out_edges(inlet, data="flow"))
     length = sum(length for *_, length in graph.edges(data="length"))
-    pressures = [pressure for _, pressure in graph.nodes(data="pressure")]
     served = counted(kinds["site"], "site") if kinds["site"] else counted(kinds["outlet"], "outlet")
     return {
         "network": f"{served}, {counted(kinds['junction'], 'junction')}"
         f", {counted(len(ends), 'channel')}, {quantity(length, 'm')} in all",
-        "flow": f"{quantity(flow, 'm^3/s')} at {quantity(max(pressures) - min(pressures), 'Pa')} "
+        "flow": f"{quantity(flow, 'm^3/s')} at {quantity(pressure_span(graph), 'Pa')} "
         "above the lowest outlet",
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
         f"{quantity(facts['pumping_power'], 'W')}",
         "volume": quantity(facts["volume"], "m^3"),
-        "radius": f"{quantity(min(radii), 'm')} to {quantity(max(radii), 'm')}",
+        "radius": " to ".join(quantity(radius, "m") for radius in radius_range(graph)),
         "Re": f"{number(min(reynolds))} to {number(max(reynolds))}: "
         + ", ".join(f"{regimes[regime]:,} {regime}" for regime in REGIMES if regimes[regime]),
         **_optional_figures(graph),

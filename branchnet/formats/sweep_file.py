@@ -15,7 +15,7 @@ import numpy as np
 from branchnet import limits
 from branchnet.arrays import whole_number
 from branchnet.errors import InputError, located, unknown
-from branchnet.formats.design_schema import Cost, dotted_keys
+from branchnet.formats.design_schema import Cost, dotted_keys, names_a_plate
 from branchnet.formats.nested import read_toml
 from branchnet.formats.numerals import split_quantity
 from branchnet.formats.reading import named_file
@@ -69,7 +69,7 @@ def _design(source: Any, folder: Path) -> dict[str, Any]:
 
 def _with_paths(value: Any, folder: Path, key: str = "") -> Any:
     def resolved(item: Any, key: str) -> Any:
-        is_file = key in _FILE_KEYS and isinstance(item, str) and not item.lower().endswith("-well")
+        is_file = key in _FILE_KEYS and isinstance(item, str) and not names_a_plate(item)
         return named_file(folder, item) if is_file else item
 
     return with_leaves(value, resolved, key)
@@ -94,8 +94,8 @@ def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 def _require_known(key: str, earlier: Mapping[str, Any]) -> None:
     if key not in (known := dotted_keys()):
-        nearest = unknown("key", key, [k for k in known if k.endswith(f".{key}")] or known)
-        raise InputError(str(nearest).partition(" (known")[0])
+        likely = [dotted for dotted in known if dotted.endswith(f".{key}")]
+        raise unknown("key", key, likely or known, listed=False)
     for other in earlier:
         if f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}."):
             raise InputError(f"is also set by {other}; keep one")

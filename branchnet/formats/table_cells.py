@@ -15,7 +15,7 @@ import numpy as np
 from branchnet import limits
 from branchnet.arrays import Floats
 from branchnet.errors import InputError, located, some_of, unknown
-from branchnet.formats.delimited import TITLE_ROWS, Sheet, is_comment, read_delimited
+from branchnet.formats.delimited import TITLE_ROWS, Sheet, read_delimited
 from branchnet.formats.headers import KIND_OF, Layout, columns_of
 from branchnet.formats.numerals import has_three_decimals, marks_shown, split_quantity
 from branchnet.formats.reading import named_file
@@ -167,7 +167,7 @@ def _gathered(sheet: Sheet, places: Mapping[str, int]) -> tuple[list[int], dict[
     widths, suspects = set(), []
     for number, row in sheet.body:
         known = [row[place] if place < len(row) else "" for place in places.values()]
-        if not "".join(map(str, known)).strip(_BLANKS) or is_comment(row):
+        if not "".join(map(str, known)).strip(_BLANKS):
             continue
         numbers.append(number)
         for column, cell in zip(cells.values(), known, strict=True):

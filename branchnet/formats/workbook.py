@@ -12,7 +12,7 @@ from typing import Any
 
 from branchnet import limits
 from branchnet.errors import InputError, some_of
-from branchnet.formats.delimited import TITLE_ROWS, Rows, Sheet
+from branchnet.formats.delimited import TITLE_ROWS, Rows, Sheet, is_comment
 from branchnet.formats.headers import Layout
 from branchnet.formats.reading import read_bytes, unpackable
 
@@ -95,10 +95,11 @@ def _values(path: Path, rows: Rows, calculated: Any) -> Rows:
             values = [cell.value for cell in row]
             if formulas := [k for k, cell in enumerate(row) if cell.data_type == "f"]:
                 results = results or calculated()
-                stored = next(cells for at, cells in results if at == number)
+                stored = next(found for at, found in results if at == number)
                 for k in formulas:
                     is_missing = stored[k].value is None and stored[k].data_type == "n"
                     values[k] = Formula(values[k]) if is_missing else stored[k].value
-            if any(value is not None for value in values):
-                read.append((number, ["" if value is None else value for value in values]))
+            cells = ["" if value is None else value for value in values]
+            if any(cell != "" for cell in cells) and not is_comment(cells):
+                read.append((number, cells))
     yield from read

@@ -12,7 +12,8 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, sums
 from branchnet.errors import located
-from branchnet.network.schema import MEASURED_NUMBERS
+from branchnet.network.branching import Branching
+from branchnet.network.schema import MEASURED_NUMBERS, Columns
 from branchnet.network.sweeps import highest_below, sum_below
 from branchnet.network.tree import Tree
 from branchnet.physics.channel import size_channels
@@ -71,9 +72,8 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
     fed = _fed(tree.parent, tree.names, number)
     row_of = {fed[node]: row for row, node in enumerate(ends.tolist())}
 
-    def totals(keys: list[Any], *segments: Floats) -> Floats:
+    def totals(keys: list[Any], length: Floats, radius: Floats, power: Floats) -> Floats:
         rows = np.array([row_of.get(key, len(ends)) for key in keys], dtype=np.int64)
-        length, radius, power = segments
         # A run of coincident points has no length, and still a radius.
         weight = length + 1e-30 * tree.extent
         total, square = (sums(rows, x, len(ends) + 1)[:-1] for x in (weight, weight * radius**2))
@@ -85,8 +85,12 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
     with located("the measured tree"):
         power = finite_power(duty, measured.radius) * tree.length
     given = totals(fed[1:], tree.length[1:], measured.radius[1:], power[1:])
-    parent, names, segments = _supply(optimum)
-    best = totals(_fed(parent, names, number)[1:], *segments)
+    columns = Columns(optimum)
+    supply = next(Branching(columns).sides())
+    keys = _fed(supply.parent, [columns.names[node] for node in supply.nodes.tolist()], number)
+    own, counts = supply.channel[1:], ~columns.is_fitting[supply.channel[1:]]
+    length, radius, power = (columns[key][own] for key in ("length", "radius", "power"))
+    best = totals(keys[1:], counts * length, radius, counts * power)
     best[0] = np.where(best[1] > 0, best[0], size_channels(duty[ends])[0].radius)
     values = np.vstack([tree.flow[ends], np.stack([given, best], axis=1).reshape(6, -1)])
     return [
@@ -109,17 +113,3 @@ def _fed(parent: Ints, names: list[Hashable], number: Mapping[Hashable, float]) 
     first = -highest_below(parent, np.where(is_outlet, -own, -np.inf))
     marks = first, highest_below(parent, own), sum_below(parent, is_outlet.astype(float))
     return list(zip(*(mark.tolist() for mark in marks), strict=True))
-
-
-def _supply(graph: nx.DiGraph) -> tuple[Ints, list[Hashable], Floats]:
-    """The tree from the inlet to the outlets or sites, and its lengths, radii and powers."""
-    names = [name for name, kind in graph.nodes(data="kind") if kind == "inlet"]
-    parent, segments = [-1], []
-    for row, name in enumerate(names):
-        if graph.nodes[name]["kind"] != "site":
-            for daughter, edge in graph.succ[name].items():
-                names.append(daughter)
-                parent.append(row)
-                counts = not edge.get("fitting")
-                segments.append((counts * edge["length"], edge["radius"], counts * edge["power"]))
-    return np.array(parent), names, np.array(segments, dtype=float).T

@@ -44,6 +44,17 @@ def total_flow(graph: nx.DiGraph) -> float:
     return sum(node["flow"] for _, node in graph.nodes(data=True) if node["kind"] == "outlet")
 
 
+def pressure_span(graph: nx.DiGraph) -> float:
+    pressures = [pressure for _, pressure in graph.nodes(data="pressure")]
+    return max(pressures) - min(pressures)
+
+
+def radius_range(graph: nx.DiGraph) -> tuple[float, float]:
+    """Of the channels, without a chip's ports and chambers."""
+    radii = [edge["radius"] for *_, edge in graph.edges(data=True) if not edge.get("fitting")]
+    return min(radii), max(radii)
+
+
 class Columns:
     """A designed network as arrays: (n,) by node and (m,) by channel, in the graph's order."""
 

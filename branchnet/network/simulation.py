@@ -60,7 +60,7 @@ class Simulation:
         rows = [("at the inlet", self.inlet_flow, self.inlet_pressure)]
         rows += [(str(name), flow, self.pressures[name]) for name, flow in ends]
         cells = ((name, quantity(q, "m^3/s"), quantity(p, "Pa")) for name, q, p in rows)
-        return html_table(["", "flow", "pressure"], cells, self.warnings)
+        return html_table(["", "flow", "pressure"], cells, self.warnings, len(rows))
 
 
 def simulate(

@@ -71,7 +71,7 @@ class Channel:
         values = zip(*(np.ravel(getattr(self, key)) for key in (*shown, "regime")), strict=True)
         rows = ((*map(quantity, row, units), row[-1]) for row in values)
         if np.ndim(self.flow):
-            return html_table([*header, "regime"], rows, self.warnings)
+            return html_table([*header, "regime"], rows, self.warnings, np.size(self.flow))
         pairs = zip([*header, "regime"], next(rows), strict=True)
         return html_table(next(pairs), pairs, self.warnings)
 
