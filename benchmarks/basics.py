@@ -14,8 +14,8 @@ from scipy.optimize import minimize_scalar
 import branchnet as bn
 from benchmarks.common import print_table, timed, verdict
 from branchnet.network.build import star
-from branchnet.optimise.bisection import bisect
-from branchnet.optimise.placement import place
+from branchnet.optimise.placement.place import place
+from branchnet.optimise.topology.bisection import bisect
 from branchnet.plots.catalogue import CHARTS
 from tests.oracles import clarabel_problem, cost_of_solution
 

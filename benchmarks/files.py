@@ -12,10 +12,10 @@ import numpy as np
 import branchnet as bn
 from benchmarks.common import print_table, timed, verdict
 from branchnet import limits
-from branchnet.formats.mesh_file import read_mesh
-from branchnet.formats.nested import read_toml
-from branchnet.formats.point_table import OUTLETS, outlets_of
-from branchnet.formats.table_cells import read_table
+from branchnet.io.read.mesh_file import read_mesh
+from branchnet.io.read.nested import read_toml
+from branchnet.io.read.point_table import OUTLETS, outlets_of
+from branchnet.io.read.table_cells import read_table
 
 _SITES = """
 fluid.name = "blood"

@@ -25,14 +25,14 @@ _HOMES = {
     "design_network": "workflow.pipeline",
     "optimise_network": "workflow.pipeline",
     "starter": "workflow.starters",
-    "sweep": "families.run",
-    "simulate": "network.simulation",
+    "sweep": "sweeps.run",
+    "simulate": "hydraulics.simulation",
     "check": "workflow.checks",
-    "compare": "formats.cfd_results",
+    "compare": "io.read.cfd_results",
     "export": "workflow.saving",
     "save": "workflow.saving",
-    "load": "formats.network_json",
-    "summary": "formats.summary",
+    "load": "io.read.network_json",
+    "summary": "io.write.summary",
 }
 __all__ = list(_HOMES)
 
@@ -42,12 +42,11 @@ if TYPE_CHECKING:
         InfeasibleError as InfeasibleError,
         InputError as InputError,
     )
-    from branchnet.families.run import sweep as sweep
-    from branchnet.formats.cfd_results import compare as compare
-    from branchnet.formats.network_json import load as load
-    from branchnet.formats.summary import summary as summary
+    from branchnet.hydraulics.simulation import simulate as simulate
+    from branchnet.io.read.cfd_results import compare as compare
+    from branchnet.io.read.network_json import load as load
+    from branchnet.io.write.summary import summary as summary
     from branchnet.network.generate import branching_tree as branching_tree
-    from branchnet.network.simulation import simulate as simulate
     from branchnet.physics.channel import optimal_channel as optimal_channel
     from branchnet.physics.dimensionless import (
         critical_reynolds as critical_reynolds,
@@ -61,6 +60,7 @@ if TYPE_CHECKING:
         shortcut_radii as shortcut_radii,
     )
     from branchnet.plots.charts import draw_chart as draw_chart, save_chart as save_chart
+    from branchnet.sweeps.run import sweep as sweep
     from branchnet.workflow.checks import check as check
     from branchnet.workflow.pipeline import (
         design as design,

@@ -9,9 +9,9 @@ import tomllib
 import pytest
 
 import branchnet as bn
-from branchnet.formats import design_schema
 from branchnet.physics.laws import LAWS
 from branchnet.plots.catalogue import CHARTS
+from branchnet.spec import schema
 from branchnet.workflow.saving import FORMATS
 from tests.conftest import ROOT, example, missing_tool
 
@@ -53,7 +53,7 @@ def test_examples_run_and_links_lead_somewhere(page, command, tmp_path, monkeypa
 
 def test_the_manual_names_every_public_name_key_law_and_panel():
     assert [name for name in bn.__all__ if f"`{name}" not in text_of("python.md")] == []
-    keys = [key for table in design_schema.Table.__subclasses__() for key in table.model_fields]
+    keys = [key for table in schema.SchemaTable.__subclasses__() for key in table.model_fields]
     assert [
         key for key in keys if not re.search(rf"[`\[.]{key}[`\]]", text_of("design-file.md"))
     ] == []

@@ -8,8 +8,8 @@ from pytest import approx
 from scipy.spatial import KDTree
 
 import branchnet as bn
-from branchnet.formats.domain_table import stored_domain
 from branchnet.geometry.mending import mended
+from branchnet.io.read.domain import stored_domain
 from tests import brute_force
 
 FLOW = 1e-7

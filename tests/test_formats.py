@@ -10,8 +10,8 @@ import shapely
 from pytest import approx
 
 import branchnet as bn
-from branchnet.formats import stl
-from branchnet.formats.units import to_si
+from branchnet.io.write import stl
+from branchnet.spec.units import to_si
 from branchnet.workflow.saving import FORMATS
 from tests.conftest import ROOT
 

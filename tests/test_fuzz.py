@@ -15,16 +15,16 @@ import trimesh
 from hypothesis import given, settings, strategies as st
 
 import branchnet as bn
-from branchnet.formats.design_file import parse_design
-from branchnet.formats.design_schema import dotted_keys
-from branchnet.formats.given_tree import read_given_tree
-from branchnet.formats.mesh_file import read_mesh
-from branchnet.formats.nested import read_toml
-from branchnet.formats.point_table import OUTLETS, outlets_of
-from branchnet.formats.sweep_file import members_of
-from branchnet.formats.table_cells import read_table
-from branchnet.formats.units import KINDS, to_si
 from branchnet.geometry.mending import mended
+from branchnet.io.read.design_file import parse_design
+from branchnet.io.read.given_tree import read_given_tree
+from branchnet.io.read.mesh_file import read_mesh
+from branchnet.io.read.nested import read_toml
+from branchnet.io.read.point_table import OUTLETS, outlets_of
+from branchnet.io.read.sweep_file import members_of
+from branchnet.io.read.table_cells import read_table
+from branchnet.spec.schema import dotted_keys
+from branchnet.spec.units import KINDS, to_si
 from branchnet.workflow.starters import KINDS as STARTERS
 from tests.conftest import ROOT
 from tests.test_measured import SWC

@@ -13,11 +13,11 @@ import pytest
 
 import branchnet as bn
 from branchnet import limits
-from branchnet.formats.files import write_together
-from branchnet.formats.mesh_file import read_mesh
-from branchnet.formats.nested import read_json, read_toml
-from branchnet.formats.point_table import OUTLETS
-from branchnet.formats.table_cells import read_table
+from branchnet.io.read.mesh_file import read_mesh
+from branchnet.io.read.nested import read_json, read_toml
+from branchnet.io.read.point_table import OUTLETS
+from branchnet.io.read.table_cells import read_table
+from branchnet.io.write.files import write_together
 from tests.conftest import ROOT, example
 
 STORED = ROOT / "tests/data/version_1"
@@ -206,7 +206,7 @@ def test_a_killed_run_leaves_earlier_files_and_the_next_clears_up(tmp_path):
     paths = bn.save(bn.load(STORED / "tree.json"), tmp_path, "json,csv,svg")
     before = contents(tmp_path)
     script = (
-        "import os\nfrom branchnet.formats import svg\n"
+        "import os\nfrom branchnet.io.write import svg\n"
         "svg.write = lambda graph, path: (path.write_text('<svg'), os._exit(9))\n"
         "bn.save(network, '.', 'json,csv,svg')"
     )

@@ -4,8 +4,8 @@ from pytest import approx
 
 import branchnet as bn
 from branchnet.network.build import Node, from_nodes
-from branchnet.optimise import placement
-from branchnet.optimise.placement import place
+from branchnet.optimise.placement import place as placement
+from branchnet.optimise.placement.place import place
 from tests.oracles import clarabel_cost
 
 

@@ -18,9 +18,9 @@ from scipy.spatial import distance_matrix
 
 import branchnet as bn
 from benchmarks.search import LAYOUTS, instances, score
-from branchnet.optimise import anneal, exhaustive
-from branchnet.optimise.fermat import fermat
-from branchnet.optimise.weights import tabulate, weight_of
+from branchnet.optimise.placement.fermat import fermat
+from branchnet.optimise.topology import anneal, exhaustive
+from branchnet.optimise.topology.weights import tabulate, weight_of
 from tests.conftest import ROOT
 from tests.oracles import clarabel_cost
 
@@ -303,9 +303,9 @@ def test_an_install_that_cannot_be_written_to(has_home, tmp_path):
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment |= {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
     script = (
-        "import json, numpy as np, branchnet.network.sweeps as s;"
+        "import json, numpy as np, branchnet.network.traversal as s;"
         "print(json.dumps([s.__file__, s.sum_below(np.array([-1, 0]), np.ones(2)).tolist()]))"
     )
     out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
-    assert json.loads(out) == [str(tmp_path / "branchnet/network/sweeps.py"), [2, 1]]
+    assert json.loads(out) == [str(tmp_path / "branchnet/network/traversal.py"), [2, 1]]
     assert bool(list(tmp_path.rglob("*.nbc"))) == has_home

@@ -18,7 +18,7 @@ from distributed import Client
 from pytest import approx
 
 import branchnet as bn
-from branchnet.formats.sweep_file import members_of
+from branchnet.io.read.sweep_file import members_of
 
 DESIGN = """
 [units]

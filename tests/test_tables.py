@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import branchnet as bn
-from branchnet.formats.point_table import OUTLETS, outlets_of
-from branchnet.formats.table_cells import read_table
+from branchnet.io.read.point_table import OUTLETS, outlets_of
+from branchnet.io.read.table_cells import read_table
 
 DESIGN = """# Düse
 [units]

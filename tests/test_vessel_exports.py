@@ -6,7 +6,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
 import branchnet as bn
-from branchnet.formats.domain_table import stored_domain
+from branchnet.io.read.domain import stored_domain
 from branchnet.network.branching import Branching
 from branchnet.network.schema import Columns
 from branchnet.plots.vasculature import tissue_distances

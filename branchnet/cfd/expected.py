@@ -10,8 +10,8 @@ from branchnet.cfd.surface import Patches
 from branchnet.geometry.lumen import frames
 from branchnet.geometry.pieces import profile
 from branchnet.geometry.star_junctions import Openings
-from branchnet.network.local_losses import ENTRANCE_LOSS
-from branchnet.network.simulation import Simulation, simulate
+from branchnet.hydraulics.junctions import ENTRANCE_LOSS
+from branchnet.hydraulics.simulation import Simulation, simulate
 
 # Above this share of the pumping power in turbulent channels, the case is RANS.
 _TURBULENT_SHARE = 0.5

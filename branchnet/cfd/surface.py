@@ -13,8 +13,8 @@ from branchnet.cfd import blend
 from branchnet.cfd.domain import Extended, Opening
 from branchnet.cfd.halfedges import FREE, ON_CREASE, Halfedges
 from branchnet.cfd.remesh import Fitter, halfedges_of, least_angles, remeshed
+from branchnet.chips import solids as block
 from branchnet.errors import InputError, counted
-from branchnet.geometry import block
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Mesh

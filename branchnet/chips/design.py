@@ -12,51 +12,53 @@ from branchnet.chips.chip import Chip, Layers, Port
 from branchnet.chips.fittings import Terminal
 from branchnet.errors import InfeasibleError, InputError, located
 from branchnet.geometry.shapes import Polygon
+from branchnet.network.network import Web
 from branchnet.network.tree import Tree
-from branchnet.network.web import Web
-from branchnet.optimise.layout import Built, Layout
-from branchnet.optimise.solve import Aims
+from branchnet.optimise.layout import Layout, SizedLayout
+from branchnet.optimise.solve import Objective
 from branchnet.physics.channel import Channel, size_channels
 from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat
 from branchnet.routing.draft import Draft
+from branchnet.routing.free.router import solve_ruled
+from branchnet.routing.problem import RoutingProblem, problem_of
 from branchnet.routing.roadmap import Roadmap
-from branchnet.routing.room import Brief
-from branchnet.routing.setting import Setting, setting_of
-from branchnet.routing.solve import solve_ruled
+from branchnet.routing.space import DesignRequest
 from branchnet.text import quantity
 
 _log = logging.getLogger(__name__)
 
 
 class DesignedChip(NamedTuple):
-    built: Built
-    setting: Setting
+    built: SizedLayout
+    problem: RoutingProblem
     rules_cost: float
     layers: int
 
 
-def solve_chip(tree: Tree, aims: Aims, brief: Brief, chip: Chip) -> DesignedChip:
-    if not brief.has_drain or chip.layers:
-        return _in_layers(tree, aims, brief, chip, chip.layers or 1, 5)
+def solve_chip(
+    tree: Tree, objective: Objective, request: DesignRequest, chip: Chip
+) -> DesignedChip:
+    if not request.has_drain or chip.layers:
+        return _in_layers(tree, objective, request, chip, chip.layers or 1, 5)
     try:
-        return _in_layers(tree, aims, brief, chip, 1, 2)
+        return _in_layers(tree, objective, request, chip, 1, 2)
     except InfeasibleError:
         _log.info("one layer has no room for both trees; trying two")
         try:
-            return _in_layers(tree, aims, brief, chip, 2, 4)
+            return _in_layers(tree, objective, request, chip, 2, 4)
         except InputError as thin:
             with located(f"a second layer does not fit ({thin}), and in one"):
-                return _in_layers(tree, aims, brief, chip, 1, 5)
+                return _in_layers(tree, objective, request, chip, 1, 5)
 
 
 def _in_layers(
-    tree: Tree, aims: Aims, brief: Brief, chip: Chip, count: int, attempts: int
+    tree: Tree, objective: Objective, request: DesignRequest, chip: Chip, count: int, attempts: int
 ) -> DesignedChip:
     inlet, outlet = chip.port(is_inlet=True), chip.port(is_inlet=False)
-    outlets = [brief.drain] if brief.has_drain else list(tree.pos[tree.demand > 0])
+    outlets = [request.drain] if request.has_drain else list(tree.pos[tree.demand > 0])
     ports = [
-        (inlet, None if brief.chooses_inlet else tree.pos[0]),
+        (inlet, None if request.chooses_inlet else tree.pos[0]),
         *((outlet, pos) for pos in outlets),
     ]
     # A port that is still to be chosen will be in the side.
@@ -68,31 +70,31 @@ def _in_layers(
     sockets = max((port.socket_depth for port in in_top), default=0.0)
     layers = chip.layered(count, sockets, max((port.mouth for port in in_side), default=0.0))
     with located("[chip]"):
-        aims = aims._replace(model=chip.limited(aims.model, layers, sockets))
-    site_radius = chip.chamber_diameter / 2 if brief.has_drain else outlet.mouth
-    setting = setting_of(tree, aims, brief, site_radius)
-    terminals = _terminals(setting, chip, layers)
-    setting = _fitted(setting, terminals, chip, count)
-    layout, cost = solve_ruled(setting, attempts)
-    if (depth := aims.model.depth) and depth < chip.process.min_width:
+        objective = objective._replace(model=chip.limited(objective.model, layers, sockets))
+    site_radius = chip.chamber_diameter / 2 if request.has_drain else outlet.mouth
+    problem = problem_of(tree, objective, request, site_radius)
+    terminals = _terminals(problem, chip, layers)
+    problem = _fitted(problem, terminals, chip, count)
+    layout, cost = solve_ruled(problem, attempts)
+    if (depth := objective.model.depth) and depth < chip.process.min_width:
         note = (
             f"the channels are {quantity(depth, 'm')} deep, which is under the least width of the "
             f"{chip.process_name} process; they may close"
         )
         layout = layout._replace(notes=(*layout.notes, note))
-    return DesignedChip(_lifted(layout, terminals, chip, layers), setting, cost, count)
+    return DesignedChip(_lifted(layout, terminals, chip, layers), problem, cost, count)
 
 
-def _terminals(setting: Setting, chip: Chip, layers: Layers) -> list[Terminal]:
-    supply, room, model = setting.trees[0], setting.room, setting.model
+def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Terminal]:
+    supply, space, model = problem.trees[0], problem.space, problem.model
     sites, total = np.flatnonzero(supply.demand > 0), float(supply.demand.sum())
-    trunk, *twigs = room.free_reach(model, np.append(total, supply.demand[sites])).tolist()
+    trunk, *twigs = space.free_reach(model, np.append(total, supply.demand[sites])).tolist()
 
     def at_port(pos: Floats, port: Port, half_width: float) -> float:
         """A balanced channel narrows to a side port, whose foot then stays near the edge."""
-        if chip.inward(pos) is None or not setting.is_balanced:
+        if chip.inward(pos) is None or not problem.is_balanced:
             return half_width
-        least = room.reach(supply.duty(model)[:1], np.log([model.min_radius or 0.0]))[0]
+        least = space.reach(supply.operating_point(model)[:1], np.log([model.min_radius or 0.0]))[0]
         return min(half_width, max(port.mouth, 1.3 * least))
 
     terminals = [
@@ -104,13 +106,13 @@ def _terminals(setting: Setting, chip: Chip, layers: Layers) -> list[Terminal]:
             chip,
             layers.heights[side],
             at_port(tree.pos[0], chip.port(not side), trunk),
-            room.margin,
+            space.margin,
         )
-        for side, tree in enumerate(setting.trees)
+        for side, tree in enumerate(problem.trees)
     ]
     for node, twig in zip(sites.tolist(), twigs, strict=True):
         where = supply.names[node], float(supply.demand[node]), supply.pos[node]
-        if len(setting.trees) == 2:
+        if len(problem.trees) == 2:
             terminals.append(fittings.chamber_at(*where, chip, layers, twig, model.depth))
         else:
             terminals.append(
@@ -120,17 +122,19 @@ def _terminals(setting: Setting, chip: Chip, layers: Layers) -> list[Terminal]:
                     chip,
                     layers.heights[0],
                     at_port(supply.pos[node], chip.port(False), twig),
-                    room.margin,
+                    space.margin,
                 )
             )
-    assert room.domain
-    fittings.require_apart(terminals, chip, [shape.outline() for shape in room.domain.keep_out])
+    assert space.domain
+    fittings.require_apart(terminals, chip, [shape.outline() for shape in space.domain.keep_out])
     return terminals
 
 
-def _fitted(setting: Setting, terminals: list[Terminal], chip: Chip, layers: int) -> Setting:
+def _fitted(
+    problem: RoutingProblem, terminals: list[Terminal], chip: Chip, layers: int
+) -> RoutingProblem:
     """With the terminals at their feet, and side sockets as regions to keep out of."""
-    room, roadmap, by_name = setting.room, setting.roadmap, {t.name: t for t in terminals}
+    space, roadmap, by_name = problem.space, problem.roadmap, {t.name: t for t in terminals}
     trees = [
         replace(
             tree,
@@ -141,7 +145,7 @@ def _fitted(setting: Setting, terminals: list[Terminal], chip: Chip, layers: int
                 ]
             ),
         )
-        for tree in setting.trees
+        for tree in problem.trees
     ]
     domain = roadmap.domain
     if sockets := [
@@ -150,13 +154,13 @@ def _fitted(setting: Setting, terminals: list[Terminal], chip: Chip, layers: int
         if t.is_side and t.port and t.port.socket_depth
     ]:
         domain = replace(domain, keep_out=(*domain.keep_out, *map(Polygon, sockets)))
-        roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, setting.seed)
-    edges = _edges(terminals, setting.model)
+        roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, problem.seed)
+    edges = _edges(terminals, problem.model)
     seen = {t.name: t.fitting(float(edges[t.name].pressure_gradient[0])) for t in terminals}
-    room = replace(
-        room, domain=domain, layered=layers == 2, is_chip=True, meanders=True, fittings=seen
+    space = replace(
+        space, domain=domain, layered=layers == 2, is_chip=True, meanders=True, fittings=seen
     )
-    return setting._replace(trees=trees, room=room, roadmap=roadmap)
+    return problem._replace(trees=trees, space=space, roadmap=roadmap)
 
 
 def _edges(terminals: list[Terminal], model: Any) -> dict[Any, Channel]:
@@ -166,8 +170,8 @@ def _edges(terminals: list[Terminal], model: Any) -> dict[Any, Channel]:
     return {t.name: sized[key] for t, key in zip(terminals, keys, strict=True)}
 
 
-def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layers) -> Built:
-    draft, model, by_name = layout.web, layout.duty.model, {t.name: t for t in terminals}
+def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layers) -> SizedLayout:
+    draft, model, by_name = layout.web, layout.operating.model, {t.name: t for t in terminals}
     assert isinstance(draft, Draft)
     origin = np.arange(len(draft.source))
     for side in (0, 1):
@@ -184,8 +188,11 @@ def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layer
     pos[owner] = [by_name[name].opening(chip) for name in draft.names[owner]]
     draft = replace(draft, pos=pos).named()
 
-    duty, sized = draft.duty(model), Sized._make(column[origin] for column in layout.sized)
-    channels, caveats = size_channels(duty, sized)
+    operating, sized = (
+        draft.operating_point(model),
+        Sized._make(column[origin] for column in layout.sized),
+    )
+    channels, caveats = size_channels(operating, sized)
     half_depth = draft.at_nodes(channels.depth / 2)
     edges, columns = _edges(terminals, model), channels.columns()
     for key, column in columns.items():
@@ -198,8 +205,8 @@ def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layer
         for node, name in zip(owner.tolist(), draft.names[owner], strict=True)
     }
     web = Web(*(getattr(draft, field.name) for field in fields(Web)))
-    return Built(
-        layout._replace(web=web, duty=duty, sized=sized),
+    return SizedLayout(
+        layout._replace(web=web, operating=operating, sized=sized),
         replace(channels, **columns),
         [Caveat(caveat.where & ~is_fitting, caveat.text) for caveat in caveats],
         is_fitting,

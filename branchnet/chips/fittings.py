@@ -16,10 +16,10 @@ from branchnet.arrays import Floats
 from branchnet.chips.chip import ROUND_REACH, Chip, Layers, Port
 from branchnet.errors import InputError
 from branchnet.physics.channel import Channel, size_channels
-from branchnet.physics.conditions import Duty
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import sized_as_given
-from branchnet.routing.room import Fitting
+from branchnet.routing.space import Fitting
 from branchnet.text import place, quantity
 
 _UP = np.array([0.0, 0.0, 1.0])
@@ -57,8 +57,8 @@ class Terminal:
         """Its edge, sized."""
         model = replace(model, min_radius=None, max_radius=None, catalogue=None)
         model = replace(model, section="circle", depth=None) if self.is_round else model
-        duty = Duty.of(model, self.flow)
-        return size_channels(duty, sized_as_given(duty, np.log([self.edge_radius])))[0]
+        operating = OperatingPoint.of(model, self.flow)
+        return size_channels(operating, sized_as_given(operating, np.log([self.edge_radius])))[0]
 
     def fitting(self, gradient: float) -> Fitting:
         length = self.length * (1 if self.port else 2)

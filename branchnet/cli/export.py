@@ -34,7 +34,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a designed network in another format."""
-    from branchnet.formats.design_schema import Export, validated
+    from branchnet.spec.schema import Export, validated
 
     options = validated(
         Export,

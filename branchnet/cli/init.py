@@ -7,7 +7,7 @@ import typer
 
 import branchnet as bn
 from branchnet.errors import InputError
-from branchnet.formats.files import write_together
+from branchnet.io.write.files import write_together
 from branchnet.workflow.starters import KINDS
 
 

@@ -76,7 +76,7 @@ def with_options(*groups: dict[str, str]) -> Callable[[Command], Command]:
 
 def fluid_of(options: dict[str, str | None], base: dict[str, float] | None = None) -> Any:
     """The Fluid that the options make of `base` or of water; None if there are none."""
-    from branchnet.formats.design_schema import FluidTable
+    from branchnet.spec.schema import FluidTable
 
     if not (given := _given(options, FLUID)):
         return None
@@ -87,12 +87,15 @@ def fluid_of(options: dict[str, str | None], base: dict[str, float] | None = Non
 
 def channel_options_of(options: dict[str, str | None]) -> dict[str, Any]:
     """The cost and wall options that were given, in SI."""
-    from branchnet.formats.design_schema import Channels, Cost
+    from branchnet.spec.schema import Channels, CostTable
 
     channels = _given(options, CHANNELS)
     if "catalogue" in channels:
         channels["catalogue"] = channels["catalogue"].split(",")
-    return _validated(Cost, _given(options, COST)).given() | _validated(Channels, channels).given()
+    return (
+        _validated(CostTable, _given(options, COST)).given()
+        | _validated(Channels, channels).given()
+    )
 
 
 def _given(options: dict[str, str | None], group: dict[str, str]) -> dict[str, Any]:
@@ -106,7 +109,7 @@ def _given(options: dict[str, str | None], group: dict[str, str]) -> dict[str, A
 
 
 def _validated(table: Any, given: dict[str, Any]) -> Any:
-    from branchnet.formats.design_schema import validated
+    from branchnet.spec.schema import validated
 
     try:
         return validated(table, given)

@@ -11,7 +11,7 @@ from branchnet.cli import options as shared
 from branchnet.cli.console import warn
 from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import located
-from branchnet.formats.units import to_si
+from branchnet.spec.units import to_si
 from branchnet.text import number, quantity
 
 

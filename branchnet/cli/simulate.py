@@ -10,11 +10,11 @@ import branchnet as bn
 from branchnet.cli import options as shared
 from branchnet.cli.console import warn
 from branchnet.errors import counted, located
-from branchnet.formats.units import to_si
+from branchnet.spec.units import to_si
 from branchnet.text import aligned, number, printable, quantity
 
 if TYPE_CHECKING:
-    from branchnet.network.simulation import Simulation
+    from branchnet.hydraulics.simulation import Simulation
 
 _MOST_ROWS = 20
 _WALL = {key: shared.CHANNELS[key] for key in ("roughness", "material", "friction")}
@@ -49,8 +49,8 @@ def simulate(
 
     Outlets are open to one pressure, unless the design was balanced for other pressures.
     """
-    from branchnet.formats.network_json import read_graph
-    from branchnet.formats.point_table import outlet_conditions
+    from branchnet.io.read.network_json import read_graph
+    from branchnet.io.read.point_table import outlet_conditions
 
     graph = read_graph(network)
     given: dict[str, Any] = {}

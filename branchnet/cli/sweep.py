@@ -32,7 +32,7 @@ def sweep(
     ] = None,
 ) -> None:
     """Design a family of networks. Run it again to resume."""
-    from branchnet.families.summary import PLOT, TABLE
+    from branchnet.sweeps.summary import PLOT, TABLE
 
     # Dask logs a traceback for a lost connection, which gets an error of our own.
     for name in ("distributed.client", "distributed.utils"):

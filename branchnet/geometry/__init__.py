@@ -1,1 +1,4 @@
-"""Solids and outlines of a designed network. Knows nothing of fluids."""
+"""Domains, distances, rules, solids and outlines. Knows nothing of fluids.
+
+Takes a network with sizes, and gives its `Geometry`: meshes, drawings and measurements.
+"""

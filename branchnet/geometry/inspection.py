@@ -13,7 +13,7 @@ from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import Rules
 from branchnet.network.schema import channel_name
-from branchnet.network.sweeps import chains, longest_paths
+from branchnet.network.traversal import chains, longest_paths
 
 PLACES_LISTED = 5
 # A value this share under its limit is rounding.

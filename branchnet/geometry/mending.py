@@ -5,7 +5,7 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.errors import InputError, counted
 from branchnet.geometry.shapes import Surface
-from branchnet.network.sweeps import parts
+from branchnet.network.traversal import parts
 
 # Of the mesh's size: vertices this close are one, and a solid this thin on average is a sheet.
 _WELD, _THINNEST = 1e-7, 1e-5

@@ -16,7 +16,7 @@ from branchnet.geometry.boxes import z_order
 from branchnet.geometry.capsules import MOST_OVERLAPS, Capsules, Index
 from branchnet.geometry.mesh import Mesh, band, fan
 from branchnet.geometry.tubes import CORNER_REACH, SIDES
-from branchnet.network.sweeps import parts
+from branchnet.network.traversal import parts
 
 # How a piece ends. A pointed end is to be opened again, and its point marks it.
 FLAT, DOMED, POINTED = range(3)

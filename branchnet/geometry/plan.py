@@ -12,7 +12,7 @@ from branchnet.arrays import Floats, Ints, unit_rows
 from branchnet.errors import InputError
 from branchnet.geometry.tubes import half_sizes
 from branchnet.network.schema import Columns, channel_name
-from branchnet.network.sweeps import chains, longest_paths
+from branchnet.network.traversal import chains, longest_paths
 
 # Quarter circles have this many sides, which keeps their area within 0.2%.
 _ARC = 16

@@ -10,7 +10,7 @@ from branchnet import limits
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.errors import InputError
 from branchnet.network.schema import Columns
-from branchnet.network.sweeps import chains, depth_first, longest_paths, sum_below
+from branchnet.network.traversal import chains, depth_first, longest_paths, sum_below
 
 
 class Side(NamedTuple):

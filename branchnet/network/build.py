@@ -11,7 +11,7 @@ import numpy as np
 from branchnet import limits
 from branchnet.arrays import Floats, Ints, Mask, finite, positive, positive_number
 from branchnet.errors import InputError, located, some_of, unknown
-from branchnet.network.sweeps import depth_first
+from branchnet.network.traversal import depth_first
 from branchnet.network.tree import Tree, require_distinct_places
 
 # A stated total may differ from the sum of the outlets' flows by this share: rounding in a table.

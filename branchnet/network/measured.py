@@ -14,7 +14,7 @@ from branchnet.arrays import Floats, Ints, sums
 from branchnet.errors import located
 from branchnet.network.branching import Branching
 from branchnet.network.schema import MEASURED_NUMBERS, Columns
-from branchnet.network.sweeps import highest_below, sum_below
+from branchnet.network.traversal import highest_below, sum_below
 from branchnet.network.tree import Tree
 from branchnet.physics.channel import size_channels
 from branchnet.physics.model import ChannelModel
@@ -65,7 +65,7 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
 
     A channel that the optimum does without has no length there, and the radius for its flow.
     """
-    tree, duty = measured.tree, measured.tree.duty(model)
+    tree, operating = measured.tree, measured.tree.operating_point(model)
     ends = np.flatnonzero((tree.daughters != 1) | tree.is_port)[1:]
     start = _starts(tree.parent, (tree.daughters == 1) & ~tree.is_port)[ends]
     number = {tree.names[node]: float(node) for node in np.flatnonzero(tree.demand > 0).tolist()}
@@ -83,7 +83,7 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
         )
 
     with located("the measured tree"):
-        power = finite_power(duty, measured.radius) * tree.length
+        power = finite_power(operating, measured.radius) * tree.length
     given = totals(fed[1:], tree.length[1:], measured.radius[1:], power[1:])
     columns = Columns(optimum)
     supply = next(Branching(columns).sides())
@@ -91,7 +91,7 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
     own, counts = supply.channel[1:], ~columns.is_fitting[supply.channel[1:]]
     length, radius, power = (columns[key][own] for key in ("length", "radius", "power"))
     best = totals(keys[1:], counts * length, radius, counts * power)
-    best[0] = np.where(best[1] > 0, best[0], size_channels(duty[ends])[0].radius)
+    best[0] = np.where(best[1] > 0, best[0], size_channels(operating[ends])[0].radius)
     values = np.vstack([tree.flow[ends], np.stack([given, best], axis=1).reshape(6, -1)])
     return [
         {

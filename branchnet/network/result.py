@@ -7,8 +7,8 @@ import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Floats
+from branchnet.network.network import Web
 from branchnet.network.schema import FORMAT_VERSION
-from branchnet.network.web import Web
 from branchnet.physics.channel import Channel
 
 

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError
-from branchnet.network.sweeps import depth_first, sum_below
-from branchnet.physics.conditions import Duty
+from branchnet.network.traversal import depth_first, sum_below
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 
 # Fixed nodes closer than this share of the design's size are at one place.
@@ -72,9 +72,9 @@ class Tree:
         """The longest side of the box around the fixed nodes."""
         return float(np.ptp(self.pos[self.fixed], axis=0).max())
 
-    def duty(self, model: ChannelModel) -> Duty:
+    def operating_point(self, model: ChannelModel) -> OperatingPoint:
         """A row for each node's channel. The inlet's row has the total flow and its first wall."""
-        return duty_of(model, self.flow, np.append(self.roughness[1], self.roughness[1:]))
+        return operating_point(model, self.flow, np.append(self.roughness[1], self.roughness[1:]))
 
     def select(self, nodes: Ints, parent: Ints | None = None) -> "Tree":
         """The tree of `nodes`, in that order, with parents given in the old numbering."""
@@ -108,12 +108,12 @@ class Tree:
         return replace(self, names=numbered(self.names, ["junction"] * len(self)))
 
 
-def duty_of(model: ChannelModel, flow: Floats, roughness: Floats) -> Duty:
+def operating_point(model: ChannelModel, flow: Floats, roughness: Floats) -> OperatingPoint:
     """`roughness` is NaN where a channel has the model's."""
     common = np.isnan(roughness)
     if model.relative_roughness is not None and not common.all():
         raise InputError("a channel's own roughness and relative_roughness exclude each other")
-    return Duty.of(model, flow, roughness=np.where(common, model.roughness, roughness))
+    return OperatingPoint.of(model, flow, roughness=np.where(common, model.roughness, roughness))
 
 
 def numbered(names: list[Hashable], stems: list[str]) -> list[Hashable]:

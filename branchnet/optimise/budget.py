@@ -12,8 +12,8 @@ from branchnet.arrays import Floats, Ints, positive_number
 from branchnet.defaults import DEFAULT_ALPHA
 from branchnet.errors import InfeasibleError, InputError
 from branchnet.optimise.layout import Arranger, Layout
-from branchnet.physics.held import gradient_at
 from branchnet.physics.model import ChannelModel
+from branchnet.physics.regimes import gradient_at
 from branchnet.physics.roots import invert
 
 _MET = 2e-7
@@ -27,12 +27,12 @@ _REACH = 4.0
 
 
 def _gradient(layout: Layout) -> Floats:
-    return gradient_at(layout.duty, layout.sized.log_radius, layout.sized.is_turbulent)
+    return gradient_at(layout.operating, layout.sized.log_radius, layout.sized.is_turbulent)
 
 
 def _main_channel(layout: Layout) -> int:
     """The channel that carries most flow, which starts at the inlet."""
-    return int(np.where(layout.web.source == 0, layout.duty.flow, 0).argmax())
+    return int(np.where(layout.web.source == 0, layout.operating.flow, 0).argmax())
 
 
 def _volume(layout: Layout) -> float:

@@ -6,22 +6,22 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from branchnet.arrays import Floats, Mask
+from branchnet.network.network import Web
 from branchnet.network.tree import Tree
-from branchnet.network.web import Web
-from branchnet.optimise.placement import gap_of, place
+from branchnet.optimise.placement.place import gap_of, place
 from branchnet.physics.channel import Channel, least_power, optimal_sizes, size_channels
-from branchnet.physics.conditions import Conditions, Duty
-from branchnet.physics.held import Held
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
+from branchnet.physics.regimes import HeldRegimes
 from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat
 
 
 class Layout(NamedTuple):
-    """`duty` and `sized` have a row for each channel."""
+    """`operating` and `sized` have a row for each channel."""
 
     web: Web
-    duty: Duty
+    operating: OperatingPoint
     sized: Sized
     keeps_limits: bool = True
     notes: tuple[str, ...] = ()
@@ -37,7 +37,7 @@ class Layout(NamedTuple):
 
     @property
     def conditions(self) -> Conditions:
-        return Conditions(self.duty, np.exp(self.sized.log_radius))
+        return Conditions(self.operating, np.exp(self.sized.log_radius))
 
     @property
     @np.errstate(all="ignore")
@@ -50,7 +50,7 @@ class Layout(NamedTuple):
         return float(self.weight @ self.web.working_length)
 
 
-class Built(NamedTuple):
+class SizedLayout(NamedTuple):
     """A finished layout with its channels' figures. A chip's fittings are among them."""
 
     layout: Layout
@@ -62,9 +62,12 @@ class Built(NamedTuple):
     fittings: Mapping[Hashable, Any] = {}
 
     @classmethod
-    def of(cls, layout: Layout) -> "Built":
-        never, is_round = np.zeros(len(layout.duty), bool), layout.duty.model.section == "circle"
-        return cls(layout, *size_channels(layout.duty, layout.sized), never, never | is_round)
+    def of(cls, layout: Layout) -> "SizedLayout":
+        never, is_round = (
+            np.zeros(len(layout.operating), bool),
+            layout.operating.model.section == "circle",
+        )
+        return cls(layout, *size_channels(layout.operating, layout.sized), never, never | is_round)
 
 
 class Arranger(Protocol):
@@ -83,26 +86,26 @@ class FreeLayout:
         self.given = tree
 
     def arrange(self, model: ChannelModel) -> None:
-        self.placement = place(self.given, least_power(self.given.duty(model)))
-        self.duty = self.placement.tree.duty(model)[1:]
-        self.sized = optimal_sizes(self.duty)
-        self.held: Held | None = None
+        self.placement = place(self.given, least_power(self.given.operating_point(model)))
+        self.operating = self.placement.tree.operating_point(model)[1:]
+        self.sized = optimal_sizes(self.operating)
+        self.held: HeldRegimes | None = None
 
     def size(self, model: ChannelModel) -> Layout:
         web = Web.of(self.placement.tree)
-        if model == self.duty.model:
-            return Layout(web, self.duty, self.sized)
-        duty = web.duty(model)
+        if model == self.operating.model:
+            return Layout(web, self.operating, self.sized)
+        operating = web.operating_point(model)
         if model.catalogue:
-            return Layout(web, duty, optimal_sizes(duty))
-        self.held = self.held or Held.around(self.duty, self.sized)
-        return Layout(web, duty, self.held.cheapest(duty, self.sized.log_radius))
+            return Layout(web, operating, optimal_sizes(operating))
+        self.held = self.held or HeldRegimes.around(self.operating, self.sized)
+        return Layout(web, operating, self.held.cheapest(operating, self.sized.log_radius))
 
     def finish(self, layout: Layout) -> Layout:
         placement = self.placement
-        if layout.duty is not self.duty:
+        if layout.operating is not self.operating:
             # The budget has changed the weights since they were placed.
-            weight = least_power(self.given.duty(layout.duty.model))
+            weight = least_power(self.given.operating_point(layout.operating.model))
             weight[placement.channels[1:]] = layout.weight
             placement = placement._replace(gap=gap_of(self.given, weight, placement))
         return layout._replace(gap=placement.gap, merged=placement.merged)

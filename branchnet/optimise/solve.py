@@ -11,16 +11,16 @@ from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InfeasibleError, InputError
 from branchnet.network.tree import Tree
 from branchnet.optimise import budget as budgets
-from branchnet.optimise.anneal import Meter
-from branchnet.optimise.balance import BalancedLayout
-from branchnet.optimise.bisection import bisect
+from branchnet.optimise.balance.arranger import BalancedLayout
+from branchnet.optimise.balance.catalogue import in_listed_sizes, without_catalogue
 from branchnet.optimise.budget import Budget
-from branchnet.optimise.catalogue import in_listed_sizes, without_catalogue
 from branchnet.optimise.layout import Arranger, FreeLayout, Layout
-from branchnet.optimise.search import Searcher, Settings
-from branchnet.optimise.topology import reconnect
+from branchnet.optimise.topology.anneal import SearchState
+from branchnet.optimise.topology.bisection import bisect
+from branchnet.optimise.topology.reconnect import reconnect
+from branchnet.optimise.topology.search import Searcher, SearchSettings
 from branchnet.physics.channel import least_power, size_channels
-from branchnet.physics.conditions import Duty
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel
 
@@ -29,13 +29,13 @@ _FEW_OUTLETS = 30
 INTERRUPTED = "the search was interrupted, so this is only the best tree found until then"
 
 
-class Aims(NamedTuple):
+class Objective(NamedTuple):
     """With a budget, the model's alpha is only a first guess."""
 
     model: ChannelModel
     budget: Budget | None = None
     # None to keep the tree's connections.
-    search: Settings | None = None
+    search: SearchSettings | None = None
     # The least length of an outlet's own channel in a balanced design, in diameters.
     outlet_length: float = OUTLET_LENGTH
 
@@ -44,10 +44,10 @@ class Aims(NamedTuple):
         cls,
         fluid: Fluid | str,
         alpha: float | None,
-        search: Settings | None,
+        search: SearchSettings | None,
         outlet_length: float,
         options: dict[str, Any],
-    ) -> "Aims":
+    ) -> "Objective":
         """`options` are the channels', and perhaps a budget."""
         options = dict(options)
         alpha, budget = budgets.split_cost(alpha, options)
@@ -55,9 +55,9 @@ class Aims(NamedTuple):
         return cls(model, budget, search, positive_number("outlet_length", outlet_length))
 
 
-def starting_model(tree: Tree, aims: Aims, trees: int = 1) -> ChannelModel:
+def starting_model(tree: Tree, objective: Objective, trees: int = 1) -> ChannelModel:
     """The model to search with, for a design of one tree or of two that share its budget."""
-    model, budget = aims.model, aims.budget
+    model, budget = objective.model, objective.budget
     if tree.is_balanced or trees > 1:
         if model.catalogue and budget and budget.name != "pressure_drop":
             raise InputError(
@@ -69,13 +69,18 @@ def starting_model(tree: Tree, aims: Aims, trees: int = 1) -> ChannelModel:
     return _first_alpha(tree, model, budget) if budget else model
 
 
-def solve(tree: Tree, aims: Aims) -> Layout:
-    listed, budget, meter, model = aims.model, aims.budget, Meter(), starting_model(tree, aims)
-    trees = connections(tree, model, aims.search, meter) if aims.search else [tree]
+def solve(tree: Tree, objective: Objective) -> Layout:
+    listed, budget, shared, model = (
+        objective.model,
+        objective.budget,
+        SearchState(),
+        starting_model(tree, objective),
+    )
+    trees = connections(tree, model, objective.search, shared) if objective.search else [tree]
 
     arranger: Arranger = FreeLayout(trees[0])
     if tree.is_balanced:
-        arranger = _best_balanced(trees, model, aims.outlet_length)
+        arranger = _best_balanced(trees, model, objective.outlet_length)
     if budget:
         layout = budgets.meet(arranger, model, budget)
     else:
@@ -83,9 +88,9 @@ def solve(tree: Tree, aims: Aims) -> Layout:
         layout = arranger.finish(arranger.size(model))
     if listed.catalogue:
         layout = _with_catalogue_cost(
-            layout, trees[0], replace(listed, alpha=layout.duty.model.alpha)
+            layout, trees[0], replace(listed, alpha=layout.operating.model.alpha)
         )
-    if meter.stop:
+    if shared.stop:
         layout = layout._replace(notes=(*layout.notes, INTERRUPTED))
     return layout
 
@@ -103,18 +108,20 @@ def _first_alpha(tree: Tree, model: ChannelModel, budget: Budget) -> ChannelMode
         budget = budget._replace(value=budget.value - spread)
     unlimited = replace(model, catalogue=None, min_radius=None, max_radius=None)
     _, found = budgets.nearest(FreeLayout(tree), unlimited, budget, rounds=1)
-    return replace(model, alpha=found.duty.model.alpha)
+    return replace(model, alpha=found.operating.model.alpha)
 
 
-def connections(tree: Tree, model: ChannelModel, settings: Settings, meter: Meter) -> list[Tree]:
+def connections(
+    tree: Tree, model: ChannelModel, settings: SearchSettings, shared: SearchState
+) -> list[Tree]:
     """The trees worth placing in full, most promising first."""
-    searcher = Searcher(lambda flow: least_power(Duty.of(model, flow)), settings, meter)
+    searcher = Searcher(lambda flow: least_power(OperatingPoint.of(model, flow)), settings, shared)
     if not tree.is_balanced:
         return [reconnect(tree, searcher.best_tree)]
     outlets = int((tree.demand > 0).sum())
     free = reconnect(tree, searcher.start_for_balance)
     # At a channel's optimum, pumping over upkeep is the m with which upkeep goes as dp^-m.
-    middle, _ = size_channels(Duty.of(model, tree.demand.sum() / np.sqrt(outlets)))
+    middle, _ = size_channels(OperatingPoint.of(model, tree.demand.sum() / np.sqrt(outlets)))
     pumping = middle.flow[0] * middle.pressure_gradient[0]
     m = float(np.clip(pumping / (middle.power_per_length[0] - pumping), 0.3, 2.0))
     trees = [reconnect(free, partial(searcher.balanced_tree, m))]

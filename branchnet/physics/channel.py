@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from branchnet.arrays import Floats, positive
 from branchnet.errors import InputError, counted
-from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.exponent import steepness_and_exponent
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel, Friction
@@ -106,8 +106,10 @@ def optimal_channel(
             f"roughness has shape {walls.shape} and flow {flows.shape}; give one value, "
             "or one for each flow"
         ) from None
-    duty = Duty.of(model, np.broadcast_to(flows, shape), roughness=walls if walls.any() else None)
-    channel, doubts = size_channels(duty)
+    operating = OperatingPoint.of(
+        model, np.broadcast_to(flows, shape), roughness=walls if walls.any() else None
+    )
+    channel, doubts = size_channels(operating)
     columns: dict[str, Any] = {
         name: column.reshape(shape) if shape else column.item()
         for name, column in channel.columns().items()
@@ -116,77 +118,85 @@ def optimal_channel(
     return replace(channel, **columns, warnings=tuple(warnings))
 
 
-def size_channels(duty: Duty, sized: Sized | None = None) -> tuple[Channel, list[Caveat]]:
+def size_channels(
+    operating: OperatingPoint, sized: Sized | None = None
+) -> tuple[Channel, list[Caveat]]:
     """The optimal channels, or those of given radii, as (n,) arrays; and the doubts about them."""
     with np.errstate(all="ignore"):
-        sized = sized or optimal_sizes(duty)
+        sized = sized or optimal_sizes(operating)
         parts = [
-            steepness_and_exponent(duty[rows], Sized._make(column[rows] for column in sized))
-            for rows in _batches(duty)
+            steepness_and_exponent(operating[rows], Sized._make(column[rows] for column in sized))
+            for rows in _batches(operating)
         ]
         steepness, exponent = np.concatenate(parts, axis=1)
-        conditions = Conditions(duty, _radius(duty, sized))
+        conditions = Conditions(operating, _radius(operating, sized))
         friction = conditions.friction_factor(sized.is_turbulent)
         gradient = conditions.gradient(friction)
         stress = gradient * conditions.diameter / 4
-        law = duty.model.law
+        law = operating.model.law
         channel = Channel(
-            flow=duty.flow,
+            flow=operating.flow,
             radius=conditions.radius,
             width=conditions.section.width,
             depth=conditions.section.depth,
             reynolds=conditions.hydraulic_reynolds,
             friction_factor=friction,
             b_factor=friction * steepness,
-            plug_ratio=duty.model.fluid.yield_stress / stress,
+            plug_ratio=operating.model.fluid.yield_stress / stress,
             wall_shear_stress=stress,
             pressure_gradient=gradient,
-            power_per_length=duty.flow * gradient + conditions.upkeep,
+            power_per_length=operating.flow * gradient + conditions.upkeep,
             exponent=exponent,
             regime=_REGIMES[np.where(sized.on_transition, 2, sized.is_turbulent)],
             law=np.where(sized.is_turbulent, law.turbulent.name, law.laminar.name),
         )
-        _require_answer(duty, sized, channel.power_per_length + exponent + steepness)
+        _require_answer(operating, sized, channel.power_per_length + exponent + steepness)
         return channel, caveats(conditions, sized.is_turbulent, sized.on_transition)
 
 
-def least_power(duty: Duty) -> Floats:
+def least_power(operating: OperatingPoint) -> Floats:
     """Only the optimal power per length w, in W/m: the weight of a channel in a network."""
     with np.errstate(all="ignore"):
-        sized = optimal_sizes(duty)
-        power = Conditions(duty, _radius(duty, sized)).power(sized.is_turbulent)
-    _require_answer(duty, sized, power)
+        sized = optimal_sizes(operating)
+        power = Conditions(operating, _radius(operating, sized)).power(sized.is_turbulent)
+    _require_answer(operating, sized, power)
     return power
 
 
-def _batches(duty: Duty) -> list[slice]:
-    return [slice(start, start + _BATCH) for start in range(0, max(len(duty), 1), _BATCH)]
+def _batches(operating: OperatingPoint) -> list[slice]:
+    return [slice(start, start + _BATCH) for start in range(0, max(len(operating), 1), _BATCH)]
 
 
 @np.errstate(all="ignore")
-def optimal_sizes(duty: Duty) -> Sized:
-    model = duty.model
-    if model.friction == "von_karman" and not (model.relative_roughness or duty.roughness.all()):
+def optimal_sizes(operating: OperatingPoint) -> Sized:
+    model = operating.model
+    if model.friction == "von_karman" and not (
+        model.relative_roughness or operating.roughness.all()
+    ):
         raise InputError(
             "friction 'von_karman' is for rough walls; give a roughness, or use friction = \"auto\""
         )
-    parts = [cheapest_radius(duty[rows]) for rows in _batches(duty)]
+    parts = [cheapest_radius(operating[rows]) for rows in _batches(operating)]
     return Sized._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
-def _radius(duty: Duty, sized: Sized) -> Floats:
+def _radius(operating: OperatingPoint, sized: Sized) -> Floats:
     """exp(ln R), with a radius at a limit or a catalogue size set to exactly that."""
     radius = np.exp(sized.log_radius)
-    for limit in (duty.model.min_radius, duty.model.max_radius, *(duty.model.catalogue or ())):
+    for limit in (
+        operating.model.min_radius,
+        operating.model.max_radius,
+        *(operating.model.catalogue or ()),
+    ):
         if limit:
             radius[np.abs(radius / limit - 1) < 1e-13] = limit
     return radius
 
 
-def _require_answer(duty: Duty, sized: Sized, result: Floats) -> None:
+def _require_answer(operating: OperatingPoint, sized: Sized, result: Floats) -> None:
     if (failed := sized.runaway | ~np.isfinite(result)).any():
         raise InputError(
-            f"the {duty.model.law.turbulent.name} law has no optimal radius for a flow of "
-            f"{duty.flow[failed][0]:g} m^3/s; check the units of the flow, fluid, cost, roughness "
-            "and radius limits, and that f is positive and finite there"
+            f"the {operating.model.law.turbulent.name} law has no optimal radius for a flow of "
+            f"{operating.flow[failed][0]:g} m^3/s; check the units of the flow, fluid, cost, "
+            "roughness and radius limits, and that f is positive and finite there"
         )

@@ -21,7 +21,7 @@ def generalised_reynolds(fluid: Fluid, velocity: Floats, diameter: Floats) -> Fl
 
 
 @dataclass(frozen=True)
-class Duty:
+class OperatingPoint:
     """Channels to be sized: a model, and (n,) arrays of what may differ between them."""
 
     model: ChannelModel
@@ -33,7 +33,9 @@ class Duty:
     section: Section | None = None
 
     @classmethod
-    def of(cls, model: ChannelModel, flow: Any, alpha: Any = None, roughness: Any = None) -> "Duty":
+    def of(
+        cls, model: ChannelModel, flow: Any, alpha: Any = None, roughness: Any = None
+    ) -> "OperatingPoint":
         columns = np.broadcast_arrays(
             flow,
             model.alpha if alpha is None else alpha,
@@ -46,15 +48,15 @@ class Duty:
     def __len__(self) -> int:
         return len(self.flow)
 
-    def __getitem__(self, rows: Any) -> "Duty":
+    def __getitem__(self, rows: Any) -> "OperatingPoint":
         section = self.section and Section._make(column[rows] for column in self.section)
         costs = self.alpha[rows], self.wall_cost[rows]
-        return Duty(self.model, self.flow[rows], *costs, self.roughness[rows], section)
+        return OperatingPoint(self.model, self.flow[rows], *costs, self.roughness[rows], section)
 
-    def scaled(self, flow_factor: float) -> "Duty":
+    def scaled(self, flow_factor: float) -> "OperatingPoint":
         return replace(self, flow=self.flow * flow_factor)
 
-    def dearer(self, factor: Floats | float) -> "Duty":
+    def with_costs_times(self, factor: Floats | float) -> "OperatingPoint":
         """With the costs of volume and wall times `factor`."""
         return replace(self, alpha=self.alpha * factor, wall_cost=self.wall_cost * factor)
 
@@ -66,13 +68,13 @@ class Conditions:
     equivalent diameter (Jones 1976), which makes laminar Newtonian flow exact.
     """
 
-    def __init__(self, duty: Duty, radius: Floats) -> None:
-        model = duty.model
-        self.duty, self.model, self.radius = duty, model, radius
+    def __init__(self, operating: OperatingPoint, radius: Floats) -> None:
+        model = operating.model
+        self.operating, self.model, self.radius = operating, model, radius
         self.flow_index, self.porosity = model.fluid.flow_index, model.porosity
         self.area = np.pi * radius**2
-        self.velocity = duty.flow / self.area
-        self.section = duty.section or section_of(
+        self.velocity = operating.flow / self.area
+        self.section = operating.section or section_of(
             radius, model.section, model.depth, model.aspect_ratio
         )
         self.diameter = self.section.hydraulic_diameter
@@ -90,7 +92,7 @@ class Conditions:
     @property
     def relative_roughness(self) -> Floats:
         if self.model.relative_roughness is None:
-            return self.duty.roughness / self.diameter
+            return self.operating.roughness / self.diameter
         return np.full_like(self.diameter, self.model.relative_roughness)
 
     @property
@@ -135,7 +137,7 @@ class Conditions:
     @property
     def upkeep(self) -> Floats:
         """The cost of the volume and of the wall, in W/m."""
-        return self.area * (self.duty.alpha + 4 * self.duty.wall_cost / self.diameter)
+        return self.area * (self.operating.alpha + 4 * self.operating.wall_cost / self.diameter)
 
     def gradient(self, friction_factor: Floats) -> Floats:
         """The pressure drop per length by Darcy and Weisbach, in Pa/m."""
@@ -143,7 +145,7 @@ class Conditions:
 
     def pumping(self, formula: Formula) -> Floats:
         """The pumping power under one correlation, in W/m."""
-        return self.duty.flow * self.gradient(formula(self))
+        return self.operating.flow * self.gradient(formula(self))
 
     def friction_factor(self, is_turbulent: Mask) -> Floats:
         """Darcy's f of channels, each under the correlation for its regime."""
@@ -154,10 +156,10 @@ class Conditions:
         for regime in (False, True):
             chosen = is_turbulent == regime
             friction[..., chosen] = law.formula(regime)(
-                Conditions(self.duty[chosen], self.radius[..., chosen])
+                Conditions(self.operating[chosen], self.radius[..., chosen])
             )
         return friction
 
     def power(self, is_turbulent: Mask) -> Floats:
         """The power per length w, in W/m."""
-        return self.duty.flow * self.gradient(self.friction_factor(is_turbulent)) + self.upkeep
+        return self.operating.flow * self.gradient(self.friction_factor(is_turbulent)) + self.upkeep

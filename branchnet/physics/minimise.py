@@ -6,7 +6,7 @@ Derivatives are central differences, so a correlation is only ever a function fo
 import numpy as np
 
 from branchnet.arrays import Floats
-from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.laws import Formula
 
 # Balances truncation against rounding, at about 1e-10 of the radius.
@@ -30,25 +30,29 @@ def log_slopes(values: Floats, step: float) -> tuple[Floats, Floats]:
     return (up + down) / (2 * step), (up - down) / step**2
 
 
-def power_at(duty: Duty, formula: Formula, log_radius: Floats) -> Floats:
+def power_at(operating: OperatingPoint, formula: Formula, log_radius: Floats) -> Floats:
     """The power per length, infinite where the correlation has no answer."""
-    conditions = Conditions(duty, np.exp(log_radius))
+    conditions = Conditions(operating, np.exp(log_radius))
     power = conditions.pumping(formula) + conditions.upkeep
     return np.where(np.isnan(power), np.inf, power)
 
 
-def minimise(duty: Duty, formula: Formula, start: Floats, low: Floats, high: Floats) -> Floats:
+def minimise(
+    operating: OperatingPoint, formula: Formula, start: Floats, low: Floats, high: Floats
+) -> Floats:
     """The ln R of least power per length in [low, high]."""
-    best = _newton(duty, formula, start, low, high)
-    return best if formula.smooth else _scan(duty, formula, best, low, high)
+    best = _newton(operating, formula, start, low, high)
+    return best if formula.smooth else _scan(operating, formula, best, low, high)
 
 
-def _imbalance(duty: Duty, formula: Formula, log_radius: Floats) -> tuple[Floats, Floats]:
+def _imbalance(
+    operating: OperatingPoint, formula: Formula, log_radius: Floats
+) -> tuple[Floats, Floats]:
     """G = ln(upkeep gained / pumping saved) as R grows, and dG/dlnR.
 
     G is zero at the optimum, and a straight line in ln R wherever f is a power of Re.
     """
-    conditions = Conditions(duty, np.exp(log_radius) * _STENCIL)
+    conditions = Conditions(operating, np.exp(log_radius) * _STENCIL)
     pumping, upkeep = conditions.pumping(formula), conditions.upkeep
     fall, fall_bend = log_slopes(1 / pumping, _STEP)
     rise, rise_bend = log_slopes(upkeep, _STEP)
@@ -57,13 +61,15 @@ def _imbalance(duty: Duty, formula: Formula, log_radius: Floats) -> tuple[Floats
     return value, rise + rise_bend / rise + fall - fall_bend / fall
 
 
-def _newton(duty: Duty, formula: Formula, start: Floats, low: Floats, high: Floats) -> Floats:
+def _newton(
+    operating: OperatingPoint, formula: Formula, start: Floats, low: Floats, high: Floats
+) -> Floats:
     result = np.clip(start, low, high)
-    active, x = np.arange(len(duty)), result.copy()
+    active, x = np.arange(len(operating)), result.copy()
     # The nearest points known to be too small and too large.
     below, above = np.full_like(x, -np.inf), np.full_like(x, np.inf)
     for _ in range(_MOST_STEPS):
-        value, slope = _imbalance(duty, formula, x)
+        value, slope = _imbalance(operating, formula, x)
         below, above = np.where(value < 0, x, below), np.where(value >= 0, x, above)
         step = np.where(np.isfinite(value) & (slope > 0), value / slope, np.sign(value))
         after = np.clip(x - np.clip(step, -3, 3), low, high)
@@ -75,17 +81,19 @@ def _newton(duty: Duty, formula: Formula, start: Floats, low: Floats, high: Floa
         if not moving.any():
             break
         if not moving.all():
-            active, duty, x = active[moving], duty[moving], x[moving]
+            active, operating, x = active[moving], operating[moving], x[moving]
             low, high, below, above = low[moving], high[moving], below[moving], above[moving]
     return result
 
 
-def _scan(duty: Duty, formula: Formula, start: Floats, low: Floats, high: Floats) -> Floats:
+def _scan(
+    operating: OperatingPoint, formula: Formula, start: Floats, low: Floats, high: Floats
+) -> Floats:
     """Search around `start` for a correlation that may jump: scan, then zoom on the best dips."""
-    columns = np.arange(len(duty))
+    columns = np.arange(len(operating))
     left, right = np.maximum(start - 1, low), np.minimum(start + 1, high)
     grid = np.linspace(left, right, _SCAN_POINTS)
-    power = power_at(duty, formula, grid)
+    power = power_at(operating, formula, grid)
     padded = np.pad(power, ((1, 1), (0, 0)), constant_values=np.inf)
     dips = np.where((power <= padded[:-2]) & (power <= padded[2:]), power, np.inf)
     # A jump can hide a dip between two points, but it shows as a kink in the scan.
@@ -94,23 +102,23 @@ def _scan(duty: Duty, formula: Formula, start: Floats, low: Floats, high: Floats
     spans = [(rank - 1, rank + 1) for rank in np.argsort(dips, axis=0)[:_SCAN_MINIMA]]
     spans.append((sharpest, sharpest + 1))
 
-    best, least = start, power_at(duty, formula, start)
+    best, least = start, power_at(operating, formula, start)
     for first, last in spans:
         ends = (grid[np.clip(row, 0, _SCAN_POINTS - 1), columns] for row in (first, last))
-        found = _zoom(duty, formula, *ends)
-        cost = power_at(duty, formula, found)
+        found = _zoom(operating, formula, *ends)
+        cost = power_at(operating, formula, found)
         best, least = np.where(cost < least, found, best), np.minimum(cost, least)
 
     reach = np.maximum(best - _POLISH_REACH, low), np.minimum(best + _POLISH_REACH, high)
-    polished = _newton(duty, formula, best, *reach)
-    return np.where(power_at(duty, formula, polished) <= least * (1 + 1e-13), polished, best)
+    polished = _newton(operating, formula, best, *reach)
+    return np.where(power_at(operating, formula, polished) <= least * (1 + 1e-13), polished, best)
 
 
-def _zoom(duty: Duty, formula: Formula, left: Floats, right: Floats) -> Floats:
-    columns = np.arange(len(duty))
+def _zoom(operating: OperatingPoint, formula: Formula, left: Floats, right: Floats) -> Floats:
+    columns = np.arange(len(operating))
     for _ in range(_ZOOMS):
         grid = np.linspace(left, right, _ZOOM_POINTS)
-        row = power_at(duty, formula, grid).argmin(axis=0)
+        row = power_at(operating, formula, grid).argmin(axis=0)
         left = grid[np.maximum(row - 1, 0), columns]
         right = grid[np.minimum(row + 1, _ZOOM_POINTS - 1), columns]
     return grid[row, columns]

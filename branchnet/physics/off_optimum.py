@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from branchnet.arrays import Floats, plain, positive, positive_number
 from branchnet.errors import InputError
 from branchnet.physics.channel import least_power, size_channels
-from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel
 
@@ -22,10 +22,10 @@ class Shortcut(NamedTuple):
     waste: Any
 
 
-def power_at_radius(duty: Duty, radius: Floats) -> Floats:
+def power_at_radius(operating: OperatingPoint, radius: Floats) -> Floats:
     """The power per length of (n,) channels, each in the regime that its radius gives."""
     with np.errstate(all="ignore"):
-        conditions = Conditions(duty, radius)
+        conditions = Conditions(operating, radius)
         return conditions.power(conditions.margin >= 0)
 
 
@@ -43,7 +43,7 @@ def power_per_length(
         flows, radii = np.broadcast_arrays(flows, radii)
     except ValueError:
         raise InputError(f"flow has shape {flows.shape} and radius {radii.shape}") from None
-    return plain(finite_power(Duty.of(model, flows), radii.ravel()).reshape(flows.shape))
+    return plain(finite_power(OperatingPoint.of(model, flows), radii.ravel()).reshape(flows.shape))
 
 
 def shortcut_radii(
@@ -63,24 +63,28 @@ def shortcut_radii(
     """
     flows, model = positive("flow", flow), ChannelModel.of(fluid, alpha, **options)
     radius, x, waste = shortcut(
-        Duty.of(model, flows),
+        OperatingPoint.of(model, flows),
         positive_number("reference_flow", reference_flow),
         None if exponent is None else positive_number("exponent", exponent),
     )
     return Shortcut(plain(radius.reshape(flows.shape)), x, plain(waste.reshape(flows.shape)))
 
 
-def shortcut(duty: Duty, reference_flow: float, exponent: float | None = None) -> Shortcut:
-    model = duty.model
-    reference, _ = size_channels(Duty.of(model, reference_flow))
+def shortcut(
+    operating: OperatingPoint, reference_flow: float, exponent: float | None = None
+) -> Shortcut:
+    model = operating.model
+    reference, _ = size_channels(OperatingPoint.of(model, reference_flow))
     x = exponent or float(reference.exponent[0])
-    radius = reference.radius * (duty.flow / reference_flow) ** (1 / x)
+    radius = reference.radius * (operating.flow / reference_flow) ** (1 / x)
     radius = np.clip(radius, model.min_radius, model.max_radius)
-    return Shortcut(radius, x, np.maximum(finite_power(duty, radius) / least_power(duty) - 1, 0))
+    return Shortcut(
+        radius, x, np.maximum(finite_power(operating, radius) / least_power(operating) - 1, 0)
+    )
 
 
-def finite_power(duty: Duty, radius: Floats) -> Floats:
-    power = power_at_radius(duty, radius)
+def finite_power(operating: OperatingPoint, radius: Floats) -> Floats:
+    power = power_at_radius(operating, radius)
     if not (valid := np.isfinite(power)).all():
         raise InputError(
             f"the friction law has no value at a radius of {radius[~valid][0]:g} m; "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Mask
-from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.minimise import minimise, power_at
 
 # How far from the first guess a radius is sought: a factor of 5e8 either way.
@@ -30,108 +30,118 @@ class Sized(NamedTuple):
     runaway: Mask
 
 
-def margin_at(duty: Duty, log_radius: Floats) -> Floats:
-    return Conditions(duty, np.exp(log_radius)).margin
+def margin_at(operating: OperatingPoint, log_radius: Floats) -> Floats:
+    return Conditions(operating, np.exp(log_radius)).margin
 
 
-def regime_at(duty: Duty, log_radius: Floats) -> Mask:
+def regime_at(operating: OperatingPoint, log_radius: Floats) -> Mask:
     """Which channels count as turbulent."""
-    if regime := duty.model.law.regime:
-        return np.full(len(duty), regime == "turbulent")
-    return margin_at(duty, log_radius) >= 0
+    if regime := operating.model.law.regime:
+        return np.full(len(operating), regime == "turbulent")
+    return margin_at(operating, log_radius) >= 0
 
 
-def sized_as_given(duty: Duty, log_radius: Floats) -> Sized:
+def sized_as_given(operating: OperatingPoint, log_radius: Floats) -> Sized:
     """Channels at listed radii, each in the regime that its radius gives."""
-    never = np.zeros(len(duty), dtype=bool)
-    return Sized(log_radius, regime_at(duty, log_radius), never, never)
+    never = np.zeros(len(operating), dtype=bool)
+    return Sized(log_radius, regime_at(operating, log_radius), never, never)
 
 
-def margin_slope(duty: Duty, log_radius: Floats) -> Floats:
-    above, below = (margin_at(duty, log_radius + step) for step in (_SLOPE_STEP, -_SLOPE_STEP))
+def margin_slope(operating: OperatingPoint, log_radius: Floats) -> Floats:
+    above, below = (margin_at(operating, log_radius + step) for step in (_SLOPE_STEP, -_SLOPE_STEP))
     return (above - below) / (2 * _SLOPE_STEP)
 
 
-def cheapest_radius(duty: Duty) -> Sized:
+def cheapest_radius(operating: OperatingPoint) -> Sized:
     """The radius of least power per length, within the model's limits."""
-    model, law = duty.model, duty.model.law
+    model, law = operating.model, operating.model.law
     if model.catalogue:
-        return _from_catalogue(duty, np.log(model.catalogue))
+        return _from_catalogue(operating, np.log(model.catalogue))
     limits = model.log_limits
-    guess = np.clip(_first_guess(duty), *limits)
+    guess = np.clip(_first_guess(operating), *limits)
     low, high = np.maximum(guess - _REACH, limits[0]), np.minimum(guess + _REACH, limits[1])
-    on_transition = np.zeros(len(duty), dtype=bool)
+    on_transition = np.zeros(len(operating), dtype=bool)
 
     if law.switches:
-        is_turbulent = margin_at(duty, guess) >= 0
+        is_turbulent = margin_at(operating, guess) >= 0
         best = np.empty_like(guess)
         for regime in (False, True):
             if (part := is_turbulent == regime).any():
                 bounds = low[part], high[part]
-                best[part] = minimise(duty[part], law.formula(regime), guess[part], *bounds)
-        left, right = _contested_radii(duty, best, low, high)
-        peak = _most_turbulent(duty, left, right)
-        margins = np.array([margin_at(duty, x) for x in (left, peak, right)])
+                best[part] = minimise(operating[part], law.formula(regime), guess[part], *bounds)
+        left, right = _contested_radii(operating, best, low, high)
+        peak = _most_turbulent(operating, left, right)
+        margins = np.array([margin_at(operating, x) for x in (left, peak, right)])
         if (part := ((margins >= 0) != is_turbulent).any(axis=0)).any():
             best[part], is_turbulent[part], on_transition[part] = _across_regimes(
-                duty[part], best[part], left[part], peak[part], right[part]
+                operating[part], best[part], left[part], peak[part], right[part]
             )
     else:
-        best = minimise(duty, law.laminar, guess, low, high)
-        is_turbulent = regime_at(duty, best)
+        best = minimise(operating, law.laminar, guess, low, high)
+        is_turbulent = regime_at(operating, best)
     return Sized(best, is_turbulent, on_transition, np.abs(best - guess) > _REACH - 1)
 
 
-def _from_catalogue(duty: Duty, sizes: Floats) -> Sized:
-    best, least = np.full(len(duty), sizes[-1]), np.full(len(duty), np.inf)
+def _from_catalogue(operating: OperatingPoint, sizes: Floats) -> Sized:
+    best, least = np.full(len(operating), sizes[-1]), np.full(len(operating), np.inf)
     for size in sizes:
-        conditions = Conditions(duty, np.full(len(duty), np.exp(size)))
+        conditions = Conditions(operating, np.full(len(operating), np.exp(size)))
         power = conditions.power(conditions.margin >= 0)
         best, least = np.where(power < least, size, best), np.fmin(power, least)
-    return sized_as_given(duty, best)
+    return sized_as_given(operating, best)
 
 
-def _first_guess(duty: Duty) -> Floats:
+def _first_guess(operating: OperatingPoint) -> Floats:
     """The larger of two closed forms for a round pipe: laminar, and turbulent at f = 0.03."""
-    fluid = duty.model.fluid
+    fluid = operating.model.fluid
     n = fluid.flow_index
-    alpha = np.where(duty.alpha > 0, duty.alpha, duty.wall_cost / np.cbrt(duty.flow))
+    alpha = np.where(
+        operating.alpha > 0, operating.alpha, operating.wall_cost / np.cbrt(operating.flow)
+    )
     shear = ((3 * n + 1) / n) ** n * (3 * n + 1) * fluid.consistency / alpha
-    laminar = np.log(duty.flow / np.pi * (shear ** (1 / (n + 1)) + fluid.yield_stress / alpha)) / 3
-    turbulent = (np.log(0.15 * fluid.density / (8 * np.pi**3 * alpha)) + 3 * np.log(duty.flow)) / 7
+    laminar = (
+        np.log(operating.flow / np.pi * (shear ** (1 / (n + 1)) + fluid.yield_stress / alpha)) / 3
+    )
+    turbulent = (
+        np.log(0.15 * fluid.density / (8 * np.pi**3 * alpha)) + 3 * np.log(operating.flow)
+    ) / 7
     return np.maximum(laminar, turbulent)
 
 
-def _contested_radii(duty: Duty, best: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def _contested_radii(
+    operating: OperatingPoint, best: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
     """The interval outside which no radius can beat `best`, whatever its regime."""
-    conditions = Conditions(duty, np.exp(best))
+    conditions = Conditions(operating, np.exp(best))
     power = conditions.power(conditions.margin >= 0)
     # Upkeep alone passes this power at the right end; a wall's cost grows more slowly than R^2.
-    growth = 0.5 if duty.model.wall_cost else 2.0
+    growth = 0.5 if operating.model.wall_cost else 2.0
     right = best + np.log(power / conditions.upkeep) / growth
     return np.maximum(best - _CHEAPER_BELOW, low), np.fmin(right, high)
 
 
-def _most_turbulent(duty: Duty, left: Floats, right: Floats) -> Floats:
+def _most_turbulent(operating: OperatingPoint, left: Floats, right: Floats) -> Floats:
     """Where in [left, right] Re / Re_crit is highest."""
-    rises_first, rises_last = margin_slope(duty, left) > 0, margin_slope(duty, right) > 0
+    rises_first, rises_last = margin_slope(operating, left) > 0, margin_slope(operating, right) > 0
     peak = np.where(rises_first, right, left)
     if (part := rises_first & ~rises_last).any():
-        peak[part] = root_between(margin_slope, duty[part], left[part], right[part], tolerance=1e-6)
+        peak[part] = root_between(
+            margin_slope, operating[part], left[part], right[part], tolerance=1e-6
+        )
     return peak
 
 
 def _across_regimes(
-    duty: Duty, start: Floats, left: Floats, peak: Floats, right: Floats
+    operating: OperatingPoint, start: Floats, left: Floats, peak: Floats, right: Floats
 ) -> tuple[Floats, Mask, Mask]:
     """The best of the laminar, turbulent and laminar intervals of [left, right]."""
-    has_turbulent = margin_at(duty, peak) >= 0
+    has_turbulent = margin_at(operating, peak) >= 0
     ends, crossed = [], []
     for outer in (left, right):
-        end, crosses = outer.copy(), has_turbulent & (margin_at(duty, outer) < 0)
+        end, crosses = outer.copy(), has_turbulent & (margin_at(operating, outer) < 0)
         if crosses.any():
             end[crosses] = root_between(
-                margin_at, duty[crosses], outer[crosses], peak[crosses], 1e-13
+                margin_at, operating[crosses], outer[crosses], peak[crosses], 1e-13
             )
         ends.append(end)
         crossed.append(crosses)
@@ -146,14 +156,14 @@ def _across_regimes(
     )
 
     best, least = start.copy(), np.full_like(start, np.inf)
-    is_turbulent = np.zeros(len(duty), dtype=bool)
+    is_turbulent = np.zeros(len(operating), dtype=bool)
     for regime, exists, low, high in intervals:
         rows = np.flatnonzero(exists)
         if not len(rows):
             continue
-        formula = duty.model.law.formula(regime)
-        found = minimise(duty[rows], formula, start[rows], low[rows], high[rows])
-        cost = power_at(duty[rows], formula, found)
+        formula = operating.model.law.formula(regime)
+        found = minimise(operating[rows], formula, start[rows], low[rows], high[rows])
+        cost = power_at(operating[rows], formula, found)
         wins = cost < least[rows]
         rows = rows[wins]
         best[rows], least[rows], is_turbulent[rows] = found[wins], cost[wins], regime
@@ -162,13 +172,17 @@ def _across_regimes(
 
 
 def root_between(
-    function: Callable[[Duty, Floats], Floats], duty: Duty, a: Floats, b: Floats, tolerance: float
+    function: Callable[[OperatingPoint, Floats], Floats],
+    operating: OperatingPoint,
+    a: Floats,
+    b: Floats,
+    tolerance: float,
 ) -> Floats:
     from scipy.optimize.elementwise import find_root  # slow to import, and often not needed
 
     return find_root(
-        lambda x, rows: function(duty[rows.astype(int)], x),
+        lambda x, rows: function(operating[rows.astype(int)], x),
         (np.minimum(a, b), np.maximum(a, b)),
-        args=(np.arange(len(duty)),),
+        args=(np.arange(len(operating)),),
         tolerances={"xatol": tolerance, "xrtol": 0.0},
     ).x

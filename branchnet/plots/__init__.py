@@ -1,1 +1,1 @@
-"""Charts, as plain data and as matplotlib drawings, and the report page."""
+"""Charts and the report. Takes a fluid or a network, and gives figures and pages."""

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from branchnet.arrays import Floats
 from branchnet.errors import InputError
-from branchnet.formats.files import PathLike, write_together
+from branchnet.io.write.files import PathLike, write_together
 from branchnet.physics.fluid import Fluid
 from branchnet.plots.catalogue import build, panel_names
 from branchnet.plots.draw import PICTURES, draw, save_figure

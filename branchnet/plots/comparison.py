@@ -6,8 +6,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from branchnet.errors import InputError
-from branchnet.formats.cfd_results import Comparison
-from branchnet.formats.files import write_together
+from branchnet.io.read.cfd_results import Comparison
+from branchnet.io.write.files import write_together
 from branchnet.plots.draw import PICTURES, save_figure
 from branchnet.plots.panel import OWN_COLOUR
 from branchnet.text import fitting_unit

@@ -6,7 +6,7 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.physics.channel import Channel
-from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.plots.panel import REYNOLDS, Axis, Curve, Panel, broken_at_jumps, level, power_of_ten
 from branchnet.plots.subject import Subject, optimum, unit_model
@@ -52,8 +52,8 @@ def roughness(subject: Subject | None) -> Panel:
     span = (1e-8, 0.1)
     curves += [level("von Kármán, fixed δ", fixed, span, "other"), *_limits(span)]
     if subject and subject.channels:
-        duty = subject.duty
-        delta = Conditions(duty, subject.channels["radius"]).relative_roughness
+        operating = subject.operating
+        delta = Conditions(operating, subject.channels["radius"]).relative_roughness
         curves.append(subject.marks(np.maximum(delta, span[0]), subject.channels["exponent"]))
     return Panel("Complete turbulence", _ROUGHNESS._replace(limits=span), _EXPONENT, curves)
 
@@ -119,7 +119,7 @@ def _where(valid: Any, label: str, x: Floats, found: Channel) -> Curve:
 def _turbulent_part(label: str, model: ChannelModel) -> list[Curve]:
     """The law where the flow is turbulent, and faintly where it would be laminar."""
     found = optimum(model, _FLOWS)
-    is_turbulent = Conditions(Duty.of(model, _FLOWS), found.radius).margin >= 0
+    is_turbulent = Conditions(OperatingPoint.of(model, _FLOWS), found.radius).margin >= 0
     return [
         _where(is_turbulent, label, found.reynolds, found),
         Curve(f"{label}, laminar included", found.reynolds, found.exponent, "faint"),

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from branchnet.errors import counted
-from branchnet.formats.sweep_file import as_text
+from branchnet.io.read.sweep_file import as_text
 from branchnet.plots.draw import save_figure
 from branchnet.plots.panel import OTHER_COLOURS
 from branchnet.text import fitting_unit, number, printable

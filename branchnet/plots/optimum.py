@@ -8,7 +8,7 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.defaults import DEFAULT_ALPHA
-from branchnet.physics.conditions import Conditions, Duty
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.dimensionless import Scales, scales
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized, cheapest_radius
@@ -45,7 +45,9 @@ def rough(subject: Subject | None) -> Panel:
     rows = np.geomspace(*_limits(axis), 49)
 
     def solve(flow: Floats) -> Row:
-        return _solve(Duty.of(model, flow * scale.flow, None, rows[:, None] * scale.length), flow)
+        return _solve(
+            OperatingPoint.of(model, flow * scale.flow, None, rows[:, None] * scale.length), flow
+        )
 
     panel = _map("Newtonian, rough wall", axis, rows, solve, model, subject, own)
     panel.outside_label = "relative roughness over 0.1"
@@ -63,8 +65,10 @@ def power_law(subject: Subject | None) -> Panel:
         for n, flows in zip(rows, flow, strict=True):
             fluid = replace(model.fluid, flow_index=n)
             scale = scales(fluid, model.alpha or DEFAULT_ALPHA)
-            duty = Duty.of(replace(model, fluid=fluid, roughness=0.0), flows * scale.flow)
-            parts.append(_solve(duty, flows))
+            operating = OperatingPoint.of(
+                replace(model, fluid=fluid, roughness=0.0), flows * scale.flow
+            )
+            parts.append(_solve(operating, flows))
         return Row(*np.swapaxes(parts, 0, 1))
 
     return _map("Power-law, smooth wall", axis, rows, solve, model, subject, own)
@@ -85,7 +89,7 @@ def yield_stress(subject: Subject | None, flow_index: float = 1.0, friction: str
     alpha, scale = varied_by_alpha(model, rows[:, None])
 
     def solve(flow: Floats) -> Row:
-        return _solve(Duty.of(model, flow * scale.flow, alpha), flow)
+        return _solve(OperatingPoint.of(model, flow * scale.flow, alpha), flow)
 
     n = model.fluid.flow_index
     title = {"darby": "Bingham, Darby's law", "casson": "Casson, laminar"}.get(
@@ -144,11 +148,11 @@ def _including(axis: Axis, value: float | None) -> Axis:
     return axis._replace(limits=(min(low, value / room), max(high, value * room)))
 
 
-def _solve(duty: Duty, grid: Floats) -> Row:
+def _solve(operating: OperatingPoint, grid: Floats) -> Row:
     with np.errstate(all="ignore"):
-        sized: Sized = cheapest_radius(duty)
-        state = Conditions(duty, np.exp(sized.log_radius))
-        beyond = sized.is_turbulent if duty.model.law.switches else state.margin >= 0
+        sized: Sized = cheapest_radius(operating)
+        state = Conditions(operating, np.exp(sized.log_radius))
+        beyond = sized.is_turbulent if operating.model.law.switches else state.margin >= 0
     regime = np.where(sized.on_transition, 1.0, 2.0 * beyond)
     columns = state.hydraulic_reynolds, regime, state.relative_roughness
     return Row(*(column.reshape(grid.shape) for column in columns))

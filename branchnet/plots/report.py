@@ -11,10 +11,10 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from branchnet.arrays import Floats
-from branchnet.formats.domain_table import stored_domain
-from branchnet.formats.summary import headline_figures
-from branchnet.formats.svg import layout
 from branchnet.geometry.tubes import half_sizes
+from branchnet.io.read.domain import stored_domain
+from branchnet.io.write.summary import headline_figures
+from branchnet.io.write.svg import layout
 from branchnet.network.branching import Branching
 from branchnet.network.schema import EDGE_UNITS, Columns
 from branchnet.plots import exponent, optimum, vasculature, waste

@@ -12,7 +12,7 @@ from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import InputError
 from branchnet.network.schema import Columns, require_designed
 from branchnet.physics.channel import Channel, size_channels
-from branchnet.physics.conditions import Duty
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.dimensionless import Scales, scales
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel
@@ -29,7 +29,7 @@ def unit_model(flow_index: float = 1.0, yield_stress: float = 0.0, **options: An
 
 
 def optimum(model: ChannelModel, flow: Any, alpha: Any = None, roughness: Any = None) -> Channel:
-    return size_channels(Duty.of(model, flow, alpha, roughness))[0]
+    return size_channels(OperatingPoint.of(model, flow, alpha, roughness))[0]
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,11 @@ class Subject:
             return optimum(self.model, np.geomspace(least, most, 400))
 
     @property
-    def duty(self) -> Duty:
+    def operating(self) -> OperatingPoint:
         """The design's channels."""
         assert self.channels
         roughness = [edge.get("roughness", self.model.roughness) for edge in self.channels.edges]
-        return Duty.of(self.model, self.channels["flow"], roughness=roughness)
+        return OperatingPoint.of(self.model, self.channels["flow"], roughness=roughness)
 
     @property
     def unlimited(self) -> ChannelModel:

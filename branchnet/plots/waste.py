@@ -3,7 +3,7 @@
 import numpy as np
 
 from branchnet.arrays import Floats
-from branchnet.physics.conditions import Duty
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.off_optimum import power_at_radius, shortcut
 from branchnet.plots.panel import Axis, Curve, Panel, Style
 from branchnet.plots.subject import Subject, optimum, unit_model
@@ -19,25 +19,28 @@ def tolerance(subject: Subject | None) -> Panel:
         "laminar, Bingham, τ̃₀ = 10": unit_model(1.0, 10.0, friction="laminar"),
         "turbulent, smooth wall": unit_model(friction="colebrook"),
     }
-    curves = [_one_channel(label, Duty.of(model, 1e9), "other") for label, model in cases.items()]
+    curves = [
+        _one_channel(label, OperatingPoint.of(model, 1e9), "other")
+        for label, model in cases.items()
+    ]
     if subject and subject.has_law and subject.channels:
         channels = subject.channels
-        waste = _waste(subject.duty, channels["radius"], channels["length"])
+        waste = _waste(subject.operating, channels["radius"], channels["length"])
         curves.append(Curve("the design, all radii alike", _ERRORS, waste, "own"))
     elif subject and subject.has_law:
-        duty = Duty.of(subject.unlimited, 1e3 * subject.scales.flow)
-        curves.append(_one_channel(f"your fluid at {duty.flow[0]:.2g} m³/s", duty, "own"))
+        operating = OperatingPoint.of(subject.unlimited, 1e3 * subject.scales.flow)
+        curves.append(_one_channel(f"your fluid at {operating.flow[0]:.2g} m³/s", operating, "own"))
     error = Axis("radius_error_percent", "Error in the radius (%)", False, (-30, 30))
     return Panel("What a radius error costs", error, _WASTE._replace(limits=(0, 60)), curves)
 
 
-def _one_channel(label: str, duty: Duty, style: Style) -> Curve:
-    radius = optimum(duty.model, duty.flow).radius
-    return Curve(label, _ERRORS, _waste(duty, radius, np.ones(1)), style)
+def _one_channel(label: str, operating: OperatingPoint, style: Style) -> Curve:
+    radius = optimum(operating.model, operating.flow).radius
+    return Curve(label, _ERRORS, _waste(operating, radius, np.ones(1)), style)
 
 
-def _waste(duty: Duty, radius: Floats, length: Floats) -> Floats:
-    power = np.array([power_at_radius(duty, radius * (1 + e / 100)) @ length for e in _ERRORS])
+def _waste(operating: OperatingPoint, radius: Floats, length: Floats) -> Floats:
+    power = np.array([power_at_radius(operating, radius * (1 + e / 100)) @ length for e in _ERRORS])
     return 100 * (power / power[len(power) // 2] - 1)
 
 
@@ -49,15 +52,17 @@ def scaling(subject: Subject | None) -> Panel:
         flows = subject.channels["flow"]
         largest = flows.max()
         shares = np.geomspace(min(flows.min() / largest / 2, 0.01), 1, 240)
-    duty = Duty.of(model, shares * largest)
-    own = shortcut(duty, largest)
+    operating = OperatingPoint.of(model, shares * largest)
+    own = shortcut(operating, largest)
     curves = [Curve(f"x = {own.exponent:.3f}, its own", shares, 100 * own.waste, "other")]
     for label, exponent in (("x = 3", 3.0), ("x = 7/3", 7 / 3)):
-        curves.append(Curve(label, shares, 100 * shortcut(duty, largest, exponent).waste, "other"))
+        curves.append(
+            Curve(label, shares, 100 * shortcut(operating, largest, exponent).waste, "other")
+        )
     reynolds = optimum(model, largest).reynolds[0]
     title = f"All radii from one channel at Re = {reynolds:,.0f}"
     if subject and subject.channels:
-        waste, power = shortcut(subject.duty, largest).waste, subject.channels["power"]
+        waste, power = shortcut(subject.operating, largest).waste, subject.channels["power"]
         marks = subject.marks(flows / largest, 100 * waste)
         total = 100 * waste @ power / power.sum()
         curves.append(marks._replace(label=f"the design's channels: {total:.2g}% in all"))

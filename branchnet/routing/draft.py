@@ -7,10 +7,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
-from branchnet.network.sweeps import depth_first, parts, sum_below
+from branchnet.network.network import Web
+from branchnet.network.traversal import depth_first, parts, sum_below
 from branchnet.network.tree import Tree
-from branchnet.network.web import Web
-from branchnet.routing.room import Fitting
+from branchnet.routing.space import Fitting
 
 
 @dataclass(frozen=True)

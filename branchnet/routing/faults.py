@@ -10,8 +10,8 @@ from branchnet.geometry.inspection import Finding, Skeleton
 from branchnet.optimise.layout import Layout
 from branchnet.physics.sizing import regime_at
 from branchnet.routing.draft import Draft
-from branchnet.routing.room import Room
-from branchnet.routing.setting import Setting
+from branchnet.routing.problem import RoutingProblem
+from branchnet.routing.space import FreeSpace
 from branchnet.text import breach, place, quantity
 
 _REMEDIES = {
@@ -27,26 +27,26 @@ class Fault(NamedTuple):
     text: str
 
 
-def findings(layout: Layout, room: Room) -> list[Finding]:
+def findings(layout: Layout, space: FreeSpace) -> list[Finding]:
     web = layout.web
     assert isinstance(web, Draft)
-    reach = room.reach(layout.duty, layout.sized.log_radius, faceted=False)
-    layer = web.is_vein * int(room.layered)
+    reach = space.reach(layout.operating, layout.sized.log_radius, faceted=False)
+    layer = web.is_vein * int(space.layered)
     skeleton = Skeleton(web.pos, web.names, web.is_bend, web.lead, web.ends, reach, layer, web.pad)
-    return skeleton.findings(room.rules, room.domain)
+    return skeleton.findings(space.rules, space.domain)
 
 
 @np.errstate(all="ignore")
-def faults(layout: Layout, room: Room) -> list[Fault]:
+def faults(layout: Layout, space: FreeSpace) -> list[Fault]:
     found = []
-    for rule, unit, broken, worst in findings(layout, room):
+    for rule, unit, broken, worst in findings(layout, space):
         if broken:
             places = ", ".join(breach(spot, unit) for spot in worst[: min(broken, 3)])
             text = f"{rule} fails in {counted(broken, 'place')}: {places}; {_REMEDIES[rule]}"
             found.append(Fault(broken, text))
     web, log_radius = layout.web, layout.sized.log_radius
-    low, high = layout.duty.model.log_limits
-    keys = ("min_width", "the chip's thickness") if room.is_chip else ("min_radius", "max_radius")
+    low, high = layout.operating.model.log_limits
+    keys = ("min_width", "the chip's thickness") if space.is_chip else ("min_radius", "max_radius")
     for key, beyond in zip(keys, (low - log_radius, log_radius - high), strict=True):
         if count := len(np.unique(web.chain[beyond > 1e-9])):
             source, target = web.ends[beyond.argmax()]
@@ -59,7 +59,7 @@ def faults(layout: Layout, room: Room) -> list[Fault]:
     # Such a channel would not have the drop that the balance counts on.
     if (
         web.is_balanced
-        and (crossed := regime_at(layout.duty, log_radius) != layout.sized.is_turbulent).any()
+        and (crossed := regime_at(layout.operating, log_radius) != layout.sized.is_turbulent).any()
     ):
         text = (
             "balance needs a channel across the laminar-turbulent transition at "
@@ -74,24 +74,26 @@ def refusal(found: list[Fault]) -> InfeasibleError:
     return InfeasibleError(f"no design was found that keeps the rules: {texts}")
 
 
-def require_room_at_terminals(setting: Setting) -> None:
+def require_room_at_terminals(problem: RoutingProblem) -> None:
     """Refuse at once what no routing could mend: two terminals whose own channels clash."""
-    supply, room, model = setting.trees[0], setting.room, setting.model
+    supply, space, model = problem.trees[0], problem.space, problem.model
     rows = np.flatnonzero(supply.is_port)
     pos, names = supply.pos[rows], [supply.names[row] for row in rows]
     flow = np.append(supply.demand.sum(), supply.demand[rows[1:]])
-    reach = room.free_reach(model, flow) / (4 if setting.is_balanced else 1.01)
+    reach = space.free_reach(model, flow) / (4 if problem.is_balanced else 1.01)
     if model.min_radius:
-        least = room.reach(supply.duty(model)[:1], np.log([model.min_radius]), faceted=False)
+        least = space.reach(
+            supply.operating_point(model)[:1], np.log([model.min_radius]), faceted=False
+        )
         reach = np.maximum(reach, least)
     if len(rows) > 2:
         distance, nearest = KDTree(pos).query(pos, [2])
         gap = distance[:, 0] - reach - reach[nearest[:, 0]]
-        if gap.min() < room.clearance:
+        if gap.min() < space.clearance:
             one, other = int(gap.argmin()), int(nearest[gap.argmin(), 0])
             raise InfeasibleError(
                 f"clearance cannot hold between {names[one]} and {names[other]} at "
                 f"{place(pos[one])}: they are {quantity(distance[one, 0], 'm')} apart, centre to "
-                f"centre, and the clearance is {quantity(room.clearance, 'm')}; "
+                f"centre, and the clearance is {quantity(space.clearance, 'm')}; "
                 f"{_REMEDIES['clearance']}"
             )

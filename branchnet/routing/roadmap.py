@@ -11,12 +11,12 @@ from scipy.spatial import KDTree
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 from branchnet.geometry.domain import Domain
 from branchnet.physics.channel import least_power
-from branchnet.physics.conditions import Duty
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
-from branchnet.routing import regraft
 from branchnet.routing.draft import Draft
-from branchnet.routing.junctions import lines
-from branchnet.routing.room import Room
+from branchnet.routing.free import regraft
+from branchnet.routing.free.junctions import lines
+from branchnet.routing.space import FreeSpace
 
 _NEIGHBOURS = 14
 _FEWEST_POINTS, _POINTS_A_SITE, _MOST_POINTS = 3000, 4, 100_000
@@ -104,12 +104,12 @@ def blocked(draft: Draft, roadmap: Roadmap, other: Draft | None = None) -> Mask:
 
 
 def _beside_terminals(
-    draft: Draft, roadmap: Roadmap, links: Ints, model: ChannelModel, room: Room
+    draft: Draft, roadmap: Roadmap, links: Ints, model: ChannelModel, space: FreeSpace
 ) -> Floats:
     """The depth that each link has between terminals, which only their own channels may near."""
     nodes, points, domain = np.flatnonzero(draft.is_terminal), roadmap.points, roadmap.domain
-    reach = room.free_reach(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
-    radius = np.maximum(reach, draft.pad[nodes]) + room.clearance - room.margin
+    reach = space.free_reach(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
+    radius = np.maximum(reach, draft.pad[nodes]) + space.clearance - space.margin
     distance, nearest = KDTree(draft.pos[nodes]).query(points[links].mean(axis=1), [1, 2])
     # Between two, or one and a wall, a channel can shift to the middle of the gap.
     gaps = distance - radius[nearest]
@@ -121,7 +121,7 @@ def rerouted(
     draft: Draft,
     roadmap: Roadmap,
     model: ChannelModel,
-    room: Room,
+    space: FreeSpace,
     random: np.random.Generator,
     other: Draft | None,
     attempt: int,
@@ -143,8 +143,8 @@ def rerouted(
     depth = np.append(own_depth, roadmap.depth[usable])
     # However short, a blocked link must cost more than the way around.
     length[depth <= 0] += roadmap.domain.size / 20
-    if room.planar:
-        beside = _beside_terminals(draft, roadmap, pairs, model, room)
+    if space.planar:
+        beside = _beside_terminals(draft, roadmap, pairs, model, space)
         depth = np.minimum(depth, np.maximum(beside, 1e-3 * roadmap.enough))
     links = regraft.Links(
         np.searchsorted(both[order, 0], np.arange(count + 1)),
@@ -163,8 +163,8 @@ def rerouted(
     flow[whole.target], flow[0] = whole.flow, whole.demand.sum()
     step = np.log(2.0 * flow[0]) / _PRICES
     flows = unit * np.exp(step * np.arange(_PRICES + 1))
-    needs = room.free_reach(model, flows) + room.margin
-    prices = regraft.Prices(step, least_power(Duty.of(model, flows)), needs)
+    needs = space.free_reach(model, flows) + space.margin
+    prices = regraft.Prices(step, least_power(OperatingPoint.of(model, flows)), needs)
 
     for noise in _NOISE:
         daughters = np.bincount(parent[1:][flow[1:] > 0], minlength=count)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.network.sweeps import longest_paths
+from branchnet.network.traversal import longest_paths
 from branchnet.physics.channel import optimal_sizes
-from branchnet.physics.conditions import Conditions, Duty
-from branchnet.physics.held import gradient_at
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
+from branchnet.physics.regimes import gradient_at
 from branchnet.physics.roots import invert
 from branchnet.physics.sizing import Sized, margin_at, margin_slope, regime_at
 from branchnet.routing.draft import Draft
@@ -21,7 +21,7 @@ _NEAR_TRANSITION = 0.7
 
 
 class Sizes(NamedTuple):
-    duty: Duty
+    operating: OperatingPoint
     log_radius: Floats
     is_turbulent: Mask
     # (2, m): the least and the greatest ln R that the limits and the regime allow.
@@ -31,34 +31,34 @@ class Sizes(NamedTuple):
 
     @property
     def sized(self) -> Sized:
-        never = np.zeros(len(self.duty), dtype=bool)
+        never = np.zeros(len(self.operating), dtype=bool)
         return Sized(self.log_radius, self.is_turbulent, never, never)
 
     @property
     def built_radius(self) -> Floats:
         """ln R within the limits."""
-        return np.clip(self.log_radius, *self.duty.model.log_limits)
+        return np.clip(self.log_radius, *self.operating.model.log_limits)
 
     def gradient(self, log_radius: Floats) -> Floats:
-        return gradient_at(self.duty, log_radius, self.is_turbulent)
+        return gradient_at(self.operating, log_radius, self.is_turbulent)
 
     @property
     def least_gradient(self) -> Floats | float:
-        if not self.duty.model.fluid.yield_stress:
+        if not self.operating.model.fluid.yield_stress:
             return 0.0
         return self.gradient(self.log_radius + _FAR_WIDER)
 
     @property
     def power_per_length(self) -> Floats:
-        return Conditions(self.duty, np.exp(self.log_radius)).power(self.is_turbulent)
+        return Conditions(self.operating, np.exp(self.log_radius)).power(self.is_turbulent)
 
 
 def free_sizes(draft: Draft, model: ChannelModel) -> Sizes:
-    duty = draft.duty(model)
-    sized = optimal_sizes(duty)
-    weight = Conditions(duty, np.exp(sized.log_radius)).power(sized.is_turbulent)
-    limits = np.outer(model.log_limits, np.ones(len(duty)))
-    return Sizes(duty, sized.log_radius, sized.is_turbulent, limits, weight)
+    operating = draft.operating_point(model)
+    sized = optimal_sizes(operating)
+    weight = Conditions(operating, np.exp(sized.log_radius)).power(sized.is_turbulent)
+    limits = np.outer(model.log_limits, np.ones(len(operating)))
+    return Sizes(operating, sized.log_radius, sized.is_turbulent, limits, weight)
 
 
 def gradients(draft: Draft) -> Floats:
@@ -93,24 +93,24 @@ def with_first_levels(draft: Draft, model: ChannelModel) -> Draft:
 def balanced_sizes(draft: Draft, model: ChannelModel, gradient: Floats, holds: bool) -> Sizes:
     """The radii of these gradients. If it `holds` the regimes, the transition is a bound."""
     start = free_sizes(draft, model)
-    duty, regimes, bounds = start.duty, draft.is_turbulent, start.bounds
+    operating, regimes, bounds = start.operating, draft.is_turbulent, start.bounds
 
     def residual(rows: Ints, log_radius: Floats) -> Floats:
-        return np.log(gradient_at(duty[rows], log_radius, regimes[rows]) / gradient[rows])
+        return np.log(gradient_at(operating[rows], log_radius, regimes[rows]) / gradient[rows])
 
     log_radius, _ = invert(residual, start.log_radius, -4.0, reach=_FAR_WIDER - 2)
     if not (holds and model.law.switches):
-        before, regimes = regimes, regime_at(duty, log_radius)
+        before, regimes = regimes, regime_at(operating, log_radius)
         if (before != regimes).any():
             log_radius, _ = invert(residual, log_radius, -4.0, reach=2.0)
-        return Sizes(duty, log_radius, regimes, bounds, start.weight)
-    margin = margin_at(duty, log_radius) * np.where(regimes, 1, -1)
+        return Sizes(operating, log_radius, regimes, bounds, start.weight)
+    margin = margin_at(operating, log_radius) * np.where(regimes, 1, -1)
     if len(near := np.flatnonzero(margin < _NEAR_TRANSITION)):
-        slope = margin_slope(duty[near], log_radius[near])
+        slope = margin_slope(operating[near], log_radius[near])
         critical, _ = invert(
-            lambda rows, x: margin_at(duty[near[rows]], x), log_radius[near], slope, reach=3.0
+            lambda rows, x: margin_at(operating[near[rows]], x), log_radius[near], slope, reach=3.0
         )
         is_lower = (slope < 0) != regimes[near]
         bounds[0, near] = np.maximum(bounds[0, near], np.where(is_lower, critical, -np.inf))
         bounds[1, near] = np.minimum(bounds[1, near], np.where(is_lower, np.inf, critical))
-    return Sizes(duty, log_radius, regimes, bounds, start.weight)
+    return Sizes(operating, log_radius, regimes, bounds, start.weight)

@@ -10,9 +10,9 @@ from branchnet.arrays import Floats, Mask, row_lengths
 from branchnet.errors import InfeasibleError, InputError
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
-from branchnet.network.sweeps import parts
+from branchnet.network.traversal import parts
 from branchnet.routing.roadmap import Roadmap
-from branchnet.routing.room import Demand
+from branchnet.routing.space import Demand
 from branchnet.text import quantity
 
 # Samples of tissue for each site: to place it, and then to measure what it serves.

@@ -1,1 +1,4 @@
-"""What a user asks for, done in order: design, review, check and save."""
+"""What a user asks for, done in order: design, review, check and save.
+
+Takes the arguments of the public functions, and gives graphs, warnings and files.
+"""

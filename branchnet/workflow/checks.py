@@ -9,14 +9,14 @@ import numpy as np
 from branchnet.chips.chip import Process
 from branchnet.chips.inspection import chip_findings
 from branchnet.errors import InputError, counted
-from branchnet.formats.design_schema import RulesTable, validated
-from branchnet.formats.domain_table import stored_domain
 from branchnet.geometry.inspection import Finding, Skeleton, finding
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import half_sizes, section_reach
+from branchnet.hydraulics.simulation import simulate
+from branchnet.io.read.domain import stored_domain
 from branchnet.network.schema import Columns, channel_name, require_designed
-from branchnet.network.simulation import simulate
 from branchnet.physics.user_law import is_name_only
+from branchnet.spec.schema import RulesTable, validated
 from branchnet.text import aligned, breach, html_table
 
 # How far a balanced design's flows may be from their targets, as a share.

@@ -11,21 +11,21 @@ from numpy.typing import ArrayLike
 from branchnet.chips.chip import Chip
 from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
-from branchnet.formats import brief as briefs
-from branchnet.formats.chip_table import plate_wells
-from branchnet.formats.design_file import Design, parse_design
-from branchnet.formats.design_schema import ChipTable, DomainTable, RulesTable, validated
-from branchnet.formats.domain_table import DomainReader
-from branchnet.formats.files import PathLike
-from branchnet.formats.nested import read_toml
+from branchnet.io.read import request as requests
+from branchnet.io.read.design_file import Design, parse_design
+from branchnet.io.read.domain import DomainReader
+from branchnet.io.read.nested import read_toml
+from branchnet.io.write.files import PathLike
 from branchnet.network import build
 from branchnet.network.measured import Measured
 from branchnet.network.schema import EDGE_ATTRIBUTES, NODE_ATTRIBUTES
 from branchnet.network.tree import Tree
-from branchnet.optimise.search import Settings
-from branchnet.optimise.solve import Aims
+from branchnet.optimise.solve import Objective
+from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.fluid import Fluid
-from branchnet.routing.room import Brief
+from branchnet.routing.space import DesignRequest
+from branchnet.spec.chip import plate_wells
+from branchnet.spec.schema import ChipTable, DomainTable, RulesTable, validated
 from branchnet.text import from_system
 from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
@@ -78,18 +78,20 @@ def design_network(
     `domain`, `rules` and `chip` are those tables of a design file. In a domain, `outlets` may be a
     count, and `inlet` None. With a `drain`, a second tree collects the flow again.
     """
-    aims = Aims.of(fluid, alpha, Settings(effort, seed), outlet_length, options)
+    objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
     warnings: list[str] = []
-    brief, block = _brief(domain, rules, chip, drain, warnings)
+    request, block = _request(domain, rules, chip, drain, warnings)
     if inlet is None:
-        inlet, brief = briefs.stand_in_inlet(brief)
+        inlet, request = requests.stand_in_inlet(request)
     if plate := plate_wells(outlets, block):
         outlets, names = plate[0], names or plate[1]
-    if briefs.is_count(outlets):
-        ports, brief = briefs.spread_outlets(inlet, outlets, flow, names, brief)
+    if requests.is_count(outlets):
+        ports, request = requests.spread_outlets(inlet, outlets, flow, names, request)
     else:
         ports = build.with_flows(inlet, outlets, flow, names)
-    return run(Design(_with_pressures(ports, outlet_pressure, chip), aims, warnings, brief, block))
+    return run(
+        Design(_with_pressures(ports, outlet_pressure, chip), objective, warnings, request, block)
+    )
 
 
 def _with_pressures(tree: Tree, pressures: Any, chip: Any) -> Tree:
@@ -97,10 +99,10 @@ def _with_pressures(tree: Tree, pressures: Any, chip: Any) -> Tree:
     return build.with_pressures(tree, default if pressures is None else pressures)
 
 
-def _brief(
+def _request(
     domain: Any, rules: Any, chip: Any, drain: Any, warnings: list[str]
-) -> tuple[Brief | None, Chip | None]:
-    return briefs.brief_of(
+) -> tuple[DesignRequest | None, Chip | None]:
+    return requests.request_of(
         None if domain is None else validated(DomainTable, domain, within="domain"),
         None if rules is None else validated(RulesTable, rules, within="rules"),
         None if chip is None else validated(ChipTable, chip, within="chip"),
@@ -134,14 +136,16 @@ def optimise_network(
     has a `radius` and every node a `pos`, the result's `measured` compares them with the optimum.
     The rest is as for `design_network`.
     """
-    settings = Settings(effort, seed)
-    aims = Aims.of(fluid, alpha, settings if search else None, outlet_length, options)
+    settings = SearchSettings(effort, seed)
+    objective = Objective.of(fluid, alpha, settings if search else None, outlet_length, options)
     if not isinstance(outlet_pressure, str | Mapping | None):
         raise InputError('outlet_pressure must be "free", "equal", or a dictionary by outlet')
     tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip)
     warnings: list[str] = []
-    brief, block = _brief(domain, rules, chip, drain, warnings)
-    given = Design(tree, aims, warnings, brief, block, measured=Measured.of_graph(tree, graph))
+    request, block = _request(domain, rules, chip, drain, warnings)
+    given = Design(
+        tree, objective, warnings, request, block, measured=Measured.of_graph(tree, graph)
+    )
     result = run(given, graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.
     kept = graph.subgraph(compress(tree.names, tree.fixed)) if search else graph

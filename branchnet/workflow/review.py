@@ -7,23 +7,23 @@ from branchnet.errors import counted, some_of
 from branchnet.geometry.ports import blocked_ports, with_stubs
 from branchnet.geometry.touches import touching_pairs
 from branchnet.geometry.tubes import Tubes
-from branchnet.network.flow_solver import Boundary
-from branchnet.network.pipework import Pipework
-from branchnet.network.simulation import losses_warning
-from branchnet.optimise.layout import Built, Layout
-from branchnet.optimise.placement import ACCEPTED_GAP
+from branchnet.hydraulics.flow_solver import Boundary
+from branchnet.hydraulics.pipework import Pipework
+from branchnet.hydraulics.simulation import losses_warning
+from branchnet.optimise.layout import Layout, SizedLayout
+from branchnet.optimise.placement.place import ACCEPTED_GAP
 from branchnet.physics.channel import Channel
 from branchnet.physics.validity import Caveat
 
 MOST_TOUCHES_LISTED = 10_000
 
 
-def review(graph: nx.DiGraph, built: Built) -> None:
+def review(graph: nx.DiGraph, built: SizedLayout) -> None:
     """Add the graph's warnings and touches, and the flow that each outlet gets when built."""
     layout, channels, caveats = built[:3]
     web = layout.web
     pipework = Pipework(
-        layout.duty.model,
+        layout.operating.model,
         web.names.tolist(),
         web.pos,
         inlet=0,
@@ -32,7 +32,7 @@ def review(graph: nx.DiGraph, built: Built) -> None:
         target=web.target,
         length=web.length,
         size=np.array([channels.width, channels.depth]),
-        roughness=layout.duty.roughness,
+        roughness=layout.operating.roughness,
         is_round=built.is_round,
     )
     stubby = Caveat(

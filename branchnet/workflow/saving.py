@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from branchnet.errors import InputError, unknown
-from branchnet.formats.files import PathLike, write_together
+from branchnet.io.write.files import PathLike, write_together
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -30,28 +30,30 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "json": Format("network.json", "formats.network_json", math.inf),
-    "csv": Format("channels.csv", "formats.channels_csv", math.inf),
-    "measured": Format("measured.csv", "formats.channels_csv", 0, "write_measured"),
-    "svg": Format("layout.svg", "formats.svg", MOST_CHANNELS_DRAWN),
-    "stl": Format("lumen.stl", "formats.stl", MOST_CHANNELS_DRAWN),
+    "json": Format("network.json", "io.write.network_json", math.inf),
+    "csv": Format("channels.csv", "io.write.channels_csv", math.inf),
+    "measured": Format("measured.csv", "io.write.channels_csv", 0, "write_measured"),
+    "svg": Format("layout.svg", "io.write.svg", MOST_CHANNELS_DRAWN),
+    "stl": Format("lumen.stl", "io.write.stl", MOST_CHANNELS_DRAWN),
     "html": Format("report.html", "plots.report", MOST_CHANNELS_DRAWN),
-    "epanet": Format("network.inp", "formats.epanet"),
-    "svzerod": Format("svzerod.json", "formats.svzerod"),
-    "tissue": Format("tissue.stl", "formats.stl", 0, "write_tissue"),
-    "vessels": Format("vessels.stl", "formats.stl", 0, "write_vessels", ("wall_thickness",)),
-    "vtp": Format("centrelines.vtp", "formats.centrelines", 0, "write_vtp", ("spacing",)),
-    "swc": Format("network.swc", "formats.centrelines", 0, "write_swc", ("spacing",)),
-    "chip": Format("chip.stl", "formats.stl", 0, "write_chip"),
-    "mould": Format("mould.stl", "formats.stl", 0, "write_mould", ("base_thickness",)),
-    "3mf": Format("model.3mf", "formats.three_mf"),
-    "dxf": Format("layout.dxf", "formats.outlines", 0, "write_dxf"),
-    "mask": Format("mask.svg", "formats.outlines", 0, "write_mask"),
-    "patches": Format("patches.stl", "formats.patches", 0, "write", ("extension", "sides")),
-    "patches_vtp": Format("patches.vtp", "formats.patches", 0, "write_vtp", ("extension", "sides")),
+    "epanet": Format("network.inp", "io.write.epanet"),
+    "svzerod": Format("svzerod.json", "io.write.svzerod"),
+    "tissue": Format("tissue.stl", "io.write.stl", 0, "write_tissue"),
+    "vessels": Format("vessels.stl", "io.write.stl", 0, "write_vessels", ("wall_thickness",)),
+    "vtp": Format("centrelines.vtp", "io.write.centrelines", 0, "write_vtp", ("spacing",)),
+    "swc": Format("network.swc", "io.write.centrelines", 0, "write_swc", ("spacing",)),
+    "chip": Format("chip.stl", "io.write.stl", 0, "write_chip"),
+    "mould": Format("mould.stl", "io.write.stl", 0, "write_mould", ("base_thickness",)),
+    "3mf": Format("model.3mf", "io.write.three_mf"),
+    "dxf": Format("layout.dxf", "io.write.outlines", 0, "write_dxf"),
+    "mask": Format("mask.svg", "io.write.outlines", 0, "write_mask"),
+    "patches": Format("patches.stl", "io.write.patches", 0, "write", ("extension", "sides")),
+    "patches_vtp": Format(
+        "patches.vtp", "io.write.patches", 0, "write_vtp", ("extension", "sides")
+    ),
     "openfoam": Format(
         "openfoam",
-        "formats.openfoam",
+        "io.write.openfoam",
         0,
         "write",
         ("extension", "sides", "cells_per_diameter"),

@@ -11,29 +11,29 @@ import numpy as np
 from branchnet.arrays import Floats
 from branchnet.chips.design import solve_chip
 from branchnet.errors import BranchnetError
-from branchnet.formats import brief as briefs
-from branchnet.formats.design_file import Design
-from branchnet.formats.notebook import shown
+from branchnet.io.read import request as requests
+from branchnet.io.read.design_file import Design
+from branchnet.io.write.notebook import shown
 from branchnet.network.measured import compared
 from branchnet.network.result import to_graph
-from branchnet.optimise.layout import Built, Layout
+from branchnet.optimise.layout import Layout, SizedLayout
 from branchnet.optimise.solve import solve, starting_model
 from branchnet.physics.channel import Channel, size_channels
-from branchnet.routing.setting import setting_of
-from branchnet.routing.solve import solve_ruled
+from branchnet.routing.free.router import solve_ruled
+from branchnet.routing.problem import problem_of
 from branchnet.workflow.review import review
-from branchnet.workflow.slips import unit_slips
+from branchnet.workflow.unit_mistakes import unit_mistakes
 
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:
     with _explaining_failure(design):
         built, more = _solved(design)
-    layout, budget = built.layout, design.aims.budget
+    layout, budget = built.layout, design.objective.budget
     web = layout.web
     pressures = "free" if not web.is_balanced else "given" if np.nanstd(web.pressure) else "equal"
     attributes = {
         "name": str(name),
-        **layout.duty.model.stored(),
+        **layout.operating.model.stored(),
         "outlet_pressure": pressures,
         "budget": budget and {budget.name: budget.value},
         "placement_gap": layout.gap,
@@ -55,10 +55,10 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
         edge["fitting"] = True
         for key in ("width", "depth") if built.is_round[row] else ():
             edge.pop(key, None)
-    model = layout.duty.model
+    model = layout.operating.model
     if design.measured:
         graph.graph["measured"] = compared(design.measured, graph, model)
-    graph.graph["warnings"] += unit_slips(design.tree, model, design.units, graph)
+    graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)
     review(graph, built)
     return shown(graph)
 
@@ -71,25 +71,27 @@ def _explaining_failure(design: Design) -> Iterator[None]:
     except BranchnetError as error:
         notes = []
         with suppress(BranchnetError):
-            notes = unit_slips(design.tree, starting_model(design.tree, design.aims), design.units)
-        if design.aims.model.catalogue and "_radius" in str(error):
+            notes = unit_mistakes(
+                design.tree, starting_model(design.tree, design.objective), design.units
+            )
+        if design.objective.model.catalogue and "_radius" in str(error):
             notes.append("the catalogue's least and greatest sizes are radius limits too")
         raise type(error)(". Also, ".join([str(error), *notes])) from None
 
 
-def _solved(design: Design) -> tuple[Built, dict[str, Any]]:
+def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any]]:
     """The network, and the graph attributes that tell of its rules."""
-    if not (brief := design.brief):
-        return Built.of(solve(design.tree, design.aims)), {}
-    tree, chip = briefs.fitted(design.tree, brief), None
+    if not (request := design.request):
+        return SizedLayout.of(solve(design.tree, design.objective)), {}
+    tree, chip = requests.fitted(design.tree, request), None
     if design.chip:
-        built, setting, cost, layers = solve_chip(tree, design.aims, brief, design.chip)
+        built, problem, cost, layers = solve_chip(tree, design.objective, request, design.chip)
         chip = design.chip.stored(layers)
     else:
-        setting = setting_of(tree, design.aims, brief)
-        layout, cost = solve_ruled(setting)
-        built = Built.of(layout)
-    rules, domain = setting.room.rules, setting.room.domain
+        problem = problem_of(tree, design.objective, request)
+        layout, cost = solve_ruled(problem)
+        built = SizedLayout.of(layout)
+    rules, domain = problem.space.rules, problem.space.domain
     return built, {
         "rules": rules.stored(),
         "rules_cost": cost,
@@ -104,7 +106,7 @@ def _port_sizes(layout: Layout, channels: Channel) -> Floats:
     ports, channel = np.append(0, np.flatnonzero(web.is_outlet)), np.zeros(len(web.pos), int)
     channel[web.target], channel[0] = np.arange(len(web.target)), np.argmax(web.source == 0)
     flows = np.append(web.flow[web.source == 0].sum(), web.demand[ports[1:]])
-    optimal, _ = size_channels(replace(layout.duty[channel[ports]], flow=flows))
+    optimal, _ = size_channels(replace(layout.operating[channel[ports]], flow=flows))
     own = np.column_stack([channels.width, channels.depth])[channel[ports]]
     has_one = web.degree[ports, None] == 1
     return np.where(has_one, own, np.column_stack([optimal.width, optimal.depth]))

@@ -1,1 +1,0 @@
-"""Sweeps: many designs from one, on local processes or on a cluster."""

@@ -1,0 +1,125 @@
+"""Flows and pressures in a network of built channels, with or without loops.
+
+The pressures minimise a convex function whose gradient is the flow imbalance at each node, so
+any positive conductances give a step downhill. Tangents fail where a channel stalls or sits on
+the transition. Each channel instead uses the chord between two points of its law: the one at its
+present drop, and the one at the flow that the last step asked of it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from branchnet.arrays import Floats, Ints, Mask
+from branchnet.errors import InputError
+from branchnet.hydraulics.built import BuiltChannels, Response
+
+_MOST_STEPS = 200
+_TOLERANCE = 1e-9
+# Of the total flow.
+_NEGLIGIBLE = 1e-14
+# Relative to a channel's conductance at its nominal flow.
+_CONDUCTANCE_RANGE = (1e-11, 1e7)
+
+
+class Boundary(NamedTuple):
+    """By node."""
+
+    is_given: Mask
+    # The given pressure, or that beyond the node's own resistance.
+    pressure: Floats
+    # One over that resistance, or zero.
+    leak: Floats
+    inflow: Floats
+
+
+class Flows(NamedTuple):
+    flow: Floats
+    pressure: Floats
+    on_transition: Mask
+    converged: bool
+
+
+class Circuit:
+    def __init__(self, source: Ints, target: Ints, boundary: Boundary) -> None:
+        self.source, self.target, self.boundary = source, target, boundary
+        count, rows = len(source), np.arange(len(source))
+        entries = np.repeat([1.0, -1.0], count), (np.tile(rows, 2), np.append(source, target))
+        self.incidence = sparse.csc_array(entries, shape=(count, len(boundary.is_given)))
+        self.free = np.flatnonzero(~boundary.is_given)
+        self._free_incidence = self.incidence[:, self.free]
+
+    def surplus(self, flow: Floats, pressure: Floats) -> Floats:
+        """What enters each free node and does not leave it."""
+        leaking = self.boundary.leak * (pressure - self.boundary.pressure)
+        return (self.boundary.inflow - self.incidence.T @ flow - leaking)[self.free]
+
+    def step(self, conductance: Floats, surplus: Floats) -> Floats:
+        step, links = np.zeros(len(self.boundary.is_given)), self._free_incidence
+        if len(self.free):
+            matrix = links.T @ sparse.diags_array(conductance) @ links
+            # The nudge keeps a pivot from rounding to zero below a stalled channel.
+            matrix += sparse.diags_array(self.boundary.leak[self.free] + 1e-15 * matrix.diagonal())
+            try:
+                factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+            except RuntimeError:  # it is singular
+                raise InputError(
+                    "the friction law has no value for some channel; check the units of the "
+                    "sizes, the roughness and the fluid"
+                ) from None
+            step[self.free] = factors.solve(surplus)
+        return step
+
+    @np.errstate(all="ignore")
+    def solve(self, channels: BuiltChannels, start: Flows | None = None) -> Flows:
+        nominal = channels.operating.flow / channels.drop(channels.operating.flow)
+        if start is None:
+            pressure = self.boundary.pressure.copy()
+            pressure += self.step(
+                nominal, self.surplus(nominal * (self.incidence @ pressure), pressure)
+            )
+            asked = nominal * (self.incidence @ pressure)
+        else:
+            asked, pressure = start.flow, start.pressure
+        response = channels.respond(self.incidence @ pressure, asked)
+        for _ in range(_MOST_STEPS):
+            drop = self.incidence @ pressure
+            chord = (asked - response.flow) / (channels.drop(asked) - drop)
+            apart = (np.abs(asked - response.flow) > 1e-6 * np.abs(response.flow)) & (chord > 0)
+            conductance = np.where(apart, chord, response.conductance)
+            conductance[(drop == 0) & ~apart] = nominal[(drop == 0) & ~apart]
+            conductance = np.clip(conductance, *np.outer(_CONDUCTANCE_RANGE, nominal))
+            surplus = self.surplus(response.flow, pressure)
+            step = self.step(conductance, surplus)
+            change = conductance * (self.incidence @ step)
+            asked = response.flow + change
+            rounding = 2e-15 * conductance * np.abs(pressure[self.source])
+            allowed = _TOLERANCE * np.abs(asked) + _NEGLIGIBLE * np.abs(asked).max() + rounding
+            if (np.abs(change) <= allowed).all():
+                # Take the step only where it is a refinement: elsewhere pressure is undetermined.
+                small = np.abs(step) <= 1e-6 * np.abs(pressure).max()
+                flow = np.where(response.flow == 0, 0.0, asked)
+                return Flows(flow, pressure + step * small, response.on_transition, True)
+            pressure, response = self._descend(channels, pressure, step, surplus, asked)
+        return Flows(np.nan_to_num(asked), pressure, response.on_transition, False)
+
+    def _descend(
+        self,
+        channels: BuiltChannels,
+        pressure: Floats,
+        step: Floats,
+        surplus: Floats,
+        guess: Floats,
+    ) -> tuple[Floats, Response]:
+        """Take the step, or less of it if the function would be climbing steeply by its end."""
+        downhill, share = surplus @ step[self.free], 1.0
+        for _ in range(40):
+            trial = pressure + share * step
+            response = channels.respond(self.incidence @ trial, guess)
+            uphill = -self.surplus(response.flow, trial) @ step[self.free]
+            if uphill <= 0.5 * downhill or not downhill > 0:
+                break
+            share *= float(np.clip(np.nan_to_num(downhill / (downhill + uphill)), 0.2, 0.8))
+        return trial, response

@@ -1,0 +1,149 @@
+"""Read a finished OpenFOAM run, and set it beside the prediction."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from branchnet.errors import InputError
+from branchnet.io.read.nested import read_json
+from branchnet.io.read.reading import read_text
+from branchnet.io.write.files import PathLike
+from branchnet.limits import TABLE_BYTES
+from branchnet.text import aligned, html_table, quantity
+
+# The mesh's volume is the lumen's within this share, unless snappyHexMesh went astray.
+_SAME_VOLUME = 0.02
+# A run has settled if its inlet pressure moved by less than this share in its last tenth.
+_SETTLED = 1e-3
+
+
+class Pair(NamedTuple):
+    predicted: float
+    computed: float
+
+    @property
+    def error(self) -> float:
+        """Of the computed value, as a share of the predicted one."""
+        return self.computed / self.predicted - 1 if self.predicted else 0.0
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """All SI. The pressure drop is from the inlet to the outlets, weighted by their flows."""
+
+    pressure_drop: Pair
+    volume: Pair
+    # Pumping power plus alpha times volume.
+    power: Pair
+    # By outlet patch.
+    flows: dict[str, Pair]
+    cells: int
+    mesh_ok: bool
+    converged: bool
+    warnings: list[str]
+
+    def _table(self) -> list[list[str]]:
+        rows = [
+            ("pressure drop", self.pressure_drop, "Pa"),
+            ("volume", self.volume, "m^3"),
+            ("power", self.power, "W"),
+        ]
+        rows += [(f"flow at {patch}", pair, "m^3/s") for patch, pair in self.flows.items()]
+        table = [["", "predicted", "computed", "difference"]]
+        table += [
+            [name, *(quantity(x, unit) for x in pair), f"{pair.error:+.2%}"]
+            for name, pair, unit in rows
+        ]
+        return table
+
+    def __str__(self) -> str:
+        return "\n".join([*aligned(self._table()), f"{self.cells:,} cells"])
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._table()
+        return html_table(header, rows, self.warnings)
+
+
+def compare(case: PathLike) -> Comparison:
+    """Predicted against computed, for a folder in the `openfoam` format after its Allrun."""
+    folder = Path(case)
+    try:
+        expected = read_json(folder / "expected.json")
+        density, alpha, volume = (float(expected[key]) for key in ("density", "alpha", "volume"))
+        predicted = {
+            name: (float(p["flow"]), float(p["pressure"]))
+            for name, p in expected["patches"].items()
+            if re.fullmatch(r"\w+", name)
+        }
+        inflow, warnings = predicted["inlet"][0], [str(note) for note in expected["notes"]]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{folder / 'expected.json'}: is damaged; export the case again") from None
+    computed = {
+        name: (
+            abs(flow) if name == "inlet" else flow,
+            density * _history(folder, f"pressure_{name}")[-1],
+        )
+        for name in predicted
+        for flow in _history(folder, f"flow_{name}")[-1:]
+    }
+    log = read_text(folder / "log.checkMesh", TABLE_BYTES)
+    found = re.search(r"^ +cells: +(\d+).*?Total volume = (\S+)\. ", log, re.DOTALL | re.MULTILINE)
+    if not found:
+        raise InputError(f"{folder / 'log.checkMesh'}: has no mesh; run Allrun again")
+
+    def pumping(ports: dict[str, tuple[float, float]]) -> float:
+        return sum(q * p * (1 if name == "inlet" else -1) for name, (q, p) in ports.items())
+
+    drop, volumes = (
+        Pair(pumping(predicted) / inflow, pumping(computed) / inflow),
+        Pair(volume, float(found[2])),
+    )
+    history = _history(folder, "pressure_inlet")
+    last = history[-max(len(history) // 10, 2) :]
+    converged, mesh_ok = (
+        density * (max(last) - min(last)) < _SETTLED * abs(drop.computed),
+        "Mesh OK" in log,
+    )
+    warnings += ["the inlet's pressure had not settled; run more iterations"] * (not converged)
+    warnings += ["checkMesh found faults; see log.checkMesh"] * (not mesh_ok)
+    if abs(volumes.error) > _SAME_VOLUME:
+        warnings.append(
+            f"the mesh's volume is {volumes.error:+.1%} off the lumen's; raise cells_per_diameter"
+        )
+    return Comparison(
+        drop,
+        volumes,
+        Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True)),
+        {
+            name: Pair(predicted[name][0], computed[name][0])
+            for name in predicted
+            if name != "inlet"
+        },
+        int(found[1]),
+        mesh_ok,
+        converged,
+        warnings,
+    )
+
+
+def _history(folder: Path, name: str) -> list[float]:
+    """A measured value at each iteration of the last run."""
+    files = list((folder / "postProcessing" / name).glob("*/surfaceFieldValue*.dat"))
+    if not files:
+        raise InputError(f"{folder}: has no results; run its Allrun first")
+    try:
+        path = max(files, key=lambda path: (float(path.parent.name), path.name))
+        values = [
+            float(line.split()[1])
+            for line in read_text(path, TABLE_BYTES).splitlines()
+            if line[:1].isdigit()
+        ]
+    except (ValueError, IndexError):
+        values = []
+    if not values or not math.isfinite(values[-1]):
+        raise InputError(f"{folder}: the run diverged or was cut short; see log.simpleFoam")
+    return values

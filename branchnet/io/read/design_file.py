@@ -1,0 +1,118 @@
+"""Read a design file into a checked model and tree."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from branchnet.arrays import positive_number
+from branchnet.chips.chip import Chip
+from branchnet.errors import InputError, located
+from branchnet.io.read import point_table, request as requests
+from branchnet.io.read.domain import DomainReader
+from branchnet.io.read.given_tree import GivenTree, read_given_tree
+from branchnet.io.read.table_cells import table_of
+from branchnet.network import build
+from branchnet.network.generate import branching_tree
+from branchnet.network.measured import Measured
+from branchnet.network.tree import Tree
+from branchnet.optimise.budget import split_cost
+from branchnet.optimise.solve import Objective
+from branchnet.optimise.topology.search import SearchSettings
+from branchnet.physics.model import ChannelModel
+from branchnet.routing.space import DesignRequest
+from branchnet.spec.chip import plate_wells
+from branchnet.spec.schema import DesignFile, NetworkTable, Units, validated
+
+
+class Design(NamedTuple):
+    tree: Tree
+    objective: Objective
+    warnings: list[str]
+    # None for a design without rules.
+    request: DesignRequest | None = None
+    chip: Chip | None = None
+    # The keys of [export], in SI.
+    export: Mapping[str, Any] = {}
+    measured: Measured | None = None
+    # The names of the units of a file's bare numbers.
+    units: Mapping[str, str] = {}
+
+
+def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
+    """The design that a file's tables describe. Paths in them are relative to `folder`."""
+    bare = validated(Units, data.get("units", {}), within="units").factors()
+    file = validated(DesignFile, data, bare)
+    with located("[fluid]"):
+        fluid = file.fluid.fluid()
+    cost = file.cost.given()
+    with located("[cost]"):
+        alpha, budget = split_cost(cost.pop("alpha", None), cost)
+    if not (alpha or file.cost.wall_cost):
+        raise InputError("[cost] alpha: must be positive, not 0")
+    with located("[channels]"):
+        model = ChannelModel.of(fluid, alpha, **cost, **file.channels.given())
+    warnings: list[str] = []
+    reader = DomainReader(folder, bare, warnings)
+    request, chip = requests.request_of(
+        file.domain, file.rules, file.chip, file.network.drain, reader
+    )
+    (tree, pressures, measured), request = _tree(file.network, folder, bare, request, chip)
+    with located("[network]"):
+        if pressures and file.network.outlet_pressure is not None:
+            raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
+        tree = build.with_pressures(
+            tree, pressures or file.network.outlet_pressure or ("equal" if chip else "free")
+        )
+        outlet_length = positive_number("outlet_length", file.network.outlet_length)
+    objective = Objective(model, budget, _search(file.network), outlet_length)
+    return Design(
+        tree, objective, warnings, request, chip, file.export.given(), measured, dict(file.units)
+    )
+
+
+def _search(network: NetworkTable) -> SearchSettings | None:
+    with located("[network]"):
+        settings = SearchSettings(network.effort, network.seed)
+        if network.outlets is not None and network.search is False:
+            raise InputError("search = false needs connections to keep; give nodes, or remove it")
+    return settings if network.search or network.outlets is not None else None
+
+
+def _tree(
+    network: NetworkTable,
+    folder: Path,
+    bare: Mapping[str, float],
+    request: DesignRequest | None,
+    chip: Chip | None,
+) -> tuple[GivenTree, DesignRequest | None]:
+    """The tree, and what is left to choose."""
+    sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
+    if len(sources) != 1:
+        found = f", not {' and '.join(sources)}" if sources else ""
+        raise InputError(f"[network]: give one of outlets, nodes and generator{found}")
+
+    with located(f"[network] {sources[0]}"):
+        if network.generator is not None:
+            if network.flow is None:
+                raise InputError("needs the total flow; add flow under [network]")
+            shape = network.generator.given()
+            graph = branching_tree(flow=network.flow, inlet=network.inlet or (0.0, 0.0), **shape)
+            return GivenTree(build.from_graph(graph)), request
+        if network.nodes is not None:
+            if network.inlet is not None:
+                raise InputError("the inlet is the row without a parent; remove inlet")
+            return read_given_tree(network.nodes, folder, bare, network.flow), request
+        inlet = network.inlet
+        if inlet is None:
+            inlet, request = requests.stand_in_inlet(request)
+        if requests.is_count(network.outlets):
+            tree, request = requests.spread_outlets(
+                inlet, network.outlets, network.flow, None, request
+            )
+            return GivenTree(tree), request
+        if plate := plate_wells(network.outlets, chip):
+            return GivenTree(build.star(inlet, plate[0], None, network.flow, plate[1])), request
+        outlets = table_of(network.outlets, folder, bare, point_table.OUTLETS)
+        points, flows, names = point_table.outlets_of(outlets)
+        tree = build.star(inlet, points, flows, network.flow, names)
+        return GivenTree(tree, outlets.by_name("pressure", tree.names[1:])), request

@@ -1,0 +1,159 @@
+"""From a [domain] table, in a design file or stored with a network, to shapes."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from branchnet import limits
+from branchnet.arrays import Floats, finite, positive_number
+from branchnet.errors import InputError, located
+from branchnet.geometry.domain import Domain
+from branchnet.geometry.mending import mended
+from branchnet.geometry.shapes import Ball, Box, Cylinder, Polygon, Shape, Surface
+from branchnet.io.read.headers import TableForm
+from branchnet.io.read.mesh_file import MeshFile, read_mesh, require_few_triangles
+from branchnet.io.read.reading import named_file
+from branchnet.io.read.table_cells import table_of
+from branchnet.routing.space import Demand
+from branchnet.spec.schema import DomainTable, RegionTable, validated
+from branchnet.spec.units import unit_factor
+
+_SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh")
+_DEMAND_NEIGHBOURS = 8
+
+
+class DomainReader:
+    """Paths are relative to `folder`. What was wrong with a mesh goes into `warnings`."""
+
+    def __init__(self, folder: Path | None, bare: Mapping[str, float], warnings: list[str]) -> None:
+        """Without a folder, it reads what a network has stored."""
+        self.folder, self.bare, self.warnings = folder, bare, warnings
+
+    def domain(self, table: DomainTable) -> Domain:
+        with located("[domain]"):
+            shape = self.shape(table)
+            return Domain(shape, self.keep_outs(table.keep_out, shape.planar))
+
+    def keep_outs(self, regions: list[RegionTable], planar: bool) -> tuple[Shape, ...]:
+        shapes = []
+        for number, region in enumerate(regions, 1):
+            with located(f"keep_out {number}"):
+                shapes.append(self.shape(region))
+                if planar and not shapes[-1].planar:
+                    raise InputError("the design is planar, so give this two coordinates too")
+        return tuple(shapes)
+
+    def shape(self, region: RegionTable) -> Shape:
+        given = [key for key in _SHAPES if getattr(region, key) is not None]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)}" if given else ""
+            raise InputError(f"give one of {', '.join(_SHAPES)}{found}")
+        for key, owner in (("holes", "polygon"), ("mesh_unit", "mesh")):
+            if getattr(region, key) is not None and given != [owner]:
+                raise InputError(f"{key} belongs with {owner}; remove it")
+        with located(given[0]):
+            if region.box is not None:
+                return _box(region.box)
+            if ball := region.sphere or region.circle:
+                centre = _points("centre", [ball.centre], 3 if region.sphere else 2)[0]
+                return Ball(centre, positive_number("radius", ball.radius))
+            if tube := region.cylinder:
+                start, end = _points("start and end", [tube.start, tube.end], 3)
+                if (start == end).all():
+                    raise InputError("start and end are one point; move one")
+                return Cylinder(start, end, positive_number("radius", tube.radius))
+            if region.polygon is not None:
+                return _polygon(region.polygon, region.holes or [])
+            return self._surface(region.mesh, region.mesh_unit)
+
+    def _surface(self, source: Any, unit: str | None) -> Surface:
+        name = "the mesh"
+        if self.folder is not None and isinstance(source, str | os.PathLike):
+            path = named_file(self.folder, source)
+            mesh, name = read_mesh(path), path.name
+        else:
+            mesh = _inline_mesh(source)
+        if self.folder is None:
+            return Surface(mesh.vertices, mesh.faces)
+        unit = unit or mesh.unit
+        scale = unit_factor(unit.strip(), "length") if unit else self.bare.get("length", 1.0)
+        with located(name):
+            surface, faults = mended(mesh.vertices * scale, mesh.faces)
+        if faults:
+            self.warnings.append(f"{name} was mended: {'; '.join(faults)}")
+        # Nine digits are more than any mesh file holds, and keep network.json short.
+        digits = 8 - int(np.log10(np.abs(surface.vertices).max()))
+        return Surface(np.round(surface.vertices, digits), surface.faces)
+
+    def demand(self, source: Any, planar: bool) -> Demand | None:
+        """A function as it is, or a table of points, weighted by their inverse squared distance."""
+        if source is None or callable(source):
+            return source
+        with located("[domain] demand"):
+            columns = ("x", "y", "demand") if planar else ("x", "y", "z", "demand")
+            table = table_of(
+                source, self.folder or Path(), self.bare, TableForm(columns, (), limits.NODES)
+            )
+            values = np.column_stack([table.filled(column) for column in columns])
+            table.refuse("demand", values[:, -1] < 0, "cannot be negative")
+        index, nearest = KDTree(values[:, :-1]), range(1, min(_DEMAND_NEIGHBOURS, len(values)) + 1)
+
+        def demand(points: Floats) -> Floats:
+            distance, rows = index.query(points[:, : index.m], nearest)
+            weight = (distance[:, :1] + 1e-150) ** 2 / (distance + 1e-150) ** 2
+            return (weight * values[rows, -1]).sum(axis=1) / weight.sum(axis=1)
+
+        return demand
+
+
+def stored_domain(attributes: Mapping[str, Any]) -> Domain | None:
+    """The domain among a network's graph attributes."""
+    if attributes.get("domain") is None:
+        return None
+    table = validated(DomainTable, attributes["domain"], within="domain")
+    return DomainReader(None, {}, []).domain(table)
+
+
+def _points(name: str, points: list[list[float]], *sizes: int) -> Floats:
+    if len({len(point) for point in points}) != 1 or len(points[0]) not in sizes:
+        raise InputError(f"{name} must have {' or '.join(map(str, sizes))} coordinates each")
+    return np.array(points, dtype=float)
+
+
+def _box(corners: list[list[float]]) -> Box:
+    points = np.sort(_points("its corners", corners, 2, 3), axis=0)
+    if len(points) != 2 or not (points[1] > points[0]).all():
+        raise InputError("give two opposite corners, which differ in every coordinate")
+    return Box(points)
+
+
+def _polygon(outer: list[list[float]], holes: list[list[list[float]]]) -> Polygon:
+    if any(len(ring) < 3 for ring in (outer, *holes)):
+        raise InputError("it and each of its holes need at least three corners")
+    shell, *inner = (_points("its corners", ring, 2) for ring in (outer, *holes))
+    polygon = shapely.Polygon(shell, inner)
+    if not polygon.is_valid or not polygon.area:
+        raise InputError(
+            f"is not a simple outline ({shapely.is_valid_reason(polygon).lower()}, in m); list the "
+            "corners in order around it, and keep the holes inside and apart"
+        )
+    return Polygon(polygon)
+
+
+def _inline_mesh(source: Any) -> MeshFile:
+    """From a dictionary, or an object such as trimesh's, with vertices and faces."""
+    given = source.get if isinstance(source, Mapping) else lambda key: getattr(source, key, None)
+    if given("vertices") is None or given("faces") is None:
+        raise InputError("expected a mesh file's name, or vertices and faces")
+    vertices, faces = finite("vertices", given("vertices")), finite("faces", given("faces"))
+    if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or not len(faces):
+        raise InputError("vertices and faces must be lists of three numbers each")
+    require_few_triangles(len(faces), "the mesh")
+    if (faces % 1).any() or faces.min() < 0 or faces.max() >= len(vertices):
+        raise InputError("each face must list three vertices by their row, counted from 0")
+    return MeshFile(np.array(vertices), faces.astype(np.int64))

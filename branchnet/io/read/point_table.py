@@ -1,0 +1,86 @@
+"""Tables of outlets and of nodes."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from branchnet import limits
+from branchnet.arrays import Floats
+from branchnet.errors import InputError
+from branchnet.io.read.headers import TableForm
+from branchnet.io.read.table_cells import Table, read_table
+from branchnet.network.build import Node
+
+OUTLETS = TableForm(("x", "y"), ("z", "flow", "name", "pressure"), limits.OUTLETS)
+NODES = TableForm(
+    ("id", "parent", "x", "y"),
+    ("z", "flow", "fixed", "roughness", "pressure", "radius", "diameter"),
+    limits.NODES,
+)
+_CONDITIONS = TableForm(("name",), ("pressure", "resistance"), limits.OUTLETS)
+_SUMS = {"total", "totals", "sum", "subtotal", "grand total", "summe", "gesamt", "totaal"}
+_YES = {"1", "true", "yes", "y", "x", "wahr", "vrai", "waar", "verdadero", "vero"}
+_NO = {"", "0", "false", "no", "n", "falsch", "faux", "onwaar", "falso"}
+
+
+def outlets_of(table: Table) -> tuple[Floats, Floats, list[str | None]]:
+    """Points, flows (NaN where none is given) and names."""
+    names = table.texts("name")
+    table.refuse(
+        "name",
+        [name.lower().rstrip(":") in _SUMS for name in names],
+        "looks like a sum of the other rows; remove it",
+    )
+    points = table.points()
+    for axis, values in zip("xyz", points.T, strict=False):
+        table.refuse(axis, np.isnan(values), "is empty; every outlet needs this coordinate")
+    flows = table.numbers("flow")
+    table.refuse("flow", flows <= 0, "must be positive; correct it, or remove the outlet")
+    return points, flows, [name or None for name in names]
+
+
+def outlet_conditions(
+    path: Path, nodes: Mapping[str, Hashable]
+) -> dict[str, dict[Hashable, float]]:
+    """The arguments of `simulate` that a table of names, pressures and resistances gives."""
+    table = read_table(path, {}, _CONDITIONS)
+    names = [nodes.get(name, name) for name in table.texts("name")]
+    table.refuse(
+        "name",
+        [count > 1 for count in map(Counter(names).__getitem__, names)],
+        "is listed twice; keep one",
+    )
+    columns = [column for column in _CONDITIONS.optional if column in table.cells]
+    if not columns:
+        raise InputError(f"{path}: needs a column 'pressure' or 'resistance'; add one")
+    return {f"outlet_{column}": table.by_name(column, names) for column in columns}
+
+
+def nodes_of(table: Table) -> list[Node]:
+    names, parents = table.texts("id"), table.texts("parent")
+    table.refuse("id", [not name for name in names], "is empty; every node needs an id")
+    no_parent = {""} | ({"-1"} - set(names))
+    points = table.points()
+    placed = np.isfinite(points).sum(axis=1) > 0
+    for axis, values in zip("xyz", points.T, strict=False):
+        table.refuse(axis, placed & np.isnan(values), "is empty; give all coordinates or none")
+    flows, roughness = table.numbers("flow"), table.numbers("roughness")
+    table.refuse("flow", flows < 0, "must be positive; correct it, or leave it empty")
+    table.refuse("roughness", roughness < 0, "must be zero or positive")
+    fixed = [text.lower() for text in table.texts("fixed")]
+    table.refuse(
+        "fixed", [text not in _YES | _NO for text in fixed], "must be true, false or empty"
+    )
+    return [
+        Node(
+            names[row],
+            None if parents[row] in no_parent else parents[row],
+            points[row] if placed[row] else None,
+            None if np.isnan(flows[row]) else flows[row],
+            fixed[row] in _YES,
+            None if np.isnan(roughness[row]) else roughness[row],
+        )
+        for row in range(len(table))
+    ]

@@ -1,0 +1,103 @@
+"""From a design's domain, rules and ports to the brief that routing works from."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from branchnet import limits
+from branchnet.arrays import whole_number
+from branchnet.chips.chip import Chip
+from branchnet.errors import InputError, located
+from branchnet.geometry.domain import Domain
+from branchnet.geometry.rules import Rules
+from branchnet.geometry.shapes import Box
+from branchnet.io.read.domain import DomainReader
+from branchnet.network import build
+from branchnet.network.tree import Tree
+from branchnet.routing.space import DesignRequest
+from branchnet.spec.chip import chip_of, rules_of
+from branchnet.spec.schema import ChipTable, DomainTable, RulesTable
+
+
+def request_of(
+    domain: DomainTable | None,
+    rules: RulesTable | None,
+    block: ChipTable | None,
+    drain: Any,
+    reader: DomainReader,
+) -> tuple[DesignRequest | None, Chip | None]:
+    """The brief is None if the design has no rules to keep."""
+    if domain is None and rules is None and drain is None and block is None:
+        return None, None
+    with located("[rules]"):
+        request = DesignRequest(
+            Rules(**(rules.given() if rules else {})), has_drain=drain is not None
+        )
+    chip = None if block is None else chip_of(block, request.has_drain)
+    if block is not None and chip:
+        if domain is not None:
+            raise InputError(
+                "a chip is its own domain; move keep_out under [chip], and remove [domain]"
+            )
+        with located("[chip]"):
+            keep_out = reader.keep_outs(block.keep_out, planar=True)
+        request = request._replace(
+            domain=Domain(Box(np.array([(0.0, 0.0), chip.size[:2]])), keep_out),
+            rules=rules_of(block, chip, request.rules),
+        )
+    elif domain is not None:
+        shapes = reader.domain(domain)
+        request = request._replace(
+            domain=shapes, demand=reader.demand(domain.demand, shapes.planar)
+        )
+    if isinstance(drain, str):
+        if drain != "auto" or request.domain is None:
+            raise InputError('drain must be a point, or "auto" in a design that has a [domain]')
+    elif drain is not None:
+        request = request._replace(drain=build.as_point("drain", drain))
+    return request, chip
+
+
+def is_count(outlets: Any) -> bool:
+    return isinstance(outlets, int | float | np.number)
+
+
+def stand_in_inlet(request: DesignRequest | None) -> tuple[list[float], DesignRequest]:
+    if not (request and request.domain):
+        raise InputError("needs an inlet; add one, such as inlet = [0, 0], or a [domain]")
+    low, high = request.domain.shape.bounds
+    corner = (low - 0.01 * (high - low))[: 3 - request.domain.planar]
+    return corner.tolist(), request._replace(chooses_inlet=True)
+
+
+def spread_outlets(
+    inlet: Any, count: Any, flow: Any, names: Any, request: DesignRequest | None
+) -> tuple[Tree, DesignRequest]:
+    """A star to stand-ins for `count` outlets."""
+    count = whole_number("a count of outlets", count, least=1)
+    if not (request and request.domain):
+        raise InputError("a count of outlets needs a [domain] to spread them through; add one")
+    limits.require_at_most(count, limits.SPREAD_OUTLETS, "a count of outlets", "ask for fewer")
+    if flow is None or np.ndim(flow):
+        raise InputError("a count of outlets needs the total flow; give it as one number")
+    if len(inlet) == 2 and not request.domain.planar:
+        raise InputError("the domain is a solid, so the inlet needs three coordinates")
+    if names is None and request.has_drain:
+        names = [f"site_{k}" for k in range(1, count + 1)]
+    points = request.domain.cloud(count)[0][:, : len(inlet)]
+    return build.star(inlet, points, None, flow, names), request._replace(spreads_outlets=True)
+
+
+def fitted(tree: Tree, request: DesignRequest) -> Tree:
+    """The tree, if it suits the brief."""
+    if request.demand and not request.spreads_outlets:
+        raise InputError("[domain] demand is for a count of outlets; remove it, or give a count")
+    heights = np.append(tree.pos[tree.fixed, 2], [] if request.drain is None else request.drain[2])
+    if request.domain and request.domain.planar and heights.any():
+        raise InputError("a planar domain or a chip takes ports by x and y alone; remove z")
+    if not request.has_drain:
+        return tree
+    if tree.is_balanced and np.nanstd(tree.pressure):
+        raise InputError("with a drain, the sites' pressures follow from the design; remove them")
+    return replace(tree, pressure=tree.pressure * np.nan)

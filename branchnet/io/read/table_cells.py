@@ -1,0 +1,219 @@
+"""A table's cells by column, from a file or from a design file's list, and their values in SI."""
+
+import logging
+import math
+import os
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from branchnet import limits
+from branchnet.arrays import Floats
+from branchnet.errors import InputError, located, some_of, unknown
+from branchnet.io.read.delimited import TITLE_ROWS, Sheet, read_delimited
+from branchnet.io.read.headers import KIND_OF, TableForm, columns_of
+from branchnet.io.read.reading import named_file
+from branchnet.io.read.workbook import UncalculatedFormula, is_workbook, read_workbook
+from branchnet.spec.numerals import has_three_decimals, marks_shown, split_quantity
+from branchnet.spec.units import LARGEST, is_everyday, scaled, to_si, unit_factor
+
+_BLANKS = " \t\n\xa0\u200b\ufeff\u202f\u3000"
+# What an unquoted 1,000 looks like, once it has filled two cells.
+_THOUSANDS = re.compile(r",0\d\d(?![^,])")
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Table:
+    """An empty cell is ''."""
+
+    form: TableForm
+    # A row's place for messages, less its number: 'outlets.csv: line'.
+    place: str
+    row_numbers: Sequence[int]
+    cells: Mapping[str, Sequence[Any]]
+    # The SI value of a bare number, by kind of quantity or by column.
+    bare: Mapping[str, float]
+    # None if the file leaves it in doubt.
+    decimal_mark: str | None = "."
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def where(self, row: int, column: str) -> str:
+        return f"{self.place} {self.row_numbers[row]}, column {column}"
+
+    def refuse(self, column: str, bad: Any, problem: str) -> None:
+        if np.any(bad):
+            raise InputError(f"{self.where(int(np.argmax(bad)), column)}: {problem}")
+
+    def texts(self, column: str) -> list[str]:
+        return [str(cell).strip(_BLANKS) for cell in self.cells.get(column, [""] * len(self))]
+
+    def points(self) -> Floats:
+        """(n, 2), or (n, 3) if any row has a z."""
+        axes = "xyz" if any(self.texts("z")) else "xy"
+        return np.column_stack([self.numbers(axis) for axis in axes])
+
+    def by_name(self, column: str, names: Sequence[Hashable]) -> dict[Hashable, float]:
+        """The cells of a column that are not empty."""
+        values = self.numbers(column).tolist()
+        return {name: x for name, x in zip(names, values, strict=True) if not math.isnan(x)}
+
+    def filled(self, column: str) -> Floats:
+        values = self.numbers(column)
+        self.refuse(column, np.isnan(values), "is empty; every row needs this")
+        return values
+
+    def numbers(self, column: str) -> Floats:
+        """The column in SI, NaN where a cell is empty."""
+        kind = KIND_OF[column]
+        bare = self.bare.get(column, self.bare.get(kind, 1.0))
+        cells, values = self.cells.get(column, ()), np.full(len(self), np.nan)
+        if self.decimal_mark == "." and (plain := _plain_numbers(cells)) is not None:
+            return plain * bare
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = self._value(cell, kind, bare)
+            except InputError as error:
+                raise InputError(f"{self.where(row, column)}: {error}") from None
+        return values
+
+    def _value(self, cell: Any, kind: str, bare: float) -> float:
+        if isinstance(cell, UncalculatedFormula):
+            raise InputError("is a formula with no result; open the workbook, and save it again")
+        if hasattr(cell, "isoformat"):
+            raise InputError(f"is a date or time, {cell}; format it as a number, and type it again")
+        if not isinstance(cell, str):
+            return to_si(cell, kind, bare)
+        if not (text := cell.strip(_BLANKS)):
+            return math.nan
+        number, unit = split_quantity(text, self.decimal_mark)
+        return scaled(number, unit_factor(unit, kind) if unit else bare)
+
+
+def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
+    """The quick way, for a column of nothing but digits and decimal points."""
+    with suppress(TypeError, ValueError):
+        if re.fullmatch(r"[-+.0-9eE ]+", " ".join(cells)):
+            values = np.array([float(cell or "nan") for cell in cells])
+            return None if (np.abs(values) >= LARGEST).any() else values
+    return None
+
+
+def table_of(source: Any, folder: Path, bare: Mapping[str, float], *forms: TableForm) -> Table:
+    """From the value of a design file's key: a file's name, or the rows of the first layout."""
+    if isinstance(source, str | os.PathLike):
+        return read_table(named_file(folder, source), bare, *forms)
+    if not (isinstance(source, list) and all(isinstance(row, Mapping) for row in source)):
+        raise InputError("expected a file's name, or tables such as [{x = 1, y = 2}]")
+    form = forms[0]
+    if not source:
+        raise InputError("the list is empty; add at least one item")
+    limits.require_at_most(len(source), form.most_rows, "its items", "use fewer")
+    for number, row in enumerate(source, 1):
+        for key in row:
+            if key not in form.known:
+                with located(f"item {number}"):
+                    raise unknown("key", key, form.known)
+    used = [k for k in form.known if k in form.required or any(k in row for row in source)]
+    cells = {key: [row.get(key, "") for row in source] for key in used}
+    return Table(form, "item", range(1, len(source) + 1), cells, bare)
+
+
+def read_table(path: Path, bare: Mapping[str, float], *forms: TableForm) -> Table:
+    sheet = (read_workbook if is_workbook(path) else read_delimited)(path, forms)
+    if sheet is None:
+        raise InputError(
+            f"{path}: none of its first {TITLE_ROWS} rows is a header with the columns "
+            f"{', '.join(forms[0].required)}; add one, which may also have "
+            f"{', '.join(forms[0].optional) or 'others'}"
+        )
+    with located(f"{sheet.place} {sheet.header_row}"):
+        columns = columns_of(sheet.titles, sheet.form.known)
+    places = {name: place for name, (place, _) in columns.items()}
+    numbers, cells = _gathered(sheet, places)
+    units = {name: unit for name, (_, unit) in columns.items() if unit}
+    if stated := _row_of_units(cells):
+        units, numbers = stated | units, numbers[1:]
+        cells = {name: column[1:] for name, column in cells.items()}
+    if not numbers:
+        raise InputError(f"{path}: has no rows under its header; add at least one")
+    factors = {} if sheet.form.is_ours else dict(bare)
+    for name, unit in units.items():
+        with located(f"{sheet.place} {sheet.header_row}, column {name}"):
+            factors[name] = unit_factor(unit, KIND_OF[name])
+    ignored = [t.strip() for k, t in enumerate(sheet.titles) if k not in places.values()]
+    if (listed := [f"{t!r:.60}" for t in ignored if t]) and not sheet.form.is_ours:
+        _log.warning(
+            "%s: column %s %s ignored; the known ones are %s",
+            *(path.name, some_of(listed), "are" if listed[1:] else "is"),
+            ", ".join(sheet.form.known),
+        )
+    mark = _decimal_mark(path, sheet.separator, cells)
+    return Table(sheet.form, sheet.place, numbers, cells, factors, mark)
+
+
+def _gathered(sheet: Sheet, places: Mapping[str, int]) -> tuple[list[int], dict[str, list[Any]]]:
+    """The rows that have anything in a known column."""
+    numbers: list[int] = []
+    cells: dict[str, list[Any]] = {name: [] for name in places}
+    numeric = {place: name for name, place in places.items() if name in KIND_OF}
+    widths, suspects = set(), []
+    for number, row in sheet.body:
+        known = [row[place] if place < len(row) else "" for place in places.values()]
+        if not "".join(map(str, known)).strip(_BLANKS):
+            continue
+        numbers.append(number)
+        for column, cell in zip(cells.values(), known, strict=True):
+            column.append(cell)
+        if sheet.separator == ",":
+            widths.add(len(row))
+            if _THOUSANDS.search(",".join(row)):
+                suspects += [(number, row, k) for k in numeric if _is_split(row, k)]
+    for number, row, place in suspects:
+        if place + 1 in numeric or len(row) > min(widths):
+            raise InputError(
+                f"{sheet.place} {number}, column {numeric[place]}: "
+                f"{','.join(row[place : place + 2])!r} is ambiguous: it may be one number or two "
+                "cells; write numbers without commas or leading zeros, and all cells of each row"
+            )
+    return numbers, cells
+
+
+def _is_split(row: Sequence[str], place: int) -> bool:
+    return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2} 0\d\d", " ".join(row[place : place + 2])))
+
+
+def _row_of_units(cells: Mapping[str, Sequence[Any]]) -> dict[str, str]:
+    """The first row, if all that it has in the columns of numbers is units."""
+    units = {
+        name: unit
+        for name, column in cells.items()
+        if name in KIND_OF and column and (unit := str(column[0]).strip(_BLANKS + "()[]-"))
+    }
+    return units if all(is_everyday(unit, KIND_OF[name]) for name, unit in units.items()) else {}
+
+
+def _decimal_mark(
+    path: Path, separator: str | None, cells: Mapping[str, Sequence[Any]]
+) -> str | None:
+    """The one that the table's numbers show. Semicolons are a sign of commas, but no proof."""
+    columns = [
+        [cell for cell in column if isinstance(cell, str)]
+        for name, column in cells.items()
+        if name in KIND_OF
+    ]
+    if separator != ";" and not any("," in cell for column in columns for cell in column):
+        return "."
+    if marks := marks_shown(cell for column in columns for cell in column):
+        return marks.pop() if len(marks) == 1 else None
+    if separator == ";" and len(even := [c for c in columns if has_three_decimals(c)]) > 1:
+        _log.warning("%s: the comma in %r is read as a decimal mark", path.name, even[0][0])
+        return ","
+    return None if separator == ";" else "."

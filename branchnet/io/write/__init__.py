@@ -1,0 +1,1 @@
+"""Writers, one module a format. Each takes a design's `Geometry` and a path."""

@@ -1,0 +1,99 @@
+"""network.inp: an EPANET 2 input file, in L/s, m and mm, with Darcy-Weisbach friction."""
+
+from collections.abc import Hashable
+from pathlib import Path
+
+import networkx as nx
+
+from branchnet.errors import InputError
+from branchnet.network.schema import total_flow
+from branchnet.physics.fluid import Fluid
+from branchnet.spec.units import MILLIMETRES
+from branchnet.text import identifiers, printable
+
+# EPANET's own 32.2 ft/s^2, so that its heads stand for exactly our pressures.
+_GRAVITY = 32.2 * 0.3048
+_LITRES = 1000.0
+# Above this, EPANET reads VISCOSITY as a multiple of its own water's.
+_LARGEST_ABSOLUTE_VISCOSITY = 1e-3
+_ITS_WATER = 1.1e-5 * 0.3048**2
+_ITS_LAWS = ("auto", "laminar", "colebrook")
+_OTHER_LAWS = ("slip_length", "bend_radius", "porosity")
+# It refuses a roughness of zero.
+_SMOOTHEST = 1e-12
+
+
+def write(graph: nx.DiGraph, path: Path) -> None:
+    fluid, wall = Fluid(**graph.graph["fluid"]), graph.graph["wall"]
+    if fluid.rheology != "Newtonian":
+        raise InputError(
+            f"EPANET models Newtonian fluids only, and this one is {fluid.rheology}; use "
+            "branchnet simulate"
+        )
+    if (
+        wall["section"] != "circle"
+        or wall["friction"] not in _ITS_LAWS
+        or wall.keys() & _OTHER_LAWS
+    ):
+        raise InputError(
+            "EPANET models plain round pipes with its own friction law only; use svzerod or "
+            "branchnet simulate"
+        )
+    ids = identifiers(graph, longest=31)
+    junctions, reservoirs = _nodes(graph, ids, fluid)
+    pipes = []
+    for number, (a, b, edge) in enumerate(graph.edges(data=True), 1):
+        diameter = 2 * edge["radius"]
+        roughness = edge.get(
+            "roughness", wall.get("relative_roughness", 0) * diameter or wall["roughness"]
+        )
+        sizes = edge["length"], diameter * MILLIMETRES, max(roughness, _SMOOTHEST) * MILLIMETRES
+        pipes.append(
+            f"pipe_{number} {ids[a]} {ids[b]} {' '.join(f'{x:.12g}' for x in sizes)} 0 Open"
+        )
+    viscosity = fluid.consistency / fluid.density
+    if viscosity > _LARGEST_ABSOLUTE_VISCOSITY:
+        viscosity /= _ITS_WATER
+    sections = {
+        "TITLE": [f"branchnet design {printable(graph.graph['name'])[:60]}"],
+        "JUNCTIONS": junctions,
+        "RESERVOIRS": reservoirs,
+        "PIPES": pipes,
+        "OPTIONS": [
+            "UNITS LPS",
+            "HEADLOSS D-W",
+            f"SPECIFIC GRAVITY {fluid.density / 1000:.12g}",
+            f"VISCOSITY {viscosity:.12g}",
+            "ACCURACY 0.00001",
+            "TRIALS 200",
+        ],
+        "COORDINATES": [
+            f"{ids[name]} {x:.9g} {y:.9g}" for name, (x, y, _) in graph.nodes(data="pos")
+        ],
+        "END": [],
+    }
+    text = "\n".join("\n".join([f"[{name}]", *lines, ""]) for name, lines in sections.items())
+    path.write_text(text, encoding="ascii", errors="replace", newline="\n")
+
+
+def _nodes(
+    graph: nx.DiGraph, ids: dict[Hashable, str], fluid: Fluid
+) -> tuple[list[str], list[str]]:
+    """A balanced design is fed its flow and drains to reservoirs. A free one has demands."""
+    balanced = graph.graph["outlet_pressure"] != "free"
+    total = total_flow(graph)
+    junctions, reservoirs = [], []
+    for name, node in graph.nodes(data=True):
+        remark = "" if ids[name] == name else f" ;{printable(name)[:100]}"
+        if node["kind"] == ("outlet" if balanced else "inlet"):
+            reservoirs.append(
+                f"{ids[name]} {node['pressure'] / (fluid.density * _GRAVITY):.12g}{remark}"
+            )
+        else:
+            demand = (
+                -total
+                if node["kind"] == "inlet"
+                else node.get("flow", 0.0) * (node["kind"] == "outlet")
+            )
+            junctions.append(f"{ids[name]} 0 {demand * _LITRES:.12g}{remark}")
+    return junctions, reservoirs

@@ -1,0 +1,31 @@
+"""The graph that branchnet returns: a networkx.DiGraph that a notebook shows as a picture."""
+
+import networkx as nx
+
+from branchnet.errors import BranchnetError
+from branchnet.io.write.summary import headline_figures
+from branchnet.network.schema import require_designed
+from branchnet.text import html_picture, html_table
+
+# A larger drawing would take megabytes of the notebook.
+_MOST_DRAWN = 5000
+
+
+class ShownDiGraph(nx.DiGraph):
+    def _repr_html_(self) -> str | None:
+        from branchnet.io.write.svg import layout  # slow to import
+
+        try:
+            require_designed(self)
+            figures = headline_figures(self)
+            svg = layout(self) if self.number_of_edges() <= _MOST_DRAWN else ""
+        except BranchnetError:  # a part of a network, or an edited one
+            return None
+        table = html_table([self.graph["name"], ""], figures.items(), self.graph["warnings"])
+        return table + html_picture(svg.encode(), "The layout") * bool(svg)
+
+
+def shown(graph: nx.DiGraph) -> nx.DiGraph:
+    """The same graph, without the cost of a copy."""
+    graph.__class__ = ShownDiGraph
+    return graph

@@ -1,0 +1,84 @@
+"""layout.dxf and mask.svg: merged, closed outlines at true scale, in mm."""
+
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import shapely
+
+from branchnet.geometry.plan import Plan
+from branchnet.geometry.shapes import rings_of
+from branchnet.io.read.domain import stored_domain
+from branchnet.io.write.svg import svg_path
+from branchnet.spec.units import MILLIMETRES
+from branchnet.text import markup
+
+# Each layer's colour in a DXF file, and its paint in a mask.
+_LAYERS = {
+    "edge": (8, 'fill="none" stroke="black" stroke-width="0.1"'),
+    "channels": (5, 'fill="black"'),
+    "channels_2": (4, 'fill="black"'),
+    "ports": (1, 'fill="black"'),
+}
+
+
+def _layers(graph: nx.DiGraph) -> dict[str, Any]:
+    plan, domain = Plan(graph), stored_domain(graph.graph)
+    layers = {"edge": domain.shape.outline()} if domain else {}
+    layers |= {
+        name: plan.channels(z)
+        for name, z in zip(("channels", "channels_2"), plan.heights, strict=False)
+    }
+    layers["ports"] = shapely.union_all(list(plan.outlines("inlet", "outlet").values()))
+    return {
+        name: shapely.transform(shape, lambda xy: xy * MILLIMETRES)
+        for name, shape in layers.items()
+    }
+
+
+def write_dxf(graph: nx.DiGraph, path: Path) -> None:
+    import ezdxf  # slow to import
+
+    layers, options = _layers(graph), ezdxf.options
+    # Without dates and random identifiers, the same design gives the same bytes.
+    before, options.write_fixed_meta_data_for_testing = (
+        options.write_fixed_meta_data_for_testing,
+        True,
+    )
+    try:
+        drawing = ezdxf.new("R2000", units=ezdxf.units.MM)
+        for name, shape in layers.items():
+            drawing.layers.add(name.upper(), color=_LAYERS[name][0])
+            for ring in rings_of(shape):
+                drawing.modelspace().add_lwpolyline(
+                    ring.tolist(), "xy", close=True, dxfattribs={"layer": name.upper()}
+                )
+        with path.open("w", encoding="ascii", newline="\n") as file:
+            drawing.write(file)
+    finally:
+        options.write_fixed_meta_data_for_testing = before
+
+
+def write_mask(graph: nx.DiGraph, path: Path) -> None:
+    """The page is the chip, seen from above."""
+    layers = _layers(graph)
+    left, bottom, right, top = shapely.total_bounds(list(layers.values()))
+    width, height = f"{right - left:.9g}", f"{top - bottom:.9g}"
+    digits = max(
+        3 - int(np.floor(np.log10(min(r for *_, r in graph.edges(data="radius")) * MILLIMETRES))), 3
+    )
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<svg xmlns="http://www.w3.org/2000/svg" '
+        'xmlns:inkscape="http://www.inkscape.org/namespaces/inkscape" '
+        f'width="{width}mm" height="{height}mm" viewBox="0 0 {width} {height}">',
+        f"<title>{markup(graph.graph['name'])}</title>",
+    ]
+    for name, shape in layers.items():
+        on_page = shapely.transform(shape, lambda xy: (xy - [left, top]) * [1, -1])
+        lines.append(
+            f'<g id="{name}" inkscape:groupmode="layer" inkscape:label="{name}">'
+            f'<path {_LAYERS[name][1]} fill-rule="evenodd" d="{svg_path(on_page, digits)}"/></g>'
+        )
+    path.write_text("\n".join([*lines, "</svg>\n"]), encoding="utf-8", newline="\n")

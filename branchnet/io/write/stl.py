@@ -1,0 +1,141 @@
+"""Solids as binary STL, in mm: the lumen, and the tissue, wall, chip or mould around it."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from branchnet.arrays import Floats, positive_number, unit_rows
+from branchnet.chips import solids as block
+from branchnet.errors import InputError
+from branchnet.geometry import bodies
+from branchnet.geometry.lumen import lumen
+from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.plan import Plan
+from branchnet.geometry.ports import built_tubes
+from branchnet.geometry.tubes import Tubes
+from branchnet.io.read.domain import stored_domain
+from branchnet.spec.units import MILLIMETRES
+
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+# In mm. Readers weld vertices closer than about 1e-8 of the file's unit.
+_FINEST_GRID = 2.0**-24
+_LEAST_STEPS_A_RADIUS = 16
+_FACETS_AT_ONCE = 200_000
+_BASE_THICKNESS = 2e-3
+
+
+def write(graph: nx.DiGraph, path: Path) -> None:
+    write_mesh(lumen_mesh(graph), path, "lumen")
+
+
+def lumen_mesh(graph: nx.DiGraph) -> Mesh:
+    if "chip" in graph.graph:
+        return _of_chip(graph, block.void)
+    tubes = built_tubes(graph)
+    return lumen(tubes, tolerance_of(tubes))
+
+
+def chip_mesh(graph: nx.DiGraph) -> Mesh:
+    return _of_chip(graph, block.chip)
+
+
+def write_chip(graph: nx.DiGraph, path: Path) -> None:
+    write_mesh(chip_mesh(graph), path, "chip")
+
+
+def write_mould(graph: nx.DiGraph, path: Path, base_thickness: float = _BASE_THICKNESS) -> None:
+    base = positive_number("base_thickness", base_thickness)
+    write_mesh(_of_chip(graph, partial(block.mould, base=base)), path, "mould")
+
+
+def _of_chip(graph: nx.DiGraph, solid: Callable[[Plan, Floats], Any]) -> Mesh:
+    if "chip" not in graph.graph:
+        raise InputError("this format is for a chip; add [chip] to the design")
+    size = np.array(graph.graph["chip"]["size"], dtype=float)
+    return Mesh.of(solid(Plan(graph), size), tolerance_of(Tubes.of(graph), size))
+
+
+def _vessels(graph: nx.DiGraph) -> Tubes:
+    if "chip" in graph.graph:
+        raise InputError("this format is not for a chip; use chip or mould")
+    return built_tubes(graph)
+
+
+def write_tissue(graph: nx.DiGraph, path: Path) -> None:
+    if (domain := stored_domain(graph.graph)) is None:
+        raise InputError("the tissue is the domain less the lumen, so the design needs a [domain]")
+    tubes = _vessels(graph)
+    has_sites = any(kind == "site" for _, kind in graph.nodes(data="kind"))
+    nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
+    opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes])
+    cover = max(graph.graph.get("rules", {}).get("margin", 0.0), tubes.half_size.min())
+    tolerance = tolerance_of(tubes, domain.shape.bounds)
+    solid = bodies.tissue(tubes, domain, opens, cover, tolerance)
+    write_mesh(Mesh.of(solid, tolerance), path, "tissue")
+
+
+def write_vessels(graph: nx.DiGraph, path: Path, wall_thickness: float | None = None) -> None:
+    if wall_thickness is None:
+        raise InputError("vessels need a wall_thickness; give it under [export], or as an option")
+    tubes, thickness = _vessels(graph), positive_number("wall_thickness", wall_thickness)
+    tolerance = tolerance_of(tubes, tubes.pos + np.sign(tubes.pos) * thickness)
+    if thickness < _LEAST_STEPS_A_RADIUS * tolerance:
+        raise InputError(f"a wall_thickness of {thickness:g} m is too thin for STL; check its unit")
+    write_mesh(Mesh.of(bodies.walled(tubes, thickness, tolerance), tolerance), path, "vessels")
+
+
+def _grid(farthest: float) -> float:
+    """In mm, the step of single precision this far from the origin."""
+    return max(float(np.spacing(np.float32(min(farthest, 1e38)))), _FINEST_GRID)
+
+
+def tolerance_of(tubes: Tubes, points: Floats | None = None) -> float:
+    """In m, the finest detail that the file can hold, given other `points` of the solid."""
+    farthest = max(np.abs(tubes.pos).max(), 0.0 if points is None else np.abs(points).max())
+    farthest = (farthest + 2 * tubes.half_size.max()) * MILLIMETRES
+    thinnest = tubes.half_size.min() * MILLIMETRES
+    if thinnest < _LEAST_STEPS_A_RADIUS * _grid(farthest):
+        raise InputError(
+            f"STL's single precision cannot hold a channel {2 * thinnest:.3g} mm wide at "
+            f"{farthest:.3g} mm from the origin; check the units, move the design nearer the "
+            "origin, set min_radius, or leave out the stl format"
+        )
+    return 2 * _grid(farthest) / MILLIMETRES
+
+
+def write_mesh(mesh: Mesh, path: Path, title: str) -> None:
+    vertices = single_precision(mesh.vertices * MILLIMETRES)
+    with path.open("wb") as file:
+        file.write(f"branchnet {title}, in mm".encode().ljust(80))
+        file.write(len(mesh.faces).to_bytes(4, "little"))
+        for first in range(0, len(mesh.faces), _FACETS_AT_ONCE):
+            corners = vertices[mesh.faces[first : first + _FACETS_AT_ONCE]]
+            facets = np.zeros(len(corners), dtype=_FACET)
+            facets["corners"] = corners
+            sides = corners[:, 1:] - corners[:, :1]
+            facets["normal"] = unit_rows(np.cross(sides[:, 0], sides[:, 1]))
+            file.write(facets.data)
+
+
+def single_precision(vertices: Floats) -> Floats:
+    """Rounded, and still apart.
+
+    STL has no connectivity. Readers rebuild it from equal coordinates, so two vertices that
+    rounded to one point would pinch the surface.
+    """
+    if not len(vertices):
+        raise InputError("the channels leave nothing of this solid; check the sizes and units")
+    grid = _grid(1.0001 * np.abs(vertices).max())
+    cells = np.round(vertices / grid).astype(np.int64)
+    while True:
+        # Equal cells have equal keys, and the rare others that do are moved to no harm.
+        keys = cells @ np.array([1, 0x9E3779B97F4A7C1, 0x2545F4914F6CDD1D])
+        order = np.argsort(keys, kind="stable")
+        repeats = order[1:][np.diff(keys[order]) == 0]
+        if not len(repeats):
+            return cells.astype(float) * grid
+        cells[repeats, np.arange(len(repeats)) % 2] += 1

@@ -1,0 +1,132 @@
+"""A designed network in a few lines."""
+
+from collections import Counter
+from statistics import median
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from branchnet.errors import counted
+from branchnet.network.schema import (
+    REGIMES,
+    Columns,
+    pressure_span,
+    radius_range,
+    require_designed,
+    total_flow,
+)
+from branchnet.network.traversal import longest_paths
+from branchnet.text import number, printable, quantity
+
+_AS_DESIGNED = 1e-3
+
+
+def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
+    facts = graph.graph
+    kinds = Counter(kind for _, kind in graph.nodes(data="kind"))
+    ends = [edge for _, b, edge in graph.edges(data=True) if graph.nodes[b]["kind"] != "bend"]
+    regimes = Counter(edge["regime"] for edge in ends)
+    reynolds = [value for *_, value in graph.edges(data="reynolds")]
+    inlet = next(name for name, kind in graph.nodes(data="kind") if kind == "inlet")
+    flow = sum(flow for *_, flow in graph.out_edges(inlet, data="flow"))
+    length = sum(length for *_, length in graph.edges(data="length"))
+    served = counted(kinds["site"], "site") if kinds["site"] else counted(kinds["outlet"], "outlet")
+    return {
+        "network": f"{served}, {counted(kinds['junction'], 'junction')}"
+        f", {counted(len(ends), 'channel')}, {quantity(length, 'm')} in all",
+        "flow": f"{quantity(flow, 'm^3/s')} at {quantity(pressure_span(graph), 'Pa')} "
+        "above the lowest outlet",
+        "power": f"{quantity(facts['power'], 'W')}, of which pumping "
+        f"{quantity(facts['pumping_power'], 'W')}",
+        "volume": quantity(facts["volume"], "m^3"),
+        "radius": " to ".join(quantity(radius, "m") for radius in radius_range(graph)),
+        "Re": f"{number(min(reynolds))} to {number(max(reynolds))}: "
+        + ", ".join(f"{regimes[regime]:,} {regime}" for regime in REGIMES if regimes[regime]),
+        **_optional_figures(graph),
+    }
+
+
+def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
+    facts, figures = graph.graph, {}
+    if isinstance(budget := facts.get("budget"), dict):
+        figures["alpha"] = (
+            f"{number(facts['alpha'])} W/m^3, implied by the {', '.join(budget)} budget"
+        )
+    if isinstance(cost := facts.get("catalogue_cost"), float):
+        figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
+    if "chip" in facts:
+        figures |= _chip_figures(graph)
+    if isinstance(cost := facts.get("rules_cost"), float):
+        figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
+    if "measured" in facts:
+        figures |= _measured_figures(facts["measured"])
+    if isinstance(gap := facts.get("placement_gap"), float):
+        figures["placement"] = (
+            f"proven within {max(gap, 1e-15):.1e} of the least power for these connections"
+        )
+    shares = sorted(
+        node["delivered_flow"] / node["flow"]
+        for _, node in graph.nodes(data=True)
+        if node["kind"] in ("outlet", "site")
+    )
+    error = max(1 - shares[0], shares[-1] - 1, 1e-15)
+    if any(kind == "site" for _, kind in graph.nodes(data="kind")):
+        figures["balance"] = f"from inlet to drain, every site gets its flow within {error:.0e}"
+    elif facts["outlet_pressure"] != "free":
+        figures["balance"] = (
+            f"at {facts['outlet_pressure']} pressures, every outlet gets its flow within "
+            f"{error:.0e}"
+        )
+    elif error < _AS_DESIGNED:
+        figures["if open"] = f"outlets at one pressure get their flows within {_AS_DESIGNED:.1%}"
+    else:
+        low, middle, high = (
+            f"{number(round(100 * x, 1) + 0.0)}%" for x in (shares[0], median(shares), shares[-1])
+        )
+        figures["if open"] = (
+            f"outlets at one pressure get {low} to {high} of their flows (median {middle}); "
+            'to cure that, set outlet_pressure = "equal"'
+        )
+    return figures
+
+
+def _measured_figures(rows: list[dict[str, Any]]) -> dict[str, str]:
+    power = sum(row["power"] for row in rows)
+    volume = np.pi * sum(row["radius"] ** 2 * row["length"] for row in rows)
+    ratios = np.quantile([row["radius"] / row["optimal_radius"] for row in rows], [0, 1, 0.5])
+    return {
+        "measured": f"the given tree takes {quantity(power, 'W')} in {quantity(volume, 'm^3')}; "
+        + "its radii are {:.3g} to {:.3g} times the optimal (median {:.3g})".format(*ratios)
+    }
+
+
+def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
+    chip, columns, volume = graph.graph["chip"], Columns(graph), graph.graph["volume"]
+    transit = np.pi * columns["radius"] ** 2 * columns["length"] / columns["flow"]
+    paths = columns.source, columns.target
+    outlets, (inlet,) = columns.rows_of("outlet"), columns.rows_of("inlet")
+    longest = longest_paths(*paths, transit, np.zeros(len(columns.pos)))
+    shortest = -longest_paths(
+        *paths, -transit, np.where(np.arange(len(longest)) == inlet, 0, -np.inf)
+    )
+    times = (
+        quantity(x, "s")
+        for x in (volume / total_flow(graph), shortest[outlets].min(), longest.max())
+    )
+    pressures = np.array([node["pressure"] for node in columns.nodes])
+    pump = quantity(pressures[inlet] - pressures[outlets].min(), "Pa")
+    return {
+        "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
+        f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",
+        "pump": f"{pump} at the inlet, ports included",
+        "dead volume": f"{quantity(volume, 'm^3')}, ports included",
+        "residence": "{} on average; {} to {} by the quickest and slowest way".format(*times),
+    }
+
+
+def summary(graph: nx.DiGraph) -> str:
+    """The headline figures of a designed network, as `branchnet design` prints them."""
+    require_designed(graph)
+    lines = [f"  {label:<11} {text}" for label, text in headline_figures(graph).items()]
+    return "\n".join([printable(graph.graph["name"]), *lines])

@@ -1,0 +1,131 @@
+"""layout.svg: the network at true scale, one user unit to the millimetre."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import shapely
+from matplotlib import colormaps
+
+from branchnet.arrays import Floats
+from branchnet.io.write.drawing import drawing_of
+from branchnet.io.write.svg_labels import Label, port_labels
+from branchnet.network.schema import Columns
+from branchnet.spec.units import MILLIMETRES
+from branchnet.text import markup, number, quantity
+
+_INK = "#1d2733"
+_LEGEND_STEPS = 48
+# As a share of the drawing's size.
+_LEAST_WIDTH = 1 / 500
+
+
+def write(graph: nx.DiGraph, path: Path) -> None:
+    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{layout(graph)}\n'
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def layout(graph: nx.DiGraph) -> str:
+    """The <svg> element."""
+    drawn = drawing_of(graph)
+    outline, ground = drawn.outline, drawn.ground
+    bounds = shapely.total_bounds([outline, ground])
+    size = float(np.ptp(np.reshape(bounds, (2, 2)), axis=0).max())
+    em, digits = size / 55, max(3 - int(np.floor(np.log10(drawn.thinnest))), 0)
+    labels = port_labels(drawn.tags, shapely.union(outline, drawn.holes), em)
+    boxes = np.array([bounds, *(label.box for label in labels)])
+    left, top = boxes[:, :2].min(axis=0) - 2 * em
+    right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
+    width, height = max(right - left, 46 * em), bottom - top + 6 * em
+    width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
+    columns = Columns(graph)
+    reynolds = columns["reynolds"]
+    low, high = np.percentile(reynolds[drawn.rows[drawn.rows >= 0]], [0, 100])
+    shade = (
+        np.log(reynolds / low) / np.log(high / low) if high > 1.001 * low else reynolds * 0 + 0.5
+    )
+    colours = [*_colours(shade), "#9aa5b1"]
+    pen = f'stroke="{_INK}" stroke-width="{size / 1200:.3g}" stroke-linejoin="round"'
+
+    # At true scale a long pipe is a hairline, whose colour would not show.
+    is_widened = 2 * MILLIMETRES * np.median(columns["radius"]) < _LEAST_WIDTH * size
+    edge = f'stroke-width="{_LEAST_WIDTH * size:.3g}" stroke-linejoin="round"'
+    paints = [f'fill="{c}"' + f' stroke="{c}" {edge}' * bool(is_widened) for c in colours]
+    view = drawn.view + ", widths exaggerated" * bool(is_widened)
+
+    def if_any(name: str, shape: Any, paint: str) -> list[str]:
+        path = f'<path id="{name}" {paint} fill-rule="evenodd" d="{svg_path(shape, digits)}"/>'
+        return [path] * (not shape.is_empty)
+
+    return "\n".join(
+        [
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}mm" height="{height:g}mm" '
+            f'viewBox="{left:.7g} {top:.7g} {width:g} {height:g}" '
+            f'font-family="DejaVu Sans, Helvetica, Arial, sans-serif" fill="{_INK}">',
+            f"<title>{markup(graph.graph['name'])}</title>",
+            f'<rect id="background" x="{left:.7g}" y="{top:.7g}" width="{width:g}" '
+            f'height="{height:g}" fill="white"/>',
+            *if_any("domain", ground, f'fill="#f3ece6" {pen.replace(_INK, "#b9a898")}'),
+            *if_any("outline", outline, f'fill="none" {pen}'),
+            '<g id="channels">',
+            *(
+                f'<path {paints[row]} fill-rule="evenodd" d="{svg_path(polygon, digits)}">'
+                f"<title>{markup(title)}</title></path>"
+                for polygon, row, title in zip(
+                    drawn.polygons, drawn.rows, drawn.titles, strict=True
+                )
+            ),
+            '</g>\n<g id="ports">',
+            *if_any("holes", drawn.holes, f'fill="white" {pen}'),
+            *(label.svg() for label in labels),
+            '</g>\n<g id="legend">',
+            *_legend(left + 2 * em, bottom + 2 * em, em, low, high),
+            '</g>\n<g id="scale-bar">',
+            *_scale_bar(left + width - 2 * em, bottom + 2 * em, em, view),
+            "</g>\n</svg>",
+        ]
+    )
+
+
+def svg_path(shape: Any, digits: int) -> str:
+    rings = shapely.get_rings(shapely.get_parts(shape))
+    return " ".join(
+        "M" + "L".join(f"{x:.{digits}f},{y:.{digits}f}" for x, y in corners[:-1].tolist()) + "Z"
+        for corners in map(shapely.get_coordinates, rings)
+    )
+
+
+def _colours(shade: Floats) -> list[str]:
+    # The last tenth of viridis is too pale on white.
+    channels = colormaps["viridis"](0.9 * shade, bytes=True).tolist()
+    return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
+
+
+def _legend(x: float, y: float, em: float, low: float, high: float) -> Iterator[str]:
+    length = 20 * em
+    yield Label("Reynolds number", x, y - em, em, 1).svg()
+    varies = high > 1.001 * low
+    shades = np.linspace(0, 1, _LEGEND_STEPS) if varies else np.array([0.5])
+    for step, colour in enumerate(_colours(shades)):
+        # Each step runs to the end, under the next, so that no seams show.
+        start = length * step / len(shades)
+        yield _bar(x + start, y, length - start, em, colour)
+    for share, side in ((0.0, 1), (0.5, 0), (1.0, -1)) if varies else ((0.5, 0),):
+        value = float(f"{low * (high / low) ** share:.3g}")
+        yield Label(number(value), x + share * length, y + 2 * em, em, side).svg()
+
+
+def _scale_bar(right: float, y: float, em: float, view: str) -> Iterator[str]:
+    decade = 10.0 ** np.floor(np.log10(14 * em))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= 14 * em)
+    yield Label(view, right, y - em, em, -1).svg()
+    yield _bar(right - length, y + 0.3 * em, length, 0.4 * em, _INK)
+    yield Label(quantity(length / MILLIMETRES, "m"), right - length / 2, y + 2 * em, em, 0).svg()
+
+
+def _bar(x: float, y: float, width: float, height: float, colour: str) -> str:
+    return (
+        f'<rect x="{x:.7g}" y="{y:.7g}" width="{width:.7g}" height="{height:.4g}" fill="{colour}"/>'
+    )

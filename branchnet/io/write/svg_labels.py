@@ -1,0 +1,85 @@
+"""Port names on a layout, placed clear of the channels and of each other. Lengths in mm."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from branchnet.arrays import Floats
+from branchnet.io.write.drawing import Tag
+from branchnet.text import markup
+
+# A character's width in font sizes, on the generous side.
+_LETTER = 0.62
+_LONGEST = 24
+# Where a label may go, best first: the turn from straight beyond the cap, in degrees.
+_TURNS = np.radians([0, 35, -35, 70, -70, 105, -105])
+# With more ports than this the names are too small to read unless zoomed, and stay where they are.
+_MOST_ARRANGED = 500
+
+
+class Label(NamedTuple):
+    text: str
+    x: float
+    y: float
+    size: float
+    # -1, 0 or 1: the text runs left of x, is centred on it, or runs right.
+    side: int
+
+    @property
+    def box(self) -> tuple[float, float, float, float]:
+        width = _LETTER * self.size * len(self.text)
+        left = self.x + (self.side - 1) * width / 2
+        return left, self.y - self.size / 2, left + width, self.y + self.size / 2
+
+    def svg(self) -> str:
+        anchor = ("end", "middle", "start")[self.side + 1]
+        return (
+            f'<text x="{self.x:.7g}" y="{self.y + 0.35 * self.size:.7g}" '
+            f'font-size="{self.size:.4g}" text-anchor="{anchor}">{markup(self.text)}</text>'
+        )
+
+
+def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
+    """Each port's name beside it: of size `em`, or smaller where the ports crowd."""
+    at = np.array([tag.at for tag in tags])
+    sites = shapely.points(at)
+    _, spacing = shapely.STRtree(sites).query_nearest(
+        sites, exclusive=True, all_matches=False, return_distance=True
+    )
+    common = min(em, 6 * em / len(at) ** 0.5, 0.6 * np.median(spacing) if len(spacing) else em)
+    # In a row of ports, a long name must still fit its own place.
+    letters = np.median([min(len(tag.text), _LONGEST) for tag in tags])
+    common = (
+        min(common, np.median(spacing) / (_LETTER * max(letters, 1) * 1.1))
+        if len(spacing)
+        else common
+    )
+    shapely.prepare(outline)
+
+    labels: list[Label] = []
+    taken = np.empty((0, 4))
+    for text, point, heading, radius, is_main in tags:
+        text = text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
+        size = em if is_main else common
+        turns = _TURNS if len(at) <= _MOST_ARRANGED else _TURNS[:1]
+        choices = [
+            _beside(point, heading + turn, radius, text, size * shrink)
+            for shrink in ((1.0, 0.6) if len(turns) > 1 else (1.0,))
+            for turn in turns
+        ]
+        best = 0
+        if len(choices) > 1:
+            boxes = np.array([label.box for label in choices])
+            clash = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
+            covers = shapely.intersects(outline, shapely.box(*boxes.T))
+            best = int((2 * clash.all(axis=2).sum(axis=1) + covers).argmin())
+            taken = np.vstack([taken, boxes[best]])
+        labels.append(choices[best])
+    return labels
+
+
+def _beside(point: Floats, heading: float, half_width: float, text: str, size: float) -> Label:
+    direction = np.array([np.cos(heading), np.sin(heading)])
+    x, y = point + direction * (0.7 * size + half_width)
+    return Label(text, x, y, size, 0 if abs(direction[0]) < 0.2 else int(np.sign(direction[0])))

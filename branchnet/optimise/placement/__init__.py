@@ -1,0 +1,1 @@
+"""Place the junctions of a tree whose channels have given weights, with a proof of how well."""

@@ -1,0 +1,161 @@
+"""Find the cheapest tree from one inlet to its outlets, with a budget of work set by the effort.
+
+Several trees grow independently. Then the better half is reworked, again and again, until one is
+left. The budget counts moves and every task has its own seed, so the result does not depend on
+the clock or on the number of cores.
+"""
+
+import logging
+import math
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, whole_number
+from branchnet.errors import unknown
+from branchnet.optimise.topology import balanced_anneal, exhaustive, multilevel
+from branchnet.optimise.topology.anneal import Annealer, Candidate, SearchState
+from branchnet.optimise.topology.weights import PowerPerLength, WeightTable, tabulate
+
+EFFORTS = {"quick": 1 / 6, "normal": 1.0, "thorough": 16.0}
+# Sweeps for each of two threads at normal effort, by the number of outlets.
+_BUDGET = {8: 300, 50: 900, 200: 520, 1_000: 200, 10_000: 125, 100_000: 80}
+_THREADS = 2
+# The work of growing a tree and of reworking one, in anneals of the whole tree.
+_GROW_COST, _REWORK_COST = 2.4, 1.25
+_SHARE_FOR_GROWING = 0.4
+_FEWEST_SWEEPS = 6
+_BALANCED_SWEEPS = 18
+_SECONDS_BETWEEN_NOTICES = 3.0
+_log = logging.getLogger(__name__)
+
+Task = Callable[[Annealer], Candidate]
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    effort: str = "normal"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.effort, str) or self.effort not in EFFORTS:
+            raise unknown("effort", self.effort, EFFORTS)
+        whole_number("seed", self.seed, least=0)
+
+
+class Schedule(NamedTuple):
+    sweeps: int
+    trees: int
+    # For each round: the trees that go on, and the cycles of rework that each gets.
+    rounds: list[tuple[int, int]]
+
+    @classmethod
+    def of(cls, outlets: int, effort: float) -> "Schedule":
+        sizes, budgets = np.log(list(_BUDGET)), np.log(list(_BUDGET.values()))
+        budget = effort * float(np.exp(np.interp(np.log(outlets), sizes, budgets)))
+        sweeps = max(24, int(1.1 * math.sqrt(budget)))
+        if budget < sweeps * (_GROW_COST + 2 * _REWORK_COST):
+            return cls(max(int(budget / _GROW_COST), _FEWEST_SWEEPS), _THREADS, [])
+        anneals = budget / sweeps
+        each = max(1, round(_SHARE_FOR_GROWING * anneals / _GROW_COST))
+        halves = [-(-each // 2**k) for k in range(1, (each - 1).bit_length() + 1)] + [1]
+        cycles = (anneals - each * _GROW_COST) / _REWORK_COST / len(halves)
+        rounds = [(_THREADS * count, max(1, round(cycles / count))) for count in halves]
+        return cls(sweeps, _THREADS * each, rounds)
+
+    def moves(self, outlets: int) -> float:
+        reworks = sum(trees * cycles for trees, cycles in self.rounds)
+        return 2 * outlets * (self.sweeps + 2) * (self.trees * _GROW_COST + reworks * _REWORK_COST)
+
+
+@dataclass(frozen=True)
+class Searcher:
+    """Each method takes points within the unit ball, from points[0], and returns a tree that is
+    no worse than `start`. Ctrl-C sets `shared.stop`, and returns the best tree so far."""
+
+    power: PowerPerLength
+    settings: SearchSettings
+    shared: SearchState
+
+    def best_tree(
+        self, points: Floats, flows: Floats, start: Candidate | None, share: float = 1.0
+    ) -> Candidate:
+        if len(flows) <= exhaustive.MOST_OUTLETS:
+            return exhaustive.best_of_all(points, flows, self.power)
+        schedule = Schedule.of(len(flows), share * EFFORTS[self.settings.effort])
+        team = _Team(self, *tabulate(self.power, flows), schedule.moves(len(flows)))
+        tasks: list[Task] = [partial(multilevel.grow, points, schedule.sweeps)] * schedule.trees
+        if start:
+            tasks.insert(0, lambda a: multilevel.rework(a.costed(start), schedule.sweeps, 2, a))
+        trees = team.run(tasks)
+        for turn, (count, cycles) in enumerate(schedule.rounds, 1):
+            if self.shared.stop:
+                break
+            chosen = trees[:count] if turn < len(schedule.rounds) else trees[:1] * count
+            trees = team.run(
+                [partial(multilevel.rework, tree, schedule.sweeps, cycles) for tree in chosen]
+            )
+        return trees[0]
+
+    def start_for_balance(
+        self, points: Floats, flows: Floats, start: Candidate | None
+    ) -> Candidate:
+        """As `best_tree`, but without the last refinement, which balance would undo."""
+        return self.best_tree(
+            points, flows, start, share=float(np.clip(len(flows) / 500, 0.2, 0.7))
+        )
+
+    def balanced_tree(
+        self, m: float, points: Floats, flows: Floats, start: Candidate | None
+    ) -> Candidate:
+        """`start` reworked for outlets at one pressure, where upkeep goes as dp^-m."""
+        if start is None or len(flows) < 3:
+            return self.best_tree(points, flows, start)
+        effort = EFFORTS[self.settings.effort]
+        sweeps = max(int(_BALANCED_SWEEPS * math.sqrt(effort)), _FEWEST_SWEEPS)
+        cycles = math.ceil(math.sqrt(effort) * np.clip(100 / len(flows), 1, 12))
+        table = tabulate(lambda flow: self.power(flow) * flow ** (-m / (1 + m)), flows)
+        team = _Team(self, *table, _THREADS * cycles * sweeps * 2 * len(flows))
+        task = partial(balanced_anneal.rework, start, 1 + m, sweeps, cycles)
+        return team.run([task] * _THREADS)[0]
+
+
+class _Team:
+    """Runs tasks on threads, so that the main thread is free for notices and for Ctrl-C."""
+
+    def __init__(self, searcher: Searcher, table: WeightTable, parts: Floats, moves: float) -> None:
+        self.annealer = partial(Annealer, table, parts, shared=searcher.shared)
+        self.seeds = np.random.SeedSequence(searcher.settings.seed)
+        self.shared, self.moves, self.told = searcher.shared, moves, time.monotonic()
+        self.shared.moves.clear()
+
+    def run(self, tasks: Sequence[Task]) -> list[Candidate]:
+        """The tasks' trees, cheapest first."""
+        randoms = map(np.random.default_rng, self.seeds.spawn(len(tasks)))
+        with ThreadPoolExecutor(
+            1 if os.environ.get("BRANCHNET_THREADS") == "1" else _THREADS
+        ) as pool:
+            futures = list(map(pool.submit, tasks, map(self.annealer, randoms)))
+            try:
+                while wait(futures, timeout=0.25).not_done:
+                    self._tell()
+            except KeyboardInterrupt:
+                self.shared.stop = True
+                _log.info("stopping the search, and keeping the best tree so far")
+                for future in futures[_THREADS:]:
+                    future.cancel()
+        trees = [future.result() for future in futures if not future.cancelled()]
+        return sorted(trees, key=lambda tree: tree.cost)
+
+    def _tell(self) -> None:
+        if time.monotonic() - self.told > _SECONDS_BETWEEN_NOTICES and self.shared.moves:
+            self.told, share = time.monotonic(), min(sum(self.shared.moves) / self.moves, 0.99)
+            _log.info(
+                "searching for the best tree: %d%% (Ctrl-C keeps the best so far)", 100 * share
+            )

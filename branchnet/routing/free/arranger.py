@@ -1,0 +1,137 @@
+"""One routed draft as an arranger: relaxed for an alpha, and then sized for alphas near it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from branchnet.optimise.layout import Layout
+from branchnet.physics.channel import optimal_sizes
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.regimes import HeldRegimes
+from branchnet.routing.draft import Draft
+from branchnet.routing.faults import faults
+from branchnet.routing.free.corners import rounded
+from branchnet.routing.free.meanders import allowed_to_meander, given_room, limited_to, meandered
+from branchnet.routing.free.relax import FIRM_FROM, Relaxed, rebalanced, relax, sized
+from branchnet.routing.sizes import Sizes, floors, with_first_levels
+from branchnet.routing.space import FreeSpace
+
+_WARM_ROUNDS = range(FIRM_FROM - 3, 80)
+# Where a meander does not fit, its channel first tries for more room, and then for less meander.
+_MEANDER_TRIES, _TRIES_FOR_ROOM = 6, 2
+
+
+class RuledLayout:
+    def __init__(self, draft: Draft, space: FreeSpace, listed: tuple[float, ...] | None) -> None:
+        self.start = draft
+        self.space, self.listed = space, listed
+        # The last relaxation, and the same with its corners rounded and its meanders drawn.
+        self.relaxed: Relaxed | None = None
+        self.shaped: Relaxed
+        self._first: Relaxed | None = None
+
+    @np.errstate(all="ignore")
+    def arrange(self, model: ChannelModel) -> None:
+        before = self.relaxed and self.relaxed.sizes.operating.model
+        if before == model:
+            return
+        if self.relaxed and before and 0.2 < model.alpha / before.alpha < 5:
+            draft = _rescaled(self.relaxed, model)
+            self.relaxed = relax(draft, model, self.space, _WARM_ROUNDS, self.listed)
+        else:
+            self.relaxed = relax(self.first(model).draft, model, self.space, listed=self.listed)
+        self.shaped = self.relaxed
+        if self.space.is_chip and self.relaxed.settled:
+            self._shape_chip(self.relaxed, model)
+
+    def _shape_chip(self, relaxed: Relaxed, model: ChannelModel) -> None:
+        """While meanders do not fit, make room for them, and then shorten them."""
+        misses = 0
+        for turn in range(_MEANDER_TRIES):
+            self.shaped, stretch = self._shaped(relaxed, model)
+            if not self.space.meanders and faults(self.size(model), self.space):
+                # Rounding took length that the bends were there to give.
+                self.shaped = relaxed
+            if (
+                not stretch
+                or not faults(self.size(model), self.space)
+                or turn == _MEANDER_TRIES - 1
+            ):
+                break
+            draft = given_room(relaxed.draft, stretch)
+            if turn >= _TRIES_FOR_ROOM:
+                draft = replace(limited_to(relaxed.draft, stretch), anchor=np.nan * draft.anchor)
+            relaxed = self.relaxed = relax(draft, model, self.space, _WARM_ROUNDS, self.listed)
+            if (misses := misses + (not relaxed.settled)) > 1:
+                break
+
+    def _shaped(self, relaxed: Relaxed, model: ChannelModel) -> tuple[Relaxed, dict[int, float]]:
+        """Also the stretch of the chains whose meanders found too little room. Wider channels
+        elsewhere make up for those, and may then break a rule."""
+        draft, sizes, settled = relaxed
+        draft = rounded(draft, self.space, self.space.reach(sizes.operating, sizes.built_radius))
+        limits: dict[int, float] = {}
+        for _ in range(4):
+            draft, sizes = rebalanced(draft, model)
+            shaped, stretch = meandered(draft, sizes, self.space)
+            if not stretch:
+                break
+            draft, limits = limited_to(draft, stretch), limits | stretch
+        return Relaxed(*sized(shaped, model, holds=True), settled), limits
+
+    @np.errstate(all="ignore")
+    def first(self, model: ChannelModel) -> Relaxed:
+        """A start for the relaxation, whose power is a first guess at the result's."""
+        if not (self._first and self._first.sizes.operating.model == model):
+            self._first = Relaxed(*self._begun(model), False)
+        return self._first
+
+    def _begun(self, model: ChannelModel) -> tuple[Draft, Sizes]:
+        draft = self.start
+        if not draft.is_balanced:
+            return sized(draft, model, holds=False)
+        if self.space.planar:
+            # Out of each other's way first, or balanced channels would narrow in place of moving.
+            free = replace(draft, pressure=draft.pressure * np.nan)
+            moved = relax(free, model, self.space, range(7)).draft
+            given = np.append(draft.pressure[draft.fixed], moved.pressure[~moved.fixed])
+            draft = replace(moved, pressure=given)
+        draft = with_first_levels(draft, model)
+        if not self.space.meanders:
+            return sized(draft, model, holds=False)
+        draft, sizes = rebalanced(draft, model, is_rough=True)
+        if (sizes.built_radius - sizes.log_radius).max() <= 0:
+            return draft, sizes
+        return rebalanced(allowed_to_meander(draft), model, is_rough=True)
+
+    @np.errstate(all="ignore")
+    def size(self, model: ChannelModel) -> Layout:
+        draft, before, settled = self.shaped
+        operating = draft.operating_point(model)
+        if draft.is_balanced:
+            draft, sizes = sized(_rescaled(self.shaped, model), model, holds=True)
+            radii = sizes.sized
+            settled &= bool((sizes.built_radius == sizes.log_radius).all())
+        elif model.catalogue or model == before.operating.model:
+            radii = optimal_sizes(operating)
+        else:
+            radii = HeldRegimes.around(before.operating, before.sized).cheapest(
+                operating, before.log_radius
+            )
+        volume = sum(fitting.volume for fitting in self.space.fittings.values())
+        return Layout(draft, operating, radii, settled, fitting_volume=volume)
+
+    def finish(self, layout: Layout) -> Layout:
+        draft = self.shaped.draft
+        leads = zip(draft.names[draft.lead > 0], draft.lead[draft.lead > 0].tolist(), strict=True)
+        return layout._replace(web=layout.web.named(), leads=dict(leads))
+
+
+def _rescaled(relaxed: Relaxed, model: ChannelModel) -> Draft:
+    """With the pressures that laminar flow would have at this alpha."""
+    draft, sizes, _ = relaxed
+    if not draft.is_balanced or model == sizes.operating.model:
+        return draft
+    floor = floors(draft, sizes.least_gradient * draft.working_length)
+    scale = (model.alpha / sizes.operating.model.alpha) ** (2 / 3)
+    return replace(draft, level=floor + scale * (draft.level - floor))

@@ -1,0 +1,107 @@
+"""Give channels a bend where a rule presses on them, and take away those that do nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.geometry.inspection import meeting_pairs
+from branchnet.routing.draft import Draft
+from branchnet.routing.space import FreeSpace
+
+# A bend needs this many times the clear distance between two channels on either side of it.
+_SPACING = 1.06
+
+
+def _straight_runs(draft: Draft, reach: Floats, clearance: float) -> Floats:
+    """(m, 2): how far from each end a channel has parted from those that it meets there."""
+    runs = (reach + clearance)[:, None] + np.maximum(draft.pad[draft.ends], reach[:, None])
+    pairs, corners = meeting_pairs(draft.ends)
+    one, other = (unit_rows(draft.pos[far] - draft.pos[corners[:, 0]]) for far in corners.T[1:])
+    sine = np.sqrt(np.maximum(1 - np.clip((one * other).sum(axis=1), 0, 1) ** 2, 0.01))
+    sides = (draft.target[pairs] == corners[:, :1]).astype(int)
+    np.maximum.at(runs, (pairs, sides), ((reach[pairs].sum(axis=1) + clearance) / sine)[:, None])
+    return np.maximum(_SPACING * runs, draft.lead[draft.ends])
+
+
+def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: FreeSpace) -> Draft:
+    """A bend near `share` of the way along each wanted channel that has room for one."""
+    if not wanted.any():
+        return draft
+    spare, planar = _straight_runs(draft, reach, space.clearance), space.planar
+    first, last = spare[:, 0] / draft.length, 1 - spare[:, 1] / draft.length
+    channels = np.flatnonzero(wanted & (first < last))
+    if not len(channels):
+        return draft
+    share = np.clip(share[channels], first[channels], last[channels])
+    bent, bends = draft.split(channels, share), slice(len(draft.pos), None)
+    before, after = draft.ends[channels].T
+    start = draft.level[before] - draft.toll[before]
+    bent.level[bends] = start + share * (draft.level[after] - start)
+    # Off the line by a hair, or a channel under compression could not begin to buckle.
+    aside = np.cross(draft.pos[after] - draft.pos[before], [0, 0, 1] if planar else [0.3, 0.5, 0.8])
+    return replace(
+        bent,
+        pos=np.vstack(
+            [draft.pos, bent.pos[bends] + 1e-3 * reach[channels, None] * unit_rows(aside)]
+        ),
+    )
+
+
+def removable(draft: Draft, wanted: Mask, planar: bool, others: Floats | None = None) -> Ints:
+    """Of the wanted bends, some that are not neighbours, and whose removal crosses nothing."""
+    bends = np.flatnonzero(wanted & draft.is_bend & draft.is_spare)
+    into, out = draft.beside(bends)
+    corners = np.column_stack([draft.source[into], bends, draft.target[out]])
+    if planar and len(bends):
+        points = draft.pos if others is None else np.vstack([draft.pos, others])
+        triangles = shapely.polygons(draft.pos[corners, :2])
+        row, inside = shapely.STRtree(shapely.points(points[:, :2])).query(triangles, "contains")
+        corners = np.delete(corners, row[(corners[row] != inside[:, None]).all(axis=1)], axis=0)
+    gone = np.zeros(len(draft.pos), dtype=bool)
+    for before, bend, after in corners.tolist():
+        gone[bend] = not (gone[before] or gone[after])
+    return np.flatnonzero(gone)
+
+
+def without_idle_bends(draft: Draft, apart: Floats, push: Floats, planar: bool) -> Draft:
+    """Without the bends that are nearly straight and unpressed, or squeezed against a node."""
+    bends = np.flatnonzero(draft.is_bend)
+    into, out = draft.beside(bends)
+    bulge, shorter = draft.bulge(bends), np.minimum(draft.length[into], draft.length[out])
+    idle = (bulge < 0.02 * shorter) & (bulge < 0.3 * apart[into]) & (push[into] + push[out] < 0.05)
+    idle |= (shorter < 1.05 * apart[into]) & (bulge < 0.12 * apart[into])
+    idle &= (draft.lead[draft.source[into]] + draft.lead[draft.target[out]] == 0) | (
+        bulge < 0.05 * apart[into]
+    )
+    wanted = np.zeros(len(draft.pos), dtype=bool)
+    wanted[bends[idle]] = True
+    gone = removable(draft, wanted, planar)
+    return draft.without_bends(gone) if len(gone) else draft
+
+
+def straightened(
+    draft: Draft, space: FreeSpace, reach: Floats, others: Floats | None = None
+) -> Draft:
+    """Without every bend that its channel can pass by, with no less room than it had or needs.
+
+    `others` are the nodes of another tree in the same plane.
+    """
+    wanted_at = np.zeros(len(draft.pos))
+    wanted_at[draft.target] = reach + space.margin
+    while True:
+        bends = np.flatnonzero(draft.is_bend & draft.is_spare)
+        into, out = draft.beside(bends)
+        corners = draft.pos[np.column_stack([draft.source[into], bends, draft.target[out]])]
+        is_clear = row_lengths(corners[:, 0] - corners[:, 2]) > 0
+        if space.domain and len(bends):
+            wanted = wanted_at[bends]
+            had = space.domain.depth(corners.reshape(-1, 3), wanted.max()).depth.reshape(-1, 3)
+            found = space.domain.sound(corners[:, ::2], wanted, wanted / 2, 8 * wanted.max())
+            is_clear &= found.depth[found.least(len(bends))] > 0.6 * had.min(axis=1).clip(0, wanted)
+        passable = np.zeros(len(draft.pos), dtype=bool)
+        passable[bends[is_clear]] = True
+        if not len(gone := removable(draft, passable, space.planar, others)):
+            return draft
+        draft, wanted_at = draft.without_bends(gone), np.delete(wanted_at, gone)

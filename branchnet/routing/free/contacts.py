@@ -1,0 +1,296 @@
+"""The rules as penalties on a draft near its present state.
+
+Every rule is a quantity that must reach some value, and its *excess* is the logarithm of how far
+it falls short. A penalty begins `SLACK` before the rule does, so the rule holds at equilibrium.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.geometry.capsules import Capsules, Index, approaches
+from branchnet.geometry.inspection import meeting_pairs
+from branchnet.routing.draft import Draft
+from branchnet.routing.free.descent import Slopes
+from branchnet.routing.free.power import FreePower
+from branchnet.routing.space import FreeSpace
+
+SLACK = 0.03
+_SHARPEST_BEND = math.radians(70)
+# Of the depth wanted: how far apart soundings are beside a wall.
+_SOUNDING_STEP = 0.22
+# Of the distance wanted: planar channels this close have crossed.
+_CROSSED = 1e-9
+# How much wider a balanced channel can grow in one round.
+_SWELLING = 0.2
+
+
+class Strain(NamedTuple):
+    """The terms of one rule that are in force."""
+
+    slopes: Slopes
+    excess: Floats
+    stake: Floats
+    # (k, j): the channels that each term presses on, or -1; the share of its limit that is their
+    # reach; and how far along them it pushes sideways.
+    channels: Ints
+    by_swell: Floats
+    shares: Floats | None = None
+
+
+class Planes(NamedTuple):
+    """The domain's surface near points on channels: depth = inward . point + offset."""
+
+    channel: Ints
+    share: Floats
+    inward: Floats
+    offset: Floats
+    # Near a port's lead, a point keeps its distance from the port and not its share: from the
+    # channel's source if this is positive, and from its target if negative.
+    pinned: Floats
+
+
+def _slopes(nodes: Ints, by_position: Floats) -> Slopes:
+    slope = np.zeros((*nodes.shape, 4))
+    slope[..., :3] = by_position
+    return Slopes(nodes, slope)
+
+
+class Contacts:
+    """Valid while no node moves further than `trust`."""
+
+    def __init__(
+        self,
+        draft: Draft,
+        space: FreeSpace,
+        power: FreePower,
+        reach: Floats,
+        force: Floats,
+        trust: Floats,
+    ) -> None:
+        """`force` is the scale of each channel's penalties, in W/m."""
+        self.draft, self.space, self.reach, self.force = draft, space, reach, force
+        self.power = power
+        trust = trust + _SWELLING * draft.is_balanced * draft.at_nodes(reach)
+        self._find_pairs(trust)
+        self._find_angles()
+        self._find_lengths()
+        self.planes = self._find_planes(trust)
+        self.earlier_planes: Planes | None = None
+
+    def _urgency(self, nodes: Ints) -> Floats:
+        return self.draft.urgency[nodes].max(axis=1, initial=1.0)
+
+    def _find_pairs(self, trust: Floats) -> None:
+        """Of channels and terminals that share no node. A terminal is a channel of no length."""
+        draft, count = self.draft, len(self.reach)
+        terminals = np.flatnonzero(draft.is_terminal)
+        widest, force = draft.at_nodes(self.reach), draft.at_nodes(self.force)
+        ends = np.vstack([draft.ends, np.column_stack([terminals, terminals])])
+        reach = np.append(self.reach, np.maximum(widest, draft.pad)[terminals])
+        reach = (reach + self.space.clearance / 2) * math.exp(SLACK)
+        force = np.append(self.force, force[terminals])
+        capsules = Capsules.between(draft.pos, ends, reach + trust[ends].max(axis=1))
+        one, other = Index(capsules).overlaps(capsules, most=len(ends))
+        apart = (one < other) & (ends[one, :, None] != ends[other, None]).all(axis=(1, 2))
+        if self.space.layered:
+            layer = np.append(np.where(draft.is_vein, 1, -1), np.zeros(len(terminals)))
+            apart &= layer[one] * layer[other] >= 0
+        pairs = np.column_stack([one, other])[apart]
+        nodes, wanted = ends[pairs].reshape(-1, 4), reach[pairs].sum(axis=1)
+        # Nothing pulls crossed channels apart in a plane, and fixed nodes cannot move.
+        usable = approaches(draft.pos, nodes)[:, 0] > _CROSSED * wanted
+        self.has_crossing = not usable.all()
+        usable &= ~draft.fixed[nodes].all(axis=1) | (pairs[:, 0] < count)
+        pairs, self._pair_nodes, self._apart = pairs[usable], nodes[usable], wanted[usable]
+        # A terminal is as wide as its one channel, unless its fitting is wider.
+        own = np.zeros(len(draft.pos), dtype=np.int64)
+        own[draft.ends] = np.arange(count)[:, None]
+        follows = self.reach[own] >= np.maximum(widest, draft.pad)
+        self._pairs = np.append(np.arange(count), np.where(follows, own, -1)[terminals])[pairs]
+        self._by_swell = np.append(self.reach, 0.0)[self._pairs] / self._apart[:, None]
+        self._pair_stake = np.sqrt(force[pairs].prod(axis=1)) * self._apart
+        self._pair_stake *= self._urgency(self._pair_nodes)
+
+    def _clearance(self, pos: Floats, swell: Floats) -> Strain:
+        found = approaches(pos, self._pair_nodes)
+        apart = self._apart * np.exp((self._by_swell * swell[self._pairs]).sum(axis=1))
+        rows = np.flatnonzero(found[:, 0] < apart)
+        (distance, s, t), nodes = found[rows].T, self._pair_nodes[rows]
+        weights = np.column_stack([1 - s, s, t - 1, -t])
+        away = np.einsum("kj,kji->ki", weights, pos[nodes]) / distance[:, None] ** 2
+        excess = np.log(apart[rows] / distance)
+        excess[distance <= _CROSSED * self._apart[rows]] = np.inf
+        slopes = _slopes(nodes, -weights[:, :, None] * away[:, None])
+        return Strain(
+            slopes,
+            excess,
+            self._pair_stake[rows],
+            self._pairs[rows],
+            self._by_swell[rows],
+            found[rows, 1:],
+        )
+
+    def _find_angles(self) -> None:
+        draft = self.draft
+        pairs, self._corners = meeting_pairs(draft.ends)
+        if self.space.layered:
+            alike = draft.is_vein[pairs[:, 0]] == draft.is_vein[pairs[:, 1]]
+            pairs, self._corners = pairs[alike], self._corners[alike]
+        angle = np.where(draft.is_bend[self._corners[:, 0]], _SHARPEST_BEND, 0.0)
+        self._chord = (
+            2 * np.sin(np.maximum(angle, self.space.rules.min_angle) / 2) * math.exp(SLACK)
+        )
+        lever = np.maximum(draft.length, 2 * self.reach)
+        self._angle_stake = (self.force * lever)[pairs].min(axis=1) * self._urgency(self._corners)
+
+    def _angles(self, pos: Floats) -> Strain:
+        """The chord between the two channels' unit vectors."""
+        arms = pos[self._corners[:, 1:]] - pos[self._corners[:, :1]]
+        length = np.sqrt((arms**2).sum(axis=2, keepdims=True))
+        arms /= length
+        chord = arms[:, 0] - arms[:, 1]
+        size = row_lengths(chord) + 1e-9
+        rows = np.flatnonzero(size < self._chord)
+        arms, size = arms[rows], size[rows]
+        outward = (chord[rows] / size[:, None] ** 2)[:, None] * np.array([[-1.0], [1.0]])
+        at_ends = (outward - arms * (outward * arms).sum(axis=2, keepdims=True)) / length[rows]
+        slope = np.concatenate([-at_ends.sum(axis=1, keepdims=True), at_ends], axis=1)
+        excess = np.log(self._chord[rows] / size)
+        return Strain(
+            _slopes(self._corners[rows], slope),
+            excess,
+            self._angle_stake[rows],
+            np.full((len(rows), 1), -1),
+            np.zeros((len(rows), 1)),
+        )
+
+    def _find_lengths(self) -> None:
+        """Each part of a chain keeps its share of the least length."""
+        draft, space = self.draft, self.space
+        is_site = (draft.demand > 0) & ~draft.is_drain
+        feeds = draft.over_chain(is_site[draft.ends].sum(axis=1)) > 0
+        least = 2 * self.reach if space.rules.min_length is None else space.rules.min_length
+        least = np.maximum(least, 2 * self.reach * space.outlet_length * feeds)
+        least *= (draft.length + self.reach) / draft.over_chain(draft.length + self.reach)
+        rims = draft.rim[draft.ends].sum(axis=1)
+        self._least = (np.maximum(least, self.reach) + rims) * math.exp(SLACK)
+        is_own = space.rules.min_length is None or least > space.rules.min_length
+        self._grows = is_own * (1 - rims / self._least)
+        self._length_stake = self.force * self._least * self._urgency(draft.ends)
+
+    def _lengths(self, pos: Floats, swell: Floats) -> Strain:
+        axis = pos[self.draft.target] - pos[self.draft.source]
+        length = row_lengths(axis)
+        least = self._least * np.exp(self._grows * swell[:-1])
+        rows = np.flatnonzero(length < least)
+        slope = (axis[rows] / length[rows, None] ** 2)[:, None] * np.array([[1.0], [-1.0]])
+        excess = np.log(least[rows] / length[rows])
+        return Strain(
+            _slopes(self.draft.ends[rows], slope),
+            excess,
+            self._length_stake[rows],
+            rows[:, None],
+            self._grows[rows, None],
+        )
+
+    def _find_planes(self, trust: Floats) -> Planes | None:
+        draft, domain = self.draft, self.space.domain
+        if domain is None:
+            return None
+        self._deep = wanted = (self.reach + self.space.margin) * math.exp(SLACK)
+        near = wanted + trust[draft.ends].max(axis=1)
+        step = np.maximum(_SOUNDING_STEP * wanted, draft.length / 256)
+        ends = draft.pos[draft.ends]
+        # The first sounding past a lead may be a step further on.
+        leads = draft.lead[draft.ends] - step[:, None]
+        found = domain.sound(ends, wanted, step, 1.5 * near.max(), leads)
+        outside = found.depth <= -1.5 * near.max() * (1 - 1e-9)
+        start, end = ends[found.segment].transpose(1, 0, 2)
+        points = start + found.share[:, None] * (end - start)
+        found.depth[outside], found.inward[outside] = domain.depth(points[outside])
+        rows = (found.depth < near[found.segment]) & found.inward.any(axis=1)
+        offset = found.depth - (found.inward * points).sum(axis=1)
+        along = np.column_stack([found.share, 1 - found.share]) * draft.length[found.segment, None]
+        is_pinned = along < 2 * draft.lead[draft.ends[found.segment]]
+        pinned = np.select(list(is_pinned.T), [along[:, 0], -along[:, 1]])
+        columns = found.segment, found.share, found.inward, offset, pinned
+        return Planes._make(column[rows] for column in columns)
+
+    def _containment(self, pos: Floats, planes: Planes, swell: Floats) -> Strain:
+        nodes, wanted = self.draft.ends[planes.channel], self._deep[planes.channel]
+        start = pos[nodes[:, 0]]
+        axis = pos[nodes[:, 1]] - start
+        length = row_lengths(axis)
+        share = np.where(
+            planes.pinned == 0, planes.share, planes.pinned / length + (planes.pinned < 0)
+        )
+        points = start + share[:, None] * axis
+        excess = 1 - (np.einsum("ki,ki->k", planes.inward, points) + planes.offset) / wanted
+        by_swell = self.reach[planes.channel] / wanted
+        excess += by_swell * swell[planes.channel]
+        rows = np.flatnonzero(excess > 0)
+        share, channel = share[rows, None], planes.channel[rows, None]
+        outward = -planes.inward[rows] / wanted[rows, None]
+        heading = axis[rows] / length[rows, None] * (planes.pinned[rows, None] != 0)
+        outward -= heading * (heading * outward).sum(axis=1, keepdims=True)
+        slopes = _slopes(nodes[rows], np.hstack([1 - share, share])[:, :, None] * outward[:, None])
+        stake = self.force[channel[:, 0]] * wanted[rows] * self._urgency(nodes[rows]) / 2
+        return Strain(slopes, excess[rows], stake, channel, by_swell[rows, None], share)
+
+    def strains(self, state: Floats) -> Iterator[Strain]:
+        pos, swell = np.ascontiguousarray(state[:, :3]), np.append(self.power.swell(state), 0.0)
+        yield from (self._clearance(pos, swell), self._angles(pos), self._lengths(pos, swell))
+        for planes in (self.planes, self.earlier_planes):
+            if planes:
+                yield self._containment(pos, planes, swell)
+
+    def __call__(self, state: Floats) -> tuple[float, Floats]:
+        """The power with the penalties, and its gradient."""
+        energy, gradient, squeeze = 0.0, np.zeros_like(state), np.zeros(len(self.reach) + 1)
+        for slopes, excess, stake, channels, by_swell, _ in self.strains(state):
+            energy += float(stake @ excess**2) / 2
+            gradient += slopes.summed(stake * excess, len(state))
+            np.add.at(squeeze, channels, (stake * excess)[:, None] * by_swell)
+        power, pull = self.power(state, squeeze[:-1])
+        return energy + power, gradient + pull
+
+    def curvature(self, state: Floats) -> list[tuple[Slopes, Floats]]:
+        terms, firmness = [], np.zeros(len(self.reach) + 1)
+        for slopes, _, stake, channels, by_swell, _ in self.strains(state):
+            terms.append((slopes, stake))
+            np.add.at(firmness, channels, stake[:, None] * by_swell**2)
+        return terms + self.power.curvature(state, firmness[:-1])
+
+    def beside_walls(self, share: float) -> Floats:
+        """By node: this share of the depth wanted, where a channel is near a wall. Walls curve, so
+        their planes hold only that far."""
+        trust = np.full(len(self.draft.pos), np.inf)
+        if self.planes:
+            nearby = self.planes._replace(
+                offset=self.planes.offset - self._deep[self.planes.channel]
+            )
+            channels = self._containment(self.draft.pos, nearby, np.zeros(len(self.reach))).channels
+            np.minimum.at(trust, self.draft.ends[channels], share * self._deep[channels, None])
+        return trust
+
+    def strained(self, state: Floats, beyond: float) -> Mask:
+        """The nodes of the terms whose excess is over `beyond`."""
+        nodes = np.zeros(len(state), dtype=bool)
+        for strain in self.strains(state):
+            nodes[strain.slopes.nodes[strain.excess > beyond]] = True
+        return nodes
+
+    def pushes(self, state: Floats) -> tuple[Floats, Floats]:
+        """The force that would bend each channel, and how far along it that acts."""
+        push, moment = np.zeros((2, len(self.reach) + 1))
+        for slopes, excess, stake, channels, _, shares in self.strains(state):
+            if shares is not None:
+                force = stake * excess * row_lengths(slopes.slope[:, :2, :3].sum(axis=1))
+                bending = force[:, None] * 4 * shares * (1 - shares)
+                np.add.at(push, channels, bending)
+                np.add.at(moment, channels, bending * shares)
+        return push[:-1], moment[:-1] / np.maximum(push[:-1], 1e-300)

@@ -1,0 +1,112 @@
+"""Limited-memory BFGS over the nodes' (n, 4) positions and pressures, within a trust region.
+
+Its first guess of the Hessian is the sparse Gauss-Newton one, so stiff rules cost few steps.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
+
+Energy = Callable[[Floats], tuple[float, Floats]]
+
+
+class TrustRegion(NamedTuple):
+    # How far each node may move.
+    trust: Floats | float
+    confine: Callable[[Floats], Floats]
+
+
+class Slopes(NamedTuple):
+    """The gradients of k quantities, each of which depends on j nodes."""
+
+    # (k, j) and (k, j, 4).
+    nodes: Ints
+    slope: Floats
+
+    @property
+    def columns(self) -> Ints:
+        return (4 * self.nodes[:, :, None] + np.arange(4)).ravel()
+
+    def summed(self, factor: Floats, count: int) -> Floats:
+        """(count, 4): the gradient of the sum of factor * quantity."""
+        values = (factor[:, None, None] * self.slope).ravel()
+        return sums(self.columns, values, 4 * count).reshape(count, 4)
+
+    def squared(self, stiffness: Floats, count: int) -> sparse.csr_array:
+        """The sum of stiffness * gradient gradient^T."""
+        starts = np.arange(len(self.nodes) + 1) * 4 * self.nodes.shape[1]
+        shape = len(self.nodes), 4 * count
+        rows = sparse.csr_array((self.slope.ravel(), self.columns, starts), shape, copy=True)
+        rows.eliminate_zeros()
+        return rows.T @ sparse.diags_array(stiffness) @ rows
+
+
+def descend(
+    energy: Energy,
+    curvature: Iterable[tuple[Slopes, Floats]],
+    start: Floats,
+    free: Mask,
+    region: TrustRegion,
+    steps: int,
+) -> tuple[Floats, float]:
+    """The state after some steps within the region, and the gain."""
+    columns = np.flatnonzero(free)
+    value, gradient = energy(start)
+    if not len(columns) or not np.isfinite(value):
+        return start, 0.0
+    hessian = sum(slopes.squared(stiffness, len(start)) for slopes, stiffness in curvature)
+    # Levenberg's damping keeps most steps within the region, where confining would bend them.
+    damping = row_lengths(gradient[:, :3]) / np.maximum(region.trust, 1e-300) * free[:, 0]
+    hessian += sparse.diags_array(np.outer(damping, [1, 1, 1, 0]).ravel())
+    solve = _solver(sparse.csr_array(hessian)[columns][:, columns])
+    state, first, share = start, value, 1.0
+    history: list[tuple[Floats, Floats]] = []
+    for _ in range(steps):
+        step = np.zeros(start.size)
+        step[columns] = -_two_loops(gradient.ravel()[columns], history, solve)
+        share = min(4 * share, 1.0)
+        while True:
+            trial = region.confine(state + share * step.reshape(-1, 4))
+            lower, slope = energy(trial)
+            if lower < value or share < 1e-4:
+                break
+            share /= 3
+        if not lower < value:
+            if not history:
+                break
+            history.clear()
+            continue
+        moved, turned = (trial - state).ravel()[columns], (slope - gradient).ravel()[columns]
+        if moved @ turned > 0:
+            history.append((moved, turned))
+        state, gain, value, gradient = trial, value - lower, lower, slope
+        if gain < 1e-11 * abs(value) + 1e-3 * share * (first - value):
+            break
+    return state, first - value
+
+
+def _solver(hessian: sparse.csr_array) -> Callable[[Floats], Floats]:
+    scale = 1 / np.sqrt(hessian.diagonal())
+    scaled = sparse.diags_array(scale) @ hessian @ sparse.diags_array(scale)
+    scaled += 1e-12 * sparse.eye_array(len(scale))
+    factors = splu(scaled.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    return lambda gradient: scale * factors.solve(scale * gradient)
+
+
+def _two_loops(
+    gradient: Floats, history: list[tuple[Floats, Floats]], solve: Callable[[Floats], Floats]
+) -> Floats:
+    """Nocedal's recursion for the inverse Hessian times the gradient."""
+    shares = []
+    for moved, turned in reversed(history):
+        shares.append(moved @ gradient / (moved @ turned))
+        gradient = gradient - shares[-1] * turned
+    step = solve(gradient)
+    for moved, turned in history:
+        step += (shares.pop() - turned @ step / (moved @ turned)) * moved
+    return step

@@ -1,0 +1,73 @@
+"""What a planar draft's channels must keep clear of, as shapes that follow its edits."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from branchnet.arrays import Floats
+from branchnet.routing.draft import Draft
+from branchnet.routing.free.junctions import lines
+from branchnet.routing.space import FreeSpace
+
+_SPARE = 1.01
+
+
+class Obstacles:
+    """Each is an axis, with a distance that another channel's wall must keep from it."""
+
+    def __init__(self, draft: Draft, space: FreeSpace, reach: Floats) -> None:
+        pads = np.flatnonzero(draft.pad > 0)
+        edge = [space.domain.outline().boundary] if space.domain else []
+        self.axes = np.array(
+            [*lines(draft.pos, draft.ends), *shapely.points(draft.pos[pads, :2]), *edge]
+        )
+        kept = np.append(reach, draft.pad[pads]) + space.clearance
+        self.kept = _SPARE * np.append(kept, [space.margin] * len(edge))
+        self.layer = np.zeros(len(self.axes))
+        self.layer[: len(reach)] = np.where(draft.is_vein, 1, -1) * space.layered
+
+    def near(self, channel: int, place: Any, within: float) -> np.ndarray:
+        """The rows that could matter to a channel within this distance of `place`."""
+        is_near = shapely.dwithin(self.axes, place, self.kept + within)
+        is_near[channel] = False
+        return np.flatnonzero(is_near & (self.layer * self.layer[channel] >= 0))
+
+    def gaps(self, rows: np.ndarray, axis: Any) -> Floats:
+        return shapely.distance(self.axes[rows], axis) - self.kept[rows]
+
+    def add(self, channel: int, points: Floats, kept: float) -> None:
+        """The new course of a channel."""
+        self.axes[channel] = shapely.multilinestrings(
+            [*shapely.get_parts(self.axes[channel]), shapely.linestrings(points)]
+        )
+        self.kept[channel] = _SPARE * kept
+
+
+def arc(centre: complex, start: complex, turn: float) -> np.ndarray:
+    """Points from `start` around `centre`, at most 15 degrees apart, as complex numbers."""
+    steps = int(np.ceil(abs(turn) / np.radians(15) - 1e-9))
+    return centre + (start - centre) * np.exp(1j * np.linspace(0, turn, steps + 1))
+
+
+def as_points(path: np.ndarray) -> Floats:
+    return np.column_stack([path.real, path.imag])
+
+
+def through(draft: Draft, courses: dict[int, Floats]) -> Draft:
+    """With these channels bent at (k, 2) points, in the order of the flow."""
+    if not courses:
+        return draft
+    counts = np.array([len(points) for points in courses.values()])
+    channels, points = np.repeat(list(courses), counts), np.vstack(list(courses.values()))
+    pos = np.column_stack([points, np.full(len(points), draft.pos[0, 2])])
+    grown = draft.with_free_nodes(draft.target[channels], pos, channels)
+    bends, added, last = (
+        np.arange(len(draft.pos), len(grown.pos)),
+        len(draft.source),
+        np.cumsum(counts) - 1,
+    )
+    grown.target[added:], grown.source[added:] = bends, bends - 1
+    grown.source[added + last - counts + 1] = draft.source[list(courses)]
+    grown.source[list(courses)] = bends[last]
+    return grown

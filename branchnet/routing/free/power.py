@@ -1,0 +1,218 @@
+"""A draft's power near its present state, as a function of its nodes' positions and pressures.
+
+With free pressures a channel costs its weight times its length. In a balanced design it costs
+L u(dp / L) + Q dp, where the upkeep u is a local power law. Limits on the radius are augmented
+Lagrangian terms, since stiff penalties would fight those of the rules.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, row_lengths
+from branchnet.network.traversal import longest_paths
+from branchnet.physics.conditions import Conditions
+from branchnet.routing.draft import Draft
+from branchnet.routing.free.descent import Slopes, TrustRegion
+from branchnet.routing.sizes import Sizes
+
+# In ln R: penalties begin this far within a limit, so that the limit itself holds.
+LIMIT_SLACK = 3e-3
+_STEP = 1e-4
+# The share of its pressure drop that a channel keeps in one round.
+_LEAST_DROP = 0.5
+# In ln(gradient): half the width over which a channel begins to meander.
+_RAMP = 0.03
+# Where channels meander, straight length costs this much more again. And a junction is held near
+# its free place by this many weights for each mean length that it strays. Otherwise all would be
+# dragged to the far end, to save a little meander.
+_TIDINESS, _ANCHORAGE = 1.0, 6.0
+# A channel too short for its meander pushes with this many weights of the widest that it meets.
+_ROOMINESS = 12.0
+# The share of the stiffness across a channel that is kept along it, where there is really none.
+_AXIAL = 0.15
+# Within this of a limit, in ln R, a step already feels this share of its stiffness.
+_NEAR, _NEAR_SHARE = 0.02, 0.1
+
+
+class ChannelCost(NamedTuple):
+    """By channel: its power, the derivatives by length and by drop, and the second by gradient."""
+
+    power: Floats
+    tension: Floats
+    by_drop: Floats | float = 0.0
+    curvature: Floats | None = None
+    # The next multiplier of the limits, as in `Draft.strain`.
+    strain: Floats | float = 0.0
+
+
+class FreePower:
+    def __init__(self, draft: Draft, sizes: Sizes, smoothing: float) -> None:
+        self.draft, self.weight, self.smoothing = draft, sizes.weight, smoothing
+        # How fast ln(reach) falls with ln(gradient).
+        self.swelling: Floats | float = 0.0
+        self._springs = _ANCHORAGE * draft.at_nodes(self.weight) / draft.length.mean()
+        self._springs *= ~np.isnan(draft.anchor[:, 0])
+        self._rims = (draft.length - draft.working_length) * draft.is_balanced
+
+    def cost(self, length: Floats, drop: Floats) -> ChannelCost:
+        return ChannelCost(self.weight * length, self.weight)
+
+    def measure(self, state: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each channel's (m, 3) direction, its smoothed working length, and its drop."""
+        change = state[self.draft.target] - state[self.draft.source]
+        length = np.sqrt((change[:, :3] ** 2).sum(axis=1) + self.smoothing**2)
+        drop = -change[:, 3] - self.draft.toll[self.draft.source]
+        return change[:, :3] / length[:, None], length - self._rims, drop
+
+    def _slopes(self, at_target: Floats) -> Slopes:
+        return Slopes(self.draft.ends, np.stack([-at_target, at_target], axis=1))
+
+    def beyond_limits(self, state: Floats) -> Floats:
+        return np.full(len(self.weight), -np.inf)
+
+    def region(self, start: Floats, trust: Floats | float) -> TrustRegion:
+        """No node moves further than `trust`, and no drop all but vanishes."""
+        draft, least = (
+            self.draft,
+            _LEAST_DROP * self.measure(start)[2] + self.draft.toll[self.draft.source],
+        )
+
+        def confine(state: Floats) -> Floats:
+            offset = state[:, :3] - start[:, :3]
+            beyond = np.maximum(1 - trust / np.maximum(row_lengths(offset), 1e-300), 0.0)
+            state[:, :3] -= beyond[:, None] * offset
+            if draft.is_balanced:
+                state[:, 3] = longest_paths(draft.target, draft.source, least, state[:, 3].copy())
+            return state
+
+        return TrustRegion(trust, confine)
+
+    def at(self, state: Floats) -> ChannelCost:
+        return self.cost(*self.measure(state)[1:])
+
+    def swell(self, state: Floats) -> Floats:
+        """ln of each channel's reach over what it was at the start."""
+        return np.zeros(len(self.weight))
+
+    def squeezed(
+        self, cost: ChannelCost, length: Floats, drop: Floats, squeeze: Floats | float
+    ) -> ChannelCost:
+        """With the derivatives of squeeze . swell added."""
+        return cost
+
+    def __call__(self, state: Floats, squeeze: Floats | float = 0.0) -> tuple[float, Floats]:
+        along, length, drop = self.measure(state)
+        cost = self.squeezed(self.cost(length, drop), length, drop, squeeze)
+        pull = np.empty((len(length), 4))
+        pull[:, :3], pull[:, 3] = cost.tension[:, None] * along, -cost.by_drop
+        total = float(cost.power.sum()) if length.min() > 0 else np.inf
+        gradient = self._slopes(pull).summed(np.ones(len(pull)), len(state))
+        astray = np.nan_to_num(state[:, :3] - self.draft.anchor)
+        gradient[:, :3] += self._springs[:, None] * astray
+        return total + float(self._springs @ (astray**2).sum(axis=1)) / 2, gradient
+
+    def curvature(
+        self, state: Floats, firmness: Floats | float = 0.0
+    ) -> list[tuple[Slopes, Floats]]:
+        along, length, drop = self.measure(state)
+        cost = self.cost(length, drop)
+        across = np.maximum(np.abs(cost.tension), 0.1 * self.weight) / length
+        terms = [(self._slopes(np.tile(axis, (len(length), 1))), across) for axis in np.eye(4)[:3]]
+        terms.append((self._slopes(np.pad(along, ((0, 0), (0, 1)))), (_AXIAL - 1) * across))
+        if self._springs.any():
+            nodes = np.arange(len(state))[:, None]
+            terms += [
+                (Slopes(nodes, np.tile(axis, (len(state), 1, 1))), self._springs)
+                for axis in np.eye(4)[:3]
+            ]
+        if cost.curvature is not None:
+            by_logs = np.column_stack([along / length[:, None], 1 / drop])
+            terms.append((self._slopes(by_logs), cost.curvature + firmness * self.swelling**2))
+        return terms
+
+
+class BalancedPower(FreePower):
+    def __init__(self, draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> None:
+        super().__init__(draft, sizes, smoothing)
+        low, high = sizes.bounds + np.array([[LIMIT_SLACK], [-LIMIT_SLACK]])
+        self._meanders = (draft.stretch > 1) & np.isfinite(low)
+        radius = np.where(self._meanders, np.maximum(sizes.log_radius, low), sizes.log_radius)
+        radii = np.array([radius, radius + _STEP])
+        upkeep, gradient = Conditions(sizes.operating, np.exp(radii)).upkeep, sizes.gradient(radii)
+        self._floor = sizes.least_gradient
+        self._upkeep, self._reference = upkeep[0], gradient[0] - self._floor
+        self._exponent = -np.log(upkeep[1] / upkeep[0]) / np.log(
+            (gradient[1] - self._floor) / self._reference
+        )
+        self._steepness = np.maximum(np.log(gradient[0] / gradient[1]) / _STEP, 0.05)
+        steepest, gentlest = np.log(sizes.gradient(np.clip([low, high], radius - 5, radius + 5)))
+        self._steepest = np.where(np.isfinite(low), steepest, np.inf)
+        self._gentlest = np.where(np.isfinite(high), gentlest, -np.inf)
+        self._tidiness = _TIDINESS * self.weight * self._meanders.any()
+        self._roomy = (
+            self._meanders * draft.roomy * draft.length / draft.over_chain(draft.length) + 1e-300
+        )
+        self._roominess = _ROOMINESS * draft.at_nodes(self.weight)[draft.ends].max(axis=1)
+        self._built = np.clip(
+            np.log(sizes.gradient(sizes.log_radius)), self._gentlest, self._steepest
+        )
+        # At a fixed depth, the width goes as the area.
+        self.swelling = (2.0 if sizes.operating.model.depth else 1.0) / self._steepness
+        length = np.maximum(draft.length, np.median(draft.length) / 2)
+        self._stake = stiffness * length * self.weight * 2 / 3
+
+    def _chain_gradient(self, length: Floats, drop: Floats) -> Floats:
+        return np.log(self.draft.over_chain(drop) / self.draft.over_chain(length))
+
+    def swell(self, state: Floats) -> Floats:
+        u = self._chain_gradient(*self.measure(state)[1:])
+        return self.swelling * (self._built - np.clip(u, self._gentlest, self._steepest))
+
+    def squeezed(
+        self, cost: ChannelCost, length: Floats, drop: Floats, squeeze: Floats | float
+    ) -> ChannelCost:
+        u, over_chain = self._chain_gradient(length, drop), self.draft.over_chain
+        by_u = -over_chain(squeeze * self.swelling * (self._gentlest < u) * (u < self._steepest))
+        return cost._replace(
+            tension=cost.tension - by_u / over_chain(length),
+            by_drop=cost.by_drop + by_u / over_chain(drop),
+        )
+
+    def _beyond(self, u: Floats) -> tuple[Floats, Floats]:
+        """In ln R: by how much each channel is too narrow, and too wide, less the slack."""
+        narrow = u - self._steepest - np.log(self.draft.stretch)
+        return narrow / self._steepness, (self._gentlest - u) / self._steepness
+
+    def beyond_limits(self, state: Floats) -> Floats:
+        _, length, drop = self.measure(state)
+        return np.maximum(*self._beyond(np.log(drop / length)))
+
+    def cost(self, length: Floats, drop: Floats) -> ChannelCost:
+        """In u = ln(gradient). A meander lengthens the channel by exp(s), and lowers u by s."""
+        u = np.log(drop / length)
+        over = np.where(self._meanders, u - self._steepest, -1.0)
+        s_slope = np.clip((over + _RAMP) / (2 * _RAMP), 0.0, 1.0)
+        s = np.where(over > _RAMP, over, _RAMP * s_slope**2)
+        gradient = np.exp(u - s)
+        upkeep = length * self._upkeep * np.exp(s)
+        upkeep *= ((gradient - self._floor) / self._reference) ** -self._exponent
+        falls = self._exponent * gradient / (gradient - self._floor)
+        narrow, wide = self._beyond(u)
+        excess = np.maximum(narrow + np.maximum(self.draft.strain, 0.0), 0.0)
+        excess -= np.maximum(wide - np.minimum(self.draft.strain, 0.0), 0.0)
+        is_near = np.maximum(narrow, wide) > -_NEAR
+        by_u = upkeep * (s_slope - falls * (1 - s_slope))
+        by_u += self._stake * excess / self._steepness
+        curvature = upkeep * (falls * (falls + 1) + (np.abs(over) < _RAMP) / _RAMP)
+        curvature += 2 * np.abs(self._stake * excess / self._steepness)
+        curvature += (
+            self._stake * np.where(excess != 0, 1.0, _NEAR_SHARE * is_near) / self._steepness**2
+        )
+        cramped = np.maximum(1 - length / self._roomy, 0.0)
+        pull = self._tidiness - self._roominess * cramped
+        straight = self._tidiness * length + self._roominess * self._roomy * cramped**2 / 2
+        power = upkeep + straight + self.draft.flow * drop + self._stake * excess**2 / 2
+        return ChannelCost(
+            power, (upkeep - by_u) / length + pull, by_u / drop + self.draft.flow, curvature, excess
+        )

@@ -1,0 +1,113 @@
+"""Settle what a brief leaves open: the default rules, the sites, the inlet and the drain."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats
+from branchnet.errors import InputError, counted, some_of
+from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.domain import Domain
+from branchnet.geometry.shapes import Box
+from branchnet.network.tree import Tree, require_distinct_places
+from branchnet.optimise.solve import Objective, starting_model
+from branchnet.physics.model import ChannelModel
+from branchnet.routing import terminals
+from branchnet.routing.roadmap import Roadmap
+from branchnet.routing.space import DesignRequest, FreeSpace
+from branchnet.text import place
+
+# A balanced twig and trunk can be this much wider than the free optimum, so room is sought for it.
+WIDER_TWIG, WIDER_TRUNK = 1.25, 1.12
+
+
+class RoutingProblem(NamedTuple):
+    # The supply, and perhaps the sites again as a star from the drain.
+    trees: list[Tree]
+    objective: Objective
+    # With a budget, at the first guess of alpha.
+    model: ChannelModel
+    space: FreeSpace
+    roadmap: Roadmap
+    notes: tuple[str, ...]
+
+    @property
+    def is_balanced(self) -> bool:
+        return len(self.trees) > 1 or self.trees[0].is_balanced
+
+    @property
+    def seed(self) -> int:
+        return self.objective.search.seed if self.objective.search else 0
+
+
+def problem_of(
+    tree: Tree, objective: Objective, request: DesignRequest, site_radius: float = 0.0
+) -> RoutingProblem:
+    """`site_radius` is the room that a spread outlet needs, if more than its channel's."""
+    model = starting_model(tree, objective, trees=1 + request.has_drain)
+    seed = objective.search.seed if objective.search else 0
+    points = np.vstack([tree.pos[tree.fixed], *([] if request.drain is None else [request.drain])])
+    planar = request.domain.planar if request.domain else not np.ptp(points[:, 2])
+    is_balanced = tree.is_balanced or request.has_drain
+    space = FreeSpace(request.rules, request.domain, planar, objective.outlet_length * is_balanced)
+    flows = tree.demand[tree.demand > 0]
+    twig, trunk = space.free_reach(model, np.array([flows.min(), flows.sum()]))
+    space = replace(space, rules=request.rules.settled(float(f"{2 * twig:.2g}")))
+    twig, trunk = (
+        np.array([max(WIDER_TWIG * twig, site_radius), WIDER_TRUNK * trunk]) + 1.05 * space.margin
+    )
+    domain = request.domain or _open_space(points, planar, 8 * trunk)
+    roadmap = Roadmap.through(domain, len(flows), 1.5 * trunk, seed)
+
+    pos, demand, notes = tree.pos.copy(), tree.demand.copy(), []
+    taken = np.empty((0, 3)) if request.spreads_outlets else pos[1:][tree.fixed[1:]]
+    if request.chooses_inlet:
+        pos[0] = terminals.chosen_port(roadmap, trunk, taken, request.drain)
+    drains = [] if request.drain is None else [request.drain]
+    if request.has_drain and not drains:
+        drains.append(terminals.chosen_port(roadmap, trunk, taken, pos[0]))
+    if request.spreads_outlets:
+        ports = np.array([pos[0], *drains])
+        keep_off = Capsules(ports, ports, np.full(len(ports), 3 * trunk + twig + site_radius))
+        sites = terminals.spread_sites(roadmap, len(flows), twig, request.demand, keep_off, seed)
+        pos[1:], demand[1:] = sites.pos, sites.share * demand.sum()
+        if sites.left_out > 0.005:
+            notes.append(
+                f"{sites.left_out:.1%} of the domain is cut off from the rest, or too thin for a "
+                "channel, and has no outlets"
+            )
+    trees = [replace(tree, pos=pos, demand=demand)]
+    trees += [_star_from(drain, trees[0]) for drain in drains]
+    for each in trees if request.domain else ():
+        _require_inside(each, domain, twig)
+    return RoutingProblem(trees, objective, model, space, roadmap, tuple(notes))
+
+
+def _star_from(drain: Floats, tree: Tree) -> Tree:
+    name = "drain"
+    while name in tree.names:
+        name += "_"
+    ports = np.flatnonzero(tree.is_port)
+    star = tree.select(ports, np.append(-1, np.zeros(len(tree) - 1, dtype=np.int64)))
+    pos, names = np.vstack([drain, star.pos]), [name, *star.names]
+    require_distinct_places(replace(star, pos=pos, fixed=np.ones(len(pos), bool), names=names))
+    del names[1]
+    return replace(star, pos=np.delete(pos, 1, 0), names=names, roughness=star.roughness * np.nan)
+
+
+def _open_space(points: Floats, planar: bool, spare: float) -> Domain:
+    spare = max(spare, float(np.ptp(points, axis=0).max()) / 4)
+    corners = np.array([points.min(axis=0) - spare, points.max(axis=0) + spare])
+    return Domain(Box(corners[:, : 3 - planar]))
+
+
+def _require_inside(tree: Tree, domain: Domain, size: float) -> None:
+    nodes = np.flatnonzero(tree.fixed)
+    outside = nodes[domain.depth(tree.pos[nodes], size, exempt=nodes == 0).depth < -1e-3 * size]
+    if len(outside):
+        raise InputError(
+            f"{counted(len(outside), 'node')} ({some_of([tree.names[node] for node in outside])}) "
+            "would be outside the domain or in a keep-out region, the first at "
+            f"{place(tree.pos[outside[0]])}; check the units, or move them"
+        )

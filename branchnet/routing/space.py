@@ -1,0 +1,81 @@
+"""What a design under rules is asked for, and the room that its channels must leave."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats
+from branchnet.geometry.domain import Domain
+from branchnet.geometry.rules import Rules
+from branchnet.geometry.tubes import section_reach
+from branchnet.physics.channel import optimal_sizes
+from branchnet.physics.conditions import Conditions, OperatingPoint
+from branchnet.physics.model import ChannelModel
+
+# The relative demand for flow at (n, 3) points.
+Demand = Callable[[Floats], Floats]
+
+
+class DesignRequest(NamedTuple):
+    """Where it spreads or chooses ports, the design's tree holds only stand-ins for them."""
+
+    rules: Rules
+    domain: Domain | None = None
+    has_drain: bool = False
+    # None to choose one.
+    drain: Floats | None = None
+    chooses_inlet: bool = False
+    spreads_outlets: bool = False
+    demand: Demand | None = None
+
+
+class Fitting(NamedTuple):
+    """A port or a chamber at a terminal, as the channels see it."""
+
+    # The radius that other channels keep clear of.
+    pad: float = 0.0
+    # How far from the terminal its channel ends.
+    rim: float = 0.0
+    # Its pressure drop.
+    toll: float = 0.0
+    volume: float = 0.0
+    # Its channel is to narrow to this half width, and not to be led out of the domain.
+    half_width: float = np.inf
+
+
+@dataclass(frozen=True)
+class FreeSpace:
+    rules: Rules
+    domain: Domain | None
+    planar: bool
+    # The least length of an outlet's or site's own channel, in diameters.
+    outlet_length: float = 0.0
+    # The two trees of a planar pair lie in separate layers.
+    layered: bool = False
+    # Corners are rounded.
+    is_chip: bool = False
+    # A channel that needs more length gets a meander, and not just bends.
+    meanders: bool = False
+    # By the terminal's name.
+    fittings: Mapping[Hashable, Fitting] = field(default_factory=dict)
+
+    @property
+    def clearance(self) -> float:
+        return self.rules.clearance or 0.0
+
+    @property
+    def margin(self) -> float:
+        return self.rules.margin or 0.0
+
+    def reach(self, operating: OperatingPoint, log_radius: Floats, faceted: bool = True) -> Floats:
+        """How far each channel's wall is from its axis."""
+        section = Conditions(operating, np.exp(log_radius)).section
+        half_size = np.column_stack([section.width, section.depth]) / 2
+        return section_reach(operating.model.section, half_size, self.planar, faceted)
+
+    def free_reach(self, model: ChannelModel, flow: Floats | float) -> Floats:
+        """The same for the optimal channels of these flows."""
+        operating = OperatingPoint.of(model, flow)
+        return self.reach(operating, optimal_sizes(operating).log_radius)

@@ -1,0 +1,71 @@
+"""From a [chip] table to the chip, and to the domain and rules that it implies."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from branchnet.arrays import positive_number
+from branchnet.chips.chip import BLOCKS, PORT_KINDS, WELL_PLATES, Chip, Process, wells
+from branchnet.errors import InputError, located, unknown
+from branchnet.geometry.rules import Rules
+from branchnet.spec.schema import ChipTable, names_a_plate
+
+_DEFAULT_MARGIN = 1e-3
+_SIZES = ("port_diameter", "socket_depth", "chamber_diameter", "height")
+
+
+def chip_of(table: ChipTable, has_drain: bool) -> Chip:
+    given = table.given()
+    with located("[chip]"):
+        limits = {
+            key: positive_number(key, given[key])
+            for key in vars(Process.preset("resin"))
+            if key in given
+        }
+        process = Process(**asdict(Process.preset(table.process)) | limits)
+        kinds = {key: given.get(key, table.port) for key in ("inlet_port", "outlet_port")}
+        for kind in {table.port, *kinds.values()} - set(PORT_KINDS):
+            raise unknown("kind of port", kind, PORT_KINDS)
+        if table.layers not in (None, 1, 2) or (table.layers == 2 and not has_drain):
+            raise InputError("layers is 1, or 2 in a design with a drain")
+        if table.layers == 2 and table.height is not None:
+            raise InputError("height is for one layer; remove it")
+        sizes: dict[str, Any] = {
+            key: positive_number(key, given[key]) for key in _SIZES if key in given
+        }
+        layers = table.layers or (None if table.height is None else 1)
+        return Chip(_size(table), table.process, process, **kinds, **sizes, layers=layers)
+
+
+def _size(table: ChipTable) -> tuple[float, float, float]:
+    if (table.size is None) == (table.preset is None):
+        raise InputError(f"give either size or a preset ({', '.join(BLOCKS)})")
+    if table.size is not None:
+        if len(table.size) != 3 or min(table.size) <= 0 or table.thickness is not None:
+            raise InputError("size is three positive lengths, of which the last is the thickness")
+        return table.size[0], table.size[1], table.size[2]
+    if table.preset not in BLOCKS:
+        raise unknown("preset", table.preset, BLOCKS)
+    length, width, thickness = BLOCKS[table.preset]
+    if table.thickness is not None:
+        thickness = positive_number("thickness", table.thickness)
+    return length, width, thickness
+
+
+def rules_of(table: ChipTable, chip: Chip, rules: Rules) -> Rules:
+    """The process's wall is the least clearance and margin."""
+    if table.margin is not None and rules.margin is not None:
+        raise InputError("[chip] margin and [rules] margin are one thing; keep one")
+    margin = next(x for x in (table.margin, rules.margin, _DEFAULT_MARGIN) if x is not None)
+    wall = chip.process.min_wall
+    return replace(rules, clearance=max(rules.clearance or 0.0, wall), margin=max(margin, wall))
+
+
+def plate_wells(outlets: Any, chip: Chip | None) -> tuple[Any, list[str]] | None:
+    """The wells' centres and names, if `outlets` names a plate."""
+    if not names_a_plate(outlets):
+        return None
+    if outlets.lower() not in WELL_PLATES:
+        raise unknown("well plate", outlets, WELL_PLATES)
+    if chip is None:
+        raise InputError('a well plate is centred on a chip; add [chip] with preset = "microplate"')
+    return wells(outlets.lower(), chip.size)

@@ -1,0 +1,298 @@
+"""The tables and keys of a design file. Validation turns each quantity into SI."""
+
+from collections.abc import Callable, Mapping
+from types import UnionType
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
+
+from branchnet.defaults import OUTLET_LENGTH
+from branchnet.errors import InputError, located, unknown
+from branchnet.physics.fluid import Fluid
+from branchnet.spec.units import to_si, unit_factor
+
+
+def _quantity(kind: str, *, signed: bool = False) -> BeforeValidator:
+    def convert(value: object, info: ValidationInfo) -> float:
+        number = to_si(value, kind, (info.context or {}).get(kind, 1.0))
+        if number < 0 and not signed:
+            raise InputError(f"cannot be negative, but is {value!r}; correct it")
+        return number
+
+    return BeforeValidator(convert)
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise InputError("expected a number, not true or false")
+    return value
+
+
+def _or_word(value: object, validate: Callable[[object], object]) -> object:
+    return value if isinstance(value, str) else validate(value)
+
+
+Length = Annotated[float, _quantity("length")]
+Point = list[Annotated[float, _quantity("length", signed=True)]]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Count = Annotated[int, BeforeValidator(_not_boolean)]
+
+
+class SchemaTable(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            raise InputError(f"expected a table of keys, not {data!r:.60}")
+        for key in data:
+            if key not in cls.model_fields:
+                homes = [name for name, table in _TABLES.items() if key in table.model_fields]
+                if homes:
+                    raise InputError(f"unknown key {key!r} here; it belongs under [{homes[0]}]")
+                raise unknown("key", key, cls.model_fields)
+        return data
+
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self if value is not None}
+
+
+class Units(SchemaTable):
+    length: str = "m"
+    flow: str = "m^3/s"
+
+    def factors(self) -> dict[str, float]:
+        """Of those that are stated."""
+        factors = {}
+        for kind in sorted(self.model_fields_set):
+            unit = getattr(self, kind)
+            with located(f"[units] {kind}"):
+                factors[kind] = unit_factor(unit.strip(), kind)
+        return factors
+
+
+class FluidTable(SchemaTable):
+    name: str | None = None
+    density: Annotated[float, _quantity("density")] | None = None
+    viscosity: Annotated[float, _quantity("viscosity")] | None = None
+    # Its unit depends on the flow index, so `fluid` converts it.
+    consistency: Any = None
+    flow_index: Number | None = None
+    yield_stress: Annotated[float, _quantity("stress")] | None = None
+
+    def fluid(self, base: Mapping[str, float] | None = None) -> Fluid:
+        """The keys laid over the preset, or else over `base`."""
+        values = self.given()
+        preset = (
+            vars(Fluid.preset(values.pop("name"))) if self.name is not None else dict(base or {})
+        )
+        if self.viscosity is not None:
+            preset = preset | {"flow_index": 1.0}
+        n = values.get("flow_index", preset.get("flow_index", 1.0))
+        if self.viscosity is not None and self.consistency is not None:
+            raise InputError("viscosity and consistency exclude each other; keep one")
+        if n != preset.get("flow_index", 1.0) and self.consistency is None:
+            raise InputError("a flow_index other than 1 needs consistency (Pa s^n), not viscosity")
+        if self.consistency is not None:
+            with located("consistency"):
+                unit = f"Pa*s^{n:.12g}"
+                values["consistency"] = to_si(self.consistency, "consistency", si_unit=unit)
+        if self.viscosity == 0:
+            raise InputError("viscosity must be positive, not 0")
+        if self.viscosity:
+            values["consistency"] = values.pop("viscosity")
+        values = preset | values
+        for key, wanted in (("density", "density"), ("consistency", "viscosity")):
+            if key not in values:
+                raise InputError(
+                    f'{wanted} is missing; give it, or a preset such as name = "water"'
+                )
+        return Fluid(**values)
+
+
+class CostTable(SchemaTable):
+    alpha: Annotated[float, _quantity("cost per volume")] | None = None
+    volume: Annotated[float, _quantity("volume")] | None = None
+    pressure_drop: Annotated[float, _quantity("pressure")] | None = None
+    inlet_radius: Length | None = None
+    wall_shear_stress: Annotated[float, _quantity("stress")] | None = None
+    wall_cost: Annotated[float, _quantity("cost per area")] | None = None
+
+
+class Channels(SchemaTable):
+    roughness: Length | None = None
+    relative_roughness: Number | None = None
+    material: str | None = None
+    friction: Any = None
+    min_radius: Length | None = None
+    max_radius: Length | None = None
+    section: str | None = None
+    depth: Length | None = None
+    aspect_ratio: Number | None = None
+    slip_length: Length | None = None
+    bend_radius: Length | None = None
+    porosity: Number | None = None
+    particle_diameter: Length | None = None
+    catalogue: list[Length] | None = None
+
+
+class Generator(SchemaTable):
+    levels: Count
+    length: Length
+    width: Length | None = None
+    planar: bool | None = None
+    daughters: Count | None = None
+    split: Any = None
+
+
+class NetworkTable(SchemaTable):
+    inlet: Point | None = None
+    drain: Annotated[Point | None, WrapValidator(_or_word)] = None
+    # Each a file's name or a list of tables, which `table_cells` checks. Or a count of outlets.
+    outlets: Any = None
+    nodes: Any = None
+    generator: Generator | None = None
+    flow: Annotated[float, _quantity("flow")] | None = None
+    search: bool | None = None
+    effort: str = "normal"
+    seed: Count = 0
+    outlet_pressure: str | None = None
+    outlet_length: Number = OUTLET_LENGTH
+
+
+def names_a_plate(outlets: Any) -> bool:
+    return isinstance(outlets, str) and outlets.lower().endswith("-well")
+
+
+class Round(SchemaTable):
+    centre: Point
+    radius: Length
+
+
+class CylinderTable(SchemaTable):
+    start: Point
+    end: Point
+    radius: Length
+
+
+class RegionTable(SchemaTable):
+    box: list[Point] | None = None
+    sphere: Round | None = None
+    circle: Round | None = None
+    cylinder: CylinderTable | None = None
+    polygon: list[Point] | None = None
+    holes: list[list[Point]] | None = None
+    # A file's name, or vertices and faces.
+    mesh: Any = None
+    mesh_unit: str | None = None
+
+
+class DomainTable(RegionTable):
+    keep_out: list[RegionTable] = Field(default_factory=list)
+    # A table of points, or in Python a function.
+    demand: Any = None
+
+
+class RulesTable(SchemaTable):
+    clearance: Length | None = None
+    margin: Length | None = None
+    min_angle: Annotated[float, _quantity("angle")] | None = None
+    min_length: Length | None = None
+
+
+class ChipTable(SchemaTable):
+    size: Point | None = None
+    preset: str | None = None
+    thickness: Length | None = None
+    height: Length | None = None
+    margin: Length | None = None
+    keep_out: list[RegionTable] = Field(default_factory=list)
+    process: str = "resin"
+    min_width: Length | None = None
+    min_wall: Length | None = None
+    min_roof: Length | None = None
+    min_floor: Length | None = None
+    port: str = "hole"
+    inlet_port: str | None = None
+    outlet_port: str | None = None
+    port_diameter: Length | None = None
+    socket_depth: Length | None = None
+    chamber_diameter: Length | None = None
+    layers: Count | None = None
+
+
+class Export(SchemaTable):
+    formats: list[str] | None = None
+    base_thickness: Length | None = None
+    wall_thickness: Length | None = None
+    spacing: Length | None = None
+    extension: Number | None = None
+    sides: Count | None = None
+    cells_per_diameter: Count | None = None
+
+
+class DesignFile(SchemaTable):
+    units: Units = Units()
+    fluid: FluidTable
+    cost: CostTable
+    channels: Channels = Channels()
+    network: NetworkTable
+    domain: DomainTable | None = None
+    rules: RulesTable | None = None
+    chip: ChipTable | None = None
+    export: Export = Export()
+
+
+_TABLES: dict[str, type[SchemaTable]] = {
+    "fluid": FluidTable,
+    "cost": CostTable,
+    "channels": Channels,
+    "network": NetworkTable,
+    "network.generator": Generator,
+    "domain": DomainTable,
+    "rules": RulesTable,
+    "chip": ChipTable,
+    "export": Export,
+}
+AnyTable = TypeVar("AnyTable", bound=SchemaTable)
+
+
+def dotted_keys(table: type[SchemaTable] = DesignFile) -> list[str]:
+    """Every table and key, as in 'domain.sphere.radius'."""
+    keys = []
+    for key, field in table.model_fields.items():
+        keys.append(key)
+        kinds = get_args(field.annotation) if isinstance(field.annotation, UnionType) else ()
+        for kind in kinds or [field.annotation]:
+            if isinstance(kind, type) and issubclass(kind, SchemaTable):
+                keys += [f"{key}.{inner}" for inner in dotted_keys(kind)]
+    return keys
+
+
+def validated(
+    table: type[AnyTable], data: Any, bare: Mapping[str, float] | None = None, within: str = ""
+) -> AnyTable:
+    """`data` as that table, or one line on its first fault. `within` names a table read alone."""
+    try:
+        return table.model_validate(data, context=bare)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    path = [part for part in (within, *error["loc"]) if part and isinstance(part, str)]
+    tables = path if ".".join(path) in (*_TABLES, "units") else path[:-1]
+    place = " ".join([f"[{'.'.join(tables)}]"] * bool(tables) + path[len(tables) :])
+    if error["type"] == "missing":
+        raise InputError(f"{place} is missing; add it")
+    cause = (
+        error.get("ctx", {}).get("error") or f"{error['msg'].lower()}, not {error['input']!r:.60}"
+    )
+    raise InputError(f"{place}: {cause}" if place else str(cause))

@@ -1,0 +1,146 @@
+"""Quantities with units, read into SI."""
+
+import math
+import re
+import unicodedata
+from functools import cache
+from numbers import Real
+from typing import Any, cast
+
+from branchnet.errors import InputError
+from branchnet.spec.numerals import LONGEST, split_quantity
+from branchnet.text import from_system
+
+MILLIMETRES = 1000.0
+# No quantity is this large, and products of a few such do not overflow.
+LARGEST = 1e100
+# Each kind of quantity with its SI unit, and a usual one for messages.
+KINDS = {
+    "length": ("m", "mm"),
+    "flow": ("m^3/s", "mL/min"),
+    "density": ("kg/m^3", "kg/m^3"),
+    "viscosity": ("Pa*s", "mPa*s"),
+    "stress": ("Pa", "Pa"),
+    "pressure": ("Pa", "kPa"),
+    "volume": ("m^3", "mL"),
+    "resistance": ("Pa*s/m^3", "Pa*s/mL"),
+    "angle": ("rad", "deg"),
+    "share": ("dimensionless", "%"),
+    "cost per volume": ("W/m^3", "W/m^3"),
+    "cost per area": ("W/m^2", "W/m^2"),
+}
+
+
+def _in_any_case(units: str, **aliases: str) -> dict[str, str]:
+    return {unit.lower(): unit for unit in units.split()} | aliases
+
+
+_VOLUMES = _in_any_case("nL uL mL L cc mm^3 cm^3 m^3 ft^3 gal")
+_PRESSURES = _in_any_case("Pa kPa mbar bar psi mmHg cmH2O mH2O Torr")
+# What people mean in any case of letters, where pint knows no such unit or another: cp is its cup.
+_EVERYDAY = {
+    "length": _in_any_case("nm um mm cm m km in ft", mil="thou", mils="thou"),
+    "flow": _in_any_case(
+        " ".join(
+            f"{v}/{t}" for v in _VOLUMES.values() for t in ("s", "sec", "min", "h", "hr", "d")
+        ),
+        **{"gpm": "gal/min", "gph": "gal/h", "usgpm": "gal/min", "mgd": "Mgal/d", "ccm": "cc/min"},
+        **{"lps": "L/s", "lpm": "L/min", "lph": "L/h", "cfs": "ft^3/s", "cfm": "ft^3/min"},
+    ),
+    "volume": _VOLUMES,
+    "viscosity": _in_any_case("cP Pa*s mPa*s", cps="cP", pas="Pa*s", mpas="mPa*s"),
+    "stress": _PRESSURES,
+    "pressure": _PRESSURES,
+}
+_RESPELLINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        ("[\u03bc\u039c]", "u"),
+        ("\u2212", "-"),
+        ("%", "percent"),
+        ("\xb0", "deg"),
+        (r"(?i)(?<=m)\s+(?=hg|h2o)", ""),
+        (r"(?i)\s+per\s+|\s*/\s*", "/"),
+        (r"(?<=[^\W\d_])(-?\d)\b", r"^\1"),
+        (r"\*\*", "^"),
+        (r"\s*[*\xb7\u22c5]\s*|[-.\s]+(?=[^\W\d_])", "*"),
+        (r"\*(\w+)\^-1$", r"/\1"),
+    )
+]
+# Names with short exponents, so that pint is never asked to do arithmetic.
+_FACTOR = r"\(?[^\W\d_]+(?:_[^\W\d_]+)*(?:2O)?(?:\^-?\d(?:\.\d{1,16})?)?\)?"
+_UNIT = re.compile(rf"{_FACTOR}(?:[*/]{_FACTOR}){{0,5}}")
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+def _respelt(unit: str) -> str:
+    spelt = unicodedata.normalize("NFKC", from_system(unit.strip()[: LONGEST + 1]))
+    for pattern, replacement in _RESPELLINGS:
+        spelt = pattern.sub(replacement, spelt)
+    return spelt
+
+
+def is_everyday(unit: str, kind: str) -> bool:
+    return _respelt(unit).lower() in _EVERYDAY.get(kind, ())
+
+
+@cache
+def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
+    """What one `unit` is in SI. A gallon is the US one.
+
+    >>> unit_factor("mm", "length"), unit_factor("ML/S", "flow")
+    (0.001, 1e-06)
+    """
+    si_unit, example = KINDS[kind] if si_unit is None else (si_unit, si_unit)
+    if unit == si_unit:
+        return 1.0
+    remedy, spelt = f"use a unit of {kind}, such as {example}", _respelt(unit)
+    if re.fullmatch(r"M[Ll](/D|/[a-z]+)?", spelt):
+        raise InputError(f"{unit!r} may mean millilitres or megalitres; write mL, or use m^3")
+    spelt = _EVERYDAY.get(kind, {}).get(spelt.lower(), spelt)
+    try:
+        if len(unit) > LONGEST or not _UNIT.fullmatch(spelt):
+            raise ValueError
+        ratio = (
+            _registry().Quantity(1.0, spelt) / _registry().Quantity(1.0, si_unit)
+        ).to_root_units()
+        if not 1 / LARGEST < ratio.magnitude < LARGEST:
+            raise ValueError
+    except Exception:  # pint's parser raises many kinds, not all of them its own
+        raise InputError(f"unknown unit {unit!r:.60}; {remedy}") from None
+    if any(abs(power) > 1e-9 for power in ratio.dimensionality.values()):
+        raise InputError(f"{unit!r} is not a unit of {kind}; {remedy}")
+    # pint's chains of factors leave a few last digits of noise: 1 L would be 0.0010000000000000002.
+    tidy = float(f"{ratio.magnitude:.12g}")
+    return tidy if math.isclose(tidy, ratio.magnitude, rel_tol=1e-15) else float(ratio.magnitude)
+
+
+def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = None) -> float:
+    """A string with its unit, or a number in the unit whose SI value is `bare`.
+
+    >>> to_si("3 cP", "viscosity")
+    0.003
+    """
+    if isinstance(value, str):
+        number, unit = split_quantity(value)
+        if not unit and number:
+            example = KINDS[kind][1] if si_unit is None else si_unit
+            raise InputError(f'{value!r} has no unit; write it like "{value.strip()} {example}"')
+        return scaled(number, unit_factor(unit, kind, si_unit)) if unit else 0.0
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(
+            f"expected a {kind}, as a number or a string with its unit, not {value!r:.60}"
+        )
+    return scaled(cast(float, value), bare)
+
+
+def scaled(number: float, factor: float) -> float:
+    if not -LARGEST < number < LARGEST:
+        raise InputError(f"must be a finite number of a physical size, not {number!r:.60}")
+    return float(number) * factor
