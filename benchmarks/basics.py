@@ -63,12 +63,12 @@ def placement():
 
 
 def _placement_row(tree, dimensions):
-    weight = tree.flow ** (2 / 3)
+    weight = tree.inflow ** (2 / 3)
     ours, time = timed(lambda: place(tree, weight), 3)
     problem = clarabel_problem(tree.parent, tree.pos, tree.fixed, weight, tolerance=1e-9)
     solution, baseline = timed(lambda: clarabel.DefaultSolver(*problem).solve(), 3)
     theirs = cost_of_solution(tree.parent, tree.pos, tree.fixed, weight, solution)
-    excess = weight[ours.channels] @ ours.tree.length / theirs - 1
+    excess = weight[ours.channels] @ ours.tree.distance / theirs - 1
     return (
         f"Placement of 10,000 outlets in {dimensions}D",
         f"{time:.2f} s, cost {excess:+.0e}",

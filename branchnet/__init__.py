@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that the command starts quickly.
 _HOMES = {
     "BranchnetError": "errors",
+    "CancelledError": "errors",
     "InputError": "errors",
     "InfeasibleError": "errors",
     "Fluid": "physics.fluid",
@@ -39,6 +40,7 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from branchnet.errors import (
         BranchnetError as BranchnetError,
+        CancelledError as CancelledError,
         InfeasibleError as InfeasibleError,
         InputError as InputError,
     )

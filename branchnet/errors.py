@@ -17,6 +17,10 @@ class InfeasibleError(BranchnetError):
     """The input is sound, but no design meets it. The message names what to relax."""
 
 
+class CancelledError(BranchnetError):
+    """The caller's `cancel` function asked to stop. Nothing half done is returned or written."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str], listed: bool = True) -> InputError:
     """The error for a name that is not among `known`, pointing to the nearest one."""
     choices = list(known)

@@ -23,14 +23,14 @@ def random_tree(seed, junctions, dimensions, points=None):
 
 
 def assert_optimal(tree, power=2 / 3):
-    weight = tree.flow**power
+    weight = tree.inflow**power
     result = place(tree, weight)
-    cost = result.tree.flow**power @ result.tree.length
+    cost = result.tree.inflow**power @ result.tree.distance
     reference = clarabel_cost(tree.parent, tree.pos, tree.fixed, weight)
     assert cost == approx(reference, rel=1e-8)
     assert result.gap <= 1e-8
     assert cost * (1 - result.gap) <= reference * (1 + 1e-13)
-    assert (result.tree.length[1:] > 0).all()
+    assert (result.tree.distance[1:] > 0).all()
     kept = dict(zip(result.tree.names, result.tree.pos.tolist(), strict=True))
     assert all(kept[tree.names[k]] == tree.pos[k].tolist() for k in np.flatnonzero(tree.fixed))
     return result
@@ -79,7 +79,7 @@ def test_a_chain_5000_deep(side_outlets):
 def test_scale_and_origin_do_not_matter(size, shift):
     plain = random_tree(1, 30, 3)
     moved = random_tree(1, 30, 3, lambda rng: shift + size * rng.random(3))
-    one, other = (place(tree, tree.flow ** (2 / 3)).tree for tree in (plain, moved))
+    one, other = (place(tree, tree.inflow ** (2 / 3)).tree for tree in (plain, moved))
     assert one.names == other.names
     weight = one.flow ** (2 / 3)
     assert weight @ other.length / size == approx(weight @ one.length, rel=1e-9)
@@ -119,9 +119,9 @@ def test_weighted_directions_balance_in_a_tree_of_both_regimes():
 def test_an_unconverged_placement_has_a_true_gap_and_says_so(monkeypatch):
     monkeypatch.setattr(placement, "_TARGET_GAP", 1e-2)
     tree = random_tree(0, 30, 2)
-    result = place(tree, tree.flow ** (2 / 3))
-    cost = result.tree.flow ** (2 / 3) @ result.tree.length
-    optimum = clarabel_cost(tree.parent, tree.pos, tree.fixed, tree.flow ** (2 / 3))
+    result = place(tree, tree.inflow ** (2 / 3))
+    cost = result.tree.inflow ** (2 / 3) @ result.tree.distance
+    optimum = clarabel_cost(tree.parent, tree.pos, tree.fixed, tree.inflow ** (2 / 3))
     assert 1e-8 < 1 - optimum / cost <= result.gap
     graph = bn.optimise_network(bn.branching_tree(3, 1e-7, 1.0), "water", 1000)
     assert any("did not converge" in warning for warning in graph.graph["warnings"])

@@ -3,24 +3,21 @@
 import logging
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet import limits
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, whole_number
 from branchnet.cfd import blend
-from branchnet.cfd.domain import Extended, Opening
+from branchnet.cfd.domain import Opening, extended
 from branchnet.cfd.halfedges import FREE, ON_CREASE, Halfedges
 from branchnet.cfd.remesh import Fitter, halfedges_of, least_angles, remeshed
-from branchnet.chips import solids as block
 from branchnet.errors import InputError, counted
 from branchnet.geometry.capsules import Capsules
-from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.plan import Plan
 from branchnet.geometry.shapes import Surface
 from branchnet.geometry.tubes import Tubes
+from branchnet.geometry.view import Geometry
 
 DEFAULT_SIDES = 16
 _SHARP = np.radians(40)
@@ -44,9 +41,9 @@ class Patches(NamedTuple):
         return float(np.vdot(np.cross(a, b), c) / 6)
 
 
-def patches(graph: nx.DiGraph, fluid: Extended, sides: int) -> Patches:
+def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     """`sides` is about the number of triangles' edges around a channel."""
-    tubes, openings = fluid.tubes, fluid.openings
+    tubes, _, openings, is_blended = geometry.once(extended, extension)
     fineness = 2 * np.pi / whole_number("sides", sides, least=8)
     size = fineness * tubes.half_size.min(axis=1)
     length = np.linalg.norm(tubes.capsules.end - tubes.capsules.start, axis=1)
@@ -57,13 +54,12 @@ def patches(graph: nx.DiGraph, fluid: Extended, sides: int) -> Patches:
         f"the surface's triangles, about {count:,.0f}",
         "lower sides, or use a smaller or stouter network",
     )
-    if touches := graph.graph.get("touches"):
+    if touches := geometry.graph.graph.get("touches"):
         _log.warning(
             "channels touch in %s, where the prediction does not hold",
             counted(len(touches), "place"),
         )
-    start = _sharp_solid(graph, fluid, 1e-3 * size.min())
-    is_blended = fluid.is_blended
+    start = geometry.extended_lumen(tubes, 1e-3 * size.min())
     mesh = halfedges_of(
         start,
         _caps(start, openings),
@@ -82,19 +78,6 @@ def patches(graph: nx.DiGraph, fluid: Extended, sides: int) -> Patches:
             counted(poor, "triangle"),
         )
     return Patches(result, mesh.patch[order], [opening.patch for opening in openings] + ["wall"])
-
-
-def _sharp_solid(graph: nx.DiGraph, fluid: Extended, tolerance: float) -> Mesh:
-    if "chip" in graph.graph:
-        ends = {opening.name: opening.pos for opening in fluid.openings}
-        return Mesh.of(block.plumbed(Plan(graph), ends), tolerance)
-    if (
-        fluid.tubes.shape == "rectangle"
-        and fluid.tubes.planar
-        and not np.ptp(fluid.tubes.half_size[:, 1])
-    ):
-        return Mesh.of(block.slab(fluid.tubes), tolerance)
-    return lumen(fluid.tubes, tolerance)
 
 
 def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:

@@ -1,8 +1,9 @@
 """Design a chip: fit its terminals, solve in the plane, and lift the result into the block."""
 
 import logging
-from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,10 @@ from branchnet.chips.chip import Chip, Layers, Port
 from branchnet.chips.fittings import Terminal
 from branchnet.errors import InfeasibleError, InputError, located
 from branchnet.geometry.shapes import Polygon
-from branchnet.network.network import Web
 from branchnet.network.tree import Tree
 from branchnet.optimise.layout import Layout, SizedLayout
 from branchnet.optimise.solve import Objective
-from branchnet.physics.channel import Channel, size_channels
+from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat
 from branchnet.routing.draft import Draft
@@ -94,7 +94,7 @@ def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Term
         """A balanced channel narrows to a side port, whose foot then stays near the edge."""
         if chip.inward(pos) is None or not problem.is_balanced:
             return half_width
-        least = space.reach(supply.operating_point(model)[:1], np.log([model.min_radius or 0.0]))[0]
+        least = space.reach(supply.feeds(model)[:1], np.log([model.min_radius or 0.0]))[0]
         return min(half_width, max(port.mouth, 1.3 * least))
 
     terminals = [
@@ -156,60 +156,51 @@ def _fitted(
         domain = replace(domain, keep_out=(*domain.keep_out, *map(Polygon, sockets)))
         roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, problem.seed)
     edges = _edges(terminals, problem.model)
-    seen = {t.name: t.fitting(float(edges[t.name].pressure_gradient[0])) for t in terminals}
+    seen = {t.name: t.fitting(float(edges[t.name].layout.losses.gradient[0])) for t in terminals}
     space = replace(
         space, domain=domain, layered=layers == 2, is_chip=True, meanders=True, fittings=seen
     )
     return problem._replace(trees=trees, space=space, roadmap=roadmap)
 
 
-def _edges(terminals: list[Terminal], model: Any) -> dict[Any, Channel]:
-    """Each fitting's edge, sized once for all that are alike."""
-    keys = [(t.flow, t.edge_radius, t.is_round) for t in terminals]
-    sized = {key: t.channel(model) for key, t in dict(zip(keys, terminals, strict=True)).items()}
+def _edges(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, SizedLayout]:
+    """Return each fitting's edge, sized once for all that are alike."""
+    keys = [(t.flow, t.edge_radius, t.length, t.is_round) for t in terminals]
+    alike = dict(zip(keys, terminals, strict=True))
+    sized = {key: SizedLayout.of(terminal.edge(model)) for key, terminal in alike.items()}
     return {t.name: sized[key] for t, key in zip(terminals, keys, strict=True)}
 
 
 def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layers) -> SizedLayout:
-    draft, model, by_name = layout.web, layout.operating.model, {t.name: t for t in terminals}
+    """Give each fitting an edge of its own, and every node its height in the block."""
+    draft, model, by_name = layout.network, layout.operating.model, {t.name: t for t in terminals}
     assert isinstance(draft, Draft)
     origin = np.arange(len(draft.source))
     for side in (0, 1):
         own = np.flatnonzero(draft.is_terminal[draft.ends[:, side]])
-        share = draft.rim[draft.ends[own, side]] / draft.length[own]
-        draft, origin = (
-            draft.split(own, 1 - share if side else share),
-            np.append(origin, origin[own]),
-        )
-    is_fitting = draft.is_terminal[draft.source] | draft.is_terminal[draft.target]
+        share = draft.fitting_length[draft.ends[own, side]] / draft.length[own]
+        draft, origin = draft.split(own, 1 - share if side else share), np.r_[origin, origin[own]]
+    is_fitting = draft.is_terminal[draft.ends].any(axis=1)
     owner = draft.ends[is_fitting][draft.is_terminal[draft.ends[is_fitting]]]
-    pos = draft.pos.copy()
+    pos, names = draft.pos.copy(), draft.names[owner]
     pos[draft.ends, 2] = np.take(layers.heights, draft.is_vein)[:, None]
-    pos[owner] = [by_name[name].opening(chip) for name in draft.names[owner]]
-    draft = replace(draft, pos=pos).named()
-
-    operating, sized = (
-        draft.operating_point(model),
-        Sized._make(column[origin] for column in layout.sized),
-    )
-    channels, caveats = size_channels(operating, sized)
-    half_depth = draft.at_nodes(channels.depth / 2)
+    pos[owner] = [by_name[name].opening(chip) for name in names]
+    draft, sized = replace(draft, pos=pos).named(), Sized._make(x[origin] for x in layout.sized)
+    layout = layout._replace(network=draft, operating=draft.operating_point(model), sized=sized)
+    layout, channels, caveats, _ = SizedLayout.of(layout)
+    half_depth, is_round = draft.at_nodes(channels.depth / 2), model.section == "circle"
+    stored = {
+        name: by_name[name].stored(chip, float(half_depth[node]), is_round)
+        for node, name in zip(owner.tolist(), names, strict=True)
+    }
     edges, columns = _edges(terminals, model), channels.columns()
     for key, column in columns.items():
         columns[key] = column.astype(object) if column.dtype.kind == "U" else column.copy()
-        columns[key][is_fitting] = [getattr(edges[name], key)[0] for name in draft.names[owner]]
-    is_round = np.full(len(origin), model.section == "circle")
-    is_round[is_fitting] = [by_name[name].is_round for name in draft.names[owner]]
-    stored = {
-        name: by_name[name].stored(chip, float(half_depth[node]), model.section == "circle")
-        for node, name in zip(owner.tolist(), draft.names[owner], strict=True)
-    }
-    web = Web(*(getattr(draft, field.name) for field in fields(Web)))
-    return SizedLayout(
-        layout._replace(web=web, operating=operating, sized=sized),
-        replace(channels, **columns),
-        [Caveat(caveat.where & ~is_fitting, caveat.text) for caveat in caveats],
-        is_fitting,
-        is_round,
-        stored,
-    )
+        columns[key][is_fitting] = [getattr(edges[name].channels, key)[0] for name in names]
+    layout.network.is_fitting[:] = is_fitting
+    for row, name in zip(np.flatnonzero(is_fitting), names, strict=True):
+        network, _, own_size = edges[name].layout[:3]
+        layout.network.size[row], layout.network.is_round[row] = network.size, network.is_round[0]
+        sized.is_turbulent[row] = own_size.is_turbulent[0]
+    caveats = [Caveat(caveat.where & ~is_fitting, caveat.text) for caveat in caveats]
+    return SizedLayout(layout, replace(channels, **columns), caveats, stored)

@@ -15,7 +15,8 @@ import shapely
 from branchnet.arrays import Floats
 from branchnet.chips.chip import ROUND_REACH, Chip, Layers, Port
 from branchnet.errors import InputError
-from branchnet.physics.channel import Channel, size_channels
+from branchnet.network.tree import Tree
+from branchnet.optimise.layout import Layout
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import sized_as_given
@@ -36,7 +37,7 @@ class Terminal:
     # None for a chamber.
     port: Port | None
     radius: float
-    rim: float
+    fitting_length: float
     # Of the channel that it joins; for a chamber, of its middle.
     height: float
     # Its edge in the network, of which a chamber has two.
@@ -46,25 +47,27 @@ class Terminal:
     # A chamber's.
     half_height: float = 0.0
     # A side port's: the room around its foot, which leaves no way across its bore.
-    pad: float = 0.0
+    fitting_radius: float = 0.0
     half_width: float = math.inf
 
     @property
     def is_side(self) -> bool:
         return bool((self.foot != self.pos).any())
 
-    def channel(self, model: ChannelModel) -> Channel:
-        """Its edge, sized."""
+    def edge(self, model: ChannelModel) -> Layout:
+        """Return the fitting's edge as a network of its own."""
         model = replace(model, min_radius=None, max_radius=None, catalogue=None)
         model = replace(model, section="circle", depth=None) if self.is_round else model
-        operating = OperatingPoint.of(model, self.flow)
-        return size_channels(operating, sized_as_given(operating, np.log([self.edge_radius])))[0]
+        nodes, operating = np.arange(2), OperatingPoint.of(model, self.flow)
+        pos, demand = np.array([[0, 0, 0], [self.length, 0, 0]]), np.array([0, self.flow])
+        tree = Tree.of(nodes - 1, nodes, nodes, pos, nodes >= 0, demand)
+        return Layout(tree, operating, sized_as_given(operating, np.log([self.edge_radius])))
 
     def fitting(self, gradient: float) -> Fitting:
         length = self.length * (1 if self.port else 2)
         return Fitting(
-            self.pad or self.radius,
-            self.rim,
+            self.fitting_radius or self.radius,
+            self.fitting_length,
             gradient * length,
             math.pi * self.edge_radius**2 * length,
             self.half_width,
@@ -110,7 +113,7 @@ class Terminal:
         }
 
 
-def _rim(radius: float, half_width: float) -> float:
+def _fitting_length(radius: float, half_width: float) -> float:
     """Where a channel of about this width lies wholly within the circle."""
     return 0.9 * math.sqrt(max(radius**2 - (1.3 * half_width) ** 2, 0.0))
 
@@ -126,10 +129,10 @@ def port_at(
     margin: float,
 ) -> Terminal:
     if (inward := chip.inward(pos)) is None:
-        rim = _rim(port.bore, half_width)
-        length = math.hypot(rim, chip.size[2] - height)
+        fitting_length = _fitting_length(port.bore, half_width)
+        length = math.hypot(fitting_length, chip.size[2] - height)
         return Terminal(
-            name, flow, pos, pos, port, port.mouth, rim, height, length, port.bore, True
+            name, flow, pos, pos, port, port.mouth, fitting_length, height, length, port.bore, True
         )
     process = chip.process
     if port.mouth > min(height - process.min_floor, chip.size[2] - process.min_roof - height):
@@ -138,7 +141,7 @@ def port_at(
             "thin a floor or roof; make the block thicker, or move the port off the edge to the top"
         )
     beyond = 0.1 * margin + 1.4 * half_width
-    inset, pad = port.socket_depth + margin + beyond, math.hypot(beyond, port.bore)
+    inset, fitting_radius = port.socket_depth + margin + beyond, math.hypot(beyond, port.bore)
     return Terminal(
         name,
         flow,
@@ -151,7 +154,7 @@ def port_at(
         inset,
         port.bore,
         True,
-        pad=pad,
+        fitting_radius=fitting_radius,
         half_width=1.3 * half_width,
     )
 
@@ -167,11 +170,14 @@ def chamber_at(
 ) -> Terminal:
     """Its edges have the chamber's own volume."""
     radius, rise = chip.chamber_diameter / 2, (layers.heights[0] - layers.heights[1]) / 2
-    rim, height = max(_rim(radius, half_width), 0.3 * radius), sum(layers.heights) / 2
+    fitting_length, height = (
+        max(_fitting_length(radius, half_width), 0.3 * radius),
+        sum(layers.heights) / 2,
+    )
     half_height = rise + (
         depth / 2 if depth else min(layers.half_depth, max(radius / 2, 1.5 * half_width))
     )
-    length = math.hypot(rim, rise)
+    length = math.hypot(fitting_length, rise)
     edge_radius = radius * math.sqrt(half_height / length)
     return Terminal(
         name,
@@ -180,7 +186,7 @@ def chamber_at(
         pos,
         None,
         radius,
-        rim,
+        fitting_length,
         height,
         length,
         edge_radius,

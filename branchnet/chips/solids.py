@@ -1,28 +1,23 @@
 """A chip's solids: its void, the block around that, and a mould to cast it on."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import manifold3d
 import numpy as np
-import shapely
 
 from branchnet.arrays import Floats, unit_rows
 from branchnet.errors import InputError
-from branchnet.geometry.footprint import shadows
+from branchnet.geometry.bodies import CROTCH, filleted
 from branchnet.geometry.mesh import Mesh, band, fan
 from branchnet.geometry.pieces import dome_rings, profile
 from branchnet.geometry.plan import Cone, Plan, Run
 from branchnet.geometry.shapes import frustum, prism
-from branchnet.geometry.tubes import Tubes
 
 _PORT_SIDES = 48
 # A daughter of its parent's own width begins this much narrower, inside the parent's dome.
 _TUCKED = 0.98
 # Of a port's length: how far its cutter stands out of the block, so that no skin is left.
 _OVERSHOOT = 0.02
-# The radius of a rounded crotch, in the least half width.
-_CROTCH = 0.5
 
 
 def _union(solids: list[manifold3d.Manifold]) -> manifold3d.Manifold:
@@ -34,15 +29,15 @@ def _channels(plan: Plan, is_blended: bool = False) -> list[manifold3d.Manifold]
         half = plan.runs[0].half_depth
         outlines = [plan.channels(z, chambers=False) for z in plan.heights]
         if is_blended:
-            radius = _CROTCH * min(half, *(run.half_width for run in plan.runs))
-            outlines = [_rounded(outline, radius) for outline in outlines]
+            radius = CROTCH * min(half, *(run.half_width for run in plan.runs))
+            outlines = [filleted(outline, radius) for outline in outlines]
         return [prism(o, z - half, z + half) for o, z in zip(outlines, plan.heights, strict=True)]
     widest: dict[int, Run] = {}
     for run in sorted(plan.runs, key=lambda run: run.half_width):
         widest |= dict.fromkeys(run.nodes[[0, -1]].tolist(), run)
     return [
         _swept(
-            plan.columns.pos[run.nodes], run, [widest[node] for node in run.nodes[[0, -1]]]
+            plan.network.pos[run.nodes], run, [widest[node] for node in run.nodes[[0, -1]]]
         ).solid()
         for run in plan.runs
     ]
@@ -104,24 +99,6 @@ def plumbed(plan: Plan, ends: Mapping[Hashable, Floats]) -> manifold3d.Manifold:
         _cone(own[0]._replace(end=ends.get(name, own[0].end))) for name, own in plan.cones.items()
     ]
     return _solid_parts(_union(_channels(plan, is_blended=True) + bores))
-
-
-def slab(tubes: Tubes) -> manifold3d.Manifold:
-    """Planar channels of one depth, with flat ports and rounded crotches."""
-    half_width, (level, half) = tubes.half_size[:, 0], (tubes.pos[0, 2], tubes.half_size[0, 1])
-    outline = shapely.union_all(shadows(tubes, tubes.pos[:, :2], half_width))
-    return prism(_rounded(outline, _CROTCH * half_width.min()), level - half, level + half)
-
-
-def _rounded(outline: Any, radius: float) -> Any:
-    """With its inner corners filled to this radius, unless that would close a gap."""
-    filled = (
-        outline.buffer(radius, join_style="mitre")
-        .buffer(-radius, quad_segs=6)
-        .simplify(radius / 500)
-    )
-    keeps_holes = shapely.get_num_interior_rings(filled) == shapely.get_num_interior_rings(outline)
-    return filled if keeps_holes else outline
 
 
 def chip(plan: Plan, size: Floats) -> manifold3d.Manifold:

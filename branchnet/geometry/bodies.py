@@ -2,18 +2,24 @@
 
 import logging
 from dataclasses import replace
+from typing import Any
 
 import manifold3d
 import numpy as np
+import shapely
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import some_of
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
+from branchnet.geometry.footprint import shadows
 from branchnet.geometry.lumen import lumen
+from branchnet.geometry.shapes import prism
 from branchnet.geometry.tubes import Tubes
 
 _BORE_STEPS = 400
+# The radius of a rounded crotch, in the least half width.
+CROTCH = 0.5
 _log = logging.getLogger(__name__)
 
 
@@ -24,7 +30,7 @@ def _lengthened(tubes: Tubes, ports: Ints, by: Floats) -> Tubes:
 
 
 def walled(tubes: Tubes, thickness: float, tolerance: float) -> manifold3d.Manifold:
-    outer = lumen(replace(tubes, half_size=tubes.half_size + thickness), tolerance)
+    outer = lumen(replace(tubes, size=tubes.size + 2 * thickness), tolerance)
     # Just past the wall's end, so that no membrane is left.
     by = 0.1 * np.minimum(tubes.half_size[tubes.widest[tubes.ports]].min(axis=1), thickness)
     return outer.solid() - lumen(_lengthened(tubes, tubes.ports, by), tolerance).solid()
@@ -53,3 +59,21 @@ def tissue(
     half = tubes.half_size[:, 1].max() + cover
     body = domain.solid(tubes.pos[0, 2] - half, tubes.pos[0, 2] + half)
     return body - lumen(_lengthened(tubes, ports, by), tolerance).solid()
+
+
+def slab(tubes: Tubes) -> manifold3d.Manifold:
+    """Planar channels of one depth, with flat ports and rounded crotches."""
+    half_width, (level, half) = tubes.half_size[:, 0], (tubes.pos[0, 2], tubes.half_size[0, 1])
+    outline = shapely.union_all(shadows(tubes, tubes.pos[:, :2], half_width))
+    return prism(filleted(outline, CROTCH * half_width.min()), level - half, level + half)
+
+
+def filleted(outline: Any, radius: float) -> Any:
+    """With its inner corners filled to this radius, unless that would close a gap."""
+    filled = (
+        outline.buffer(radius, join_style="mitre")
+        .buffer(-radius, quad_segs=6)
+        .simplify(radius / 500)
+    )
+    keeps_holes = shapely.get_num_interior_rings(filled) == shapely.get_num_interior_rings(outline)
+    return filled if keeps_holes else outline

@@ -1,19 +1,16 @@
 """Measure a finished network against its rules. It shares no penalty with the optimiser."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import Rules
-from branchnet.network.schema import channel_name
-from branchnet.network.traversal import chains, longest_paths
+from branchnet.network.network import Network, channel_name
 
 PLACES_LISTED = 5
 # A value this share under its limit is rounding.
@@ -76,53 +73,25 @@ def meeting_pairs(ends: Ints) -> tuple[Ints, Ints]:
     return side // 2, np.column_stack([nodes[side[:, 0]], nodes[side ^ 1]])
 
 
-@dataclass(frozen=True)
-class Skeleton:
-    """Straight segments between nodes. A *channel* here is a chain of them through bends."""
+class Inspector:
+    """Measures a network's straight segments, and reports by the paths that they make up.
 
-    pos: Floats
-    names: Sequence[Hashable]
-    is_bend: Mask
-    # By node: how much of a port's channel may lie outside the domain.
-    lead: Floats
-    ends: Ints
-    # How far each segment's wall is from its axis.
-    reach: Floats
-    # Segments in different layers pass over each other.
-    layer: Ints
-    # By node: the radius of a port or chamber there, which passes through all layers.
-    pad: Floats
+    By segment, `reach` is how far the wall is from the axis, and different `layer`s pass over each
+    other. By node, `lead` is how much of a port's path may lie outside the domain, and
+    `fitting_radius` is that of a port or chamber, which passes through all layers.
+    """
 
-    @cached_property
-    def length(self) -> Floats:
-        return row_lengths(self.pos[self.ends[:, 1]] - self.pos[self.ends[:, 0]])
-
-    @cached_property
-    def chain(self) -> Ints:
-        return chains(self.ends[:, 0], self.ends[:, 1], self.is_bend)
-
-    @cached_property
-    def chain_length(self) -> Floats:
-        return sums(self.chain, self.length)
-
-    @cached_property
-    def chain_ends(self) -> Ints:
-        ends = np.zeros((len(self.chain_length), 2), dtype=np.int64)
-        for side in (0, 1):
-            last = ~self.is_bend[self.ends[:, side]]
-            ends[self.chain[last], side] = self.ends[last, side]
-        return ends
-
-    @cached_property
-    def start(self) -> Floats:
-        """How far along its channel each segment begins."""
-        inner = self.is_bend[self.ends[:, 1]]
-        source, target = self.ends[inner].T.copy()
-        along = longest_paths(source, target, self.length[inner], np.zeros(len(self.pos)))
-        return along[self.ends[:, 0]]
+    def __init__(
+        self, network: Network, reach: Floats, lead: Floats, layer: Ints, fitting_radius: Floats
+    ) -> None:
+        self.pos, self.names, self.ends = network.pos, network.names, network.ends
+        self.length, self.paths, self.reach = network.length, network.paths, reach
+        self.lead, self.layer, self.fitting_radius = lead, layer, fitting_radius
 
     def label(self, segment: int) -> str:
-        return channel_name(*(self.names[node] for node in self.chain_ends[self.chain[segment]]))
+        return channel_name(
+            *(self.names[node] for node in self.paths.ends[self.paths.number[segment]])
+        )
 
     def point(self, segments: Ints, share: Floats) -> Floats:
         start, end = self.pos[self.ends[segments].T]
@@ -130,7 +99,7 @@ class Skeleton:
 
     def findings(self, rules: Rules, domain: Domain | None) -> list[Finding]:
         found = [self.clearance(rules), self.angles(rules), self.lengths(rules)]
-        if self.pad.any():
+        if self.fitting_radius.any():
             found[0] = found[0].joined(self.beside_fittings(rules.clearance or 0.0))
         return [self.containment(domain, rules.margin or 0.0), *found] if domain else found
 
@@ -138,16 +107,16 @@ class Skeleton:
         """The tissue between each channel and the surface, to a thousandth of its radius."""
         wanted = self.reach + margin
         step = np.maximum(0.08 * wanted, self.length / 4000)
-        beyond = self.chain_length[self.chain] - self.start - self.length
-        leads = self.lead[self.chain_ends[self.chain]] - np.column_stack([self.start, beyond])
+        beyond = self.paths.length[self.paths.number] - self.paths.start - self.length
+        leads = self.lead[self.paths.ends[self.paths.number]] - np.column_stack(
+            [self.paths.start, beyond]
+        )
         found = domain.sound(self.pos[self.ends], 1.05 * wanted, step, 20 * wanted.max(), leads)
         rows = found.least(len(wanted))
-        rows = rows[self._worst_of_each(self.chain, found.depth[rows] - self.reach)]
+        rows = rows[self._worst_of_each(self.paths.number, found.depth[rows] - self.reach)]
         segments = found.segment[rows]
-        value, pos = (
-            found.depth[rows] - self.reach[segments],
-            self.point(segments, found.share[rows]),
-        )
+        value = found.depth[rows] - self.reach[segments]
+        pos = self.point(segments, found.share[rows])
         return finding("margin", "m", value, margin, pos, lambda row: self.label(segments[row]))
 
     def clearance(self, rules: Rules) -> Finding:
@@ -163,7 +132,7 @@ class Skeleton:
         kept = ~self._parting(pairs, found[:, 0], found[:, 1:], rules.min_angle)
         pairs, found = pairs[kept], found[kept]
         gap = found[:, 0] - self.reach[pairs].sum(axis=1)
-        keys = np.sort(self.chain[pairs]) @ [len(self.chain), 1]
+        keys = np.sort(self.paths.number[pairs]) @ [len(self.paths.number), 1]
         rows = self._worst_of_each(keys, gap)
         pairs, pos = pairs[rows], self.point(pairs[rows, 0], found[rows, 1])
         return finding(
@@ -172,24 +141,24 @@ class Skeleton:
 
     def beside_fittings(self, clearance: float) -> Finding:
         """From each port or chamber to every channel but its own, on its way out."""
-        nodes = np.flatnonzero(self.pad > 0)
+        nodes = np.flatnonzero(self.fitting_radius > 0)
         segments = Capsules.between(self.pos, self.ends, self.reach + clearance)
-        discs = Capsules(self.pos[nodes], self.pos[nodes], 1.5 * self.pad[nodes] + clearance)
+        discs = Capsules(
+            self.pos[nodes], self.pos[nodes], 1.5 * self.fitting_radius[nodes] + clearance
+        )
         slot, segment = Index(segments).overlaps(discs, most=len(self.reach))
-        node, chain = nodes[slot], self.chain[segment]
+        node, path = nodes[slot], self.paths.number[segment]
         distance, _, share = approaches(
             self.pos, np.column_stack([node, node, self.ends[segment]])
         ).T
-        along = self.start[segment] + share * self.length[segment]
-        way = np.column_stack([along, self.chain_length[chain] - along])
-        is_own = (self.chain_ends[chain] == node[:, None]) & (
-            distance[:, None] >= _OPEN_CURVE * way * (way > 1e-9 * self.pad[node, None])
+        along = self.paths.start[segment] + share * self.length[segment]
+        way = np.column_stack([along, self.paths.length[path] - along])
+        is_own = (self.paths.ends[path] == node[:, None]) & (
+            distance[:, None] >= _OPEN_CURVE * way * (way > 1e-9 * self.fitting_radius[node, None])
         )
-        rows, gap = (
-            np.flatnonzero(~is_own.any(axis=1)),
-            distance - self.pad[node] - self.reach[segment],
-        )
-        rows = rows[self._worst_of_each((node * len(self.chain) + chain)[rows], gap[rows])]
+        rows = np.flatnonzero(~is_own.any(axis=1))
+        gap = distance - self.fitting_radius[node] - self.reach[segment]
+        rows = rows[self._worst_of_each((node * len(self.paths.number) + path)[rows], gap[rows])]
 
         def what(row: int) -> str:
             name, channel = self.names[node[rows[row]]], self.label(segment[rows[row]])
@@ -199,17 +168,17 @@ class Skeleton:
 
     def _parting(self, pairs: Ints, distance: Floats, shares: Floats, angle: float) -> Mask:
         """Whether two points are no nearer than their own curve or junction makes them."""
-        chain = self.chain[pairs]
-        along = self.start[pairs] + shares * self.length[pairs]
-        to_ends = np.stack([along, self.chain_length[chain] - along], axis=2)
+        path = self.paths.number[pairs]
+        along = self.paths.start[pairs] + shares * self.length[pairs]
+        to_ends = np.stack([along, self.paths.length[path] - along], axis=2)
         parting = np.zeros(len(pairs), dtype=bool)
         for one, other in np.ndindex(2, 2):
             a, b = to_ends[:, 0, one], to_ends[:, 1, other]
-            meet = self.chain_ends[chain[:, 0], one] == self.chain_ends[chain[:, 1], other]
+            meet = self.paths.ends[path[:, 0], one] == self.paths.ends[path[:, 1], other]
             wedge = a**2 + b**2 - 2 * a * b * math.cos(angle)
             parting |= meet & (distance**2 >= _OPEN_CURVE * wedge) & (distance > 0)
         own_curve = distance >= _OPEN_CURVE * np.abs(along[:, 0] - along[:, 1])
-        return np.where(chain[:, 0] == chain[:, 1], own_curve, parting)
+        return np.where(path[:, 0] == path[:, 1], own_curve, parting)
 
     def angles(self, rules: Rules) -> Finding:
         pairs, corners = meeting_pairs(self.ends)
@@ -223,11 +192,11 @@ class Skeleton:
         )
 
     def lengths(self, rules: Rules) -> Finding:
-        widest = self._worst_of_each(self.chain, -self.reach)
+        widest = self._worst_of_each(self.paths.number, -self.reach)
         limit = 2 * self.reach[widest] if rules.min_length is None else rules.min_length
-        pos = self.pos[self.chain_ends].mean(axis=1)
+        pos = self.pos[self.paths.ends].mean(axis=1)
         return finding(
-            "min_length", "m", self.chain_length, limit, pos, lambda row: self.label(widest[row])
+            "min_length", "m", self.paths.length, limit, pos, lambda row: self.label(widest[row])
         )
 
     def _both(self, pair: Ints) -> str:

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     """The union of all tubes, in m, without details finer than `tolerance`."""
     loops = len(tubes) - int((tubes.degree > 0).sum()) + 1
-    ends = np.column_stack([tubes.source, tubes.target])
+    ends = tubes.ends
     tips = np.column_stack([tubes.domed(tubes.source), tubes.domed(tubes.target)]) * pieces.DOMED
     whole = pieces.Pieces(tubes.shape, tubes.pos[ends], frames(tubes), tips, tubes.capsules.radius)
     sewing = _Sewing(tubes, whole) if tubes.shape == "circle" else None
@@ -47,7 +47,7 @@ def frames(tubes: Tubes) -> Floats:
 
 def _touches_strangers(tubes: Tubes) -> Mask:
     one, other = tubes.overlaps
-    ends = np.column_stack([tubes.source, tubes.target])
+    ends = tubes.ends
     strangers = (ends[one, :, None] != ends[other, None]).all(axis=(1, 2))
     return np.bincount(np.append(one[strangers], other[strangers]), minlength=len(tubes)) > 0
 

@@ -4,15 +4,14 @@ from collections.abc import Hashable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 import shapely
 
 from branchnet.arrays import Floats, Ints, unit_rows
 from branchnet.errors import InputError
-from branchnet.geometry.tubes import half_sizes
-from branchnet.network.schema import Columns, channel_name
-from branchnet.network.traversal import chains, longest_paths
+from branchnet.network.graph import GraphNetwork
+from branchnet.network.network import channel_name
+from branchnet.network.paths import Paths
 
 # Quarter circles have this many sides, which keeps their area within 0.2%.
 _ARC = 16
@@ -50,47 +49,36 @@ class Cone(NamedTuple):
 
 
 class Plan:
-    def __init__(self, graph: nx.DiGraph) -> None:
-        self.columns = columns = Columns(graph)
-        self.shape = graph.graph["wall"]["section"]
-        self.rows = np.flatnonzero(~columns.is_fitting)
-        rise = columns.pos[columns.target, 2] - columns.pos[columns.source, 2]
-        if rise[self.rows].any():
+    """A view of a designed network whose channels are all level."""
+
+    def __init__(self, network: GraphNetwork, shape: str) -> None:
+        self.network, self.shape, self.rows = network, shape, np.flatnonzero(~network.is_fitting)
+        if np.ptp(network.pos[network.ends[self.rows], 2], axis=1).any():
             raise InputError(
                 "this format is for a planar design or a chip, and this one is in space"
             )
 
     @cached_property
     def runs(self) -> list[Run]:
-        columns, rows = self.columns, self.rows
-        source, target, size = (
-            columns.source[rows],
-            columns.target[rows],
-            half_sizes(columns, self.shape)[rows],
-        )
-        heading = unit_rows(columns.pos[target] - columns.pos[source])
-        into, out = np.full((2, len(columns.pos)), -1)
+        network, rows = self.network, self.rows
+        (source, target), size = network.ends[rows].T.copy(), network.size[rows] / 2
+        heading = unit_rows(network.pos[target] - network.pos[source])
+        into, out = np.full((2, len(network.pos)), -1)
         into[target] = out[source] = np.arange(len(rows))
-        goes_on = columns.is_bend & (into >= 0) & (out >= 0)
+        goes_on = network.is_bend & (into >= 0) & (out >= 0)
         goes_on &= (heading[into] * heading[out]).sum(axis=1) > _SMOOTH
         goes_on &= np.isclose(size[into, 0], size[out, 0], rtol=1e-6, atol=0)
-        run = chains(source, target, goes_on)
-        depth = longest_paths(source, target, np.ones(len(rows)), np.zeros(len(columns.pos)))
-        order = np.lexsort((depth[source], run))
+        paths = Paths(network.pos, source, target, network.length[rows], goes_on)
         return [
-            Run(
-                np.append(source[edges[0]], target[edges]),
-                int(rows[edges[0]]),
-                *size[edges[0]].tolist(),
-            )
-            for edges in np.split(order, np.flatnonzero(np.diff(run[order])) + 1)
+            Run(np.append(source[run[0]], target[run]), int(rows[run[0]]), *size[run[0]].tolist())
+            for run in np.split(paths.order, np.flatnonzero(paths.is_first[paths.order])[1:])
         ]
 
     def label(self, run: Run) -> str:
-        return channel_name(*(self.columns.names[node] for node in run.nodes[[0, -1]]))
+        return channel_name(*(self.network.names[node] for node in run.nodes[[0, -1]]))
 
     def height(self, run: Run) -> float:
-        return float(self.columns.pos[run.nodes[0], 2])
+        return float(self.network.pos[run.nodes[0], 2])
 
     @cached_property
     def heights(self) -> list[float]:
@@ -100,7 +88,7 @@ class Plan:
     @cached_property
     def polygons(self) -> Any:
         """One for each run, with round ends."""
-        axes = [shapely.LineString(self.columns.pos[run.nodes, :2]) for run in self.runs]
+        axes = [shapely.LineString(self.network.pos[run.nodes, :2]) for run in self.runs]
         return shapely.buffer(axes, [run.half_width for run in self.runs], quad_segs=_ARC)
 
     @cached_property
@@ -111,15 +99,15 @@ class Plan:
                 Cone(np.array(c["start"], float), np.array(c["end"], float), tuple(c["radii"]))
                 for c in node["fitting"]["cones"]
             ]
-            for name, node in zip(self.columns.names, self.columns.nodes, strict=True)
+            for name, node in zip(self.network.names, self.network.nodes, strict=True)
             if "fitting" in node
         }
 
     def outlines(self, *kinds: str) -> dict[Hashable, Any]:
         """Of the fittings at these kinds of node. A port without one is as wide as its channel."""
         found = {}
-        for row in self.columns.rows_of(*kinds).tolist():
-            name, node = self.columns.names[row], self.columns.nodes[row]
+        for row in self.network.rows_of(*kinds).tolist():
+            name, node = self.network.names[row], self.network.nodes[row]
             if name in self.cones:
                 found[name] = shapely.union_all([cone.outline() for cone in self.cones[name]])
             elif "port" in node:

@@ -1,14 +1,11 @@
 """Give every port an open, flat cap, with a short stub if it lies in or against a channel."""
 
-from dataclasses import replace
-
-import networkx as nx
 import numpy as np
 
-from branchnet import limits
 from branchnet.arrays import Floats, Ints
-from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.tubes import Tubes
+from branchnet.progress import checkpoint
 
 # A stub stands two of its own radii proud of its host, or longer where that is not clear.
 _LENGTHS = (1.0, 1.5, 2.25, 3.5)
@@ -19,25 +16,13 @@ _ROUNDS = 4
 _BATCH = 2048
 
 
-def built_tubes(graph: nx.DiGraph) -> Tubes:
-    """A design under rules has every port in the clear already."""
-    limits.require_at_most(
-        graph.number_of_edges(),
-        limits.SOLID_CHANNELS,
-        "the channels of a solid or drawing",
-        "export json, csv or vtp",
-    )
-    return Tubes.of(graph) if "rules" in graph.graph else with_stubs(Tubes.of(graph))
-
-
-def with_stubs(tubes: Tubes) -> Tubes:
-    """The tubes with stubs added, and `ports` moved to the stubs' free ends."""
+def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
+    """Add stubs, and move their ports to the free ends. `port_size` is (k, 2), by port."""
     slots, hosts = _obstructions(tubes)
     needy = np.union1d(slots, np.flatnonzero(tubes.degree[tubes.ports] > 1))
     if not len(needy):
         return tubes
-    nodes, half_size = tubes.ports[needy], tubes.port_half_size[needy]
-    radius = tubes.reach(half_size)
+    nodes, radius = tubes.ports[needy], tubes.reach(port_size[needy] / 2)
     host = tubes.capsules.radius[tubes.widest[nodes]]
     np.maximum.at(host, np.searchsorted(needy, slots), tubes.capsules.radius[hosts])
     length, away = host + 2 * radius, _away_from_channels(tubes)[nodes]
@@ -45,11 +30,12 @@ def with_stubs(tubes: Tubes) -> Tubes:
     tips, result = np.empty((len(needy), 3)), tubes
     unsettled = np.arange(len(needy))
     for _ in range(_ROUNDS):
+        checkpoint()
         for first in range(0, len(unsettled), _BATCH):
             rows = unsettled[first : first + _BATCH]
             stubs = Capsules(tubes.pos[nodes[rows]], away[rows], radius[rows])
             tips[rows] = _best_tips(result, stubs, length[rows], own=len(tubes) + rows)
-        result = _attach(tubes, needy, tips)
+        result = _attach(tubes, nodes, tips, port_size[needy])
         # Stubs were aimed without knowing of each other: of two that clash, the later one moves.
         slots, hosts = _obstructions(result)
         movers = np.append(np.searchsorted(needy, slots), hosts - len(tubes))
@@ -126,18 +112,27 @@ def _best_tips(tubes: Tubes, stubs: Capsules, length: Floats, own: Ints) -> Floa
     return tips
 
 
-def _attach(tubes: Tubes, slots: Ints, tips: Floats) -> Tubes:
-    nodes, ends = tubes.ports[slots], len(tubes.pos) + np.arange(len(slots))
-    is_inlet = ~np.isin(nodes, tubes.target)
-    ports = tubes.ports.copy()
-    ports[slots] = ends
-    return replace(
-        tubes,
-        pos=np.vstack([tubes.pos, tips]),
-        names=tubes.names + [tubes.names[node] for node in nodes.tolist()],
-        source=np.append(tubes.source, np.where(is_inlet, ends, nodes)),
-        target=np.append(tubes.target, np.where(is_inlet, nodes, ends)),
-        half_size=np.vstack([tubes.half_size, tubes.port_half_size[slots]]),
-        channel=np.append(tubes.channel, np.full(len(slots), -1)),
-        ports=ports,
-    )
+def _attach(tubes: Tubes, nodes: Ints, tips: Floats, size: Floats) -> Tubes:
+    grown, stubs = tubes.with_free_nodes(nodes, tips, tubes.widest[nodes]), slice(len(tubes), None)
+    ends, is_inlet = len(tubes.pos) + np.arange(len(nodes)), tubes.is_inlet[nodes]
+    for column in (grown.is_inlet, grown.is_outlet, grown.demand):
+        column[ends], column[nodes] = column[nodes], 0
+    grown.names[ends], grown.pressure[ends] = tubes.names[nodes], tubes.pressure[nodes]
+    grown.source[stubs], grown.target[stubs] = np.where(is_inlet, [ends, nodes], [nodes, ends])
+    grown.flow[stubs] = np.abs(tubes.outflow(tubes.flow)[nodes])
+    grown.size[stubs], grown.channel[stubs], grown.roughness[stubs] = size, -1, np.nan
+    return grown
+
+
+def clear_lengths(tubes: Tubes, ports: Ints, wanted: Floats) -> Floats:
+    """Return how far each port can be extended: as wanted, or less where a tube is in the way."""
+    own, start, outward = tubes.widest[ports], tubes.pos[ports], tubes.outward(ports)
+    reach, length = tubes.capsules.radius[own], wanted.copy()
+    for share in (0.5, 0.5, 0.5, 0.0):
+        tips = start + length[:, None] * outward
+        bases = np.where((length > reach)[:, None], start + reach[:, None] * outward, tips)
+        probes = Capsules(bases, tips, 1.3 * reach)
+        probe, tube = tubes.index.overlaps(probes)
+        one, other = Index(probes).overlaps(probes)
+        length[np.union1d(probe[tube != own[probe]], one[one != other])] *= share
+    return length

@@ -1,27 +1,19 @@
 """A network as straight tubes between nodes: what the solid, the outline and the checks share."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
-import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.geometry.capsules import Capsules, Index
-from branchnet.network.schema import Columns, channel_name
+from branchnet.network.network import Network
 
 SIDES = 24
 # A polygon of the circle's area has its corners this much further out.
 CORNER_REACH = float(np.sqrt(2 * np.pi / (SIDES * np.sin(2 * np.pi / SIDES))))
 _STRAIGHT = 1e-7
-
-
-def half_sizes(columns: Columns, shape: str) -> Floats:
-    """(m, 2): half the width and half the depth of each channel."""
-    if shape == "circle":
-        return np.repeat(columns["radius"][:, None], 2, axis=1).astype(float)
-    return np.column_stack([columns["width"], columns["depth"]]) / 2
 
 
 def section_reach(shape: str, half_size: Floats, planar: bool, faceted: bool = True) -> Floats:
@@ -31,44 +23,26 @@ def section_reach(shape: str, half_size: Floats, planar: bool, faceted: bool = T
     return (half_size[:, 0] if planar else half_size.max(axis=1)) * (CORNER_REACH if faceted else 1)
 
 
-@dataclass(frozen=True)
-class Tubes:
-    """Tube i runs downstream from node ``source[i]`` to node ``target[i]``. Lengths in m."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tubes(Network):
+    """A network that is ready to be built: straight runs are one tube, and ports may have stubs."""
+
+    BY_CHANNEL: ClassVar[tuple[str, ...]] = (*Network.BY_CHANNEL, "channel")
 
     shape: str
-    pos: Floats
-    # A stub's free end has its port's name.
-    names: list[Hashable]
-    source: Ints
-    target: Ints
-    # (m, 2): half the width and half the depth.
-    half_size: Floats
-    # The row of each tube's channel in the graph, or -1 for a stub.
+    # The row in the graph of each tube's channel, or -1 for a stub.
     channel: Ints
-    # The nodes that carry a flat cap, and (k, 2) the half size that suits each one's own flow.
-    ports: Ints
-    port_half_size: Floats
+    # The row in the graph of each node. A stub's free end has its port's row, and its name.
+    node: Ints
 
     def __len__(self) -> int:
         return len(self.source)
 
     @classmethod
-    def of(cls, graph: nx.DiGraph) -> "Tubes":
-        """The channels alone; `ports.with_stubs` completes them."""
-        columns, shape = Columns(graph), graph.graph["wall"]["section"]
-        half_size = half_sizes(columns, shape)
-        ports = columns.rows_of("inlet", "outlet")
-        tubes = cls(
-            shape,
-            columns.pos,
-            columns.names,
-            columns.source,
-            columns.target,
-            half_size,
-            np.arange(len(half_size)),
-            ports,
-            np.array([columns.nodes[port]["port"] for port in ports.tolist()]).reshape(-1, 2) / 2,
-        )
+    def of(cls, network: Network, shape: str) -> "Tubes":
+        """Return the channels alone; `ports.with_stubs` completes them."""
+        channel, node = np.arange(len(network.source)), np.arange(len(network.pos))
+        tubes = cls(**network.columns(), shape=shape, channel=channel, node=node)
         return tubes._joined_where_straight()
 
     def _joined_where_straight(self) -> "Tubes":
@@ -81,13 +55,7 @@ class Tubes:
         for _ in range(len(self).bit_length() if continues.any() else 0):
             first = first[first]
         last = np.setdiff1d(np.arange(len(self)), above[continues], assume_unique=True)
-        return replace(
-            self,
-            source=self.source[first[last]],
-            target=self.target[last],
-            half_size=self.half_size[last],
-            channel=self.channel[last],
-        )
+        return self.taken(self.node, last, source=self.source[first[last]])
 
     @cached_property
     def planar(self) -> bool:
@@ -99,12 +67,14 @@ class Tubes:
         return axis / np.linalg.norm(axis, axis=1, keepdims=True)
 
     @cached_property
-    def degree(self) -> Ints:
-        return np.bincount(np.append(self.source, self.target), minlength=len(self.pos))
+    def half_size(self) -> Floats:
+        return self.size / 2
 
     @cached_property
-    def is_port(self) -> Mask:
-        return np.bincount(self.ports, minlength=len(self.pos)) > 0
+    def ports(self) -> Ints:
+        """The nodes that carry a flat cap, in the graph's order."""
+        ports = np.flatnonzero(self.is_port)
+        return ports[np.argsort(self.node[ports])]
 
     @cached_property
     def upstream(self) -> Ints:
@@ -148,6 +118,7 @@ class Tubes:
         """Every ordered pair of tubes that may share space, each tube with itself included."""
         return self.index.overlaps(self.capsules)
 
-    def label(self, tube: int) -> str:
-        source, target = self.names[self.source[tube]], self.names[self.target[tube]]
-        return f"the stub of {target}" if self.channel[tube] < 0 else channel_name(source, target)
+    def label(self, channel: int) -> str:
+        if self.channel[channel] < 0:
+            return f"the stub of {self.names[self.target[channel]]}"
+        return super().label(channel)

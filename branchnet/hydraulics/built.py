@@ -1,12 +1,13 @@
 """Channels of given size: the pressure drop for a flow, and the flow for a pressure drop."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.physics.conditions import Conditions, OperatingPoint
+from branchnet.hydraulics.losses import Losses, MinorLosses
+from branchnet.physics.conditions import Conditions
 from branchnet.physics.roots import invert
 
 # A drop within this share of the yield threshold moves nothing that rounding leaves visible.
@@ -21,64 +22,59 @@ class Response(NamedTuple):
 
 
 class BuiltChannels:
-    """Flows and drops are signed. `operating.flow` only sets the scale at which solving starts.
+    """The loss model at fixed sizes, for signed flows and drops.
 
-    Where friction jumps up at the transition, all drops within the jump give the critical flow.
+    The flows of `nominal` only set the scale at which solving starts. Where friction jumps up at
+    the transition, all drops within the jump give the critical flow.
     """
 
-    def __init__(self, operating: OperatingPoint, radius: Floats, length: Floats) -> None:
-        self.operating, self.radius, self.length = operating, radius, length
-        self.everyone = np.arange(len(operating))
-        state = Conditions(operating, radius)
-        self.area = state.area
-        self.yield_drop = 4 * operating.model.fluid.yield_stress * length / state.diameter
-        # Local losses add a drop that any flow must pay, and this times the square of the flow.
-        self.toll, self.local_loss = np.zeros((2, len(operating)))
-        self._steepness = np.ones(len(operating))
-        self.critical_flow = np.full(len(operating), np.inf)
+    def __init__(self, nominal: Losses) -> None:
+        operating = nominal.operating
+        self.nominal_flow, self._steepness = operating.flow, np.ones(len(operating))
+        self.critical_flow, self._switches = np.full(len(operating), np.inf), False
         if operating.model.law.switches:
-            found, _ = invert(
-                lambda rows, x: self.at(rows, np.exp(x)).margin, np.log(operating.flow), 1.0
-            )
-            self.critical_flow = np.exp(found)
-            self._jump = [
-                self._friction(self.everyone, self.critical_flow, np.full(len(operating), regime))
-                for regime in (False, True)
-            ]
 
-    def at(self, rows: Any, flow: Floats) -> Conditions:
-        return Conditions(replace(self.operating[rows], flow=flow), self.radius[rows])
+            def margin(rows: Ints, log_flow: Floats) -> Floats:
+                some = replace(operating[rows], flow=np.exp(log_flow))
+                return Conditions(some, nominal.radius[rows]).margin
 
-    def _friction(self, rows: Ints, flow: Floats, is_turbulent: Mask) -> Floats:
-        state = self.at(rows, flow)
-        return self.length[rows] * state.gradient(state.friction_factor(is_turbulent))
+            self.critical_flow = np.exp(invert(margin, np.log(operating.flow), 1.0)[0])
+            self._switches = True
+        self.losses = nominal
+        self.hold(None)
+
+    def hold(self, minor: Floats | None) -> None:
+        """Take these minor losses until they are renewed."""
+        self.losses = losses = replace(self.losses, minor=minor)
+        length, _, fixed = MinorLosses() if minor is None else minor
+        stress = losses.operating.model.fluid.yield_stress
+        # No flow starts under this drop.
+        self.threshold = 4 * stress * (losses.length + length) / losses.state.diameter + fixed
+        self._jump = [
+            losses.carrying(self.critical_flow, np.full(len(losses.length), regime)).drop
+            for regime in (False, True)
+            if self._switches
+        ]
 
     def drop(self, flow: Floats) -> Floats:
-        size = np.maximum(np.abs(flow), 1e-40 * self.operating.flow)
-        friction = self._friction(self.everyone, size, size >= self.critical_flow)
-        return np.sign(flow) * (friction + self.toll + self.local_loss * size**2)
+        size = np.maximum(np.abs(flow), 1e-40 * self.nominal_flow)
+        return np.sign(flow) * self.losses.carrying(size, size >= self.critical_flow).drop
 
     def respond(self, drop: Floats, guess: Floats) -> Response:
-        """The flows under these drops. Where two regimes fit a drop, the guess decides."""
-        size, start = (
-            np.abs(drop) - self.toll,
-            np.where(guess == 0, self.operating.flow, np.abs(guess)),
-        )
+        """Return the flows under these drops. Where two regimes fit a drop, the guess decides."""
+        size, start = np.abs(drop), np.where(guess == 0, self.nominal_flow, np.abs(guess))
         is_turbulent = held = np.zeros(len(drop), dtype=bool)
-        if self.operating.model.law.switches:
-            laminar_end, turbulent_start = (
-                friction + self.local_loss * self.critical_flow**2 for friction in self._jump
-            )
-            may_be_laminar, may_be_turbulent = size <= laminar_end, size >= turbulent_start
+        if self._switches:
+            may_be_laminar, may_be_turbulent = size <= self._jump[0], size >= self._jump[1]
             held = ~may_be_laminar & ~may_be_turbulent
             is_turbulent = may_be_turbulent & (~may_be_laminar | (start >= self.critical_flow))
-        excess = size - self.yield_drop
-        moving = np.flatnonzero((excess > _BARELY_YIELDING * np.abs(drop)) & ~held)
+        excess = size - self.threshold
+        moving = np.flatnonzero((excess > _BARELY_YIELDING * size) & ~held)
 
         def residual(some: Ints, log_flow: Floats) -> Floats:
-            rows, flow = moving[some], np.exp(log_flow)
-            total = self._friction(rows, flow, is_turbulent[rows]) + self.local_loss[rows] * flow**2
-            return np.log(np.maximum(total - self.yield_drop[rows], 0) / excess[rows])
+            rows = moving[some]
+            total = self.losses[rows].carrying(np.exp(log_flow), is_turbulent[rows]).drop
+            return np.log(np.maximum(total - self.threshold[rows], 0) / excess[rows])
 
         noise = 1e-13 + 4e-15 * size[moving] / excess[moving]
         found, steepness = invert(residual, np.log(start[moving]), self._steepness[moving], noise)

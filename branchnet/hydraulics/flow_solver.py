@@ -6,18 +6,26 @@ the transition. Each channel instead uses the chord between two points of its la
 present drop, and the one at the flow that the last step asked of it.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from branchnet.arrays import Floats, Ints, Mask
+from branchnet.arrays import Floats, Mask
 from branchnet.errors import InputError
 from branchnet.hydraulics.built import BuiltChannels, Response
+from branchnet.hydraulics.losses import TERMS, Term, built_losses
+from branchnet.network.network import Network
+from branchnet.physics.model import ChannelModel
+from branchnet.progress import checkpoint
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9
+# For the rounds in which the minor losses are renewed.
+_MOST_LOSS_ROUNDS, _UNDAMPED_ROUNDS, _LOSS_TOLERANCE = 300, 10, 1e-8
 # Of the total flow.
 _NEGLIGIBLE = 1e-14
 # Relative to a channel's conductance at its nominal flow.
@@ -25,7 +33,7 @@ _CONDUCTANCE_RANGE = (1e-11, 1e7)
 
 
 class Boundary(NamedTuple):
-    """By node."""
+    """What holds at each node."""
 
     is_given: Mask
     # The given pressure, or that beyond the node's own resistance.
@@ -33,6 +41,13 @@ class Boundary(NamedTuple):
     # One over that resistance, or zero.
     leak: Floats
     inflow: Floats
+
+    @classmethod
+    def as_designed(cls, network: Network, pressure: Floats) -> "Boundary":
+        """Feed the outlets' whole demand to the one inlet, and hold them at `pressure`."""
+        inflow = network.is_inlet * network.demand[network.is_outlet].sum()
+        pressure = np.where(network.is_outlet, np.nan_to_num(pressure), 0.0)
+        return cls(network.is_outlet, pressure, np.zeros(len(inflow)), inflow)
 
 
 class Flows(NamedTuple):
@@ -42,13 +57,33 @@ class Flows(NamedTuple):
     converged: bool
 
 
-class Circuit:
-    def __init__(self, source: Ints, target: Ints, boundary: Boundary) -> None:
-        self.source, self.target, self.boundary = source, target, boundary
+@np.errstate(all="ignore")
+def solve_flows(
+    network: Network, model: ChannelModel, boundary: Boundary, more: Sequence[Term] = ()
+) -> Flows:
+    """Return the flows in a network that has sizes. Its own flows need only the right order."""
+    channels, circuit = BuiltChannels(built_losses(network, model)), _Circuit(network, boundary)
+    flows = circuit.solve(channels)
+    if not (TERMS or more):
+        return flows
+    for turn in range(_MOST_LOSS_ROUNDS):
+        minor: Any = built_losses(replace(network, flow=flows.flow), model, more).minor
+        # If the rounds go on, they may be swinging between two states.
+        channels.hold(minor if turn < _UNDAMPED_ROUNDS else (minor + channels.losses.minor) / 2)
+        before, flows = flows, circuit.solve(channels, flows)
+        if np.abs(flows.flow - before.flow).max() <= _LOSS_TOLERANCE * np.abs(flows.flow).max():
+            return flows
+    return flows._replace(converged=False)
+
+
+class _Circuit:
+    def __init__(self, network: Network, boundary: Boundary) -> None:
+        source, target = network.source, network.target
+        self.source, self.boundary = source, boundary
         count, rows = len(source), np.arange(len(source))
         entries = np.repeat([1.0, -1.0], count), (np.tile(rows, 2), np.append(source, target))
         self.incidence = sparse.csc_array(entries, shape=(count, len(boundary.is_given)))
-        self.free = np.flatnonzero(~boundary.is_given)
+        self.free = np.flatnonzero(~boundary.is_given & (network.degree > 0))
         self._free_incidence = self.incidence[:, self.free]
 
     def surplus(self, flow: Floats, pressure: Floats) -> Floats:
@@ -72,9 +107,8 @@ class Circuit:
             step[self.free] = factors.solve(surplus)
         return step
 
-    @np.errstate(all="ignore")
     def solve(self, channels: BuiltChannels, start: Flows | None = None) -> Flows:
-        nominal = channels.operating.flow / channels.drop(channels.operating.flow)
+        nominal = channels.nominal_flow / channels.drop(channels.nominal_flow)
         if start is None:
             pressure = self.boundary.pressure.copy()
             pressure += self.step(
@@ -85,6 +119,7 @@ class Circuit:
             asked, pressure = start.flow, start.pressure
         response = channels.respond(self.incidence @ pressure, asked)
         for _ in range(_MOST_STEPS):
+            checkpoint()
             drop = self.incidence @ pressure
             chord = (asked - response.flow) / (channels.drop(asked) - drop)
             apart = (np.abs(asked - response.flow) > 1e-6 * np.abs(response.flow)) & (chord > 0)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet import limits
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
+from branchnet.arrays import Floats, Ints, Mask, sums, unit_rows
 from branchnet.errors import InputError
-from branchnet.network.schema import Columns
-from branchnet.network.traversal import chains, depth_first, longest_paths, sum_below
+from branchnet.network.graph import GraphNetwork
+from branchnet.network.traversal import depth_first, sum_below
 
 
 class Side(NamedTuple):
@@ -33,30 +33,29 @@ class Vessels(NamedTuple):
 
 
 class Branching:
-    def __init__(self, columns: Columns) -> None:
-        self.columns = columns
-        self.length = row_lengths(columns.pos[columns.target] - columns.pos[columns.source])
+    """Splits a tree, or a pair of trees, into its sides and its Strahler orders."""
+
+    def __init__(self, network: GraphNetwork) -> None:
+        self.network, self.length = network, network.length
 
     @cached_property
     def is_vein(self) -> Mask:
         """The channels downstream of a site."""
-        columns, start = self.columns, np.zeros(len(self.columns.pos))
-        start[columns.rows_of("site")] = 1.0
+        network = self.network
         return (
-            longest_paths(columns.source, columns.target, 0 * self.length, start)[columns.source]
-            > 0
+            network.from_inlets(network.is_site[network.target].astype(float))[network.source] > 0
         )
 
     def sides(self) -> Iterator[Side]:
-        columns = self.columns
+        network = self.network
         for name, port, rows, above, below in (
-            ("supply", "inlet", ~self.is_vein, columns.source, columns.target),
-            ("drain", "outlet", self.is_vein, columns.target, columns.source),
+            ("supply", "inlet", ~self.is_vein, network.source, network.target),
+            ("drain", "outlet", self.is_vein, network.target, network.source),
         ):
             if rows.any():
-                parent, channel, number = np.full((3, len(columns.pos) + 1), -1)
+                parent, channel, number = np.full((3, len(network.pos) + 1), -1)
                 parent[below[rows]], channel[below[rows]] = above[rows], np.flatnonzero(rows)
-                nodes = depth_first(parent[:-1], int(columns.rows_of(port)[0]))
+                nodes = depth_first(parent[:-1], int(network.rows_of(port)[0]))
                 if len(nodes) != rows.sum() + 1:
                     raise InputError("the network has loops, and this needs a tree or a pair")
                 number[nodes], channel[nodes[0]] = np.arange(len(nodes)), channel[nodes[1]]
@@ -89,17 +88,11 @@ class Branching:
             first = first[first]
         starts, vessel = np.unique(first[1:], return_inverse=True)
         length = sums(vessel, self.length[channel[1:]])
-        radius = sums(vessel, (self.length * self.columns["radius"])[channel[1:]]) / length
-        pos = self.columns.pos[side.nodes]
+        radius = sums(vessel, (self.length * self.network["radius"])[channel[1:]]) / length
+        pos = self.network.pos[side.nodes]
         heading = unit_rows(pos - pos[parent])
         turn = np.arccos(np.clip((heading * heading[parent]).sum(axis=1), -1, 1))
         return Vessels(order[starts], radius, length, np.where(parent > 0, turn, np.nan)[starts])
-
-    @cached_property
-    def branch(self) -> Ints:
-        """A number for each channel, shared through bends."""
-        columns = self.columns
-        return chains(columns.source, columns.target, columns.is_bend)
 
     def steps(self, spacing: float | None) -> Ints:
         """The equal parts of each channel that are no longer than `spacing`."""

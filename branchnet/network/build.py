@@ -61,15 +61,10 @@ def star(
     labels = ["inlet", *(f"outlet_{k}" if n is None else n for k, n in enumerate(given, 1))]
     _require_unique(labels)
     demand = np.append(0.0, np.full(count, np.nan) if flows is None else flows)
-    tree = Tree(
-        parent=np.append(-1, np.zeros(count, dtype=np.int64)),
-        pos=np.vstack([source, np.pad(points, ((0, 0), (0, 3 - points.shape[1])))]),
-        fixed=np.ones(count + 1, dtype=bool),
-        demand=_share_total(demand, total, labels),
-        roughness=np.full(count + 1, np.nan),
-        names=labels,
-        pressure=np.full(count + 1, np.nan),
-    )
+    pos = np.vstack([source, np.pad(points, ((0, 0), (0, 3 - points.shape[1])))])
+    parent, fixed = np.append(-1, np.zeros(count, np.int64)), np.ones(count + 1, bool)
+    demand = _share_total(demand, total, labels)
+    tree = Tree.of(parent, np.arange(count + 1), labels, pos, fixed, demand)
     require_distinct_places(tree)
     return tree
 
@@ -104,9 +99,7 @@ def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
 
     fixed = np.array([node.fixed for node in nodes]) | (demand > 0) | (parent < 0)
     _require(names, fixed & np.isnan(pos[:, 0]), "is a port or is fixed, so it needs a position")
-    tree = Tree(parent, pos, fixed, demand, roughness, names, np.full(len(nodes), np.nan)).select(
-        order
-    )
+    tree = Tree.of(parent, order, names, pos, fixed, demand, roughness=roughness)
     require_distinct_places(tree)
     return tree
 
@@ -149,7 +142,7 @@ def with_pressures(tree: Tree, pressures: Any) -> Tree:
         pressures = np.full(len(outlets), 0.0 if pressures == "equal" else np.nan)
     else:
         if isinstance(pressures, Mapping):
-            pressures = by_outlet(pressures, [tree.names[node] for node in outlets.tolist()])
+            pressures = by_outlet(pressures, tree.names[outlets].tolist())
         pressures = finite("outlet_pressure", pressures)
         if pressures.shape not in ((), outlets.shape):
             raise InputError(f"outlet_pressure needs one value, or one for each of {len(outlets)}")

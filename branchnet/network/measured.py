@@ -13,7 +13,8 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, sums
 from branchnet.errors import located
 from branchnet.network.branching import Branching
-from branchnet.network.schema import MEASURED_NUMBERS, Columns
+from branchnet.network.graph import GraphNetwork
+from branchnet.network.schema import MEASURED_NUMBERS
 from branchnet.network.traversal import highest_below, sum_below
 from branchnet.network.tree import Tree
 from branchnet.physics.channel import size_channels
@@ -56,7 +57,7 @@ def _starts(parent: Ints, is_bend: Any) -> Ints:
 
 def without_bends(tree: Tree) -> Tree:
     """Each unbranched run of free nodes as one channel."""
-    is_bend = (tree.daughters == 1) & ~tree.fixed
+    is_bend = tree.is_bend & ~tree.fixed
     return tree.select(np.flatnonzero(~is_bend), _starts(tree.parent, is_bend))
 
 
@@ -65,9 +66,9 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
 
     A channel that the optimum does without has no length there, and the radius for its flow.
     """
-    tree, operating = measured.tree, measured.tree.operating_point(model)
-    ends = np.flatnonzero((tree.daughters != 1) | tree.is_port)[1:]
-    start = _starts(tree.parent, (tree.daughters == 1) & ~tree.is_port)[ends]
+    tree, operating = measured.tree, measured.tree.feeds(model)
+    ends = np.flatnonzero(~tree.is_bend)[1:]
+    start = _starts(tree.parent, tree.is_bend)[ends]
     number = {tree.names[node]: float(node) for node in np.flatnonzero(tree.demand > 0).tolist()}
     fed = _fed(tree.parent, tree.names, number)
     row_of = {fed[node]: row for row, node in enumerate(ends.tolist())}
@@ -83,16 +84,16 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
         )
 
     with located("the measured tree"):
-        power = finite_power(operating, measured.radius) * tree.length
-    given = totals(fed[1:], tree.length[1:], measured.radius[1:], power[1:])
-    columns = Columns(optimum)
-    supply = next(Branching(columns).sides())
-    keys = _fed(supply.parent, [columns.names[node] for node in supply.nodes.tolist()], number)
-    own, counts = supply.channel[1:], ~columns.is_fitting[supply.channel[1:]]
-    length, radius, power = (columns[key][own] for key in ("length", "radius", "power"))
+        power = finite_power(operating, measured.radius) * tree.distance
+    given = totals(fed[1:], tree.distance[1:], measured.radius[1:], power[1:])
+    network = GraphNetwork.of(optimum)
+    supply = next(Branching(network).sides())
+    keys = _fed(supply.parent, network.names[supply.nodes], number)
+    own, counts = supply.channel[1:], ~network.is_fitting[supply.channel[1:]]
+    length, radius, power = (network[key][own] for key in ("length", "radius", "power"))
     best = totals(keys[1:], counts * length, radius, counts * power)
     best[0] = np.where(best[1] > 0, best[0], size_channels(operating[ends])[0].radius)
-    values = np.vstack([tree.flow[ends], np.stack([given, best], axis=1).reshape(6, -1)])
+    values = np.vstack([tree.inflow[ends], np.stack([given, best], axis=1).reshape(6, -1)])
     return [
         {
             "source": tree.names[a],

@@ -1,6 +1,7 @@
-"""The array form of a finished network: one tree, or two that meet at their sites."""
+"""`Network`: nodes and straight channels as flat arrays, on which every solver works."""
 
-from collections.abc import Hashable
+import itertools
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -8,39 +9,53 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
-from branchnet.network.traversal import chains, longest_paths
-from branchnet.network.tree import Tree, numbered, operating_point
+from branchnet.network.paths import Paths
+from branchnet.network.traversal import longest_paths
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 
 
-@dataclass(frozen=True)
-class Web:
-    """Node 0 is the inlet. Channel i runs downstream from ``source[i]`` to ``target[i]``."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Network:
+    """Has (n,) arrays by node and (m,) arrays by channel, in SI. It may have any number of inlets
+    and outlets, and loops. Channel i runs from node ``source[i]`` to node ``target[i]``.
+    """
 
-    BY_CHANNEL: ClassVar[tuple[str, ...]] = ("source", "target", "flow", "roughness")
+    BY_CHANNEL: ClassVar[tuple[str, ...]] = (
+        *("source", "target", "flow", "roughness"),
+        *("size", "is_round", "is_fitting", "stated_length"),
+    )
 
-    pos: Floats
-    fixed: Mask
-    # The flow that leaves at an outlet, or that passes through a site.
-    demand: Floats
-    # NaN unless it is given.
-    pressure: Floats
     # Objects; None for a node that has no name yet.
     names: Any
-    # The one outlet of a pair of trees.
-    is_drain: Mask
+    # (n, 3); NaN where a node has no position.
+    pos: Floats
+    fixed: Mask
+    is_inlet: Mask
+    is_outlet: Mask
+    # The flow that leaves at an outlet, or that passes through a site.
+    demand: Floats
+    # NaN unless it is known.
+    pressure: Floats
+
     source: Ints
     target: Ints
+    # Negative if it runs from target to source.
     flow: Floats
+    # NaN where the channel has the design's common roughness.
     roughness: Floats
 
-    @classmethod
-    def of(cls, tree: Tree) -> "Web":
-        names = np.fromiter(tree.names, dtype=object, count=len(tree))
-        nodes = tree.pos, tree.fixed, tree.demand, tree.pressure, names, np.zeros(len(tree), bool)
-        channels = tree.parent[1:], np.arange(1, len(tree)), tree.flow[1:], tree.roughness[1:]
-        return Web(*nodes, *channels)
+    # The rest is None until the channels are sized. `size` is (m, 2): width and depth.
+    size: Any = None
+    # A channel that is round whatever the design's section, and one that is a port or a chamber.
+    is_round: Any = None
+    is_fitting: Any = None
+    # A length that replaces the distance between the channel's ends, or NaN.
+    stated_length: Any = None
+
+    def columns(self) -> dict[str, Any]:
+        """Return the arrays that every network has, to make another kind of network from."""
+        return {field.name: getattr(self, field.name) for field in fields(Network)}
 
     @cached_property
     def ends(self) -> Ints:
@@ -48,7 +63,15 @@ class Web:
 
     @cached_property
     def length(self) -> Floats:
-        return row_lengths(self.pos[self.target] - self.pos[self.source])
+        straight = row_lengths(self.pos[self.target] - self.pos[self.source])
+        if self.stated_length is None:
+            return straight
+        return np.where(np.isnan(self.stated_length), straight, self.stated_length)
+
+    @property
+    def working_length(self) -> Floats:
+        """The length over which each channel has its own section."""
+        return self.length
 
     @cached_property
     def degree(self) -> Ints:
@@ -56,80 +79,111 @@ class Web:
 
     @property
     def is_balanced(self) -> bool:
+        """Whether the outlets' pressures are given."""
         return not np.isnan(self.pressure).all()
 
     @property
-    def is_outlet(self) -> Mask:
-        return self.is_drain if self.is_drain.any() else self.demand > 0
+    def is_port(self) -> Mask:
+        return self.is_inlet | self.is_outlet
+
+    @property
+    def is_site(self) -> Mask:
+        """The nodes at which a supply tree hands its flow to a drain tree."""
+        return (self.demand > 0) & ~self.is_outlet
 
     @property
     def is_terminal(self) -> Mask:
-        """The inlet, the outlets and the sites."""
-        return (self.demand > 0) | (np.arange(len(self.pos)) == 0)
+        """The inlets, the outlets and the sites."""
+        return self.is_port | (self.demand > 0)
 
     @property
     def is_bend(self) -> Mask:
-        return (self.degree == 2) & ~self.is_terminal
+        """The nodes at which one channel only leads into the next."""
+        is_fed_once = np.bincount(self.target, minlength=len(self.pos)) == 1
+        return (self.degree == 2) & is_fed_once & ~self.is_terminal
 
     @cached_property
-    def chain(self) -> Ints:
-        """A number for each channel, shared by those that continue each other through bends."""
-        return chains(self.source, self.target, self.is_bend)
+    def paths(self) -> Paths:
+        return Paths(self.pos, self.source, self.target, self.length, self.is_bend)
 
-    def over_chain(self, values: Floats) -> Floats:
-        """For each channel, the sum over its chain."""
-        return sums(self.chain, values)[self.chain]
+    def label(self, channel: int) -> str:
+        return channel_name(self.names[self.source[channel]], self.names[self.target[channel]])
 
     def operating_point(self, model: ChannelModel) -> OperatingPoint:
-        return operating_point(model, self.flow, self.roughness)
+        """Return each channel's flow and wall under this model."""
+        roughness = np.where(np.isnan(self.roughness), model.roughness, self.roughness)
+        return OperatingPoint.of(model, np.abs(self.flow), roughness=roughness)
 
-    def lost(self, drop: Floats) -> Floats:
-        """For each node, the drop since the inlet."""
-        return longest_paths(self.source, self.target, drop, np.zeros(len(self.pos)))
+    def outflow(self, flow: Floats) -> Floats:
+        """Return what leaves the network at each node, given the channels' flows."""
+        return sums(self.target, flow, len(self.pos)) - sums(self.source, flow, len(self.pos))
 
-    @property
-    def working_length(self) -> Floats:
-        """Outside any fittings."""
-        return self.length
+    def served(self, flow: Floats) -> Floats:
+        """Return what leaves the network at each outlet, and what arrives at any other node."""
+        return np.where(self.is_outlet, self.outflow(flow), sums(self.target, flow, len(self.pos)))
+
+    def from_inlets(self, step: Floats) -> Floats:
+        """Return for each node the greatest sum of the channels' `step` on any way to it."""
+        return longest_paths(self.source, self.target, step, np.zeros(len(self.pos)))
 
     def highest_drop(self, gradient: Floats) -> float:
-        return float(self.lost(gradient * self.length).max())
+        """Return the pressure drop from the inlet to the lowest outlet."""
+        return float(self.from_inlets(gradient * self.length).max())
+
+    def at_nodes(self, values: Floats) -> Floats:
+        """Return for each node the greatest value of its channels, or zero."""
+        greatest = np.zeros(len(self.pos))
+        np.maximum.at(greatest, self.ends, values[:, None])
+        return greatest
 
     def taken(self, nodes: Ints, channels: Ints, **changes: Any) -> Self:
-        """With these rows of every column, but for those in `changes`."""
-        columns = {
-            field.name: getattr(self, field.name)[
-                channels if field.name in self.BY_CHANNEL else nodes
-            ]
+        """Return these rows of every array, but for the arrays that `changes` replaces."""
+        columns: dict[str, Any] = {
+            field.name: column[channels if field.name in self.BY_CHANNEL else nodes]
             for field in fields(self)
+            if isinstance(column := getattr(self, field.name), np.ndarray)
         }
         return replace(self, **(columns | changes))
 
     def with_free_nodes(self, like: Ints, pos: Floats, copied: Ints) -> Self:
-        """With unnamed nodes after the others, and copies of channels, still to be connected."""
-        count = len(self.pos)
-        grown = self.taken(
-            np.append(np.arange(count), like), np.append(np.arange(len(self.source)), copied)
-        )
+        """Append unnamed nodes at `pos`, and copies of channels, for the caller to connect.
+
+        Any further arrays of a subclass take their values from the nodes `like`.
+        """
+        count, channels = len(self.pos), np.arange(len(self.source))
+        grown = self.taken(np.append(np.arange(count), like), np.append(channels, copied))
         grown.pos[count:], grown.pressure[count:], grown.names[count:] = pos, np.nan, None
-        grown.fixed[count:], grown.is_drain[count:], grown.demand[count:] = False, False, 0.0
+        for column in (grown.fixed, grown.is_inlet, grown.is_outlet, grown.demand):
+            column[count:] = 0
         return grown
 
     def split(self, channels: Ints, share: Floats) -> Self:
-        """With a bend `share` of the way along these channels, whose first parts come last."""
+        """Put a bend `share` of the way along these channels. Their first parts come last."""
         start, end = self.pos[self.ends[channels].T]
-        grown = self.with_free_nodes(
-            self.target[channels], start + share[:, None] * (end - start), channels
-        )
+        pos = start + share[:, None] * (end - start)
+        grown = self.with_free_nodes(self.target[channels], pos, channels)
         bends = np.arange(len(self.pos), len(grown.pos))
         grown.source[channels] = grown.target[len(self.source) :] = bends
         return grown
 
     def split_working(self, channels: Ints, share: Floats) -> Self:
-        """The same, for a share of the working length."""
+        """Split these channels at a share of their working length."""
         return self.split(channels, share)
 
     def named(self, bend_stem: str = "bend") -> Self:
-        names: list[Hashable] = self.names.tolist()
-        stems = np.where(self.is_bend, bend_stem, "junction").tolist()
-        return replace(self, names=np.fromiter(numbered(names, stems), dtype=object))
+        """Give each unnamed node a stem and a number, avoiding the user's names."""
+        taken = set(self.names)
+
+        def unused(stem: str) -> Iterator[str]:
+            return (name for k in itertools.count(1) if (name := f"{stem}_{k}") not in taken)
+
+        spares = {stem: unused(stem) for stem in (bend_stem, "junction")}
+        names = (
+            next(spares[bend_stem if is_bend else "junction"]) if name is None else name
+            for name, is_bend in zip(self.names, self.is_bend.tolist(), strict=True)
+        )
+        return replace(self, names=np.fromiter(names, dtype=object))
+
+
+def channel_name(source: Hashable, target: Hashable) -> str:
+    return f"{source} -> {target}"

@@ -7,17 +7,17 @@ import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Floats
-from branchnet.network.network import Web
+from branchnet.network.network import Network
 from branchnet.network.schema import FORMAT_VERSION
 from branchnet.physics.channel import Channel
 
 
 def to_graph(
-    web: Web, channels: Channel, port_size: Floats, attributes: Mapping[str, Any]
+    network: Network, channels: Channel, drop: Floats, attributes: Mapping[str, Any]
 ) -> nx.DiGraph:
-    """`port_size` is (k, 2), for the inlet and then each outlet."""
-    length = web.length
-    drop = channels.pressure_gradient * length
+    """`drop` is each channel's whole loss of pressure, of which `channels` has the friction."""
+    length = network.length
+    minor_power = channels.flow * (drop - channels.pressure_gradient * length)
     edge_columns = {
         "flow": channels.flow,
         "radius": channels.radius,
@@ -26,7 +26,7 @@ def to_graph(
         "friction_factor": channels.friction_factor,
         "pressure_drop": drop,
         "wall_shear_stress": channels.wall_shear_stress,
-        "power": channels.power_per_length * length,
+        "power": channels.power_per_length * length + minor_power,
         "exponent": channels.exponent,
         "regime": channels.regime,
     }
@@ -40,37 +40,38 @@ def to_graph(
         pumping_power=float(channels.flow @ drop),
         volume=float(np.pi * channels.radius**2 @ length),
     )
-    _add_nodes(graph, web, drop, port_size)
+    _add_nodes(graph, network, drop)
     rows = zip(*(column.tolist() for column in edge_columns.values()), strict=True)
     graph.add_edges_from(
         (*ends, dict(zip(edge_columns, values, strict=True)))
-        for ends, values in zip(web.names[web.ends].tolist(), rows, strict=True)
+        for ends, values in zip(network.names[network.ends].tolist(), rows, strict=True)
     )
-    for channel in np.flatnonzero(~np.isnan(web.roughness)):
-        source, target = web.names[web.ends[channel]]
-        graph[source][target]["roughness"] = float(web.roughness[channel])
+    for channel in np.flatnonzero(~np.isnan(network.roughness)):
+        source, target = network.names[network.ends[channel]]
+        graph[source][target]["roughness"] = float(network.roughness[channel])
+    for channel in np.flatnonzero(network.is_fitting):
+        edge = graph.edges[tuple(network.names[network.ends[channel]])]
+        edge["fitting"] = True
+        for key in ("width", "depth") if network.is_round[channel] else ():
+            edge.pop(key, None)
     return graph
 
 
-def _add_nodes(graph: nx.DiGraph, web: Web, drop: Floats, port_size: Floats) -> None:
-    lost, lowest = web.lost(drop), np.nanmin(web.pressure) if web.is_balanced else 0.0
+def _add_nodes(graph: nx.DiGraph, network: Network, drop: Floats) -> None:
+    lost = network.from_inlets(drop)
+    lowest = np.nanmin(network.pressure) if network.is_balanced else 0.0
     # Given pressures stand as given, without the rounding of the drops that lead to them.
-    pressures = np.where(np.isnan(web.pressure), lowest + lost.max() - lost, web.pressure)
-    kinds = np.select(
-        [web.is_outlet, web.demand > 0, web.is_bend], ["outlet", "site", "bend"], "junction"
-    ).tolist()
-    kinds[0] = "inlet"
+    pressures = np.where(np.isnan(network.pressure), lowest + lost.max() - lost, network.pressure)
+    is_of_kind = [network.is_inlet, network.is_outlet, network.is_site, network.is_bend]
+    kinds = np.select(is_of_kind, ["inlet", "outlet", "site", "bend"], "junction").tolist()
     graph.add_nodes_from(
         (name, {"kind": kind, "pos": pos, "pressure": pressure})
         for name, kind, pos, pressure in zip(
-            web.names, kinds, web.pos.tolist(), pressures.tolist(), strict=True
+            network.names, kinds, network.pos.tolist(), pressures.tolist(), strict=True
         )
     )
-    served = web.demand > 0
-    for name, flow in zip(web.names[served], web.demand[served].tolist(), strict=True):
+    served = network.demand > 0
+    for name, flow in zip(network.names[served], network.demand[served].tolist(), strict=True):
         graph.nodes[name]["flow"] = flow
-    ports = np.append(0, np.flatnonzero(web.is_outlet))
-    for name, size in zip(web.names[ports], port_size.tolist(), strict=True):
-        graph.nodes[name]["port"] = size
-    for name in web.names[web.fixed & ~web.is_terminal]:
+    for name in network.names[network.fixed & ~network.is_terminal]:
         graph.nodes[name]["fixed"] = True

@@ -1,18 +1,20 @@
-"""The attributes of a designed network, and their array view for writers. See docs/formats.md."""
+"""The attributes of a designed network, and their check. See docs/formats.md."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError, unknown
+from branchnet.network.graph import GraphNetwork
+from branchnet.network.network import channel_name
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 
 FORMAT_VERSION = 1
+# The name under which the first release offered a graph's arrays.
+Columns = GraphNetwork.of
 KINDS = ("inlet", "outlet", "junction", "bend", "site")
 REGIMES = ("laminar", "turbulent", "transition")
 GRAPH_NUMBERS = ("alpha", "wall_cost", "power", "pumping_power", "volume")
@@ -36,10 +38,6 @@ NODE_ATTRIBUTES |= {"lead", "fitting"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting"}
 
 
-def channel_name(source: Hashable, target: Hashable) -> str:
-    return f"{source} -> {target}"
-
-
 def total_flow(graph: nx.DiGraph) -> float:
     return sum(node["flow"] for _, node in graph.nodes(data=True) if node["kind"] == "outlet")
 
@@ -53,40 +51,6 @@ def radius_range(graph: nx.DiGraph) -> tuple[float, float]:
     """Of the channels, without a chip's ports and chambers."""
     radii = [edge["radius"] for *_, edge in graph.edges(data=True) if not edge.get("fitting")]
     return min(radii), max(radii)
-
-
-class Columns:
-    """A designed network as arrays: (n,) by node and (m,) by channel, in the graph's order."""
-
-    def __init__(self, graph: nx.DiGraph) -> None:
-        self.names: list[Hashable] = list(graph)
-        self.nodes: list[dict[str, Any]] = [data for _, data in graph.nodes(data=True)]
-        self.pos: Floats = np.array([data["pos"] for data in self.nodes], dtype=float)
-        row_of = {name: row for row, name in enumerate(self.names)}
-        edges = list(graph.edges(data=True))
-        self.source: Ints = np.array([row_of[edge[0]] for edge in edges])
-        self.target: Ints = np.array([row_of[edge[1]] for edge in edges])
-        self.edges: list[dict[str, Any]] = [edge[2] for edge in edges]
-
-    def __getitem__(self, attribute: str) -> Any:
-        """A round edge's width and depth are its diameter."""
-        if attribute in ("width", "depth"):
-            return np.array([data.get(attribute, 2 * data["radius"]) for data in self.edges])
-        return np.array([data[attribute] for data in self.edges])
-
-    @cached_property
-    def is_fitting(self) -> Mask:
-        return np.array([bool(data.get("fitting")) for data in self.edges])
-
-    @cached_property
-    def is_bend(self) -> Mask:
-        into, out = (
-            np.bincount(ends, minlength=len(self.pos)) for ends in (self.target, self.source)
-        )
-        return (into == 1) & (out == 1) & np.array([data["kind"] == "bend" for data in self.nodes])
-
-    def rows_of(self, *kinds: str) -> Ints:
-        return np.flatnonzero([data["kind"] in kinds for data in self.nodes])
 
 
 def require_designed(graph: nx.DiGraph) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from branchnet.arrays import Floats, Ints, Mask
+from branchnet.arrays import Floats, Ints
 from branchnet.compiled import kernel
 
 
@@ -85,11 +85,3 @@ def parts(pairs: Ints, count: int) -> Ints:
     """A label for each of `count` items, shared by those that (k, 2) `pairs` connect."""
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     return connected_components(links, directed=False)[1].astype(np.int64)
-
-
-def chains(source: Ints, target: Ints, is_bend: Mask) -> Ints:
-    """A label for each channel, shared by those that continue each other through bends."""
-    feeding = np.zeros(len(is_bend), dtype=np.int64)
-    feeding[target] = np.arange(len(target))
-    onward = np.flatnonzero(is_bend[source])
-    return parts(np.column_stack([onward, feeding[source[onward]]]), len(source))

@@ -1,14 +1,15 @@
-"""The array form of a tree, on which all solvers work."""
+"""`Tree`: a network with one inlet and no loops, in the order that sums over it need."""
 
-import itertools
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError
+from branchnet.network.network import Network
 from branchnet.network.traversal import depth_first, sum_below
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
@@ -17,117 +18,95 @@ from branchnet.physics.model import ChannelModel
 SAME_PLACE = 1e-9
 
 
-@dataclass(frozen=True)
-class Tree:
-    """Node 0 is the inlet, and every parent comes before its children.
+class Tree(Network):
+    """Node 0 is the inlet, every parent comes before its children, and channel i feeds node i + 1.
 
-    Channel i runs from ``parent[i]`` to node i. All arrays have a row for each node.
+    What this class adds has a row for each node, which stands for the channel that feeds it.
     """
 
-    parent: Ints
-    # (n, 3); NaN where a free junction has no position yet.
-    pos: Floats
-    fixed: Mask
-    # The flow that leaves the network at each node: above zero at an outlet.
-    demand: Floats
-    # NaN where the channel has the design's common roughness.
-    roughness: Floats
-    # None for a junction that has no name yet.
-    names: list[Hashable]
-    # NaN unless the node is an outlet whose pressure is given.
-    pressure: Floats
+    @classmethod
+    def of(
+        cls,
+        parent: Ints,
+        nodes: Ints,
+        names: Iterable[Hashable],
+        pos: Floats,
+        fixed: Mask,
+        demand: Floats,
+        **optional: Any,
+    ) -> "Tree":
+        """Return the tree of the rows `nodes`, in that order, of these arrays by node.
+
+        `optional` may hold the arrays `pressure` and `roughness`.
+        """
+        number, unknown = np.full(len(parent) + 1, -1), np.full(len(parent), np.nan)
+        number[nodes] = np.arange(len(nodes))
+        parent, demand = number[parent[nodes]], demand[nodes]
+        return cls(
+            names=np.fromiter(names, dtype=object)[nodes],
+            pos=pos[nodes],
+            fixed=fixed[nodes],
+            is_inlet=parent < 0,
+            is_outlet=demand > 0,
+            demand=demand,
+            pressure=optional.get("pressure", unknown)[nodes],
+            source=parent[1:],
+            target=np.arange(1, len(nodes)),
+            flow=sum_below(parent, demand)[1:],
+            roughness=optional.get("roughness", unknown)[nodes[1:]],
+        )
 
     def __len__(self) -> int:
-        return len(self.parent)
+        return len(self.pos)
+
+    @cached_property
+    def parent(self) -> Ints:
+        return np.append(-1, self.source)
 
     @property
-    def flow(self) -> Floats:
+    def inflow(self) -> Floats:
         """The flow into each node; at the inlet, the total."""
         return sum_below(self.parent, self.demand)
 
     @property
-    def length(self) -> Floats:
-        """The length of each channel, and 0 at the inlet."""
+    def distance(self) -> Floats:
+        """How far each node is from its parent, and 0 at the inlet."""
         return np.linalg.norm(self.pos - self.pos[np.maximum(self.parent, 0)], axis=1)
 
     @property
-    def is_port(self) -> Mask:
-        return (self.demand > 0) | (self.parent < 0)
-
-    @property
-    def is_balanced(self) -> bool:
-        """Whether the outlets' pressures are given."""
-        return not np.isnan(self.pressure).all()
-
-    @property
     def is_star(self) -> bool:
-        return not self.parent[1:].any()
+        return not self.source.any()
 
     @property
     def daughters(self) -> Ints:
-        return np.bincount(self.parent[1:], minlength=len(self))
+        return np.bincount(self.source, minlength=len(self))
 
     @property
     def extent(self) -> float:
         """The longest side of the box around the fixed nodes."""
         return float(np.ptp(self.pos[self.fixed], axis=0).max())
 
-    def operating_point(self, model: ChannelModel) -> OperatingPoint:
-        """A row for each node's channel. The inlet's row has the total flow and its first wall."""
-        return operating_point(model, self.flow, np.append(self.roughness[1], self.roughness[1:]))
+    def feeds(self, model: ChannelModel) -> OperatingPoint:
+        """Return the operating point by node. The inlet has the total flow, and its first wall."""
+        if model.relative_roughness is not None and not np.isnan(self.roughness).all():
+            raise InputError("a channel's own roughness and relative_roughness exclude each other")
+        roughness = np.where(np.isnan(self.roughness), model.roughness, self.roughness)
+        return OperatingPoint.of(model, self.inflow, roughness=np.append(roughness[0], roughness))
 
     def select(self, nodes: Ints, parent: Ints | None = None) -> "Tree":
-        """The tree of `nodes`, in that order, with parents given in the old numbering."""
-        number = np.full(len(self) + 1, -1)
-        number[nodes] = np.arange(len(nodes))
-        return Tree(
-            number[(self.parent if parent is None else parent)[nodes]],
-            self.pos[nodes],
-            self.fixed[nodes],
-            self.demand[nodes],
-            self.roughness[nodes],
-            [self.names[node] for node in nodes.tolist()],
-            self.pressure[nodes],
-        )
+        """Return the tree of `nodes`, in that order, with parents given in the old numbering."""
+        parent = self.parent if parent is None else parent
+        columns = self.names, self.pos, self.fixed, self.demand
+        roughness = np.append(np.nan, self.roughness)
+        return Tree.of(parent, nodes, *columns, pressure=self.pressure, roughness=roughness)
 
-    def with_junctions(self, parent: Ints, pos: Floats, roughness: Floats | None = None) -> "Tree":
-        """These nodes, then free junctions, under new `parent` and `pos` for all of them."""
-        added = len(parent) - len(self)
-        grown = Tree(
-            parent,
-            pos,
-            np.append(self.fixed, np.zeros(added, dtype=bool)),
-            np.append(self.demand, np.zeros(added)),
-            np.full(len(parent), np.nan) if roughness is None else roughness,
-            self.names + [None] * added,
-            np.append(self.pressure, np.full(added, np.nan)),
-        )
-        return grown.select(depth_first(parent, 0))
-
-    def named(self) -> "Tree":
-        return replace(self, names=numbered(self.names, ["junction"] * len(self)))
-
-
-def operating_point(model: ChannelModel, flow: Floats, roughness: Floats) -> OperatingPoint:
-    """`roughness` is NaN where a channel has the model's."""
-    common = np.isnan(roughness)
-    if model.relative_roughness is not None and not common.all():
-        raise InputError("a channel's own roughness and relative_roughness exclude each other")
-    return OperatingPoint.of(model, flow, roughness=np.where(common, model.roughness, roughness))
-
-
-def numbered(names: list[Hashable], stems: list[str]) -> list[Hashable]:
-    """Every missing name as its stem and a number, avoiding the user's names."""
-    taken = set(names)
-
-    def spare(stem: str) -> Iterator[str]:
-        return (name for k in itertools.count(1) if (name := f"{stem}_{k}") not in taken)
-
-    spares = {stem: spare(stem) for stem in set(stems)}
-    return [
-        next(spares[stem]) if name is None else name
-        for name, stem in zip(names, stems, strict=True)
-    ]
+    def with_junctions(self, parent: Ints, pos: Floats, **optional: Any) -> "Tree":
+        """Return these nodes and then free junctions, under a new `parent` and `pos` for all."""
+        more = (0, len(parent) - len(self))
+        names = [*self.names, *[None] * more[1]]
+        columns = names, pos, np.pad(self.fixed, more), np.pad(self.demand, more)
+        pressure = np.pad(self.pressure, more, constant_values=np.nan)
+        return Tree.of(parent, depth_first(parent, 0), *columns, pressure=pressure, **optional)
 
 
 def require_distinct_places(tree: Tree) -> None:

@@ -13,8 +13,8 @@ from branchnet.defaults import DEFAULT_ALPHA
 from branchnet.errors import InfeasibleError, InputError
 from branchnet.optimise.layout import Arranger, Layout
 from branchnet.physics.model import ChannelModel
-from branchnet.physics.regimes import gradient_at
 from branchnet.physics.roots import invert
+from branchnet.progress import report
 
 _MET = 2e-7
 # Junctions are placed again until alpha changes by less than this.
@@ -26,29 +26,27 @@ _SPARE_ROUNDS = 8
 _REACH = 4.0
 
 
-def _gradient(layout: Layout) -> Floats:
-    return gradient_at(layout.operating, layout.sized.log_radius, layout.sized.is_turbulent)
-
-
 def _main_channel(layout: Layout) -> int:
-    """The channel that carries most flow, which starts at the inlet."""
-    return int(np.where(layout.web.source == 0, layout.operating.flow, 0).argmax())
+    """Return the channel from an inlet that carries most flow."""
+    network = layout.network
+    return int((network.is_inlet[network.source] * network.flow).argmax())
 
 
 def _volume(layout: Layout) -> float:
-    return float(layout.conditions.area @ layout.web.working_length) + layout.fitting_volume
+    return float(layout.losses.state.area @ layout.network.working_length) + layout.fitting_volume
 
 
 def _pressure_drop(layout: Layout) -> float:
-    return layout.web.highest_drop(_gradient(layout))
+    return layout.network.highest_drop(layout.losses.gradient)
 
 
 def _inlet_radius(layout: Layout) -> float:
-    return float(layout.conditions.radius[_main_channel(layout)])
+    return float(layout.losses.radius[_main_channel(layout)])
 
 
 def _wall_shear_stress(layout: Layout) -> float:
-    return float((_gradient(layout) * layout.conditions.diameter / 4)[_main_channel(layout)])
+    losses = layout.losses
+    return float((losses.friction_gradient * losses.state.diameter / 4)[_main_channel(layout)])
 
 
 class Measure(NamedTuple):
@@ -130,6 +128,7 @@ def nearest(
     attempts: list[_Attempt] = []
     guess, low, high, failures = first, -math.inf, math.inf, 0
     for turn in range(rounds + _SPARE_ROUNDS):
+        report("meeting the budget")
         arranger.arrange(at(guess))
         layout = arranger.size(at(guess))
         failures += not layout.keeps_limits
@@ -174,7 +173,7 @@ def meet(arranger: Arranger, model: ChannelModel, budget: Budget) -> Layout:
         remedy = f"add a {'smaller' if narrower else 'larger'} size to the catalogue"
     elif model.min_radius if narrower else model.max_radius:
         remedy = "lower min_radius" if narrower else "raise max_radius"
-    elif layout.sized.on_transition.any() and not (model.wall_cost or layout.web.is_balanced):
+    elif layout.sized.on_transition.any() and not (model.wall_cost or layout.network.is_balanced):
         remedy = "the flow: the budget falls in the jump at the laminar-turbulent transition"
     else:
         remedy = "the outlets' pressures, the yield stress or the wall cost"

@@ -1,16 +1,18 @@
 """A placed and sized network, and how to get one when outlet pressures are free."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
-from branchnet.network.network import Web
+from branchnet.arrays import Floats
+from branchnet.hydraulics.losses import Losses, built_losses, losses
+from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.place import gap_of, place
 from branchnet.physics.channel import Channel, least_power, optimal_sizes, size_channels
-from branchnet.physics.conditions import Conditions, OperatingPoint
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.physics.sizing import Sized
@@ -20,7 +22,7 @@ from branchnet.physics.validity import Caveat
 class Layout(NamedTuple):
     """`operating` and `sized` have a row for each channel."""
 
-    web: Web
+    network: Network
     operating: OperatingPoint
     sized: Sized
     keeps_limits: bool = True
@@ -36,38 +38,45 @@ class Layout(NamedTuple):
     leads: Mapping[Hashable, float] = {}
 
     @property
-    def conditions(self) -> Conditions:
-        return Conditions(self.operating, np.exp(self.sized.log_radius))
+    def losses(self) -> Losses:
+        radius, is_turbulent = np.exp(self.sized.log_radius), self.sized.is_turbulent
+        return losses(self.network, self.operating, radius, is_turbulent)
 
     @property
     @np.errstate(all="ignore")
     def weight(self) -> Floats:
         """Each channel's power per length."""
-        return self.conditions.power(self.sized.is_turbulent)
+        return self.losses.power_per_length
 
     @property
     def power(self) -> float:
-        return float(self.weight @ self.web.working_length)
+        return float(self.weight @ self.network.working_length)
 
 
 class SizedLayout(NamedTuple):
-    """A finished layout with its channels' figures. A chip's fittings are among them."""
+    """A finished layout, whose network has sizes, with its channels' figures."""
 
     layout: Layout
     channels: Channel
     caveats: list[Caveat]
-    is_fitting: Mask
-    is_round: Mask
-    # By node name, as stored.
+    # A chip's ports and chambers by node name, as they are stored.
     fittings: Mapping[Hashable, Any] = {}
 
     @classmethod
     def of(cls, layout: Layout) -> "SizedLayout":
-        never, is_round = (
-            np.zeros(len(layout.operating), bool),
-            layout.operating.model.section == "circle",
+        channels, caveats = size_channels(layout.operating, layout.sized)
+        network = replace(
+            Network(**layout.network.columns()),
+            size=np.column_stack([channels.width, channels.depth]),
+            is_round=np.full(len(layout.operating), layout.operating.model.section == "circle"),
+            is_fitting=np.zeros(len(layout.operating), dtype=bool),
         )
-        return cls(layout, *size_channels(layout.operating, layout.sized), never, never | is_round)
+        return cls(layout._replace(network=network), channels, caveats)
+
+    @property
+    def losses(self) -> Losses:
+        network, operating, sized = self.layout[:3]
+        return built_losses(network, operating.model, is_turbulent=sized.is_turbulent)
 
 
 class Arranger(Protocol):
@@ -86,26 +95,26 @@ class FreeLayout:
         self.given = tree
 
     def arrange(self, model: ChannelModel) -> None:
-        self.placement = place(self.given, least_power(self.given.operating_point(model)))
-        self.operating = self.placement.tree.operating_point(model)[1:]
+        self.placement = place(self.given, least_power(self.given.feeds(model)))
+        self.operating = self.placement.tree.operating_point(model)
         self.sized = optimal_sizes(self.operating)
         self.held: HeldRegimes | None = None
 
     def size(self, model: ChannelModel) -> Layout:
-        web = Web.of(self.placement.tree)
+        network = Network(**self.placement.tree.columns())
         if model == self.operating.model:
-            return Layout(web, self.operating, self.sized)
-        operating = web.operating_point(model)
+            return Layout(network, self.operating, self.sized)
+        operating = network.operating_point(model)
         if model.catalogue:
-            return Layout(web, operating, optimal_sizes(operating))
+            return Layout(network, operating, optimal_sizes(operating))
         self.held = self.held or HeldRegimes.around(self.operating, self.sized)
-        return Layout(web, operating, self.held.cheapest(operating, self.sized.log_radius))
+        return Layout(network, operating, self.held.cheapest(operating, self.sized.log_radius))
 
     def finish(self, layout: Layout) -> Layout:
         placement = self.placement
         if layout.operating is not self.operating:
             # The budget has changed the weights since they were placed.
-            weight = least_power(self.given.operating_point(layout.operating.model))
-            weight[placement.channels[1:]] = layout.weight
+            weight = least_power(self.given.feeds(layout.operating.model))
+            weight[placement.channels[1:]] = replace(layout.losses, minor=None).power_per_length
             placement = placement._replace(gap=gap_of(self.given, weight, placement))
         return layout._replace(gap=placement.gap, merged=placement.merged)

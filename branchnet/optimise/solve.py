@@ -70,12 +70,8 @@ def starting_model(tree: Tree, objective: Objective, trees: int = 1) -> ChannelM
 
 
 def solve(tree: Tree, objective: Objective) -> Layout:
-    listed, budget, shared, model = (
-        objective.model,
-        objective.budget,
-        SearchState(),
-        starting_model(tree, objective),
-    )
+    listed, budget, shared = objective.model, objective.budget, SearchState()
+    model = starting_model(tree, objective)
     trees = connections(tree, model, objective.search, shared) if objective.search else [tree]
 
     arranger: Arranger = FreeLayout(trees[0])

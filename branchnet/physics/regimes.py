@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.physics.conditions import Conditions, OperatingPoint
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.minimise import minimise
 from branchnet.physics.sizing import Sized, margin_at, root_between
 
@@ -60,9 +60,3 @@ class HeldRegimes:
                 formula = operating.model.law.formula(regime)
                 best[part] = minimise(operating[part], formula, start[part], low[part], high[part])
         return self.sized(best)
-
-
-def gradient_at(operating: OperatingPoint, log_radius: Floats, is_turbulent: Mask) -> Floats:
-    """The pressure drop per length, for radii of shape (n,) or (k, n)."""
-    conditions = Conditions(operating, np.exp(log_radius))
-    return conditions.gradient(conditions.friction_factor(is_turbulent))

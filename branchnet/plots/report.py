@@ -11,12 +11,12 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from branchnet.arrays import Floats
-from branchnet.geometry.tubes import half_sizes
-from branchnet.io.read.domain import stored_domain
+from branchnet.geometry.view import Geometry
 from branchnet.io.write.summary import headline_figures
 from branchnet.io.write.svg import layout
 from branchnet.network.branching import Branching
-from branchnet.network.schema import EDGE_UNITS, Columns
+from branchnet.network.graph import GraphNetwork
+from branchnet.network.schema import EDGE_UNITS
 from branchnet.plots import exponent, optimum, vasculature, waste
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
@@ -31,14 +31,14 @@ _LABELS = {
 }
 
 
-def write(graph: nx.DiGraph, path: Path) -> None:
+def write(geometry: Geometry, path: Path) -> None:
     assets = resources.files(__package__) / "assets"
     page, style, script = (
         (assets / f"report.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
     )
-    tree, more = Branching(Columns(graph)), []
+    graph, tree, more = geometry.graph, Branching(geometry.network), []
     figures = headline_figures(graph) | {"fluid": _fluid(graph)}
-    if "chip" not in graph.graph and (domain := stored_domain(graph.graph)):
+    if domain := geometry.tissue:
         distances = vasculature.tissue_distances(tree, domain)
         figures["tissue"] = vasculature.reach_in_words(distances)
         more = [vasculature.reach(distances), *vasculature.by_order(tree)]
@@ -53,7 +53,7 @@ def write(graph: nx.DiGraph, path: Path) -> None:
             f"<div><dt>{k}</dt><dd>{markup(v)}</dd></div>" for k, v in figures.items()
         ),
         warnings="\n".join(f"<li>{markup(warning)}</li>" for warning in graph.graph["warnings"]),
-        layout=layout(graph),
+        layout=geometry.once(layout),
         data=data,
         style=style,
         plotly=get_plotlyjs(),
@@ -73,43 +73,41 @@ def _fluid(graph: nx.DiGraph) -> str:
 
 
 def _data(graph: nx.DiGraph, tree: Branching, more: list[Panel]) -> dict[str, Any]:
-    columns, shape = tree.columns, graph.graph["wall"]["section"]
-    delivered = np.array([node.get("delivered_flow", 0.0) for node in columns.nodes], dtype=float)
+    network, shape = tree.network, graph.graph["wall"]["section"]
+    delivered = np.array([node.get("delivered_flow", 0.0) for node in network.nodes], dtype=float)
     units = EDGE_UNITS | ({} if shape == "circle" else {"width": "m", "depth": "m"})
-    length_unit, length_size = fitting_unit(np.ptp(columns.pos, axis=0).max() / 10, "m")
+    length_unit, length_size = fitting_unit(np.ptp(network.pos, axis=0).max() / 10, "m")
     subject = Subject.of(None, None, graph, {})
     assert subject
     panels = (
         optimum.own_curve(subject),
         exponent.own_curve(subject),
         waste.tolerance(subject),
-        _deliveries(graph, columns),
+        _deliveries(graph, network),
         *more,
     )
     return {
-        "names": [printable(name) for name in columns.names],
+        "names": [printable(name) for name in network.names],
         "lengthUnit": length_unit,
-        "pos": _rounded(columns.pos / length_size, 9),
-        "source": columns.source.tolist(),
-        "target": columns.target.tolist(),
+        "pos": _rounded(network.pos / length_size, 9),
+        "source": network.source.tolist(),
+        "target": network.target.tolist(),
         "shape": shape,
-        "halfSize": _rounded(half_sizes(columns, shape) / length_size),
-        "regime": columns["regime"].tolist(),
+        "halfSize": _rounded(network.size / 2 / length_size),
+        "regime": network["regime"].tolist(),
         "quantities": [
-            *(_quantity(key, columns[key], unit) for key, unit in units.items()),
-            _quantity(
-                "pressure", np.array([n["pressure"] for n in columns.nodes])[columns.target], "Pa"
-            ),
+            *(_quantity(key, network[key], unit) for key, unit in units.items()),
+            _quantity("pressure", network.pressure[network.target], "Pa"),
             _quantity("order", tree.order.astype(float), ""),
-            _quantity("delivered", 100 * tree.summed(delivered) / columns["flow"], "%"),
+            _quantity("delivered", 100 * tree.summed(delivered) / network["flow"], "%"),
         ],
         "charts": [_chart(panel) for panel in panels],
         "colours": {"other": OTHER_COLOURS, "own": OWN_COLOUR},
     }
 
 
-def _deliveries(graph: nx.DiGraph, columns: Columns) -> Panel:
-    outlets = [columns.nodes[row] for row in columns.rows_of("outlet", "site").tolist()]
+def _deliveries(graph: nx.DiGraph, network: GraphNetwork) -> Panel:
+    outlets = [network.nodes[row] for row in network.rows_of("outlet", "site").tolist()]
     shares = np.sort([100 * node["delivered_flow"] / node["flow"] for node in outlets])
     ranks = np.unique(np.linspace(0, len(shares) - 1, 300).round().astype(int))
     label = (

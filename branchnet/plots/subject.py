@@ -10,7 +10,8 @@ import numpy as np
 from branchnet.arrays import Floats
 from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import InputError
-from branchnet.network.schema import Columns, require_designed
+from branchnet.network.graph import GraphNetwork
+from branchnet.network.schema import require_designed
 from branchnet.physics.channel import Channel, size_channels
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.dimensionless import Scales, scales
@@ -35,7 +36,7 @@ def optimum(model: ChannelModel, flow: Any, alpha: Any = None, roughness: Any = 
 @dataclass(frozen=True)
 class Subject:
     model: ChannelModel
-    channels: Columns | None = None
+    channels: GraphNetwork | None = None
     # False for a stored design whose law was a Python function: it has marks, but no curve.
     has_law: bool = True
 
@@ -58,7 +59,9 @@ class Subject:
             raise InputError("a network brings its own fluid, cost and wall; leave those out")
         has_law = bool(options) or not is_name_only(network.graph["wall"].get("friction"))
         changes = options if has_law else {"friction": "laminar"}
-        return cls(ChannelModel.from_stored(network.graph, **changes), Columns(network), has_law)
+        return cls(
+            ChannelModel.from_stored(network.graph, **changes), GraphNetwork.of(network), has_law
+        )
 
     @cached_property
     def scales(self) -> Scales:
@@ -79,10 +82,9 @@ class Subject:
 
     @property
     def operating(self) -> OperatingPoint:
-        """The design's channels."""
+        """The operating point of the design's channels."""
         assert self.channels
-        roughness = [edge.get("roughness", self.model.roughness) for edge in self.channels.edges]
-        return OperatingPoint.of(self.model, self.channels["flow"], roughness=roughness)
+        return self.channels.operating_point(self.model)
 
     @property
     def unlimited(self) -> ChannelModel:

@@ -19,8 +19,8 @@ _MOST_MARKS = 2000
 
 def tissue_distances(tree: Branching, domain: Domain) -> Floats:
     """From evenly spread points of tissue to the nearest vessel's wall, rising."""
-    columns = tree.columns
-    vessels = Capsules(columns.pos[columns.source], columns.pos[columns.target], columns["radius"])
+    network = tree.network
+    vessels = Capsules(network.pos[network.source], network.pos[network.target], network["radius"])
     channel, points = vessels.samples(float(tree.length.mean()) / 4)
     index = KDTree(points)
     tissue, _ = domain.cloud(_SAMPLES)

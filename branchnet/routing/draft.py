@@ -7,36 +7,32 @@ from typing import ClassVar, Self
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
-from branchnet.network.network import Web
+from branchnet.network.network import Network
 from branchnet.network.traversal import depth_first, parts, sum_below
 from branchnet.network.tree import Tree
 from branchnet.routing.space import Fitting
 
 
-@dataclass(frozen=True)
-class Draft(Web):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Draft(Network):
     """The fixed nodes come first, and keep their rows through every edit."""
 
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
-        *Web.BY_CHANNEL,
-        "is_vein",
-        "is_turbulent",
-        "stretch",
-        "strain",
-        "roomy",
+        *Network.BY_CHANNEL,
+        *("is_vein", "is_turbulent", "stretch", "limit_multiplier", "wanted_length"),
     )
 
     # The pressure of every node, in a balanced design.
-    level: Floats
+    node_pressure: Floats
     # Multiplies the stiffness of the rules at a node where they were hard to meet.
-    urgency: Floats
+    penalty_weight: Floats
     # At a port: how much of its channel may lie outside the domain.
     lead: Floats
     # At a terminal with a fitting: its radius, the length of channel that it takes the place of,
     # and its pressure drop.
-    pad: Floats
-    rim: Floats
-    toll: Floats
+    fitting_radius: Floats
+    fitting_length: Floats
+    fitting_loss: Floats
     # (n, 3): where a junction is drawn back to; NaN for none.
     anchor: Floats
     is_vein: Mask
@@ -44,30 +40,30 @@ class Draft(Web):
     # How many times its length a meander may make the channel.
     stretch: Floats
     # The multiplier of a radius limit over its stiffness, in ln R: positive at the least radius.
-    strain: Floats
-    # The length that the channel's chain would like to have, to hold its meander.
-    roomy: Floats
+    limit_multiplier: Floats
+    # The length that the channel's path would like to have, to hold its meander.
+    wanted_length: Floats
 
     @classmethod
     def begun(cls, tree: Tree, fittings: Mapping[Hashable, Fitting]) -> "Draft":
-        web, nodes, channels = Web.of(tree), len(tree), len(tree) - 1
-        pad, rim, toll = np.array(
+        nodes, channels = len(tree), len(tree) - 1
+        fitting_radius, fitting_length, fitting_loss = np.array(
             [fittings.get(name, Fitting())[:3] for name in tree.names]
         ).T.copy()
         draft = cls(
-            **{field.name: getattr(web, field.name) for field in fields(web)},
-            level=np.zeros(nodes),
-            urgency=np.ones(nodes),
+            **tree.columns(),
+            node_pressure=np.zeros(nodes),
+            penalty_weight=np.ones(nodes),
             lead=np.zeros(nodes),
-            pad=pad,
-            rim=rim,
-            toll=toll,
+            fitting_radius=fitting_radius,
+            fitting_length=fitting_length,
+            fitting_loss=fitting_loss,
             anchor=np.full((nodes, 3), np.nan),
             is_vein=np.zeros(channels, dtype=bool),
             is_turbulent=np.zeros(channels, dtype=bool),
             stretch=np.ones(channels),
-            strain=np.zeros(channels),
-            roomy=np.zeros(channels),
+            limit_multiplier=np.zeros(channels),
+            wanted_length=np.zeros(channels),
         )
         return draft.kept(np.argsort(~tree.fixed, kind="stable"), np.arange(channels))
 
@@ -79,21 +75,17 @@ class Draft(Web):
     @property
     def working_length(self) -> Floats:
         """Outside the fittings."""
-        return np.maximum(self.length - self.rim[self.ends].sum(axis=1), 1e-3 * self.length)
+        return np.maximum(
+            self.length - self.fitting_length[self.ends].sum(axis=1), 1e-3 * self.length
+        )
 
     def highest_drop(self, gradient: Floats) -> float:
-        lost = self.lost(gradient * self.working_length + self.toll[self.source])
-        return float((lost + self.toll * self.is_outlet).max())
+        lost = self.from_inlets(gradient * self.working_length + self.fitting_loss[self.source])
+        return float((lost + self.fitting_loss * self.is_outlet).max())
 
     def split_working(self, channels: Ints, share: Floats) -> Self:
-        along = self.rim[self.source[channels]] + share * self.working_length[channels]
+        along = self.fitting_length[self.source[channels]] + share * self.working_length[channels]
         return self.split(channels, along / self.length[channels])
-
-    def at_nodes(self, values: Floats) -> Floats:
-        """For each node, the greatest value of its channels, or zero."""
-        greatest = np.zeros(len(self.pos))
-        np.maximum.at(greatest, self.ends, values[:, None])
-        return greatest
 
     def kept(self, nodes: Ints, channels: Ints) -> Self:
         number = np.full(len(self.pos), -1)
@@ -103,7 +95,7 @@ class Draft(Web):
 
     def with_free_nodes(self, like: Ints, pos: Floats, copied: Ints) -> Self:
         grown = super().with_free_nodes(like, pos, copied)
-        for column in (grown.lead, grown.pad, grown.rim, grown.toll):
+        for column in (grown.lead, grown.fitting_radius, grown.fitting_length, grown.fitting_loss):
             column[len(self.pos) :] = 0.0
         grown.anchor[len(self.pos) :] = np.nan
         return grown
@@ -168,12 +160,14 @@ class Draft(Web):
         columns = {
             field.name: np.concatenate([getattr(self, field.name), getattr(vein, field.name)])
             for field in fields(self)
+            if getattr(self, field.name) is not None
         }
         home = count + np.arange(len(vein.pos))
         home[is_site] = [row_of[name] for name in vein.names[is_site]]
         columns["source"] = np.append(self.source, home[vein.target])
         columns["target"] = np.append(self.target, home[vein.source])
-        columns["is_vein"][len(self.source) :] = columns["is_drain"][count] = True
+        columns["is_vein"][len(self.source) :], columns["is_inlet"][count] = True, False
+        columns["is_outlet"] = np.arange(len(columns["pos"])) == count
         columns["pressure"][:] = np.nan
         columns["pressure"][count], columns["demand"][count] = 0.0, vein.demand.sum()
         nodes = np.append(np.arange(count), home[~is_site])

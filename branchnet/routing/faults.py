@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet.errors import InfeasibleError, counted
-from branchnet.geometry.inspection import Finding, Skeleton
+from branchnet.geometry.inspection import Finding, Inspector
 from branchnet.optimise.layout import Layout
 from branchnet.physics.sizing import regime_at
 from branchnet.routing.draft import Draft
@@ -28,12 +28,12 @@ class Fault(NamedTuple):
 
 
 def findings(layout: Layout, space: FreeSpace) -> list[Finding]:
-    web = layout.web
-    assert isinstance(web, Draft)
+    network = layout.network
+    assert isinstance(network, Draft)
     reach = space.reach(layout.operating, layout.sized.log_radius, faceted=False)
-    layer = web.is_vein * int(space.layered)
-    skeleton = Skeleton(web.pos, web.names, web.is_bend, web.lead, web.ends, reach, layer, web.pad)
-    return skeleton.findings(space.rules, space.domain)
+    layer = network.is_vein * int(space.layered)
+    inspector = Inspector(network, reach, network.lead, layer, network.fitting_radius)
+    return inspector.findings(space.rules, space.domain)
 
 
 @np.errstate(all="ignore")
@@ -44,26 +44,26 @@ def faults(layout: Layout, space: FreeSpace) -> list[Fault]:
             places = ", ".join(breach(spot, unit) for spot in worst[: min(broken, 3)])
             text = f"{rule} fails in {counted(broken, 'place')}: {places}; {_REMEDIES[rule]}"
             found.append(Fault(broken, text))
-    web, log_radius = layout.web, layout.sized.log_radius
-    low, high = layout.operating.model.log_limits
+    network, log_radius = layout.network, layout.sized.log_radius
+    (low, high), ends = layout.operating.model.log_limits, network.pos[network.target]
     keys = ("min_width", "the chip's thickness") if space.is_chip else ("min_radius", "max_radius")
     for key, beyond in zip(keys, (low - log_radius, log_radius - high), strict=True):
-        if count := len(np.unique(web.chain[beyond > 1e-9])):
-            source, target = web.ends[beyond.argmax()]
+        if count := len(np.unique(network.paths.number[beyond > 1e-9])):
+            worst = int(beyond.argmax())
             text = (
                 f"balance needs {counted(count, 'channel')} beyond {key}, such as "
-                f"{web.names[source]} -> {web.names[target]} at {place(web.pos[target])}; "
+                f"{network.label(worst)} at {place(ends[worst])}; "
                 "relax that limit, or give the channels more room"
             )
             found.append(Fault(count, text))
     # Such a channel would not have the drop that the balance counts on.
     if (
-        web.is_balanced
+        network.is_balanced
         and (crossed := regime_at(layout.operating, log_radius) != layout.sized.is_turbulent).any()
     ):
         text = (
             "balance needs a channel across the laminar-turbulent transition at "
-            f"{place(web.pos[web.target[crossed.argmax()]])}; change the flow or alpha a little"
+            f"{place(ends[crossed.argmax()])}; change the flow or alpha a little"
         )
         found.append(Fault(int(crossed.sum()), text))
     return found
@@ -82,9 +82,7 @@ def require_room_at_terminals(problem: RoutingProblem) -> None:
     flow = np.append(supply.demand.sum(), supply.demand[rows[1:]])
     reach = space.free_reach(model, flow) / (4 if problem.is_balanced else 1.01)
     if model.min_radius:
-        least = space.reach(
-            supply.operating_point(model)[:1], np.log([model.min_radius]), faceted=False
-        )
+        least = space.reach(supply.feeds(model)[:1], np.log([model.min_radius]), faceted=False)
         reach = np.maximum(reach, least)
     if len(rows) > 2:
         distance, nearest = KDTree(pos).query(pos, [2])

@@ -10,6 +10,7 @@ from branchnet.errors import InputError, counted, some_of
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.shapes import Box
+from branchnet.network.traversal import sum_below
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.optimise.solve import Objective, starting_model
 from branchnet.physics.model import ChannelModel
@@ -77,7 +78,8 @@ def problem_of(
                 f"{sites.left_out:.1%} of the domain is cut off from the rest, or too thin for a "
                 "channel, and has no outlets"
             )
-    trees = [replace(tree, pos=pos, demand=demand)]
+    flow = sum_below(tree.parent, demand)[1:]
+    trees = [replace(tree, pos=pos, demand=demand, flow=flow)]
     trees += [_star_from(drain, trees[0]) for drain in drains]
     for each in trees if request.domain else ():
         _require_inside(each, domain, twig)
@@ -86,14 +88,14 @@ def problem_of(
 
 def _star_from(drain: Floats, tree: Tree) -> Tree:
     name = "drain"
-    while name in tree.names:
+    while name in tree.names.tolist():
         name += "_"
     ports = np.flatnonzero(tree.is_port)
     star = tree.select(ports, np.append(-1, np.zeros(len(tree) - 1, dtype=np.int64)))
-    pos, names = np.vstack([drain, star.pos]), [name, *star.names]
+    pos, names = np.vstack([drain, star.pos]), np.append(np.array([name], object), star.names)
     require_distinct_places(replace(star, pos=pos, fixed=np.ones(len(pos), bool), names=names))
-    del names[1]
-    return replace(star, pos=np.delete(pos, 1, 0), names=names, roughness=star.roughness * np.nan)
+    pos, names = np.delete(pos, 1, axis=0), np.delete(names, 1)
+    return replace(star, pos=pos, names=names, roughness=np.full_like(star.roughness, np.nan))
 
 
 def _open_space(points: Floats, planar: bool, spare: float) -> Domain:

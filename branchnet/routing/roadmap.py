@@ -109,7 +109,7 @@ def _beside_terminals(
     """The depth that each link has between terminals, which only their own channels may near."""
     nodes, points, domain = np.flatnonzero(draft.is_terminal), roadmap.points, roadmap.domain
     reach = space.free_reach(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
-    radius = np.maximum(reach, draft.pad[nodes]) + space.clearance - space.margin
+    radius = np.maximum(reach, draft.fitting_radius[nodes]) + space.clearance - space.margin
     distance, nearest = KDTree(draft.pos[nodes]).query(points[links].mean(axis=1), [1, 2])
     # Between two, or one and a wall, a channel can shift to the middle of the gap.
     gaps = distance - radius[nearest]

@@ -5,34 +5,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
+from branchnet.arrays import Floats, Mask
+from branchnet.hydraulics.losses import Losses, along_paths, losses
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.channel import optimal_sizes
-from branchnet.physics.conditions import Conditions, OperatingPoint
+from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
-from branchnet.physics.regimes import gradient_at
 from branchnet.physics.roots import invert
 from branchnet.physics.sizing import Sized, margin_at, margin_slope, regime_at
 from branchnet.routing.draft import Draft
 
 # In ln R: a channel this much wider has only the gradient that its yield stress asks for.
 _FAR_WIDER = 12.0
+# In ln Re: a channel further than this from the transition cannot reach it in one round.
 _NEAR_TRANSITION = 0.7
+# Minor losses may depend on the radius, so the two are found by turns.
+_LOSS_ROUNDS, _SAME_RADIUS = 20, 1e-10
 
 
 class Sizes(NamedTuple):
-    operating: OperatingPoint
+    # With the minor losses spread along each path.
+    losses: Losses
     log_radius: Floats
-    is_turbulent: Mask
     # (2, m): the least and the greatest ln R that the limits and the regime allow.
     bounds: Floats
     # The power per length of the free optimum: the scale of every force on the channel.
     weight: Floats
 
     @property
+    def operating(self) -> OperatingPoint:
+        return self.losses.operating
+
+    @property
     def sized(self) -> Sized:
         never = np.zeros(len(self.operating), dtype=bool)
-        return Sized(self.log_radius, self.is_turbulent, never, never)
+        return Sized(self.log_radius, self.losses.is_turbulent, never, never)
 
     @property
     def built_radius(self) -> Floats:
@@ -40,71 +47,96 @@ class Sizes(NamedTuple):
         return np.clip(self.log_radius, *self.operating.model.log_limits)
 
     def gradient(self, log_radius: Floats) -> Floats:
-        return gradient_at(self.operating, log_radius, self.is_turbulent)
+        return self.losses.resized(log_radius).gradient
 
     @property
     def least_gradient(self) -> Floats | float:
-        if not self.operating.model.fluid.yield_stress:
+        """The gradient that is left however wide the channel."""
+        if not self.operating.model.fluid.yield_stress and self.losses.minor is None:
             return 0.0
         return self.gradient(self.log_radius + _FAR_WIDER)
 
-    @property
-    def power_per_length(self) -> Floats:
-        return Conditions(self.operating, np.exp(self.log_radius)).power(self.is_turbulent)
+
+def _losses(draft: Draft, operating: OperatingPoint, log_radius: Floats, regimes: Mask) -> Losses:
+    return along_paths(draft, losses(draft, operating, np.exp(log_radius), regimes))
 
 
 def free_sizes(draft: Draft, model: ChannelModel) -> Sizes:
+    """Return the radii that are optimal for each flow."""
     operating = draft.operating_point(model)
-    sized = optimal_sizes(operating)
-    weight = Conditions(operating, np.exp(sized.log_radius)).power(sized.is_turbulent)
+    log_radius, is_turbulent, *_ = optimal_sizes(operating)
+    found = _losses(draft, operating, log_radius, is_turbulent)
     limits = np.outer(model.log_limits, np.ones(len(operating)))
-    return Sizes(operating, sized.log_radius, sized.is_turbulent, limits, weight)
+    return Sizes(found, log_radius, limits, found.power_per_length)
 
 
 def gradients(draft: Draft) -> Floats:
-    """The pressure drop per straight length, which is the same all along a chain."""
-    drop = draft.level[draft.source] - draft.toll[draft.source] - draft.level[draft.target]
-    return draft.over_chain(drop) / draft.over_chain(draft.working_length)
+    """The pressure drop per straight length, which is the same all along a path."""
+    drop = (
+        draft.node_pressure[draft.source]
+        - draft.fitting_loss[draft.source]
+        - draft.node_pressure[draft.target]
+    )
+    return draft.paths.total(drop) / draft.paths.total(draft.working_length)
 
 
 def at_gradients(draft: Draft, gradient: Floats) -> Draft:
     """With the pressures at the bends that these gradients give."""
-    lost = draft.lost(gradient * draft.working_length + draft.toll[draft.source])
-    return replace(draft, level=np.where(draft.is_bend, draft.level[0] - lost, draft.level))
+    lost = draft.from_inlets(gradient * draft.working_length + draft.fitting_loss[draft.source])
+    return replace(
+        draft,
+        node_pressure=np.where(draft.is_bend, draft.node_pressure[0] - lost, draft.node_pressure),
+    )
 
 
 def floors(draft: Draft, least_drop: Floats | float = 0.0) -> Floats:
     """The lowest pressure at each node from which flow still reaches every outlet."""
-    given = np.where(np.isnan(draft.pressure), -np.inf, draft.pressure + draft.toll)
-    return longest_paths(draft.target, draft.source, least_drop + draft.toll[draft.source], given)
+    given = np.where(np.isnan(draft.pressure), -np.inf, draft.pressure + draft.fitting_loss)
+    return longest_paths(
+        draft.target, draft.source, least_drop + draft.fitting_loss[draft.source], given
+    )
 
 
-def with_first_levels(draft: Draft, model: ChannelModel) -> Draft:
+def with_first_pressures(draft: Draft, model: ChannelModel) -> Draft:
     """Each node shares out the pressure as its worst paths up and down do in the free optimum."""
     sizes, length = free_sizes(draft, model), draft.working_length
     drop = (sizes.gradient(sizes.log_radius) - sizes.least_gradient) * length
-    up = draft.lost(drop)
+    up = draft.from_inlets(drop)
     down = longest_paths(draft.target, draft.source, drop, np.zeros(len(up)))
     head = drop @ draft.flow / draft.flow[draft.source == 0].sum()
-    level = floors(draft, sizes.least_gradient * length) + head * down / (up + down)
-    return replace(draft, level=level, is_turbulent=sizes.is_turbulent)
+    node_pressure = floors(draft, sizes.least_gradient * length) + head * down / (up + down)
+    return replace(draft, node_pressure=node_pressure, is_turbulent=sizes.losses.is_turbulent)
 
 
 def balanced_sizes(draft: Draft, model: ChannelModel, gradient: Floats, holds: bool) -> Sizes:
-    """The radii of these gradients. If it `holds` the regimes, the transition is a bound."""
+    """Return the radii of these gradients. If it `holds` the regimes, the transition is a bound."""
     start = free_sizes(draft, model)
-    operating, regimes, bounds = start.operating, draft.is_turbulent, start.bounds
+    operating, holds = start.operating, holds and model.law.switches
 
-    def residual(rows: Ints, log_radius: Floats) -> Floats:
-        return np.log(gradient_at(operating[rows], log_radius, regimes[rows]) / gradient[rows])
+    def solved(guess: Floats, regimes: Mask, reach: float) -> Sizes:
+        for _ in range(_LOSS_ROUNDS):
+            held = _losses(draft, operating, guess, regimes)
+            before, guess = guess, held.log_radius_for(gradient, guess, reach)
+            if held.minor is None or np.abs(guess - before).max() < _SAME_RADIUS:
+                break
+        return start._replace(losses=held.resized(guess), log_radius=guess)
 
-    log_radius, _ = invert(residual, start.log_radius, -4.0, reach=_FAR_WIDER - 2)
-    if not (holds and model.law.switches):
-        before, regimes = regimes, regime_at(operating, log_radius)
-        if (before != regimes).any():
-            log_radius, _ = invert(residual, log_radius, -4.0, reach=2.0)
-        return Sizes(operating, log_radius, regimes, bounds, start.weight)
-    margin = margin_at(operating, log_radius) * np.where(regimes, 1, -1)
+    sizes = solved(start.log_radius, draft.is_turbulent, _FAR_WIDER - 2)
+    if holds:
+        return sizes._replace(bounds=_within_regimes(sizes))
+    regimes = regime_at(operating, sizes.log_radius)
+    return (
+        sizes if (regimes == draft.is_turbulent).all() else solved(sizes.log_radius, regimes, 2.0)
+    )
+
+
+def _within_regimes(sizes: Sizes) -> Floats:
+    """Return the bounds, narrowed to each channel's own side of the transition."""
+    operating, log_radius, regimes = sizes.operating, sizes.log_radius, sizes.losses.is_turbulent
+    margin, bounds = (
+        margin_at(operating, log_radius) * np.where(regimes, 1, -1),
+        sizes.bounds.copy(),
+    )
     if len(near := np.flatnonzero(margin < _NEAR_TRANSITION)):
         slope = margin_slope(operating[near], log_radius[near])
         critical, _ = invert(
@@ -113,4 +145,4 @@ def balanced_sizes(draft: Draft, model: ChannelModel, gradient: Floats, holds: b
         is_lower = (slope < 0) != regimes[near]
         bounds[0, near] = np.maximum(bounds[0, near], np.where(is_lower, critical, -np.inf))
         bounds[1, near] = np.minimum(bounds[1, near], np.where(is_lower, np.inf, critical))
-    return Sizes(operating, log_radius, regimes, bounds, start.weight)
+    return bounds

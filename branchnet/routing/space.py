@@ -35,11 +35,11 @@ class Fitting(NamedTuple):
     """A port or a chamber at a terminal, as the channels see it."""
 
     # The radius that other channels keep clear of.
-    pad: float = 0.0
+    fitting_radius: float = 0.0
     # How far from the terminal its channel ends.
-    rim: float = 0.0
+    fitting_length: float = 0.0
     # Its pressure drop.
-    toll: float = 0.0
+    fitting_loss: float = 0.0
     volume: float = 0.0
     # Its channel is to narrow to this half width, and not to be led out of the domain.
     half_width: float = np.inf

@@ -1,4 +1,4 @@
-"""The table of output formats. A format is a function ``write(graph, path, **options)``."""
+"""The table of output formats. A format is a function ``write(geometry, path, **options)``."""
 
 import math
 from collections.abc import Iterable
@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from branchnet.errors import InputError, unknown
 from branchnet.io.write.files import PathLike, write_together
+from branchnet.progress import report
 
 if TYPE_CHECKING:
     import networkx as nx
+
+    from branchnet.geometry.view import Geometry
 
 # Past this many channels, solids and drawings take gigabytes and are written only on request.
 MOST_CHANNELS_DRAWN = 50_000
@@ -100,14 +103,14 @@ def save(
 
     `options` are keys of [export], in SI, and replace the design's.
     """
-    _require_designed(graph)
+    geometry = _geometry(graph)
     if formats is None:
         formats = formats_of(graph, default_formats(graph.number_of_edges()))
     names = chosen_formats(formats)
     for name in names:
         _require_replaceable(Path(folder, FORMATS[name].file_name), FORMATS[name])
     writers = {
-        Path(folder, FORMATS[name].file_name): partial(_write, graph, name, options)
+        Path(folder, FORMATS[name].file_name): partial(_write, geometry, name, options)
         for name in names
     }
     return write_together(writers)
@@ -115,12 +118,12 @@ def save(
 
 def export(graph: "nx.DiGraph", format: str, path: PathLike, **options: Any) -> Path:
     """Write a designed network in one format, to a file or into an existing folder."""
-    _require_designed(graph)
+    geometry = _geometry(graph)
     (name,), target = chosen_formats([format]), Path(path)
     if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
         target /= FORMATS[name].file_name
     _require_replaceable(target, FORMATS[name])
-    return write_together({target: partial(_write, graph, name, options)})[0]
+    return write_together({target: partial(_write, geometry, name, options)})[0]
 
 
 def _is_replaceable(folder: Path, entry: Format) -> bool:
@@ -132,16 +135,22 @@ def _require_replaceable(path: Path, entry: Format) -> None:
         raise InputError(f"{path}: is a folder that branchnet did not write; choose another place")
 
 
-def _require_designed(graph: "nx.DiGraph") -> None:
-    from branchnet.network.schema import require_designed  # keeps `branchnet --help` quick
+def _geometry(graph: "nx.DiGraph") -> "Geometry":
+    # Importing these late keeps `branchnet --help` quick.
+    from branchnet.io.read.domain import geometry_of
+    from branchnet.network.schema import require_designed
 
     require_designed(graph)
+    return geometry_of(graph)
 
 
-def _write(graph: "nx.DiGraph", name: str, options: dict[str, Any], path: Path) -> None:
+def _write(geometry: "Geometry", name: str, options: dict[str, Any], path: Path) -> None:
     for key in options.keys() - _OPTIONS:
         raise unknown("option", key, _OPTIONS)
     entry = FORMATS[name]
-    given = graph.graph.get("export", {}) | {k: v for k, v in options.items() if v is not None}
+    report(f"writing {entry.file_name}")
+    given = geometry.graph.graph.get("export", {}) | {
+        k: v for k, v in options.items() if v is not None
+    }
     write = getattr(import_module(f"branchnet.{entry.module}"), entry.function)
-    write(graph, path, **{key: given[key] for key in entry.options if key in given})
+    write(geometry, path, **{key: given[key] for key in entry.options if key in given})

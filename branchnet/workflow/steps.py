@@ -1,6 +1,6 @@
 """The steps of a design, in order: solve, build the graph, review."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -8,9 +8,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.chips.design import solve_chip
-from branchnet.errors import BranchnetError
+from branchnet.errors import BranchnetError, InfeasibleError, InputError
 from branchnet.io.read import request as requests
 from branchnet.io.read.design_file import Design
 from branchnet.io.write.notebook import shown
@@ -18,7 +17,7 @@ from branchnet.network.measured import compared
 from branchnet.network.result import to_graph
 from branchnet.optimise.layout import Layout, SizedLayout
 from branchnet.optimise.solve import solve, starting_model
-from branchnet.physics.channel import Channel, size_channels
+from branchnet.physics.channel import size_channels
 from branchnet.routing.free.router import solve_ruled
 from branchnet.routing.problem import problem_of
 from branchnet.workflow.review import review
@@ -29,8 +28,10 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
     with _explaining_failure(design):
         built, more = _solved(design)
     layout, budget = built.layout, design.objective.budget
-    web = layout.web
-    pressures = "free" if not web.is_balanced else "given" if np.nanstd(web.pressure) else "equal"
+    network = layout.network
+    pressures = "free"
+    if network.is_balanced:
+        pressures = "given" if np.nanstd(network.pressure) else "equal"
     attributes = {
         "name": str(name),
         **layout.operating.model.stored(),
@@ -43,18 +44,10 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
         **more,
     }
     stated = {key: value for key, value in attributes.items() if value is not None}
-    graph = to_graph(web, built.channels, _port_sizes(layout, built.channels), stated)
-    for key, values in (
-        ("merged", layout.merged),
-        ("lead", layout.leads),
-        ("fitting", built.fittings),
-    ):
+    graph = to_graph(network, built.channels, built.losses.drop, stated)
+    by_node = {"port": _port_sizes(layout), "merged": layout.merged, "lead": layout.leads}
+    for key, values in (by_node | {"fitting": built.fittings}).items():
         nx.set_node_attributes(graph, values, key)
-    for row in np.flatnonzero(built.is_fitting):
-        edge = graph.edges[tuple(web.names[web.ends[row]])]
-        edge["fitting"] = True
-        for key in ("width", "depth") if built.is_round[row] else ():
-            edge.pop(key, None)
     model = layout.operating.model
     if design.measured:
         graph.graph["measured"] = compared(design.measured, graph, model)
@@ -65,10 +58,10 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
 
 @contextmanager
 def _explaining_failure(design: Design) -> Iterator[None]:
-    """Add what the solvers cannot know: a slip of units, or that a catalogue set a limit."""
+    """Add what the solvers cannot know: a mistake of units, or that a catalogue set a limit."""
     try:
         yield
-    except BranchnetError as error:
+    except (InputError, InfeasibleError) as error:
         notes = []
         with suppress(BranchnetError):
             notes = unit_mistakes(
@@ -100,13 +93,14 @@ def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any]]:
     }
 
 
-def _port_sizes(layout: Layout, channels: Channel) -> Floats:
-    """(k, 2) width and depth: of a port's one channel, or else the optimum for its own flow."""
-    web = layout.web
-    ports, channel = np.append(0, np.flatnonzero(web.is_outlet)), np.zeros(len(web.pos), int)
-    channel[web.target], channel[0] = np.arange(len(web.target)), np.argmax(web.source == 0)
-    flows = np.append(web.flow[web.source == 0].sum(), web.demand[ports[1:]])
+def _port_sizes(layout: Layout) -> dict[Hashable, list[float]]:
+    """Return each port's width and depth: its one channel's, or else the optimum for its flow."""
+    network, ports = layout.network, np.flatnonzero(layout.network.is_port)
+    channel = np.full(len(network.pos), len(network.source))
+    np.minimum.at(channel, network.source, np.arange(len(network.source)))
+    channel[network.target] = np.arange(len(network.target))
+    flows = np.where(network.is_inlet, -network.outflow(network.flow), network.demand)[ports]
     optimal, _ = size_channels(replace(layout.operating[channel[ports]], flow=flows))
-    own = np.column_stack([channels.width, channels.depth])[channel[ports]]
-    has_one = web.degree[ports, None] == 1
-    return np.where(has_one, own, np.column_stack([optimal.width, optimal.depth]))
+    sizes = np.column_stack([optimal.width, optimal.depth])
+    sizes = np.where(network.degree[ports, None] == 1, network.size[channel[ports]], sizes)
+    return dict(zip(network.names[ports], sizes.tolist(), strict=True))

@@ -5,16 +5,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
 from branchnet import limits
 from branchnet.arrays import Floats, finite, positive_number
+from branchnet.chips.view import ChipGeometry
 from branchnet.errors import InputError, located
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.mending import mended
 from branchnet.geometry.shapes import Ball, Box, Cylinder, Polygon, Shape, Surface
+from branchnet.geometry.view import Geometry
 from branchnet.io.read.headers import TableForm
 from branchnet.io.read.mesh_file import MeshFile, read_mesh, require_few_triangles
 from branchnet.io.read.reading import named_file
@@ -157,3 +160,8 @@ def _inline_mesh(source: Any) -> MeshFile:
     if (faces % 1).any() or faces.min() < 0 or faces.max() >= len(vertices):
         raise InputError("each face must list three vertices by their row, counted from 0")
     return MeshFile(np.array(vertices), faces.astype(np.int64))
+
+
+def geometry_of(graph: nx.DiGraph) -> Geometry:
+    """Return the view of a designed graph that writers, charts and checks share."""
+    return (ChipGeometry if "chip" in graph.graph else Geometry)(graph, stored_domain)

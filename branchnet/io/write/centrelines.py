@@ -3,15 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from branchnet.arrays import counted_out, positive_number
-from branchnet.geometry.tubes import half_sizes
+from branchnet.geometry.view import Geometry
 from branchnet.io.write.polydata import write_polydata
 from branchnet.network.branching import Branching
-from branchnet.network.schema import Columns
-from branchnet.network.traversal import longest_paths
 from branchnet.spec.units import MILLIMETRES
 
 _MICROMETRES = 1e6
@@ -22,13 +19,12 @@ def _checked(spacing: float | None) -> float | None:
     return None if spacing is None else positive_number("spacing", spacing)
 
 
-def write_vtp(graph: nx.DiGraph, path: Path, spacing: float | None = None) -> None:
+def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
     """One line for each branch, which runs downstream and has its own end points."""
-    columns = Columns(graph)
-    tree, source, target = Branching(columns), columns.source, columns.target
-    depth = longest_paths(source, target, np.ones(len(source)), np.zeros(len(columns.pos)))
-    order = np.lexsort((depth[source], tree.branch))
-    steps, begins = tree.steps(_checked(spacing))[order], ~columns.is_bend[source[order]]
+    network = geometry.network
+    tree, source, target = Branching(network), network.source, network.target
+    order = network.paths.order
+    steps, begins = tree.steps(_checked(spacing))[order], ~network.is_bend[source[order]]
     row, step = counted_out(steps + begins)
     channel, share = order[row], (step + ~begins[row]) / steps[row]
 
@@ -36,28 +32,28 @@ def write_vtp(graph: nx.DiGraph, path: Path, spacing: float | None = None) -> No
         start, end = at_nodes[source[channel]], at_nodes[target[channel]]
         return (start.T * (1 - share) + end.T * share).T
 
-    inscribed = half_sizes(columns, graph.graph["wall"]["section"]).min(axis=1)
+    inscribed = network.size.min(axis=1) / 2
     arrays = {
         "MaximumInscribedSphereRadius": inscribed[channel] * MILLIMETRES,
-        "BranchId": tree.branch[channel],
+        "BranchId": network.paths.number[channel],
         "StrahlerOrder": tree.order[channel],
         "IsDrain": tree.is_vein[channel].astype(np.int64),
-        "Flow": columns["flow"][channel],
-        "Pressure": along(np.array([node["pressure"] for node in columns.nodes])),
-        "WallShearStress": columns["wall_shear_stress"][channel],
-        "Reynolds": columns["reynolds"][channel],
+        "Flow": network.flow[channel],
+        "Pressure": along(network.pressure),
+        "WallShearStress": network["wall_shear_stress"][channel],
+        "Reynolds": network["reynolds"][channel],
     }
-    offsets = np.cumsum(np.bincount(tree.branch[channel]))
+    offsets = np.cumsum(np.bincount(network.paths.number[channel]))
     write_polydata(
-        path, along(columns.pos) * MILLIMETRES, "Lines", np.arange(len(row)), offsets, arrays, {}
+        path, along(network.pos) * MILLIMETRES, "Lines", np.arange(len(row)), offsets, arrays, {}
     )
 
 
-def write_swc(graph: nx.DiGraph, path: Path, spacing: float | None = None) -> None:
+def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
     """A point has the radius of the channel from its parent. A pair has two roots."""
-    columns = Columns(graph)
-    tree, count = Branching(columns), 0
-    steps, radius = tree.steps(_checked(spacing)), columns["radius"] * _MICROMETRES
+    network = geometry.network
+    tree, count = Branching(network), 0
+    steps, radius = tree.steps(_checked(spacing)), network["radius"] * _MICROMETRES
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write("# branchnet, in um. Type 3 is the supply, and 4 the drain.\n")
         file.write("# index type x y z radius parent\n")
@@ -66,7 +62,7 @@ def write_swc(graph: nx.DiGraph, path: Path, spacing: float | None = None) -> No
             row, step = counted_out(parts)
             index, last = count + 1 + np.arange(len(row)), count + np.cumsum(parts)
             parent = np.where(row == 0, -1, np.where(step == 0, last[side.parent[row]], index - 1))
-            pos, left = columns.pos[side.nodes] * _MICROMETRES, 1 - (step + 1) / parts[row]
+            pos, left = network.pos[side.nodes] * _MICROMETRES, 1 - (step + 1) / parts[row]
             points = pos[row] + left[:, None] * (pos[side.parent] - pos)[row]
             kind = np.full(len(row), _SWC_TYPES[side.name])
             rows = np.column_stack([index, kind, points, radius[side.channel[row]], parent])

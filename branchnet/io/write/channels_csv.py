@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-import networkx as nx
-
 from branchnet.errors import InputError
+from branchnet.geometry.view import Geometry
 from branchnet.io.read.headers import END_COLUMNS
 from branchnet.io.write.files import write_rows
 from branchnet.network.schema import EDGE_UNITS, MEASURED_NUMBERS
 from branchnet.text import as_cell
 
 
-def write(graph: nx.DiGraph, path: Path) -> None:
+def write(geometry: Geometry, path: Path) -> None:
+    graph = geometry.graph
     columns = [*EDGE_UNITS, "regime"]
     if graph.graph["wall"]["section"] != "circle":
         columns += ["width", "depth"]
@@ -23,7 +23,8 @@ def write(graph: nx.DiGraph, path: Path) -> None:
     write_rows(path, ["source", "target", *columns, *END_COLUMNS, "target_kind"], rows)
 
 
-def write_measured(graph: nx.DiGraph, path: Path) -> None:
+def write_measured(geometry: Geometry, path: Path) -> None:
+    graph = geometry.graph
     if "measured" not in graph.graph:
         raise InputError("this format needs a measured tree; give nodes that have radii")
     rows = (

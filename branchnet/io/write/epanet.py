@@ -6,6 +6,7 @@ from pathlib import Path
 import networkx as nx
 
 from branchnet.errors import InputError
+from branchnet.geometry.view import Geometry
 from branchnet.network.schema import total_flow
 from branchnet.physics.fluid import Fluid
 from branchnet.spec.units import MILLIMETRES
@@ -23,7 +24,8 @@ _OTHER_LAWS = ("slip_length", "bend_radius", "porosity")
 _SMOOTHEST = 1e-12
 
 
-def write(graph: nx.DiGraph, path: Path) -> None:
+def write(geometry: Geometry, path: Path) -> None:
+    graph = geometry.graph
     fluid, wall = Fluid(**graph.graph["fluid"]), graph.graph["wall"]
     if fluid.rheology != "Newtonian":
         raise InputError(

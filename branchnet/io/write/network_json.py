@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
-import networkx as nx
-
 from branchnet.errors import InputError
+from branchnet.geometry.view import Geometry
 
 
 def _plain(value: Any) -> Any:
@@ -18,7 +17,8 @@ def _plain(value: Any) -> Any:
 _encode = json.JSONEncoder(allow_nan=False, default=_plain).encode
 
 
-def write(graph: nx.DiGraph, path: Path) -> None:
+def write(geometry: Geometry, path: Path) -> None:
+    graph = geometry.graph
     nodes = ({**data, "id": name} for name, data in graph.nodes(data=True))
     edges = ({**data, "source": a, "target": b} for a, b, data in graph.edges(data=True))
     with path.open("w", encoding="ascii", newline="\n") as file:

@@ -13,12 +13,14 @@ _MOST_DRAWN = 5000
 
 class ShownDiGraph(nx.DiGraph):
     def _repr_html_(self) -> str | None:
-        from branchnet.io.write.svg import layout  # slow to import
+        # These are slow to import.
+        from branchnet.io.read.domain import geometry_of
+        from branchnet.io.write.svg import layout
 
         try:
             require_designed(self)
             figures = headline_figures(self)
-            svg = layout(self) if self.number_of_edges() <= _MOST_DRAWN else ""
+            svg = layout(geometry_of(self)) if self.number_of_edges() <= _MOST_DRAWN else ""
         except BranchnetError:  # a part of a network, or an edited one
             return None
         table = html_table([self.graph["name"], ""], figures.items(), self.graph["warnings"])

@@ -5,7 +5,6 @@ import logging
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from branchnet.arrays import whole_number
@@ -15,8 +14,8 @@ from branchnet.cfd.expected import expected
 from branchnet.cfd.foam import foam_file
 from branchnet.cfd.surface import patches
 from branchnet.errors import InputError
+from branchnet.geometry.view import Geometry
 from branchnet.io.write.patches import write_solids
-from branchnet.network.schema import Columns
 from branchnet.physics.fluid import Fluid
 
 # Cells snap to the facets, so these are finer than a surface needs for itself.
@@ -53,47 +52,35 @@ _log = logging.getLogger(__name__)
 
 
 def write(
-    graph: nx.DiGraph,
+    geometry: Geometry,
     path: Path,
     extension: float = DEFAULT_EXTENSION,
     sides: int = _SIDES,
     cells_per_diameter: int = _CELLS_PER_DIAMETER,
 ) -> None:
-    wall, fluid, columns = graph.graph["wall"], Fluid(**graph.graph["fluid"]), Columns(graph)
+    wall, network = geometry.graph.graph["wall"], geometry.network
     if wall.keys() & _OTHER_PHYSICS or wall["friction"] == "casson":
         raise InputError(
             "the case models plain channels and power-law or Herschel-Bulkley fluids, not slip, "
             "coils, packing or Casson's law; export patches, and set the case up yourself"
         )
     cells = whole_number("cells_per_diameter", cells_per_diameter, least=4)
-    domain = extended(graph, extension)
-    surface, tubes = patches(graph, domain, sides), domain.tubes
-    grid, answer = meshing.Grid.of(tubes, surface, cells), expected(graph, domain, surface)
+    domain, surface = geometry.once(extended, extension), geometry.once(patches, extension, sides)
+    tubes, inlet, ports = domain.tubes, domain.openings[0], surface.names[:-1]
+    grid, answer = meshing.Grid.of(tubes, surface, cells), expected(geometry.graph, domain, surface)
     for note in answer["notes"]:
         _log.warning("%s", note)
 
-    speed = columns["flow"] / (np.pi * columns["radius"] ** 2)
-    shear_rate = float(np.median(4 * speed / columns["radius"]))
-    roughness = (
-        wall.get("relative_roughness", 0) * 2 * float(np.median(columns["radius"]))
-        or wall["roughness"]
-    )
-    is_newtonian, is_rans, ports = (
-        fluid.rheology == "Newtonian",
-        answer["model"] == "RANS",
-        surface.names[:-1],
-    )
-    viscous_length = (
-        fluid.consistency
-        * shear_rate ** (fluid.flow_index - 1)
-        / np.sqrt(fluid.density * np.median(columns["wall_shear_stress"]))
-    )
-    roughness, inlet = solving.sand_roughness(roughness, float(viscous_length)), domain.openings[0]
-    inside = (
-        inlet.pos
-        - inlet.reach * 0.61 * inlet.outward
-        + 0.03 * tubes.half_size.min() * np.array([0.3, 0.5, 0.7])
-    )
+    fluid, radius = Fluid(**geometry.graph.graph["fluid"]), network["radius"]
+    is_newtonian, is_rans = fluid.rheology == "Newtonian", answer["model"] == "RANS"
+    shear_rate = float(np.median(4 * network.flow / (np.pi * radius**3)))
+    viscosity = fluid.consistency * shear_rate ** (fluid.flow_index - 1)
+    viscous_length = viscosity / np.sqrt(fluid.density * np.median(network["wall_shear_stress"]))
+    roughness = wall.get("relative_roughness", 0) * 2 * np.median(radius) or wall["roughness"]
+    roughness = solving.sand_roughness(float(roughness), float(viscous_length))
+    # A point in the fluid, a little off the axis so that it lies on no face of the grid.
+    offset = 0.03 * tubes.half_size.min() * np.array([0.3, 0.5, 0.7])
+    inside = inlet.pos - inlet.reach * 0.61 * inlet.outward + offset
     files: dict[str, Any] = {
         "system/blockMeshDict": grid.block_mesh(),
         "system/surfaceFeatureExtractDict": meshing.FEATURES,

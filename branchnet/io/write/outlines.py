@@ -3,13 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import shapely
 
-from branchnet.geometry.plan import Plan
 from branchnet.geometry.shapes import rings_of
-from branchnet.io.read.domain import stored_domain
+from branchnet.geometry.view import Geometry
 from branchnet.io.write.svg import svg_path
 from branchnet.spec.units import MILLIMETRES
 from branchnet.text import markup
@@ -23,8 +21,8 @@ _LAYERS = {
 }
 
 
-def _layers(graph: nx.DiGraph) -> dict[str, Any]:
-    plan, domain = Plan(graph), stored_domain(graph.graph)
+def _layers(geometry: Geometry) -> dict[str, Any]:
+    plan, domain = geometry.plan, geometry.domain
     layers = {"edge": domain.shape.outline()} if domain else {}
     layers |= {
         name: plan.channels(z)
@@ -37,15 +35,13 @@ def _layers(graph: nx.DiGraph) -> dict[str, Any]:
     }
 
 
-def write_dxf(graph: nx.DiGraph, path: Path) -> None:
+def write_dxf(geometry: Geometry, path: Path) -> None:
     import ezdxf  # slow to import
 
-    layers, options = _layers(graph), ezdxf.options
+    layers, options = geometry.once(_layers), ezdxf.options
     # Without dates and random identifiers, the same design gives the same bytes.
-    before, options.write_fixed_meta_data_for_testing = (
-        options.write_fixed_meta_data_for_testing,
-        True,
-    )
+    before = options.write_fixed_meta_data_for_testing
+    options.write_fixed_meta_data_for_testing = True
     try:
         drawing = ezdxf.new("R2000", units=ezdxf.units.MM)
         for name, shape in layers.items():
@@ -60,20 +56,18 @@ def write_dxf(graph: nx.DiGraph, path: Path) -> None:
         options.write_fixed_meta_data_for_testing = before
 
 
-def write_mask(graph: nx.DiGraph, path: Path) -> None:
+def write_mask(geometry: Geometry, path: Path) -> None:
     """The page is the chip, seen from above."""
-    layers = _layers(graph)
+    layers = geometry.once(_layers)
     left, bottom, right, top = shapely.total_bounds(list(layers.values()))
     width, height = f"{right - left:.9g}", f"{top - bottom:.9g}"
-    digits = max(
-        3 - int(np.floor(np.log10(min(r for *_, r in graph.edges(data="radius")) * MILLIMETRES))), 3
-    )
+    digits = max(3 - int(np.floor(np.log10(geometry.network["radius"].min() * MILLIMETRES))), 3)
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<svg xmlns="http://www.w3.org/2000/svg" '
         'xmlns:inkscape="http://www.inkscape.org/namespaces/inkscape" '
         f'width="{width}mm" height="{height}mm" viewBox="0 0 {width} {height}">',
-        f"<title>{markup(graph.graph['name'])}</title>",
+        f"<title>{markup(geometry.graph.graph['name'])}</title>",
     ]
     for name, shape in layers.items():
         on_page = shapely.transform(shape, lambda xy: (xy - [left, top]) * [1, -1])

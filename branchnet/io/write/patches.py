@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Ints, unit_rows
-from branchnet.cfd.domain import DEFAULT_EXTENSION, extended
+from branchnet.cfd.domain import DEFAULT_EXTENSION
 from branchnet.cfd.surface import DEFAULT_SIDES, patches
 from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.view import Geometry
 from branchnet.io.write.polydata import write_polydata
 
 _AT_ONCE = 50_000
@@ -16,9 +16,9 @@ _FACET = "facet normal %.4f %.4f %.4f\nouter loop\n%s%s%sendloop\nendfacet\n"
 
 
 def write(
-    graph: nx.DiGraph, path: Path, extension: float = DEFAULT_EXTENSION, sides: int = DEFAULT_SIDES
+    geometry: Geometry, path: Path, extension: float = DEFAULT_EXTENSION, sides: int = DEFAULT_SIDES
 ) -> None:
-    write_solids(path, *patches(graph, extended(graph, extension), sides))
+    write_solids(path, *geometry.once(patches, extension, sides))
 
 
 def write_solids(path: Path, mesh: Mesh, patch: Ints, names: list[str]) -> None:
@@ -41,13 +41,11 @@ def write_solids(path: Path, mesh: Mesh, patch: Ints, names: list[str]) -> None:
 
 
 def write_vtp(
-    graph: nx.DiGraph, path: Path, extension: float = DEFAULT_EXTENSION, sides: int = DEFAULT_SIDES
+    geometry: Geometry, path: Path, extension: float = DEFAULT_EXTENSION, sides: int = DEFAULT_SIDES
 ) -> None:
-    (vertices, faces), patch, names = patches(graph, extended(graph, extension), sides)
-    offsets, tags = (
-        3 * np.arange(1, len(faces) + 1),
-        {name: np.array([row + 1]) for row, name in enumerate(names)},
-    )
+    (vertices, faces), patch, names = geometry.once(patches, extension, sides)
+    offsets = 3 * np.arange(1, len(faces) + 1)
+    tags = {name: np.array([row + 1]) for row, name in enumerate(names)}
     write_polydata(
         path, vertices, "Polys", faces.ravel(), offsets, {}, {"ModelFaceID": patch + 1}, tags
     )

@@ -1,23 +1,14 @@
 """Solids as binary STL, in mm: the lumen, and the tissue, wall, chip or mould around it."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Floats, positive_number, unit_rows
-from branchnet.chips import solids as block
 from branchnet.errors import InputError
 from branchnet.geometry import bodies
-from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.plan import Plan
-from branchnet.geometry.ports import built_tubes
-from branchnet.geometry.tubes import Tubes
-from branchnet.io.read.domain import stored_domain
+from branchnet.geometry.view import Geometry
 from branchnet.spec.units import MILLIMETRES
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
@@ -28,61 +19,36 @@ _FACETS_AT_ONCE = 200_000
 _BASE_THICKNESS = 2e-3
 
 
-def write(graph: nx.DiGraph, path: Path) -> None:
-    write_mesh(lumen_mesh(graph), path, "lumen")
+def write(geometry: Geometry, path: Path) -> None:
+    write_mesh(geometry.once(type(geometry).lumen, tolerance_of(geometry)), path, "lumen")
 
 
-def lumen_mesh(graph: nx.DiGraph) -> Mesh:
-    if "chip" in graph.graph:
-        return _of_chip(graph, block.void)
-    tubes = built_tubes(graph)
-    return lumen(tubes, tolerance_of(tubes))
+def write_chip(geometry: Geometry, path: Path) -> None:
+    write_mesh(geometry.once(type(geometry).block, tolerance_of(geometry)), path, "chip")
 
 
-def chip_mesh(graph: nx.DiGraph) -> Mesh:
-    return _of_chip(graph, block.chip)
-
-
-def write_chip(graph: nx.DiGraph, path: Path) -> None:
-    write_mesh(chip_mesh(graph), path, "chip")
-
-
-def write_mould(graph: nx.DiGraph, path: Path, base_thickness: float = _BASE_THICKNESS) -> None:
+def write_mould(geometry: Geometry, path: Path, base_thickness: float = _BASE_THICKNESS) -> None:
     base = positive_number("base_thickness", base_thickness)
-    write_mesh(_of_chip(graph, partial(block.mould, base=base)), path, "mould")
+    write_mesh(geometry.block(tolerance_of(geometry), base), path, "mould")
 
 
-def _of_chip(graph: nx.DiGraph, solid: Callable[[Plan, Floats], Any]) -> Mesh:
-    if "chip" not in graph.graph:
-        raise InputError("this format is for a chip; add [chip] to the design")
-    size = np.array(graph.graph["chip"]["size"], dtype=float)
-    return Mesh.of(solid(Plan(graph), size), tolerance_of(Tubes.of(graph), size))
-
-
-def _vessels(graph: nx.DiGraph) -> Tubes:
-    if "chip" in graph.graph:
-        raise InputError("this format is not for a chip; use chip or mould")
-    return built_tubes(graph)
-
-
-def write_tissue(graph: nx.DiGraph, path: Path) -> None:
-    if (domain := stored_domain(graph.graph)) is None:
+def write_tissue(geometry: Geometry, path: Path) -> None:
+    if (domain := geometry.domain) is None:
         raise InputError("the tissue is the domain less the lumen, so the design needs a [domain]")
-    tubes = _vessels(graph)
-    has_sites = any(kind == "site" for _, kind in graph.nodes(data="kind"))
+    tubes, graph, has_sites = geometry.vessels, geometry.graph, geometry.network.is_site.any()
     nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
     opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes])
     cover = max(graph.graph.get("rules", {}).get("margin", 0.0), tubes.half_size.min())
-    tolerance = tolerance_of(tubes, domain.shape.bounds)
+    tolerance = tolerance_of(geometry, domain.shape.bounds)
     solid = bodies.tissue(tubes, domain, opens, cover, tolerance)
     write_mesh(Mesh.of(solid, tolerance), path, "tissue")
 
 
-def write_vessels(graph: nx.DiGraph, path: Path, wall_thickness: float | None = None) -> None:
+def write_vessels(geometry: Geometry, path: Path, wall_thickness: float | None = None) -> None:
     if wall_thickness is None:
         raise InputError("vessels need a wall_thickness; give it under [export], or as an option")
-    tubes, thickness = _vessels(graph), positive_number("wall_thickness", wall_thickness)
-    tolerance = tolerance_of(tubes, tubes.pos + np.sign(tubes.pos) * thickness)
+    tubes, thickness = geometry.vessels, positive_number("wall_thickness", wall_thickness)
+    tolerance = tolerance_of(geometry, tubes.pos + np.sign(tubes.pos) * thickness)
     if thickness < _LEAST_STEPS_A_RADIUS * tolerance:
         raise InputError(f"a wall_thickness of {thickness:g} m is too thin for STL; check its unit")
     write_mesh(Mesh.of(bodies.walled(tubes, thickness, tolerance), tolerance), path, "vessels")
@@ -93,9 +59,10 @@ def _grid(farthest: float) -> float:
     return max(float(np.spacing(np.float32(min(farthest, 1e38)))), _FINEST_GRID)
 
 
-def tolerance_of(tubes: Tubes, points: Floats | None = None) -> float:
+def tolerance_of(geometry: Geometry, points: Floats | None = None) -> float:
     """In m, the finest detail that the file can hold, given other `points` of the solid."""
-    farthest = max(np.abs(tubes.pos).max(), 0.0 if points is None else np.abs(points).max())
+    tubes, points = geometry.tubes, geometry.extent if points is None else points
+    farthest = max(np.abs(tubes.pos).max(), np.abs(points).max())
     farthest = (farthest + 2 * tubes.half_size.max()) * MILLIMETRES
     thinnest = tubes.half_size.min() * MILLIMETRES
     if thinnest < _LEAST_STEPS_A_RADIUS * _grid(farthest):

@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 
 from branchnet.errors import counted
+from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import (
     REGIMES,
-    Columns,
     pressure_span,
     radius_range,
     require_designed,
@@ -102,26 +102,19 @@ def _measured_figures(rows: list[dict[str, Any]]) -> dict[str, str]:
 
 
 def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
-    chip, columns, volume = graph.graph["chip"], Columns(graph), graph.graph["volume"]
-    transit = np.pi * columns["radius"] ** 2 * columns["length"] / columns["flow"]
-    paths = columns.source, columns.target
-    outlets, (inlet,) = columns.rows_of("outlet"), columns.rows_of("inlet")
-    longest = longest_paths(*paths, transit, np.zeros(len(columns.pos)))
-    shortest = -longest_paths(
-        *paths, -transit, np.where(np.arange(len(longest)) == inlet, 0, -np.inf)
-    )
-    times = (
-        quantity(x, "s")
-        for x in (volume / total_flow(graph), shortest[outlets].min(), longest.max())
-    )
-    pressures = np.array([node["pressure"] for node in columns.nodes])
-    pump = quantity(pressures[inlet] - pressures[outlets].min(), "Pa")
+    chip, network, volume = graph.graph["chip"], GraphNetwork.of(graph), graph.graph["volume"]
+    transit = np.pi * network["radius"] ** 2 * network["length"] / network.flow
+    start = np.where(network.is_inlet, 0, -np.inf)
+    quickest = -longest_paths(network.source, network.target, -transit, start)[network.is_outlet]
+    times = volume / total_flow(graph), quickest.min(), network.from_inlets(transit).max()
+    mean, least, most = (quantity(time, "s") for time in times)
+    pump = network.pressure[network.is_inlet].max() - network.pressure[network.is_outlet].min()
     return {
         "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
         f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",
-        "pump": f"{pump} at the inlet, ports included",
+        "pump": f"{quantity(pump, 'Pa')} at the inlet, ports included",
         "dead volume": f"{quantity(volume, 'm^3')}, ports included",
-        "residence": "{} on average; {} to {} by the quickest and slowest way".format(*times),
+        "residence": f"{mean} on average; {least} to {most} by the quickest and slowest way",
     }
 
 

@@ -4,15 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import shapely
 from matplotlib import colormaps
 
 from branchnet.arrays import Floats
-from branchnet.io.write.drawing import drawing_of
+from branchnet.geometry.view import Geometry
 from branchnet.io.write.svg_labels import Label, port_labels
-from branchnet.network.schema import Columns
 from branchnet.spec.units import MILLIMETRES
 from branchnet.text import markup, number, quantity
 
@@ -22,14 +20,14 @@ _LEGEND_STEPS = 48
 _LEAST_WIDTH = 1 / 500
 
 
-def write(graph: nx.DiGraph, path: Path) -> None:
-    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{layout(graph)}\n'
+def write(geometry: Geometry, path: Path) -> None:
+    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{geometry.once(layout)}\n'
     path.write_text(text, encoding="utf-8", newline="\n")
 
 
-def layout(graph: nx.DiGraph) -> str:
+def layout(geometry: Geometry) -> str:
     """The <svg> element."""
-    drawn = drawing_of(graph)
+    drawn, network = geometry.drawing(MILLIMETRES), geometry.network
     outline, ground = drawn.outline, drawn.ground
     bounds = shapely.total_bounds([outline, ground])
     size = float(np.ptp(np.reshape(bounds, (2, 2)), axis=0).max())
@@ -40,17 +38,16 @@ def layout(graph: nx.DiGraph) -> str:
     right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
     width, height = max(right - left, 46 * em), bottom - top + 6 * em
     width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
-    columns = Columns(graph)
-    reynolds = columns["reynolds"]
+    reynolds = network["reynolds"]
     low, high = np.percentile(reynolds[drawn.rows[drawn.rows >= 0]], [0, 100])
-    shade = (
-        np.log(reynolds / low) / np.log(high / low) if high > 1.001 * low else reynolds * 0 + 0.5
-    )
+    shade = np.full(len(reynolds), 0.5)
+    if high > 1.001 * low:
+        shade = np.log(reynolds / low) / np.log(high / low)
     colours = [*_colours(shade), "#9aa5b1"]
     pen = f'stroke="{_INK}" stroke-width="{size / 1200:.3g}" stroke-linejoin="round"'
 
     # At true scale a long pipe is a hairline, whose colour would not show.
-    is_widened = 2 * MILLIMETRES * np.median(columns["radius"]) < _LEAST_WIDTH * size
+    is_widened = 2 * MILLIMETRES * np.median(network["radius"]) < _LEAST_WIDTH * size
     edge = f'stroke-width="{_LEAST_WIDTH * size:.3g}" stroke-linejoin="round"'
     paints = [f'fill="{c}"' + f' stroke="{c}" {edge}' * bool(is_widened) for c in colours]
     view = drawn.view + ", widths exaggerated" * bool(is_widened)
@@ -64,7 +61,7 @@ def layout(graph: nx.DiGraph) -> str:
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}mm" height="{height:g}mm" '
             f'viewBox="{left:.7g} {top:.7g} {width:g} {height:g}" '
             f'font-family="DejaVu Sans, Helvetica, Arial, sans-serif" fill="{_INK}">',
-            f"<title>{markup(graph.graph['name'])}</title>",
+            f"<title>{markup(geometry.graph.graph['name'])}</title>",
             f'<rect id="background" x="{left:.7g}" y="{top:.7g}" width="{width:g}" '
             f'height="{height:g}" fill="white"/>',
             *if_any("domain", ground, f'fill="#f3ece6" {pen.replace(_INK, "#b9a898")}'),

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats
-from branchnet.io.write.drawing import Tag
+from branchnet.geometry.drawing import Tag
 from branchnet.text import markup
 
 # A character's width in font sizes, on the generous side.

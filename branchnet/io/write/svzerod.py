@@ -6,9 +6,8 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
-
 from branchnet.errors import InputError
+from branchnet.geometry.view import Geometry
 from branchnet.network.schema import total_flow
 from branchnet.physics.fluid import Fluid
 from branchnet.text import identifiers
@@ -17,7 +16,8 @@ from branchnet.text import identifiers
 _LENGTH, _FLOW, _PRESSURE = 1e2, 1e6, 10.0
 
 
-def write(graph: nx.DiGraph, path: Path) -> None:
+def write(geometry: Geometry, path: Path) -> None:
+    graph = geometry.graph
     rheology = Fluid(**graph.graph["fluid"]).rheology
     if rheology != "Newtonian":
         raise InputError(

@@ -4,9 +4,9 @@ import io
 import zipfile
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 
+from branchnet.geometry.view import Geometry
 from branchnet.io.write import stl
 from branchnet.spec.units import MILLIMETRES
 from branchnet.text import markup
@@ -25,13 +25,13 @@ _PARTS = {
 }
 
 
-def write(graph: nx.DiGraph, path: Path) -> None:
-    mesh = stl.chip_mesh(graph) if "chip" in graph.graph else stl.lumen_mesh(graph)
-    model = io.StringIO()
+def write(geometry: Geometry, path: Path) -> None:
+    mesh = geometry.once(type(geometry).part, stl.tolerance_of(geometry))
+    model, name = io.StringIO(), markup(geometry.graph.graph["name"])
     model.write(
         '<model unit="millimeter" xml:lang="en-US" '
         'xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02">\n<resources>\n'
-        f'<object id="1" type="model" name="{markup(graph.graph["name"])}"><mesh>\n<vertices>\n'
+        f'<object id="1" type="model" name="{name}"><mesh>\n<vertices>\n'
     )
     # Slicers read single precision.
     vertices = stl.single_precision(mesh.vertices * MILLIMETRES)

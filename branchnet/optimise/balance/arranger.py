@@ -7,7 +7,8 @@ import numpy as np
 
 from branchnet.arrays import Floats, Mask
 from branchnet.errors import InfeasibleError, counted, some_of
-from branchnet.network.network import Web
+from branchnet.hydraulics.losses import Losses
+from branchnet.network.network import Network
 from branchnet.network.traversal import highest_below, sum_above
 from branchnet.network.tree import Tree
 from branchnet.optimise.balance.newton import TOO_NARROW, TOO_SHORT, TOO_WIDE, Balance, Iterate
@@ -17,7 +18,8 @@ from branchnet.optimise.topology.balanced_regraft import totals_below
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import Conditions
 from branchnet.physics.model import ChannelModel
-from branchnet.physics.regimes import HeldRegimes, gradient_at
+from branchnet.physics.regimes import HeldRegimes
+from branchnet.progress import report
 
 # Lengths are smoothed over these shares of the mean length, in turn.
 _SMOOTHING = (3e-2, 3e-3, 3e-4, 1e-5, 3e-7)
@@ -55,8 +57,8 @@ def with_own_channels(tree: Tree) -> Tree:
     junction[hosts] = len(tree) + np.arange(len(hosts))
     parent = np.append(junction[tree.parent], junction[tree.parent[hosts]])
     parent[hosts] = junction[hosts]
-    pos, roughness = np.vstack([tree.pos, tree.pos[hosts]]), tree.roughness
-    return tree.with_junctions(parent, pos, np.append(roughness, roughness[hosts]))
+    pos, roughness = np.vstack([tree.pos, tree.pos[hosts]]), np.append(np.nan, tree.roughness)
+    return tree.with_junctions(parent, pos, roughness=np.append(roughness, roughness[hosts]))
 
 
 class BalancedLayout:
@@ -99,13 +101,14 @@ class BalancedLayout:
                 moves_junctions=False,
             )
             problem, iterate, _ = self.solution = _settle(problem, iterate)._replace(gain=gain)
-        tree, sized = replace(problem.tree, pos=iterate.pos), problem.held.sized(iterate.log_radius)
-        return Layout(Web.of(tree), problem.operating, sized, self.solution.violation <= _MET)
+        network = replace(Network(**problem.tree.columns()), pos=iterate.pos)
+        sized = problem.held.sized(iterate.log_radius)
+        return Layout(network, problem.operating, sized, self.solution.violation <= _MET)
 
     def finish(self, layout: Layout) -> Layout:
         """The last layout, if it keeps the limits."""
         problem, iterate, gain = self.solution
-        tree, model, notes = problem.tree.named(), problem.operating.model, []
+        tree, model, notes = problem.tree.named("junction"), problem.operating.model, []
         low, high = model.log_limits
         faults = {
             "narrower than min_radius; lower min_radius": iterate.log_radius < low - _MET,
@@ -130,19 +133,19 @@ class BalancedLayout:
                 f"the design is balanced, but its power did not converge: {gain:.0e} of it "
                 "could still be gained"
             )
-        return layout._replace(web=layout.web.named("junction"), notes=tuple(notes))
+        return layout._replace(network=layout.network.named("junction"), notes=tuple(notes))
 
     def _start(self, model: ChannelModel) -> tuple[Balance, Iterate]:
         """Pressures shared out as the laminar closed form would, from the free optimum."""
         tree = self.given
-        operating = tree.operating_point(model)[1:]
+        operating = tree.operating_point(model)
         unlimited = replace(operating, model=replace(model, min_radius=None, max_radius=None))
         sized = optimal_sizes(unlimited)
-        upkeep = Conditions(operating, np.exp(sized.log_radius)).upkeep
-        gradient = gradient_at(operating, sized.log_radius, sized.is_turbulent)
+        free = Losses(operating, np.exp(sized.log_radius), sized.is_turbulent, tree.length)
+        upkeep, gradient = free.state.upkeep, free.friction_gradient
         tree = _shaken(roughly_placed(tree, np.append(0.0, upkeep + operating.flow * gradient)))
-        smoothing = _SMOOTHING[0] * tree.length[1:].mean()
-        length = np.hypot(tree.length[1:], smoothing)
+        smoothing = _SMOOTHING[0] * tree.distance[1:].mean()
+        length = np.hypot(tree.distance[1:], smoothing)
 
         is_outlet = tree.demand > 0
         floor = highest_below(tree.parent, np.nan_to_num(tree.pressure, nan=-np.inf))
@@ -181,7 +184,7 @@ def _volume_share(problem: Balance, iterate: Iterate) -> Floats:
 
 def _shaken(tree: Tree) -> Tree:
     """Nudge the junctions off the outlets that they landed on, in the design's own plane."""
-    around = np.maximum(tree.length, np.bincount(tree.parent[1:], tree.length[1:], len(tree)))
+    around = np.maximum(tree.distance, np.bincount(tree.parent[1:], tree.distance[1:], len(tree)))
     axes = np.ptp(tree.pos[tree.fixed], axis=0) > 0
     axes[:2] |= axes.sum() < 2
     nudge = np.random.default_rng(0).normal(0, 0.02, tree.pos.shape) * around[:, None] * axes
@@ -192,7 +195,9 @@ def _untangle(problem: Balance, iterate: Iterate) -> Iterate:
     """Descend while the smoothing shrinks, so that channels can collapse."""
     mean, may_switch = float(iterate.length.mean()), np.ones(len(iterate.length), dtype=bool)
     for share in _SMOOTHING:
+        report("balancing the outlets")
         problem.smoothing = share * mean
+        problem.renew_losses(iterate)
         iterate, _ = problem.descend(iterate, 1e-3 * share, 25)
         problem.update_multipliers(iterate)
         problem.stiffness *= 2
@@ -226,7 +231,7 @@ def _settle(problem: Balance, iterate: Iterate) -> Solution:
             problem, iterate = _merged(problem, iterate)
         iterate, gain = problem.descend(iterate, np.clip(1e-4 * worst**2, 1e-13, 1e-7), 25)
         slack = np.maximum(iterate.excess, -problem.multipliers / problem.stiffness)
-        before, worst = worst, np.abs(slack).max()
+        before, worst = worst, max(np.abs(slack).max(), problem.renew_losses(iterate))
         if worst < _MET / 2 and gain < _SETTLED_GAIN / 1000:
             break
         if problem.stiffness == _STIFFEST and worst > max(0.9 * before, _HOPELESS):
@@ -273,6 +278,6 @@ def _over_regimes(problem: Balance, iterate: Iterate) -> Solution:
         if any(np.array_equal(held.is_turbulent, regimes) for regimes in tried):
             break
         problem = replace(
-            problem, held=held, multipliers=0 * problem.multipliers, stiffness=_SOFTEST
+            problem, held=held, multipliers=np.zeros_like(problem.multipliers), stiffness=_SOFTEST
         )
     return min(solutions, key=lambda solution: solution.rank)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from branchnet.arrays import Floats
-from branchnet.network.network import Web
+from branchnet.hydraulics.losses import along_paths
+from branchnet.network.network import Network
 from branchnet.network.traversal import longest_paths
 from branchnet.optimise.layout import Layout
 from branchnet.physics.model import ChannelModel
-from branchnet.physics.regimes import gradient_at
 from branchnet.physics.sizing import regime_at, sized_as_given
 
 # A part of a channel smaller than this share is left out.
@@ -26,13 +26,13 @@ def without_catalogue(model: ChannelModel) -> ChannelModel:
     )
 
 
-def _one_step_a_chain(web: Web, narrow_share: Floats) -> Floats:
-    """The same length of the narrow size in each chain of one wall, all at its downstream end."""
-    length, onward = web.working_length, web.is_bend[web.source]
-    backward = web.target[onward], web.source[onward], length[onward]
-    after = longest_paths(*backward, np.zeros(len(web.pos)))[web.target]
-    is_plain = web.over_chain(~np.isnan(web.roughness)) == 0
-    gathered = np.clip((web.over_chain(narrow_share * length) - after) / length, 0.0, 1.0)
+def _one_step_a_path(network: Network, narrow_share: Floats) -> Floats:
+    """The same length of the narrow size in each path of one wall, all at its downstream end."""
+    length, onward = network.working_length, network.is_bend[network.source]
+    backward = network.target[onward], network.source[onward], length[onward]
+    after = longest_paths(*backward, np.zeros(len(network.pos)))[network.target]
+    is_plain = network.paths.total(~np.isnan(network.roughness)) == 0
+    gathered = np.clip((network.paths.total(narrow_share * length) - after) / length, 0.0, 1.0)
     return np.where(is_plain, gathered, narrow_share)
 
 
@@ -41,19 +41,21 @@ def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     """The next size up and then the next size down, meeting at a bend node."""
     assert model.catalogue
     operating, sizes = layout.operating, np.log(model.catalogue)
-    wanted = gradient_at(operating, layout.sized.log_radius, layout.sized.is_turbulent)
+    losses = along_paths(layout.network, layout.losses)
+    wanted = losses.gradient
     above = np.searchsorted(sizes, layout.sized.log_radius)
     narrow, wide = (sizes[np.clip(row, 0, len(sizes) - 1)] for row in (above - 1, above))
     steep, gentle = (
-        gradient_at(operating, size, regime_at(operating, size)) for size in (narrow, wide)
+        replace(losses.resized(size), is_turbulent=regime_at(operating, size)).gradient
+        for size in (narrow, wide)
     )
     narrow_share = np.nan_to_num((wanted - gentle) / (steep - gentle), posinf=0.0, neginf=0.0)
-    narrow_share = _one_step_a_chain(layout.web, narrow_share)
+    narrow_share = _one_step_a_path(layout.network, narrow_share)
     split = np.flatnonzero((narrow_share > _SLIVER) & (narrow_share < 1 - _SLIVER))
 
-    web = layout.web.split_working(split, 1 - narrow_share[split]).named("step")
-    radii, operating = (
-        np.append(np.where(narrow_share > _SLIVER, narrow, wide), wide[split]),
-        web.operating_point(model),
+    network = layout.network.split_working(split, 1 - narrow_share[split]).named("step")
+    radii = np.append(np.where(narrow_share > _SLIVER, narrow, wide), wide[split])
+    operating = network.operating_point(model)
+    return layout._replace(
+        network=network, operating=operating, sized=sized_as_given(operating, radii)
     )
-    return layout._replace(web=web, operating=operating, sized=sized_as_given(operating, radii))

@@ -17,15 +17,14 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints
 from branchnet.compiled import kernel
+from branchnet.hydraulics.losses import STENCIL, STEP, TERMS, Losses, losses
 from branchnet.network.tree import Tree
 from branchnet.optimise.balance.block_elimination import newton_step
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.minimise import log_slopes
-from branchnet.physics.regimes import HeldRegimes, gradient_at
-from branchnet.physics.roots import invert
+from branchnet.physics.regimes import HeldRegimes
+from branchnet.progress import checkpoint
 
-_STEP = 1e-4
-_STENCIL = np.array([[-_STEP], [0.0], [_STEP]])
 # How far ln R is sought from its last value. No radius that far off has the gradient asked for.
 _REACH = 12.0
 # One step leaves at least this share of any head, length or gradient.
@@ -75,13 +74,30 @@ class Balance:
     stiffness: float
     smoothing: float
     moves_junctions: bool = True
+    # The minor losses that are held, as in `Losses`.
+    minor: Floats | None = None
 
     def take(self, tree: Tree, nodes: Ints) -> "Balance":
         """The same problem on a merged tree, whose nodes were `nodes`."""
         rows, keys = nodes[1:] - 1, ("operating", "held", "slenderness", "stakes")
         arrays = {key: getattr(self, key)[rows] for key in keys}
         multipliers = self.multipliers[:, rows]
+        arrays["minor"] = None if self.minor is None else self.minor[:, rows]
         return replace(self, tree=tree, floor=self.floor[nodes], multipliers=multipliers, **arrays)
+
+    def losses(self, length: Floats, log_radius: Floats) -> Losses:
+        radius = np.exp(log_radius)
+        return Losses(self.operating, radius, self.held.is_turbulent, length, self.minor)
+
+    def renew_losses(self, iterate: Iterate) -> float:
+        """Hold this design's minor losses, and return the largest relative change of a drop."""
+        if not TERMS:
+            return 0.0
+        before = self.losses(iterate.length, iterate.log_radius)
+        tree = replace(self.tree, pos=iterate.pos, stated_length=iterate.length)
+        after = losses(tree, self.operating, before.radius, before.is_turbulent)
+        self.minor = after.minor
+        return float(np.abs(after.gradient / before.gradient - 1).max())
 
     def offsets(self, pos: Floats) -> Floats:
         return pos[1:] - pos[self.tree.parent[1:]]
@@ -93,12 +109,7 @@ class Balance:
         _share_pressure(self.tree.parent, self.floor, drop, head)
         gradient = drop / length
 
-        def residual(rows: Ints, log_radius: Floats) -> Floats:
-            operating = self.operating if len(rows) == len(length) else self.operating[rows]
-            found = gradient_at(operating, log_radius, self.held.is_turbulent[rows])
-            return np.log(found / gradient[rows])
-
-        log_radius, _ = invert(residual, guess, -4.0, reach=_REACH)
+        log_radius = self.losses(length, guess).log_radius_for(gradient, guess, _REACH)
         upkeep = Conditions(self.operating, np.exp(log_radius)).upkeep
         low, high = self.held.bounds
         stubbiness = log_radius + self.slenderness - np.log(length)
@@ -123,14 +134,15 @@ class Balance:
     def derivatives(self, iterate: Iterate) -> tuple[Floats, Floats, Floats]:
         """The merit's (2, m) gradient and (2, 2, m) Hessian in relative changes of L and dp,
         made positive; and dlnR / dln(gradient)."""
-        radii = iterate.log_radius + _STENCIL
-        slope, bend = log_slopes(gradient_at(self.operating, radii, self.held.is_turbulent), _STEP)
-        rise, rise_bend = log_slopes(Conditions(self.operating, np.exp(radii)).upkeep, _STEP)
+        here = self.losses(iterate.length, iterate.log_radius)
+        slope, bend = here.by_radius(iterate.log_radius)
+        rise, rise_bend = log_slopes(here.resized(iterate.log_radius + STENCIL).state.upkeep, STEP)
         by_gradient, by_gradient_twice = 1 / slope, -bend / slope**3
         narrow, wide, short = forces = self.stakes * self._forces(iterate.excess)
         stiff = self.stakes * self.stiffness * (forces > 0)
 
-        upkeep, across = iterate.upkeep * iterate.length, np.array([[-1.0], [1.0]])
+        upkeep, by_length = iterate.upkeep * iterate.length, here.by_length()
+        across = np.array(np.broadcast_arrays(-by_length, 1.0)).reshape(2, -1)
         first = upkeep * rise * by_gradient
         second = upkeep * ((rise**2 + rise_bend) * by_gradient**2 + rise * by_gradient_twice)
         curvature = np.maximum(second - first, 0.05 * upkeep)
@@ -140,7 +152,7 @@ class Balance:
         gradient[0] += upkeep
         hessian = curvature * across * across[:, None]
 
-        normal = np.array([-1 - by_gradient, by_gradient])
+        normal = np.array([-1 - by_length * by_gradient, by_gradient])
         gradient += short * normal
         hessian += stiff[TOO_SHORT] * normal * normal[:, None]
         hessian[[0, 1], [0, 1]] += short * np.abs(normal)
@@ -152,6 +164,7 @@ class Balance:
         # The dual direction of each channel. It lags the true one, which damps overshoot.
         pull = self.offsets(iterate.pos) / iterate.length[:, None]
         for _ in range(most_steps):
+            checkpoint()
             along = self.offsets(iterate.pos) / iterate.length[:, None]
             by_logs, by_logs_twice, by_gradient = self.derivatives(iterate)
             step, gain = self._newton_step(iterate, along, pull, by_logs, by_logs_twice)

@@ -10,6 +10,7 @@ from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import helper, kernel
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.interior_point import Problem, Workspace, minimise_length
+from branchnet.progress import report
 
 # A certified relative gap above this is reported as unconverged.
 ACCEPTED_GAP = 1e-8
@@ -55,10 +56,10 @@ def place(tree: Tree, weight: Floats) -> Placement:
     placed, bound = _solve(tree, weight)
     for collapsed in _COLLAPSED:
         result, channels, home = _merge(placed, weight, collapsed)
-        gap = max(1 - bound / float(weight[channels] @ result.length), 0.0)
+        gap = max(1 - bound / float(weight[channels] @ result.distance), 0.0)
         if gap <= ACCEPTED_GAP / 10:
             break
-    result = result.named()
+    result = result.named("junction")
     merged: dict[Hashable, list[Hashable]] = {}
     for name, row in zip(tree.names, home.tolist(), strict=True):
         if name is not None and name != result.names[row]:
@@ -70,7 +71,7 @@ def _merge(tree: Tree, weight: Floats, collapsed: float) -> tuple[Tree, Ints, In
     """The tree without collapsed channels, each channel's old row, and each old node's new one."""
     channels, home = np.arange(len(tree)), np.arange(len(tree))
     while True:
-        length = tree.length
+        length = tree.distance
         short = np.flatnonzero(length < collapsed * length.mean())[1:]
         merged, tops, moved = contract(tree, short[np.argsort(length[short])])
         if len(merged) == len(tree):
@@ -84,7 +85,7 @@ def contract(tree: Tree, collapsed: Ints) -> tuple[Tree, Ints, Ints]:
     top, keeper = _clusters(tree.parent, tree.fixed, collapsed)
     tops = np.flatnonzero(top == np.arange(len(tree)))
     parent = np.where(tree.parent[top] < 0, -1, keeper[top[tree.parent[top]]])
-    merged = replace(tree.select(keeper[tops], parent), roughness=tree.roughness[tops])
+    merged = replace(tree.select(keeper[tops], parent), roughness=tree.roughness[tops[1:] - 1])
     return merged, tops, np.searchsorted(tops, top)
 
 
@@ -96,12 +97,13 @@ def roughly_placed(tree: Tree, weight: Floats) -> Tree:
 def gap_of(tree: Tree, weight: Floats, placement: Placement) -> float:
     """The proven gap of a placement of `tree`, under weights other than those it was made for."""
     weight = weight / weight[1:].mean()
-    cost = float(weight[placement.channels] @ placement.tree.length)
+    cost = float(weight[placement.channels] @ placement.tree.distance)
     return max(1 - _solve(tree, weight)[1] / cost, 0.0)
 
 
 def _solve(tree: Tree, weight: Floats, warm: bool = False) -> tuple[Tree, float]:
     """The placed tree, and a lower bound on its cost."""
+    report("placing the junctions")
     frame = Frame.around(tree.pos[tree.fixed])
     pos = frame.within(tree.pos)
     # A design in a plane or on a line stays there exactly.

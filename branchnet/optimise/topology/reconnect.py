@@ -28,7 +28,7 @@ def reconnect(tree: Tree, find: Finder) -> Tree:
         )
     is_source = tree.fixed & (tree.demand == 0)
     source = _nearest_source(tree.parent, is_source)
-    flow = np.where(is_source, tree.flow, tree.demand)
+    flow = np.where(is_source, tree.inflow, tree.demand)
     kept = np.flatnonzero(tree.fixed)
     number = np.cumsum(tree.fixed) - 1
     parent, junction_parents, pos = np.full(len(kept), -1), [], [tree.pos[kept]]
@@ -47,7 +47,7 @@ def reconnect(tree: Tree, find: Finder) -> Tree:
         pos.append(frame.outward(found.pos[len(ports) :]))
         count += len(ports) - 2
     parents = np.concatenate([parent, *junction_parents])
-    return tree.select(kept).with_junctions(parents, np.vstack(pos))
+    return tree.select(kept, np.where(tree.is_inlet, -1, 0)).with_junctions(parents, np.vstack(pos))
 
 
 @kernel

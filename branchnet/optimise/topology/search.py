@@ -8,7 +8,6 @@ the clock or on the number of cores.
 import logging
 import math
 import os
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -22,6 +21,7 @@ from branchnet.errors import unknown
 from branchnet.optimise.topology import balanced_anneal, exhaustive, multilevel
 from branchnet.optimise.topology.anneal import Annealer, Candidate, SearchState
 from branchnet.optimise.topology.weights import PowerPerLength, WeightTable, tabulate
+from branchnet.progress import report
 
 EFFORTS = {"quick": 1 / 6, "normal": 1.0, "thorough": 16.0}
 # Sweeps for each of two threads at normal effort, by the number of outlets.
@@ -32,7 +32,6 @@ _GROW_COST, _REWORK_COST = 2.4, 1.25
 _SHARE_FOR_GROWING = 0.4
 _FEWEST_SWEEPS = 6
 _BALANCED_SWEEPS = 18
-_SECONDS_BETWEEN_NOTICES = 3.0
 _log = logging.getLogger(__name__)
 
 Task = Callable[[Annealer], Candidate]
@@ -132,30 +131,28 @@ class _Team:
     def __init__(self, searcher: Searcher, table: WeightTable, parts: Floats, moves: float) -> None:
         self.annealer = partial(Annealer, table, parts, shared=searcher.shared)
         self.seeds = np.random.SeedSequence(searcher.settings.seed)
-        self.shared, self.moves, self.told = searcher.shared, moves, time.monotonic()
+        self.shared, self.moves = searcher.shared, moves
         self.shared.moves.clear()
 
     def run(self, tasks: Sequence[Task]) -> list[Candidate]:
-        """The tasks' trees, cheapest first."""
+        """Return the tasks' trees, cheapest first."""
         randoms = map(np.random.default_rng, self.seeds.spawn(len(tasks)))
-        with ThreadPoolExecutor(
-            1 if os.environ.get("BRANCHNET_THREADS") == "1" else _THREADS
-        ) as pool:
+        threads = 1 if os.environ.get("BRANCHNET_THREADS") == "1" else _THREADS
+        with ThreadPoolExecutor(threads) as pool:
             futures = list(map(pool.submit, tasks, map(self.annealer, randoms)))
             try:
-                while wait(futures, timeout=0.25).not_done:
-                    self._tell()
-            except KeyboardInterrupt:
+                is_running = True
+                while is_running:
+                    is_running = bool(wait(futures, timeout=0.25).not_done)
+                    share = min(sum(self.shared.moves) / self.moves, 0.99)
+                    notice = f"{share:.0%} (Ctrl-C keeps the best so far)" * (share > 0)
+                    report("searching for the best tree", share, notice)
+            except BaseException as stop:
                 self.shared.stop = True
-                _log.info("stopping the search, and keeping the best tree so far")
                 for future in futures[_THREADS:]:
                     future.cancel()
+                if not isinstance(stop, KeyboardInterrupt):
+                    raise
+                _log.info("stopping the search, and keeping the best tree so far")
         trees = [future.result() for future in futures if not future.cancelled()]
         return sorted(trees, key=lambda tree: tree.cost)
-
-    def _tell(self) -> None:
-        if time.monotonic() - self.told > _SECONDS_BETWEEN_NOTICES and self.shared.moves:
-            self.told, share = time.monotonic(), min(sum(self.shared.moves) / self.moves, 0.99)
-            _log.info(
-                "searching for the best tree: %d%% (Ctrl-C keeps the best so far)", 100 * share
-            )

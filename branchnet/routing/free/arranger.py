@@ -13,7 +13,7 @@ from branchnet.routing.faults import faults
 from branchnet.routing.free.corners import rounded
 from branchnet.routing.free.meanders import allowed_to_meander, given_room, limited_to, meandered
 from branchnet.routing.free.relax import FIRM_FROM, Relaxed, rebalanced, relax, sized
-from branchnet.routing.sizes import Sizes, floors, with_first_levels
+from branchnet.routing.sizes import Sizes, floors, with_first_pressures
 from branchnet.routing.space import FreeSpace
 
 _WARM_ROUNDS = range(FIRM_FROM - 3, 80)
@@ -66,7 +66,7 @@ class RuledLayout:
                 break
 
     def _shaped(self, relaxed: Relaxed, model: ChannelModel) -> tuple[Relaxed, dict[int, float]]:
-        """Also the stretch of the chains whose meanders found too little room. Wider channels
+        """Also the stretch of the paths whose meanders found too little room. Wider channels
         elsewhere make up for those, and may then break a rule."""
         draft, sizes, settled = relaxed
         draft = rounded(draft, self.space, self.space.reach(sizes.operating, sizes.built_radius))
@@ -96,7 +96,7 @@ class RuledLayout:
             moved = relax(free, model, self.space, range(7)).draft
             given = np.append(draft.pressure[draft.fixed], moved.pressure[~moved.fixed])
             draft = replace(moved, pressure=given)
-        draft = with_first_levels(draft, model)
+        draft = with_first_pressures(draft, model)
         if not self.space.meanders:
             return sized(draft, model, holds=False)
         draft, sizes = rebalanced(draft, model, is_rough=True)
@@ -124,7 +124,7 @@ class RuledLayout:
     def finish(self, layout: Layout) -> Layout:
         draft = self.shaped.draft
         leads = zip(draft.names[draft.lead > 0], draft.lead[draft.lead > 0].tolist(), strict=True)
-        return layout._replace(web=layout.web.named(), leads=dict(leads))
+        return layout._replace(network=layout.network.named(), leads=dict(leads))
 
 
 def _rescaled(relaxed: Relaxed, model: ChannelModel) -> Draft:
@@ -134,4 +134,4 @@ def _rescaled(relaxed: Relaxed, model: ChannelModel) -> Draft:
         return draft
     floor = floors(draft, sizes.least_gradient * draft.working_length)
     scale = (model.alpha / sizes.operating.model.alpha) ** (2 / 3)
-    return replace(draft, level=floor + scale * (draft.level - floor))
+    return replace(draft, node_pressure=floor + scale * (draft.node_pressure - floor))

@@ -16,7 +16,9 @@ _SPACING = 1.06
 
 def _straight_runs(draft: Draft, reach: Floats, clearance: float) -> Floats:
     """(m, 2): how far from each end a channel has parted from those that it meets there."""
-    runs = (reach + clearance)[:, None] + np.maximum(draft.pad[draft.ends], reach[:, None])
+    runs = (reach + clearance)[:, None] + np.maximum(
+        draft.fitting_radius[draft.ends], reach[:, None]
+    )
     pairs, corners = meeting_pairs(draft.ends)
     one, other = (unit_rows(draft.pos[far] - draft.pos[corners[:, 0]]) for far in corners.T[1:])
     sine = np.sqrt(np.maximum(1 - np.clip((one * other).sum(axis=1), 0, 1) ** 2, 0.01))
@@ -37,8 +39,8 @@ def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: 
     share = np.clip(share[channels], first[channels], last[channels])
     bent, bends = draft.split(channels, share), slice(len(draft.pos), None)
     before, after = draft.ends[channels].T
-    start = draft.level[before] - draft.toll[before]
-    bent.level[bends] = start + share * (draft.level[after] - start)
+    start = draft.node_pressure[before] - draft.fitting_loss[before]
+    bent.node_pressure[bends] = start + share * (draft.node_pressure[after] - start)
     # Off the line by a hair, or a channel under compression could not begin to buckle.
     aside = np.cross(draft.pos[after] - draft.pos[before], [0, 0, 1] if planar else [0.3, 0.5, 0.8])
     return replace(

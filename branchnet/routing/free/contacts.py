@@ -28,7 +28,7 @@ _CROSSED = 1e-9
 _SWELLING = 0.2
 
 
-class Strain(NamedTuple):
+class Penalty(NamedTuple):
     """The terms of one rule that are in force."""
 
     slopes: Slopes
@@ -81,8 +81,8 @@ class Contacts:
         self.planes = self._find_planes(trust)
         self.earlier_planes: Planes | None = None
 
-    def _urgency(self, nodes: Ints) -> Floats:
-        return self.draft.urgency[nodes].max(axis=1, initial=1.0)
+    def _penalty_weight(self, nodes: Ints) -> Floats:
+        return self.draft.penalty_weight[nodes].max(axis=1, initial=1.0)
 
     def _find_pairs(self, trust: Floats) -> None:
         """Of channels and terminals that share no node. A terminal is a channel of no length."""
@@ -90,7 +90,7 @@ class Contacts:
         terminals = np.flatnonzero(draft.is_terminal)
         widest, force = draft.at_nodes(self.reach), draft.at_nodes(self.force)
         ends = np.vstack([draft.ends, np.column_stack([terminals, terminals])])
-        reach = np.append(self.reach, np.maximum(widest, draft.pad)[terminals])
+        reach = np.append(self.reach, np.maximum(widest, draft.fitting_radius)[terminals])
         reach = (reach + self.space.clearance / 2) * math.exp(SLACK)
         force = np.append(self.force, force[terminals])
         capsules = Capsules.between(draft.pos, ends, reach + trust[ends].max(axis=1))
@@ -109,13 +109,13 @@ class Contacts:
         # A terminal is as wide as its one channel, unless its fitting is wider.
         own = np.zeros(len(draft.pos), dtype=np.int64)
         own[draft.ends] = np.arange(count)[:, None]
-        follows = self.reach[own] >= np.maximum(widest, draft.pad)
+        follows = self.reach[own] >= np.maximum(widest, draft.fitting_radius)
         self._pairs = np.append(np.arange(count), np.where(follows, own, -1)[terminals])[pairs]
         self._by_swell = np.append(self.reach, 0.0)[self._pairs] / self._apart[:, None]
         self._pair_stake = np.sqrt(force[pairs].prod(axis=1)) * self._apart
-        self._pair_stake *= self._urgency(self._pair_nodes)
+        self._pair_stake *= self._penalty_weight(self._pair_nodes)
 
-    def _clearance(self, pos: Floats, swell: Floats) -> Strain:
+    def _clearance(self, pos: Floats, swell: Floats) -> Penalty:
         found = approaches(pos, self._pair_nodes)
         apart = self._apart * np.exp((self._by_swell * swell[self._pairs]).sum(axis=1))
         rows = np.flatnonzero(found[:, 0] < apart)
@@ -125,7 +125,7 @@ class Contacts:
         excess = np.log(apart[rows] / distance)
         excess[distance <= _CROSSED * self._apart[rows]] = np.inf
         slopes = _slopes(nodes, -weights[:, :, None] * away[:, None])
-        return Strain(
+        return Penalty(
             slopes,
             excess,
             self._pair_stake[rows],
@@ -145,9 +145,11 @@ class Contacts:
             2 * np.sin(np.maximum(angle, self.space.rules.min_angle) / 2) * math.exp(SLACK)
         )
         lever = np.maximum(draft.length, 2 * self.reach)
-        self._angle_stake = (self.force * lever)[pairs].min(axis=1) * self._urgency(self._corners)
+        self._angle_stake = (self.force * lever)[pairs].min(axis=1) * self._penalty_weight(
+            self._corners
+        )
 
-    def _angles(self, pos: Floats) -> Strain:
+    def _angles(self, pos: Floats) -> Penalty:
         """The chord between the two channels' unit vectors."""
         arms = pos[self._corners[:, 1:]] - pos[self._corners[:, :1]]
         length = np.sqrt((arms**2).sum(axis=2, keepdims=True))
@@ -160,7 +162,7 @@ class Contacts:
         at_ends = (outward - arms * (outward * arms).sum(axis=2, keepdims=True)) / length[rows]
         slope = np.concatenate([-at_ends.sum(axis=1, keepdims=True), at_ends], axis=1)
         excess = np.log(self._chord[rows] / size)
-        return Strain(
+        return Penalty(
             _slopes(self._corners[rows], slope),
             excess,
             self._angle_stake[rows],
@@ -169,27 +171,27 @@ class Contacts:
         )
 
     def _find_lengths(self) -> None:
-        """Each part of a chain keeps its share of the least length."""
+        """Each part of a path keeps its share of the least length."""
         draft, space = self.draft, self.space
-        is_site = (draft.demand > 0) & ~draft.is_drain
-        feeds = draft.over_chain(is_site[draft.ends].sum(axis=1)) > 0
+        is_site = draft.is_site if draft.is_site.any() else draft.is_outlet
+        feeds = draft.paths.total(is_site[draft.ends].sum(axis=1)) > 0
         least = 2 * self.reach if space.rules.min_length is None else space.rules.min_length
         least = np.maximum(least, 2 * self.reach * space.outlet_length * feeds)
-        least *= (draft.length + self.reach) / draft.over_chain(draft.length + self.reach)
-        rims = draft.rim[draft.ends].sum(axis=1)
+        least *= (draft.length + self.reach) / draft.paths.total(draft.length + self.reach)
+        rims = draft.fitting_length[draft.ends].sum(axis=1)
         self._least = (np.maximum(least, self.reach) + rims) * math.exp(SLACK)
         is_own = space.rules.min_length is None or least > space.rules.min_length
         self._grows = is_own * (1 - rims / self._least)
-        self._length_stake = self.force * self._least * self._urgency(draft.ends)
+        self._length_stake = self.force * self._least * self._penalty_weight(draft.ends)
 
-    def _lengths(self, pos: Floats, swell: Floats) -> Strain:
+    def _lengths(self, pos: Floats, swell: Floats) -> Penalty:
         axis = pos[self.draft.target] - pos[self.draft.source]
         length = row_lengths(axis)
         least = self._least * np.exp(self._grows * swell[:-1])
         rows = np.flatnonzero(length < least)
         slope = (axis[rows] / length[rows, None] ** 2)[:, None] * np.array([[1.0], [-1.0]])
         excess = np.log(least[rows] / length[rows])
-        return Strain(
+        return Penalty(
             _slopes(self.draft.ends[rows], slope),
             excess,
             self._length_stake[rows],
@@ -220,7 +222,7 @@ class Contacts:
         columns = found.segment, found.share, found.inward, offset, pinned
         return Planes._make(column[rows] for column in columns)
 
-    def _containment(self, pos: Floats, planes: Planes, swell: Floats) -> Strain:
+    def _containment(self, pos: Floats, planes: Planes, swell: Floats) -> Penalty:
         nodes, wanted = self.draft.ends[planes.channel], self._deep[planes.channel]
         start = pos[nodes[:, 0]]
         axis = pos[nodes[:, 1]] - start
@@ -238,10 +240,10 @@ class Contacts:
         heading = axis[rows] / length[rows, None] * (planes.pinned[rows, None] != 0)
         outward -= heading * (heading * outward).sum(axis=1, keepdims=True)
         slopes = _slopes(nodes[rows], np.hstack([1 - share, share])[:, :, None] * outward[:, None])
-        stake = self.force[channel[:, 0]] * wanted[rows] * self._urgency(nodes[rows]) / 2
-        return Strain(slopes, excess[rows], stake, channel, by_swell[rows, None], share)
+        stake = self.force[channel[:, 0]] * wanted[rows] * self._penalty_weight(nodes[rows]) / 2
+        return Penalty(slopes, excess[rows], stake, channel, by_swell[rows, None], share)
 
-    def strains(self, state: Floats) -> Iterator[Strain]:
+    def penalties(self, state: Floats) -> Iterator[Penalty]:
         pos, swell = np.ascontiguousarray(state[:, :3]), np.append(self.power.swell(state), 0.0)
         yield from (self._clearance(pos, swell), self._angles(pos), self._lengths(pos, swell))
         for planes in (self.planes, self.earlier_planes):
@@ -251,7 +253,7 @@ class Contacts:
     def __call__(self, state: Floats) -> tuple[float, Floats]:
         """The power with the penalties, and its gradient."""
         energy, gradient, squeeze = 0.0, np.zeros_like(state), np.zeros(len(self.reach) + 1)
-        for slopes, excess, stake, channels, by_swell, _ in self.strains(state):
+        for slopes, excess, stake, channels, by_swell, _ in self.penalties(state):
             energy += float(stake @ excess**2) / 2
             gradient += slopes.summed(stake * excess, len(state))
             np.add.at(squeeze, channels, (stake * excess)[:, None] * by_swell)
@@ -260,7 +262,7 @@ class Contacts:
 
     def curvature(self, state: Floats) -> list[tuple[Slopes, Floats]]:
         terms, firmness = [], np.zeros(len(self.reach) + 1)
-        for slopes, _, stake, channels, by_swell, _ in self.strains(state):
+        for slopes, _, stake, channels, by_swell, _ in self.penalties(state):
             terms.append((slopes, stake))
             np.add.at(firmness, channels, stake[:, None] * by_swell**2)
         return terms + self.power.curvature(state, firmness[:-1])
@@ -280,14 +282,14 @@ class Contacts:
     def strained(self, state: Floats, beyond: float) -> Mask:
         """The nodes of the terms whose excess is over `beyond`."""
         nodes = np.zeros(len(state), dtype=bool)
-        for strain in self.strains(state):
-            nodes[strain.slopes.nodes[strain.excess > beyond]] = True
+        for penalty in self.penalties(state):
+            nodes[penalty.slopes.nodes[penalty.excess > beyond]] = True
         return nodes
 
     def pushes(self, state: Floats) -> tuple[Floats, Floats]:
         """The force that would bend each channel, and how far along it that acts."""
         push, moment = np.zeros((2, len(self.reach) + 1))
-        for slopes, excess, stake, channels, _, shares in self.strains(state):
+        for slopes, excess, stake, channels, _, shares in self.penalties(state):
             if shares is not None:
                 force = stake * excess * row_lengths(slopes.slope[:, :2, :3].sum(axis=1))
                 bending = force[:, None] * 4 * shares * (1 - shares)

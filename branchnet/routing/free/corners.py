@@ -29,7 +29,9 @@ def rounded(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
             continue
         lengths = draft.length[[into, out]]
         spare = np.where(
-            draft.is_bend[ends], 0.48 * lengths, 0.8 * lengths - draft.pad[ends] - draft.lead[ends]
+            draft.is_bend[ends],
+            0.48 * lengths,
+            0.8 * lengths - draft.fitting_radius[ends] - draft.lead[ends],
         ).min()
         corner = shapely.linestrings(draft.pos[[ends[0], bend, ends[1]], :2])
         near = obstacles.near(into, shapely.points(draft.pos[bend, :2]), abs(spare) + reach[into])

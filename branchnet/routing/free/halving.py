@@ -49,7 +49,7 @@ def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:
     tree = star.with_junctions(np.array(parent), np.array(pos))
     is_pinned = (tree.pos[:, None] == np.array(pos)[pinned]).all(axis=2).any(axis=1)
     # A twig's junction may have landed on its feed, which comes before it.
-    is_pinned[1:] &= tree.length[1:] > 0
+    is_pinned[1:] &= tree.distance[1:] > 0
     return replace(tree, fixed=tree.fixed | is_pinned)
 
 

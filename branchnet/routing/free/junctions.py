@@ -132,8 +132,8 @@ def uncrossed(draft: Draft) -> Draft:
         pair = sorted((one[0], other[0]), key=lambda channel: -draft.flow[channel])
         place = np.append(shapely.get_coordinates(shapely.intersection(*segments[pair]))[0], 0.0)
         place[2] = draft.pos[0, 2]
-        # The channel with more flow cannot lie below the other, unless in one chain with it.
-        lost = draft.lost(draft.length)
+        # The channel with more flow cannot lie below the other, unless in one path with it.
+        lost = draft.from_inlets(draft.length)
         if draft.flow[pair[0]] == draft.flow[pair[1]]:
             pair.sort(key=lambda channel: lost[draft.source[channel]])
         parent = np.append(draft.parent, draft.source[pair[0]])

@@ -61,9 +61,9 @@ def allowed_to_meander(draft: Draft) -> Draft:
 
 
 def _extra_lengths(draft: Draft, sizes: Sizes) -> Floats:
-    """What each channel's chain must gain to be just over the least width."""
+    """What each channel's path must gain to be just over the least width."""
     least = np.minimum(sizes.bounds[0] + LIMIT_SLACK / 2, sizes.bounds[1])
-    return draft.over_chain(draft.working_length) * (gradients(draft) / sizes.gradient(least) - 1)
+    return draft.paths.total(draft.working_length) * (gradients(draft) / sizes.gradient(least) - 1)
 
 
 def with_room_wished(draft: Draft, sizes: Sizes, space: FreeSpace, keeps: bool) -> Draft:
@@ -75,29 +75,32 @@ def with_room_wished(draft: Draft, sizes: Sizes, space: FreeSpace, keeps: bool) 
     pitch = 2 * _SPARE * reach + space.clearance
     run_up = draft.at_nodes(reach)[draft.ends].max(axis=1) + 2 * space.clearance + 3 * pitch
     wished = run_up * np.minimum(5 * extra / pitch, 1.0) + extra / _GAIN
-    return replace(draft, roomy=np.maximum(wished, draft.roomy * keeps))
+    return replace(draft, wanted_length=np.maximum(wished, draft.wanted_length * keeps))
 
 
-def _chain_keys(draft: Draft) -> Ints:
-    """For each channel, a number for its chain that adding bends does not change."""
+def _path_keys(draft: Draft) -> Ints:
+    """For each channel, a number for its path that adding bends does not change."""
     far_end = np.where(draft.is_vein, draft.source, draft.target)
     keys = np.zeros(len(far_end), dtype=np.int64)
     is_last = ~draft.is_bend[far_end]
-    keys[draft.chain[is_last]] = (2 * far_end + draft.is_vein)[is_last]
-    return keys[draft.chain]
+    keys[draft.paths.number[is_last]] = (2 * far_end + draft.is_vein)[is_last]
+    return keys[draft.paths.number]
 
 
 def limited_to(draft: Draft, stretch: dict[int, float]) -> Draft:
-    """With no more than this stretch in these chains."""
-    most = [stretch.get(key, np.inf) for key in _chain_keys(draft).tolist()]
+    """With no more than this stretch in these paths."""
+    most = [stretch.get(key, np.inf) for key in _path_keys(draft).tolist()]
     return replace(draft, stretch=np.minimum(draft.stretch, most))
 
 
-def given_room(draft: Draft, chains: Collection[int]) -> Draft:
-    """With these chains wishing to be longer than they are."""
-    longer = _ROOMIER * np.maximum(draft.roomy, draft.over_chain(draft.working_length))
+def given_room(draft: Draft, paths: Collection[int]) -> Draft:
+    """With these paths wishing to be longer than they are."""
+    longer = _ROOMIER * np.maximum(draft.wanted_length, draft.paths.total(draft.working_length))
     return replace(
-        draft, roomy=np.where(np.isin(_chain_keys(draft), list(chains)), longer, draft.roomy)
+        draft,
+        wanted_length=np.where(
+            np.isin(_path_keys(draft), list(paths)), longer, draft.wanted_length
+        ),
     )
 
 
@@ -107,14 +110,14 @@ def meandered(draft: Draft, sizes: Sizes, space: FreeSpace) -> tuple[Draft, dict
         return draft, {}
     reach, length = (
         space.reach(sizes.operating, sizes.built_radius),
-        draft.over_chain(draft.working_length),
+        draft.paths.total(draft.working_length),
     )
     extra = _extra_lengths(draft, sizes)
     needs = (sizes.log_radius < sizes.bounds[0] + LIMIT_SLACK / 4) & (draft.stretch > 1)
     obstacles, courses, short = Obstacles(draft, space, reach), {}, {}
-    chains, first = np.unique(draft.chain[needs], return_index=True)
-    for chain in chains[np.argsort((extra / length)[needs][first])]:
-        channels = np.flatnonzero(draft.chain == chain)
+    paths, first = np.unique(draft.paths.number[needs], return_index=True)
+    for path in paths[np.argsort((extra / length)[needs][first])]:
+        channels = np.flatnonzero(draft.paths.number == path)
         left = wanted = extra[channels[0]]
         for channel in channels[np.argsort(-draft.length[channels])].tolist():
             half_width = reach[channel] * _SPARE
@@ -133,7 +136,7 @@ def meandered(draft: Draft, sizes: Sizes, space: FreeSpace) -> tuple[Draft, dict
             fits = (wanted - left) / length[channels[0]]
             # No less than half as much at a time, since a longer channel has room for more.
             most = 0.85 * max(fits, 0.5 * wanted / length[channels[0]])
-            short[int(_chain_keys(draft)[channels[0]])] = 1 + (most if most > 0.15 else 0.85 * fits)
+            short[int(_path_keys(draft)[channels[0]])] = 1 + (most if most > 0.15 else 0.85 * fits)
     return through(draft, courses), short
 
 

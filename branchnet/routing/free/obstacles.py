@@ -17,12 +17,12 @@ class Obstacles:
     """Each is an axis, with a distance that another channel's wall must keep from it."""
 
     def __init__(self, draft: Draft, space: FreeSpace, reach: Floats) -> None:
-        pads = np.flatnonzero(draft.pad > 0)
+        pads = np.flatnonzero(draft.fitting_radius > 0)
         edge = [space.domain.outline().boundary] if space.domain else []
         self.axes = np.array(
             [*lines(draft.pos, draft.ends), *shapely.points(draft.pos[pads, :2]), *edge]
         )
-        kept = np.append(reach, draft.pad[pads]) + space.clearance
+        kept = np.append(reach, draft.fitting_radius[pads]) + space.clearance
         self.kept = _SPARE * np.append(kept, [space.margin] * len(edge))
         self.layer = np.zeros(len(self.axes))
         self.layer[: len(reach)] = np.where(draft.is_vein, 1, -1) * space.layered

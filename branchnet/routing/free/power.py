@@ -42,8 +42,8 @@ class ChannelCost(NamedTuple):
     tension: Floats
     by_drop: Floats | float = 0.0
     curvature: Floats | None = None
-    # The next multiplier of the limits, as in `Draft.strain`.
-    strain: Floats | float = 0.0
+    # The next multiplier of the limits, as in `Draft.limit_multiplier`.
+    limit_multiplier: Floats | float = 0.0
 
 
 class FreePower:
@@ -62,7 +62,7 @@ class FreePower:
         """Each channel's (m, 3) direction, its smoothed working length, and its drop."""
         change = state[self.draft.target] - state[self.draft.source]
         length = np.sqrt((change[:, :3] ** 2).sum(axis=1) + self.smoothing**2)
-        drop = -change[:, 3] - self.draft.toll[self.draft.source]
+        drop = -change[:, 3] - self.draft.fitting_loss[self.draft.source]
         return change[:, :3] / length[:, None], length - self._rims, drop
 
     def _slopes(self, at_target: Floats) -> Slopes:
@@ -75,7 +75,7 @@ class FreePower:
         """No node moves further than `trust`, and no drop all but vanishes."""
         draft, least = (
             self.draft,
-            _LEAST_DROP * self.measure(start)[2] + self.draft.toll[self.draft.source],
+            _LEAST_DROP * self.measure(start)[2] + self.draft.fitting_loss[self.draft.source],
         )
 
         def confine(state: Floats) -> Floats:
@@ -150,8 +150,9 @@ class BalancedPower(FreePower):
         self._steepest = np.where(np.isfinite(low), steepest, np.inf)
         self._gentlest = np.where(np.isfinite(high), gentlest, -np.inf)
         self._tidiness = _TIDINESS * self.weight * self._meanders.any()
-        self._roomy = (
-            self._meanders * draft.roomy * draft.length / draft.over_chain(draft.length) + 1e-300
+        self._wanted_length = (
+            self._meanders * draft.wanted_length * draft.length / draft.paths.total(draft.length)
+            + 1e-300
         )
         self._roominess = _ROOMINESS * draft.at_nodes(self.weight)[draft.ends].max(axis=1)
         self._built = np.clip(
@@ -162,21 +163,21 @@ class BalancedPower(FreePower):
         length = np.maximum(draft.length, np.median(draft.length) / 2)
         self._stake = stiffness * length * self.weight * 2 / 3
 
-    def _chain_gradient(self, length: Floats, drop: Floats) -> Floats:
-        return np.log(self.draft.over_chain(drop) / self.draft.over_chain(length))
+    def _path_gradient(self, length: Floats, drop: Floats) -> Floats:
+        return np.log(self.draft.paths.total(drop) / self.draft.paths.total(length))
 
     def swell(self, state: Floats) -> Floats:
-        u = self._chain_gradient(*self.measure(state)[1:])
+        u = self._path_gradient(*self.measure(state)[1:])
         return self.swelling * (self._built - np.clip(u, self._gentlest, self._steepest))
 
     def squeezed(
         self, cost: ChannelCost, length: Floats, drop: Floats, squeeze: Floats | float
     ) -> ChannelCost:
-        u, over_chain = self._chain_gradient(length, drop), self.draft.over_chain
-        by_u = -over_chain(squeeze * self.swelling * (self._gentlest < u) * (u < self._steepest))
+        u, over_path = self._path_gradient(length, drop), self.draft.paths.total
+        by_u = -over_path(squeeze * self.swelling * (self._gentlest < u) * (u < self._steepest))
         return cost._replace(
-            tension=cost.tension - by_u / over_chain(length),
-            by_drop=cost.by_drop + by_u / over_chain(drop),
+            tension=cost.tension - by_u / over_path(length),
+            by_drop=cost.by_drop + by_u / over_path(drop),
         )
 
     def _beyond(self, u: Floats) -> tuple[Floats, Floats]:
@@ -199,8 +200,8 @@ class BalancedPower(FreePower):
         upkeep *= ((gradient - self._floor) / self._reference) ** -self._exponent
         falls = self._exponent * gradient / (gradient - self._floor)
         narrow, wide = self._beyond(u)
-        excess = np.maximum(narrow + np.maximum(self.draft.strain, 0.0), 0.0)
-        excess -= np.maximum(wide - np.minimum(self.draft.strain, 0.0), 0.0)
+        excess = np.maximum(narrow + np.maximum(self.draft.limit_multiplier, 0.0), 0.0)
+        excess -= np.maximum(wide - np.minimum(self.draft.limit_multiplier, 0.0), 0.0)
         is_near = np.maximum(narrow, wide) > -_NEAR
         by_u = upkeep * (s_slope - falls * (1 - s_slope))
         by_u += self._stake * excess / self._steepness
@@ -209,9 +210,9 @@ class BalancedPower(FreePower):
         curvature += (
             self._stake * np.where(excess != 0, 1.0, _NEAR_SHARE * is_near) / self._steepness**2
         )
-        cramped = np.maximum(1 - length / self._roomy, 0.0)
+        cramped = np.maximum(1 - length / self._wanted_length, 0.0)
         pull = self._tidiness - self._roominess * cramped
-        straight = self._tidiness * length + self._roominess * self._roomy * cramped**2 / 2
+        straight = self._tidiness * length + self._roominess * self._wanted_length * cramped**2 / 2
         power = upkeep + straight + self.draft.flow * drop + self._stake * excess**2 / 2
         return ChannelCost(
             power, (upkeep - by_u) / length + pull, by_u / drop + self.draft.flow, curvature, excess

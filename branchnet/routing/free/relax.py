@@ -48,8 +48,8 @@ class Relaxed(NamedTuple):
     @property
     def power(self) -> float:
         """With any channel that is too narrow as long as it would be at the least radius."""
-        sizes, built = self.sizes, self.sizes._replace(log_radius=self.sizes.built_radius)
-        stretch = np.maximum(sizes.gradient(sizes.log_radius) / built.gradient(built.log_radius), 1)
+        built = self.sizes.losses.resized(self.sizes.built_radius)
+        stretch = np.maximum(self.sizes.losses.gradient / built.gradient, 1)
         return float(built.power_per_length * stretch @ self.draft.working_length)
 
 
@@ -58,7 +58,7 @@ def sized(draft: Draft, model: ChannelModel, holds: bool) -> tuple[Draft, Sizes]
         return draft, free_sizes(draft, model)
     gradient = gradients(draft)
     sizes = balanced_sizes(draft, model, gradient, holds)
-    return replace(at_gradients(draft, gradient), is_turbulent=sizes.is_turbulent), sizes
+    return replace(at_gradients(draft, gradient), is_turbulent=sizes.losses.is_turbulent), sizes
 
 
 def _power(draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> FreePower:
@@ -70,13 +70,17 @@ def _power(draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> Fr
 def _unknowns(draft: Draft, planar: bool) -> tuple[Floats, np.ndarray]:
     moves = ~draft.fixed
     free = [moves, moves, moves & (not planar), np.isnan(draft.pressure) & draft.is_balanced]
-    return np.column_stack([draft.pos, draft.level]), np.column_stack(free)
+    return np.column_stack([draft.pos, draft.node_pressure]), np.column_stack(free)
 
 
 def _moved(draft: Draft, state: Floats, power: FreePower) -> Draft:
-    strain = np.clip(power.at(state).strain + 0 * draft.strain, -_MOST_STRAIN, _MOST_STRAIN)
+    limit_multiplier = np.clip(
+        power.at(state).limit_multiplier + 0 * draft.limit_multiplier, -_MOST_STRAIN, _MOST_STRAIN
+    )
     pos = np.ascontiguousarray(state[:, :3])
-    return replace(draft, pos=pos, level=state[:, 3].copy(), strain=strain)
+    return replace(
+        draft, pos=pos, node_pressure=state[:, 3].copy(), limit_multiplier=limit_multiplier
+    )
 
 
 def _built_reach(space: FreeSpace, sizes: Sizes, listed: tuple[float, ...] | None) -> Floats:
@@ -136,10 +140,19 @@ def relax(
         gain /= float(power.weight @ draft.length)
         stride = max(stride * (0.7 if gain < _SLOW and turn >= FIRM_FROM else 1.0), 0.04)
         draft = _moved(draft, state, power)
-        draft = draft if turn >= FIRM_FROM else replace(draft, strain=0 * draft.strain)
+        draft = (
+            draft
+            if turn >= FIRM_FROM
+            else replace(draft, limit_multiplier=0 * draft.limit_multiplier)
+        )
         if turn >= FIRM_FROM:
-            urgency = np.where(strained & contacts.strained(state, _USED * SLACK / 2), 2.0, 1.0)
-            draft = replace(draft, urgency=np.minimum(draft.urgency * urgency, _MOST_URGENCY))
+            penalty_weight = np.where(
+                strained & contacts.strained(state, _USED * SLACK / 2), 2.0, 1.0
+            )
+            draft = replace(
+                draft,
+                penalty_weight=np.minimum(draft.penalty_weight * penalty_weight, _MOST_URGENCY),
+            )
         if turn > 1:
             draft = _edited(draft, power, contacts, state, turn)
         if time.monotonic() - told > _SECONDS_BETWEEN_NOTICES:
@@ -194,7 +207,7 @@ def rebalanced(draft: Draft, model: ChannelModel, is_rough: bool = False) -> tup
             power, power.curvature(state), state, free, power.region(state, 0.0), _STEPS
         )
         draft = _moved(draft, state, power)
-        draft = replace(draft, strain=draft.strain * (not is_rough))
+        draft = replace(draft, limit_multiplier=draft.limit_multiplier * (not is_rough))
     return sized(draft, model, holds=True)
 
 

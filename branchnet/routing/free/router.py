@@ -24,7 +24,7 @@ from branchnet.routing.free.halving import halved
 from branchnet.routing.free.relax import unruled
 from branchnet.routing.free.start import Router
 from branchnet.routing.problem import RoutingProblem
-from branchnet.routing.sizes import free_sizes, with_first_levels
+from branchnet.routing.sizes import free_sizes, with_first_pressures
 
 # With more outlets than this, a failed attempt is not repeated.
 _MOST_TO_RETRY = 3000
@@ -79,7 +79,7 @@ def _connected(problem: RoutingProblem, side: int, attempt: int, shared: SearchS
         tree = connections(tree, model, search, shared)[0]
         if tree.is_balanced:
             return tree
-    return roughly_placed(tree, least_power(tree.operating_point(problem.model)))
+    return roughly_placed(tree, least_power(tree.feeds(problem.model)))
 
 
 def _arranger(problem: RoutingProblem, trees: list[Tree], attempt: int) -> RuledLayout:
@@ -129,17 +129,25 @@ def _power_without_rules(problem: RoutingProblem, trees: list[Tree], layout: Lay
     drafts = [Draft.begun(tree, problem.space.fittings) for tree in trees]
     if not problem.is_balanced:
         return float(free_sizes(drafts[0], model).weight @ drafts[0].working_length)
-    drafts = [Router(problem, 0).tidied(replace(d, rim=0 * d.rim), False) for d in drafts]
+    drafts = [
+        Router(problem, 0).tidied(replace(d, fitting_length=0 * d.fitting_length), False)
+        for d in drafts
+    ]
     draft = drafts[0] if len(drafts) == 1 else drafts[0].drained_by(drafts[1])
     draft = junctions.nudged(draft, 1e-3 * float(np.mean(draft.length)), planar, 0)
     model = replace(problem.model, alpha=model.alpha)
-    starts = [with_first_levels(draft, model)]
+    starts = [with_first_pressures(draft, model)]
     # At a radius limit the straight trees may have no balance near them, which the design has.
-    if (model.min_radius or model.max_radius) and isinstance(layout.web, Draft):
-        starts += [] if problem.objective.model.catalogue else [_released(layout.web)]
-    within_fittings = float(layout.weight @ (layout.web.length - layout.web.working_length))
+    if (model.min_radius or model.max_radius) and isinstance(layout.network, Draft):
+        starts += [] if problem.objective.model.catalogue else [_released(layout.network)]
+    within_fittings = float(layout.weight @ (layout.network.length - layout.network.working_length))
     return min(unruled(d, model, planar, (0.03, 0.003)).power for d in starts) - within_fittings
 
 
 def _released(draft: Draft) -> Draft:
-    return replace(draft, rim=0 * draft.rim, anchor=np.nan * draft.anchor, stretch=draft.stretch**0)
+    return replace(
+        draft,
+        fitting_length=0 * draft.fitting_length,
+        anchor=np.nan * draft.anchor,
+        stretch=draft.stretch**0,
+    )

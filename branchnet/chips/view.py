@@ -1,0 +1,87 @@
+"""`ChipGeometry`: the shapes of a stored chip."""
+
+from dataclasses import fields
+
+import networkx as nx
+import numpy as np
+import shapely
+
+from branchnet.arrays import Floats, Ints, unit_rows
+from branchnet.chips import solids
+from branchnet.chips.chip import Process
+from branchnet.chips.inspection import chip_findings
+from branchnet.errors import InputError
+from branchnet.geometry.drawing import Drawing, Tag, heading, paging
+from branchnet.geometry.inspection import Finding
+from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.rules import Rules
+from branchnet.geometry.tubes import Tubes
+from branchnet.geometry.view import Geometry
+
+
+class ChipGeometry(Geometry):
+    """Level channels in a block, with ports and chambers."""
+
+    tissue, is_blended = None, False
+
+    @property
+    def extent(self) -> Floats:
+        """The block's far corner."""
+        return np.array(self.graph.graph["chip"]["size"], dtype=float)
+
+    @property
+    def vessels(self) -> Tubes:
+        raise InputError("this format is not for a chip; use chip or mould")
+
+    def lumen(self, tolerance: float) -> Mesh:
+        return Mesh.of(solids.void(self.plan, self.extent), tolerance)
+
+    def block(self, tolerance: float, mould_base: float | None = None) -> Mesh:
+        if mould_base is None:
+            return Mesh.of(solids.chip(self.plan, self.extent), tolerance)
+        return Mesh.of(solids.mould(self.plan, self.extent, mould_base), tolerance)
+
+    part = block
+
+    def extensions(self, ports: Ints, wanted: Floats) -> tuple[Floats, Floats, Floats]:
+        bores = [self.plan.cones[name][0] for name in self.network.names[ports]]
+        outward = unit_rows(np.array([bore.end - bore.start for bore in bores]))
+        return outward, np.array([bore.radii[0] for bore in bores]), wanted
+
+    def extended_lumen(self, extended: Tubes, tolerance: float) -> Mesh:
+        ends = dict(zip(extended.names[extended.ports], extended.pos[extended.ports], strict=True))
+        return Mesh.of(solids.plumbed(self.plan, ends), tolerance)
+
+    def findings(
+        self, stored: dict[str, float], given: dict[str, float], process: str | None
+    ) -> list[Finding]:
+        own = Process(*(self.graph.graph["chip"][field.name] for field in fields(Process)))
+        least = own if process is None else Process.preset(process)
+        walls = {key: max(stored.get(key, 0.0), least.min_wall) for key in ("clearance", "margin")}
+        rules = Rules(**stored | walls | given)
+        return chip_findings(self.plan, rules, self.domain, least, self.extent[2])
+
+    def drawing(self, scale: float) -> Drawing:
+        assert self.domain
+        plan, graph, page = self.plan, self.graph, paging(self.domain.shape.bounds, scale)
+        chambers, ports = plan.outlines("site"), plan.outlines("inlet", "outlet")
+        # The lower layer first, and narrow under wide.
+        order = np.lexsort(np.transpose([(run.half_width, plan.height(run)) for run in plan.runs]))
+        runs, tags = [plan.runs[k] for k in order], []
+        for name, shape in (ports | chambers).items():
+            inner = next(iter(nx.all_neighbors(graph, name)))
+            at, inner_at = (page(np.array(graph.nodes[node]["pos"])) for node in (name, inner))
+            radii = [max(cone.radii) for cone in plan.cones.get(name, [])] or [shape.length / 6]
+            is_main = graph.nodes[name]["kind"] == "inlet" or (name in ports and bool(chambers))
+            tags.append(Tag(str(name), at, heading(inner_at, at), max(radii) * scale, is_main))
+        return Drawing(
+            "from above" + ", two layers" * (len(plan.heights) > 1),
+            shapely.transform([*plan.polygons[order], *chambers.values()], page),
+            np.array([run.channel for run in runs] + [-1] * len(chambers)),
+            [*map(plan.label, runs), *map(str, chambers)],
+            shapely.transform(plan.channels(), page),
+            shapely.transform(self.domain.outline(), page),
+            shapely.transform(shapely.union_all(list(ports.values())), page),
+            tags,
+            min(run.half_width for run in runs) * scale,
+        )

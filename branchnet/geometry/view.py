@@ -1,0 +1,134 @@
+"""`Geometry`: the shapes of a designed graph, each built once for all the formats of a run."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import networkx as nx
+import numpy as np
+
+from branchnet import limits
+from branchnet.arrays import Floats, Ints
+from branchnet.errors import InputError
+from branchnet.geometry import bodies
+from branchnet.geometry.domain import Domain
+from branchnet.geometry.drawing import Drawing, draw_tubes
+from branchnet.geometry.inspection import Finding, Inspector, finding
+from branchnet.geometry.lumen import lumen
+from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.plan import Plan
+from branchnet.geometry.ports import clear_lengths, with_stubs
+from branchnet.geometry.rules import Rules
+from branchnet.geometry.tubes import Tubes, section_reach
+from branchnet.network.graph import GraphNetwork, numbers
+
+T = TypeVar("T")
+DomainSource = Callable[[Mapping[str, Any]], Domain | None]
+
+
+class Geometry:
+    """The geometry of pipes and vessels. `ChipGeometry` overrides what differs in a chip.
+
+    `read_domain` takes the graph's attributes. A `tolerance` is the finest detail to keep, in m.
+    """
+
+    def __init__(self, graph: nx.DiGraph, read_domain: DomainSource) -> None:
+        self.graph, self.shape = graph, graph.graph["wall"]["section"]
+        self._read_domain = read_domain
+        self._built: dict[Hashable, Any] = {}
+
+    def once(self, build: Callable[..., T], *arguments: Hashable) -> T:
+        """Return ``build(self, *arguments)``, and keep it for the next format that asks."""
+        if (build, arguments) not in self._built:
+            self._built[build, arguments] = build(self, *arguments)
+        return self._built[build, arguments]
+
+    @cached_property
+    def network(self) -> GraphNetwork:
+        return GraphNetwork.of(self.graph)
+
+    @cached_property
+    def domain(self) -> Domain | None:
+        return self._read_domain(self.graph.graph)
+
+    @property
+    def tissue(self) -> Domain | None:
+        """The domain, if it is tissue that the network supplies."""
+        return self.domain
+
+    @property
+    def extent(self) -> Floats:
+        """Points that show how far the part reaches from the origin."""
+        return self.tubes.pos
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan(self.network, self.shape)
+
+    @cached_property
+    def any_tubes(self) -> Tubes:
+        """The tubes, however many. Only a design without rules can have ports that need stubs."""
+        tubes = Tubes.of(self.network, self.shape)
+        if "rules" in self.graph.graph:
+            return tubes
+        return with_stubs(tubes, np.array([self.network.nodes[row]["port"] for row in tubes.ports]))
+
+    @property
+    def tubes(self) -> Tubes:
+        """The tubes, if they are few enough to be meshed or drawn."""
+        things, remedy = "the channels of a solid or drawing", "export json, csv or vtp"
+        limits.require_at_most(len(self.network.source), limits.SOLID_CHANNELS, things, remedy)
+        return self.any_tubes
+
+    @property
+    def vessels(self) -> Tubes:
+        """The tubes, to put a wall or tissue around."""
+        return self.tubes
+
+    def lumen(self, tolerance: float) -> Mesh:
+        return lumen(self.tubes, tolerance)
+
+    def block(self, tolerance: float, mould_base: float | None = None) -> Mesh:
+        """Return a chip's block, or its mould on a base of that thickness."""
+        raise InputError("this format is for a chip; add [chip] to the design")
+
+    # What a slicer is given.
+    part = lumen
+
+    def drawing(self, scale: float) -> Drawing:
+        """Return the layout, with `scale` units of the page to the metre."""
+        return draw_tubes(self.tubes, self.domain, scale)
+
+    @property
+    def is_blended(self) -> bool:
+        """Whether the surface for CFD is the smooth blend of round tubes."""
+        return self.shape == "circle"
+
+    def extensions(self, ports: Ints, wanted: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the direction, radius and length of a straight extension at each port."""
+        tubes = self.tubes
+        radius = tubes.capsules.radius[tubes.widest[ports]]
+        return tubes.outward(ports), radius, clear_lengths(tubes, ports, wanted)
+
+    def extended_lumen(self, extended: Tubes, tolerance: float) -> Mesh:
+        """Return the fluid for CFD, given the tubes with their ports at the extensions' ends."""
+        if self.shape == "rectangle" and extended.planar and not np.ptp(extended.half_size[:, 1]):
+            return Mesh.of(bodies.slab(extended), tolerance)
+        return lumen(extended, tolerance)
+
+    def findings(
+        self, stored: dict[str, float], given: dict[str, float], process: str | None
+    ) -> list[Finding]:
+        """Measure the network against its stored rules, or the given ones in their place."""
+        if process is not None:
+            raise InputError("a process is for a chip, and this network is none")
+        network, wall = self.network, self.graph.graph["wall"]
+        reach = section_reach(self.shape, network.size / 2, not np.ptp(network.pos[:, 2]), False)
+        lead, one_layer = numbers(network.nodes, "lead", 0.0), np.zeros(len(reach), dtype=np.int64)
+        inspector = Inspector(network, reach, lead, one_layer, np.zeros_like(lead))
+        radius, middle = network["radius"], network.pos[network.ends].mean(axis=1)
+        return inspector.findings(Rules(**stored | given).settled(0.0), self.domain) + [
+            finding(key, "m", radius, wall[key], middle, network.label, key == "max_radius")
+            for key in ("min_radius", "max_radius")
+            if wall.get(key)
+        ]

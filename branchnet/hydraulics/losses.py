@@ -1,0 +1,163 @@
+"""The one model of pressure loss. Every part of branchnet that needs a drop takes it from here.
+
+A channel of length L and mean velocity V, in which developed flow loses g pascals a metre, has
+
+    drop = g (L + length) + coefficient rho V^2 / 2 + fixed.
+
+g is Darcy and Weisbach's. The three *minor losses* are sums over terms. A term may depend on the
+whole network, so a solver holds the minor losses while it works, and renews them by turns.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, Mask
+from branchnet.network.network import Network
+from branchnet.physics.conditions import Conditions, OperatingPoint
+from branchnet.physics.minimise import log_slopes
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.roots import invert
+from branchnet.physics.section import built_section
+
+# In logarithms: the step of the central differences that give derivatives under any law.
+STEP = 1e-4
+STENCIL = np.array([[-STEP], [0.0], [STEP]])
+
+
+class MinorLosses(NamedTuple):
+    """Each is one number, or an array by channel."""
+
+    # In m: more length of the channel itself, or less.
+    length: Any = 0.0
+    # In dynamic pressures.
+    coefficient: Any = 0.0
+    # In Pa, whatever the flow.
+    fixed: Any = 0.0
+
+
+@dataclass(frozen=True)
+class Losses:
+    """The drops of m channels, each held in its regime. `radius` is (m,), or (k, m) for k each."""
+
+    operating: OperatingPoint
+    radius: Floats
+    is_turbulent: Mask
+    length: Floats
+    # (3, m), with the rows of `MinorLosses`; None where there are no terms.
+    minor: Floats | None = None
+
+    def __getitem__(self, rows: Ints) -> "Losses":
+        minor = None if self.minor is None else self.minor[:, rows]
+        columns = self.radius[rows], self.is_turbulent[rows], self.length[rows]
+        return Losses(self.operating[rows], *columns, minor)
+
+    def resized(self, log_radius: Floats) -> "Losses":
+        return replace(self, radius=np.exp(log_radius))
+
+    def carrying(self, flow: Floats, is_turbulent: Mask) -> "Losses":
+        return replace(
+            self, operating=replace(self.operating, flow=flow), is_turbulent=is_turbulent
+        )
+
+    @cached_property
+    def state(self) -> Conditions:
+        return Conditions(self.operating, self.radius)
+
+    @cached_property
+    def friction_gradient(self) -> Floats:
+        """The drop per length of developed flow, in Pa/m."""
+        return self.state.gradient(self.state.friction_factor(self.is_turbulent))
+
+    @property
+    def dynamic_pressure(self) -> Floats:
+        return self.operating.model.fluid.density / 2 * self.state.velocity**2
+
+    @property
+    def gradient(self) -> Floats:
+        """The whole drop over the length, in Pa/m."""
+        if self.minor is None:
+            return self.friction_gradient
+        length, coefficient, fixed = self.minor
+        more = self.friction_gradient * length + coefficient * self.dynamic_pressure + fixed
+        return self.friction_gradient + more / self.length
+
+    @property
+    def drop(self) -> Floats:
+        return self.gradient * self.length
+
+    @property
+    def power_per_length(self) -> Floats:
+        """Pumping and upkeep, in W/m."""
+        return self.operating.flow * self.gradient + self.state.upkeep
+
+    def by_length(self) -> Floats | float:
+        """Return dln(drop)/dln(length)."""
+        return 1.0 if self.minor is None else self.friction_gradient / self.gradient
+
+    def by_radius(self, log_radius: Floats) -> tuple[Floats, Floats]:
+        """Return the first and second derivatives of ln(drop) by ln(radius), at these radii."""
+        return log_slopes(self.resized(log_radius + STENCIL).gradient, STEP)
+
+    def by_flow(self) -> Floats:
+        """Return dln(drop)/dln(flow)."""
+        flows = self.operating.flow * np.exp(STENCIL)
+        drops = [self.carrying(flow, self.is_turbulent).drop for flow in flows]
+        return log_slopes(np.array(drops), STEP)[0]
+
+    def log_radius_for(self, gradient: Floats, guess: Floats, reach: float) -> Floats:
+        """Return the ln(radius) that gives each gradient, or the nearest within `reach`."""
+
+        def residual(rows: Ints, log_radius: Floats) -> Floats:
+            some = self if len(rows) == len(gradient) else self[rows]
+            return np.log(some.resized(log_radius).gradient / gradient[rows])
+
+        return invert(residual, guess, -4.0, reach=reach)[0]
+
+
+# A term takes the network with its signed flows, and the losses of friction alone.
+Term = Callable[[Network, Losses], MinorLosses]
+# The terms that count everywhere: in balance, routing, simulation, checks and CFD predictions.
+TERMS: list[Term] = []
+
+
+def losses(
+    network: Network,
+    operating: OperatingPoint,
+    radius: Floats,
+    is_turbulent: Mask,
+    more: Sequence[Term] = (),
+) -> Losses:
+    """Return each channel's loss, under `TERMS` and any `more` terms."""
+    friction = Losses(operating, radius, is_turbulent, network.working_length)
+    if not (terms := [*TERMS, *more]):
+        return friction
+    minor = [np.broadcast_arrays(*term(network, friction), radius)[:3] for term in terms]
+    return replace(friction, minor=np.sum(minor, axis=0))
+
+
+@np.errstate(all="ignore")
+def built_losses(
+    network: Network,
+    model: ChannelModel,
+    more: Sequence[Term] = (),
+    is_turbulent: Mask | None = None,
+) -> Losses:
+    """Return the losses of a network that has sizes. Its flows decide the regimes by default."""
+    width, depth = network.size.T
+    radius, section = built_section(model.section, width, depth, network.is_round)
+    operating = replace(network.operating_point(model), section=section)
+    if is_turbulent is None:
+        is_turbulent = Conditions(operating, radius).margin >= 0
+    return losses(network, operating, radius, is_turbulent, more)
+
+
+def along_paths(network: Network, losses: Losses) -> Losses:
+    """Spread each path's minor losses over its length, so that one radius has one gradient."""
+    if losses.minor is None:
+        return losses
+    share = losses.length / network.paths.total(losses.length)
+    return replace(losses, minor=share * np.array([network.paths.total(x) for x in losses.minor]))
