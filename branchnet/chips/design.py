@@ -20,9 +20,10 @@ from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat
 from branchnet.routing.draft import Draft
-from branchnet.routing.free.router import solve_ruled
+from branchnet.routing.free.router import FreeRouter
 from branchnet.routing.problem import RoutingProblem, problem_of
 from branchnet.routing.roadmap import Roadmap
+from branchnet.routing.router import Router
 from branchnet.routing.space import DesignRequest
 from branchnet.text import quantity
 
@@ -40,20 +41,20 @@ def solve_chip(
     tree: Tree, objective: Objective, request: DesignRequest, chip: Chip
 ) -> DesignedChip:
     if not request.has_drain or chip.layers:
-        return _in_layers(tree, objective, request, chip, chip.layers or 1, 5)
+        return _in_layers(tree, objective, request, chip, chip.layers or 1, FreeRouter(5))
     try:
-        return _in_layers(tree, objective, request, chip, 1, 2)
+        return _in_layers(tree, objective, request, chip, 1, FreeRouter(2))
     except InfeasibleError:
         _log.info("one layer has no room for both trees; trying two")
         try:
-            return _in_layers(tree, objective, request, chip, 2, 4)
+            return _in_layers(tree, objective, request, chip, 2, FreeRouter(4))
         except InputError as thin:
             with located(f"a second layer does not fit ({thin}), and in one"):
-                return _in_layers(tree, objective, request, chip, 1, 5)
+                return _in_layers(tree, objective, request, chip, 1, FreeRouter(5))
 
 
 def _in_layers(
-    tree: Tree, objective: Objective, request: DesignRequest, chip: Chip, count: int, attempts: int
+    tree: Tree, objective: Objective, request: DesignRequest, chip: Chip, count: int, router: Router
 ) -> DesignedChip:
     inlet, outlet = chip.port(is_inlet=True), chip.port(is_inlet=False)
     outlets = [request.drain] if request.has_drain else list(tree.pos[tree.demand > 0])
@@ -75,7 +76,7 @@ def _in_layers(
     problem = problem_of(tree, objective, request, site_radius)
     terminals = _terminals(problem, chip, layers)
     problem = _fitted(problem, terminals, chip, count)
-    layout, cost = solve_ruled(problem, attempts)
+    layout, cost = router.route(problem)
     if (depth := objective.model.depth) and depth < chip.process.min_width:
         note = (
             f"the channels are {quantity(depth, 'm')} deep, which is under the least width of the "

@@ -145,6 +145,9 @@ class Network:
         }
         return replace(self, **(columns | changes))
 
+    def with_free_pressures(self) -> Self:
+        return replace(self, pressure=np.full(len(self.pos), np.nan))
+
     def with_free_nodes(self, like: Ints, pos: Floats, copied: Ints) -> Self:
         """Append unnamed nodes at `pos`, and copies of channels, for the caller to connect.
 

@@ -49,10 +49,10 @@ def faults(layout: Layout, space: FreeSpace) -> list[Fault]:
     keys = ("min_width", "the chip's thickness") if space.is_chip else ("min_radius", "max_radius")
     for key, beyond in zip(keys, (low - log_radius, log_radius - high), strict=True):
         if count := len(np.unique(network.paths.number[beyond > 1e-9])):
-            worst = int(beyond.argmax())
+            row = int(beyond.argmax())
             text = (
                 f"balance needs {counted(count, 'channel')} beyond {key}, such as "
-                f"{network.label(worst)} at {place(ends[worst])}; "
+                f"{network.label(row)} at {place(ends[row])}; "
                 "relax that limit, or give the channels more room"
             )
             found.append(Fault(count, text))

@@ -18,7 +18,7 @@ from branchnet.network.result import to_graph
 from branchnet.optimise.layout import Layout, SizedLayout
 from branchnet.optimise.solve import solve, starting_model
 from branchnet.physics.channel import size_channels
-from branchnet.routing.free.router import solve_ruled
+from branchnet.routing.free.router import FreeRouter
 from branchnet.routing.problem import problem_of
 from branchnet.workflow.review import review
 from branchnet.workflow.unit_mistakes import unit_mistakes
@@ -82,7 +82,7 @@ def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any]]:
         chip = design.chip.stored(layers)
     else:
         problem = problem_of(tree, design.objective, request)
-        layout, cost = solve_ruled(problem)
+        layout, cost = FreeRouter().route(problem)
         built = SizedLayout.of(layout)
     rules, domain = problem.space.rules, problem.space.domain
     return built, {

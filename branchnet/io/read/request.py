@@ -1,6 +1,5 @@
 """From a design's domain, rules and ports to the brief that routing works from."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,4 +99,4 @@ def fitted(tree: Tree, request: DesignRequest) -> Tree:
         return tree
     if tree.is_balanced and np.nanstd(tree.pressure):
         raise InputError("with a drain, the sites' pressures follow from the design; remove them")
-    return replace(tree, pressure=tree.pressure * np.nan)
+    return tree.with_free_pressures()

@@ -12,13 +12,13 @@ from branchnet.routing.draft import Draft
 from branchnet.routing.faults import faults
 from branchnet.routing.free.corners import rounded
 from branchnet.routing.free.meanders import allowed_to_meander, given_room, limited_to, meandered
-from branchnet.routing.free.relax import FIRM_FROM, Relaxed, rebalanced, relax, sized
+from branchnet.routing.free.relax import Relaxed, rebalanced, relax, sized
+from branchnet.routing.free.tuning import ATTEMPTS, RELAX
 from branchnet.routing.sizes import Sizes, floors, with_first_pressures
 from branchnet.routing.space import FreeSpace
 
-_WARM_ROUNDS = range(FIRM_FROM - 3, 80)
-# Where a meander does not fit, its channel first tries for more room, and then for less meander.
-_MEANDER_TRIES, _TRIES_FOR_ROOM = 6, 2
+# The rounds of the schedule that a draft needs if it was relaxed before.
+_WARM_ROUNDS = range(RELAX.firm_from - 3, 80)
 
 
 class RuledLayout:
@@ -35,7 +35,8 @@ class RuledLayout:
         before = self.relaxed and self.relaxed.sizes.operating.model
         if before == model:
             return
-        if self.relaxed and before and 0.2 < model.alpha / before.alpha < 5:
+        near = ATTEMPTS.near_alpha
+        if self.relaxed and before and 1 / near < model.alpha / before.alpha < near:
             draft = _rescaled(self.relaxed, model)
             self.relaxed = relax(draft, model, self.space, _WARM_ROUNDS, self.listed)
         else:
@@ -47,20 +48,19 @@ class RuledLayout:
     def _shape_chip(self, relaxed: Relaxed, model: ChannelModel) -> None:
         """While meanders do not fit, make room for them, and then shorten them."""
         misses = 0
-        for turn in range(_MEANDER_TRIES):
+        for turn in range(ATTEMPTS.meander_tries):
             self.shaped, stretch = self._shaped(relaxed, model)
             if not self.space.meanders and faults(self.size(model), self.space):
                 # Rounding took length that the bends were there to give.
                 self.shaped = relaxed
-            if (
-                not stretch
-                or not faults(self.size(model), self.space)
-                or turn == _MEANDER_TRIES - 1
-            ):
+            is_last = turn == ATTEMPTS.meander_tries - 1
+            if is_last or not stretch or not faults(self.size(model), self.space):
                 break
             draft = given_room(relaxed.draft, stretch)
-            if turn >= _TRIES_FOR_ROOM:
-                draft = replace(limited_to(relaxed.draft, stretch), anchor=np.nan * draft.anchor)
+            if turn >= ATTEMPTS.tries_for_room:
+                draft = replace(
+                    limited_to(relaxed.draft, stretch), anchor=np.full_like(draft.pos, np.nan)
+                )
             relaxed = self.relaxed = relax(draft, model, self.space, _WARM_ROUNDS, self.listed)
             if (misses := misses + (not relaxed.settled)) > 1:
                 break
@@ -92,7 +92,7 @@ class RuledLayout:
             return sized(draft, model, holds=False)
         if self.space.planar:
             # Out of each other's way first, or balanced channels would narrow in place of moving.
-            free = replace(draft, pressure=draft.pressure * np.nan)
+            free = draft.with_free_pressures()
             moved = relax(free, model, self.space, range(7)).draft
             given = np.append(draft.pressure[draft.fixed], moved.pressure[~moved.fixed])
             draft = replace(moved, pressure=given)
@@ -115,9 +115,8 @@ class RuledLayout:
         elif model.catalogue or model == before.operating.model:
             radii = optimal_sizes(operating)
         else:
-            radii = HeldRegimes.around(before.operating, before.sized).cheapest(
-                operating, before.log_radius
-            )
+            held = HeldRegimes.around(before.operating, before.sized)
+            radii = held.cheapest(operating, before.log_radius)
         volume = sum(fitting.volume for fitting in self.space.fittings.values())
         return Layout(draft, operating, radii, settled, fitting_volume=volume)
 

@@ -1,30 +1,25 @@
 """Give channels a bend where a rule presses on them, and take away those that do nothing."""
 
-from dataclasses import replace
-
 import numpy as np
 import shapely
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 from branchnet.geometry.inspection import meeting_pairs
 from branchnet.routing.draft import Draft
+from branchnet.routing.free.tuning import BEND
 from branchnet.routing.space import FreeSpace
-
-# A bend needs this many times the clear distance between two channels on either side of it.
-_SPACING = 1.06
 
 
 def _straight_runs(draft: Draft, reach: Floats, clearance: float) -> Floats:
     """(m, 2): how far from each end a channel has parted from those that it meets there."""
-    runs = (reach + clearance)[:, None] + np.maximum(
-        draft.fitting_radius[draft.ends], reach[:, None]
-    )
+    at_ends = np.maximum(draft.fitting_radius[draft.ends], reach[:, None])
+    runs = (reach + clearance)[:, None] + at_ends
     pairs, corners = meeting_pairs(draft.ends)
     one, other = (unit_rows(draft.pos[far] - draft.pos[corners[:, 0]]) for far in corners.T[1:])
     sine = np.sqrt(np.maximum(1 - np.clip((one * other).sum(axis=1), 0, 1) ** 2, 0.01))
     sides = (draft.target[pairs] == corners[:, :1]).astype(int)
     np.maximum.at(runs, (pairs, sides), ((reach[pairs].sum(axis=1) + clearance) / sine)[:, None])
-    return np.maximum(_SPACING * runs, draft.lead[draft.ends])
+    return np.maximum(BEND.spacing * runs, draft.lead[draft.ends])
 
 
 def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: FreeSpace) -> Draft:
@@ -43,12 +38,8 @@ def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: 
     bent.node_pressure[bends] = start + share * (draft.node_pressure[after] - start)
     # Off the line by a hair, or a channel under compression could not begin to buckle.
     aside = np.cross(draft.pos[after] - draft.pos[before], [0, 0, 1] if planar else [0.3, 0.5, 0.8])
-    return replace(
-        bent,
-        pos=np.vstack(
-            [draft.pos, bent.pos[bends] + 1e-3 * reach[channels, None] * unit_rows(aside)]
-        ),
-    )
+    bent.pos[bends] += 1e-3 * reach[channels, None] * unit_rows(aside)
+    return bent
 
 
 def removable(draft: Draft, wanted: Mask, planar: bool, others: Floats | None = None) -> Ints:
@@ -72,11 +63,10 @@ def without_idle_bends(draft: Draft, apart: Floats, push: Floats, planar: bool) 
     bends = np.flatnonzero(draft.is_bend)
     into, out = draft.beside(bends)
     bulge, shorter = draft.bulge(bends), np.minimum(draft.length[into], draft.length[out])
-    idle = (bulge < 0.02 * shorter) & (bulge < 0.3 * apart[into]) & (push[into] + push[out] < 0.05)
-    idle |= (shorter < 1.05 * apart[into]) & (bulge < 0.12 * apart[into])
-    idle &= (draft.lead[draft.source[into]] + draft.lead[draft.target[out]] == 0) | (
-        bulge < 0.05 * apart[into]
-    )
+    if_idle, if_squeezed, if_on_lead = bulge < np.outer(BEND.spare_bulge, apart[into])
+    idle = if_idle & (bulge < BEND.idle_bulge * shorter) & (push[into] + push[out] < BEND.idle_push)
+    idle |= if_squeezed & (shorter < 1.05 * apart[into])
+    idle &= if_on_lead | (draft.lead[draft.source[into]] + draft.lead[draft.target[out]] == 0)
     wanted = np.zeros(len(draft.pos), dtype=bool)
     wanted[bends[idle]] = True
     gone = removable(draft, wanted, planar)
@@ -101,7 +91,8 @@ def straightened(
             wanted = wanted_at[bends]
             had = space.domain.depth(corners.reshape(-1, 3), wanted.max()).depth.reshape(-1, 3)
             found = space.domain.sound(corners[:, ::2], wanted, wanted / 2, 8 * wanted.max())
-            is_clear &= found.depth[found.least(len(bends))] > 0.6 * had.min(axis=1).clip(0, wanted)
+            needed = BEND.short_cut_depth * had.min(axis=1).clip(0, wanted)
+            is_clear &= found.depth[found.least(len(bends))] > needed
         passable = np.zeros(len(draft.pos), dtype=bool)
         passable[bends[is_clear]] = True
         if not len(gone := removable(draft, passable, space.planar, others)):

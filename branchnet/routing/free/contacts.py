@@ -1,7 +1,7 @@
 """The rules as penalties on a draft near its present state.
 
 Every rule is a quantity that must reach some value, and its *excess* is the logarithm of how far
-it falls short. A penalty begins `SLACK` before the rule does, so the rule holds at equilibrium.
+it falls short. A penalty begins a little before the rule does, so the rule holds at equilibrium.
 """
 
 import math
@@ -16,16 +16,12 @@ from branchnet.geometry.inspection import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.descent import Slopes
 from branchnet.routing.free.power import FreePower
+from branchnet.routing.free.tuning import PENALTY
 from branchnet.routing.space import FreeSpace
 
-SLACK = 0.03
-_SHARPEST_BEND = math.radians(70)
-# Of the depth wanted: how far apart soundings are beside a wall.
-_SOUNDING_STEP = 0.22
 # Of the distance wanted: planar channels this close have crossed.
 _CROSSED = 1e-9
-# How much wider a balanced channel can grow in one round.
-_SWELLING = 0.2
+_WITH_SLACK = math.exp(PENALTY.slack)
 
 
 class Penalty(NamedTuple):
@@ -73,15 +69,16 @@ class Contacts:
     ) -> None:
         """`force` is the scale of each channel's penalties, in W/m."""
         self.draft, self.space, self.reach, self.force = draft, space, reach, force
-        self.power = power
-        trust = trust + _SWELLING * draft.is_balanced * draft.at_nodes(reach)
+        self.power, self.trust = power, trust
+        self.start = np.column_stack([draft.pos, draft.node_pressure])
+        trust = trust + PENALTY.swelling * draft.is_balanced * draft.at_nodes(reach)
         self._find_pairs(trust)
         self._find_angles()
         self._find_lengths()
         self.planes = self._find_planes(trust)
         self.earlier_planes: Planes | None = None
 
-    def _penalty_weight(self, nodes: Ints) -> Floats:
+    def _weight(self, nodes: Ints) -> Floats:
         return self.draft.penalty_weight[nodes].max(axis=1, initial=1.0)
 
     def _find_pairs(self, trust: Floats) -> None:
@@ -91,7 +88,7 @@ class Contacts:
         widest, force = draft.at_nodes(self.reach), draft.at_nodes(self.force)
         ends = np.vstack([draft.ends, np.column_stack([terminals, terminals])])
         reach = np.append(self.reach, np.maximum(widest, draft.fitting_radius)[terminals])
-        reach = (reach + self.space.clearance / 2) * math.exp(SLACK)
+        reach = (reach + self.space.clearance / 2) * _WITH_SLACK
         force = np.append(self.force, force[terminals])
         capsules = Capsules.between(draft.pos, ends, reach + trust[ends].max(axis=1))
         one, other = Index(capsules).overlaps(capsules, most=len(ends))
@@ -113,7 +110,7 @@ class Contacts:
         self._pairs = np.append(np.arange(count), np.where(follows, own, -1)[terminals])[pairs]
         self._by_swell = np.append(self.reach, 0.0)[self._pairs] / self._apart[:, None]
         self._pair_stake = np.sqrt(force[pairs].prod(axis=1)) * self._apart
-        self._pair_stake *= self._penalty_weight(self._pair_nodes)
+        self._pair_stake *= self._weight(self._pair_nodes)
 
     def _clearance(self, pos: Floats, swell: Floats) -> Penalty:
         found = approaches(pos, self._pair_nodes)
@@ -125,14 +122,8 @@ class Contacts:
         excess = np.log(apart[rows] / distance)
         excess[distance <= _CROSSED * self._apart[rows]] = np.inf
         slopes = _slopes(nodes, -weights[:, :, None] * away[:, None])
-        return Penalty(
-            slopes,
-            excess,
-            self._pair_stake[rows],
-            self._pairs[rows],
-            self._by_swell[rows],
-            found[rows, 1:],
-        )
+        terms = self._pair_stake[rows], self._pairs[rows], self._by_swell[rows]
+        return Penalty(slopes, excess, *terms, found[rows, 1:])
 
     def _find_angles(self) -> None:
         draft = self.draft
@@ -140,14 +131,10 @@ class Contacts:
         if self.space.layered:
             alike = draft.is_vein[pairs[:, 0]] == draft.is_vein[pairs[:, 1]]
             pairs, self._corners = pairs[alike], self._corners[alike]
-        angle = np.where(draft.is_bend[self._corners[:, 0]], _SHARPEST_BEND, 0.0)
-        self._chord = (
-            2 * np.sin(np.maximum(angle, self.space.rules.min_angle) / 2) * math.exp(SLACK)
-        )
+        angle = np.where(draft.is_bend[self._corners[:, 0]], PENALTY.sharpest_bend, 0.0)
+        self._chord = 2 * np.sin(np.maximum(angle, self.space.rules.min_angle) / 2) * _WITH_SLACK
         lever = np.maximum(draft.length, 2 * self.reach)
-        self._angle_stake = (self.force * lever)[pairs].min(axis=1) * self._penalty_weight(
-            self._corners
-        )
+        self._angle_stake = (self.force * lever)[pairs].min(axis=1) * self._weight(self._corners)
 
     def _angles(self, pos: Floats) -> Penalty:
         """The chord between the two channels' unit vectors."""
@@ -162,12 +149,9 @@ class Contacts:
         at_ends = (outward - arms * (outward * arms).sum(axis=2, keepdims=True)) / length[rows]
         slope = np.concatenate([-at_ends.sum(axis=1, keepdims=True), at_ends], axis=1)
         excess = np.log(self._chord[rows] / size)
+        slopes, no_channel = _slopes(self._corners[rows], slope), np.full((len(rows), 1), -1)
         return Penalty(
-            _slopes(self._corners[rows], slope),
-            excess,
-            self._angle_stake[rows],
-            np.full((len(rows), 1), -1),
-            np.zeros((len(rows), 1)),
+            slopes, excess, self._angle_stake[rows], no_channel, np.zeros((len(rows), 1))
         )
 
     def _find_lengths(self) -> None:
@@ -178,11 +162,11 @@ class Contacts:
         least = 2 * self.reach if space.rules.min_length is None else space.rules.min_length
         least = np.maximum(least, 2 * self.reach * space.outlet_length * feeds)
         least *= (draft.length + self.reach) / draft.paths.total(draft.length + self.reach)
-        rims = draft.fitting_length[draft.ends].sum(axis=1)
-        self._least = (np.maximum(least, self.reach) + rims) * math.exp(SLACK)
+        in_fittings = draft.fitting_length[draft.ends].sum(axis=1)
+        self._least = (np.maximum(least, self.reach) + in_fittings) * _WITH_SLACK
         is_own = space.rules.min_length is None or least > space.rules.min_length
-        self._grows = is_own * (1 - rims / self._least)
-        self._length_stake = self.force * self._least * self._penalty_weight(draft.ends)
+        self._grows = is_own * (1 - in_fittings / self._least)
+        self._length_stake = self.force * self._least * self._weight(draft.ends)
 
     def _lengths(self, pos: Floats, swell: Floats) -> Penalty:
         axis = pos[self.draft.target] - pos[self.draft.source]
@@ -191,21 +175,16 @@ class Contacts:
         rows = np.flatnonzero(length < least)
         slope = (axis[rows] / length[rows, None] ** 2)[:, None] * np.array([[1.0], [-1.0]])
         excess = np.log(least[rows] / length[rows])
-        return Penalty(
-            _slopes(self.draft.ends[rows], slope),
-            excess,
-            self._length_stake[rows],
-            rows[:, None],
-            self._grows[rows, None],
-        )
+        slopes, stake = _slopes(self.draft.ends[rows], slope), self._length_stake[rows]
+        return Penalty(slopes, excess, stake, rows[:, None], self._grows[rows, None])
 
     def _find_planes(self, trust: Floats) -> Planes | None:
         draft, domain = self.draft, self.space.domain
         if domain is None:
             return None
-        self._deep = wanted = (self.reach + self.space.margin) * math.exp(SLACK)
+        self._deep = wanted = (self.reach + self.space.margin) * _WITH_SLACK
         near = wanted + trust[draft.ends].max(axis=1)
-        step = np.maximum(_SOUNDING_STEP * wanted, draft.length / 256)
+        step = np.maximum(PENALTY.sounding_step * wanted, draft.length / 256)
         ends = draft.pos[draft.ends]
         # The first sounding past a lead may be a step further on.
         leads = draft.lead[draft.ends] - step[:, None]
@@ -240,7 +219,7 @@ class Contacts:
         heading = axis[rows] / length[rows, None] * (planes.pinned[rows, None] != 0)
         outward -= heading * (heading * outward).sum(axis=1, keepdims=True)
         slopes = _slopes(nodes[rows], np.hstack([1 - share, share])[:, :, None] * outward[:, None])
-        stake = self.force[channel[:, 0]] * wanted[rows] * self._penalty_weight(nodes[rows]) / 2
+        stake = self.force[channel[:, 0]] * wanted[rows] * self._weight(nodes[rows]) / 2
         return Penalty(slopes, excess[rows], stake, channel, by_swell[rows, None], share)
 
     def penalties(self, state: Floats) -> Iterator[Penalty]:
@@ -272,9 +251,8 @@ class Contacts:
         their planes hold only that far."""
         trust = np.full(len(self.draft.pos), np.inf)
         if self.planes:
-            nearby = self.planes._replace(
-                offset=self.planes.offset - self._deep[self.planes.channel]
-            )
+            offset = self.planes.offset - self._deep[self.planes.channel]
+            nearby = self.planes._replace(offset=offset)
             channels = self._containment(self.draft.pos, nearby, np.zeros(len(self.reach))).channels
             np.minimum.at(trust, self.draft.ends[channels], share * self._deep[channels, None])
         return trust

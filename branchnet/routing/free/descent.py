@@ -3,16 +3,15 @@
 Its first guess of the Hessian is the sparse Gauss-Newton one, so stiff rules cost few steps.
 """
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
-
-Energy = Callable[[Floats], tuple[float, Floats]]
+from branchnet.progress import checkpoint
 
 
 class TrustRegion(NamedTuple):
@@ -46,20 +45,25 @@ class Slopes(NamedTuple):
         return rows.T @ sparse.diags_array(stiffness) @ rows
 
 
+class Energy(Protocol):
+    def __call__(self, state: Floats, /) -> tuple[float, Floats]:
+        """Return the value and its gradient."""
+
+    def curvature(self, state: Floats, /) -> list[tuple[Slopes, Floats]]:
+        """Return the terms of the Gauss-Newton Hessian, each with its stiffness."""
+
+
 def descend(
-    energy: Energy,
-    curvature: Iterable[tuple[Slopes, Floats]],
-    start: Floats,
-    free: Mask,
-    region: TrustRegion,
-    steps: int,
+    energy: Energy, start: Floats, free: Mask, region: TrustRegion, steps: int
 ) -> tuple[Floats, float]:
-    """The state after some steps within the region, and the gain."""
+    """Return the state after some steps within the region, and the gain."""
     columns = np.flatnonzero(free)
     value, gradient = energy(start)
     if not len(columns) or not np.isfinite(value):
         return start, 0.0
-    hessian = sum(slopes.squared(stiffness, len(start)) for slopes, stiffness in curvature)
+    hessian = sum(
+        slopes.squared(stiffness, len(start)) for slopes, stiffness in energy.curvature(start)
+    )
     # Levenberg's damping keeps most steps within the region, where confining would bend them.
     damping = row_lengths(gradient[:, :3]) / np.maximum(region.trust, 1e-300) * free[:, 0]
     hessian += sparse.diags_array(np.outer(damping, [1, 1, 1, 0]).ravel())
@@ -67,6 +71,7 @@ def descend(
     state, first, share = start, value, 1.0
     history: list[tuple[Floats, Floats]] = []
     for _ in range(steps):
+        checkpoint()
         step = np.zeros(start.size)
         step[columns] = -_two_loops(gradient.ravel()[columns], history, solve)
         share = min(4 * share, 1.0)

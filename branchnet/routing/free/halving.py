@@ -11,10 +11,7 @@ from scipy.spatial import KDTree
 
 from branchnet.arrays import Ints
 from branchnet.network.tree import Tree
-
-_FEWEST_HALVED = 8
-# Of the distance between outlets: how far from them all a junction must be.
-_CLEAR = 0.4
+from branchnet.routing.free.tuning import START
 
 
 def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:
@@ -27,9 +24,8 @@ def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:
     while groups:
         feed, members = groups.pop()
         centre = star.pos[members].mean(axis=0)
-        if halves := _halves(
-            flat[members] - complex(*centre[:2]), complex(*(centre - pos[feed])[:2]), spacing
-        ):
+        way_in = complex(*(centre - pos[feed])[:2])
+        if halves := _halves(flat[members] - complex(*centre[:2]), way_in, spacing):
             pinned.append(len(parent))
             groups += [(len(parent), members[half]) for half in halves]
             parent.append(feed)
@@ -55,13 +51,12 @@ def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:
 
 def _halves(points: np.ndarray, feed: complex, spacing: float) -> list[Ints]:
     """Left and right of a feed that runs clear between them to their centre, which is at zero."""
-    if len(points) < _FEWEST_HALVED or abs(feed) < _CLEAR * spacing:
+    clear = START.clear_of_outlets * spacing
+    if len(points) < START.fewest_halved or abs(feed) < clear:
         return []
     seen = points * np.conj(feed) / abs(feed)
     left = seen.imag > 0
-    is_clear = (np.abs(np.where(seen.real < 0, seen.imag, np.abs(seen))) > _CLEAR * spacing).all()
+    is_clear = (np.abs(np.where(seen.real < 0, seen.imag, np.abs(seen))) > clear).all()
     is_array = min(np.ptp(seen.real), np.ptp(seen.imag)) > spacing / 2
     is_even = abs(left.mean() - 0.5) < 0.1
-    return (
-        [np.flatnonzero(left), np.flatnonzero(~left)] if is_clear and is_array and is_even else []
-    )
+    return [np.flatnonzero(side) for side in (left, ~left) if is_clear and is_array and is_even]

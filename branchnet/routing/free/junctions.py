@@ -9,10 +9,8 @@ import shapely
 
 from branchnet.arrays import Floats, Ints, row_lengths, unit_rows
 from branchnet.routing.draft import Draft
+from branchnet.routing.free.tuning import START
 
-_MOST_CHANNELS = 8
-# A new junction starts this share of its shorter channel from the old one.
-_OFFSET = 0.02
 # Channels through a terminal in a straight line all leave it to this side.
 _ASIDE = np.array([-0.36, 0.8, 0.48])
 
@@ -69,13 +67,13 @@ def branched(draft: Draft, weight: Floats, planar: bool) -> Draft:
             one, other = np.triu_indices(len(channels), 1)
             joint = np.interp(np.abs(leaving[one] + leaving[other]), flows, weights)
             gain = row_lengths(pull[one] + pull[other]) / joint
-            is_forced = draft.is_terminal[node] or len(channels) > _MOST_CHANNELS
+            is_forced = draft.is_terminal[node] or len(channels) > START.crowded
             best = np.argmax(np.where(_are_neighbours(arms, one, other, planar), gain, -1))
             pair = channels[[one[best], other[best]]]
-            if (is_forced or gain[best] > 1.05) and busy.isdisjoint(pair.tolist()):
+            if (is_forced or gain[best] > START.worth_splitting) and busy.isdisjoint(pair.tolist()):
                 busy.update(pair.tolist())
                 toward = _between(arms, one[best], other[best], planar)
-                place = draft.pos[node] + _OFFSET * draft.length[pair].min() * toward
+                place = draft.pos[node] + START.offset * draft.length[pair].min() * toward
                 splits.append((node, pair, place, leaving[one[best]] + leaving[other[best]]))
         if not splits:
             return draft

@@ -5,7 +5,7 @@ either end to turn off the line. Every turn has a radius of half the pitch.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,18 +16,10 @@ from scipy.optimize import brentq
 from branchnet.arrays import Floats, Ints
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.obstacles import Obstacles, arc, as_points, through
-from branchnet.routing.free.power import LIMIT_SLACK
+from branchnet.routing.free.tuning import MEANDER, PENALTY
 from branchnet.routing.sizes import Sizes, gradients
 from branchnet.routing.space import FreeSpace
 
-_MOST_STRETCH = 30.0
-# In pitches: the least height of a lobe, the one that looks best, and the greatest.
-_LOWEST, _HANDSOME, _HIGHEST = 1.0, 2.5, 20.0
-# A meander that is longer than needed makes its channel wider, so the pitch allows for that.
-_SPARE = 1.08
-# A meander adds about this much length for each length of straight channel that it takes.
-_GAIN = 6.0
-_ROOMIER = 1.35
 # What a turn of half a circle, in straight steps of 15 degrees, measures in pitches.
 _HALF_TURN = 12 * math.sin(math.radians(7.5))
 
@@ -57,25 +49,26 @@ class Course(NamedTuple):
 
 def allowed_to_meander(draft: Draft) -> Draft:
     anchor = np.where(draft.is_bend[:, None], np.nan, draft.pos)
-    return replace(draft, stretch=np.full(len(draft.flow), _MOST_STRETCH), anchor=anchor)
+    return replace(draft, stretch=np.full(len(draft.flow), MEANDER.most_stretch), anchor=anchor)
 
 
 def _extra_lengths(draft: Draft, sizes: Sizes) -> Floats:
     """What each channel's path must gain to be just over the least width."""
-    least = np.minimum(sizes.bounds[0] + LIMIT_SLACK / 2, sizes.bounds[1])
+    least = np.minimum(sizes.bounds[0] + PENALTY.limit_slack / 2, sizes.bounds[1])
     return draft.paths.total(draft.working_length) * (gradients(draft) / sizes.gradient(least) - 1)
 
 
-def with_room_wished(draft: Draft, sizes: Sizes, space: FreeSpace, keeps: bool) -> Draft:
-    """A wish that it `keeps` never shrinks, or meanders would come and go from round to round."""
-    reach, extra = (
-        space.reach(sizes.operating, sizes.built_radius),
-        np.maximum(_extra_lengths(draft, sizes), 0),
-    )
-    pitch = 2 * _SPARE * reach + space.clearance
+def with_wanted_lengths(draft: Draft, sizes: Sizes, space: FreeSpace, may_shrink: bool) -> Draft:
+    """Note the straight length that each meander needs. If that could always shrink, meanders
+    would come and go from round to round."""
+    reach = space.reach(sizes.operating, sizes.built_radius)
+    extra = np.maximum(_extra_lengths(draft, sizes), 0)
+    pitch = 2 * MEANDER.spare_width * reach + space.clearance
     run_up = draft.at_nodes(reach)[draft.ends].max(axis=1) + 2 * space.clearance + 3 * pitch
-    wished = run_up * np.minimum(5 * extra / pitch, 1.0) + extra / _GAIN
-    return replace(draft, wanted_length=np.maximum(wished, draft.wanted_length * keeps))
+    wanted = run_up * np.minimum(5 * extra / pitch, 1.0) + extra / MEANDER.gain
+    return replace(
+        draft, wanted_length=np.maximum(wanted, 0 if may_shrink else draft.wanted_length)
+    )
 
 
 def _path_keys(draft: Draft) -> Ints:
@@ -94,50 +87,53 @@ def limited_to(draft: Draft, stretch: dict[int, float]) -> Draft:
 
 
 def given_room(draft: Draft, paths: Collection[int]) -> Draft:
-    """With these paths wishing to be longer than they are."""
-    longer = _ROOMIER * np.maximum(draft.wanted_length, draft.paths.total(draft.working_length))
-    return replace(
-        draft,
-        wanted_length=np.where(
-            np.isin(_path_keys(draft), list(paths)), longer, draft.wanted_length
-        ),
-    )
+    """Make these paths want to be longer than they are."""
+    length = np.maximum(draft.wanted_length, draft.paths.total(draft.working_length))
+    wanted = np.where(np.isin(_path_keys(draft), list(paths)), MEANDER.more_room * length, 0.0)
+    return replace(draft, wanted_length=np.maximum(wanted, draft.wanted_length))
 
 
 def meandered(draft: Draft, sizes: Sizes, space: FreeSpace) -> tuple[Draft, dict[int, float]]:
-    """The draft with its meanders, and by `_chain_keys` the stretch that fits where it is less."""
+    """Draw the meanders. Also return, by `_path_keys`, the stretch to try where one did not fit."""
     if not draft.is_balanced or not sizes.operating.model.min_radius:
         return draft, {}
-    reach, length = (
-        space.reach(sizes.operating, sizes.built_radius),
-        draft.paths.total(draft.working_length),
-    )
-    extra = _extra_lengths(draft, sizes)
-    needs = (sizes.log_radius < sizes.bounds[0] + LIMIT_SLACK / 4) & (draft.stretch > 1)
+    reach = space.reach(sizes.operating, sizes.built_radius)
+    extra, length = _extra_lengths(draft, sizes), draft.paths.total(draft.working_length)
+    needs = (sizes.log_radius < sizes.bounds[0] + PENALTY.limit_slack / 4) & (draft.stretch > 1)
     obstacles, courses, short = Obstacles(draft, space, reach), {}, {}
     paths, first = np.unique(draft.paths.number[needs], return_index=True)
     for path in paths[np.argsort((extra / length)[needs][first])]:
         channels = np.flatnonzero(draft.paths.number == path)
-        left = wanted = extra[channels[0]]
+        left = wanted = extra[own := channels[0]]
         for channel in channels[np.argsort(-draft.length[channels])].tolist():
-            half_width = reach[channel] * _SPARE
-            pitch = (2 * half_width + space.clearance) * 1.02
-            start, end = draft.pos[draft.ends[channel], :2] @ [1, 1j]
-            unit = pitch * (end - start) / abs(end - start)
-            if left <= 0 or (slots := int(2 * draft.length[channel] / pitch - 1)) < 4:
-                break
-            start += (end - start - unit * slots / 2) / 2
-            free = _headroom(obstacles, channel, start, unit, slots, half_width, left / pitch)
-            if course := _best_course(free, left / pitch):
-                courses[channel] = as_points(start + unit * course.points())
+            half_width = reach[channel] * MEANDER.spare_width
+            if left > 0 and (found := _along(draft, channel, half_width, space, obstacles, left)):
+                courses[channel], added = found
                 obstacles.add(channel, courses[channel], half_width + space.clearance)
-                left -= course.extra * pitch * (1 + 1e-9)
+                left -= added * (1 + 1e-9)
         if left > 0:
-            fits = (wanted - left) / length[channels[0]]
+            fits = (wanted - left) / length[own]
             # No less than half as much at a time, since a longer channel has room for more.
-            most = 0.85 * max(fits, 0.5 * wanted / length[channels[0]])
-            short[int(_path_keys(draft)[channels[0]])] = 1 + (most if most > 0.15 else 0.85 * fits)
+            most = MEANDER.backing_off * max(fits, 0.5 * wanted / length[own])
+            short[int(_path_keys(draft)[own])] = 1 + (
+                most if most > 0.15 else MEANDER.backing_off * fits
+            )
     return through(draft, courses), short
+
+
+def _along(
+    draft: Draft, channel: int, half: float, space: FreeSpace, obstacles: Obstacles, extra: float
+) -> tuple[Floats, float] | None:
+    """Return the points of a meander along a channel of this half width, and the length added."""
+    pitch = (2 * half + space.clearance) * 1.02
+    if (slots := int(2 * draft.length[channel] / pitch - 1)) < 4:
+        return None
+    start, end = draft.pos[draft.ends[channel], :2] @ [1, 1j]
+    unit = pitch * (end - start) / abs(end - start)
+    start += (end - start - unit * slots / 2) / 2
+    free = _headroom(obstacles, channel, start, unit, slots, half, extra / pitch)
+    course = best_course(free, extra / pitch)
+    return course and (as_points(start + unit * course.points()), course.extra * pitch)
 
 
 def _headroom(
@@ -150,7 +146,7 @@ def _headroom(
     most: float,
 ) -> Floats:
     """(2, slots): how many pitches the axis may go left and right, in each half pitch."""
-    pitch, most = abs(unit), min(most / 2 + 2, _HIGHEST)
+    pitch, most = abs(unit), min(most / 2 + 2, MEANDER.highest)
     line = shapely.linestrings(as_points(start + unit * np.array([0, slots / 2])))
     near = obstacles.near(channel, line.buffer(most * pitch, cap_style="flat"), half_width)
     barred = shapely.union_all(
@@ -165,40 +161,41 @@ def _headroom(
     return free
 
 
-def _best_course(free: Floats, extra: float) -> Course | None:
-    """The handsomest meander that adds `extra` pitches, or else the one that adds most."""
-    slots, best, best_rank = free.shape[1], None, (np.inf, np.inf)
-    lobe_room = np.minimum(free[:, :-1], free[:, 1:])
-    for first in range(slots - 3):
-        for side in (0, 1):
-            lobes = np.arange((slots - first) // 2 - 1)
-            space = lobe_room[(side + lobes) % 2, first + 1 + 2 * lobes]
-            usable = int(np.argmin(np.append(space >= _LOWEST, False))) * (free[side, first] > 0.5)
-            most = min(usable, max(int(extra / (2 * _LOWEST + _HALF_TURN - 2)), 1))
-            for count in {
-                min(most, max(round(extra / (2 * _HANDSOME)) + k, 1)) for k in (0, 2, 99)
-            } - {0}:
-                if free[(side + count - 1) % 2, first + 2 * count + 1] < 0.5:
-                    continue
-                total = (extra - (count + 1) * (_HALF_TURN - 2)) / 2
-                height = max(total / count, _LOWEST)
-                unevenness = max(height / space[:count].min() - 1, 0.0)
-                off_centre = abs(first + count + 1 - slots / 2) / slots
-                flaws = (
-                    5 * unevenness
-                    + 3 * (unevenness > 0)
-                    + abs(math.log(height / _HANDSOME))
-                    + off_centre
-                )
-                if (rank := (max(total - space[:count].sum(), 0.0), flaws)) < best_rank:
-                    best, best_rank = (
-                        (first, side, space[:count], max(total, count * _LOWEST)),
-                        rank,
-                    )
-    if best is None:
+def _fitting_lobes(free: Floats, extra: float) -> Iterator[tuple[int, int, Floats]]:
+    """Yield the first slot, the first side and the room for each lobe, of meanders worth trying."""
+    slots, lobe_room = free.shape[1], np.minimum(free[:, :-1], free[:, 1:])
+    needed = max(int(extra / (2 * MEANDER.lowest + _HALF_TURN - 2)), 1)
+    best_count = round(extra / (2 * MEANDER.best_height))
+    for first, side in np.ndindex(slots - 3, 2):
+        lobes = np.arange((slots - first) // 2 - 1)
+        room = lobe_room[(side + lobes) % 2, first + 1 + 2 * lobes]
+        usable = int(np.argmin(np.append(room >= MEANDER.lowest, False))) * (
+            free[side, first] > 0.5
+        )
+        for count in {min(usable, needed, max(best_count + k, 1)) for k in (0, 2, 99)} - {0}:
+            if free[(side + count - 1) % 2, first + 2 * count + 1] >= 0.5:
+                yield first, side, room[:count]
+
+
+def best_course(free: Floats, extra: float) -> Course | None:
+    """Return the most even and central meander that adds `extra` pitches of length within the
+    `_headroom`, or else the one that adds most."""
+
+    def heights_needed(count: int) -> float:
+        return (extra - (count + 1) * (_HALF_TURN - 2)) / 2
+
+    def rank(choice: tuple[int, int, Floats]) -> tuple[float, float]:
+        (first, _, room), slots = choice, free.shape[1]
+        total = heights_needed(len(room))
+        height = max(total / len(room), MEANDER.lowest)
+        uneven = max(height / float(room.min()) - 1, 0.0)
+        flaws = 5 * uneven + 3 * (uneven > 0) + abs(math.log(height / MEANDER.best_height))
+        return max(total - room.sum(), 0.0), flaws + abs(first + len(room) + 1 - slots / 2) / slots
+
+    if not (best := min(_fitting_lobes(free, extra), key=rank, default=None)):
         return None
-    first, side, space, total = best
-    if total < space.sum():
-        level = brentq(lambda top: np.minimum(space, top).sum() - total, 0, space.max(), xtol=1e-13)
-        space = np.minimum(space, level)
-    return Course(first / 2, space * (-1.0) ** (side + np.arange(len(space))))
+    first, side, room = best
+    if (total := max(heights_needed(len(room)), len(room) * MEANDER.lowest)) < room.sum():
+        level = brentq(lambda top: np.minimum(room, top).sum() - total, 0, room.max(), xtol=1e-13)
+        room = np.minimum(room, level)
+    return Course(first / 2, room * (-1.0) ** (side + np.arange(len(room))))

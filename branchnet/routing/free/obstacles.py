@@ -10,6 +10,7 @@ from branchnet.routing.draft import Draft
 from branchnet.routing.free.junctions import lines
 from branchnet.routing.space import FreeSpace
 
+# Arcs are drawn in chords, which stand a little off their circle.
 _SPARE = 1.01
 
 
@@ -17,12 +18,11 @@ class Obstacles:
     """Each is an axis, with a distance that another channel's wall must keep from it."""
 
     def __init__(self, draft: Draft, space: FreeSpace, reach: Floats) -> None:
-        pads = np.flatnonzero(draft.fitting_radius > 0)
+        fitted = np.flatnonzero(draft.fitting_radius > 0)
         edge = [space.domain.outline().boundary] if space.domain else []
-        self.axes = np.array(
-            [*lines(draft.pos, draft.ends), *shapely.points(draft.pos[pads, :2]), *edge]
-        )
-        kept = np.append(reach, draft.fitting_radius[pads]) + space.clearance
+        centres = shapely.points(draft.pos[fitted, :2])
+        self.axes = np.array([*lines(draft.pos, draft.ends), *centres, *edge])
+        kept = np.append(reach, draft.fitting_radius[fitted]) + space.clearance
         self.kept = _SPARE * np.append(kept, [space.margin] * len(edge))
         self.layer = np.zeros(len(self.axes))
         self.layer[: len(reach)] = np.where(draft.is_vein, 1, -1) * space.layered
@@ -38,9 +38,8 @@ class Obstacles:
 
     def add(self, channel: int, points: Floats, kept: float) -> None:
         """The new course of a channel."""
-        self.axes[channel] = shapely.multilinestrings(
-            [*shapely.get_parts(self.axes[channel]), shapely.linestrings(points)]
-        )
+        courses = [*shapely.get_parts(self.axes[channel]), shapely.linestrings(points)]
+        self.axes[channel] = shapely.multilinestrings(courses)
         self.kept[channel] = _SPARE * kept
 
 
@@ -62,11 +61,8 @@ def through(draft: Draft, courses: dict[int, Floats]) -> Draft:
     channels, points = np.repeat(list(courses), counts), np.vstack(list(courses.values()))
     pos = np.column_stack([points, np.full(len(points), draft.pos[0, 2])])
     grown = draft.with_free_nodes(draft.target[channels], pos, channels)
-    bends, added, last = (
-        np.arange(len(draft.pos), len(grown.pos)),
-        len(draft.source),
-        np.cumsum(counts) - 1,
-    )
+    bends = np.arange(len(draft.pos), len(grown.pos))
+    added, last = len(draft.source), np.cumsum(counts) - 1
     grown.target[added:], grown.source[added:] = bends, bends - 1
     grown.source[added + last - counts + 1] = draft.source[list(courses)]
     grown.source[list(courses)] = bends[last]

@@ -1,8 +1,9 @@
 """A draft's power near its present state, as a function of its nodes' positions and pressures.
 
 With free pressures a channel costs its weight times its length. In a balanced design it costs
-L u(dp / L) + Q dp, where the upkeep u is a local power law. Limits on the radius are augmented
-Lagrangian terms, since stiff penalties would fight those of the rules.
+L u(dp / L) + Q dp, where the upkeep u is a power law that is fitted to the
+model of loss afresh in each round. Limits on the radius are augmented Lagrangian terms, since
+stiff penalties would fight those of the rules.
 """
 
 from typing import NamedTuple
@@ -10,29 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, row_lengths
+from branchnet.hydraulics.losses import STEP
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.conditions import Conditions
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.descent import Slopes, TrustRegion
+from branchnet.routing.free.tuning import MEANDER, PENALTY
 from branchnet.routing.sizes import Sizes
-
-# In ln R: penalties begin this far within a limit, so that the limit itself holds.
-LIMIT_SLACK = 3e-3
-_STEP = 1e-4
-# The share of its pressure drop that a channel keeps in one round.
-_LEAST_DROP = 0.5
-# In ln(gradient): half the width over which a channel begins to meander.
-_RAMP = 0.03
-# Where channels meander, straight length costs this much more again. And a junction is held near
-# its free place by this many weights for each mean length that it strays. Otherwise all would be
-# dragged to the far end, to save a little meander.
-_TIDINESS, _ANCHORAGE = 1.0, 6.0
-# A channel too short for its meander pushes with this many weights of the widest that it meets.
-_ROOMINESS = 12.0
-# The share of the stiffness across a channel that is kept along it, where there is really none.
-_AXIAL = 0.15
-# Within this of a limit, in ln R, a step already feels this share of its stiffness.
-_NEAR, _NEAR_SHARE = 0.02, 0.1
 
 
 class ChannelCost(NamedTuple):
@@ -51,9 +36,9 @@ class FreePower:
         self.draft, self.weight, self.smoothing = draft, sizes.weight, smoothing
         # How fast ln(reach) falls with ln(gradient).
         self.swelling: Floats | float = 0.0
-        self._springs = _ANCHORAGE * draft.at_nodes(self.weight) / draft.length.mean()
+        self._springs = MEANDER.anchorage * draft.at_nodes(self.weight) / draft.length.mean()
         self._springs *= ~np.isnan(draft.anchor[:, 0])
-        self._rims = (draft.length - draft.working_length) * draft.is_balanced
+        self._in_fittings = (draft.length - draft.working_length) * draft.is_balanced
 
     def cost(self, length: Floats, drop: Floats) -> ChannelCost:
         return ChannelCost(self.weight * length, self.weight)
@@ -63,7 +48,7 @@ class FreePower:
         change = state[self.draft.target] - state[self.draft.source]
         length = np.sqrt((change[:, :3] ** 2).sum(axis=1) + self.smoothing**2)
         drop = -change[:, 3] - self.draft.fitting_loss[self.draft.source]
-        return change[:, :3] / length[:, None], length - self._rims, drop
+        return change[:, :3] / length[:, None], length - self._in_fittings, drop
 
     def _slopes(self, at_target: Floats) -> Slopes:
         return Slopes(self.draft.ends, np.stack([-at_target, at_target], axis=1))
@@ -73,10 +58,8 @@ class FreePower:
 
     def region(self, start: Floats, trust: Floats | float) -> TrustRegion:
         """No node moves further than `trust`, and no drop all but vanishes."""
-        draft, least = (
-            self.draft,
-            _LEAST_DROP * self.measure(start)[2] + self.draft.fitting_loss[self.draft.source],
-        )
+        draft = self.draft
+        least = PENALTY.least_drop * self.measure(start)[2] + draft.fitting_loss[draft.source]
 
         def confine(state: Floats) -> Floats:
             offset = state[:, :3] - start[:, :3]
@@ -119,13 +102,10 @@ class FreePower:
         cost = self.cost(length, drop)
         across = np.maximum(np.abs(cost.tension), 0.1 * self.weight) / length
         terms = [(self._slopes(np.tile(axis, (len(length), 1))), across) for axis in np.eye(4)[:3]]
-        terms.append((self._slopes(np.pad(along, ((0, 0), (0, 1)))), (_AXIAL - 1) * across))
+        terms.append((self._slopes(np.pad(along, ((0, 0), (0, 1)))), (PENALTY.axial - 1) * across))
         if self._springs.any():
-            nodes = np.arange(len(state))[:, None]
-            terms += [
-                (Slopes(nodes, np.tile(axis, (len(state), 1, 1))), self._springs)
-                for axis in np.eye(4)[:3]
-            ]
+            nodes, repeats = np.arange(len(state))[:, None], (len(state), 1, 1)
+            terms += [(Slopes(nodes, np.tile(x, repeats)), self._springs) for x in np.eye(4)[:3]]
         if cost.curvature is not None:
             by_logs = np.column_stack([along / length[:, None], 1 / drop])
             terms.append((self._slopes(by_logs), cost.curvature + firmness * self.swelling**2))
@@ -135,29 +115,26 @@ class FreePower:
 class BalancedPower(FreePower):
     def __init__(self, draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> None:
         super().__init__(draft, sizes, smoothing)
-        low, high = sizes.bounds + np.array([[LIMIT_SLACK], [-LIMIT_SLACK]])
+        low, high = sizes.bounds + np.array([[PENALTY.limit_slack], [-PENALTY.limit_slack]])
         self._meanders = (draft.stretch > 1) & np.isfinite(low)
         radius = np.where(self._meanders, np.maximum(sizes.log_radius, low), sizes.log_radius)
-        radii = np.array([radius, radius + _STEP])
+        radii = np.array([radius, radius + STEP])
         upkeep, gradient = Conditions(sizes.operating, np.exp(radii)).upkeep, sizes.gradient(radii)
         self._floor = sizes.least_gradient
         self._upkeep, self._reference = upkeep[0], gradient[0] - self._floor
-        self._exponent = -np.log(upkeep[1] / upkeep[0]) / np.log(
-            (gradient[1] - self._floor) / self._reference
-        )
-        self._steepness = np.maximum(np.log(gradient[0] / gradient[1]) / _STEP, 0.05)
+        change = np.log((gradient[1] - self._floor) / self._reference)
+        self._exponent = -np.log(upkeep[1] / upkeep[0]) / change
+        self._steepness = np.maximum(np.log(gradient[0] / gradient[1]) / STEP, 0.05)
         steepest, gentlest = np.log(sizes.gradient(np.clip([low, high], radius - 5, radius + 5)))
         self._steepest = np.where(np.isfinite(low), steepest, np.inf)
         self._gentlest = np.where(np.isfinite(high), gentlest, -np.inf)
-        self._tidiness = _TIDINESS * self.weight * self._meanders.any()
-        self._wanted_length = (
-            self._meanders * draft.wanted_length * draft.length / draft.paths.total(draft.length)
-            + 1e-300
+        self._straight_cost = MEANDER.straight_cost * self.weight * self._meanders.any()
+        wanted = self._meanders * draft.wanted_length
+        self._wanted_length = wanted * draft.length / draft.paths.total(draft.length) + 1e-300
+        self._push_for_room = MEANDER.push_for_room * draft.at_nodes(self.weight)[draft.ends].max(
+            axis=1
         )
-        self._roominess = _ROOMINESS * draft.at_nodes(self.weight)[draft.ends].max(axis=1)
-        self._built = np.clip(
-            np.log(sizes.gradient(sizes.log_radius)), self._gentlest, self._steepest
-        )
+        self._built = np.log(sizes.gradient(sizes.log_radius)).clip(self._gentlest, self._steepest)
         # At a fixed depth, the width goes as the area.
         self.swelling = (2.0 if sizes.operating.model.depth else 1.0) / self._steepness
         length = np.maximum(draft.length, np.median(draft.length) / 2)
@@ -193,8 +170,8 @@ class BalancedPower(FreePower):
         """In u = ln(gradient). A meander lengthens the channel by exp(s), and lowers u by s."""
         u = np.log(drop / length)
         over = np.where(self._meanders, u - self._steepest, -1.0)
-        s_slope = np.clip((over + _RAMP) / (2 * _RAMP), 0.0, 1.0)
-        s = np.where(over > _RAMP, over, _RAMP * s_slope**2)
+        s_slope = np.clip((over + MEANDER.ramp) / (2 * MEANDER.ramp), 0.0, 1.0)
+        s = np.where(over > MEANDER.ramp, over, MEANDER.ramp * s_slope**2)
         gradient = np.exp(u - s)
         upkeep = length * self._upkeep * np.exp(s)
         upkeep *= ((gradient - self._floor) / self._reference) ** -self._exponent
@@ -202,18 +179,19 @@ class BalancedPower(FreePower):
         narrow, wide = self._beyond(u)
         excess = np.maximum(narrow + np.maximum(self.draft.limit_multiplier, 0.0), 0.0)
         excess -= np.maximum(wide - np.minimum(self.draft.limit_multiplier, 0.0), 0.0)
-        is_near = np.maximum(narrow, wide) > -_NEAR
+        is_near = np.maximum(narrow, wide) > -PENALTY.near_limit
         by_u = upkeep * (s_slope - falls * (1 - s_slope))
         by_u += self._stake * excess / self._steepness
-        curvature = upkeep * (falls * (falls + 1) + (np.abs(over) < _RAMP) / _RAMP)
+        curvature = upkeep * (falls * (falls + 1) + (np.abs(over) < MEANDER.ramp) / MEANDER.ramp)
         curvature += 2 * np.abs(self._stake * excess / self._steepness)
-        curvature += (
-            self._stake * np.where(excess != 0, 1.0, _NEAR_SHARE * is_near) / self._steepness**2
-        )
+        felt = np.where(excess != 0, 1.0, PENALTY.near_stiffness * is_near)
+        curvature += self._stake * felt / self._steepness**2
         cramped = np.maximum(1 - length / self._wanted_length, 0.0)
-        pull = self._tidiness - self._roominess * cramped
-        straight = self._tidiness * length + self._roominess * self._wanted_length * cramped**2 / 2
-        power = upkeep + straight + self.draft.flow * drop + self._stake * excess**2 / 2
-        return ChannelCost(
-            power, (upkeep - by_u) / length + pull, by_u / drop + self.draft.flow, curvature, excess
+        pull = self._straight_cost - self._push_for_room * cramped
+        straight = (
+            self._straight_cost * length
+            + self._push_for_room * self._wanted_length * cramped**2 / 2
         )
+        power = upkeep + straight + self.draft.flow * drop + self._stake * excess**2 / 2
+        tension, by_drop = (upkeep - by_u) / length + pull, by_u / drop + self.draft.flow
+        return ChannelCost(power, tension, by_drop, curvature, excess)

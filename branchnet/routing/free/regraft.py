@@ -57,9 +57,8 @@ def _price(prices: Prices, flow: int) -> tuple[float, float]:
         return 0.0, 1.0
     place = math.log(flow) / prices.step
     k = int(place)
-    return prices.weight[k] + (place - k) * (prices.weight[k + 1] - prices.weight[k]), prices.needs[
-        k
-    ]
+    weight = prices.weight[k] + (place - k) * (prices.weight[k + 1] - prices.weight[k])
+    return weight, prices.needs[k]
 
 
 @helper
@@ -116,9 +115,8 @@ def sweep(links: Links, prices: Prices, wiring: Wiring, movers: Ints) -> None:
                 below = links.neighbour[link]
                 is_main = flow[below] > _MAIN * q and not is_leaf[below]
                 if is_main and parent[below] == node and reached[below] != move:
-                    turned = spent + _change(
-                        links, prices, link_of[below], flow[below], q - flow[below]
-                    )
+                    own = flow[below]
+                    turned = spent + _change(links, prices, link_of[below], own, q - own)
                     reached[below], distance[below], came_from[below] = move, turned, -1
                     queue.append((turned, below))
         heapq.heapify(queue)

@@ -4,39 +4,27 @@ Each round finds what is near what, descends within a trust region, and then add
 The penalties start soft, so that channels can slide past each other, and end firm.
 """
 
-import logging
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.arrays import Floats, Mask
 from branchnet.physics.model import ChannelModel
+from branchnet.progress import report
 from branchnet.routing.draft import Draft
 from branchnet.routing.free import bends
-from branchnet.routing.free.contacts import SLACK, Contacts
+from branchnet.routing.free.contacts import Contacts
 from branchnet.routing.free.descent import descend
-from branchnet.routing.free.meanders import with_room_wished
-from branchnet.routing.free.power import LIMIT_SLACK, BalancedPower, FreePower
+from branchnet.routing.free.meanders import with_wanted_lengths
+from branchnet.routing.free.power import BalancedPower, FreePower
+from branchnet.routing.free.tuning import PENALTY, RELAX
 from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_sizes, gradients
 from branchnet.routing.space import FreeSpace
 
-_SOFTEST, _FIRMEST, _HARDENING = 1.0, 60.0, 1.5
-FIRM_FROM = int(np.ceil(np.log(_FIRMEST / _SOFTEST) / np.log(_HARDENING)))
-_STEPS = 20
-# Of the radius limits, over that of the rules.
-_LIMIT_STIFFNESS = 10.0
-# Of a penalty's slack: the most that a settled design may use.
-_USED = 0.6
-# The sideways force, over the channel's weight, at which a bend pays: about its angle in radians.
-_WORTH_BENDING = 0.25
-_MOST_URGENCY, _MOST_STRAIN = 3e3, 1.0
-# Relative gains in a round, below which the trust region shrinks and the descent ends.
-_SLOW, _SETTLED = 3e-4, 2e-5
-_MOST_ROUNDS, _LAST_EDIT, _PATIENCE = 120, 25, 25
-_SECONDS_BETWEEN_NOTICES = 5.0
-_log = logging.getLogger(__name__)
+# A term with more excess than this breaks its rule, as far as the relaxation is concerned.
+_STRAINED = RELAX.slack_used * PENALTY.slack
+_BEYOND_LIMIT = RELAX.slack_used * PENALTY.limit_slack
 
 
 class Relaxed(NamedTuple):
@@ -47,7 +35,7 @@ class Relaxed(NamedTuple):
 
     @property
     def power(self) -> float:
-        """With any channel that is too narrow as long as it would be at the least radius."""
+        """The power, with any channel that is too narrow lengthened to reach the least radius."""
         built = self.sizes.losses.resized(self.sizes.built_radius)
         stretch = np.maximum(self.sizes.losses.gradient / built.gradient, 1)
         return float(built.power_per_length * stretch @ self.draft.working_length)
@@ -63,33 +51,23 @@ def sized(draft: Draft, model: ChannelModel, holds: bool) -> tuple[Draft, Sizes]
 
 def _power(draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> FreePower:
     if draft.is_balanced:
-        return BalancedPower(draft, sizes, smoothing, _LIMIT_STIFFNESS * stiffness)
+        return BalancedPower(draft, sizes, smoothing, RELAX.limit_stiffness * stiffness)
     return FreePower(draft, sizes, smoothing)
 
 
-def _unknowns(draft: Draft, planar: bool) -> tuple[Floats, np.ndarray]:
+def _unknowns(draft: Draft, planar: bool) -> tuple[Floats, Mask]:
+    """Return the (n, 4) positions and pressures, and which of them may change."""
     moves = ~draft.fixed
     free = [moves, moves, moves & (not planar), np.isnan(draft.pressure) & draft.is_balanced]
     return np.column_stack([draft.pos, draft.node_pressure]), np.column_stack(free)
 
 
-def _moved(draft: Draft, state: Floats, power: FreePower) -> Draft:
-    limit_multiplier = np.clip(
-        power.at(state).limit_multiplier + 0 * draft.limit_multiplier, -_MOST_STRAIN, _MOST_STRAIN
-    )
-    pos = np.ascontiguousarray(state[:, :3])
-    return replace(
-        draft, pos=pos, node_pressure=state[:, 3].copy(), limit_multiplier=limit_multiplier
-    )
-
-
-def _built_reach(space: FreeSpace, sizes: Sizes, listed: tuple[float, ...] | None) -> Floats:
-    log_radius = sizes.built_radius
-    if listed:
-        log_radius = np.log(
-            np.take(listed, np.searchsorted(np.log(listed), log_radius), mode="clip")
-        )
-    return space.reach(sizes.operating, log_radius)
+def _moved(draft: Draft, state: Floats, power: FreePower, keeps_multipliers: bool = True) -> Draft:
+    multiplier = np.zeros(len(draft.source))
+    if keeps_multipliers:
+        multiplier[:] = np.clip(power.at(state).limit_multiplier, -1.0, 1.0)
+    pos, pressure = np.ascontiguousarray(state[:, :3]), state[:, 3].copy()
+    return replace(draft, pos=pos, node_pressure=pressure, limit_multiplier=multiplier)
 
 
 @np.errstate(all="ignore")
@@ -97,117 +75,124 @@ def relax(
     draft: Draft,
     model: ChannelModel,
     space: FreeSpace,
-    rounds: range = range(_MOST_ROUNDS),
+    rounds: range = range(RELAX.most_rounds),
     listed: tuple[float, ...] | None = None,
 ) -> Relaxed:
-    """`listed` are the sizes that the channels will be rounded up to."""
-    spacing = float(np.mean(draft.length))
-    stride, gain, contacts = 0.35 if rounds.start < FIRM_FROM else 0.1, np.inf, None
-    fewest, fewest_at, told = np.inf, rounds.start, time.monotonic()
+    """Run these rounds of the schedule. `listed` are the radii that channels are rounded up to."""
+    spacing, (stride, warm_stride, least_stride) = float(np.mean(draft.length)), RELAX.strides
+    stride, gain = stride if rounds.start < RELAX.firm_from else warm_stride, np.inf
+    fewest, fewest_at, before = np.inf, rounds.start, None
     for turn in rounds:
-        stiffness = min(_SOFTEST * _HARDENING**turn, _FIRMEST)
-        draft, sizes = sized(draft, model, holds=turn > FIRM_FROM)
-        if (draft.stretch > 1).any():
-            draft = with_room_wished(draft, sizes, space, keeps=turn > 2)
-        power = _power(draft, sizes, 1e-9 * spacing, stiffness)
-        reach, (state, free) = _built_reach(space, sizes, listed), _unknowns(draft, space.planar)
-        trust = draft.at_nodes(stride * np.maximum(spacing, 4 * reach))
-        force = stiffness * np.maximum(
-            power.weight, np.minimum(np.abs(power.at(state).tension), 30 * power.weight)
-        )
-        draft = _with_longer_leads(draft, space, reach)
-        before, contacts = contacts, Contacts(draft, space, power, reach, force, trust)
-
-        strained = contacts.strained(state, _USED * SLACK)
-        count = int(strained.sum() + (power.beyond_limits(state) > _USED * LIMIT_SLACK).sum())
-        _log.debug("round %d: %d nodes strained, after a gain of %.1e", turn, count, gain)
-        if turn > FIRM_FROM:
-            fewest, fewest_at = (
-                (count, turn) if count < fewest or not count else (fewest, fewest_at)
-            )
-            hurry = 2 ** max((turn - rounds.start - _LAST_EDIT) / 3, 0)
-            if (not count and gain < _SETTLED * hurry) or turn == rounds[-1]:
+        sizes, contacts = _surveyed(draft, model, space, listed, turn, spacing, stride)
+        draft, strained = contacts.draft, contacts.strained(contacts.start, _STRAINED)
+        too_far = contacts.power.beyond_limits(contacts.start) > _BEYOND_LIMIT
+        count = int(strained.sum() + too_far.sum())
+        report("fitting the channels to the rules", None, f"{count} nodes still break one")
+        if turn > RELAX.firm_from:
+            if count < fewest or not count:
+                fewest, fewest_at = count, turn
+            if (not count and gain < RELAX.enough_gain(turn - rounds.start)) or turn == rounds[-1]:
                 return Relaxed(draft, sizes, not (count or contacts.has_crossing))
-            if turn > fewest_at + _PATIENCE:
+            if turn > fewest_at + RELAX.patience:
                 break
-        # Where two walls meet, the nearest one changes from round to round.
-        if before and np.array_equal(before.draft.ends, draft.ends) and turn > FIRM_FROM:
-            contacts.earlier_planes = before.planes
-        trust = np.minimum(trust, contacts.beside_walls(max(4 * 0.87**turn, 0.15)))
-        state, gain = descend(
-            contacts, contacts.curvature(state), state, free, power.region(state, trust), _STEPS
+            # Where two walls meet, the nearest one changes from round to round.
+            if before and np.array_equal(before.draft.ends, draft.ends):
+                contacts.earlier_planes = before.planes
+        (draft, gain), before = _stepped(contacts, strained, turn), contacts
+        if gain < RELAX.slow_gain and turn >= RELAX.firm_from:
+            stride = max(stride * RELAX.shrinking, least_stride)
+    return Relaxed(*sized(draft, model, holds=rounds.stop > RELAX.firm_from), False)
+
+
+def _surveyed(
+    draft: Draft,
+    model: ChannelModel,
+    space: FreeSpace,
+    listed: tuple[float, ...] | None,
+    turn: int,
+    spacing: float,
+    stride: float,
+) -> tuple[Sizes, Contacts]:
+    """Size the channels, and find what each of them could touch within one stride."""
+    draft, sizes = sized(draft, model, holds=turn > RELAX.firm_from)
+    if (draft.stretch > 1).any():
+        draft = with_wanted_lengths(draft, sizes, space, may_shrink=turn <= 2)
+    power, log_radius = (
+        _power(draft, sizes, 1e-9 * spacing, RELAX.stiffness(turn)),
+        sizes.built_radius,
+    )
+    if listed:
+        log_radius = np.take(
+            np.log(listed), np.searchsorted(np.log(listed), log_radius), mode="clip"
         )
-        gain /= float(power.weight @ draft.length)
-        stride = max(stride * (0.7 if gain < _SLOW and turn >= FIRM_FROM else 1.0), 0.04)
-        draft = _moved(draft, state, power)
-        draft = (
-            draft
-            if turn >= FIRM_FROM
-            else replace(draft, limit_multiplier=0 * draft.limit_multiplier)
-        )
-        if turn >= FIRM_FROM:
-            penalty_weight = np.where(
-                strained & contacts.strained(state, _USED * SLACK / 2), 2.0, 1.0
-            )
-            draft = replace(
-                draft,
-                penalty_weight=np.minimum(draft.penalty_weight * penalty_weight, _MOST_URGENCY),
-            )
-        if turn > 1:
-            draft = _edited(draft, power, contacts, state, turn)
-        if time.monotonic() - told > _SECONDS_BETWEEN_NOTICES:
-            told = time.monotonic()
-            _log.info("fitting the channels to the rules: %d nodes still break one", count)
-    return Relaxed(*sized(draft, model, holds=rounds.stop > FIRM_FROM), False)
+    reach = space.reach(sizes.operating, log_radius)
+    trust = draft.at_nodes(stride * np.maximum(spacing, 4 * reach))
+    tension = np.abs(power.at(_unknowns(draft, space.planar)[0]).tension)
+    force = RELAX.stiffness(turn) * np.clip(
+        tension, power.weight, RELAX.most_tension * power.weight
+    )
+    return sizes, Contacts(
+        _with_longer_leads(draft, space, reach), space, power, reach, force, trust
+    )
 
 
 def _with_longer_leads(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
-    """A port's channel that has grown wider needs longer to get inside."""
+    """Lengthen the lead of a port whose channel has grown wider, so that it can get inside."""
     channel, side = np.nonzero(draft.lead[draft.ends] > 0)
     if space.domain is None or not len(channel):
         return draft
     ports, lead = draft.ends[channel, side], draft.lead.copy()
-    needed = 1.7 * (reach[channel] + space.margin) - space.domain.depth(draft.pos[ports]).depth
-    lead[ports] = np.maximum(lead[ports], needed)
+    depth = space.domain.depth(draft.pos[ports]).depth
+    lead[ports] = np.maximum(
+        lead[ports], RELAX.lead_depth * (reach[channel] + space.margin) - depth
+    )
     return replace(draft, lead=lead)
 
 
-def _edited(draft: Draft, power: FreePower, contacts: Contacts, state: Floats, turn: int) -> Draft:
-    space, (push, share) = contacts.space, contacts.pushes(state)
+def _stepped(contacts: Contacts, was_strained: Mask, turn: int) -> tuple[Draft, float]:
+    """Descend, stiffen the rules where they still fail, and edit the bends. Return the gain too."""
+    draft, power, is_firm = contacts.draft, contacts.power, turn >= RELAX.firm_from
+    state, free = _unknowns(draft, contacts.space.planar)
+    trust = np.minimum(contacts.trust, contacts.beside_walls(RELAX.trust_beside_walls(turn)))
+    state, gain = descend(contacts, state, free, power.region(state, trust), RELAX.steps)
+    gain /= float(power.weight @ draft.length)
+    draft = _moved(draft, state, power, keeps_multipliers=is_firm)
+    if is_firm:
+        is_stuck = was_strained & contacts.strained(state, _STRAINED / 2)
+        weight = np.minimum(draft.penalty_weight * (1 + is_stuck), RELAX.most_penalty_weight)
+        draft = replace(draft, penalty_weight=weight)
+    return _with_bends_edited(draft, contacts, state, turn) if turn > 1 else draft, gain
+
+
+def _with_bends_edited(draft: Draft, contacts: Contacts, state: Floats, turn: int) -> Draft:
+    """Remove idle bends in every third round, and add bends in the others."""
+    space, power, (push, share) = contacts.space, contacts.power, contacts.pushes(state)
     apart, push = 2 * contacts.reach + space.clearance, push / power.weight
     # A channel that needs more resistance than its least radius gives is under compression.
-    tension = power.at(state).tension / power.weight
-    buckles = (tension < -0.1) & (not space.meanders)
-    if turn % 3 == 0 and turn <= _LAST_EDIT:
-        return bends.without_idle_bends(
-            draft, apart, np.where(tension < 0.2, 1.0, push), space.planar
-        )
-    wanted = push > _WORTH_BENDING
-    if turn > _LAST_EDIT:
-        wanted &= contacts.strained(state, _USED * SLACK)[draft.ends].all(axis=1)
-    buckles &= (turn % 3 == 1) & (draft.length > 3 * apart)
-    return bends.with_bends(
-        draft, wanted | buckles, np.where(wanted, share, 0.5), contacts.reach, space
-    )
+    tension, (buckling, slack) = power.at(state).tension / power.weight, RELAX.slack_tension
+    if turn % 3 == 0 and turn <= RELAX.last_edit:
+        push[tension < slack] = 1.0
+        return bends.without_idle_bends(draft, apart, push, space.planar)
+    pressed = push > RELAX.worth_bending
+    if turn > RELAX.last_edit:
+        pressed &= contacts.strained(state, _STRAINED)[draft.ends].all(axis=1)
+    buckles = (tension < buckling) & (draft.length > 3 * apart)
+    wanted = pressed | (buckles & (turn % 3 == 1 and not space.meanders))
+    return bends.with_bends(draft, wanted, np.where(pressed, share, 0.5), contacts.reach, space)
 
 
 @np.errstate(all="ignore")
 def rebalanced(draft: Draft, model: ChannelModel, is_rough: bool = False) -> tuple[Draft, Sizes]:
-    """With the best pressures for nodes that stay where they are, within soft limits if rough."""
-    for _ in range((12 if is_rough else 25) if draft.is_balanced else 0):
+    """Find the best pressures for nodes that stay where they are, within soft limits if rough."""
+    rounds, stiffness = (12, RELAX.softest) if is_rough else (25, RELAX.firmest)
+    for _ in range(rounds * draft.is_balanced):
         draft, sizes = sized(draft, model, holds=True)
-        power, (state, free) = (
-            _power(draft, sizes, 0.0, _SOFTEST if is_rough else _FIRMEST),
-            _unknowns(draft, True),
-        )
-        if power.beyond_limits(state).max() < _USED * LIMIT_SLACK:
+        power, (state, free) = _power(draft, sizes, 0.0, stiffness), _unknowns(draft, True)
+        if power.beyond_limits(state).max() < _BEYOND_LIMIT:
             break
         free[:, :3] = False
-        state, _ = descend(
-            power, power.curvature(state), state, free, power.region(state, 0.0), _STEPS
-        )
-        draft = _moved(draft, state, power)
-        draft = replace(draft, limit_multiplier=draft.limit_multiplier * (not is_rough))
+        state, _ = descend(power, state, free, power.region(state, 0.0), RELAX.steps)
+        draft = _moved(draft, state, power, keeps_multipliers=not is_rough)
     return sized(draft, model, holds=True)
 
 
@@ -215,15 +200,12 @@ def rebalanced(draft: Draft, model: ChannelModel, is_rough: bool = False) -> tup
 def unruled(
     draft: Draft, model: ChannelModel, planar: bool, smoothings: tuple[float, ...]
 ) -> Relaxed:
-    """The least power with no rules, where lengths are smoothed by these shares of their mean."""
+    """Find the least power with no rules, with lengths smoothed by these shares of their mean."""
     spacing = float(np.mean(draft.length))
-    for smoothing in smoothings:
-        for _ in range(3):
-            draft, sizes = sized(draft, model, holds=False)
-            power = _power(draft, sizes, smoothing * spacing, _FIRMEST / 6)
-            state, free = _unknowns(draft, planar)
-            state, _ = descend(
-                power, power.curvature(state), state, free, power.region(state, spacing), _STEPS
-            )
-            draft = _moved(draft, state, power)
+    for smoothing in np.repeat(smoothings, 3):
+        draft, sizes = sized(draft, model, holds=False)
+        power = _power(draft, sizes, smoothing * spacing, RELAX.firmest / 6)
+        state, free = _unknowns(draft, planar)
+        state, _ = descend(power, state, free, power.region(state, spacing), RELAX.steps)
+        draft = _moved(draft, state, power)
     return Relaxed(*sized(draft, model, holds=False), False)

@@ -11,26 +11,23 @@ from branchnet.routing import terminals
 from branchnet.routing.draft import Draft
 from branchnet.routing.free import junctions
 from branchnet.routing.free.bends import straightened
+from branchnet.routing.free.detours import around, blocked, detoured, rerouted
 from branchnet.routing.free.relax import relax, unruled
+from branchnet.routing.free.tuning import START
 from branchnet.routing.problem import RoutingProblem
-from branchnet.routing.roadmap import blocked, detoured, rerouted
 from branchnet.routing.sizes import free_sizes
 from branchnet.routing.space import Fitting
 
-_REROUTINGS = 3
-# Junctions merge within this share of the distance that the clearance asks of them, up to this
-# many channels: in space, and in a plane.
-_GATHERED, _MOST_CHANNELS = 0.85, (6, 4)
-
 
 @dataclass(frozen=True)
-class Router:
-    """Later attempts keep further from terminals, and let ports enter more steeply."""
+class Drafter:
+    """Makes the first draft. Later attempts keep further from terminals, and let ports enter
+    more steeply."""
 
     problem: RoutingProblem
     attempt: int
 
-    def routed(self, trees: list[Tree]) -> Draft:
+    def drafted(self, trees: list[Tree]) -> Draft:
         model, space = self.problem.model, self.problem.space
         supply = self._fitted(trees[0], self.problem.objective.search is not None, None)
         if len(trees) == 1:
@@ -38,8 +35,10 @@ class Router:
         if space.planar and not space.layered:
             # Wide gaps between its branches, for the other tree to run in.
             gap = space.clearance + float(np.median(self._apart(supply))) * (self.attempt < 2)
-            roomy = replace(space, rules=replace(space.rules, clearance=gap, margin=space.margin))
-            supply = relax(supply, model, roomy, range(6)).draft
+            spacious = replace(
+                space, rules=replace(space.rules, clearance=gap, margin=space.margin)
+            )
+            supply = relax(supply, model, spacious, range(6)).draft
             return supply.drained_by(self._fitted(trees[1], True, supply))
         pair = supply.drained_by(self._fitted(trees[1], True, None))
         size = 0.05 * self._apart(pair).min() * (not space.planar)
@@ -54,12 +53,13 @@ class Router:
         draft = Draft.begun(tree, space.fittings)
         ports = np.flatnonzero(draft.is_terminal)
         given, flows = draft.pos[ports], np.append(draft.demand.sum(), draft.demand[ports[1:]])
-        wider = np.where(ports == 0, 1.1, 1.2 if self.problem.is_balanced else 1.04)
+        trunk, balanced, free = START.widening
+        wider = np.where(ports == 0, trunk, balanced if self.problem.is_balanced else free)
         most = [space.fittings.get(name, Fitting()).half_width for name in draft.names[ports]]
         wanted = np.minimum(space.free_reach(model, flows) * wider, most) + 1.04 * space.margin
         entries = terminals.entries(self.problem.roadmap, given, wanted)
         draft.pos[ports], pressure = entries.pos, draft.pressure[draft.fixed]
-        draft = replace(draft, pressure=draft.pressure * np.nan)
+        draft = draft.with_free_pressures()
         if may_rewire := searches and bool(draft.is_spare[~draft.is_terminal].all()):
             draft = self._rewired(self.tidied(draft, True), other)
         else:
@@ -80,10 +80,10 @@ class Router:
         if not (is_blocked or (self.attempt and space.planar)):
             return draft
         if other is not None:
-            roadmap = roadmap.around(other, float(self._apart(other).min()))
+            roadmap = around(roadmap, other, float(self._apart(other).min()))
         random = np.random.default_rng([self.problem.seed, self.attempt])
         others = None if other is None else other.pos
-        for turn in range(_REROUTINGS if is_blocked and other is None else 1):
+        for turn in range(START.reroutings if is_blocked and other is None else 1):
             if turn:
                 draft = relax(draft, model, space, range(5)).draft
             draft = rerouted(draft, roadmap, model, space, random, other, self.attempt)
@@ -96,7 +96,7 @@ class Router:
         """With no collapsed channel, and each terminal at the end of its own."""
         planar = self.problem.space.planar
         if merges:
-            draft = junctions.without_short_channels(draft, 0.01 * self._apart(draft), 4)
+            draft = junctions.without_short_channels(draft, START.collapsed * self._apart(draft), 4)
         if planar and may_rewire:
             draft = junctions.uncrossed(draft)
         return junctions.branched(draft, free_sizes(draft, self.problem.model).weight, planar)
@@ -104,9 +104,9 @@ class Router:
     def _gathered(self, draft: Draft, other: Draft | None) -> Draft:
         """Side branches too close together along a wide channel share one junction."""
         planar, inner = self.problem.space.planar, ~draft.fixed[draft.ends].any(axis=1)
-        for share in _GATHERED / np.array([1, 2, 4]):
+        for share in START.gathered / np.array([1, 2, 4]):
             shortest = self._apart(draft) * np.where(inner, share, 1e-9)
-            merged = junctions.without_short_channels(draft, shortest, _MOST_CHANNELS[planar])
+            merged = junctions.without_short_channels(draft, shortest, START.most_channels[planar])
             if not (planar and junctions.cross(merged, other)):
                 return merged
         return draft
