@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install-check benchmark gallery
+.PHONY: demo test test-slow lint install-check benchmark gallery
 
 demo: $(VENV)/.base
 	$(BIN)/branchnet design examples/rough_wall.toml
@@ -12,7 +12,10 @@ demo: $(VENV)/.base
 	$(BIN)/branchnet design examples/divider.toml
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n 2 -m slow
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ Mask = NDArray[np.bool_]
 
 
 def finite(name: str, value: Any) -> Floats:
-    """`value` as an array of finite numbers."""
+    """Return `value` as an array of finite numbers."""
     try:
         if value is None or isinstance(value, str | bool) or hasattr(value, "units"):
             raise TypeError
@@ -26,7 +26,7 @@ def finite(name: str, value: Any) -> Floats:
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> Floats:
-    """`value` as an array of finite numbers above zero (or at zero, if allowed)."""
+    """Return `value` as an array of finite numbers above zero (or at zero, if allowed)."""
     numbers = finite(name, value)
     if or_zero:
         _refuse(name, numbers, numbers < 0, "zero or positive")
@@ -36,7 +36,7 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> Floats:
 
 
 def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
-    """As `positive`, for one number."""
+    """Check one number as `positive` does, and return it."""
     number = positive(name, value, or_zero=or_zero)
     if number.ndim:
         raise InputError(f"{name} must be one number, not a list")
@@ -44,30 +44,30 @@ def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
 
 
 def whole_number(name: str, value: Any, *, least: int) -> int:
-    """`value` as an integer that is at least `least`."""
+    """Return `value` as an integer that is at least `least`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
     return operator.index(value)
 
 
 def plain(values: Any) -> Any:
-    """An array as it is, or a Python number for one with no axes."""
+    """Return an array as it is, or a Python number for one with no axes."""
     return values if np.ndim(values) else float(values)
 
 
 def sums(groups: Ints, values: Any, count: int = 0) -> Floats:
-    """The sum of `values` in each group."""
+    """Return the sum of `values` in each group."""
     return np.bincount(groups, values, count).astype(float, copy=False)
 
 
 def counted_out(counts: Ints) -> tuple[Ints, Ints]:
-    """For each of sum(counts) items: whose it is, and its number among that owner's."""
+    """Return, for each of sum(counts) items, its owner and its number among that owner's."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
 def unit_rows(vectors: Floats) -> Floats:
-    """Each row at length one. A row of zeros stays so."""
+    """Return each row at length one. A row of zeros stays so."""
     return vectors / np.maximum(row_lengths(vectors), 1e-300)[:, None]
 
 

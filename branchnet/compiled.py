@@ -32,7 +32,7 @@ event.register("numba:compile", _FirstCompileNotice())
 
 @cache
 def _cache_folder() -> str:
-    """A folder named after the source of all kernels.
+    """Return a folder named after the source of all kernels.
 
     numba notices a change in a kernel's own file, but not in a file that the kernel calls into.
     """

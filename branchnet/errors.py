@@ -46,7 +46,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def some_of(names: Sequence[object], most: int = 3) -> str:
-    """The first few names, and a count of the rest.
+    """Return the first few names, and a count of the rest.
 
     >>> some_of(["a", "b", "c", "d", "e"])
     'a, b, c and 2 more'
@@ -56,5 +56,5 @@ def some_of(names: Sequence[object], most: int = 3) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """A count with its noun: '1 channel', '1,200 channels'."""
+    """Return a count with its noun: '1 channel', '1,200 channels'."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

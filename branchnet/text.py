@@ -23,13 +23,13 @@ _LADDERS = {
 
 
 def fitting_unit(value: float, si_unit: str) -> tuple[str, float]:
-    """The largest everyday unit that `value` is at least one of, and its size in SI."""
+    """Return the largest everyday unit that `value` is at least one of, and its size in SI."""
     ladder = list(_LADDERS.get(si_unit, {si_unit: 1.0}).items())
     return next((step for step in reversed(ladder) if abs(value) >= 0.99995 * step[1]), ladder[0])
 
 
 def number(value: float) -> str:
-    """Four significant digits, with no exponent for everyday sizes."""
+    """Return four significant digits, with no exponent for everyday sizes."""
     return f"{float(f'{value:.4g}'):,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
@@ -43,7 +43,7 @@ def quantity(value: float, si_unit: str) -> str:
 
 
 def measure(value: float, si_unit: str) -> str:
-    """A quantity, with angles in degrees and shares in percent."""
+    """Return a quantity, with angles in degrees and shares in percent."""
     if si_unit == "share":
         return f"{100 * value:.2g}%"
     return f"{number(math.degrees(value))} deg" if si_unit == "rad" else quantity(value, si_unit)
@@ -60,20 +60,20 @@ def place(pos: Iterable[float]) -> str:
 
 
 def breach(found: tuple[str, Iterable[float], float, float], si_unit: str) -> str:
-    """A place that a check measured."""
+    """Return a place that a check measured."""
     what, pos, value, limit = found
     return f"{what} at {place(pos)} is {measure(value, si_unit)} (limit {measure(limit, si_unit)})"
 
 
 def printable(text: Hashable) -> str:
-    """On one line, and without control characters that a terminal or XML would act on."""
+    """Put text on one line, without control characters that a terminal or XML would act on."""
     return _UNPRINTABLE.sub("\ufffd", str(text))
 
 
 def from_system(text: str) -> str:
-    """A file's name or an argument, whose UTF-8 a narrower locale could not decode.
+    """Return a file's name or an argument, whose UTF-8 a narrower locale could not decode.
 
-    >>> from_system("\\udcc2\\udcb5m")
+    >>> from_system("\udcc2\udcb5m")
     'µm'
     """
     try:
@@ -83,12 +83,12 @@ def from_system(text: str) -> str:
 
 
 def markup(text: Hashable) -> str:
-    """Safe to put in SVG or HTML, as text or as an attribute."""
+    """Escape text for SVG or HTML, as content or as an attribute."""
     return html.escape(printable(text))
 
 
 def identifiers(names: Iterable[Hashable], longest: int) -> dict[Hashable, str]:
-    """A distinct word for each name in a solver's file: the name itself, where that is safe."""
+    """Return a distinct word for each name in a solver's file: itself, where that is safe."""
     names = list(names)
     safe = re.compile(rf"[A-Za-z0-9_.-]{{1,{longest}}}")
     taken, words = {str(name).lower() for name in names}, {}
@@ -102,7 +102,7 @@ def identifiers(names: Iterable[Hashable], longest: int) -> dict[Hashable, str]:
 
 
 def as_cell(name: Hashable) -> str:
-    """A leading apostrophe stops a spreadsheet from running the name as a formula.
+    """Return a leading apostrophe stops a spreadsheet from running the name as a formula.
 
     >>> as_cell("=1+1"), from_cell(as_cell("'=1+1")), as_cell(-1)
     ("'=1+1", "'=1+1", '-1')
@@ -115,7 +115,7 @@ def from_cell(text: str) -> str:
 
 
 def aligned(table: Sequence[Sequence[str]]) -> list[str]:
-    """Rows of cells as lines of text."""
+    """Return rows of cells as lines of text."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
 
@@ -126,8 +126,7 @@ def html_table(
     warnings: Iterable[str] = (),
     count: int = 0,
 ) -> str:
-    """For a notebook: the first rows, and a count of the rest. Given their `count`, the rest are
-    never made."""
+    """Show the first rows in a notebook. Given their `count`, the rest are never made."""
 
     def line(tag: str, cells: Sequence[Hashable]) -> str:
         # A notebook would set what lies between two dollar signs as mathematics.

@@ -92,7 +92,7 @@ def factorise(m: Symmetric) -> Symmetric:
 
 @helper
 def solve(factors: Symmetric, a: Vector) -> Vector:
-    """The x with m x = a, given `factorise(m)`."""
+    """Return the x with m x = a, given `factorise(m)`."""
     first, xy, xz, second, yz, third = factors
     middle = a[1] - xy * a[0]
     z = (a[2] - xz * a[0] - yz * middle) * third

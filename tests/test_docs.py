@@ -1,3 +1,4 @@
+import inspect
 import re
 import runpy
 import shlex
@@ -5,8 +6,12 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import xml.etree.ElementTree as ET
 
+import numpy as np
 import pytest
+import shapely
+from matplotlib.image import imread
 
 import branchnet as bn
 from branchnet.physics.laws import LAWS
@@ -27,7 +32,12 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+SLOW = {"cfd.md": pytest.mark.slow}
+
+
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=SLOW.get(page.name, ())) for page in PAGES]
+)
 def test_examples_run_and_links_lead_somewhere(page, command, tmp_path, monkeypatch):
     # The architecture page adds a law.
     monkeypatch.setitem(LAWS, "haaland", LAWS["colebrook"])
@@ -63,9 +73,42 @@ def test_the_manual_names_every_public_name_key_law_and_panel():
     assert [name for name in (*CHARTS, *panels) if f"`{name}`" not in text_of("charts.md")] == []
 
 
+@pytest.mark.parametrize("name", [name for name in bn.__all__ if not name.endswith("Error")])
+def test_a_public_docstring_explains_every_parameter_and_has_an_example(name):
+    words, _, examples = getattr(bn, name).__doc__.partition(">>>")
+    assert examples
+    for parameter in inspect.signature(getattr(bn, name)).parameters:
+        assert re.search(rf"`{parameter}`|\b{parameter}(,\s+\w+)*:", words), parameter
+
+
+def drawn_in(path):
+    """The words of an SVG file, and the area that each of its groups of polygons covers."""
+    root = ET.parse(path).getroot()
+    areas = [
+        sum(
+            shapely.Polygon(np.reshape(re.split("[L,]", ring), (-1, 2)).astype(float)).area
+            for shape in group.iterfind(".//{*}path")
+            for ring in re.findall(r"M([-\d.,L]+)Z", shape.get("d"))
+        )
+        for group in root
+    ]
+    comments = re.findall(r"<!-- (.*) -->", path.read_text(encoding="utf-8"))
+    return sorted(text.text for text in root.iterfind(".//{*}text")) + comments, areas
+
+
+@pytest.mark.slow
 def test_the_gallery_script_draws_the_committed_gallery(tmp_path, monkeypatch):
+    """The margins allow for other fonts and other rounding, and not for another design."""
     monkeypatch.setattr(sys, "argv", ["gallery.py", str(tmp_path)])
     monkeypatch.setattr(bn, "design", lambda path: example(path.stem))
     runpy.run_path(str(ROOT / "examples/gallery.py"))
-    committed = {path.name for path in (ROOT / "exports/gallery").iterdir()}
-    assert {path.name for path in tmp_path.iterdir()} == committed
+    committed = sorted((ROOT / "exports/gallery").iterdir())
+    assert sorted(path.name for path in tmp_path.iterdir()) == [path.name for path in committed]
+    for path in committed:
+        if path.suffix == ".png":
+            differs = np.abs(imread(path) - imread(tmp_path / path.name)).max(axis=2) > 0.2
+            assert differs.mean() < 0.02, path.name
+        else:
+            (words, areas), (new_words, new_areas) = map(drawn_in, (path, tmp_path / path.name))
+            assert new_words == words, path.name
+            assert new_areas == pytest.approx(areas, rel=0.03), path.name

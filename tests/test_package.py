@@ -48,6 +48,7 @@ def test_init_keeps_a_file_that_is_there(command):
     assert "did you mean 'pipes'" in command("init", "pipe").err
 
 
+@pytest.mark.slow
 def test_the_wheel_has_every_file_of_the_package(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "branchnet", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
@@ -59,6 +60,7 @@ def test_the_wheel_has_every_file_of_the_package(tmp_path):
     assert f"version: {bn.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_nothing_needs_a_utf8_locale(tmp_path):
     design = bn.starter("chip").replace('"a"', '"Düse 肝"').replace("uL/min", "µL/min")
     design = re.sub(r"outlets = \[.*?\n\]", 'outlets = "Öl.csv"', design, flags=re.DOTALL)

@@ -43,33 +43,21 @@ class Blend(NamedTuple):
         is_widest = tubes.widest[ends] == np.arange(len(tubes))[:, None]
         second = np.zeros(len(tubes.pos))
         np.maximum.at(second, ends, radius[:, None] * ~is_widest)
-        shared = np.where(
-            second > 0,
-            np.maximum((radius[tubes.widest] + second) / 2, radius[tubes.widest] / _FLARE),
-            radius[tubes.widest],
-        )
+        widest = radius[tubes.widest]
+        shared = np.where(second > 0, np.maximum((widest + second) / 2, widest / _FLARE), widest)
         capsules = tubes.capsules._replace(radius=tubes.capsules.radius * _FLARE)
         one, other = Index(capsules).overlaps(capsules, most=len(tubes))
-        return cls(
-            capsules.start,
-            tubes.direction,
-            np.linalg.norm(capsules.end - capsules.start, axis=1),
-            radius,
-            np.minimum(shared[ends], _FLARE * radius[:, None]),
-            tubes.degree[ends] == 1,
-            np.searchsorted(one, np.arange(len(tubes) + 1)),
-            other[np.lexsort((other, radius[other], one))],
-            fineness,
-        )
+        at_ends = np.minimum(shared[ends], _FLARE * radius[:, None]), tubes.degree[ends] == 1
+        first = np.searchsorted(one, np.arange(len(tubes) + 1))
+        neighbours = first, other[np.lexsort((other, radius[other], one))]
+        axes = capsules.start, tubes.direction, tubes.length
+        return cls(*axes, radius, *at_ends, *neighbours, fineness)
 
 
 @helper
 def _from_tube(blend: Blend, tube: int, point: Vector) -> tuple[float, Vector]:
-    offset, axis, length = (
-        minus(point, row(blend.start, tube)),
-        row(blend.axis, tube),
-        blend.length[tube],
-    )
+    offset = minus(point, row(blend.start, tube))
+    axis, length = row(blend.axis, tube), blend.length[tube]
     along, radius = dot(offset, axis), blend.radius[tube]
     # A port's rim may stray just past its plane, but the tube does not go on for ever.
     along = max(along, -0.2 * radius * blend.is_open[tube, 0])
@@ -84,16 +72,13 @@ def _from_tube(blend: Blend, tube: int, point: Vector) -> tuple[float, Vector]:
 
 @helper
 def _field(blend: Blend, home: int, point: Vector) -> tuple[float, Vector, int, float]:
-    """The function, its rough gradient, the nearest tube, and the radius that sets the size."""
+    """Return the function, its rough gradient, the nearest tube, and the radius to mesh for."""
     value, normal, nearest, least, size = np.inf, (0.0, 0.0, 0.0), home, np.inf, np.inf
     for k in range(blend.first[home], blend.first[home + 1]):
         tube = blend.neighbours[k]
         own, outward = _from_tube(blend, tube, point)
-        size = min(
-            size,
-            blend.radius[tube]
-            + GRADING / blend.fineness * max(own - 0.2 * blend.radius[tube], 0.0),
-        )
+        beyond = max(own - 0.2 * blend.radius[tube], 0.0)
+        size = min(size, blend.radius[tube] + GRADING / blend.fineness * beyond)
         if value == np.inf:
             value, normal, nearest, least = own, outward, tube, own
             continue

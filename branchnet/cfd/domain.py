@@ -40,7 +40,7 @@ class Extended(NamedTuple):
 
 
 def patch_names(names: list[Hashable]) -> list[str]:
-    """For the inlet and then the outlets: words that OpenFOAM takes, close to the names."""
+    """Return words that OpenFOAM takes, close to the names of the inlet and the outlets."""
     words = [re.sub(r"\W+", "_", str(name), flags=re.ASCII).strip("_")[:60] for name in names[1:]]
     words = [
         w if w[:1].isalpha() and w not in _RESERVED else f"outlet_{w}".strip("_") for w in words
@@ -57,7 +57,7 @@ def patch_names(names: list[Hashable]) -> list[str]:
 
 
 def extended(geometry: Geometry, extension: float) -> Extended:
-    """`extension` is in diameters. One that would come near another channel is shortened."""
+    """Extend each port by `extension` diameters, or less where another channel is near."""
     extension, tubes = positive_number("extension", extension, or_zero=True), geometry.tubes
     ports = tubes.ports[np.argsort(tubes.is_outlet[tubes.ports], kind="stable")]
     own, names = tubes.widest[ports], tubes.names[ports].tolist()

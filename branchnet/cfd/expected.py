@@ -30,12 +30,10 @@ _ENTRANCE = 3 * np.pi / 16
 
 
 def expected(graph: nx.DiGraph, fluid: Extended, surface: Patches) -> dict[str, Any]:
-    """Pressures are static, in Pa. Outlets are held at the design's."""
+    """Return each patch's flow and static pressure, with the outlets held at the design's."""
     network, model = fluid.network, given_model(graph)
-    ports, terms = (
-        [o.node for o in fluid.openings],
-        [_buried(fluid.tubes)] if fluid.is_blended else [],
-    )
+    ports = [opening.node for opening in fluid.openings]
+    terms = [_buried(fluid.tubes)] if fluid.is_blended else []
     flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure), terms)
     regimes, _ = review_flows(network, model, flows, with_junctions=True)
     drop = flows.pressure[network.source] - flows.pressure[network.target]
@@ -76,10 +74,8 @@ def _buried(tubes: Tubes) -> Term:
     Until it has wholly emerged, its flow loses pressure only as fast as that one's. It then pays
     for its entrance: in creeping flow, half an orifice's 3 mu Q / r^3, or 3 pi / 16 radii of tube.
     """
-    openings, radius = (
-        Openings.of(tubes, profile("circle") @ frames(tubes)[:, 1:]),
-        tubes.half_size[:, 0],
-    )
+    openings = Openings.of(tubes, profile("circle") @ frames(tubes)[:, 1:])
+    radius = tubes.half_size[:, 0]
     own, host = np.arange(2 * len(tubes)) // 2, tubes.widest[openings.node]
     inside = openings.emerges.max(axis=1) - _ENTRANCE * radius[own]
 
@@ -95,7 +91,7 @@ def _buried(tubes: Tubes) -> Term:
 def _with_junctions(
     network: Network, model: ChannelModel, terms: list[Term], area: Floats, flows: Flows
 ) -> Flows:
-    """Junction losses are of total pressure. The case's inlet is a plug, with no sharp entrance."""
+    """Solve with junction losses, which are of total pressure, and a plug at the inlet."""
     for _ in range(_HEAD_ROUNDS):
         head = model.fluid.density / 2 * (network.outflow(flows.flow) / area) ** 2
         boundary = Boundary.as_designed(network, network.pressure + head)

@@ -66,7 +66,7 @@ def _around(mesh: Halfedges, h: int) -> tuple[int, int, int, int]:
 
 @helper
 def _outer(mesh: Halfedges, h: int) -> tuple[int, int, int, int]:
-    """The twins of bc, ca, ad and db."""
+    """Return the twins of bc, ca, ad and db."""
     twin = mesh.twin
     return twin[_next(h)], twin[_last(h)], twin[_next(twin[h])], twin[_last(twin[h])]
 
@@ -83,7 +83,7 @@ def _normal(a: Vector, b: Vector, c: Vector) -> Vector:
 
 @helper
 def _touches(mesh: Halfedges, h: int, vertex: int) -> bool:
-    """Whether the vertex at which h starts has this neighbour."""
+    """Return whether the vertex at which h starts has this neighbour."""
     spoke = h
     while mesh.corner[_next(spoke)] != vertex:
         spoke = mesh.twin[_last(spoke)]
@@ -122,7 +122,7 @@ def split(mesh: Halfedges, edges: Ints, vertices: int, faces: int) -> tuple[int,
 
 @helper
 def _may_move(mesh: Halfedges, h: int, place: Vector, stretch: float) -> bool:
-    """Whether the start of h can go to `place`, keeping the surface a manifold and unfolded."""
+    """Return whether the start of h can go to `place`, and leave an unfolded manifold."""
     _, b, c, d = _around(mesh, h)
     start, spoke = row(mesh.pos, mesh.corner[h]), mesh.twin[_last(h)]
     while mesh.corner[_next(spoke)] != d:
@@ -203,7 +203,7 @@ def flip(mesh: Halfedges, sag: float) -> int:
 
 @kernel
 def folded(mesh: Halfedges, cosine: float) -> Mask:
-    """The vertices beside an edge, not a crease, at which the surface turns by more than this."""
+    """Find the vertices beside an edge, not a crease, at which the surface turns this much."""
     found = np.zeros(len(mesh.pos), np.bool_)
     for h in range(len(mesh.corner)):
         if h < mesh.twin[h] and not mesh.crease[h]:

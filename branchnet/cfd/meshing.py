@@ -27,11 +27,7 @@ class Grid(NamedTuple):
     @classmethod
     def of(cls, tubes: Tubes, surface: Patches, cells_per_diameter: int) -> "Grid":
         wanted = 2 * tubes.half_size.min(axis=1) / cells_per_diameter
-        volume = (
-            np.pi
-            * tubes.half_size.prod(axis=1)
-            * np.linalg.norm(tubes.capsules.end - tubes.capsules.start, axis=1)
-        )
+        volume = np.pi * tubes.half_size.prod(axis=1) * tubes.length
         low, high = surface.mesh.vertices.min(axis=0), surface.mesh.vertices.max(axis=0)
         coarsest = max(((high - low).prod() / _BACKGROUND_CELLS) ** (1 / 3), wanted.max())
         # Cells come in powers of two, so the cheapest side is one that just suits some channel.
@@ -46,9 +42,8 @@ class Grid(NamedTuple):
             )
         # Off centre, so that no flat wall lies in a plane of cell centres or faces.
         low = low - cell * np.array([1.013, 1.017, 1.0 + 0.02 / 2 ** level.max()])
-        return cls(
-            cell, level, low, np.ceil((high - low) / cell + 1).astype(np.int64), int(totals.min())
-        )
+        counts = np.ceil((high - low) / cell + 1).astype(np.int64)
+        return cls(cell, level, low, counts, int(totals.min()))
 
     def block_mesh(self) -> dict[str, Any]:
         corners = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]] * 2)
@@ -62,7 +57,7 @@ class Grid(NamedTuple):
         }
 
     def axes(self, tubes: Tubes) -> dict[str, Mesh]:
-        """For each level, its tubes' axes as needles of triangles, to refine around."""
+        """Return each level's axes as needles of triangles, to refine around."""
         meshes = {}
         for level in np.unique(self.level[self.level > 0]).tolist():
             start, end, radius = tubes.capsules.take(np.flatnonzero(self.level == level))
@@ -75,9 +70,8 @@ class Grid(NamedTuple):
         self, tubes: Tubes, surface: Patches, inside: Floats, has_layers: bool
     ) -> dict[str, Any]:
         regions = {name: {"name": name} for name in surface.names}
-        geometry: dict[str, Any] = {
-            "patches.stl": {"type": "triSurfaceMesh", "name": "lumen", "regions": regions}
-        }
+        lumen = {"type": "triSurfaceMesh", "name": "lumen", "regions": regions}
+        geometry: dict[str, Any] = {"patches.stl": lumen}
         around = {}
         for name in self.axes(tubes):
             level = int(name.split("_")[1])
@@ -86,9 +80,8 @@ class Grid(NamedTuple):
             # A cell is split if its centre is in range, so a level reaches a coarser cell out.
             levels = [(reach + 0.9 * self.cell / 2 ** (k - 1), k) for k in range(level, 0, -1)]
             around[name] = {"mode": "distance", "levels": levels}
-        ports = {
-            name: {"level": (0, 0), "patchInfo": {"type": "patch"}} for name in surface.names[:-1]
-        }
+        as_patch = {"level": (0, 0), "patchInfo": {"type": "patch"}}
+        ports = dict.fromkeys(surface.names[:-1], as_patch)
         return {
             "castellatedMesh": True,
             "snap": True,

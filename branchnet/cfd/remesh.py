@@ -13,6 +13,7 @@ from branchnet.cfd import halfedges
 from branchnet.cfd.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
 from branchnet.geometry.boxes import z_order
 from branchnet.geometry.mesh import Mesh
+from branchnet.progress import report
 
 # Puts the vertices on the surface, and sets their sizes and homes.
 Fitter = Callable[[Halfedges], None]
@@ -24,7 +25,7 @@ _STRAIGHT = np.cos(np.radians(35))
 
 
 def halfedges_of(mesh: Mesh, patch: Ints, home: Ints, sharp: float | None) -> Halfedges:
-    """Creases lie between patches, and where triangles differ by more than the angle `sharp`."""
+    """Link the triangles. Creases lie between patches, and at angles over `sharp`."""
     corner, after = mesh.faces.ravel().copy(), np.roll(mesh.faces, -1, axis=1).ravel()
     twin = np.empty_like(corner)
     twin[np.argsort(corner << 32 | after)] = np.argsort(after << 32 | corner)
@@ -35,11 +36,8 @@ def halfedges_of(mesh: Mesh, patch: Ints, home: Ints, sharp: float | None) -> Ha
         crease |= (normal[face] * normal[twin // 3]).sum(axis=1) < np.cos(sharp)
     count = len(mesh.vertices)
     creases, bend = np.bincount(corner[crease], minlength=count), np.zeros((count, 3))
-    np.add.at(
-        bend,
-        corner[crease],
-        unit_rows(mesh.vertices[after[crease]] - mesh.vertices[corner[crease]]),
-    )
+    along = unit_rows(mesh.vertices[after[crease]] - mesh.vertices[corner[crease]])
+    np.add.at(bend, corner[crease], along)
     is_corner = (creases > 0) & ((creases != 2) | (row_lengths(bend) ** 2 > 2 - 2 * _STRAIGHT))
     rank = np.where(is_corner, CORNER, creases > 0).astype(np.int64)
     return Halfedges(corner, twin, crease, patch, mesh.vertices.copy(), np.zeros(count), rank, home)
@@ -49,6 +47,7 @@ def remeshed(mesh: Halfedges, fit: Fitter) -> Halfedges:
     fit(mesh)
     mesh = _collapsed(mesh, 0.1)
     for turn in range(_MOST_SPLITTINGS):
+        report("meshing the surface")
         mesh, count = _split(mesh)
         mesh = _in_order(mesh) if turn % 3 == 2 else mesh
         _flip(mesh, _SAG / 3)
@@ -59,11 +58,9 @@ def remeshed(mesh: Halfedges, fit: Fitter) -> Halfedges:
     for turn in range(_ROUNDS + _MOST_LAST_ROUNDS):
         if not _unfolded(mesh) and turn >= _ROUNDS + _LAST_ROUNDS:
             break
-        mesh = (
-            _collapsed(_split(mesh)[0], SHORTEST)
-            if turn < _ROUNDS
-            else _collapsed(mesh, 0.6 * SHORTEST)
-        )
+        report("meshing the surface")
+        mesh, shortest = (_split(mesh)[0], SHORTEST) if turn < _ROUNDS else (mesh, 0.6 * SHORTEST)
+        mesh = _collapsed(mesh, shortest)
         _flip(mesh, _SAG)
         for _ in range(2):
             halfedges.smooth(mesh)
@@ -73,7 +70,7 @@ def remeshed(mesh: Halfedges, fit: Fitter) -> Halfedges:
 
 
 def _in_order(mesh: Halfedges) -> Halfedges:
-    """With neighbours close in memory, which keeps the time in proportion to the triangles."""
+    """Put neighbours close in memory, which keeps the time in proportion to the triangles."""
     vertices = np.argsort(z_order(mesh.pos), kind="stable")
     corner = np.argsort(vertices)[mesh.corner]
     faces = np.argsort(corner[::3], kind="stable")
@@ -98,11 +95,10 @@ def _unfolded(mesh: Halfedges) -> bool:
 
 
 def _edge_lengths(mesh: Halfedges) -> tuple[Ints, Floats]:
-    """One half of each edge, and its length."""
+    """Return one half of each edge, and its length."""
     edges = np.flatnonzero(mesh.twin > np.arange(len(mesh.twin)))
-    return edges, row_lengths(
-        mesh.pos[mesh.corner[edges]] - mesh.pos[mesh.corner[mesh.twin[edges]]]
-    )
+    start, end = mesh.corner[edges], mesh.corner[mesh.twin[edges]]
+    return edges, row_lengths(mesh.pos[start] - mesh.pos[end])
 
 
 def _flip(mesh: Halfedges, sag: float) -> None:
@@ -113,18 +109,17 @@ def _flip(mesh: Halfedges, sag: float) -> None:
 
 def _split(mesh: Halfedges) -> tuple[Halfedges, int]:
     edges, length = _edge_lengths(mesh)
-    stretch = (
-        2 * length / (mesh.size[mesh.corner[edges]] + mesh.size[mesh.corner[mesh.twin[edges]]])
-    )
+    sizes = mesh.size[mesh.corner[edges]] + mesh.size[mesh.corner[mesh.twin[edges]]]
+    stretch = 2 * length / sizes
     edges = edges[stretch > LONGEST][np.argsort(-stretch[stretch > LONGEST], kind="stable")]
     more = np.array([6, 6, 6, 2, 1, 1, 1, 1]) * len(edges)
-    roomy = Halfedges._make(
+    padded = Halfedges._make(
         np.concatenate([column, np.zeros((extra, *column.shape[1:]), column.dtype)])
         for column, extra in zip(mesh, more, strict=True)
     )
-    vertices, faces = halfedges.split(roomy, edges, len(mesh.pos), len(mesh.patch))
+    vertices, faces = halfedges.split(padded, edges, len(mesh.pos), len(mesh.patch))
     used = [3 * faces] * 3 + [faces] + [vertices] * 4
-    return Halfedges._make(column[:n] for column, n in zip(roomy, used, strict=True)), len(edges)
+    return Halfedges._make(column[:n] for column, n in zip(padded, used, strict=True)), len(edges)
 
 
 def _collapsed(mesh: Halfedges, below: float) -> Halfedges:
@@ -137,10 +132,9 @@ def _collapsed(mesh: Halfedges, below: float) -> Halfedges:
 
 
 def least_angles(mesh: Mesh) -> Floats:
-    """Of each triangle, in degrees."""
+    """Return the least angle of each triangle, in degrees."""
     corners = mesh.vertices[mesh.faces]
-    shortest, middle, longest = np.sort(
-        np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-    ).T
+    sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+    shortest, middle, longest = np.sort(sides).T
     cosine = (middle**2 + longest**2 - shortest**2) / np.maximum(2 * middle * longest, 1e-300)
     return np.degrees(np.arccos(np.clip(cosine, -1, 1)))

@@ -15,12 +15,9 @@ _SAND = 0.5
 
 
 def transport(fluid: Fluid, shear_rate: float, is_newtonian: bool) -> dict[str, Any]:
-    """A Newtonian stand-in has the fluid's viscosity at this shear rate."""
-    k, n, stress = (
-        fluid.consistency / fluid.density,
-        fluid.flow_index,
-        fluid.yield_stress / fluid.density,
-    )
+    """Describe the fluid, or a Newtonian stand-in with its viscosity at this shear rate."""
+    k, stress = fluid.consistency / fluid.density, fluid.yield_stress / fluid.density
+    n = fluid.flow_index
     nu = k * shear_rate ** (n - 1) + stress / shear_rate
     if is_newtonian:
         return {"transportModel": "Newtonian", "nu": nu}
@@ -56,18 +53,15 @@ def sand_roughness(roughness: float, viscous_length: float) -> float:
 
 
 def fields(expected: dict[str, Any], roughness: float) -> dict[str, tuple[str, dict[str, Any]]]:
-    """By name: each field's class and entries."""
+    """Return each field's class and entries, by its name."""
     inlet, *outlets = expected["patches"].values()
     names, density = list(expected["patches"])[1:], expected["density"]
 
     def field(dimensions: str, start: str, at_inlet: Any, at_outlets: Any, at_wall: Any) -> Any:
         at_outlets = at_outlets if isinstance(at_outlets, list) else [at_outlets] * len(names)
         patches = {"inlet": at_inlet, **dict(zip(names, at_outlets, strict=True)), "wall": at_wall}
-        entries = {
-            "dimensions": dimensions,
-            "internalField": f"uniform {start}",
-            "boundaryField": patches,
-        }
+        entries: dict[str, Any] = {"dimensions": dimensions, "internalField": f"uniform {start}"}
+        entries["boundaryField"] = patches
         return ("volVectorField" if start.startswith("(") else "volScalarField"), entries
 
     def condition(kind: str, value: float, **more: Any) -> dict[str, Any]:
@@ -90,27 +84,15 @@ def fields(expected: dict[str, Any], roughness: float) -> dict[str, tuple[str, d
         sand = {"roughnessHeight": roughness, "roughnessConstant": _SAND, "roughnessFactor": 1}
         # From the speed, not from k, which comes out low beside snapped cells.
         rough = condition("nutURoughWallFunction", 0, **sand)
-        at_wall, derived = (
-            rough if roughness else condition("nutUSpaldingWallFunction", 0),
-            condition("calculated", 0),
-        )
-        made |= {
-            "k": field(
-                "[0 2 -2 0 0 0 0]",
-                f"{k:.6g}",
-                condition("fixedValue", k),
-                free,
-                condition("kqRWallFunction", k),
-            ),
-            "omega": field(
-                "[0 0 -1 0 0 0 0]",
-                f"{omega:.6g}",
-                condition("fixedValue", omega),
-                free,
-                condition("omegaWallFunction", omega),
-            ),
-            "nut": field("[0 2 -1 0 0 0 0]", "0", derived, derived, at_wall),
-        }
+        at_wall = rough if roughness else condition("nutUSpaldingWallFunction", 0)
+        derived = condition("calculated", 0)
+        for name, value, dimensions, wall in (
+            ("k", k, "[0 2 -2 0 0 0 0]", "kqRWallFunction"),
+            ("omega", omega, "[0 0 -1 0 0 0 0]", "omegaWallFunction"),
+        ):
+            fixed = condition("fixedValue", value)
+            made[name] = field(dimensions, f"{value:.6g}", fixed, free, condition(wall, value))
+        made["nut"] = field("[0 2 -1 0 0 0 0]", "0", derived, derived, at_wall)
     return made
 
 
@@ -144,13 +126,9 @@ def control(patches: list[str], iterations: int) -> dict[str, Any]:
 
 
 def solution(is_gentle: bool, has_yield_stress: bool) -> dict[str, Any]:
-    """A non-Newtonian fluid or a turbulence model needs gentle steps, and a plug settles slowly."""
-    smoothed = {
-        "solver": "smoothSolver",
-        "smoother": "symGaussSeidel",
-        "tolerance": 1e-12,
-        "relTol": 0.1,
-    }
+    """Choose the solvers. Non-linear cases need gentle steps, and a plug settles slowly."""
+    smoothed: dict[str, Any] = {"solver": "smoothSolver", "smoother": "symGaussSeidel"}
+    smoothed |= {"tolerance": 1e-12, "relTol": 0.1}
     return {
         "solvers": {
             "p": {"solver": "GAMG", "smoother": "GaussSeidel", "tolerance": 1e-12, "relTol": 0.05},

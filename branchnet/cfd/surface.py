@@ -42,30 +42,20 @@ class Patches(NamedTuple):
 
 
 def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
-    """`sides` is about the number of triangles' edges around a channel."""
+    """Mesh the extended fluid, with about `sides` triangles around each channel."""
     tubes, _, openings, is_blended = geometry.once(extended, extension)
     fineness = 2 * np.pi / whole_number("sides", sides, least=8)
     size = fineness * tubes.half_size.min(axis=1)
-    length = np.linalg.norm(tubes.capsules.end - tubes.capsules.start, axis=1)
-    count = (8 * length * tubes.half_size.sum(axis=1) / size**2).sum()
-    limits.require_at_most(
-        count,
-        limits.SURFACE_TRIANGLES,
-        f"the surface's triangles, about {count:,.0f}",
-        "lower sides, or use a smaller or stouter network",
-    )
+    count = (8 * tubes.length * tubes.half_size.sum(axis=1) / size**2).sum()
+    things = f"the surface's triangles, about {count:,.0f}"
+    remedy = "lower sides, or use a smaller or stouter network"
+    limits.require_at_most(count, limits.SURFACE_TRIANGLES, things, remedy)
     if touches := geometry.graph.graph.get("touches"):
-        _log.warning(
-            "channels touch in %s, where the prediction does not hold",
-            counted(len(touches), "place"),
-        )
+        places = counted(len(touches), "place")
+        _log.warning("channels touch in %s, where the prediction does not hold", places)
     start = geometry.extended_lumen(tubes, 1e-3 * size.min())
-    mesh = halfedges_of(
-        start,
-        _caps(start, openings),
-        _homes(tubes, start.vertices) * is_blended,
-        None if is_blended else _SHARP,
-    )
+    homes = _homes(tubes, start.vertices) * is_blended
+    mesh = halfedges_of(start, _caps(start, openings), homes, None if is_blended else _SHARP)
     if is_blended:
         mesh = _blended(mesh, blend.Blend.of(tubes, fineness), openings)
     else:
@@ -73,23 +63,18 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     order = np.argsort(mesh.patch, kind="stable")
     result = Mesh(mesh.pos, mesh.corner.reshape(-1, 3)[order])
     if poor := int((least_angles(result) < _POOREST_ANGLE).sum()):
-        _log.warning(
-            "%s with an angle under 2 degrees, where channels crowd",
-            counted(poor, "triangle"),
-        )
+        triangles = counted(poor, "triangle")
+        _log.warning("%s with an angle under 2 degrees, where channels crowd", triangles)
     return Patches(result, mesh.patch[order], [opening.patch for opening in openings] + ["wall"])
 
 
 def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
-    patch, index = (
-        np.full(len(mesh.faces), len(openings)),
-        KDTree(mesh.vertices[mesh.faces].mean(axis=1)),
-    )
+    patch = np.full(len(mesh.faces), len(openings))
+    index = KDTree(mesh.vertices[mesh.faces].mean(axis=1))
     for row, (name, _, _, pos, outward, reach) in enumerate(openings):
         near = np.array(index.query_ball_point(pos, 1.5 * reach), dtype=np.int64)
-        is_flat = (np.abs((mesh.vertices[mesh.faces[near]] - pos) @ outward) < 1e-5 * reach).all(
-            axis=1
-        )
+        height = (mesh.vertices[mesh.faces[near]] - pos) @ outward
+        is_flat = (np.abs(height) < 1e-5 * reach).all(axis=1)
         if not is_flat.any():
             raise InputError(f"another channel covers the port {name!r}; design with [rules]")
         patch[near[is_flat]] = row
@@ -97,10 +82,9 @@ def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
 
 
 def _homes(tubes: Tubes, points: Floats) -> Ints:
-    """The tube whose wall is nearest to each point on the solid."""
-    point, tube = tubes.index.overlaps(
-        Capsules(points, points, np.full(len(points), 0.2 * tubes.half_size.min()))
-    )
+    """Return the tube whose wall is nearest to each point on the solid."""
+    probes = Capsules(points, points, np.full(len(points), 0.2 * tubes.half_size.min()))
+    point, tube = tubes.index.overlaps(probes)
     near, home = tubes.capsules.take(tube), np.zeros(len(points), dtype=np.int64)
     order = np.argsort(near.radius - np.linalg.norm(near.from_axis(points[point]), axis=1))
     home[point[order]] = tube[order]
@@ -112,10 +96,8 @@ def _blended(mesh: Halfedges, surface: blend.Blend, openings: list[Opening]) -> 
 
     def fit(mesh: Halfedges, height: Floats | None = None) -> None:
         in_caps = np.flatnonzero(mesh.patch < len(openings))
-        vertices, cap = (
-            mesh.corner.reshape(-1, 3)[in_caps].ravel(),
-            np.repeat(mesh.patch[in_caps], 3),
-        )
+        vertices = mesh.corner.reshape(-1, 3)[in_caps].ravel()
+        cap = np.repeat(mesh.patch[in_caps], 3)
         on_wall = np.ones(len(mesh.pos), dtype=bool)
         on_wall[vertices] = mesh.rank[vertices] != FREE
         blend.fit(surface, mesh, on_wall, np.zeros(len(on_wall)) if height is None else height)
@@ -128,7 +110,7 @@ def _blended(mesh: Halfedges, surface: blend.Blend, openings: list[Opening]) -> 
 
 
 def _mean_sag(mesh: Halfedges, surface: blend.Blend, is_wall: Mask) -> Floats:
-    """How far the facets around each vertex lie inside their tube.
+    """Return how far the facets around each vertex lie inside their tube.
 
     For a triangle that is the sum of its sides' squares across the axis, over 24 r. For a side of
     a rim it is its square over 12 r.
@@ -144,7 +126,7 @@ def _mean_sag(mesh: Halfedges, surface: blend.Blend, is_wall: Mask) -> Floats:
 
 
 def _on_solid(solid: Halfedges, tubes: Tubes, size: Floats) -> Fitter:
-    """For sections with corners, and for chips: the solid keeps its shape."""
+    """Return a fitter that keeps the solid's shape, for chips and sections with corners."""
     vertices, capsules = solid.pos.copy(), tubes.capsules
     faces, first, second = (
         solid.corner.reshape(-1, 3).copy(),

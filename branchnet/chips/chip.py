@@ -98,26 +98,24 @@ class Chip:
         return Port(kind, radius, radius, radius, 0.0)
 
     def inward(self, pos: Floats) -> Floats | None:
-        """The way into the block from a port on its edge, and None for a port in the top."""
+        """Return the way into the block from a port on its edge, and None for a port in the top."""
         for axis, sign in np.ndindex(2, 2):
             if abs(pos[axis] - sign * self.size[axis]) <= 1e-6 * self.size[axis]:
                 return np.eye(3)[axis] * (1 - 2 * sign)
         return None
 
     def layered(self, count: int, socket_depth: float, side_radius: float) -> Layers:
-        """Channels lie in the middle of what the floor, the roof and top sockets leave, or as much
-        higher as side ports need."""
+        """Put the layers between floor and roof, under top sockets, and clear for side ports."""
         low, high = self.process.min_floor, self.size[2] - socket_depth - self.process.min_roof
         if count == 2:
             half = (high - low - self.process.min_wall) / 4
             return Layers((high - half, low + half), half)
-        height = (
-            max((low + high) / 2, low + 1.001 * side_radius) if self.height is None else self.height
-        )
+        middle = max((low + high) / 2, low + 1.001 * side_radius)
+        height = middle if self.height is None else self.height
         return Layers((height, height), min(height - low, high - height))
 
     def limited(self, model: ChannelModel, layers: Layers, socket_depth: float) -> ChannelModel:
-        """The model within the process's least width and the block's thickness."""
+        """Return the model within the process's least width and the block's thickness."""
         width = self.process.min_width
         if model.section == "rectangle" and model.depth:
             least, most, depth = math.sqrt(width * model.depth / math.pi), math.inf, model.depth
@@ -143,7 +141,7 @@ class Chip:
 
 
 def wells(plate: str, size: tuple[float, ...]) -> tuple[Floats, list[str]]:
-    """The wells' centres and names, centred on a block, with A1 at the back left."""
+    """Return the wells' centres and names, centred on a block, with A1 at the back left."""
     rows, columns, pitch = WELL_PLATES[plate]
     row, column = np.indices((rows, columns)).reshape(2, -1)
     grid = np.column_stack([column - (columns - 1) / 2, (rows - 1) / 2 - row])

@@ -9,7 +9,7 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.chips import fittings
-from branchnet.chips.chip import Chip, Layers, Port
+from branchnet.chips.chip import Chip, Layers
 from branchnet.chips.fittings import Terminal
 from branchnet.errors import InfeasibleError, InputError, located
 from branchnet.geometry.shapes import Polygon
@@ -58,16 +58,12 @@ def _in_layers(
 ) -> DesignedChip:
     inlet, outlet = chip.port(is_inlet=True), chip.port(is_inlet=False)
     outlets = [request.drain] if request.has_drain else list(tree.pos[tree.demand > 0])
-    ports = [
-        (inlet, None if request.chooses_inlet else tree.pos[0]),
-        *((outlet, pos) for pos in outlets),
-    ]
+    ports = [(inlet, None if request.chooses_inlet else tree.pos[0])]
+    ports += [(outlet, pos) for pos in outlets]
     # A port that is still to be chosen will be in the side.
     is_top = [pos is not None and chip.inward(pos) is None for _, pos in ports]
-    in_top, in_side = (
-        [port for (port, _), top in zip(ports, is_top, strict=True) if top == wanted]
-        for wanted in (True, False)
-    )
+    in_top = [port for (port, _), top in zip(ports, is_top, strict=True) if top]
+    in_side = [port for (port, _), top in zip(ports, is_top, strict=True) if not top]
     sockets = max((port.socket_depth for port in in_top), default=0.0)
     layers = chip.layered(count, sockets, max((port.mouth for port in in_side), default=0.0))
     with located("[chip]"):
@@ -91,41 +87,22 @@ def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Term
     sites, total = np.flatnonzero(supply.demand > 0), float(supply.demand.sum())
     trunk, *twigs = space.free_reach(model, np.append(total, supply.demand[sites])).tolist()
 
-    def at_port(pos: Floats, port: Port, half_width: float) -> float:
-        """A balanced channel narrows to a side port, whose foot then stays near the edge."""
-        if chip.inward(pos) is None or not problem.is_balanced:
-            return half_width
-        least = space.reach(supply.feeds(model)[:1], np.log([model.min_radius or 0.0]))[0]
-        return min(half_width, max(port.mouth, 1.3 * least))
+    def port(name: Hashable, flow: float, pos: Floats, side: int, half_width: float) -> Terminal:
+        kind = chip.port(is_inlet=name == supply.names[0])
+        # A balanced channel narrows to a side port, whose foot then stays near the edge.
+        if chip.inward(pos) is not None and problem.is_balanced:
+            least = space.reach(supply.feeds(model)[:1], np.log([model.min_radius or 0.0]))[0]
+            half_width = min(half_width, max(kind.mouth, 1.3 * least))
+        height = layers.heights[side]
+        return fittings.port_at(name, flow, pos, kind, chip, height, half_width, space.margin)
 
-    terminals = [
-        fittings.port_at(
-            tree.names[0],
-            total,
-            tree.pos[0],
-            chip.port(not side),
-            chip,
-            layers.heights[side],
-            at_port(tree.pos[0], chip.port(not side), trunk),
-            space.margin,
-        )
-        for side, tree in enumerate(problem.trees)
-    ]
+    terminals = [port(t.names[0], total, t.pos[0], k, trunk) for k, t in enumerate(problem.trees)]
     for node, twig in zip(sites.tolist(), twigs, strict=True):
         where = supply.names[node], float(supply.demand[node]), supply.pos[node]
         if len(problem.trees) == 2:
             terminals.append(fittings.chamber_at(*where, chip, layers, twig, model.depth))
         else:
-            terminals.append(
-                fittings.port_at(
-                    *where,
-                    chip.port(False),
-                    chip,
-                    layers.heights[0],
-                    at_port(supply.pos[node], chip.port(False), twig),
-                    space.margin,
-                )
-            )
+            terminals.append(port(*where, 0, twig))
     assert space.domain
     fittings.require_apart(terminals, chip, [shape.outline() for shape in space.domain.keep_out])
     return terminals
@@ -134,20 +111,11 @@ def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Term
 def _fitted(
     problem: RoutingProblem, terminals: list[Terminal], chip: Chip, layers: int
 ) -> RoutingProblem:
-    """With the terminals at their feet, and side sockets as regions to keep out of."""
+    """Move the terminals to their feet, and make side sockets regions to keep out of."""
     space, roadmap, by_name = problem.space, problem.roadmap, {t.name: t for t in terminals}
-    trees = [
-        replace(
-            tree,
-            pos=np.array(
-                [
-                    by_name[n].foot if n in by_name else p
-                    for n, p in zip(tree.names, tree.pos, strict=True)
-                ]
-            ),
-        )
-        for tree in problem.trees
-    ]
+    trees = [replace(tree, pos=tree.pos.copy()) for tree in problem.trees]
+    for tree in trees:
+        tree.pos[tree.is_port] = [by_name[name].foot for name in tree.names[tree.is_port]]
     domain = roadmap.domain
     if sockets := [
         t.outline(t.length - t.port.socket_depth)
@@ -158,9 +126,8 @@ def _fitted(
         roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, problem.seed)
     edges = _edges(terminals, problem.model)
     seen = {t.name: t.fitting(float(edges[t.name].layout.losses.gradient[0])) for t in terminals}
-    space = replace(
-        space, domain=domain, layered=layers == 2, is_chip=True, meanders=True, fittings=seen
-    )
+    space = replace(space, domain=domain, fittings=seen, layered=layers == 2)
+    space = replace(space, is_chip=True, meanders=True)
     return problem._replace(trees=trees, space=space, roadmap=roadmap)
 
 

@@ -65,16 +65,11 @@ class Terminal:
 
     def fitting(self, gradient: float) -> Fitting:
         length = self.length * (1 if self.port else 2)
-        return Fitting(
-            self.fitting_radius or self.radius,
-            self.fitting_length,
-            gradient * length,
-            math.pi * self.edge_radius**2 * length,
-            self.half_width,
-        )
+        radius, volume = self.fitting_radius or self.radius, math.pi * self.edge_radius**2 * length
+        return Fitting(radius, self.fitting_length, gradient * length, volume, self.half_width)
 
     def opening(self, chip: Chip) -> Floats:
-        """Its node's place in the finished network."""
+        """Return the place of its node in the finished network."""
         return self.pos + _UP * (chip.size[2] if self.port and not self.is_side else self.height)
 
     def outline(self, short_by: float = 0.0) -> Any:
@@ -85,36 +80,27 @@ class Terminal:
         return shapely.LineString([self.pos[:2], end[:2]]).buffer(self.radius, cap_style="flat")
 
     def stored(self, chip: Chip, half_depth: float, is_round: bool) -> dict[str, Any]:
-        """As cones, given the half depth of the channel that it joins."""
+        """Describe it as cones, given the half depth of the channel that it joins."""
         below = half_depth * (ROUND_REACH if is_round else 1.0)
         middle, opening = self.foot + _UP * self.height, self.opening(chip)
         if self.port is None:
-            cones = [
-                (
-                    middle - _UP * self.half_height,
-                    middle + _UP * self.half_height,
-                    self.radius,
-                    self.radius,
-                )
-            ]
+            rise = _UP * self.half_height
+            cones = [(middle - rise, middle + rise, self.radius, self.radius)]
         else:
             start = middle if self.is_side else middle - _UP * below
             cones = [(start, opening, self.port.bore, self.port.bore)]
             if self.port.socket_depth:
-                seat = opening + (start - opening) * self.port.socket_depth / math.dist(
-                    start, opening
-                )
+                bore_length = math.dist(start, opening)
+                seat = opening + (start - opening) * self.port.socket_depth / bore_length
                 cones.append((seat, opening, self.port.seat, self.port.mouth))
-        return {
-            "kind": self.port.kind if self.port else "chamber",
-            "cones": [
-                {"start": a.tolist(), "end": b.tolist(), "radii": radii} for a, b, *radii in cones
-            ],
-        }
+        listed = [
+            {"start": a.tolist(), "end": b.tolist(), "radii": radii} for a, b, *radii in cones
+        ]
+        return {"kind": self.port.kind if self.port else "chamber", "cones": listed}
 
 
 def _fitting_length(radius: float, half_width: float) -> float:
-    """Where a channel of about this width lies wholly within the circle."""
+    """Return how far from the middle a channel this wide lies wholly within the circle."""
     return 0.9 * math.sqrt(max(radius**2 - (1.3 * half_width) ** 2, 0.0))
 
 
@@ -131,9 +117,8 @@ def port_at(
     if (inward := chip.inward(pos)) is None:
         fitting_length = _fitting_length(port.bore, half_width)
         length = math.hypot(fitting_length, chip.size[2] - height)
-        return Terminal(
-            name, flow, pos, pos, port, port.mouth, fitting_length, height, length, port.bore, True
-        )
+        edge = length, port.bore, True
+        return Terminal(name, flow, pos, pos, port, port.mouth, fitting_length, height, *edge)
     process = chip.process
     if port.mouth > min(height - process.min_floor, chip.size[2] - process.min_roof - height):
         raise InputError(
@@ -142,21 +127,9 @@ def port_at(
         )
     beyond = 0.1 * margin + 1.4 * half_width
     inset, fitting_radius = port.socket_depth + margin + beyond, math.hypot(beyond, port.bore)
-    return Terminal(
-        name,
-        flow,
-        pos,
-        pos + inset * inward,
-        port,
-        port.mouth,
-        0.0,
-        height,
-        inset,
-        port.bore,
-        True,
-        fitting_radius=fitting_radius,
-        half_width=1.3 * half_width,
-    )
+    foot, edge = pos + inset * inward, (inset, port.bore, True)
+    terminal = Terminal(name, flow, pos, foot, port, port.mouth, 0.0, height, *edge)
+    return replace(terminal, fitting_radius=fitting_radius, half_width=1.3 * half_width)
 
 
 def chamber_at(
@@ -168,31 +141,16 @@ def chamber_at(
     half_width: float,
     depth: float | None,
 ) -> Terminal:
-    """Its edges have the chamber's own volume."""
+    """Return a chamber, whose two edges together have its volume."""
     radius, rise = chip.chamber_diameter / 2, (layers.heights[0] - layers.heights[1]) / 2
-    fitting_length, height = (
-        max(_fitting_length(radius, half_width), 0.3 * radius),
-        sum(layers.heights) / 2,
-    )
-    half_height = rise + (
-        depth / 2 if depth else min(layers.half_depth, max(radius / 2, 1.5 * half_width))
-    )
+    fitting_length = max(_fitting_length(radius, half_width), 0.3 * radius)
+    height = sum(layers.heights) / 2
+    round_half = min(layers.half_depth, max(radius / 2, 1.5 * half_width))
+    half_height = rise + (depth / 2 if depth else round_half)
     length = math.hypot(fitting_length, rise)
     edge_radius = radius * math.sqrt(half_height / length)
-    return Terminal(
-        name,
-        flow,
-        pos,
-        pos,
-        None,
-        radius,
-        fitting_length,
-        height,
-        length,
-        edge_radius,
-        bool(rise or not depth),
-        half_height,
-    )
+    edge = length, edge_radius, bool(rise or not depth)
+    return Terminal(name, flow, pos, pos, None, radius, fitting_length, height, *edge, half_height)
 
 
 def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) -> None:
@@ -200,11 +158,7 @@ def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) ->
     wall, block = chip.process.min_wall, shapely.box(0, 0, *chip.size[:2])
     outlines = np.array([terminal.outline() for terminal in terminals])
     for terminal, outline in zip(terminals, outlines, strict=True):
-        inner = (
-            terminal.outline()
-            if not terminal.is_side
-            else shapely.Point(terminal.foot[:2]).buffer(terminal.radius)
-        )
+        inner = shapely.Point(terminal.foot[:2]).buffer(terminal.radius)
         if not block.buffer(-0.999 * wall * (not terminal.is_side)).covers(inner):
             raise InputError(
                 f"{terminal.name!r} at {place(terminal.pos[:2])} is off the chip, or leaves under "

@@ -16,9 +16,8 @@ def chip_findings(
 ) -> list[Finding]:
     inspector = _flat_inspector(plan)
     more = _beside_side_ports(plan, inspector, rules.clearance or 0.0)
-    found = [
-        f.joined(more) if f.rule == more.rule else f for f in inspector.findings(rules, domain)
-    ]
+    found = inspector.findings(rules, domain)
+    found = [own.joined(more) if own.rule == more.rule else own for own in found]
     return found + _process_findings(plan, process, thickness)
 
 
@@ -40,7 +39,7 @@ def _flat_inspector(plan: Plan) -> Inspector:
 
 
 def _beside_side_ports(plan: Plan, inspector: Inspector, clearance: float) -> Finding:
-    """From each side port's bore and socket to the channels that do not begin at it."""
+    """Measure from each side port's bore and socket to the channels of other ports."""
     network, outlines = plan.network, plan.outlines("inlet", "outlet")
     axes = shapely.linestrings(inspector.pos[inspector.ends][..., :2])
     gaps, places, names = [], [], []
@@ -60,11 +59,8 @@ def _process_findings(plan: Plan, process: Process, thickness: float) -> list[Fi
     runs = plan.runs
     pos = plan.network.pos[[run.nodes[len(run.nodes) // 2] for run in runs]]
     width, half_depth = np.array([[2 * run.half_width, run.half_depth] for run in runs]).T
-    measured = {
-        "min_width": width,
-        "min_roof": thickness - pos[:, 2] - half_depth,
-        "min_floor": pos[:, 2] - half_depth,
-    }
+    roof, floor = thickness - pos[:, 2] - half_depth, pos[:, 2] - half_depth
+    measured = {"min_width": width, "min_roof": roof, "min_floor": floor}
     if len(plan.heights) > 1:
         # Against the deepest channel of the other layer.
         is_upper = pos[:, 2] == plan.heights[0]

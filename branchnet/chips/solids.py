@@ -35,16 +35,12 @@ def _channels(plan: Plan, is_blended: bool = False) -> list[manifold3d.Manifold]
     widest: dict[int, Run] = {}
     for run in sorted(plan.runs, key=lambda run: run.half_width):
         widest |= dict.fromkeys(run.nodes[[0, -1]].tolist(), run)
-    return [
-        _swept(
-            plan.network.pos[run.nodes], run, [widest[node] for node in run.nodes[[0, -1]]]
-        ).solid()
-        for run in plan.runs
-    ]
+    at_ends = ((run, [widest[node] for node in run.nodes[[0, -1]]]) for run in plan.runs)
+    return [_swept(plan.network.pos[run.nodes], run, hosts).solid() for run, hosts in at_ends]
 
 
 def _swept(points: Floats, run: Run, widest: list[Run]) -> Mesh:
-    """A round tube with mitred joints, and a dome at each end where it is the widest."""
+    """Return a round tube with mitred joints, and a dome at each end where it is the widest."""
     heading = unit_rows(np.diff(points, axis=0))
     before, after = np.vstack([heading[:1], heading]), np.vstack([heading, heading[-1:]])
     along = unit_rows(before + after)
@@ -69,23 +65,19 @@ def _swept(points: Floats, run: Run, widest: list[Run]) -> Mesh:
 
 def _cone(cone: Cone, beyond: float = 0.0) -> manifold3d.Manifold:
     start, end, (first, last) = cone
-    return frustum(
-        start, end + beyond * (end - start), (first, last + beyond * (last - first)), _PORT_SIDES
-    )
+    radii = first, last + beyond * (last - first)
+    return frustum(start, end + beyond * (end - start), radii, _PORT_SIDES)
 
 
 def _cutter(plan: Plan) -> manifold3d.Manifold:
     ports = plan.outlines("inlet", "outlet")
-    cones = [
-        _cone(cone, _OVERSHOOT * (name in ports))
-        for name, own in plan.cones.items()
-        for cone in own
-    ]
+    named = ((name, cone) for name, own in plan.cones.items() for cone in own)
+    cones = [_cone(cone, _OVERSHOOT * (name in ports)) for name, cone in named]
     return _solid_parts(_union(_channels(plan) + cones))
 
 
 def _solid_parts(solid: manifold3d.Manifold) -> manifold3d.Manifold:
-    """Without the specks of empty space that pieces can seal between them."""
+    """Fill the specks of empty space that pieces can seal between them."""
     return max(solid.decompose(), key=manifold3d.Manifold.volume, default=solid)
 
 
@@ -94,10 +86,9 @@ def void(plan: Plan, size: Floats) -> manifold3d.Manifold:
 
 
 def plumbed(plan: Plan, ends: Mapping[Hashable, Floats]) -> manifold3d.Manifold:
-    """The fluid once tubing is in: no sockets, and each port's bore run on to its end."""
-    bores = [
-        _cone(own[0]._replace(end=ends.get(name, own[0].end))) for name, own in plan.cones.items()
-    ]
+    """Return the fluid once tubing is in: no sockets, and each bore run on to its end."""
+    firsts = ((name, own[0]) for name, own in plan.cones.items())
+    bores = [_cone(bore._replace(end=ends.get(name, bore.end))) for name, bore in firsts]
     return _solid_parts(_union(_channels(plan, is_blended=True) + bores))
 
 
@@ -106,7 +97,7 @@ def chip(plan: Plan, size: Floats) -> manifold3d.Manifold:
 
 
 def mould(plan: Plan, size: Floats, base: float) -> manifold3d.Manifold:
-    """Channels on a base, from their floor or, if round, from their axis. Top ports are posts."""
+    """Raise the channels on a base, from their floor or, if round, their axis. Ports are posts."""
     if len(plan.heights) > 1:
         raise InputError("a mould casts one layer, and this chip has two; make each from the dxf")
     level = plan.heights[0] - plan.runs[0].half_depth * (plan.shape == "rectangle")

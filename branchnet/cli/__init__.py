@@ -18,18 +18,8 @@ from branchnet.errors import BranchnetError, InfeasibleError
 BAD_INPUT, CANNOT_BE_MET = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-for _command in (
-    init.init,
-    design.design,
-    sweep.sweep,
-    radius.radius,
-    export.export,
-    chart.chart,
-    simulate.simulate,
-    check.check,
-    compare.compare,
-):
-    app.command()(_command)
+for _module in (init, design, sweep, radius, export, chart, simulate, check, compare):
+    app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,6 +7,7 @@ import typer
 
 import branchnet as bn
 from branchnet.cli import options as shared
+from branchnet.cli.options import Text, option
 
 _NAMES = "rheology, friction, optimum, laminar, exponent, tolerance or shortcut."
 
@@ -14,24 +15,14 @@ _NAMES = "rheology, friction, optimum, laminar, exponent, tolerance or shortcut.
 @shared.with_options(shared.FLUID, shared.COST, shared.CHANNELS)
 def chart(
     name: Annotated[str, typer.Argument(metavar="NAME", help=_NAMES)],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .svg, .png, .pdf or .csv.")],
-    data: Annotated[
-        Path | None, typer.Option("--csv", metavar="FILE", help="Also write the numbers here.")
-    ] = None,
-    panel: Annotated[str | None, typer.Option(metavar="NAME", help="Only this panel.")] = None,
-    network: Annotated[
-        Path | None, typer.Option(metavar="NETWORK.json", help="Mark this design's channels.")
-    ] = None,
+    out: Annotated[Path, option("Ending in .svg, .png, .pdf or .csv.", "FILE")],
+    data: Annotated[Path | None, option("Also write the numbers here.", "FILE", "--csv")] = None,
+    panel: Annotated[Text, option("Only this panel.", "NAME")] = None,
+    network: Annotated[Path | None, option("Mark this design's channels.", "NETWORK.json")] = None,
     **options: str | None,
 ) -> None:
     """Draw one of the paper's charts, for its own cases or for your fluid or design."""
-    paths = bn.save_chart(
-        name,
-        out,
-        data=data,
-        panel=panel,
-        fluid=shared.fluid_of(options),
-        network=None if network is None else bn.load(network),
-        **shared.channel_options_of(options),
-    )
+    graph = None if network is None else bn.load(network)
+    case = {"fluid": shared.fluid_of(options), **shared.channel_options_of(options)}
+    paths = bn.save_chart(name, out, data=data, panel=panel, network=graph, **case)
     print(*paths, sep="\n")

@@ -9,14 +9,13 @@ import typer
 
 import branchnet as bn
 from branchnet.cli.console import warn
+from branchnet.cli.options import AsJson, option
 
 
 def compare(
     case: Annotated[Path, typer.Argument(metavar="CASE", help="An openfoam folder that has run.")],
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="[default: CASE/comparison.png]")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")] = False,
+    plot: Annotated[Path | None, option("[default: CASE/comparison.png]", "FILE")] = None,
+    as_json: AsJson = False,
 ) -> None:
     """Print and plot an OpenFOAM run against the prediction."""
     from branchnet.plots.comparison import save_comparison

@@ -7,6 +7,7 @@ import typer
 
 import branchnet as bn
 from branchnet.cli.console import tell, warn
+from branchnet.cli.options import Text, option
 from branchnet.workflow.saving import (
     MOST_CHANNELS_DRAWN,
     chosen_formats,
@@ -17,14 +18,9 @@ from branchnet.workflow.saving import (
 
 def design(
     design_file: Annotated[Path, typer.Argument(metavar="DESIGN.toml", help="The design file.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="[default: exports/<design name>]")
-    ] = None,
+    out: Annotated[Path | None, option("[default: exports/<design name>]", "DIR")] = None,
     formats: Annotated[
-        str | None,
-        typer.Option(
-            metavar="LIST", help=f"[default: the design's, or {','.join(default_formats())}]"
-        ),
+        Text, option(f"[default: the design's, or {','.join(default_formats())}]", "LIST")
     ] = None,
 ) -> None:
     """Design a network from a design file, and write its files."""

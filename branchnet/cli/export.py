@@ -3,43 +3,28 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import branchnet as bn
 from branchnet.cli.console import warn
+from branchnet.cli.options import NetworkFile, Text, option
 from branchnet.workflow.saving import FORMATS
 
 
 def export(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK.json", help="A designed network.")],
-    format: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(FORMATS)}.")],
-    out: Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")],
-    wall_thickness: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help="Of vessels.")
-    ] = None,
-    base_thickness: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help="Of a mould.")
-    ] = None,
-    spacing: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help="Of the points of vtp and swc.")
-    ] = None,
-    extension: Annotated[
-        float | None, typer.Option(metavar="DIAMETERS", help="At each port, for CFD.")
-    ] = None,
-    sides: Annotated[
-        int | None, typer.Option(metavar="N", help="Triangles around a channel, for CFD.")
-    ] = None,
-    cells_per_diameter: Annotated[
-        int | None, typer.Option(metavar="N", help="Of openfoam.")
-    ] = None,
+    network: NetworkFile,
+    format: Annotated[str, option(f"One of {', '.join(FORMATS)}.", "NAME")],
+    out: Annotated[Path, option("The file to write.", "PATH")],
+    wall_thickness: Annotated[Text, option("Of vessels.", "LENGTH")] = None,
+    base_thickness: Annotated[Text, option("Of a mould.", "LENGTH")] = None,
+    spacing: Annotated[Text, option("Of the points of vtp and swc.", "LENGTH")] = None,
+    extension: Annotated[float | None, option("At each port, for CFD.", "DIAMETERS")] = None,
+    sides: Annotated[int | None, option("Triangles around a channel, for CFD.", "N")] = None,
+    cells_per_diameter: Annotated[int | None, option("Of openfoam.", "N")] = None,
 ) -> None:
     """Write a designed network in another format."""
     from branchnet.spec.schema import Export, validated
 
-    options = validated(
-        Export,
-        {"wall_thickness": wall_thickness, "base_thickness": base_thickness, "spacing": spacing},
-    ).given()
+    lengths = {"wall_thickness": wall_thickness, "base_thickness": base_thickness}
+    options = validated(Export, lengths | {"spacing": spacing}).given()
     options |= {"extension": extension, "sides": sides, "cells_per_diameter": cells_per_diameter}
     graph = bn.load(network)
     path = bn.export(graph, format, out, **options)

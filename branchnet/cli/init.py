@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import branchnet as bn
+from branchnet.cli.options import option
 from branchnet.errors import InputError
 from branchnet.io.write.files import write_together
 from branchnet.workflow.starters import KINDS
@@ -14,8 +15,7 @@ from branchnet.workflow.starters import KINDS
 def init(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of {', '.join(KINDS)}.")],
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="PATH", help="A new file, or a folder. [default: KIND.toml]"),
+        Path | None, option("A new file, or a folder. [default: KIND.toml]", "PATH")
     ] = None,
 ) -> None:
     """Write a commented design file to start from."""

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -10,6 +11,9 @@ from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import InputError, located
 
 Command = TypeVar("Command", bound=Callable[..., None])
+Text = str | None
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")]
+NetworkFile = Annotated[Path, typer.Argument(metavar="NETWORK.json", help="A designed network.")]
 
 FLUID = {
     "fluid": "A preset: water, blood, glycerol or air. The next five override it.",
@@ -40,16 +44,12 @@ CHANNELS = {
     "catalogue": 'The radii on offer, such as "1 mm,1.5 mm,2 mm".',
 }
 # A bare 20 is rarely meant as 20 m, so these need their unit.
-_LENGTHS = {
-    "roughness",
-    "min_radius",
-    "max_radius",
-    "depth",
-    "slip_length",
-    "bend_radius",
-    "particle_diameter",
-    "catalogue",
-}
+_LENGTHS = {"roughness", "min_radius", "max_radius", "depth", "slip_length", "bend_radius"}
+_LENGTHS |= {"particle_diameter", "catalogue"}
+
+
+def option(text: str, metavar: str = "VALUE", *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text)
 
 
 def with_options(*groups: dict[str, str]) -> Callable[[Command], Command]:
@@ -58,13 +58,9 @@ def with_options(*groups: dict[str, str]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        kind = inspect.Parameter.KEYWORD_ONLY
         shared = [
-            inspect.Parameter(
-                key,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[str | None, typer.Option(metavar="VALUE", help=text)],
-            )
+            inspect.Parameter(key, kind, default=None, annotation=Annotated[Text, option(text)])
             for group in groups
             for key, text in group.items()
         ]
@@ -75,7 +71,7 @@ def with_options(*groups: dict[str, str]) -> Callable[[Command], Command]:
 
 
 def fluid_of(options: dict[str, str | None], base: dict[str, float] | None = None) -> Any:
-    """The Fluid that the options make of `base` or of water; None if there are none."""
+    """Return the Fluid that the options make of `base` or of water; None if there are none."""
     from branchnet.spec.schema import FluidTable
 
     if not (given := _given(options, FLUID)):
@@ -86,16 +82,14 @@ def fluid_of(options: dict[str, str | None], base: dict[str, float] | None = Non
 
 
 def channel_options_of(options: dict[str, str | None]) -> dict[str, Any]:
-    """The cost and wall options that were given, in SI."""
+    """Return the cost and wall options that were given, in SI."""
     from branchnet.spec.schema import Channels, CostTable
 
     channels = _given(options, CHANNELS)
     if "catalogue" in channels:
         channels["catalogue"] = channels["catalogue"].split(",")
-    return (
-        _validated(CostTable, _given(options, COST)).given()
-        | _validated(Channels, channels).given()
-    )
+    cost = _validated(CostTable, _given(options, COST)).given()
+    return cost | _validated(Channels, channels).given()
 
 
 def _given(options: dict[str, str | None], group: dict[str, str]) -> dict[str, Any]:

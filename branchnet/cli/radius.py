@@ -4,11 +4,10 @@ import json
 from dataclasses import asdict
 from typing import Annotated
 
-import typer
-
 import branchnet as bn
 from branchnet.cli import options as shared
 from branchnet.cli.console import warn
+from branchnet.cli.options import AsJson, option
 from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import located
 from branchnet.spec.units import to_si
@@ -17,8 +16,8 @@ from branchnet.text import number, quantity
 
 @shared.with_options(shared.FLUID, shared.COST, shared.CHANNELS)
 def radius(
-    flow: Annotated[str, typer.Option(metavar="VALUE", help='With its unit: "20 L/min".')],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")] = False,
+    flow: Annotated[str, option('With its unit: "20 L/min".', "VALUE")],
+    as_json: AsJson = False,
     **options: str | None,
 ) -> None:
     """Size one channel for least power.

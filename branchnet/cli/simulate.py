@@ -9,6 +9,7 @@ import typer
 import branchnet as bn
 from branchnet.cli import options as shared
 from branchnet.cli.console import warn
+from branchnet.cli.options import AsJson, Text, option
 from branchnet.errors import counted, located
 from branchnet.spec.units import to_si
 from branchnet.text import aligned, number, printable, quantity
@@ -20,29 +21,23 @@ _MOST_ROWS = 20
 _WALL = {key: shared.CHANNELS[key] for key in ("roughness", "material", "friction")}
 
 
-def _option(text: str, metavar: str = "VALUE") -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 @shared.with_options(shared.FLUID, _WALL)
 def simulate(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.json", help="It may have loops.")],
-    flow: Annotated[str | None, _option("Into the inlet. [default: the design's]")] = None,
-    pressure: Annotated[str | None, _option("At the inlet, in place of --flow.")] = None,
-    outlet_pressure: Annotated[str | None, _option("One for all, or 'design'.")] = None,
-    outlet_resistance: Annotated[str | None, _option('Such as "2 mmHg*s/mL".')] = None,
+    flow: Annotated[Text, option("Into the inlet. [default: the design's]")] = None,
+    pressure: Annotated[Text, option("At the inlet, in place of --flow.")] = None,
+    outlet_pressure: Annotated[Text, option("One for all, or 'design'.")] = None,
+    outlet_resistance: Annotated[Text, option('Such as "2 mmHg*s/mL".')] = None,
     outlets: Annotated[
-        Path | None, _option("Columns name, and pressure or resistance.", "TABLE")
+        Path | None, option("Columns name, and pressure or resistance.", "TABLE")
     ] = None,
     junction_losses: Annotated[
         bool, typer.Option("--junction-losses", help="Add junction and entrance losses.")
     ] = False,
-    tolerance: Annotated[
-        str | None, _option('Standard deviation of sizes: "20 um" or "2%".')
-    ] = None,
-    samples: Annotated[int, _option("Builds to sample.", "N")] = 200,
-    seed: Annotated[int, _option("For the samples.", "N")] = 0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")] = False,
+    tolerance: Annotated[Text, option('Standard deviation of sizes: "20 um" or "2%".')] = None,
+    samples: Annotated[int, option("Builds to sample.", "N")] = 200,
+    seed: Annotated[int, option("For the samples.", "N")] = 0,
+    as_json: AsJson = False,
     **options: str | None,
 ) -> None:
     """Find the flows and pressures in a network of given sizes.
@@ -53,7 +48,7 @@ def simulate(
     from branchnet.io.read.point_table import outlet_conditions
 
     graph = read_graph(network)
-    given: dict[str, Any] = {}
+    given: dict[str, Any] = {"junction_losses": junction_losses}
     for key, flag, text, kind in (
         ("inlet_flow", "flow", flow, "flow"),
         ("inlet_pressure", "pressure", pressure, "pressure"),
@@ -65,25 +60,18 @@ def simulate(
             if key == "tolerance" and text and text.strip().endswith("%"):
                 given["relative_tolerance"] = to_si(text, "share")
             elif text is not None:
-                given[key] = (
-                    text if (key, text) == ("outlet_pressure", "design") else to_si(text, kind)
-                )
+                is_stored = (key, text) == ("outlet_pressure", "design")
+                given[key] = text if is_stored else to_si(text, kind)
     if outlets is not None:
         given |= outlet_conditions(outlets, {str(name): name for name in graph})
     given |= shared.channel_options_of(options)
     fluid = shared.fluid_of(options, graph.graph.get("fluid"))
     with located(network):
-        result = bn.simulate(
-            graph, fluid=fluid, junction_losses=junction_losses, samples=samples, seed=seed, **given
-        )
+        result = bn.simulate(graph, fluid=fluid, samples=samples, seed=seed, **given)
     warn(result.warnings)
     rows = [
-        {
-            "id": name,
-            "flow": delivered,
-            "design_flow": graph.nodes[name].get("flow"),
-            "pressure": result.pressures[name],
-        }
+        {"id": name, "flow": delivered, "design_flow": graph.nodes[name].get("flow")}
+        | {"pressure": result.pressures[name]}
         | ({"spread": result.spread[name]._asdict()} if result.spread else {})
         for name, delivered in (result.outlet_flows | result.site_flows).items()
     ]
@@ -91,25 +79,16 @@ def simulate(
 
 
 def _as_json(result: "Simulation", rows: list[dict[str, Any]]) -> str:
-    totals = {
-        key: getattr(result, key)
-        for key in ("inlet_flow", "inlet_pressure", "converged", "warnings")
-    }
+    keys, pressure = ("inlet_flow", "inlet_pressure", "converged", "warnings"), result.pressures
+    totals = {key: getattr(result, key) for key in keys}
     channels = [
-        {
-            "source": a,
-            "target": b,
-            "flow": flow,
-            "pressure_drop": result.pressures[a] - result.pressures[b],
-            "regime": result.regimes[a, b],
-        }
+        {"source": a, "target": b, "flow": flow, "pressure_drop": pressure[a] - pressure[b]}
+        | {"regime": result.regimes[a, b]}
         for (a, b), flow in result.flows.items()
     ]
     nodes = [{"id": name, "pressure": pressure} for name, pressure in result.pressures.items()]
-    ends = {
-        key: [row for row in rows if row["id"] in flows]
-        for key, flows in (("outlets", result.outlet_flows), ("sites", result.site_flows))
-    }
+    ends = {"outlets": [row for row in rows if row["id"] in result.outlet_flows]}
+    ends["sites"] = [row for row in rows if row["id"] in result.site_flows]
     return json.dumps({**totals, **ends, "nodes": nodes, "channels": channels})
 
 
@@ -117,9 +96,8 @@ def _as_text(result: "Simulation", outlets: list[dict[str, Any]]) -> str:
     def share(row: dict[str, Any]) -> float:
         return row["flow"] / (row["design_flow"] or float("nan"))
 
-    lines = [
-        f"inlet: {quantity(result.inlet_flow, 'm^3/s')} at {quantity(result.inlet_pressure, 'Pa')}"
-    ]
+    fed = quantity(result.inlet_flow, "m^3/s")
+    lines = [f"inlet: {fed} at {quantity(result.inlet_pressure, 'Pa')}"]
     if len(outlets) > _MOST_ROWS:
         lines.append(
             f"the {_MOST_ROWS} of {counted(len(outlets), 'outlet')} furthest from their design "
@@ -127,26 +105,12 @@ def _as_text(result: "Simulation", outlets: list[dict[str, Any]]) -> str:
         )
         ranked = sorted(outlets, key=share)
         outlets = ranked[: _MOST_ROWS // 2] + ranked[-_MOST_ROWS // 2 :]
-    table = [
-        [
-            "site or outlet" if result.site_flows else "outlet",
-            "flow",
-            "of design",
-            "pressure",
-            "9 in 10 builds" * bool(result.spread),
-        ]
-    ]
+    kind = "site or outlet" if result.site_flows else "outlet"
+    table = [[kind, "flow", "of design", "pressure", "9 in 10 builds" * bool(result.spread)]]
     for row in outlets:
         spread = row.get("spread")
-        table.append(
-            [
-                printable(row["id"]),
-                quantity(row["flow"], "m^3/s"),
-                f"{number(100 * share(row))}%" if row["design_flow"] else "",
-                quantity(row["pressure"], "Pa"),
-                " to ".join(quantity(spread[end], "m^3/s") for end in ("low", "high"))
-                if spread
-                else "",
-            ]
-        )
+        band = " to ".join(quantity(spread[end], "m^3/s") for end in ("low", "high") if spread)
+        of_design = f"{number(100 * share(row))}%" if row["design_flow"] else ""
+        flow, pressure = quantity(row["flow"], "m^3/s"), quantity(row["pressure"], "Pa")
+        table.append([printable(row["id"]), flow, of_design, pressure, band])
     return "\n".join(lines + [f"  {line}" for line in aligned(table)])

@@ -10,6 +10,7 @@ import typer
 
 import branchnet as bn
 from branchnet.cli.console import tell, warn
+from branchnet.cli.options import Text, option
 from branchnet.errors import InfeasibleError, InputError, counted
 
 _INTERRUPTED = 130
@@ -18,18 +19,10 @@ _MOST_TOLD = 10
 
 def sweep(
     sweep_file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="The sweep file.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="[default: exports/<sweep name>]")
-    ] = None,
-    formats: Annotated[
-        str | None, typer.Option(metavar="LIST", help="[default: the design's, or json,csv,svg]")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes. [default: one a core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to run on.")
-    ] = None,
+    out: Annotated[Path | None, option("[default: exports/<sweep name>]", "DIR")] = None,
+    formats: Annotated[Text, option("[default: the design's, or json,csv,svg]", "LIST")] = None,
+    workers: Annotated[int | None, option("Local processes. [default: one a core]", "N")] = None,
+    scheduler: Annotated[Text, option("Of a Dask cluster to run on.", "ADDRESS")] = None,
 ) -> None:
     """Design a family of networks. Run it again to resume."""
     from branchnet.sweeps.summary import PLOT, TABLE
@@ -43,10 +36,8 @@ def sweep(
         tell("interrupted; run the same command again to resume")
         raise typer.Exit(_INTERRUPTED) from None
     errors = Counter(row["error"] for row in result.rows if row["error"])
-    warn(
-        f"{counted(count, 'design')} not made: {text}"
-        for text, count in errors.most_common(_MOST_TOLD)
-    )
+    commonest = errors.most_common(_MOST_TOLD)
+    warn(f"{counted(count, 'design')} not made: {text}" for text, count in commonest)
     if warned := sum(bool(row["warnings"]) for row in result.rows):
         warn([f"{TABLE} has warnings for {counted(warned, 'design')}"])
     print(result)

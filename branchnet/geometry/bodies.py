@@ -12,7 +12,7 @@ from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import some_of
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
-from branchnet.geometry.footprint import shadows
+from branchnet.geometry.drawing import shadows
 from branchnet.geometry.lumen import lumen
 from branchnet.geometry.shapes import prism
 from branchnet.geometry.tubes import Tubes
@@ -39,8 +39,9 @@ def walled(tubes: Tubes, thickness: float, tolerance: float) -> manifold3d.Manif
 def tissue(
     tubes: Tubes, domain: Domain, opens: Mask, cover: float, tolerance: float
 ) -> manifold3d.Manifold:
-    """The ports that it `opens` run straight on to the outside. A planar domain is a slab with
-    `cover` above and below the deepest channel."""
+    """Return the domain less the lumen, with the ports that it `opens` bored to the outside. A
+    planar domain is a slab with `cover` above and below the deepest channel.
+    """
     ports = tubes.ports[opens]
     start, outward = tubes.pos[ports], tubes.outward(ports)
     radius = tubes.capsules.radius[tubes.widest[ports]]
@@ -49,31 +50,24 @@ def tissue(
     is_out = domain.depth(points, 2 * radius.max()).depth.reshape(steps.shape) < -1.05 * radius
     by = steps[is_out.argmax(axis=0), np.arange(len(ports))]
     bore, met = tubes.index.overlaps(Capsules(start, start + by[:, None] * outward, radius))
-    if cutting := [
-        tubes.names[port] for port in np.unique(ports[bore[met != tubes.widest[ports[bore]]]])
-    ]:
-        _log.warning(
-            "the way out from %s cuts another vessel; put that port on the surface",
-            some_of(cutting),
-        )
+    if cutting := tubes.names[np.unique(ports[bore[met != tubes.widest[ports[bore]]]])].tolist():
+        message = "the way out from %s cuts another vessel; put that port on the surface"
+        _log.warning(message, some_of(cutting))
     half = tubes.half_size[:, 1].max() + cover
     body = domain.solid(tubes.pos[0, 2] - half, tubes.pos[0, 2] + half)
     return body - lumen(_lengthened(tubes, ports, by), tolerance).solid()
 
 
 def slab(tubes: Tubes) -> manifold3d.Manifold:
-    """Planar channels of one depth, with flat ports and rounded crotches."""
+    """Return planar channels of one depth, with flat ports and rounded crotches."""
     half_width, (level, half) = tubes.half_size[:, 0], (tubes.pos[0, 2], tubes.half_size[0, 1])
     outline = shapely.union_all(shadows(tubes, tubes.pos[:, :2], half_width))
     return prism(filleted(outline, CROTCH * half_width.min()), level - half, level + half)
 
 
 def filleted(outline: Any, radius: float) -> Any:
-    """With its inner corners filled to this radius, unless that would close a gap."""
-    filled = (
-        outline.buffer(radius, join_style="mitre")
-        .buffer(-radius, quad_segs=6)
-        .simplify(radius / 500)
-    )
+    """Fill an outline's inner corners to this radius, unless that would close a gap."""
+    grown = outline.buffer(radius, join_style="mitre")
+    filled = grown.buffer(-radius, quad_segs=6).simplify(radius / 500)
     keeps_holes = shapely.get_num_interior_rings(filled) == shapely.get_num_interior_rings(outline)
     return filled if keeps_holes else outline

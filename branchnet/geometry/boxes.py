@@ -34,7 +34,7 @@ class BoxTree(NamedTuple):
 
 
 def z_order(points: Floats) -> Ints:
-    """Keys that sort points along a space-filling curve."""
+    """Return keys that sort points along a space-filling curve."""
     spread = np.ptp(points, axis=0).max() or 1.0
     cells = ((points - points.min(axis=0)) / spread * (2**20 - 1)).astype(np.int64)
     for shift, mask in (
@@ -50,7 +50,7 @@ def z_order(points: Floats) -> Ints:
 
 @helper
 def next_box(box: int) -> int:
-    """The next sibling of this box, or of its nearest ancestor that has one; 0 after the last."""
+    """Return the next sibling of this box or of an ancestor, and 0 after the last."""
     while box & 1:
         box >>= 1
     return box + 1 if box else 0

@@ -28,20 +28,20 @@ class Capsules(NamedTuple):
         return Capsules(self.start[rows], self.end[rows], self.radius[rows])
 
     def samples(self, spacing: Floats | float) -> tuple[Ints, Floats]:
-        """Points along the axes at most `spacing` apart: each one's row, and its place."""
+        """Return the row and the place of points along the axes, at most `spacing` apart."""
         steps = np.ceil(np.linalg.norm(self.end - self.start, axis=1) / spacing).astype(np.int64)
         rows, step = counted_out(steps)
         share = ((step + 0.5) / steps[rows])[:, None]
         return rows, (1 - share) * self.start[rows] + share * self.end[rows]
 
     def from_axis(self, points: Floats) -> Floats:
-        """The vector from the nearest point of each axis to `points`, of shape (..., n, 3)."""
+        """Return the (..., n, 3) vectors from the nearest point of each axis to `points`."""
         axis, offset = self.end - self.start, points - self.start
         along = np.einsum("...i,...i", offset, axis) / np.einsum("...i,...i", axis, axis)
         return offset - np.clip(along, 0, 1)[..., None] * axis
 
     def pull_inside(self, points: Floats) -> Floats:
-        """The nearest point of each capsule to the point in the same row."""
+        """Return the nearest point of each capsule to the point in the same row."""
         away = self.from_axis(points)
         distance = np.linalg.norm(away, axis=-1)
         return points - away * (1 - self.radius / np.maximum(distance, self.radius))[..., None]
@@ -53,7 +53,7 @@ class Index:
         self.boxes = BoxTree.around(*_boxes(capsules))
 
     def overlaps(self, probes: Capsules, most: int = MOST_OVERLAPS) -> tuple[Ints, Ints]:
-        """Rows of `probes`, in rising order, and rows of the indexed capsules that they overlap."""
+        """Return rows of `probes`, rising, and the rows of the capsules that they overlap."""
         probes = Capsules(*map(np.ascontiguousarray, probes))
         room = 16 * len(probes.radius) + MOST_OVERLAPS
         while True:
@@ -76,7 +76,7 @@ def _unit_clip(value: float) -> float:
 
 @helper
 def _nearest_shares(u: Vector, v: Vector, w: Vector) -> tuple[float, float]:
-    """The s and t in [0, 1] for which w + s u - t v is shortest."""
+    """Return the s and t in [0, 1] for which w + s u - t v is shortest."""
     uu, uv, vv, uw, vw = dot(u, u), dot(u, v), dot(v, v), dot(u, w), dot(v, w)
     skew = uu * vv - uv * uv
     s = _unit_clip((uv * vw - vv * uw) / skew) if skew > 1e-14 * uu * vv else 0.0
@@ -93,7 +93,7 @@ def _segment_distance(p: Vector, p_end: Vector, q: Vector, q_end: Vector) -> flo
 
 @kernel
 def approaches(pos: Floats, ends: Ints) -> Floats:
-    """(k, 3) for segments ends[:, :2] and ends[:, 2:]: their distance, and how far along each."""
+    """Return the distance of segments ends[:, :2] and ends[:, 2:], and how far along each."""
     found = np.empty((len(ends), 3))
     for pair in range(len(ends)):
         p, q = row(pos, ends[pair, 0]), row(pos, ends[pair, 2])
@@ -127,12 +127,9 @@ def _search(
                 continue
             if meets:
                 other = order[box - leaves]
-                distance = _segment_distance(
-                    row(probes.start, probe),
-                    row(probes.end, probe),
-                    row(capsules.start, other),
-                    row(capsules.end, other),
-                )
+                start, end = row(probes.start, probe), row(probes.end, probe)
+                first, last = row(capsules.start, other), row(capsules.end, other)
+                distance = _segment_distance(start, end, first, last)
                 if distance < probes.radius[probe] + capsules.radius[other]:
                     if found < len(pairs):
                         pairs[found, 0], pairs[found, 1] = probe, other

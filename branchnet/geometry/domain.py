@@ -25,7 +25,7 @@ class Soundings(NamedTuple):
     inward: Floats
 
     def least(self, count: int) -> Ints:
-        """For each of `count` segments, the row of its shallowest sounding."""
+        """Return the row of the shallowest sounding on each of `count` segments."""
         order = np.lexsort((self.depth, self.segment))
         return order[np.searchsorted(self.segment[order], np.arange(count))]
 
@@ -54,7 +54,7 @@ class Domain:
         return inside
 
     def depth(self, points: Floats, reach: float = np.inf, exempt: Mask | None = None) -> Depth:
-        """Points that are `exempt` heed only the keep-out regions."""
+        """Return how far inside each point is. `exempt` ones heed only keep-out regions."""
         depth, inward = self.shape.depth(points, reach)
         if exempt is not None:
             depth[exempt] = np.inf
@@ -67,7 +67,7 @@ class Domain:
     def sound(
         self, ends: Floats, wanted: Floats, step: Floats, reach: float, leads: Floats | None = None
     ) -> Soundings:
-        """Depths along (k, 2, 3) segments: enough to prove `wanted`, or else `step` apart.
+        """Measure depths along (k, 2, 3) segments: enough to prove `wanted`, or `step` apart.
 
         The balls around two soundings hold no surface, which bounds the depth between them.
         `leads` (k, 2) are the lengths at each end that may lie outside the outer shape.
@@ -95,9 +95,8 @@ class Domain:
         first, near, far = found[0].share, found[0].depth, found[1].depth
         for halving in range(_MOST_HALVINGS):
             span = length[rows] / 2**halving
-            covered = sum(
-                np.sqrt(np.maximum(d * abs(d) - wanted[rows] ** 2, 0)) for d in (near, far)
-            )
+            squares = (depth * abs(depth) - wanted[rows] ** 2 for depth in (near, far))
+            covered = sum(np.sqrt(np.maximum(square, 0)) for square in squares)
             # Well outside, finer soundings would tell nothing new.
             again = (covered < span) & (span > np.maximum(step[rows], -np.maximum(near, far)))
             if not again.any():
@@ -109,11 +108,10 @@ class Domain:
         return Soundings._make(map(np.concatenate, zip(*found, strict=True)))
 
     def cloud(self, count: int, seed: int = 0) -> tuple[Floats, float]:
-        """Points spread evenly inside, and the domain's volume, or its area if planar."""
+        """Return points spread evenly inside, and the domain's volume, or its area if planar."""
         dimensions, (low, high) = 3 - self.planar, self.shape.bounds
-        stride = np.pad(
-            _STRIDES[dimensions] ** -np.arange(1.0, dimensions + 1), (0, int(self.planar))
-        )
+        stride = _STRIDES[dimensions] ** -np.arange(1.0, dimensions + 1)
+        stride = np.pad(stride, (0, int(self.planar)))
         shift = np.random.default_rng(seed).random(3)
         points, tried = np.empty((0, 3)), 0
         while len(points) < count and tried < _MOST_TRIES:
@@ -126,7 +124,7 @@ class Domain:
         return points[:count], float((high - low)[:dimensions].prod()) * len(points) / tried
 
     def solid(self, low: float, high: float) -> manifold3d.Manifold:
-        """A planar domain spans from z = `low` to `high`."""
+        """Return the domain as a solid. A planar one spans from z = `low` to `high`."""
         body = self.shape.solid(low, high)
         *_, bottom, _, _, top = body.bounding_box()
         for shape in self.keep_out:

@@ -1,4 +1,4 @@
-"""What a layout shows, in the units of its page, on which y points down."""
+"""The network seen from one side, and what a layout shows of it. On a page, y points down."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, row_lengths
 from branchnet.geometry.domain import Domain
-from branchnet.geometry.footprint import shadows, view_of
 from branchnet.geometry.shapes import shadow_of
 from branchnet.geometry.tubes import Tubes
 
 # In a projection, the names of more outlets than this would hide the network.
 _MOST_NAMED = 100
+_AZIMUTH, _ELEVATION = np.radians([-65.0, 28.0])
 
 
 class Tag(NamedTuple):
@@ -81,3 +81,38 @@ def draw_tubes(tubes: Tubes, domain: Domain | None, scale: float) -> Drawing:
         tags,
         half_width.min() * scale,
     )
+
+
+class View(NamedTuple):
+    """An orthographic view. The rows of `axes` point right, up and toward the viewer."""
+
+    name: str
+    axes: Floats
+
+
+def view_of(pos: Floats) -> View:
+    """Look face on if the nodes lie in a plane of two axes, and otherwise from a corner."""
+    for name, order in (("x-y", [0, 1, 2]), ("x-z", [0, 2, 1]), ("y-z", [1, 2, 0])):
+        if not np.ptp(pos[:, order[2]]):
+            return View(f"{name} plane", np.eye(3)[order])
+    right = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0.0])
+    toward = np.cos(_ELEVATION) * np.cross(right, [0, 0, 1]) + [0, 0, np.sin(_ELEVATION)]
+    return View("projection, z up", np.array([right, np.cross(toward, right), toward]))
+
+
+def shadows(tubes: Tubes, points: Floats, half_width: Floats) -> Any:
+    """Return a convex polygon for each tube, given the nodes' (n, 2) places in the view."""
+    start, end = points[tubes.source], points[tubes.target]
+    heading = np.arctan2(*(end - start).T[::-1])
+    # A tube that points at the viewer shows its round cap, which is a foreshortened dome.
+    flat = row_lengths(end - start) / tubes.length
+    cap = np.sqrt(np.maximum(1 - flat**2, 0.0))
+    arc = np.linspace(-np.pi / 2, np.pi / 2, 13)
+    corners = []
+    for nodes, centre, sign in ((tubes.target, end, 1), (tubes.source, start, -1)):
+        bulge = np.where(tubes.domed(nodes), 1.0, np.where(cap > 1e-6, cap, 0.0))
+        offset = (bulge[:, None] * np.cos(arc) + 1j * np.sin(arc)) * np.exp(1j * heading)[:, None]
+        offset *= sign * half_width[:, None]
+        corners.append(centre[:, None] + np.stack([offset.real, offset.imag], axis=-1))
+    polygons = shapely.polygons(np.concatenate(corners, axis=1))
+    return shapely.simplify(polygons, 1e-6 * half_width)

@@ -37,7 +37,7 @@ class Finding(NamedTuple):
     worst: list[Place]
 
     def joined(self, other: "Finding") -> "Finding":
-        """With more places for the same lower limit."""
+        """Add the places of another finding for the same lower limit."""
         worst = sorted(self.worst + other.worst, key=lambda place: place.value - place.limit)
         return self._replace(broken=self.broken + other.broken, worst=worst[:PLACES_LISTED])
 
@@ -51,7 +51,7 @@ def finding(
     what: Callable[[int], str],
     at_most: bool = False,
 ) -> Finding:
-    """For values that must be at least their limits, or `at_most`."""
+    """Compare values with their limits, which are lower ones unless `at_most`."""
     limit = np.broadcast_to(limit, value.shape)
     spare = (limit - value if at_most else value - limit) + _ROUNDING * np.abs(limit)
     worst = [
@@ -62,7 +62,7 @@ def finding(
 
 
 def meeting_pairs(ends: Ints) -> tuple[Ints, Ints]:
-    """(k, 2) channels that share a node, and (k, 3) that node and their two far ends."""
+    """Return (k, 2) channels that share a node, and (k, 3) that node and their two far ends."""
     nodes = ends.ravel()
     order = np.argsort(nodes, kind="stable")
     sides = [np.empty((0, 2), dtype=np.int64)]
@@ -89,9 +89,7 @@ class Inspector:
         self.lead, self.layer, self.fitting_radius = lead, layer, fitting_radius
 
     def label(self, segment: int) -> str:
-        return channel_name(
-            *(self.names[node] for node in self.paths.ends[self.paths.number[segment]])
-        )
+        return channel_name(*self.names[self.paths.ends[self.paths.number[segment]]])
 
     def point(self, segments: Ints, share: Floats) -> Floats:
         start, end = self.pos[self.ends[segments].T]
@@ -104,13 +102,12 @@ class Inspector:
         return [self.containment(domain, rules.margin or 0.0), *found] if domain else found
 
     def containment(self, domain: Domain, margin: float) -> Finding:
-        """The tissue between each channel and the surface, to a thousandth of its radius."""
+        """Return the tissue between each channel and the surface, to a thousandth of its radius."""
         wanted = self.reach + margin
         step = np.maximum(0.08 * wanted, self.length / 4000)
         beyond = self.paths.length[self.paths.number] - self.paths.start - self.length
-        leads = self.lead[self.paths.ends[self.paths.number]] - np.column_stack(
-            [self.paths.start, beyond]
-        )
+        to_ends = np.column_stack([self.paths.start, beyond])
+        leads = self.lead[self.paths.ends[self.paths.number]] - to_ends
         found = domain.sound(self.pos[self.ends], 1.05 * wanted, step, 20 * wanted.max(), leads)
         rows = found.least(len(wanted))
         rows = rows[self._worst_of_each(self.paths.number, found.depth[rows] - self.reach)]
@@ -120,7 +117,7 @@ class Inspector:
         return finding("margin", "m", value, margin, pos, lambda row: self.label(segments[row]))
 
     def clearance(self, rules: Rules) -> Finding:
-        """Wall to wall, but for the wedge in which two channels part from their junction."""
+        """Measure wall to wall, but for the wedge in which channels part at a junction."""
         clearance = rules.clearance or 0.0
         capsules = Capsules.between(self.pos, self.ends, 1.5 * self.reach + clearance)
         pairs = np.column_stack(Index(capsules).overlaps(capsules, most=len(self.reach)))
@@ -135,27 +132,22 @@ class Inspector:
         keys = np.sort(self.paths.number[pairs]) @ [len(self.paths.number), 1]
         rows = self._worst_of_each(keys, gap)
         pairs, pos = pairs[rows], self.point(pairs[rows, 0], found[rows, 1])
-        return finding(
-            "clearance", "m", gap[rows], clearance, pos, lambda row: self._both(pairs[row])
-        )
+        return finding("clearance", "m", gap[rows], clearance, pos, lambda k: self._both(pairs[k]))
 
     def beside_fittings(self, clearance: float) -> Finding:
-        """From each port or chamber to every channel but its own, on its way out."""
+        """Measure from each port or chamber to every channel but its own, on its way out."""
         nodes = np.flatnonzero(self.fitting_radius > 0)
         segments = Capsules.between(self.pos, self.ends, self.reach + clearance)
-        discs = Capsules(
-            self.pos[nodes], self.pos[nodes], 1.5 * self.fitting_radius[nodes] + clearance
-        )
+        centres = self.pos[nodes]
+        discs = Capsules(centres, centres, 1.5 * self.fitting_radius[nodes] + clearance)
         slot, segment = Index(segments).overlaps(discs, most=len(self.reach))
         node, path = nodes[slot], self.paths.number[segment]
-        distance, _, share = approaches(
-            self.pos, np.column_stack([node, node, self.ends[segment]])
-        ).T
+        pairs = np.column_stack([node, node, self.ends[segment]])
+        distance, _, share = approaches(self.pos, pairs).T
         along = self.paths.start[segment] + share * self.length[segment]
         way = np.column_stack([along, self.paths.length[path] - along])
-        is_own = (self.paths.ends[path] == node[:, None]) & (
-            distance[:, None] >= _OPEN_CURVE * way * (way > 1e-9 * self.fitting_radius[node, None])
-        )
+        way *= way > 1e-9 * self.fitting_radius[node, None]
+        is_own = (self.paths.ends[path] == node[:, None]) & (distance[:, None] >= _OPEN_CURVE * way)
         rows = np.flatnonzero(~is_own.any(axis=1))
         gap = distance - self.fitting_radius[node] - self.reach[segment]
         rows = rows[self._worst_of_each((node * len(self.paths.number) + path)[rows], gap[rows])]
@@ -167,7 +159,7 @@ class Inspector:
         return finding("clearance", "m", gap[rows], clearance, self.pos[node[rows]], what)
 
     def _parting(self, pairs: Ints, distance: Floats, shares: Floats, angle: float) -> Mask:
-        """Whether two points are no nearer than their own curve or junction makes them."""
+        """Return whether two points are no nearer than their own curve or junction makes them."""
         path = self.paths.number[pairs]
         along = self.paths.start[pairs] + shares * self.length[pairs]
         to_ends = np.stack([along, self.paths.length[path] - along], axis=2)
@@ -187,17 +179,15 @@ class Inspector:
         one, other = (unit_rows(self.pos[far] - self.pos[corners[:, 0]]) for far in corners.T[1:])
         angle = 2 * np.arctan2(row_lengths(one - other), row_lengths(one + other))
         pos = self.pos[corners[:, 0]]
-        return finding(
-            "min_angle", "rad", angle, rules.min_angle, pos, lambda row: self._both(pairs[row])
-        )
+        least = rules.min_angle
+        return finding("min_angle", "rad", angle, least, pos, lambda row: self._both(pairs[row]))
 
     def lengths(self, rules: Rules) -> Finding:
         widest = self._worst_of_each(self.paths.number, -self.reach)
         limit = 2 * self.reach[widest] if rules.min_length is None else rules.min_length
         pos = self.pos[self.paths.ends].mean(axis=1)
-        return finding(
-            "min_length", "m", self.paths.length, limit, pos, lambda row: self.label(widest[row])
-        )
+        length = self.paths.length
+        return finding("min_length", "m", length, limit, pos, lambda row: self.label(widest[row]))
 
     def _both(self, pair: Ints) -> str:
         one, other = map(self.label, pair)
@@ -205,6 +195,6 @@ class Inspector:
 
     @staticmethod
     def _worst_of_each(keys: Ints, value: Floats) -> Ints:
-        """In the order of the keys, the row of each one's least value."""
+        """Return the row of each key's least value, in the order of the keys."""
         order = np.lexsort((value, keys))
         return order[np.unique(keys[order], return_index=True)[1]]

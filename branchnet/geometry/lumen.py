@@ -11,15 +11,15 @@ from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Mask
 from branchnet.geometry import pieces, star_junctions
+from branchnet.geometry.clashes import touching_pairs
 from branchnet.geometry.mesh import Mesh, band, fan
-from branchnet.geometry.touches import touching_pairs
 from branchnet.geometry.tubes import SIDES, Tubes
 
 _log = logging.getLogger(__name__)
 
 
 def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
-    """The union of all tubes, in m, without details finer than `tolerance`."""
+    """Return the union of all tubes, in m, without details finer than `tolerance`."""
     loops = len(tubes) - int((tubes.degree > 0).sum()) + 1
     ends = tubes.ends
     tips = np.column_stack([tubes.domed(tubes.source), tubes.domed(tubes.target)]) * pieces.DOMED
@@ -35,7 +35,7 @@ def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
 
 
 def frames(tubes: Tubes) -> Floats:
-    """As in `Pieces`, with the width horizontal."""
+    """Return each tube's frame, as `Pieces` takes it, with the width horizontal."""
     along = tubes.direction
     across = np.cross([0.0, 0.0, 1.0], along)
     across[np.linalg.norm(across, axis=1) < 1e-9] = [0.0, 1.0, 0.0]
@@ -58,9 +58,8 @@ class _Sewing:
     def __init__(self, tubes: Tubes, whole: pieces.Pieces) -> None:
         corners = pieces.profile("circle") @ whole.frames[:, 1:]
         openings = star_junctions.Openings.of(tubes, corners)
-        (vertices, faces), done = star_junctions.meshed(
-            tubes, openings, star_junctions.alone(tubes, openings)
-        )
+        alone = star_junctions.alone(tubes, openings)
+        (vertices, faces), done = star_junctions.meshed(tubes, openings, alone)
         is_cut, is_cap = done[openings.node], tubes.degree[openings.node] == 1
         hubs = tubes.pos[openings.node] + (is_cut * openings.cut)[:, None] * openings.axis
         ring = np.arange(len(hubs) * SIDES).reshape(-1, SIDES)
@@ -74,13 +73,8 @@ class _Sewing:
         self.direct = Mesh(np.vstack([vertices, hubs[caps]]), np.vstack([faces, walls, lids]))
 
         rest, tips = ~is_plain, np.where(is_cut.reshape(-1, 2), pieces.POINTED, whole.tips)
-        self.rest = pieces.Pieces(
-            "circle",
-            hubs.reshape(-1, 2, 3)[rest],
-            whole.frames[rest],
-            tips[rest],
-            whole.reach[rest],
-        )
+        columns = hubs.reshape(-1, 2, 3), whole.frames, tips, whole.reach
+        self.rest = pieces.Pieces("circle", *(column[rest] for column in columns))
         seams = np.flatnonzero(is_cut & np.repeat(rest, 2))
         height = pieces.POINT_HEIGHT * tubes.half_size[seams // 2, :1]
         self.points, self.seams = hubs[seams] - height * openings.axis[seams], ring[seams].ravel()
@@ -93,7 +87,5 @@ class _Sewing:
         number[index.query(self.direct.vertices[self.seams])[1]] = self.seams
         number[index.query(self.points)[1]] = -1
         faces = number[faces]
-        return Mesh(
-            np.vstack([self.direct.vertices, vertices]),
-            np.vstack([self.direct.faces, faces[faces.min(axis=1) >= 0]]),
-        )
+        faces = np.vstack([self.direct.faces, faces[faces.min(axis=1) >= 0]])
+        return Mesh(np.vstack([self.direct.vertices, vertices]), faces)

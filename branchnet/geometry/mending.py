@@ -14,7 +14,7 @@ _MOST_CAPPED = 0.75
 
 
 def mended(vertices: Floats, faces: Ints) -> tuple[Surface, list[str]]:
-    """The surface, and what was wrong with the mesh."""
+    """Return the surface, and what was wrong with the mesh."""
     if not len(faces) or not np.isfinite(vertices[faces]).all():
         raise InputError("has no triangles, or corners that are not numbers; export it again")
     size = float(np.ptp(vertices[faces], axis=(0, 1)).max())
@@ -36,9 +36,8 @@ def mended(vertices: Floats, faces: Ints) -> tuple[Surface, list[str]]:
         if count := int(inverted[:own].sum()):
             some = f"{counted(count, 'triangle')} facing inward"
             faults.insert(0, "inside out" if count > 0.99 * own else some)
-        volume = (
-            np.vdot(_normals(vertices, faces), vertices[faces[:, 0]] - vertices.mean(axis=0)) / 6
-        )
+        from_centre = vertices[faces[:, 0]] - vertices.mean(axis=0)
+        volume = np.vdot(_normals(vertices, faces), from_centre) / 6
         if volume > _THINNEST * size * area.sum():
             return Surface(vertices, faces), faults
     raise InputError("has no inside: it is a sheet, not the surface of a body; give a closed mesh")
@@ -57,7 +56,7 @@ def _welded(vertices: Floats, faces: Ints, grid: float) -> tuple[Floats, Ints]:
 
 
 def _distinct(faces: Ints) -> Ints:
-    """One of each triangle, and none where two face each other as the wall between two cells."""
+    """Keep one of each triangle, and none where two face each other between two cells."""
     faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
     _, first, group = np.unique(np.sort(faces), axis=0, return_index=True, return_inverse=True)
     sense = np.where((faces < np.roll(faces, -1, axis=1)).sum(axis=1) == 2, 1, -1)
@@ -67,16 +66,17 @@ def _distinct(faces: Ints) -> Ints:
 
 
 def _edges(faces: Ints) -> tuple[Ints, Ints, Ints]:
-    """The distinct edges, the edge of each of the 3 f sides, and how many sides each edge has."""
+    """Return the distinct edges, the edge of each triangle's side, and each edge's uses."""
     sides = np.sort(np.column_stack([faces.ravel(), np.roll(faces, -1, axis=1).ravel()]))
+    keys = sides[:, 0] << 32 | sides[:, 1]
     _, first, edge, uses = np.unique(
-        sides[:, 0] << 32 | sides[:, 1], return_index=True, return_inverse=True, return_counts=True
+        keys, return_index=True, return_inverse=True, return_counts=True
     )
     return sides[first], edge, uses
 
 
 def _capped(vertices: Floats, faces: Ints, rims: Ints) -> tuple[Floats, Ints, int]:
-    """Edges of an odd number of triangles form loops. Close each with a fan from its centre."""
+    """Close each loop of edges that have an odd number of triangles with a fan."""
     _, hole = np.unique(parts(rims, len(vertices))[rims[:, 0]], return_inverse=True)
     centres = np.column_stack([sums(hole, x) for x in vertices[rims].mean(axis=1).T])
     centres /= np.bincount(hole)[:, None]
@@ -85,7 +85,7 @@ def _capped(vertices: Floats, faces: Ints, rims: Ints) -> tuple[Floats, Ints, in
 
 
 def _facing_inward(surface: Surface, size: float) -> Mask:
-    """Triangles are turned to agree with their neighbours, and each patch votes on its side."""
+    """Turn triangles to agree with their neighbours, and let each patch vote on its side."""
     vertices, faces = surface.vertices, surface.faces
     _, edge, uses = _edges(faces)
     shared = np.flatnonzero(uses[edge] == 2)

@@ -17,7 +17,7 @@ class Mesh(NamedTuple):
 
     @classmethod
     def of(cls, solid: manifold3d.Manifold, tolerance: float = 0.0) -> "Mesh":
-        """Without details finer than `tolerance`."""
+        """Return a solid's surface, without details finer than `tolerance`."""
         mesh = (solid.simplify(tolerance) if tolerance else solid).to_mesh64()
         vertices = np.array(mesh.vert_properties).reshape(-1, 3)
         return cls(vertices, np.array(mesh.tri_verts, dtype=np.int64).reshape(-1, 3))
@@ -29,12 +29,11 @@ class Mesh(NamedTuple):
         return cls(np.vstack(vertices), np.vstack([*map(np.add, faces, firsts)]))
 
     def solid(self) -> manifold3d.Manifold:
-        return manifold3d.Manifold(
-            manifold3d.Mesh64(np.array(self.vertices), self.faces.astype(np.uint64))
-        )
+        mesh = manifold3d.Mesh64(np.array(self.vertices), self.faces.astype(np.uint64))
+        return manifold3d.Manifold(mesh)
 
     def compact(self) -> "Mesh":
-        """Without unused vertices."""
+        """Remove the unused vertices."""
         used = np.zeros(len(self.vertices), dtype=bool)
         used[self.faces] = True
         return Mesh(self.vertices[used], (np.cumsum(used) - 1)[self.faces])
@@ -46,13 +45,13 @@ class Mesh(NamedTuple):
 
 
 def band(first: Ints, second: Ints) -> Ints:
-    """The triangles between (k, n) rings of vertices, anticlockwise seen from beyond `second`."""
+    """Join (k, n) rings of vertices, which run anticlockwise as seen from beyond `second`."""
     first_next, second_next = np.roll(first, -1, axis=-1), np.roll(second, -1, axis=-1)
     halves = (first, first_next, second_next), (first, second_next, second)
     return np.vstack([np.stack(corners, axis=-1).reshape(-1, 3) for corners in halves])
 
 
 def fan(ring: Ints, hub: Ints) -> Ints:
-    """The triangles from (k, n) rings to (k,) hubs, facing where the rings look anticlockwise."""
+    """Join (k, n) rings to (k,) hubs, facing the side from which the rings run anticlockwise."""
     hubs = np.broadcast_to(np.asarray(hub)[..., None], ring.shape)
     return np.stack([hubs, ring, np.roll(ring, -1, axis=-1)], axis=-1).reshape(-1, 3)

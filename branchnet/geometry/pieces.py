@@ -40,7 +40,7 @@ class Pieces(NamedTuple):
 
 
 def profile(shape: str) -> Floats:
-    """The section's corners at unit half width and half depth, with the section's exact area."""
+    """Return the corners of a polygon with the section's exact area, at unit half sizes."""
     if shape == "rectangle":
         return np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])
     angle = (np.arange(SIDES) + 0.5) * 2 * np.pi / SIDES
@@ -48,7 +48,7 @@ def profile(shape: str) -> Floats:
 
 
 def dome_rings(shape: str, swell: float) -> list[tuple[float, float, float]]:
-    """How far out each ring is, and its width and depth, in half sizes.
+    """Return how far out each ring is, and its width and depth, in half sizes.
 
     A dome is the section turned about its depth axis: round in plan, at the channel's depth.
     """
@@ -60,10 +60,8 @@ def dome_rings(shape: str, swell: float) -> list[tuple[float, float, float]]:
 def united(pieces: Pieces, swell: float, tolerance: float) -> Mesh:
     spread = Capsules(pieces.ends[:, 0], pieces.ends[:, 1], pieces.reach * DOME_SWELLS[-1])
     one, other = Index(spread).overlaps(spread)
-    colour, lump = (
-        _colours(one, other, len(pieces.reach)),
-        parts(np.column_stack([one, other]), len(pieces.reach)),
-    )
+    colour = _colours(one, other, len(pieces.reach))
+    lump = parts(np.column_stack([one, other]), len(pieces.reach))
     order = np.lexsort((z_order(spread.start), lump))
     batch = np.empty_like(lump)
     batch[order] = np.searchsorted(lump[order], lump[order]) // _BATCH
@@ -82,7 +80,7 @@ def _groups(labels: Ints) -> list[Ints]:
 
 
 def _colours(one: Ints, other: Ints, count: int) -> Ints:
-    """Greedy colouring of the overlap graph."""
+    """Colour the pieces greedily, so that no two of one colour overlap."""
     runs, others = np.searchsorted(one, np.arange(count + 1)).tolist(), other.tolist()
     colours = [-1] * count
     for piece in range(count):
@@ -100,9 +98,8 @@ def _placed(pieces: Pieces, rows: Ints, swell: float) -> Mesh:
     for group in _groups(pieces.tips[rows] @ np.array([3, 1])):
         alike = rows[group]
         pattern, faces = _pattern(pieces.shape, *pieces.tips[alike[0]].tolist(), swell)
-        vertices = (
-            pieces.ends[alike][:, pattern[:, 0].astype(int)] + pattern[:, 1:] @ pieces.frames[alike]
-        )
+        hubs = pieces.ends[alike][:, pattern[:, 0].astype(int)]
+        vertices = hubs + pattern[:, 1:] @ pieces.frames[alike]
         firsts = len(pattern) * np.arange(len(alike))[:, None, None]
         meshes.append(Mesh(vertices.reshape(-1, 3), (faces + firsts).reshape(-1, 3)))
     return Mesh.joined(meshes)
@@ -110,7 +107,7 @@ def _placed(pieces: Pieces, rows: Ints, swell: float) -> Mesh:
 
 @cache
 def _pattern(shape: str, first_tip: int, last_tip: int, swell: float) -> Mesh:
-    """A unit piece. A vertex is (which end, axial offset, across, up), in half sizes."""
+    """Return a unit piece. A vertex is (which end, axial offset, across, up), in half sizes."""
     corners = profile(shape)
     dome = dome_rings(shape, swell)
     rings = [(0, -out, w, d) for out, w, d in reversed(dome)] if first_tip == DOMED else []

@@ -43,9 +43,8 @@ class Cone(NamedTuple):
             return shapely.Point(self.start[:2]).buffer(max(self.radii), _ARC)
         (across,) = unit_rows(np.cross(self.end - self.start, [0, 0, 1])[None])
         ends = zip((self.start, self.end), self.radii, strict=True)
-        return shapely.MultiPoint(
-            [(p + s * r * across)[:2] for p, r in ends for s in (1, -1)]
-        ).convex_hull
+        corners = [(end + side * radius * across)[:2] for end, radius in ends for side in (1, -1)]
+        return shapely.MultiPoint(corners).convex_hull
 
 
 class Plan:
@@ -104,7 +103,7 @@ class Plan:
         }
 
     def outlines(self, *kinds: str) -> dict[Hashable, Any]:
-        """Of the fittings at these kinds of node. A port without one is as wide as its channel."""
+        """Outline the fittings at these kinds of node. A bare port is as wide as its channel."""
         found = {}
         for row in self.network.rows_of(*kinds).tolist():
             name, node = self.network.names[row], self.network.nodes[row]
@@ -115,9 +114,8 @@ class Plan:
         return found
 
     def channels(self, height: float | None = None, chambers: bool = True) -> Any:
-        """The merged footprint of one layer, or of all."""
+        """Return the merged footprint of one layer, or of all."""
         own = [height is None or self.height(run) == height for run in self.runs]
-        merged = shapely.union_all(
-            [*self.polygons[own], *(self.outlines("site").values() if chambers else ())]
-        )
+        sites = self.outlines("site").values() if chambers else ()
+        merged = shapely.union_all([*self.polygons[own], *sites])
         return shapely.simplify(merged, 1e-5 * min(run.half_width for run in self.runs))

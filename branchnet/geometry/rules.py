@@ -33,7 +33,7 @@ class Rules:
             )
 
     def settled(self, clearance: float) -> "Rules":
-        """With this default for the clearance."""
+        """Fill in the defaults, given the one for the clearance."""
         clearance = clearance if self.clearance is None else self.clearance
         margin = clearance if self.margin is None else self.margin
         return replace(self, clearance=clearance, margin=margin)

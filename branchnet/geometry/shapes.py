@@ -37,33 +37,33 @@ class Shape(ABC):
 
     @abstractmethod
     def depth(self, points: Floats, reach: float = np.inf) -> Depth:
-        """Exact within `reach` of the surface. Further off, its size may be cut to `reach`."""
+        """Return how far inside each point is. Beyond `reach`, that may be cut to `reach`."""
 
     @abstractmethod
     def stored(self) -> dict[str, Any]:
-        """As the keys of a design file's [domain], in SI."""
+        """Return the keys of a design file's [domain] for this shape, in SI."""
 
     def contains(self, points: Floats) -> Mask:
         return self.depth(points).depth > 0
 
     def solid(self, low: float, high: float) -> manifold3d.Manifold:
-        """A planar shape spans from z = `low` to `high`."""
+        """Return the shape as a solid. A planar one spans from z = `low` to `high`."""
         return prism(self.outline(), low, high)
 
     def outline(self) -> Any:
-        """Seen along z, as shapely geometry."""
+        """Return the shape as seen along z, as shapely geometry."""
         return shadow_of(self.solid(0.0, 1.0))
 
 
 def shadow_of(solid: manifold3d.Manifold) -> Any:
-    """Seen along z, as shapely geometry."""
+    """Return a solid as seen along z, as shapely geometry."""
     parts = [part.to_polygons() for part in solid.project().decompose()]
     rings = (sorted(part, key=lambda ring: -shapely.Polygon(ring).area) for part in parts)
     return shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
 
 
 def rings_of(outline: Any) -> list[Floats]:
-    """The (k, 2) corners of each ring: anticlockwise around material, clockwise around a hole."""
+    """Return each ring's (k, 2) corners: anticlockwise around material, clockwise in holes."""
     parts = shapely.get_parts(shapely.orient_polygons(outline))
     return [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(parts)]
 
@@ -74,7 +74,7 @@ def prism(outline: Any, low: float, high: float) -> manifold3d.Manifold:
 
 
 def frustum(start: Floats, end: Floats, radii: tuple[float, float], sides: int) -> Any:
-    """A solid cone between two discs, each a polygon of its circle's area."""
+    """Return a solid cone between two discs, each a polygon of its circle's area."""
     (axis,) = unit_rows((end - start)[None])
     (across,) = unit_rows(np.cross(axis, np.eye(3)[np.abs(axis).argmin()])[None])
     angle = (np.arange(sides)[:, None] + 0.5) * 2 * np.pi / sides
@@ -85,7 +85,7 @@ def frustum(start: Floats, end: Floats, radii: tuple[float, float], sides: int) 
 
 
 def _between_walls(beyond: Floats, outward: Floats) -> Depth:
-    """From (n, k) distances beyond walls at right angles, and their (n, k, 3) outward normals."""
+    """Combine (n, k) distances beyond walls at right angles, given their outward normals."""
     rows, nearest = np.arange(len(beyond)), beyond.argmax(axis=1)
     away = np.einsum("nk,nkj->nj", np.maximum(beyond, 0.0), outward)
     outside = np.linalg.norm(away, axis=1)
@@ -175,10 +175,8 @@ class Cylinder(Shape):
         offset = points - (self.start + self.end) / 2
         along = offset @ self.axis
         across = offset - along[:, None] * self.axis
-        beyond = (
-            np.abs(along) - np.linalg.norm(self.end - self.start) / 2,
-            np.linalg.norm(across, axis=1) - self.radius,
-        )
+        half_length = np.linalg.norm(self.end - self.start) / 2
+        beyond = np.abs(along) - half_length, np.linalg.norm(across, axis=1) - self.radius
         outward = np.where(along < 0, -1.0, 1.0)[:, None] * self.axis, unit_rows(across)
         return _between_walls(np.column_stack(beyond), np.stack(outward, axis=1))
 
@@ -246,7 +244,7 @@ class Surface(Shape):
         return self.signed(points, reach, self.contains(points))
 
     def toward(self, points: Floats, reach: float = np.inf) -> Floats:
-        """The vector from each point to the surface."""
+        """Return the vector from each point to the surface."""
         return to_surface(*self._index, np.ascontiguousarray(points), float(reach))
 
     def signed(self, points: Floats, reach: float, inside: Mask) -> Depth:

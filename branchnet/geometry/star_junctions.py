@@ -62,7 +62,7 @@ class Openings(NamedTuple):
 
 
 def _exits(corner: Floats, axis: Floats, other: Floats, radius: Floats) -> Floats:
-    """The t at which corner + t axis leaves a tube that runs from the origin along `other`."""
+    """Find the t at which corner + t axis leaves a tube from the origin along `other`."""
     cosine, ahead = (axis * other).sum(axis=1)[:, None], np.einsum("ksi,ki->ks", corner, other)
     a, b = np.maximum(1 - cosine**2, 1e-18), -ahead * cosine
     c = (corner**2).sum(axis=2) - ahead**2 - radius[:, None] ** 2
@@ -71,7 +71,7 @@ def _exits(corner: Floats, axis: Floats, other: Floats, radius: Floats) -> Float
 
 
 def alone(tubes: Tubes, openings: Openings) -> Mask:
-    """The junctions whose rings fit on their tubes, with no other tube near."""
+    """Return the junctions whose rings fit on their tubes, with no other tube near."""
     node, cut = openings.node, openings.cut
     length = np.repeat(row_lengths(tubes.capsules.end - tubes.capsules.start), 2)
     crowded = np.repeat(cut.reshape(-1, 2).sum(axis=1), 2) > 0.95 * length
@@ -84,7 +84,7 @@ def alone(tubes: Tubes, openings: Openings) -> Mask:
 
 @cache
 def _ball() -> Floats:
-    """Directions spread evenly along a Fibonacci spiral."""
+    """Return directions spread evenly along a Fibonacci spiral."""
     height = (np.arange(_BALL_POINTS) + 0.5) * 2 / _BALL_POINTS - 1
     angle = np.arange(_BALL_POINTS) * np.pi * (3 - np.sqrt(5))
     across = np.sqrt(1 - height**2)
@@ -92,15 +92,14 @@ def _ball() -> Floats:
 
 
 def _surface_points(tubes: Tubes, openings: Openings, ends: Ints) -> tuple[Floats, Ints]:
-    """Points relative to their nodes, where the tubes emerge and on the ball; and those nodes."""
+    """Return points where tubes emerge and on the ball, from their nodes; and those nodes."""
     node, axis, radius = openings.node[ends], openings.axis[ends], tubes.capsules.radius[ends // 2]
     nodes, first, slot = np.unique(node, return_index=True, return_inverse=True)
     ball = tubes.capsules.radius[tubes.widest[nodes]]
     # Each tube hides a cap of the ball. Points just beside that would only make slivers.
     hidden = np.cos(np.arcsin(np.minimum(radius / ball[slot], 1.0)) + 0.08)
-    owner, direction = np.nonzero(
-        ~np.logical_or.reduceat(axis @ _ball().T > hidden[:, None], first)
-    )
+    is_hidden = np.logical_or.reduceat(axis @ _ball().T > hidden[:, None], first)
+    owner, direction = np.nonzero(~is_hidden)
     emerging = openings.corners[ends] + openings.emerges[ends, :, None] * axis[:, None]
     points = np.vstack([emerging.reshape(-1, 3), ball[owner, None] * _ball()[direction]])
     owner = np.append(np.repeat(slot, SIDES), owner)
@@ -110,7 +109,7 @@ def _surface_points(tubes: Tubes, openings: Openings, ends: Ints) -> tuple[Float
 
 
 def meshed(tubes: Tubes, openings: Openings, nodes: Mask) -> tuple[Mesh, Mask]:
-    """The junctions' surfaces, and the nodes for which that worked.
+    """Return the junctions' surfaces, and the nodes for which that worked.
 
     Vertex SIDES * end + corner is on that end's ring. Those rows of `vertices` are left empty.
     """
@@ -135,18 +134,13 @@ def _hulls(
     first: int,
     done: Mask,
 ) -> Ints:
-    """The triangles, where `points` are vertices from `first` on. It marks the nodes `done`."""
+    """Return triangles in which `points` count from `first`, and mark their nodes `done`."""
     hubs = openings.cut[ends, None] * openings.axis[ends]
     rings = openings.corners[ends] + hubs[:, None]
     directions = unit_rows(np.vstack([hubs, rings.reshape(-1, 3), points]))
     # A hub is no vertex, but marks the triangles that close its ring.
-    number = np.concatenate(
-        [
-            -1 - ends,
-            (SIDES * ends[:, None] + np.arange(SIDES)).ravel(),
-            first + np.arange(len(owner)),
-        ]
-    )
+    on_rings = (SIDES * ends[:, None] + np.arange(SIDES)).ravel()
+    number = np.concatenate([-1 - ends, on_rings, first + np.arange(len(owner))])
     owner = np.concatenate([openings.node[ends], np.repeat(openings.node[ends], SIDES), owner])
     order = np.argsort(owner, kind="stable")
     hulls = [np.empty((0, 3), dtype=np.int64)]
@@ -164,9 +158,8 @@ def _hulls(
     at, faces = owner[faces[:, 0]], np.take_along_axis(number[faces], _from_least(number[faces]), 1)
     closes = faces[:, 0] < 0
     is_whole = closes & (faces[:, 1:] // SIDES == -1 - faces[:, :1]).all(axis=1)
-    whole, broken = (
-        np.bincount(at[rows], minlength=len(done)) for rows in (is_whole, closes & ~is_whole)
-    )
+    whole = np.bincount(at[is_whole], minlength=len(done))
+    broken = np.bincount(at[closes & ~is_whole], minlength=len(done))
     done |= (whole == SIDES * tubes.degree) & (whole > 0) & (broken == 0)
     return faces[done[at] & ~closes]
 

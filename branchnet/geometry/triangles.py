@@ -10,14 +10,14 @@ from branchnet.vectors import Vector, cross, dot, minus, plus, row, scaled, set_
 
 @helper
 def _to_side(a: Vector, b: Vector) -> Vector:
-    """The point of segment ab nearest to the origin."""
+    """Return the point of segment ab nearest to the origin."""
     side = minus(b, a)
     return plus(a, min(max(-dot(a, side) / max(dot(side, side), 1e-300), 0.0), 1.0), side)
 
 
 @helper
 def _to_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
-    """The point of triangle abc nearest to the origin."""
+    """Return the point of triangle abc nearest to the origin."""
     normal = cross(minus(b, a), minus(c, a))
     if min(dot(cross(a, b), normal), dot(cross(b, c), normal), dot(cross(c, a), normal)) > 0:
         return scaled(dot(a, normal) / dot(normal, normal), normal)
@@ -38,7 +38,7 @@ def _box_distance_squared(boxes: BoxTree, box: int, point: Vector) -> float:
 
 @kernel
 def to_surface(triangles: Floats, boxes: BoxTree, points: Floats, reach: float) -> Floats:
-    """The vector from each point to the nearest triangle, or (reach, 0, 0) if none is nearer."""
+    """Return the vector from each point to the nearest triangle, or else (reach, 0, 0)."""
     found, stack = np.empty((len(points), 3)), np.empty(128, np.int64)
     leaves = len(boxes.low) // 2
     for i in range(len(points)):
@@ -66,7 +66,7 @@ def to_surface(triangles: Floats, boxes: BoxTree, points: Floats, reach: float) 
 
 @helper
 def _passes_above(a: Vector, b: Vector) -> bool:
-    """Whether side ab, seen along x, passes above the origin. Both its triangles get one answer."""
+    """Return whether side ab, seen along x, is above the origin, alike for both triangles."""
     if a[1] > b[1]:
         a, b = b, a
     return a[1] <= 0 < b[1] and a[2] * b[1] > b[2] * a[1]
@@ -74,7 +74,7 @@ def _passes_above(a: Vector, b: Vector) -> bool:
 
 @kernel
 def enclosed(triangles: Floats, boxes: BoxTree, points: Floats) -> Mask:
-    """Whether a ray along x from each point crosses the surface an odd number of times."""
+    """Return whether a ray along x from each point crosses the surface an odd number of times."""
     inside, leaves = np.zeros(len(points), np.bool_), len(boxes.low) // 2
     for i in range(len(points)):
         point, box = row(points, i), 1

@@ -17,7 +17,7 @@ _STRAIGHT = 1e-7
 
 
 def section_reach(shape: str, half_size: Floats, planar: bool, faceted: bool = True) -> Floats:
-    """How far the wall can be from the axis, in the directions in which neighbours lie."""
+    """Return how far the wall can be from the axis, toward where neighbours lie."""
     if shape == "rectangle":
         return half_size[:, 0] if planar else np.hypot(*half_size.T)
     return (half_size[:, 0] if planar else half_size.max(axis=1)) * (CORNER_REACH if faceted else 1)
@@ -40,13 +40,13 @@ class Tubes(Network):
 
     @classmethod
     def of(cls, network: Network, shape: str) -> "Tubes":
-        """Return the channels alone; `ports.with_stubs` completes them."""
+        """Return the channels alone; `clashes.with_stubs` completes them."""
         channel, node = np.arange(len(network.source)), np.arange(len(network.pos))
         tubes = cls(**network.columns(), shape=shape, channel=channel, node=node)
         return tubes._joined_where_straight()
 
     def _joined_where_straight(self) -> "Tubes":
-        """One tube for each straight run of equal channels."""
+        """Make one tube of each straight run of equal channels."""
         above = self.upstream
         continues = (self.degree[self.source] == 2) & ~self.is_port[self.source] & (above >= 0)
         continues &= np.linalg.norm(self.direction - self.direction[above], axis=1) < _STRAIGHT
@@ -94,12 +94,12 @@ class Tubes(Network):
         return widest
 
     def outward(self, ports: Ints) -> Floats:
-        """The direction in which each port's tube points out of the network."""
+        """Return the direction in which each port's tube points out of the network."""
         own = self.widest[ports]
         return self.direction[own] * np.where(self.target[own] == ports, 1.0, -1.0)[:, None]
 
     def domed(self, ends: Ints) -> Mask:
-        """Which tubes round off the junction at their `source` or `target` end."""
+        """Return which tubes round off the junction at their `source` or `target` end."""
         return (self.widest[ends] == np.arange(len(self))) & (self.degree[ends] > 1)
 
     def reach(self, half_size: Floats) -> Floats:

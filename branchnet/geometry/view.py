@@ -11,13 +11,13 @@ from branchnet import limits
 from branchnet.arrays import Floats, Ints
 from branchnet.errors import InputError
 from branchnet.geometry import bodies
+from branchnet.geometry.clashes import clear_lengths, with_stubs
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.drawing import Drawing, draw_tubes
 from branchnet.geometry.inspection import Finding, Inspector, finding
 from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.plan import Plan
-from branchnet.geometry.ports import clear_lengths, with_stubs
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import Tubes, section_reach
 from branchnet.network.graph import GraphNetwork, numbers

@@ -87,7 +87,7 @@ class _Circuit:
         self._free_incidence = self.incidence[:, self.free]
 
     def surplus(self, flow: Floats, pressure: Floats) -> Floats:
-        """What enters each free node and does not leave it."""
+        """Return what enters each free node and does not leave it."""
         leaking = self.boundary.leak * (pressure - self.boundary.pressure)
         return (self.boundary.inflow - self.incidence.T @ flow - leaking)[self.free]
 
@@ -111,9 +111,8 @@ class _Circuit:
         nominal = channels.nominal_flow / channels.drop(channels.nominal_flow)
         if start is None:
             pressure = self.boundary.pressure.copy()
-            pressure += self.step(
-                nominal, self.surplus(nominal * (self.incidence @ pressure), pressure)
-            )
+            surplus = self.surplus(nominal * (self.incidence @ pressure), pressure)
+            pressure += self.step(nominal, surplus)
             asked = nominal * (self.incidence @ pressure)
         else:
             asked, pressure = start.flow, start.pressure

@@ -59,9 +59,8 @@ class Losses:
         return replace(self, radius=np.exp(log_radius))
 
     def carrying(self, flow: Floats, is_turbulent: Mask) -> "Losses":
-        return replace(
-            self, operating=replace(self.operating, flow=flow), is_turbulent=is_turbulent
-        )
+        operating = replace(self.operating, flow=flow)
+        return replace(self, operating=operating, is_turbulent=is_turbulent)
 
     @cached_property
     def state(self) -> Conditions:

@@ -93,15 +93,11 @@ def simulate(
         relative_tolerance: The same, as a share of each size.
         samples: How many builds to draw within the tolerance.
         seed: Decides which builds are drawn.
-        progress: See `design`.
-        cancel: See `design`.
+        progress, cancel: As in `design`.
         options: Keys of a design file's [channels], in SI, in place of the design's.
 
-    Returns:
-        A `Simulation`, with flows in m^3/s and pressures in Pa.
-
-    Raises:
-        InputError: If a size is missing, a node is cut off, or the conditions conflict.
+    Returns a `Simulation`, with flows in m^3/s and pressures in Pa. Raises `InputError` if a size
+    is missing, a node is cut off, or the conditions conflict.
 
     >>> pipe = nx.DiGraph([("in", "out", {"radius": 1e-3, "length": 1.0})])
     >>> round(simulate(pipe, inlet_flow=1e-7, fluid=Fluid(1000, 1e-3)).inlet_pressure, 1)
@@ -110,9 +106,8 @@ def simulate(
     if not isinstance(network, nx.Graph) or network.is_multigraph():
         raise InputError("the network must be a networkx Graph or DiGraph")
     if outlet_pressure is None:
-        outlet_pressure = (
-            0.0 if network.graph.get("outlet_pressure", "free") == "free" else "design"
-        )
+        is_free = network.graph.get("outlet_pressure", "free") == "free"
+        outlet_pressure = 0.0 if is_free else "design"
     model = given_model(network, fluid, **options)
     built = given_network(network, model.section)
     boundary = given_boundary(built, inlet_flow, inlet_pressure, outlet_pressure, outlet_resistance)
@@ -153,9 +148,9 @@ def _sampled_sizes(
     network: Network, tolerance: float, relative: float, samples: int, seed: int
 ) -> Floats:
     """Return the (samples, m, 2) widths and depths of builds within the tolerance."""
+    share = positive_number("relative_tolerance", relative, or_zero=True)
     deviation = np.hypot(
-        positive_number("tolerance", tolerance, or_zero=True),
-        positive_number("relative_tolerance", relative, or_zero=True) * network.size,
+        positive_number("tolerance", tolerance, or_zero=True), share * network.size
     )
     if (too_wide := 4 * deviation >= network.size).any():
         raise InputError(
@@ -164,9 +159,8 @@ def _sampled_sizes(
         )
     random = np.random.default_rng(whole_number("seed", seed, least=0))
     shape = whole_number("samples", samples, least=2), 2, len(deviation)
-    limits.require_at_most(
-        shape[0] * shape[2], limits.SAMPLED_CHANNELS, "samples times channels", "lower samples"
-    )
+    work, things = shape[0] * shape[2], "samples times channels"
+    limits.require_at_most(work, limits.SAMPLED_CHANNELS, things, "lower samples")
     return network.size + deviation * np.clip(random.standard_normal(shape), -3.9, 3.9).mT
 
 
@@ -182,11 +176,8 @@ def _spread(
         failed += not flows.converged
     if failed:
         warnings.append(f"{counted(failed, 'sampled build')} did not converge")
-    figures = [
-        delivered.mean(0),
-        delivered.std(0, ddof=1),
-        *np.quantile(delivered, [0.05, 0.95], 0),
-    ]
+    low, high = np.quantile(delivered, [0.05, 0.95], axis=0)
+    figures = [delivered.mean(axis=0), delivered.std(axis=0, ddof=1), low, high]
     spreads = map(Spread._make, np.transpose(figures).tolist())
     return dict(zip(network.names[ends], spreads, strict=True))
 
@@ -197,15 +188,13 @@ def review_flows(
 ) -> tuple[Any, list[str]]:
     """Return each channel's regime, and the warnings."""
     moving, law = flows.flow != 0, model.law
-    state = built_losses(
-        replace(network, flow=np.where(moving, flows.flow, network.flow)), model
-    ).state
+    flow = np.where(moving, flows.flow, network.flow)
+    state = built_losses(replace(network, flow=flow), model).state
     margin = state.margin
     is_turbulent = np.full(len(moving), law.regime == "turbulent") if law.regime else margin >= 0
     on_transition = flows.on_transition | (law.switches & (np.abs(margin) < 1e-6))
-    regimes = np.select(
-        [~moving, on_transition, is_turbulent], ["stalled", "transition", "turbulent"], "laminar"
-    )
+    cases = [~moving, on_transition, is_turbulent]
+    regimes = np.select(cases, ["stalled", "transition", "turbulent"], "laminar")
     doubts = [Caveat(c.where & moving, c.text) for c in caveats(state, is_turbulent, on_transition)]
     if model.fluid.yield_stress or with_junctions:
         cause = "yield stress" if model.fluid.yield_stress else "junction's loss"

@@ -42,9 +42,8 @@ class Branching:
     def is_vein(self) -> Mask:
         """The channels downstream of a site."""
         network = self.network
-        return (
-            network.from_inlets(network.is_site[network.target].astype(float))[network.source] > 0
-        )
+        sites_passed = network.from_inlets(network.is_site[network.target].astype(float))
+        return sites_passed[network.source] > 0
 
     def sides(self) -> Iterator[Side]:
         network = self.network
@@ -62,7 +61,7 @@ class Branching:
                 yield Side(name, nodes, number[parent[nodes]], channel[nodes])
 
     def summed(self, at_terminals: Floats) -> Floats:
-        """For each channel, the sum over the outlets or sites that it serves."""
+        """Return for each channel the sum over the outlets or sites that it serves."""
         total = np.zeros(len(self.length))
         for side in self.sides():
             total[side.channel[1:]] = sum_below(side.parent, at_terminals[side.nodes])[1:]
@@ -95,7 +94,7 @@ class Branching:
         return Vessels(order[starts], radius, length, np.where(parent > 0, turn, np.nan)[starts])
 
     def steps(self, spacing: float | None) -> Ints:
-        """The equal parts of each channel that are no longer than `spacing`."""
+        """Count the equal parts of each channel that are no longer than `spacing`."""
         steps = np.maximum(np.ceil(self.length / (spacing or np.inf) - 1e-9), 1)
         things = f"the points at a spacing of {spacing or 0:g} m"
         limits.require_at_most(steps.sum(), limits.CENTRELINE_POINTS, things, "check its unit")

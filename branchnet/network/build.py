@@ -30,7 +30,7 @@ class Node(NamedTuple):
 
 
 def as_point(name: str, value: Any) -> Floats:
-    """Two or three coordinates as a point in space."""
+    """Return two or three coordinates as a point in space."""
     point = finite(name, value)
     if point.shape not in ((2,), (3,)):
         raise InputError(f"{name} needs two or three coordinates, not {value!r:.60}")
@@ -44,7 +44,7 @@ def star(
     total: float | None,
     names: Sequence[Hashable] | None = None,
 ) -> Tree:
-    """The inlet joined straight to each outlet. `flows` is NaN where an outlet gives none."""
+    """Join the inlet straight to each outlet. `flows` is NaN where an outlet gives none."""
     source, points = as_point("inlet", inlet), finite("outlets", outlets)
     if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
         raise InputError("outlets must list at least one point, each of two or three coordinates")
@@ -70,7 +70,7 @@ def star(
 
 
 def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
-    """The tree with these connections. Ends without a flow share what is left of `total`."""
+    """Return the tree with these connections. Ends without a flow share what is left of `total`."""
     names = [node.name for node in nodes]
     _require_unique(names)
     parent = _parents(nodes)
@@ -105,7 +105,7 @@ def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
 
 
 def from_graph(graph: nx.Graph, total: float | None = None) -> Tree:
-    """The tree of a graph with node attributes pos, flow and fixed, and edge roughness."""
+    """Return the tree of a graph with node attributes pos, flow and fixed, and edge roughness."""
     if not isinstance(graph, nx.Graph):
         raise InputError(f"the network must be a networkx graph, not {type(graph).__name__}")
     limits.require_at_most(len(graph), limits.NODES, "the nodes", "use fewer")
@@ -126,7 +126,7 @@ def from_graph(graph: nx.Graph, total: float | None = None) -> Tree:
 
 
 def with_flows(inlet: Any, outlets: Any, flow: Any, names: Sequence[Hashable] | None) -> Tree:
-    """As `star`, where `flow` is the total or one value for each outlet."""
+    """Return a `star`, where `flow` is the total or one value for each outlet."""
     flows = positive("flow", flow)
     if flows.ndim:
         return star(inlet, outlets, flows.ravel(), None, names)
@@ -152,7 +152,7 @@ def with_pressures(tree: Tree, pressures: Any) -> Tree:
 
 
 def by_outlet(values: Any, outlets: Sequence[Hashable]) -> list[Any]:
-    """One value for each outlet, from a mapping by name or from one value for all."""
+    """Return one value for each outlet, from a mapping by name or from one value for all."""
     if not isinstance(values, Mapping):
         return [values] * len(outlets)
     if strangers := sorted(map(repr, values.keys() - set(outlets))):

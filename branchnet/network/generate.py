@@ -27,12 +27,17 @@ def branching_tree(
     planar: bool = True,
     inlet: Sequence[float] = (0.0, 0.0, 0.0),
 ) -> nx.DiGraph:
-    """An unsized tree of ``daughters**levels`` outlets, for `optimise_network`. All SI.
+    """Return a regular tree without sizes, for `optimise_network`.
 
-    `split` lists the daughters' shares of their parent's flow, or is the ratio of each
-    daughter's flow to the one before. The outlets are the tips of a self-similar tree that
-    reaches `length` along x. With a `width` they form an even row there instead, or a square
-    grid if the tree is not planar.
+    Args:
+        levels: The number of junctions between the inlet and each outlet.
+        flow: The total, in m^3/s.
+        length: How far the tree reaches along x, in m.
+        daughters: The number of channels that leave each junction.
+        split: The daughters' shares of the flow, or the ratio of each one's to the one before.
+        width: In m, of an even row or grid of outlets. Without it, the tree is self-similar.
+        planar: Whether the tree lies in a plane.
+        inlet: Its place, in m.
 
     >>> tree = branching_tree(2, flow=9.0, length=1.0, split=[1, 2])
     >>> [round(flow) for _, flow in tree.nodes(data="flow") if flow]
@@ -91,7 +96,7 @@ def _tips(choices: Ints, shares: Floats, planar: bool) -> Floats:
 
 
 def _grid(choices: Ints, daughters: int, planar: bool) -> Floats:
-    """A unit row or square at x = 1. In a square, the levels spread in y and z by turns."""
+    """Return a unit row or square at x = 1. In a square, the levels spread in y and z by turns."""
     pos = np.zeros((choices.shape[1], 3))
     pos[:, 0] = 1.0
     for axis, rows in enumerate((choices,) if planar else (choices[::2], choices[1::2]), 1):

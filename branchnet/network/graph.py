@@ -22,7 +22,7 @@ class GraphNetwork(Network):
 
     @classmethod
     def of(cls, graph: nx.Graph, section: str | None = None) -> "GraphNetwork":
-        """`section` replaces the graph's own. Lengths are those between the nodes."""
+        """Return a graph's arrays, with `section` in place of its own if it is given."""
         section = section or graph.graph.get("wall", {}).get("section", "circle")
         row_of = {name: row for row, name in enumerate(graph)}
         nodes = [data for _, data in graph.nodes(data=True)]

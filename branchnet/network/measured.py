@@ -35,19 +35,17 @@ class Measured(NamedTuple):
 
     @classmethod
     def of_graph(cls, tree: Tree, graph: nx.Graph) -> "Measured | None":
-        """None unless every edge has a radius, and every node a position."""
+        """Return the tree's sizes, or None if an edge has no radius or a node no position."""
         if graph.is_multigraph() or np.isnan(tree.pos).any():
             return None
-        radii = {
-            name: graph.edges[tree.names[parent], name].get("radius")
-            for name, parent in zip(tree.names[1:], tree.parent[1:].tolist(), strict=True)
-        }
+        ends = tree.names[tree.ends].tolist()
+        radii = {target: graph.edges[source, target].get("radius") for source, target in ends}
         has_sizes = all(isinstance(r, float | int) and 0 < r < np.inf for r in radii.values())
         return cls.of(tree, radii) if has_sizes else None
 
 
 def _starts(parent: Ints, is_bend: Any) -> Ints:
-    """For each node, its nearest ancestor that is not a bend."""
+    """Return each node's nearest ancestor that is not a bend."""
     start = parent.copy()
     for node in range(1, len(parent)):
         if is_bend[start[node]]:
@@ -56,13 +54,13 @@ def _starts(parent: Ints, is_bend: Any) -> Ints:
 
 
 def without_bends(tree: Tree) -> Tree:
-    """Each unbranched run of free nodes as one channel."""
+    """Make one channel of each unbranched run of free nodes."""
     is_bend = tree.is_bend & ~tree.fixed
     return tree.select(np.flatnonzero(~is_bend), _starts(tree.parent, is_bend))
 
 
 def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> list[dict[str, Any]]:
-    """One row for each unbranched run of the measured tree. Its radius is that of equal volume.
+    """Return a row for each unbranched run of the measured tree, at the radius of its volume.
 
     A channel that the optimum does without has no length there, and the radius for its flow.
     """
@@ -78,10 +76,8 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
         # A run of coincident points has no length, and still a radius.
         weight = length + 1e-30 * tree.extent
         total, square = (sums(rows, x, len(ends) + 1)[:-1] for x in (weight, weight * radius**2))
-        return np.array(
-            [np.sqrt(square / np.maximum(total, 1e-300))]
-            + [sums(rows, x, len(ends) + 1)[:-1] for x in (length, power)]
-        )
+        added = (sums(rows, column, len(ends) + 1)[:-1] for column in (length, power))
+        return np.array([np.sqrt(square / np.maximum(total, 1e-300)), *added])
 
     with located("the measured tree"):
         power = finite_power(operating, measured.radius) * tree.distance
@@ -94,18 +90,13 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
     best = totals(keys[1:], counts * length, radius, counts * power)
     best[0] = np.where(best[1] > 0, best[0], size_channels(operating[ends])[0].radius)
     values = np.vstack([tree.inflow[ends], np.stack([given, best], axis=1).reshape(6, -1)])
-    return [
-        {
-            "source": tree.names[a],
-            "target": tree.names[b],
-            **dict(zip(MEASURED_NUMBERS, row, strict=True)),
-        }
-        for a, b, row in zip(start.tolist(), ends.tolist(), values.T.tolist(), strict=True)
-    ]
+    keys = ["source", "target", *MEASURED_NUMBERS]
+    rows = zip(tree.names[start], tree.names[ends], *values.tolist(), strict=True)
+    return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
 def _fed(parent: Ints, names: list[Hashable], number: Mapping[Hashable, float]) -> list[Any]:
-    """For each node, the first, last and count of the outlets below it.
+    """Return the first, the last and the count of the outlets below each node.
 
     They are numbered depth first in the measured tree, so these tell its subtrees exactly.
     """

@@ -8,38 +8,25 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.network.network import Network
-from branchnet.network.schema import FORMAT_VERSION
+from branchnet.network.schema import EDGE_UNITS, FORMAT_VERSION
 from branchnet.physics.channel import Channel
 
 
 def to_graph(
     network: Network, channels: Channel, drop: Floats, attributes: Mapping[str, Any]
 ) -> nx.DiGraph:
-    """`drop` is each channel's whole loss of pressure, of which `channels` has the friction."""
+    """Build the graph. `drop` is each channel's whole loss, and `channels` has its friction."""
     length = network.length
     minor_power = channels.flow * (drop - channels.pressure_gradient * length)
-    edge_columns = {
-        "flow": channels.flow,
-        "radius": channels.radius,
-        "length": length,
-        "reynolds": channels.reynolds,
-        "friction_factor": channels.friction_factor,
-        "pressure_drop": drop,
-        "wall_shear_stress": channels.wall_shear_stress,
-        "power": channels.power_per_length * length + minor_power,
-        "exponent": channels.exponent,
-        "regime": channels.regime,
-    }
+    columns = channels.columns() | {"length": length, "pressure_drop": drop}
+    columns["power"] = channels.power_per_length * length + minor_power
+    edge_columns = {key: columns[key] for key in (*EDGE_UNITS, "regime")}
     if attributes["wall"]["section"] != "circle":
         edge_columns |= {"width": channels.width, "depth": channels.depth}
 
-    graph = nx.DiGraph(
-        format_version=FORMAT_VERSION,
-        **attributes,
-        power=float(edge_columns["power"].sum()),
-        pumping_power=float(channels.flow @ drop),
-        volume=float(np.pi * channels.radius**2 @ length),
-    )
+    graph = nx.DiGraph(format_version=FORMAT_VERSION, **attributes)
+    power, volume = float(columns["power"].sum()), float(np.pi * channels.radius**2 @ length)
+    graph.graph.update(power=power, pumping_power=float(channels.flow @ drop), volume=volume)
     _add_nodes(graph, network, drop)
     rows = zip(*(column.tolist() for column in edge_columns.values()), strict=True)
     graph.add_edges_from(
@@ -64,12 +51,8 @@ def _add_nodes(graph: nx.DiGraph, network: Network, drop: Floats) -> None:
     pressures = np.where(np.isnan(network.pressure), lowest + lost.max() - lost, network.pressure)
     is_of_kind = [network.is_inlet, network.is_outlet, network.is_site, network.is_bend]
     kinds = np.select(is_of_kind, ["inlet", "outlet", "site", "bend"], "junction").tolist()
-    graph.add_nodes_from(
-        (name, {"kind": kind, "pos": pos, "pressure": pressure})
-        for name, kind, pos, pressure in zip(
-            network.names, kinds, network.pos.tolist(), pressures.tolist(), strict=True
-        )
-    )
+    rows = zip(network.names, kinds, network.pos.tolist(), pressures.tolist(), strict=True)
+    graph.add_nodes_from((name, {"kind": k, "pos": x, "pressure": p}) for name, k, x, p in rows)
     served = network.demand > 0
     for name, flow in zip(network.names[served], network.demand[served].tolist(), strict=True):
         graph.nodes[name]["flow"] = flow

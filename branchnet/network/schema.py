@@ -48,7 +48,7 @@ def pressure_span(graph: nx.DiGraph) -> float:
 
 
 def radius_range(graph: nx.DiGraph) -> tuple[float, float]:
-    """Of the channels, without a chip's ports and chambers."""
+    """Return the least and greatest radius, without a chip's ports and chambers."""
     radii = [edge["radius"] for *_, edge in graph.edges(data=True) if not edge.get("fitting")]
     return min(radii), max(radii)
 

@@ -10,7 +10,7 @@ from branchnet.compiled import kernel
 
 @kernel
 def sum_below(parent: Ints, values: Floats) -> Floats:
-    """For each node, the sum of `values` over its subtree."""
+    """Return for each node the sum of `values` over its subtree."""
     total = values.copy()
     for node in range(len(parent) - 1, 0, -1):
         total[parent[node]] += total[node]
@@ -19,7 +19,7 @@ def sum_below(parent: Ints, values: Floats) -> Floats:
 
 @kernel
 def highest_below(parent: Ints, values: Floats) -> Floats:
-    """For each node, the highest of `values` in its subtree."""
+    """Return for each node the highest of `values` in its subtree."""
     highest = values.copy()
     for node in range(len(parent) - 1, 0, -1):
         highest[parent[node]] = max(highest[parent[node]], highest[node])
@@ -28,7 +28,7 @@ def highest_below(parent: Ints, values: Floats) -> Floats:
 
 @kernel
 def sum_above(parent: Ints, values: Floats) -> Floats:
-    """For each node, the sum of `values` over its path from the root."""
+    """Return for each node the sum of `values` over its path from the root."""
     total = values.copy()
     for node in range(1, len(parent)):
         total[node] += total[parent[node]]
@@ -37,7 +37,7 @@ def sum_above(parent: Ints, values: Floats) -> Floats:
 
 @kernel
 def depth_first(parent: Ints, root: int) -> Ints:
-    """The nodes that `root` reaches, in any numbering, with each subtree as one run."""
+    """Return the nodes that `root` reaches, in any numbering, with each subtree as one run."""
     first, after = np.full(len(parent), -1), np.full(len(parent), -1)
     for node in range(len(parent) - 1, -1, -1):
         if parent[node] >= 0:
@@ -57,7 +57,7 @@ def depth_first(parent: Ints, root: int) -> Ints:
 
 @kernel
 def longest_paths(source: Ints, target: Ints, step: Floats, start: Floats) -> Floats:
-    """For each node of an acyclic network, the most of start[first node] + steps along a path."""
+    """Return for each node the most of start + steps on any path to it, which must not cycle."""
     waiting, first = np.zeros(len(start), np.int64), np.full(len(start), -1)
     after = np.full(len(source), -1)
     for edge in range(len(source)):
@@ -82,6 +82,6 @@ def longest_paths(source: Ints, target: Ints, step: Floats, start: Floats) -> Fl
 
 
 def parts(pairs: Ints, count: int) -> Ints:
-    """A label for each of `count` items, shared by those that (k, 2) `pairs` connect."""
+    """Return a label for each of `count` items, shared by those that (k, 2) `pairs` connect."""
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     return connected_components(links, directed=False)[1].astype(np.int64)

@@ -70,7 +70,7 @@ class Budget(NamedTuple):
 
 
 def split_cost(alpha: float | None, options: dict[str, Any]) -> tuple[float, Budget | None]:
-    """Alpha, or a first guess at it and the budget, which is taken out of `options`."""
+    """Return alpha, or a first guess at it and the budget, which is taken out of `options`."""
     given = {name: value for name in MEASURES if (value := options.pop(name, None)) is not None}
     if len(given) + (alpha is not None) != 1:
         found = " and ".join(["alpha"] * (alpha is not None) + list(given))
@@ -99,7 +99,7 @@ class _Attempt(NamedTuple):
 def nearest(
     arranger: Arranger, model: ChannelModel, budget: Budget, rounds: int = _MOST_ROUNDS
 ) -> tuple[Arranger, Layout]:
-    """The layout that meets the budget, or comes nearest. `model.alpha` is a first guess.
+    """Return the layout that meets the budget, or comes nearest. `model.alpha` is a first guess.
 
     By turns, junctions and regimes are chosen for alpha, and alpha is solved for with them held.
     """
@@ -153,7 +153,7 @@ def nearest(
 
 
 def _is_stuck(attempts: list[_Attempt]) -> bool:
-    """Long strides that change nothing have run into a limit."""
+    """Return whether long strides changed nothing, and so have run into a limit."""
     return len(attempts) > 4 and abs(attempts[-1].miss / max(attempts[-2].miss, _MET) - 1) < 1e-3
 
 

@@ -84,7 +84,7 @@ class Arranger(Protocol):
         """Choose the junctions' places and the channels' regimes."""
 
     def size(self, model: ChannelModel) -> Layout:
-        """The best radii for those, under a model that may differ in alpha."""
+        """Return the best radii for those, under a model that may differ in alpha."""
 
     def finish(self, layout: Layout) -> Layout:
         """Check the layout last sized, and add what users should know."""

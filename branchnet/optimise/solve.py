@@ -48,7 +48,7 @@ class Objective(NamedTuple):
         outlet_length: float,
         options: dict[str, Any],
     ) -> "Objective":
-        """`options` are the channels', and perhaps a budget."""
+        """Check a user's aims. `options` are the channels', and perhaps a budget."""
         options = dict(options)
         alpha, budget = budgets.split_cost(alpha, options)
         model = ChannelModel.of(fluid, alpha, **options)
@@ -56,7 +56,7 @@ class Objective(NamedTuple):
 
 
 def starting_model(tree: Tree, objective: Objective, trees: int = 1) -> ChannelModel:
-    """The model to search with, for a design of one tree or of two that share its budget."""
+    """Return the model to search with, for a design of one tree or of two that share its budget."""
     model, budget = objective.model, objective.budget
     if tree.is_balanced or trees > 1:
         if model.catalogue and budget and budget.name != "pressure_drop":
@@ -83,16 +83,15 @@ def solve(tree: Tree, objective: Objective) -> Layout:
         arranger.arrange(model)
         layout = arranger.finish(arranger.size(model))
     if listed.catalogue:
-        layout = _with_catalogue_cost(
-            layout, trees[0], replace(listed, alpha=layout.operating.model.alpha)
-        )
+        listed = replace(listed, alpha=layout.operating.model.alpha)
+        layout = _with_catalogue_cost(layout, trees[0], listed)
     if shared.stop:
         layout = layout._replace(notes=(*layout.notes, INTERRUPTED))
     return layout
 
 
 def _first_alpha(tree: Tree, model: ChannelModel, budget: Budget) -> ChannelModel:
-    """The alpha that meets the budget with free pressures, on a tree that is quick to find."""
+    """Find the alpha that meets the budget with free pressures, on a quickly found tree."""
     if tree.is_star:
         tree = tree.with_junctions(*bisect(tree.pos))
     if budget.name == "pressure_drop" and tree.is_balanced:
@@ -110,7 +109,7 @@ def _first_alpha(tree: Tree, model: ChannelModel, budget: Budget) -> ChannelMode
 def connections(
     tree: Tree, model: ChannelModel, settings: SearchSettings, shared: SearchState
 ) -> list[Tree]:
-    """The trees worth placing in full, most promising first."""
+    """Return the trees worth placing in full, most promising first."""
     searcher = Searcher(lambda flow: least_power(OperatingPoint.of(model, flow)), settings, shared)
     if not tree.is_balanced:
         return [reconnect(tree, searcher.best_tree)]

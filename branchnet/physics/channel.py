@@ -59,11 +59,11 @@ class Channel:
     warnings: tuple[str, ...] = ()
 
     def columns(self) -> dict[str, Any]:
-        """Every field that has a value per channel."""
+        """Return every field that has a value per channel."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "warnings"}
 
     def _repr_html_(self) -> str:
-        """One channel down the page, or a row for each of many."""
+        """Show one channel down the page, or a row for each of many."""
         shown = {"flow": ("flow", "m^3/s")} | SHOWN
         if np.array_equal(self.width, self.depth):
             del shown["width"], shown["depth"]
@@ -84,11 +84,17 @@ def optimal_channel(
     friction: Friction = "auto",
     **options: Any,
 ) -> Channel:
-    """The channel of least power per length for each flow.
+    """Find the channel of least power per length for each flow.
 
-    `flow` (m^3/s) and `roughness` (m) are numbers or arrays. `alpha` is the cost of volume in
-    W/m^3. `friction` names a law, or is a function of the Reynolds number that returns Darcy's f.
-    `options` are the other keys of a design file's [channels], and `wall_cost`, in SI.
+    Args:
+        flow: In m^3/s: a number or an array.
+        fluid: A `Fluid`, or "water", "blood", "glycerol" or "air".
+        alpha: The cost of volume, in W/m^3. A higher cost gives narrower channels.
+        roughness: Of the wall, in m: a number or an array.
+        friction: A law's name, or a function from the Reynolds number to Darcy's f.
+        options: The other keys of a design file's [channels], in SI, and `wall_cost` in W/m^2.
+
+    Returns a `Channel`. Raises `InputError` for bad input, or if the law has no optimum.
 
     >>> water = Fluid(density=1000, consistency=1e-3)
     >>> channel = optimal_channel(20e-3 / 60, water, alpha=1000, roughness=1e-5)
@@ -96,9 +102,8 @@ def optimal_channel(
     (0.010997, 'turbulent')
     """
     flows, walls = positive("flow", flow), positive("roughness", roughness, or_zero=True)
-    model = ChannelModel.of(
-        fluid, alpha, roughness=walls.max(initial=0.0), friction=friction, **options
-    )
+    roughest = walls.max(initial=0.0)
+    model = ChannelModel.of(fluid, alpha, roughness=roughest, friction=friction, **options)
     try:
         shape = np.broadcast_shapes(flows.shape, walls.shape)
     except ValueError:
@@ -106,9 +111,8 @@ def optimal_channel(
             f"roughness has shape {walls.shape} and flow {flows.shape}; give one value, "
             "or one for each flow"
         ) from None
-    operating = OperatingPoint.of(
-        model, np.broadcast_to(flows, shape), roughness=walls if walls.any() else None
-    )
+    flows = np.broadcast_to(flows, shape)
+    operating = OperatingPoint.of(model, flows, roughness=walls if walls.any() else None)
     channel, doubts = size_channels(operating)
     columns: dict[str, Any] = {
         name: column.reshape(shape) if shape else column.item()
@@ -121,7 +125,7 @@ def optimal_channel(
 def size_channels(
     operating: OperatingPoint, sized: Sized | None = None
 ) -> tuple[Channel, list[Caveat]]:
-    """The optimal channels, or those of given radii, as (n,) arrays; and the doubts about them."""
+    """Return the optimal channels, or those of given radii, and the doubts about them."""
     with np.errstate(all="ignore"):
         sized = sized or optimal_sizes(operating)
         parts = [
@@ -155,7 +159,7 @@ def size_channels(
 
 
 def least_power(operating: OperatingPoint) -> Floats:
-    """Only the optimal power per length w, in W/m: the weight of a channel in a network."""
+    """Return the optimal power per length, in W/m: the weight of a channel in a network."""
     with np.errstate(all="ignore"):
         sized = optimal_sizes(operating)
         power = Conditions(operating, _radius(operating, sized)).power(sized.is_turbulent)
@@ -170,9 +174,8 @@ def _batches(operating: OperatingPoint) -> list[slice]:
 @np.errstate(all="ignore")
 def optimal_sizes(operating: OperatingPoint) -> Sized:
     model = operating.model
-    if model.friction == "von_karman" and not (
-        model.relative_roughness or operating.roughness.all()
-    ):
+    is_rough = model.relative_roughness or operating.roughness.all()
+    if model.friction == "von_karman" and not is_rough:
         raise InputError(
             "friction 'von_karman' is for rough walls; give a roughness, or use friction = \"auto\""
         )
@@ -181,7 +184,7 @@ def optimal_sizes(operating: OperatingPoint) -> Sized:
 
 
 def _radius(operating: OperatingPoint, sized: Sized) -> Floats:
-    """exp(ln R), with a radius at a limit or a catalogue size set to exactly that."""
+    """Return exp(ln R), with a radius at a limit or a catalogue size set to exactly that."""
     radius = np.exp(sized.log_radius)
     for limit in (
         operating.model.min_radius,

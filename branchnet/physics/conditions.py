@@ -36,12 +36,9 @@ class OperatingPoint:
     def of(
         cls, model: ChannelModel, flow: Any, alpha: Any = None, roughness: Any = None
     ) -> "OperatingPoint":
-        columns = np.broadcast_arrays(
-            flow,
-            model.alpha if alpha is None else alpha,
-            model.wall_cost,
-            model.roughness if roughness is None else roughness,
-        )
+        alpha = model.alpha if alpha is None else alpha
+        roughness = model.roughness if roughness is None else roughness
+        columns = np.broadcast_arrays(flow, alpha, model.wall_cost, roughness)
         flows, alphas, wall_costs, walls = (np.array(c, dtype=float).ravel() for c in columns)
         return cls(model, flows, alphas, wall_costs, walls)
 
@@ -57,7 +54,7 @@ class OperatingPoint:
         return replace(self, flow=self.flow * flow_factor)
 
     def with_costs_times(self, factor: Floats | float) -> "OperatingPoint":
-        """With the costs of volume and wall times `factor`."""
+        """Multiply the costs of volume and wall by `factor`."""
         return replace(self, alpha=self.alpha * factor, wall_cost=self.wall_cost * factor)
 
 
@@ -74,9 +71,8 @@ class Conditions:
         self.flow_index, self.porosity = model.fluid.flow_index, model.porosity
         self.area = np.pi * radius**2
         self.velocity = operating.flow / self.area
-        self.section = operating.section or section_of(
-            radius, model.section, model.depth, model.aspect_ratio
-        )
+        rule = model.section, model.depth, model.aspect_ratio
+        self.section = operating.section or section_of(radius, *rule)
         self.diameter = self.section.hydraulic_diameter
 
     @cached_property
@@ -140,26 +136,25 @@ class Conditions:
         return self.area * (self.operating.alpha + 4 * self.operating.wall_cost / self.diameter)
 
     def gradient(self, friction_factor: Floats) -> Floats:
-        """The pressure drop per length by Darcy and Weisbach, in Pa/m."""
+        """Return the pressure drop per length by Darcy and Weisbach, in Pa/m."""
         return friction_factor * (self.model.fluid.density / 2) * self.velocity**2 / self.diameter
 
     def pumping(self, formula: Formula) -> Floats:
-        """The pumping power under one correlation, in W/m."""
+        """Return the pumping power under one correlation, in W/m."""
         return self.operating.flow * self.gradient(formula(self))
 
     def friction_factor(self, is_turbulent: Mask) -> Floats:
-        """Darcy's f of channels, each under the correlation for its regime."""
+        """Return Darcy's f of each channel, under the correlation for its regime."""
         law = self.model.law
         if not law.switches or is_turbulent.all() or not is_turbulent.any():
             return law.formula(bool(is_turbulent.any()))(self)
         friction = np.empty_like(self.velocity)
         for regime in (False, True):
             chosen = is_turbulent == regime
-            friction[..., chosen] = law.formula(regime)(
-                Conditions(self.operating[chosen], self.radius[..., chosen])
-            )
+            some = Conditions(self.operating[chosen], self.radius[..., chosen])
+            friction[..., chosen] = law.formula(regime)(some)
         return friction
 
     def power(self, is_turbulent: Mask) -> Floats:
-        """The power per length w, in W/m."""
+        """Return the power per length w, in W/m."""
         return self.operating.flow * self.gradient(self.friction_factor(is_turbulent)) + self.upkeep

@@ -43,19 +43,18 @@ def scales(fluid: Fluid, alpha: Any) -> Scales:
 def dimensionless_groups(
     flow: ArrayLike, fluid: Fluid | str, alpha: float, roughness: ArrayLike = 0.0
 ) -> Groups:
-    """The dimensionless flow, yield stress and roughness, and the flow index, from SI values.
+    """Return the dimensionless flow, yield stress and roughness, and the flow index.
+
+    `flow` (m^3/s), `fluid`, `alpha` (W/m^3) and `roughness` (m) are as in `optimal_channel`.
 
     >>> round(dimensionless_groups(1e-6, Fluid(1000, 1e-3), alpha=1000).flow)
     31623
     """
     fluid = as_fluid(fluid)
     scale = scales(fluid, positive_number("alpha", alpha))
-    return Groups(
-        plain(positive("flow", flow) / scale.flow),
-        fluid.yield_stress / scale.stress,
-        plain(positive("roughness", roughness, or_zero=True) / scale.length),
-        fluid.flow_index,
-    )
+    flow = plain(positive("flow", flow) / scale.flow)
+    roughness = plain(positive("roughness", roughness, or_zero=True) / scale.length)
+    return Groups(flow, fluid.yield_stress / scale.stress, roughness, fluid.flow_index)
 
 
 def optimal_reynolds(
@@ -65,7 +64,10 @@ def optimal_reynolds(
     flow_index: float = 1.0,
     friction: Friction = "auto",
 ) -> Any:
-    """The Reynolds number of the optimal round channel, from the dimensionless groups.
+    """Return the Reynolds number of the optimal round channel.
+
+    `flow`, `yield_stress`, `roughness` and `flow_index` are the numbers that
+    `dimensionless_groups` returns. `friction` is as in `optimal_channel`.
 
     >>> round(optimal_reynolds(np.pi, friction="blasius"), 3)
     2.629
@@ -76,7 +78,9 @@ def optimal_reynolds(
 
 
 def reynolds_number(flow: ArrayLike, radius: ArrayLike, fluid: Fluid | str) -> Any:
-    """The generalised Reynolds number of a round channel, from SI values.
+    """Return the generalised Reynolds number of a round channel.
+
+    `flow` (m^3/s) and `radius` (m) are numbers or arrays, and `fluid` a `Fluid` or a preset's name.
 
     >>> round(reynolds_number(1e-6, 1e-3, Fluid(1000, 1e-3)), 1)
     636.6
@@ -87,7 +91,9 @@ def reynolds_number(flow: ArrayLike, radius: ArrayLike, fluid: Fluid | str) -> A
 
 
 def critical_reynolds(flow_index: float = 1.0, plug_ratio: ArrayLike = 0.0) -> Any:
-    """The generalised Reynolds number at which laminar flow ends (Hanks and Ricks 1974).
+    """Return the generalised Reynolds number at which laminar flow ends (Hanks and Ricks 1974).
+
+    `flow_index` is the fluid's n, and `plug_ratio` its yield stress over the wall's shear stress.
 
     >>> round(critical_reynolds(), 1)
     2099.2

@@ -21,9 +21,8 @@ def steepness_and_exponent(operating: OperatingPoint, sized: Sized) -> tuple[Flo
     for regime in (False, True):
         if (part := sized.is_turbulent == regime).any():
             formula = operating.model.law.formula(regime)
-            steepness[part], exponent[part] = _on_law(
-                operating[part], formula, sized.log_radius[part]
-            )
+            radii = sized.log_radius[part]
+            steepness[part], exponent[part] = _on_law(operating[part], formula, radii)
     if (part := sized.on_transition).any():
         exponent[part] = _on_transition(operating[part], sized.log_radius[part])
     return steepness, exponent
@@ -48,9 +47,8 @@ def _on_law(
     by_both = (diagonal_twice - by_radius_twice - by_flow_twice) / 2
     rise, rise_bend = log_slopes(conditions.upkeep, _STEP)
     steepness = -by_radius
-    exponent = (rise + rise_bend / rise - by_radius - by_radius_twice / by_radius) / (
-        by_flow + by_both / by_radius
-    )
+    condition_by_radius = rise + rise_bend / rise - by_radius - by_radius_twice / by_radius
+    exponent = condition_by_radius / (by_flow + by_both / by_radius)
     if not formula.smooth and (jumps := ~(np.abs([by_radius_twice, by_both]) < _JUMP).all(0)).any():
         steepness[jumps], exponent[jumps] = _on_jump(operating[jumps], formula, log_radius[jumps])
     return steepness, exponent
@@ -59,19 +57,18 @@ def _on_law(
 def _on_jump(
     operating: OperatingPoint, formula: Formula, log_radius: Floats
 ) -> tuple[Floats, Floats]:
-    """At a jump in f: the slope on the side without the jump, and x by solving again."""
+    """Return the slope on the smooth side of a jump in f, and x by solving again."""
     pumping = Conditions(operating, np.exp(log_radius) * _STENCIL).pumping(formula)
     slopes = -np.diff(np.log(pumping), axis=0) / _STEP
     steepness = np.where(np.abs(slopes[0]) < np.abs(slopes[1]), slopes[0], slopes[1])
-    larger, smaller = (
-        cheapest_radius(operating.scaled(np.exp(s))).log_radius for s in (_STEP, -_STEP)
-    )
+    larger = cheapest_radius(operating.scaled(np.exp(_STEP))).log_radius
+    smaller = cheapest_radius(operating.scaled(np.exp(-_STEP))).log_radius
     # Where a radius limit holds the channel on the jump, report x as for a pure power of Re.
     held = (steepness + 2) / (steepness - 2)
     return steepness, np.where(larger != smaller, 2 * _STEP / (larger - smaller), held)
 
 
 def _on_transition(operating: OperatingPoint, log_radius: Floats) -> Floats:
-    """Here the radius follows the line Re = Re_crit."""
+    """Return x where the radius follows the line Re = Re_crit."""
     above, below = (margin_at(operating.scaled(np.exp(s)), log_radius) for s in (_STEP, -_STEP))
     return -margin_slope(operating, log_radius) * 2 * _STEP / (above - below)

@@ -12,7 +12,8 @@ FLOW_INDEX_RANGE = (0.05, 3.0)
 class Fluid:
     """A fluid whose stress is ``yield_stress + consistency * shear_rate**flow_index``.
 
-    SI: density in kg/m^3, consistency in Pa s^n (the viscosity, where n = 1), yield stress in Pa.
+    `density` is in kg/m^3, `consistency` in Pa s^n, and `yield_stress` in Pa. `flow_index` is n;
+    where it is 1, the consistency is the viscosity.
 
     >>> Fluid(density=1000, consistency=0.5, flow_index=0.6).rheology
     'power-law'
@@ -35,7 +36,7 @@ class Fluid:
 
     @classmethod
     def preset(cls, name: str) -> "Fluid":
-        """The fluid called water, blood, glycerol or air."""
+        """Return the fluid called water, blood, glycerol or air."""
         if name.lower() not in PRESETS:
             raise unknown("fluid", name, PRESETS)
         return PRESETS[name.lower()]

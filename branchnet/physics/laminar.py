@@ -28,10 +28,8 @@ def _plug_logit(reynolds: Floats, n: float, yield_number: Floats, slip: Floats |
         plug, sheared = expit(logit), expit(-logit)
         profile, slope = _profile(plug, n)
         rate = sheared * profile + slip
-        return (
-            logit - n * np.log(rate) - target,
-            1 + n * plug * sheared * (profile - sheared * slope) / rate,
-        )
+        value = logit - n * np.log(rate) - target
+        return value, 1 + n * plug * sheared * (profile - sheared * slope) / rate
 
     return solve_rising(balance, np.minimum(target, target / (n + 1)))
 
@@ -71,10 +69,8 @@ def casson(reynolds: Floats, yield_number: Floats) -> Floats:
 
     def balance(logit: Floats) -> tuple[Floats, Floats]:
         z = expit(logit)
-        return (
-            2 * log_expit(logit) - 3 * log_expit(-logit) - np.log(factor(z)) - target,
-            2 + z - z * (1 - z) * factor_slope(z) / factor(z),
-        )
+        value = 2 * log_expit(logit) - 3 * log_expit(-logit) - np.log(factor(z)) - target
+        return value, 2 + z - z * (1 - z) * factor_slope(z) / factor(z)
 
     logit = solve_rising(balance, np.minimum(target / 2, target / 3))
     return 64 / (reynolds * expit(-logit) ** 3 * factor(expit(logit)))

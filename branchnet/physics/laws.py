@@ -82,7 +82,7 @@ def single_law(
     options: tuple[str, ...] = (),
     margin: Formula = _HANKS,
 ) -> Law:
-    """A law that uses one correlation throughout."""
+    """Return a law that uses one correlation throughout."""
     return Law(formula, formula, margin, fluids, regime, options)
 
 
@@ -150,5 +150,5 @@ _TURBULENT_BY_RHEOLOGY = {
 
 
 def automatic_law(rheology: str) -> Law:
-    """Laminar below the critical Reynolds number, and the fluid's turbulent law above it."""
+    """Return the laminar law below the critical Re, and the fluid's turbulent law above it."""
     return Law(_LAMINAR, LAWS[_TURBULENT_BY_RHEOLOGY[rheology]].turbulent, _HANKS)

@@ -19,7 +19,7 @@ ROUGHNESS = {
 
 
 def wall_roughness(material: str) -> float:
-    """The absolute roughness in m of a named wall material."""
+    """Return the absolute roughness in m of a named wall material."""
     key = material.lower().replace(" ", "_").replace("galvanized", "galvanised")
     if key not in ROUGHNESS:
         raise unknown("wall material", material, ROUGHNESS)

@@ -25,13 +25,13 @@ _POLISH_REACH = 1e-4
 
 
 def log_slopes(values: Floats, step: float) -> tuple[Floats, Floats]:
-    """First and second derivative of ln(values), from (3, n) values a step apart."""
+    """Return the first and second derivative of ln(values), from (3, n) values a step apart."""
     up, down = np.log(values[2] / values[1]), np.log(values[1] / values[0])
     return (up + down) / (2 * step), (up - down) / step**2
 
 
 def power_at(operating: OperatingPoint, formula: Formula, log_radius: Floats) -> Floats:
-    """The power per length, infinite where the correlation has no answer."""
+    """Return the power per length, infinite where the correlation has no answer."""
     conditions = Conditions(operating, np.exp(log_radius))
     power = conditions.pumping(formula) + conditions.upkeep
     return np.where(np.isnan(power), np.inf, power)
@@ -40,7 +40,7 @@ def power_at(operating: OperatingPoint, formula: Formula, log_radius: Floats) ->
 def minimise(
     operating: OperatingPoint, formula: Formula, start: Floats, low: Floats, high: Floats
 ) -> Floats:
-    """The ln R of least power per length in [low, high]."""
+    """Return the ln R of least power per length in [low, high]."""
     best = _newton(operating, formula, start, low, high)
     return best if formula.smooth else _scan(operating, formula, best, low, high)
 

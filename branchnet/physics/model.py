@@ -41,7 +41,7 @@ class ChannelModel:
 
     @classmethod
     def of(cls, fluid: Fluid | str, alpha: float, **options: Any) -> "ChannelModel":
-        """The model for a user's arguments, where presets may stand by name."""
+        """Return the model for a user's arguments, where presets may stand by name."""
         for name in options:
             if name not in (*OPTIONS, "material"):
                 raise unknown("option", name, (*OPTIONS, "material"))
@@ -55,9 +55,8 @@ class ChannelModel:
     def __post_init__(self) -> None:
         for name in ("alpha", *OPTIONS):
             value = getattr(self, name)
-            if name not in ("friction", "section", "catalogue") and (
-                value is not None or name == "alpha"
-            ):
+            is_number = name not in ("friction", "section", "catalogue")
+            if is_number and (value is not None or name == "alpha"):
                 number = positive_number(name, value, or_zero=name in _MAY_BE_ZERO)
                 object.__setattr__(self, name, number)
         self._check_combinations()
@@ -145,22 +144,18 @@ class ChannelModel:
                     )
 
     def stored(self) -> dict[str, Any]:
-        """The model as a network's graph attributes."""
+        """Return the model as a network's graph attributes."""
         options = {name: getattr(self, name) for name in OPTIONS if self._has(name)}
         if self.catalogue:
             options["catalogue"] = list(self.catalogue)
         if callable(self.friction):
             options["friction"] = user_law.UserLawName.of(self.friction)
-        return {
-            "alpha": self.alpha,
-            "wall_cost": options.pop("wall_cost"),
-            "fluid": asdict(self.fluid),
-            "wall": options,
-        }
+        costs = {"alpha": self.alpha, "wall_cost": options.pop("wall_cost")}
+        return costs | {"fluid": asdict(self.fluid), "wall": options}
 
     @classmethod
     def from_stored(cls, attributes: Mapping[str, Any], **changes: Any) -> "ChannelModel":
-        """The model of a designed network, from its graph attributes."""
+        """Return the model of a designed network, from its graph attributes."""
         options = {"wall_cost": attributes["wall_cost"], **attributes["wall"], **changes}
         return cls.of(Fluid(**attributes["fluid"]), attributes["alpha"], **options)
 
@@ -169,7 +164,7 @@ OPTIONS = tuple(f.name for f in fields(ChannelModel) if f.name not in ("fluid", 
 
 
 def as_fluid(fluid: Fluid | str) -> Fluid:
-    """The fluid itself, or the preset of that name."""
+    """Return the fluid itself, or the preset of that name."""
     if isinstance(fluid, str):
         return Fluid.preset(fluid)
     if not isinstance(fluid, Fluid):

@@ -23,7 +23,7 @@ class Shortcut(NamedTuple):
 
 
 def power_at_radius(operating: OperatingPoint, radius: Floats) -> Floats:
-    """The power per length of (n,) channels, each in the regime that its radius gives."""
+    """Return the power per length of (n,) channels, each in the regime that its radius gives."""
     with np.errstate(all="ignore"):
         conditions = Conditions(operating, radius)
         return conditions.power(conditions.margin >= 0)
@@ -32,7 +32,9 @@ def power_at_radius(operating: OperatingPoint, radius: Floats) -> Floats:
 def power_per_length(
     flow: ArrayLike, radius: ArrayLike, fluid: Fluid | str, alpha: float, **options: Any
 ) -> Any:
-    """Pumping power plus upkeep, in W/m, at any radius. `options` are `optimal_channel`'s.
+    """Return the pumping power plus the upkeep, in W/m, of a channel of any `radius` (m).
+
+    `flow` (m^3/s), `fluid`, `alpha` (W/m^3) and `options` are as in `optimal_channel`.
 
     >>> round(power_per_length(1e-6, 1e-3, Fluid(1000, 1e-3), alpha=1000), 6)
     0.005688
@@ -54,19 +56,20 @@ def shortcut_radii(
     exponent: float | None = None,
     **options: Any,
 ) -> Shortcut:
-    """Optimise only the channel of `reference_flow`, and scale the rest by Q ~ R^x.
+    """Optimise one channel, scale the rest by Q ~ R^x, and return the radii and what they waste.
 
-    x is that channel's own exponent, unless one is given.
+    Args:
+        reference_flow: The flow of that one channel, in m^3/s.
+        exponent: x. The default is that channel's own.
+        flow, fluid, alpha, options: As in `optimal_channel`.
 
     >>> round(shortcut_radii(1e-6, 1e-2, "water", alpha=1000).waste, 2)
     0.03
     """
     flows, model = positive("flow", flow), ChannelModel.of(fluid, alpha, **options)
-    radius, x, waste = shortcut(
-        OperatingPoint.of(model, flows),
-        positive_number("reference_flow", reference_flow),
-        None if exponent is None else positive_number("exponent", exponent),
-    )
+    reference_flow = positive_number("reference_flow", reference_flow)
+    exponent = None if exponent is None else positive_number("exponent", exponent)
+    radius, x, waste = shortcut(OperatingPoint.of(model, flows), reference_flow, exponent)
     return Shortcut(plain(radius.reshape(flows.shape)), x, plain(waste.reshape(flows.shape)))
 
 
@@ -78,9 +81,8 @@ def shortcut(
     x = exponent or float(reference.exponent[0])
     radius = reference.radius * (operating.flow / reference_flow) ** (1 / x)
     radius = np.clip(radius, model.min_radius, model.max_radius)
-    return Shortcut(
-        radius, x, np.maximum(finite_power(operating, radius) / least_power(operating) - 1, 0)
-    )
+    waste = finite_power(operating, radius) / least_power(operating) - 1
+    return Shortcut(radius, x, np.maximum(waste, 0))
 
 
 def finite_power(operating: OperatingPoint, radius: Floats) -> Floats:

@@ -42,9 +42,8 @@ class HeldRegimes:
         return cls(sized.is_turbulent, ends, np.clip(ends, *operating.model.log_limits))
 
     def __getitem__(self, rows: Ints) -> "HeldRegimes":
-        return HeldRegimes(
-            self.is_turbulent[rows], self.regime_bounds[:, rows], self.bounds[:, rows]
-        )
+        bounds = self.regime_bounds[:, rows], self.bounds[:, rows]
+        return HeldRegimes(self.is_turbulent[rows], *bounds)
 
     def sized(self, log_radius: Floats) -> Sized:
         log_radius = np.clip(log_radius, *self.bounds)

@@ -16,7 +16,7 @@ _MOST_STEPS = 100
 
 
 def solve_rising(value_and_slope: Callable[[Floats], tuple[Floats, Floats]], x: Floats) -> Floats:
-    """The root of a rising function. A step that overshoots the bracket so far bisects it."""
+    """Find the root of a rising function. A step that overshoots the bracket bisects it."""
     low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
     for _ in range(_MOST_STEPS):
         value, slope = value_and_slope(x)
@@ -39,7 +39,7 @@ def invert(
     tolerance: Floats | float = 1e-13,
     reach: float = 80.0,
 ) -> tuple[Floats, Floats]:
-    """Roots of monotone functions without derivatives, by the secant method, and the slopes there.
+    """Find roots of monotone functions by the secant method. Also return the slopes there.
 
     `residual(rows, x)` evaluates the functions in `rows`. `slope` is a first guess, of the right
     sign. A function that jumps over zero gives its jump, and one with no root within `reach` of
@@ -58,9 +58,8 @@ def invert(
         bracketed = np.isfinite(high[rows] - low[rows])
         # Past a few steps a secant is creeping up on a jump, so every other step bisects.
         halve = (after <= low[rows]) | (after >= high[rows]) | (turn > 8 and turn % 2 == 0)
-        after[halve & bracketed] = (
-            low[rows][halve & bracketed] + high[rows][halve & bracketed]
-        ) / 2
+        halve &= bracketed
+        after[halve] = (low[rows][halve] + high[rows][halve]) / 2
         moves = np.abs(after - here) > 1e-15 * (4 + np.abs(here))
         rows, value, here, after = rows[moves], value[moves], here[moves], after[moves]
         if not len(rows):

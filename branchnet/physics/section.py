@@ -31,9 +31,8 @@ def rectangle_friction(short_over_long: Floats) -> Floats:
     56.91
     """
     a = short_over_long
-    series = _ODD_FIFTH_POWERS - sum(
-        (1 - np.tanh(k * np.pi / (2 * a))) / k**5 for k in (1, 3, 5, 7, 9)
-    )
+    shortfall = sum((1 - np.tanh(k * np.pi / (2 * a))) / k**5 for k in (1, 3, 5, 7, 9))
+    series = _ODD_FIFTH_POWERS - shortfall
     return 96 / ((1 + a) ** 2 * (1 - 192 * a / np.pi**5 * series))
 
 
@@ -61,7 +60,7 @@ SHAPES = ("circle", *_SHAPES)
 def section_of(
     radius: Floats, shape: str, depth: float | None = None, aspect_ratio: float | None = None
 ) -> Section:
-    """The section with area pi radius^2, at a fixed depth or a fixed width over depth."""
+    """Return the section with area pi radius^2, at a fixed depth or a fixed width over depth."""
     if shape == "circle":
         diameter = 2 * radius
         return Section(diameter, diameter, diameter, 1.0)
@@ -74,7 +73,7 @@ def section_of(
 def built_section(
     shape: str, width: Floats, depth: Floats, is_round: Mask
 ) -> tuple[Floats, Section]:
-    """The radius of equal area, and the section, of channels with these measures.
+    """Return the radius of equal area, and the section, of channels with these measures.
 
     Those that are `is_round`, such as a chip's ports, are circles whatever the shape.
     """

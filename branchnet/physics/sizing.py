@@ -35,14 +35,14 @@ def margin_at(operating: OperatingPoint, log_radius: Floats) -> Floats:
 
 
 def regime_at(operating: OperatingPoint, log_radius: Floats) -> Mask:
-    """Which channels count as turbulent."""
+    """Return which channels count as turbulent."""
     if regime := operating.model.law.regime:
         return np.full(len(operating), regime == "turbulent")
     return margin_at(operating, log_radius) >= 0
 
 
 def sized_as_given(operating: OperatingPoint, log_radius: Floats) -> Sized:
-    """Channels at listed radii, each in the regime that its radius gives."""
+    """Return channels at listed radii, each in the regime that its radius gives."""
     never = np.zeros(len(operating), dtype=bool)
     return Sized(log_radius, regime_at(operating, log_radius), never, never)
 
@@ -53,7 +53,7 @@ def margin_slope(operating: OperatingPoint, log_radius: Floats) -> Floats:
 
 
 def cheapest_radius(operating: OperatingPoint) -> Sized:
-    """The radius of least power per length, within the model's limits."""
+    """Return the radius of least power per length, within the model's limits."""
     model, law = operating.model, operating.model.law
     if model.catalogue:
         return _from_catalogue(operating, np.log(model.catalogue))
@@ -73,9 +73,8 @@ def cheapest_radius(operating: OperatingPoint) -> Sized:
         peak = _most_turbulent(operating, left, right)
         margins = np.array([margin_at(operating, x) for x in (left, peak, right)])
         if (part := ((margins >= 0) != is_turbulent).any(axis=0)).any():
-            best[part], is_turbulent[part], on_transition[part] = _across_regimes(
-                operating[part], best[part], left[part], peak[part], right[part]
-            )
+            found = _across_regimes(operating[part], *(x[part] for x in (best, left, peak, right)))
+            best[part], is_turbulent[part], on_transition[part] = found
     else:
         best = minimise(operating, law.laminar, guess, low, high)
         is_turbulent = regime_at(operating, best)
@@ -92,26 +91,21 @@ def _from_catalogue(operating: OperatingPoint, sizes: Floats) -> Sized:
 
 
 def _first_guess(operating: OperatingPoint) -> Floats:
-    """The larger of two closed forms for a round pipe: laminar, and turbulent at f = 0.03."""
+    """Return the larger of a round pipe's optima if laminar, and if turbulent at f = 0.03."""
     fluid = operating.model.fluid
     n = fluid.flow_index
-    alpha = np.where(
-        operating.alpha > 0, operating.alpha, operating.wall_cost / np.cbrt(operating.flow)
-    )
+    flow, alpha = operating.flow, operating.alpha
+    alpha = np.where(alpha > 0, alpha, operating.wall_cost / np.cbrt(flow))
     shear = ((3 * n + 1) / n) ** n * (3 * n + 1) * fluid.consistency / alpha
-    laminar = (
-        np.log(operating.flow / np.pi * (shear ** (1 / (n + 1)) + fluid.yield_stress / alpha)) / 3
-    )
-    turbulent = (
-        np.log(0.15 * fluid.density / (8 * np.pi**3 * alpha)) + 3 * np.log(operating.flow)
-    ) / 7
+    laminar = np.log(flow / np.pi * (shear ** (1 / (n + 1)) + fluid.yield_stress / alpha)) / 3
+    turbulent = (np.log(0.15 * fluid.density / (8 * np.pi**3 * alpha)) + 3 * np.log(flow)) / 7
     return np.maximum(laminar, turbulent)
 
 
 def _contested_radii(
     operating: OperatingPoint, best: Floats, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
-    """The interval outside which no radius can beat `best`, whatever its regime."""
+    """Return the interval outside which no radius can beat `best`, whatever its regime."""
     conditions = Conditions(operating, np.exp(best))
     power = conditions.power(conditions.margin >= 0)
     # Upkeep alone passes this power at the right end; a wall's cost grows more slowly than R^2.
@@ -121,28 +115,25 @@ def _contested_radii(
 
 
 def _most_turbulent(operating: OperatingPoint, left: Floats, right: Floats) -> Floats:
-    """Where in [left, right] Re / Re_crit is highest."""
+    """Return where in [left, right] Re / Re_crit is highest."""
     rises_first, rises_last = margin_slope(operating, left) > 0, margin_slope(operating, right) > 0
     peak = np.where(rises_first, right, left)
     if (part := rises_first & ~rises_last).any():
-        peak[part] = root_between(
-            margin_slope, operating[part], left[part], right[part], tolerance=1e-6
-        )
+        peak[part] = root_between(margin_slope, operating[part], left[part], right[part], 1e-6)
     return peak
 
 
 def _across_regimes(
     operating: OperatingPoint, start: Floats, left: Floats, peak: Floats, right: Floats
 ) -> tuple[Floats, Mask, Mask]:
-    """The best of the laminar, turbulent and laminar intervals of [left, right]."""
+    """Return the best of the laminar, turbulent and laminar intervals of [left, right]."""
     has_turbulent = margin_at(operating, peak) >= 0
     ends, crossed = [], []
     for outer in (left, right):
         end, crosses = outer.copy(), has_turbulent & (margin_at(operating, outer) < 0)
         if crosses.any():
-            end[crosses] = root_between(
-                margin_at, operating[crosses], outer[crosses], peak[crosses], 1e-13
-            )
+            span = outer[crosses], peak[crosses]
+            end[crosses] = root_between(margin_at, operating[crosses], *span, 1e-13)
         ends.append(end)
         crossed.append(crosses)
     # Each interval holds a point known to be in its regime, however narrow it is.

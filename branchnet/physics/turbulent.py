@@ -60,7 +60,7 @@ def mcadams(reynolds: Floats) -> Floats:
 
 
 def _solve_log_law(weight: float, total: Floats) -> Floats:
-    """The y with y + weight ln(y) = total."""
+    """Return the y with y + weight ln(y) = total."""
     return weight * wrightomega(total / weight - np.log(weight))
 
 
@@ -96,10 +96,8 @@ def torrance(reynolds: Floats, flow_index: float, yield_number: Floats) -> Float
     def balance(logit: Floats) -> tuple[Floats, Floats]:
         log_y = log_all_plug + log_expit(logit) / 2
         y = np.exp(log_y)
-        return (
-            y + weight * log_y - slope * log_expit(-logit) - total,
-            (y + weight) * expit(-logit) / 2 + slope * expit(logit),
-        )
+        value = y + weight * log_y - slope * log_expit(-logit) - total
+        return value, (y + weight) * expit(-logit) / 2 + slope * expit(logit)
 
     logit = solve_rising(balance, np.minimum(2 * (np.log(no_plug) - log_all_plug), 1.0))
     return yield_number / expit(logit)

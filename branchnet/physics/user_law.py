@@ -35,7 +35,7 @@ class UserLawName(str):
 
 
 def is_name_only(friction: object) -> bool:
-    """Whether this is a user's law as a file stores it, without its function."""
+    """Return whether this is a user's law as a file stores it, without its function."""
     return type(friction) is str and friction.startswith(_PREFIX)
 
 
@@ -57,7 +57,7 @@ class _UserFormula(Formula):
 
 
 def _one(call: Callable[..., Any], row: tuple[float, ...]) -> float:
-    """One value of a function that does not take arrays."""
+    """Return one value of a function that does not take arrays."""
     try:
         value = call(*map(float, row))
     except (ValueError, ArithmeticError):
@@ -84,7 +84,7 @@ def _asked_for(function: Callable[..., Any], name: str) -> list[str]:
 
 
 def user_law(function: Callable[..., Any]) -> Law:
-    """The law of `function(reynolds, ...)`, which may take numbers or arrays and may jump."""
+    """Make a law of `function(reynolds, ...)`, which may take numbers or arrays, and jump."""
     name = UserLawName.of(function)
     _asked_for(function, name)
     return single_law(_UserFormula(function, str(name), smooth=False))

@@ -26,7 +26,7 @@ class Caveat(NamedTuple):
     text: str
 
     def naming(self, label: Callable[[int], str]) -> str:
-        """The doubt as a warning, given a function from a channel's row to its name."""
+        """Return the doubt as a warning, given a function from a channel's row to its name."""
         rows = np.flatnonzero(self.where).tolist()
         examples = ", ".join([*map(label, rows[:2]), *["..."] * (len(rows) > 2)])
         verb = "is" if len(rows) == 1 else "are"
@@ -34,15 +34,11 @@ class Caveat(NamedTuple):
 
 
 def caveats(conditions: Conditions, is_turbulent: Mask, on_transition: Mask) -> list[Caveat]:
+    text = "on the laminar-turbulent transition, where real flow is unreliable; "
     found = [
-        Caveat(
-            on_transition,
-            "on the laminar-turbulent transition, where real flow is unreliable; "
-            "change the flow, alpha or a radius limit to move off it",
-        ),
-        *_wrong_regime(conditions, is_turbulent),
-        *_out_of_range(conditions, is_turbulent),
+        Caveat(on_transition, text + "change the flow, alpha or a radius limit to move off it")
     ]
+    found += [*_wrong_regime(conditions, is_turbulent), *_out_of_range(conditions, is_turbulent)]
     return [caveat for caveat in found if caveat.where.any()]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from branchnet.errors import InputError, unknown
-from branchnet.plots import exponent, friction, laminar, optimum, rheology, waste
+from branchnet.plots import exponent, friction, optimum, rheology, waste
 from branchnet.plots.panel import Panel
 from branchnet.plots.subject import Subject
 
@@ -36,7 +36,7 @@ CHARTS: dict[str, dict[str, Builder]] = {
         **_by_flow_index("laminar", partial(optimum.yield_stress, friction="laminar")),
         "darby": partial(optimum.yield_stress, friction="darby"),
     },
-    "laminar": {"map": laminar.cube_over_flow},
+    "laminar": {"map": optimum.cube_over_flow},
     "exponent": {
         "rough": exponent.rough,
         "smooth": exponent.smooth,
@@ -54,7 +54,7 @@ CHARTS["exponent"][OWN] = exponent.own_curve
 
 
 def panel_names(chart: str, subject: Subject | None, wanted: str | None) -> list[str]:
-    """One panel if asked; else those that hold the user's fluid; else all the paper's."""
+    """Return the panel asked for, or those that hold the user's fluid, or all the paper's."""
     if chart not in CHARTS:
         raise unknown("chart", chart, CHARTS)
     builders = CHARTS[chart]

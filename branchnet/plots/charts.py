@@ -11,7 +11,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from branchnet.arrays import Floats
 from branchnet.errors import InputError
 from branchnet.io.write.files import PathLike, write_together
 from branchnet.physics.fluid import Fluid
@@ -33,10 +32,17 @@ def draw_chart(
     network: nx.DiGraph | None = None,
     **options: Any,
 ) -> Axes:
-    """Draw one panel of a chart on `ax`: the one named, or the first that `save_chart` would.
+    """Draw one panel of one of the paper's charts, and return the axes.
 
-    `fluid`, `alpha` and the `options` of `optimal_channel` add the user's own case. A designed
-    `network` brings all of those, and has its channels marked.
+    Args:
+        name: The chart's name, from docs/charts.md. Raises `InputError` for an unknown one.
+        ax: The matplotlib axes to draw on.
+        panel: The panel's name. The default is the first that `save_chart` would draw.
+        fluid, alpha, options: As in `optimal_channel`, to add your own case.
+        network: A design, in place of those. Its channels are marked.
+
+    >>> len(draw_chart("rheology", Figure().add_subplot()).lines) > 1
+    True
     """
     subject = Subject.of(fluid, alpha, network, options)
     draw(build(name, panel_names(name, subject, panel)[0], subject), ax)
@@ -54,9 +60,15 @@ def save_chart(
     network: nx.DiGraph | None = None,
     **options: Any,
 ) -> list[Path]:
-    """Write a chart as SVG, PNG, PDF or CSV, by the path's ending, and its numbers to `data`.
+    """Write a chart, and return the paths. Without a fluid or network it has the paper's panels.
 
-    With no fluid or network it has all of the paper's panels. See `draw_chart` for the rest.
+    Args:
+        path: Ends in .svg, .png, .pdf or .csv.
+        data: A CSV file for the chart's numbers too.
+        name, panel, fluid, alpha, network, options: As in `draw_chart`.
+
+    >>> save_chart("rheology", "models.csv")[0].name
+    'models.csv'
     """
     target = Path(path)
     if target.suffix.lower() not in (*PICTURES, ".csv"):
@@ -80,25 +92,22 @@ def _write_picture(panels: dict[str, Panel], path: Path) -> None:
     figure = Figure(figsize=(width, height))
     # Margins in inches, set by hand: automatic layout draws everything twice.
     margins = {"left": 0.75 / width, "right": 1 - 0.25 / width, "bottom": 0.6 / height}
-    grid = figure.add_gridspec(
-        rows, columns, **margins, top=1 - 0.4 / height, wspace=0.24, hspace=0.33
-    )
+    margins["top"] = 1 - 0.4 / height
+    grid = figure.add_gridspec(rows, columns, **margins, wspace=0.24, hspace=0.33)
     for slot, panel in enumerate(panels.values()):
         draw(panel, figure.add_subplot(grid[slot]))
     save_figure(figure, path)
 
 
 def _write_numbers(panels: dict[str, Panel], path: Path) -> None:
-    """One row a point, with a column for each quantity that any panel shows."""
+    """Write one row a point, with a column for each quantity that any panel shows."""
     axes = (axis for panel in panels.values() for axis in (panel.x, panel.y, panel.value) if axis)
     with path.open("w", encoding="utf-8", newline="") as file:
         table = csv.DictWriter(file, ["panel", "series", *dict.fromkeys(axis.key for axis in axes)])
         table.writeheader()
         for name, panel in panels.items():
             keys = [axis.key for axis in (panel.x, panel.y, panel.value) if axis]
-            series: list[tuple[str, tuple[Floats, ...]]] = [
-                (c.label, (c.x, c.y)) for c in panel.curves
-            ]
+            series: list[Any] = [(curve.label, (curve.x, curve.y)) for curve in panel.curves]
             series += [(p.label, (p.x, p.y, p.value)) for p in panel.patches]
             for label, columns in series:
                 points = np.column_stack([column.ravel() for column in columns])

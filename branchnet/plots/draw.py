@@ -107,7 +107,7 @@ def _draw_map(panel: Panel, ax: Axes) -> None:
 
 
 def _label_contour(ax: Axes, text: str, line: Any) -> None:
-    """A level label at the middle of the line, unless the line is too short to own it."""
+    """Label a line at its middle, unless it is too short to own the label."""
     if len(line) < 2:
         return
     points = (ax.transScale + ax.transLimits).transform(line)

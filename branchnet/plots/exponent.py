@@ -68,11 +68,9 @@ def power_law(subject: Subject | None) -> Panel:
 def yield_stress(
     subject: Subject | None, flow_index: float = 1.0, friction: str = "torrance"
 ) -> Panel:
-    n = (
-        min(subject.model.fluid.flow_index, 1.9)
-        if subject and friction == "torrance"
-        else flow_index
-    )
+    n = flow_index
+    if subject and friction == "torrance":
+        n = min(subject.model.fluid.flow_index, 1.9)
     curves = []
     for stress in (0.1, 0.25, 1.0, 2.5, 10.0, 25.0):
         model = unit_model(n, stress, friction=friction)
@@ -99,9 +97,8 @@ def more_laws(subject: Subject | None) -> Panel:
         found = optimum(unit_model(**options), np.geomspace(1e-1, 1e9, 400))
         valid = (found.reynolds < 2099) | ("curved" in label) | ("packed" in label)
         smooth_part = (found.regime != "transition") & (found.exponent > 1.5)
-        curves.append(
-            _where(valid & smooth_part, label, found.reynolds, found)._replace(style="other")
-        )
+        curve = _where(valid & smooth_part, label, found.reynolds, found)
+        curves.append(curve._replace(style="other"))
     return _panel("Other laws, in dimensionless sizes", curves, subject, span=(1, 1e5))
 
 
@@ -117,13 +114,11 @@ def _where(valid: Any, label: str, x: Floats, found: Channel) -> Curve:
 
 
 def _turbulent_part(label: str, model: ChannelModel) -> list[Curve]:
-    """The law where the flow is turbulent, and faintly where it would be laminar."""
+    """Draw the law where the flow is turbulent, and faintly where it would be laminar."""
     found = optimum(model, _FLOWS)
     is_turbulent = Conditions(OperatingPoint.of(model, _FLOWS), found.radius).margin >= 0
-    return [
-        _where(is_turbulent, label, found.reynolds, found),
-        Curve(f"{label}, laminar included", found.reynolds, found.exponent, "faint"),
-    ]
+    whole = Curve(f"{label}, laminar included", found.reynolds, found.exponent, "faint")
+    return [_where(is_turbulent, label, found.reynolds, found), whole]
 
 
 def _limits(span: tuple[float, float]) -> list[Curve]:

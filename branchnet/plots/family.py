@@ -25,7 +25,7 @@ _WIDE = 5.0
 
 
 def draw_family(rows: Sequence[Row], keys: Sequence[str], path: Path) -> None:
-    """A line runs along the key with most values. The others, but the seed, choose its colour."""
+    """Draw lines along the key with most values, coloured by the other keys but the seed."""
     done = [row for row in rows if row["status"] == "done"]
     counts = {key: len({as_text(row[key]) for row in rows}) for key in keys}
     along = max(keys, key=lambda key: (key != _SEED and counts[key] > 1, counts[key]))
@@ -50,15 +50,13 @@ def draw_family(rows: Sequence[Row], keys: Sequence[str], path: Path) -> None:
             width = 1.2 * (along != _SEED)
             ax.plot(x, y, marker=marker, color=colour, linewidth=width, markersize=5, label=label)
             label = ""
+
     # Beside the line that lies furthest out, labels cover no other.
-    outer = max(
-        (line for lines in series.values() for line in lines.values()),
-        key=lambda line: (
-            len(line),
-            sum(row["volume"] ** 2 * row["pumping_power"] for row in line),
-        ),
-        default=[],
-    )
+    def prominence(line: list[Any]) -> tuple[int, float]:
+        return len(line), sum(row["volume"] ** 2 * row["pumping_power"] for row in line)
+
+    every_line = (line for lines in series.values() for line in lines.values())
+    outer = max(every_line, key=prominence, default=[])
     for row in outer if len(outer) <= _MOST_LABELLED else outer[:: len(outer) - 1]:
         point = row["volume"] / x_size, row["pumping_power"] / y_size
         ax.annotate(_label(row[along]), point, (5, 5), textcoords="offset points", fontsize="small")

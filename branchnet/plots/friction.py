@@ -1,6 +1,7 @@
 """The Darcy friction factor against Re (the paper's figures 2b to 2d and their appendix)."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -19,15 +20,13 @@ Formula = Callable[[Floats], Floats]
 def rough(subject: Subject | None) -> Panel:
     def curve(delta: float) -> Curve:
         label = power_of_ten(delta)
-        return _curve(
-            label, critical_reynolds(), _poiseuille, lambda r: turbulent.colebrook(r, delta)
-        )
+        above = partial(turbulent.colebrook, relative_roughness=delta)
+        return _curve(label, critical_reynolds(), _poiseuille, above)
 
     curves = [curve(delta) for delta in np.logspace(-7, -1, 7)]
     line = Curve("transition", np.full(2, critical_reynolds()), np.array([4e-3, 1.0]), "guide")
-    return _panel(
-        "Newtonian, rough wall", "relative roughness", [*curves, line], (4e-3, 1), subject
-    )
+    title = "Newtonian, rough wall"
+    return _panel(title, "relative roughness", [*curves, line], (4e-3, 1), subject)
 
 
 def power_law(subject: Subject | None) -> Panel:
@@ -90,11 +89,8 @@ def _panel(
     span = _SPAN
     if own and own.has_law:
         sweep = own.sweep
-        curves.append(
-            broken_at_jumps(
-                "your optimal channels", sweep.reynolds, sweep.friction_factor, sweep.law
-            )
-        )
+        label = "your optimal channels"
+        curves.append(broken_at_jumps(label, sweep.reynolds, sweep.friction_factor, sweep.law))
     if own and own.channels:
         marks = own.marks(own.channels["reynolds"], own.channels["friction_factor"])
         curves.append(marks)

@@ -23,6 +23,7 @@ YIELD_STRESS = Axis(
 FLOW_INDEX = Axis("flow_index", "Flow index n", log=False, limits=(0.2, 1.8))
 _OPTIMAL = Axis("reynolds", "Optimal Reynolds number Re")
 _COLUMNS = 48
+_LEVELS = (0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
 class Row(NamedTuple):
@@ -45,9 +46,8 @@ def rough(subject: Subject | None) -> Panel:
     rows = np.geomspace(*_limits(axis), 49)
 
     def solve(flow: Floats) -> Row:
-        return _solve(
-            OperatingPoint.of(model, flow * scale.flow, None, rows[:, None] * scale.length), flow
-        )
+        roughness = rows[:, None] * scale.length
+        return _solve(OperatingPoint.of(model, flow * scale.flow, None, roughness), flow)
 
     panel = _map("Newtonian, rough wall", axis, rows, solve, model, subject, own)
     panel.outside_label = "relative roughness over 0.1"
@@ -65,9 +65,8 @@ def power_law(subject: Subject | None) -> Panel:
         for n, flows in zip(rows, flow, strict=True):
             fluid = replace(model.fluid, flow_index=n)
             scale = scales(fluid, model.alpha or DEFAULT_ALPHA)
-            operating = OperatingPoint.of(
-                replace(model, fluid=fluid, roughness=0.0), flows * scale.flow
-            )
+            smooth_model = replace(model, fluid=fluid, roughness=0.0)
+            operating = OperatingPoint.of(smooth_model, flows * scale.flow)
             parts.append(_solve(operating, flows))
         return Row(*np.swapaxes(parts, 0, 1))
 
@@ -78,11 +77,8 @@ def yield_stress(subject: Subject | None, flow_index: float = 1.0, friction: str
     model = unit_model(flow_index, 1.0, friction=friction)
     own = None
     if subject and subject.model.fluid.yield_stress:
-        model = (
-            subject.unlimited
-            if friction == "auto"
-            else replace(subject.unlimited, friction=friction)
-        )
+        model = subject.unlimited
+        model = model if friction == "auto" else replace(model, friction=friction)
         own = model.fluid.yield_stress / subject.scales.stress
     axis = _including(YIELD_STRESS, own)
     rows = np.geomspace(*_limits(axis), 61)
@@ -92,15 +88,14 @@ def yield_stress(subject: Subject | None, flow_index: float = 1.0, friction: str
         return _solve(OperatingPoint.of(model, flow * scale.flow, alpha), flow)
 
     n = model.fluid.flow_index
-    title = {"darby": "Bingham, Darby's law", "casson": "Casson, laminar"}.get(
-        model.law.laminar.name,
-        f"Herschel-Bulkley, n = {n:g}" + ", laminar" * (friction == "laminar"),
-    )
+    usual = f"Herschel-Bulkley, n = {n:g}" + ", laminar" * (friction == "laminar")
+    titles = {"darby": "Bingham, Darby's law", "casson": "Casson, laminar"}
+    title = titles.get(model.law.laminar.name, usual)
     return _map(title, axis, rows, solve, model, subject if own else None, own)
 
 
 def varied_by_alpha(model: ChannelModel, yield_stress: Floats) -> tuple[Floats, Scales]:
-    """The alphas that give one fluid these dimensionless yield stresses, and their scales."""
+    """Return the alphas that give a fluid these dimensionless yield stresses, with scales."""
     fluid = model.fluid
     stress = fluid.yield_stress / yield_stress
     alpha = stress * (stress / fluid.consistency) ** (1 / fluid.flow_index)
@@ -125,7 +120,7 @@ def smooth(subject: Subject | None) -> Panel:
 
 
 def own_curve(subject: Subject) -> Panel:
-    """The user's line through the map, in real units."""
+    """Return the user's line through the map, in real units."""
     curves = []
     if subject.has_law:
         sweep = subject.sweep
@@ -159,7 +154,7 @@ def _solve(operating: OperatingPoint, grid: Floats) -> Row:
 
 
 def _transition(solve: Solver, span: tuple[float, float], count: int) -> tuple[Floats, Floats]:
-    """For each row, the last laminar flow and the first turbulent one, by repeated sectioning."""
+    """Find each row's last laminar flow and first turbulent one, by repeated sectioning."""
     rows = np.arange(count)
     brackets = np.broadcast_to(np.reshape(span, (2, 1, 1)), (2, count, 2))
     for _ in range(3):
@@ -180,7 +175,7 @@ def _map(
     subject: Subject | None,
     own: float | None,
 ) -> Panel:
-    """Re jumps at the transition, so each regime has a grid of its own that ends exactly there."""
+    """Map each regime on a grid of its own that ends at the transition, where Re jumps."""
     span, curves = FLOW_SPAN, []
     if subject and own is not None:
         height = max(own, _limits(axis)[0])
@@ -208,3 +203,30 @@ def _map(
         patches.append(Patch(label, flow, heights, found.reynolds, too_rough))
     flow_axis = _FLOW._replace(limits=span)
     return Panel(title, flow_axis, axis, curves, patches=patches, value=_OPTIMAL, band=band)
+
+
+def cube_over_flow(subject: Subject | None) -> Panel:
+    index_span, stress_span, curves = (0.2, 1.8), (1e-3, 1e2), []
+    if subject:
+        fluid = subject.model.fluid
+        n, stress = fluid.flow_index, fluid.yield_stress / subject.scales.stress
+        index_span = min(index_span[0], n), max(index_span[1], n)
+        stress_span = min(stress_span[0], stress / 3 or np.inf), max(stress_span[1], 3 * stress)
+        ratio = optimum(unit_model(n, stress, friction="laminar"), 1.0).radius[0] ** 3
+        label = f"your fluid, in every laminar channel: {ratio:.4g}"
+        curves.append(Curve(label, np.array([n]), np.array([stress or stress_span[0]]), "marks"))
+    indices, stresses = np.linspace(*index_span, 41), np.geomspace(*stress_span, 101)
+    columns = []
+    for n in indices:
+        model = unit_model(n, 1.0, friction="laminar")
+        alpha, scale = varied_by_alpha(model, stresses)
+        columns.append((optimum(model, scale.flow, alpha).radius / scale.length) ** 3)
+    return Panel(
+        "Laminar optimum R̃³/Q̃",
+        FLOW_INDEX._replace(limits=index_span),
+        YIELD_STRESS._replace(limits=stress_span),
+        curves,
+        patches=[Patch("laminar", *np.meshgrid(indices, stresses), np.transpose(columns))],
+        value=Axis("dimensionless_radius_cubed_over_flow", "R̃³/Q̃"),
+        levels=_LEVELS,
+    )

@@ -75,12 +75,12 @@ def power_of_ten(value: float) -> str:
 
 
 def level(label: str, y: float, span: tuple[float, float], style: Style = "guide") -> Curve:
-    """A horizontal line."""
+    """Return a horizontal line."""
     return Curve(label, np.array(span, dtype=float), np.array([y, y], dtype=float), style)
 
 
 def broken_at_jumps(label: str, x: Floats, y: Floats, regime: Floats) -> Curve:
-    """The user's curve, with a break wherever the regime changes."""
+    """Return the user's curve, with a break wherever the regime changes."""
     breaks = np.flatnonzero(regime[1:] != regime[:-1]) + 1
     return Curve(label, np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan), "own")
 

@@ -33,9 +33,8 @@ _LABELS = {
 
 def write(geometry: Geometry, path: Path) -> None:
     assets = resources.files(__package__) / "assets"
-    page, style, script = (
-        (assets / f"report.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
-    )
+    paths = (assets / f"report.{kind}" for kind in ("html", "css", "js"))
+    page, style, script = (asset.read_text(encoding="utf-8") for asset in paths)
     graph, tree, more = geometry.graph, Branching(geometry.network), []
     figures = headline_figures(graph) | {"fluid": _fluid(graph)}
     if domain := geometry.tissue:
@@ -79,13 +78,8 @@ def _data(graph: nx.DiGraph, tree: Branching, more: list[Panel]) -> dict[str, An
     length_unit, length_size = fitting_unit(np.ptp(network.pos, axis=0).max() / 10, "m")
     subject = Subject.of(None, None, graph, {})
     assert subject
-    panels = (
-        optimum.own_curve(subject),
-        exponent.own_curve(subject),
-        waste.tolerance(subject),
-        _deliveries(graph, network),
-        *more,
-    )
+    panels = [optimum.own_curve(subject), exponent.own_curve(subject), waste.tolerance(subject)]
+    panels += [_deliveries(graph, network), *more]
     return {
         "names": [printable(name) for name in network.names],
         "lengthUnit": length_unit,
@@ -110,21 +104,13 @@ def _deliveries(graph: nx.DiGraph, network: GraphNetwork) -> Panel:
     outlets = [network.nodes[row] for row in network.rows_of("outlet", "site").tolist()]
     shares = np.sort([100 * node["delivered_flow"] / node["flow"] for node in outlets])
     ranks = np.unique(np.linspace(0, len(shares) - 1, 300).round().astype(int))
-    label = (
-        "outlets, open to one pressure"
-        if graph.graph["outlet_pressure"] == "free"
-        else "outlets, as balanced"
-    )
+    is_free = graph.graph["outlet_pressure"] == "free"
+    label = "outlets, open to one pressure" if is_free else "outlets, as balanced"
     limits = min(0.0, 1.1 * shares[0]), max(200.0, 1.1 * shares[-1])
-    return Panel(
-        "",
-        Axis("rank", "Outlets, from least to most fed", log=False),
-        Axis("share", "Delivered over designed flow (%)", False, limits),
-        [
-            level("as designed", 100, (0.5, len(shares) + 0.5)),
-            Curve(label, ranks + 1.0, shares[ranks], "marks"),
-        ],
-    )
+    x = Axis("rank", "Outlets, from least to most fed", log=False)
+    y = Axis("share", "Delivered over designed flow (%)", False, limits)
+    designed = level("as designed", 100, (0.5, len(shares) + 0.5))
+    return Panel("", x, y, [designed, Curve(label, ranks + 1.0, shares[ranks], "marks")])
 
 
 def _quantity(key: str, values: Floats, si_unit: str) -> dict[str, Any]:
@@ -142,8 +128,5 @@ def _chart(panel: Panel) -> dict[str, Any]:
 
 
 def _rounded(values: Floats, digits: int = 6) -> list[float | None]:
-    """A flat list with short numbers, and None for a break in a curve."""
-    return [
-        float(f"{value:.{digits}g}") if abs(value) < np.inf else None
-        for value in values.ravel().tolist()
-    ]
+    """Return a flat list with short numbers, and None for a break in a curve."""
+    return [float(f"{x:.{digits}g}") if abs(x) < np.inf else None for x in values.ravel().tolist()]

@@ -30,15 +30,11 @@ def models(subject: Subject | None) -> Panel:
             stress_unit = max(walls.max() - subject.model.fluid.yield_stress, 1e-9 * walls.max())
         fluid = subject.model.fluid
         rate_unit = (stress_unit / fluid.consistency) ** (1 / fluid.flow_index)
-        own.insert(
-            0, Curve("your fluid", rate * rate_unit, _stress(subject, rate * rate_unit), "own")
-        )
-    return Panel(
-        "Fluid models",
-        Axis("shear_rate", "Shear rate (1/s)", False, (0, 2 * rate_unit)),
-        Axis("shear_stress", "Shear stress (Pa)", False),
-        [Curve(k, rate * rate_unit, v * stress_unit, "other") for k, v in stresses.items()] + own,
-    )
+        stress = _stress(subject, rate * rate_unit)
+        own.insert(0, Curve("your fluid", rate * rate_unit, stress, "own"))
+    curves = [Curve(k, rate * rate_unit, v * stress_unit, "other") for k, v in stresses.items()]
+    x = Axis("shear_rate", "Shear rate (1/s)", False, (0, 2 * rate_unit))
+    return Panel("Fluid models", x, Axis("shear_stress", "Shear stress (Pa)", False), curves + own)
 
 
 def _stress(subject: Subject, rate: Floats) -> Floats:

@@ -25,7 +25,7 @@ FLOW_SPAN = (1e2, 1e12)
 
 
 def unit_model(flow_index: float = 1.0, yield_stress: float = 0.0, **options: Any) -> ChannelModel:
-    """A model in which every quantity is its own dimensionless form."""
+    """Return a model in which every quantity is its own dimensionless form."""
     return ChannelModel.of(Fluid(1.0, 1.0, flow_index, yield_stress), 1.0, **options)
 
 
@@ -48,7 +48,7 @@ class Subject:
         network: nx.DiGraph | None,
         options: dict[str, Any],
     ) -> "Subject | None":
-        """None if the user gave nothing, and charts show the paper's cases."""
+        """Return the user's case, or None if there is none and charts show the paper's."""
         if network is None:
             if fluid is None and alpha is None and not options:
                 return None
@@ -59,9 +59,8 @@ class Subject:
             raise InputError("a network brings its own fluid, cost and wall; leave those out")
         has_law = bool(options) or not is_name_only(network.graph["wall"].get("friction"))
         changes = options if has_law else {"friction": "laminar"}
-        return cls(
-            ChannelModel.from_stored(network.graph, **changes), GraphNetwork.of(network), has_law
-        )
+        model = ChannelModel.from_stored(network.graph, **changes)
+        return cls(model, GraphNetwork.of(network), has_law)
 
     @cached_property
     def scales(self) -> Scales:
@@ -91,7 +90,7 @@ class Subject:
         return replace(self.model, min_radius=None, max_radius=None, catalogue=None)
 
     def marks(self, x: Floats, y: Floats) -> Curve:
-        """The design's channels, less those that would hide behind another."""
+        """Return the design's channels, less those that would hide behind another."""
         points = np.column_stack(np.broadcast_arrays(x, y))
         _, rows = np.unique(np.round(np.log(np.abs(points) + 1e-300), 2), axis=0, return_index=True)
         return Curve("the design's channels", points[rows, 0], points[rows, 1], "marks")

@@ -18,7 +18,7 @@ _MOST_MARKS = 2000
 
 
 def tissue_distances(tree: Branching, domain: Domain) -> Floats:
-    """From evenly spread points of tissue to the nearest vessel's wall, rising."""
+    """Return the distances from evenly spread tissue to the nearest vessel's wall, rising."""
     network = tree.network
     vessels = Capsules(network.pos[network.source], network.pos[network.target], network["radius"])
     channel, points = vessels.samples(float(tree.length.mean()) / 4)
@@ -37,11 +37,10 @@ def reach_in_words(distances: Floats) -> str:
 def reach(distances: Floats) -> Panel:
     unit, size = fitting_unit(float(distances[-1]), "m")
     shares = np.linspace(0, 100, 201)
+    x = Axis("distance", f"Distance to the nearest vessel's wall ({unit})", log=False)
+    y = Axis("share", "Tissue within that distance (%)", log=False)
     return Panel(
-        "",
-        Axis("distance", f"Distance to the nearest vessel's wall ({unit})", log=False),
-        Axis("share", "Tissue within that distance (%)", log=False),
-        [Curve("tissue", np.percentile(distances, shares) / size, shares, "own")],
+        "", x, y, [Curve("tissue", np.percentile(distances, shares) / size, shares, "own")]
     )
 
 
@@ -68,13 +67,8 @@ def by_order(tree: Branching) -> list[Panel]:
         for name, vessels in sides.items():
             values = getattr(vessels, key) / size
             orders = np.unique(vessels.order[np.isfinite(values)])
-            low, middle, high = np.reshape(
-                [
-                    np.nanpercentile(values[vessels.order == order], [25, 50, 75])
-                    for order in orders
-                ],
-                (-1, 3),
-            ).T
+            quartiles = [np.nanpercentile(values[vessels.order == k], [25, 50, 75]) for k in orders]
+            low, middle, high = np.reshape(quartiles, (-1, 3)).T
             at = orders + 0.06 * (name == "drain")
             bars = np.column_stack([low, high, np.nan * low]).ravel()
             curves.append(Curve(f"{name}: median", at, middle, "other" if curves else "own"))

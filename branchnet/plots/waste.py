@@ -19,10 +19,7 @@ def tolerance(subject: Subject | None) -> Panel:
         "laminar, Bingham, τ̃₀ = 10": unit_model(1.0, 10.0, friction="laminar"),
         "turbulent, smooth wall": unit_model(friction="colebrook"),
     }
-    curves = [
-        _one_channel(label, OperatingPoint.of(model, 1e9), "other")
-        for label, model in cases.items()
-    ]
+    curves = [_one_channel(key, OperatingPoint.of(cases[key], 1e9), "other") for key in cases]
     if subject and subject.has_law and subject.channels:
         channels = subject.channels
         waste = _waste(subject.operating, channels["radius"], channels["length"])
@@ -56,9 +53,8 @@ def scaling(subject: Subject | None) -> Panel:
     own = shortcut(operating, largest)
     curves = [Curve(f"x = {own.exponent:.3f}, its own", shares, 100 * own.waste, "other")]
     for label, exponent in (("x = 3", 3.0), ("x = 7/3", 7 / 3)):
-        curves.append(
-            Curve(label, shares, 100 * shortcut(operating, largest, exponent).waste, "other")
-        )
+        waste = shortcut(operating, largest, exponent).waste
+        curves.append(Curve(label, shares, 100 * waste, "other"))
     reynolds = optimum(model, largest).reynolds[0]
     title = f"All radii from one channel at Re = {reynolds:,.0f}"
     if subject and subject.channels:

@@ -47,9 +47,8 @@ class Draft(Network):
     @classmethod
     def begun(cls, tree: Tree, fittings: Mapping[Hashable, Fitting]) -> "Draft":
         nodes, channels = len(tree), len(tree) - 1
-        fitting_radius, fitting_length, fitting_loss = np.array(
-            [fittings.get(name, Fitting())[:3] for name in tree.names]
-        ).T.copy()
+        by_node = np.array([fittings.get(name, Fitting())[:3] for name in tree.names])
+        fitting_radius, fitting_length, fitting_loss = by_node.T.copy()
         draft = cls(
             **tree.columns(),
             node_pressure=np.zeros(nodes),
@@ -75,9 +74,8 @@ class Draft(Network):
     @property
     def working_length(self) -> Floats:
         """Outside the fittings."""
-        return np.maximum(
-            self.length - self.fitting_length[self.ends].sum(axis=1), 1e-3 * self.length
-        )
+        in_fittings = self.fitting_length[self.ends].sum(axis=1)
+        return np.maximum(self.length - in_fittings, 1e-3 * self.length)
 
     def highest_drop(self, gradient: Floats) -> float:
         lost = self.from_inlets(gradient * self.working_length + self.fitting_loss[self.source])
@@ -101,41 +99,37 @@ class Draft(Network):
         return grown
 
     def contracted(self, channels: Ints, is_spare: Mask, pos: Floats) -> Self:
-        """Without these channels. Each group of joined nodes keeps its first that is not spare."""
-        group, order = (
-            parts(self.ends[channels], len(self.pos)),
-            np.argsort(is_spare, kind="stable"),
-        )
+        """Remove these channels. Each group of joined nodes keeps its first that is not spare."""
+        group = parts(self.ends[channels], len(self.pos))
+        order = np.argsort(is_spare, kind="stable")
         first = order[np.unique(group[order], return_index=True)[1]]
         home = first[group]
         joined = replace(self, pos=pos, source=home[self.source], target=home[self.target])
         return joined.kept(np.sort(first), np.setdiff1d(np.arange(len(self.source)), channels))
 
     def beside(self, bends: Ints) -> tuple[Ints, Ints]:
-        """The channel into each bend, and the one out of it."""
+        """Return the channel into each bend, and the one out of it."""
         into, out = np.zeros((2, len(self.pos)), dtype=np.int64)
         into[self.target] = out[self.source] = np.arange(len(self.source))
         return into[bends], out[bends]
 
     def without_bends(self, bends: Ints) -> Self:
-        """No two of them may be neighbours."""
+        """Remove these bends, of which no two may be neighbours."""
         into, out = self.beside(bends)
         source = self.source.copy()
         source[out] = self.source[into]
-        return replace(self, source=source).kept(
-            np.setdiff1d(np.arange(len(self.pos)), bends),
-            np.setdiff1d(np.arange(len(source)), into),
-        )
+        nodes, channels = np.arange(len(self.pos)), np.arange(len(source))
+        return replace(self, source=source).kept(np.delete(nodes, bends), np.delete(channels, into))
 
     def bulge(self, bends: Ints) -> Floats:
-        """How far each bend is from the line between its neighbours."""
+        """Return how far each bend is from the line between its neighbours."""
         into, out = self.beside(bends)
         start = self.pos[self.source[into]]
         chord = self.pos[self.target[out]] - start
         return row_lengths(np.cross(self.pos[bends] - start, chord)) / (row_lengths(chord) + 1e-300)
 
     def rewired(self, parent: Ints, pos: Floats) -> Self:
-        """One tree on these nodes and then new ones, less the branches that feed nothing."""
+        """Return one tree on these nodes and then new ones, less the branches that feed nothing."""
         added = len(pos) - len(self.pos)
         grown = self.with_free_nodes(np.zeros(added, int), pos[len(self.pos) :], np.zeros(0, int))
         order, number, flow = depth_first(parent, 0), np.zeros(len(pos), int), np.zeros(len(pos))
@@ -154,7 +148,7 @@ class Draft(Network):
         return parent
 
     def drained_by(self, vein: Self) -> Self:
-        """The pair, given a second tree that runs from the drain to sites of the same names."""
+        """Make a pair, given a second tree from the drain to sites of the same names."""
         row_of = {name: row for row, name in enumerate(self.names) if self.demand[row] > 0}
         count, is_site = len(self.pos), vein.demand > 0
         columns = {

@@ -57,10 +57,8 @@ def faults(layout: Layout, space: FreeSpace) -> list[Fault]:
             )
             found.append(Fault(count, text))
     # Such a channel would not have the drop that the balance counts on.
-    if (
-        network.is_balanced
-        and (crossed := regime_at(layout.operating, log_radius) != layout.sized.is_turbulent).any()
-    ):
+    crossed = regime_at(layout.operating, log_radius) != layout.sized.is_turbulent
+    if network.is_balanced and crossed.any():
         text = (
             "balance needs a channel across the laminar-turbulent transition at "
             f"{place(ends[crossed.argmax()])}; change the flow or alpha a little"

@@ -1,4 +1,4 @@
-"""Settle what a brief leaves open: the default rules, the sites, the inlet and the drain."""
+"""Settle what a request leaves open: the default rules, the sites, the inlet and the drain."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -45,7 +45,7 @@ class RoutingProblem(NamedTuple):
 def problem_of(
     tree: Tree, objective: Objective, request: DesignRequest, site_radius: float = 0.0
 ) -> RoutingProblem:
-    """`site_radius` is the room that a spread outlet needs, if more than its channel's."""
+    """Settle the request. `site_radius` is the least room that a spread outlet needs."""
     model = starting_model(tree, objective, trees=1 + request.has_drain)
     seed = objective.search.seed if objective.search else 0
     points = np.vstack([tree.pos[tree.fixed], *([] if request.drain is None else [request.drain])])
@@ -55,9 +55,8 @@ def problem_of(
     flows = tree.demand[tree.demand > 0]
     twig, trunk = space.free_reach(model, np.array([flows.min(), flows.sum()]))
     space = replace(space, rules=request.rules.settled(float(f"{2 * twig:.2g}")))
-    twig, trunk = (
-        np.array([max(WIDER_TWIG * twig, site_radius), WIDER_TRUNK * trunk]) + 1.05 * space.margin
-    )
+    twig = max(WIDER_TWIG * twig, site_radius) + 1.05 * space.margin
+    trunk = WIDER_TRUNK * trunk + 1.05 * space.margin
     domain = request.domain or _open_space(points, planar, 8 * trunk)
     roadmap = Roadmap.through(domain, len(flows), 1.5 * trunk, seed)
 

@@ -16,7 +16,7 @@ _FEWEST_POINTS, _POINTS_A_SITE, _MOST_POINTS = 3000, 4, 100_000
 
 
 def least_depth(domain: Domain, ends: Floats, enough: float) -> Floats:
-    """Along each of (k, 2, 3) segments, roughly, and up to `enough`."""
+    """Return roughly the least depth along each of (k, 2, 3) segments, up to `enough`."""
     length = row_lengths(ends[:, 1] - ends[:, 0])
     step = np.minimum(length / 2, max(enough / 2, float(np.median(length)) / 8))
     reach = max(enough, 2 * float(np.median(length)))
@@ -41,7 +41,7 @@ class Roadmap:
         return empty.with_points(domain.cloud(count, seed)[0])
 
     def with_points(self, added: Floats, neighbours: int = NEIGHBOURS) -> "Roadmap":
-        """These come first, each linked to its nearest points."""
+        """Add points in front of the rest, each linked to its nearest."""
         points = np.vstack([added, self.points])
         near = KDTree(points).query(added, min(neighbours + 1, len(points)))[1]
         own = np.repeat(np.arange(len(added)), near.shape[1])
@@ -57,6 +57,6 @@ class Roadmap:
         return row_lengths(self.points[self.links[:, 0]] - self.points[self.links[:, 1]])
 
     def matrix(self, wanted: float) -> csr_array:
-        """The links' lengths, counted longer where they are shallower than `wanted`."""
+        """Return the links' lengths, counted longer where they are shallower than `wanted`."""
         cost = self.length * (1 + TIGHTNESS * np.maximum(1 - self.depth / wanted, 0) ** 2)
         return coo_array((cost, tuple(self.links.T)), shape=(len(self.points),) * 2).tocsr()

@@ -71,34 +71,28 @@ def free_sizes(draft: Draft, model: ChannelModel) -> Sizes:
 
 
 def gradients(draft: Draft) -> Floats:
-    """The pressure drop per straight length, which is the same all along a path."""
-    drop = (
-        draft.node_pressure[draft.source]
-        - draft.fitting_loss[draft.source]
-        - draft.node_pressure[draft.target]
-    )
+    """Return the pressure drop per straight length, which is the same all along a path."""
+    start = (draft.node_pressure - draft.fitting_loss)[draft.source]
+    drop = start - draft.node_pressure[draft.target]
     return draft.paths.total(drop) / draft.paths.total(draft.working_length)
 
 
 def at_gradients(draft: Draft, gradient: Floats) -> Draft:
-    """With the pressures at the bends that these gradients give."""
+    """Set the pressures at the bends to those that these gradients give."""
     lost = draft.from_inlets(gradient * draft.working_length + draft.fitting_loss[draft.source])
-    return replace(
-        draft,
-        node_pressure=np.where(draft.is_bend, draft.node_pressure[0] - lost, draft.node_pressure),
-    )
+    pressure = np.where(draft.is_bend, draft.node_pressure[0] - lost, draft.node_pressure)
+    return replace(draft, node_pressure=pressure)
 
 
 def floors(draft: Draft, least_drop: Floats | float = 0.0) -> Floats:
-    """The lowest pressure at each node from which flow still reaches every outlet."""
+    """Return the lowest pressure at each node from which flow still reaches every outlet."""
     given = np.where(np.isnan(draft.pressure), -np.inf, draft.pressure + draft.fitting_loss)
-    return longest_paths(
-        draft.target, draft.source, least_drop + draft.fitting_loss[draft.source], given
-    )
+    step = least_drop + draft.fitting_loss[draft.source]
+    return longest_paths(draft.target, draft.source, step, given)
 
 
 def with_first_pressures(draft: Draft, model: ChannelModel) -> Draft:
-    """Each node shares out the pressure as its worst paths up and down do in the free optimum."""
+    """Share out the pressure at each node as its worst paths do in the free optimum."""
     sizes, length = free_sizes(draft, model), draft.working_length
     drop = (sizes.gradient(sizes.log_radius) - sizes.least_gradient) * length
     up = draft.from_inlets(drop)
@@ -125,23 +119,19 @@ def balanced_sizes(draft: Draft, model: ChannelModel, gradient: Floats, holds: b
     if holds:
         return sizes._replace(bounds=_within_regimes(sizes))
     regimes = regime_at(operating, sizes.log_radius)
-    return (
-        sizes if (regimes == draft.is_turbulent).all() else solved(sizes.log_radius, regimes, 2.0)
-    )
+    is_same = (regimes == draft.is_turbulent).all()
+    return sizes if is_same else solved(sizes.log_radius, regimes, 2.0)
 
 
 def _within_regimes(sizes: Sizes) -> Floats:
     """Return the bounds, narrowed to each channel's own side of the transition."""
     operating, log_radius, regimes = sizes.operating, sizes.log_radius, sizes.losses.is_turbulent
-    margin, bounds = (
-        margin_at(operating, log_radius) * np.where(regimes, 1, -1),
-        sizes.bounds.copy(),
-    )
+    margin = margin_at(operating, log_radius) * np.where(regimes, 1, -1)
+    bounds = sizes.bounds.copy()
     if len(near := np.flatnonzero(margin < _NEAR_TRANSITION)):
         slope = margin_slope(operating[near], log_radius[near])
-        critical, _ = invert(
-            lambda rows, x: margin_at(operating[near[rows]], x), log_radius[near], slope, reach=3.0
-        )
+        some, start = operating[near], log_radius[near]
+        critical, _ = invert(lambda rows, x: margin_at(some[rows], x), start, slope, reach=3.0)
         is_lower = (slope < 0) != regimes[near]
         bounds[0, near] = np.maximum(bounds[0, near], np.where(is_lower, critical, -np.inf))
         bounds[1, near] = np.minimum(bounds[1, near], np.where(is_lower, np.inf, critical))

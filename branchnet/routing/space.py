@@ -70,12 +70,12 @@ class FreeSpace:
         return self.rules.margin or 0.0
 
     def reach(self, operating: OperatingPoint, log_radius: Floats, faceted: bool = True) -> Floats:
-        """How far each channel's wall is from its axis."""
+        """Return how far each channel's wall is from its axis."""
         section = Conditions(operating, np.exp(log_radius)).section
         half_size = np.column_stack([section.width, section.depth]) / 2
         return section_reach(operating.model.section, half_size, self.planar, faceted)
 
     def free_reach(self, model: ChannelModel, flow: Floats | float) -> Floats:
-        """The same for the optimal channels of these flows."""
+        """Return the same for the optimal channels of these flows."""
         operating = OperatingPoint.of(model, flow)
         return self.reach(operating, optimal_sizes(operating).log_radius)

@@ -11,6 +11,7 @@ from branchnet.errors import InfeasibleError, InputError
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
 from branchnet.network.traversal import parts
+from branchnet.progress import report
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.space import Demand
 from branchnet.text import quantity
@@ -33,7 +34,7 @@ class Sites(NamedTuple):
 
 
 def connected(roadmap: Roadmap, wanted: float) -> Mask:
-    """The points of the largest part that a channel needing this depth can get around in."""
+    """Return the points of the largest part that a channel needing this depth can get around in."""
     part = parts(roadmap.links[roadmap.depth > wanted / 2], len(roadmap.points))
     main = part == np.bincount(part).argmax()
     # A point too near the surface for any channel belongs with its neighbours.
@@ -44,11 +45,10 @@ def connected(roadmap: Roadmap, wanted: float) -> Mask:
 def spread_sites(
     roadmap: Roadmap, count: int, wanted: float, demand: Demand | None, ports: Capsules, seed: int
 ) -> Sites:
-    """Lloyd's method: each site moves to the middle of the tissue nearest to it, by turns."""
+    """Spread sites by Lloyd's method: each moves to the middle of its nearest tissue."""
     domain, random = roadmap.domain, np.random.default_rng(seed)
-    tissue, size = domain.cloud(
-        int(np.clip(_TO_MEASURE * count, _FEWEST_SAMPLES, max(_MOST_SAMPLES, 8 * count))), seed + 1
-    )
+    samples = int(np.clip(_TO_MEASURE * count, _FEWEST_SAMPLES, max(_MOST_SAMPLES, 8 * count)))
+    tissue, size = domain.cloud(samples, seed + 1)
     spacing, main = (size / count) ** (1 / (3 - domain.planar)), connected(roadmap, wanted)
     is_reached = main[KDTree(roadmap.points).query(tissue)[1]] if not main.all() else slice(None)
     left_out = 1 - len(tissue[is_reached]) / len(tissue)
@@ -57,9 +57,9 @@ def spread_sites(
     tissue, need = tissue[need > 0], need[need > 0] / need.max()
 
     few = slice(max(_TO_PLACE * count, _FEWEST_SAMPLES // 12))
-    roomy = tissue[few][domain.depth(tissue[few], 2 * wanted).depth > wanted]
-    roomy = roomy[~_beside(ports, roomy)]
-    if len(roomy) < 2 * count:
+    deep = tissue[few][domain.depth(tissue[few], 2 * wanted).depth > wanted]
+    deep = deep[~_beside(ports, deep)]
+    if len(deep) < 2 * count:
         raise InfeasibleError(
             f"too little of the domain is {quantity(wanted, 'm')} from its surface, as an outlet "
             "must be; check its unit, or lower the flow, min_radius or margin"
@@ -67,12 +67,13 @@ def spread_sites(
     # Sites get as dense as the demand if tissue pulls with this power of it (Gersho 1979).
     pull = need[few] ** (1 + 2 / (3 - domain.planar))
     pos = tissue[_drawn(need, count, random)]
-    for _ in range(_LLOYD_ROUNDS):
+    for turn in range(_LLOYD_ROUNDS):
+        report("spreading the outlets", turn / _LLOYD_ROUNDS)
         nearest = KDTree(pos).query(tissue[few])[1]
         mass = np.bincount(nearest, pull, count)[:, None]
         moment = np.column_stack([np.bincount(nearest, pull * x, count) for x in tissue[few].T])
         pos = np.where(mass > 0, moment / np.maximum(mass, 1e-300), pos)
-    pos = _with_room(domain, pos, roomy, wanted, max(wanted, _DEEP_ENOUGH * spacing), ports)
+    pos = _with_room(domain, pos, deep, wanted, max(wanted, _DEEP_ENOUGH * spacing), ports)
     pos = pos[np.lexsort(pos.T[::-1])]
     share = np.maximum(np.bincount(KDTree(pos).query(tissue)[1], need, count), need.min())
     return Sites(pos, share / share.sum(), left_out)
@@ -83,27 +84,25 @@ def _beside(ports: Capsules, points: Floats) -> Mask:
 
 
 def _with_room(
-    domain: Domain, pos: Floats, roomy: Floats, wanted: float, liked: float, ports: Capsules
+    domain: Domain, pos: Floats, deep: Floats, wanted: float, liked: float, ports: Capsules
 ) -> Floats:
-    """Sites near the surface, where wide channels must pass, move to a deeper sample nearby."""
+    """Move sites from near the surface, where wide channels must pass, to deeper samples."""
     depth, taken = domain.depth(pos, 1.1 * liked).depth, set[int]()
     depth[_beside(ports, pos)] = 0.0
     sites = np.flatnonzero(depth < liked)
-    distance, near = KDTree(roomy).query(pos[sites], range(1, min(len(roomy), 48) + 1))
-    depths = domain.depth(roomy[near.ravel()], liked).depth.reshape(near.shape)
+    distance, near = KDTree(deep).query(pos[sites], range(1, min(len(deep), 48) + 1))
+    depths = domain.depth(deep[near.ravel()], liked).depth.reshape(near.shape)
     for site, choices, merit in zip(sites, near, depths - 0.4 * distance, strict=True):
         best = next((k for k in np.argsort(-merit) if choices[k] not in taken), 0)
         if depth[site] < wanted or merit[best] > depth[site]:
-            pos[site] = roomy[choices[best]]
+            pos[site] = deep[choices[best]]
             taken.add(choices[best])
     return pos
 
 
 def _drawn(need: Floats, count: int, random: np.random.Generator) -> np.ndarray:
-    """The first samples to pass a lottery on their need, so that they stay evenly spread."""
-    return np.argsort(
-        np.arange(1, len(need) + 1) * (1 + 1e6 * (random.random(len(need)) > need)), kind="stable"
-    )[:count]
+    """Return the first samples to pass a lottery on their need, so that they stay evenly spread."""
+    return np.argsort(random.random(len(need)) > need, kind="stable")[:count]
 
 
 def _checked(need: Floats, count: int) -> Floats:
@@ -117,25 +116,24 @@ def _checked(need: Floats, count: int) -> Floats:
 
 
 def chosen_port(roadmap: Roadmap, wanted: float, taken: Floats, away_from: Floats | None) -> Floats:
-    """A place on the surface that is open to the outside, thick enough, and near all tissue.
+    """Choose a place on the surface that is open, thick enough, and near all the tissue.
 
     It keeps away from the `taken` places, and as far as it can from `away_from`.
     """
     domain, shape = roadmap.domain, roadmap.domain.shape
     depth = domain.depth(roadmap.points, 4 * wanted).depth
-    roomy = roadmap.points[connected(roadmap, wanted) & (depth > wanted)]
-    if not len(roomy):
+    deep = roadmap.points[connected(roadmap, wanted) & (depth > wanted)]
+    if not len(deep):
         raise _too_thin(wanted)
     # The middles of the box's sides come first, since on a plain shape one of them is best.
     axes = np.eye(3)[: 3 - domain.planar] * np.ptp(shape.bounds, axis=0) * 0.49
-    places = np.vstack([shape.bounds.mean(axis=0) + np.vstack([-axes, axes]), roomy[:1500]])
+    places = np.vstack([shape.bounds.mean(axis=0) + np.vstack([-axes, axes]), deep[:1500]])
     found = shape.depth(places)
     places, inward = places - found.depth[:, None] * found.inward, found.inward
     inward *= np.where(shape.contains(places + 0.1 * wanted * inward), 1, -1)[:, None]
     beyond = np.geomspace(wanted / 4, domain.size, 24)[:, None, None]
-    flaws = (
-        shape.contains((places - beyond * inward).reshape(-1, 3)).reshape(24, -1).any(axis=0) * 1
-    )
+    outside = (places - beyond * inward).reshape(-1, 3)
+    flaws = shape.contains(outside).reshape(len(beyond), -1).any(axis=0).astype(int)
     flaws += 2 * (domain.depth(places + 2.5 * wanted * inward).depth < 1.2 * wanted)
     flaws += 4 * (domain.depth(places + 1.2 * wanted * inward).depth < wanted)
     if len(taken):
@@ -161,16 +159,16 @@ class Entries(NamedTuple):
 
 
 def entries(roadmap: Roadmap, ports: Floats, wanted: Floats) -> Entries:
-    """A port that has room where it is has no lead."""
+    """Find where each port's channel has room. One that has room at the port has no lead."""
     domain, pos = roadmap.domain, ports.copy()
     shallow = np.flatnonzero(domain.depth(ports, 2 * wanted.max()).depth < wanted)
     pos[shallow] = _deepened(domain, ports[shallow], wanted[shallow])
     for port in shallow[domain.depth(pos[shallow]).depth < wanted[shallow]]:
         fine = domain.cloud(_FEWEST_SAMPLES // 3)[0]
-        roomy = fine[domain.depth(fine, 2 * wanted[port]).depth > wanted[port]]
-        if not len(roomy):
+        deep = fine[domain.depth(fine, 2 * wanted[port]).depth > wanted[port]]
+        if not len(deep):
             raise _too_thin(wanted[port])
-        pos[port] = roomy[row_lengths(roomy - ports[port]).argmin()]
+        pos[port] = deep[row_lengths(deep - ports[port]).argmin()]
     way = row_lengths(pos - ports)
     return Entries(pos, np.where(way > 0, way + 0.7 * wanted, 0.0))
 

@@ -16,11 +16,8 @@ _SIZES = ("port_diameter", "socket_depth", "chamber_diameter", "height")
 def chip_of(table: ChipTable, has_drain: bool) -> Chip:
     given = table.given()
     with located("[chip]"):
-        limits = {
-            key: positive_number(key, given[key])
-            for key in vars(Process.preset("resin"))
-            if key in given
-        }
+        keys = vars(Process.preset("resin"))
+        limits = {key: positive_number(key, given[key]) for key in keys if key in given}
         process = Process(**asdict(Process.preset(table.process)) | limits)
         kinds = {key: given.get(key, table.port) for key in ("inlet_port", "outlet_port")}
         for kind in {table.port, *kinds.values()} - set(PORT_KINDS):
@@ -29,9 +26,7 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
             raise InputError("layers is 1, or 2 in a design with a drain")
         if table.layers == 2 and table.height is not None:
             raise InputError("height is for one layer; remove it")
-        sizes: dict[str, Any] = {
-            key: positive_number(key, given[key]) for key in _SIZES if key in given
-        }
+        sizes: dict[str, Any] = {k: positive_number(k, given[k]) for k in _SIZES if k in given}
         layers = table.layers or (None if table.height is None else 1)
         return Chip(_size(table), table.process, process, **kinds, **sizes, layers=layers)
 
@@ -52,7 +47,7 @@ def _size(table: ChipTable) -> tuple[float, float, float]:
 
 
 def rules_of(table: ChipTable, chip: Chip, rules: Rules) -> Rules:
-    """The process's wall is the least clearance and margin."""
+    """Return the rules, with the process's wall as the least clearance and margin."""
     if table.margin is not None and rules.margin is not None:
         raise InputError("[chip] margin and [rules] margin are one thing; keep one")
     margin = next(x for x in (table.margin, rules.margin, _DEFAULT_MARGIN) if x is not None)
@@ -61,7 +56,7 @@ def rules_of(table: ChipTable, chip: Chip, rules: Rules) -> Rules:
 
 
 def plate_wells(outlets: Any, chip: Chip | None) -> tuple[Any, list[str]] | None:
-    """The wells' centres and names, if `outlets` names a plate."""
+    """Return the wells' centres and names, if `outlets` names a plate."""
     if not names_a_plate(outlets):
         return None
     if outlets.lower() not in WELL_PLATES:

@@ -21,7 +21,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 def split_quantity(text: str, mark: str | None = ".") -> tuple[float, str]:
-    """The number and the unit, which may be empty.
+    """Return the number and the unit, which may be empty.
 
     `mark` is the decimal mark, if that is known. It only matters to a number such as 1,000.
 
@@ -46,7 +46,7 @@ def split_quantity(text: str, mark: str | None = ".") -> tuple[float, str]:
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that these cells prove to be in use.
+    """Return the decimal marks that these cells prove to be in use.
 
     >>> marks_shown(["1,000", "7"]), marks_shown(["1,000", "0,125"])
     (set(), {','})
@@ -65,10 +65,7 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
 
 
 def has_three_decimals(column: Sequence[str]) -> bool:
-    """Whether every cell is like 12,345, and not all are round, as thousands often are."""
+    """Return whether every cell is like 12,345, and not all are round, as thousands often are."""
     cells = [cell.strip().lstrip("+-") for cell in column]
-    return (
-        len(cells) > 1
-        and all(_DOUBTFUL.fullmatch(cell) and "," in cell for cell in cells)
-        and any(cell[-1] != "0" for cell in cells)
-    )
+    are_doubtful = all(_DOUBTFUL.fullmatch(cell) and "," in cell for cell in cells)
+    return len(cells) > 1 and are_doubtful and any(cell[-1] != "0" for cell in cells)

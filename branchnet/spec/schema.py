@@ -72,7 +72,7 @@ class Units(SchemaTable):
     flow: str = "m^3/s"
 
     def factors(self) -> dict[str, float]:
-        """Of those that are stated."""
+        """Return the size in SI of each unit that is stated."""
         factors = {}
         for kind in sorted(self.model_fields_set):
             unit = getattr(self, kind)
@@ -91,11 +91,9 @@ class FluidTable(SchemaTable):
     yield_stress: Annotated[float, _quantity("stress")] | None = None
 
     def fluid(self, base: Mapping[str, float] | None = None) -> Fluid:
-        """The keys laid over the preset, or else over `base`."""
+        """Return the keys laid over the preset, or else over `base`."""
         values = self.given()
-        preset = (
-            vars(Fluid.preset(values.pop("name"))) if self.name is not None else dict(base or {})
-        )
+        preset = dict(base or {}) if self.name is None else vars(Fluid.preset(values.pop("name")))
         if self.viscosity is not None:
             preset = preset | {"flow_index": 1.0}
         n = values.get("flow_index", preset.get("flow_index", 1.0))
@@ -268,7 +266,7 @@ AnyTable = TypeVar("AnyTable", bound=SchemaTable)
 
 
 def dotted_keys(table: type[SchemaTable] = DesignFile) -> list[str]:
-    """Every table and key, as in 'domain.sphere.radius'."""
+    """Return every table and key, as in 'domain.sphere.radius'."""
     keys = []
     for key, field in table.model_fields.items():
         keys.append(key)
@@ -282,7 +280,7 @@ def dotted_keys(table: type[SchemaTable] = DesignFile) -> list[str]:
 def validated(
     table: type[AnyTable], data: Any, bare: Mapping[str, float] | None = None, within: str = ""
 ) -> AnyTable:
-    """`data` as that table, or one line on its first fault. `within` names a table read alone."""
+    """Return `data` as that table, or name its first fault, `within` a table read alone."""
     try:
         return table.model_validate(data, context=bare)
     except ValidationError as errors:
@@ -292,7 +290,6 @@ def validated(
     place = " ".join([f"[{'.'.join(tables)}]"] * bool(tables) + path[len(tables) :])
     if error["type"] == "missing":
         raise InputError(f"{place} is missing; add it")
-    cause = (
-        error.get("ctx", {}).get("error") or f"{error['msg'].lower()}, not {error['input']!r:.60}"
-    )
+    usual = f"{error['msg'].lower()}, not {error['input']!r:.60}"
+    cause = error.get("ctx", {}).get("error") or usual
     raise InputError(f"{place}: {cause}" if place else str(cause))

@@ -92,7 +92,7 @@ def is_everyday(unit: str, kind: str) -> bool:
 
 @cache
 def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
-    """What one `unit` is in SI. A gallon is the US one.
+    """Return what one `unit` is in SI. A gallon is the US one.
 
     >>> unit_factor("mm", "length"), unit_factor("ML/S", "flow")
     (0.001, 1e-06)
@@ -107,9 +107,8 @@ def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
     try:
         if len(unit) > LONGEST or not _UNIT.fullmatch(spelt):
             raise ValueError
-        ratio = (
-            _registry().Quantity(1.0, spelt) / _registry().Quantity(1.0, si_unit)
-        ).to_root_units()
+        quantity = _registry().Quantity
+        ratio = (quantity(1.0, spelt) / quantity(1.0, si_unit)).to_root_units()
         if not 1 / LARGEST < ratio.magnitude < LARGEST:
             raise ValueError
     except Exception:  # pint's parser raises many kinds, not all of them its own
@@ -122,7 +121,7 @@ def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
 
 
 def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = None) -> float:
-    """A string with its unit, or a number in the unit whose SI value is `bare`.
+    """Return a string with its unit, or a number in the unit whose SI value is `bare`.
 
     >>> to_si("3 cP", "viscosity")
     0.003

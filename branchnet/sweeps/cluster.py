@@ -36,7 +36,7 @@ class Cluster:
         return len(self._client.nthreads())
 
     def size(self) -> int:
-        """It may change as workers come and go."""
+        """Count the workers, which may come and go."""
         try:
             return max(self._workers(), 1)
         except Exception:  # Dask reports a lost connection in many ways
@@ -52,7 +52,7 @@ class Cluster:
         return self._executor.submit(design, pickle.dumps(job))
 
     def close(self) -> None:
-        """The scheduler drops a closed client's jobs."""
+        """Disconnect, which makes the scheduler drop this sweep's jobs."""
         self._client.close()
 
 

@@ -50,7 +50,7 @@ class Job(NamedTuple):
         return cls(member.name, with_leaves(member.tables, packed), inputs, formats)
 
     def fingerprint(self) -> str:
-        """Of everything that decides the result."""
+        """Return a hash of everything that decides the result."""
 
         def stated(value: Any) -> Any:
             return hashlib.sha256(value).hexdigest() if isinstance(value, bytes) else value.tolist()
@@ -101,12 +101,9 @@ def _designed(job: Job, scratch: Path, warnings: list[str]) -> Outcome:
     figures = [graph.graph[key] for key in FIGURES[:4]]
     figures += [pressure_span(graph), *radius_range(graph)]
     paths = sorted(path for path in out.rglob("*") if path.is_file())
-    return Outcome(
-        "done",
-        figures=dict(zip(FIGURES, figures, strict=True)),
-        warnings=warnings + graph.graph["warnings"],
-        files={path.relative_to(out).as_posix(): path.read_bytes() for path in paths},
-    )
+    files = {path.relative_to(out).as_posix(): path.read_bytes() for path in paths}
+    named = dict(zip(FIGURES, figures, strict=True))
+    return Outcome("done", "", named, warnings + graph.graph["warnings"], files)
 
 
 class _Collector(logging.Handler):

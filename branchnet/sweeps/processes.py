@@ -59,23 +59,16 @@ class Processes:
             outcome = pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             process.kill()
-            return Outcome(
-                "failed",
-                f"its process ended with status {process.wait()}; if memory ran out, use fewer "
-                "workers",
-            )
+            remedy = "if memory ran out, use fewer workers"
+            return Outcome("failed", f"its process ended with status {process.wait()}; {remedy}")
         self._idle.put(process)
         return outcome
 
     def _start(self) -> subprocess.Popen[bytes]:
         environment = os.environ | dict.fromkeys(_ONE_CORE_EACH, "1")
         environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": self._scratch.name}
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "branchnet.sweeps.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment,
-        )
+        command, pipe = [sys.executable, "-P", "-m", "branchnet.sweeps.worker"], subprocess.PIPE
+        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment)
         self._started.append(process)
         if self._closed:
             process.kill()

@@ -14,7 +14,7 @@ _KEPT = ("status", "error", "figures", "warnings")
 
 
 def store(folder: Path, member: Member, fingerprint: str, outcome: Outcome) -> None:
-    """A design that fails leaves any earlier files as they are, beside its record."""
+    """Write a design's files and record. One that failed leaves any earlier files alone."""
     record = {
         "values": {key: as_text(value) for key, value in member.values.items()},
         **{key: getattr(outcome, key) for key in _KEPT},
@@ -37,7 +37,7 @@ def store(folder: Path, member: Member, fingerprint: str, outcome: Outcome) -> N
 
 
 def finished(folder: Path, fingerprint: str) -> Outcome | None:
-    """What an earlier run found for this very design, if its files are all still there."""
+    """Return what an earlier run found for this very design, if its files are all there."""
     try:
         record = read_json(folder / RECORD)
         outcome = Outcome(*(record[key] for key in _KEPT))

@@ -16,6 +16,7 @@ from branchnet.io.read.nested import read_toml
 from branchnet.io.read.reading import read_bytes
 from branchnet.io.read.sweep_file import Member, members_of
 from branchnet.io.write.files import PathLike
+from branchnet.progress import Cancel, Progress, report, watched
 from branchnet.sweeps import records
 from branchnet.sweeps.cluster import Cluster, lost_scheduler
 from branchnet.sweeps.jobs import Job, Outcome
@@ -25,7 +26,7 @@ from branchnet.workflow.saving import chosen_formats, folder_for
 
 # Each worker's next job is ready for it, and no more are held in memory.
 _JOBS_A_WORKER = 2
-_SECONDS_BETWEEN_LOOKS = 1.0
+_SECONDS_BETWEEN_LOOKS = 0.5
 _log = logging.getLogger(__name__)
 
 
@@ -36,11 +37,26 @@ def sweep(
     formats: str | Iterable[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
 ) -> Sweep:
-    """Design every member of a sweep, given its file or its tables, each into its own folder.
+    """Design a family of networks, each into a folder of its own. Run it again to resume.
 
-    Designs that an earlier run finished there are kept. They run on `workers` processes, by
-    default one for each core, or on the Dask cluster whose `scheduler` has this address.
+    Args:
+        source: A sweep file's path, or its tables as a dictionary. See docs/sweeps.md.
+        folder: For the results. The default is exports/<the file's name>.
+        formats: As in `save`. The default is the design's, or json, csv and svg.
+        workers: How many local processes to use. The default is one for each core.
+        scheduler: The address of a Dask cluster to use in their place.
+        progress, cancel: As in `design`. Finished designs are kept.
+
+    Returns a `Sweep`, in which a design that failed has its error. Raises `InputError` for a bad
+    sweep file.
+
+    >>> ports = {"inlet": [0, 0], "outlets": [[1, 1]], "flow": "1 L/min"}
+    >>> base = {"fluid": {"name": "water"}, "network": ports}
+    >>> len(sweep({"design": base, "vary": {"cost.alpha": [100, 1000]}}, "family").rows)
+    2
     """
     if isinstance(source, Mapping):
         path, members = Path("sweep"), members_of(source, Path())
@@ -53,7 +69,8 @@ def sweep(
     count = usable_cores() if workers is None else whole_number("workers", workers, least=1)
     work = _Work(members, Path(folder or folder_for(path)), formats)
     if waiting := work.unfinished():
-        with closing(Processes(count) if scheduler is None else Cluster(scheduler)) as pool:
+        pool = Processes(count) if scheduler is None else Cluster(scheduler)
+        with closing(pool), watched(progress, cancel):
             work.run(waiting, pool)
     result = Sweep.of(work.folder, members, work.outcomes)
     result.save()
@@ -89,6 +106,7 @@ class _Work:
         jobs = self._jobs(members)
         running: dict[Future[Outcome], tuple[Member, str]] = {}
         while True:
+            report("designing the family", len(self.outcomes) / len(self.members))
             for member, job in islice(jobs, max(_JOBS_A_WORKER * pool.size() - len(running), 0)):
                 running[pool.submit(job)] = member, job.fingerprint()
             if not running:
@@ -96,10 +114,8 @@ class _Work:
             for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
                 if future.cancelled():
                     raise lost_scheduler()
-                error = future.exception()
-                self._keep(
-                    *running.pop(future), Outcome.of_error(error) if error else future.result()
-                )
+                outcome = Outcome.of_error(e) if (e := future.exception()) else future.result()
+                self._keep(*running.pop(future), outcome)
 
     def _jobs(self, members: list[Member]) -> Iterator[tuple[Member, Job]]:
         for member in members:
@@ -111,6 +127,5 @@ class _Work:
     def _keep(self, member: Member, fingerprint: str, outcome: Outcome) -> None:
         records.store(self.folder / member.name, member, fingerprint, outcome)
         self.outcomes[member.name] = outcome._replace(files={})
-        _log.info(
-            "%d of %d: %s: %s", len(self.outcomes), len(self.members), member.name, outcome.status
-        )
+        done = len(self.outcomes)
+        _log.info("%d of %d: %s: %s", done, len(self.members), member.name, outcome.status)

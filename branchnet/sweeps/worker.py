@@ -29,7 +29,7 @@ def serve() -> None:
 
 
 def _listen(parcels: BinaryIO, jobs: queue.SimpleQueue[Any]) -> None:
-    """The input ends when the sweep does, however it ended, and so must this process."""
+    """Queue the jobs, and exit when the input ends, since the sweep has then ended."""
     try:
         while True:
             jobs.put(pickle.load(parcels))

@@ -58,10 +58,19 @@ class Check:
 
 
 def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> Check:
-    """Measure a designed network. `rules` are keys of [rules], in SI, and replace its own, as
-    `process` does a chip's.
+    """Measure a designed network against its rules, and simulate its balance.
 
-    A network that was designed without rules is held to a clearance of zero.
+    Args:
+        network: A designed network. One without rules is held to a clearance of zero.
+        process: The name of a process, in place of a chip's own.
+        rules: `clearance`, `margin`, `min_length` (m) or `min_angle` (rad), in place of its own.
+
+    Returns a `Check`, whether or not it passed. Raises `InputError` for an unknown rule or process.
+
+    >>> import branchnet as bn
+    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> check(fork).passed, check(fork, min_length=2.0).passed
+    (True, False)
     """
     require_designed(network)
     stored = validated(RulesTable, network.graph.get("rules", {}), within="rules").given()

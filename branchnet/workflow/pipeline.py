@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from branchnet.chips.chip import Chip
 from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
-from branchnet.io.read import request as requests
+from branchnet.io.read import requests
 from branchnet.io.read.design_file import Design, parse_design
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.nested import read_toml
@@ -23,6 +23,7 @@ from branchnet.network.tree import Tree
 from branchnet.optimise.solve import Objective
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.fluid import Fluid
+from branchnet.progress import Cancel, Progress, watched
 from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import plate_wells
 from branchnet.spec.schema import ChipTable, DomainTable, RulesTable, validated
@@ -31,18 +32,36 @@ from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
 
 
-def design(source: PathLike | Mapping[str, Any]) -> nx.DiGraph:
-    """The network that a design file describes, given its path or its tables as a dictionary."""
-    if isinstance(source, Mapping):
-        return design_tables(source, Path(), "network")
-    path = Path(source)
-    tables = read_toml(path)
-    with located(path):
-        return design_tables(tables, path.parent, from_system(path.stem))
+def design(
+    source: PathLike | Mapping[str, Any],
+    *,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
+) -> nx.DiGraph:
+    """Design the network that a design file describes.
+
+    Args:
+        source: The file's path, or its tables as a dictionary. See docs/design-file.md.
+        progress: Is called with each long step's name, and its share that is done, or None.
+        cancel: Is called often, with no arguments. If it returns true, the work stops.
+
+    Returns a networkx DiGraph with the attributes of docs/formats.md, in SI. Raises `InputError`
+    for bad input, `InfeasibleError` if no design meets it, and `CancelledError` if cancelled.
+
+    >>> ports = {"inlet": [0, 0], "outlets": [[1, 1], [1, -1]], "flow": "1 L/min"}
+    >>> len(design({"fluid": {"name": "water"}, "cost": {"alpha": 1000}, "network": ports}))
+    4
+    """
+    with watched(progress, cancel):
+        if isinstance(source, Mapping):
+            return design_tables(source, Path(), "network")
+        tables = read_toml(path := Path(source))
+        with located(path):
+            return design_tables(tables, path.parent, from_system(path.stem))
 
 
 def design_tables(tables: Mapping[str, Any], folder: Path, name: str) -> nx.DiGraph:
-    """Paths in the tables are relative to `folder`."""
+    """Design from a file's tables, whose paths are relative to `folder`."""
     parsed = parse_design(tables, folder)
     if "formats" in parsed.export:
         with located("[export] formats"):
@@ -66,17 +85,31 @@ def design_network(
     drain: ArrayLike | str | None = None,
     effort: str = "normal",
     seed: int = 0,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
     **options: Any,
 ) -> nx.DiGraph:
-    """The least-power tree from an inlet to (n, 2) or (n, 3) outlets. All SI.
+    """Find the tree of least power from an inlet to its outlets.
 
-    `flow` is the total, shared equally, or one flow for each outlet. `outlet_pressure` is "free",
-    "equal", or each outlet's pressure, as a list or by name. `effort` is quick, normal or
-    thorough. `options` are those of `optimal_channel`; one of `volume`, `pressure_drop`,
-    `inlet_radius` and `wall_shear_stress` may replace `alpha`.
+    Args:
+        inlet: Two or three coordinates in m, or None to choose a place on the domain's surface.
+        outlets: (n, 2) or (n, 3) coordinates in m, or a count to spread through the domain.
+        flow: In m^3/s: the total, shared equally, or one flow for each outlet.
+        fluid, alpha: As in `optimal_channel`. Leave alpha out to give a budget.
+        names: One for each outlet.
+        outlet_pressure: "free", "equal", or each outlet's pressure in Pa, as a list or by name.
+        outlet_length: The least length of a balanced outlet's own channel, in diameters.
+        domain, rules, chip: Those tables of a design file, as dictionaries.
+        drain: A point in m, or "auto", at which a second tree collects the flow again.
+        effort: How long to search: "quick", "normal" or "thorough".
+        seed: Decides the search's random moves.
+        progress, cancel: As in `design`, which also says what is returned and raised.
+        options: Those of `optimal_channel`, and at most one budget: `volume` (m^3),
+            `pressure_drop` (Pa), `inlet_radius` (m) or `wall_shear_stress` (Pa).
 
-    `domain`, `rules` and `chip` are those tables of a design file. In a domain, `outlets` may be a
-    count, and `inlet` None. With a `drain`, a second tree collects the flow again.
+    >>> fork = design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", volume=1e-5)
+    >>> round(fork.graph["volume"], 9)
+    1e-05
     """
     objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
     warnings: list[str] = []
@@ -89,9 +122,9 @@ def design_network(
         ports, request = requests.spread_outlets(inlet, outlets, flow, names, request)
     else:
         ports = build.with_flows(inlet, outlets, flow, names)
-    return run(
-        Design(_with_pressures(ports, outlet_pressure, chip), objective, warnings, request, block)
-    )
+    ports = _with_pressures(ports, outlet_pressure, chip)
+    with watched(progress, cancel):
+        return run(Design(ports, objective, warnings, request, block))
 
 
 def _with_pressures(tree: Tree, pressures: Any, chip: Any) -> Tree:
@@ -126,15 +159,27 @@ def optimise_network(
     drain: ArrayLike | str | None = None,
     effort: str = "normal",
     seed: int = 0,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
     **options: Any,
 ) -> nx.DiGraph:
-    """A new graph with the connections of `graph`, optimal radii and placed junctions. All SI.
+    """Size the channels and place the junctions of a tree whose connections are given.
 
-    The inlet and the outlets need a `pos`. An outlet has a `flow`, or shares what is left of the
-    total `flow`. A junction with `fixed` stays at its `pos`, and an edge may have a `roughness`.
-    Other attributes are copied. With `search`, the connections are only a start. If every edge
-    has a `radius` and every node a `pos`, the result's `measured` compares them with the optimum.
-    The rest is as for `design_network`.
+    Args:
+        graph: Its inlet and outlets have a `pos` in m, and outlets may have a `flow` in m^3/s. A
+            junction with `fixed` stays at its `pos`, and an edge may have a `roughness` in m.
+        flow: The total in m^3/s, of which outlets without a flow share what is left.
+        search: Whether the connections are only a start for a search.
+        fluid, alpha, outlet_pressure, outlet_length, domain, rules, chip, drain, effort, seed,
+            progress, cancel, options: As in `design_network`, but pressures are given by name.
+
+    Returns a new graph, which keeps your own attributes. If every edge had a `radius` and every
+    node a `pos`, its `measured` compares them with the optimum. Raises as `design` does.
+
+    >>> import branchnet as bn
+    >>> tree = bn.branching_tree(levels=2, flow=1e-6, length=0.1)
+    >>> optimise_network(tree, "water", alpha=1000).number_of_edges()
+    7
     """
     settings = SearchSettings(effort, seed)
     objective = Objective.of(fluid, alpha, settings if search else None, outlet_length, options)
@@ -143,10 +188,10 @@ def optimise_network(
     tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip)
     warnings: list[str] = []
     request, block = _request(domain, rules, chip, drain, warnings)
-    given = Design(
-        tree, objective, warnings, request, block, measured=Measured.of_graph(tree, graph)
-    )
-    result = run(given, graph.name or "network")
+    measured = Measured.of_graph(tree, graph)
+    given = Design(tree, objective, warnings, request, block, measured=measured)
+    with watched(progress, cancel):
+        result = run(given, graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.
     kept = graph.subgraph(compress(tree.names, tree.fixed)) if search else graph
     for name, data in result.nodes(data=True):

@@ -3,8 +3,7 @@
 import networkx as nx
 
 from branchnet.errors import counted, some_of
-from branchnet.geometry.ports import blocked_ports
-from branchnet.geometry.touches import touching_pairs
+from branchnet.geometry.clashes import blocked_ports, touching_pairs
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.junctions import junction_warnings
 from branchnet.io.read.domain import geometry_of

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from branchnet.errors import InputError, unknown
 from branchnet.io.write.files import PathLike, write_together
-from branchnet.progress import report
+from branchnet.progress import Cancel, Progress, report, watched
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -32,6 +32,7 @@ class Format(NamedTuple):
     marker: str | None = None
 
 
+_SURFACE, _CASE = ("extension", "sides"), ("extension", "sides", "cells_per_diameter")
 FORMATS = {
     "json": Format("network.json", "io.write.network_json", math.inf),
     "csv": Format("channels.csv", "io.write.channels_csv", math.inf),
@@ -50,24 +51,15 @@ FORMATS = {
     "3mf": Format("model.3mf", "io.write.three_mf"),
     "dxf": Format("layout.dxf", "io.write.outlines", 0, "write_dxf"),
     "mask": Format("mask.svg", "io.write.outlines", 0, "write_mask"),
-    "patches": Format("patches.stl", "io.write.patches", 0, "write", ("extension", "sides")),
-    "patches_vtp": Format(
-        "patches.vtp", "io.write.patches", 0, "write_vtp", ("extension", "sides")
-    ),
-    "openfoam": Format(
-        "openfoam",
-        "io.write.openfoam",
-        0,
-        "write",
-        ("extension", "sides", "cells_per_diameter"),
-        "expected.json",
-    ),
+    "patches": Format("patches.stl", "io.write.patches", 0, "write", _SURFACE),
+    "patches_vtp": Format("patches.vtp", "io.write.patches", 0, "write_vtp", _SURFACE),
+    "openfoam": Format("openfoam", "io.write.openfoam", 0, "write", _CASE, "expected.json"),
 }
 _OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
 
 
 def folder_for(source: Path) -> Path:
-    """Where the results of this file go by default. A stem of dots would leave the folder."""
+    """Return the default folder for a file's results. A stem of dots must not escape it."""
     return Path("exports", source.stem.rstrip(". ") or "network")
 
 
@@ -76,13 +68,13 @@ def default_formats(channels: int = 1) -> list[str]:
 
 
 def formats_of(graph: "nx.DiGraph", usual: list[str]) -> list[str]:
-    """Those that its design asks for, or else the usual ones and any that only it has."""
+    """Return the formats that a design asks for, or the usual ones and any only it has."""
     special = [name for name in ("chip", "measured") if name in graph.graph]
     return graph.graph.get("export", {}).get("formats") or usual + special
 
 
 def chosen_formats(names: str | Iterable[str]) -> list[str]:
-    """Checked format names, from a list or from one string with commas."""
+    """Check format names, given in a list or in one string with commas."""
     names = names.split(",") if isinstance(names, str) else names
     chosen = list(dict.fromkeys(name.strip().lower() for name in names if name.strip()))
     if not chosen:
@@ -97,33 +89,65 @@ def save(
     graph: "nx.DiGraph",
     folder: PathLike,
     formats: str | Iterable[str] | None = None,
+    *,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
     **options: Any,
 ) -> list[Path]:
-    """Write a designed network into `folder`, all files or none, and return their paths.
+    """Write a designed network in several formats: all of them, or none if one fails.
 
-    `options` are keys of [export], in SI, and replace the design's.
+    Args:
+        graph: A designed network.
+        folder: Where the files go. It is made if it is missing.
+        formats: Names from docs/formats.md, in a list or with commas. The default is the design's.
+        progress, cancel: As in `design`.
+        options: Keys of a design file's [export], in SI, in place of the design's.
+
+    Returns the paths. Raises `InputError` if a format does not suit, or cannot be written.
+
+    >>> import branchnet as bn
+    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> [path.name for path in save(fork, "fork", "json,csv")]
+    ['network.json', 'channels.csv']
     """
     geometry = _geometry(graph)
     if formats is None:
         formats = formats_of(graph, default_formats(graph.number_of_edges()))
-    names = chosen_formats(formats)
-    for name in names:
-        _require_replaceable(Path(folder, FORMATS[name].file_name), FORMATS[name])
-    writers = {
-        Path(folder, FORMATS[name].file_name): partial(_write, geometry, name, options)
-        for name in names
-    }
-    return write_together(writers)
+    paths = {name: Path(folder, FORMATS[name].file_name) for name in chosen_formats(formats)}
+    for name, path in paths.items():
+        _require_replaceable(path, FORMATS[name])
+    with watched(progress, cancel):
+        return write_together({paths[k]: partial(_write, geometry, k, options) for k in paths})
 
 
-def export(graph: "nx.DiGraph", format: str, path: PathLike, **options: Any) -> Path:
-    """Write a designed network in one format, to a file or into an existing folder."""
+def export(
+    graph: "nx.DiGraph",
+    format: str,
+    path: PathLike,
+    *,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
+    **options: Any,
+) -> Path:
+    """Write a designed network in one format, and return the path.
+
+    Args:
+        format: A name from docs/formats.md.
+        path: The file to write, or an existing folder to write it in.
+        graph, progress, cancel, options: As in `save`, which also says what is raised.
+
+    >>> import branchnet as bn
+    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> export(fork, "svg", "fork.svg").name
+    'fork.svg'
+    """
     geometry = _geometry(graph)
     (name,), target = chosen_formats([format]), Path(path)
     if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
         target /= FORMATS[name].file_name
     _require_replaceable(target, FORMATS[name])
-    return write_together({target: partial(_write, geometry, name, options)})[0]
+    with watched(progress, cancel):
+        return write_together({target: partial(_write, geometry, name, options)})[0]
 
 
 def _is_replaceable(folder: Path, entry: Format) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from branchnet.chips.design import solve_chip
 from branchnet.errors import BranchnetError, InfeasibleError, InputError
-from branchnet.io.read import request as requests
+from branchnet.io.read import requests
 from branchnet.io.read.design_file import Design
 from branchnet.io.write.notebook import shown
 from branchnet.network.measured import compared
@@ -73,7 +73,7 @@ def _explaining_failure(design: Design) -> Iterator[None]:
 
 
 def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any]]:
-    """The network, and the graph attributes that tell of its rules."""
+    """Return the network, and the graph attributes that tell of its rules."""
     if not (request := design.request):
         return SizedLayout.of(solve(design.tree, design.objective)), {}
     tree, chip = requests.fitted(design.tree, request), None

@@ -24,7 +24,7 @@ _FAR_FROM_OPTIMAL = 10.0
 def unit_mistakes(
     tree: Tree, model: ChannelModel, units: Mapping[str, str], result: nx.DiGraph | None = None
 ) -> list[str]:
-    """`units` names those of bare numbers. Without a `result`, only the trunk is judged."""
+    """List likely mistakes, given the `units` of bare numbers, and the `result` if any."""
     flow = float(tree.demand.sum())
     width = 2 * float(size_channels(OperatingPoint.of(model, flow))[0].radius[0])
     mistakes = [*_of_materials(model), *_of_measured(result, units)]
@@ -56,7 +56,7 @@ def _unit_of(kind: str, units: Mapping[str, str]) -> str:
 
 
 def _is_stubby(result: nx.DiGraph) -> bool:
-    """Whether the channels are on average wider than long."""
+    """Return whether the channels are on average wider than long."""
     length = sum(length for *_, length in result.edges(data="length"))
     kinds = dict(result.nodes(data="kind"))
     return length < sum(2 * r for _, b, r in result.edges(data="radius") if kinds[b] != "bend")

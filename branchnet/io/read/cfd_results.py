@@ -45,17 +45,12 @@ class Comparison:
     warnings: list[str]
 
     def _table(self) -> list[list[str]]:
-        rows = [
-            ("pressure drop", self.pressure_drop, "Pa"),
-            ("volume", self.volume, "m^3"),
-            ("power", self.power, "W"),
-        ]
+        rows = [("pressure drop", self.pressure_drop, "Pa"), ("volume", self.volume, "m^3")]
+        rows.append(("power", self.power, "W"))
         rows += [(f"flow at {patch}", pair, "m^3/s") for patch, pair in self.flows.items()]
         table = [["", "predicted", "computed", "difference"]]
-        table += [
-            [name, *(quantity(x, unit) for x in pair), f"{pair.error:+.2%}"]
-            for name, pair, unit in rows
-        ]
+        for name, pair, unit in rows:
+            table.append([name, *(quantity(x, unit) for x in pair), f"{pair.error:+.2%}"])
         return table
 
     def __str__(self) -> str:
@@ -67,7 +62,12 @@ class Comparison:
 
 
 def compare(case: PathLike) -> Comparison:
-    """Predicted against computed, for a folder in the `openfoam` format after its Allrun."""
+    """Set an OpenFOAM run beside the prediction, and return the `Comparison`, in SI.
+
+    `case` is a folder in the openfoam format. Raises `InputError` unless its Allrun has finished.
+
+    >>> print(compare("exports/cfd_fork/openfoam"))  # doctest: +SKIP
+    """
     folder = Path(case)
     try:
         expected = read_json(folder / "expected.json")
@@ -98,50 +98,31 @@ def compare(case: PathLike) -> Comparison:
     def pumping(ports: dict[str, tuple[float, float]]) -> float:
         return sum(q * p * (1 if name == "inlet" else -1) for name, (q, p) in ports.items())
 
-    drop, volumes = (
-        Pair(pumping(predicted) / inflow, pumping(computed) / inflow),
-        Pair(volume, float(found[2])),
-    )
+    drop = Pair(pumping(predicted) / inflow, pumping(computed) / inflow)
+    volumes = Pair(volume, float(found[2]))
     history = _history(folder, "pressure_inlet")
     last = history[-max(len(history) // 10, 2) :]
-    converged, mesh_ok = (
-        density * (max(last) - min(last)) < _SETTLED * abs(drop.computed),
-        "Mesh OK" in log,
-    )
+    converged = density * (max(last) - min(last)) < _SETTLED * abs(drop.computed)
+    mesh_ok = "Mesh OK" in log
     warnings += ["the inlet's pressure had not settled; run more iterations"] * (not converged)
     warnings += ["checkMesh found faults; see log.checkMesh"] * (not mesh_ok)
     if abs(volumes.error) > _SAME_VOLUME:
-        warnings.append(
-            f"the mesh's volume is {volumes.error:+.1%} off the lumen's; raise cells_per_diameter"
-        )
-    return Comparison(
-        drop,
-        volumes,
-        Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True)),
-        {
-            name: Pair(predicted[name][0], computed[name][0])
-            for name in predicted
-            if name != "inlet"
-        },
-        int(found[1]),
-        mesh_ok,
-        converged,
-        warnings,
-    )
+        remedy = "raise cells_per_diameter"
+        warnings.append(f"the mesh's volume is {volumes.error:+.1%} off the lumen's; {remedy}")
+    power = Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True))
+    flows = {k: Pair(predicted[k][0], computed[k][0]) for k in predicted if k != "inlet"}
+    return Comparison(drop, volumes, power, flows, int(found[1]), mesh_ok, converged, warnings)
 
 
 def _history(folder: Path, name: str) -> list[float]:
-    """A measured value at each iteration of the last run."""
+    """Return a measured value at each iteration of the last run."""
     files = list((folder / "postProcessing" / name).glob("*/surfaceFieldValue*.dat"))
     if not files:
         raise InputError(f"{folder}: has no results; run its Allrun first")
     try:
         path = max(files, key=lambda path: (float(path.parent.name), path.name))
-        values = [
-            float(line.split()[1])
-            for line in read_text(path, TABLE_BYTES).splitlines()
-            if line[:1].isdigit()
-        ]
+        lines = read_text(path, TABLE_BYTES).splitlines()
+        values = [float(line.split()[1]) for line in lines if line[:1].isdigit()]
     except (ValueError, IndexError):
         values = []
     if not values or not math.isfinite(values[-1]):

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 def from_code_page(path: Path, data: bytes) -> str:
-    """A file cannot say which code page it is in. Only its words depend on the guess."""
+    """Decode text by guessing its code page. Only its words depend on the guess."""
     telling = data.translate(None, _COMMON)
     start = max(data.find(telling[:1]) - 80, 0)
     words = re.findall(rb"[@-\xff]{1,80}", data[start : start + _SAMPLED])
@@ -59,10 +59,8 @@ def _likely_pages(words: list[bytes]) -> list[int]:
 
 
 def _is_odd(word: str) -> bool:
-    """Whether it has a sign or a capital within it, or is Latin with hardly a plain letter."""
+    """Return whether a word has a sign or a capital within it, or hardly a plain letter."""
     is_latin = max(word) < "\u0250"
-    return (
-        not word.isalpha()
-        or word not in (word.lower(), word.upper(), word.capitalize())
-        or (is_latin and len(word) > 3 and min(word) > "z")
-    )
+    has_usual_case = word in (word.lower(), word.upper(), word.capitalize())
+    is_all_accents = is_latin and len(word) > 3 and min(word) > "z"
+    return is_all_accents or not (word.isalpha() and has_usual_case)

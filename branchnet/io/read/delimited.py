@@ -35,7 +35,7 @@ class Sheet(NamedTuple):
 
 
 def read_delimited(path: Path, forms: Sequence[TableForm]) -> Sheet | None:
-    """None if no line is the header of any layout."""
+    """Read a table from text, or return None if no line is a known header."""
     text = read_text(path, limits.TABLE_BYTES)
     top = list(islice(_lines(text), TITLE_ROWS))
     headers = [
@@ -56,7 +56,7 @@ def read_delimited(path: Path, forms: Sequence[TableForm]) -> Sheet | None:
 
 
 def require_rows(text: str, most_lines: int, most_rows: int) -> None:
-    """Count the lines before any is parsed."""
+    """Refuse a text with too many lines, before any is parsed."""
     lines = text.count("\n")
     limits.require_at_most(lines, limits.LINES, "its lines", "remove the empty ones, or use fewer")
     if lines >= most_lines:
@@ -69,7 +69,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _header_line(top: list[str], separator: str, form: TableForm) -> int | None:
-    """The last that names the columns before the numbers begin, since a title may name them too."""
+    """Find the last line that names the columns before the numbers; a title may do so too."""
     found = None
     for row, line in enumerate(top):
         # A wrapped header has line breaks within its quotes.
@@ -105,7 +105,7 @@ def _rows(path: Path, lines: Iterator[str], separator: str, skipped: int) -> Row
 
 
 def _in_line(path: Path, rows: Rows, titles: list[str], separator: str) -> Rows:
-    """The rows but comments, as long as no cell has slipped into its neighbour's column."""
+    """Return the rows but comments, as long as no cell has slipped into its neighbour's column."""
     for line, row in rows:
         if not any(map(str.strip, row)) or is_comment(row):
             continue
@@ -124,7 +124,7 @@ def _in_line(path: Path, rows: Rows, titles: list[str], separator: str) -> Rows:
 
 
 def is_comment(row: Sequence[Any]) -> bool:
-    """A name such as #1 starts none, since it has numbers beside it."""
+    """Return a name such as #1 starts none, since it has numbers beside it."""
     return str(row[0]).startswith("#") and not any(re.match(r"[-+.]?\d", str(c)) for c in row[1:])
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from branchnet.arrays import positive_number
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located
-from branchnet.io.read import point_table, request as requests
+from branchnet.io.read import point_table, requests
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.given_tree import GivenTree, read_given_tree
 from branchnet.io.read.table_cells import table_of
@@ -39,7 +39,7 @@ class Design(NamedTuple):
 
 
 def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
-    """The design that a file's tables describe. Paths in them are relative to `folder`."""
+    """Return the design that a file's tables describe. Paths in them are relative to `folder`."""
     bare = validated(Units, data.get("units", {}), within="units").factors()
     file = validated(DesignFile, data, bare)
     with located("[fluid]"):
@@ -53,21 +53,18 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
         model = ChannelModel.of(fluid, alpha, **cost, **file.channels.given())
     warnings: list[str] = []
     reader = DomainReader(folder, bare, warnings)
-    request, chip = requests.request_of(
-        file.domain, file.rules, file.chip, file.network.drain, reader
-    )
+    tables_of_rules = file.domain, file.rules, file.chip
+    request, chip = requests.request_of(*tables_of_rules, file.network.drain, reader)
     (tree, pressures, measured), request = _tree(file.network, folder, bare, request, chip)
     with located("[network]"):
         if pressures and file.network.outlet_pressure is not None:
             raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
-        tree = build.with_pressures(
-            tree, pressures or file.network.outlet_pressure or ("equal" if chip else "free")
-        )
+        stated = file.network.outlet_pressure or ("equal" if chip else "free")
+        tree = build.with_pressures(tree, pressures or stated)
         outlet_length = positive_number("outlet_length", file.network.outlet_length)
     objective = Objective(model, budget, _search(file.network), outlet_length)
-    return Design(
-        tree, objective, warnings, request, chip, file.export.given(), measured, dict(file.units)
-    )
+    export, units = file.export.given(), dict(file.units)
+    return Design(tree, objective, warnings, request, chip, export, measured, units)
 
 
 def _search(network: NetworkTable) -> SearchSettings | None:
@@ -85,7 +82,7 @@ def _tree(
     request: DesignRequest | None,
     chip: Chip | None,
 ) -> tuple[GivenTree, DesignRequest | None]:
-    """The tree, and what is left to choose."""
+    """Return the tree, and what is left to choose."""
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
     if len(sources) != 1:
         found = f", not {' and '.join(sources)}" if sources else ""
@@ -106,9 +103,8 @@ def _tree(
         if inlet is None:
             inlet, request = requests.stand_in_inlet(request)
         if requests.is_count(network.outlets):
-            tree, request = requests.spread_outlets(
-                inlet, network.outlets, network.flow, None, request
-            )
+            count, flow = network.outlets, network.flow
+            tree, request = requests.spread_outlets(inlet, count, flow, None, request)
             return GivenTree(tree), request
         if plate := plate_wells(network.outlets, chip):
             return GivenTree(build.star(inlet, plate[0], None, network.flow, plate[1])), request

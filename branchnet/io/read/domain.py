@@ -94,14 +94,13 @@ class DomainReader:
         return Surface(np.round(surface.vertices, digits), surface.faces)
 
     def demand(self, source: Any, planar: bool) -> Demand | None:
-        """A function as it is, or a table of points, weighted by their inverse squared distance."""
+        """Return the demand: a function, or a table's points by inverse squared distance."""
         if source is None or callable(source):
             return source
         with located("[domain] demand"):
             columns = ("x", "y", "demand") if planar else ("x", "y", "z", "demand")
-            table = table_of(
-                source, self.folder or Path(), self.bare, TableForm(columns, (), limits.NODES)
-            )
+            form = TableForm(columns, (), limits.NODES)
+            table = table_of(source, self.folder or Path(), self.bare, form)
             values = np.column_stack([table.filled(column) for column in columns])
             table.refuse("demand", values[:, -1] < 0, "cannot be negative")
         index, nearest = KDTree(values[:, :-1]), range(1, min(_DEMAND_NEIGHBOURS, len(values)) + 1)
@@ -115,7 +114,7 @@ class DomainReader:
 
 
 def stored_domain(attributes: Mapping[str, Any]) -> Domain | None:
-    """The domain among a network's graph attributes."""
+    """Return the domain among a network's graph attributes."""
     if attributes.get("domain") is None:
         return None
     table = validated(DomainTable, attributes["domain"], within="domain")
@@ -149,7 +148,7 @@ def _polygon(outer: list[list[float]], holes: list[list[list[float]]]) -> Polygo
 
 
 def _inline_mesh(source: Any) -> MeshFile:
-    """From a dictionary, or an object such as trimesh's, with vertices and faces."""
+    """Read a mesh from a dictionary, or from an object with vertices and faces."""
     given = source.get if isinstance(source, Mapping) else lambda key: getattr(source, key, None)
     if given("vertices") is None or given("faces") is None:
         raise InputError("expected a mesh file's name, or vertices and faces")

@@ -48,7 +48,7 @@ class GivenTree(NamedTuple):
 def read_given_tree(
     source: Any, folder: Path, bare: Mapping[str, float], total: float | None
 ) -> GivenTree:
-    """`bare` has only the units that the design states."""
+    """Read a tree of nodes or channels. `bare` has only the units that the design states."""
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".swc":
         table = _swc_table(named_file(folder, source), bare)
         nodes = _swc_nodes(table)
@@ -68,7 +68,7 @@ def read_given_tree(
 
 
 def _radii(table: Table, nodes: list[build.Node]) -> list[float]:
-    """Of the channel that ends at each row's node; empty if the table gives none."""
+    """Return the radius of the channel into each row's node, if the table gives radii."""
     given = [column for column in ("radius", "diameter") if any(table.texts(column))]
     if len(given) > 1:
         raise InputError("the columns radius and diameter exclude each other; keep one")
@@ -76,11 +76,8 @@ def _radii(table: Table, nodes: list[build.Node]) -> list[float]:
         return []
     sizes, is_fed = table.numbers(given[0]), np.array([n.parent is not None for n in nodes])
     table.refuse(given[0], is_fed & ~(sizes > 0), "must be positive; give one for every channel")
-    table.refuse(
-        "x",
-        [node.pos is None for node in nodes],
-        "is empty; a tree with sizes needs every position",
-    )
+    unplaced = [node.pos is None for node in nodes]
+    table.refuse("x", unplaced, "is empty; a tree with sizes needs every position")
     return (sizes if given == ["radius"] else sizes / 2).tolist()
 
 
@@ -109,18 +106,16 @@ def _swc_table(path: Path, bare: Mapping[str, float]) -> Table:
     if not rows:
         raise InputError(f"{path}: has no points; check that it is the right file")
     if unit is None and "length" not in bare:
-        _log.warning(
-            "%s: states no unit, and is read in um; for another, set [units] length", path.name
-        )
+        message = "%s: states no unit, and is read in um; for another, set [units] length"
+        _log.warning(message, path.name)
     scale = unit_factor(unit, "length") if unit else bare.get("length", 1e-6)
     columns = dict(zip(_SWC.required, zip(*rows, strict=True), strict=True))
     return Table(_SWC, f"{path}: line", numbers, columns, {"length": scale})
 
 
 def _swc_nodes(table: Table) -> list[build.Node]:
-    names, parents = (
-        [re.sub(r"\.0*$", "", text[:80]) for text in table.texts(c)] for c in ("index", "parent")
-    )
+    names = [re.sub(r"\.0*$", "", text[:80]) for text in table.texts("index")]
+    parents = [re.sub(r"\.0*$", "", text[:80]) for text in table.texts("parent")]
     no_parent = {"-1", "0"} - set(names)
     return [
         build.Node(name, None if parent in no_parent else parent, point)
@@ -129,7 +124,7 @@ def _swc_nodes(table: Table) -> list[build.Node]:
 
 
 def _channel_nodes(table: Table) -> list[build.Node]:
-    """Each row's target, and then each source that is no row's target."""
+    """Return each row's target, and then each source that is no row's target."""
     sources, targets = ([from_cell(t) for t in table.texts(c)] for c in ("source", "target"))
     for column, names in (("source", sources), ("target", targets)):
         table.refuse(column, [not name for name in names], "is empty; name both ends")
@@ -138,19 +133,13 @@ def _channel_nodes(table: Table) -> list[build.Node]:
     feeding = np.array([row_of.get(name, len(table)) for name in sources])
     flows = _outlet_flows(table, feeding).tolist()
     inlets = {sources[row]: ends[row, :3] for row in np.flatnonzero(feeding == len(table))}
-    return [
-        *(
-            build.Node(target, source, point, None if np.isnan(flow) else flow)
-            for source, target, point, flow in zip(
-                sources, targets, ends[:, 3:], flows, strict=True
-            )
-        ),
-        *(build.Node(name, None, point) for name, point in inlets.items()),
-    ]
+    rows = zip(targets, sources, ends[:, 3:], flows, strict=True)
+    nodes = [build.Node(b, a, pos, None if np.isnan(q) else q) for b, a, pos, q in rows]
+    return nodes + [build.Node(name, None, point) for name, point in inlets.items()]
 
 
 def _outlet_flows(table: Table, feeding: Any) -> Floats:
-    """What leaves the tree at each row's target; NaN where nothing does, or it is not given."""
+    """Return what leaves the tree at each row's target; NaN where nothing does, or it is not given."""
     if not any(table.texts("flow")):
         return np.full(len(table), np.nan)
     flows, kinds = table.filled("flow"), np.array(table.texts("target_kind"))
@@ -168,7 +157,7 @@ def _outlet_flows(table: Table, feeding: Any) -> Floats:
 
 
 def _supply(nodes: list[build.Node], kinds: list[str]) -> list[build.Node]:
-    """Of two trees that meet at sites, the first."""
+    """Keep only the first of two trees that meet at sites."""
     daughters: dict[Hashable, list[Hashable]] = {}
     for node in nodes:
         daughters.setdefault(node.parent, []).append(node.name)

@@ -75,7 +75,7 @@ def _name(label: str) -> str:
 
 
 def columns_of(titles: Sequence[str], known: Sequence[str]) -> dict[str, tuple[int, str]]:
-    """The place and the unit of each known column."""
+    """Return the place and the unit of each known column."""
     headings = [heading(title, known) for title in titles]
     certain = {found.name for found in headings if not found.is_guess}
     columns: dict[str, tuple[int, str]] = {}

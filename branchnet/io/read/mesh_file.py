@@ -78,7 +78,7 @@ def _contents(path: Path, kind: str) -> bytes:
 
 
 def _triangles_placed(path: Path, data: bytes) -> int:
-    """Objects may hold copies of others, so a small 3MF file can stand for a vast mesh."""
+    """Count a 3MF file's triangles with their copies, since a small file can hold many."""
     archive = unpackable(path, data, limits.MESH_BYTES)
     own: dict[object, int] = {}
     holds: dict[object, list[object]] = {None: []}

@@ -13,7 +13,15 @@ from branchnet.network.schema import FORMAT_VERSION, require_designed
 
 
 def load(path: PathLike) -> nx.DiGraph:
-    """The designed network in a network.json."""
+    """Return the designed network that is stored at `path`, a network.json of any release.
+
+    Raises `InputError` if the file is damaged, or of a later release.
+
+    >>> import branchnet as bn
+    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> len(load(bn.export(fork, "json", "fork.json")))
+    4
+    """
     graph = read_graph(path)
     with located(path):
         require_designed(graph)
@@ -21,7 +29,7 @@ def load(path: PathLike) -> nx.DiGraph:
 
 
 def read_graph(path: PathLike) -> nx.DiGraph:
-    """The graph in a network.json, whose attributes may be incomplete."""
+    """Return the graph in a network.json, whose attributes may be incomplete."""
     data = read_json(Path(path))
     with located(path):
         try:

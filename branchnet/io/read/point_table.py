@@ -26,13 +26,10 @@ _NO = {"", "0", "false", "no", "n", "falsch", "faux", "onwaar", "falso"}
 
 
 def outlets_of(table: Table) -> tuple[Floats, Floats, list[str | None]]:
-    """Points, flows (NaN where none is given) and names."""
+    """Return points, flows (NaN where none is given) and names."""
     names = table.texts("name")
-    table.refuse(
-        "name",
-        [name.lower().rstrip(":") in _SUMS for name in names],
-        "looks like a sum of the other rows; remove it",
-    )
+    is_sum = [name.lower().rstrip(":") in _SUMS for name in names]
+    table.refuse("name", is_sum, "looks like a sum of the other rows; remove it")
     points = table.points()
     for axis, values in zip("xyz", points.T, strict=False):
         table.refuse(axis, np.isnan(values), "is empty; every outlet needs this coordinate")
@@ -44,14 +41,11 @@ def outlets_of(table: Table) -> tuple[Floats, Floats, list[str | None]]:
 def outlet_conditions(
     path: Path, nodes: Mapping[str, Hashable]
 ) -> dict[str, dict[Hashable, float]]:
-    """The arguments of `simulate` that a table of names, pressures and resistances gives."""
+    """Return the arguments of `simulate` that a table of names, pressures and resistances gives."""
     table = read_table(path, {}, _CONDITIONS)
     names = [nodes.get(name, name) for name in table.texts("name")]
-    table.refuse(
-        "name",
-        [count > 1 for count in map(Counter(names).__getitem__, names)],
-        "is listed twice; keep one",
-    )
+    uses = Counter(names)
+    table.refuse("name", [uses[name] > 1 for name in names], "is listed twice; keep one")
     columns = [column for column in _CONDITIONS.optional if column in table.cells]
     if not columns:
         raise InputError(f"{path}: needs a column 'pressure' or 'resistance'; add one")
@@ -70,9 +64,8 @@ def nodes_of(table: Table) -> list[Node]:
     table.refuse("flow", flows < 0, "must be positive; correct it, or leave it empty")
     table.refuse("roughness", roughness < 0, "must be zero or positive")
     fixed = [text.lower() for text in table.texts("fixed")]
-    table.refuse(
-        "fixed", [text not in _YES | _NO for text in fixed], "must be true, false or empty"
-    )
+    is_unclear = [text not in _YES | _NO for text in fixed]
+    table.refuse("fixed", is_unclear, "must be true, false or empty")
     return [
         Node(
             names[row],

@@ -23,7 +23,7 @@ _SNIFFED = 4096
 
 
 def named_file(folder: Path, name: str | os.PathLike[str]) -> Path:
-    """The file that a design names, with either kind of slash on any system."""
+    """Return the file that a design names, with either kind of slash on any system."""
     if not isinstance(name, str):
         return folder / name
     try:
@@ -34,7 +34,7 @@ def named_file(folder: Path, name: str | os.PathLike[str]) -> Path:
 
 
 def read_bytes(path: Path, most: int, only: int = -1) -> bytes:
-    """The file, or `only` its first bytes, if it has at `most` so many."""
+    """Return the file, or `only` its first bytes, if it has at `most` so many."""
     try:
         facts = path.stat()
         if stat.S_ISREG(facts.st_mode) and facts.st_size <= most:
@@ -49,7 +49,7 @@ def read_bytes(path: Path, most: int, only: int = -1) -> bytes:
 
 
 def unpackable(path: Path, data: bytes, most: int) -> zipfile.ZipFile:
-    """A ZIP archive that unpacks to at `most` so many bytes."""
+    """Return a ZIP archive that unpacks to at `most` so many bytes."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except (zipfile.BadZipFile, ValueError, NotImplementedError, OverflowError):
@@ -67,7 +67,7 @@ def _too_large(path: Path, verb: str, size: int, most: int) -> InputError:
 
 
 def read_text(path: Path, most: int) -> str:
-    """With every line end as a line feed."""
+    """Read a text file, with every line end as a line feed."""
     encoding = _unicode_form(head := read_bytes(path, most, _SNIFFED))
     if "\0" in head.decode(encoding or "latin-1", "ignore"):
         raise _not_text(path)
@@ -95,7 +95,7 @@ def _not_text(path: Path) -> InputError:
 
 
 def _unicode_form(head: bytes) -> str | None:
-    """By the byte-order mark, or by the zeros that UTF-16 puts beside each Latin letter."""
+    """Tell the encoding by its byte-order mark, or by UTF-16's zeros beside Latin letters."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

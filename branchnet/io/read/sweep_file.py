@@ -38,7 +38,7 @@ class Member(NamedTuple):
 
 
 def members_of(sweep: Mapping[str, Any], folder: Path) -> list[Member]:
-    """Every combination of the values, with the last key changing fastest."""
+    """Return every combination of the values, with the last key changing fastest."""
     for key in sweep.keys() - {"design", "vary"}:
         raise unknown("key", key, ("design", "vary"))
     base = _design(sweep.get("design"), folder)
@@ -76,7 +76,7 @@ def _with_paths(value: Any, folder: Path, key: str = "") -> Any:
 
 
 def with_leaves(value: Any, change: Callable[[Any, str], Any], key: str = "") -> Any:
-    """A copy of nested tables, with `change` applied to each plain value and its key."""
+    """Return a copy of nested tables, with `change` applied to each plain value and its key."""
     if isinstance(value, Mapping):
         return {name: with_leaves(item, change, name) for name, item in value.items()}
     if isinstance(value, list | tuple):

@@ -56,12 +56,12 @@ class Table:
         return [str(cell).strip(_BLANKS) for cell in self.cells.get(column, [""] * len(self))]
 
     def points(self) -> Floats:
-        """(n, 2), or (n, 3) if any row has a z."""
+        """Return the (n, 2) points, or (n, 3) if any row has a z."""
         axes = "xyz" if any(self.texts("z")) else "xy"
         return np.column_stack([self.numbers(axis) for axis in axes])
 
     def by_name(self, column: str, names: Sequence[Hashable]) -> dict[Hashable, float]:
-        """The cells of a column that are not empty."""
+        """Return the cells of a column that are not empty."""
         values = self.numbers(column).tolist()
         return {name: x for name, x in zip(names, values, strict=True) if not math.isnan(x)}
 
@@ -71,7 +71,7 @@ class Table:
         return values
 
     def numbers(self, column: str) -> Floats:
-        """The column in SI, NaN where a cell is empty."""
+        """Return the column in SI, NaN where a cell is empty."""
         kind = KIND_OF[column]
         bare = self.bare.get(column, self.bare.get(kind, 1.0))
         cells, values = self.cells.get(column, ()), np.full(len(self), np.nan)
@@ -98,7 +98,7 @@ class Table:
 
 
 def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
-    """The quick way, for a column of nothing but digits and decimal points."""
+    """Return the quick way, for a column of nothing but digits and decimal points."""
     with suppress(TypeError, ValueError):
         if re.fullmatch(r"[-+.0-9eE ]+", " ".join(cells)):
             values = np.array([float(cell or "nan") for cell in cells])
@@ -107,7 +107,7 @@ def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
 
 
 def table_of(source: Any, folder: Path, bare: Mapping[str, float], *forms: TableForm) -> Table:
-    """From the value of a design file's key: a file's name, or the rows of the first layout."""
+    """Read the table that a design file's key gives, as a file's name or as rows."""
     if isinstance(source, str | os.PathLike):
         return read_table(named_file(folder, source), bare, *forms)
     if not (isinstance(source, list) and all(isinstance(row, Mapping) for row in source)):
@@ -150,17 +150,15 @@ def read_table(path: Path, bare: Mapping[str, float], *forms: TableForm) -> Tabl
             factors[name] = unit_factor(unit, KIND_OF[name])
     ignored = [t.strip() for k, t in enumerate(sheet.titles) if k not in places.values()]
     if (listed := [f"{t!r:.60}" for t in ignored if t]) and not sheet.form.is_ours:
-        _log.warning(
-            "%s: column %s %s ignored; the known ones are %s",
-            *(path.name, some_of(listed), "are" if listed[1:] else "is"),
-            ", ".join(sheet.form.known),
-        )
+        which = f"{some_of(listed)} {'are' if listed[1:] else 'is'} ignored"
+        known = ", ".join(sheet.form.known)
+        _log.warning("%s: column %s; the known ones are %s", path.name, which, known)
     mark = _decimal_mark(path, sheet.separator, cells)
     return Table(sheet.form, sheet.place, numbers, cells, factors, mark)
 
 
 def _gathered(sheet: Sheet, places: Mapping[str, int]) -> tuple[list[int], dict[str, list[Any]]]:
-    """The rows that have anything in a known column."""
+    """Return the rows that have anything in a known column."""
     numbers: list[int] = []
     cells: dict[str, list[Any]] = {name: [] for name in places}
     numeric = {place: name for name, place in places.items() if name in KIND_OF}
@@ -191,7 +189,7 @@ def _is_split(row: Sequence[str], place: int) -> bool:
 
 
 def _row_of_units(cells: Mapping[str, Sequence[Any]]) -> dict[str, str]:
-    """The first row, if all that it has in the columns of numbers is units."""
+    """Return the first row, if all that it has in the columns of numbers is units."""
     units = {
         name: unit
         for name, column in cells.items()
@@ -203,12 +201,9 @@ def _row_of_units(cells: Mapping[str, Sequence[Any]]) -> dict[str, str]:
 def _decimal_mark(
     path: Path, separator: str | None, cells: Mapping[str, Sequence[Any]]
 ) -> str | None:
-    """The one that the table's numbers show. Semicolons are a sign of commas, but no proof."""
-    columns = [
-        [cell for cell in column if isinstance(cell, str)]
-        for name, column in cells.items()
-        if name in KIND_OF
-    ]
+    """Tell the decimal mark from the numbers. Semicolons hint at commas, but are no proof."""
+    numeric = (column for name, column in cells.items() if name in KIND_OF)
+    columns = [[cell for cell in column if isinstance(cell, str)] for column in numeric]
     if separator != ";" and not any("," in cell for column in columns for cell in column):
         return "."
     if marks := marks_shown(cell for column in columns for cell in column):

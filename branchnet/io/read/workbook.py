@@ -26,7 +26,7 @@ class UncalculatedFormula(str):
 
 
 def is_workbook(path: Path) -> bool:
-    """By its content, since files are often misnamed."""
+    """Tell a workbook by its content, since files are often misnamed."""
     start = read_bytes(path, limits.TABLE_BYTES, 4)
     if start == _OLD_EXCEL:
         raise InputError(f"{path}: is an xls or a locked workbook; save it as plain xlsx or as CSV")
@@ -34,7 +34,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def read_workbook(path: Path, forms: Sequence[TableForm]) -> Sheet | None:
-    """The first visible sheet that has the header of any layout."""
+    """Read the first visible sheet that has a known header."""
     from openpyxl import load_workbook  # slow to import
 
     data = read_bytes(path, limits.WORKBOOK_BYTES)
@@ -50,10 +50,9 @@ def read_workbook(path: Path, forms: Sequence[TableForm]) -> Sheet | None:
         return None
     (sheet, (form, number, titles)), *others = found
     if others:
-        _log.warning(
-            "%s: sheet %r is read, and not %s; put the one to read first",
-            *(path.name, sheet.title, some_of([repr(other.title) for other, _ in others])),
-        )
+        message = "%s: sheet %r is read, and not %s; put the one to read first"
+        unread = some_of([repr(other.title) for other, _ in others])
+        _log.warning(message, path.name, sheet.title, unread)
     cells = partial(_cells, first=number + 1, width=len(titles))
     body = _values(path, cells(sheet), lambda: cells(opened(True)[sheet.title]))
     return Sheet(f"{path}: sheet {sheet.title!r}, row", form, number, titles, body)
@@ -87,7 +86,7 @@ def _cells(sheet: Any, first: int, width: int) -> Rows:
 
 
 def _values(path: Path, rows: Rows, calculated: Any) -> Rows:
-    """The results of formulas take a second pass, which starts at the first one met."""
+    """Return the results of formulas take a second pass, which starts at the first one met."""
     results, read = None, []
     with _reading(path):
         for number, row in rows:

@@ -20,7 +20,7 @@ def _checked(spacing: float | None) -> float | None:
 
 
 def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
-    """One line for each branch, which runs downstream and has its own end points."""
+    """Write one line for each branch, which runs downstream and has its own end points."""
     network = geometry.network
     tree, source, target = Branching(network), network.source, network.target
     order = network.paths.order
@@ -44,13 +44,12 @@ def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> N
         "Reynolds": network["reynolds"][channel],
     }
     offsets = np.cumsum(np.bincount(network.paths.number[channel]))
-    write_polydata(
-        path, along(network.pos) * MILLIMETRES, "Lines", np.arange(len(row)), offsets, arrays, {}
-    )
+    points = along(network.pos) * MILLIMETRES
+    write_polydata(path, points, "Lines", np.arange(len(row)), offsets, arrays, {})
 
 
 def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
-    """A point has the radius of the channel from its parent. A pair has two roots."""
+    """Write each point with the radius of the channel from its parent. A pair has two roots."""
     network = geometry.network
     tree, count = Branching(network), 0
     steps, radius = tree.steps(_checked(spacing)), network["radius"] * _MICROMETRES

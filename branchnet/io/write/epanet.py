@@ -32,11 +32,8 @@ def write(geometry: Geometry, path: Path) -> None:
             f"EPANET models Newtonian fluids only, and this one is {fluid.rheology}; use "
             "branchnet simulate"
         )
-    if (
-        wall["section"] != "circle"
-        or wall["friction"] not in _ITS_LAWS
-        or wall.keys() & _OTHER_LAWS
-    ):
+    is_plain = wall["section"] == "circle" and not wall.keys() & _OTHER_LAWS
+    if not (is_plain and wall["friction"] in _ITS_LAWS):
         raise InputError(
             "EPANET models plain round pipes with its own friction law only; use svzerod or "
             "branchnet simulate"
@@ -46,13 +43,11 @@ def write(geometry: Geometry, path: Path) -> None:
     pipes = []
     for number, (a, b, edge) in enumerate(graph.edges(data=True), 1):
         diameter = 2 * edge["radius"]
-        roughness = edge.get(
-            "roughness", wall.get("relative_roughness", 0) * diameter or wall["roughness"]
-        )
+        common = wall.get("relative_roughness", 0) * diameter or wall["roughness"]
+        roughness = edge.get("roughness", common)
         sizes = edge["length"], diameter * MILLIMETRES, max(roughness, _SMOOTHEST) * MILLIMETRES
-        pipes.append(
-            f"pipe_{number} {ids[a]} {ids[b]} {' '.join(f'{x:.12g}' for x in sizes)} 0 Open"
-        )
+        figures = " ".join(f"{size:.12g}" for size in sizes)
+        pipes.append(f"pipe_{number} {ids[a]} {ids[b]} {figures} 0 Open")
     viscosity = fluid.consistency / fluid.density
     if viscosity > _LARGEST_ABSOLUTE_VISCOSITY:
         viscosity /= _ITS_WATER
@@ -81,21 +76,16 @@ def write(geometry: Geometry, path: Path) -> None:
 def _nodes(
     graph: nx.DiGraph, ids: dict[Hashable, str], fluid: Fluid
 ) -> tuple[list[str], list[str]]:
-    """A balanced design is fed its flow and drains to reservoirs. A free one has demands."""
+    """List junctions and reservoirs. Balanced outlets are reservoirs; free ones have demands."""
     balanced = graph.graph["outlet_pressure"] != "free"
     total = total_flow(graph)
     junctions, reservoirs = [], []
     for name, node in graph.nodes(data=True):
         remark = "" if ids[name] == name else f" ;{printable(name)[:100]}"
         if node["kind"] == ("outlet" if balanced else "inlet"):
-            reservoirs.append(
-                f"{ids[name]} {node['pressure'] / (fluid.density * _GRAVITY):.12g}{remark}"
-            )
+            head = node["pressure"] / (fluid.density * _GRAVITY)
+            reservoirs.append(f"{ids[name]} {head:.12g}{remark}")
         else:
-            demand = (
-                -total
-                if node["kind"] == "inlet"
-                else node.get("flow", 0.0) * (node["kind"] == "outlet")
-            )
+            demand = {"inlet": -total, "outlet": node.get("flow")}.get(node["kind"], 0.0)
             junctions.append(f"{ids[name]} 0 {demand * _LITRES:.12g}{remark}")
     return junctions, reservoirs

@@ -39,7 +39,7 @@ def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> list[Pat
 
 @contextmanager
 def _draft_for(path: Path) -> Iterator[Path]:
-    """In a folder that is named after the file, so that what a killed run left is found."""
+    """Yield a path in a folder named after the file, so that a killed run's draft is found."""
     shared = path.parent / f".partial-{zlib.crc32(path.name.encode('utf-8', 'replace')):08x}"
     own = shared / secrets.token_hex(4)
     shutil.rmtree(shared, ignore_errors=True)
@@ -53,7 +53,7 @@ def _draft_for(path: Path) -> Iterator[Path]:
 
 
 def _flush(draft: Path) -> None:
-    """A network drive may report that it is full only now."""
+    """Force the draft to disk, since a network drive may only then report that it is full."""
     for path in (draft, *draft.rglob("*")):
         if path.is_file():
             with path.open("r+b") as file:

@@ -10,7 +10,7 @@ from branchnet.geometry.view import Geometry
 
 
 def _plain(value: Any) -> Any:
-    """A JSON form of what users put in their own attributes."""
+    """Return a JSON form of what users put in their own attributes."""
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 

@@ -28,6 +28,6 @@ class ShownDiGraph(nx.DiGraph):
 
 
 def shown(graph: nx.DiGraph) -> nx.DiGraph:
-    """The same graph, without the cost of a copy."""
+    """Return the same graph, without the cost of a copy."""
     graph.__class__ = ShownDiGraph
     return graph

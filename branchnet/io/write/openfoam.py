@@ -92,17 +92,13 @@ def write(
         "constant/turbulenceProperties": solving.turbulence(is_rans),
     }
     if not is_newtonian:
-        files |= {
-            f"{name}.final": files[name]
-            for name in ("system/controlDict", "constant/transportProperties")
-        }
+        for name in ("system/controlDict", "constant/transportProperties"):
+            files[f"{name}.final"] = files[name]
         files["system/controlDict.start"] = solving.control([], solving.NEWTONIAN_ITERATIONS)
         files["constant/transportProperties.start"] = solving.transport(fluid, shear_rate, True)
     texts = {name: foam_file(Path(name).stem, entries) for name, entries in files.items()}
-    texts |= {
-        f"0/{name}": foam_file(name, entries, kind)
-        for name, (kind, entries) in solving.fields(answer, roughness).items()
-    }
+    for name, (kind, entries) in solving.fields(answer, roughness).items():
+        texts[f"0/{name}"] = foam_file(name, entries, kind)
     texts["Allrun"] = _ALLRUN.format(start="" if is_newtonian else _NEWTONIAN_START)
     texts["expected.json"] = json.dumps(answer, indent=1) + "\n"
     texts["case.foam"] = ""
@@ -115,7 +111,6 @@ def write(
     (path / "Allrun").chmod(0o755)
     write_solids(surfaces / "patches.stl", *surface)
     for name, mesh in grid.axes(tubes).items():
-        write_solids(
-            surfaces / f"{name}.stl", mesh, np.zeros(len(mesh.faces), dtype=np.int64), [name]
-        )
+        one_patch = np.zeros(len(mesh.faces), dtype=np.int64)
+        write_solids(surfaces / f"{name}.stl", mesh, one_patch, [name])
     _log.info("the OpenFOAM case will have about %s cells", f"{float(f'{grid.cells:.2g}'):,.0f}")

@@ -24,15 +24,9 @@ _LAYERS = {
 def _layers(geometry: Geometry) -> dict[str, Any]:
     plan, domain = geometry.plan, geometry.domain
     layers = {"edge": domain.shape.outline()} if domain else {}
-    layers |= {
-        name: plan.channels(z)
-        for name, z in zip(("channels", "channels_2"), plan.heights, strict=False)
-    }
+    layers |= zip(("channels", "channels_2"), map(plan.channels, plan.heights), strict=False)
     layers["ports"] = shapely.union_all(list(plan.outlines("inlet", "outlet").values()))
-    return {
-        name: shapely.transform(shape, lambda xy: xy * MILLIMETRES)
-        for name, shape in layers.items()
-    }
+    return {key: shapely.transform(layers[key], lambda xy: xy * MILLIMETRES) for key in layers}
 
 
 def write_dxf(geometry: Geometry, path: Path) -> None:
@@ -47,8 +41,9 @@ def write_dxf(geometry: Geometry, path: Path) -> None:
         for name, shape in layers.items():
             drawing.layers.add(name.upper(), color=_LAYERS[name][0])
             for ring in rings_of(shape):
+                layer = {"layer": name.upper()}
                 drawing.modelspace().add_lwpolyline(
-                    ring.tolist(), "xy", close=True, dxfattribs={"layer": name.upper()}
+                    ring.tolist(), "xy", close=True, dxfattribs=layer
                 )
         with path.open("w", encoding="ascii", newline="\n") as file:
             drawing.write(file)
@@ -57,7 +52,7 @@ def write_dxf(geometry: Geometry, path: Path) -> None:
 
 
 def write_mask(geometry: Geometry, path: Path) -> None:
-    """The page is the chip, seen from above."""
+    """Write the chip as seen from above, on a page of its own size."""
     layers = geometry.once(_layers)
     left, bottom, right, top = shapely.total_bounds(list(layers.values()))
     width, height = f"{right - left:.9g}", f"{top - bottom:.9g}"

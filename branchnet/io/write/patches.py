@@ -22,10 +22,9 @@ def write(
 
 
 def write_solids(path: Path, mesh: Mesh, patch: Ints, names: list[str]) -> None:
-    """ASCII STL, since the binary form has no names."""
-    lines = (
-        "vertex %.11g %.11g %.11g\n" * len(mesh.vertices) % tuple(mesh.vertices.ravel().tolist())
-    )
+    """Write ASCII STL, since the binary form has no names."""
+    coordinates = tuple(mesh.vertices.ravel().tolist())
+    lines = "vertex %.11g %.11g %.11g\n" * len(mesh.vertices) % coordinates
     vertices = np.array(lines.splitlines(keepends=True), dtype=object)
     with path.open("w", encoding="ascii", newline="\n") as file:
         for row, name in enumerate(names):
@@ -33,9 +32,8 @@ def write_solids(path: Path, mesh: Mesh, patch: Ints, names: list[str]) -> None:
             own = mesh.faces[slice(*np.searchsorted(patch, [row, row + 1]))]
             for faces in np.split(own, range(_AT_ONCE, len(own), _AT_ONCE)):
                 a, b, c = mesh.vertices[faces.T]
-                cells = np.column_stack(
-                    [unit_rows(np.cross(b - a, c - a)).astype(object), vertices[faces]]
-                )
+                normals = unit_rows(np.cross(b - a, c - a))
+                cells = np.column_stack([normals.astype(object), vertices[faces]])
                 file.write(_FACET * len(faces) % tuple(cells.ravel()))
             file.write(f"endsolid {name}\n")
 
@@ -46,6 +44,5 @@ def write_vtp(
     (vertices, faces), patch, names = geometry.once(patches, extension, sides)
     offsets = 3 * np.arange(1, len(faces) + 1)
     tags = {name: np.array([row + 1]) for row, name in enumerate(names)}
-    write_polydata(
-        path, vertices, "Polys", faces.ravel(), offsets, {}, {"ModelFaceID": patch + 1}, tags
-    )
+    by_cell = {"ModelFaceID": patch + 1}
+    write_polydata(path, vertices, "Polys", faces.ravel(), offsets, {}, by_cell, tags)

@@ -16,13 +16,9 @@ def write_polydata(
     by_cell: dict[str, Any],
     by_file: Mapping[str, Any] = {},
 ) -> None:
-    """`cells` are Lines or Polys. The arrays' names must need no escaping."""
-    sections = {
-        "PointData": by_point,
-        "CellData": by_cell,
-        "Points": {"Points": points},
-        cells: {"connectivity": connectivity, "offsets": offsets},
-    }
+    """Write "Lines" or "Polys" with their arrays, whose names must need no escaping."""
+    sections = {"PointData": by_point, "CellData": by_cell, "Points": {"Points": points}}
+    sections[cells] = {"connectivity": connectivity, "offsets": offsets}
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(
             '<?xml version="1.0"?>\n<VTKFile type="PolyData" version="1.0" '

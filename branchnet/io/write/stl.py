@@ -55,12 +55,12 @@ def write_vessels(geometry: Geometry, path: Path, wall_thickness: float | None =
 
 
 def _grid(farthest: float) -> float:
-    """In mm, the step of single precision this far from the origin."""
+    """Return the step of single precision this far from the origin, in mm."""
     return max(float(np.spacing(np.float32(min(farthest, 1e38)))), _FINEST_GRID)
 
 
 def tolerance_of(geometry: Geometry, points: Floats | None = None) -> float:
-    """In m, the finest detail that the file can hold, given other `points` of the solid."""
+    """Return the finest detail that the file can hold, in m, if it has these `points` too."""
     tubes, points = geometry.tubes, geometry.extent if points is None else points
     farthest = max(np.abs(tubes.pos).max(), np.abs(points).max())
     farthest = (farthest + 2 * tubes.half_size.max()) * MILLIMETRES
@@ -89,7 +89,7 @@ def write_mesh(mesh: Mesh, path: Path, title: str) -> None:
 
 
 def single_precision(vertices: Floats) -> Floats:
-    """Rounded, and still apart.
+    """Round the vertices, and keep them apart.
 
     STL has no connectivity. Readers rebuild it from equal coordinates, so two vertices that
     rounded to one point would pinch the surface.

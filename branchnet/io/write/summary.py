@@ -50,9 +50,8 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
 def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
     facts, figures = graph.graph, {}
     if isinstance(budget := facts.get("budget"), dict):
-        figures["alpha"] = (
-            f"{number(facts['alpha'])} W/m^3, implied by the {', '.join(budget)} budget"
-        )
+        cause = f"implied by the {', '.join(budget)} budget"
+        figures["alpha"] = f"{number(facts['alpha'])} W/m^3, {cause}"
     if isinstance(cost := facts.get("catalogue_cost"), float):
         figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
     if "chip" in facts:
@@ -62,14 +61,10 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
     if "measured" in facts:
         figures |= _measured_figures(facts["measured"])
     if isinstance(gap := facts.get("placement_gap"), float):
-        figures["placement"] = (
-            f"proven within {max(gap, 1e-15):.1e} of the least power for these connections"
-        )
-    shares = sorted(
-        node["delivered_flow"] / node["flow"]
-        for _, node in graph.nodes(data=True)
-        if node["kind"] in ("outlet", "site")
-    )
+        gap = max(gap, 1e-15)
+        figures["placement"] = f"proven within {gap:.1e} of the least power for these connections"
+    served = (node for node in graph.nodes.values() if node["kind"] in ("outlet", "site"))
+    shares = sorted(node["delivered_flow"] / node["flow"] for node in served)
     error = max(1 - shares[0], shares[-1] - 1, 1e-15)
     if any(kind == "site" for _, kind in graph.nodes(data="kind")):
         figures["balance"] = f"from inlet to drain, every site gets its flow within {error:.0e}"
@@ -81,9 +76,8 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
     elif error < _AS_DESIGNED:
         figures["if open"] = f"outlets at one pressure get their flows within {_AS_DESIGNED:.1%}"
     else:
-        low, middle, high = (
-            f"{number(round(100 * x, 1) + 0.0)}%" for x in (shares[0], median(shares), shares[-1])
-        )
+        percentages = (round(100 * x, 1) + 0.0 for x in (shares[0], median(shares), shares[-1]))
+        low, middle, high = (f"{number(percentage)}%" for percentage in percentages)
         figures["if open"] = (
             f"outlets at one pressure get {low} to {high} of their flows (median {middle}); "
             'to cure that, set outlet_pressure = "equal"'
@@ -119,7 +113,13 @@ def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
 
 
 def summary(graph: nx.DiGraph) -> str:
-    """The headline figures of a designed network, as `branchnet design` prints them."""
+    """Return the headline figures of `graph` as text. Raises `InputError` if it is no design.
+
+    >>> import branchnet as bn
+    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> "2 outlets, 1 junction" in summary(fork)
+    True
+    """
     require_designed(graph)
     lines = [f"  {label:<11} {text}" for label, text in headline_figures(graph).items()]
     return "\n".join([printable(graph.graph["name"]), *lines])

@@ -26,7 +26,7 @@ def write(geometry: Geometry, path: Path) -> None:
 
 
 def layout(geometry: Geometry) -> str:
-    """The <svg> element."""
+    """Return the <svg> element."""
     drawn, network = geometry.drawing(MILLIMETRES), geometry.network
     outline, ground = drawn.outline, drawn.ground
     bounds = shapely.total_bounds([outline, ground])
@@ -123,6 +123,5 @@ def _scale_bar(right: float, y: float, em: float, view: str) -> Iterator[str]:
 
 
 def _bar(x: float, y: float, width: float, height: float, colour: str) -> str:
-    return (
-        f'<rect x="{x:.7g}" y="{y:.7g}" width="{width:.7g}" height="{height:.4g}" fill="{colour}"/>'
-    )
+    place = f'x="{x:.7g}" y="{y:.7g}" width="{width:.7g}" height="{height:.4g}"'
+    return f'<rect {place} fill="{colour}"/>'

@@ -1,5 +1,6 @@
 """Port names on a layout, placed clear of the channels and of each other. Lengths in mm."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,20 +42,16 @@ class Label(NamedTuple):
 
 
 def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
-    """Each port's name beside it: of size `em`, or smaller where the ports crowd."""
+    """Put each port's name beside it, at size `em`, or smaller where the ports crowd."""
     at = np.array([tag.at for tag in tags])
     sites = shapely.points(at)
-    _, spacing = shapely.STRtree(sites).query_nearest(
-        sites, exclusive=True, all_matches=False, return_distance=True
-    )
+    index = shapely.STRtree(sites)
+    _, spacing = index.query_nearest(sites, exclusive=True, all_matches=False, return_distance=True)
     common = min(em, 6 * em / len(at) ** 0.5, 0.6 * np.median(spacing) if len(spacing) else em)
     # In a row of ports, a long name must still fit its own place.
     letters = np.median([min(len(tag.text), _LONGEST) for tag in tags])
-    common = (
-        min(common, np.median(spacing) / (_LETTER * max(letters, 1) * 1.1))
-        if len(spacing)
-        else common
-    )
+    if len(spacing):
+        common = min(common, np.median(spacing) / (_LETTER * max(letters, 1) * 1.1))
     shapely.prepare(outline)
 
     labels: list[Label] = []
@@ -63,11 +60,8 @@ def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
         text = text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
         size = em if is_main else common
         turns = _TURNS if len(at) <= _MOST_ARRANGED else _TURNS[:1]
-        choices = [
-            _beside(point, heading + turn, radius, text, size * shrink)
-            for shrink in ((1.0, 0.6) if len(turns) > 1 else (1.0,))
-            for turn in turns
-        ]
+        trials = product((size, 0.6 * size) if len(turns) > 1 else (size,), heading + turns)
+        choices = [_beside(point, angle, radius, text, height) for height, angle in trials]
         best = 0
         if len(choices) > 1:
             boxes = np.array([label.box for label in choices])

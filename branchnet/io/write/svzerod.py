@@ -43,9 +43,8 @@ def write(geometry: Geometry, path: Path) -> None:
 
     for a, b, edge in graph.edges(data=True):
         # Exact in laminar flow. In turbulent flow, the resistance at the design's flow.
-        vessel = add_vessel(
-            f"branch{len(vessels)}_seg0", edge["length"], edge["pressure_drop"] / edge["flow"]
-        )
+        resistance = edge["pressure_drop"] / edge["flow"]
+        vessel = add_vessel(f"branch{len(vessels)}_seg0", edge["length"], resistance)
         leaving[a].append(vessel)
         entering[b].append(vessel)
 
@@ -81,15 +80,9 @@ def write(geometry: Geometry, path: Path) -> None:
     ]
     # Its tolerance is absolute, on flows and pressures alike.
     highest = max(abs(pressure) for _, pressure in graph.nodes(data="pressure")) * _PRESSURE
-    steps: dict[str, float] = {
-        "number_of_cardiac_cycles": 1,
-        "number_of_time_pts_per_cardiac_cycle": 2,
-    }
+    steps: dict[str, float] = {"number_of_cardiac_cycles": 1}
+    steps["number_of_time_pts_per_cardiac_cycle"] = 2
     steps["absolute_tolerance"] = 1e-12 * max(highest, total * _FLOW)
-    model = {
-        "simulation_parameters": steps,
-        "boundary_conditions": conditions,
-        "junctions": junctions,
-        "vessels": vessels,
-    }
+    model = {"simulation_parameters": steps, "boundary_conditions": conditions}
+    model |= {"junctions": junctions, "vessels": vessels}
     path.write_text(json.dumps(model, indent=1) + "\n", encoding="ascii", newline="\n")

@@ -51,7 +51,7 @@ class Solution(NamedTuple):
 
 
 def with_own_channels(tree: Tree) -> Tree:
-    """The same tree, but that an outlet which passed flow on now hangs from a new junction."""
+    """Hang each outlet that passed flow on from a new junction."""
     hosts = np.flatnonzero((tree.demand > 0) & (tree.daughters > 0))
     junction = np.append(np.arange(len(tree)), -1)
     junction[hosts] = len(tree) + np.arange(len(hosts))
@@ -79,9 +79,8 @@ class BalancedLayout:
             problem, iterate, _ = self.solution
             regimes = _regimes_at_own_alphas(problem, iterate).is_turbulent
             if np.array_equal(regimes, problem.held.is_turbulent):
-                self.solution = _settle(
-                    replace(problem, moves_junctions=True, stiffness=_SOFTEST), iterate
-                )
+                problem = replace(problem, moves_junctions=True, stiffness=_SOFTEST)
+                self.solution = _settle(problem, iterate)
                 return
         self.solution = _over_regimes(*self._start(model))
 
@@ -106,7 +105,7 @@ class BalancedLayout:
         return Layout(network, problem.operating, sized, self.solution.violation <= _MET)
 
     def finish(self, layout: Layout) -> Layout:
-        """The last layout, if it keeps the limits."""
+        """Return the last layout, if it keeps the limits."""
         problem, iterate, gain = self.solution
         tree, model, notes = problem.tree.named("junction"), problem.operating.model, []
         low, high = model.log_limits
@@ -136,7 +135,7 @@ class BalancedLayout:
         return layout._replace(network=layout.network.named("junction"), notes=tuple(notes))
 
     def _start(self, model: ChannelModel) -> tuple[Balance, Iterate]:
-        """Pressures shared out as the laminar closed form would, from the free optimum."""
+        """Start from the free optimum, with pressures shared as in the laminar closed form."""
         tree = self.given
         operating = tree.operating_point(model)
         unlimited = replace(operating, model=replace(model, min_radius=None, max_radius=None))
@@ -178,7 +177,7 @@ class BalancedLayout:
 
 
 def _volume_share(problem: Balance, iterate: Iterate) -> Floats:
-    """The part of each channel's upkeep that is for its volume, not its wall."""
+    """Return the part of each channel's upkeep that is for its volume, not its wall."""
     return problem.operating.alpha * np.pi * np.exp(2 * iterate.log_radius) / iterate.upkeep
 
 
@@ -247,13 +246,12 @@ def _settle(problem: Balance, iterate: Iterate) -> Solution:
 
 
 def _regimes_at_own_alphas(problem: Balance, iterate: Iterate) -> HeldRegimes:
-    """A channel is optimal for alpha times its flow over what a pascal of its drop is worth."""
+    """Choose each regime as if alpha were scaled by flow over the worth of a pascal there."""
     drop = iterate.length * iterate.gradient
     worth = -problem.derivatives(iterate)[0][1] / drop
     operating = problem.operating
-    sized = optimal_sizes(
-        operating.with_costs_times(operating.flow / np.maximum(worth, 1e-6 * operating.flow))
-    )
+    factor = operating.flow / np.maximum(worth, 1e-6 * operating.flow)
+    sized = optimal_sizes(operating.with_costs_times(factor))
     return HeldRegimes.around(operating, sized)
 
 
@@ -277,7 +275,6 @@ def _over_regimes(problem: Balance, iterate: Iterate) -> Solution:
         held = _regimes_at_own_alphas(problem, iterate)
         if any(np.array_equal(held.is_turbulent, regimes) for regimes in tried):
             break
-        problem = replace(
-            problem, held=held, multipliers=np.zeros_like(problem.multipliers), stiffness=_SOFTEST
-        )
+        multipliers = np.zeros_like(problem.multipliers)
+        problem = replace(problem, held=held, multipliers=multipliers, stiffness=_SOFTEST)
     return min(solutions, key=lambda solution: solution.rank)

@@ -21,7 +21,7 @@ def _solve_in_place(system: Floats) -> None:
 
 @kernel
 def newton_step(parent: Ints, free: Mask, hessian: Floats, gradient: Floats) -> Floats:
-    """The (n, k) step that minimises gradient . step + the sum of d . hessian[i] d / 2.
+    """Return the (n, k) step that minimises gradient . step + the sum of d . hessian[i] d / 2.
 
     d is ``step[i] - step[parent[i]]``, and the step is zero where `free` (n, k) is false.
     Eliminating node i leaves ``step[i] = follow[i] step[parent[i]] + own[i]``.

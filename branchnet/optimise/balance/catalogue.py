@@ -17,17 +17,15 @@ _SLIVER = 1e-8
 
 
 def without_catalogue(model: ChannelModel) -> ChannelModel:
-    """The model with any radius from the smallest listed to the largest."""
+    """Return the model with any radius from the smallest listed to the largest."""
     sizes = model.catalogue
-    return (
-        replace(model, catalogue=None, min_radius=sizes[0], max_radius=sizes[-1])
-        if sizes
-        else model
-    )
+    if not sizes:
+        return model
+    return replace(model, catalogue=None, min_radius=sizes[0], max_radius=sizes[-1])
 
 
 def _one_step_a_path(network: Network, narrow_share: Floats) -> Floats:
-    """The same length of the narrow size in each path of one wall, all at its downstream end."""
+    """Gather the narrow size at the downstream end of each path that has one kind of wall."""
     length, onward = network.working_length, network.is_bend[network.source]
     backward = network.target[onward], network.source[onward], length[onward]
     after = longest_paths(*backward, np.zeros(len(network.pos)))[network.target]
@@ -38,7 +36,7 @@ def _one_step_a_path(network: Network, narrow_share: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
-    """The next size up and then the next size down, meeting at a bend node."""
+    """Return the next size up and then the next size down, meeting at a bend node."""
     assert model.catalogue
     operating, sizes = layout.operating, np.log(model.catalogue)
     losses = along_paths(layout.network, layout.losses)
@@ -56,6 +54,5 @@ def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     network = layout.network.split_working(split, 1 - narrow_share[split]).named("step")
     radii = np.append(np.where(narrow_share > _SLIVER, narrow, wide), wide[split])
     operating = network.operating_point(model)
-    return layout._replace(
-        network=network, operating=operating, sized=sized_as_given(operating, radii)
-    )
+    sized = sized_as_given(operating, radii)
+    return layout._replace(network=network, operating=operating, sized=sized)

@@ -78,7 +78,7 @@ class Balance:
     minor: Floats | None = None
 
     def take(self, tree: Tree, nodes: Ints) -> "Balance":
-        """The same problem on a merged tree, whose nodes were `nodes`."""
+        """Return the same problem on a merged tree, whose nodes were `nodes`."""
         rows, keys = nodes[1:] - 1, ("operating", "held", "slenderness", "stakes")
         arrays = {key: getattr(self, key)[rows] for key in keys}
         multipliers = self.multipliers[:, rows]
@@ -103,7 +103,7 @@ class Balance:
         return pos[1:] - pos[self.tree.parent[1:]]
 
     def evaluate(self, pos: Floats, head: Floats, gradient: Floats, guess: Floats) -> Iterate:
-        """The balanced design nearest to these heads and gradients, which need not agree."""
+        """Return the balanced design nearest to these heads and gradients, which need not agree."""
         length = np.sqrt((self.offsets(pos) ** 2).sum(axis=1) + self.smoothing**2)
         drop, head = length * gradient, head.copy()
         _share_pressure(self.tree.parent, self.floor, drop, head)
@@ -132,8 +132,9 @@ class Balance:
         self.stakes = np.where(is_free & (natural < self.stakes / 3), natural, self.stakes)
 
     def derivatives(self, iterate: Iterate) -> tuple[Floats, Floats, Floats]:
-        """The merit's (2, m) gradient and (2, 2, m) Hessian in relative changes of L and dp,
-        made positive; and dlnR / dln(gradient)."""
+        """Return the merit's (2, m) gradient and (2, 2, m) Hessian in relative changes of L and dp,
+        made positive; and dlnR / dln(gradient).
+        """
         here = self.losses(iterate.length, iterate.log_radius)
         slope, bend = here.by_radius(iterate.log_radius)
         rise, rise_bend = log_slopes(here.resized(iterate.log_radius + STENCIL).state.upkeep, STEP)
@@ -159,7 +160,7 @@ class Balance:
         return gradient, hessian, by_gradient
 
     def descend(self, iterate: Iterate, tolerance: float, most_steps: int) -> tuple[Iterate, float]:
-        """Newton steps at fixed multipliers. Also returns the relative gain still on offer."""
+        """Take Newton steps at fixed multipliers. Also return the relative gain still on offer."""
         iterate, gain = self.evaluate(*iterate[:4]), np.inf
         # The dual direction of each channel. It lags the true one, which damps overshoot.
         pull = self.offsets(iterate.pos) / iterate.length[:, None]
@@ -183,17 +184,15 @@ class Balance:
     def _newton_step(
         self, iterate: Iterate, along: Floats, pull: Floats, by_logs: Floats, by_logs_twice: Floats
     ) -> tuple[Floats, float]:
-        """The (n, 4) change of each node's position and pressure, and the relative gain."""
+        """Return the (n, 4) change of each node's position and pressure, and the relative gain."""
         tree, length = self.tree, iterate.length
         # How ln L and ln dp change with a node's position and pressure, less its parent's.
         logs = np.zeros((len(length), 2, 4))
         logs[:, 0, :3], logs[:, 1, 3] = along / length[:, None], -1 / (length * iterate.gradient)
         hessian = np.zeros((len(tree), 4, 4))
         hessian[1:] = logs.transpose(0, 2, 1) @ by_logs_twice.transpose(2, 0, 1) @ logs
-        tension = (
-            np.maximum(by_logs[0], 0.01 * np.maximum(iterate.upkeep * length, -by_logs[0]))
-            / length**2
-        )
+        least = 0.01 * np.maximum(iterate.upkeep * length, -by_logs[0])
+        tension = np.maximum(by_logs[0], least) / length**2
         skew = pull[:, :, None] * along[:, None]
         sideways = (1 + 1e-9) * np.eye(3) - (skew + skew.transpose(0, 2, 1)) / 2
         hessian[1:, :3, :3] += tension[:, None, None] * sideways
@@ -208,19 +207,20 @@ class Balance:
     def _line_search(
         self, iterate: Iterate, step: Floats, stretch: Floats, by_gradient: Floats, gain: float
     ) -> tuple[Iterate | None, float]:
-        """A channel's gradient follows the linear model, so that one passing through zero length
-        keeps its radius."""
+        """Shorten the step until it gains. Gradients follow the linear model, so that a channel
+        which passes through zero length keeps its radius.
+        """
         steeper = -self.offsets(step[:, 3]) / (iterate.length * iterate.gradient) - stretch
         share = 1.0
         while share > 1e-8 and gain >= 0:
             factor = 1 + share * steeper / np.maximum(1 + share * stretch, _LEAST_SHARE)
             factor = np.clip(factor, _LEAST_SHARE, 1 / _LEAST_SHARE)
-            trial = self.evaluate(
+            head = np.maximum(iterate.head + share * step[:, 3], _LEAST_SHARE * iterate.head)
+            pos, guess = (
                 iterate.pos + share * step[:, :3],
-                np.maximum(iterate.head + share * step[:, 3], _LEAST_SHARE * iterate.head),
-                iterate.gradient * factor,
                 iterate.log_radius + np.log(factor) * by_gradient,
             )
+            trial = self.evaluate(pos, head, iterate.gradient * factor, guess)
             if trial.merit <= iterate.merit + (1e-13 - 1e-4 * share * gain) * iterate.power:
                 return trial, share
             share /= 2.5

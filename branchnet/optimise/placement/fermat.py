@@ -10,7 +10,7 @@ from branchnet.vectors import Vector, dot, minus, plus
 def fermat(
     a: Vector, b: Vector, c: Vector, wa: float, wb: float, wc: float
 ) -> tuple[float, Vector]:
-    """The least of wa |x - a| + wb |x - b| + wc |x - c|, and the x that gives it.
+    """Return the least of wa |x - a| + wb |x - b| + wc |x - c|, and the x that gives it.
 
     Let A, B, C be the angles of the triangle abc, and A', B', C' those of the triangle whose sides
     are the weights. Then x has barycentric coordinates 1 / (cot A + cot A') and so on, unless one

@@ -80,7 +80,7 @@ def _boosted(boost: Vector, head: float, tail: Vector) -> tuple[float, Vector]:
 
 @helper
 def _inverse_reach(head: float, tail: Vector, head_step: float, tail_step: Vector) -> float:
-    """One over the longest step that stays inside the cone; at most 0 if all do."""
+    """Return one over the longest step that stays inside the cone; at most 0 if all do."""
     inside = _determinant(head, tail)
     half_slope = head * head_step - dot(tail, tail_step)
     bend = head_step * head_step - dot(tail_step, tail_step)
@@ -91,7 +91,7 @@ def _inverse_reach(head: float, tail: Vector, head_step: float, tail_step: Vecto
 
 @kernel
 def _start(problem: Problem, point: Cones, warm: bool) -> None:
-    """Cold: no pull, which balances trivially. Warm: on the central path, near its end."""
+    """Start with no pull, which balances trivially, or if warm near the central path's end."""
     cost = total_weight = 0.0
     for i in range(1, len(problem.parent)):
         offset = minus(row(problem.pos, i), row(problem.pos, problem.parent[i]))
@@ -145,7 +145,7 @@ def _second_order(work: Workspace, i: int) -> tuple[float, Vector]:
 
 @kernel
 def _find_step(problem: Problem, work: Workspace, target: float, correct: bool) -> float:
-    """The Newton step toward a slack of `target` in every channel, and how far it may go."""
+    """Return the Newton step toward a slack of `target` in every channel, and how far it may go."""
     point, step, springs = work.point, work.step, work.springs
     for i in range(1, len(problem.parent)):
         pull = row(point.pull, i)
@@ -176,7 +176,7 @@ def _find_step(problem: Problem, work: Workspace, target: float, correct: bool) 
 
 @kernel
 def _mean_slack(problem: Problem, work: Workspace, share: float) -> float:
-    """The weighted mean of span - offset . pull, after `share` of the step."""
+    """Return the weighted mean of span - offset . pull, after `share` of the step."""
     point, step = work.point, work.step
     slack = total_weight = 0.0
     for i in range(1, len(problem.parent)):
@@ -199,7 +199,7 @@ def _advance(problem: Problem, work: Workspace, share: float) -> None:
 
 @kernel
 def _certify(problem: Problem, work: Workspace) -> tuple[float, float]:
-    """The cost now, and a lower bound on the cost of any positions.
+    """Return the cost now, and a lower bound on the cost of any positions.
 
     For |pull| <= 1, weight * |offset| >= weight * pull . offset. The sum of the right side does
     not depend on the free nodes if the pulls balance. What imbalance remains can gain at most

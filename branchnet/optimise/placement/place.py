@@ -43,7 +43,7 @@ class Frame(NamedTuple):
         return cls(centre, float(np.linalg.norm(points - centre, axis=1).max()))
 
     def within(self, points: Floats) -> Floats:
-        """In these coordinates, with far points drawn in and unplaced ones at the centre."""
+        """Convert to this frame, with far points drawn in and unplaced ones at the centre."""
         return np.clip(np.nan_to_num((points - self.centre) / self.size), -1, 1)
 
     def outward(self, points: Floats) -> Floats:
@@ -51,7 +51,7 @@ class Frame(NamedTuple):
 
 
 def place(tree: Tree, weight: Floats) -> Placement:
-    """The positions of least sum of weight * length, where `weight[i]` is channel i's."""
+    """Return the positions of least sum of weight * length, where `weight[i]` is channel i's."""
     weight = weight / weight[1:].mean()
     placed, bound = _solve(tree, weight)
     for collapsed in _COLLAPSED:
@@ -68,7 +68,7 @@ def place(tree: Tree, weight: Floats) -> Placement:
 
 
 def _merge(tree: Tree, weight: Floats, collapsed: float) -> tuple[Tree, Ints, Ints]:
-    """The tree without collapsed channels, each channel's old row, and each old node's new one."""
+    """`contract` the collapsed channels and place the rest again, until none is left."""
     channels, home = np.arange(len(tree)), np.arange(len(tree))
     while True:
         length = tree.distance
@@ -81,7 +81,7 @@ def _merge(tree: Tree, weight: Floats, collapsed: float) -> tuple[Tree, Ints, In
 
 
 def contract(tree: Tree, collapsed: Ints) -> tuple[Tree, Ints, Ints]:
-    """The tree without these channels, each channel's old row, and each old node's new row."""
+    """Remove these channels. Also return each channel's old row, and each old node's new one."""
     top, keeper = _clusters(tree.parent, tree.fixed, collapsed)
     tops = np.flatnonzero(top == np.arange(len(tree)))
     parent = np.where(tree.parent[top] < 0, -1, keeper[top[tree.parent[top]]])
@@ -90,28 +90,27 @@ def contract(tree: Tree, collapsed: Ints) -> tuple[Tree, Ints, Ints]:
 
 
 def roughly_placed(tree: Tree, weight: Floats) -> Tree:
-    """Placed, with nothing merged."""
+    """Place the junctions, and merge none of them."""
     return _solve(tree, weight / weight[1:].mean())[0]
 
 
 def gap_of(tree: Tree, weight: Floats, placement: Placement) -> float:
-    """The proven gap of a placement of `tree`, under weights other than those it was made for."""
+    """Prove the gap of a placement under weights other than those that it was made for."""
     weight = weight / weight[1:].mean()
     cost = float(weight[placement.channels] @ placement.tree.distance)
     return max(1 - _solve(tree, weight)[1] / cost, 0.0)
 
 
 def _solve(tree: Tree, weight: Floats, warm: bool = False) -> tuple[Tree, float]:
-    """The placed tree, and a lower bound on its cost."""
+    """Return the placed tree, and a lower bound on its cost."""
     report("placing the junctions")
     frame = Frame.around(tree.pos[tree.fixed])
     pos = frame.within(tree.pos)
     # A design in a plane or on a line stays there exactly.
     pos[:, np.ptp(pos[tree.fixed], axis=0) == 0] = 0.0
     problem = Problem(tree.parent, tree.fixed, weight, pos)
-    _, bound = minimise_length(
-        problem, Workspace.of(len(tree)), _TARGET_GAP, np.inf, _POLISH_STEPS, warm
-    )
+    work = Workspace.of(len(tree))
+    _, bound = minimise_length(problem, work, _TARGET_GAP, np.inf, _POLISH_STEPS, warm)
     placed = np.where(tree.fixed[:, None], tree.pos, frame.outward(pos))
     return replace(tree, pos=placed), bound * frame.size
 

@@ -39,14 +39,14 @@ class Candidate(NamedTuple):
     cost: float = np.inf
 
     def ordered(self) -> tuple[Ints, Ints]:
-        """The nodes depth first, and their parents in that numbering."""
+        """Return the nodes depth first, and their parents in that numbering."""
         order = depth_first(self.parent, 0)
         number = np.full(len(order) + 1, -1)
         number[order] = np.arange(len(order))
         return order, number[self.parent[order]]
 
     def summed(self, at_outlets: Floats) -> Floats:
-        """For each node, the sum of a quantity over the outlets that it feeds."""
+        """Return for each node the sum of a quantity over the outlets that it feeds."""
         order, parent = self.ordered()
         values = np.zeros(len(order))
         values[1 : len(at_outlets) + 1] = at_outlets
@@ -95,7 +95,7 @@ class Annealer:
         return tree.placed(self.table(tree.summed(self.flows)))
 
     def prepared(self, tree: Candidate, flow: Floats) -> tuple[Search, KDTree]:
-        """The kernels' view of a tree, still without positions, and an index of its outlets."""
+        """Return the kernels' view of a tree, without positions, and an index of its outlets."""
         outlets = len(flow) // 2
         nodes = link(tree.parent, flow, self.table(flow))
         index = KDTree(tree.pos[1 : outlets + 1])
@@ -115,7 +115,7 @@ class Annealer:
         return search, index
 
     def batches(self, heats: Floats, nodes: int) -> Iterator[Floats]:
-        """The heats in runs short enough to stop between, counting the moves."""
+        """Yield the heats in runs short enough to stop between, and count the moves."""
         for batch in np.array_split(heats, -(-len(heats) * nodes // _MOVES_A_CALL)):
             if not self.shared.stop:
                 yield batch

@@ -19,7 +19,7 @@ _COLD_SWEEPS = 3
 def rework(
     tree: Candidate, power: float, sweeps: int, cycles: int, annealer: Annealer
 ) -> Candidate:
-    """The best of `cycles` anneals, each from the best so far. Costs are the inlet's total."""
+    """Anneal `cycles` times, each from the best so far. Costs are the inlet's total."""
     for cycle in range(cycles):
         heat = _HEAT * _HOTTEST ** (annealer.random.random() if cycle else 0.0)
         search, index = annealer.prepared(tree, tree.summed(annealer.flows))

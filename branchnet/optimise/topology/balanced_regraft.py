@@ -45,7 +45,7 @@ class Totals(NamedTuple):
 
 @kernel
 def totals_below(parent: Ints, own: Floats, power: float) -> Floats:
-    """The norm of each node's daughters' totals, for parents numbered before their children."""
+    """Return the norm of each node's daughters' totals. Parents must come first."""
     below = np.zeros(len(parent))
     for node in range(len(parent) - 1, -1, -1):
         below[node] **= 1 / power
@@ -69,17 +69,14 @@ def _prune(search: Search, totals: Totals, pruned: int) -> None:
     junction, stays = nodes[pruned].parent, sibling(nodes, pruned)
     node, sensitivity = pruned, 1.0
     while node:
-        total, above = (
-            nodes[node].weight * nodes[node].length + sums[node].below,
-            nodes[node].parent,
-        )
+        total = nodes[node].weight * nodes[node].length + sums[node].below
+        above = nodes[node].parent
         sums[node].before, sums[node].sensitivity = total, sensitivity
         sums[node].on_path = search.state[0].visit
         if above:
             # d below / d total = (total / below)^(p - 1).
-            share = sums[node].raised / (
-                sums[nodes[above].left].raised + sums[nodes[above].right].raised
-            )
+            both = sums[nodes[above].left].raised + sums[nodes[above].right].raised
+            share = sums[node].raised / both
             sensitivity /= max(share * sums[above].below / total, 1e-3) if total > 0 else 1e-3
         node = above
     hang(nodes, stays, junction)
@@ -95,7 +92,7 @@ def _prune(search: Search, totals: Totals, pruned: int) -> None:
 def _junction(
     search: Search, totals: Totals, v: int, pruned: int, x: Vector
 ) -> tuple[float, Vector]:
-    """A good place, starting from x, to join the subtree to the channel above v, and its total."""
+    """Find a place near x to join the subtree to the channel above v, and its total."""
     nodes, sums, power = search.nodes, totals.sums, totals.power
     feed = weight_of(search.table, nodes[v].flow + nodes[pruned].flow)
     a, b, c = point(nodes, nodes[v].parent), point(nodes, v), point(nodes, pruned)
@@ -109,14 +106,8 @@ def _junction(
         if total < least:
             least, best = total, x
             pull = below / (1 + ratio)
-            x = fermat(
-                a,
-                b,
-                c,
-                feed,
-                nodes[v].weight * pull / one,
-                nodes[pruned].weight * pull * ratio / other,
-            )[1]
+            kept, added = nodes[v].weight * pull / one, nodes[pruned].weight * pull * ratio / other
+            x = fermat(a, b, c, feed, kept, added)[1]
         # The weights change with the place, so a full step overshoots.
         x = plus(best, 0.6 if step == 0 or total == least else 0.3, minus(x, best))
     return least, best
@@ -124,14 +115,13 @@ def _junction(
 
 @helper
 def _score(search: Search, totals: Totals, v: int, pruned: int, total: float) -> float:
-    """The change at the inlet if the channel above v gives way to a junction of this total."""
+    """Return the change at the inlet if a junction of this total replaces the channel above v."""
     nodes, sums, visit = search.nodes, totals.sums, search.state[0].visit
     while nodes[v].parent:
         below = (total**totals.power + sums[sibling(nodes, v)].raised) ** (1 / totals.power)
         v = nodes[v].parent
-        total = (
-            weight_of(search.table, nodes[v].flow + nodes[pruned].flow) * nodes[v].length + below
-        )
+        joint = weight_of(search.table, nodes[v].flow + nodes[pruned].flow)
+        total = joint * nodes[v].length + below
         if sums[v].on_path == visit:
             return sums[v].sensitivity * (total - sums[v].before)
     # Above the top node: compare with the tree's old top, which may be the lifted junction.
@@ -141,7 +131,7 @@ def _score(search: Search, totals: Totals, v: int, pruned: int, total: float) ->
 
 @helper
 def _foot(a: Vector, b: Vector, c: Vector) -> Vector:
-    """A point of the segment ab a little upstream of where c is nearest."""
+    """Return a point of the segment ab a little upstream of where c is nearest."""
     axis = minus(b, a)
     along = dot(minus(c, a), axis) - 0.3 * norm(minus(c, b)) * norm(axis)
     return plus(a, min(max(along / (dot(axis, axis) + 1e-300), 0.1), 0.9), axis)
@@ -181,11 +171,8 @@ def _offer_move(search: Search, totals: Totals, pruned: int, heat: float) -> Non
             if v == 0 or nodes[v].visit == move.visit:
                 break
             nodes[v].visit = move.visit
-            x = (
-                place
-                if v == stays
-                else _foot(point(nodes, nodes[v].parent), point(nodes, v), point(nodes, pruned))
-            )
+            start, end = point(nodes, nodes[v].parent), point(nodes, v)
+            x = place if v == stays else _foot(start, end, point(nodes, pruned))
             total, x = _junction(search, totals, v, pruned, x)
             cost = _score(search, totals, v, pruned, total)
             if v != stays and cost < least + 6 * temperature:

@@ -6,7 +6,7 @@ from branchnet.arrays import Floats, Ints
 
 
 def bisect(points: Floats) -> tuple[Ints, Floats]:
-    """Parents and positions of a binary tree from points[0] to the other points.
+    """Return parents and positions of a binary tree from points[0] to the other points.
 
     The junctions follow the points in both arrays, each at the centre of the points it serves.
     """

@@ -13,7 +13,7 @@ _GAP = 1e-9
 
 
 def all_topologies(outlets: int) -> tuple[Ints, Ints]:
-    """(trees, nodes) parents, and the set of outlets below each node as bits.
+    """Return (trees, nodes) parents, and the set of outlets below each node as bits.
 
     Each outlet in turn is joined to every channel of every tree so far.
     """

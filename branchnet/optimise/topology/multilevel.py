@@ -34,7 +34,7 @@ class Clusters:
         self._splits = outlets + 1 + np.argsort(-stakes[outlets + 1 :], kind="stable")
 
     def trunk(self, count: int) -> Mask:
-        """The junctions that leave `count` clusters."""
+        """Return the junctions that leave `count` clusters."""
         trunk = np.zeros(len(self.tree.parent), dtype=bool)
         trunk[self._splits[: count - 1]] = True
         return trunk
@@ -48,7 +48,7 @@ def _capped_by_parent(parent: Ints, values: Floats, first: int) -> Floats:
 
 
 def levels(outlets: int, sweeps: int) -> list[tuple[int, int]]:
-    """The number of clusters and of sweeps at each coarse level. Small levels get more sweeps."""
+    """Return the clusters and the sweeps of each coarse level. Small levels get more sweeps."""
     counts = [outlets]
     while counts[-1] > _COARSEST:
         counts.append(counts[-1] // _GROWTH)

@@ -20,7 +20,7 @@ Finder = Callable[[Floats, Floats, Candidate | None], Candidate]
 
 
 def reconnect(tree: Tree, find: Finder) -> Tree:
-    """The new tree, whose junctions are nearly placed."""
+    """Return the new tree, whose junctions are nearly placed."""
     if not np.isnan(tree.roughness).all():
         raise InputError(
             "a search replaces the channels, so none can have its own roughness; "
@@ -60,7 +60,7 @@ def _nearest_source(parent: Ints, is_source: Mask) -> Ints:
 
 
 def _as_binary(tree: Tree, region: Ints, ports: Ints, frame: Frame) -> Candidate:
-    """The region's own connections, with a junction on each node for every extra branch there."""
+    """Return the region's own connections, with a junction on a node for each extra branch."""
     pos: Floats = np.vstack([tree.pos[ports], np.empty((len(ports) - 2, 3))])
     parent, junction = np.full(len(pos), -1), len(ports)
     # For each node, the binary subtree that holds all branches seen so far at it or below it.

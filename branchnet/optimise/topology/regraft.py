@@ -74,7 +74,7 @@ class Search(NamedTuple):
 
 @helper
 def uniform(move: Any) -> float:
-    """A number in (0, 1], from a linear congruential generator."""
+    """Return a number in (0, 1], from a linear congruential generator."""
     move.random = move.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return (np.int64(move.random >> np.uint64(11)) + 1) * 2.0**-53
 
@@ -185,7 +185,7 @@ def _graft(search: Search, junction: int, pruned: int, cut: int, v: int) -> None
 
 @helper
 def _weakest_link(nodes: Nodes, outlet: int, other: int) -> int:
-    """The junction above `outlet`, and not above `other`, whose feed most exceeds a link to it."""
+    """Find the junction above `outlet`, not `other`, whose feed most exceeds a link to it."""
     gap = norm(minus(point(nodes, outlet), point(nodes, other)))
     node, best, most = outlet, 0, 0.0
     while node != other:

@@ -97,23 +97,20 @@ class Searcher:
             if self.shared.stop:
                 break
             chosen = trees[:count] if turn < len(schedule.rounds) else trees[:1] * count
-            trees = team.run(
-                [partial(multilevel.rework, tree, schedule.sweeps, cycles) for tree in chosen]
-            )
+            tasks = [partial(multilevel.rework, tree, schedule.sweeps, cycles) for tree in chosen]
+            trees = team.run(tasks)
         return trees[0]
 
     def start_for_balance(
         self, points: Floats, flows: Floats, start: Candidate | None
     ) -> Candidate:
-        """As `best_tree`, but without the last refinement, which balance would undo."""
-        return self.best_tree(
-            points, flows, start, share=float(np.clip(len(flows) / 500, 0.2, 0.7))
-        )
+        """Search as `best_tree` does, without the last refinement, which balance would undo."""
+        return self.best_tree(points, flows, start, float(np.clip(len(flows) / 500, 0.2, 0.7)))
 
     def balanced_tree(
         self, m: float, points: Floats, flows: Floats, start: Candidate | None
     ) -> Candidate:
-        """`start` reworked for outlets at one pressure, where upkeep goes as dp^-m."""
+        """Rework `start` for outlets at one pressure, where upkeep goes as dp^-m."""
         if start is None or len(flows) < 3:
             return self.best_tree(points, flows, start)
         effort = EFFORTS[self.settings.effort]

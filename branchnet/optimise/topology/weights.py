@@ -36,7 +36,7 @@ def _grid(first_index: int, count: int) -> Floats:
 
 
 def tabulate(power: PowerPerLength, flows: Floats) -> tuple[WeightTable, Floats]:
-    """The table for every sum of `flows`, and the flows in parts."""
+    """Return the table for every sum of `flows`, and the flows in parts."""
     part = flows.sum() / _PARTS
     parts = np.maximum(np.round(flows / part), 1.0)
     first, last = np.array([parts.min(), parts.sum()]).view(np.int64) >> _DROPPED_BITS

@@ -58,16 +58,16 @@ class RuledLayout:
                 break
             draft = given_room(relaxed.draft, stretch)
             if turn >= ATTEMPTS.tries_for_room:
-                draft = replace(
-                    limited_to(relaxed.draft, stretch), anchor=np.full_like(draft.pos, np.nan)
-                )
+                no_anchor = np.full_like(draft.pos, np.nan)
+                draft = replace(limited_to(relaxed.draft, stretch), anchor=no_anchor)
             relaxed = self.relaxed = relax(draft, model, self.space, _WARM_ROUNDS, self.listed)
             if (misses := misses + (not relaxed.settled)) > 1:
                 break
 
     def _shaped(self, relaxed: Relaxed, model: ChannelModel) -> tuple[Relaxed, dict[int, float]]:
-        """Also the stretch of the paths whose meanders found too little room. Wider channels
-        elsewhere make up for those, and may then break a rule."""
+        """Round corners and draw meanders, and return the stretch that fitted where room ran out.
+        Wider channels elsewhere make up for those paths, and may then break a rule.
+        """
         draft, sizes, settled = relaxed
         draft = rounded(draft, self.space, self.space.reach(sizes.operating, sizes.built_radius))
         limits: dict[int, float] = {}
@@ -81,7 +81,7 @@ class RuledLayout:
 
     @np.errstate(all="ignore")
     def first(self, model: ChannelModel) -> Relaxed:
-        """A start for the relaxation, whose power is a first guess at the result's."""
+        """Return a start for the relaxation, whose power is a first guess at the result's."""
         if not (self._first and self._first.sizes.operating.model == model):
             self._first = Relaxed(*self._begun(model), False)
         return self._first
@@ -127,7 +127,7 @@ class RuledLayout:
 
 
 def _rescaled(relaxed: Relaxed, model: ChannelModel) -> Draft:
-    """With the pressures that laminar flow would have at this alpha."""
+    """Scale the pressures to those that laminar flow would have at this alpha."""
     draft, sizes, _ = relaxed
     if not draft.is_balanced or model == sizes.operating.model:
         return draft

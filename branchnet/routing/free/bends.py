@@ -11,7 +11,7 @@ from branchnet.routing.space import FreeSpace
 
 
 def _straight_runs(draft: Draft, reach: Floats, clearance: float) -> Floats:
-    """(m, 2): how far from each end a channel has parted from those that it meets there."""
+    """Return (m, 2): how far from each end a channel has parted from those that it meets."""
     at_ends = np.maximum(draft.fitting_radius[draft.ends], reach[:, None])
     runs = (reach + clearance)[:, None] + at_ends
     pairs, corners = meeting_pairs(draft.ends)
@@ -23,7 +23,7 @@ def _straight_runs(draft: Draft, reach: Floats, clearance: float) -> Floats:
 
 
 def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: FreeSpace) -> Draft:
-    """A bend near `share` of the way along each wanted channel that has room for one."""
+    """Add a bend near `share` of the way along each wanted channel that has room for one."""
     if not wanted.any():
         return draft
     spare, planar = _straight_runs(draft, reach, space.clearance), space.planar
@@ -43,7 +43,7 @@ def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: 
 
 
 def removable(draft: Draft, wanted: Mask, planar: bool, others: Floats | None = None) -> Ints:
-    """Of the wanted bends, some that are not neighbours, and whose removal crosses nothing."""
+    """Choose wanted bends that are not neighbours, and whose removal crosses nothing."""
     bends = np.flatnonzero(wanted & draft.is_bend & draft.is_spare)
     into, out = draft.beside(bends)
     corners = np.column_stack([draft.source[into], bends, draft.target[out]])
@@ -59,7 +59,7 @@ def removable(draft: Draft, wanted: Mask, planar: bool, others: Floats | None = 
 
 
 def without_idle_bends(draft: Draft, apart: Floats, push: Floats, planar: bool) -> Draft:
-    """Without the bends that are nearly straight and unpressed, or squeezed against a node."""
+    """Remove the bends that are nearly straight and unpressed, or squeezed against a node."""
     bends = np.flatnonzero(draft.is_bend)
     into, out = draft.beside(bends)
     bulge, shorter = draft.bulge(bends), np.minimum(draft.length[into], draft.length[out])
@@ -76,7 +76,7 @@ def without_idle_bends(draft: Draft, apart: Floats, push: Floats, planar: bool) 
 def straightened(
     draft: Draft, space: FreeSpace, reach: Floats, others: Floats | None = None
 ) -> Draft:
-    """Without every bend that its channel can pass by, with no less room than it had or needs.
+    """Remove every bend that its channel can pass by, with the room that it had or needs.
 
     `others` are the nodes of another tree in the same plane.
     """

@@ -82,7 +82,7 @@ class Contacts:
         return self.draft.penalty_weight[nodes].max(axis=1, initial=1.0)
 
     def _find_pairs(self, trust: Floats) -> None:
-        """Of channels and terminals that share no node. A terminal is a channel of no length."""
+        """Find near channels and terminals that share no node. A terminal has no length."""
         draft, count = self.draft, len(self.reach)
         terminals = np.flatnonzero(draft.is_terminal)
         widest, force = draft.at_nodes(self.reach), draft.at_nodes(self.force)
@@ -137,7 +137,7 @@ class Contacts:
         self._angle_stake = (self.force * lever)[pairs].min(axis=1) * self._weight(self._corners)
 
     def _angles(self, pos: Floats) -> Penalty:
-        """The chord between the two channels' unit vectors."""
+        """Return the chord between the two channels' unit vectors."""
         arms = pos[self._corners[:, 1:]] - pos[self._corners[:, :1]]
         length = np.sqrt((arms**2).sum(axis=2, keepdims=True))
         arms /= length
@@ -150,12 +150,11 @@ class Contacts:
         slope = np.concatenate([-at_ends.sum(axis=1, keepdims=True), at_ends], axis=1)
         excess = np.log(self._chord[rows] / size)
         slopes, no_channel = _slopes(self._corners[rows], slope), np.full((len(rows), 1), -1)
-        return Penalty(
-            slopes, excess, self._angle_stake[rows], no_channel, np.zeros((len(rows), 1))
-        )
+        stake, no_swell = self._angle_stake[rows], np.zeros((len(rows), 1))
+        return Penalty(slopes, excess, stake, no_channel, no_swell)
 
     def _find_lengths(self) -> None:
-        """Each part of a path keeps its share of the least length."""
+        """Give each channel its share of its path's least length."""
         draft, space = self.draft, self.space
         is_site = draft.is_site if draft.is_site.any() else draft.is_outlet
         feeds = draft.paths.total(is_site[draft.ends].sum(axis=1)) > 0
@@ -206,9 +205,8 @@ class Contacts:
         start = pos[nodes[:, 0]]
         axis = pos[nodes[:, 1]] - start
         length = row_lengths(axis)
-        share = np.where(
-            planes.pinned == 0, planes.share, planes.pinned / length + (planes.pinned < 0)
-        )
+        pinned_share = planes.pinned / length + (planes.pinned < 0)
+        share = np.where(planes.pinned == 0, planes.share, pinned_share)
         points = start + share[:, None] * axis
         excess = 1 - (np.einsum("ki,ki->k", planes.inward, points) + planes.offset) / wanted
         by_swell = self.reach[planes.channel] / wanted
@@ -230,7 +228,7 @@ class Contacts:
                 yield self._containment(pos, planes, swell)
 
     def __call__(self, state: Floats) -> tuple[float, Floats]:
-        """The power with the penalties, and its gradient."""
+        """Return the power with the penalties, and its gradient."""
         energy, gradient, squeeze = 0.0, np.zeros_like(state), np.zeros(len(self.reach) + 1)
         for slopes, excess, stake, channels, by_swell, _ in self.penalties(state):
             energy += float(stake @ excess**2) / 2
@@ -247,8 +245,7 @@ class Contacts:
         return terms + self.power.curvature(state, firmness[:-1])
 
     def beside_walls(self, share: float) -> Floats:
-        """By node: this share of the depth wanted, where a channel is near a wall. Walls curve, so
-        their planes hold only that far."""
+        """Return how far each node beside a wall may move: this share of the depth wanted."""
         trust = np.full(len(self.draft.pos), np.inf)
         if self.planes:
             offset = self.planes.offset - self._deep[self.planes.channel]
@@ -258,14 +255,14 @@ class Contacts:
         return trust
 
     def strained(self, state: Floats, beyond: float) -> Mask:
-        """The nodes of the terms whose excess is over `beyond`."""
+        """Return the nodes of the terms whose excess is over `beyond`."""
         nodes = np.zeros(len(state), dtype=bool)
         for penalty in self.penalties(state):
             nodes[penalty.slopes.nodes[penalty.excess > beyond]] = True
         return nodes
 
     def pushes(self, state: Floats) -> tuple[Floats, Floats]:
-        """The force that would bend each channel, and how far along it that acts."""
+        """Return the force that would bend each channel, and how far along it that acts."""
         push, moment = np.zeros((2, len(self.reach) + 1))
         for slopes, excess, stake, channels, _, shares in self.penalties(state):
             if shares is not None:

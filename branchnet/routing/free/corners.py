@@ -15,7 +15,7 @@ from branchnet.routing.space import FreeSpace
 
 
 def rounded(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
-    """Each corner gets the widest arc that its channels have length for, and that stays clear."""
+    """Give each corner the widest arc that its channels have length for, and that is clear."""
     obstacles, flat = Obstacles(draft, space, reach), draft.pos[:, :2] @ [1, 1j]
     bends = np.flatnonzero(draft.is_bend & draft.is_spare)
     pos, courses = draft.pos.copy(), {}
@@ -26,10 +26,8 @@ def rounded(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
             continue
         shared, alone = np.outer(BEND.arc_shares, draft.length[[into, out]])
         alone = alone - draft.fitting_radius[ends] - draft.lead[ends]
-        spare, tangent = (
-            np.min(np.where(draft.is_bend[ends], shared, alone)),
-            math.tan(abs(turn) / 2),
-        )
+        spare = np.min(np.where(draft.is_bend[ends], shared, alone))
+        tangent = math.tan(abs(turn) / 2)
         corner = shapely.linestrings(draft.pos[[ends[0], bend, ends[1]], :2])
         near = obstacles.near(into, shapely.points(draft.pos[bend, :2]), abs(spare) + reach[into])
         near, heading = near[near != out], before / abs(before)

@@ -32,12 +32,12 @@ class Slopes(NamedTuple):
         return (4 * self.nodes[:, :, None] + np.arange(4)).ravel()
 
     def summed(self, factor: Floats, count: int) -> Floats:
-        """(count, 4): the gradient of the sum of factor * quantity."""
+        """Return the (count, 4) gradient of the sum of factor * quantity."""
         values = (factor[:, None, None] * self.slope).ravel()
         return sums(self.columns, values, 4 * count).reshape(count, 4)
 
     def squared(self, stiffness: Floats, count: int) -> sparse.csr_array:
-        """The sum of stiffness * gradient gradient^T."""
+        """Return the sum of stiffness * gradient gradient^T."""
         starts = np.arange(len(self.nodes) + 1) * 4 * self.nodes.shape[1]
         shape = len(self.nodes), 4 * count
         rows = sparse.csr_array((self.slope.ravel(), self.columns, starts), shape, copy=True)
@@ -61,9 +61,8 @@ def descend(
     value, gradient = energy(start)
     if not len(columns) or not np.isfinite(value):
         return start, 0.0
-    hessian = sum(
-        slopes.squared(stiffness, len(start)) for slopes, stiffness in energy.curvature(start)
-    )
+    terms = energy.curvature(start)
+    hessian = sum(slopes.squared(stiffness, len(start)) for slopes, stiffness in terms)
     # Levenberg's damping keeps most steps within the region, where confining would bend them.
     damping = row_lengths(gradient[:, :3]) / np.maximum(region.trust, 1e-300) * free[:, 0]
     hessian += sparse.diags_array(np.outer(damping, [1, 1, 1, 0]).ravel())
@@ -106,7 +105,7 @@ def _solver(hessian: sparse.csr_array) -> Callable[[Floats], Floats]:
 def _two_loops(
     gradient: Floats, history: list[tuple[Floats, Floats]], solve: Callable[[Floats], Floats]
 ) -> Floats:
-    """Nocedal's recursion for the inverse Hessian times the gradient."""
+    """Multiply the gradient by the inverse Hessian, by Nocedal's recursion."""
     shares = []
     for moved, turned in reversed(history):
         shares.append(moved @ gradient / (moved @ turned))

@@ -32,7 +32,7 @@ def _crosses(points: Floats, links: Ints, other: Draft | None) -> Mask:
 
 
 def blocked(draft: Draft, roadmap: Roadmap, other: Draft | None = None) -> Mask:
-    """The channels that leave the domain, or cross the `other` tree in their plane."""
+    """Return the channels that leave the domain, or cross the `other` tree in their plane."""
     outside = least_depth(roadmap.domain, draft.pos[draft.ends], roadmap.enough) <= 0
     return outside | _crosses(draft.pos, draft.ends, other)
 
@@ -40,7 +40,7 @@ def blocked(draft: Draft, roadmap: Roadmap, other: Draft | None = None) -> Mask:
 def _beside_terminals(
     draft: Draft, roadmap: Roadmap, links: Ints, model: ChannelModel, space: FreeSpace
 ) -> Floats:
-    """The depth that each link has between terminals, which only their own channels may near."""
+    """Return each link's room between terminals, which only their own channels may near."""
     nodes, points, domain = np.flatnonzero(draft.is_terminal), roadmap.points, roadmap.domain
     reach = space.free_reach(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
     radius = np.maximum(reach, draft.fitting_radius[nodes]) + space.clearance - space.margin

@@ -15,8 +15,9 @@ from branchnet.routing.free.tuning import START
 
 
 def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:
-    """Fixed junctions at the centres of halves, and below them the small trees that `connected`
-    finds. None if the outlets cannot be halved even once."""
+    """Fix junctions at the centres of halves, above the small trees that `connected` finds. Return
+    None if the outlets cannot be halved even once.
+    """
     flat = star.pos[:, :2] @ [1, 1j]
     spacing = float(np.median(KDTree(star.pos[1:]).query(star.pos[1:], [2])[0]))
     parent, pos, pinned = [-1] * len(star), list(star.pos), list[int]()
@@ -50,7 +51,7 @@ def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:
 
 
 def _halves(points: np.ndarray, feed: complex, spacing: float) -> list[Ints]:
-    """Left and right of a feed that runs clear between them to their centre, which is at zero."""
+    """Split points to the left and right of a feed to zero, if that runs clear between them."""
     clear = START.clear_of_outlets * spacing
     if len(points) < START.fewest_halved or abs(feed) < clear:
         return []

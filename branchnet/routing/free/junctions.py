@@ -16,7 +16,7 @@ _ASIDE = np.array([-0.36, 0.8, 0.48])
 
 
 def without_short_channels(draft: Draft, shortest: Floats, most: int) -> Draft:
-    """With spare junctions merged into neighbours that are nearer than `shortest`, nearest first.
+    """Merge spare junctions into neighbours that are nearer than `shortest`, nearest first.
 
     A merged node lies between its parts, and has at most `most` channels unless they coincided.
     """
@@ -49,7 +49,7 @@ def _root(group: Ints, node: int) -> int:
 
 
 def branched(draft: Draft, weight: Floats, planar: bool) -> Draft:
-    """With one channel at each terminal, and a junction split wherever that saves power.
+    """Leave one channel at each terminal, and split each junction where that saves power.
 
     Two channels leave a node together, along the line between them, so none crosses another.
     """
@@ -81,7 +81,7 @@ def branched(draft: Draft, weight: Floats, planar: bool) -> Draft:
 
 
 def _are_neighbours(arms: Floats, one: Ints, other: Ints, planar: bool) -> np.ndarray:
-    """Whether no third arm lies in the smaller angle between two."""
+    """Return whether no third arm lies in the smaller angle between two."""
     cosines = arms @ arms.T
     if not planar:
         return np.ones(len(one), dtype=bool)
@@ -114,14 +114,14 @@ def lines(pos: Floats, ends: Ints) -> np.ndarray:
 
 
 def cross(draft: Draft, other: Draft | None) -> bool:
-    """Whether a planar tree crosses itself or the other."""
+    """Return whether a planar tree crosses itself or the other."""
     own = lines(draft.pos, draft.ends)
     both = own if other is None else np.append(own, lines(other.pos, other.ends))
     return bool(shapely.STRtree(both).query(own, "crosses").size)
 
 
 def uncrossed(draft: Draft) -> Draft:
-    """Where two channels of a planar tree cross, one of them feeds both from there on."""
+    """Join channels of a planar tree that cross, so that one feeds both from there on."""
     for _ in range(len(draft.source)):
         segments = lines(draft.pos, draft.ends)
         one, other = shapely.STRtree(segments).query(segments, "crosses")
@@ -141,6 +141,6 @@ def uncrossed(draft: Draft) -> Draft:
 
 
 def nudged(draft: Draft, size: float, planar: bool, seed: int) -> Draft:
-    """With the free nodes moved a little, so that no two channels meet exactly."""
+    """Move the free nodes a little, so that no two channels meet exactly."""
     nudge = np.random.default_rng(seed).normal(0, size, draft.pos.shape) * [1, 1, not planar]
     return replace(draft, pos=draft.pos + nudge * ~draft.fixed[:, None])

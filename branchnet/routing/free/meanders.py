@@ -36,7 +36,7 @@ class Course(NamedTuple):
         return 2 * float(np.abs(self.heights).sum()) + (len(self.heights) + 1) * (_HALF_TURN - 2)
 
     def points(self) -> np.ndarray:
-        """As complex numbers, with the channel along the real axis."""
+        """Return the axis as complex numbers, with the straight channel along the real line."""
         sides, quarter = np.sign(self.heights), math.pi / 2
         turns = [arc(self.start + 0.5j * sides[0], self.start, sides[0] * quarter)]
         for lobe, (height, side) in enumerate(zip(self.heights, sides, strict=True), 1):
@@ -53,7 +53,7 @@ def allowed_to_meander(draft: Draft) -> Draft:
 
 
 def _extra_lengths(draft: Draft, sizes: Sizes) -> Floats:
-    """What each channel's path must gain to be just over the least width."""
+    """Return what each channel's path must gain to be just over the least width."""
     least = np.minimum(sizes.bounds[0] + PENALTY.limit_slack / 2, sizes.bounds[1])
     return draft.paths.total(draft.working_length) * (gradients(draft) / sizes.gradient(least) - 1)
 
@@ -66,13 +66,12 @@ def with_wanted_lengths(draft: Draft, sizes: Sizes, space: FreeSpace, may_shrink
     pitch = 2 * MEANDER.spare_width * reach + space.clearance
     run_up = draft.at_nodes(reach)[draft.ends].max(axis=1) + 2 * space.clearance + 3 * pitch
     wanted = run_up * np.minimum(5 * extra / pitch, 1.0) + extra / MEANDER.gain
-    return replace(
-        draft, wanted_length=np.maximum(wanted, 0 if may_shrink else draft.wanted_length)
-    )
+    least = 0.0 if may_shrink else draft.wanted_length
+    return replace(draft, wanted_length=np.maximum(wanted, least))
 
 
 def _path_keys(draft: Draft) -> Ints:
-    """For each channel, a number for its path that adding bends does not change."""
+    """Return for each channel a number for its path, which adding bends does not change."""
     far_end = np.where(draft.is_vein, draft.source, draft.target)
     keys = np.zeros(len(far_end), dtype=np.int64)
     is_last = ~draft.is_bend[far_end]
@@ -81,7 +80,7 @@ def _path_keys(draft: Draft) -> Ints:
 
 
 def limited_to(draft: Draft, stretch: dict[int, float]) -> Draft:
-    """With no more than this stretch in these paths."""
+    """Allow these paths no more than this stretch."""
     most = [stretch.get(key, np.inf) for key in _path_keys(draft).tolist()]
     return replace(draft, stretch=np.minimum(draft.stretch, most))
 
@@ -115,9 +114,8 @@ def meandered(draft: Draft, sizes: Sizes, space: FreeSpace) -> tuple[Draft, dict
             fits = (wanted - left) / length[own]
             # No less than half as much at a time, since a longer channel has room for more.
             most = MEANDER.backing_off * max(fits, 0.5 * wanted / length[own])
-            short[int(_path_keys(draft)[own])] = 1 + (
-                most if most > 0.15 else MEANDER.backing_off * fits
-            )
+            most = most if most > 0.15 else MEANDER.backing_off * fits
+            short[int(_path_keys(draft)[own])] = 1 + most
     return through(draft, courses), short
 
 
@@ -145,13 +143,12 @@ def _headroom(
     half_width: float,
     most: float,
 ) -> Floats:
-    """(2, slots): how many pitches the axis may go left and right, in each half pitch."""
+    """Return (2, slots): how many pitches the axis may go left and right, by half pitch."""
     pitch, most = abs(unit), min(most / 2 + 2, MEANDER.highest)
     line = shapely.linestrings(as_points(start + unit * np.array([0, slots / 2])))
     near = obstacles.near(channel, line.buffer(most * pitch, cap_style="flat"), half_width)
-    barred = shapely.union_all(
-        shapely.buffer(obstacles.axes[near], obstacles.kept[near] + half_width, quad_segs=6)
-    )
+    kept = obstacles.kept[near] + half_width
+    barred = shapely.union_all(shapely.buffer(obstacles.axes[near], kept, quad_segs=6))
     barred = shapely.transform(barred, lambda xy: as_points((xy @ [1, 1j] - start) / unit))
     edges, free = np.arange(slots + 1) / 2, np.empty((2, slots))
     for row, side in enumerate((1, -1)):
@@ -169,9 +166,8 @@ def _fitting_lobes(free: Floats, extra: float) -> Iterator[tuple[int, int, Float
     for first, side in np.ndindex(slots - 3, 2):
         lobes = np.arange((slots - first) // 2 - 1)
         room = lobe_room[(side + lobes) % 2, first + 1 + 2 * lobes]
-        usable = int(np.argmin(np.append(room >= MEANDER.lowest, False))) * (
-            free[side, first] > 0.5
-        )
+        usable = int(np.argmin(np.append(room >= MEANDER.lowest, False)))
+        usable *= bool(free[side, first] > 0.5)
         for count in {min(usable, needed, max(best_count + k, 1)) for k in (0, 2, 99)} - {0}:
             if free[(side + count - 1) % 2, first + 2 * count + 1] >= 0.5:
                 yield first, side, room[:count]
@@ -188,7 +184,7 @@ def best_course(free: Floats, extra: float) -> Course | None:
         (first, _, room), slots = choice, free.shape[1]
         total = heights_needed(len(room))
         height = max(total / len(room), MEANDER.lowest)
-        uneven = max(height / float(room.min()) - 1, 0.0)
+        uneven = max(float(height / room.min()) - 1, 0.0)
         flaws = 5 * uneven + 3 * (uneven > 0) + abs(math.log(height / MEANDER.best_height))
         return max(total - room.sum(), 0.0), flaws + abs(first + len(room) + 1 - slots / 2) / slots
 

@@ -28,7 +28,7 @@ class Obstacles:
         self.layer[: len(reach)] = np.where(draft.is_vein, 1, -1) * space.layered
 
     def near(self, channel: int, place: Any, within: float) -> np.ndarray:
-        """The rows that could matter to a channel within this distance of `place`."""
+        """Return the rows that could matter to a channel within this distance of `place`."""
         is_near = shapely.dwithin(self.axes, place, self.kept + within)
         is_near[channel] = False
         return np.flatnonzero(is_near & (self.layer * self.layer[channel] >= 0))
@@ -37,14 +37,14 @@ class Obstacles:
         return shapely.distance(self.axes[rows], axis) - self.kept[rows]
 
     def add(self, channel: int, points: Floats, kept: float) -> None:
-        """The new course of a channel."""
+        """Add a channel's new course to what the others must keep clear of."""
         courses = [*shapely.get_parts(self.axes[channel]), shapely.linestrings(points)]
         self.axes[channel] = shapely.multilinestrings(courses)
         self.kept[channel] = _SPARE * kept
 
 
 def arc(centre: complex, start: complex, turn: float) -> np.ndarray:
-    """Points from `start` around `centre`, at most 15 degrees apart, as complex numbers."""
+    """Return points from `start` around `centre`, at most 15 degrees apart, as complex numbers."""
     steps = int(np.ceil(abs(turn) / np.radians(15) - 1e-9))
     return centre + (start - centre) * np.exp(1j * np.linspace(0, turn, steps + 1))
 
@@ -54,7 +54,7 @@ def as_points(path: np.ndarray) -> Floats:
 
 
 def through(draft: Draft, courses: dict[int, Floats]) -> Draft:
-    """With these channels bent at (k, 2) points, in the order of the flow."""
+    """Bend these channels at (k, 2) points, which are in the order of the flow."""
     if not courses:
         return draft
     counts = np.array([len(points) for points in courses.values()])

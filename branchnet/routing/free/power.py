@@ -44,7 +44,7 @@ class FreePower:
         return ChannelCost(self.weight * length, self.weight)
 
     def measure(self, state: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each channel's (m, 3) direction, its smoothed working length, and its drop."""
+        """Return each channel's direction, its smoothed working length, and its drop."""
         change = state[self.draft.target] - state[self.draft.source]
         length = np.sqrt((change[:, :3] ** 2).sum(axis=1) + self.smoothing**2)
         drop = -change[:, 3] - self.draft.fitting_loss[self.draft.source]
@@ -57,7 +57,7 @@ class FreePower:
         return np.full(len(self.weight), -np.inf)
 
     def region(self, start: Floats, trust: Floats | float) -> TrustRegion:
-        """No node moves further than `trust`, and no drop all but vanishes."""
+        """Confine steps so that no node moves beyond `trust`, and no drop all but vanishes."""
         draft = self.draft
         least = PENALTY.least_drop * self.measure(start)[2] + draft.fitting_loss[draft.source]
 
@@ -75,13 +75,13 @@ class FreePower:
         return self.cost(*self.measure(state)[1:])
 
     def swell(self, state: Floats) -> Floats:
-        """ln of each channel's reach over what it was at the start."""
+        """Return ln of each channel's reach over what it was at the start."""
         return np.zeros(len(self.weight))
 
     def squeezed(
         self, cost: ChannelCost, length: Floats, drop: Floats, squeeze: Floats | float
     ) -> ChannelCost:
-        """With the derivatives of squeeze . swell added."""
+        """Add to `cost` the derivatives of the sum of `squeeze` times `swell`."""
         return cost
 
     def __call__(self, state: Floats, squeeze: Floats | float = 0.0) -> tuple[float, Floats]:
@@ -131,9 +131,8 @@ class BalancedPower(FreePower):
         self._straight_cost = MEANDER.straight_cost * self.weight * self._meanders.any()
         wanted = self._meanders * draft.wanted_length
         self._wanted_length = wanted * draft.length / draft.paths.total(draft.length) + 1e-300
-        self._push_for_room = MEANDER.push_for_room * draft.at_nodes(self.weight)[draft.ends].max(
-            axis=1
-        )
+        heaviest_met = draft.at_nodes(self.weight)[draft.ends].max(axis=1)
+        self._push_for_room = MEANDER.push_for_room * heaviest_met
         self._built = np.log(sizes.gradient(sizes.log_radius)).clip(self._gentlest, self._steepest)
         # At a fixed depth, the width goes as the area.
         self.swelling = (2.0 if sizes.operating.model.depth else 1.0) / self._steepness
@@ -152,13 +151,11 @@ class BalancedPower(FreePower):
     ) -> ChannelCost:
         u, over_path = self._path_gradient(length, drop), self.draft.paths.total
         by_u = -over_path(squeeze * self.swelling * (self._gentlest < u) * (u < self._steepest))
-        return cost._replace(
-            tension=cost.tension - by_u / over_path(length),
-            by_drop=cost.by_drop + by_u / over_path(drop),
-        )
+        tension = cost.tension - by_u / over_path(length)
+        return cost._replace(tension=tension, by_drop=cost.by_drop + by_u / over_path(drop))
 
     def _beyond(self, u: Floats) -> tuple[Floats, Floats]:
-        """In ln R: by how much each channel is too narrow, and too wide, less the slack."""
+        """Return by how much each channel is too narrow, and too wide, in ln R."""
         narrow = u - self._steepest - np.log(self.draft.stretch)
         return narrow / self._steepness, (self._gentlest - u) / self._steepness
 
@@ -167,7 +164,7 @@ class BalancedPower(FreePower):
         return np.maximum(*self._beyond(np.log(drop / length)))
 
     def cost(self, length: Floats, drop: Floats) -> ChannelCost:
-        """In u = ln(gradient). A meander lengthens the channel by exp(s), and lowers u by s."""
+        """Work in u = ln(gradient), which a meander of exp(s) times the length lowers by s."""
         u = np.log(drop / length)
         over = np.where(self._meanders, u - self._steepest, -1.0)
         s_slope = np.clip((over + MEANDER.ramp) / (2 * MEANDER.ramp), 0.0, 1.0)
@@ -188,10 +185,8 @@ class BalancedPower(FreePower):
         curvature += self._stake * felt / self._steepness**2
         cramped = np.maximum(1 - length / self._wanted_length, 0.0)
         pull = self._straight_cost - self._push_for_room * cramped
-        straight = (
-            self._straight_cost * length
-            + self._push_for_room * self._wanted_length * cramped**2 / 2
-        )
+        straight = self._straight_cost * length
+        straight += self._push_for_room * self._wanted_length * cramped**2 / 2
         power = upkeep + straight + self.draft.flow * drop + self._stake * excess**2 / 2
         tension, by_drop = (upkeep - by_u) / length + pull, by_u / drop + self.draft.flow
         return ChannelCost(power, tension, by_drop, curvature, excess)

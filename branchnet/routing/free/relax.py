@@ -117,23 +117,16 @@ def _surveyed(
     draft, sizes = sized(draft, model, holds=turn > RELAX.firm_from)
     if (draft.stretch > 1).any():
         draft = with_wanted_lengths(draft, sizes, space, may_shrink=turn <= 2)
-    power, log_radius = (
-        _power(draft, sizes, 1e-9 * spacing, RELAX.stiffness(turn)),
-        sizes.built_radius,
-    )
+    stiffness, log_radius = RELAX.stiffness(turn), sizes.built_radius
+    power = _power(draft, sizes, 1e-9 * spacing, stiffness)
     if listed:
-        log_radius = np.take(
-            np.log(listed), np.searchsorted(np.log(listed), log_radius), mode="clip"
-        )
+        log_radius = np.log(listed).take(np.searchsorted(np.log(listed), log_radius), mode="clip")
     reach = space.reach(sizes.operating, log_radius)
     trust = draft.at_nodes(stride * np.maximum(spacing, 4 * reach))
     tension = np.abs(power.at(_unknowns(draft, space.planar)[0]).tension)
-    force = RELAX.stiffness(turn) * np.clip(
-        tension, power.weight, RELAX.most_tension * power.weight
-    )
-    return sizes, Contacts(
-        _with_longer_leads(draft, space, reach), space, power, reach, force, trust
-    )
+    force = stiffness * np.clip(tension, power.weight, RELAX.most_tension * power.weight)
+    draft = _with_longer_leads(draft, space, reach)
+    return sizes, Contacts(draft, space, power, reach, force, trust)
 
 
 def _with_longer_leads(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
@@ -143,9 +136,8 @@ def _with_longer_leads(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
         return draft
     ports, lead = draft.ends[channel, side], draft.lead.copy()
     depth = space.domain.depth(draft.pos[ports]).depth
-    lead[ports] = np.maximum(
-        lead[ports], RELAX.lead_depth * (reach[channel] + space.margin) - depth
-    )
+    needed = RELAX.lead_depth * (reach[channel] + space.margin) - depth
+    lead[ports] = np.maximum(lead[ports], needed)
     return replace(draft, lead=lead)
 
 

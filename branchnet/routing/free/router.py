@@ -59,7 +59,7 @@ class FreeRouter:
 
 
 def _connected(problem: RoutingProblem, side: int, attempt: int, shared: SearchState) -> Tree:
-    """The best tree without the rules."""
+    """Return the best tree without the rules."""
     tree = problem.trees[side]
     if search := problem.objective.search or (SearchSettings() if side else None):
         search = replace(search, seed=search.seed + 1000 * attempt + 500 * side)
@@ -73,7 +73,7 @@ def _connected(problem: RoutingProblem, side: int, attempt: int, shared: SearchS
 
 
 def _arranger(problem: RoutingProblem, trees: list[Tree], attempt: int) -> RuledLayout:
-    """For these trees, or for trees of even halves where those promise less meandering."""
+    """Draft these trees, or trees of even halves where those promise less meandering."""
     drafter, space, model = Drafter(problem, attempt), problem.space, problem.model
     space = replace(space, meanders=space.meanders and attempt not in ATTEMPTS.without_meanders)
     listed = problem.objective.model.catalogue if problem.is_balanced else None

@@ -35,9 +35,7 @@ class Drafter:
         if space.planar and not space.layered:
             # Wide gaps between its branches, for the other tree to run in.
             gap = space.clearance + float(np.median(self._apart(supply))) * (self.attempt < 2)
-            spacious = replace(
-                space, rules=replace(space.rules, clearance=gap, margin=space.margin)
-            )
+            spacious = replace(space, rules=replace(space.rules, clearance=gap))
             supply = relax(supply, model, spacious, range(6)).draft
             return supply.drained_by(self._fitted(trees[1], True, supply))
         pair = supply.drained_by(self._fitted(trees[1], True, None))
@@ -93,7 +91,7 @@ class Drafter:
         return draft
 
     def tidied(self, draft: Draft, may_rewire: bool, merges: bool = True) -> Draft:
-        """With no collapsed channel, and each terminal at the end of its own."""
+        """Remove collapsed channels, and give each terminal a channel of its own."""
         planar = self.problem.space.planar
         if merges:
             draft = junctions.without_short_channels(draft, START.collapsed * self._apart(draft), 4)
@@ -102,7 +100,7 @@ class Drafter:
         return junctions.branched(draft, free_sizes(draft, self.problem.model).weight, planar)
 
     def _gathered(self, draft: Draft, other: Draft | None) -> Draft:
-        """Side branches too close together along a wide channel share one junction."""
+        """Give one junction to side branches that are too close along a wide channel."""
         planar, inner = self.problem.space.planar, ~draft.fixed[draft.ends].any(axis=1)
         for share in START.gathered / np.array([1, 2, 4]):
             shortest = self._apart(draft) * np.where(inner, share, 1e-9)
@@ -112,7 +110,7 @@ class Drafter:
         return draft
 
     def _led_out(self, draft: Draft, ports: Ints, given: Floats, lead: Floats) -> Draft:
-        """With the ports back in their own places, and a bend where a long lead gets inside."""
+        """Put the ports back in their places, with a bend where a long lead gets inside."""
         way, channel = row_lengths(draft.pos[ports] - given), np.zeros(len(draft.pos), dtype=int)
         channel[draft.ends] = np.arange(len(draft.source))[:, None]
         apart, length = self._apart(draft)[channel[ports]], draft.length[channel[ports]]

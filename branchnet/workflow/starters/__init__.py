@@ -8,7 +8,13 @@ KINDS = ("pipes", "chip", "vasculature", "cfd")
 
 
 def starter(kind: str) -> str:
-    """The text of a design file for `pipes`, a `chip`, `vasculature` or `cfd`."""
+    """Return the text of a commented design file.
+
+    `kind` is "pipes", "chip", "vasculature" or "cfd". Raises `InputError` for any other.
+
+    >>> "[fluid]" in starter("pipes")
+    True
+    """
     if kind not in KINDS:
         raise unknown("kind of design", kind, KINDS)
     return (resources.files(__package__) / f"{kind}.toml").read_text(encoding="utf-8")

@@ -216,6 +216,7 @@ def test_a_killed_run_leaves_earlier_files_and_the_next_clears_up(tmp_path):
     assert set(tmp_path.iterdir()) == set(paths)
 
 
+@pytest.mark.slow
 def test_every_writer_reports_a_full_disk(tmp_path):
     pytest.importorskip("resource")
     names = "json,csv,svg,stl,html,svzerod,vtp,swc,chip,mould,3mf,dxf,mask,patches,openfoam"

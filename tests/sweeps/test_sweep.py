@@ -175,6 +175,7 @@ def undisturbed(tmp_path_factory):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
 @pytest.mark.parametrize("victim", ["sweep", "ctrl-c", "worker"])
+@pytest.mark.slow
 def test_after_an_interruption_it_resumes_to_the_same_files(victim, undisturbed, command):
     write_files(SEEDS, sites=150)
     # A job in the background would inherit an ignored Ctrl-C.
@@ -197,6 +198,7 @@ def test_after_an_interruption_it_resumes_to_the_same_files(victim, undisturbed,
     assert contents("exports/s") == undisturbed
 
 
+@pytest.mark.slow
 def test_on_a_cluster_that_loses_a_worker(undisturbed, command, tmp_path):
     write_files(SEEDS, sites=150)
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 
 import branchnet as bn
 from tests import paper
-from tests.test_command import PORTS, outputs, write_files
-from tests.test_search import nested_pairs, problem
+from tests.cli.test_command import PORTS, outputs, write_files
+from tests.optimise.test_search import nested_pairs, problem
 
 WATER = bn.Fluid(1000, 1e-3)
 # A fluid, the decades of its outlets' flows, and options.
@@ -138,6 +138,7 @@ def test_a_small_laminar_tree_is_the_best_of_all_topologies_and_positions(seed):
 
 @pytest.mark.parametrize("limits", [{}, {"min_radius": 0.0105, "max_radius": 0.022}])
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_small_turbulent_tree_against_a_general_optimiser(seed, limits):
     graph = designed("turbulent", 4, seed, **limits)
     edges, forks = (

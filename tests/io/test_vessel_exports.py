@@ -88,7 +88,7 @@ def test_swc_holds_both_trees_in_micrometres(pair, command, tmp_path):
 def test_strahler_orders_of_a_full_tree_and_of_a_comb():
     full = bn.optimise_network(bn.branching_tree(3, 1e-7, 1.0), "water", 1000)
     tree = Branching(Columns(full))
-    assert tree.order == approx(np.log2(tree.columns["flow"] * 8e7) + 1)
+    assert tree.order == approx(np.log2(tree.network.flow * 8e7) + 1)
     comb = nx.DiGraph([(k, k + 1) for k in range(4)] + [(k, -k) for k in (1, 2, 3)])
     nx.set_node_attributes(comb, {k: (abs(k), k < 0) for k in comb}, "pos")
     nx.set_node_attributes(comb, True, "fixed")
@@ -106,6 +106,7 @@ def test_tissue_distances_around_one_vessel_on_a_cylinders_axis():
     assert np.median(distances) == approx(np.sqrt((0.01**2 + radius**2) / 2) - radius, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_report_draws_the_tissue_and_the_orders(pair, tmp_path):
     with browser.opened(bn.export(pair, "html", tmp_path)) as (page, trouble):
         text = page.inner_text("body")

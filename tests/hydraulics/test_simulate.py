@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 import branchnet as bn
 from tests import paper
-from tests.test_balance import designed
-from tests.test_channel import fluids
+from tests.optimise.test_balance import designed
+from tests.physics.test_channel import fluids
 
 WATER = bn.Fluid(1000, 1e-3)
 

@@ -12,7 +12,7 @@ from pytest import approx
 
 import branchnet as bn
 from tests import brute_force
-from tests.test_domains import damaged_torus, torus
+from tests.geometry.test_domains import damaged_torus, torus
 
 CLEARANCE, FLOW = 3e-4, 1.5e-7
 SLIT = np.array([[0, 0], [6, 0], [6, 6], [4, 6], [4, 2], [3.8, 2], [3.8, 6], [0, 6]]) * 0.01
@@ -119,6 +119,7 @@ def test_rules_that_do_not_bind_leave_the_optimum_as_it_is():
         assert ruled.graph["power"] == approx(plain.graph["power"], rel=1e-4, abs=0)
 
 
+@pytest.mark.slow
 def test_in_a_dense_cube_the_rules_cost_under_three_percent():
     graph = bn.design_network(None, 1000, 5e-8, "blood", domain=CUBE, volume=0.01 * 0.02**3)
     outlets = [node for _, node in graph.nodes(data=True) if node["kind"] == "outlet"]
@@ -141,6 +142,7 @@ def pair():
     return designed({"sphere": {"centre": [0, 0, 0], "radius": 0.02}}, 200, drain="auto")
 
 
+@pytest.mark.slow
 def test_a_pair_is_one_solid_with_a_loop_for_each_site_but_one(tmp_path):
     mesh = brute_force.solid(bn.export(pair(), "stl", tmp_path))
     assert (brute_force.genus(mesh), brute_force.crossings(mesh)) == (199, 0)
@@ -149,6 +151,7 @@ def test_a_pair_is_one_solid_with_a_loop_for_each_site_but_one(tmp_path):
     assert bn.simulate(pair()).site_flows == approx(sites, rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 def test_a_tree_is_one_solid_without_loops(tmp_path):
     graph = designed({"mesh": cup()}, 200)
     mesh = brute_force.solid(bn.export(graph, "stl", tmp_path))

@@ -11,8 +11,8 @@ from scipy.interpolate import LinearNDInterpolator
 import branchnet as bn
 from branchnet.plots.catalogue import CHARTS
 from tests.conftest import ROOT
-from tests.test_channel import fluid_of, reference_rows
-from tests.test_laws import CASES
+from tests.physics.test_channel import fluid_of, reference_rows
+from tests.physics.test_laws import CASES
 
 
 def numbers(tmp_path, name, *columns, series=None, **options):

@@ -80,7 +80,7 @@ def test_scale_and_origin_do_not_matter(size, shift):
     plain = random_tree(1, 30, 3)
     moved = random_tree(1, 30, 3, lambda rng: shift + size * rng.random(3))
     one, other = (place(tree, tree.inflow ** (2 / 3)).tree for tree in (plain, moved))
-    assert one.names == other.names
+    assert one.names.tolist() == other.names.tolist()
     weight = one.flow ** (2 / 3)
     assert weight @ other.length / size == approx(weight @ one.length, rel=1e-9)
     # Near a minimum, a position is fixed only to the square root of the gap.

@@ -68,26 +68,39 @@ def test_a_chip_passes_check_and_delivers_its_flows(name):
         assert f"\n  {line} " in bn.summary(graph)
 
 
+def thin_walls(graph):
+    """Pairs of channels that are nearer than a wall, other than along the way between them."""
+    wall = graph.graph["chip"]["min_wall"]
+    edges = [(a, b, edge) for a, b, edge in graph.edges(data=True) if "fitting" not in edge]
+    axes = shapely.linestrings([[graph.nodes[n]["pos"][:2] for n in edge[:2]] for edge in edges])
+    half = np.array([edge.get("width", 2 * edge["radius"]) / 2 for *_, edge in edges])
+    way, found = graph.to_undirected(), []
+    for one, other in shapely.STRtree(axes).query(axes, "dwithin", 2 * half.max() + wall).T:
+        needed = half[one] + half[other] + wall
+        if one < other and axes[one].distance(axes[other]) < 0.999 * needed:
+            # Channels that part at 30 degrees are clear within two such distances each.
+            near = nx.multi_source_dijkstra_path_length(way, edges[one][:2], 4 * needed, "length")
+            found += [(one, other)] * near.keys().isdisjoint(edges[other][:2])
+    return found
+
+
 @pytest.mark.parametrize("name", [*EXAMPLES, "round"])
 def test_walls_are_no_thinner_than_the_process_allows(name):
-    """Filling every gap narrower than the wall closes no loop, and adds only the crotches."""
     graph = chip(name)
     outline, half = footprint(graph), 499 * graph.graph["chip"]["min_wall"]
     assert outline.geom_type == "Polygon"
-    assert not outline.interiors
-    filled = outline.buffer(half).buffer(-half)
-    assert not filled.interiors
-    crotches = shapely.get_parts(filled.difference(outline.buffer(1e-3)))
-    junctions = shapely.multipoints(
-        [np.multiply(n["pos"][:2], 1e3) for n in nodes(graph, "junction").values()]
-    )
-    widest = 1e3 * max(
-        e.get("width", 2 * e["radius"]) for *_, e in graph.edges(data=True) if "fitting" not in e
-    )
-    # The corners of a curve's facets fill with specks.
-    assert (
-        junctions.distance(crotches[shapely.area(crotches) > 0.05 * half**2]) < 2 * widest
-    ).all()
+    # Filling every gap that is narrower than a wall closes no loop.
+    assert not outline.buffer(half).buffer(-half).interiors
+    assert thin_walls(graph) == []
+
+
+def test_a_wall_that_is_thin_at_one_point_is_found():
+    graph = chip("divider").copy()
+    path = nx.shortest_path(graph, "inlet", "x1")
+    bend, far = graph.nodes[path[len(path) // 2]], graph.nodes[path[-3]]
+    bend["pos"] = np.add(far["pos"], [0, 1.9 * graph.graph["chip"]["min_wall"], 0]).tolist()
+    assert thin_walls(graph)
+    assert not bn.check(graph).passed
 
 
 def test_the_dividers_small_flows_meander_at_the_least_width_with_round_corners():
@@ -148,6 +161,7 @@ def test_a_mould_carries_the_channels_on_its_base(name, share, tmp_path):
 
 @pytest.mark.parametrize("kind", ["chip", "3mf"])
 @pytest.mark.parametrize("name", ["divider", "ink_manifold"])
+@pytest.mark.slow
 def test_prusa_slicer_takes_it(name, kind, tmp_path):
     if not shutil.which("prusa-slicer"):
         missing_tool("PrusaSlicer is not installed")
@@ -201,6 +215,7 @@ def test_dxf_and_mask_hold_the_footprint_at_true_scale(name, tmp_path):
     assert drawn.symmetric_difference(outline).area < 0.005 * outline.area
 
 
+@pytest.mark.slow
 def test_a_second_layer_is_taken_only_where_the_plane_has_no_room():
     def layers(keep_out):
         block = {"size": [0.06, 0.03, 0.004], "keep_out": keep_out}
@@ -232,6 +247,7 @@ def test_check_holds_a_chip_to_another_process(command, tmp_path):
 
 # The `chips` benchmark runs thirty.
 @pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.slow
 def test_random_layouts_give_sound_chips(seed, tmp_path):
     graph = random_chip(seed)
     assert bn.check(graph).passed

@@ -1,4 +1,4 @@
-"""From a design's domain, rules and ports to the brief that routing works from."""
+"""From a design's domain, rules and ports to the request that routing works from."""
 
 from typing import Any
 
@@ -26,13 +26,12 @@ def request_of(
     drain: Any,
     reader: DomainReader,
 ) -> tuple[DesignRequest | None, Chip | None]:
-    """The brief is None if the design has no rules to keep."""
+    """Return what routing is asked for, or None if there are no rules; and the chip."""
     if domain is None and rules is None and drain is None and block is None:
         return None, None
     with located("[rules]"):
-        request = DesignRequest(
-            Rules(**(rules.given() if rules else {})), has_drain=drain is not None
-        )
+        given = rules.given() if rules else {}
+        request = DesignRequest(Rules(**given), has_drain=drain is not None)
     chip = None if block is None else chip_of(block, request.has_drain)
     if block is not None and chip:
         if domain is not None:
@@ -41,15 +40,12 @@ def request_of(
             )
         with located("[chip]"):
             keep_out = reader.keep_outs(block.keep_out, planar=True)
-        request = request._replace(
-            domain=Domain(Box(np.array([(0.0, 0.0), chip.size[:2]])), keep_out),
-            rules=rules_of(block, chip, request.rules),
-        )
+        outline = Domain(Box(np.array([(0.0, 0.0), chip.size[:2]])), keep_out)
+        request = request._replace(domain=outline, rules=rules_of(block, chip, request.rules))
     elif domain is not None:
         shapes = reader.domain(domain)
-        request = request._replace(
-            domain=shapes, demand=reader.demand(domain.demand, shapes.planar)
-        )
+        demand = reader.demand(domain.demand, shapes.planar)
+        request = request._replace(domain=shapes, demand=demand)
     if isinstance(drain, str):
         if drain != "auto" or request.domain is None:
             raise InputError('drain must be a point, or "auto" in a design that has a [domain]')
@@ -73,7 +69,7 @@ def stand_in_inlet(request: DesignRequest | None) -> tuple[list[float], DesignRe
 def spread_outlets(
     inlet: Any, count: Any, flow: Any, names: Any, request: DesignRequest | None
 ) -> tuple[Tree, DesignRequest]:
-    """A star to stand-ins for `count` outlets."""
+    """Return a star to stand-ins for `count` outlets."""
     count = whole_number("a count of outlets", count, least=1)
     if not (request and request.domain):
         raise InputError("a count of outlets needs a [domain] to spread them through; add one")
@@ -89,7 +85,7 @@ def spread_outlets(
 
 
 def fitted(tree: Tree, request: DesignRequest) -> Tree:
-    """The tree, if it suits the brief."""
+    """Refuse a tree that does not suit the request. A pair's sites lose their pressures."""
     if request.demand and not request.spreads_outlets:
         raise InputError("[domain] demand is for a count of outlets; remove it, or give a count")
     heights = np.append(tree.pos[tree.fixed, 2], [] if request.drain is None else request.drain[2])

@@ -1,8 +1,8 @@
-"""Give every port an open, flat cap, with a short stub if it lies in or against a channel."""
+"""Where tubes are in each other's way: stubs that keep ports open, and channels that touch."""
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, Mask
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.tubes import Tubes
 from branchnet.progress import checkpoint
@@ -14,6 +14,9 @@ _OPEN = 0.05
 _WELL_CLEAR = 0.5
 _ROUNDS = 4
 _BATCH = 2048
+_PROJECTIONS = 60
+# In radii: about the depth of a facet, below which the solid shows no gap.
+_SLACK = 0.01
 
 
 def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
@@ -47,12 +50,12 @@ def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
 
 
 def blocked_ports(tubes: Tubes) -> Ints:
-    """The port nodes whose cap another tube covers, at least in part."""
+    """Return the port nodes whose cap another tube covers, at least in part."""
     return tubes.ports[np.unique(_obstructions(tubes)[0])]
 
 
 def _obstructions(tubes: Tubes) -> tuple[Ints, Ints]:
-    """Pairs of a slot in `tubes.ports` and a tube that reaches that port's cap."""
+    """Return pairs of a slot in `tubes.ports` and a tube that reaches that port's cap."""
     own, points = tubes.widest[tubes.ports], tubes.pos[tubes.ports]
     radius = tubes.capsules.radius[own]
     slots, others = tubes.index.overlaps(Capsules(points, points, (1 + _OPEN) * radius))
@@ -67,7 +70,7 @@ def _obstructions(tubes: Tubes) -> tuple[Ints, Ints]:
 
 
 def _away_from_channels(tubes: Tubes) -> Floats:
-    """At each node, the direction that its channels leave most free; zero on a straight run."""
+    """Return the direction that each node's channels leave most free, or zero."""
     away = np.zeros_like(tubes.pos)
     np.add.at(away, tubes.target, tubes.direction)
     np.add.at(away, tubes.source, -tubes.direction)
@@ -76,7 +79,7 @@ def _away_from_channels(tubes: Tubes) -> Floats:
 
 
 def _directions(planar: bool) -> Floats:
-    """Directions spread evenly over the circle or the sphere, the axes among them."""
+    """Return directions spread evenly over the circle or the sphere, the axes among them."""
     if planar:
         angle = np.linspace(0, 2 * np.pi, 24, endpoint=False)
         return np.column_stack([np.cos(angle), np.sin(angle), np.zeros_like(angle)])
@@ -85,7 +88,7 @@ def _directions(planar: bool) -> Floats:
 
 
 def _best_tips(tubes: Tubes, stubs: Capsules, length: Floats, own: Ints) -> Floats:
-    """The free end of each stub, given its port as `start` and a preferred direction as `end`."""
+    """Aim each stub, given its port as `start` and a preferred direction as `end`."""
     base, preferred, radius = stubs
     spread = _directions(tubes.planar)
     directions = np.concatenate([preferred[None], np.repeat(spread[:, None], len(base), axis=1)])
@@ -95,9 +98,8 @@ def _best_tips(tubes: Tubes, stubs: Capsules, length: Floats, own: Ints) -> Floa
     for stretch in _LENGTHS:
         reach = stretch * length[rows]
         trials = base[rows] + reach[:, None] * directions[:, rows]
-        slots, others = tubes.index.overlaps(
-            Capsules(base[rows], base[rows], reach + 2 * radius[rows])
-        )
+        around = Capsules(base[rows], base[rows], reach + 2 * radius[rows])
+        slots, others = tubes.index.overlaps(around)
         near = tubes.capsules.take(others)
         gaps = np.linalg.norm(near.from_axis(trials[:, slots]), axis=2) - near.radius
         gaps[:, others == own[rows][slots]] = np.inf
@@ -136,3 +138,42 @@ def clear_lengths(tubes: Tubes, ports: Ints, wanted: Floats) -> Floats:
         one, other = Index(probes).overlaps(probes)
         length[np.union1d(probe[tube != own[probe]], one[one != other])] *= share
     return length
+
+
+def touching_pairs(tubes: Tubes) -> Ints:
+    """Return (k, 2) pairs of tubes whose contact closes a loop in the solid.
+
+    Beside a short channel, tubes overlap although they share no node. If the tube that feeds one
+    of them reaches into the overlap, the three are one lump, with no hole between them.
+    """
+    one, other = tubes.overlaps
+    apart = one < other
+    for end in (tubes.source[one], tubes.target[one]):
+        apart &= (end != tubes.source[other]) & (end != tubes.target[other])
+    pairs = np.column_stack([one[apart], other[apart]])
+    for first, second in ((0, 1), (1, 0)):
+        pairs = pairs[~_meets_at_start(tubes, pairs[:, first], pairs[:, second])]
+    return pairs[np.lexsort(pairs.T[::-1])]
+
+
+def _meets_at_start(tubes: Tubes, tube: Ints, other: Ints) -> Mask:
+    """Return whether `tube`, its feeder and `other` share a point, by alternating projections."""
+    feeder = tubes.upstream[tube]
+    meets = np.zeros(len(tube), dtype=bool)
+    rows, cores = np.flatnonzero(feeder >= 0), tubes.capsules
+    if not tubes.planar and tubes.shape != "circle":
+        # A flat tube in space fills only part of its capsule.
+        cores = cores._replace(radius=tubes.half_size.min(axis=1))
+    points = tubes.capsules.start[tube[rows]]
+    for _ in range(_PROJECTIONS):
+        trio = [cores.take(which[rows]) for which in (other, feeder, tube)]
+        travel = np.zeros(len(rows))
+        for capsules in trio:
+            before, points = points, capsules.pull_inside(points)
+            travel += np.linalg.norm(points - before, axis=1)
+        settled = travel < _SLACK * np.min([capsules.radius for capsules in trio], axis=0)
+        meets[rows[settled]] = True
+        rows, points = rows[~settled], points[~settled]
+        if not len(rows):
+            break
+    return meets

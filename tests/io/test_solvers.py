@@ -11,7 +11,7 @@ from wntr.epanet.util import EN
 
 import branchnet as bn
 from branchnet.text import identifiers
-from tests.test_balance import designed
+from tests.optimise.test_balance import designed
 
 NAMES = ["a b;c", "[END]", "x" * 40, "µ\n[PIPES]", "node_1", "Pump", "pump"]
 

@@ -12,9 +12,9 @@ from scipy.sparse.linalg import spsolve
 
 import branchnet as bn
 from branchnet.physics.laws import LAWS
+from tests.geometry.test_lumen import genus, random_design, read_back
+from tests.io.test_formats import outline_of
 from tests.oracles import clarabel_cost
-from tests.test_formats import outline_of
-from tests.test_lumen import genus, random_design, read_back
 
 WATER = bn.Fluid(1000, 1e-3)
 INK = bn.Fluid(1100, 0.05, 0.6)

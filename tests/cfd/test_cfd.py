@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import fluids
 import numpy as np
 import pytest
 from pytest import approx
@@ -14,6 +15,7 @@ from tests.cfd_cases import (
     WATER,
     fork,
     median_gamma,
+    pipe,
     random_tree,
     read_patches,
     small_chip,
@@ -30,6 +32,7 @@ DESIGNS = {
 
 
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.slow
 def test_the_surface_is_closed_even_and_fills_with_tetrahedra(name, tmp_path):
     graph = DESIGNS[name]()
     mesh, parts = read_patches(path := bn.export(graph, "patches", tmp_path))
@@ -117,6 +120,7 @@ def test_a_case_replaces_only_an_earlier_case(tmp_path):
     [(5e-5, WATER, 0.01), (5e-2, WATER, 0.01), (1e-3, bn.Fluid(1000, 0.01, 0.6), 0.03)],
     ids=["0.05 mm", "50 mm", "power law"],
 )
+@pytest.mark.slow
 def test_openfoam_confirms_a_slender_fork(radius, fluid, within, command, tmp_path):
     result = solved(fork(radius, 20, fluid), tmp_path / "case", cells_per_diameter=8)
     assert result.warnings == []
@@ -128,7 +132,31 @@ def test_openfoam_confirms_a_slender_fork(radius, fluid, within, command, tmp_pa
     shutil.rmtree(tmp_path / "case")
 
 
+@pytest.mark.slow
 def test_openfoam_confirms_a_chips_flows(tmp_path):
     result = solved(small_chip(), tmp_path, cells_per_diameter=6)
     assert result.mesh_ok
     assert max(abs(pair.error) for pair in result.flows.values()) < 0.03
+
+
+@pytest.mark.parametrize("roughness", [0.0, 2e-4])
+def test_the_prediction_for_a_turbulent_pipe_is_colebrooks(roughness, tmp_path):
+    case = bn.export(pipe(roughness), "openfoam", tmp_path / "case", extension=2, sides=12)
+    expected = json.loads((case / "expected.json").read_text())
+    friction, head = fluids.Colebrook(5e4, roughness / 0.1), 1000 * 0.5**2 / 2
+    # A plug gains 2/49 of a dynamic pressure in momentum as it becomes a 1/7-power profile.
+    drop = (friction * (2.7 + 0.4) / 0.1 + 2 / 49) * head
+    assert expected["model"] == "RANS"
+    assert expected["patches"]["inlet"]["pressure"] == approx(drop, rel=0.02)
+
+
+def test_the_prediction_for_a_turbulent_fork_follows_bernoulli_and_bassett(tmp_path):
+    graph = fork(0.05, 5e4, slenderness=20)
+    case = bn.export(graph, "openfoam", tmp_path / "case", extension=0)
+    expected = json.loads((case / "expected.json").read_text())
+    edges = graph["in"]["fork"], graph["fork"]["left"]
+    u, v = (edge["flow"] / (np.pi * edge["radius"] ** 2) for edge in edges)
+    turning = u**2 + v**2 - 2 * u * v * np.cos(0.75 * 0.654)
+    drop = sum(edge["pressure_drop"] for edge in edges) + 500 * (turning + v**2 - 47 / 49 * u**2)
+    # The rest is the friction that the daughters are spared inside the junction.
+    assert expected["patches"]["inlet"]["pressure"] == approx(drop, rel=0.05)

@@ -19,6 +19,7 @@ def column(page, number):
     return page.locator(f"#table td:nth-child({number})").all_text_contents()
 
 
+@pytest.mark.slow
 def test_a_report_draws_hovers_sorts_and_keeps_names_as_text(tmp_path):
     outlets = [[0.3, 0.1, 0], [0.3, -0.1, 0.1], [0.2, 0, -0.1], [0.1, 0.1, 0.1]]
     flows = [8e-6, 2e-5, 1e-6, 3e-5]
@@ -59,6 +60,7 @@ def test_a_report_draws_hovers_sorts_and_keeps_names_as_text(tmp_path):
     assert trouble == []
 
 
+@pytest.mark.slow
 def test_a_report_of_10000_channels_is_usable(tmp_path):
     sites = np.random.default_rng(0).random((6500, 3)) * 0.1
     graph = bn.design_network([0, 0.05, 0.05], sites, 1e-6, "blood", 1000)

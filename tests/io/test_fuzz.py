@@ -27,7 +27,7 @@ from branchnet.spec.schema import dotted_keys
 from branchnet.spec.units import KINDS, to_si
 from branchnet.workflow.starters import KINDS as STARTERS
 from tests.conftest import ROOT
-from tests.test_measured import SWC
+from tests.network.test_measured import SWC
 
 fuzzing = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "100")))
 STORED = ROOT / "tests/data/version_1"
