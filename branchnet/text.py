@@ -73,7 +73,7 @@ def printable(text: Hashable) -> str:
 def from_system(text: str) -> str:
     """Return a file's name or an argument, whose UTF-8 a narrower locale could not decode.
 
-    >>> from_system("\udcc2\udcb5m")
+    >>> from_system("\\udcc2\\udcb5m")
     'µm'
     """
     try:

@@ -93,7 +93,8 @@ def drawn_in(path):
         for group in root
     ]
     comments = re.findall(r"<!-- (.*) -->", path.read_text(encoding="utf-8"))
-    return sorted(text.text for text in root.iterfind(".//{*}text")) + comments, areas
+    words = [text.text for text in root.iterfind(".//{*}text")] + comments
+    return sorted(word for word in words if re.search("[a-z]", word)), areas
 
 
 @pytest.mark.slow

@@ -21,7 +21,7 @@ from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.minimise import log_slopes
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
-from branchnet.physics.section import built_section
+from branchnet.physics.section import Section, built_section
 
 # In logarithms: the step of the central differences that give derivatives under any law.
 STEP = 1e-4
@@ -56,7 +56,12 @@ class Losses:
         return Losses(self.operating[rows], *columns, minor)
 
     def resized(self, log_radius: Floats) -> "Losses":
-        return replace(self, radius=np.exp(log_radius))
+        """Change the radii. A built section keeps its shape, and any other follows the model."""
+        radius, operating = np.exp(log_radius), self.operating
+        if section := operating.section:
+            width, depth, diameter = (size * radius / self.radius for size in section[:3])
+            operating = replace(operating, section=Section(width, depth, diameter, section[3]))
+        return replace(self, operating=operating, radius=radius)
 
     def carrying(self, flow: Floats, is_turbulent: Mask) -> "Losses":
         operating = replace(self.operating, flow=flow)

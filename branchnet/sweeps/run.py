@@ -53,10 +53,10 @@ def sweep(
     Returns a `Sweep`, in which a design that failed has its error. Raises `InputError` for a bad
     sweep file.
 
-    >>> ports = {"inlet": [0, 0], "outlets": [[1, 1]], "flow": "1 L/min"}
+    >>> ports = {"inlet": [0, 0], "outlets": [{"x": 3, "y": 1}], "flow": "1 L/min"}
     >>> base = {"fluid": {"name": "water"}, "network": ports}
-    >>> len(sweep({"design": base, "vary": {"cost.alpha": [100, 1000]}}, "family").rows)
-    2
+    >>> sweep({"design": base, "vary": {"cost.alpha": [100, 1000]}}, "family").rows[1]["status"]
+    'done'
     """
     if isinstance(source, Mapping):
         path, members = Path("sweep"), members_of(source, Path())

@@ -68,8 +68,8 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
     Returns a `Check`, whether or not it passed. Raises `InputError` for an unknown rule or process.
 
     >>> import branchnet as bn
-    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
-    >>> check(fork).passed, check(fork, min_length=2.0).passed
+    >>> fork = bn.design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", alpha=1000)
+    >>> check(fork).passed, check(fork, min_length=5.0).passed
     (True, False)
     """
     require_designed(network)

@@ -48,9 +48,9 @@ def design(
     Returns a networkx DiGraph with the attributes of docs/formats.md, in SI. Raises `InputError`
     for bad input, `InfeasibleError` if no design meets it, and `CancelledError` if cancelled.
 
-    >>> ports = {"inlet": [0, 0], "outlets": [[1, 1], [1, -1]], "flow": "1 L/min"}
+    >>> ports = {"inlet": [0, 0], "outlets": [{"x": 3, "y": 1}], "flow": "1 L/min"}
     >>> len(design({"fluid": {"name": "water"}, "cost": {"alpha": 1000}, "network": ports}))
-    4
+    2
     """
     with watched(progress, cancel):
         if isinstance(source, Mapping):
@@ -107,7 +107,7 @@ def design_network(
         options: Those of `optimal_channel`, and at most one budget: `volume` (m^3),
             `pressure_drop` (Pa), `inlet_radius` (m) or `wall_shear_stress` (Pa).
 
-    >>> fork = design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", volume=1e-5)
+    >>> fork = design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", volume=1e-5)
     >>> round(fork.graph["volume"], 9)
     1e-05
     """

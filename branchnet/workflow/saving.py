@@ -106,7 +106,7 @@ def save(
     Returns the paths. Raises `InputError` if a format does not suit, or cannot be written.
 
     >>> import branchnet as bn
-    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> fork = bn.design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", alpha=1000)
     >>> [path.name for path in save(fork, "fork", "json,csv")]
     ['network.json', 'channels.csv']
     """
@@ -137,7 +137,7 @@ def export(
         graph, progress, cancel, options: As in `save`, which also says what is raised.
 
     >>> import branchnet as bn
-    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> fork = bn.design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", alpha=1000)
     >>> export(fork, "svg", "fork.svg").name
     'fork.svg'
     """

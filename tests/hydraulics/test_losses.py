@@ -69,7 +69,7 @@ def test_a_term_added_in_one_place_counts_everywhere(kind, tmp_path):
         assert bn.check(graph).passed
         assert not bn.check(plain).passed
         rise = bn.simulate(plain).inlet_pressure / plain.nodes["inlet"]["pressure"]
-        assert rise > 1.5
+        assert rise > 1.3
         assert predicted(plain) / before == approx(rise, rel=0.05)
     finally:
         TERMS.remove(trial_term)

@@ -7,7 +7,7 @@ import branchnet as bn
 
 OUTLETS = np.random.default_rng(0).random((12, 2)) * 0.05
 BOX = {"box": [[0, 0, 0], [0.02, 0.02, 0.01]]}
-PORTS = {"inlet": [0, 0], "outlets": [[1, 1]], "flow": 1e-6}
+PORTS = {"inlet": [0, 0], "outlets": [{"x": 1, "y": 1}], "flow": 1e-6}
 FAMILY = {"design": {"fluid": {"name": "water"}, "network": PORTS}, "vary": {"cost.alpha": [1, 2]}}
 
 

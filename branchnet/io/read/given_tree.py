@@ -139,7 +139,7 @@ def _channel_nodes(table: Table) -> list[build.Node]:
 
 
 def _outlet_flows(table: Table, feeding: Any) -> Floats:
-    """Return what leaves the tree at each row's target; NaN where nothing does, or it is not given."""
+    """Return what leaves the tree at each row's target, or NaN if that is nothing or unknown."""
     if not any(table.texts("flow")):
         return np.full(len(table), np.nan)
     flows, kinds = table.filled("flow"), np.array(table.texts("target_kind"))

@@ -18,7 +18,7 @@ def load(path: PathLike) -> nx.DiGraph:
     Raises `InputError` if the file is damaged, or of a later release.
 
     >>> import branchnet as bn
-    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> fork = bn.design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", alpha=1000)
     >>> len(load(bn.export(fork, "json", "fork.json")))
     4
     """

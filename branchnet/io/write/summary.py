@@ -116,7 +116,7 @@ def summary(graph: nx.DiGraph) -> str:
     """Return the headline figures of `graph` as text. Raises `InputError` if it is no design.
 
     >>> import branchnet as bn
-    >>> fork = bn.design_network([0, 0], [[1, 1], [1, -1]], 1e-6, "water", alpha=1000)
+    >>> fork = bn.design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", alpha=1000)
     >>> "2 outlets, 1 junction" in summary(fork)
     True
     """
