@@ -67,7 +67,7 @@ def branched(draft: Draft, weight: Floats, planar: bool) -> Draft:
             one, other = np.triu_indices(len(channels), 1)
             joint = np.interp(np.abs(leaving[one] + leaving[other]), flows, weights)
             gain = row_lengths(pull[one] + pull[other]) / joint
-            is_forced = draft.is_terminal[node] or len(channels) > START.crowded
+            is_forced = draft.is_terminal[node]
             best = np.argmax(np.where(_are_neighbours(arms, one, other, planar), gain, -1))
             pair = channels[[one[best], other[best]]]
             if (is_forced or gain[best] > START.worth_splitting) and busy.isdisjoint(pair.tolist()):

@@ -161,14 +161,13 @@ def _with_bends_edited(draft: Draft, contacts: Contacts, state: Floats, turn: in
     space, power, (push, share) = contacts.space, contacts.power, contacts.pushes(state)
     apart, push = 2 * contacts.reach + space.clearance, push / power.weight
     # A channel that needs more resistance than its least radius gives is under compression.
-    tension, (buckling, slack) = power.at(state).tension / power.weight, RELAX.slack_tension
+    tension = power.at(state).tension / power.weight
     if turn % 3 == 0 and turn <= RELAX.last_edit:
-        push[tension < slack] = 1.0
         return bends.without_idle_bends(draft, apart, push, space.planar)
     pressed = push > RELAX.worth_bending
     if turn > RELAX.last_edit:
         pressed &= contacts.strained(state, _STRAINED)[draft.ends].all(axis=1)
-    buckles = (tension < buckling) & (draft.length > 3 * apart)
+    buckles = (tension < RELAX.buckling) & (draft.length > 3 * apart)
     wanted = pressed | (buckles & (turn % 3 == 1 and not space.meanders))
     return bends.with_bends(draft, wanted, np.where(pressed, share, 0.5), contacts.reach, space)
 

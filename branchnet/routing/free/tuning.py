@@ -26,7 +26,6 @@ class Start:
     # The inlet's, a balanced outlet's and a free outlet's channels may yet widen by this much.
     widening: tuple[float, float, float] = (1.1, 1.2, 1.04)
     worth_splitting: float = 1.05  # A junction that is pulled apart less would soon merge again.
-    crowded: int = 8  # A junction of more channels is split even if that costs power.
     offset: float = 0.02  # Of its shorter channel: a new junction this near crosses nothing.
     # How much each sweep scatters the links' lengths, which shakes the tree out of poor optima.
     noise: tuple[float, ...] = (0.0, 0.25, 0.15, 0.08, 0.0)
@@ -55,7 +54,7 @@ class Relaxation:
     patience: int = 25  # In rounds without fewer faults; another attempt then does better.
     last_edit: int = 25  # Adding and removing bends for longer would never settle.
     worth_bending: float = 0.25  # Sideways force over weight, which is about the bend's angle.
-    slack_tension: tuple[float, float] = (-0.1, 0.2)  # In weights: it buckles; it needs its bends.
+    buckling: float = -0.1  # Tension over weight: a channel pushed this hard gains by bending.
     lead_depth: float = 1.7  # Of the depth needed, so that a port's channel may enter at a slant.
 
     @property
@@ -92,8 +91,7 @@ class Bending:
     spacing: float = 1.06  # Of the clear distance: a nearer bend would press on its own junction.
     idle_bulge: float = 0.02  # Of the shorter channel: such a bend turns by about two degrees.
     idle_push: float = 0.05  # A fifth of what made the bend, so that it does not come and go.
-    # Of the spacing of channels, the bulge that a bend may lose: if idle, squeezed, or on a lead.
-    spare_bulge: tuple[float, float, float] = (0.3, 0.12, 0.05)
+    squeezed_bulge: float = 0.12  # Of the spacing: a bend against a node gains no more room.
     short_cut_depth: float = 0.6  # Of the depth that it had; relaxation wins back the rest.
     corner_radii: tuple[float, ...] = (16.0, 10.0, 6.0, 4.0, 2.5, 1.6, 1.1)  # In half widths.
     gentle: float = math.radians(4)  # A smaller corner does not show.
