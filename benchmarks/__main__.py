@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import balance, basics, cfd, files, search, solids
+from benchmarks import balance, basics, cfd, files, junction_fit, junction_runs, search, solids
 
 SUITES = {
     "basics": basics.run,
@@ -14,6 +14,8 @@ SUITES = {
     "organs": solids.organs,
     "chips": solids.chips,
     "validation": cfd.validation,
+    "junction_runs": junction_runs.run,
+    "junction_fit": junction_fit.run,
     "surfaces": cfd.surfaces,
     "sweeps": files.sweeps,
     "readers": files.readers,

@@ -32,5 +32,6 @@ from .workflow.pipeline import (
 )
 from .workflow.saving import export as export, save as save
 from .workflow.starters import starter as starter
+from .workflow.trimming import trim as trim
 
 __version__: str

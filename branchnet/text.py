@@ -49,6 +49,17 @@ def measure(value: float, si_unit: str) -> str:
     return f"{number(math.degrees(value))} deg" if si_unit == "rad" else quantity(value, si_unit)
 
 
+def percentage(share: float) -> str:
+    """Round a bound on an error up to two digits, and to no less than 0.1%.
+
+    >>> percentage(0.01234), percentage(0.543), percentage(1e-14)
+    ('1.3%', '55%', '0.1%')
+    """
+    if share > 0.099:
+        return f"{math.ceil(100 * share):,}%"
+    return f"{math.ceil(max(1000 * share - 1e-9, 1)) / 10:g}%"
+
+
 def place(pos: Iterable[float]) -> str:
     """
     >>> place([0.01, 0.0205, 0])

@@ -10,6 +10,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, positive_number, sums
 from branchnet.errors import some_of
+from branchnet.geometry.lumen import frames_along
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
 
@@ -27,6 +28,9 @@ class Opening(NamedTuple):
     pos: Floats
     outward: Floats
     reach: float
+    # (2, 3): from its middle to its wall, across its width and its depth.
+    axes: Floats
+    is_rectangle: bool
 
 
 class Extended(NamedTuple):
@@ -34,20 +38,21 @@ class Extended(NamedTuple):
     tubes: Tubes
     # For the prediction: the tubes in their own places, each as long as it is with its extension.
     network: Tubes
-    # The inlet first.
+    # The inlets first.
     openings: list[Opening]
     is_blended: bool
 
 
-def patch_names(names: list[Hashable]) -> list[str]:
+def patch_names(names: list[Hashable], inlets: int = 1) -> list[str]:
     """Return words that OpenFOAM takes, close to the names of the inlet and the outlets."""
-    words = [re.sub(r"\W+", "_", str(name), flags=re.ASCII).strip("_")[:60] for name in names[1:]]
+    words = [
+        re.sub(r"\W+", "_", str(name), flags=re.ASCII).strip("_")[:60] for name in names[inlets:]
+    ]
     words = [
         w if w[:1].isalpha() and w not in _RESERVED else f"outlet_{w}".strip("_") for w in words
     ]
-    taken, patches = set(words), ["inlet"]
-    seen: set[str] = set()
-    for word in words:
+    taken, patches, seen = set(words), [], set[str]()
+    for word in ["inlet"] * inlets + words:
         patch, count = word, 1
         while patch in seen or (count > 1 and patch in taken):
             patch = f"{word}_{(count := count + 1)}"
@@ -67,6 +72,10 @@ def extended(geometry: Geometry, extension: float) -> Extended:
         _log.warning("the extension of %s is shortened, to keep it clear", some_of(short))
     pos, length = tubes.pos.copy(), tubes.length + sums(own, by, len(tubes))
     pos[ports] += by[:, None] * outward
-    openings = map(Opening, names, patch_names(names), ports.tolist(), pos[ports], outward, reach)
+    axes = frames_along(outward, tubes.half_size[own], planar=False)[:, 1:]
+    is_rectangle = ~tubes.is_round[own] & (tubes.shape == "rectangle")
+    patches = patch_names(names, int(tubes.is_inlet.sum()))
+    columns = names, patches, ports.tolist(), pos[ports], outward, reach, axes, is_rectangle
+    openings = map(Opening, *columns)
     network = replace(tubes, stated_length=length)
     return Extended(replace(tubes, pos=pos), network, list(openings), geometry.is_blended)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from branchnet.arrays import Floats
 from branchnet.physics.fluid import Fluid
 
 ITERATIONS, NEWTONIAN_ITERATIONS = 1000, 40
 # Viscosity is kept within this factor of its value at the walls' typical shear rate.
 _VISCOSITY_RANGE = 1e3
-_INTENSITY = 0.05
 _SAND = 0.5
 
 
@@ -52,65 +52,63 @@ def sand_roughness(roughness: float, viscous_length: float) -> float:
     return viscous_length * brentq(lambda k: factor(k) - wanted, 2.26, 100 + 4 * wanted)
 
 
-def fields(expected: dict[str, Any], roughness: float) -> dict[str, tuple[str, dict[str, Any]]]:
-    """Return each field's class and entries, by its name."""
-    inlet, *outlets = expected["patches"].values()
-    names, density = list(expected["patches"])[1:], expected["density"]
+def fields(
+    expected: dict[str, Any], inlets: dict[str, dict[str, Floats]], roughness: float
+) -> dict[str, dict[str, Any]]:
+    """Return each field's entries by its name, given the developed profiles by inlet patch."""
+    outlets = {name: patch for name, patch in expected["patches"].items() if name not in inlets}
+    pressures = {name: patch["pressure"] / expected["density"] for name, patch in outlets.items()}
 
-    def field(dimensions: str, start: str, at_inlet: Any, at_outlets: Any, at_wall: Any) -> Any:
-        at_outlets = at_outlets if isinstance(at_outlets, list) else [at_outlets] * len(names)
-        patches = {"inlet": at_inlet, **dict(zip(names, at_outlets, strict=True)), "wall": at_wall}
+    def field(dimensions: str, start: str, at_inlets: Any, at_outlets: Any, at_wall: Any) -> Any:
+        patches = dict.fromkeys(inlets, at_inlets) | dict.fromkeys(outlets, at_outlets)
         entries: dict[str, Any] = {"dimensions": dimensions, "internalField": f"uniform {start}"}
-        entries["boundaryField"] = patches
-        return ("volVectorField" if start.startswith("(") else "volScalarField"), entries
+        return entries | {"boundaryField": patches | {"wall": at_wall}}
 
     def condition(kind: str, value: float, **more: Any) -> dict[str, Any]:
         return {"type": kind, **more, "value": f"uniform {value:.12g}"}
 
-    free, pressures = {"type": "zeroGradient"}, [outlet["pressure"] / density for outlet in outlets]
-    # Extrapolating the profile gives developed flow, where a plug would add 3% to a laminar drop.
-    # A turbulent profile is nearly a plug, and unstable if extrapolated.
-    fed = {"type": "flowRateInletVelocity", "volumetricFlowRate": inlet["flow"]}
-    fed |= {"extrapolateProfile": expected["model"] != "RANS", "value": "uniform (0 0 0)"}
+    free, mapped = {"type": "zeroGradient"}, {"type": "timeVaryingMappedFixedValue"}
     outflow = {"type": "inletOutlet", "inletValue": "uniform (0 0 0)", "value": "uniform (0 0 0)"}
-    held = [condition("fixedValue", pressure) for pressure in pressures]
     made = {
-        "U": field("[0 1 -1 0 0 0 0]", "(0 0 0)", fed, outflow, {"type": "noSlip"}),
-        "p": field("[0 2 -2 0 0 0 0]", f"{np.mean(pressures):.12g}", free, held, free),
+        "U": field("[0 1 -1 0 0 0 0]", "(0 0 0)", mapped, outflow, {"type": "noSlip"}),
+        "p": field("[0 2 -2 0 0 0 0]", f"{np.mean(list(pressures.values())):.12g}", free, {}, free),
     }
+    for name, pressure in pressures.items():
+        made["p"]["boundaryField"][name] = condition("fixedValue", pressure)
     if expected["model"] == "RANS":
-        k = 1.5 * (_INTENSITY * inlet["flow"] / inlet["area"]) ** 2
-        omega = k**0.5 / (0.09**0.25 * 0.07 * np.sqrt(4 * inlet["area"] / np.pi))
         sand = {"roughnessHeight": roughness, "roughnessConstant": _SAND, "roughnessFactor": 1}
         # From the speed, not from k, which comes out low beside snapped cells.
         rough = condition("nutURoughWallFunction", 0, **sand)
         at_wall = rough if roughness else condition("nutUSpaldingWallFunction", 0)
         derived = condition("calculated", 0)
-        for name, value, dimensions, wall in (
-            ("k", k, "[0 2 -2 0 0 0 0]", "kqRWallFunction"),
-            ("omega", omega, "[0 0 -1 0 0 0 0]", "omegaWallFunction"),
+        for name, dimensions, wall in (
+            ("k", "[0 2 -2 0 0 0 0]", "kqRWallFunction"),
+            ("omega", "[0 0 -1 0 0 0 0]", "omegaWallFunction"),
         ):
-            fixed = condition("fixedValue", value)
-            made[name] = field(dimensions, f"{value:.6g}", fixed, free, condition(wall, value))
+            value = float(np.median(inlets["inlet"][name]))
+            made[name] = field(dimensions, f"{value:.6g}", mapped, free, condition(wall, value))
         made["nut"] = field("[0 2 -1 0 0 0 0]", "0", derived, derived, at_wall)
     return made
 
 
-def control(patches: list[str], iterations: int) -> dict[str, Any]:
-    def measured(patch: str, operation: str, field: str) -> dict[str, Any]:
-        return {
-            "type": "surfaceFieldValue",
-            "libs": ['"libfieldFunctionObjects.so"'],
-            "regionType": "patch",
-            "name": patch,
-            "operation": operation,
-            "fields": [field],
-            "writeFields": False,
-            "log": False,
-        }
+def measured(region: str, operation: str, field: str, kind: str = "patch") -> dict[str, Any]:
+    """Return the function object that reduces a field over a patch or a face zone."""
+    return {
+        "type": "surfaceFieldValue",
+        "libs": ['"libfieldFunctionObjects.so"'],
+        "regionType": kind,
+        "name": region,
+        "operation": operation,
+        "fields": [field],
+        "writeFields": False,
+        "log": False,
+    }
 
+
+def control(patches: list[str], zones: list[str], iterations: int) -> dict[str, Any]:
     functions = {f"flow_{patch}": measured(patch, "sum", "phi") for patch in patches}
     functions |= {f"pressure_{patch}": measured(patch, "areaAverage", "p") for patch in patches}
+    functions |= {f"flow_{zone}": measured(zone, "sum", "phi", "faceZone") for zone in zones}
     return {
         "application": "simpleFoam",
         "startFrom": "latestTime",

@@ -41,6 +41,18 @@ class Patches(NamedTuple):
         return float(np.vdot(np.cross(a, b), c) / 6)
 
 
+def plain_patches(geometry: Geometry, extension: float) -> Patches:
+    """Name the patches of the extended solid as it is, which is all that snappyHexMesh needs."""
+    tubes, _, openings, _ = geometry.once(extended, extension)
+    vertices, faces = mesh = geometry.extended_lumen(tubes, 2e-4 * tubes.half_size.min())
+    return _sorted(vertices, faces, _caps(mesh, openings), openings)
+
+
+def _sorted(vertices: Floats, faces: Ints, patch: Ints, openings: list[Opening]) -> Patches:
+    order, names = np.argsort(patch, kind="stable"), [opening.patch for opening in openings]
+    return Patches(Mesh(vertices, faces[order]), patch[order], [*names, "wall"])
+
+
 def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     """Mesh the extended fluid, with about `sides` triangles around each channel."""
     tubes, _, openings, is_blended = geometry.once(extended, extension)
@@ -60,18 +72,17 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
         mesh = _blended(mesh, blend.Blend.of(tubes, fineness), openings)
     else:
         mesh = remeshed(mesh, _on_solid(mesh, tubes, size))
-    order = np.argsort(mesh.patch, kind="stable")
-    result = Mesh(mesh.pos, mesh.corner.reshape(-1, 3)[order])
-    if poor := int((least_angles(result) < _POOREST_ANGLE).sum()):
+    result = _sorted(mesh.pos, mesh.corner.reshape(-1, 3), mesh.patch, openings)
+    if poor := int((least_angles(result.mesh) < _POOREST_ANGLE).sum()):
         triangles = counted(poor, "triangle")
         _log.warning("%s with an angle under 2 degrees, where channels crowd", triangles)
-    return Patches(result, mesh.patch[order], [opening.patch for opening in openings] + ["wall"])
+    return result
 
 
 def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
     patch = np.full(len(mesh.faces), len(openings))
     index = KDTree(mesh.vertices[mesh.faces].mean(axis=1))
-    for row, (name, _, _, pos, outward, reach) in enumerate(openings):
+    for row, (name, _, _, pos, outward, reach, *_) in enumerate(openings):
         near = np.array(index.query_ball_point(pos, 1.5 * reach), dtype=np.int64)
         height = (mesh.vertices[mesh.faces[near]] - pos) @ outward
         is_flat = (np.abs(height) < 1e-5 * reach).all(axis=1)

@@ -56,7 +56,7 @@ class Terminal:
 
     def edge(self, model: ChannelModel) -> Layout:
         """Return the fitting's edge as a network of its own."""
-        model = replace(model, min_radius=None, max_radius=None, catalogue=None)
+        model = replace(model, min_radius=None, max_radius=None, catalogue=None, junctions="ideal")
         model = replace(model, section="circle", depth=None) if self.is_round else model
         nodes, operating = np.arange(2), OperatingPoint.of(model, self.flow)
         pos, demand = np.array([[0, 0, 0], [self.length, 0, 0]]), np.array([0, self.flow])
@@ -66,7 +66,10 @@ class Terminal:
     def fitting(self, gradient: float) -> Fitting:
         length = self.length * (1 if self.port else 2)
         radius, volume = self.fitting_radius or self.radius, math.pi * self.edge_radius**2 * length
-        return Fitting(radius, self.fitting_length, gradient * length, volume, self.half_width)
+        bore = self.port.bore if self.port else self.radius, not self.is_side
+        return Fitting(
+            radius, self.fitting_length, gradient * length, volume, self.half_width, *bore
+        )
 
     def opening(self, chip: Chip) -> Floats:
         """Return the place of its node in the finished network."""
@@ -158,8 +161,7 @@ def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) ->
     wall, block = chip.process.min_wall, shapely.box(0, 0, *chip.size[:2])
     outlines = np.array([terminal.outline() for terminal in terminals])
     for terminal, outline in zip(terminals, outlines, strict=True):
-        inner = shapely.Point(terminal.foot[:2]).buffer(terminal.radius)
-        if not block.buffer(-0.999 * wall * (not terminal.is_side)).covers(inner):
+        if not block.buffer(wall * (1e-3 if terminal.is_side else -0.999)).covers(outline):
             raise InputError(
                 f"{terminal.name!r} at {place(terminal.pos[:2])} is off the chip, or leaves under "
                 f"{quantity(wall, 'm')} of wall to its edge; move it in, or for a side port put it "

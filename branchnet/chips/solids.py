@@ -24,11 +24,11 @@ def _union(solids: list[manifold3d.Manifold]) -> manifold3d.Manifold:
     return manifold3d.Manifold.batch_boolean(solids, manifold3d.OpType.Add)
 
 
-def _channels(plan: Plan, is_blended: bool = False) -> list[manifold3d.Manifold]:
+def _channels(plan: Plan, is_filleted: bool = False) -> list[manifold3d.Manifold]:
     if plan.shape == "rectangle":
         half = plan.runs[0].half_depth
         outlines = [plan.channels(z, chambers=False) for z in plan.heights]
-        if is_blended:
+        if is_filleted:
             radius = CROTCH * min(half, *(run.half_width for run in plan.runs))
             outlines = [filleted(outline, radius) for outline in outlines]
         return [prism(o, z - half, z + half) for o, z in zip(outlines, plan.heights, strict=True)]
@@ -85,11 +85,11 @@ def void(plan: Plan, size: Floats) -> manifold3d.Manifold:
     return _cutter(plan) ^ manifold3d.Manifold.cube(size)
 
 
-def plumbed(plan: Plan, ends: Mapping[Hashable, Floats]) -> manifold3d.Manifold:
+def plumbed(plan: Plan, ends: Mapping[Hashable, Floats], is_filleted: bool) -> manifold3d.Manifold:
     """Return the fluid once tubing is in: no sockets, and each bore run on to its end."""
     firsts = ((name, own[0]) for name, own in plan.cones.items())
     bores = [_cone(bore._replace(end=ends.get(name, bore.end))) for name, bore in firsts]
-    return _solid_parts(_union(_channels(plan, is_blended=True) + bores))
+    return _solid_parts(_union(_channels(plan, is_filleted) + bores))
 
 
 def chip(plan: Plan, size: Floats) -> manifold3d.Manifold:

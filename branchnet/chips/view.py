@@ -50,7 +50,7 @@ class ChipGeometry(Geometry):
 
     def extended_lumen(self, extended: Tubes, tolerance: float) -> Mesh:
         ends = dict(zip(extended.names[extended.ports], extended.pos[extended.ports], strict=True))
-        return Mesh.of(solids.plumbed(self.plan, ends), tolerance)
+        return Mesh.of(solids.plumbed(self.plan, ends, is_filleted=not self.is_exact), tolerance)
 
     def findings(
         self, stored: dict[str, float], given: dict[str, float], process: str | None

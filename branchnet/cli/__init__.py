@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from branchnet import __version__
-from branchnet.cli import chart, check, compare, design, export, init, radius, simulate, sweep
+from branchnet.cli import chart, check, compare, design, export, init, radius, simulate, sweep, trim
 from branchnet.cli.console import tell
 from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
 from branchnet.errors import BranchnetError, InfeasibleError
@@ -18,7 +18,7 @@ from branchnet.errors import BranchnetError, InfeasibleError
 BAD_INPUT, CANNOT_BE_MET = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-for _module in (init, design, sweep, radius, export, chart, simulate, check, compare):
+for _module in (init, design, sweep, radius, export, chart, simulate, check, compare, trim):
     app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 

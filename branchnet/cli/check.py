@@ -4,6 +4,7 @@ import json
 from typing import Annotated, Any
 
 import branchnet as bn
+from branchnet.cli.console import warn
 from branchnet.cli.options import AsJson, NetworkFile, Text, option
 from branchnet.errors import InfeasibleError, located
 
@@ -26,13 +27,14 @@ def check(
     rules |= {"min_angle": min_angle, "min_length": min_length}
     with located(network):
         result = bn.check(graph, process=process, **rules)
+    warn(result.warnings)
     if as_json:
         findings = [
             found._asdict() | {"worst": [place._asdict() for place in found.worst]}
             for found in result.findings
         ]
         report = {"passed": result.passed, "findings": findings, "skipped": result.skipped}
-        print(json.dumps(report, indent=1))
+        print(json.dumps(report | {"warnings": result.warnings}, indent=1))
     else:
         print(result)
     if broken := [found.rule for found in result.findings if found.broken]:

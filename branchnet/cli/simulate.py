@@ -32,8 +32,8 @@ def simulate(
         Path | None, option("Columns name, and pressure or resistance.", "TABLE")
     ] = None,
     junction_losses: Annotated[
-        bool, typer.Option("--junction-losses", help="Add junction and entrance losses.")
-    ] = False,
+        bool | None, typer.Option(help="Count junctions as built. [default: the network's model]")
+    ] = None,
     tolerance: Annotated[Text, option('Standard deviation of sizes: "20 um" or "2%".')] = None,
     samples: Annotated[int, option("Builds to sample.", "N")] = 200,
     seed: Annotated[int, option("For the samples.", "N")] = 0,

@@ -11,6 +11,7 @@ from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import Rules
 from branchnet.network.network import Network, channel_name
+from branchnet.network.traversal import meeting_pairs
 
 PLACES_LISTED = 5
 # A value this share under its limit is rounding.
@@ -59,18 +60,6 @@ def finding(
         for row in np.argsort(spare, kind="stable")[:PLACES_LISTED].tolist()
     ]
     return Finding(rule, unit, int((spare < 0).sum()), worst)
-
-
-def meeting_pairs(ends: Ints) -> tuple[Ints, Ints]:
-    """Return (k, 2) channels that share a node, and (k, 3) that node and their two far ends."""
-    nodes = ends.ravel()
-    order = np.argsort(nodes, kind="stable")
-    sides = [np.empty((0, 2), dtype=np.int64)]
-    for gap in range(1, int(np.bincount(nodes).max())):
-        pair = np.column_stack([order[:-gap], order[gap:]])
-        sides.append(pair[nodes[pair[:, 0]] == nodes[pair[:, 1]]])
-    side = np.vstack(sides)
-    return side // 2, np.column_stack([nodes[side[:, 0]], nodes[side ^ 1]])
 
 
 class Inspector:

@@ -23,7 +23,8 @@ def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     loops = len(tubes) - int((tubes.degree > 0).sum()) + 1
     ends = tubes.ends
     tips = np.column_stack([tubes.domed(tubes.source), tubes.domed(tubes.target)]) * pieces.DOMED
-    whole = pieces.Pieces(tubes.shape, tubes.pos[ends], frames(tubes), tips, tubes.capsules.radius)
+    frames = frames_along(tubes.direction, tubes.half_size, tubes.planar)
+    whole = pieces.Pieces(tubes.shape, tubes.pos[ends], frames, tips, tubes.capsules.radius)
     sewing = _Sewing(tubes, whole) if tubes.shape == "circle" else None
     for swell in pieces.DOME_SWELLS:
         mesh = sewing.mesh(swell, tolerance) if sewing else pieces.united(whole, swell, tolerance)
@@ -34,14 +35,13 @@ def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     return mesh
 
 
-def frames(tubes: Tubes) -> Floats:
-    """Return each tube's frame, as `Pieces` takes it, with the width horizontal."""
-    along = tubes.direction
+def frames_along(along: Floats, half_size: Floats, planar: bool) -> Floats:
+    """Return the frame of a tube in each direction, as `Pieces` takes it, with its width level."""
     across = np.cross([0.0, 0.0, 1.0], along)
     across[np.linalg.norm(across, axis=1) < 1e-9] = [0.0, 1.0, 0.0]
     across /= np.linalg.norm(across, axis=1, keepdims=True)
-    up = np.array([[0.0, 0.0, 1.0]]) if tubes.planar else np.cross(along, across)
-    width, depth = tubes.half_size[:, :1], tubes.half_size[:, 1:]
+    up = np.array([[0.0, 0.0, 1.0]]) if planar else np.cross(along, across)
+    width, depth = half_size[:, :1], half_size[:, 1:]
     return np.stack([width * along, width * across, depth * up], axis=1)
 
 

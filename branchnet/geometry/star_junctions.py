@@ -15,9 +15,9 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 from branchnet.geometry.capsules import Capsules
-from branchnet.geometry.inspection import meeting_pairs
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.tubes import SIDES, Tubes
+from branchnet.network.traversal import meeting_pairs
 
 # In the tube's radius: how far its ring lies beyond the last place where it meets another.
 _BEYOND = 0.3

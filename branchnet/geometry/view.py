@@ -100,9 +100,14 @@ class Geometry:
         return draw_tubes(self.tubes, self.domain, scale)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether CFD gets the very solid that is printed, as it must where junctions count."""
+        return self.graph.graph.get("junctions") == "built"
+
+    @property
     def is_blended(self) -> bool:
         """Whether the surface for CFD is the smooth blend of round tubes."""
-        return self.shape == "circle"
+        return self.shape == "circle" and not self.is_exact
 
     def extensions(self, ports: Ints, wanted: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the direction, radius and length of a straight extension at each port."""
@@ -112,7 +117,8 @@ class Geometry:
 
     def extended_lumen(self, extended: Tubes, tolerance: float) -> Mesh:
         """Return the fluid for CFD, given the tubes with their ports at the extensions' ends."""
-        if self.shape == "rectangle" and extended.planar and not np.ptp(extended.half_size[:, 1]):
+        is_slab = extended.planar and not np.ptp(extended.half_size[:, 1])
+        if self.shape == "rectangle" and is_slab and not self.is_exact:
             return Mesh.of(bodies.slab(extended), tolerance)
         return lumen(extended, tolerance)
 

@@ -6,7 +6,6 @@ the transition. Each channel instead uses the chord between two points of its la
 present drop, and the one at the flow that the last step asked of it.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,15 +16,16 @@ from scipy.sparse.linalg import splu
 from branchnet.arrays import Floats, Mask
 from branchnet.errors import InputError
 from branchnet.hydraulics.built import BuiltChannels, Response
-from branchnet.hydraulics.losses import TERMS, Term, built_losses
+from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
 from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
+from branchnet.physics.roots import Anderson
 from branchnet.progress import checkpoint
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9
 # For the rounds in which the minor losses are renewed.
-_MOST_LOSS_ROUNDS, _UNDAMPED_ROUNDS, _LOSS_TOLERANCE = 300, 10, 1e-8
+_MOST_LOSS_ROUNDS, _LOSS_TOLERANCE = 150, 1e-8
 # Of the total flow.
 _NEGLIGIBLE = 1e-14
 # Relative to a channel's conductance at its nominal flow.
@@ -44,8 +44,8 @@ class Boundary(NamedTuple):
 
     @classmethod
     def as_designed(cls, network: Network, pressure: Floats) -> "Boundary":
-        """Feed the outlets' whole demand to the one inlet, and hold them at `pressure`."""
-        inflow = network.is_inlet * network.demand[network.is_outlet].sum()
+        """Feed each inlet its design flow, and hold the outlets at `pressure`."""
+        inflow = network.is_inlet * -network.outflow(network.flow)
         pressure = np.where(network.is_outlet, np.nan_to_num(pressure), 0.0)
         return cls(network.is_outlet, pressure, np.zeros(len(inflow)), inflow)
 
@@ -58,22 +58,30 @@ class Flows(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def solve_flows(
-    network: Network, model: ChannelModel, boundary: Boundary, more: Sequence[Term] = ()
-) -> Flows:
-    """Return the flows in a network that has sizes. Its own flows need only the right order."""
-    channels, circuit = BuiltChannels(built_losses(network, model)), _Circuit(network, boundary)
-    flows = circuit.solve(channels)
-    if not (TERMS or more):
-        return flows
+def solve_flows(network: Network, model: ChannelModel, boundary: Boundary) -> Flows:
+    """Return the flows in a network that has sizes. Its own flows are the first guess."""
+    channels = BuiltChannels(built_losses(network, model))
+    if not terms_of(model):
+        return _Circuit(network, boundary).solve(channels)
+    guess, mixer, scale = network.flow, Anderson(), np.abs(network.flow)
+    flows: Any = None
     for turn in range(_MOST_LOSS_ROUNDS):
-        minor: Any = built_losses(replace(network, flow=flows.flow), model, more).minor
-        # If the rounds go on, they may be swinging between two states.
-        channels.hold(minor if turn < _UNDAMPED_ROUNDS else (minor + channels.losses.minor) / 2)
-        before, flows = flows, circuit.solve(channels, flows)
-        if np.abs(flows.flow - before.flow).max() <= _LOSS_TOLERANCE * np.abs(flows.flow).max():
-            return flows
-    return flows._replace(converged=False)
+        # A channel that is still has no direction, and no speed to measure its losses by.
+        flowing = replace(network, flow=np.where(np.abs(guess) > 1e-9 * scale, guess, 1e-9 * scale))
+        held = built_losses(flowing, model)
+        channels.hold(held.minor)
+        heads = inlet_heads(flowing, held)
+        total = boundary.pressure + heads * boundary.is_given
+        if flows:
+            flows = flows._replace(pressure=np.where(boundary.is_given, total, flows.pressure))
+        flows = _Circuit(network, boundary._replace(pressure=total)).solve(channels, flows)
+        settled = np.abs(flows.flow - guess).max() <= _LOSS_TOLERANCE * np.abs(flows.flow).max()
+        if settled or not np.isfinite(flows.flow).all():
+            break
+        guess = mixer.next(guess, flows.flow) if turn else flows.flow
+    return flows._replace(
+        pressure=flows.pressure - heads, converged=bool(flows.converged and settled)
+    )
 
 
 class _Circuit:

@@ -21,8 +21,10 @@ ByOutlet = float | Mapping[Hashable, float]
 _SIZING_ONLY = dict.fromkeys(("min_radius", "max_radius", "catalogue"))
 
 
-def given_model(graph: nx.Graph, fluid: Fluid | str | None = None, **options: Any) -> ChannelModel:
-    """Return the graph's own fluid and wall, with these changes."""
+def given_model(
+    graph: nx.Graph, fluid: Fluid | str | None = None, built: bool | None = None, **options: Any
+) -> ChannelModel:
+    """Return the graph's own fluid, wall and model of junctions, with these changes."""
     try:
         fluid = Fluid(**graph.graph["fluid"]) if fluid is None else as_fluid(fluid)
         stored = dict(graph.graph.get("wall", {}))
@@ -34,7 +36,12 @@ def given_model(graph: nx.Graph, fluid: Fluid | str | None = None, **options: An
     if options.get("section", "circle") != "circle":
         # Each channel has its own width and depth, but a model needs a rule for them.
         options |= {"depth": None, "aspect_ratio": 1.0}
-    return ChannelModel.of(fluid, 1.0, **options)
+    has_places = all(pos is not None for _, pos in graph.nodes(data="pos"))
+    if built and not has_places:
+        raise InputError("junction losses depend on angles, so every node needs a pos")
+    own = graph.graph.get("junctions", "ideal") if has_places else "ideal"
+    junctions = own if built is None else "built" if built else "ideal"
+    return replace(ChannelModel.of(fluid, 1.0, **options), junctions=junctions)
 
 
 def given_network(graph: nx.Graph, section: str) -> GraphNetwork:

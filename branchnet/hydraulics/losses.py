@@ -8,7 +8,7 @@ g is Darcy and Weisbach's. The three *minor losses* are sums over terms. A term 
 whole network, so a solver holds the minor losses while it works, and renews them by turns.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
+from branchnet.hydraulics.part import term
+from branchnet.hydraulics.part.streams import Streams
 from branchnet.network.network import Network
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.minimise import log_slopes
@@ -62,6 +64,14 @@ class Losses:
             width, depth, diameter = (size * radius / self.radius for size in section[:3])
             operating = replace(operating, section=Section(width, depth, diameter, section[3]))
         return replace(self, operating=operating, radius=radius)
+
+    def always_passable(self) -> "Losses":
+        """Hold the fixed losses as coefficients, so that some radius gives any drop."""
+        if self.minor is None:
+            return self
+        length, coefficient, fixed = self.minor
+        coefficient = coefficient + fixed / self.dynamic_pressure
+        return replace(self, minor=np.array([length, coefficient, np.zeros_like(fixed)]))
 
     def carrying(self, flow: Floats, is_turbulent: Mask) -> "Losses":
         operating = replace(self.operating, flow=flow)
@@ -128,18 +138,37 @@ Term = Callable[[Network, Losses], MinorLosses]
 TERMS: list[Term] = []
 
 
+def streams_of(network: Network, losses: Losses) -> Streams:
+    return Streams(network, losses.state, losses.is_turbulent, losses.length)
+
+
+def _as_built(network: Network, friction: Losses) -> MinorLosses:
+    friction_factor = friction.state.friction_factor(friction.is_turbulent)
+    return MinorLosses(*term.minor_losses(streams_of(network, friction), friction_factor))
+
+
+def terms_of(model: ChannelModel) -> list[Term]:
+    return TERMS + [_as_built] * (model.junctions == "built")
+
+
+def inlet_heads(network: Network, losses: Losses) -> Floats:
+    """Return by node what to take from the sum of the drops, to get an inlet's static pressure."""
+    if losses.operating.model.junctions != "built":
+        return np.zeros(len(network.pos))
+    return term.inlet_heads(streams_of(network, losses))
+
+
 def losses(
     network: Network,
     operating: OperatingPoint,
     radius: Floats,
     is_turbulent: Mask,
-    more: Sequence[Term] = (),
 ) -> Losses:
-    """Return each channel's loss, under `TERMS` and any `more` terms."""
+    """Return each channel's loss, under all the terms of its model."""
     friction = Losses(operating, radius, is_turbulent, network.working_length)
-    if not (terms := [*TERMS, *more]):
+    if not (terms := terms_of(operating.model)):
         return friction
-    minor = [np.broadcast_arrays(*term(network, friction), radius)[:3] for term in terms]
+    minor = [np.broadcast_arrays(*each(network, friction), radius)[:3] for each in terms]
     return replace(friction, minor=np.sum(minor, axis=0))
 
 
@@ -147,7 +176,6 @@ def losses(
 def built_losses(
     network: Network,
     model: ChannelModel,
-    more: Sequence[Term] = (),
     is_turbulent: Mask | None = None,
 ) -> Losses:
     """Return the losses of a network that has sizes. Its flows decide the regimes by default."""
@@ -156,7 +184,7 @@ def built_losses(
     operating = replace(network.operating_point(model), section=section)
     if is_turbulent is None:
         is_turbulent = Conditions(operating, radius).margin >= 0
-    return losses(network, operating, radius, is_turbulent, more)
+    return losses(network, operating, radius, is_turbulent)
 
 
 def along_paths(network: Network, losses: Losses) -> Losses:

@@ -11,10 +11,10 @@ import numpy as np
 from branchnet import limits
 from branchnet.arrays import Floats, Mask, positive_number, whole_number
 from branchnet.errors import InputError, counted
+from branchnet.hydraulics.accuracy import as_built
 from branchnet.hydraulics.flow_solver import Flows, solve_flows
 from branchnet.hydraulics.given import ByOutlet, given_boundary, given_model, given_network
-from branchnet.hydraulics.junctions import junction_term, junction_warnings
-from branchnet.hydraulics.losses import built_losses
+from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
 from branchnet.physics.fluid import Fluid
@@ -22,6 +22,9 @@ from branchnet.physics.model import ChannelModel
 from branchnet.physics.validity import Caveat, caveats
 from branchnet.progress import Cancel, Progress, report, watched
 from branchnet.text import html_table, quantity
+
+# Junction losses above this share of the pumping power are worth a warning.
+_LOSSES_MATTER = 0.05
 
 
 class Spread(NamedTuple):
@@ -68,7 +71,7 @@ def simulate(
     outlet_pressure: ByOutlet | str | None = None,
     outlet_resistance: ByOutlet = 0.0,
     fluid: Fluid | str | None = None,
-    junction_losses: bool = False,
+    junction_losses: bool | None = None,
     tolerance: float = 0.0,
     relative_tolerance: float = 0.0,
     samples: int = 200,
@@ -88,7 +91,8 @@ def simulate(
             The default is a balanced design's own pressures, and otherwise zero.
         outlet_resistance: In Pa s/m^3, between each outlet and its pressure: one, or by outlet.
         fluid: A `Fluid` or a preset's name, in place of the design's.
-        junction_losses: Whether to add the losses of the entrance and the junctions.
+        junction_losses: Whether junctions, bends and ports count as they are built. The default
+            is the network's own model. A graph without positions is always ideal.
         tolerance: In m: the standard deviation of each diameter, or width and depth, as built.
         relative_tolerance: The same, as a share of each size.
         samples: How many builds to draw within the tolerance.
@@ -108,20 +112,21 @@ def simulate(
     if outlet_pressure is None:
         is_free = network.graph.get("outlet_pressure", "free") == "free"
         outlet_pressure = 0.0 if is_free else "design"
-    model = given_model(network, fluid, **options)
+    model = given_model(network, fluid, junction_losses, **options)
     built = given_network(network, model.section)
     boundary = given_boundary(built, inlet_flow, inlet_pressure, outlet_pressure, outlet_resistance)
-    # Flows of the right order to start from: by Murray's law, or at a shear rate of 100/s.
-    cubes = built.size.prod(axis=1) ** 1.5
-    built = replace(built, flow=cubes * (boundary.inflow.sum() / cubes.max() or 10.0))
-    terms = [junction_term] * bool(junction_losses)
-    solve = partial(solve_flows, model=model, boundary=boundary, more=terms)
+    # Start from the stored flows, or from Murray's law at a shear rate of about 100/s.
+    guess = built.size.prod(axis=1) ** 1.5
+    if terms_of(model) and (built.flow > 0).all():
+        guess = built.flow / 10
+    built = replace(built, flow=guess * (boundary.inflow.sum() / guess.max() or 10.0))
+    solve = partial(solve_flows, model=model, boundary=boundary)
     with watched(progress, cancel):
         report("solving for the flows")
         flows = solve(built)
         if not np.isfinite(flows.pressure).all():
             raise InputError("the friction law has no value at these flows; check the units")
-        regimes, warnings = review_flows(built, model, flows, junction_losses)
+        regimes, warnings = review_flows(built, model, flows)
         spread = None
         if tolerance or relative_tolerance:
             sizes = _sampled_sizes(built, tolerance, relative_tolerance, samples, seed)
@@ -183,13 +188,12 @@ def _spread(
 
 
 @np.errstate(all="ignore")
-def review_flows(
-    network: Network, model: ChannelModel, flows: Flows, with_junctions: bool
-) -> tuple[Any, list[str]]:
+def review_flows(network: Network, model: ChannelModel, flows: Flows) -> tuple[Any, list[str]]:
     """Return each channel's regime, and the warnings."""
-    moving, law = flows.flow != 0, model.law
+    moving, law, with_junctions = flows.flow != 0, model.law, model.junctions == "built"
     flow = np.where(moving, flows.flow, network.flow)
-    state = built_losses(replace(network, flow=flow), model).state
+    friction = built_losses(replace(network, flow=flow), replace(model, junctions="ideal"))
+    state = friction.state
     margin = state.margin
     is_turbulent = np.full(len(moving), law.regime == "turbulent") if law.regime else margin >= 0
     on_transition = flows.on_transition | (law.switches & (np.abs(margin) < 1e-6))
@@ -202,7 +206,14 @@ def review_flows(
     warnings = [doubt.naming(network.label) for doubt in doubts if doubt.where.any()]
     if not flows.converged:
         warnings.append("the flow solver did not converge; treat these flows as rough")
-    if not with_junctions:
-        drop = flows.pressure[network.source] - flows.pressure[network.target]
-        warnings += junction_warnings(replace(network, flow=flows.flow), model, drop)
+    if not (with_junctions or np.isnan(network.pos).any()) and moving.any():
+        flowing, size = replace(network, flow=flow), np.abs(flows.flow)
+        built = as_built(flowing, model)
+        regained = inlet_heads(flowing, built) @ -network.outflow(flows.flow)
+        share = (built.drop @ size - regained) / (friction.drop @ size) - 1
+        if abs(share) > _LOSSES_MATTER:
+            warnings.append(
+                f"junction and entrance losses are left out, and would change the pumping power "
+                f"by about {share:+.0%}; simulate with --junction-losses to see their effect"
+            )
     return regimes, warnings

@@ -51,6 +51,8 @@ class GraphNetwork(Network):
             size=size,
             is_round=is_round,
             is_fitting=is_fitting,
+            correction=numbers(edges, "correction", 0.0) if "trim" in graph.graph else None,
+            bore=np.array([_bore(node) for node in nodes]) if is_fitting.any() else None,
             kinds=kinds,
             nodes=nodes,
             edges=edges,
@@ -83,6 +85,14 @@ def _positions(nodes: list[dict[str, Any]]) -> Floats:
     if pos.shape[1:] not in ((2,), (3,)):
         raise InputError("each node's pos needs two or three coordinates")
     return np.pad(pos, ((0, 0), (0, 3 - pos.shape[1])))
+
+
+def _bore(node: dict[str, Any]) -> tuple[float, float]:
+    try:
+        cone = node["fitting"]["cones"][0]
+        return float(cone["radii"][0]), float(list(cone["start"][:2]) == list(cone["end"][:2]))
+    except (LookupError, TypeError, ValueError):
+        return 0.0, 0.0
 
 
 def _number(value: Any) -> float:

@@ -23,7 +23,7 @@ class Network:
 
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
         *("source", "target", "flow", "roughness"),
-        *("size", "is_round", "is_fitting", "stated_length"),
+        *("size", "is_round", "is_fitting", "stated_length", "correction"),
     )
 
     # Objects; None for a node that has no name yet.
@@ -52,6 +52,10 @@ class Network:
     is_fitting: Any = None
     # A length that replaces the distance between the channel's ends, or NaN.
     stated_length: Any = None
+    # The share by which CFD has shown a channel's drop to be above the model's.
+    correction: Any = None
+    # In a chip, (n, 2): the radius of each node's port or chamber, and whether it is upright.
+    bore: Any = None
 
     def columns(self) -> dict[str, Any]:
         """Return the arrays that every network has, to make another kind of network from."""
@@ -106,6 +110,20 @@ class Network:
     def paths(self) -> Paths:
         return Paths(self.pos, self.source, self.target, self.length, self.is_bend)
 
+    def mouths(self) -> tuple[Ints, Ints, Floats]:
+        """Return the channels that end in a port or chamber, as 2 * channel + end; the node of
+        each one's fitting; and how far short of that node's axis the channel ends."""
+        if self.bore is None:
+            return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+        edges = self.ends[self.is_fitting]
+        is_owner = self.bore[edges, 0] > 0
+        feet, owner = edges[is_owner[:, ::-1]], np.full(len(self.pos), -1)
+        owner[feet] = edges[is_owner]
+        ends = np.flatnonzero((owner[self.ends] >= 0) & ~self.is_fitting[:, None])
+        feet = self.ends.ravel()[ends]
+        inset = row_lengths((self.pos[feet] - self.pos[owner[feet]])[:, :2])
+        return ends, owner[feet], inset * self.bore[owner[feet], 1]
+
     def label(self, channel: int) -> str:
         return channel_name(self.names[self.source[channel]], self.names[self.target[channel]])
 
@@ -126,9 +144,13 @@ class Network:
         """Return for each node the greatest sum of the channels' `step` on any way to it."""
         return longest_paths(self.source, self.target, step, np.zeros(len(self.pos)))
 
+    def fitting_drops(self) -> Floats:
+        """Return by channel the drops in ports and chambers that are not channels themselves."""
+        return np.zeros(len(self.source))
+
     def highest_drop(self, gradient: Floats) -> float:
         """Return the pressure drop from the inlet to the lowest outlet."""
-        return float(self.from_inlets(gradient * self.length).max())
+        return float(self.from_inlets(gradient * self.working_length + self.fitting_drops()).max())
 
     def at_nodes(self, values: Floats) -> Floats:
         """Return for each node the greatest value of its channels, or zero."""
@@ -158,6 +180,8 @@ class Network:
         grown.pos[count:], grown.pressure[count:], grown.names[count:] = pos, np.nan, None
         for column in (grown.fixed, grown.is_inlet, grown.is_outlet, grown.demand):
             column[count:] = 0
+        if grown.bore is not None:
+            grown.bore[count:] = 0
         return grown
 
     def split(self, channels: Ints, share: Floats) -> Self:

@@ -13,10 +13,13 @@ from branchnet.physics.channel import Channel
 
 
 def to_graph(
-    network: Network, channels: Channel, drop: Floats, attributes: Mapping[str, Any]
+    network: Network, channels: Channel, drop: Floats, heads: Floats, attributes: Mapping[str, Any]
 ) -> nx.DiGraph:
-    """Build the graph. `drop` is each channel's whole loss, and `channels` has its friction."""
-    length = network.length
+    """Build the graph. `drop` is each channel's whole loss, and `channels` has its friction.
+
+    `heads` is by node what an inlet's static pressure is under the sum of the drops.
+    """
+    lost, length, drop = network.from_inlets(drop), network.length, drop - heads[network.source]
     minor_power = channels.flow * (drop - channels.pressure_gradient * length)
     columns = channels.columns() | {"length": length, "pressure_drop": drop}
     columns["power"] = channels.power_per_length * length + minor_power
@@ -27,7 +30,7 @@ def to_graph(
     graph = nx.DiGraph(format_version=FORMAT_VERSION, **attributes)
     power, volume = float(columns["power"].sum()), float(np.pi * channels.radius**2 @ length)
     graph.graph.update(power=power, pumping_power=float(channels.flow @ drop), volume=volume)
-    _add_nodes(graph, network, drop)
+    _add_nodes(graph, network, lost + heads)
     rows = zip(*(column.tolist() for column in edge_columns.values()), strict=True)
     graph.add_edges_from(
         (*ends, dict(zip(edge_columns, values, strict=True)))
@@ -44,11 +47,12 @@ def to_graph(
     return graph
 
 
-def _add_nodes(graph: nx.DiGraph, network: Network, drop: Floats) -> None:
-    lost = network.from_inlets(drop)
+def _add_nodes(graph: nx.DiGraph, network: Network, lost: Floats) -> None:
     lowest = np.nanmin(network.pressure) if network.is_balanced else 0.0
     # Given pressures stand as given, without the rounding of the drops that lead to them.
-    pressures = np.where(np.isnan(network.pressure), lowest + lost.max() - lost, network.pressure)
+    pressures = np.where(
+        np.isnan(network.pressure), lowest + lost[network.is_outlet].max() - lost, network.pressure
+    )
     is_of_kind = [network.is_inlet, network.is_outlet, network.is_site, network.is_bend]
     kinds = np.select(is_of_kind, ["inlet", "outlet", "site", "bend"], "junction").tolist()
     rows = zip(network.names, kinds, network.pos.tolist(), pressures.tolist(), strict=True)

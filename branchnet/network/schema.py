@@ -35,7 +35,7 @@ MEASURED_NUMBERS: tuple[str, ...] = ("flow", "radius", "optimal_radius", "length
 MEASURED_NUMBERS += ("power", "optimal_power")
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
 NODE_ATTRIBUTES |= {"lead", "fitting"}
-EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting"}
+EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting", "correction"}
 
 
 def total_flow(graph: nx.DiGraph) -> float:
@@ -80,7 +80,11 @@ def _require_attributes(graph: nx.DiGraph) -> None:
     ):
         if not isinstance(graph.graph.get(key), kind):
             raise _damaged("the graph", key)
-    for key in ("rules", "domain", "export", "chip"):
+    for key in ("flow_accuracy", "built_pressure"):
+        _require_numbers("the graph", key, graph.graph.get(key, 0.0))
+    if graph.graph.get("junctions", "ideal") not in ("built", "ideal"):
+        raise _damaged("the graph", "junctions")
+    for key in ("rules", "domain", "export", "chip", "trim"):
         if not isinstance(graph.graph.get(key, {}), dict):
             raise _damaged("the graph", key)
     export = dict(graph.graph.get("export", {}))
@@ -89,6 +93,8 @@ def _require_attributes(graph: nx.DiGraph) -> None:
         raise _damaged("the graph", "export")
     _require_numbers("the graph", "export", *export.values())
     _require_numbers("the graph", "rules", *graph.graph.get("rules", {}).values())
+    if "trim" in graph.graph:
+        _require_numbers("the graph", "trim", *map(graph.graph["trim"].get, ("rounds", "error")))
     if "measured" in graph.graph:
         _require_measured(graph.graph["measured"])
 
@@ -129,6 +135,7 @@ def _require_edges(graph: nx.DiGraph) -> None:
         for key in sizes if "width" in data or not data.get("fitting") else sizes[:4]:
             _require_numbers(place, key, data.get(key), above=0.0)
         _require_numbers(place, "roughness", data.get("roughness", 0.0))
+        _require_numbers(place, "correction", data.get("correction", 0.0), above=-1.0)
         if data.get("regime") not in REGIMES:
             raise _damaged(f"channel {channel_name(*place)}", "regime")
         if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):

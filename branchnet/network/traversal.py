@@ -85,3 +85,15 @@ def parts(pairs: Ints, count: int) -> Ints:
     """Return a label for each of `count` items, shared by those that (k, 2) `pairs` connect."""
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+def meeting_pairs(ends: Ints) -> tuple[Ints, Ints]:
+    """Return (k, 2) channels that share a node, and (k, 3) that node and their two far ends."""
+    nodes = ends.ravel()
+    order = np.argsort(nodes, kind="stable")
+    sides = [np.empty((0, 2), dtype=np.int64)]
+    for gap in range(1, int(np.bincount(nodes).max(initial=0))):
+        pair = np.column_stack([order[:-gap], order[gap:]])
+        sides.append(pair[nodes[pair[:, 0]] == nodes[pair[:, 1]]])
+    side = np.vstack(sides)
+    return side // 2, np.column_stack([nodes[side[:, 0]], nodes[side ^ 1]])

@@ -11,6 +11,7 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, positive_number
 from branchnet.defaults import DEFAULT_ALPHA
 from branchnet.errors import InfeasibleError, InputError
+from branchnet.hydraulics.losses import inlet_heads
 from branchnet.optimise.layout import Arranger, Layout
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
@@ -37,7 +38,8 @@ def _volume(layout: Layout) -> float:
 
 
 def _pressure_drop(layout: Layout) -> float:
-    return layout.network.highest_drop(layout.losses.gradient)
+    network, losses = layout.network, layout.losses
+    return network.highest_drop(losses.gradient) - float(inlet_heads(network, losses).max())
 
 
 def _inlet_radius(layout: Layout) -> float:
@@ -67,6 +69,11 @@ MEASURES = {
 class Budget(NamedTuple):
     name: str
     value: float
+
+    def overspent(self, layout: Layout) -> float:
+        """Return about the logarithm by which the pressure must fall for the budget to be met."""
+        measure, pressure = MEASURES[self.name], MEASURES["pressure_drop"]
+        return math.log(max(measure.of(layout) / self.value, 1e-3)) * pressure.power / measure.power
 
 
 def split_cost(alpha: float | None, options: dict[str, Any]) -> tuple[float, Budget | None]:

@@ -13,6 +13,7 @@ from branchnet.network.tree import Tree
 from branchnet.optimise import budget as budgets
 from branchnet.optimise.balance.arranger import BalancedLayout
 from branchnet.optimise.balance.catalogue import in_listed_sizes, without_catalogue
+from branchnet.optimise.balance.polish import polished
 from branchnet.optimise.budget import Budget
 from branchnet.optimise.layout import Arranger, FreeLayout, Layout
 from branchnet.optimise.topology.anneal import SearchState
@@ -38,6 +39,8 @@ class Objective(NamedTuple):
     search: SearchSettings | None = None
     # The least length of an outlet's own channel in a balanced design, in diameters.
     outlet_length: float = OUTLET_LENGTH
+    # "built" or "ideal"; None for built in a balanced design, and otherwise ideal.
+    junctions: str | None = None
 
     @classmethod
     def of(
@@ -82,6 +85,7 @@ def solve(tree: Tree, objective: Objective) -> Layout:
     else:
         arranger.arrange(model)
         layout = arranger.finish(arranger.size(model))
+    layout = polished(layout, overspent=budget.overspent if budget else None)
     if listed.catalogue:
         listed = replace(listed, alpha=layout.operating.model.alpha)
         layout = _with_catalogue_cost(layout, trees[0], listed)
@@ -101,7 +105,7 @@ def _first_alpha(tree: Tree, model: ChannelModel, budget: Budget) -> ChannelMode
                 f"{budget.value:.6g} Pa above the lowest; raise pressure_drop"
             )
         budget = budget._replace(value=budget.value - spread)
-    unlimited = replace(model, catalogue=None, min_radius=None, max_radius=None)
+    unlimited = replace(model, catalogue=None, min_radius=None, max_radius=None, junctions="ideal")
     _, found = budgets.nearest(FreeLayout(tree), unlimited, budget, rounds=1)
     return replace(model, alpha=found.operating.model.alpha)
 
@@ -127,10 +131,15 @@ def connections(
 
 
 def _best_balanced(trees: list[Tree], model: ChannelModel, outlet_length: float) -> BalancedLayout:
-    arrangers = [BalancedLayout(tree, outlet_length) for tree in trees]
-    for arranger in arrangers:
-        arranger.arrange(model)
-    return min(arrangers, key=lambda arranger: arranger.solution.rank)
+    """Keep built junctions apart if there is room, and otherwise let them overlap."""
+    for parts_junctions in (True, False)[model.junctions != "built" :]:
+        arrangers = [BalancedLayout(tree, outlet_length, parts_junctions) for tree in trees]
+        for arranger in arrangers:
+            arranger.arrange(model)
+        best = min(arrangers, key=lambda arranger: arranger.solution.rank)
+        if not best.solution.rank[0]:
+            break
+    return best
 
 
 def _with_catalogue_cost(layout: Layout, tree: Tree, listed: ChannelModel) -> Layout:

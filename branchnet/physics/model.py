@@ -14,6 +14,8 @@ from branchnet.physics.materials import wall_roughness
 from branchnet.physics.section import SHAPES
 
 Friction = str | Callable[..., Any]
+JUNCTION_MODELS = ("built", "ideal")
+_NOT_OPTIONS = ("fluid", "alpha", "junctions", "law")
 _MAY_BE_ZERO = {"alpha", "wall_cost", "roughness", "relative_roughness", "slip_length"}
 
 
@@ -37,6 +39,8 @@ class ChannelModel:
     porosity: float | None = None
     particle_diameter: float | None = None
     catalogue: tuple[float, ...] | None = None
+    # "built" counts what junctions, bends and ports do to the flow, and "ideal" does not.
+    junctions: str = "ideal"
     law: Law = field(init=False, repr=False, compare=False)
 
     @classmethod
@@ -59,6 +63,8 @@ class ChannelModel:
             if is_number and (value is not None or name == "alpha"):
                 number = positive_number(name, value, or_zero=name in _MAY_BE_ZERO)
                 object.__setattr__(self, name, number)
+        if self.junctions not in JUNCTION_MODELS:
+            raise unknown("model of junctions", self.junctions, JUNCTION_MODELS)
         self._check_combinations()
         self._check_section()
         self._keep_usable_sizes()
@@ -151,7 +157,7 @@ class ChannelModel:
         if callable(self.friction):
             options["friction"] = user_law.UserLawName.of(self.friction)
         costs = {"alpha": self.alpha, "wall_cost": options.pop("wall_cost")}
-        return costs | {"fluid": asdict(self.fluid), "wall": options}
+        return costs | {"fluid": asdict(self.fluid), "wall": options, "junctions": self.junctions}
 
     @classmethod
     def from_stored(cls, attributes: Mapping[str, Any], **changes: Any) -> "ChannelModel":
@@ -160,7 +166,7 @@ class ChannelModel:
         return cls.of(Fluid(**attributes["fluid"]), attributes["alpha"], **options)
 
 
-OPTIONS = tuple(f.name for f in fields(ChannelModel) if f.name not in ("fluid", "alpha", "law"))
+OPTIONS = tuple(f.name for f in fields(ChannelModel) if f.name not in _NOT_OPTIONS)
 
 
 def as_fluid(fluid: Fluid | str) -> Fluid:

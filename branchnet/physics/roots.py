@@ -4,6 +4,7 @@ These solves sit inside the search for every radius or flow and start from a goo
 scipy's elementwise root finder, wanting a bracket, cannot use.
 """
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -71,3 +72,20 @@ def invert(
         secant = np.where(secant * slopes[rows] > 0, secant, slopes[rows] / 4)
         slopes[rows[usable]] = secant[usable]
     return x, slopes
+
+
+class Anderson:
+    """Speeds up the iteration x = g(x), and damps its swings (Anderson 1965)."""
+
+    def __init__(self, memory: int = 6) -> None:
+        self._history: deque[tuple[Floats, Floats]] = deque(maxlen=memory)
+
+    def next(self, x: Floats, image: Floats, weight: Floats | float = 1.0) -> Floats:
+        """Return the mix of the recent images whose weighted residual is least."""
+        self._history.append((image, weight * (image - x)))
+        images, residuals = (np.array(column) for column in zip(*self._history, strict=True))
+        shares = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], 1e-9)[0]
+        step = shares @ np.diff(images, axis=0)
+        # Far from the answer the mix can leap wildly, so it stays within a few plain steps.
+        most = 4 * np.abs(residuals[-1]).max()
+        return image - step * min(most / max(np.abs(weight * step).max(), 1e-300), 1.0)

@@ -19,7 +19,8 @@ class Draft(Network):
 
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
         *Network.BY_CHANNEL,
-        *("is_vein", "is_turbulent", "stretch", "limit_multiplier", "wanted_length"),
+        *("is_vein", "is_turbulent", "stretch", "limit_multiplier", "wanted_length", "log_radius"),
+        "minor",
     )
 
     # The pressure of every node, in a balanced design.
@@ -43,14 +44,18 @@ class Draft(Network):
     limit_multiplier: Floats
     # The length that the channel's path would like to have, to hold its meander.
     wanted_length: Floats
+    # As last sized, or NaN. The minor losses are worked out at this size.
+    log_radius: Floats
+    # (m, 3): the minor losses that were last worked out, for each metre.
+    minor: Floats
 
     @classmethod
     def begun(cls, tree: Tree, fittings: Mapping[Hashable, Fitting]) -> "Draft":
         nodes, channels = len(tree), len(tree) - 1
-        by_node = np.array([fittings.get(name, Fitting())[:3] for name in tree.names])
-        fitting_radius, fitting_length, fitting_loss = by_node.T.copy()
+        by_node = np.array([fittings.get(name, Fitting()) for name in tree.names])
+        fitting_radius, fitting_length, fitting_loss = by_node[:, :3].T.copy()
         draft = cls(
-            **tree.columns(),
+            **tree.columns() | {"bore": by_node[:, -2:]},
             node_pressure=np.zeros(nodes),
             penalty_weight=np.ones(nodes),
             lead=np.zeros(nodes),
@@ -63,6 +68,8 @@ class Draft(Network):
             stretch=np.ones(channels),
             limit_multiplier=np.zeros(channels),
             wanted_length=np.zeros(channels),
+            log_radius=np.full(channels, np.nan),
+            minor=np.zeros((channels, 3)),
         )
         return draft.kept(np.argsort(~tree.fixed, kind="stable"), np.arange(channels))
 
@@ -77,9 +84,13 @@ class Draft(Network):
         in_fittings = self.fitting_length[self.ends].sum(axis=1)
         return np.maximum(self.length - in_fittings, 1e-3 * self.length)
 
-    def highest_drop(self, gradient: Floats) -> float:
-        lost = self.from_inlets(gradient * self.working_length + self.fitting_loss[self.source])
-        return float((lost + self.fitting_loss * self.is_outlet).max())
+    def mouths(self) -> tuple[Ints, Ints, Floats]:
+        ends = np.flatnonzero(self.bore[self.ends, 0] > 0)
+        nodes = self.ends.ravel()[ends]
+        return ends, nodes, self.fitting_length[nodes]
+
+    def fitting_drops(self) -> Floats:
+        return self.fitting_loss[self.source] + (self.fitting_loss * self.is_outlet)[self.target]
 
     def split_working(self, channels: Ints, share: Floats) -> Self:
         along = self.fitting_length[self.source[channels]] + share * self.working_length[channels]

@@ -37,7 +37,8 @@ def findings(layout: Layout, space: FreeSpace) -> list[Finding]:
 
 
 @np.errstate(all="ignore")
-def faults(layout: Layout, space: FreeSpace) -> list[Fault]:
+def faults(layout: Layout, space: FreeSpace, slack: float = 1e-9) -> list[Fault]:
+    """List what is wrong with a layout, whose radii may pass their limits by `slack` in ln R."""
     found = []
     for rule, unit, broken, worst in findings(layout, space):
         if broken:
@@ -48,7 +49,7 @@ def faults(layout: Layout, space: FreeSpace) -> list[Fault]:
     (low, high), ends = layout.operating.model.log_limits, network.pos[network.target]
     keys = ("min_width", "the chip's thickness") if space.is_chip else ("min_radius", "max_radius")
     for key, beyond in zip(keys, (low - log_radius, log_radius - high), strict=True):
-        if count := len(np.unique(network.paths.number[beyond > 1e-9])):
+        if count := len(np.unique(network.paths.number[beyond > slack])):
             row = int(beyond.argmax())
             text = (
                 f"balance needs {counted(count, 'channel')} beyond {key}, such as "

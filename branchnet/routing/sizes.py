@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Mask
-from branchnet.hydraulics.losses import Losses, along_paths, losses
+from branchnet.hydraulics.losses import Losses, along_paths, losses, terms_of
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import OperatingPoint
@@ -19,8 +19,10 @@ from branchnet.routing.draft import Draft
 _FAR_WIDER = 12.0
 # In ln Re: a channel further than this from the transition cannot reach it in one round.
 _NEAR_TRANSITION = 0.7
-# Minor losses may depend on the radius, so the two are found by turns.
-_LOSS_ROUNDS, _SAME_RADIUS = 20, 1e-10
+# Minor losses depend on the radius. A draft that has none yet finds the two by turns.
+_FIRST_ROUNDS = 3
+# In ln R over the free optimum. A passing state may be far wider, and would bury its neighbours.
+_WIDEST = 0.7
 
 
 class Sizes(NamedTuple):
@@ -58,14 +60,15 @@ class Sizes(NamedTuple):
 
 
 def _losses(draft: Draft, operating: OperatingPoint, log_radius: Floats, regimes: Mask) -> Losses:
-    return along_paths(draft, losses(draft, operating, np.exp(log_radius), regimes))
+    radius = np.exp(np.clip(log_radius, *operating.model.log_limits))
+    return along_paths(draft, losses(draft, operating, radius, regimes).always_passable())
 
 
 def free_sizes(draft: Draft, model: ChannelModel) -> Sizes:
     """Return the radii that are optimal for each flow."""
     operating = draft.operating_point(model)
     log_radius, is_turbulent, *_ = optimal_sizes(operating)
-    found = _losses(draft, operating, log_radius, is_turbulent)
+    found = Losses(operating, np.exp(log_radius), is_turbulent, draft.working_length)
     limits = np.outer(model.log_limits, np.ones(len(operating)))
     return Sizes(found, log_radius, limits, found.power_per_length)
 
@@ -94,6 +97,7 @@ def floors(draft: Draft, least_drop: Floats | float = 0.0) -> Floats:
 def with_first_pressures(draft: Draft, model: ChannelModel) -> Draft:
     """Share out the pressure at each node as its worst paths do in the free optimum."""
     sizes, length = free_sizes(draft, model), draft.working_length
+    sizes = sizes._replace(losses=_losses(draft, sizes.operating, *sizes.sized[:2]))
     drop = (sizes.gradient(sizes.log_radius) - sizes.least_gradient) * length
     up = draft.from_inlets(drop)
     down = longest_paths(draft.target, draft.source, drop, np.zeros(len(up)))
@@ -102,18 +106,26 @@ def with_first_pressures(draft: Draft, model: ChannelModel) -> Draft:
     return replace(draft, node_pressure=node_pressure, is_turbulent=sizes.losses.is_turbulent)
 
 
-def balanced_sizes(draft: Draft, model: ChannelModel, gradient: Floats, holds: bool) -> Sizes:
-    """Return the radii of these gradients. If it `holds` the regimes, the transition is a bound."""
+def balanced_sizes(
+    draft: Draft, model: ChannelModel, gradient: Floats, holds: bool, renews: bool
+) -> Sizes:
+    """Return the radii of these gradients. If it `holds` the regimes, the transition is a bound.
+    Unless it `renews` the minor losses, they are those that the draft remembers."""
     start = free_sizes(draft, model)
     operating, holds = start.operating, holds and model.law.switches
 
     def solved(guess: Floats, regimes: Mask, reach: float) -> Sizes:
-        for _ in range(_LOSS_ROUNDS):
-            held = _losses(draft, operating, guess, regimes)
-            before, guess = guess, held.log_radius_for(gradient, guess, reach)
-            if held.minor is None or np.abs(guess - before).max() < _SAME_RADIUS:
-                break
-        return start._replace(losses=held.resized(guess), log_radius=guess)
+        is_new = np.isnan(draft.log_radius)
+        if terms_of(model) and not (renews or is_new.any()):
+            held = replace(start.losses, is_turbulent=regimes)
+            held = along_paths(draft, replace(held, minor=draft.minor.T * held.length))
+            found = held.log_radius_for(gradient, guess, reach)
+            return start._replace(losses=held.resized(found), log_radius=found)
+        found = np.where(is_new, guess, draft.log_radius)
+        for _ in range(_FIRST_ROUNDS if is_new.any() and terms_of(model) else 1):
+            held = _losses(draft, operating, np.minimum(found, start.log_radius + _WIDEST), regimes)
+            found = held.log_radius_for(gradient, guess, reach)
+        return start._replace(losses=held.resized(found), log_radius=found)
 
     sizes = solved(start.log_radius, draft.is_turbulent, _FAR_WIDER - 2)
     if holds:

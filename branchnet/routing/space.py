@@ -43,6 +43,9 @@ class Fitting(NamedTuple):
     volume: float = 0.0
     # Its channel is to narrow to this half width, and not to be led out of the domain.
     half_width: float = np.inf
+    # As in `Network.bore`.
+    bore: float = 0.0
+    is_upright: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ class FreeSpace:
     is_chip: bool = False
     # A channel that needs more length gets a meander, and not just bends.
     meanders: bool = False
+    # Junctions do not overlap, and an outlet's length counts outside them.
+    parts_junctions: bool = False
     # By the terminal's name.
     fittings: Mapping[Hashable, Fitting] = field(default_factory=dict)
 

@@ -166,6 +166,7 @@ class NetworkTable(SchemaTable):
     seed: Count = 0
     outlet_pressure: str | None = None
     outlet_length: Number = OUTLET_LENGTH
+    junctions: str | None = None
 
 
 def names_a_plate(outlets: Any) -> bool:

@@ -8,13 +8,15 @@ import numpy as np
 
 from branchnet.errors import counted
 from branchnet.geometry.inspection import Finding, finding
+from branchnet.hydraulics.accuracy import WIDE_BAND
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.given import given_model, given_network
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.schema import require_designed
+from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.spec.schema import RulesTable, validated
-from branchnet.text import aligned, breach, html_table
+from branchnet.text import aligned, breach, html_table, percentage
 
 # How far a balanced design's flows may be from their targets, as a share.
 _DELIVERED = 1e-3
@@ -31,6 +33,7 @@ class Check:
     findings: list[Finding]
     # By rule: why it could not be checked.
     skipped: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
@@ -54,7 +57,7 @@ class Check:
 
     def _repr_html_(self) -> str:
         *rows, verdict = self._table()
-        return html_table(verdict, rows)
+        return html_table(verdict, rows, self.warnings)
 
 
 def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> Check:
@@ -80,16 +83,26 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
         return Check(findings)
     if is_name_only(network.graph["wall"]["friction"]):
         return Check(findings, {"balance": _LAW_IS_GONE})
-    return Check([*findings, _balance(network)])
+    balance, warnings = _balance(network, given_model(network))
+    if network.graph.get("junctions") != "built":
+        built, doubts = _balance(network, given_model(network, built=True))
+        warnings.append(
+            "this design is balanced for ideal junctions, and as built its worst flow is off by "
+            f"about {percentage(built.worst[0].value)}{' (unconverged)' * bool(doubts)}; design it "
+            'again with junctions = "built", or run branchnet trim'
+        )
+    return Check([*findings, balance], warnings=warnings)
 
 
-def _balance(graph: nx.DiGraph) -> Finding:
+def _balance(graph: nx.DiGraph, model: ChannelModel) -> tuple[Finding, list[str]]:
     """Simulate afresh, on the lengths between the nodes, so that an edited network is judged."""
-    model = given_model(graph)
     network = replace(given_network(graph, model.section), stated_length=None)
     flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))
     rows = network.rows_of("outlet", "site")
     error = np.abs(network.served(flows.flow)[rows] / network.demand[rows] - 1)
     labels = [f"the flow error of {name}" for name in network.names[rows]]
     pos = network.pos[rows]
-    return finding("balance", "share", error, _DELIVERED, pos, labels.__getitem__, at_most=True)
+    # A trimmed design's model has learnt the error that CFD last found.
+    limit = _DELIVERED + min(1.1 * graph.graph.get("trim", {}).get("error", 0.0), WIDE_BAND)
+    found = finding("balance", "share", error, limit, pos, labels.__getitem__, at_most=True)
+    return found, ["the flows did not converge, so the balance is rough"] * (not flows.converged)

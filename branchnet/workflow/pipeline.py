@@ -79,6 +79,7 @@ def design_network(
     names: Sequence[Hashable] | None = None,
     outlet_pressure: Any = None,
     outlet_length: float = OUTLET_LENGTH,
+    junctions: str | None = None,
     domain: Mapping[str, Any] | None = None,
     rules: Mapping[str, Any] | None = None,
     chip: Mapping[str, Any] | None = None,
@@ -99,6 +100,7 @@ def design_network(
         names: One for each outlet.
         outlet_pressure: "free", "equal", or each outlet's pressure in Pa, as a list or by name.
         outlet_length: The least length of a balanced outlet's own channel, in diameters.
+        junctions: "built", the default when balanced, or "ideal" for friction alone.
         domain, rules, chip: Those tables of a design file, as dictionaries.
         drain: A point in m, or "auto", at which a second tree collects the flow again.
         effort: How long to search: "quick", "normal" or "thorough".
@@ -112,6 +114,7 @@ def design_network(
     1e-05
     """
     objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
+    objective = objective._replace(junctions=junctions)
     warnings: list[str] = []
     request, block = _request(domain, rules, chip, drain, warnings)
     if inlet is None:
@@ -152,6 +155,7 @@ def optimise_network(
     flow: float | None = None,
     outlet_pressure: str | Mapping[Hashable, float] | None = None,
     outlet_length: float = OUTLET_LENGTH,
+    junctions: str | None = None,
     search: bool = False,
     domain: Mapping[str, Any] | None = None,
     rules: Mapping[str, Any] | None = None,
@@ -170,8 +174,8 @@ def optimise_network(
             junction with `fixed` stays at its `pos`, and an edge may have a `roughness` in m.
         flow: The total in m^3/s, of which outlets without a flow share what is left.
         search: Whether the connections are only a start for a search.
-        fluid, alpha, outlet_pressure, outlet_length, domain, rules, chip, drain, effort, seed,
-            progress, cancel, options: As in `design_network`, but pressures are given by name.
+        fluid, alpha, outlet_pressure, outlet_length, junctions, domain, rules, chip, drain, effort,
+            seed, progress, cancel, options: As in `design_network`, but with pressures by name.
 
     Returns a new graph, which keeps your own attributes. If every edge had a `radius` and every
     node a `pos`, its `measured` compares them with the optimum. Raises as `design` does.
@@ -183,6 +187,7 @@ def optimise_network(
     """
     settings = SearchSettings(effort, seed)
     objective = Objective.of(fluid, alpha, settings if search else None, outlet_length, options)
+    objective = objective._replace(junctions=junctions)
     if not isinstance(outlet_pressure, str | Mapping | None):
         raise InputError('outlet_pressure must be "free", "equal", or a dictionary by outlet')
     tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip)

@@ -4,12 +4,15 @@ import networkx as nx
 
 from branchnet.errors import counted, some_of
 from branchnet.geometry.clashes import blocked_ports, touching_pairs
+from branchnet.hydraulics.accuracy import REMEDIES, WIDE_BAND, accuracy, pressure_needed
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
-from branchnet.hydraulics.junctions import junction_warnings
 from branchnet.io.read.domain import geometry_of
+from branchnet.network.network import Network
 from branchnet.optimise.layout import SizedLayout
 from branchnet.optimise.placement.place import ACCEPTED_GAP
+from branchnet.physics.model import ChannelModel
 from branchnet.physics.validity import Caveat
+from branchnet.text import percentage
 
 MOST_TOUCHES_LISTED = 10_000
 
@@ -36,6 +39,10 @@ def review(graph: nx.DiGraph, built: SizedLayout) -> None:
     graph.graph["touches"] = []
     if "rules" not in graph.graph:
         warnings += _inspect(graph, network.is_balanced)
+    if network.is_balanced:
+        warnings += _judge_balance(graph, network, layout.operating.model)
+    else:
+        graph.graph["built_pressure"] = pressure_needed(network, layout.operating.model)
 
 
 def _deliver(graph: nx.DiGraph, built: SizedLayout) -> list[str]:
@@ -45,10 +52,26 @@ def _deliver(graph: nx.DiGraph, built: SizedLayout) -> list[str]:
     served = network.demand > 0
     delivered = zip(network.names[served], network.served(flows.flow)[served].tolist(), strict=True)
     nx.set_node_attributes(graph, dict(delivered), "delivered_flow")
-    warnings = [] if flows.converged else ["the delivered flows did not converge, and are rough"]
-    if network.is_balanced:
-        warnings += junction_warnings(network, model, built.losses.drop)
-    return warnings
+    return [] if flows.converged else ["the delivered flows did not converge, and are rough"]
+
+
+def _judge_balance(graph: nx.DiGraph, network: Network, model: ChannelModel) -> list[str]:
+    """Store the band of the flows as built, and say what would narrow a wide one."""
+    found = accuracy(network, model)
+    band, remedy = found.band, REMEDIES[found.cause]
+    if graph.graph["touches"]:
+        band, remedy = max(band, 1.0), "add [rules], to keep the channels from touching"
+    elif model.junctions == "ideal" and found.error > found.doubt:
+        remedy = 'set junctions = "built", so that the balance counts junctions, bends and ports'
+    elif found.error > found.doubt:
+        remedy = "exact balance was not found; relax the radius limits, or list more sizes"
+    graph.graph["flow_accuracy"] = band
+    if band <= WIDE_BAND:
+        return []
+    return [
+        f"as built, a flow may be off by {percentage(band)}; {remedy}, or correct the design "
+        "by CFD with branchnet trim"
+    ]
 
 
 def _inspect(graph: nx.DiGraph, balanced: bool) -> list[str]:

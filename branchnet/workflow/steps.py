@@ -10,6 +10,7 @@ import numpy as np
 
 from branchnet.chips.design import solve_chip
 from branchnet.errors import BranchnetError, InfeasibleError, InputError
+from branchnet.hydraulics.losses import inlet_heads
 from branchnet.io.read import requests
 from branchnet.io.read.design_file import Design
 from branchnet.io.write.notebook import shown
@@ -25,8 +26,17 @@ from branchnet.workflow.unit_mistakes import unit_mistakes
 
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:
+    is_balanced = design.tree.is_balanced or bool(design.request and design.request.has_drain)
+    junctions = design.objective.junctions
+    junctions = ("built" if is_balanced else "ideal") if junctions is None else junctions
+    model = replace(design.objective.model, junctions=junctions)
+    # With free pressures the optimum is the paper's, whatever the junctions then lose.
+    objective = design.objective._replace(model=model) if is_balanced else design.objective
     with _explaining_failure(design):
-        built, more = _solved(design)
+        built, more = _solved(design._replace(objective=objective))
+    model = replace(built.layout.operating.model, junctions=junctions)
+    operating = replace(built.layout.operating, model=model)
+    built = built._replace(layout=built.layout._replace(operating=operating))
     layout, budget = built.layout, design.objective.budget
     network = layout.network
     pressures = "free"
@@ -34,7 +44,7 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
         pressures = "given" if np.nanstd(network.pressure) else "equal"
     attributes = {
         "name": str(name),
-        **layout.operating.model.stored(),
+        **model.stored(),
         "outlet_pressure": pressures,
         "budget": budget and {budget.name: budget.value},
         "placement_gap": layout.gap,
@@ -44,11 +54,11 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
         **more,
     }
     stated = {key: value for key, value in attributes.items() if value is not None}
-    graph = to_graph(network, built.channels, built.losses.drop, stated)
+    losses = built.losses
+    graph = to_graph(network, built.channels, losses.drop, inlet_heads(network, losses), stated)
     by_node = {"port": _port_sizes(layout), "merged": layout.merged, "lead": layout.leads}
     for key, values in (by_node | {"fitting": built.fittings}).items():
         nx.set_node_attributes(graph, values, key)
-    model = layout.operating.model
     if design.measured:
         graph.graph["measured"] = compared(design.measured, graph, model)
     graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)

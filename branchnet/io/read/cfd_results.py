@@ -15,8 +15,8 @@ from branchnet.text import aligned, html_table, quantity
 
 # The mesh's volume is the lumen's within this share, unless snappyHexMesh went astray.
 _SAME_VOLUME = 0.02
-# A run has settled if its inlet pressure moved by less than this share in its last tenth.
-_SETTLED = 1e-3
+# A run has settled if no pressure or flow moved by this share in its last tenth.
+_SETTLED = 3e-3
 
 
 class Pair(NamedTuple):
@@ -37,7 +37,7 @@ class Comparison:
     volume: Pair
     # Pumping power plus alpha times volume.
     power: Pair
-    # By outlet patch.
+    # By outlet patch, and by the zone at which each site is measured.
     flows: dict[str, Pair]
     cells: int
     mesh_ok: bool
@@ -77,6 +77,11 @@ def compare(case: PathLike) -> Comparison:
             for name, p in expected["patches"].items()
             if re.fullmatch(r"\w+", name)
         }
+        sites = {
+            name: float(site["flow"])
+            for name, site in expected.get("sites", {}).items()
+            if re.fullmatch(r"\w+", name)
+        }
         inflow, warnings = predicted["inlet"][0], [str(note) for note in expected["notes"]]
     except InputError:
         raise
@@ -103,14 +108,20 @@ def compare(case: PathLike) -> Comparison:
     history = _history(folder, "pressure_inlet")
     last = history[-max(len(history) // 10, 2) :]
     converged = density * (max(last) - min(last)) < _SETTLED * abs(drop.computed)
+    for name in (*predicted, *sites):
+        last = _history(folder, f"flow_{name}")[-len(last) :]
+        converged &= max(last) - min(last) <= _SETTLED * abs(last[-1])
     mesh_ok = "Mesh OK" in log
-    warnings += ["the inlet's pressure had not settled; run more iterations"] * (not converged)
+    warnings += ["the pressure or the flows had not settled; the flow may be unsteady"] * (
+        not converged
+    )
     warnings += ["checkMesh found faults; see log.checkMesh"] * (not mesh_ok)
     if abs(volumes.error) > _SAME_VOLUME:
         remedy = "raise cells_per_diameter"
         warnings.append(f"the mesh's volume is {volumes.error:+.1%} off the lumen's; {remedy}")
     power = Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True))
     flows = {k: Pair(predicted[k][0], computed[k][0]) for k in predicted if k != "inlet"}
+    flows |= {k: Pair(flow, abs(_history(folder, f"flow_{k}")[-1])) for k, flow in sites.items()}
     return Comparison(drop, volumes, power, flows, int(found[1]), mesh_ok, converged, warnings)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from branchnet.arrays import positive_number
 from branchnet.chips.chip import Chip
-from branchnet.errors import InputError, located
+from branchnet.errors import InputError, located, unknown
 from branchnet.io.read import point_table, requests
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.given_tree import GivenTree, read_given_tree
@@ -18,7 +18,7 @@ from branchnet.network.tree import Tree
 from branchnet.optimise.budget import split_cost
 from branchnet.optimise.solve import Objective
 from branchnet.optimise.topology.search import SearchSettings
-from branchnet.physics.model import ChannelModel
+from branchnet.physics.model import JUNCTION_MODELS, ChannelModel
 from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import plate_wells
 from branchnet.spec.schema import DesignFile, NetworkTable, Units, validated
@@ -62,7 +62,9 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
         stated = file.network.outlet_pressure or ("equal" if chip else "free")
         tree = build.with_pressures(tree, pressures or stated)
         outlet_length = positive_number("outlet_length", file.network.outlet_length)
-    objective = Objective(model, budget, _search(file.network), outlet_length)
+        if (junctions := file.network.junctions) not in (None, *JUNCTION_MODELS):
+            raise unknown("value of junctions", junctions, JUNCTION_MODELS)
+    objective = Objective(model, budget, _search(file.network), outlet_length, junctions)
     export, units = file.export.given(), dict(file.units)
     return Design(tree, objective, warnings, request, chip, export, measured, units)
 

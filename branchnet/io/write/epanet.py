@@ -1,7 +1,9 @@
 """network.inp: an EPANET 2 input file, in L/s, m and mm, with Darcy-Weisbach friction."""
 
+import math
 from collections.abc import Hashable
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 
@@ -40,14 +42,15 @@ def write(geometry: Geometry, path: Path) -> None:
         )
     ids = identifiers(graph, longest=31)
     junctions, reservoirs = _nodes(graph, ids, fluid)
-    pipes = []
+    pipes, is_built = [], graph.graph.get("junctions") == "built"
     for number, (a, b, edge) in enumerate(graph.edges(data=True), 1):
         diameter = 2 * edge["radius"]
         common = wall.get("relative_roughness", 0) * diameter or wall["roughness"]
         roughness = edge.get("roughness", common)
-        sizes = edge["length"], diameter * MILLIMETRES, max(roughness, _SMOOTHEST) * MILLIMETRES
+        length, minor = _as_built(edge, fluid) if is_built else (edge["length"], 0)
+        sizes = length, diameter * MILLIMETRES, max(roughness, _SMOOTHEST) * MILLIMETRES, minor
         figures = " ".join(f"{size:.12g}" for size in sizes)
-        pipes.append(f"pipe_{number} {ids[a]} {ids[b]} {figures} 0 Open")
+        pipes.append(f"pipe_{number} {ids[a]} {ids[b]} {figures} Open")
     viscosity = fluid.consistency / fluid.density
     if viscosity > _LARGEST_ABSOLUTE_VISCOSITY:
         viscosity /= _ITS_WATER
@@ -71,6 +74,15 @@ def write(geometry: Geometry, path: Path) -> None:
     }
     text = "\n".join("\n".join([f"[{name}]", *lines, ""]) for name, lines in sections.items())
     path.write_text(text, encoding="ascii", errors="replace", newline="\n")
+
+
+def _as_built(edge: dict[str, Any], fluid: Fluid) -> tuple[float, float]:
+    """Return the length and the minor loss that give a pipe its whole drop at its design flow."""
+    head = fluid.density / 2 * (edge["flow"] / (math.pi * edge["radius"] ** 2)) ** 2
+    gradient = edge["friction_factor"] * head / (2 * edge["radius"])
+    # EPANET takes no negative loss, so a pipe that loses less than its friction is shorter.
+    length = min(max(edge["pressure_drop"] / gradient, 1e-6 * edge["length"]), edge["length"])
+    return length, max(edge["pressure_drop"] - gradient * length, 0.0) / head
 
 
 def _nodes(

@@ -8,6 +8,8 @@ import networkx as nx
 import numpy as np
 
 from branchnet.errors import counted
+from branchnet.hydraulics.accuracy import accuracy
+from branchnet.hydraulics.given import given_model
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import (
     REGIMES,
@@ -17,7 +19,8 @@ from branchnet.network.schema import (
     total_flow,
 )
 from branchnet.network.traversal import longest_paths
-from branchnet.text import number, printable, quantity
+from branchnet.physics.user_law import is_name_only
+from branchnet.text import number, percentage, printable, quantity
 
 _AS_DESIGNED = 1e-3
 
@@ -65,14 +68,11 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         figures["placement"] = f"proven within {gap:.1e} of the least power for these connections"
     served = (node for node in graph.nodes.values() if node["kind"] in ("outlet", "site"))
     shares = sorted(node["delivered_flow"] / node["flow"] for node in served)
-    error = max(1 - shares[0], shares[-1] - 1, 1e-15)
-    if any(kind == "site" for _, kind in graph.nodes(data="kind")):
-        figures["balance"] = f"from inlet to drain, every site gets its flow within {error:.0e}"
-    elif facts["outlet_pressure"] != "free":
-        figures["balance"] = (
-            f"at {facts['outlet_pressure']} pressures, every outlet gets its flow within "
-            f"{error:.0e}"
-        )
+    error = max(1 - shares[0], shares[-1] - 1)
+    if isinstance(pressure := facts.get("built_pressure"), float):
+        figures["as built"] = f"about {quantity(pressure, 'Pa')}, with junctions, bends and ports"
+    if facts["outlet_pressure"] != "free":
+        figures["balance"] = _balance(graph)
     elif error < _AS_DESIGNED:
         figures["if open"] = f"outlets at one pressure get their flows within {_AS_DESIGNED:.1%}"
     else:
@@ -83,6 +83,22 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
             'to cure that, set outlet_pressure = "equal"'
         )
     return figures
+
+
+def _balance(graph: nx.DiGraph) -> str:
+    facts = graph.graph
+    where = f"at {facts['outlet_pressure']} pressures, every outlet"
+    if any(kind == "site" for _, kind in graph.nodes(data="kind")):
+        where = "from inlet to drain, every site"
+    if (band := facts.get("flow_accuracy")) is None:
+        if is_name_only(facts["wall"]["friction"]):
+            return "for friction alone; its error as built is unknown"
+        band = accuracy(GraphNetwork.of(graph), given_model(graph)).band
+    words = f"{where} gets its flow within {percentage(band)} as built"
+    if trim := facts.get("trim"):
+        rounds = counted(trim["rounds"], "round")
+        words += f"; after {rounds} of trimming, CFD finds {percentage(trim['error'])}"
+    return words
 
 
 def _measured_figures(rows: list[dict[str, Any]]) -> dict[str, str]:

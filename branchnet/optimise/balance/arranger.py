@@ -8,6 +8,7 @@ import numpy as np
 from branchnet.arrays import Floats, Mask
 from branchnet.errors import InfeasibleError, counted, some_of
 from branchnet.hydraulics.losses import Losses
+from branchnet.hydraulics.part.streams import LEAST_EXPOSED
 from branchnet.network.network import Network
 from branchnet.network.traversal import highest_below, sum_above
 from branchnet.network.tree import Tree
@@ -61,10 +62,22 @@ def with_own_channels(tree: Tree) -> Tree:
     return tree.with_junctions(parent, pos, roughness=np.append(roughness, roughness[hosts]))
 
 
+def _with_own_inlet(tree: Tree) -> Tree:
+    """Hang the inlet's channels from a new junction, if it has several."""
+    if tree.daughters[0] == 1:
+        return tree
+    parent = np.append(np.where(tree.parent == 0, len(tree), tree.parent), 0)
+    roughness = np.r_[np.nan, tree.roughness, np.nan]
+    return tree.with_junctions(parent, np.vstack([tree.pos, tree.pos[0]]), roughness=roughness)
+
+
 class BalancedLayout:
     """Places and sizes one topology. `size` then follows small changes of alpha."""
 
-    def __init__(self, tree: Tree, outlet_length: float) -> None:
+    def __init__(self, tree: Tree, outlet_length: float, parts_junctions: bool) -> None:
+        """If it `parts_junctions`, none overlap, and an outlet's length counts outside them."""
+        self.parts_junctions = parts_junctions
+        tree = _with_own_inlet(tree) if parts_junctions else tree
         self.given, self.outlet_length = with_own_channels(tree), outlet_length
         self.arranged_at: float | None = None
         self.solution: Solution
@@ -79,6 +92,7 @@ class BalancedLayout:
             problem, iterate, _ = self.solution
             regimes = _regimes_at_own_alphas(problem, iterate).is_turbulent
             if np.array_equal(regimes, problem.held.is_turbulent):
+                problem.renew_losses(iterate)
                 problem = replace(problem, moves_junctions=True, stiffness=_SOFTEST)
                 self.solution = _settle(problem, iterate)
                 return
@@ -151,17 +165,22 @@ class BalancedLayout:
         own = length * np.cbrt(upkeep**2 * gradient)
         head = totals_below(tree.parent, np.append(0.0, own), 1.5)
         head[0] = operating.flow @ (gradient * length) / tree.demand.sum()
+        # A hair over, so that rounding leaves the channel long enough.
+        slenderness = np.where(is_outlet[1:], np.log(2 * self.outlet_length) + 10 * _MET, -np.inf)
+        if self.parts_junctions:
+            is_inner = ~is_outlet[1:] & ~tree.fixed[tree.ends].all(axis=1)
+            slenderness[is_inner] = np.log(LEAST_EXPOSED)
         problem = Balance(
             tree,
             floor,
             operating,
             HeldRegimes.around(unlimited, sized),
-            # A hair over, so that rounding leaves the channel long enough.
-            np.where(is_outlet[1:], np.log(2 * self.outlet_length) + 10 * _MET, -np.inf),
+            slenderness,
             stakes=upkeep,
             multipliers=np.zeros((3, len(operating))),
             stiffness=_SOFTEST,
             smoothing=smoothing,
+            log_buried=np.full(len(operating), -np.inf) if self.parts_junctions else None,
         )
         # At a fixed depth, a yield stress sets a least gradient however wide the channel.
         for _ in range(60):
@@ -196,8 +215,8 @@ def _untangle(problem: Balance, iterate: Iterate) -> Iterate:
     for share in _SMOOTHING:
         report("balancing the outlets")
         problem.smoothing = share * mean
-        problem.renew_losses(iterate)
         iterate, _ = problem.descend(iterate, 1e-3 * share, 25)
+        problem.renew_losses(iterate)
         problem.update_multipliers(iterate)
         problem.stiffness *= 2
         # A channel that strains this hard against the transition is better off across it.
@@ -230,7 +249,7 @@ def _settle(problem: Balance, iterate: Iterate) -> Solution:
             problem, iterate = _merged(problem, iterate)
         iterate, gain = problem.descend(iterate, np.clip(1e-4 * worst**2, 1e-13, 1e-7), 25)
         slack = np.maximum(iterate.excess, -problem.multipliers / problem.stiffness)
-        before, worst = worst, max(np.abs(slack).max(), problem.renew_losses(iterate))
+        before, worst = worst, np.abs(slack).max()
         if worst < _MET / 2 and gain < _SETTLED_GAIN / 1000:
             break
         if problem.stiffness == _STIFFEST and worst > max(0.9 * before, _HOPELESS):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.hydraulics.losses import along_paths
+from branchnet.arrays import Floats, sums
+from branchnet.hydraulics.losses import Losses, along_paths
 from branchnet.network.network import Network
 from branchnet.network.traversal import longest_paths
 from branchnet.optimise.layout import Layout
@@ -14,6 +14,7 @@ from branchnet.physics.sizing import regime_at, sized_as_given
 
 # A part of a channel smaller than this share is left out.
 _SLIVER = 1e-8
+_MOST_ROUNDS = 20
 
 
 def without_catalogue(model: ChannelModel) -> ChannelModel:
@@ -37,11 +38,28 @@ def _one_step_a_path(network: Network, narrow_share: Floats) -> Floats:
 @np.errstate(all="ignore")
 def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     """Return the next size up and then the next size down, meeting at a bend node."""
+    losses, number = along_paths(layout.network, layout.losses), layout.network.paths.number
+    wanted, target, best = losses.gradient, sums(number, losses.drop)[number], (np.inf, layout)
+    log_radius = layout.sized.log_radius
+    # The steps have losses of their own, and change those of the junctions.
+    for _ in range(1 if losses.minor is None else _MOST_ROUNDS):
+        listed = _stepped(layout, model, losses, wanted, log_radius)
+        shortfall = target / listed.network.paths.total(listed.losses.drop)[: len(number)]
+        best = min(best, (float(np.abs(shortfall - 1).max()), listed), key=lambda pair: pair[0])
+        if best[0] < _SLIVER:
+            break
+        wanted = wanted * shortfall
+        log_radius = losses.log_radius_for(wanted, log_radius, 1.0)
+    return best[1]
+
+
+def _stepped(
+    layout: Layout, model: ChannelModel, losses: Losses, wanted: Floats, log_radius: Floats
+) -> Layout:
+    """Mix the listed sizes on either side of each radius, to give the `wanted` gradients."""
     assert model.catalogue
     operating, sizes = layout.operating, np.log(model.catalogue)
-    losses = along_paths(layout.network, layout.losses)
-    wanted = losses.gradient
-    above = np.searchsorted(sizes, layout.sized.log_radius)
+    above = np.searchsorted(sizes, log_radius)
     narrow, wide = (sizes[np.clip(row, 0, len(sizes) - 1)] for row in (above - 1, above))
     steep, gentle = (
         replace(losses.resized(size), is_turbulent=regime_at(operating, size)).gradient

@@ -17,7 +17,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints
 from branchnet.compiled import kernel
-from branchnet.hydraulics.losses import STENCIL, STEP, TERMS, Losses, losses
+from branchnet.hydraulics.losses import STENCIL, STEP, Losses, losses, streams_of, terms_of
 from branchnet.network.tree import Tree
 from branchnet.optimise.balance.block_elimination import newton_step
 from branchnet.physics.conditions import Conditions, OperatingPoint
@@ -76,28 +76,33 @@ class Balance:
     moves_junctions: bool = True
     # The minor losses that are held, as in `Losses`.
     minor: Floats | None = None
+    # ln of the length that each channel has inside its junctions, if it must be longer by that.
+    log_buried: Floats | None = None
 
     def take(self, tree: Tree, nodes: Ints) -> "Balance":
         """Return the same problem on a merged tree, whose nodes were `nodes`."""
         rows, keys = nodes[1:] - 1, ("operating", "held", "slenderness", "stakes")
         arrays = {key: getattr(self, key)[rows] for key in keys}
         multipliers = self.multipliers[:, rows]
-        arrays["minor"] = None if self.minor is None else self.minor[:, rows]
+        for key in ("minor", "log_buried"):
+            arrays[key] = None if (array := getattr(self, key)) is None else array[..., rows]
         return replace(self, tree=tree, floor=self.floor[nodes], multipliers=multipliers, **arrays)
 
     def losses(self, length: Floats, log_radius: Floats) -> Losses:
         radius = np.exp(log_radius)
         return Losses(self.operating, radius, self.held.is_turbulent, length, self.minor)
 
-    def renew_losses(self, iterate: Iterate) -> float:
-        """Hold this design's minor losses, and return the largest relative change of a drop."""
-        if not TERMS:
-            return 0.0
-        before = self.losses(iterate.length, iterate.log_radius)
+    def renew_losses(self, iterate: Iterate) -> None:
+        """Hold this design's minor losses, and the lengths that lie inside its junctions."""
+        if not terms_of(self.operating.model):
+            return
         tree = replace(self.tree, pos=iterate.pos, stated_length=iterate.length)
-        after = losses(tree, self.operating, before.radius, before.is_turbulent)
-        self.minor = after.minor
-        return float(np.abs(after.gradient / before.gradient - 1).max())
+        radius = np.exp(np.clip(iterate.log_radius, *self.held.bounds))
+        found = losses(tree, self.operating, radius, self.held.is_turbulent)
+        self.minor = found.always_passable().minor
+        if self.log_buried is not None:
+            buried = streams_of(tree, found).needed_length()
+            self.log_buried = np.where(np.isfinite(self.slenderness), np.log(buried), -np.inf)
 
     def offsets(self, pos: Floats) -> Floats:
         return pos[1:] - pos[self.tree.parent[1:]]
@@ -112,7 +117,7 @@ class Balance:
         log_radius = self.losses(length, guess).log_radius_for(gradient, guess, _REACH)
         upkeep = Conditions(self.operating, np.exp(log_radius)).upkeep
         low, high = self.held.bounds
-        stubbiness = log_radius + self.slenderness - np.log(length)
+        stubbiness = self._least_length(log_radius) - np.log(length)
         excess = np.array([low - log_radius, log_radius - high, stubbiness])
         power = float(upkeep @ length + self.tree.demand.sum() * head[0])
         if (np.abs(log_radius - guess) > 0.99 * _REACH).any():
@@ -120,6 +125,11 @@ class Balance:
         terms = self._forces(excess) ** 2 * self.stakes / (2 * self.stiffness)
         merit = power + terms.sum()
         return Iterate(pos, head, gradient, log_radius, length, upkeep, excess, power, merit)
+
+    def _least_length(self, log_radius: Floats) -> Floats:
+        """Return ln of the length that a channel of this radius needs."""
+        own = log_radius + self.slenderness
+        return own if self.log_buried is None else np.logaddexp(own, self.log_buried)
 
     def _forces(self, excess: Floats) -> Floats:
         return np.maximum(self.multipliers + self.stiffness * excess, 0.0)
@@ -153,7 +163,9 @@ class Balance:
         gradient[0] += upkeep
         hessian = curvature * across * across[:, None]
 
-        normal = np.array([-1 - by_length * by_gradient, by_gradient])
+        own = iterate.log_radius + self.slenderness - self._least_length(iterate.log_radius)
+        grows = by_gradient * np.exp(np.nan_to_num(own))
+        normal = np.array([-1 - by_length * grows, grows])
         gradient += short * normal
         hessian += stiff[TOO_SHORT] * normal * normal[:, None]
         hessian[[0, 1], [0, 1]] += short * np.abs(normal)

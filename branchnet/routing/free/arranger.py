@@ -11,7 +11,13 @@ from branchnet.physics.regimes import HeldRegimes
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import faults
 from branchnet.routing.free.corners import rounded
-from branchnet.routing.free.meanders import allowed_to_meander, given_room, limited_to, meandered
+from branchnet.routing.free.meanders import (
+    allowed_to_meander,
+    extra_lengths,
+    given_room,
+    limited_to,
+    meandered,
+)
 from branchnet.routing.free.relax import Relaxed, rebalanced, relax, sized
 from branchnet.routing.free.tuning import ATTEMPTS, RELAX
 from branchnet.routing.sizes import Sizes, floors, with_first_pressures
@@ -77,6 +83,11 @@ class RuledLayout:
             if not stretch:
                 break
             draft, limits = limited_to(draft, stretch), limits | stretch
+        if sizes.losses.minor is not None and len(shaped.source) > len(draft.source):
+            # The meanders' own bends change the length that they need.
+            more = extra_lengths(*sized(shaped, model, holds=True))[: len(draft.source)]
+            redrawn, cramped = meandered(draft, sizes, self.space, more)
+            shaped = shaped if cramped else redrawn
         return Relaxed(*sized(shaped, model, holds=True), settled), limits
 
     @np.errstate(all="ignore")
@@ -109,7 +120,7 @@ class RuledLayout:
         draft, before, settled = self.shaped
         operating = draft.operating_point(model)
         if draft.is_balanced:
-            draft, sizes = sized(_rescaled(self.shaped, model), model, holds=True)
+            draft, sizes = sized(_rescaled(self.shaped, model), model, holds=True, renews=False)
             radii = sizes.sized
             settled &= bool((sizes.built_radius == sizes.log_radius).all())
         elif model.catalogue or model == before.operating.model:

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
-from branchnet.geometry.inspection import meeting_pairs
+from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.tuning import BEND
 from branchnet.routing.space import FreeSpace

@@ -12,7 +12,8 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.geometry.capsules import Capsules, Index, approaches
-from branchnet.geometry.inspection import meeting_pairs
+from branchnet.hydraulics.part.streams import LEAST_EXPOSED
+from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.descent import Slopes
 from branchnet.routing.free.power import FreePower
@@ -66,15 +67,17 @@ class Contacts:
         reach: Floats,
         force: Floats,
         trust: Floats,
+        buried: Floats | float = 0.0,
     ) -> None:
-        """`force` is the scale of each channel's penalties, in W/m."""
+        """`force` is the scale of each channel's penalties, in W/m. `buried` is the length that
+        its path needs for its junctions, if they are to be kept apart."""
         self.draft, self.space, self.reach, self.force = draft, space, reach, force
         self.power, self.trust = power, trust
         self.start = np.column_stack([draft.pos, draft.node_pressure])
         trust = trust + PENALTY.swelling * draft.is_balanced * draft.at_nodes(reach)
         self._find_pairs(trust)
         self._find_angles()
-        self._find_lengths()
+        self._find_lengths(buried)
         self.planes = self._find_planes(trust)
         self.earlier_planes: Planes | None = None
 
@@ -153,13 +156,14 @@ class Contacts:
         stake, no_swell = self._angle_stake[rows], np.zeros((len(rows), 1))
         return Penalty(slopes, excess, stake, no_channel, no_swell)
 
-    def _find_lengths(self) -> None:
+    def _find_lengths(self, buried: Floats | float) -> None:
         """Give each channel its share of its path's least length."""
         draft, space = self.draft, self.space
         is_site = draft.is_site if draft.is_site.any() else draft.is_outlet
         feeds = draft.paths.total(is_site[draft.ends].sum(axis=1)) > 0
         least = 2 * self.reach if space.rules.min_length is None else space.rules.min_length
-        least = np.maximum(least, 2 * self.reach * space.outlet_length * feeds)
+        exposed = np.maximum(2 * space.outlet_length * feeds, LEAST_EXPOSED * (buried > 0))
+        least = np.maximum(least, self.reach * exposed + buried)
         least *= (draft.length + self.reach) / draft.paths.total(draft.length + self.reach)
         in_fittings = draft.fitting_length[draft.ends].sum(axis=1)
         self._least = (np.maximum(least, self.reach) + in_fittings) * _WITH_SLACK

@@ -52,17 +52,19 @@ def allowed_to_meander(draft: Draft) -> Draft:
     return replace(draft, stretch=np.full(len(draft.flow), MEANDER.most_stretch), anchor=anchor)
 
 
-def _extra_lengths(draft: Draft, sizes: Sizes) -> Floats:
+def extra_lengths(draft: Draft, sizes: Sizes) -> Floats:
     """Return what each channel's path must gain to be just over the least width."""
     least = np.minimum(sizes.bounds[0] + PENALTY.limit_slack / 2, sizes.bounds[1])
-    return draft.paths.total(draft.working_length) * (gradients(draft) / sizes.gradient(least) - 1)
+    narrow = sizes.losses.resized(least)
+    extra = draft.paths.total(draft.working_length) * (gradients(draft) / narrow.gradient - 1)
+    return extra / narrow.by_length()
 
 
 def with_wanted_lengths(draft: Draft, sizes: Sizes, space: FreeSpace, may_shrink: bool) -> Draft:
     """Note the straight length that each meander needs. If that could always shrink, meanders
     would come and go from round to round."""
     reach = space.reach(sizes.operating, sizes.built_radius)
-    extra = np.maximum(_extra_lengths(draft, sizes), 0)
+    extra = np.maximum(extra_lengths(draft, sizes), 0)
     pitch = 2 * MEANDER.spare_width * reach + space.clearance
     run_up = draft.at_nodes(reach)[draft.ends].max(axis=1) + 2 * space.clearance + 3 * pitch
     wanted = run_up * np.minimum(5 * extra / pitch, 1.0) + extra / MEANDER.gain
@@ -92,12 +94,15 @@ def given_room(draft: Draft, paths: Collection[int]) -> Draft:
     return replace(draft, wanted_length=np.maximum(wanted, draft.wanted_length))
 
 
-def meandered(draft: Draft, sizes: Sizes, space: FreeSpace) -> tuple[Draft, dict[int, float]]:
-    """Draw the meanders. Also return, by `_path_keys`, the stretch to try where one did not fit."""
+def meandered(
+    draft: Draft, sizes: Sizes, space: FreeSpace, more: Floats | float = 0.0
+) -> tuple[Draft, dict[int, float]]:
+    """Draw the meanders, each with `more` length than straight channel would need. Also return,
+    by `_path_keys`, the stretch to try where one did not fit."""
     if not draft.is_balanced or not sizes.operating.model.min_radius:
         return draft, {}
     reach = space.reach(sizes.operating, sizes.built_radius)
-    extra, length = _extra_lengths(draft, sizes), draft.paths.total(draft.working_length)
+    extra, length = extra_lengths(draft, sizes) + more, draft.paths.total(draft.working_length)
     needs = (sizes.log_radius < sizes.bounds[0] + PENALTY.limit_slack / 4) & (draft.stretch > 1)
     obstacles, courses, short = Obstacles(draft, space, reach), {}, {}
     paths, first = np.unique(draft.paths.number[needs], return_index=True)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Mask
+from branchnet.hydraulics.losses import streams_of
 from branchnet.physics.model import ChannelModel
 from branchnet.progress import report
 from branchnet.routing.draft import Draft
@@ -41,12 +42,17 @@ class Relaxed(NamedTuple):
         return float(built.power_per_length * stretch @ self.draft.working_length)
 
 
-def sized(draft: Draft, model: ChannelModel, holds: bool) -> tuple[Draft, Sizes]:
+def sized(
+    draft: Draft, model: ChannelModel, holds: bool, renews: bool = True
+) -> tuple[Draft, Sizes]:
     if not draft.is_balanced:
         return draft, free_sizes(draft, model)
     gradient = gradients(draft)
-    sizes = balanced_sizes(draft, model, gradient, holds)
-    return replace(at_gradients(draft, gradient), is_turbulent=sizes.losses.is_turbulent), sizes
+    sizes = balanced_sizes(draft, model, gradient, holds, renews)
+    if (minor := sizes.losses.minor) is not None:
+        draft = replace(draft, minor=(minor / sizes.losses.length).T)
+    draft = replace(draft, is_turbulent=sizes.losses.is_turbulent, log_radius=sizes.log_radius)
+    return at_gradients(draft, gradient), sizes
 
 
 def _power(draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> FreePower:
@@ -114,7 +120,7 @@ def _surveyed(
     stride: float,
 ) -> tuple[Sizes, Contacts]:
     """Size the channels, and find what each of them could touch within one stride."""
-    draft, sizes = sized(draft, model, holds=turn > RELAX.firm_from)
+    draft, sizes = sized(draft, model, turn > RELAX.firm_from, RELAX.renews_losses(turn))
     if (draft.stretch > 1).any():
         draft = with_wanted_lengths(draft, sizes, space, may_shrink=turn <= 2)
     stiffness, log_radius = RELAX.stiffness(turn), sizes.built_radius
@@ -126,7 +132,10 @@ def _surveyed(
     tension = np.abs(power.at(_unknowns(draft, space.planar)[0]).tension)
     force = stiffness * np.clip(tension, power.weight, RELAX.most_tension * power.weight)
     draft = _with_longer_leads(draft, space, reach)
-    return sizes, Contacts(draft, space, power, reach, force, trust)
+    buried = np.zeros(len(reach))
+    if space.parts_junctions and draft.is_balanced:
+        buried = streams_of(draft, sizes.losses.resized(sizes.built_radius)).needed_length()
+    return sizes, Contacts(draft, space, power, reach, force, trust, draft.paths.total(buried))
 
 
 def _with_longer_leads(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
@@ -176,15 +185,15 @@ def _with_bends_edited(draft: Draft, contacts: Contacts, state: Floats, turn: in
 def rebalanced(draft: Draft, model: ChannelModel, is_rough: bool = False) -> tuple[Draft, Sizes]:
     """Find the best pressures for nodes that stay where they are, within soft limits if rough."""
     rounds, stiffness = (12, RELAX.softest) if is_rough else (25, RELAX.firmest)
-    for _ in range(rounds * draft.is_balanced):
-        draft, sizes = sized(draft, model, holds=True)
+    for turn in range(rounds * draft.is_balanced):
+        draft, sizes = sized(draft, model, holds=True, renews=turn < 3)
         power, (state, free) = _power(draft, sizes, 0.0, stiffness), _unknowns(draft, True)
         if power.beyond_limits(state).max() < _BEYOND_LIMIT:
             break
         free[:, :3] = False
         state, _ = descend(power, state, free, power.region(state, 0.0), RELAX.steps)
         draft = _moved(draft, state, power, keeps_multipliers=not is_rough)
-    return sized(draft, model, holds=True)
+    return sized(draft, model, holds=True, renews=False)
 
 
 @np.errstate(all="ignore")

@@ -8,6 +8,7 @@ import numpy as np
 from branchnet.network.tree import Tree
 from branchnet.optimise import budget as budgets
 from branchnet.optimise.balance.catalogue import in_listed_sizes
+from branchnet.optimise.balance.polish import polished
 from branchnet.optimise.layout import Layout
 from branchnet.optimise.placement.place import roughly_placed
 from branchnet.optimise.solve import INTERRUPTED, connections
@@ -37,10 +38,14 @@ class FreeRouter:
     def route(self, problem: RoutingProblem) -> Routed:
         require_room_at_terminals(problem)
         shared, failures, passed = SearchState(), [], []
+        is_built = problem.model.junctions == "built"
         for attempt in range(self.attempts):
             report(f"routing, attempt {attempt + 1}")
             trees = [_connected(problem, k, attempt, shared) for k in range(len(problem.trees))]
-            layout = _laid_out(problem, _arranger(problem, trees, attempt))
+            # Overlapping junctions are hard to predict, but better than no design.
+            has_time = attempt < self.attempts // 2 and len(trees[0]) <= ATTEMPTS.most_parted
+            space = replace(problem.space, parts_junctions=has_time and is_built)
+            layout = _laid_out(problem, _arranger(problem._replace(space=space), trees, attempt))
             if found := faults(layout, problem.space):
                 failures.append(found)
             else:
@@ -95,12 +100,14 @@ def _free_tree(problem: RoutingProblem, star: Tree) -> Tree:
 
 
 def _laid_out(problem: RoutingProblem, arranger: RuledLayout) -> Layout:
-    listed = arranger.listed
-    if problem.objective.budget:
-        layout = budgets.meet(arranger, problem.model, problem.objective.budget)
+    listed, budget = arranger.listed, problem.objective.budget
+    if budget:
+        layout = budgets.meet(arranger, problem.model, budget)
     else:
         arranger.arrange(problem.model)
         layout = arranger.finish(arranger.size(problem.model))
+    if not faults(layout, problem.space, slack=ATTEMPTS.polish_reach):
+        layout = polished(layout, True, budget.overspent if budget else None)
     if not listed or faults(layout, problem.space):
         return layout
     model = replace(problem.objective.model, alpha=layout.operating.model.alpha)

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Attempts:
     most_outlets: int = 3000  # A larger design is too slow to try twice.
+    most_parted: int = 1000  # In nodes. A larger design has no time for an attempt to fail.
+    polish_reach: float = 0.03  # In ln R: polishing can bring a radius this far back to its limit.
     without_meanders: tuple[int, ...] = (2, 4)  # Plain bends need less room than meanders.
     regularity: float = 1.25  # Even halves meander less, so they may look this much dearer.
     meander_tries: int = 6  # Each costs a relaxation.
@@ -63,6 +65,10 @@ class Relaxation:
 
     def stiffness(self, turn: int) -> float:
         return min(self.softest * self.hardening**turn, self.firmest)
+
+    def renews_losses(self, turn: int) -> bool:
+        """Minor losses that changed in every round would keep the limits from ever settling."""
+        return turn <= self.firm_from + 3 or turn in (18, 24, 36)
 
     def trust_beside_walls(self, turn: int) -> float:
         """In depths wanted. A curved wall is taken as flat, which must matter less each round."""

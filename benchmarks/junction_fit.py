@@ -1,0 +1,220 @@
+"""Fit the formulas of `hydraulics/part` to the runs of single junctions, and write fitted.toml.
+
+Terms are chosen one at a time from a list of candidates, each time the one that most lowers the
+error on samples that are left out in turn. Formulas that are fitted earlier are then held.
+"""
+
+import csv
+from collections import defaultdict
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from benchmarks.common import print_table
+from benchmarks.junction_runs import RESULTS, REYNOLDS, sample
+from branchnet.arrays import sums
+from branchnet.hydraulics.given import given_model
+from branchnet.hydraulics.losses import built_losses, streams_of
+from branchnet.hydraulics.part import formulas, term
+from branchnet.network.graph import GraphNetwork
+
+
+def products(*choices):
+    """Return every product of one choice from each list, in which "1" stands for no factor."""
+    picks = product(*(choice.split(",") for choice in choices))
+    words = ([word for word in " ".join(pick).split() if word != "1"] for pick in picks)
+    return list(dict.fromkeys(map(" ".join, words)))
+
+
+def junction_terms(shape):
+    weights = "relief,root_relief,relief relief,own,relief own"
+    terms = products("radius", "1,cosine,cosine cosine,slant,overhang", weights, "1,host", shape)
+    return terms + products(
+        "reach", "relief own,root_relief own,relief relief own", "1,host", shape
+    )
+
+
+def inertial_terms(*more):
+    """Each vanishes where a channel runs straight on, with its size and its flow unchanged."""
+    changes = "versine,sine,rest,rest rest,rest share,rest versine,rest sine,share versine,merged"
+    terms = products("VV,UV,UU", changes, *more)
+    return terms + products("gain,slowing,quickening,bassett", f"1,share,{changes}", *more)
+
+
+def merging_terms(*more):
+    return products("rest", "VV,UV,UU,slowing,quickening", "1,versine,share,share versine", *more)
+
+
+LAMINAR = "1,slow,fast", "1,developed,undeveloped"
+BEND = "radius", "angle tight tight arc,angle tight arc,corner corner,overlap"
+STEP = "radius,reach,half_depth", "relief,relief own"
+MOUTH = "radius relief,half_depth relief,bore own,radius own,orifice", "1,upright"
+LAMINAR_BEND = "coil,coil tight,versine,corner corner,angle arc,angle arc tight"
+# Each step: the families that it is fitted on, the most terms, and the candidates by formula.
+STEPS = [
+    ("fork round creeping", 9, {"junction round": junction_terms("1")}),
+    ("fork flat creeping", 10, {"junction flat": junction_terms("1,squareness")}),
+    ("step round creeping", 2, {"step round": products(*STEP)}),
+    ("step flat creeping", 2, {"step flat": products(*STEP)}),
+    ("bend,hairpin round creeping", 3, {"bend round": products(*BEND)}),
+    ("bend,hairpin flat creeping", 4, {"bend flat": products(*BEND, "1,squareness")}),
+    ("port round creeping", 3, {"mouth round": products(*MOUTH)}),
+    ("port flat creeping", 4, {"mouth flat": products(*MOUTH)}),
+    ("fork,step,merge round,flat laminar", 6, {"exit laminar": inertial_terms(*LAMINAR)}),
+    ("fork,step,merge round turbulent", 3, {"exit turbulent": inertial_terms("undeveloped")}),
+    (
+        "fork,step,merge round,flat laminar",
+        20,
+        {
+            "dividing laminar": inertial_terms(*LAMINAR, "1,flat"),
+            "merging laminar": merging_terms("1,slow,fast"),
+        },
+    ),
+    (
+        "fork,step,merge round turbulent",
+        12,
+        {"dividing turbulent": inertial_terms("1,developed"), "merging turbulent": merging_terms()},
+    ),
+    (
+        "bend,hairpin round,flat laminar",
+        5,
+        {"bend laminar": products("VV", LAMINAR_BEND, "1,slow,fast", "1,flat")},
+    ),
+    (
+        "port round,flat laminar",
+        3,
+        {"mouth laminar": products("VV,UV,UU", "1,slow,fast", "1,flat")},
+    ),
+]
+
+
+class Way(NamedTuple):
+    """The way of the flow from one inlet to one outlet of a sample, with pressures in Pa."""
+
+    sample: tuple[str, int]
+    formulas: list
+    # By channel: whether it is on the way, and its gradient.
+    is_on: np.ndarray
+    gradient: np.ndarray
+    friction: float
+    # What OpenFOAM found beyond friction, and the part of that which is the outlet's profile.
+    excess: float
+    exit: float
+    head: float
+    # The drop that errors are measured against.
+    scale: float
+
+    def total(self, formula, values):
+        by_channel = sums(formula.channel, values, len(self.is_on))
+        return float(self.is_on @ (by_channel * (self.gradient if formula.is_length else 1)))
+
+    def column(self, name, names):
+        return sum(self.total(f, f.term(names)) for f in self.formulas if f.name == name)
+
+    def unexplained(self, of_exit):
+        known = [f for f in self.formulas if f.name.startswith("exit") == of_exit]
+        found = self.exit if of_exit else self.excess - self.exit
+        return found - sum(self.total(formula, formula.value()) for formula in known)
+
+
+def _ways(key, rows):
+    graph, flows = sample(*key), {row["node"]: float(row["flow"]) for row in rows}
+    for *ends, edge in graph.edges(data=True):
+        edge["flow"] = flows.get(str(ends[1]), edge["flow"])
+    network, model = GraphNetwork.of(graph), given_model(graph)
+    model = replace(model, junctions="ideal")
+    friction = built_losses(
+        network, model, is_turbulent=np.full(len(network.flow), "turbulent" in key[0])
+    )
+    streams, state, ports = (
+        streams_of(network, friction),
+        friction.state,
+        {row["node"]: row for row in rows},
+    )
+    found = list(term.formulas(streams, state.friction_factor(friction.is_turbulent)))
+    for inlet, outlet in product(
+        *(np.flatnonzero(k) for k in (network.is_inlet, network.is_outlet))
+    ):
+        path = nx.shortest_path(graph, network.names[inlet], network.names[outlet])
+        edges = set(nx.utils.pairwise(path))
+        is_on = np.array([edge in edges for edge in graph.edges])
+        first, last = (ports[str(network.names[node])] for node in (inlet, outlet))
+        drop = float(first["pressure"]) - float(last["pressure"]) + term.inlet_heads(streams)[inlet]
+        own = np.flatnonzero(network.target == outlet)[0]
+        head, along = friction.dynamic_pressure, float(friction.drop @ is_on)
+        # Developed flow has this momentum factor on these meshes.
+        developed = (
+            1.055 if "turbulent" in key[0] else 0.97 + streams.energy_factor[own] / 3 - 1 / 3
+        )
+        is_junction = key[0].split()[0] in ("fork", "merge", "step") and "creeping" not in key[0]
+        exit_ = 2 * (float(last["momentum"]) - developed) * head[own] * is_junction
+        scale = along + 2 * head[is_on].max()
+        yield Way(
+            key, found, is_on, friction.gradient, along, drop - along, exit_, head[own], scale
+        )
+
+
+def _chosen(columns, target, samples, most):
+    """Return the columns that best predict samples which are left out, and that error."""
+    same = samples[:, None] == samples
+
+    def left_out(matrix):
+        basis = np.linalg.qr(matrix)[0]
+        hat = basis @ basis.T
+        errors = np.linalg.solve(np.eye(len(hat)) - (1 - 1e-9) * hat * same, target - hat @ target)
+        return np.sqrt(np.mean(errors**2))
+
+    chosen, best = [], np.inf
+    for _ in range(most):
+        basis = np.linalg.qr(columns[chosen].T)[0]
+        rest = columns - columns @ basis @ basis.T
+        # A term that is nearly a sum of the chosen ones would need large, opposed coefficients.
+        size = (rest**2).sum(axis=1) + 1e-3 * (columns**2).sum(axis=1) + 1e-300
+        trials = np.argsort(-((rest @ target) ** 2) / size)[:12]
+        errors = [left_out(columns[[*chosen, k]].T) for k in trials]
+        if min(errors) > 0.99 * best:
+            break
+        chosen, best = [*chosen, trials[np.argmin(errors)]], min(errors)
+    return chosen, best
+
+
+def run(_arguments):
+    results, table = defaultdict(list), formulas.fitted()
+    for row in csv.DictReader(RESULTS.open()):
+        results[row["family"], int(row["number"])].append(row)
+    ways = [way for key, rows in results.items() for way in _ways(key, rows)]
+    table.clear()
+    rows = []
+    for families, most, candidates in STEPS:
+        some = [way for way in ways if way.sample[0] in products(*families.split())]
+        names = [(name, names) for name, terms in candidates.items() for names in terms]
+        of_exit, scale = names[0][0].startswith("exit"), np.array([way.scale for way in some])
+        columns = np.array([[way.column(*name) for way in some] for name in names]) / scale
+        target = np.array([way.unexplained(of_exit) for way in some]) / scale
+        samples = np.unique([str(way.sample) for way in some], return_inverse=True)[1]
+        chosen, error = _chosen(columns, target, samples, most)
+        found = np.linalg.lstsq(columns[chosen].T, target)[0]
+        for k, coefficient in zip(chosen, found, strict=True):
+            table.setdefault(names[k][0], {})[names[k][1]] = float(f"{coefficient:.4g}")
+        before = np.sqrt(np.mean(target**2))
+        figures = (samples.max() + 1, len(chosen), f"{before:.1%}", f"{error:.1%}")
+        rows.append([", ".join(candidates), *figures])
+    print_table(["Formula", "Runs", "Terms", "Unfitted", "Left out"], rows)
+    _write(table)
+
+
+def _write(table):
+    ranges = ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in REYNOLDS.items())
+    lines = [
+        "# Written by benchmarks/junction_fit.py. Each key is a product of the formula's factors.",
+        f"# Fitted at Re: {ranges}.",
+        "# For 3 or 4 arms of 0.22 to 1.08 times the trunk's width and at least 27 degrees apart,",
+        "# flat channels up to 4.5 times as wide as deep, and bores of 0.9 to 4 channel widths.",
+    ]
+    for name, terms in table.items():
+        lines += ["", f'["{name}"]', *(f'"{key}" = {value}' for key, value in terms.items())]
+    Path(formulas.__file__).with_name("fitted.toml").write_text("\n".join([*lines, ""]))

@@ -1,0 +1,220 @@
+"""Run single junctions, bends and ports through OpenFOAM, to fit the model of the built part on.
+
+Each sample is drawn from its family's name and its number, so the table of results holds only
+what OpenFOAM found. Flows are imposed at every port but one, and pressures are read.
+"""
+
+import csv
+import subprocess
+import tempfile
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+
+import branchnet as bn
+from branchnet.cfd import solving
+from branchnet.cfd.case import Case
+from branchnet.io.read.domain import geometry_of
+from branchnet.io.write.openfoam import write_case
+
+RESULTS = Path(__file__).parent / "data/junctions.csv"
+WATER, RADIUS = bn.Fluid(1000, 1e-3), 1e-3
+REYNOLDS = {"creeping": (0.2, 0.2), "laminar": (10, 1500), "turbulent": (1e4, 2e5)}
+# By "kind section regime": how many samples.
+FAMILIES = {
+    "fork round creeping": 70,
+    "fork flat creeping": 60,
+    "fork round laminar": 130,
+    "fork flat laminar": 40,
+    "fork round turbulent": 80,
+    "merge round laminar": 30,
+    "merge flat laminar": 12,
+    "merge round turbulent": 16,
+    "bend round creeping": 8,
+    "bend flat creeping": 12,
+    "bend round laminar": 24,
+    "bend flat laminar": 16,
+    "hairpin round creeping": 12,
+    "hairpin flat creeping": 6,
+    "hairpin round laminar": 10,
+    "step round creeping": 8,
+    "step flat creeping": 8,
+    "step round laminar": 14,
+    "step round turbulent": 8,
+    "port round creeping": 10,
+    "port flat creeping": 14,
+    "port round laminar": 12,
+    "port flat laminar": 14,
+}
+
+
+def sample(family, number):
+    """Return the graph of one junction, with its sizes and flows."""
+    kind, section, regime = family.split()
+    random = np.random.default_rng([zlib.crc32(family.encode()), number])
+
+    def spread(least, most):
+        return float(np.exp(random.uniform(np.log(least), np.log(most))))
+
+    depth = 2 * RADIUS / spread(0.8, 4.5) if section == "flat" else None
+    diameter = 4 * RADIUS * depth / (2 * RADIUS + depth) if depth else 2 * RADIUS
+    area = 2 * RADIUS * depth if depth else np.pi * RADIUS**2
+    flow = spread(*REYNOLDS[regime]) * 1e-6 / diameter * area
+    if kind == "port":
+        return _between_ports(random, spread, depth, flow)
+
+    def exposed():
+        """In diameters. Creeping flow has developed after two."""
+        return 2.0 if regime == "creeping" else spread(2, 14)
+
+    arms = {"fork": _fork, "merge": _fork, "bend": _bend, "hairpin": _hairpin, "step": _step}[kind]
+    graph = nx.DiGraph()
+    for points, radius, share in arms(random, spread, exposed, depth, kind == "merge"):
+        names = [tuple(np.round(point, 9) + 0.0) for point in points]
+        nx.add_path(graph, names, radius=radius * RADIUS, flow=share * flow)
+    nx.set_node_attributes(graph, {name: np.array(name) * RADIUS for name in graph}, "pos")
+    return _finished(nx.convert_node_labels_to_integers(graph), depth, regime)
+
+
+def _fork(random, spread, exposed, depth, merges):
+    """Yield each arm's points, half width and share of the flow, in units of the trunk's."""
+    while True:
+        count = 2 + (random.random() < 0.2)
+        radii = np.append(random.uniform(0.6, 1.08), random.uniform(0.22, 0.95, count - 1))
+        turns = np.radians(np.append(-random.uniform(0, 70) * radii[1], random.uniform(15, 125, 1)))
+        turns = np.append(turns, np.radians(random.uniform(-125, 125, count - 2)))
+        tilts = random.normal(0, [0.1, 0.1, 0.7][:count]) * (not depth)
+        axes = np.array(
+            [np.cos(turns) * np.cos(tilts), np.sin(turns) * np.cos(tilts), np.sin(tilts)]
+        )
+        radii, axes = np.append(1.0, radii), np.vstack([[-1.0, 0.0, 0.0], axes.T])
+        cosines = axes @ axes.T - 2 * np.eye(count + 1)
+        if cosines.max() < np.cos(np.radians(27)) and radii[2:].max() < 1.1 * radii[1]:
+            break
+    shares = radii[1:] ** (1.7 if depth else 2.7) * np.exp(random.normal(0, 0.45, count))
+    sines = np.sqrt(np.maximum(1 - np.maximum(cosines, 0) ** 2, 1e-9))
+    buried = ((radii + radii[:, None] * np.maximum(cosines, 0)) / sines).max(axis=1)
+    for arm, share in enumerate([1.0, *shares / shares.sum()]):
+        is_feed = (arm == 0) != merges
+        points = np.outer(
+            [0, buried[arm] + 2 * radii[arm] * (1.5 if is_feed else exposed())], axes[arm]
+        )
+        yield points[:: -1 if is_feed else 1], radii[arm], share
+
+
+def _bend(random, spread, exposed, depth, _merges):
+    angle, radius = np.radians(random.uniform(20, 180)), spread(1.3, 12)
+    if random.random() < 0.4:
+        angle, corners = min(angle, np.radians(random.uniform(70, 110))), np.zeros(1)
+    else:
+        turns = np.linspace(0, angle, int(angle / np.radians(15)) + 2)
+        corners = 1j * radius * (1 - np.exp(1j * turns))
+    flat = np.array([-3, *corners, corners[-1] + (1 + 2 * exposed()) * np.exp(1j * angle)])
+    yield np.column_stack([flat.real, flat.imag, np.zeros(len(flat))]), 1.0, 1.0
+
+
+def _hairpin(random, spread, exposed, depth, _merges):
+    """A sharp turn into another size, as where an artery meets its vein."""
+    angle, after = np.radians(random.uniform(80, 150)), spread(0.75, 1.33)
+    buried = 1.2 * np.tan(angle / 2)
+    yield np.outer([-3 - buried, 0], [1, 0, 0]), 1.0, 1.0
+    onward = [np.cos(angle), np.sin(angle), 0]
+    yield np.outer([0, buried + 2 * after * exposed()], onward), after, 1.0
+
+
+def _step(random, spread, exposed, depth, _merges):
+    before, after = random.permutation([1.0, random.uniform(0.45, 0.95)])
+    yield np.outer([-1 - 3 * before, 0], [1, 0, 0]), before, 1.0
+    yield np.outer([0, 1 + 2 * after * exposed()], [1, 0, 0]), after, 1.0
+
+
+def _finished(graph, depth, regime):
+    wall = {"section": "rectangle" if depth else "circle", "roughness": 0.0}
+    wall["friction"] = "colebrook" if regime == "turbulent" else "laminar"
+    graph.graph.update(fluid=vars(WATER), wall=wall, alpha=1.0, rules={}, junctions="built")
+    for *_, edge in graph.edges(data=True):
+        if depth:
+            edge.update(width=2 * edge["radius"], depth=depth)
+            edge["radius"] = np.sqrt(edge["width"] * depth / np.pi)
+        edge["wall_shear_stress"] = 1.0
+    for name, node in graph.nodes(data=True):
+        kinds = {(0, 1): "inlet", (1, 0): "outlet"}
+        node["kind"] = kinds.get((graph.in_degree(name), graph.out_degree(name)), "junction")
+        node.update(flow=graph.in_degree(name, "flow"), pressure=0.0)
+    return graph
+
+
+def _between_ports(random, spread, depth, flow):
+    """Return a chip that is one channel from a port in its top or its side to one in its top."""
+    bore, half_depth = RADIUS * spread(0.9, 4), depth / 2 if depth else RADIUS
+    wall, is_side = 0.1 * RADIUS, random.random() < 0.3
+    thickness = 4 * bore + 2.5 * half_depth
+    start, middle = 0.0 if is_side else 2 * bore + RADIUS, 2 * bore + 2 * RADIUS
+    end = start + 3 * bore + RADIUS * spread(7, 20)
+    chip = {"size": [end + middle, 2 * middle, thickness], "port_diameter": 2 * bore}
+    chip |= dict.fromkeys(["min_width", "min_wall", "min_roof", "min_floor"], wall)
+    options = {"section": "rectangle", "depth": depth} if depth else {}
+    radius = np.sqrt(2 * RADIUS * depth / np.pi) if depth else RADIUS
+    options |= {"inlet_radius": radius, "friction": "laminar", "outlet_pressure": "free"}
+    graph = bn.design_network([start, middle], [[end, middle]], flow, WATER, chip=chip, **options)
+    graph.graph["junctions"] = "built"
+    return graph
+
+
+def _last(folder, name):
+    (path,) = (folder / "postProcessing" / name).glob("*/*.dat")
+    lines = [line for line in path.read_text().splitlines() if line[:1].isdigit()]
+    history = np.array(
+        [line.replace("(", "").replace(")", "").split()[1:] for line in lines], float
+    )
+    return history[-max(len(history) // 20, 1) :].mean(axis=0), len(history)
+
+
+def computed(job):
+    """Return a row for each port: its flow, its static pressure and its momentum factor."""
+    family, number = job
+    graph = sample(family, number)
+    case = Case.of(geometry_of(graph), 0.0, 32, 10 if "creeping" in family else 8)
+    nodes = {patch: found["node"] for patch, found in case.expected["patches"].items()}
+    flows = {str(name): node.get("flow") for name, node in graph.nodes(data=True)}
+    outlets = sorted(nodes.keys() - case.inlets.keys(), key=lambda patch: flows[nodes[patch]])
+    velocity, pressure = (case.dictionaries[f"0/{name}"]["boundaryField"] for name in "Up")
+    # Creeping flow is linear, so any split will do; and an imposed outflow would settle slowly.
+    for patch in outlets[:-1] * ("creeping" not in family):
+        velocity[patch] = {"type": "flowRateOutletVelocity", "value": "uniform (0 0 0)"}
+        velocity[patch]["volumetricFlowRate"] = flows[nodes[patch]]
+        pressure[patch] = {"type": "zeroGradient"}
+    control = case.dictionaries["system/controlDict"]
+    control["endTime"] = control["writeInterval"] = 300
+    for patch in nodes:
+        momentum = solving.measured(patch, "weightedAverage", "U") | {"weightField": "phi"}
+        control["functions"][f"momentum_{patch}"] = momentum
+    with tempfile.TemporaryDirectory() as scratch:
+        write_case(case, folder := Path(scratch))
+        if subprocess.run([folder / "Allrun", "1"], capture_output=True).returncode:
+            return []
+        rows = []
+        for patch, node in nodes.items():
+            ((flow,), steps), ((static,), _), (speed, _) = (
+                _last(folder, f"{kind}_{patch}") for kind in ("flow", "pressure", "momentum")
+            )
+            momentum = np.linalg.norm(speed) * case.expected["patches"][patch]["area"] / abs(flow)
+            figures = (f"{x:.6g}" for x in (abs(flow), 1000 * static, momentum))
+            rows.append([family, number, node, *figures, steps])
+    return rows
+
+
+def run(_arguments):
+    """Add the samples that the table lacks. All of them take about half an hour on two cores."""
+    if not RESULTS.exists():
+        RESULTS.write_text("family,number,node,flow,pressure,momentum,iterations\n")
+    done = {(row["family"], int(row["number"])) for row in csv.DictReader(RESULTS.open())}
+    jobs = [(name, k) for name, count in FAMILIES.items() for k in range(count)]
+    jobs = sorted(set(jobs) - done, key=lambda job: (job[1] / FAMILIES[job[0]], job[0]))
+    with ProcessPoolExecutor(2) as pool, RESULTS.open("a", newline="") as file:
+        for rows in pool.map(computed, jobs):
+            csv.writer(file, lineterminator="\n").writerows(rows)
+            file.flush()

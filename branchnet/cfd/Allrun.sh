@@ -1,0 +1,72 @@
+#!/bin/sh
+# Mesh and solve this case. Then: branchnet compare FOLDER
+# It uses every core if MPI is installed. To choose: ./Allrun CORES
+set -e
+export WM_PROJECT_DIR="${WM_PROJECT_DIR:-/usr/share/openfoam}"
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 LC_NUMERIC=C
+home=$(cd "$(dirname "$0")" && pwd)
+
+# OpenFOAM refuses a path with a space in it, so it works through a link.
+work=$(mktemp -d /tmp/branchnet.XXXXXX)
+trap 'rm -rf "$work"' EXIT
+trap 'exit 1' INT TERM
+cd "$work"
+ln -s "$home" case
+
+run() {
+    tool=$1
+    shift
+    echo "$tool"
+    $launch "$tool" -case "$work/case" "$@" >"case/log.$tool" 2>&1 </dev/null ||
+        { echo "$tool failed; see log.$tool" >&2; exit 1; }
+}
+launch=
+
+rm -rf case/postProcessing case/constant/polyMesh case/processor* case/[1-9]*
+run surfaceFeatureExtract
+run blockMesh
+run snappyHexMesh -overwrite
+run checkMesh
+if [ -f case/system/topoSetDict ]; then run topoSet; fi
+
+# The mesh's inlet is a little smaller than the part's, so its profile is scaled to the exact flow.
+run postProcess -dict "$work/case/system/inflowDict" -field U -time 0
+for inlet in case/constant/boundaryData/*; do
+    factor=$(awk -v wanted="$(cat "$inlet/flow")" 'END { printf "%.12g", -wanted / $2 }' \
+        "case/postProcessing/inflow_${inlet##*/}/0/surfaceFieldValue"*.dat)
+    tr -d '()' <"$inlet/0/U" | awk -v f="$factor" 'BEGIN { print "(" } END { print ")" }
+        NF == 3 { printf "(%.12g %.12g %.12g)\n", f * $1, f * $2, f * $3 }' >scaled
+    cp scaled "$inlet/0/U"
+done
+
+# A core gains nothing on fewer than about 20,000 cells.
+most=$(awk '$1 == "cells:" { print int($2 / 20000); exit }' case/log.checkMesh)
+cores=${1:-$(nproc 2>/dev/null || echo 1)}
+if [ "$cores" -gt "$most" ]; then cores=$most; fi
+mpi="mpirun --oversubscribe -np $cores"
+if [ "$cores" -lt 2 ] || ! $mpi true >/dev/null 2>&1 </dev/null; then mpi=; fi
+
+solve() {
+    launch=$mpi
+    run simpleFoam ${mpi:+-parallel}
+    launch=
+}
+stage() {
+    cp "case/constant/transportProperties.$1" case/constant/transportProperties
+    cp "case/system/controlDict.$1" case/system/controlDict
+}
+if [ -n "$mpi" ]; then
+    sed "s/CORES/$cores/g" case/system/decomposeParDict.template >case/system/decomposeParDict
+    run decomposePar
+fi
+# A non-Newtonian fluid diverges from rest, so it starts as a Newtonian one.
+if [ -f case/system/controlDict.start ]; then
+    stage start
+    solve
+    stage final
+fi
+solve
+if [ -n "$mpi" ]; then
+    run reconstructPar -latestTime
+    rm -rf case/processor*
+fi

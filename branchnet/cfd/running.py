@@ -1,0 +1,47 @@
+"""Run an exported case with the OpenFOAM that is installed."""
+
+import os
+import shutil
+import signal
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+from branchnet.errors import BranchnetError, InputError
+from branchnet.progress import report
+
+_SECONDS_BETWEEN_LOOKS = 0.3
+
+
+def require_openfoam() -> None:
+    if not shutil.which("simpleFoam"):
+        raise InputError(
+            "this needs OpenFOAM, and simpleFoam is not on the PATH; on Debian or Ubuntu run "
+            "apt-get install openfoam, and elsewhere see https://www.openfoam.com/download"
+        )
+
+
+def run_case(folder: Path, step: str) -> None:
+    """Run the folder's Allrun, and report under the name `step` which tool is at work."""
+    cores = [os.environ["BRANCHNET_THREADS"]] if os.environ.get("BRANCHNET_THREADS") else []
+    with (log := folder / "log.Allrun").open("wb") as file:
+        command = ["sh", str(folder / "Allrun"), *cores]
+        process = subprocess.Popen(command, stdout=file, stderr=file, start_new_session=True)
+    try:
+        while process.poll() is None:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_SECONDS_BETWEEN_LOOKS)
+            report(step, None, _last_line(log))
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGTERM)
+            process.wait()
+    if process.returncode:
+        tool = _last_line(log).split(" ")[0]
+        raise BranchnetError(
+            f"OpenFOAM's {tool} failed; to see its log, export the openfoam format and run Allrun"
+        )
+
+
+def _last_line(path: Path) -> str:
+    return path.read_text(encoding="utf-8", errors="replace").strip().rpartition("\n")[2]

@@ -1,0 +1,41 @@
+"""branchnet trim."""
+
+from pathlib import Path
+from typing import Annotated
+
+import branchnet as bn
+from branchnet.cli.console import warn
+from branchnet.cli.options import NetworkFile, option
+from branchnet.errors import InfeasibleError, InputError, located
+from branchnet.spec.units import to_si
+from branchnet.workflow.saving import default_formats, formats_of
+
+
+def trim(
+    network: NetworkFile,
+    to: Annotated[str, option("The worst error of a flow to stop at.", "SHARE")] = "1%",
+    rounds: Annotated[int, option("The most times to resize.", "N")] = 4,
+    out: Annotated[Path | None, option("[default: trimmed, beside the network]", "DIR")] = None,
+) -> None:
+    """Resize a balanced design until OpenFOAM finds that it delivers its flows."""
+    with located("--to"):
+        target = to_si(to, "share") if to.strip().endswith("%") else _fraction(to)
+    graph, folder = bn.load(network), out or network.parent / "trimmed"
+    with located(network):
+        graph = bn.trim(graph, to=target, rounds=rounds)
+    warn(graph.graph["warnings"])
+    formats = formats_of(graph, default_formats(graph.number_of_edges()))
+    paths = bn.save(graph, folder, ["json", *formats])
+    print(bn.summary(graph))
+    print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")
+    if graph.graph["trim"]["error"] > target:
+        raise InfeasibleError(f"{network}: was not trimmed to {to}; the best design is written")
+
+
+def _fraction(text: str) -> float:
+    try:
+        if 0 < (share := float(text)) < 1:
+            return share
+    except ValueError:
+        pass
+    raise InputError(f'expected a share such as "1%" or 0.01, not {text!r:.40}')

@@ -1,0 +1,37 @@
+"""A network of linear resistors, for small changes about a known state."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from branchnet.arrays import Floats, Ints, Mask
+
+
+class Resistors:
+    """Link i runs between the nodes ``ends[i]``, and carries ``conductance[i]`` times the part of
+    its drop that exceeds its own `loss`. The pressures also make that excess least, in the sum of
+    squares weighted by the conductances, which is how a mismatch is shared out among channels.
+    """
+
+    def __init__(self, ends: Ints, conductance: Floats, is_given: Mask) -> None:
+        rows, signs = np.repeat(np.arange(len(ends)), 2), np.tile([1.0, -1.0], len(ends))
+        shape = len(ends), len(is_given)
+        self._incidence = sparse.csc_array((signs, (rows, ends.ravel())), shape=shape)
+        self._is_given = is_given
+        self._free = np.setdiff1d(ends, np.flatnonzero(is_given))
+        self._weighted = self._incidence[:, self._free].T @ sparse.diags_array(conductance)
+        matrix = (self._weighted @ self._incidence[:, self._free]).tocsc()
+        self._factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+
+    def pressures(self, loss: Floats, given: Floats) -> Floats:
+        """Return every node's pressure, with those that are given taken from `given`."""
+        pressure = np.where(self._is_given, given, 0.0)
+        # The second pass wins back the digits that very unequal conductances cost.
+        for _ in range(2 * bool(len(self._free))):
+            pressure[self._free] -= self._factors.solve(
+                self._weighted @ self.excess(loss, pressure)
+            )
+        return pressure
+
+    def excess(self, loss: Floats, pressure: Floats) -> Floats:
+        return self._incidence @ pressure - loss

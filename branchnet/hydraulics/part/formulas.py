@@ -1,0 +1,41 @@
+"""Formulas that are sums of products of named factors, with coefficients fitted to CFD.
+
+`make benchmark ARGS="junction_runs junction_fit"` writes the coefficients in fitted.toml.
+"""
+
+import math
+import tomllib
+from functools import cache
+from importlib import resources
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints
+
+
+@cache
+def fitted() -> dict[str, dict[str, float]]:
+    """Return each formula's coefficients, by the names of the factors that they multiply."""
+    return tomllib.loads((resources.files(__package__) / "fitted.toml").read_text(encoding="utf-8"))
+
+
+class Formula(NamedTuple):
+    """One formula at k places. It gives metres of a channel if `is_length`, and otherwise Pa."""
+
+    name: str
+    is_length: bool
+    # The channel that takes the loss at each place.
+    channel: Ints
+    # The part that theory gives, to which the fitted terms are added.
+    known: Any
+    factors: dict[str, Any]
+
+    def term(self, names: str) -> Floats:
+        product: Any = math.prod(self.factors[name] for name in names.split())
+        return np.broadcast_to(product, self.channel.shape)
+
+    def value(self) -> Floats:
+        terms = fitted().get(self.name, {}).items()
+        known = np.broadcast_to(self.known, self.channel.shape)
+        return sum((coefficient * self.term(names) for names, coefficient in terms), known)

@@ -1,0 +1,109 @@
+"""Losses where channels meet or change size.
+
+In creeping flow a junction is a star of resistances, so each arm is only longer or shorter than
+its distance from the centre. Inertia adds losses of total pressure, in which each arm is set
+against the mean of the flows on the junction's other side, as by Mynard and Valen-Sendstad (2015).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints, sums
+from branchnet.hydraulics.part.formulas import Formula
+from branchnet.hydraulics.part.streams import Streams
+
+
+def viscous(streams: Streams) -> Iterator[Formula]:
+    """Yield the change in each arm's length: what its neighbours spare it, and its entrance."""
+    (own, other, cosine, crotch), arms = streams.pairs, streams.arms
+    radius, resistance = streams.half_width[own // 2], streams.resistance
+    # The other arm's share of what the two would conduct side by side.
+    relief = resistance[own // 2] / (resistance[own // 2] + resistance[other // 2])
+    reach = np.maximum(crotch, streams.under_dome[own] * (relief > 0.5))
+    # Of an arm's neighbours, its host is the one that spares it most.
+    weight = (reach * relief / radius) ** 4 + 1e-30
+    host = weight / sums(own, weight, len(streams.node))[own]
+    sine = np.sqrt(np.maximum(1 - cosine**2, 0.0))
+    factors = {"radius": radius, "reach": reach, "host": host, "relief": relief, "own": 1 - relief}
+    factors |= {"root_relief": np.sqrt(relief), "cosine": cosine, "sine": sine}
+    # These follow the cotangent, by which an arm's mouth is displaced along a neighbour.
+    factors["slant"] = cosine * sine / (sine**2 + 0.1)
+    factors["overhang"] = np.maximum(cosine, 0.0) / np.maximum(sine, 0.25)
+    factors["squareness"] = (streams.half_depth / (streams.half_depth + streams.half_width))[
+        own // 2
+    ]
+    yield Formula(f"junction {streams.section}", True, own // 2, -host * reach * relief, factors)
+
+    steps = arms[streams.is_through[streams.node[arms]]]
+    least = 1 / streams.network.at_nodes(1 / resistance)[streams.node[steps]]
+    relief, reach = 1 - least / resistance[steps // 2], streams.under_dome[steps]
+    factors = {"radius": streams.half_width[steps // 2], "reach": reach, "relief": relief}
+    factors |= {"own": 1 - relief, "half_depth": streams.half_depth[steps // 2]}
+    yield Formula(f"step {streams.section}", True, steps // 2, -reach * relief, factors)
+
+
+def inertial(streams: Streams) -> Iterator[Formula]:
+    """Yield the losses of total pressure in each arm, with the flow's development after it.
+
+    They hold up to a place where the flow has the momentum of developed flow. The formula "exit"
+    adds what differs from that at an open port.
+    """
+    arms, ports = streams.arms, streams.bare_ports
+    factors, channel, leaves = _inertial_factors(streams, arms), arms // 2, streams.leaves[arms]
+    is_last = np.isin(streams.runs.number[channel], streams.runs.number[ports // 2])
+    for regime in ("laminar", "turbulent"):
+        is_in_regime = streams.is_turbulent[channel] == (regime == "turbulent")
+        kinds = {
+            "dividing": leaves,
+            "merging": ~leaves & (factors["rest"] > 0),
+            "exit": leaves & is_last,
+        }
+        for kind, applies in kinds.items():
+            if len(rows := np.flatnonzero(applies & is_in_regime)):
+                some = {name: factor[rows] for name, factor in factors.items()}
+                yield Formula(f"{kind} {regime}", False, channel[rows], 0.0, some)
+
+
+def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
+    """V is an arm's own speed, and U the mean speed on the other side, weighted by flow."""
+    channel, state = arms // 2, streams.state
+    side = 2 * streams.node[arms] + streams.leaves[arms]
+    flow, count = state.operating.flow[channel], 2 * len(streams.widest)
+    share = flow / sums(side, flow, count)[side]
+
+    def opposite(values: Floats) -> Floats:
+        return sums(side, share * values, count)[side ^ 1]
+
+    v, axis, head = state.velocity[channel], streams.axis[arms], streams.half_density
+    u, reynolds = opposite(v), state.hydraulic_reynolds[channel]
+    cosine = -sum(opposite(axis[:, k]) * axis[:, k] for k in range(3))
+    turn, mean_reynolds = (
+        np.arccos(np.clip(cosine, -1, 1)),
+        np.maximum(opposite(reynolds), reynolds),
+    )
+    diameters = np.maximum(streams.exposed[channel], 0.0) / state.diameter[channel]
+    # A laminar profile develops over about Re / 30 diameters, and a turbulent one over a few.
+    spent = np.where(
+        streams.is_turbulent[channel], diameters / 4, 7 * np.sqrt(diameters / reynolds)
+    )
+    return {
+        "VV": head * v * v,
+        "UV": head * u * v,
+        "UU": head * u * u,
+        "gain": head * (v - u) * v,
+        "slowing": head * np.maximum(u - v, 0.0) ** 2,
+        "quickening": head * np.maximum(v - u, 0.0) ** 2,
+        # The loss of Bassett, Winterbone and Pearson (2001) for dividing flow.
+        "bassett": head * (u * u + v * v - 2 * u * v * np.cos(0.75 * turn)),
+        "versine": 1 - np.cos(turn),
+        "sine": np.sin(turn),
+        "share": share,
+        "rest": 1 - share,
+        "merged": 1 - opposite(share),
+        "slow": 1 / np.sqrt(1 + mean_reynolds / 30),
+        "fast": mean_reynolds / (mean_reynolds + 300),
+        "developed": 1 - np.exp(-spent),
+        "undeveloped": np.exp(-spent),
+        "flat": np.full(len(arms), float(streams.is_flat)),
+    }

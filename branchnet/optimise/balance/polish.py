@@ -1,0 +1,96 @@
+"""Resize a nearly balanced network as little as will balance it exactly. No node moves.
+
+The solvers hold the minor losses while they work, so they end close to balance but not on it.
+`trim` needs the same step after CFD has corrected the model.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from branchnet.arrays import Floats, Mask, sums
+from branchnet.hydraulics.linear import Resistors
+from branchnet.optimise.layout import Layout
+from branchnet.physics.regimes import HeldRegimes
+from branchnet.physics.roots import Anderson
+from branchnet.progress import checkpoint
+
+_MOST_ROUNDS, _SETTLED = 60, 1e-10
+# How readily a path changes, beside one that is free to: at a limit, and toward its neighbours.
+_AT_LIMIT, _WIDENING = 1e-4, 0.3
+# These only find out which paths would widen.
+_TRIAL_STEPS = 2
+# In ln R. A larger step would outrun the linearisation.
+_LONGEST_STEP = 0.2
+
+
+@np.errstate(all="ignore")
+def polished(
+    layout: Layout,
+    spares_room: bool = False,
+    overspent: Callable[[Layout], float] | None = None,
+    widest: Floats | float = np.inf,
+) -> Layout:
+    """Return the balanced layout nearest in ln R, within the radius limits and ln R `widest`.
+
+    If it `spares_room`, it would rather narrow one channel than widen another. `overspent` gives
+    the logarithm by which the inlet's pressure must fall to meet a budget.
+    """
+    network, start, paths = layout.network, layout.sized.log_radius, layout.network.paths
+    if not network.is_balanced or (losses := layout.losses).minor is None:
+        return layout
+    held, number = HeldRegimes.around(layout.operating, layout.sized), paths.number
+    may_change = np.ones(len(start), bool) if network.is_fitting is None else ~network.is_fitting
+    low, high = np.full((2, len(paths.length)), [[-np.inf], [np.inf]])
+    np.maximum.at(low, number[may_change], (held.bounds[0] - start)[may_change])
+    np.minimum.at(
+        high, number[may_change], (np.minimum(held.bounds[1], widest) - start)[may_change]
+    )
+    given = np.where(network.is_outlet, network.pressure, 0.0)
+    is_given = network.is_outlet | (network.is_inlet & (overspent is not None))
+    lowest, highest = np.percentile(given[network.is_outlet], [0, 100])
+    # The change in ln R of each path, and ln of the inlet's pressure over the highest outlet's.
+    head = max(network.highest_drop(losses.gradient) + lowest - highest, losses.drop.min())
+    state = np.append(np.zeros(len(low)), np.log(head))
+    ease, pinned, mixer, best = (
+        np.ones(len(low)),
+        np.full(len(low), np.nan),
+        Anderson(),
+        (np.inf, layout),
+    )
+    for turn in range(_MOST_ROUNDS):
+        checkpoint()
+        change = state[:-1] = np.clip(state[:-1], low, high)
+        layout = layout._replace(sized=held.sized(start + change[number] * may_change))
+        missed = overspent(layout) if overspent else 0.0
+        given[network.is_inlet] = highest + np.exp(state[-1] - missed)
+        aim, readiness = np.nan_to_num(pinned) - change, np.where(np.isnan(pinned), ease, _AT_LIMIT)
+        mismatch, step = _step(layout, may_change, aim, readiness, is_given, given)
+        if (miss := max(mismatch, abs(missed))) < best[0]:
+            best = miss, layout
+        if not miss > _SETTLED:
+            break
+        image = np.append(change + step, state[-1] - missed)
+        if spares_room and turn < _TRIAL_STEPS:
+            ease[image[:-1] > 0] = _WIDENING
+        elif (beyond := np.isnan(pinned) & ((image[:-1] < low) | (image[:-1] > high))).any():
+            pinned[beyond] = np.clip(image[:-1], low, high)[beyond]
+            state, mixer = image, Anderson()
+        else:
+            state = mixer.next(state, image).copy()
+    return best[1]
+
+
+def _step(
+    layout: Layout, may_change: Mask, aim: Floats, readiness: Floats, is_given: Mask, given: Floats
+) -> tuple[float, Floats]:
+    """Return each path's change in ln R that balances the linearised network, as near to its `aim`
+    as its `readiness` asks; and before it the greatest change of a drop, as a share."""
+    network, losses, number = layout.network, layout.losses, layout.network.paths.number
+    drop = sums(number, losses.drop)
+    slope = sums(number, may_change * losses.drop * losses.by_radius(np.log(losses.radius))[0])
+    resistors = Resistors(network.paths.ends, (slope * readiness) ** -2.0, is_given)
+    loss = drop + slope * aim + sums(number, network.fitting_drops())
+    wanted = (resistors.excess(loss, resistors.pressures(loss, given)) + slope * aim) / drop
+    step = np.log(np.maximum(1 + wanted, 0.1)) * drop / slope
+    return float(np.abs(wanted).max()), np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
