@@ -143,6 +143,12 @@ def _ways(key, rows):
         edges = set(nx.utils.pairwise(path))
         is_on = np.array([edge in edges for edge in graph.edges])
         first, last = (ports[str(network.names[node])] for node in (inlet, outlet))
+        # An imposed outflow sometimes gathers into a jet, which spoils the pressure there.
+        if (
+            float(last["momentum"]) > (1.33 if "turbulent" in key[0] else 1.6)
+            and "port" not in key[0]
+        ):
+            continue
         drop = float(first["pressure"]) - float(last["pressure"]) + term.inlet_heads(streams)[inlet]
         own = np.flatnonzero(network.target == outlet)[0]
         head, along = friction.dynamic_pressure, float(friction.drop @ is_on)

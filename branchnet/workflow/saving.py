@@ -53,6 +53,7 @@ FORMATS = {
     "mask": Format("mask.svg", "io.write.outlines", 0, "write_mask"),
     "patches": Format("patches.stl", "io.write.patches", 0, "write", _SURFACE),
     "patches_vtp": Format("patches.vtp", "io.write.patches", 0, "write_vtp", _SURFACE),
+    "msh": Format("volume.msh", "io.write.msh", 0, "write", _SURFACE),
     "openfoam": Format("openfoam", "io.write.openfoam", 0, "write", _CASE, "expected.json"),
 }
 _OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
