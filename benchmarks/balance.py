@@ -15,6 +15,7 @@ BLOOD, FORTY_MMHG = bn.Fluid(1060, 3.816e-3), 40 * 133.322387
 def vascular(arguments):
     def solve(inlet, outlets, flows):
         options = {"pressure_drop": FORTY_MMHG, "outlet_pressure": "equal", "seed": arguments.seed}
+        options["junctions"] = "ideal"  # as the peer has them
         return bn.design_network(np.divide(inlet, 100), outlets / 100, flows, BLOOD, **options)
 
     def rows():

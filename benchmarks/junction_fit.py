@@ -174,18 +174,18 @@ def _chosen(columns, target, samples, most):
         errors = np.linalg.solve(np.eye(len(hat)) - (1 - 1e-9) * hat * same, target - hat @ target)
         return np.sqrt(np.mean(errors**2))
 
-    chosen, best = [], np.inf
+    chosen, stages = [], []
     for _ in range(most):
         basis = np.linalg.qr(columns[chosen].T)[0]
         rest = columns - columns @ basis @ basis.T
         # A term that is nearly a sum of the chosen ones would need large, opposed coefficients.
         size = (rest**2).sum(axis=1) + 1e-3 * (columns**2).sum(axis=1) + 1e-300
-        trials = np.argsort(-((rest @ target) ** 2) / size)[:12]
+        trials = np.argsort(-((rest @ target) ** 2) / size)[:25]
         errors = [left_out(columns[[*chosen, k]].T) for k in trials]
-        if min(errors) > 0.99 * best:
-            break
-        chosen, best = [*chosen, trials[np.argmin(errors)]], min(errors)
-    return chosen, best
+        chosen = [*chosen, trials[np.argmin(errors)]]
+        stages.append((chosen, min(errors)))
+    # Each term must earn its place by 1.5% of the error.
+    return min(stages, key=lambda stage: stage[1] * 1.015 ** len(stage[0]))
 
 
 def run(_arguments):

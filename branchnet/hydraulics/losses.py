@@ -30,6 +30,10 @@ STEP = 1e-4
 STENCIL = np.array([[-STEP], [0.0], [STEP]])
 
 
+# What a solver holds at most: as a multiple of friction, and in dynamic pressures.
+_HELD_RANGE, _MOST_HELD = (0.4, 6.0), 20.0
+
+
 class MinorLosses(NamedTuple):
     """Each is one number, or an array by channel."""
 
@@ -64,14 +68,6 @@ class Losses:
             width, depth, diameter = (size * radius / self.radius for size in section[:3])
             operating = replace(operating, section=Section(width, depth, diameter, section[3]))
         return replace(self, operating=operating, radius=radius)
-
-    def always_passable(self) -> "Losses":
-        """Hold the fixed losses as coefficients, so that some radius gives any drop."""
-        if self.minor is None:
-            return self
-        length, coefficient, fixed = self.minor
-        coefficient = coefficient + fixed / self.dynamic_pressure
-        return replace(self, minor=np.array([length, coefficient, np.zeros_like(fixed)]))
 
     def carrying(self, flow: Floats, is_turbulent: Mask) -> "Losses":
         operating = replace(self.operating, flow=flow)
@@ -193,3 +189,21 @@ def along_paths(network: Network, losses: Losses) -> Losses:
         return losses
     share = losses.length / network.paths.total(losses.length)
     return replace(losses, minor=share * np.array([network.paths.total(x) for x in losses.minor]))
+
+
+def to_hold(network: Network, losses: Losses) -> Losses:
+    """Return minor losses in a form that a solver can hold while it moves nodes far.
+
+    Those of an inner path become a bounded multiple of its friction, so it may still collapse. An
+    outlet's or site's path keeps its dynamic pressures, which decide how it answers to its radius.
+    """
+    if losses.minor is None:
+        return losses
+    total, length = network.paths.total, losses.length
+    more, coefficient, fixed = along_paths(network, losses).minor  # type: ignore[misc]
+    coefficient = coefficient + fixed / losses.dynamic_pressure
+    is_twig = total((network.demand > 0)[network.ends].any(axis=1)) > 0
+    kept = is_twig * np.minimum(coefficient, _MOST_HELD * length / total(length))
+    more = more + ~is_twig * coefficient * losses.dynamic_pressure / losses.friction_gradient
+    more = np.clip(more, (_HELD_RANGE[0] - 1) * length, (_HELD_RANGE[1] - 1) * length)
+    return replace(losses, minor=np.array([more, kept, np.zeros_like(more)]))

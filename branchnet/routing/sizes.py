@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Mask
-from branchnet.hydraulics.losses import Losses, along_paths, losses, terms_of
+from branchnet.hydraulics.losses import Losses, along_paths, losses, terms_of, to_hold
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import OperatingPoint
@@ -61,7 +61,7 @@ class Sizes(NamedTuple):
 
 def _losses(draft: Draft, operating: OperatingPoint, log_radius: Floats, regimes: Mask) -> Losses:
     radius = np.exp(np.clip(log_radius, *operating.model.log_limits))
-    return along_paths(draft, losses(draft, operating, radius, regimes).always_passable())
+    return to_hold(draft, losses(draft, operating, radius, regimes))
 
 
 def free_sizes(draft: Draft, model: ChannelModel) -> Sizes:

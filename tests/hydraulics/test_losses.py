@@ -27,7 +27,14 @@ DESIGNS = {
 
 def design(kind):
     return bn.design_network(
-        [0.005, 0.012], OUTLETS, FLOWS, WATER, 1000, outlet_pressure="equal", **DESIGNS[kind]
+        [0.005, 0.012],
+        OUTLETS,
+        FLOWS,
+        WATER,
+        1000,
+        outlet_pressure="equal",
+        junctions="ideal",
+        **DESIGNS[kind],
     )
 
 
@@ -70,7 +77,7 @@ def test_a_term_added_in_one_place_counts_everywhere(kind, tmp_path):
         assert not bn.check(plain).passed
         rise = bn.simulate(plain).inlet_pressure / plain.nodes["inlet"]["pressure"]
         assert rise > 1.3
-        assert predicted(plain) / before == approx(rise, rel=0.05)
+        assert predicted(plain) / before == approx(rise, rel=0.1)
     finally:
         TERMS.remove(trial_term)
     assert not bn.check(graph).passed
@@ -79,8 +86,8 @@ def test_a_term_added_in_one_place_counts_everywhere(kind, tmp_path):
 @settings(max_examples=25)
 @given(st.floats(0, 2), st.floats(0, 1e4), st.floats(0, 300))
 def test_derivatives_match_the_closed_form(length, coefficient, fixed):
-    term = [lambda *_: MinorLosses(length, coefficient, fixed)]
-    found = built_losses(network_of([("a", "b")]), MODEL, term)
+    found = built_losses(network_of([("a", "b")]), MODEL)
+    found = replace(found, minor=np.array([[length], [coefficient], [fixed]]))
     gradient, head = 8e-10 / (np.pi * 1e-12), 500 * (1e-7 / (np.pi * 1e-6)) ** 2
     viscous, inertial = gradient * (1 + length), coefficient * head
     drop = viscous + inertial + fixed

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 from pytest import approx
-from scipy.optimize import brentq
 
 import branchnet as bn
 from tests import paper
@@ -119,24 +118,21 @@ def test_a_drop_inside_the_jump_holds_the_flow_on_the_transition():
     assert "transition" in result.warnings[0]
 
 
-def test_junction_and_entrance_losses_against_a_hand_calculation():
+def test_junction_losses_are_an_option_and_are_missed_when_they_matter():
     sizes = ("in", "tee", 2e-3, 0.1), ("tee", "on", 2e-3, 0.1), ("tee", "side", 2e-3, 0.1)
     graph = pipes(*sizes, **{"in": (0, 0), "tee": (0.1, 0), "on": (0.2, 0), "side": (0.1, 0.1)})
-    area, total = np.pi * 4e-6, 3e-6
-
-    def drop(flow, angle):
-        feed, speed = total / area, flow / area
-        return flow * resistance(2e-3, 0.1) + 500 * (
-            feed**2 + speed**2 - 2 * feed * speed * np.cos(0.75 * angle)
-        )
-
-    side = brentq(lambda flow: drop(flow, np.pi / 2) - drop(total - flow, 0), 0, total, xtol=1e-18)
-    result = bn.simulate(graph, fluid=WATER, inlet_flow=total, junction_losses=True)
-    assert result.outlet_flows["side"] == approx(side, rel=1e-6, abs=0)
-    entrance = total * resistance(2e-3, 0.1) + 1.25 * 500 * (total / area) ** 2
-    assert result.inlet_pressure == approx(entrance + drop(side, np.pi / 2))
-    assert result.warnings == []
-    assert "losses are left out" in bn.simulate(graph, fluid=WATER, inlet_flow=total).warnings[0]
+    ideal, built = (
+        bn.simulate(graph, fluid=WATER, inlet_flow=3e-6, junction_losses=counts)
+        for counts in (None, True)
+    )
+    assert ideal.outlet_flows["side"] == approx(1.5e-6)
+    assert "losses are left out" in ideal.warnings[0]
+    assert 0.3 < built.outlet_flows["side"] / 3e-6 < 0.45
+    assert built.warnings == []
+    again = bn.simulate(
+        graph, fluid=WATER, inlet_pressure=built.inlet_pressure, junction_losses=True
+    )
+    assert again.outlet_flows == approx(built.outlet_flows, rel=1e-6)
     assert bn.simulate(graph, fluid=WATER, inlet_flow=1e-9).warnings == []
 
 

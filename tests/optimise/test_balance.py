@@ -46,14 +46,16 @@ def assert_delivers(graph):
 def measure(graph, name):
     pressures = [pressure for _, pressure in graph.nodes(data="pressure")]
     (main,) = (edge for *_, edge in graph.out_edges("inlet", data=True))
-    figures = {"pressure_drop": np.ptp(pressures), "inlet_radius": main["radius"]}
+    figures = {"pressure_drop": pressures[0] - min(pressures), "inlet_radius": main["radius"]}
     return (main | graph.graph | figures)[name]
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize(
+    ("seed", "junctions"), [(0, "ideal"), (1, "ideal"), (0, "built"), (1, "built")]
+)
 @pytest.mark.parametrize("case", PHYSICS)
-def test_a_balanced_design_delivers_its_flows(case, seed):
-    graph = designed(case, seed=seed)
+def test_a_balanced_design_delivers_its_flows(case, seed, junctions):
+    graph = designed(case, seed=seed, junctions=junctions)
     assert_delivers(graph)
     assert not [
         text for text in graph.graph["warnings"] if "converge" in text or "prevents" in text
@@ -74,7 +76,8 @@ def test_a_balanced_design_delivers_its_flows(case, seed):
 def test_the_drops_follow_the_papers_equations_to_each_outlets_own_pressure(case):
     scale = designed(case).nodes["inlet"]["pressure"]
     pressures = scale * np.random.default_rng(0).uniform(-0.2, 0.3, 15)
-    graph = designed(case, outlet_pressure=pressures)
+    graph = designed(case, outlet_pressure=pressures, junctions="ideal")
+    assert_delivers(designed(case, outlet_pressure=pressures))
     assert_delivers(graph)
     for number, wanted in enumerate(pressures, 1):
         path = nx.shortest_path(graph, "inlet", f"outlet_{number}")
@@ -99,7 +102,7 @@ def least_volume_constant(graph, node, pos=None):
 
 @pytest.mark.parametrize("count", [1, 2, 9, 120])
 def test_laminar_volumes_match_the_closed_form(count):
-    graph = designed("laminar", count, alpha=None, pressure_drop=5e3)
+    graph = designed("laminar", count, alpha=None, pressure_drop=5e3, junctions="ideal")
     assert graph.graph["volume"] == approx(
         least_volume_constant(graph, "inlet") / 5e3**0.5, rel=1e-6, abs=0
     )
@@ -130,7 +133,7 @@ def test_a_small_laminar_tree_is_the_best_of_all_topologies_and_positions(seed):
 
         least = min(least, np.exp(minimize(cost, np.random.default_rng(0).random(9)).fun))
     ours = bn.design_network(
-        inlet, outlets, flows, WATER, pressure_drop=1e4, outlet_pressure="equal"
+        inlet, outlets, flows, WATER, pressure_drop=1e4, outlet_pressure="equal", junctions="ideal"
     )
     assert ours.graph["volume"] <= least / 100 * (1 + 1e-6)
     assert ours.graph["volume"] == approx(least / 100, rel=1e-3, abs=0)
@@ -140,7 +143,7 @@ def test_a_small_laminar_tree_is_the_best_of_all_topologies_and_positions(seed):
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.slow
 def test_a_small_turbulent_tree_against_a_general_optimiser(seed, limits):
-    graph = designed("turbulent", 4, seed, **limits)
+    graph = designed("turbulent", 4, seed, junctions="ideal", **limits)
     edges, forks = (
         list(graph.edges),
         [n for n, kind in graph.nodes(data="kind") if kind == "junction"],

@@ -44,7 +44,7 @@ class Solution(NamedTuple):
 
     @property
     def violation(self) -> float:
-        return float(self.iterate.excess.max())
+        return float(self.problem.shortfalls(self.iterate).max())
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -127,7 +127,7 @@ class BalancedLayout:
             "narrower than min_radius; lower min_radius": iterate.log_radius < low - _MET,
             "wider than max_radius; raise max_radius": iterate.log_radius > high + _MET,
             f"shorter than {self.outlet_length:g} diameters; lower outlet_length or min_radius, or "
-            "free a fixed junction": iterate.excess[TOO_SHORT] > _MET,
+            "free a fixed junction": problem.shortfalls(iterate)[TOO_SHORT] > _MET,
         }
         if found := [(text, where) for text, where in faults.items() if where.any()]:
             raise InfeasibleError(
@@ -249,6 +249,8 @@ def _settle(problem: Balance, iterate: Iterate) -> Solution:
             problem, iterate = _merged(problem, iterate)
         iterate, gain = problem.descend(iterate, np.clip(1e-4 * worst**2, 1e-13, 1e-7), 25)
         slack = np.maximum(iterate.excess, -problem.multipliers / problem.stiffness)
+        shortfalls = problem.shortfalls(iterate)
+        slack = np.where(shortfalls < iterate.excess, np.maximum(shortfalls, 0.0), slack)
         before, worst = worst, np.abs(slack).max()
         if worst < _MET / 2 and gain < _SETTLED_GAIN / 1000:
             break

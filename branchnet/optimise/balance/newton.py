@@ -17,7 +17,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints
 from branchnet.compiled import kernel
-from branchnet.hydraulics.losses import STENCIL, STEP, Losses, losses, streams_of, terms_of
+from branchnet.hydraulics.losses import STENCIL, STEP, Losses, losses, streams_of, terms_of, to_hold
 from branchnet.network.tree import Tree
 from branchnet.optimise.balance.block_elimination import newton_step
 from branchnet.physics.conditions import Conditions, OperatingPoint
@@ -29,7 +29,7 @@ from branchnet.progress import checkpoint
 _REACH = 12.0
 # One step leaves at least this share of any head, length or gradient.
 _LEAST_SHARE = 0.2
-_NEARLY_MET = 0.03
+_NEARLY_MET, _NEARLY_PARTED = 0.03, 0.3
 # The rows of `Iterate.excess`.
 TOO_NARROW, TOO_WIDE, TOO_SHORT = range(3)
 
@@ -74,7 +74,7 @@ class Balance:
     stiffness: float
     smoothing: float
     moves_junctions: bool = True
-    # The minor losses that are held, as in `Losses`.
+    # The minor losses that are held, as in `Losses` but for each metre.
     minor: Floats | None = None
     # ln of the length that each channel has inside its junctions, if it must be longer by that.
     log_buried: Floats | None = None
@@ -90,7 +90,8 @@ class Balance:
 
     def losses(self, length: Floats, log_radius: Floats) -> Losses:
         radius = np.exp(log_radius)
-        return Losses(self.operating, radius, self.held.is_turbulent, length, self.minor)
+        minor = None if self.minor is None else self.minor * length
+        return Losses(self.operating, radius, self.held.is_turbulent, length, minor)
 
     def renew_losses(self, iterate: Iterate) -> None:
         """Hold this design's minor losses, and the lengths that lie inside its junctions."""
@@ -99,7 +100,7 @@ class Balance:
         tree = replace(self.tree, pos=iterate.pos, stated_length=iterate.length)
         radius = np.exp(np.clip(iterate.log_radius, *self.held.bounds))
         found = losses(tree, self.operating, radius, self.held.is_turbulent)
-        self.minor = found.always_passable().minor
+        self.minor = np.asarray(to_hold(tree, found).minor) / iterate.length
         if self.log_buried is not None:
             buried = streams_of(tree, found).needed_length()
             self.log_buried = np.where(np.isfinite(self.slenderness), np.log(buried), -np.inf)
@@ -131,6 +132,15 @@ class Balance:
         own = log_radius + self.slenderness
         return own if self.log_buried is None else np.logaddexp(own, self.log_buried)
 
+    def shortfalls(self, iterate: Iterate) -> Floats:
+        """Return `excess`, but let lengths that only part the junctions fall a little short."""
+        if self.log_buried is None:
+            return iterate.excess
+        spare = self._least_length(iterate.log_radius) - iterate.log_radius - self.slenderness
+        excess = iterate.excess.copy()
+        excess[TOO_SHORT] -= np.minimum(np.nan_to_num(spare), _NEARLY_PARTED)
+        return excess
+
     def _forces(self, excess: Floats) -> Floats:
         return np.maximum(self.multipliers + self.stiffness * excess, 0.0)
 
@@ -152,8 +162,8 @@ class Balance:
         narrow, wide, short = forces = self.stakes * self._forces(iterate.excess)
         stiff = self.stakes * self.stiffness * (forces > 0)
 
-        upkeep, by_length = iterate.upkeep * iterate.length, here.by_length()
-        across = np.array(np.broadcast_arrays(-by_length, 1.0)).reshape(2, -1)
+        upkeep = iterate.upkeep * iterate.length
+        across = np.array([[-1.0], [1.0]])
         first = upkeep * rise * by_gradient
         second = upkeep * ((rise**2 + rise_bend) * by_gradient**2 + rise * by_gradient_twice)
         curvature = np.maximum(second - first, 0.05 * upkeep)
@@ -165,7 +175,7 @@ class Balance:
 
         own = iterate.log_radius + self.slenderness - self._least_length(iterate.log_radius)
         grows = by_gradient * np.exp(np.nan_to_num(own))
-        normal = np.array([-1 - by_length * grows, grows])
+        normal = np.array([-1 - grows, grows])
         gradient += short * normal
         hessian += stiff[TOO_SHORT] * normal * normal[:, None]
         hessian[[0, 1], [0, 1]] += short * np.abs(normal)

@@ -71,10 +71,14 @@ def polished(
         if not miss > _SETTLED:
             break
         image = np.append(change + step, state[-1] - missed)
+        beyond = np.isnan(pinned) & ((image[:-1] < low) | (image[:-1] > high))
+        # A path at a limit is let go again if the balance draws it back inside.
+        drawn_in = np.where(pinned == low, step, -step) > _SETTLED
+        drawn_in &= ~np.isnan(pinned) & (change == pinned) & (turn < _MOST_ROUNDS // 2)
         if spares_room and turn < _TRIAL_STEPS:
             ease[image[:-1] > 0] = _WIDENING
-        elif (beyond := np.isnan(pinned) & ((image[:-1] < low) | (image[:-1] > high))).any():
-            pinned[beyond] = np.clip(image[:-1], low, high)[beyond]
+        elif (beyond | drawn_in).any():
+            pinned[beyond], pinned[drawn_in] = np.clip(image[:-1], low, high)[beyond], np.nan
             state, mixer = image, Anderson()
         else:
             state = mixer.next(state, image).copy()
