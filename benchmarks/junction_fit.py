@@ -42,6 +42,7 @@ def inertial_terms(*more):
     """Each vanishes where a channel runs straight on, with its size and its flow unchanged."""
     changes = "versine,sine,rest,rest rest,rest share,rest versine,rest sine,share versine,merged"
     terms = products("VV,UV,UU", changes, *more)
+    terms += products("skew,old_skew", "UU,UV", "rest,rest share", "1,slow,fast")
     return terms + products("gain,slowing,quickening,bassett", f"1,share,{changes}", *more)
 
 
@@ -49,6 +50,7 @@ def merging_terms(*more):
     return products("rest", "VV,UV,UU,slowing,quickening", "1,versine,share,share versine", *more)
 
 
+JUNCTIONS = "fork,narrow,tight,skewed,step,merge"
 LAMINAR = "1,slow,fast", "1,developed,undeveloped"
 BEND = "radius", "angle tight tight arc,angle tight arc,corner corner,overlap"
 STEP = "radius,reach,half_depth", "relief,relief own"
@@ -56,18 +58,18 @@ MOUTH = "radius relief,half_depth relief,bore own,radius own,orifice", "1,uprigh
 LAMINAR_BEND = "coil,coil tight,versine,corner corner,angle arc,angle arc tight"
 # Each step: the families that it is fitted on, the most terms, and the candidates by formula.
 STEPS = [
-    ("fork round creeping", 9, {"junction round": junction_terms("1")}),
-    ("fork flat creeping", 10, {"junction flat": junction_terms("1,squareness")}),
+    ("fork,narrow round creeping", 12, {"junction round": junction_terms("1")}),
+    ("fork,narrow flat creeping", 12, {"junction flat": junction_terms("1,squareness")}),
     ("step round creeping", 2, {"step round": products(*STEP)}),
     ("step flat creeping", 2, {"step flat": products(*STEP)}),
     ("bend,hairpin round creeping", 3, {"bend round": products(*BEND)}),
     ("bend,hairpin flat creeping", 4, {"bend flat": products(*BEND, "1,squareness")}),
     ("port round creeping", 3, {"mouth round": products(*MOUTH)}),
     ("port flat creeping", 4, {"mouth flat": products(*MOUTH)}),
-    ("fork,step,merge round,flat laminar", 6, {"exit laminar": inertial_terms(*LAMINAR)}),
-    ("fork,step,merge round turbulent", 3, {"exit turbulent": inertial_terms("undeveloped")}),
+    (f"{JUNCTIONS} round,flat laminar", 6, {"exit laminar": inertial_terms(*LAMINAR)}),
+    (f"{JUNCTIONS} round turbulent", 3, {"exit turbulent": inertial_terms("undeveloped")}),
     (
-        "fork,step,merge round,flat laminar",
+        f"{JUNCTIONS} round,flat laminar",
         20,
         {
             "dividing laminar": inertial_terms(*LAMINAR, "1,flat"),
@@ -75,7 +77,7 @@ STEPS = [
         },
     ),
     (
-        "fork,step,merge round turbulent",
+        f"{JUNCTIONS} round turbulent",
         12,
         {"dividing turbulent": inertial_terms("1,developed"), "merging turbulent": merging_terms()},
     ),
@@ -156,7 +158,7 @@ def _ways(key, rows):
         developed = (
             1.055 if "turbulent" in key[0] else 0.97 + streams.energy_factor[own] / 3 - 1 / 3
         )
-        is_junction = key[0].split()[0] in ("fork", "merge", "step") and "creeping" not in key[0]
+        is_junction = key[0].split()[0] in JUNCTIONS.split(",") and "creeping" not in key[0]
         exit_ = 2 * (float(last["momentum"]) - developed) * head[own] * is_junction
         scale = along + 2 * head[is_on].max()
         yield Way(

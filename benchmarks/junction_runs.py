@@ -25,29 +25,38 @@ WATER, RADIUS = bn.Fluid(1000, 1e-3), 1e-3
 REYNOLDS = {"creeping": (0.2, 0.2), "laminar": (10, 1500), "turbulent": (1e4, 2e5)}
 # By "kind section regime": how many samples.
 FAMILIES = {
-    "fork round creeping": 70,
-    "fork flat creeping": 60,
-    "fork round laminar": 130,
-    "fork flat laminar": 40,
-    "fork round turbulent": 80,
-    "merge round laminar": 30,
-    "merge flat laminar": 12,
-    "merge round turbulent": 16,
+    "fork round creeping": 40,
+    "fork flat creeping": 34,
+    "fork round laminar": 74,
+    "fork flat laminar": 23,
+    "fork round turbulent": 45,
+    "narrow round creeping": 30,
+    "narrow flat creeping": 30,
+    "narrow round laminar": 20,
+    "tight round laminar": 50,
+    "tight flat laminar": 20,
+    "tight round turbulent": 40,
+    "skewed round laminar": 44,
+    "skewed flat laminar": 16,
+    "skewed round turbulent": 24,
+    "merge round laminar": 17,
+    "merge flat laminar": 7,
+    "merge round turbulent": 9,
     "bend round creeping": 8,
     "bend flat creeping": 12,
-    "bend round laminar": 24,
-    "bend flat laminar": 16,
-    "hairpin round creeping": 12,
+    "bend round laminar": 14,
+    "bend flat laminar": 9,
+    "hairpin round creeping": 7,
     "hairpin flat creeping": 6,
-    "hairpin round laminar": 10,
-    "step round creeping": 8,
-    "step flat creeping": 8,
-    "step round laminar": 14,
-    "step round turbulent": 8,
+    "hairpin round laminar": 6,
+    "step round creeping": 5,
+    "step flat creeping": 5,
+    "step round laminar": 8,
+    "step round turbulent": 5,
     "port round creeping": 10,
     "port flat creeping": 14,
-    "port round laminar": 12,
-    "port flat laminar": 14,
+    "port round laminar": 7,
+    "port flat laminar": 8,
 }
 
 
@@ -62,7 +71,9 @@ def sample(family, number):
     depth = 2 * RADIUS / spread(0.8, 4.5) if section == "flat" else None
     diameter = 4 * RADIUS * depth / (2 * RADIUS + depth) if depth else 2 * RADIUS
     area = 2 * RADIUS * depth if depth else np.pi * RADIUS**2
-    flow = spread(*REYNOLDS[regime]) * 1e-6 / diameter * area
+    least, most = REYNOLDS[regime]
+    # Slower flow forgets a corner before it reaches the fork.
+    flow = spread(max(least, 60 * (kind == "skewed")), most) * 1e-6 / diameter * area
     if kind == "port":
         return _between_ports(random, spread, depth, flow)
 
@@ -70,22 +81,29 @@ def sample(family, number):
         """In diameters. Creeping flow has developed after two."""
         return 2.0 if regime == "creeping" else spread(2, 14)
 
-    arms = {"fork": _fork, "merge": _fork, "bend": _bend, "hairpin": _hairpin, "step": _step}[kind]
+    arms = {"bend": _bend, "hairpin": _hairpin, "step": _step}.get(kind, _fork)
     graph = nx.DiGraph()
-    for points, radius, share in arms(random, spread, exposed, depth, kind == "merge"):
+    for points, radius, share in arms(random, spread, exposed, depth, kind):
         names = [tuple(np.round(point, 9) + 0.0) for point in points]
         nx.add_path(graph, names, radius=radius * RADIUS, flow=share * flow)
     nx.set_node_attributes(graph, {name: np.array(name) * RADIUS for name in graph}, "pos")
     return _finished(nx.convert_node_labels_to_integers(graph), depth, regime)
 
 
-def _fork(random, spread, exposed, depth, merges):
-    """Yield each arm's points, half width and share of the flow, in units of the trunk's."""
+def _fork(random, spread, exposed, depth, kind):
+    """Yield each arm's points, half width and share of the flow, in units of the trunk's.
+
+    A narrow fork has a sharp crotch, a tight one has branches that are slim for their flows, and
+    a skewed one is fed round a corner.
+    """
     while True:
         count = 2 + (random.random() < 0.2)
         radii = np.append(random.uniform(0.6, 1.08), random.uniform(0.22, 0.95, count - 1))
         turns = np.radians(np.append(-random.uniform(0, 70) * radii[1], random.uniform(15, 125, 1)))
         turns = np.append(turns, np.radians(random.uniform(-125, 125, count - 2)))
+        if kind == "narrow":
+            turns[:2] = np.radians(random.uniform(28, 60)) * (np.array([0, 1]) - radii[1] ** 2 / 2)
+            turns[:2] += random.normal(0, 0.2)
         tilts = random.normal(0, [0.1, 0.1, 0.7][:count]) * (not depth)
         axes = np.array(
             [np.cos(turns) * np.cos(tilts), np.sin(turns) * np.cos(tilts), np.sin(tilts)]
@@ -95,17 +113,27 @@ def _fork(random, spread, exposed, depth, merges):
         if cosines.max() < np.cos(np.radians(27)) and radii[2:].max() < 1.1 * radii[1]:
             break
     shares = radii[1:] ** (1.7 if depth else 2.7) * np.exp(random.normal(0, 0.45, count))
+    if kind in ("tight", "skewed"):
+        narrowing = random.uniform(0.6, 0.85 if kind == "tight" else 1.0, count)
+        narrowing[0] = random.choice([narrowing[0], 1.0])
+        radii[1:] = np.maximum(radii[1:] * narrowing, 0.25)
     sines = np.sqrt(np.maximum(1 - np.maximum(cosines, 0) ** 2, 1e-9))
     buried = ((radii + radii[:, None] * np.maximum(cosines, 0)) / sines).max(axis=1)
     for arm, share in enumerate([1.0, *shares / shares.sum()]):
-        is_feed = (arm == 0) != merges
+        is_feed = (arm == 0) != (kind == "merge")
         points = np.outer(
             [0, buried[arm] + 2 * radii[arm] * (1.5 if is_feed else exposed())], axes[arm]
         )
+        if kind == "skewed" and not arm:
+            turn, around = np.radians([random.uniform(12, 65), random.normal(0, 35) * (not depth)])
+            aside = random.choice([-1, 1]) * np.array([0, np.cos(around), np.sin(around)])
+            corner = axes[0] * (buried[0] + spread(3, 16))
+            points = np.array([points[0], corner, corner + 3.5 * np.cos(turn) * axes[0]])
+            points[2] += 3.5 * np.sin(turn) * aside
         yield points[:: -1 if is_feed else 1], radii[arm], share
 
 
-def _bend(random, spread, exposed, depth, _merges):
+def _bend(random, spread, exposed, depth, _kind):
     angle, radius = np.radians(random.uniform(20, 180)), spread(1.3, 12)
     if random.random() < 0.4:
         angle, corners = min(angle, np.radians(random.uniform(70, 110))), np.zeros(1)
@@ -116,7 +144,7 @@ def _bend(random, spread, exposed, depth, _merges):
     yield np.column_stack([flat.real, flat.imag, np.zeros(len(flat))]), 1.0, 1.0
 
 
-def _hairpin(random, spread, exposed, depth, _merges):
+def _hairpin(random, spread, exposed, depth, _kind):
     """A sharp turn into another size, as where an artery meets its vein."""
     angle, after = np.radians(random.uniform(80, 150)), spread(0.75, 1.33)
     buried = 1.2 * np.tan(angle / 2)
@@ -125,7 +153,7 @@ def _hairpin(random, spread, exposed, depth, _merges):
     yield np.outer([0, buried + 2 * after * exposed()], onward), after, 1.0
 
 
-def _step(random, spread, exposed, depth, _merges):
+def _step(random, spread, exposed, depth, _kind):
     before, after = random.permutation([1.0, random.uniform(0.45, 0.95)])
     yield np.outer([-1 - 3 * before, 0], [1, 0, 0]), before, 1.0
     yield np.outer([0, 1 + 2 * after * exposed()], [1, 0, 0]), after, 1.0
@@ -208,7 +236,7 @@ def computed(job):
 
 
 def run(_arguments):
-    """Add the samples that the table lacks. All of them take about half an hour on two cores."""
+    """Add the samples that the table lacks. All of them take about an hour on two cores."""
     if not RESULTS.exists():
         RESULTS.write_text("family,number,node,flow,pressure,momentum,iterations\n")
     done = {(row["family"], int(row["number"])) for row in csv.DictReader(RESULTS.open())}

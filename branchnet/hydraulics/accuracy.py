@@ -21,7 +21,8 @@ from branchnet.physics.model import ChannelModel
 
 # A band of flows that is wider than this comes with advice.
 WIDE_BAND = 0.05
-_DRAWS, _CONFIDENCE = 40, 0.9
+# Fewer errors are drawn for a large network, in which the worst one varies less.
+_DRAWS, _DRAWN_VALUES, _CONFIDENCE = (20, 1000), 100_000, 0.9
 # Pairs are for laminar and for turbulent flow. As shares of a run's friction:
 _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
@@ -63,27 +64,37 @@ def pressure_needed(network: Network, model: ChannelModel) -> float:
     return network.highest_drop(losses.gradient) - float(inlet_heads(network, losses).max())
 
 
+class Sensitivity:
+    """How the flows at the outlets and sites answer to small errors in the channels' drops."""
+
+    def __init__(self, network: Network, losses: Losses) -> None:
+        self._network = network
+        self._conductance = network.flow / (losses.drop * np.maximum(losses.by_flow(), 0.05))
+        self._resistors = Resistors(network.ends, self._conductance, network.is_outlet)
+        self._feeds = np.flatnonzero(network.demand[network.target] > 0)
+
+    def worst_error(self, loss: Floats, given: Floats) -> Floats:
+        """Return the worst share by which a flow changes, for each column of the arguments."""
+        excess = self._resistors.excess(loss, self._resistors.pressures(loss, given))
+        return np.abs(excess.T * self._conductance / self._network.flow)[..., self._feeds].max(-1)
+
+    def doubt(self, deviation: Floats, effort: float = 1.0) -> float:
+        """Return the worst error that drops with these standard errors keep to, as a rule."""
+        draws = int(effort * np.clip(_DRAWN_VALUES / len(deviation), *_DRAWS))
+        noise = np.random.default_rng(0).standard_normal((len(deviation), draws))
+        level = np.zeros((len(self._network.pos), draws))
+        return float(np.quantile(self.worst_error(deviation[:, None] * noise, level), _CONFIDENCE))
+
+
 @np.errstate(all="ignore")
 def accuracy(network: Network, model: ChannelModel) -> Accuracy:
     """Judge a network that has sizes, its design flows, and its outlets' pressures."""
     losses = as_built(network, model)
-    conductance = network.flow / (losses.drop * np.maximum(losses.by_flow(), 0.05))
-    resistors = Resistors(network.ends, conductance, network.is_outlet)
-    is_served, random = network.demand > 0, np.random.default_rng(0)
-
-    def worst_error(loss: Floats, given: Floats) -> float:
-        change = conductance * resistors.excess(loss, resistors.pressures(loss, given))
-        return float(np.abs(network.served(change)[is_served] / network.demand[is_served]).max())
-
-    def doubt(deviation: Floats, draws: int) -> float:
-        noise = (deviation * random.standard_normal(len(deviation)) for _ in range(draws))
-        level = np.zeros(len(network.pos))
-        return float(np.quantile([worst_error(loss, level) for loss in noise], _CONFIDENCE))
-
-    causes = deviations(network, losses)
+    sensitivity, causes = Sensitivity(network, losses), deviations(network, losses)
     whole = np.sqrt(sum(deviation**2 for deviation in causes.values()))
-    cause = max(causes, key=lambda name: doubt(causes[name], _DRAWS // 8))
-    return Accuracy(worst_error(losses.drop, network.pressure), doubt(whole, _DRAWS), cause)
+    cause = max(causes, key=lambda name: sensitivity.doubt(causes[name], effort=0.25))
+    error = float(sensitivity.worst_error(losses.drop, network.pressure))
+    return Accuracy(error, sensitivity.doubt(whole), cause)
 
 
 def deviations(network: Network, losses: Losses) -> dict[str, Floats]:

@@ -24,8 +24,11 @@ class Resistors:
         self._factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
     def pressures(self, loss: Floats, given: Floats) -> Floats:
-        """Return every node's pressure, with those that are given taken from `given`."""
-        pressure = np.where(self._is_given, given, 0.0)
+        """Return every node's pressure, with those that are given taken from `given`.
+
+        Both arguments may have a column for each of several cases.
+        """
+        pressure = (self._is_given * np.nan_to_num(given.T)).T
         # The second pass wins back the digits that very unequal conductances cost.
         for _ in range(2 * bool(len(self._free))):
             pressure[self._free] -= self._factors.solve(

@@ -202,7 +202,7 @@ def to_hold(network: Network, losses: Losses) -> Losses:
     total, length = network.paths.total, losses.length
     more, coefficient, fixed = along_paths(network, losses).minor  # type: ignore[misc]
     coefficient = coefficient + fixed / losses.dynamic_pressure
-    is_twig = total((network.demand > 0)[network.ends].any(axis=1)) > 0
+    is_twig = network.is_twig
     kept = is_twig * np.minimum(coefficient, _MOST_HELD * length / total(length))
     more = more + ~is_twig * coefficient * losses.dynamic_pressure / losses.friction_gradient
     more = np.clip(more, (_HELD_RANGE[0] - 1) * length, (_HELD_RANGE[1] - 1) * length)

@@ -110,6 +110,11 @@ class Network:
     def paths(self) -> Paths:
         return Paths(self.pos, self.source, self.target, self.length, self.is_bend)
 
+    @property
+    def is_twig(self) -> Mask:
+        """The channels of the paths that end at an outlet of a tree, or at a site of a pair."""
+        return self.paths.total((self.demand > 0)[self.ends].any(axis=1)) > 0
+
     def mouths(self) -> tuple[Ints, Ints, Floats]:
         """Return the channels that end in a port or chamber, as 2 * channel + end; the node of
         each one's fitting; and how far short of that node's axis the channel ends."""

@@ -39,7 +39,9 @@ def _volume(layout: Layout) -> float:
 
 def _pressure_drop(layout: Layout) -> float:
     network, losses = layout.network, layout.losses
-    return network.highest_drop(losses.gradient) - float(inlet_heads(network, losses).max())
+    total = network.highest_drop(losses.gradient)
+    # Flow that slows can regain all its losses, but a budget needs a drop that it can scale.
+    return max(total - float(inlet_heads(network, losses).max()), 1e-3 * total)
 
 
 def _inlet_radius(layout: Layout) -> float:
@@ -70,10 +72,13 @@ class Budget(NamedTuple):
     name: str
     value: float
 
+    def excess(self, layout: Layout) -> float:
+        """Return ln of what the layout has over the budget."""
+        return float(np.log(MEASURES[self.name].of(layout) / self.value))
+
     def overspent(self, layout: Layout) -> float:
         """Return about the logarithm by which the pressure must fall for the budget to be met."""
-        measure, pressure = MEASURES[self.name], MEASURES["pressure_drop"]
-        return math.log(max(measure.of(layout) / self.value, 1e-3)) * pressure.power / measure.power
+        return self.excess(layout) * MEASURES["pressure_drop"].power / MEASURES[self.name].power
 
 
 def split_cost(alpha: float | None, options: dict[str, Any]) -> tuple[float, Budget | None]:
@@ -110,13 +115,10 @@ def nearest(
 
     By turns, junctions and regimes are chosen for alpha, and alpha is solved for with them held.
     """
-    measure, first = MEASURES[budget.name], math.log(model.alpha)
+    measure, first, excess = MEASURES[budget.name], math.log(model.alpha), budget.excess
 
     def at(log_alpha: float) -> ChannelModel:
         return model if log_alpha == first else replace(model, alpha=math.exp(log_alpha))
-
-    def excess(layout: Layout) -> float:
-        return float(np.log(measure.of(layout) / budget.value))
 
     def residual(_: Ints, log_alpha: Floats) -> Floats:
         return np.array([excess(arranger.size(at(log_alpha[0])))])

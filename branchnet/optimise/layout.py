@@ -32,6 +32,8 @@ class Layout(NamedTuple):
     merged: Mapping[Hashable, list[Hashable]] = {}
     # The extra power of the catalogue's sizes, as a share.
     catalogue_cost: float | None = None
+    # The extra power of narrower outlets, which steady the split against inertia.
+    firming_cost: float | None = None
     # Of ports and chambers, which are not among the channels.
     fitting_volume: float = 0.0
     # By port: how much of its channel may lie outside the domain.

@@ -13,7 +13,7 @@ from branchnet.network.tree import Tree
 from branchnet.optimise import budget as budgets
 from branchnet.optimise.balance.arranger import BalancedLayout
 from branchnet.optimise.balance.catalogue import in_listed_sizes, without_catalogue
-from branchnet.optimise.balance.polish import polished
+from branchnet.optimise.balance.finishing import finished
 from branchnet.optimise.budget import Budget
 from branchnet.optimise.layout import Arranger, FreeLayout, Layout
 from branchnet.optimise.topology.anneal import SearchState
@@ -80,12 +80,7 @@ def solve(tree: Tree, objective: Objective) -> Layout:
     arranger: Arranger = FreeLayout(trees[0])
     if tree.is_balanced:
         arranger = _best_balanced(trees, model, objective.outlet_length)
-    if budget:
-        layout = budgets.meet(arranger, model, budget)
-    else:
-        arranger.arrange(model)
-        layout = arranger.finish(arranger.size(model))
-    layout = polished(layout, overspent=budget.overspent if budget else None)
+    layout = finished(arranger, model, budget)
     if listed.catalogue:
         listed = replace(listed, alpha=layout.operating.model.alpha)
         layout = _with_catalogue_cost(layout, trees[0], listed)

@@ -24,11 +24,25 @@ from branchnet.routing.problem import problem_of
 from branchnet.workflow.review import review
 from branchnet.workflow.unit_mistakes import unit_mistakes
 
+_ONLY_IDEAL = (
+    "no design within the limits was found that is balanced as built, so this one is balanced for "
+    "ideal junctions"
+)
+
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:
     is_balanced = design.tree.is_balanced or bool(design.request and design.request.has_drain)
-    junctions = design.objective.junctions
-    junctions = ("built" if is_balanced else "ideal") if junctions is None else junctions
+    if (junctions := design.objective.junctions) is not None or not is_balanced:
+        return _designed(design, name, "ideal" if junctions is None else junctions, is_balanced)
+    try:
+        return _designed(design, name, "built", is_balanced)
+    except InfeasibleError:
+        # The summary then gives its error as built, which is more use than a refusal.
+        design = design._replace(warnings=[*design.warnings, _ONLY_IDEAL])
+        return _designed(design, name, "ideal", is_balanced)
+
+
+def _designed(design: Design, name: str, junctions: str, is_balanced: bool) -> nx.DiGraph:
     model = replace(design.objective.model, junctions=junctions)
     # With free pressures the optimum is the paper's, whatever the junctions then lose.
     objective = design.objective._replace(model=model) if is_balanced else design.objective
@@ -49,6 +63,7 @@ def run(design: Design, name: str = "network") -> nx.DiGraph:
         "budget": budget and {budget.name: budget.value},
         "placement_gap": layout.gap,
         "catalogue_cost": layout.catalogue_cost,
+        "firming_cost": layout.firming_cost,
         "warnings": list(design.warnings),
         "export": dict(design.export) or None,
         **more,

@@ -9,18 +9,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, sums
+from branchnet.arrays import Floats, Ints, row_lengths, sums
 from branchnet.hydraulics.part.formulas import Formula
 from branchnet.hydraulics.part.streams import Streams
+
+# As a share of the length over which a profile develops.
+_SKEW_LASTS = 0.5
 
 
 def viscous(streams: Streams) -> Iterator[Formula]:
     """Yield the change in each arm's length: what its neighbours spare it, and its entrance."""
-    (own, other, cosine, crotch), arms = streams.pairs, streams.arms
+    (own, other, cosine, reach), arms = streams.pairs, streams.arms
     radius, resistance = streams.half_width[own // 2], streams.resistance
     # The other arm's share of what the two would conduct side by side.
     relief = resistance[own // 2] / (resistance[own // 2] + resistance[other // 2])
-    reach = np.maximum(crotch, streams.under_dome[own] * (relief > 0.5))
     # Of an arm's neighbours, its host is the one that spares it most.
     weight = (reach * relief / radius) ** 4 + 1e-30
     host = weight / sums(own, weight, len(streams.node))[own]
@@ -78,15 +80,22 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
     v, axis, head = state.velocity[channel], streams.axis[arms], streams.half_density
     u, reynolds = opposite(v), state.hydraulic_reynolds[channel]
     cosine = -sum(opposite(axis[:, k]) * axis[:, k] for k in range(3))
-    turn, mean_reynolds = (
-        np.arccos(np.clip(cosine, -1, 1)),
-        np.maximum(opposite(reynolds), reynolds),
-    )
+    # Where only the size changes, the turn is a bend's.
+    turn = np.arccos(np.clip(cosine, -1, 1)) * ~streams.is_through[streams.node[arms]]
+    mean_reynolds = np.maximum(opposite(reynolds), reynolds)
     diameters = np.maximum(streams.exposed[channel], 0.0) / state.diameter[channel]
     # A laminar profile develops over about Re / 30 diameters, and a turbulent one over a few.
     spent = np.where(
         streams.is_turbulent[channel], diameters / 4, 7 * np.sqrt(diameters / reynolds)
     )
+    mean_axis = np.column_stack([sums(side, share * way, count)[side] for way in axis.T])
+    outward = axis - mean_axis
+    outward /= row_lengths(outward)[:, None] + 1e-6
+
+    def facing(lasts: float) -> Floats:
+        skew = _skew(streams, lasts)[channel]
+        return sum(opposite(skew[:, k]) * outward[:, k] for k in range(3))  # type: ignore[return-value]
+
     return {
         "VV": head * v * v,
         "UV": head * u * v,
@@ -106,4 +115,25 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
         "developed": 1 - np.exp(-spent),
         "undeveloped": np.exp(-spent),
         "flat": np.full(len(arms), float(streams.is_flat)),
+        "skew": facing(_SKEW_LASTS),
+        "old_skew": facing(4 * _SKEW_LASTS),
     }
+
+
+def _skew(streams: Streams, lasts: float) -> Floats:
+    """Return by channel the side toward which the fast flow lies at the end of its run.
+
+    After a turn the fast flow keeps to the outer wall, and a branch on that side gets more of it.
+    The vector is shorter than 1. A turn counts for `lasts` times the length that flow develops in.
+    """
+    runs, state, nodes = streams.runs, streams.state, len(streams.widest)
+    heading, start = streams.axis[streams.leaves], streams.node[streams.leaves]
+    flow, end = state.operating.flow, streams.node[~streams.leaves]
+    arriving = np.column_stack([sums(end, flow * way, nodes) for way in heading.T])
+    arriving = (arriving / np.maximum(sums(end, flow, nodes), 1e-300)[:, None])[start]
+    aside = arriving - heading * (arriving * heading).sum(axis=1, keepdims=True)
+    diameters = (runs.total(streams.length) - runs.start) / state.diameter
+    developing = np.where(streams.is_turbulent, 16.0, state.hydraulic_reynolds / 30)
+    left = streams.is_inside[start] * np.exp(-diameters / (lasts * developing))
+    skew = np.column_stack([runs.total(left * way) for way in aside.T])
+    return skew / (0.4 + row_lengths(skew))[:, None]

@@ -20,7 +20,7 @@ _LEAST_SINE = np.sin(np.radians(15))
 # In half widths of the widest. More length would only make a narrow fork narrower still.
 _DEEPEST = 4.0
 # In half widths: the least that a channel between two junctions should have outside them.
-LEAST_EXPOSED = 1.0
+LEAST_EXPOSED = 3.0
 
 
 class Pairs(NamedTuple):
@@ -122,10 +122,11 @@ class Streams:
         rows = meeting_pairs(np.column_stack([self.node[arms], len(self.widest) + arms]))[0]
         own, other = arms[np.vstack([rows, rows[:, ::-1]]).T]
         cosine = (self.axis[own] * self.axis[other]).sum(axis=1)
-        sine = np.sqrt(np.maximum(1 - cosine**2, _LEAST_SINE**2))
+        sine = np.sqrt(np.maximum(1 - cosine**2, np.where(cosine > 0, _LEAST_SINE**2, 1e-12)))
         near, far = self.half_width[own // 2], self.half_width[other // 2]
         # An arm that points away meets this one's wall only as far as its dome reaches.
-        crotch = np.where(near + far * cosine > 0, far + near * cosine, 0.0) / sine
+        dome = np.sqrt(np.maximum(far**2 - near**2, 0.0))
+        crotch = np.where(near + far * cosine > 0, (far + near * cosine) / sine, dome)
         return Pairs(own, other, cosine, np.maximum(crotch, 0.0))
 
     @cached_property

@@ -57,6 +57,8 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         figures["alpha"] = f"{number(facts['alpha'])} W/m^3, {cause}"
     if isinstance(cost := facts.get("catalogue_cost"), float):
         figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
+    if isinstance(cost := facts.get("firming_cost"), float):
+        figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
     if "chip" in facts:
         figures |= _chip_figures(graph)
     if isinstance(cost := facts.get("rules_cost"), float):

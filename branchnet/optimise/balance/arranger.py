@@ -7,7 +7,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Mask
 from branchnet.errors import InfeasibleError, counted, some_of
-from branchnet.hydraulics.losses import Losses
+from branchnet.hydraulics.losses import Losses, terms_of
 from branchnet.hydraulics.part.streams import LEAST_EXPOSED
 from branchnet.network.network import Network
 from branchnet.network.traversal import highest_below, sum_above
@@ -34,6 +34,8 @@ _REGIME_ROUNDS = 4
 # A limit's multiplier, relative to the channel's upkeep.
 _STRAIN = 1.0
 _SETTLED_GAIN = 1e-6
+# Minor losses that are held are only near the true ones, so a smaller gain than this is idle.
+_ROUGH_GAIN = 1e-4
 
 
 class Solution(NamedTuple):
@@ -141,7 +143,7 @@ class BalancedLayout:
                 f"a channel on the laminar-turbulent transition prevents exact balance of "
                 f"{_fed_by(tree, stuck)}; change the flow or alpha a little"
             )
-        if gain > _SETTLED_GAIN:
+        if gain > (_SETTLED_GAIN if problem.minor is None else 100 * _ROUGH_GAIN):
             notes.append(
                 f"the design is balanced, but its power did not converge: {gain:.0e} of it "
                 "could still be gained"
@@ -212,10 +214,11 @@ def _shaken(tree: Tree) -> Tree:
 def _untangle(problem: Balance, iterate: Iterate) -> Iterate:
     """Descend while the smoothing shrinks, so that channels can collapse."""
     mean, may_switch = float(iterate.length.mean()), np.ones(len(iterate.length), dtype=bool)
+    enough = _ROUGH_GAIN * bool(terms_of(problem.operating.model))
     for share in _SMOOTHING:
         report("balancing the outlets")
         problem.smoothing = share * mean
-        iterate, _ = problem.descend(iterate, 1e-3 * share, 25)
+        iterate, _ = problem.descend(iterate, max(1e-3 * share, enough), 25)
         problem.renew_losses(iterate)
         problem.update_multipliers(iterate)
         problem.stiffness *= 2
@@ -257,7 +260,8 @@ def _settle(problem: Balance, iterate: Iterate) -> Solution:
         if problem.stiffness == _STIFFEST and worst > max(0.9 * before, _HOPELESS):
             break
         problem.update_multipliers(iterate)
-        if problem.moves_junctions and turn >= _MOST_ROUNDS // 2 and worst < _HOPELESS:
+        is_late = turn >= _MOST_ROUNDS // 2 or problem.minor is not None
+        if problem.moves_junctions and is_late and worst < _HOPELESS:
             # The limits matter more than the last of the power, and sizes alone meet them faster.
             problem.moves_junctions, left_over = False, gain
         # Stiffer limits slow Newton's method, so they wait until it has nearly caught up.

@@ -74,7 +74,7 @@ class Balance:
     stiffness: float
     smoothing: float
     moves_junctions: bool = True
-    # The minor losses that are held, as in `Losses` but for each metre.
+    # The minor losses that are held, as in `Losses`. Their length is for each metre.
     minor: Floats | None = None
     # ln of the length that each channel has inside its junctions, if it must be longer by that.
     log_buried: Floats | None = None
@@ -90,7 +90,7 @@ class Balance:
 
     def losses(self, length: Floats, log_radius: Floats) -> Losses:
         radius = np.exp(log_radius)
-        minor = None if self.minor is None else self.minor * length
+        minor = None if self.minor is None else np.vstack([self.minor[0] * length, self.minor[1:]])
         return Losses(self.operating, radius, self.held.is_turbulent, length, minor)
 
     def renew_losses(self, iterate: Iterate) -> None:
@@ -100,7 +100,8 @@ class Balance:
         tree = replace(self.tree, pos=iterate.pos, stated_length=iterate.length)
         radius = np.exp(np.clip(iterate.log_radius, *self.held.bounds))
         found = losses(tree, self.operating, radius, self.held.is_turbulent)
-        self.minor = np.asarray(to_hold(tree, found).minor) / iterate.length
+        self.minor = np.array(to_hold(tree, found).minor)
+        self.minor[0] /= iterate.length
         if self.log_buried is not None:
             buried = streams_of(tree, found).needed_length()
             self.log_buried = np.where(np.isfinite(self.slenderness), np.log(buried), -np.inf)
@@ -163,7 +164,9 @@ class Balance:
         stiff = self.stakes * self.stiffness * (forces > 0)
 
         upkeep = iterate.upkeep * iterate.length
-        across = np.array([[-1.0], [1.0]])
+        # Only the friction's share of a drop grows with the length.
+        share = here.by_length() * (1 + (0.0 if self.minor is None else self.minor[0]))
+        across = np.array([-share * np.ones(len(upkeep)), np.ones(len(upkeep))])
         first = upkeep * rise * by_gradient
         second = upkeep * ((rise**2 + rise_bend) * by_gradient**2 + rise * by_gradient_twice)
         curvature = np.maximum(second - first, 0.05 * upkeep)
@@ -175,7 +178,7 @@ class Balance:
 
         own = iterate.log_radius + self.slenderness - self._least_length(iterate.log_radius)
         grows = by_gradient * np.exp(np.nan_to_num(own))
-        normal = np.array([-1 - grows, grows])
+        normal = np.array([grows * across[0] - 1, grows])
         gradient += short * normal
         hessian += stiff[TOO_SHORT] * normal * normal[:, None]
         hessian[[0, 1], [0, 1]] += short * np.abs(normal)
@@ -214,6 +217,9 @@ class Balance:
         hessian = np.zeros((len(tree), 4, 4))
         hessian[1:] = logs.transpose(0, 2, 1) @ by_logs_twice.transpose(2, 0, 1) @ logs
         least = 0.01 * np.maximum(iterate.upkeep * length, -by_logs[0])
+        if self.log_buried is not None:
+            # A channel that only props two junctions apart has no tension, and would swing freely.
+            least += self.stakes * self._forces(iterate.excess)[TOO_SHORT]
         tension = np.maximum(by_logs[0], least) / length**2
         skew = pull[:, :, None] * along[:, None]
         sideways = (1 + 1e-9) * np.eye(3) - (skew + skew.transpose(0, 2, 1)) / 2

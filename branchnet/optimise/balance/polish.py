@@ -15,9 +15,9 @@ from branchnet.physics.regimes import HeldRegimes
 from branchnet.physics.roots import Anderson
 from branchnet.progress import checkpoint
 
-_MOST_ROUNDS, _SETTLED = 60, 1e-10
+_MOST_ROUNDS, _SETTLED = 60, 1e-9
 # How readily a path changes, beside one that is free to: at a limit, and toward its neighbours.
-_AT_LIMIT, _WIDENING = 1e-4, 0.3
+_AT_LIMIT, _WIDENING = 1e-5, 0.3
 # These only find out which paths would widen.
 _TRIAL_STEPS = 2
 # In ln R. A larger step would outrun the linearisation.
@@ -52,12 +52,8 @@ def polished(
     # The change in ln R of each path, and ln of the inlet's pressure over the highest outlet's.
     head = max(network.highest_drop(losses.gradient) + lowest - highest, losses.drop.min())
     state = np.append(np.zeros(len(low)), np.log(head))
-    ease, pinned, mixer, best = (
-        np.ones(len(low)),
-        np.full(len(low), np.nan),
-        Anderson(),
-        (np.inf, layout),
-    )
+    ease, pinned = np.ones(len(low)), np.full(len(low), np.nan)
+    mixer, best = Anderson(), (np.inf, layout)
     for turn in range(_MOST_ROUNDS):
         checkpoint()
         change = state[:-1] = np.clip(state[:-1], low, high)

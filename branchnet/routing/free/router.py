@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from branchnet.hydraulics.losses import to_hold
 from branchnet.network.tree import Tree
-from branchnet.optimise import budget as budgets
 from branchnet.optimise.balance.catalogue import in_listed_sizes
-from branchnet.optimise.balance.polish import polished
+from branchnet.optimise.balance.finishing import finished
 from branchnet.optimise.layout import Layout
 from branchnet.optimise.placement.place import roughly_placed
 from branchnet.optimise.solve import INTERRUPTED, connections
@@ -58,7 +58,10 @@ class FreeRouter:
         if not passed:
             raise refusal(min(failures, key=lambda found: sum(fault.count for fault in found)))
         layout, trees = passed[-1]
-        cost = max(layout.power / _power_without_rules(problem, trees, layout) - 1, 0.0)
+        # The design without rules is only found with its minor losses held, so these are too.
+        weight = to_hold(layout.network, layout.losses).power_per_length
+        power = float(weight @ layout.network.working_length) / (1 + (layout.firming_cost or 0.0))
+        cost = max(power / _power_without_rules(problem, trees, layout) - 1, 0.0)
         notes = (*problem.notes, *layout.notes, *[INTERRUPTED] * shared.stop)
         return Routed(layout._replace(notes=notes), cost)
 
@@ -100,15 +103,11 @@ def _free_tree(problem: RoutingProblem, star: Tree) -> Tree:
 
 
 def _laid_out(problem: RoutingProblem, arranger: RuledLayout) -> Layout:
-    listed, budget = arranger.listed, problem.objective.budget
-    if budget:
-        layout = budgets.meet(arranger, problem.model, budget)
-    else:
-        arranger.arrange(problem.model)
-        layout = arranger.finish(arranger.size(problem.model))
-    if not faults(layout, problem.space, slack=ATTEMPTS.polish_reach):
-        layout = polished(layout, True, budget.overspent if budget else None)
-    if not listed or faults(layout, problem.space):
+    def keeps_rules(layout: Layout, slack: float) -> bool:
+        return not faults(layout, problem.space, slack)
+
+    layout = finished(arranger, problem.model, problem.objective.budget, keeps_rules)
+    if not arranger.listed or faults(layout, problem.space):
         return layout
     model = replace(problem.objective.model, alpha=layout.operating.model.alpha)
     split = in_listed_sizes(layout, model)
@@ -126,7 +125,9 @@ def _power_without_rules(problem: RoutingProblem, trees: list[Tree], layout: Lay
     model = replace(problem.model, alpha=model.alpha)
     starts = [with_first_pressures(draft, model)]
     # At a radius limit the straight trees may have no balance near them, which the design has.
-    if (model.min_radius or model.max_radius) and isinstance(layout.network, Draft):
+    # And where their junctions overlap, the losses there may hold them in a poor optimum.
+    is_hard = model.min_radius or model.max_radius or model.junctions == "built"
+    if is_hard and isinstance(layout.network, Draft):
         starts += [] if problem.objective.model.catalogue else [_released(layout.network)]
     within_fittings = float(layout.weight @ (layout.network.length - layout.network.working_length))
     least = min(unruled(draft, model, planar, ATTEMPTS.smoothings).power for draft in starts)

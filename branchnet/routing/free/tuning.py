@@ -10,7 +10,6 @@ from dataclasses import dataclass
 class Attempts:
     most_outlets: int = 3000  # A larger design is too slow to try twice.
     most_parted: int = 1000  # In nodes. A larger design has no time for an attempt to fail.
-    polish_reach: float = 0.03  # In ln R: polishing can bring a radius this far back to its limit.
     without_meanders: tuple[int, ...] = (2, 4)  # Plain bends need less room than meanders.
     regularity: float = 1.25  # Even halves meander less, so they may look this much dearer.
     meander_tries: int = 6  # Each costs a relaxation.
