@@ -1,7 +1,17 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import balance, basics, cfd, files, junction_fit, junction_runs, search, solids
+from benchmarks import (
+    as_built,
+    balance,
+    basics,
+    cfd,
+    files,
+    junction_fit,
+    junction_runs,
+    search,
+    solids,
+)
 
 SUITES = {
     "basics": basics.run,
@@ -13,6 +23,9 @@ SUITES = {
     "rules": solids.rules,
     "organs": solids.organs,
     "chips": solids.chips,
+    "as_built": as_built.networks,
+    "grids": as_built.grids,
+    "as_built_cost": as_built.cost,
     "validation": cfd.validation,
     "junction_runs": junction_runs.run,
     "junction_fit": junction_fit.run,
@@ -29,6 +42,8 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("suites", nargs="*", help=f"all, or of {', '.join(SUITES)}; default {DEFAULT}")
 parser.add_argument("--steiner", type=Path, metavar="DIR", help="index.csv and its instances")
 parser.add_argument("--organs", type=Path, metavar="DIR", help="biventricle.stl and liver.obj")
+parser.add_argument("--designs", type=Path, nargs="+", default=[], help="more files for as_built")
+parser.add_argument("--rounds", type=int, default=4, help="of trimming, in as_built")
 parser.add_argument("--seed", type=int, default=0)
 arguments = parser.parse_args()
 names = list(SUITES) if arguments.suites == ["all"] else arguments.suites or DEFAULT

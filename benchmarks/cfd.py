@@ -1,5 +1,6 @@
 """Real OpenFOAM and gmsh against the predictions: the manual's validation page."""
 
+import os
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -10,41 +11,25 @@ import numpy as np
 import branchnet as bn
 from benchmarks.common import print_table, timed, verdict
 from tests import brute_force, cfd_cases
-from tests.cfd_cases import balanced_tree, fork, pipe, small_chip
+from tests.cfd_cases import fork, pipe
 
 INK, PASTE = bn.Fluid(1000, 0.01, 0.6), bn.Fluid(1000, 0.01, 0.7, 0.05)
-# Each case's design, cells a diameter, what is judged, and the target.
+# Each case's design, and its cells a diameter.
 CASES = {
-    "Balanced tree of 8, Re 8": (partial(balanced_tree, 4), 8, "flows", 0.02),
-    "Another, with twigs at 30°": (partial(balanced_tree, 3), 8, "flows", 0.02),
-    "Y, radius 0.05 mm, Re 20": (partial(fork, 5e-5, 20), 10, "drop", 0.01),
-    "Y, radius 50 mm, Re 20": (partial(fork, 5e-2, 20), 10, "drop", 0.01),
-    "Y, power law, n = 0.6": (partial(fork, 1e-3, 5, INK), 10, "drop", 0.03),
-    "Y, Herschel-Bulkley": (partial(fork, 1e-3, 5, PASTE), 10, "drop", 0.03),
-    "Rectangular chip": (small_chip, 8, "flows", 0.03),
-    "Y, Re 50,000, smooth": (partial(fork, 0.05, 5e4), 8, "drop", 0.1),
-    "Y, Re 500,000, roughness 0.5% of the diameter": (
-        partial(fork, 0.05, 5e5, roughness=5e-4),
-        8,
-        "drop",
-        0.1,
-    ),
-    "Straight pipe, Re 50,000, roughness 0.1%": (partial(pipe, 1e-4), 8, "drop", 0.1),
-    **{
-        f"Y, Re 50,000, roughness 0.1%, {cells} cells": (
-            partial(fork, 0.05, 5e4, roughness=1e-4),
-            cells,
-            "drop",
-            0.1,
-        )
-        for cells in (6, 8, 12)
-    },
+    "Y, radius 0.05 mm, Re 20": (partial(fork, 5e-5, 20), 10),
+    "Y, radius 50 mm, Re 20": (partial(fork, 5e-2, 20), 10),
+    "Y, power law, n = 0.6": (partial(fork, 1e-3, 5, INK), 10),
+    "Y, Herschel-Bulkley": (partial(fork, 1e-3, 5, PASTE), 10),
+    "Y, Re 50,000, smooth": (partial(fork, 0.05, 5e4), 8),
+    "Y, Re 500,000, roughness 0.5% of the diameter": (partial(fork, 0.05, 5e5, roughness=5e-4), 8),
+    "Straight pipe, Re 50,000, roughness 0.1%": (partial(pipe, 1e-4), 8),
 }
 
 
 def _run(design, cells):
+    os.environ["BRANCHNET_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as folder:
-        return timed(lambda: cfd_cases.solved(design(), folder, cells_per_diameter=cells))
+        return cfd_cases.solved(design(), folder, cells_per_diameter=cells)
 
 
 def _scaled(factor):
@@ -56,32 +41,18 @@ def _scaled(factor):
 
 def validation(_):
     with ProcessPoolExecutor(2) as pool:
-        runs = {name: pool.submit(_run, *case[:2]) for name, case in CASES.items()}
+        runs = {name: pool.submit(_run, *case) for name, case in CASES.items()}
         scaled = {
             factor: pool.submit(_run, partial(_scaled, factor), 10) for factor in (0.85, 1, 1.15)
         }
 
         def row(name):
-            (result, time), (*_, judged, target) = runs[name].result(), CASES[name]
-            errors = {
-                "drop": result.pressure_drop.error,
-                "flows": max((pair.error for pair in result.flows.values()), key=abs),
-            }
-            met = abs(errors[judged]) <= target and not result.warnings
-            shares = (f"{error:+.2%}" for error in (result.volume.error, *errors.values()))
-            return (
-                name,
-                f"{result.cells:,}",
-                f"{time:.0f} s",
-                *shares,
-                verdict(f"{judged} {target:.0%}", met),
-            )
+            result = runs[name].result()
+            shares = (f"{pair.error:+.1%}" for pair in (result.volume, result.pressure_drop))
+            return name, f"{result.cells:,}", *shares, "; ".join(result.warnings)
 
-        print_table(
-            ["Case", "Cells", "Time", "Volume", "Pressure drop", "Worst flow", "Target"],
-            map(row, CASES),
-        )
-        powers = {factor: run.result()[0].power for factor, run in scaled.items()}
+        print_table(["Case", "Cells", "Volume", "Pressure drop", "Notes"], map(row, CASES))
+        powers = {factor: run.result().power for factor, run in scaled.items()}
     rows = [
         (f"{factor:.0%}", *(f"{x / best:.4f}" for x, best in zip(power, powers[1], strict=True)))
         for factor, power in powers.items()

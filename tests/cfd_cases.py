@@ -1,13 +1,13 @@
 """The designs that CFD is run on, and the tools that judge them."""
 
 import shutil
-import subprocess
 
 import networkx as nx
 import numpy as np
 import trimesh
 
 import branchnet as bn
+from branchnet.cfd.running import run_case
 from tests.conftest import missing_tool
 
 WATER = bn.Fluid(1000, 1e-3)
@@ -30,21 +30,6 @@ def pipe(roughness):
     flow = 5e4 * np.pi * 0.05 * 1e-6 / 2
     return bn.design_network(
         [0, 0], [[2.16, 1.62]], flow, WATER, inlet_radius=0.05, roughness=roughness
-    )
-
-
-def balanced_tree(seed=3, outlet_length=12, inlet_radius=3.5e-4):
-    rng = np.random.default_rng(seed)
-    outlets, flows = rng.random((8, 3)) * [0.02, 0.025, 0.01], rng.uniform(1, 3, 8) * 2e-10
-    return bn.design_network(
-        [-0.008, 0.012, 0.005],
-        outlets,
-        flows,
-        WATER,
-        inlet_radius=inlet_radius,
-        outlet_pressure="equal",
-        outlet_length=outlet_length,
-        rules={},
     )
 
 
@@ -82,7 +67,7 @@ def solved(graph, folder, **options):
     if not shutil.which("simpleFoam"):
         missing_tool("OpenFOAM is not installed")
     case = bn.export(graph, "openfoam", folder, **options)
-    subprocess.run([case / "Allrun"], check=True, capture_output=True)
+    run_case(case, "solving")
     return bn.compare(case)
 
 
@@ -94,13 +79,17 @@ def read_patches(path):
     return trimesh.Trimesh(vertices * 1e3, faces.reshape(-1, 3), process=False), parts
 
 
-def median_gamma(path):
-    """Of the tetrahedra with which gmsh fills the file as it is."""
+def imported_gmsh():
     try:
         import gmsh
     except (ImportError, OSError):
         missing_tool("gmsh, or a library that it needs, is not installed")
+    return gmsh
 
+
+def median_gamma(path):
+    """Of the tetrahedra with which gmsh fills the file as it is."""
+    gmsh = imported_gmsh()
     gmsh.initialize(interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)

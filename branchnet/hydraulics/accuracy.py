@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, sums
+from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, streams_of
 from branchnet.hydraulics.part import bends, ports
@@ -23,6 +24,7 @@ from branchnet.physics.model import ChannelModel
 WIDE_BAND = 0.05
 # Fewer errors are drawn for a large network, in which the worst one varies less.
 _DRAWS, _DRAWN_VALUES, _CONFIDENCE = (20, 1000), 100_000, 0.9
+_MOST_SIMULATED = 500
 # Pairs are for laminar and for turbulent flow. As shares of a run's friction:
 _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
@@ -94,6 +96,13 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
     whole = np.sqrt(sum(deviation**2 for deviation in causes.values()))
     cause = max(causes, key=lambda name: sensitivity.doubt(causes[name], effort=0.25))
     error = float(sensitivity.worst_error(losses.drop, network.pressure))
+    if error > WIDE_BAND and len(losses.drop) <= _MOST_SIMULATED:
+        # An error this large is beyond the reach of the linearised network.
+        built = replace(model, junctions="built")
+        flows = solve_flows(network, built, Boundary.as_designed(network, network.pressure))
+        served = network.demand > 0
+        found = np.abs(network.served(flows.flow)[served] / network.demand[served] - 1).max()
+        error = float(found if flows.converged else np.fmax(found, error))
     return Accuracy(error, sensitivity.doubt(whole), cause)
 
 

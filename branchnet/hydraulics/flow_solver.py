@@ -26,6 +26,8 @@ _MOST_STEPS = 200
 _TOLERANCE = 1e-9
 # For the rounds in which the minor losses are renewed.
 _MOST_LOSS_ROUNDS, _LOSS_TOLERANCE = 150, 1e-8
+# In one round: as a share of a flow itself, and of the greatest flow.
+_MOST_CHANGE, _SMALL_FLOW = 0.4, 1e-3
 # Of the total flow.
 _NEGLIGIBLE = 1e-14
 # Relative to a channel's conductance at its nominal flow.
@@ -78,10 +80,16 @@ def solve_flows(network: Network, model: ChannelModel, boundary: Boundary) -> Fl
         settled = np.abs(flows.flow - guess).max() <= _LOSS_TOLERANCE * np.abs(flows.flow).max()
         if settled or not np.isfinite(flows.flow).all():
             break
-        guess = mixer.next(guess, flows.flow) if turn else flows.flow
+        guess = _tempered(guess, mixer.next(guess, flows.flow)) if turn else flows.flow
     return flows._replace(
         pressure=flows.pressure - heads, converged=bool(flows.converged and settled)
     )
+
+
+def _tempered(flow: Floats, wanted: Floats) -> Floats:
+    """Let no flow change by much more than its own size, since its losses change form at zero."""
+    most = _MOST_CHANGE * np.abs(flow) + _SMALL_FLOW * np.abs(flow).max()
+    return flow + np.clip(wanted - flow, -most, most)
 
 
 class _Circuit:

@@ -119,7 +119,9 @@ def test_a_ports_resistance_is_poiseuilles_and_counts():
     assert edge["radius"] == approx(0.8e-3)
     assert edge["length"] >= 2e-3
     drop = 8 * 1.0016e-3 * edge["length"] * edge["flow"] / (np.pi * 0.8e-3**4)
-    assert edge["pressure_drop"] == approx(drop)
+    # The inlet's pressure is static, and the one beyond it is total.
+    kinetic = graph.graph["fluid"]["density"] * (edge["flow"] / (np.pi * 0.8e-3**2)) ** 2
+    assert edge["pressure_drop"] == approx(drop - kinetic)
     assert bn.simulate(graph).inlet_pressure == approx(graph.nodes["inlet"]["pressure"])
 
 

@@ -181,7 +181,7 @@ def test_a_channel_without_a_radius_is_named():
 
 
 def test_the_command(command):
-    graph = designed("laminar", 2)
+    graph = designed("laminar", 2, junctions="ideal")
     bn.export(graph, "json", "n.json")
     base = json.loads(command("simulate", "n.json", "--json").out)
     assert [row["flow"] for row in base["outlets"]] == approx(

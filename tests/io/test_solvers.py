@@ -33,6 +33,11 @@ def run_epanet(graph, folder):
     return flows, np.ptp(heads)
 
 
+def without_regain(graph):
+    """The inlet's pressure for a solver that has no kinetic energy to turn into pressure."""
+    return max(pressure for _, pressure in graph.nodes(data="pressure"))
+
+
 def flows_of(graph):
     return [flow for *_, flow in graph.edges(data="flow")]
 
@@ -44,7 +49,7 @@ def test_epanet_finds_our_flows(case, error, pressure, tmp_path):
     assert case == "laminar" or min(re for *_, re in graph.edges(data="reynolds")) > 4000
     flows, head = run_epanet(graph, tmp_path)
     assert flows == approx(flows_of(graph), rel=error, abs=0)
-    assert head * 9810 == approx(graph.nodes["inlet"]["pressure"], rel=error)
+    assert head * 9810 == approx(without_regain(graph), rel=error)
 
 
 def test_epanet_reads_a_thick_fluids_viscosity(tmp_path):
@@ -66,7 +71,7 @@ def test_svzerod_finds_our_flows(case, pressure, count, tmp_path):
     vessels = [vessel["vessel_name"] for vessel in json.loads(path.read_text())["vessels"]]
     found = last.loc[vessels[: graph.number_of_edges()]]
     assert found["flow_in"].to_numpy() / 1e6 == approx(flows_of(graph), rel=0.002, abs=0)
-    assert found["pressure_in"].max() / 10 == approx(graph.nodes["inlet"]["pressure"], rel=0.002)
+    assert found["pressure_in"].max() / 10 == approx(without_regain(graph), rel=0.002)
 
 
 @pytest.mark.parametrize(

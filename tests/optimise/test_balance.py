@@ -1,3 +1,5 @@
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -207,14 +209,24 @@ def test_a_given_tree_keeps_its_fixed_junction_and_frees_an_outlet_that_passed_f
 @pytest.mark.parametrize("pressure", ["free", "equal"])
 @pytest.mark.parametrize("case", ["laminar", "mixed", "Herschel-Bulkley", "rectangular"])
 def test_each_budget_is_met_at_the_alpha_reported(case, pressure, name):
-    target = 1.3 * measure(designed(case, 6, outlet_pressure=pressure), name)
-    graph = designed(case, 6, outlet_pressure=pressure, alpha=None, **{name: target})
+    design = partial(designed, case, 6, outlet_pressure=pressure, junctions="ideal")
+    target = 1.3 * measure(design(), name)
+    graph = design(alpha=None, **{name: target})
     assert measure(graph, name) == approx(target, rel=1e-6, abs=0)
     if pressure == "equal":
         assert_delivers(graph)
     if case != "mixed":
-        again = designed(case, 6, outlet_pressure=pressure, alpha=graph.graph["alpha"])
-        assert measure(again, name) == approx(target, rel=1e-3, abs=0)
+        assert measure(design(alpha=graph.graph["alpha"]), name) == approx(target, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("name", BUDGETS)
+@pytest.mark.parametrize("case", ["laminar", "turbulent", "Herschel-Bulkley"])
+def test_each_budget_is_met_as_built(case, name):
+    target = 1.3 * measure(designed(case, 6), name)
+    graph = designed(case, 6, alpha=None, **{name: target})
+    assert graph.graph["junctions"] == "built"
+    assert measure(graph, name) == approx(target, rel=1e-6, abs=0)
+    assert_delivers(graph)
 
 
 def test_a_budget_inside_the_jump_of_the_free_optimum():

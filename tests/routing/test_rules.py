@@ -50,8 +50,8 @@ DOMAINS = {
 KINDS = {
     "free": {},
     "balanced": {"outlet_pressure": "equal"},
-    "pair": {"drain": "auto"},
     "printable pair": {"drain": "auto", "min_radius": 1.8e-4},
+    "ideal pair": {"drain": "auto", "junctions": "ideal"},
 }
 
 
@@ -97,6 +97,9 @@ def test_channels_stay_inside_and_apart(name, kind):
     if kind == "free":
         radii = bn.optimal_channel(list(flows.values()), "blood", 1000).radius
         assert [radius for *_, radius in graph.edges(data="radius")] == approx(radii)
+    elif kind != "ideal pair":
+        assert graph.graph["junctions"] == "built"
+        assert bn.simulate(graph).flows == approx(flows, rel=1e-6, abs=0)
     else:
         assert poiseuille_flows(graph) == approx(flows, rel=1e-6, abs=0)
 
@@ -114,8 +117,9 @@ def test_a_channel_takes_the_shortest_way_around_a_disc():
 def test_rules_that_do_not_bind_leave_the_optimum_as_it_is():
     ports = [0, 0], [[0.1, 0.04], [0.12, -0.03], [0.05, -0.06]], FLOW, "blood", 1000
     for pressure in ("free", "equal"):
-        ruled = bn.design_network(*ports, outlet_pressure=pressure, rules={"clearance": 1e-5})
-        plain = bn.design_network(*ports, outlet_pressure=pressure)
+        options = {"outlet_pressure": pressure, "junctions": "ideal"}
+        ruled = bn.design_network(*ports, rules={"clearance": 1e-5}, **options)
+        plain = bn.design_network(*ports, **options)
         assert ruled.graph["power"] == approx(plain.graph["power"], rel=1e-4, abs=0)
 
 

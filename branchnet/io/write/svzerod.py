@@ -43,7 +43,8 @@ def write(geometry: Geometry, path: Path) -> None:
 
     for a, b, edge in graph.edges(data=True):
         # Exact in laminar flow. In turbulent flow, the resistance at the design's flow.
-        resistance = edge["pressure_drop"] / edge["flow"]
+        # The inlet's channel can have a negative drop, which would make the solver unstable.
+        resistance = max(edge["pressure_drop"], 0.0) / edge["flow"]
         vessel = add_vessel(f"branch{len(vessels)}_seg0", edge["length"], resistance)
         leaving[a].append(vessel)
         entering[b].append(vessel)

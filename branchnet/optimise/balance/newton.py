@@ -133,6 +133,7 @@ class Balance:
         own = log_radius + self.slenderness
         return own if self.log_buried is None else np.logaddexp(own, self.log_buried)
 
+    @np.errstate(invalid="ignore")
     def shortfalls(self, iterate: Iterate) -> Floats:
         """Return `excess`, but let lengths that only part the junctions fall a little short."""
         if self.log_buried is None:

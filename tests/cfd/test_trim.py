@@ -1,0 +1,90 @@
+"""Designs against real OpenFOAM, and trimming by it."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import branchnet as bn
+from benchmarks.networks import chip, pair, tree
+from branchnet.network.graph import GraphNetwork
+from branchnet.workflow import trimming
+from tests.cfd_cases import fork, solved
+from tests.conftest import missing_tool
+
+
+@pytest.mark.parametrize(("reynolds", "flows", "drop"), [(2, 0.02, 0.03), (3e4, 0.08, 0.1)])
+@pytest.mark.slow
+def test_openfoam_finds_the_design_flows_from_a_path_with_spaces(reynolds, flows, drop, tmp_path):
+    graph = tree(0, reynolds)
+    result = solved(graph, tmp_path / "my case", extension=0, cells_per_diameter=8)
+    errors = [pair.computed / graph.nodes[name]["flow"] - 1 for name, pair in result.flows.items()]
+    assert result.converged
+    assert np.abs(errors).max() < min(flows, graph.graph["flow_accuracy"])
+    assert result.pressure_drop.computed == approx(graph.nodes["inlet"]["pressure"], rel=drop)
+
+
+@pytest.mark.slow
+def test_the_command_trims_an_ideal_design_until_openfoam_agrees(command):
+    if not shutil.which("simpleFoam"):
+        missing_tool("OpenFOAM is not installed")
+    graph = tree(2, 100, junctions="ideal")
+    graph.graph["export"] = {"cells_per_diameter": 6}
+    status, out, _ = command("trim", bn.export(graph, "json", "n.json"), "--to", "2%", "--out", "t")
+    trimmed = bn.load("t/network.json")
+    assert (status, trimmed.graph["trim"]["rounds"] > 0) == (0, True)
+    assert "of trimming, CFD finds" in out
+    assert bn.check(trimmed).passed
+    for name, pair_ in solved(trimmed, "case", extension=0).flows.items():
+        assert pair_.computed == approx(graph.nodes[name]["flow"], rel=0.02)
+
+
+@pytest.fixture
+def other_solver(monkeypatch):
+    """In place of OpenFOAM: the simulation of a part whose channels are all a little misprinted."""
+
+    def computed(graph, network, _step):
+        part, random = graph.copy(), np.random.default_rng(0)
+        errors = random.normal(0, 0.03, len(network.paths.length))[network.paths.number]
+        for (*_, edge), error in zip(part.edges(data=True), errors, strict=True):
+            edge.pop("correction", None)
+            edge["width" if "width" in edge else "radius"] *= 1 + error * ("fitting" not in edge)
+        run = bn.simulate(part)
+        flows = run.outlet_flows | run.site_flows
+        return np.array([flows.get(name, 0) for name in graph]), run.inlet_pressure, "laminar", []
+
+    monkeypatch.setattr(trimming, "require_openfoam", lambda: None)
+    monkeypatch.setattr(trimming, "_computed", computed)
+    return lambda graph: computed(graph, GraphNetwork.of(graph), "")[0]
+
+
+@pytest.mark.parametrize("make", [tree, pair, chip])
+def test_trimming_converges_keeps_the_rules_and_moves_no_node(make, other_solver, tmp_path):
+    graph = make(0, 10)
+    before, wanted = json.dumps(dict(graph.adj), default=dict), GraphNetwork.of(graph).demand
+    trimmed = bn.load(bn.export(bn.trim(graph, to=0.002), "json", tmp_path))
+    assert other_solver(graph) != approx(wanted, rel=0.02)
+    assert other_solver(trimmed) == approx(wanted, rel=0.002)
+    assert 0 < trimmed.graph["trim"]["rounds"] <= 3
+    assert bn.check(trimmed).passed
+    assert dict(trimmed.nodes(data="pos")) == dict(graph.nodes(data="pos"))
+    assert json.dumps(dict(graph.adj), default=dict) == before
+
+
+def test_a_trim_that_falls_short_writes_its_best_and_says_so(other_solver, command):
+    status, _, err = command("trim", bn.export(tree(0, 10), "json", "n.json"), "--rounds", 0)
+    assert status == 3
+    assert "allow more rounds" in err
+    assert bn.load("trimmed/network.json").graph["trim"]["error"] > 0.01
+
+
+def test_trim_says_what_it_lacks(command, monkeypatch):
+    free, balanced = fork(1e-3, 5), fork(1e-3, 5, outlet_pressure="equal")
+    monkeypatch.setenv("PATH", "")
+    for graph, words in ((free, "needs a balanced design"), (balanced, "apt-get install openfoam")):
+        status, _, err = command("trim", bn.export(graph, "json", "n.json"))
+        assert status == 2
+        assert words in err
+    assert "--to" in command("trim", "n.json", "--to", "tight").err
