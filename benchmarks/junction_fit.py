@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from benchmarks.common import print_table
 from benchmarks.junction_runs import RESULTS, REYNOLDS, sample
@@ -50,6 +52,7 @@ def merging_terms(*more):
     return products("rest", "VV,UV,UU,slowing,quickening", "1,versine,share,share versine", *more)
 
 
+_RIDGE = 0.05
 JUNCTIONS = "fork,narrow,tight,skewed,step,merge"
 LAMINAR = "1,slow,fast", "1,developed,undeveloped"
 BEND = "radius", "angle tight tight arc,angle tight arc,corner corner,overlap"
@@ -58,14 +61,19 @@ MOUTH = "radius relief,half_depth relief,bore own,radius own,orifice", "1,uprigh
 LAMINAR_BEND = "coil,coil tight,versine,corner corner,angle arc,angle arc tight"
 # Each step: the families that it is fitted on, the most terms, and the candidates by formula.
 STEPS = [
-    ("fork,narrow round creeping", 12, {"junction round": junction_terms("1")}),
-    ("fork,narrow flat creeping", 12, {"junction flat": junction_terms("1,squareness")}),
+    ("fork,narrow,uneven round creeping", 14, {"junction round": junction_terms("1")}),
+    ("fork,narrow,uneven flat creeping", 16, {"junction flat": junction_terms("1,squareness")}),
     ("step round creeping", 2, {"step round": products(*STEP)}),
     ("step flat creeping", 2, {"step flat": products(*STEP)}),
     ("bend,hairpin round creeping", 3, {"bend round": products(*BEND)}),
     ("bend,hairpin flat creeping", 4, {"bend flat": products(*BEND, "1,squareness")}),
     ("port round creeping", 3, {"mouth round": products(*MOUTH)}),
     ("port flat creeping", 4, {"mouth flat": products(*MOUTH)}),
+    (
+        "bend,hairpin round,flat laminar",
+        5,
+        {"bend laminar": products("VV", LAMINAR_BEND, "1,slow,fast", "1,flat")},
+    ),
     (f"{JUNCTIONS} round,flat laminar", 6, {"exit laminar": inertial_terms(*LAMINAR)}),
     (f"{JUNCTIONS} round turbulent", 3, {"exit turbulent": inertial_terms("undeveloped")}),
     (
@@ -82,14 +90,9 @@ STEPS = [
         {"dividing turbulent": inertial_terms("1,developed"), "merging turbulent": merging_terms()},
     ),
     (
-        "bend,hairpin round,flat laminar",
-        5,
-        {"bend laminar": products("VV", LAMINAR_BEND, "1,slow,fast", "1,flat")},
-    ),
-    (
         "port round,flat laminar",
         3,
-        {"mouth laminar": products("VV,UV,UU", "1,slow,fast", "1,flat")},
+        {"mouth laminar": products("loss,UU", "1,slow,fast")},
     ),
 ]
 
@@ -110,17 +113,14 @@ class Way(NamedTuple):
     # The drop that errors are measured against.
     scale: float
 
-    def total(self, formula, values):
-        by_channel = sums(formula.channel, values, len(self.is_on))
-        return float(self.is_on @ (by_channel * (self.gradient if formula.is_length else 1)))
-
-    def column(self, name, names):
-        return sum(self.total(f, f.term(names)) for f in self.formulas if f.name == name)
+    def weights(self, formula):
+        """Return the pascals on this way for one unit of the formula at each of its places."""
+        return (self.is_on * (self.gradient if formula.is_length else 1.0))[formula.channel]
 
     def unexplained(self, of_exit):
         known = [f for f in self.formulas if f.name.startswith("exit") == of_exit]
         found = self.exit if of_exit else self.excess - self.exit
-        return found - sum(self.total(formula, formula.value()) for formula in known)
+        return found - sum(self.weights(formula) @ formula.value() for formula in known)
 
 
 def _ways(key, rows):
@@ -151,6 +151,9 @@ def _ways(key, rows):
             and "port" not in key[0]
         ):
             continue
+        # The case lets nothing enter at an outlet, so a port that is shut has no true pressure.
+        if float(last["momentum"]) < 0.9:
+            continue
         drop = float(first["pressure"]) - float(last["pressure"]) + term.inlet_heads(streams)[inlet]
         own = np.flatnonzero(network.target == outlet)[0]
         head, along = friction.dynamic_pressure, float(friction.drop @ is_on)
@@ -166,28 +169,75 @@ def _ways(key, rows):
         )
 
 
+def _columns(ways, name, terms):
+    """Yield what each term of a formula would add to the drop on each way."""
+    found = [(k, way, f) for k, way in enumerate(ways) for f in way.formulas if f.name == name]
+    rows = np.concatenate([np.full(len(f.channel), k) for k, _, f in found])
+    weights = np.concatenate([way.weights(f) for _, way, f in found])
+    factors = {key: np.concatenate([f.term(key) for *_, f in found]) for key in found[0][2].factors}
+    stacked = formulas.Formula(name, False, rows, 0.0, factors)
+    return (sums(rows, weights * stacked.term(names), len(ways)) for names in terms)
+
+
+def _fit(matrix, target):
+    """Return the coefficients, and the hat matrix. A slight ridge keeps rare terms moderate."""
+    ridge = (_RIDGE * np.std(target)) ** 2 * np.eye(matrix.shape[1])
+    solver = np.linalg.solve(matrix.T @ matrix + ridge, matrix.T)
+    return solver @ target, matrix @ solver
+
+
+def _left_out(matrix, target, samples):
+    """Return the errors on each sample of a fit that has not seen it."""
+    hat = _fit(matrix, target)[1]
+    own = sparse.csc_array(np.eye(len(hat)) - hat * (samples[:, None] == samples))
+    return spsolve(own, target - hat @ target)
+
+
 def _chosen(columns, target, samples, most):
-    """Return the columns that best predict samples which are left out, and that error."""
-    same = samples[:, None] == samples
-
-    def left_out(matrix):
-        basis = np.linalg.qr(matrix)[0]
-        hat = basis @ basis.T
-        errors = np.linalg.solve(np.eye(len(hat)) - (1 - 1e-9) * hat * same, target - hat @ target)
-        return np.sqrt(np.mean(errors**2))
-
+    """Return the columns that best predict samples which are left out."""
     chosen, stages = [], []
     for _ in range(most):
         basis = np.linalg.qr(columns[chosen].T)[0]
         rest = columns - columns @ basis @ basis.T
-        # A term that is nearly a sum of the chosen ones would need large, opposed coefficients.
-        size = (rest**2).sum(axis=1) + 1e-3 * (columns**2).sum(axis=1) + 1e-300
-        trials = np.argsort(-((rest @ target) ** 2) / size)[:25]
-        errors = [left_out(columns[[*chosen, k]].T) for k in trials]
+        size = (rest**2).sum(axis=1) + (_RIDGE * np.std(target)) ** 2
+        trials = [k for k in np.argsort(-((rest @ target) ** 2) / size)[:16] if k not in chosen]
+        if not trials:
+            break
+        errors = [_rms(_left_out(columns[[*chosen, k]].T, target, samples)) for k in trials]
         chosen = [*chosen, trials[np.argmin(errors)]]
         stages.append((chosen, min(errors)))
-    # Each term must earn its place by 1.5% of the error.
-    return min(stages, key=lambda stage: stage[1] * 1.015 ** len(stage[0]))
+    # Each term must earn its place by 1% of the error.
+    return min(stages, key=lambda stage: stage[1] * 1.01 ** len(stage[0]))[0]
+
+
+def _rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+def _robust(columns, target, samples, most):
+    """Choose and fit again with less weight on outliers, which are mostly unsteady runs."""
+    weight = np.ones(len(target))
+    for _ in range(3):
+        weighted = columns * weight, target * weight
+        chosen = _chosen(*weighted, samples, most)
+        errors = _left_out(weighted[0][chosen].T, weighted[1], samples) / weight
+        found = _fit(weighted[0][chosen].T, weighted[1])[0]
+        weight = 1 / np.hypot(1, errors / (4 * np.median(np.abs(errors))))
+    return chosen, found, errors
+
+
+def _contrasts(ways, samples):
+    """Return the matrix that scales the ways' drops, and stresses what decides a split.
+
+    A loss that all the ways of a sample share moves no flow. In a skewed sample it is mostly the
+    corner's, so it is left out.
+    """
+    same = samples[:, None] == samples
+    share = np.array([1.0 if "skewed" in way.sample[0] else 0.4 for way in ways])
+    shared = same * (share * (same.sum(axis=1) > 1) / same.sum(axis=1))[:, None]
+    scale = np.array([way.scale for way in ways])
+    scale = np.maximum(scale, same @ scale / same.sum(axis=1))
+    return (np.eye(len(ways)) - shared) / scale[:, None]
 
 
 def run(_arguments):
@@ -200,23 +250,23 @@ def run(_arguments):
     for families, most, candidates in STEPS:
         some = [way for way in ways if way.sample[0] in products(*families.split())]
         names = [(name, names) for name, terms in candidates.items() for names in terms]
-        of_exit, scale = names[0][0].startswith("exit"), np.array([way.scale for way in some])
-        columns = np.array([[way.column(*name) for way in some] for name in names]) / scale
-        target = np.array([way.unexplained(of_exit) for way in some]) / scale
         samples = np.unique([str(way.sample) for way in some], return_inverse=True)[1]
-        chosen, error = _chosen(columns, target, samples, most)
-        found = np.linalg.lstsq(columns[chosen].T, target)[0]
+        contrasts, of_exit = _contrasts(some, samples), names[0][0].startswith("exit")
+        columns = [column for pair in candidates.items() for column in _columns(some, *pair)]
+        columns = np.array(columns) @ contrasts.T
+        target = contrasts @ [way.unexplained(of_exit) for way in some]
+        chosen, found, errors = _robust(columns, target, samples, most)
         for k, coefficient in zip(chosen, found, strict=True):
             table.setdefault(names[k][0], {})[names[k][1]] = float(f"{coefficient:.4g}")
-        before = np.sqrt(np.mean(target**2))
-        figures = (samples.max() + 1, len(chosen), f"{before:.1%}", f"{error:.1%}")
-        rows.append([", ".join(candidates), *figures])
-    print_table(["Formula", "Runs", "Terms", "Unfitted", "Left out"], rows)
+        shares = (f"{x:.1%}" for x in (_rms(target), _rms(errors), np.median(np.abs(errors))))
+        rows.append([", ".join(candidates), samples.max() + 1, len(chosen), *shares])
+    print_table(["Formula", "Runs", "Terms", "Unfitted", "Left out", "Its median"], rows)
     _write(table)
 
 
 def _write(table):
-    ranges = ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in REYNOLDS.items())
+    spans = (" to ".join(f"{x:g}" for x in sorted(set(span))) for span in REYNOLDS.values())
+    ranges = ", ".join(map(" ".join, zip(REYNOLDS, spans, strict=True)))
     lines = [
         "# Written by benchmarks/junction_fit.py. Each key is a product of the formula's factors.",
         f"# Fitted at Re: {ranges}.",

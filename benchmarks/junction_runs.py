@@ -17,8 +17,11 @@ import numpy as np
 import branchnet as bn
 from branchnet.cfd import solving
 from branchnet.cfd.case import Case
+from branchnet.hydraulics.given import given_model
+from branchnet.hydraulics.losses import built_losses
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.write.openfoam import write_case
+from branchnet.network.graph import GraphNetwork
 
 RESULTS = Path(__file__).parent / "data/junctions.csv"
 WATER, RADIUS = bn.Fluid(1000, 1e-3), 1e-3
@@ -30,15 +33,17 @@ FAMILIES = {
     "fork round laminar": 74,
     "fork flat laminar": 23,
     "fork round turbulent": 45,
-    "narrow round creeping": 30,
-    "narrow flat creeping": 30,
-    "narrow round laminar": 20,
-    "tight round laminar": 50,
-    "tight flat laminar": 20,
-    "tight round turbulent": 40,
-    "skewed round laminar": 44,
-    "skewed flat laminar": 16,
-    "skewed round turbulent": 24,
+    "uneven round creeping": 36,
+    "uneven flat creeping": 36,
+    "narrow round creeping": 18,
+    "narrow flat creeping": 18,
+    "narrow round laminar": 12,
+    "tight round laminar": 29,
+    "tight flat laminar": 12,
+    "tight round turbulent": 23,
+    "skewed round laminar": 25,
+    "skewed flat laminar": 10,
+    "skewed round turbulent": 14,
     "merge round laminar": 17,
     "merge flat laminar": 7,
     "merge round turbulent": 9,
@@ -55,8 +60,8 @@ FAMILIES = {
     "step round turbulent": 5,
     "port round creeping": 10,
     "port flat creeping": 14,
-    "port round laminar": 7,
-    "port flat laminar": 8,
+    "port round laminar": 8,
+    "port flat laminar": 10,
 }
 
 
@@ -94,14 +99,15 @@ def _fork(random, spread, exposed, depth, kind):
     """Yield each arm's points, half width and share of the flow, in units of the trunk's.
 
     A narrow fork has a sharp crotch, a tight one has branches that are slim for their flows, and
-    a skewed one is fed round a corner.
+    a skewed one is fed round a corner. In an uneven one the flows owe nothing to the sizes, without
+    which a fit could not tell one arm's loss from another's.
     """
     while True:
         count = 2 + (random.random() < 0.2)
         radii = np.append(random.uniform(0.6, 1.08), random.uniform(0.22, 0.95, count - 1))
         turns = np.radians(np.append(-random.uniform(0, 70) * radii[1], random.uniform(15, 125, 1)))
         turns = np.append(turns, np.radians(random.uniform(-125, 125, count - 2)))
-        if kind == "narrow":
+        if kind == "narrow" or (kind == "uneven" and random.random() < 0.5):
             turns[:2] = np.radians(random.uniform(28, 60)) * (np.array([0, 1]) - radii[1] ** 2 / 2)
             turns[:2] += random.normal(0, 0.2)
         tilts = random.normal(0, [0.1, 0.1, 0.7][:count]) * (not depth)
@@ -113,6 +119,8 @@ def _fork(random, spread, exposed, depth, kind):
         if cosines.max() < np.cos(np.radians(27)) and radii[2:].max() < 1.1 * radii[1]:
             break
     shares = radii[1:] ** (1.7 if depth else 2.7) * np.exp(random.normal(0, 0.45, count))
+    if kind == "uneven":
+        shares = random.uniform(0.1, 1.0, count) ** 2
     if kind in ("tight", "skewed"):
         narrowing = random.uniform(0.6, 0.85 if kind == "tight" else 1.0, count)
         narrowing[0] = random.choice([narrowing[0], 1.0])
@@ -210,11 +218,16 @@ def computed(job):
     flows = {str(name): node.get("flow") for name, node in graph.nodes(data=True)}
     outlets = sorted(nodes.keys() - case.inlets.keys(), key=lambda patch: flows[nodes[patch]])
     velocity, pressure = (case.dictionaries[f"0/{name}"]["boundaryField"] for name in "Up")
-    # Creeping flow is linear, so any split will do; and an imposed outflow would settle slowly.
+    # Creeping flow is linear, so a rough split will do, and an imposed one would settle slowly.
     for patch in outlets[:-1] * ("creeping" not in family):
         velocity[patch] = {"type": "flowRateOutletVelocity", "value": "uniform (0 0 0)"}
         velocity[patch]["volumetricFlowRate"] = flows[nodes[patch]]
         pressure[patch] = {"type": "zeroGradient"}
+    if "uneven" in family:
+        network = GraphNetwork.of(graph)
+        lost = network.from_inlets(built_losses(network, given_model(graph)).drop) / WATER.density
+        for patch in outlets:
+            pressure[patch]["value"] = f"uniform {lost.max() - lost[int(nodes[patch])]:.9g}"
     control = case.dictionaries["system/controlDict"]
     control["endTime"] = control["writeInterval"] = 300
     for patch in nodes:

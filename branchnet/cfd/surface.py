@@ -82,8 +82,10 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
 def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
     patch = np.full(len(mesh.faces), len(openings))
     index = KDTree(mesh.vertices[mesh.faces].mean(axis=1))
-    for row, (name, _, _, pos, outward, reach, *_) in enumerate(openings):
-        near = np.array(index.query_ball_point(pos, 1.5 * reach), dtype=np.int64)
+    for row, (name, _, _, pos, outward, reach, axes, _) in enumerate(openings):
+        # In a plane the reach is half the width, and a channel may be far deeper than that.
+        radius = max(1.5 * reach, float(np.linalg.norm(axes)))
+        near = np.array(index.query_ball_point(pos, radius), dtype=np.int64)
         height = (mesh.vertices[mesh.faces[near]] - pos) @ outward
         is_flat = (np.abs(height) < 1e-5 * reach).all(axis=1)
         if not is_flat.any():

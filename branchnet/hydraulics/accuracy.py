@@ -28,7 +28,7 @@ _MOST_SIMULATED = 500
 # Pairs are for laminar and for turbulent flow. As shares of a run's friction:
 _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
-_ARM_LENGTH, _ARM_INERTIA = 0.15, np.array([0.15, 0.06])
+_ARM_LENGTH, _ARM_INERTIA = 0.15, np.array([0.22, 0.1])
 # As a share of what is in doubt: a bend's loss, a port's, or the length by which junctions overlap.
 _ROUGH_SHARE = 0.2
 # Errors are this many times greater where no fitted run was like the design.

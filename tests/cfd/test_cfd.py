@@ -58,6 +58,14 @@ def test_caps_are_flat_and_extended_and_sections_have_the_designs_area(tmp_path)
     assert np.mean(areas) == approx(np.pi, rel=2e-3)
 
 
+@pytest.mark.parametrize("depth", [4e-4, 8e-3])
+def test_a_cap_is_whole_however_deep_its_channel(depth, tmp_path):
+    graph = fork(1e-3, 5, section="rectangle", depth=depth, outlet_pressure="equal")
+    case = bn.export(graph, "openfoam", tmp_path / "case", cells_per_diameter=4)
+    patch = json.loads((case / "expected.json").read_text())["patches"]["left"]
+    assert patch["area"] == approx(graph["fork"]["left"]["width"] * depth, rel=1e-3, abs=0)
+
+
 def test_a_junction_has_no_ball_step_or_crevice(tmp_path):
     _, parts = read_patches(bn.export(fork(1e-3, 20), "patches", tmp_path, sides=32))
     wall = parts["wall"].apply_scale(1e3).process()

@@ -54,10 +54,8 @@ def mouths(streams: Streams) -> Iterator[Formula]:
     # All of a jet's energy is lost in a bore that it meets from the side.
     jet = streams.energy_factor[channel] * head * np.where(upright, v, np.maximum(v - u, 0.0)) ** 2
     known = np.where(enters, entering + upright * head * u * u, jet)
-    reynolds, is_fitted = state.hydraulic_reynolds[channel], ~enters & ~is_turbulent
-    factors = {"VV": v * v, "UV": u * v, "UU": u * u}
-    factors = {name: head * is_fitted * value for name, value in factors.items()}
+    # Slower flow loses less on the way in and out, since viscosity has already taken its toll.
+    reynolds = state.hydraulic_reynolds[channel]
+    factors = {"loss": known * ~is_turbulent, "UU": head * u * u * (~enters & ~is_turbulent)}
     factors |= {"slow": 1 / np.sqrt(1 + reynolds / 30), "fast": reynolds / (reynolds + 300)}
-    yield Formula(
-        "mouth laminar", False, channel, known, factors | {"flat": float(streams.is_flat)}
-    )
+    yield Formula("mouth laminar", False, channel, known, factors)

@@ -19,8 +19,9 @@ MOST_ARMS = 12
 _LEAST_SINE = np.sin(np.radians(15))
 # In half widths of the widest. More length would only make a narrow fork narrower still.
 _DEEPEST = 4.0
-# In half widths: the least that a channel between two junctions should have outside them.
-LEAST_EXPOSED = 3.0
+# In half widths: the stretch beyond a junction's wall in which the flow is hardest to predict. A
+# design keeps the next junction out of it, and counts an outlet's length from its end.
+DISTURBED = 4.0
 
 
 class Pairs(NamedTuple):

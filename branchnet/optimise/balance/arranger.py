@@ -8,7 +8,7 @@ import numpy as np
 from branchnet.arrays import Floats, Mask
 from branchnet.errors import InfeasibleError, counted, some_of
 from branchnet.hydraulics.losses import Losses, terms_of
-from branchnet.hydraulics.part.streams import LEAST_EXPOSED
+from branchnet.hydraulics.part.streams import DISTURBED
 from branchnet.network.network import Network
 from branchnet.network.traversal import highest_below, sum_above
 from branchnet.network.tree import Tree
@@ -171,7 +171,7 @@ class BalancedLayout:
         slenderness = np.where(is_outlet[1:], np.log(2 * self.outlet_length) + 10 * _MET, -np.inf)
         if self.parts_junctions:
             is_inner = ~is_outlet[1:] & ~tree.fixed[tree.ends].all(axis=1)
-            slenderness[is_inner] = np.log(LEAST_EXPOSED)
+            slenderness[is_inner] = np.log(DISTURBED / 4)
         problem = Balance(
             tree,
             floor,

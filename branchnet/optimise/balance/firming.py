@@ -15,9 +15,11 @@ from branchnet.optimise.layout import Layout
 from branchnet.physics.regimes import HeldRegimes
 
 # Firming ends when inertia can move no flow by more than this share, or costs this much power.
-_FIRM, _MOST_COST = 0.05, 0.25
+_FIRM, _MOST_COST = 0.06, 0.33
 # Each step spends this much more, in dynamic pressures of the fastest channel.
-_STEP, _MOST_STEPS = 0.2, 16
+_STEP, _MOST_STEPS = 0.25, 16
+# Once the outlets' own inertia is most of the doubt, a step no longer lowers it to this share.
+_WORTH_IT = 0.985
 
 
 def _doubt(layout: Layout) -> float:
@@ -51,7 +53,7 @@ def firmed(layout: Layout, balanced: Callable[[Layout], Layout | None]) -> Layou
         if not trial or (cost := trial.power / power - 1) > _MOST_COST:
             break
         before, doubt = doubt, _doubt(trial)
-        if not doubt < before:
+        if not doubt < _WORTH_IT * before:
             break
         layout = trial._replace(firming_cost=max(cost, 0.0))
         if doubt <= _FIRM:

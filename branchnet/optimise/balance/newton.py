@@ -18,6 +18,7 @@ import numpy as np
 from branchnet.arrays import Floats, Ints
 from branchnet.compiled import kernel
 from branchnet.hydraulics.losses import STENCIL, STEP, Losses, losses, streams_of, terms_of, to_hold
+from branchnet.hydraulics.part.streams import DISTURBED
 from branchnet.network.tree import Tree
 from branchnet.optimise.balance.block_elimination import newton_step
 from branchnet.physics.conditions import Conditions, OperatingPoint
@@ -103,7 +104,9 @@ class Balance:
         self.minor = np.array(to_hold(tree, found).minor)
         self.minor[0] /= iterate.length
         if self.log_buried is not None:
-            buried = streams_of(tree, found).needed_length()
+            streams = streams_of(tree, found)
+            more = np.where(tree.is_twig, DISTURBED, 0.75 * DISTURBED) * streams.half_width
+            buried = streams.needed_length() + more
             self.log_buried = np.where(np.isfinite(self.slenderness), np.log(buried), -np.inf)
 
     def offsets(self, pos: Floats) -> Floats:

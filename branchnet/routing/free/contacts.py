@@ -12,7 +12,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.geometry.capsules import Capsules, Index, approaches
-from branchnet.hydraulics.part.streams import LEAST_EXPOSED
+from branchnet.hydraulics.part.streams import DISTURBED
 from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.descent import Slopes
@@ -162,7 +162,7 @@ class Contacts:
         is_site = draft.is_site if draft.is_site.any() else draft.is_outlet
         feeds = draft.paths.total(is_site[draft.ends].sum(axis=1)) > 0
         least = 2 * self.reach if space.rules.min_length is None else space.rules.min_length
-        exposed = np.maximum(2 * space.outlet_length * feeds, LEAST_EXPOSED * (buried > 0))
+        exposed = 2 * space.outlet_length * feeds + DISTURBED * (buried > 0)
         least = np.maximum(least, self.reach * exposed + buried)
         least *= (draft.length + self.reach) / draft.paths.total(draft.length + self.reach)
         in_fittings = draft.fitting_length[draft.ends].sum(axis=1)
