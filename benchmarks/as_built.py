@@ -19,10 +19,10 @@ from branchnet.workflow import trimming
 
 PLOT = Path(__file__).parent.parent / "docs/validation.svg"
 GRIDS = {
-    "Tree, Re 2": (6, 10, 16),
-    "Rectangular tree, Re 5": (6, 10, 14),
-    "Planar tree, Re 500": (6, 10, 16),
-    "Tree, Re 30,000": (6, 10, 16),
+    "Tree, Re 2": (6, 8, 12),
+    "Rectangular tree, Re 5": (6, 8, 12),
+    "Planar tree, Re 500": (6, 8, 12),
+    "Tree, Re 30,000": (6, 8, 12),
 }
 
 
@@ -45,7 +45,9 @@ class Result(NamedTuple):
 
 def _design(name, seed):
     """Each kind has a layout of its own."""
-    return KINDS[name](seed + list(KINDS).index(name))
+    graph = KINDS[name](seed + list(KINDS).index(name))
+    graph.graph["export"] = {"cells_per_diameter": 8}
+    return graph
 
 
 def _measured(design, rounds, cells=None):

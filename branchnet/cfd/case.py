@@ -107,8 +107,9 @@ def _solver(geometry: Geometry, answer: dict[str, Any], inlets: dict[str, Any]) 
     roughness = wall.get("relative_roughness", 0) * 2 * np.median(radius) or wall["roughness"]
     roughness = solving.sand_roughness(float(roughness), float(viscous_length))
     regions = list(answer["patches"]), list(answer["sites"])
+    iterations = solving.TURBULENT_ITERATIONS if is_rans else solving.ITERATIONS
     files: dict[str, Any] = {
-        "system/controlDict": solving.control(*regions, solving.ITERATIONS),
+        "system/controlDict": solving.control(*regions, iterations),
         "system/fvSchemes": solving.SCHEMES,
         "system/fvSolution": solving.solution(is_rans or not is_newtonian, fluid.yield_stress > 0),
         "constant/transportProperties": solving.transport(fluid, shear_rate, is_newtonian),

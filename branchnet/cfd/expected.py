@@ -31,6 +31,9 @@ def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str,
     ports = [opening.node for opening in fluid.openings]
     flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))
     regimes, _ = review_flows(network, model, flows)
+    if (regimes == "stalled").any() and not model.fluid.yield_stress:
+        # Such a branch will carry a trickle, which is laminar whatever the others are.
+        regimes = np.where(regimes == "stalled", "laminar", regimes)
     power = np.abs(flows.flow * (flows.pressure[network.source] - flows.pressure[network.target]))
     share, notes = power[np.isin(regimes, ["turbulent", "transition"])].sum() / power.sum(), []
     is_turbulent = bool(share > _TURBULENT_SHARE)
@@ -47,6 +50,8 @@ def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str,
         notes.append("the prediction did not converge; treat its flows as rough")
     if backward := network.names[network.is_outlet & (flow < 0)].tolist():
         notes.append(f"flow is predicted to enter at {some_of(backward)}, which the case prevents")
+    if still := network.names[network.is_outlet & (flow == 0)].tolist():
+        notes.append(f"no flow is predicted to leave at {some_of(still)}")
     pressure = np.where(network.is_inlet, flows.pressure, network.pressure)
     return {
         "model": "RANS" if is_turbulent else "laminar",

@@ -8,7 +8,8 @@ from scipy.optimize import brentq
 from branchnet.arrays import Floats
 from branchnet.physics.fluid import Fluid
 
-ITERATIONS, NEWTONIAN_ITERATIONS = 1000, 40
+# A turbulent case that has not settled by its limit only goes on swinging about its mean.
+ITERATIONS, TURBULENT_ITERATIONS, NEWTONIAN_ITERATIONS = 1000, 500, 40
 # Viscosity is kept within this factor of its value at the walls' typical shear rate.
 _VISCOSITY_RANGE = 1e3
 _SAND = 0.5

@@ -15,6 +15,7 @@ from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, streams_of
 from branchnet.hydraulics.part import bends, ports
+from branchnet.hydraulics.part.streams import Streams
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
@@ -28,11 +29,11 @@ _MOST_SIMULATED = 500
 # Pairs are for laminar and for turbulent flow. As shares of a run's friction:
 _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
-_ARM_LENGTH, _ARM_INERTIA = 0.15, np.array([0.22, 0.1])
-# As a share of what is in doubt: a bend's loss, a port's, or the length by which junctions overlap.
-_ROUGH_SHARE = 0.2
+_ARM_LENGTH, _ARM_INERTIA = 0.15, np.array([0.28, 0.15])
+# As shares: of the length by which junctions overlap, and of the two losses of a bend or a port.
+_OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
 # Errors are this many times greater where no fitted run was like the design.
-_UNTRIED = 2.5
+_UNTRIED, _TRANSITION = 2.0, (1500, 4000)
 
 # By the cause of doubt: what would narrow the band.
 REMEDIES = {
@@ -108,39 +109,49 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
 
 def deviations(network: Network, losses: Losses) -> dict[str, Floats]:
     """Return by its cause the standard error of each channel's drop, in Pa."""
-    streams, state, count = streams_of(network, losses), losses.state, len(losses.length)
-    regime, gradient, runs = losses.is_turbulent.astype(int), losses.friction_gradient, streams.runs
-    arms, model = streams.arms, losses.operating.model
-    node, channel = streams.node[arms], arms // 2
-    crowding = np.maximum(network.degree[node] - 2.0, 0.5)
-    overlap = np.maximum(2 * streams.half_width - streams.exposed, 0.0) * runs.is_first
-    length = np.sqrt(sums(channel, (crowding * _ARM_LENGTH) ** 2, count)) * streams.half_width
-    head = network.at_nodes(losses.dynamic_pressure)[node] * crowding * streams.leaves[arms]
-    # In creeping flow the inertial errors are small beside the viscous ones, as the losses are.
-    inertia = (
-        _ARM_INERTIA[regime] * sums(channel, head, count) * (1 + overlap / streams.half_width / 2)
-    )
-    turning = np.zeros(count)
-    for formula in (
-        *bends.bends(streams, state.friction_factor(losses.is_turbulent)),
-        *ports.mouths(streams),
-    ):
-        size = np.abs(formula.value()) * (gradient[formula.channel] if formula.is_length else 1)
-        turning += sums(formula.channel, size, count)
+    streams, model = streams_of(network, losses), losses.operating.model
+    runs, gradient = streams.runs, losses.friction_gradient
+    reynolds = losses.state.hydraulic_reynolds
     is_plain = model.law.laminar.name in ("laminar", "colebrook") and not model.fluid.yield_stress
     is_tried = (model.section == "circle" or streams.is_flat) and is_plain
-    is_between = (state.hydraulic_reynolds > 1500) & (state.hydraulic_reynolds < 4000)
+    is_between = (reynolds > _TRANSITION[0]) & (reynolds < _TRANSITION[1])
     factor = np.where(is_between | (not is_tried), _UNTRIED, 1.0)
+    friction = _FRICTION[losses.is_turbulent.astype(int)] * gradient * runs.total(losses.length)
+    length, inertia = _at_junctions(streams, losses)
     return {
-        "friction": factor
-        * _FRICTION[regime]
-        * gradient
-        * runs.total(losses.length)
-        * runs.is_first,
-        "stubs": factor * gradient * np.hypot(length, _ROUGH_SHARE * overlap),
+        "friction": factor * friction * runs.is_first,
+        "stubs": factor * gradient * length,
         "inertia": factor * inertia,
-        "bends": factor * _ROUGH_SHARE * runs.total(turning) * runs.is_first,
+        "bends": factor * runs.total(_at_bends_and_ports(streams, losses)) * runs.is_first,
     }
+
+
+def _at_junctions(streams: Streams, losses: Losses) -> tuple[Floats, Floats]:
+    """Return each channel's standard error of length in m, and that of its inertial loss in Pa."""
+    network, count, half_width = streams.network, len(losses.length), streams.half_width
+    arms = streams.arms
+    node, channel, leaves = streams.node[arms], arms // 2, streams.leaves[arms]
+    crowding = np.sqrt(np.maximum(network.degree[node] - 2.0, 0.25))
+    overlap = np.maximum(2 - streams.exposed / half_width, 0.0) * streams.runs.is_first
+    length = np.sqrt(
+        sums(channel, (crowding * _ARM_LENGTH) ** 2, count) + (_OVERLAP * overlap) ** 2
+    )
+    # No fitted fork had a branch that is much wider than its feed, into which the flow is a jet.
+    feed = sums(node, half_width[channel] * ~leaves, len(network.pos))
+    is_jet = (streams.widest > 1.25 * feed)[node] & (network.degree[node] > 2)
+    head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet, _UNTRIED, 1.0)
+    inertia = _ARM_INERTIA[losses.is_turbulent.astype(int)] * (1 + overlap / 2)
+    return length * half_width, inertia * sums(channel, head * crowding * leaves, count)
+
+
+def _at_bends_and_ports(streams: Streams, losses: Losses) -> Floats:
+    friction_factor = losses.state.friction_factor(losses.is_turbulent)
+    deviation = np.zeros(len(losses.length))
+    for formula in (*bends.bends(streams, friction_factor), *ports.mouths(streams)):
+        viscous = _BEND_LENGTH * losses.friction_gradient[formula.channel]
+        size = np.abs(formula.value()) * (viscous if formula.is_length else _BEND_INERTIA)
+        deviation += sums(formula.channel, size, len(deviation))
+    return deviation
 
 
 @np.errstate(all="ignore")

@@ -132,9 +132,11 @@ def test_our_own_files_come_back_as_their_own_optimum(name, tmp_path):
         ALPHA,
         names=names,
         outlet_pressure="free" if name == "csv" else "equal",
+        junctions="ideal",
     )
     path = bn.export(first, name, tmp_path, spacing=2e-3)
     extra = {} if name == "csv" else {"flow": 1e-7, "outlet_pressure": "equal"}
+    extra["junctions"] = "ideal"
     again = design(
         path, {"units": {"length": "km", "flow": "gpm"}} if name == "csv" else {}, **extra
     )

@@ -1,5 +1,6 @@
 """Read a finished OpenFOAM run, and set it beside the prediction."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -88,13 +89,10 @@ def compare(case: PathLike) -> Comparison:
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{folder / 'expected.json'}: is damaged; export the case again") from None
     computed = {
-        name: (
-            abs(flow) if name == "inlet" else flow,
-            density * _history(folder, f"pressure_{name}")[-1],
-        )
+        name: (_final(folder, f"flow_{name}"), density * _final(folder, f"pressure_{name}"))
         for name in predicted
-        for flow in _history(folder, f"flow_{name}")[-1:]
     }
+    computed["inlet"] = abs(computed["inlet"][0]), computed["inlet"][1]
     log = read_text(folder / "log.checkMesh", TABLE_BYTES)
     found = re.search(r"^ +cells: +(\d+).*?Total volume = (\S+)\. ", log, re.DOTALL | re.MULTILINE)
     if not found:
@@ -121,8 +119,17 @@ def compare(case: PathLike) -> Comparison:
         warnings.append(f"the mesh's volume is {volumes.error:+.1%} off the lumen's; {remedy}")
     power = Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True))
     flows = {k: Pair(predicted[k][0], computed[k][0]) for k in predicted if k != "inlet"}
-    flows |= {k: Pair(flow, abs(_history(folder, f"flow_{k}")[-1])) for k, flow in sites.items()}
+    flows |= {k: Pair(flow, abs(_final(folder, f"flow_{k}"))) for k, flow in sites.items()}
     return Comparison(drop, volumes, power, flows, int(found[1]), mesh_ok, converged, warnings)
+
+
+def _final(folder: Path, name: str) -> float:
+    """Return a measured value at the end of the run, or its late mean if it still swings."""
+    history = _history(folder, name)
+    late = history[-max(len(history) // 3, 1) :]
+    mean = math.fsum(late) / len(late)
+    crossings = sum((a > mean) != (b > mean) for a, b in itertools.pairwise(late))
+    return mean if crossings > 2 else history[-1]
 
 
 def _history(folder: Path, name: str) -> list[float]:

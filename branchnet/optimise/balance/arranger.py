@@ -36,6 +36,8 @@ _STRAIN = 1.0
 _SETTLED_GAIN = 1e-6
 # Minor losses that are held are only near the true ones, so a smaller gain than this is idle.
 _ROUGH_GAIN = 1e-4
+# In ln(alpha). For the same reason, junctions are not placed again for a smaller change.
+_SAME_PLACES = 0.7
 
 
 class Solution(NamedTuple):
@@ -86,7 +88,11 @@ class BalancedLayout:
 
     @np.errstate(all="ignore")
     def arrange(self, model: ChannelModel) -> None:
-        before, self.arranged_at = self.arranged_at, model.alpha
+        before = self.arranged_at
+        is_near = before and abs(np.log(model.alpha / before)) < _SAME_PLACES
+        if is_near and terms_of(model) and self.solution.violation <= _MET:
+            return
+        self.arranged_at = model.alpha
         if before == model.alpha and self.solution.problem.operating.model == model:
             return
         if before and 0.1 < model.alpha / before < 10:
@@ -118,7 +124,8 @@ class BalancedLayout:
             problem, iterate, _ = self.solution = _settle(problem, iterate)._replace(gain=gain)
         network = replace(Network(**problem.tree.columns()), pos=iterate.pos)
         sized = problem.held.sized(iterate.log_radius)
-        return Layout(network, problem.operating, sized, self.solution.violation <= _MET)
+        held = None if problem.minor is None else problem.losses(iterate.length, sized.log_radius)
+        return Layout(network, problem.operating, sized, self.solution.violation <= _MET, held=held)
 
     def finish(self, layout: Layout) -> Layout:
         """Return the last layout, if it keeps the limits."""
@@ -148,7 +155,9 @@ class BalancedLayout:
                 f"the design is balanced, but its power did not converge: {gain:.0e} of it "
                 "could still be gained"
             )
-        return layout._replace(network=layout.network.named("junction"), notes=tuple(notes))
+        return layout._replace(
+            network=layout.network.named("junction"), notes=tuple(notes), held=None
+        )
 
     def _start(self, model: ChannelModel) -> tuple[Balance, Iterate]:
         """Start from the free optimum, with pressures shared as in the laminar closed form."""
@@ -260,7 +269,7 @@ def _settle(problem: Balance, iterate: Iterate) -> Solution:
         if problem.stiffness == _STIFFEST and worst > max(0.9 * before, _HOPELESS):
             break
         problem.update_multipliers(iterate)
-        is_late = turn >= _MOST_ROUNDS // 2 or problem.minor is not None
+        is_late = turn >= _MOST_ROUNDS // 2 or (problem.minor is not None and gain < _ROUGH_GAIN)
         if problem.moves_junctions and is_late and worst < _HOPELESS:
             # The limits matter more than the last of the power, and sizes alone meet them faster.
             problem.moves_junctions, left_over = False, gain

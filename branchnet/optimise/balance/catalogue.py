@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from branchnet.arrays import Floats, sums
-from branchnet.hydraulics.losses import Losses, along_paths
+from branchnet.arrays import Floats
+from branchnet.hydraulics.linear import Resistors
+from branchnet.hydraulics.losses import Losses, along_paths, inlet_heads
 from branchnet.network.network import Network
 from branchnet.network.traversal import longest_paths
 from branchnet.optimise.layout import Layout
@@ -14,7 +15,7 @@ from branchnet.physics.sizing import regime_at, sized_as_given
 
 # A part of a channel smaller than this share is left out.
 _SLIVER = 1e-8
-_MOST_ROUNDS = 20
+_MOST_ROUNDS, _MOST_FLIPS = 80, 5
 
 
 def without_catalogue(model: ChannelModel) -> ChannelModel:
@@ -38,18 +39,34 @@ def _one_step_a_path(network: Network, narrow_share: Floats) -> Floats:
 @np.errstate(all="ignore")
 def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     """Return the next size up and then the next size down, meeting at a bend node."""
-    losses, number = along_paths(layout.network, layout.losses), layout.network.paths.number
-    wanted, target, best = losses.gradient, sums(number, losses.drop)[number], (np.inf, layout)
-    log_radius = layout.sized.log_radius
+    network, losses = layout.network, along_paths(layout.network, layout.losses)
+    wanted, log_radius, number = losses.gradient, layout.sized.log_radius, network.paths.number
+    listed = _stepped(layout, model, losses, wanted, log_radius)
+    if losses.minor is None:
+        return listed
     # The steps have losses of their own, and change those of the junctions.
-    for _ in range(1 if losses.minor is None else _MOST_ROUNDS):
-        listed = _stepped(layout, model, losses, wanted, log_radius)
-        shortfall = target / listed.network.paths.total(listed.losses.drop)[: len(number)]
-        best = min(best, (float(np.abs(shortfall - 1).max()), listed), key=lambda pair: pair[0])
+    given = np.where(network.is_outlet, network.pressure, 0.0)
+    inlet = network.highest_drop(losses.gradient) + given[network.is_outlet].min()
+    inlet -= inlet_heads(network, losses).max()
+    first, best = np.unique(number, return_index=True)[1], (np.inf, listed)
+    before, flips = np.zeros((2, len(first)))
+    for _ in range(_MOST_ROUNDS):
+        found, total = listed.losses, listed.network.paths.total
+        drop = total(found.drop + listed.network.fitting_drops())[first]
+        # A loss jumps where a step appears. A path that keeps crossing there stays as it is.
+        sizes = total(listed.sized.log_radius)[first]
+        flips, before = flips + (sizes != before), sizes
+        is_free = flips < _MOST_FLIPS
+        given[network.is_inlet] = inlet + inlet_heads(listed.network, found).max()
+        stiffness = np.where(is_free, drop, 1e-5 * drop) ** -2.0
+        resistors = Resistors(network.paths.ends, stiffness, network.is_port)
+        change = resistors.excess(drop, resistors.pressures(drop, given)) / drop
+        best = min(best, (float(np.abs(change).max()), listed), key=lambda pair: pair[0])
         if best[0] < _SLIVER:
             break
-        wanted = wanted * shortfall
+        wanted = wanted * (1 + is_free * np.clip(change, -0.3, 0.3))[number]
         log_radius = losses.log_radius_for(wanted, log_radius, 1.0)
+        listed = _stepped(layout, model, losses, wanted, log_radius)
     return best[1]
 
 

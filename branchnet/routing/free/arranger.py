@@ -19,7 +19,7 @@ from branchnet.routing.free.meanders import (
     meandered,
 )
 from branchnet.routing.free.relax import Relaxed, rebalanced, relax, sized
-from branchnet.routing.free.tuning import ATTEMPTS, RELAX
+from branchnet.routing.free.tuning import ATTEMPTS, PENALTY, RELAX
 from branchnet.routing.sizes import Sizes, floors, with_first_pressures
 from branchnet.routing.space import FreeSpace
 
@@ -53,17 +53,21 @@ class RuledLayout:
 
     def _shape_chip(self, relaxed: Relaxed, model: ChannelModel) -> None:
         """While meanders do not fit, make room for them, and then shorten them."""
-        misses = 0
-        for turn in range(ATTEMPTS.meander_tries):
+        # A channel that makes up for a missing meander may outgrow its port, whose loss then
+        # rules. A built design therefore seeks room for longer, even if it keeps the rules.
+        insists = ATTEMPTS.more_tries_as_built * (model.junctions == "built")
+        misses, tries = 0, ATTEMPTS.meander_tries + insists
+        for turn in range(tries):
             self.shaped, stretch = self._shaped(relaxed, model)
             if not self.space.meanders and faults(self.size(model), self.space):
                 # Rounding took length that the bends were there to give.
                 self.shaped = relaxed
-            is_last = turn == ATTEMPTS.meander_tries - 1
-            if is_last or not stretch or not faults(self.size(model), self.space):
+            if turn == tries - 1 or not stretch:
+                break
+            if turn >= insists and not faults(self.size(model), self.space):
                 break
             draft = given_room(relaxed.draft, stretch)
-            if turn >= ATTEMPTS.tries_for_room:
+            if turn >= max(ATTEMPTS.tries_for_room, insists):
                 no_anchor = np.full_like(draft.pos, np.nan)
                 draft = replace(limited_to(relaxed.draft, stretch), anchor=no_anchor)
             relaxed = self.relaxed = relax(draft, model, self.space, _WARM_ROUNDS, self.listed)
@@ -118,10 +122,10 @@ class RuledLayout:
     @np.errstate(all="ignore")
     def size(self, model: ChannelModel) -> Layout:
         draft, before, settled = self.shaped
-        operating = draft.operating_point(model)
+        operating, losses = draft.operating_point(model), None
         if draft.is_balanced:
             draft, sizes = sized(_rescaled(self.shaped, model), model, holds=True, renews=False)
-            radii = sizes.sized
+            radii, losses = sizes.sized, None if sizes.losses.minor is None else sizes.losses
             settled &= bool((sizes.built_radius == sizes.log_radius).all())
         elif model.catalogue or model == before.operating.model:
             radii = optimal_sizes(operating)
@@ -129,12 +133,17 @@ class RuledLayout:
             held = HeldRegimes.around(before.operating, before.sized)
             radii = held.cheapest(operating, before.log_radius)
         volume = sum(fitting.volume for fitting in self.space.fittings.values())
-        return Layout(draft, operating, radii, settled, fitting_volume=volume)
+        return Layout(draft, operating, radii, settled, fitting_volume=volume, held=losses)
 
     def finish(self, layout: Layout) -> Layout:
         draft = self.shaped.draft
-        leads = zip(draft.names[draft.lead > 0], draft.lead[draft.lead > 0].tolist(), strict=True)
-        return layout._replace(network=layout.network.named(), leads=dict(leads))
+        lead, space = draft.lead, self.space
+        if layout.operating.model.junctions == "built":
+            # Soundings prove nothing just beyond a lead, where a polished channel may need room.
+            reach = draft.at_nodes(space.reach(layout.operating, layout.sized.log_radius))
+            lead = lead + PENALTY.unsounded * (reach + space.margin)
+        leads = zip(draft.names[draft.lead > 0], lead[draft.lead > 0].tolist(), strict=True)
+        return layout._replace(network=layout.network.named(), leads=dict(leads), held=None)
 
 
 def _rescaled(relaxed: Relaxed, model: ChannelModel) -> Draft:

@@ -35,35 +35,53 @@ class FreeRouter:
 
     attempts: int = 4
 
+    def _plan(self, problem: RoutingProblem) -> list[tuple[int, bool]]:
+        """Return each attempt's number, and whether it keeps the junctions apart. Junctions that
+        overlap are hard to predict, but better than no design."""
+        is_built, outlets = problem.model.junctions == "built", problem.trees[0].is_outlet.sum()
+        parted = [(k, True) for k, most in enumerate(ATTEMPTS.most_parted) if outlets <= most]
+        return parted * is_built + [(attempt, False) for attempt in range(self.attempts)]
+
     def route(self, problem: RoutingProblem) -> Routed:
         require_room_at_terminals(problem)
-        shared, failures, passed = SearchState(), [], []
-        is_built = problem.model.junctions == "built"
-        for attempt in range(self.attempts):
-            report(f"routing, attempt {attempt + 1}")
+        shared, failures, passed, parted = SearchState(), [], [], None
+        for count, (attempt, parts_junctions) in enumerate(self._plan(problem), 1):
+            if parted and parts_junctions:
+                continue
+            report(f"routing, attempt {count}")
             trees = [_connected(problem, k, attempt, shared) for k in range(len(problem.trees))]
-            # Overlapping junctions are hard to predict, but better than no design.
-            has_time = attempt < self.attempts // 2 and len(trees[0]) <= ATTEMPTS.most_parted
-            space = replace(problem.space, parts_junctions=has_time and is_built)
+            space = replace(problem.space, parts_junctions=parts_junctions)
             layout = _laid_out(problem, _arranger(problem._replace(space=space), trees, attempt))
             if found := faults(layout, problem.space):
                 failures.append(found)
+            elif parts_junctions:
+                parted = _routed(problem, trees, layout, shared)
+                if parted.cost <= ATTEMPTS.dear_parting:
+                    return parted
             else:
-                passed.append((layout, trees))
+                passed.append((trees, layout))
                 # Otherwise a bend lies nearer to a junction than the relaxation would have it.
                 if layout.keeps_limits:
                     break
             if shared.stop or len(problem.trees[0]) > ATTEMPTS.most_outlets:
                 break
+        overlapping = passed[-1][1].power if passed else np.inf
+        if parted and parted.layout.power < ATTEMPTS.worth_overlap * overlapping:
+            return parted
         if not passed:
             raise refusal(min(failures, key=lambda found: sum(fault.count for fault in found)))
-        layout, trees = passed[-1]
-        # The design without rules is only found with its minor losses held, so these are too.
-        weight = to_hold(layout.network, layout.losses).power_per_length
-        power = float(weight @ layout.network.working_length) / (1 + (layout.firming_cost or 0.0))
-        cost = max(power / _power_without_rules(problem, trees, layout) - 1, 0.0)
-        notes = (*problem.notes, *layout.notes, *[INTERRUPTED] * shared.stop)
-        return Routed(layout._replace(notes=notes), cost)
+        return _routed(problem, *passed[-1], shared)
+
+
+def _routed(
+    problem: RoutingProblem, trees: list[Tree], layout: Layout, shared: SearchState
+) -> Routed:
+    # The design without rules is only found with its minor losses held, so these are too.
+    weight = to_hold(layout.network, layout.losses).power_per_length
+    power = float(weight @ layout.network.working_length) / (1 + (layout.firming_cost or 0.0))
+    cost = max(power / _power_without_rules(problem, trees, layout) - 1, 0.0)
+    notes = (*problem.notes, *layout.notes, *[INTERRUPTED] * shared.stop)
+    return Routed(layout._replace(notes=notes), cost)
 
 
 def _connected(problem: RoutingProblem, side: int, attempt: int, shared: SearchState) -> Tree:

@@ -9,11 +9,14 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Attempts:
     most_outlets: int = 3000  # A larger design is too slow to try twice.
-    most_parted: int = 1000  # In nodes. A larger design has no time for an attempt to fail.
+    most_parted: tuple[int, int] = (100, 15)  # Larger ones have no time for a try, or two, to fail.
     without_meanders: tuple[int, ...] = (2, 4)  # Plain bends need less room than meanders.
     regularity: float = 1.25  # Even halves meander less, so they may look this much dearer.
     meander_tries: int = 6  # Each costs a relaxation.
     tries_for_room: int = 2  # More room costs less power than less meander, so it is tried first.
+    more_tries_as_built: int = 4  # Each gives a third more room.
+    dear_parting: float = 0.35  # If the rules then cost more, overlapping junctions are tried too,
+    worth_overlap: float = 1.2  # and are taken if they save this factor of power.
     near_alpha: float = 5.0  # Within this factor, the last relaxation is a good start.
     smoothings: tuple[float, ...] = (0.03, 0.003)  # Smoothed lengths let junctions merge.
 
@@ -84,6 +87,7 @@ class Penalties:
     limit_slack: float = 3e-3  # The same for the limits on the radius, in ln R.
     sharpest_bend: float = math.radians(70)  # A sharper corner would fold the tube into itself.
     sounding_step: float = 0.22  # Of the depth wanted: a wall then bulges by less than the slack.
+    unsounded: float = 0.45  # Of that depth: the stretch past a lead that `Domain.sound` may skip.
     swelling: float = 0.2  # A balanced channel can grow this much wider in one round.
     least_drop: float = 0.5  # A channel keeps this share in a round, or its radius would run away.
     axial: float = 0.15  # Of the stiffness across a channel; with none, steps along it overshoot.
