@@ -137,24 +137,24 @@ def grids(arguments):
 
 
 def cost(arguments):
-    """The time and the volume of 1,000 balanced outlets as built, over those with ideal ones."""
+    """The time and the power of 1,000 balanced outlets as built, over those with ideal ones."""
     outlets = np.random.default_rng(arguments.seed).random((1000, 3)) * 0.05
 
     def rows():
         for name, rules in {"Without rules": None, "With rules": {}}.items():
-            options = {"pressure_drop": 2000, "outlet_pressure": "equal", "rules": rules}
+            options = {"alpha": 5000, "outlet_pressure": "equal", "rules": rules}
             design = partial(bn.design_network, [-0.005, 0.025, 0.025], outlets, 2e-7, "blood")
             (ideal, before), (built, after) = (
                 timed(partial(design, junctions=junctions, **options), 2)
                 for junctions in ("ideal", "built")
             )
-            volume = built.graph["volume"] / ideal.graph["volume"]
+            power = built.graph["power"] / ideal.graph["power"]
             yield (
                 name,
                 f"{before:.1f} s",
                 f"{after:.1f} s",
                 f"{after / before:.2f}",
-                f"{volume:.3f}",
+                f"{power:.3f}",
             )
 
-    print_table(["1,000 outlets", "Ideal", "Built", "Time, as a ratio", "Volume"], rows())
+    print_table(["1,000 outlets", "Ideal", "Built", "Ratio of time", "Ratio of power"], rows())

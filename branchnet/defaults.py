@@ -7,3 +7,5 @@ DEFAULT_ALPHA = 1000.0
 OUTLET_LENGTH = 3.0
 # In a process of our own. The libraries load many objects, which Python would search too often.
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
+# In outlets. Keeping the junctions of a larger design apart would take several times as long.
+MOST_PARTED = 100

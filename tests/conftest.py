@@ -45,3 +45,8 @@ def example(name):
 def missing_tool(reason):
     """Skip the test; in CI, where every tool is installed, fail it."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def slow(*values):
+    """These parameters, for `make test-slow` only."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]

@@ -32,7 +32,7 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-SLOW = {"cfd.md": pytest.mark.slow}
+SLOW = dict.fromkeys(["cfd.md", "chips.md", "sweeps.md", "vasculature.md"], pytest.mark.slow)
 
 
 @pytest.mark.parametrize(

@@ -127,7 +127,7 @@ def connections(
 
 def _best_balanced(trees: list[Tree], model: ChannelModel, outlet_length: float) -> BalancedLayout:
     """Keep built junctions apart if there is room, and otherwise let them overlap."""
-    for parts_junctions in (True, False)[model.junctions != "built" :]:
+    for parts_junctions in (True, False) if model.junctions == "built" else (False,):
         arrangers = [BalancedLayout(tree, outlet_length, parts_junctions) for tree in trees]
         for arranger in arrangers:
             arranger.arrange(model)

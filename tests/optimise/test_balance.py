@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 import branchnet as bn
 from tests import paper
 from tests.cli.test_command import PORTS, outputs, write_files
+from tests.conftest import slow
 from tests.optimise.test_search import nested_pairs, problem
 
 WATER = bn.Fluid(1000, 1e-3)
@@ -52,9 +53,8 @@ def measure(graph, name):
     return (main | graph.graph | figures)[name]
 
 
-@pytest.mark.parametrize(
-    ("seed", "junctions"), [(0, "ideal"), (1, "ideal"), (0, "built"), (1, "built")]
-)
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("junctions", ["ideal", *slow("built")])
 @pytest.mark.parametrize("case", PHYSICS)
 def test_a_balanced_design_delivers_its_flows(case, seed, junctions):
     graph = designed(case, seed=seed, junctions=junctions)
@@ -76,10 +76,9 @@ def test_a_balanced_design_delivers_its_flows(case, seed, junctions):
 
 @pytest.mark.parametrize("case", ["laminar", "mixed", "Herschel-Bulkley"])
 def test_the_drops_follow_the_papers_equations_to_each_outlets_own_pressure(case):
-    scale = designed(case).nodes["inlet"]["pressure"]
+    scale = designed(case, junctions="ideal").nodes["inlet"]["pressure"]
     pressures = scale * np.random.default_rng(0).uniform(-0.2, 0.3, 15)
     graph = designed(case, outlet_pressure=pressures, junctions="ideal")
-    assert_delivers(designed(case, outlet_pressure=pressures))
     assert_delivers(graph)
     for number, wanted in enumerate(pressures, 1):
         path = nx.shortest_path(graph, "inlet", f"outlet_{number}")
@@ -89,6 +88,14 @@ def test_the_drops_follow_the_papers_equations_to_each_outlets_own_pressure(case
         assert graph.nodes["inlet"]["pressure"] - pumping / flow @ length == approx(
             wanted, abs=1e-6 * scale
         )
+
+
+@pytest.mark.parametrize("case", ["laminar", *slow("turbulent", "Herschel-Bulkley")])
+def test_a_built_design_delivers_at_unequal_pressures(case):
+    scale = designed(case, junctions="ideal").nodes["inlet"]["pressure"]
+    graph = designed(case, outlet_pressure=scale * np.random.default_rng(0).uniform(-0.2, 0.3, 15))
+    assert graph.graph["junctions"] == "built"
+    assert_delivers(graph)
 
 
 def least_volume_constant(graph, node, pos=None):
@@ -220,7 +227,7 @@ def test_each_budget_is_met_at_the_alpha_reported(case, pressure, name):
 
 
 @pytest.mark.parametrize("name", BUDGETS)
-@pytest.mark.parametrize("case", ["laminar", "turbulent", "Herschel-Bulkley"])
+@pytest.mark.parametrize("case", ["laminar", *slow("turbulent", "Herschel-Bulkley")])
 def test_each_budget_is_met_as_built(case, name):
     target = 1.3 * measure(designed(case, 6), name)
     graph = designed(case, 6, alpha=None, **{name: target})

@@ -12,6 +12,7 @@ from pytest import approx
 
 import branchnet as bn
 from tests import brute_force
+from tests.conftest import slow
 from tests.geometry.test_domains import damaged_torus, torus
 
 CLEARANCE, FLOW = 3e-4, 1.5e-7
@@ -84,7 +85,7 @@ def poiseuille_flows(graph):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", DOMAINS)
+@pytest.mark.parametrize("name", ["torus", "slit", *slow("damaged", "cup")])
 def test_channels_stay_inside_and_apart(name, kind):
     table, depth, facets = DOMAINS[name]
     graph = designed(table(), 16 if name == "slit" else 60, **KINDS[kind])

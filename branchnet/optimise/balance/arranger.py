@@ -8,7 +8,6 @@ import numpy as np
 from branchnet.arrays import Floats, Mask
 from branchnet.errors import InfeasibleError, counted, some_of
 from branchnet.hydraulics.losses import Losses, terms_of
-from branchnet.hydraulics.part.streams import DISTURBED
 from branchnet.network.network import Network
 from branchnet.network.traversal import highest_below, sum_above
 from branchnet.network.tree import Tree
@@ -178,9 +177,6 @@ class BalancedLayout:
         head[0] = operating.flow @ (gradient * length) / tree.demand.sum()
         # A hair over, so that rounding leaves the channel long enough.
         slenderness = np.where(is_outlet[1:], np.log(2 * self.outlet_length) + 10 * _MET, -np.inf)
-        if self.parts_junctions:
-            is_inner = ~is_outlet[1:] & ~tree.fixed[tree.ends].all(axis=1)
-            slenderness[is_inner] = np.log(DISTURBED / 4)
         problem = Balance(
             tree,
             floor,
@@ -272,6 +268,8 @@ def _settle(problem: Balance, iterate: Iterate) -> Solution:
         is_late = turn >= _MOST_ROUNDS // 2 or (problem.minor is not None and gain < _ROUGH_GAIN)
         if problem.moves_junctions and is_late and worst < _HOPELESS:
             # The limits matter more than the last of the power, and sizes alone meet them faster.
+            if problem.minor is not None:
+                problem, iterate = _merged(problem, iterate)
             problem.moves_junctions, left_over = False, gain
         # Stiffer limits slow Newton's method, so they wait until it has nearly caught up.
         elif worst > max(0.1 * before, _MET / 2) and (gain < 1e-5 or turn % 2):

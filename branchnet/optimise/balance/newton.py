@@ -17,6 +17,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints
 from branchnet.compiled import kernel
+from branchnet.defaults import MOST_PARTED
 from branchnet.hydraulics.losses import STENCIL, STEP, Losses, losses, streams_of, terms_of, to_hold
 from branchnet.hydraulics.part.streams import DISTURBED
 from branchnet.network.tree import Tree
@@ -77,7 +78,7 @@ class Balance:
     moves_junctions: bool = True
     # The minor losses that are held, as in `Losses`. Their length is for each metre.
     minor: Floats | None = None
-    # ln of the length that each channel has inside its junctions, if it must be longer by that.
+    # ln of the length that each channel's junctions take, if it must be longer by that.
     log_buried: Floats | None = None
 
     def take(self, tree: Tree, nodes: Ints) -> "Balance":
@@ -105,9 +106,16 @@ class Balance:
         self.minor[0] /= iterate.length
         if self.log_buried is not None:
             streams = streams_of(tree, found)
-            more = np.where(tree.is_twig, DISTURBED, 0.75 * DISTURBED) * streams.half_width
-            buried = streams.needed_length() + more
-            self.log_buried = np.where(np.isfinite(self.slenderness), np.log(buried), -np.inf)
+            buried = streams.needed_length() + DISTURBED * streams.half_width
+            applies = ~tree.fixed[tree.ends].all(axis=1)
+            # In a large tree only the outlets' own channels are kept clear, which matter most.
+            applies &= tree.is_twig | (tree.is_outlet.sum() <= MOST_PARTED)
+            self.log_buried = np.where(applies, np.log(buried), -np.inf)
+
+    @property
+    def parts_junctions(self) -> bool:
+        """Junctions are parted by moving them. Narrowing the channel between them would be dear."""
+        return self.log_buried is not None and self.moves_junctions
 
     def offsets(self, pos: Floats) -> Floats:
         return pos[1:] - pos[self.tree.parent[1:]]
@@ -134,12 +142,12 @@ class Balance:
     def _least_length(self, log_radius: Floats) -> Floats:
         """Return ln of the length that a channel of this radius needs."""
         own = log_radius + self.slenderness
-        return own if self.log_buried is None else np.logaddexp(own, self.log_buried)
+        return np.logaddexp(own, self.log_buried) if self.parts_junctions else own
 
     @np.errstate(invalid="ignore")
     def shortfalls(self, iterate: Iterate) -> Floats:
         """Return `excess`, but let lengths that only part the junctions fall a little short."""
-        if self.log_buried is None:
+        if not self.parts_junctions:
             return iterate.excess
         spare = self._least_length(iterate.log_radius) - iterate.log_radius - self.slenderness
         excess = iterate.excess.copy()
@@ -221,7 +229,7 @@ class Balance:
         hessian = np.zeros((len(tree), 4, 4))
         hessian[1:] = logs.transpose(0, 2, 1) @ by_logs_twice.transpose(2, 0, 1) @ logs
         least = 0.01 * np.maximum(iterate.upkeep * length, -by_logs[0])
-        if self.log_buried is not None:
+        if self.parts_junctions:
             # A channel that only props two junctions apart has no tension, and would swing freely.
             least += self.stakes * self._forces(iterate.excess)[TOO_SHORT]
         tension = np.maximum(by_logs[0], least) / length**2

@@ -5,11 +5,14 @@ pass, since `faults` measures the result; they decide its power, and how soon it
 import math
 from dataclasses import dataclass
 
+from branchnet.defaults import MOST_PARTED
+
 
 @dataclass(frozen=True)
 class Attempts:
     most_outlets: int = 3000  # A larger design is too slow to try twice.
-    most_parted: tuple[int, int] = (100, 15)  # Larger ones have no time for a try, or two, to fail.
+    # In outlets: the most for which junctions are parted on a first try, and on a second.
+    most_parted: tuple[int, int] = (MOST_PARTED, 15)
     without_meanders: tuple[int, ...] = (2, 4)  # Plain bends need less room than meanders.
     regularity: float = 1.25  # Even halves meander less, so they may look this much dearer.
     meander_tries: int = 6  # Each costs a relaxation.
