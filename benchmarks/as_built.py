@@ -18,6 +18,7 @@ from branchnet.plots.draw import save_figure
 from branchnet.workflow import trimming
 
 PLOT = Path(__file__).parent.parent / "docs/validation.svg"
+_FIRST_SEED = 20
 GRIDS = {
     "Tree, Re 2": (6, 8, 12),
     "Rectangular tree, Re 5": (6, 8, 12),
@@ -45,7 +46,7 @@ class Result(NamedTuple):
 
 def _design(name, seed):
     """Each kind has a layout of its own."""
-    graph = KINDS[name](seed + list(KINDS).index(name))
+    graph = KINDS[name](_FIRST_SEED + seed + list(KINDS).index(name))
     graph.graph["export"] = {"cells_per_diameter": 8}
     return graph
 

@@ -44,7 +44,7 @@ def inertial_terms(*more):
     """Each vanishes where a channel runs straight on, with its size and its flow unchanged."""
     changes = "versine,sine,rest,rest rest,rest share,rest versine,rest sine,share versine,merged"
     terms = products("VV,UV,UU", changes, *more)
-    terms += products("skew,old_skew", "UU,UV", "rest,rest share", "1,slow,fast")
+    terms += products("skew,old_skew", "UU,UV", "rest,rest share", "1,fast")
     return terms + products("gain,slowing,quickening,bassett", f"1,share,{changes}", *more)
 
 

@@ -24,7 +24,9 @@ from branchnet.physics.model import ChannelModel
 # A band of flows that is wider than this comes with advice.
 WIDE_BAND = 0.05
 # Fewer errors are drawn for a large network, in which the worst one varies less.
-_DRAWS, _DRAWN_VALUES, _CONFIDENCE = (20, 1000), 100_000, 0.9
+_DRAWS, _DRAWN_VALUES = (30, 1000), 100_000
+# True errors have longer tails than the drawn ones, so this much covers nine designs in ten.
+_CONFIDENCE = 0.97
 _MOST_SIMULATED = 500
 # Pairs are for laminar and for turbulent flow. As shares of a run's friction:
 _FRICTION = np.array([0.005, 0.03])
@@ -33,7 +35,7 @@ _ARM_LENGTH, _ARM_INERTIA = 0.15, np.array([0.28, 0.15])
 # As shares: of the length by which junctions overlap, and of the two losses of a bend or a port.
 _OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
 # Errors are this many times greater where no fitted run was like the design.
-_UNTRIED, _TRANSITION = 2.0, (1500, 4000)
+_UNTRIED, _JET, _TRANSITION = 2.0, 3.0, (1500, 4000)
 
 # By the cause of doubt: what would narrow the band.
 REMEDIES = {
@@ -139,7 +141,7 @@ def _at_junctions(streams: Streams, losses: Losses) -> tuple[Floats, Floats]:
     # No fitted fork had a branch that is much wider than its feed, into which the flow is a jet.
     feed = sums(node, half_width[channel] * ~leaves, len(network.pos))
     is_jet = (streams.widest > 1.25 * feed)[node] & (network.degree[node] > 2)
-    head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet, _UNTRIED, 1.0)
+    head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet, _JET, 1.0)
     inertia = _ARM_INERTIA[losses.is_turbulent.astype(int)] * (1 + overlap / 2)
     return length * half_width, inertia * sums(channel, head * crowding * leaves, count)
 

@@ -15,7 +15,7 @@ from branchnet.optimise.layout import Layout
 from branchnet.physics.regimes import HeldRegimes
 
 # Firming ends when inertia can move no flow by more than this share, or costs this much power.
-_FIRM, _MOST_COST = 0.07, 0.33
+_FIRM, _MOST_COST = 0.08, 0.33
 # Each step spends this much more, in dynamic pressures of the fastest channel.
 _STEP, _MOST_STEPS = 0.25, 16
 # Once the outlets' own inertia is most of the doubt, a step no longer lowers it to this share.
