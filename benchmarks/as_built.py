@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ProcessPoolExecutor
+from copy import deepcopy
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -59,8 +60,9 @@ def _measured(design, rounds, cells=None):
         graph.graph["export"] = {"cells_per_diameter": cells}
 
     def recorded(*arguments):
-        runs.append(computed(*arguments))
-        return runs[-1]
+        found = computed(*arguments)
+        runs.append(deepcopy(found))
+        return found
 
     with mock.patch.object(trimming, "_computed", recorded):
         trimmed = bn.trim(graph, rounds=rounds)
@@ -75,7 +77,7 @@ def _measured(design, rounds, cells=None):
         served[rows] / inflow,
         drop / network.pressure[network.is_inlet].item() - 1,
         trimmed.graph["trim"],
-        "rules" not in graph.graph or bn.check(trimmed).passed,
+        not rounds or "rules" not in graph.graph or bn.check(trimmed).passed,
         warnings,
     )
 

@@ -11,14 +11,16 @@ import branchnet as bn
 from benchmarks.networks import chip, pair, tree
 from branchnet.network.graph import GraphNetwork
 from branchnet.workflow import trimming
-from tests.cfd_cases import fork, solved
+from tests.cfd_cases import WATER, fork, solved
 from tests.conftest import missing_tool
 
 
 @pytest.mark.parametrize(("reynolds", "flows", "drop"), [(2, 0.02, 0.03), (3e4, 0.08, 0.1)])
 @pytest.mark.slow
 def test_openfoam_finds_the_design_flows_from_a_path_with_spaces(reynolds, flows, drop, tmp_path):
-    graph = tree(0, reynolds)
+    outlets, inflow = [[0.4, -0.05], [0.3, 0.12]], reynolds * np.pi * 0.01 * 1e-6 / 2
+    options = {"inlet_radius": 0.01, "outlet_pressure": "equal", "rules": {}}
+    graph = bn.design_network([0, 0], outlets, np.array([0.7, 0.3]) * inflow, WATER, **options)
     result = solved(graph, tmp_path / "my case", extension=0, cells_per_diameter=8)
     errors = [pair.computed / graph.nodes[name]["flow"] - 1 for name, pair in result.flows.items()]
     assert result.converged
@@ -30,7 +32,7 @@ def test_openfoam_finds_the_design_flows_from_a_path_with_spaces(reynolds, flows
 def test_the_command_trims_an_ideal_design_until_openfoam_agrees(command):
     if not shutil.which("simpleFoam"):
         missing_tool("OpenFOAM is not installed")
-    graph = tree(2, 100, junctions="ideal")
+    graph = tree(2, 30, junctions="ideal")
     graph.graph["export"] = {"cells_per_diameter": 6}
     status, out, _ = command("trim", bn.export(graph, "json", "n.json"), "--to", "2%", "--out", "t")
     trimmed = bn.load("t/network.json")

@@ -127,7 +127,8 @@ def test_junction_losses_are_an_option_and_are_missed_when_they_matter():
     )
     assert ideal.outlet_flows["side"] == approx(1.5e-6)
     assert "losses are left out" in ideal.warnings[0]
-    assert 0.3 < built.outlet_flows["side"] / 3e-6 < 0.45
+    # OpenFOAM's share, at 8 cells a diameter. The model is least sure of a branch this starved.
+    assert built.outlet_flows["side"] / 3e-6 == approx(0.243, abs=0.07)
     assert built.warnings == []
     again = bn.simulate(
         graph, fluid=WATER, inlet_pressure=built.inlet_pressure, junction_losses=True
