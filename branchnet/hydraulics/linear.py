@@ -28,7 +28,7 @@ class Resistors:
 
         Both arguments may have a column for each of several cases.
         """
-        pressure = (self._is_given * np.nan_to_num(given.T)).T
+        pressure = np.where(self._is_given, given.T, 0.0).T
         # The second pass wins back the digits that very unequal conductances cost.
         for _ in range(2 * bool(len(self._free))):
             pressure[self._free] -= self._factors.solve(

@@ -142,7 +142,9 @@ class Balance:
     def _least_length(self, log_radius: Floats) -> Floats:
         """Return ln of the length that a channel of this radius needs."""
         own = log_radius + self.slenderness
-        return np.logaddexp(own, self.log_buried) if self.parts_junctions else own
+        if self.log_buried is None or not self.parts_junctions:
+            return own
+        return np.logaddexp(own, self.log_buried)
 
     @np.errstate(invalid="ignore")
     def shortfalls(self, iterate: Iterate) -> Floats:
