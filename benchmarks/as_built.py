@@ -20,12 +20,7 @@ from branchnet.workflow import trimming
 
 PLOT = Path(__file__).parent.parent / "docs/validation.svg"
 _FIRST_SEED = 20
-GRIDS = {
-    "Tree, Re 2": (6, 8, 12),
-    "Rectangular tree, Re 5": (6, 8, 12),
-    "Planar tree, Re 500": (6, 8, 12),
-    "Tree, Re 30,000": (6, 8, 12),
-}
+GRIDS = dict.fromkeys(["Planar tree, Re 100,000", "Planar tree, Re 500", "Tree, Re 2"], (8, 12))
 
 
 class Result(NamedTuple):

@@ -14,7 +14,7 @@ from pytest import approx
 import branchnet as bn
 from tests import brute_force
 from tests.chip_layouts import random_chip
-from tests.conftest import ROOT, example, missing_tool
+from tests.conftest import ROOT, example, missing_tool, slow
 
 EXAMPLES = ["splitter", "divider", "well_plate", "ink_manifold"]
 SITES = np.array([[x, y] for x in (18, 30, 42) for y in (9, 21)]) * 1e-3
@@ -33,7 +33,8 @@ def chip(name):
     )
 
 
-ALL = [*EXAMPLES, "round", "one layer", "two layers", "two round layers"]
+ALL = ["splitter", "divider", "round", "two layers"]
+ALL += slow("well_plate", "ink_manifold", "one layer", "two round layers")
 
 
 def nodes(graph, *kinds):

@@ -50,6 +50,7 @@ def outputs(folder="exports/d"):
 @pytest.mark.parametrize(
     "example", sorted((ROOT / "examples").glob("*.toml")), ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_examples_write_every_format(example, command):
     text = example.read_text(encoding="utf-8")
     status, out, _ = command("design", example)

@@ -107,6 +107,7 @@ def test_a_straight_pipe_loses_only_its_friction_however_it_is_divided(reynolds)
 
 @settings(max_examples=15)
 @given(st.integers(0, 1000), st.floats(0, 5))
+@pytest.mark.slow
 def test_flows_do_not_depend_on_how_the_part_is_turned(seed, decade):
     graph = pipework([-9, 0, 6 + 2j, 80 + 70j], [6 + 2j, 95], [0, 50 - 40j])
     options = {"fluid": WATER, "inlet_flow": FLOW * 10**decade / REYNOLDS, "junction_losses": True}

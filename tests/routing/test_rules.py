@@ -175,6 +175,7 @@ def test_a_tree_is_one_solid_without_loops(tmp_path):
     ],
     ids=["yield stress", "turbulent", "rectangle", "catalogue", "budget"],
 )
+@pytest.mark.slow
 def test_a_pair_is_balanced_for_any_fluid_section_or_cost(options):
     graph = designed({"box": [[0, 0, 0], [0.04] * 3]}, 20, drain="auto", **options)
     run = bn.simulate(graph)
@@ -237,6 +238,7 @@ def test_rules_that_cannot_be_met_say_where(domain, outlets, words):
         designed(domain, outlets)
 
 
+@pytest.mark.slow
 def test_check_finds_what_an_edit_broke(command, tmp_path):
     graph = pair().copy()
     path = bn.export(graph, "json", tmp_path)

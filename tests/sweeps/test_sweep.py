@@ -119,6 +119,7 @@ def test_a_bad_sweep_is_refused_before_any_design(vary, words, command):
     assert not Path("exports").exists()
 
 
+@pytest.mark.slow
 def test_a_family_with_failures_then_extended_then_changed(command):
     vary = 'cost.alpha = [100, 800]\nfluid.name = ["blood", "=../$x$ 肝"]\n'
     write_files(vary)
