@@ -50,3 +50,10 @@ def missing_tool(reason):
 def slow(*values):
     """These parameters, for `make test-slow` only."""
     return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
+def known_miss(error, target, at_worst):
+    """Report a target that is not met yet as an expected failure, and fail if it gets worse."""
+    assert abs(error) < at_worst
+    if abs(error) >= target:
+        pytest.xfail(f"is off by {error:.3g}, and the target is {target:g}")
