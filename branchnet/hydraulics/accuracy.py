@@ -25,8 +25,10 @@ from branchnet.physics.model import ChannelModel
 WIDE_BAND = 0.05
 # Fewer errors are drawn for a large network, in which the worst one varies less.
 _DRAWS, _DRAWN_VALUES = (30, 1000), 100_000
-# True errors have longer tails than the drawn ones, so this much covers nine designs in ten.
+# The share of the draws that the band covers. It is over nine in ten, since true errors have longer
+# tails than the drawn ones.
 _CONFIDENCE = 0.97
+# In channels. A larger network is only linearised, since simulating it would take too long.
 _MOST_SIMULATED = 500
 # Pairs are for laminar and for turbulent flow. As shares of a run's friction:
 _FRICTION = np.array([0.005, 0.03])
@@ -69,6 +71,14 @@ def pressure_needed(network: Network, model: ChannelModel) -> float:
     return network.highest_drop(losses.gradient) - float(inlet_heads(network, losses).max())
 
 
+def flow_errors(network: Network, model: ChannelModel) -> tuple[Floats, bool]:
+    """Return the share by which each outlet's or site's simulated flow is off, in the order of the
+    nodes; and whether the simulation converged."""
+    flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))
+    rows = network.demand > 0
+    return np.abs(network.served(flows.flow)[rows] / network.demand[rows] - 1), flows.converged
+
+
 class Sensitivity:
     """How the flows at the outlets and sites answer to small errors in the channels' drops."""
 
@@ -101,11 +111,8 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
     error = float(sensitivity.worst_error(losses.drop, network.pressure))
     if error > WIDE_BAND and len(losses.drop) <= _MOST_SIMULATED:
         # An error this large is beyond the reach of the linearised network.
-        built = replace(model, junctions="built")
-        flows = solve_flows(network, built, Boundary.as_designed(network, network.pressure))
-        served = network.demand > 0
-        found = np.abs(network.served(flows.flow)[served] / network.demand[served] - 1).max()
-        error = float(found if flows.converged else np.fmax(found, error))
+        errors, converged = flow_errors(network, replace(model, junctions="built"))
+        error = float(errors.max() if converged else np.fmax(errors.max(), error))
     return Accuracy(error, sensitivity.doubt(whole), cause)
 
 

@@ -205,5 +205,9 @@ def to_hold(network: Network, losses: Losses) -> Losses:
     is_twig = network.is_twig
     kept = is_twig * np.minimum(coefficient, _MOST_HELD * length / total(length))
     more = more + ~is_twig * coefficient * losses.dynamic_pressure / losses.friction_gradient
-    more = np.clip(more, (_HELD_RANGE[0] - 1) * length, (_HELD_RANGE[1] - 1) * length)
+    # What fast flow gains at a junction does not grow as the path narrows, though a smaller
+    # multiple of friction would promise that.
+    friction = total(losses.friction_gradient * length)
+    least = (_HELD_RANGE[0] - 1) * friction / (friction + losses.dynamic_pressure)
+    more = np.clip(more, least * length, (_HELD_RANGE[1] - 1) * length)
     return replace(losses, minor=np.array([more, kept, np.zeros_like(more)]))

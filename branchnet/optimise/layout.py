@@ -39,12 +39,12 @@ class Layout(NamedTuple):
     # By port: how much of its channel may lie outside the domain.
     leads: Mapping[Hashable, float] = {}
     # While an arranger works: the losses by which it balanced, in place of the whole model's.
-    held: Losses | None = None
+    held_losses: Losses | None = None
 
     @property
     def losses(self) -> Losses:
-        if self.held is not None:
-            return self.held
+        if self.held_losses is not None:
+            return self.held_losses
         radius, is_turbulent = np.exp(self.sized.log_radius), self.sized.is_turbulent
         return losses(self.network, self.operating, radius, is_turbulent)
 

@@ -4,12 +4,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import networkx as nx
-import numpy as np
 
 from branchnet.errors import counted
 from branchnet.geometry.inspection import Finding, finding
-from branchnet.hydraulics.accuracy import WIDE_BAND
-from branchnet.hydraulics.flow_solver import Boundary, solve_flows
+from branchnet.hydraulics.accuracy import WIDE_BAND, flow_errors
 from branchnet.hydraulics.given import given_model, given_network
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.schema import require_designed
@@ -97,12 +95,10 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
 def _balance(graph: nx.DiGraph, model: ChannelModel) -> tuple[Finding, list[str]]:
     """Simulate afresh, on the lengths between the nodes, so that an edited network is judged."""
     network = replace(given_network(graph, model.section), stated_length=None)
-    flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))
-    rows = network.rows_of("outlet", "site")
-    error = np.abs(network.served(flows.flow)[rows] / network.demand[rows] - 1)
+    (error, converged), rows = flow_errors(network, model), network.demand > 0
     labels = [f"the flow error of {name}" for name in network.names[rows]]
     pos = network.pos[rows]
     # A trimmed design's model has learnt the error that CFD last found.
     limit = _DELIVERED + min(1.1 * graph.graph.get("trim", {}).get("error", 0.0), WIDE_BAND)
     found = finding("balance", "share", error, limit, pos, labels.__getitem__, at_most=True)
-    return found, ["the flows did not converge, so the balance is rough"] * (not flows.converged)
+    return found, ["the flows did not converge, so the balance is rough"] * (not converged)

@@ -15,6 +15,8 @@ from branchnet.physics.validity import Caveat
 from branchnet.text import percentage
 
 MOST_TOUCHES_LISTED = 10_000
+# A built design's flows are at least this near, by its own model, unless polishing has failed.
+_BALANCED = 1e-3
 
 
 def review(graph: nx.DiGraph, built: SizedLayout) -> None:
@@ -66,12 +68,19 @@ def _judge_balance(graph: nx.DiGraph, network: Network, model: ChannelModel) -> 
     elif found.error > found.doubt:
         remedy = "exact balance was not found; relax the radius limits, or list more sizes"
     graph.graph["flow_accuracy"] = band
-    if band <= WIDE_BAND:
-        return []
-    return [
-        f"as built, a flow may be off by {percentage(band)}; {remedy}, or correct the design "
-        "by CFD with branchnet trim"
-    ]
+    warnings = []
+    if model.junctions == "built" and not model.catalogue and found.error > _BALANCED:
+        warnings.append(
+            "the balance did not converge: by its own model a flow is off by "
+            f"{percentage(found.error)}; relax the radius limits, or try another seed"
+        )
+    if band > WIDE_BAND:
+        too = " and the pressure needed may be well above the design's" * (found.cause == "inertia")
+        warnings.append(
+            f"as built, a flow may be off by {percentage(band)}{too}; {remedy}, or correct the "
+            "design by CFD with branchnet trim"
+        )
+    return warnings
 
 
 def _inspect(graph: nx.DiGraph, balanced: bool) -> list[str]:

@@ -7,6 +7,7 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import branchnet as bn
+from branchnet.optimise.balance import polish
 from tests import paper
 from tests.cli.test_command import PORTS, outputs, write_files
 from tests.conftest import slow
@@ -56,11 +57,7 @@ def measure(graph, name):
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("junctions", ["ideal", *slow("built")])
 @pytest.mark.parametrize("case", PHYSICS)
-def test_a_balanced_design_delivers_its_flows(case, seed, junctions, request):
-    if (case, seed, junctions) == ("mixed", 1, "built"):
-        request.applymarker(
-            pytest.mark.xfail(reason="a stored drop is 5% off its nodes' pressures")
-        )
+def test_a_balanced_design_delivers_its_flows(case, seed, junctions):
     graph = designed(case, seed=seed, junctions=junctions)
     assert_delivers(graph)
     assert not [
@@ -342,3 +339,21 @@ def test_a_free_design_says_how_far_off_open_outlets_would_be():
     shares = [flows[name] / data["flow"] for name, data in outlets_of(graph).items()]
     assert f"to {100 * max(shares):.4g}" in bn.summary(graph).replace(",", "")[:900]
     assert 'outlet_pressure = "equal"' in bn.summary(graph)
+
+
+@pytest.mark.slow
+def test_slow_branches_of_a_fast_trunk_are_balanced_too():
+    assert_delivers(designed("turbulent", 40))
+
+
+def test_a_balance_that_is_not_reached_is_told(monkeypatch):
+    monkeypatch.setattr(polish, "_MOST_ROUNDS", 1)
+    assert "the balance did not converge" in str(designed("turbulent", 5).graph["warnings"])
+
+
+@pytest.mark.slow
+def test_a_turbulent_header_pays_little_for_its_rules():
+    """What fast flow regains at a tee must not lure the solver into narrowing the trunk."""
+    outlets = [[0.15 + 0.1 * k, 0.12] for k in range(5)]
+    options = {"inlet_radius": 0.01, "outlet_pressure": "equal", "rules": {}}
+    assert bn.design_network([0, 0], outlets, 4e-2 / 60, WATER, **options).graph["rules_cost"] < 0.1

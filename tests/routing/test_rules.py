@@ -12,7 +12,7 @@ from pytest import approx
 
 import branchnet as bn
 from tests import brute_force
-from tests.conftest import known_miss, slow
+from tests.conftest import slow
 from tests.geometry.test_domains import damaged_torus, torus
 
 CLEARANCE, FLOW = 3e-4, 1.5e-7
@@ -154,8 +154,7 @@ def test_a_pair_is_one_solid_with_a_loop_for_each_site_but_one(tmp_path):
     sites = {name: node["flow"] for name, node in pair().nodes(data=True) if node["kind"] == "site"}
     assert len(sites) == 200
     flows = bn.simulate(pair()).site_flows
-    # Polishing stalls on a small jump in the model of loss, though within what `check` allows.
-    known_miss(max(abs(flows[name] / sites[name] - 1) for name in sites), 1e-6, at_worst=1e-3)
+    assert max(abs(flows[name] / sites[name] - 1) for name in sites) < 1e-6
 
 
 @pytest.mark.slow

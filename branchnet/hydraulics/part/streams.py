@@ -99,9 +99,11 @@ class Streams:
 
     @cached_property
     def is_plain(self) -> Mask:
-        """By node: whether the flow passes with no change of size."""
+        """By node: whether the flow passes with no change of size. A site never counts, since its
+        two vessels are sized apart, and their losses would jump as the sizes passed each other."""
         narrowest = 1 / np.maximum(self.network.at_nodes(1 / self.half_width), 1e-300)
-        return self.is_through & (self.widest < (1 + _SAME_SIZE) * narrowest)
+        is_even = self.widest < (1 + _SAME_SIZE) * narrowest
+        return self.is_through & is_even & ~self.network.is_site
 
     def joined_at(self, nodes: Mask) -> Paths:
         """Return the paths through these nodes, in the direction of the flow."""

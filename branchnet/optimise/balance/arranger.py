@@ -124,7 +124,9 @@ class BalancedLayout:
         network = replace(Network(**problem.tree.columns()), pos=iterate.pos)
         sized = problem.held.sized(iterate.log_radius)
         held = None if problem.minor is None else problem.losses(iterate.length, sized.log_radius)
-        return Layout(network, problem.operating, sized, self.solution.violation <= _MET, held=held)
+        return Layout(
+            network, problem.operating, sized, self.solution.violation <= _MET, held_losses=held
+        )
 
     def finish(self, layout: Layout) -> Layout:
         """Return the last layout, if it keeps the limits."""
@@ -154,9 +156,7 @@ class BalancedLayout:
                 f"the design is balanced, but its power did not converge: {gain:.0e} of it "
                 "could still be gained"
             )
-        return layout._replace(
-            network=layout.network.named("junction"), notes=tuple(notes), held=None
-        )
+        return layout._replace(network=layout.network.named("junction"), notes=tuple(notes))
 
     def _start(self, model: ChannelModel) -> tuple[Balance, Iterate]:
         """Start from the free optimum, with pressures shared as in the laminar closed form."""

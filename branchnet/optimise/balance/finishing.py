@@ -36,21 +36,27 @@ def finished(
         layout = polished(layout, bool(keeps_rules))
         return layout if not keeps_rules or keeps_rules(layout, 1e-9) else None
 
+    layout = _arranged(arranger, model, budget)
+    if not (layout.network.is_balanced and terms_of(model)):
+        return layout
+    result = refined(layout)
+    if not budget:
+        return result
+    if abs(budget.overspent(result)) > _NEAR_BUDGET:
+        # Ask the arranger for as much less as refining adds.
+        aim = budget._replace(value=budget.value * math.exp(-budget.excess(result)))
+        with suppress(InfeasibleError):
+            result = refined(_arranged(arranger, layout.operating.model, aim))
+    if keeps_rules and not keeps_rules(result, _POLISH_REACH):
+        return result
+    return polished(result, bool(keeps_rules), budget.overspent)
+
+
+def _arranged(arranger: Arranger, model: ChannelModel, budget: Budget | None) -> Layout:
+    """Return the arranger's layout, from here on judged by the whole model of loss."""
     if budget:
         layout = budgets.meet(arranger, model, budget)
     else:
         arranger.arrange(model)
         layout = arranger.finish(arranger.size(model))
-    if not (layout.network.is_balanced and terms_of(model)):
-        return layout
-    if not budget:
-        return refined(layout)
-    result = refined(layout)
-    if abs(budget.overspent(result)) > _NEAR_BUDGET:
-        # Ask the arranger for as much less as refining adds.
-        aim = budget._replace(value=budget.value * math.exp(-budget.excess(result)))
-        with suppress(InfeasibleError):
-            result = refined(budgets.meet(arranger, layout.operating.model, aim))
-    if keeps_rules and not keeps_rules(result, _POLISH_REACH):
-        return result
-    return polished(result, bool(keeps_rules), budget.overspent)
+    return layout._replace(held_losses=None)

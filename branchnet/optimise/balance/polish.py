@@ -5,11 +5,13 @@ The solvers hold the minor losses while they work, so they end close to balance 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from branchnet.arrays import Floats, Mask, sums
 from branchnet.hydraulics.linear import Resistors
+from branchnet.hydraulics.losses import Losses
 from branchnet.optimise.layout import Layout
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.physics.roots import Anderson
@@ -22,6 +24,8 @@ _AT_LIMIT, _WIDENING = 1e-5, 0.3
 _TRIAL_STEPS = 2
 # In ln R. A larger step would outrun the linearisation.
 _LONGEST_STEP = 0.2
+# In its dynamic pressures: about the most that a channel loses by its own speed, at its two ends.
+_OWN_HEADS = 2.0
 
 
 @np.errstate(all="ignore")
@@ -88,9 +92,16 @@ def _step(
     as its `readiness` asks; and before it the greatest change of a drop, as a share."""
     network, losses, number = layout.network, layout.losses, layout.network.paths.number
     drop = sums(number, losses.drop)
-    slope = sums(number, may_change * losses.drop * losses.by_radius(np.log(losses.radius))[0])
+    own = _own_losses(losses)
+    slope = sums(number, may_change * own.drop * own.by_radius(np.log(own.radius))[0])
     resistors = Resistors(network.paths.ends, (slope * readiness) ** -2.0, is_given)
     loss = drop + slope * aim + sums(number, network.fitting_drops())
     wanted = (resistors.excess(loss, resistors.pressures(loss, given)) + slope * aim) / drop
     step = np.log(np.maximum(1 + wanted, 0.1)) * drop / slope
     return float(np.abs(wanted).max()), np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+
+
+def _own_losses(losses: Losses) -> Losses:
+    """Leave out what a slow branch loses by the speed of its feed, whatever its own radius."""
+    length, coefficient, fixed = losses.minor  # type: ignore[misc]
+    return replace(losses, minor=np.array([length, np.minimum(coefficient, _OWN_HEADS), fixed]))

@@ -55,8 +55,8 @@ class RuledLayout:
         """While meanders do not fit, make room for them, and then shorten them."""
         # A channel that makes up for a missing meander may outgrow its port, whose loss then
         # rules. A built design therefore seeks room for longer, even if it keeps the rules.
-        insists = ATTEMPTS.more_tries_as_built * (model.junctions == "built")
-        misses, tries = 0, ATTEMPTS.meander_tries + insists
+        least_tries = ATTEMPTS.more_tries_as_built * (model.junctions == "built")
+        misses, tries = 0, ATTEMPTS.meander_tries + least_tries
         for turn in range(tries):
             self.shaped, stretch = self._shaped(relaxed, model)
             if not self.space.meanders and faults(self.size(model), self.space):
@@ -64,10 +64,10 @@ class RuledLayout:
                 self.shaped = relaxed
             if turn == tries - 1 or not stretch:
                 break
-            if turn >= insists and not faults(self.size(model), self.space):
+            if turn >= least_tries and not faults(self.size(model), self.space):
                 break
             draft = given_room(relaxed.draft, stretch)
-            if turn >= max(ATTEMPTS.tries_for_room, insists):
+            if turn >= max(ATTEMPTS.tries_for_room, least_tries):
                 no_anchor = np.full_like(draft.pos, np.nan)
                 draft = replace(limited_to(relaxed.draft, stretch), anchor=no_anchor)
             relaxed = self.relaxed = relax(draft, model, self.space, _WARM_ROUNDS, self.listed)
@@ -133,17 +133,18 @@ class RuledLayout:
             held = HeldRegimes.around(before.operating, before.sized)
             radii = held.cheapest(operating, before.log_radius)
         volume = sum(fitting.volume for fitting in self.space.fittings.values())
-        return Layout(draft, operating, radii, settled, fitting_volume=volume, held=losses)
+        return Layout(draft, operating, radii, settled, fitting_volume=volume, held_losses=losses)
 
     def finish(self, layout: Layout) -> Layout:
         draft = self.shaped.draft
         lead, space = draft.lead, self.space
         if layout.operating.model.junctions == "built":
             # Soundings prove nothing just beyond a lead, where a polished channel may need room.
+            # Finer ones there would fail stored networks that have always passed.
             reach = draft.at_nodes(space.reach(layout.operating, layout.sized.log_radius))
             lead = lead + PENALTY.unsounded * (reach + space.margin)
         leads = zip(draft.names[draft.lead > 0], lead[draft.lead > 0].tolist(), strict=True)
-        return layout._replace(network=layout.network.named(), leads=dict(leads), held=None)
+        return layout._replace(network=layout.network.named(), leads=dict(leads))
 
 
 def _rescaled(relaxed: Relaxed, model: ChannelModel) -> Draft:

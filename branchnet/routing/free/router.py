@@ -1,7 +1,7 @@
 """`FreeRouter`: connect, draft and relax, and try again if a rule still fails."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -45,11 +45,13 @@ class FreeRouter:
     def route(self, problem: RoutingProblem) -> Routed:
         require_room_at_terminals(problem)
         shared, failures, passed, parted = SearchState(), [], [], None
+        # An attempt has the same connections whether or not it parts the junctions.
+        connected = cache(partial(_connected, problem, shared=shared))
         for count, (attempt, parts_junctions) in enumerate(self._plan(problem), 1):
             if parted and parts_junctions:
                 continue
             report(f"routing, attempt {count}")
-            trees = [_connected(problem, k, attempt, shared) for k in range(len(problem.trees))]
+            trees = [connected(k, attempt) for k in range(len(problem.trees))]
             space = replace(problem.space, parts_junctions=parts_junctions)
             layout = _laid_out(problem, _arranger(problem._replace(space=space), trees, attempt))
             if found := faults(layout, problem.space):
