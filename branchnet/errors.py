@@ -38,10 +38,12 @@ def missing_extra(purpose: str, extra: str, package: str) -> InputError:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` in front of any of our errors raised inside."""
+    """Put `place` in front of any of our errors raised inside, unless it is there already."""
     try:
         yield
     except BranchnetError as error:
+        if str(error).startswith(f"{place}: "):
+            raise
         raise type(error)(f"{place}: {error}") from None
 
 

@@ -3,13 +3,17 @@
 import base64
 import html
 import itertools
+import logging
 import math
 import re
 from collections.abc import Hashable, Iterable, Sequence
 
+from branchnet.errors import some_of
+
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=@]|\s*[-+](?!\d+\Z))")
-_MOST_ROWS_SHOWN = 25
+_MOST_ROWS_SHOWN, _MOST_RENAMED_TOLD = 25, 10
+_log = logging.getLogger(__name__)
 # The units offered for each SI unit, rising, with their sizes.
 _LADDERS = {
     "m": {"um": 1e-6, "mm": 1e-3, "m": 1.0, "km": 1e3},
@@ -112,8 +116,16 @@ def identifiers(names: Iterable[Hashable], longest: int) -> dict[Hashable, str]:
     return words
 
 
+def report_renamed(where: str, words: Iterable[tuple[Hashable, str]]) -> None:
+    """Warn of each name that is written as another word."""
+    changed = [f"{printable(name)!r:.60} is {word}" for name, word in words if str(name) != word]
+    if changed:
+        listed = some_of(changed, _MOST_RENAMED_TOLD)
+        _log.warning("%s takes only plain words as names, so %s", where, listed)
+
+
 def as_cell(name: Hashable) -> str:
-    """Return a leading apostrophe stops a spreadsheet from running the name as a formula.
+    """Return a name as a cell, with an apostrophe where a spreadsheet would run it as a formula.
 
     >>> as_cell("=1+1"), from_cell(as_cell("'=1+1")), as_cell(-1)
     ("'=1+1", "'=1+1", '-1')

@@ -13,6 +13,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+INPUTS = ROOT / "tests/data/inputs"
 
 
 class Outcome(NamedTuple):

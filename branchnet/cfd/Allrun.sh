@@ -22,15 +22,20 @@ run() {
 }
 launch=
 
+# The releases of openfoam.org have renamed three tools.
+features=surfaceFeatureExtract post=postProcess solver=simpleFoam
+if command -v surfaceFeatures >/dev/null; then features=surfaceFeatures; fi
+if command -v foamRun >/dev/null; then post=foamPostProcess solver=foamRun; fi
+
 rm -rf case/postProcessing case/constant/polyMesh case/processor* case/[1-9]*
-run surfaceFeatureExtract
+run $features
 run blockMesh
 run snappyHexMesh -overwrite
 run checkMesh
 if [ -f case/system/topoSetDict ]; then run topoSet; fi
 
 # The mesh's inlet is a little smaller than the part's, so its profile is scaled to the exact flow.
-run postProcess -dict "$work/case/system/inflowDict" -field U -time 0
+run $post -dict "$work/case/system/inflowDict" -field U -time 0
 for inlet in case/constant/boundaryData/*; do
     factor=$(awk -v wanted="$(cat "$inlet/flow")" 'END { printf "%.12g", -wanted / $2 }' \
         "case/postProcessing/inflow_${inlet##*/}/0/surfaceFieldValue"*.dat)
@@ -48,12 +53,11 @@ if [ "$cores" -lt 2 ] || ! $mpi true >/dev/null 2>&1 </dev/null; then mpi=; fi
 
 solve() {
     launch=$mpi
-    run simpleFoam ${mpi:+-parallel}
+    run $solver ${mpi:+-parallel}
     launch=
 }
 stage() {
-    cp "case/constant/transportProperties.$1" case/constant/transportProperties
-    cp "case/system/controlDict.$1" case/system/controlDict
+    for file in case/constant/*."$1" case/system/*."$1"; do cp "$file" "${file%.*}"; done
 }
 if [ -n "$mpi" ]; then
     sed "s/CORES/$cores/g" case/system/decomposeParDict.template >case/system/decomposeParDict

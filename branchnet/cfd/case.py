@@ -65,6 +65,7 @@ class Case:
         dictionaries: dict[str, dict[str, Any]] = {
             "system/blockMeshDict": grid.block_mesh(),
             "system/surfaceFeatureExtractDict": meshing.FEATURES,
+            "system/surfaceFeaturesDict": meshing.FEATURES_OF_OPENFOAM_ORG,
             "system/snappyHexMeshDict": grid.snappy(domain.tubes, surface, inside, is_rans),
             "system/inflowDict": {"functions": inflows},
             "system/decomposeParDict.template": {"numberOfSubdomains": "CORES", "method": "simple"}
@@ -106,20 +107,20 @@ def _solver(geometry: Geometry, answer: dict[str, Any], inlets: dict[str, Any]) 
     viscous_length = viscosity / np.sqrt(fluid.density * np.median(network["wall_shear_stress"]))
     roughness = wall.get("relative_roughness", 0) * 2 * np.median(radius) or wall["roughness"]
     roughness = solving.sand_roughness(float(roughness), float(viscous_length))
-    regions = list(answer["patches"]), list(answer["sites"])
+    results = {name: patch["results"] for name, patch in answer["patches"].items()}
     iterations = solving.TURBULENT_ITERATIONS if is_rans else solving.ITERATIONS
-    files: dict[str, Any] = {
-        "system/controlDict": solving.control(*regions, iterations),
+    files = solving.physics(fluid, shear_rate, is_newtonian, is_rans)
+    files["system/controlDict"] = solving.control(results, list(answer["sites"]), iterations)
+    if not is_newtonian:
+        start = solving.physics(fluid, shear_rate, True, is_rans)
+        start["system/controlDict"] = solving.control({}, [], solving.NEWTONIAN_ITERATIONS)
+        for name, entries in start.items():
+            if entries != files[name]:
+                files |= {f"{name}.start": entries, f"{name}.final": files[name]}
+    files |= {
         "system/fvSchemes": solving.SCHEMES,
         "system/fvSolution": solving.solution(is_rans or not is_newtonian, fluid.yield_stress > 0),
-        "constant/transportProperties": solving.transport(fluid, shear_rate, is_newtonian),
-        "constant/turbulenceProperties": solving.turbulence(is_rans),
     }
-    if not is_newtonian:
-        for name in ("system/controlDict", "constant/transportProperties"):
-            files[f"{name}.final"] = files[name]
-        files["system/controlDict.start"] = solving.control([], [], solving.NEWTONIAN_ITERATIONS)
-        files["constant/transportProperties.start"] = solving.transport(fluid, shear_rate, True)
     fields = solving.fields(answer, inlets, roughness)
     return files | {f"0/{name}": entries for name, entries in fields.items()}
 
@@ -137,8 +138,12 @@ def _discs(tubes: Tubes) -> list[dict[str, Any]]:
             if tubes.shape == "rectangle"
             else tubes.half_size[tube].max()
         )
-        disc = {"surfaceType": "searchableDisk", "origin": 0.3 * start + 0.7 * end}
-        disc |= {"normal": tubes.direction[tube], "radius": 1.05 * radius}
+        disc: dict[str, Any] = dict.fromkeys(["surfaceType", "surface"], "searchableDisk")
+        disc |= {
+            "origin": 0.3 * start + 0.7 * end,
+            "normal": tubes.direction[tube],
+            "radius": 1.05 * radius,
+        }
         action = {"name": zone, "type": "faceZoneSet", "action": "new"}
         actions.append(action | {"source": "searchableSurfaceToFaceZone"} | disc)
     return actions

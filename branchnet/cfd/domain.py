@@ -13,10 +13,12 @@ from branchnet.errors import some_of
 from branchnet.geometry.lumen import frames_along
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
+from branchnet.text import report_renamed
 
 DEFAULT_EXTENSION = 3.0
 # Names that the case itself uses, or that OpenFOAM's dictionaries would take for something else.
 _RESERVED = {"inlet", "wall", "box", "lumen", "type", "name", "file", "level", "regions"}
+_PLAIN_WORD = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,119}")
 _log = logging.getLogger(__name__)
 
 
@@ -44,21 +46,27 @@ class Extended(NamedTuple):
 
 
 def patch_names(names: list[Hashable], inlets: int = 1) -> list[str]:
-    """Return words that OpenFOAM takes, close to the names of the inlet and the outlets."""
-    words = [
-        re.sub(r"\W+", "_", str(name), flags=re.ASCII).strip("_")[:60] for name in names[inlets:]
-    ]
-    words = [
-        w if w[:1].isalpha() and w not in _RESERVED else f"outlet_{w}".strip("_") for w in words
-    ]
-    taken, patches, seen = set(words), [], set[str]()
-    for word in ["inlet"] * inlets + words:
-        patch, count = word, 1
-        while patch in seen or (count > 1 and patch in taken):
-            patch = f"{word}_{(count := count + 1)}"
-        seen.add(patch)
-        patches.append(patch)
-    return patches
+    """Return words that OpenFOAM takes. An outlet whose name is such a word keeps it.
+
+    >>> patch_names(["pump", "out-1", "out_1", "wall"])
+    ['inlet', 'out_1_2', 'out_1', 'outlet_wall']
+    """
+    wanted = ["inlet"] * inlets + [_as_word(str(name)) for name in names[inlets:]]
+    is_changed = [row >= inlets and str(name) != wanted[row] for row, name in enumerate(names)]
+    patches, taken, in_demand = {}, set[str](), set(wanted)
+    for row in sorted(range(len(names)), key=is_changed.__getitem__):
+        patch, count = wanted[row], 1
+        while patch in taken or (count > 1 and patch in in_demand):
+            patch = f"{wanted[row]}_{(count := count + 1)}"
+        taken.add(patch)
+        patches[row] = patch
+    return [patches[row] for row in range(len(names))]
+
+
+def _as_word(name: str) -> str:
+    if not _PLAIN_WORD.fullmatch(name):
+        name = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")[:60]
+    return name if name[:1].isalpha() and name not in _RESERVED else f"outlet_{name}".strip("_")
 
 
 def extended(geometry: Geometry, extension: float) -> Extended:
@@ -74,7 +82,8 @@ def extended(geometry: Geometry, extension: float) -> Extended:
     pos[ports] += by[:, None] * outward
     axes = frames_along(outward, tubes.half_size[own], planar=False)[:, 1:]
     is_rectangle = ~tubes.is_round[own] & (tubes.shape == "rectangle")
-    patches = patch_names(names, int(tubes.is_inlet.sum()))
+    patches = patch_names(names, inlets := int(tubes.is_inlet.sum()))
+    report_renamed("a CFD patch", zip(names[inlets:], patches[inlets:], strict=True))
     columns = names, patches, ports.tolist(), pos[ports], outward, reach, axes, is_rectangle
     openings = map(Opening, *columns)
     network = replace(tubes, stated_length=length)

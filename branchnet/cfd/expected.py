@@ -1,5 +1,6 @@
 """What the network model predicts at each patch, for the geometry as exported."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,15 @@ def site_zones(tubes: Tubes) -> dict[str, int]:
     return {
         f"through_{k}": site for k, site in enumerate(np.flatnonzero(tubes.is_site).tolist(), 1)
     }
+
+
+def _results(patches: list[str]) -> dict[str, str]:
+    """Return the word in the names of each patch's result folders. A disk may ignore its case."""
+    words, uses = {}, Counter[str]()
+    for patch in patches:
+        uses[patch.lower()] += 1
+        words[patch] = patch if uses[patch.lower()] == 1 else f"{uses[patch.lower()]}_{patch}"
+    return words
 
 
 def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str, Any]:
@@ -53,6 +63,7 @@ def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str,
     if still := network.names[network.is_outlet & (flow == 0)].tolist():
         notes.append(f"no flow is predicted to leave at {some_of(still)}")
     pressure = np.where(network.is_inlet, flows.pressure, network.pressure)
+    results = _results([opening.patch for opening in fluid.openings])
     return {
         "model": "RANS" if is_turbulent else "laminar",
         "junction_losses": True,
@@ -67,6 +78,7 @@ def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str,
         },
         "patches": {
             patch: {"node": str(name), "flow": flow[k], "pressure": pressure[k], "area": area[k]}
+            | {"results": results[patch]}
             for name, patch, k, *_ in fluid.openings
         },
     }

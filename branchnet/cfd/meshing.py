@@ -70,12 +70,21 @@ class Grid(NamedTuple):
         self, tubes: Tubes, surface: Patches, inside: Floats, has_layers: bool
     ) -> dict[str, Any]:
         regions = {name: {"name": name} for name in surface.names}
-        lumen = {"type": "triSurfaceMesh", "name": "lumen", "regions": regions}
+        lumen = {
+            "type": "triSurfaceMesh",
+            "file": '"patches.stl"',
+            "name": "lumen",
+            "regions": regions,
+        }
         geometry: dict[str, Any] = {"patches.stl": lumen}
         around = {}
         for name in self.axes(tubes):
             level = int(name.split("_")[1])
-            geometry[f"{name}.stl"] = {"type": "triSurfaceMesh", "name": name}
+            geometry[f"{name}.stl"] = {
+                "type": "triSurfaceMesh",
+                "file": f'"{name}.stl"',
+                "name": name,
+            }
             reach = 1.15 * tubes.capsules.radius[self.level == level].max()
             # A cell is split if its centre is in range, so a level reaches a coarser cell out.
             levels = [(reach + 0.9 * self.cell / 2 ** (k - 1), k) for k in range(level, 0, -1)]
@@ -100,6 +109,7 @@ class Grid(NamedTuple):
                 "resolveFeatureAngle": 60,
                 "refinementRegions": around,
                 "locationInMesh": inside,
+                "insidePoint": inside,
                 "allowFreeStandingZoneFaces": True,
             },
             "snapControls": {
@@ -161,3 +171,4 @@ FEATURES = {
         "writeObj": False,
     }
 }
+FEATURES_OF_OPENFOAM_ORG = {"surfaces": ['"patches.stl"'], "includedAngle": 120}

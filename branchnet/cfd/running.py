@@ -14,7 +14,7 @@ _SECONDS_BETWEEN_LOOKS = 0.3
 
 
 def require_openfoam() -> None:
-    if not shutil.which("simpleFoam"):
+    if not (shutil.which("simpleFoam") or shutil.which("foamRun")):
         raise InputError(
             "this needs OpenFOAM, and simpleFoam is not on the PATH; on Debian or Ubuntu run "
             "apt-get install openfoam, and elsewhere see https://www.openfoam.com/download"

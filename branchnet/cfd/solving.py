@@ -1,4 +1,8 @@
-"""The dictionaries and fields with which simpleFoam solves a case. Pressures are over density."""
+"""The dictionaries and fields with which simpleFoam solves a case. Pressures are over density.
+
+Where the releases of openfoam.com and openfoam.org name a key differently, both keys are written,
+since each ignores the other's.
+"""
 
 from typing import Any
 
@@ -15,24 +19,38 @@ _VISCOSITY_RANGE = 1e3
 _SAND = 0.5
 
 
-def transport(fluid: Fluid, shear_rate: float, is_newtonian: bool) -> dict[str, Any]:
-    """Describe the fluid, or a Newtonian stand-in with its viscosity at this shear rate."""
+def physics(fluid: Fluid, shear_rate: float, is_newtonian: bool, is_rans: bool) -> dict[str, Any]:
+    """Return by file the fluid, or a Newtonian stand-in with its viscosity at this shear rate.
+
+    openfoam.com reads the first two files, and openfoam.org the other two.
+    """
     k, stress = fluid.consistency / fluid.density, fluid.yield_stress / fluid.density
     n = fluid.flow_index
     nu = k * shear_rate ** (n - 1) + stress / shear_rate
     if is_newtonian:
-        return {"transportModel": "Newtonian", "nu": nu}
-    if stress:
-        coefficients = {"k": k, "n": n, "tau0": stress, "nu0": nu * _VISCOSITY_RANGE / 10}
-        return {"transportModel": "HerschelBulkley", "HerschelBulkleyCoeffs": coefficients}
-    coefficients = {"k": k, "n": n, "nuMin": nu / _VISCOSITY_RANGE, "nuMax": nu * _VISCOSITY_RANGE}
-    return {"transportModel": "powerLaw", "powerLawCoeffs": coefficients}
-
-
-def turbulence(is_rans: bool) -> dict[str, Any]:
-    if not is_rans:
-        return {"simulationType": "laminar"}
-    return {"simulationType": "RAS", "RAS": {"RASModel": "kOmegaSST", "turbulence": "on"}}
+        law, coefficients = "Newtonian", {}
+    elif stress:
+        nu *= _VISCOSITY_RANGE / 10
+        law, coefficients = "HerschelBulkley", {"k": k, "n": n, "tau0": stress, "nu0": nu}
+    else:
+        limits = {"nuMin": nu / _VISCOSITY_RANGE, "nuMax": nu * _VISCOSITY_RANGE}
+        law, coefficients = "powerLaw", {"k": k, "n": n, **limits}
+    viscosity = {"viscosityModel": law, **coefficients}
+    if is_rans:
+        model = {"RASModel": "kOmegaSST", "model": "kOmegaSST", "turbulence": "on"}
+        turbulence = {"simulationType": "RAS", "RAS": model}
+        momentum = turbulence | {"RAS": model | viscosity}
+    else:
+        turbulence = {"simulationType": "laminar"}
+        laminar = {"model": "Stokes"} if is_newtonian else {"model": "generalisedNewtonian"}
+        momentum = turbulence | {"laminar": laminar | viscosity}
+    own = {"nu": nu} if is_newtonian else {f"{law}Coeffs": coefficients}
+    return {
+        "constant/transportProperties": {"transportModel": law, **own},
+        "constant/turbulenceProperties": turbulence,
+        "constant/physicalProperties": {"viscosityModel": "constant", "nu": nu},
+        "constant/momentumTransport": momentum,
+    }
 
 
 def sand_roughness(roughness: float, viscous_length: float) -> float:
@@ -77,7 +95,12 @@ def fields(
     for name, pressure in pressures.items():
         made["p"]["boundaryField"][name] = condition("fixedValue", pressure)
     if expected["model"] == "RANS":
-        sand = {"roughnessHeight": roughness, "roughnessConstant": _SAND, "roughnessFactor": 1}
+        sand: dict[str, Any] = {
+            "roughnessHeight": roughness,
+            "roughnessConstant": _SAND,
+            "roughnessFactor": 1,
+        }
+        sand |= {"Ks": f"uniform {roughness:.12g}", "Cs": f"uniform {_SAND}"}
         # From the speed, not from k, which comes out low beside snapped cells.
         rough = condition("nutURoughWallFunction", 0, **sand)
         at_wall = rough if roughness else condition("nutUSpaldingWallFunction", 0)
@@ -99,6 +122,7 @@ def measured(region: str, operation: str, field: str, kind: str = "patch") -> di
         "libs": ['"libfieldFunctionObjects.so"'],
         "regionType": kind,
         "name": region,
+        kind: region,
         "operation": operation,
         "fields": [field],
         "writeFields": False,
@@ -106,12 +130,16 @@ def measured(region: str, operation: str, field: str, kind: str = "patch") -> di
     }
 
 
-def control(patches: list[str], zones: list[str], iterations: int) -> dict[str, Any]:
-    functions = {f"flow_{patch}": measured(patch, "sum", "phi") for patch in patches}
-    functions |= {f"pressure_{patch}": measured(patch, "areaAverage", "p") for patch in patches}
+def control(patches: dict[str, str], zones: list[str], iterations: int) -> dict[str, Any]:
+    """Return the controlDict. `patches` has the word that names each one's results."""
+    functions = {f"flow_{word}": measured(k, "sum", "phi") for k, word in patches.items()}
+    functions |= {
+        f"pressure_{word}": measured(k, "areaAverage", "p") for k, word in patches.items()
+    }
     functions |= {f"flow_{zone}": measured(zone, "sum", "phi", "faceZone") for zone in zones}
     return {
         "application": "simpleFoam",
+        "solver": "incompressibleFluid",
         "startFrom": "latestTime",
         "stopAt": "endTime",
         "endTime": iterations,

@@ -14,6 +14,7 @@ from branchnet.cli import chart, check, compare, design, export, init, radius, s
 from branchnet.cli.console import tell
 from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
 from branchnet.errors import BranchnetError, InfeasibleError
+from branchnet.io.own_inputs import one_run
 
 BAD_INPUT, CANNOT_BE_MET = 2, 3
 
@@ -54,7 +55,8 @@ def main(arguments: list[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     log.addHandler(notices)
     try:
-        app(arguments, prog_name="branchnet")
+        with one_run():
+            app(arguments, prog_name="branchnet")
     except BranchnetError as error:
         tell(f"error: {error}")
         sys.exit(CANNOT_BE_MET if isinstance(error, InfeasibleError) else BAD_INPUT)

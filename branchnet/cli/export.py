@@ -15,7 +15,7 @@ def export(
     out: Annotated[Path, option("The file to write.", "PATH")],
     wall_thickness: Annotated[Text, option("Of vessels.", "LENGTH")] = None,
     base_thickness: Annotated[Text, option("Of a mould.", "LENGTH")] = None,
-    spacing: Annotated[Text, option("Of the points of vtp and swc.", "LENGTH")] = None,
+    spacing: Annotated[Text, option("Of the points of vtp, vmtk and swc.", "LENGTH")] = None,
     extension: Annotated[float | None, option("At each port, for CFD.", "DIAMETERS")] = None,
     sides: Annotated[int | None, option("Triangles around a channel, for CFD.", "N")] = None,
     cells_per_diameter: Annotated[int | None, option("Of openfoam.", "N")] = None,

@@ -7,8 +7,9 @@ import branchnet as bn
 from branchnet.cli.console import warn
 from branchnet.cli.options import NetworkFile, option
 from branchnet.errors import InfeasibleError, InputError, located
+from branchnet.io.own_inputs import require_no_input
 from branchnet.spec.units import to_si
-from branchnet.workflow.saving import default_formats, formats_of
+from branchnet.workflow.saving import FORMATS, default_formats, formats_of
 
 
 def trim(
@@ -21,6 +22,7 @@ def trim(
     with located("--to"):
         target = to_si(to, "share") if to.strip().endswith("%") else _fraction(to)
     graph, folder = bn.load(network), out or network.parent / "trimmed"
+    require_no_input([folder / FORMATS["json"].file_name])
     with located(network):
         graph = bn.trim(graph, to=target, rounds=rounds)
     warn(graph.graph["warnings"])

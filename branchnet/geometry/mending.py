@@ -1,101 +1,182 @@
-"""Turn a mesh as segmentation leaves it into a closed surface that faces outward."""
+"""Turn a mesh as segmentation or CAD leaves it into one closed surface that faces outward."""
 
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.errors import InputError, counted
+from branchnet.geometry.holes import capped, drawn_together
+from branchnet.geometry.mesh import Edges, Mesh
+from branchnet.geometry.polygons import normals_of
 from branchnet.geometry.shapes import Surface
+from branchnet.geometry.union import united
 from branchnet.network.traversal import parts
 
 # Of the mesh's size: vertices this close are one, and a solid this thin on average is a sheet.
 _WELD, _THINNEST = 1e-7, 1e-5
 # Caps with this share of the mesh's own area are closing a sheet, not a hole.
 _MOST_CAPPED = 0.75
+# A shell with more of its area than this facing the wrong way tells nothing by how it faces.
+_MUDDLED = 0.25
+# Less of the surface than this is buried by rounding alone, and is not worth a word.
+_WORTH_TELLING = 1e-6
+_SHEET = "has no inside: it is a sheet, not the surface of a body; give a closed mesh"
 
 
 def mended(vertices: Floats, faces: Ints) -> tuple[Surface, list[str]]:
-    """Return the surface, and what was wrong with the mesh."""
-    if not len(faces) or not np.isfinite(vertices[faces]).all():
+    """Return the surface of the union of the mesh's bodies, and what was wrong with the mesh."""
+    if not len(faces) or not (np.abs(vertices[faces]) < 1e50).all():
         raise InputError("has no triangles, or corners that are not numbers; export it again")
     size = float(np.ptp(vertices[faces], axis=(0, 1)).max())
-    vertices, faces = _welded(vertices, faces, _WELD * size or 1.0)
-    given, faces = len(faces), _distinct(faces)
-    faults = [counted(given - len(faces), "repeated or empty triangle")] * (given > len(faces))
-    edges, _, uses = _edges(faces)
-    if crowded := int((uses > 2).sum()):
+    if size < 1e-50:
+        raise InputError(_SHEET)
+    mesh, faults = _welded(vertices, faces, _WELD * size), []
+    open_edges = int((Edges.of(mesh.faces).uses == 1).sum())
+    mesh = mesh._replace(faces=_distinct(drawn_together(mesh, size) if open_edges else mesh.faces))
+    if (own := len(mesh.faces)) < len(faces):
+        faults.append(counted(len(faces) - own, "repeated or empty triangle"))
+    edges = Edges.of(mesh.faces)
+    if crowded := int(((edges.uses > 2) & ~edges.is_closed).sum()):
         faults.append(counted(crowded, "non-manifold edge"))
+    mesh, holes = capped(mesh)
+    if holes or open_edges:
+        where = f"in {counted(holes, 'hole')}" if holes else "along cracks"
+        faults.append(f"{counted(open_edges, 'open edge')} {where}")
+    area = row_lengths(normals_of(*mesh)) / 2
+    if own < 2 or area[own:].sum() >= _MOST_CAPPED * area[:own].sum():
+        raise InputError(_SHEET)
 
-    own = len(faces)
-    if len(rims := edges[uses % 2 == 1]):
-        vertices, faces, holes = _capped(vertices, faces, rims)
-        faults.append(f"{counted(int((uses == 1).sum()), 'open edge')} in {counted(holes, 'hole')}")
-    area = row_lengths(_normals(vertices, faces)) / 2
-    if own > 1 and area[own:].sum() < _MOST_CAPPED * area[:own].sum():
-        inverted = _facing_inward(Surface(vertices, faces), size)
-        faces = np.where(inverted[:, None], faces[:, ::-1], faces)
-        if count := int(inverted[:own].sum()):
-            some = f"{counted(count, 'triangle')} facing inward"
-            faults.insert(0, "inside out" if count > 0.99 * own else some)
-        from_centre = vertices[faces[:, 0]] - vertices.mean(axis=0)
-        volume = np.vdot(_normals(vertices, faces), from_centre) / 6
-        if volume > _THINNEST * size * area.sum():
-            return Surface(vertices, faces), faults
-    raise InputError("has no inside: it is a sheet, not the surface of a body; give a closed mesh")
+    is_turned = _against_neighbours(mesh, area * (np.arange(len(area)) < own), size)
+    mesh, buried = Mesh(mesh.vertices, _turned(mesh.faces, is_turned)), 0.0
+    if Edges.of(mesh.faces).is_closed.all():
+        mesh, shell = _shells(mesh)
+        doubt = sums(shell[:own], (area * is_turned)[:own], shell.max() + 1) / sums(
+            shell, area + 1e-300
+        )
+        is_inverted, is_cavity = _roles(mesh, shell, doubt > _MUDDLED, size)
+        is_turned ^= is_inverted[shell]
+        mesh = mesh._replace(faces=_turned(mesh.faces, is_inverted[shell]))
+        mesh, buried = united(mesh, is_cavity[shell])
+    if count := int(is_turned[:own].sum()):
+        some = f"{counted(count, 'triangle')} facing inward"
+        faults.insert(0, "inside out" if count > 0.99 * own else some)
+    if buried > _WORTH_TELLING:
+        faults.append(
+            f"its bodies overlap or it crosses itself, so their union is taken "
+            f"({100 * buried:.2g}% of the surface lay inside it; a shell that is meant as a cavity "
+            "must face inward)"
+        )
+    if not len(mesh.faces) or _volumes(mesh).sum() <= _THINNEST * size * area.sum():
+        raise InputError(_SHEET)
+    return Surface(*mesh), faults
 
 
-def _normals(vertices: Floats, faces: Ints) -> Floats:
-    a, b, c = vertices[faces.T]
-    return np.cross(b - a, c - a)
+def _turned(faces: Ints, is_turned: Mask) -> Ints:
+    return np.where(is_turned[:, None], faces[:, ::-1], faces)
 
 
-def _welded(vertices: Floats, faces: Ints, grid: float) -> tuple[Floats, Ints]:
-    used, faces = np.unique(faces, return_inverse=True)
-    cells = np.round((vertices[used] - vertices[used].min(axis=0)) / grid)
-    _, first, number = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-    return vertices[used[first]], number.ravel()[faces].reshape(-1, 3)
+def _volumes(mesh: Mesh) -> Floats:
+    """Return each triangle's part of the volume that its shell encloses."""
+    from_centre = mesh.vertices[mesh.faces[:, 0]] - mesh.vertices.mean(axis=0)
+    return (normals_of(*mesh) * from_centre).sum(axis=1) / 6
+
+
+def _welded(vertices: Floats, faces: Ints, grid: float) -> Mesh:
+    vertices, faces = Mesh(vertices, faces).compact()
+    cells = np.round((vertices - vertices.min(axis=0)) / grid).astype(np.int64)
+    order = np.lexsort(cells.T[::-1])
+    is_new = np.append(True, np.diff(cells[order], axis=0).any(axis=1))
+    number = np.empty(len(order), np.int64)
+    number[order] = np.cumsum(is_new) - 1
+    return Mesh(vertices[order[is_new]], number[faces])
 
 
 def _distinct(faces: Ints) -> Ints:
-    """Keep one of each triangle, and none where two face each other between two cells."""
+    """Keep one of each triangle, and none where two face each other between two cells.
+
+    Closed bodies that share a triangle each keep theirs, since they would be open without it.
+    """
     faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+    if not len(faces) or (edges := Edges.of(faces)).uses.max() <= 2 < len(faces):
+        return faces
     _, first, group = np.unique(np.sort(faces), axis=0, return_index=True, return_inverse=True)
-    sense = np.where((faces < np.roll(faces, -1, axis=1)).sum(axis=1) == 2, 1, -1)
-    kept = first[np.bincount(group.ravel(), sense, len(first)) != 0]
+    group = group.ravel()
+    sense = np.bincount(group, edges.sense.reshape(-1, 3).sum(axis=1))
     # A mesh with both sides of every triangle is double-sided, not all wall.
-    return faces[np.sort(kept if 2 * len(kept) > len(first) else first)]
+    if 2 * np.count_nonzero(sense) <= len(first) / 4:
+        return faces[np.sort(first)]
+    is_repeated = np.repeat(np.bincount(group)[group] > 1, 3)
+    links = np.column_stack([np.repeat(np.arange(len(faces)), 3), len(faces) + edges.of_side])
+    patch = parts(links[is_repeated], len(faces) + len(edges.ends))
+    is_needed = ~np.isin(patch[: len(faces)], patch[len(faces) :][~edges.is_closed])
+    is_needed[first[sense != 0]] = True
+    return faces[is_needed]
 
 
-def _edges(faces: Ints) -> tuple[Ints, Ints, Ints]:
-    """Return the distinct edges, the edge of each triangle's side, and each edge's uses."""
-    sides = np.sort(np.column_stack([faces.ravel(), np.roll(faces, -1, axis=1).ravel()]))
-    keys = sides[:, 0] << 32 | sides[:, 1]
-    _, first, edge, uses = np.unique(
-        keys, return_index=True, return_inverse=True, return_counts=True
-    )
-    return sides[first], edge, uses
-
-
-def _capped(vertices: Floats, faces: Ints, rims: Ints) -> tuple[Floats, Ints, int]:
-    """Close each loop of edges that have an odd number of triangles with a fan."""
-    _, hole = np.unique(parts(rims, len(vertices))[rims[:, 0]], return_inverse=True)
-    centres = np.column_stack([sums(hole, x) for x in vertices[rims].mean(axis=1).T])
-    centres /= np.bincount(hole)[:, None]
-    caps = np.column_stack([rims, len(vertices) + hole])
-    return np.vstack([vertices, centres]), np.vstack([faces, caps]), len(centres)
-
-
-def _facing_inward(surface: Surface, size: float) -> Mask:
-    """Turn triangles to agree with their neighbours, and let each patch vote on its side."""
-    vertices, faces = surface.vertices, surface.faces
-    _, edge, uses = _edges(faces)
-    shared = np.flatnonzero(uses[edge] == 2)
-    one, other = shared[np.argsort(edge[shared], kind="stable")].reshape(-1, 2).T
+def _against_neighbours(mesh: Mesh, weight: Floats, size: float) -> Mask:
+    """Return the fewest triangles, by this weight, to turn over so that all agree."""
+    edges, count = Edges.of(mesh.faces), len(mesh.faces)
+    if edges.is_closed.all():
+        return np.zeros(count, bool)
+    one, other = edges.pairs().T
     # Item 2 f is triangle f as it is, and 2 f + 1 the same turned over.
-    clash = faces.ravel()[one] == faces.ravel()[other]
+    clash = edges.sense[one] == edges.sense[other]
     agree = np.column_stack([2 * (one // 3), 2 * (other // 3) + clash])
-    patch = parts(np.vstack([agree, agree ^ 1]), 2 * len(faces)).reshape(-1, 2)
-    normals = _normals(vertices, faces)
-    before = np.array([0.31, 0.33, 0.36]) @ vertices[faces] + 1e-8 * size * unit_rows(normals)
-    vote = np.where(surface.contains(before), 1.0, -1.0) * row_lengths(normals)
-    votes = np.bincount(patch.ravel(), np.column_stack([vote, -vote]).ravel())
-    return votes[patch[:, 0]] > 0
+    patch = parts(np.vstack([agree, agree ^ 1]), 2 * count).reshape(-1, 2)
+
+    def outvoted(vote: Floats) -> Mask:
+        votes = np.bincount(patch.ravel(), np.column_stack([vote, -vote]).ravel())[patch[:, 0]]
+        return np.where(votes == 0, patch[:, 0] > patch[:, 1], votes < 0)
+
+    is_turned = outvoted(weight)
+    edges = Edges.of(_turned(mesh.faces, is_turned))
+    body = parts(edges.ends, len(mesh.vertices))
+    is_tangled = np.isin(body[mesh.faces[:, 0]], body[edges.ends[~edges.is_closed]])
+    if not is_tangled.any():
+        return is_turned
+    # Where more than two meet at an edge, the inside is what an odd number of walls encloses.
+    normals = normals_of(*mesh)
+    in_front = _within(mesh) + 1e-8 * size * unit_rows(normals)
+    is_inward = Surface(mesh.vertices, mesh.faces[is_tangled]).contains(in_front)
+    return np.where(
+        is_tangled, outvoted(np.where(is_inward, -1, 1) * row_lengths(normals)), is_turned
+    )
+
+
+def _within(mesh: Mesh) -> Floats:
+    """Return a point on each triangle, off its middle so that no ray from it meets an edge."""
+    return np.array([0.3117, 0.3301, 0.3582]) @ mesh.vertices[mesh.faces]
+
+
+def _shells(mesh: Mesh) -> tuple[Mesh, Ints]:
+    """Part closed shells where they share an edge or a vertex, and return each triangle's shell.
+
+    A file lists one body after another, so the sides along an edge are paired in their order.
+    """
+    edges = Edges.of(mesh.faces)
+    one, other = (
+        sides[np.argsort(edges.of_side[sides], kind="stable")]
+        for sides in (np.flatnonzero(edges.sense > 0), np.flatnonzero(edges.sense < 0))
+    )
+    # A side starts at the corner of its own number, and ends at its triangle's next corner.
+    starts, ends = np.append(one, other), np.append(other, one)
+    fan = parts(np.column_stack([starts, ends - ends % 3 + (ends + 1) % 3]), mesh.faces.size)
+    vertex = np.empty(fan.max() + 1, np.int64)
+    vertex[fan] = mesh.faces.ravel()
+    order = np.argsort(vertex, kind="stable")
+    parted = Mesh(mesh.vertices[vertex[order]], np.argsort(order)[fan].reshape(-1, 3))
+    return parted, parts(np.column_stack([one, other]) // 3, len(mesh.faces))
+
+
+def _roles(mesh: Mesh, shell: Ints, is_muddled: Mask, size: float) -> tuple[Mask, Mask]:
+    """Return by shell whether it must be turned over, and whether it is a cavity.
+
+    A cavity lies wholly within other shells, and faces the other way from them.
+    """
+    sense = np.where(sums(shell, _volumes(mesh)) < 0, -1, 1)
+    if len(sense) == 1:
+        return sense < 0, np.zeros(1, bool)
+    inward = -sense[shell, None] * unit_rows(normals_of(*mesh))
+    around = Surface(*mesh).windings(_within(mesh) + 10 * _WELD * size * inward) - sense[shell]
+    is_enclosed = sums(shell, around == 0) == 0
+    is_cavity = is_enclosed & (is_muddled | (np.sign(sums(shell, around)) == -sense))
+    return (sense < 0) != is_cavity, is_cavity

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import manifold3d
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, Mask
 
 
 class Mesh(NamedTuple):
@@ -55,3 +55,33 @@ def fan(ring: Ints, hub: Ints) -> Ints:
     """Join (k, n) rings to (k,) hubs, facing the side from which the rings run anticlockwise."""
     hubs = np.broadcast_to(np.asarray(hub)[..., None], ring.shape)
     return np.stack([hubs, ring, np.roll(ring, -1, axis=-1)], axis=-1).reshape(-1, 3)
+
+
+class Edges(NamedTuple):
+    """A mesh's distinct edges. Side 3 f + k of its triangles runs from corner k of triangle f."""
+
+    # (e, 2), with the lower vertex first.
+    ends: Ints
+    # By side: its edge, and 1 if it runs from that edge's first end, or else -1.
+    of_side: Ints
+    sense: Ints
+    # By edge: its number of sides.
+    uses: Ints
+
+    @classmethod
+    def of(cls, faces: Ints) -> "Edges":
+        start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+        keys = np.minimum(start, end) << 32 | np.maximum(start, end)
+        keys, of_side, uses = np.unique(keys, return_inverse=True, return_counts=True)
+        ends = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+        return cls(ends, of_side, np.where(start < end, 1, -1), uses)
+
+    @property
+    def is_closed(self) -> Mask:
+        """By edge: whether as many sides run along it one way as the other."""
+        return np.bincount(self.of_side, self.sense, len(self.ends)) == 0
+
+    def pairs(self) -> Ints:
+        """Return (k, 2) the sides of the edges that have exactly two."""
+        shared = np.flatnonzero(self.uses[self.of_side] == 2)
+        return shared[np.argsort(self.of_side[shared], kind="stable")].reshape(-1, 2)

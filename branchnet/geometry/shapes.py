@@ -15,7 +15,7 @@ import shapely
 from branchnet.arrays import Floats, Ints, Mask, unit_rows
 from branchnet.geometry.boxes import BoxTree
 from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.triangles import enclosed, to_surface
+from branchnet.geometry.triangles import piercings, to_surface, windings
 
 _SIDES = 128
 
@@ -238,7 +238,17 @@ class Surface(Shape):
         return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
 
     def contains(self, points: Floats) -> Mask:
-        return enclosed(*self._index, np.ascontiguousarray(points))
+        # Stored networks may hold bodies that overlap, and were designed for an odd count.
+        return self.windings(points) % 2 == 1
+
+    def windings(self, points: Floats) -> Ints:
+        """Return how many shells that face outward lie around each point, less the other shells."""
+        return windings(*self._index, np.ascontiguousarray(points))
+
+    def piercings(self, edges: Ints, most: int) -> Floats:
+        """Return each of these edges that passes through a triangle, that triangle, and where."""
+        vertices, faces = np.ascontiguousarray(self.vertices), np.ascontiguousarray(self.faces)
+        return piercings(vertices, faces, self._index[1], edges, most)
 
     def depth(self, points: Floats, reach: float = np.inf) -> Depth:
         return self.signed(points, reach, self.contains(points))

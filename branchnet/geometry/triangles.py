@@ -1,8 +1,8 @@
-"""Searches over a surface's (f, 3, 3) triangles: the nearest point, and what is enclosed."""
+"""Searches over a surface's (f, 3, 3) triangles: the nearest point, and what crosses them."""
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
+from branchnet.arrays import Floats, Ints
 from branchnet.compiled import helper, kernel
 from branchnet.geometry.boxes import BoxTree, next_box
 from branchnet.vectors import Vector, cross, dot, minus, plus, row, scaled, set_row
@@ -73,9 +73,9 @@ def _passes_above(a: Vector, b: Vector) -> bool:
 
 
 @kernel
-def enclosed(triangles: Floats, boxes: BoxTree, points: Floats) -> Mask:
-    """Return whether a ray along x from each point crosses the surface an odd number of times."""
-    inside, leaves = np.zeros(len(points), np.bool_), len(boxes.low) // 2
+def windings(triangles: Floats, boxes: BoxTree, points: Floats) -> Ints:
+    """Return how many more times a ray along x from each point leaves the surface than enters."""
+    winding, leaves = np.zeros(len(points), np.int64), len(boxes.low) // 2
     for i in range(len(points)):
         point, box = row(points, i), 1
         while box:
@@ -91,6 +91,51 @@ def enclosed(triangles: Floats, boxes: BoxTree, points: Floats) -> Mask:
                 c = minus(row(corners, 2), point)
                 if _passes_above(a, b) ^ _passes_above(b, c) ^ _passes_above(c, a):
                     normal = cross(minus(b, a), minus(c, a))
-                    inside[i] ^= dot(a, normal) * normal[0] > 0
+                    if dot(a, normal) * normal[0] > 0:
+                        winding[i] += 1 if normal[0] > 0 else -1
             box = next_box(box)
-    return inside
+    return winding
+
+
+@helper
+def _pierces(p: Vector, q: Vector, a: Vector, b: Vector, c: Vector) -> float:
+    """Return the share of the way from p to q at which it passes through triangle abc, or -1."""
+    normal, way = cross(minus(b, a), minus(c, a)), minus(q, p)
+    before, after = dot(minus(p, a), normal), dot(minus(q, a), normal)
+    if (before > 0) == (after > 0):
+        return -1.0
+    a, b, c = minus(a, p), minus(b, p), minus(c, p)
+    turn = dot(cross(a, b), way) > 0
+    if turn != (dot(cross(b, c), way) > 0) or turn != (dot(cross(c, a), way) > 0):
+        return -1.0
+    return before / (before - after)
+
+
+@kernel
+def piercings(vertices: Floats, faces: Ints, boxes: BoxTree, edges: Ints, most: int) -> Floats:
+    """Return (k, 3) rows of an edge, a triangle that it passes through, and how far along the edge
+    that is. Triangles that touch the edge at a vertex do not count. It stops at `most` rows."""
+    found, count, leaves = np.empty((most, 3)), 0, len(boxes.low) // 2
+    for edge in range(len(edges)):
+        start, end = edges[edge, 0], edges[edge, 1]
+        p, q, box = row(vertices, start), row(vertices, end), 1
+        while box and count < most:
+            meets = True
+            for k in range(3):
+                meets &= boxes.low[box, k] <= max(p[k], q[k])
+                meets &= boxes.high[box, k] >= min(p[k], q[k])
+            if meets and box < leaves:
+                box *= 2
+                continue
+            if meets:
+                face = boxes.order[box - leaves]
+                for k in range(3):
+                    meets &= faces[face, k] != start and faces[face, k] != end
+                if meets:
+                    a, b = row(vertices, faces[face, 0]), row(vertices, faces[face, 1])
+                    share = _pierces(p, q, a, b, row(vertices, faces[face, 2]))
+                    if share >= 0:
+                        found[count, 0], found[count, 1], found[count, 2] = edge, face, share
+                        count += 1
+            box = next_box(box)
+    return found[:count]

@@ -83,16 +83,6 @@ class Tubes(Network):
         feeding[self.target] = np.arange(len(self))
         return feeding[self.source]
 
-    @cached_property
-    def widest(self) -> Ints:
-        """For each node, the widest tube that ends there, or -1."""
-        ends = np.append(self.source, self.target)
-        order = np.lexsort((np.tile(self.half_size[:, 0], 2), ends))
-        last = order[np.append(np.diff(ends[order]) > 0, True)]
-        widest = np.full(len(self.pos), -1)
-        widest[ends[last]] = last % len(self)
-        return widest
-
     def outward(self, ports: Ints) -> Floats:
         """Return the direction in which each port's tube points out of the network."""
         own = self.widest[ports]

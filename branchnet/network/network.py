@@ -115,6 +115,16 @@ class Network:
         """The channels of the paths that end at an outlet of a tree, or at a site of a pair."""
         return self.paths.total((self.demand > 0)[self.ends].any(axis=1)) > 0
 
+    @cached_property
+    def widest(self) -> Ints:
+        """For each node of a sized network, the widest channel that ends there, or -1."""
+        ends = np.append(self.source, self.target)
+        order = np.lexsort((np.tile(self.size[:, 0], 2), ends))
+        last = order[np.append(np.diff(ends[order]) > 0, True)]
+        widest = np.full(len(self.pos), -1)
+        widest[ends[last]] = last % len(self.source)
+        return widest
+
     def mouths(self) -> tuple[Ints, Ints, Floats]:
         """Return the channels that end in a port or chamber, as 2 * channel + end; the node of
         each one's fitting; and how far short of that node's axis the channel ends."""

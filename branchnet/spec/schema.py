@@ -167,6 +167,7 @@ class NetworkTable(SchemaTable):
     outlet_pressure: str | None = None
     outlet_length: Number = OUTLET_LENGTH
     junctions: str | None = None
+    encoding: str | None = None
 
 
 def names_a_plate(outlets: Any) -> bool:
@@ -194,6 +195,7 @@ class RegionTable(SchemaTable):
     # A file's name, or vertices and faces.
     mesh: Any = None
     mesh_unit: str | None = None
+    scale: Number | None = None
 
 
 class DomainTable(RegionTable):

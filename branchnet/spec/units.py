@@ -7,7 +7,7 @@ from functools import cache
 from numbers import Real
 from typing import Any, cast
 
-from branchnet.errors import InputError
+from branchnet.errors import BranchnetError, InputError
 from branchnet.spec.numerals import LONGEST, split_quantity
 from branchnet.text import from_system
 
@@ -36,7 +36,7 @@ def _in_any_case(units: str, **aliases: str) -> dict[str, str]:
 
 
 _VOLUMES = _in_any_case("nL uL mL L cc mm^3 cm^3 m^3 ft^3 gal")
-_PRESSURES = _in_any_case("Pa kPa mbar bar psi mmHg cmH2O mH2O Torr")
+_PRESSURES = _in_any_case("Pa kPa mbar bar psi mmHg cmH2O mH2O torr")
 # What people mean in any case of letters, where pint knows no such unit or another: cp is its cup.
 _EVERYDAY = {
     "length": _in_any_case("nm um mm cm m km in ft", mil="thou", mils="thou"),
@@ -58,6 +58,7 @@ _RESPELLINGS = [
         ("[\u03bc\u039c]", "u"),
         ("\u2212", "-"),
         ("%", "percent"),
+        ("(?i)torr", "torr"),
         ("\xb0", "deg"),
         (r"(?i)(?<=m)\s+(?=hg|h2o)", ""),
         (r"(?i)\s+per\s+|\s*/\s*", "/"),
@@ -76,7 +77,24 @@ _UNIT = re.compile(rf"{_FACTOR}(?:[*/]{_FACTOR}){{0,5}}")
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.Quantity(1.0, "mm").to_root_units()  # so that a broken pint fails here
+    return registry
+
+
+def _ratio(unit: str, si_unit: str) -> Any:
+    """Return one unit over the other as pint's quantity, or None if it cannot read them."""
+    try:
+        quantity = _registry().Quantity
+    except Exception as error:
+        raise BranchnetError(
+            f"units cannot be read, since the library pint fails ({error!r:.200}); run "
+            "pip install --upgrade pint"
+        ) from error
+    try:
+        return (quantity(1.0, unit) / quantity(1.0, si_unit)).to_root_units()
+    except Exception:  # pint's parser raises many kinds, not all of them its own
+        return None
 
 
 def _respelt(unit: str) -> str:
@@ -104,15 +122,9 @@ def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
     if re.fullmatch(r"M[Ll](/D|/[a-z]+)?", spelt):
         raise InputError(f"{unit!r} may mean millilitres or megalitres; write mL, or use m^3")
     spelt = _EVERYDAY.get(kind, {}).get(spelt.lower(), spelt)
-    try:
-        if len(unit) > LONGEST or not _UNIT.fullmatch(spelt):
-            raise ValueError
-        quantity = _registry().Quantity
-        ratio = (quantity(1.0, spelt) / quantity(1.0, si_unit)).to_root_units()
-        if not 1 / LARGEST < ratio.magnitude < LARGEST:
-            raise ValueError
-    except Exception:  # pint's parser raises many kinds, not all of them its own
-        raise InputError(f"unknown unit {unit!r:.60}; {remedy}") from None
+    ratio = _ratio(spelt, si_unit) if len(unit) <= LONGEST and _UNIT.fullmatch(spelt) else None
+    if ratio is None or not 1 / LARGEST < ratio.magnitude < LARGEST:
+        raise InputError(f"unknown unit {unit!r:.60}; {remedy}")
     if any(abs(power) > 1e-9 for power in ratio.dimensionality.values()):
         raise InputError(f"{unit!r} is not a unit of {kind}; {remedy}")
     # pint's chains of factors leave a few last digits of noise: 1 L would be 0.0010000000000000002.

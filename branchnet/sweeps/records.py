@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from branchnet.errors import InputError
+from branchnet.io.own_inputs import one_run
 from branchnet.io.read.nested import read_json
 from branchnet.io.read.sweep_file import Member, as_text
 from branchnet.io.write.files import write_together
@@ -39,7 +40,8 @@ def store(folder: Path, member: Member, fingerprint: str, outcome: Outcome) -> N
 def finished(folder: Path, fingerprint: str) -> Outcome | None:
     """Return what an earlier run found for this very design, if its files are all there."""
     try:
-        record = read_json(folder / RECORD)
+        with one_run():  # a record is no input, and may be replaced
+            record = read_json(folder / RECORD)
         outcome = Outcome(*(record[key] for key in _KEPT))
         is_whole = all((folder / name).stat().st_size == n for name, n in record["files"].items())
         if outcome.status == "done":

@@ -12,6 +12,7 @@ from typing import Any
 from branchnet import limits
 from branchnet.arrays import whole_number
 from branchnet.errors import InputError, counted, located
+from branchnet.io.own_inputs import one_run
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.reading import read_bytes
 from branchnet.io.read.sweep_file import Member, members_of
@@ -30,6 +31,7 @@ _SECONDS_BETWEEN_LOOKS = 0.5
 _log = logging.getLogger(__name__)
 
 
+@one_run()
 def sweep(
     source: PathLike | Mapping[str, Any],
     folder: PathLike | None = None,

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from branchnet.chips.chip import Chip
 from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
+from branchnet.io.own_inputs import one_run
 from branchnet.io.read import requests
 from branchnet.io.read.design_file import Design, parse_design
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.nested import read_toml
+from branchnet.io.read.reading import Inputs
 from branchnet.io.write.files import PathLike
 from branchnet.network import build
 from branchnet.network.measured import Measured
@@ -52,12 +54,16 @@ def design(
     >>> len(design({"fluid": {"name": "water"}, "cost": {"alpha": 1000}, "network": ports}))
     2
     """
-    with watched(progress, cancel):
+    with watched(progress, cancel), one_run() as inputs:
         if isinstance(source, Mapping):
-            return design_tables(source, Path(), "network")
-        tables = read_toml(path := Path(source))
-        with located(path):
-            return design_tables(tables, path.parent, from_system(path.stem))
+            graph = design_tables(source, Path(), "network")
+        else:
+            tables = read_toml(path := Path(source))
+            with located(path):
+                graph = design_tables(tables, path.parent, from_system(path.stem))
+    # For `save`. It is not a graph attribute, since network.json holds no paths.
+    graph.input_files = inputs
+    return graph
 
 
 def design_tables(tables: Mapping[str, Any], folder: Path, name: str) -> nx.DiGraph:
@@ -143,7 +149,7 @@ def _request(
         None if rules is None else validated(RulesTable, rules, within="rules"),
         None if chip is None else validated(ChipTable, chip, within="chip"),
         drain,
-        DomainReader(Path(), {}, warnings),
+        DomainReader(Inputs(Path(), {}, warnings)),
     )
 
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from branchnet.errors import InputError, unknown
+from branchnet.io.own_inputs import inputs_so_far, one_run
 from branchnet.io.write.files import PathLike, write_together
 from branchnet.progress import Cancel, Progress, report, watched
 
@@ -45,6 +47,7 @@ FORMATS = {
     "tissue": Format("tissue.stl", "io.write.stl", 0, "write_tissue"),
     "vessels": Format("vessels.stl", "io.write.stl", 0, "write_vessels", ("wall_thickness",)),
     "vtp": Format("centrelines.vtp", "io.write.centrelines", 0, "write_vtp", ("spacing",)),
+    "vmtk": Format("vmtk.vtp", "io.write.centrelines", 0, "write_vmtk", ("spacing",)),
     "swc": Format("network.swc", "io.write.centrelines", 0, "write_swc", ("spacing",)),
     "chip": Format("chip.stl", "io.write.stl", 0, "write_chip"),
     "mould": Format("mould.stl", "io.write.stl", 0, "write_mould", ("base_thickness",)),
@@ -117,7 +120,7 @@ def save(
     paths = {name: Path(folder, FORMATS[name].file_name) for name in chosen_formats(formats)}
     for name, path in paths.items():
         _require_replaceable(path, FORMATS[name])
-    with watched(progress, cancel):
+    with watched(progress, cancel), _sparing_inputs(graph):
         return write_together({paths[k]: partial(_write, geometry, k, options) for k in paths})
 
 
@@ -147,8 +150,13 @@ def export(
     if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
         target /= FORMATS[name].file_name
     _require_replaceable(target, FORMATS[name])
-    with watched(progress, cancel):
+    with watched(progress, cancel), _sparing_inputs(graph):
         return write_together({target: partial(_write, geometry, name, options)})[0]
+
+
+def _sparing_inputs(graph: "nx.DiGraph") -> AbstractContextManager[object]:
+    """Protect the files that the command has read, and those that the graph was designed from."""
+    return one_run({*inputs_so_far(), *getattr(graph, "input_files", ())})
 
 
 def _is_replaceable(folder: Path, entry: Format) -> bool:

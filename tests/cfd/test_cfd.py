@@ -77,7 +77,7 @@ def test_a_junction_has_no_ball_step_or_crevice(tmp_path):
 def test_patch_names_follow_the_users_and_stay_words():
     names = ["pump", "left arm", "left_arm", "wall", "1", "#include <x>;", "µ", "left_arm_2"]
     assert patch_names(names) == [
-        *("inlet", "left_arm", "left_arm_3", "outlet_wall", "outlet_1"),
+        *("inlet", "left_arm_3", "left_arm", "outlet_wall", "outlet_1"),
         *("include_x", "outlet", "left_arm_2"),
     ]
 

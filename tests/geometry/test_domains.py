@@ -151,7 +151,7 @@ BOX = "box = [[0, 0, 0], [20, 20, 20]]"
         ("polygon = [[0, 0], [9, 9], [9, 0], [0, 9]]", "self-intersection"),
         ("sphere = { centre = [0, 0, 0], radius = 0 }", "radius must be positive"),
         ("mesh = 'missing.stl'", "cannot be read"),
-        ("mesh = 'organ.step'", "ends in one of"),
+        ("mesh = 'rubbish.dat'", "ends in one of"),
         ("mesh = 'sheet.obj'", "has no inside"),
         ("mesh = 'rubbish.ply'", "not a valid PLY"),
         ("mesh = 'rubbish.stl'", "rubbish.stl"),
@@ -165,7 +165,7 @@ BOX = "box = [[0, 0, 0], [20, 20, 20]]"
 def test_a_bad_domain_is_refused_in_one_line(text, words, command, tmp_path):
     (tmp_path / "d.toml").write_text(DESIGN + text)
     (tmp_path / "sheet.obj").write_text("v 0 0 0\nv 9 0 0\nv 9 9 0\nv 0 9 1\nf 1 2 3\nf 1 3 4\n")
-    for name in ("rubbish.ply", "rubbish.stl"):
+    for name in ("rubbish.ply", "rubbish.stl", "rubbish.dat"):
         (tmp_path / name).write_bytes(bytes(range(256)))
     status, _, err = command("design", "d.toml")
     assert (status, err.count("\n")) == (2, 1)

@@ -21,8 +21,10 @@ from branchnet.io.read.given_tree import read_given_tree
 from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.point_table import OUTLETS, outlets_of
+from branchnet.io.read.reading import Inputs
 from branchnet.io.read.sweep_file import members_of
 from branchnet.io.read.table_cells import read_table
+from branchnet.io.write.polydata import write_polydata
 from branchnet.spec.schema import dotted_keys
 from branchnet.spec.units import KINDS, to_si
 from branchnet.workflow.starters import KINDS as STARTERS
@@ -88,7 +90,9 @@ def read_outlets(path):
 
 def read_tree(path):
     assert np.isfinite(
-        read_given_tree(path, path.parent, {}, None if path.suffix == ".csv" else 1.0).tree.flow
+        read_given_tree(
+            path, Inputs(path.parent, {}, []), None if path.suffix == ".csv" else 1.0
+        ).tree.flow
     ).all()
 
 
@@ -105,10 +109,13 @@ def samples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fuzz")
     table = 'Title\nname;X (mm);y;flow [uL/min]\nDüse;1,5;2;3\n"b";4;5 mm;6\n'
     book = openpyxl.Workbook()
-    for row in (["x", "y", "name"], [1.5, "2", "=A1"], [3, 4, "b"]):
+    for row in (["x", "y", "name", "note"], [1.5, "2", "a", "=A1"], [None, 4, "b"]):
         book.active.append(row)
+    book.active.merge_cells("A2:A3")
     book.save(folder / "book.xlsx")
     box = trimesh.creation.box()
+    polygons = box.faces.ravel(), 3 * np.arange(1, 13)
+    write_polydata(folder / "box.vtp", box.vertices, "Polys", *polygons, {}, {})
     files = {
         "outlets.csv": (table.encode(), read_outlets),
         "wide.csv": (table.encode("utf-16"), read_outlets),
@@ -122,6 +129,7 @@ def samples(tmp_path_factory):
         "design.toml": (bn.starter("chip").encode(), read_design),
         "network.json": ((STORED / "chip.json").read_bytes(), bn.load),
         **{f"box.{k}": (box.export(file_type=k), read_surface) for k in ("stl", "ply", "3mf")},
+        "box.vtp": ((folder / "box.vtp").read_bytes(), read_surface),
         "box.obj": (box.export(file_type="obj").encode(), read_surface),
     }
     for name, (data, read) in files.items():
@@ -146,6 +154,7 @@ def samples(tmp_path_factory):
         "box.ply",
         "box.3mf",
         "box.obj",
+        "box.vtp",
     ],
 )
 @fuzzing

@@ -1,6 +1,7 @@
 """The exported files, run by the real EPANET and svZeroDSolver."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from wntr.epanet.util import EN
 
 import branchnet as bn
 from branchnet.text import identifiers
+from tests.conftest import INPUTS
 from tests.optimise.test_balance import designed
 
 NAMES = ["a b;c", "[END]", "x" * 40, "µ\n[PIPES]", "node_1", "Pump", "pump"]
@@ -28,6 +30,7 @@ def run_epanet(graph, folder):
     links = [solver.ENgetlinkindex(f"pipe_{k}") for k in range(1, graph.number_of_edges() + 1)]
     flows = np.array([solver.ENgetlinkvalue(link, EN.FLOW) for link in links]) / 1000
     heads = [solver.ENgetnodevalue(node + 1, EN.HEAD) for node in range(len(graph))]
+    assert not solver.Warnflag
     solver.ENcloseH()
     solver.ENclose()
     return flows, np.ptp(heads)
@@ -46,10 +49,27 @@ def flows_of(graph):
 @pytest.mark.parametrize(("case", "error"), [("laminar", 0.002), ("turbulent", 0.02)])
 def test_epanet_finds_our_flows(case, error, pressure, tmp_path):
     graph = designed(case, 7, outlet_pressure=pressure, names=NAMES)
-    assert case == "laminar" or min(re for *_, re in graph.edges(data="reynolds")) > 4000
+    assert case == "laminar" or min(x for *_, x in graph.edges(data="reynolds")) > 4000
     flows, head = run_epanet(graph, tmp_path)
     assert flows == approx(flows_of(graph), rel=error, abs=0)
     assert head * 9810 == approx(without_regain(graph), rel=error)
+
+
+def test_epanet_has_no_negative_pressure_though_its_friction_is_higher(tmp_path, caplog):
+    graph = bn.design(INPUTS / "epanet_free.toml")
+    assert run_epanet(graph, tmp_path)[1] * 998.2 * 9.81 / 30e3 == approx(1.01, abs=0.005)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("reynolds", [2200, 2600, 3000, 3900, 1e5])
+def test_a_warning_gives_epanets_drop_where_its_law_is_another(reynolds, tmp_path, caplog):
+    options = {"inlet_radius": 0.01, "friction": "laminar"}
+    graph = bn.design_network([0, 0], [[9, 0]], reynolds * np.pi * 0.005e-6, "water", **options)
+    ratio = run_epanet(graph, tmp_path)[1] * 998.2 * 9.81 / graph.nodes["inlet"]["pressure"]
+    told = re.search(
+        r'gives (\S+) times that of the design, whose friction is "laminar"', caplog.text
+    )
+    assert float(told[1]) == approx(ratio, rel=0.006) if ratio > 1.05 else not told
 
 
 def test_epanet_reads_a_thick_fluids_viscosity(tmp_path):

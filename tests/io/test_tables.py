@@ -135,7 +135,9 @@ def test_a_workbook(clean, tmp_path, caplog):
 
 def test_a_formula_needs_its_result(clean, tmp_path):
     workbook(tmp_path / "raw.xlsx", [*ROWS[:3], ["c", 8, 0.125, "=5*6"]])
-    with pytest.raises(bn.InputError, match="row 4, column flow: is a formula with no result"):
+    with pytest.raises(
+        bn.InputError, match="row 4, column flow: cell D4 is a formula with no result"
+    ):
         designed(tmp_path, None, "raw.xlsx")
     with (
         zipfile.ZipFile(tmp_path / "raw.xlsx") as raw,

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersCore import vtkPolyDataConnectivityFilter
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
 import branchnet as bn
@@ -47,24 +48,42 @@ def test_vessels_have_their_wall_and_are_open(pair, tmp_path):
         bn.export(pair, "vessels", tmp_path)
 
 
-@pytest.mark.parametrize("spacing", [None, 4e-4])
-def test_vtk_reads_the_centrelines(pair, spacing, tmp_path):
-    reader = vtkXMLPolyDataReader()
-    reader.SetFileName(str(bn.export(pair, "vtp", tmp_path, spacing=spacing)))
-    reader.Update()
+def lines_of(path):
+    """As VTK reads them: the pieces, and each line's points and radii in m."""
+    reader, pieces = vtkXMLPolyDataReader(), vtkPolyDataConnectivityFilter()
+    reader.SetFileName(str(path))
+    pieces.SetInputConnection(reader.GetOutputPort())
+    pieces.SetExtractionModeToAllRegions()
+    pieces.Update()
     data = reader.GetOutput()
-    points = vtk_to_numpy(data.GetPoints().GetData()) / 1000
-    radius, branch = (
-        vtk_to_numpy(data.GetPointData().GetArray(name))
-        for name in ("MaximumInscribedSphereRadius", "BranchId")
-    )
-    along = np.diff(branch) == 0
-    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)[along]
-    assert data.GetNumberOfLines() == sum(pair.nodes[a]["kind"] != "bend" for a, _ in pair.edges)
-    assert steps.max() <= (spacing or 1)
-    assert np.pi * (radius[1:][along] / 1000) ** 2 @ steps == approx(
-        pair.graph["volume"], rel=1e-9, abs=0
-    )
+    radius = vtk_to_numpy(data.GetPointData().GetArray("MaximumInscribedSphereRadius"))
+    table = np.column_stack([vtk_to_numpy(data.GetPoints().GetData()), radius]) / 1000
+    rows = vtk_to_numpy(data.GetLines().GetConnectivityArray())
+    ends = vtk_to_numpy(data.GetLines().GetOffsetsArray())[1:-1]
+    return pieces.GetNumberOfExtractedRegions(), np.split(table[rows], ends)
+
+
+@pytest.mark.parametrize("spacing", [None, 4e-4])
+def test_vtk_reads_the_centrelines_as_one_piece(pair, spacing, tmp_path):
+    pieces, lines = lines_of(bn.export(pair, "vtp", tmp_path, spacing=spacing))
+    steps = np.concatenate([np.linalg.norm(np.diff(x[:, :3], axis=0), axis=1) for x in lines])
+    # A point that branches share has the widest one's radius.
+    radius = np.concatenate([np.minimum(line[1:, 3], line[:-1, 3]) for line in lines])
+    assert (pieces, len(lines)) == (1, sum(pair.nodes[a]["kind"] != "bend" for a, _ in pair.edges))
+    assert 0 < steps.min() <= steps.max() <= (spacing or 1)
+    assert np.pi * radius**2 @ steps == approx(pair.graph["volume"], rel=1e-9, abs=0)
+
+
+def test_vmtk_lines_each_run_from_the_inlet_to_an_outlet(pair, tmp_path):
+    tree = bn.design_network([0, 0], [[3, 1], [3, -1], [2, 2]], 1e-6, "water", 1000)
+    for graph, kind in ((tree, "outlet"), (pair, "site")):
+        lines = lines_of(bn.export(graph, "vmtk", tmp_path))[1]
+        terminals = [name for name, own in graph.nodes(data="kind") if own == kind]
+        for name, line in zip(terminals, lines, strict=True):
+            way = graph.subgraph({name} | nx.ancestors(graph, name) | nx.descendants(graph, name))
+            length = np.linalg.norm(np.diff(line[:, :3], axis=0), axis=1).sum()
+            assert line[0, :3] == approx(graph.nodes["inlet"]["pos"])
+            assert length == approx(way.size("length"))
 
 
 def test_swc_holds_both_trees_in_micrometres(pair, command, tmp_path):

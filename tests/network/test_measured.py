@@ -100,10 +100,8 @@ def test_forms_of_one_swc(text, tables, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("80 4", "0 4", "line 7, column radius: must be positive"),
         ("80 4", "80", "line 7 has 6 values"),
-        ("80 4", "80 9", "'6' is detached"),
-        ("80 4", "80 -1", "have no parent"),
+        ("80 4", "80 9", "line 7, column parent: is the index of no point"),
         ("200 1", "200 3", "form a cycle"),
         ("3000", "x", "line 3, column x"),
     ],

@@ -83,14 +83,18 @@ def compare(case: PathLike) -> Comparison:
             for name, site in expected.get("sites", {}).items()
             if re.fullmatch(r"\w+", name)
         }
+        # Cases of the first release name their result folders after the patches alone.
+        results = {name: expected["patches"][name].get("results", name) for name in predicted}
+        if not all(re.fullmatch(r"\w+", word) for word in results.values()):
+            raise ValueError
         inflow, warnings = predicted["inlet"][0], [str(note) for note in expected["notes"]]
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{folder / 'expected.json'}: is damaged; export the case again") from None
     computed = {
-        name: (_final(folder, f"flow_{name}"), density * _final(folder, f"pressure_{name}"))
-        for name in predicted
+        name: (_final(folder, f"flow_{word}"), density * _final(folder, f"pressure_{word}"))
+        for name, word in results.items()
     }
     computed["inlet"] = abs(computed["inlet"][0]), computed["inlet"][1]
     log = read_text(folder / "log.checkMesh", TABLE_BYTES)
@@ -106,7 +110,7 @@ def compare(case: PathLike) -> Comparison:
     history = _history(folder, "pressure_inlet")
     last = history[-max(len(history) // 10, 2) :]
     converged = density * (max(last) - min(last)) < _SETTLED * abs(drop.computed)
-    for name in (*predicted, *sites):
+    for name in (*results.values(), *sites):
         last = _history(folder, f"flow_{name}")[-len(last) :]
         converged &= max(last) - min(last) <= _SETTLED * abs(last[-1])
     mesh_ok = "Mesh OK" in log
@@ -144,5 +148,5 @@ def _history(folder: Path, name: str) -> list[float]:
     except (ValueError, IndexError):
         values = []
     if not values or not math.isfinite(values[-1]):
-        raise InputError(f"{folder}: the run diverged or was cut short; see log.simpleFoam")
+        raise InputError(f"{folder}: the run diverged or was cut short; see the solver's log")
     return values

@@ -1,10 +1,11 @@
-"""Guess the Windows code page of a file that is not Unicode."""
+"""The encoding of a file that is not Unicode: as its design states it, or else guessed."""
 
+import codecs
 import logging
 import re
 from pathlib import Path
 
-from branchnet.errors import InputError
+from branchnet.errors import InputError, unknown
 
 # In the order that settles a tie.
 _CODE_PAGES = (1252, 1250, 1251, 932, 936, 949, 950, 1253, 1254, 1255, 1256, 1257, 874)
@@ -16,8 +17,30 @@ _NOT_WESTERN = re.compile(
     rb"|[\xa2-\xaa\xac-\xaf\xb3\xb9\xbc-\xbe][a-z\xe0-\xff]"
 )
 _COMMON = bytes(range(128)) + _SIGNS
+_USUAL = ["utf-8", "gbk", "big5", "shift_jis", "euc-kr", "koi8-r", "latin-1", "mac-roman"]
+_USUAL += [f"cp{page}" for page in range(1250, 1259)]
+# Programs that name these write their later, larger forms.
+_SUPERSETS = {"gb2312": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949", "big5": "cp950"}
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "charmap")
 _SAMPLED = 65_536
 _log = logging.getLogger(__name__)
+
+
+def known_encoding(name: str) -> str:
+    """Return Python's name for a text encoding, or for a Windows code page by its number.
+
+    >>> known_encoding("GB2312"), known_encoding("Windows-1253"), known_encoding("949")
+    ('gb18030', 'cp1253', 'cp949')
+    """
+    spelt = re.sub(r"(?i)^(windows|code ?page|ms|cp)[-_ ]?(?=\d+$)", "cp", name.strip())
+    try:
+        found = codecs.lookup(spelt).name
+        b" ".decode(found, "ignore")
+        if found in _NOT_FOR_FILES:
+            raise LookupError
+    except (LookupError, ValueError):
+        raise unknown("encoding", name, _USUAL) from None
+    return _SUPERSETS.get(found, found)
 
 
 def from_code_page(path: Path, data: bytes) -> str:
@@ -38,7 +61,7 @@ def from_code_page(path: Path, data: bytes) -> str:
         example = b"".join(words[:1]).decode(f"cp{page}", "replace")
         _log.warning(
             "%s: is not UTF-8, and was read as Windows code page %d; if %r is spelt wrongly, "
-            "save the file as UTF-8",
+            'save the file as UTF-8, or state its encoding under [network], as in encoding = "gbk"',
             *(path.name, page, example),
         )
         return text

@@ -19,6 +19,8 @@ _SEPARATORS = ",;\t| "
 _LINE = re.compile(r"[^\n]*+\n|[^\n]++")
 _FILLED_LINE = re.compile(r"^[^\n\w]*+\w", re.MULTILINE)
 _LONGEST_HEADER = 20_000
+# A number, or a spreadsheet's error in any of its languages, such as #N/A, #DIV/0! or #NV.
+_DATA = re.compile(r"[-+.]?\d|#(?:[\xa1\xbf]?[^\sa-z#]+[!?]|\w+/\w|NV|SAKNAS|YOK|PUUTTUU)\s*$")
 
 Rows = Iterator[tuple[int, Sequence[Any]]]
 
@@ -34,9 +36,9 @@ class Sheet(NamedTuple):
     separator: str | None = None
 
 
-def read_delimited(path: Path, forms: Sequence[TableForm]) -> Sheet | None:
+def read_delimited(path: Path, forms: Sequence[TableForm], encoding: str | None) -> Sheet | None:
     """Read a table from text, or return None if no line is a known header."""
-    text = read_text(path, limits.TABLE_BYTES)
+    text = read_text(path, limits.TABLE_BYTES, encoding)
     top = list(islice(_lines(text), TITLE_ROWS))
     headers = [
         (line, separator, form)
@@ -124,8 +126,8 @@ def _in_line(path: Path, rows: Rows, titles: list[str], separator: str) -> Rows:
 
 
 def is_comment(row: Sequence[Any]) -> bool:
-    """Return a name such as #1 starts none, since it has numbers beside it."""
-    return str(row[0]).startswith("#") and not any(re.match(r"[-+.]?\d", str(c)) for c in row[1:])
+    """Tell a comment from a row of errors, and from a name such as #1 with numbers beside it."""
+    return str(row[0]).startswith("#") and not any(_DATA.match(str(cell)) for cell in row)
 
 
 def _split_number(row: Sequence[str], titles: list[str]) -> str:

@@ -8,8 +8,10 @@ from branchnet.arrays import positive_number
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located, unknown
 from branchnet.io.read import point_table, requests
+from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.given_tree import GivenTree, read_given_tree
+from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import table_of
 from branchnet.network import build
 from branchnet.network.generate import branching_tree
@@ -51,11 +53,12 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
         raise InputError("[cost] alpha: must be positive, not 0")
     with located("[channels]"):
         model = ChannelModel.of(fluid, alpha, **cost, **file.channels.given())
-    warnings: list[str] = []
-    reader = DomainReader(folder, bare, warnings)
+    with located("[network]"):
+        encoding = None if file.network.encoding is None else known_encoding(file.network.encoding)
+    inputs = Inputs(folder, bare, [], encoding)
     tables_of_rules = file.domain, file.rules, file.chip
-    request, chip = requests.request_of(*tables_of_rules, file.network.drain, reader)
-    (tree, pressures, measured), request = _tree(file.network, folder, bare, request, chip)
+    request, chip = requests.request_of(*tables_of_rules, file.network.drain, DomainReader(inputs))
+    (tree, pressures, measured), request = _tree(file.network, inputs, request, chip)
     with located("[network]"):
         if pressures and file.network.outlet_pressure is not None:
             raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
@@ -66,7 +69,7 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
             raise unknown("value of junctions", junctions, JUNCTION_MODELS)
     objective = Objective(model, budget, _search(file.network), outlet_length, junctions)
     export, units = file.export.given(), dict(file.units)
-    return Design(tree, objective, warnings, request, chip, export, measured, units)
+    return Design(tree, objective, inputs.warnings, request, chip, export, measured, units)
 
 
 def _search(network: NetworkTable) -> SearchSettings | None:
@@ -79,8 +82,7 @@ def _search(network: NetworkTable) -> SearchSettings | None:
 
 def _tree(
     network: NetworkTable,
-    folder: Path,
-    bare: Mapping[str, float],
+    inputs: Inputs,
     request: DesignRequest | None,
     chip: Chip | None,
 ) -> tuple[GivenTree, DesignRequest | None]:
@@ -100,7 +102,7 @@ def _tree(
         if network.nodes is not None:
             if network.inlet is not None:
                 raise InputError("the inlet is the row without a parent; remove inlet")
-            return read_given_tree(network.nodes, folder, bare, network.flow), request
+            return read_given_tree(network.nodes, inputs, network.flow), request
         inlet = network.inlet
         if inlet is None:
             inlet, request = requests.stand_in_inlet(request)
@@ -110,7 +112,7 @@ def _tree(
             return GivenTree(tree), request
         if plate := plate_wells(network.outlets, chip):
             return GivenTree(build.star(inlet, plate[0], None, network.flow, plate[1])), request
-        outlets = table_of(network.outlets, folder, bare, point_table.OUTLETS)
+        outlets = table_of(network.outlets, inputs, point_table.OUTLETS)
         points, flows, names = point_table.outlets_of(outlets)
         tree = build.star(inlet, points, flows, network.flow, names)
         return GivenTree(tree, outlets.by_name("pressure", tree.names[1:])), request

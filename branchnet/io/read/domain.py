@@ -19,8 +19,9 @@ from branchnet.geometry.mending import mended
 from branchnet.geometry.shapes import Ball, Box, Cylinder, Polygon, Shape, Surface
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.headers import TableForm
-from branchnet.io.read.mesh_file import MeshFile, read_mesh, require_few_triangles
-from branchnet.io.read.reading import named_file
+from branchnet.io.read.mesh_file import read_mesh
+from branchnet.io.read.meshes.faces import MeshFile, require_few_triangles
+from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import table_of
 from branchnet.routing.space import Demand
 from branchnet.spec.schema import DomainTable, RegionTable, validated
@@ -31,11 +32,10 @@ _DEMAND_NEIGHBOURS = 8
 
 
 class DomainReader:
-    """Paths are relative to `folder`. What was wrong with a mesh goes into `warnings`."""
+    """Reads a design's regions. Without `inputs`, it reads those that a network has stored."""
 
-    def __init__(self, folder: Path | None, bare: Mapping[str, float], warnings: list[str]) -> None:
-        """Without a folder, it reads what a network has stored."""
-        self.folder, self.bare, self.warnings = folder, bare, warnings
+    def __init__(self, inputs: Inputs | None) -> None:
+        self.inputs = inputs
 
     def domain(self, table: DomainTable) -> Domain:
         with located("[domain]"):
@@ -56,7 +56,7 @@ class DomainReader:
         if len(given) != 1:
             found = f", not {' and '.join(given)}" if given else ""
             raise InputError(f"give one of {', '.join(_SHAPES)}{found}")
-        for key, owner in (("holes", "polygon"), ("mesh_unit", "mesh")):
+        for key, owner in (("holes", "polygon"), ("mesh_unit", "mesh"), ("scale", "mesh")):
             if getattr(region, key) is not None and given != [owner]:
                 raise InputError(f"{key} belongs with {owner}; remove it")
         with located(given[0]):
@@ -72,23 +72,29 @@ class DomainReader:
                 return Cylinder(start, end, positive_number("radius", tube.radius))
             if region.polygon is not None:
                 return _polygon(region.polygon, region.holes or [])
-            return self._surface(region.mesh, region.mesh_unit)
+            return self._surface(region)
 
-    def _surface(self, source: Any, unit: str | None) -> Surface:
-        name = "the mesh"
-        if self.folder is not None and isinstance(source, str | os.PathLike):
-            path = named_file(self.folder, source)
+    def _surface(self, region: RegionTable) -> Surface:
+        inputs, name = self.inputs, "the mesh"
+        if inputs and isinstance(region.mesh, str | os.PathLike):
+            path = inputs.file(region.mesh)
             mesh, name = read_mesh(path), path.name
         else:
-            mesh = _inline_mesh(source)
-        if self.folder is None:
+            mesh = _inline_mesh(region.mesh)
+        if not inputs:
             return Surface(mesh.vertices, mesh.faces)
-        unit = unit or mesh.unit
-        scale = unit_factor(unit.strip(), "length") if unit else self.bare.get("length", 1.0)
+        unit = region.mesh_unit or mesh.unit
+        scale = unit_factor(unit.strip(), "length") if unit else inputs.bare.get("length", 1.0)
+        if region.scale is not None:
+            scale *= positive_number("scale", region.scale)
         with located(name):
             surface, faults = mended(mesh.vertices * scale, mesh.faces)
+        if mesh.left_out:
+            inputs.warnings.append(
+                f"{name}: what is no part of the body is left out: {', '.join(mesh.left_out)}"
+            )
         if faults:
-            self.warnings.append(f"{name} was mended: {'; '.join(faults)}")
+            inputs.warnings.append(f"{name} was mended: {'; '.join(faults)}")
         # Nine digits are more than any mesh file holds, and keep network.json short.
         digits = 8 - int(np.log10(np.abs(surface.vertices).max()))
         return Surface(np.round(surface.vertices, digits), surface.faces)
@@ -100,7 +106,7 @@ class DomainReader:
         with located("[domain] demand"):
             columns = ("x", "y", "demand") if planar else ("x", "y", "z", "demand")
             form = TableForm(columns, (), limits.NODES)
-            table = table_of(source, self.folder or Path(), self.bare, form)
+            table = table_of(source, self.inputs or Inputs(Path(), {}, []), form)
             values = np.column_stack([table.filled(column) for column in columns])
             table.refuse("demand", values[:, -1] < 0, "cannot be negative")
         index, nearest = KDTree(values[:, :-1]), range(1, min(_DEMAND_NEIGHBOURS, len(values)) + 1)
@@ -118,7 +124,7 @@ def stored_domain(attributes: Mapping[str, Any]) -> Domain | None:
     if attributes.get("domain") is None:
         return None
     table = validated(DomainTable, attributes["domain"], within="domain")
-    return DomainReader(None, {}, []).domain(table)
+    return DomainReader(None).domain(table)
 
 
 def _points(name: str, points: list[list[float]], *sizes: int) -> Floats:
@@ -155,7 +161,7 @@ def _inline_mesh(source: Any) -> MeshFile:
     vertices, faces = finite("vertices", given("vertices")), finite("faces", given("faces"))
     if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or not len(faces):
         raise InputError("vertices and faces must be lists of three numbers each")
-    require_few_triangles(len(faces), "the mesh")
+    require_few_triangles(len(faces))
     if (faces % 1).any() or faces.min() < 0 or faces.max() >= len(vertices):
         raise InputError("each face must list three vertices by their row, counted from 0")
     return MeshFile(np.array(vertices), faces.astype(np.int64))

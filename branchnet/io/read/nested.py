@@ -10,6 +10,7 @@ import numpy as np
 
 from branchnet import limits
 from branchnet.errors import InputError, located
+from branchnet.io.read.file_kinds import expecting
 from branchnet.io.read.reading import read_text
 
 # Every alternative matches to its end or to the text's, so that no place is scanned twice.
@@ -22,6 +23,13 @@ _REMEDY = "check its brackets, or that it is the right file"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    with expecting(
+        path, "a TOML file", "check the path, or start one with branchnet init", "design"
+    ):
+        return _toml(path)
+
+
+def _toml(path: Path) -> dict[str, Any]:
     text = read_text(path, limits.DESIGN_BYTES)
     with located(path):
         code = _TOML_TEXT.sub("", text).encode("ascii", "ignore")

@@ -6,6 +6,7 @@ import networkx as nx
 
 from branchnet import __version__
 from branchnet.errors import InputError, located
+from branchnet.io.read.file_kinds import expecting
 from branchnet.io.read.nested import read_json
 from branchnet.io.write.files import PathLike
 from branchnet.io.write.notebook import shown
@@ -30,7 +31,9 @@ def load(path: PathLike) -> nx.DiGraph:
 
 def read_graph(path: PathLike) -> nx.DiGraph:
     """Return the graph in a network.json, whose attributes may be incomplete."""
-    data = read_json(Path(path))
+    remedy = "give the network.json of a design"
+    with expecting(Path(path), "a stored network", remedy, "network", "json"):
+        data = read_json(Path(path))
     with located(path):
         try:
             version = data["graph"]["format_version"]

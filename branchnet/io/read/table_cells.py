@@ -16,15 +16,18 @@ from branchnet import limits
 from branchnet.arrays import Floats
 from branchnet.errors import InputError, located, some_of, unknown
 from branchnet.io.read.delimited import TITLE_ROWS, Sheet, read_delimited
+from branchnet.io.read.file_kinds import expecting
 from branchnet.io.read.headers import KIND_OF, TableForm, columns_of
-from branchnet.io.read.reading import named_file
-from branchnet.io.read.workbook import UncalculatedFormula, is_workbook, read_workbook
+from branchnet.io.read.reading import Inputs
+from branchnet.io.read.workbook import DoubtfulCell, is_workbook, read_workbook
 from branchnet.spec.numerals import has_three_decimals, marks_shown, split_quantity
 from branchnet.spec.units import LARGEST, is_everyday, scaled, to_si, unit_factor
 
 _BLANKS = " \t\n\xa0\u200b\ufeff\u202f\u3000"
 # What an unquoted 1,000 looks like, once it has filled two cells.
 _THOUSANDS = re.compile(r",0\d\d(?![^,])")
+# Rows that share a merged cell have the same position or pressure, but may divide one of these.
+_NOT_SHARED = ("flow", "resistance", "demand", "name", "id", "target")
 _log = logging.getLogger(__name__)
 
 
@@ -85,8 +88,6 @@ class Table:
         return values
 
     def _value(self, cell: Any, kind: str, bare: float) -> float:
-        if isinstance(cell, UncalculatedFormula):
-            raise InputError("is a formula with no result; open the workbook, and save it again")
         if hasattr(cell, "isoformat"):
             raise InputError(f"is a date or time, {cell}; format it as a number, and type it again")
         if not isinstance(cell, str):
@@ -106,10 +107,10 @@ def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
     return None
 
 
-def table_of(source: Any, folder: Path, bare: Mapping[str, float], *forms: TableForm) -> Table:
+def table_of(source: Any, inputs: Inputs, *forms: TableForm) -> Table:
     """Read the table that a design file's key gives, as a file's name or as rows."""
     if isinstance(source, str | os.PathLike):
-        return read_table(named_file(folder, source), bare, *forms)
+        return read_table(inputs.file(source), inputs.bare, *forms, encoding=inputs.encoding)
     if not (isinstance(source, list) and all(isinstance(row, Mapping) for row in source)):
         raise InputError("expected a file's name, or tables such as [{x = 1, y = 2}]")
     form = forms[0]
@@ -123,17 +124,23 @@ def table_of(source: Any, folder: Path, bare: Mapping[str, float], *forms: Table
                     raise unknown("key", key, form.known)
     used = [k for k in form.known if k in form.required or any(k in row for row in source)]
     cells = {key: [row.get(key, "") for row in source] for key in used}
-    return Table(form, "item", range(1, len(source) + 1), cells, bare)
+    return Table(form, "item", range(1, len(source) + 1), cells, inputs.bare)
 
 
-def read_table(path: Path, bare: Mapping[str, float], *forms: TableForm) -> Table:
-    sheet = (read_workbook if is_workbook(path) else read_delimited)(path, forms)
-    if sheet is None:
-        raise InputError(
-            f"{path}: none of its first {TITLE_ROWS} rows is a header with the columns "
-            f"{', '.join(forms[0].required)}; add one, which may also have "
-            f"{', '.join(forms[0].optional) or 'others'}"
-        )
+def read_table(
+    path: Path, bare: Mapping[str, float], *forms: TableForm, encoding: str | None = None
+) -> Table:
+    with expecting(path, "a table", "save it as CSV or xlsx", "xlsx", "xls"):
+        if is_workbook(path):
+            sheet = read_workbook(path, forms)
+        else:
+            sheet = read_delimited(path, forms, encoding)
+        if sheet is None:
+            raise InputError(
+                f"{path}: none of its first {TITLE_ROWS} rows is a header with the columns "
+                f"{', '.join(forms[0].required)}; add one, which may also have "
+                f"{', '.join(forms[0].optional) or 'others'}"
+            )
     with located(f"{sheet.place} {sheet.header_row}"):
         columns = columns_of(sheet.titles, sheet.form.known)
     places = {name: place for name, (place, _) in columns.items()}
@@ -167,6 +174,10 @@ def _gathered(sheet: Sheet, places: Mapping[str, int]) -> tuple[list[int], dict[
         known = [row[place] if place < len(row) else "" for place in places.values()]
         if not "".join(map(str, known)).strip(_BLANKS):
             continue
+        if sheet.separator is None:
+            known = [
+                _trusted(c, name, sheet, number) for name, c in zip(places, known, strict=True)
+            ]
         numbers.append(number)
         for column, cell in zip(cells.values(), known, strict=True):
             column.append(cell)
@@ -182,6 +193,15 @@ def _gathered(sheet: Sheet, places: Mapping[str, int]) -> tuple[list[int], dict[
                 "cells; write numbers without commas or leading zeros, and all cells of each row"
             )
     return numbers, cells
+
+
+def _trusted(cell: Any, column: str, sheet: Sheet, row: int) -> Any:
+    """Return a workbook's cell, unless it is an error, uncalculated, or merged ambiguously."""
+    if isinstance(cell, DoubtfulCell) and cell.shared is not None and column not in _NOT_SHARED:
+        cell = cell.shared
+    if isinstance(cell, DoubtfulCell):
+        raise InputError(f"{sheet.place} {row}, column {column}: {cell.problem}")
+    return cell
 
 
 def _is_split(row: Sequence[str], place: int) -> bool:

@@ -1,17 +1,21 @@
-"""centrelines.vtp, in mm, and network.swc, in um."""
+"""centrelines.vtp and vmtk.vtp, in mm, and network.swc, in um."""
 
+from collections import deque
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import counted_out, positive_number
+from branchnet import limits
+from branchnet.arrays import Floats, Ints, counted_out, positive_number
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.polydata import write_polydata
 from branchnet.network.branching import Branching
 from branchnet.spec.units import MILLIMETRES
 
 _MICROMETRES = 1e6
+# In radii: how far from a shared point a narrower branch's own first point is.
+_BESIDE = 0.1
 _SWC_TYPES = {"supply": 3, "drain": 4}
 
 
@@ -19,23 +23,47 @@ def _checked(spacing: float | None) -> float | None:
     return None if spacing is None else positive_number("spacing", spacing)
 
 
-def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
-    """Write one line for each branch, which runs downstream and has its own end points."""
-    network = geometry.network
-    tree, source, target = Branching(network), network.source, network.target
-    order = network.paths.order
-    steps, begins = tree.steps(_checked(spacing))[order], ~network.is_bend[source[order]]
-    row, step = counted_out(steps + begins)
-    channel, share = order[row], (step + ~begins[row]) / steps[row]
+class _Branches(NamedTuple):
+    """Points along each branch, from its upstream end. Branches that meet share their end."""
+
+    points: Floats
+    arrays: dict[str, Any]
+    # By branch: the rows of its points.
+    lines: list[Ints]
+
+
+def _branches(geometry: Geometry, spacing: float | None) -> _Branches:
+    """A shared point has the values of the widest branch there. The others have a point of their
+    own just beside it, so that their values do not blend into that one's."""
+    network, paths = geometry.network, geometry.network.paths
+    tree, inscribed = Branching(network), network.size.min(axis=1) / 2
+    steps = tree.steps(_checked(spacing))
+    channel, step = counted_out(steps - 1)
+    parts = [(channel, (step + 1) / steps[channel])]
+    near = np.minimum(_BESIDE * inscribed / network.length, 0.25 / steps)
+    for is_end, at_end, share in ((paths.is_first, 0, near), (paths.is_last, 1, 1 - near)):
+        rows = np.flatnonzero(is_end)
+        others = rows[network.widest[network.ends[rows, at_end]] != rows]
+        parts.append((others, share[others]))
+    inner = np.flatnonzero(~paths.is_last)
+    parts.append((inner, np.ones(len(inner))))
+    channel, share = map(np.concatenate, zip(*parts, strict=True))
+    order = np.lexsort((share, np.argsort(paths.order)[channel]))
+    channel, share = channel[order], share[order]
+    nodes, ends = np.unique(paths.ends, return_inverse=True)
+    counts = np.bincount(paths.number[channel], minlength=len(paths.ends))
+    own = np.split(len(nodes) + np.arange(len(channel)), np.cumsum(counts)[:-1])
+    lines = [np.r_[a, rows, b] for (a, b), rows in zip(ends.reshape(-1, 2), own, strict=True)]
+    channel = np.append(widest := network.widest[nodes], channel)
+    share = np.append(network.target[widest] == nodes, share)
 
     def along(at_nodes: Any) -> Any:
-        start, end = at_nodes[source[channel]], at_nodes[target[channel]]
+        start, end = at_nodes[network.source[channel]], at_nodes[network.target[channel]]
         return (start.T * (1 - share) + end.T * share).T
 
-    inscribed = network.size.min(axis=1) / 2
     arrays = {
         "MaximumInscribedSphereRadius": inscribed[channel] * MILLIMETRES,
-        "BranchId": network.paths.number[channel],
+        "BranchId": paths.number[channel],
         "StrahlerOrder": tree.order[channel],
         "IsDrain": tree.is_vein[channel].astype(np.int64),
         "Flow": network.flow[channel],
@@ -43,9 +71,37 @@ def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> N
         "WallShearStress": network["wall_shear_stress"][channel],
         "Reynolds": network["reynolds"][channel],
     }
-    offsets = np.cumsum(np.bincount(network.paths.number[channel]))
-    points = along(network.pos) * MILLIMETRES
-    write_polydata(path, points, "Lines", np.arange(len(row)), offsets, arrays, {})
+    return _Branches(along(network.pos) * MILLIMETRES, arrays, lines)
+
+
+def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
+    """Write one line for each branch, which runs downstream and is joined to its neighbours."""
+    points, arrays, lines = _branches(geometry, spacing)
+    offsets, by_line = np.cumsum(list(map(len, lines))), {"BranchId": np.arange(len(lines))}
+    write_polydata(path, points, "Lines", np.concatenate(lines), offsets, arrays, by_line)
+
+
+def write_vmtk(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
+    """Write vmtk's layout: a whole line from the inlet for each outlet, or through each site."""
+    network, (points, arrays, lines) = geometry.network, _branches(geometry, spacing)
+    starts, ends = network.paths.ends.T.tolist()
+    arriving, leaving = ({node: k for k, node in enumerate(side)} for side in (ends, starts))
+    routes, count = [], 0
+    for terminal in network.rows_of("site" if network.is_site.any() else "outlet").tolist():
+        branches, node = deque[int](), terminal
+        while node in arriving:
+            branches.appendleft(arriving[node])
+            node = starts[branches[0]]
+        while network.is_site[terminal] and ends[branches[-1]] in leaving:
+            branches.append(leaving[ends[branches[-1]]])
+        routes.append(np.concatenate([lines[branches[0]][:1], *(lines[k][1:] for k in branches)]))
+        count += len(routes[-1])
+        remedy = "use the vtp format, whose lines do not overlap"
+        limits.require_at_most(count, limits.CENTRELINE_POINTS, "the lines' points", remedy)
+    rows, offsets = np.concatenate(routes), np.cumsum(list(map(len, routes)))
+    arrays = {name: values[rows] for name, values in arrays.items()}
+    by_line = {"CenterlineIds": np.arange(len(routes))}
+    write_polydata(path, points[rows], "Lines", np.arange(len(rows)), offsets, arrays, by_line)
 
 
 def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> None:

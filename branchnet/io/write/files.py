@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from branchnet.errors import InputError
+from branchnet.io.own_inputs import require_no_input
 
 PathLike = str | os.PathLike[str]
 
 
 def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> list[Path]:
     """Write every file or folder beside its place, and move them in only once all are complete."""
+    require_no_input(writers)
     drafts = {}
     try:
         with ExitStack() as cleanup:

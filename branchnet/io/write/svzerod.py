@@ -10,7 +10,7 @@ from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
 from branchnet.network.schema import total_flow
 from branchnet.physics.fluid import Fluid
-from branchnet.text import identifiers
+from branchnet.text import identifiers, report_renamed
 
 # From SI.
 _LENGTH, _FLOW, _PRESSURE = 1e2, 1e6, 10.0
@@ -25,6 +25,7 @@ def write(geometry: Geometry, path: Path) -> None:
             "branchnet simulate"
         )
     ids = identifiers(graph, longest=60)
+    report_renamed("the svZeroDSolver file", ids.items())
     vessels: list[dict[str, Any]] = []
     entering: dict[Hashable, list[int]] = defaultdict(list)
     leaving: dict[Hashable, list[int]] = defaultdict(list)

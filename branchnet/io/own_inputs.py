@@ -1,0 +1,48 @@
+"""Keep a run from overwriting a file that it has read."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import product
+from pathlib import Path
+
+from branchnet.errors import InputError
+
+_inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def one_run(inputs: Iterable[Path] = ()) -> Iterator[set[Path]]:
+    """Yield the set of these files and those read within. A run within it keeps its own set."""
+    token = _inputs.set(found := set(inputs))
+    try:
+        yield found
+    finally:
+        _inputs.reset(token)
+
+
+def inputs_so_far() -> set[Path]:
+    return _inputs.get() or set()
+
+
+def note_input(path: Path) -> None:
+    if (inputs := _inputs.get()) is not None:
+        inputs.add(path.resolve())
+
+
+def require_no_input(targets: Iterable[Path]) -> None:
+    """Refuse to replace an input of this run, or a folder that holds one."""
+    for target, given in product(targets, sorted(inputs_so_far())):
+        if _replaces(target, given):
+            what = f"holds {given.name}," if target.is_dir() else "is"
+            raise InputError(
+                f"{target}: {what} an input of this run, which writing would destroy; choose "
+                "another place for the results"
+            )
+
+
+def _replaces(target: Path, given: Path) -> bool:
+    try:
+        return any(map(target.samefile, (given, *given.parents)))
+    except (OSError, ValueError):  # a target that is not there replaces nothing
+        return False
