@@ -51,7 +51,8 @@ def read(path: Path) -> MeshFile:
         objects |= of_part
     left_out = Counter(_without_aids(archive, parts, objects, root))
     _require_few_copies(objects, (root, None))
-    meshes, waiting = [], [((root, None), np.eye(4, 3))]
+    waiting: list[tuple[Key, Floats]] = [((root, None), np.eye(4, 3))]
+    meshes = []
     while waiting:
         key, matrix = waiting.pop()
         if (found := objects[key]).kind != "model":
