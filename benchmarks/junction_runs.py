@@ -190,7 +190,11 @@ def _between_ports(random, spread, depth, flow):
     thickness = 4 * bore + 2.5 * half_depth
     start, middle = 0.0 if is_side else 2 * bore + RADIUS, 2 * bore + 2 * RADIUS
     end = start + 3 * bore + RADIUS * spread(7, 20)
-    chip = {"size": [end + middle, 2 * middle, thickness], "port_diameter": 2 * bore}
+    chip = {
+        "size": [end + middle, 2 * middle, thickness],
+        "port_diameter": 2 * bore,
+        "style": "free",
+    }
     chip |= dict.fromkeys(["min_width", "min_wall", "min_roof", "min_floor"], wall)
     options = {"section": "rectangle", "depth": depth} if depth else {}
     radius = np.sqrt(2 * RADIUS * depth / np.pi) if depth else RADIUS

@@ -43,7 +43,7 @@ def chip(seed, reynolds, is_round=False, has_drain=False):
     random = np.random.default_rng(seed)
     outlets = np.column_stack([random.uniform(10, 15, 3), [2.5, 7, 11.5]]) / 1e3
     block = {"size": [0.024 if has_drain else 0.018, 0.014, 0.0018], "port_diameter": 1.1e-3}
-    block |= {"min_width": 3e-4, "chamber_diameter": 1.2e-3}
+    block |= {"min_width": 3e-4, "chamber_diameter": 1.2e-3, "style": "free"}
     options = {} if is_round else {"section": "rectangle", "depth": 4e-4}
     options |= {
         "inlet_radius": 3e-4,

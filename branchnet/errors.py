@@ -17,6 +17,10 @@ class InfeasibleError(BranchnetError):
     """The input is sound, but no design meets it. The message names what to relax."""
 
 
+class FinalRefusalError(InfeasibleError):
+    """A refusal that a simpler model of the junctions would not lift."""
+
+
 class CancelledError(BranchnetError):
     """The caller's `cancel` function asked to stop. Nothing half done is returned or written."""
 

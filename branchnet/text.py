@@ -64,6 +64,16 @@ def percentage(share: float) -> str:
     return f"{math.ceil(max(1000 * share - 1e-9, 1)) / 10:g}%"
 
 
+def rounded_up(value: float) -> float:
+    """Round a positive number up to two digits.
+
+    >>> rounded_up(1234), rounded_up(2e-4)
+    (1300.0, 0.0002)
+    """
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / unit - 1e-9) * unit:.2g}")
+
+
 def place(pos: Iterable[float]) -> str:
     """
     >>> place([0.01, 0.0205, 0])

@@ -1,6 +1,7 @@
 """What the network model predicts at each patch, for the geometry as exported."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,8 @@ def _results(patches: list[str]) -> dict[str, str]:
 
 def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str, Any]:
     """Return each patch's flow and static pressure, with the outlets held at the design's."""
-    graph, network = geometry.graph, fluid.network
+    # The case holds each outlet at its pressure, with no tubing beyond it.
+    graph, network = geometry.graph, replace(fluid.network, resistance=None)
     model = given_model(graph, built=True)
     ports = [opening.node for opening in fluid.openings]
     flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))

@@ -1,7 +1,8 @@
 """A chip's block, process and ports. All SI. docs/chips.md gives the presets' sources."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ WELL_PLATES = {
     "96-well": (8, 12, 9e-3),
     "384-well": (16, 24, 4.5e-3),
 }
+STYLES = ("regular", "free")
 PORT_KINDS = ("hole", "tubing", "luer")
 _LUER_MOUTH, _LUER_DEPTH, _LUER_TAPER = 4.25e-3, 7.5e-3, 0.06
 # A tubing socket's diameter over the tubing's.
@@ -81,13 +83,26 @@ class Chip:
     height: float | None = None
     # None for one, or two where one has no room.
     layers: int | None = None
+    style: str = "regular"
+    # In place of `port_diameter`; and by name, in place of that for single outlets.
+    inlet_diameter: float | None = None
+    outlet_diameter: float | None = None
+    diameters: Mapping[Hashable, float] = field(default_factory=dict)
+    # Of an oblong chamber, tapers included. Its width is `chamber_diameter`.
+    chamber_length: float | None = None
+    # The chambers lie across the direction that their ports suggest.
+    turns_chambers: bool = False
+    # The user gave no section, and the process makes only rectangles of one depth.
+    chooses_depth: bool = False
 
     def stored(self, layers: int) -> dict[str, Any]:
         facts = {"size": list(self.size), "process": self.process_name, "layers": layers}
         return facts | asdict(self.process)
 
-    def port(self, is_inlet: bool) -> Port:
-        kind, radius = self.inlet_port if is_inlet else self.outlet_port, self.port_diameter / 2
+    def port(self, is_inlet: bool, name: Hashable = None) -> Port:
+        kind = self.inlet_port if is_inlet else self.outlet_port
+        own = self.inlet_diameter if is_inlet else self.diameters.get(name, self.outlet_diameter)
+        radius = (own or self.port_diameter) / 2
         if kind == "tubing":
             depth = self.socket_depth or min(4 * radius, 0.4 * self.size[2])
             return Port(kind, radius / 2, _PRESS_FIT * radius, _PRESS_FIT * radius, depth)
@@ -137,6 +152,11 @@ class Chip:
             )
         most = min(most, model.max_radius or math.inf)
         least = max(least, model.min_radius or 0.0)
+        if least > most:
+            raise InputError(
+                f"max_width or max_radius is under the least width, {quantity(width, 'm')}; raise "
+                "it, or lower min_width"
+            )
         return replace(model, min_radius=least, max_radius=most if most < math.inf else None)
 
 

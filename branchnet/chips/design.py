@@ -1,17 +1,17 @@
 """Design a chip: fit its terminals, solve in the plane, and lift the result into the block."""
 
-import logging
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.chips import fittings
+from branchnet.arrays import Floats, Ints
+from branchnet.chips import chambers, fittings
 from branchnet.chips.chip import Chip, Layers
 from branchnet.chips.fittings import Terminal
-from branchnet.errors import InfeasibleError, InputError, located
+from branchnet.chips.processes import process_notes
+from branchnet.errors import located
 from branchnet.geometry.shapes import Polygon
 from branchnet.network.tree import Tree
 from branchnet.optimise.layout import Layout, SizedLayout
@@ -20,14 +20,10 @@ from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat
 from branchnet.routing.draft import Draft
-from branchnet.routing.free.router import FreeRouter
 from branchnet.routing.problem import RoutingProblem, problem_of
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.router import Router
 from branchnet.routing.space import DesignRequest
-from branchnet.text import quantity
-
-_log = logging.getLogger(__name__)
 
 
 class DesignedChip(NamedTuple):
@@ -35,31 +31,40 @@ class DesignedChip(NamedTuple):
     problem: RoutingProblem
     rules_cost: float
     layers: int
+    style: str
+    # The extra power of a regular layout over the free style's, if that was designed too.
+    style_cost: float | None = None
 
 
-def solve_chip(
-    tree: Tree, objective: Objective, request: DesignRequest, chip: Chip
-) -> DesignedChip:
-    if not request.has_drain or chip.layers:
-        return _in_layers(tree, objective, request, chip, chip.layers or 1, FreeRouter(5))
-    try:
-        return _in_layers(tree, objective, request, chip, 1, FreeRouter(2))
-    except InfeasibleError:
-        _log.info("one layer has no room for both trees; trying two")
-        try:
-            return _in_layers(tree, objective, request, chip, 2, FreeRouter(4))
-        except InputError as thin:
-            with located(f"a second layer does not fit ({thin}), and in one"):
-                return _in_layers(tree, objective, request, chip, 1, FreeRouter(5))
+class FittedChip(NamedTuple):
+    """A chip whose ports and chambers are settled, and whose channels are still to be routed."""
+
+    problem: RoutingProblem
+    terminals: list[Terminal]
+    chip: Chip
+    layers: Layers
+
+    def routed(self, router: Router) -> DesignedChip:
+        layout, cost = router.route(self.problem)
+        chip, count = self.chip, 1 + self.problem.space.layered
+        widest = layout.sized_network.size[:, 0].max()
+        widest = max(widest, chip.chamber_diameter * (len(self.problem.trees) > 1))
+        notes = process_notes(chip, self.problem.model.depth, widest)
+        built = _lifted(layout._replace(notes=(*layout.notes, *notes)), *self[1:])
+        return DesignedChip(built, self.problem, cost, count, chip.style)
 
 
-def _in_layers(
-    tree: Tree, objective: Objective, request: DesignRequest, chip: Chip, count: int, router: Router
-) -> DesignedChip:
+def fitted_chip(
+    tree: Tree, objective: Objective, request: DesignRequest, chip: Chip, count: int
+) -> FittedChip:
+    """Settle the ports and chambers of a chip with `count` layers."""
     inlet, outlet = chip.port(is_inlet=True), chip.port(is_inlet=False)
-    outlets = [request.drain] if request.has_drain else list(tree.pos[tree.demand > 0])
     ports = [(inlet, None if request.chooses_inlet else tree.pos[0])]
-    ports += [(outlet, pos) for pos in outlets]
+    if request.has_drain:
+        ports.append((outlet, request.drain))
+    else:
+        outlets = zip(tree.names[tree.is_outlet], tree.pos[tree.is_outlet], strict=True)
+        ports += [(chip.port(False, name), pos) for name, pos in outlets]
     # A port that is still to be chosen will be in the side.
     is_top = [pos is not None and chip.inward(pos) is None for _, pos in ports]
     in_top = [port for (port, _), top in zip(ports, is_top, strict=True) if top]
@@ -68,18 +73,12 @@ def _in_layers(
     layers = chip.layered(count, sockets, max((port.mouth for port in in_side), default=0.0))
     with located("[chip]"):
         objective = objective._replace(model=chip.limited(objective.model, layers, sockets))
-    site_radius = chip.chamber_diameter / 2 if request.has_drain else outlet.mouth
+    site_radius = (
+        (chip.chamber_length or chip.chamber_diameter) / 2 if request.has_drain else outlet.mouth
+    )
     problem = problem_of(tree, objective, request, site_radius)
     terminals = _terminals(problem, chip, layers)
-    problem = _fitted(problem, terminals, chip, count)
-    layout, cost = router.route(problem)
-    if (depth := objective.model.depth) and depth < chip.process.min_width:
-        note = (
-            f"the channels are {quantity(depth, 'm')} deep, which is under the least width of the "
-            f"{chip.process_name} process; they may close"
-        )
-        layout = layout._replace(notes=(*layout.notes, note))
-    return DesignedChip(_lifted(layout, terminals, chip, layers), problem, cost, count)
+    return FittedChip(_fitted(problem, terminals, chip, count), terminals, chip, layers)
 
 
 def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Terminal]:
@@ -88,19 +87,24 @@ def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Term
     trunk, *twigs = space.free_reach(model, np.append(total, supply.demand[sites])).tolist()
 
     def port(name: Hashable, flow: float, pos: Floats, side: int, half_width: float) -> Terminal:
-        kind = chip.port(is_inlet=name == supply.names[0])
+        kind = chip.port(name == supply.names[0], name)
         # A balanced channel narrows to a side port, whose foot then stays near the edge.
         if chip.inward(pos) is not None and problem.is_balanced:
             least = space.reach(supply.feeds(model)[:1], np.log([model.min_radius or 0.0]))[0]
             half_width = min(half_width, max(kind.mouth, 1.3 * least))
         height = layers.heights[side]
-        return fittings.port_at(name, flow, pos, kind, chip, height, half_width, space.margin)
+        is_hub = chip.style == "regular" and name == problem.trees[side].names[0]
+        return fittings.port_at(
+            name, flow, pos, kind, chip, height, half_width, space.margin, is_hub
+        )
 
     terminals = [port(t.names[0], total, t.pos[0], k, trunk) for k, t in enumerate(problem.trees)]
+    inlet, drain = (complex(*tree.pos[0, :2]) for tree in (supply, problem.trees[-1]))
+    way = chambers.toward_supply(inlet, drain, supply.pos[sites, :2] @ [1, 1j], chip.turns_chambers)
     for node, twig in zip(sites.tolist(), twigs, strict=True):
         where = supply.names[node], float(supply.demand[node]), supply.pos[node]
         if len(problem.trees) == 2:
-            terminals.append(fittings.chamber_at(*where, chip, layers, twig, model.depth))
+            terminals.append(fittings.chamber_at(*where, chip, layers, twig, model.depth, way))
         else:
             terminals.append(port(*where, 0, twig))
     assert space.domain
@@ -139,13 +143,27 @@ def _edges(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, Siz
     return {t.name: sized[key] for t, key in zip(terminals, keys, strict=True)}
 
 
+def _with_hubs(draft: Draft) -> tuple[Draft, Ints]:
+    """Put a junction under each port that has several channels. Also give each channel's origin."""
+    ports = np.flatnonzero(draft.is_port & (draft.degree > 1) & (draft.fitting_length == 0))
+    is_inlet, hubs = draft.is_inlet[ports], len(draft.pos) + np.arange(len(ports))
+    copied = np.array([(draft.ends == port).any(axis=1).argmax() for port in ports], dtype=np.int64)
+    grown, count = draft.with_free_nodes(ports, draft.pos[ports], copied), len(draft.source)
+    home = np.arange(len(draft.pos))
+    home[ports] = hubs
+    source = np.r_[home[draft.source], np.where(is_inlet, ports, hubs)]
+    target = np.r_[home[draft.target], np.where(is_inlet, hubs, ports)]
+    grown.flow[count:] = np.abs(draft.outflow(draft.flow))[ports]
+    return replace(grown, source=source, target=target), np.r_[np.arange(count), copied]
+
+
 def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layers) -> SizedLayout:
     """Give each fitting an edge of its own, and every node its height in the block."""
     draft, model, by_name = layout.network, layout.operating.model, {t.name: t for t in terminals}
     assert isinstance(draft, Draft)
-    origin = np.arange(len(draft.source))
+    draft, origin = _with_hubs(draft)
     for side in (0, 1):
-        own = np.flatnonzero(draft.is_terminal[draft.ends[:, side]])
+        own = np.flatnonzero(draft.is_terminal[draft.ends[:, side]] & (draft.length > 0))
         share = draft.fitting_length[draft.ends[own, side]] / draft.length[own]
         draft, origin = draft.split(own, 1 - share if side else share), np.r_[origin, origin[own]]
     is_fitting = draft.is_terminal[draft.ends].any(axis=1)
@@ -157,6 +175,11 @@ def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layer
     layout = layout._replace(network=draft, operating=draft.operating_point(model), sized=sized)
     layout, channels, caveats, _ = SizedLayout.of(layout)
     half_depth, is_round = draft.at_nodes(channels.depth / 2), model.section == "circle"
+    for node in np.flatnonzero(draft.is_site & bool(chip.chamber_length)).tolist():
+        chamber = by_name[draft.names[node]]
+        tips = (channels.width[draft.ends[:, side] == node].item() / 2 for side in (1, 0))
+        corners = chambers.oblong(chip, complex(*chamber.pos[:2]), chamber.way, tuple(tips))
+        by_name[chamber.name] = replace(chamber, corners=corners)
     stored = {
         name: by_name[name].stored(chip, float(half_depth[node]), is_round)
         for node, name in zip(owner.tolist(), names, strict=True)

@@ -13,6 +13,7 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats
+from branchnet.chips import chambers
 from branchnet.chips.chip import ROUND_REACH, Chip, Layers, Port
 from branchnet.errors import InputError
 from branchnet.network.tree import Tree
@@ -49,6 +50,11 @@ class Terminal:
     # A side port's: the room around its foot, which leaves no way across its bore.
     fitting_radius: float = 0.0
     half_width: float = math.inf
+    # In a regular layout: the direction in which its channel leaves it, as in `Fitting`.
+    way: complex = 0
+    # An oblong chamber's.
+    corners: Any = None
+    taper: float = 0.0
 
     @property
     def is_side(self) -> bool:
@@ -66,16 +72,23 @@ class Terminal:
     def fitting(self, gradient: float) -> Fitting:
         length = self.length * (1 if self.port else 2)
         radius, volume = self.fitting_radius or self.radius, math.pi * self.edge_radius**2 * length
-        bore = self.port.bore if self.port else self.radius, not self.is_side
-        return Fitting(
-            radius, self.fitting_length, gradient * length, volume, self.half_width, *bore
+        is_upright = not (self.is_side or self.taper)
+        bore = (
+            self.port.bore if self.port else self.radius,
+            is_upright,
+            self.taper,
+            2 * self.half_height,
         )
+        shape = self.half_width, bore, self.outline(), self.way
+        return Fitting(radius, self.fitting_length, gradient * length, volume, *shape)
 
     def opening(self, chip: Chip) -> Floats:
         """Return the place of its node in the finished network."""
         return self.pos + _UP * (chip.size[2] if self.port and not self.is_side else self.height)
 
     def outline(self, short_by: float = 0.0) -> Any:
+        if self.taper:
+            return shapely.Polygon(self.corners)
         if not self.is_side:
             return shapely.Point(self.pos[:2]).buffer(self.radius)
         way = self.foot - self.pos
@@ -99,7 +112,8 @@ class Terminal:
         listed = [
             {"start": a.tolist(), "end": b.tolist(), "radii": radii} for a, b, *radii in cones
         ]
-        return {"kind": self.port.kind if self.port else "chamber", "cones": listed}
+        shape = {"outline": self.corners.tolist(), "taper": self.taper} if self.taper else {}
+        return {"kind": self.port.kind if self.port else "chamber", "cones": listed, **shape}
 
 
 def _fitting_length(radius: float, half_width: float) -> float:
@@ -116,9 +130,11 @@ def port_at(
     height: float,
     half_width: float,
     margin: float,
+    is_hub: bool = False,
 ) -> Terminal:
+    """Return a port. The channels of a hub, which may be several, run right to its axis."""
     if (inward := chip.inward(pos)) is None:
-        fitting_length = _fitting_length(port.bore, half_width)
+        fitting_length = 0.0 if is_hub else _fitting_length(port.bore, half_width)
         length = math.hypot(fitting_length, chip.size[2] - height)
         edge = length, port.bore, True
         return Terminal(name, flow, pos, pos, port, port.mouth, fitting_length, height, *edge)
@@ -132,6 +148,8 @@ def port_at(
     inset, fitting_radius = port.socket_depth + margin + beyond, math.hypot(beyond, port.bore)
     foot, edge = pos + inset * inward, (inset, port.bore, True)
     terminal = Terminal(name, flow, pos, foot, port, port.mouth, 0.0, height, *edge)
+    if chip.style == "regular":
+        return replace(terminal, fitting_radius=port.bore, way=complex(*inward[:2]))
     return replace(terminal, fitting_radius=fitting_radius, half_width=1.3 * half_width)
 
 
@@ -143,17 +161,24 @@ def chamber_at(
     layers: Layers,
     half_width: float,
     depth: float | None,
+    way: complex = 0,
 ) -> Terminal:
-    """Return a chamber, whose two edges together have its volume."""
+    """Return a chamber, whose two edges together have its volume. It is entered from `way`."""
     radius, rise = chip.chamber_diameter / 2, (layers.heights[0] - layers.heights[1]) / 2
     fitting_length = max(_fitting_length(radius, half_width), 0.3 * radius)
     height = sum(layers.heights) / 2
     round_half = min(layers.half_depth, max(radius / 2, 1.5 * half_width))
     half_height = rise + (depth / 2 if depth else round_half)
+    area, shape = math.pi * radius**2, dict[str, Any](way=way)
+    if chip.chamber_length:
+        # Up to the middle of each taper, the channel and the chamber have the taper's volume.
+        fitting_length = (chip.chamber_length - (taper := chambers.taper_of(chip))) / 2
+        corners = chambers.oblong(chip, complex(*pos[:2]), way, (half_width, half_width))
+        area, shape = 4 * radius * fitting_length, shape | {"corners": corners, "taper": taper}
     length = math.hypot(fitting_length, rise)
-    edge_radius = radius * math.sqrt(half_height / length)
-    edge = length, edge_radius, bool(rise or not depth)
-    return Terminal(name, flow, pos, pos, None, radius, fitting_length, height, *edge, half_height)
+    edge = length, math.sqrt(area * half_height / length / math.pi), bool(rise or not depth)
+    where = name, flow, pos, pos, None, radius
+    return Terminal(*where, fitting_length, height, *edge, half_height, **shape)
 
 
 def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) -> None:

@@ -15,7 +15,7 @@ def chip_findings(
     plan: Plan, rules: Rules, domain: Domain | None, process: Process, thickness: float
 ) -> list[Finding]:
     inspector = _flat_inspector(plan)
-    more = _beside_side_ports(plan, inspector, rules.clearance or 0.0)
+    more = _beside_other_fittings(plan, inspector, rules.clearance or 0.0)
     found = inspector.findings(rules, domain)
     found = [own.joined(more) if own.rule == more.rule else own for own in found]
     return found + _process_findings(plan, process, thickness)
@@ -38,16 +38,18 @@ def _flat_inspector(plan: Plan) -> Inspector:
     return Inspector(flat, flat.size[:, 0] / 2, numbers(network.nodes, "lead", 0.0), layer, radius)
 
 
-def _beside_side_ports(plan: Plan, inspector: Inspector, clearance: float) -> Finding:
-    """Measure from each side port's bore and socket to the channels of other ports."""
-    network, outlines = plan.network, plan.outlines("inlet", "outlet")
+def _beside_other_fittings(plan: Plan, inspector: Inspector, clearance: float) -> Finding:
+    """Measure from each side port, and each oblong chamber, to the channels of others."""
+    network, outlines = plan.network, plan.outlines("inlet", "outlet", "site")
     axes = shapely.linestrings(inspector.pos[inspector.ends][..., :2])
     gaps, places, names = [], [], []
-    for node in network.rows_of("inlet", "outlet").tolist():
+    for node in network.rows_of("inlet", "outlet", "site").tolist():
         name, paths = network.names[node], inspector.paths
         is_other = (paths.ends[paths.number] != node).all(axis=1)
-        if not plan.cones[name][0].is_upright and is_other.any():
-            is_other &= network.pos[network.source[plan.rows], 2] == network.pos[node, 2]
+        if ((bore := plan.cones[name][0]).corners or not bore.is_upright) and is_other.any():
+            is_other &= bore.is_upright | (
+                network.pos[network.source[plan.rows], 2] == network.pos[node, 2]
+            )
             gap = np.where(is_other, shapely.distance(axes, outlines[name]) - inspector.reach, 1.0)
             gaps.append(gap.min())
             places.append(network.pos[node])

@@ -64,7 +64,9 @@ def _swept(points: Floats, run: Run, widest: list[Run]) -> Mesh:
 
 
 def _cone(cone: Cone, beyond: float = 0.0) -> manifold3d.Manifold:
-    start, end, (first, last) = cone
+    start, end, (first, last), corners = cone
+    if corners is not None:
+        return prism(cone.outline(), start[2], end[2])
     radii = first, last + beyond * (last - first)
     return frustum(start, end + beyond * (end - start), radii, _PORT_SIDES)
 

@@ -69,11 +69,19 @@ class ChipGeometry(Geometry):
         order = np.lexsort(np.transpose([(run.half_width, plan.height(run)) for run in plan.runs]))
         runs, tags = [plan.runs[k] for k in order], []
         for name, shape in (ports | chambers).items():
-            inner = next(iter(nx.all_neighbors(graph, name)))
-            at, inner_at = (page(np.array(graph.nodes[node]["pos"])) for node in (name, inner))
+            # The label stands opposite the channel, which may begin right under the port.
+            near = (node for _, node in nx.bfs_edges(graph.to_undirected(as_view=True), name))
+            at, places = (
+                page(np.array(graph.nodes[name]["pos"])),
+                (graph.nodes[n]["pos"] for n in near),
+            )
+            inner_at = next(xy for pos in places if ((xy := page(np.array(pos))) != at).any())
             radii = [max(cone.radii) for cone in plan.cones.get(name, [])] or [shape.length / 6]
             is_main = graph.nodes[name]["kind"] == "inlet" or (name in ports and bool(chambers))
-            tags.append(Tag(str(name), at, heading(inner_at, at), max(radii) * scale, is_main))
+            # Where the far side has a channel too, the label turns aside.
+            is_through = name in chambers or graph.degree(next(nx.all_neighbors(graph, name))) > 2
+            outward = heading(inner_at, at) + is_through * np.pi / (2 if name in chambers else 4)
+            tags.append(Tag(str(name), at, outward, max(radii) * scale, is_main))
         return Drawing(
             "from above" + ", two layers" * (len(plan.heights) > 1),
             shapely.transform([*plan.polygons[order], *chambers.values()], page),

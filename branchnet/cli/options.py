@@ -34,6 +34,7 @@ CHANNELS = {
     "friction": "The friction law. [default: auto]",
     "min_radius": 'Such as "0.1 mm".',
     "max_radius": 'Such as "5 mm".',
+    "max_width": 'Such as "1 mm".',
     "section": "circle, rectangle or ellipse.",
     "depth": "The section's fixed depth.",
     "aspect_ratio": "The section's fixed width over depth.",
@@ -45,7 +46,7 @@ CHANNELS = {
 }
 # A bare 20 is rarely meant as 20 m, so these need their unit.
 _LENGTHS = {"roughness", "min_radius", "max_radius", "depth", "slip_length", "bend_radius"}
-_LENGTHS |= {"particle_diameter", "catalogue"}
+_LENGTHS |= {"max_width", "particle_diameter", "catalogue"}
 
 
 def option(text: str, metavar: str = "VALUE", *flags: str) -> Any:

@@ -34,6 +34,7 @@ def simulate(
     junction_losses: Annotated[
         bool | None, typer.Option(help="Count junctions as built. [default: the network's model]")
     ] = None,
+    bias: Annotated[Text, option('Added to every width or diameter: "-30 um".')] = None,
     tolerance: Annotated[Text, option('Standard deviation of sizes: "20 um" or "2%".')] = None,
     samples: Annotated[int, option("Builds to sample.", "N")] = 200,
     seed: Annotated[int, option("For the samples.", "N")] = 0,
@@ -54,6 +55,7 @@ def simulate(
         ("inlet_pressure", "pressure", pressure, "pressure"),
         ("outlet_pressure", "outlet-pressure", outlet_pressure, "pressure"),
         ("outlet_resistance", "outlet-resistance", outlet_resistance, "resistance"),
+        ("bias", "bias", bias, "length"),
         ("tolerance", "tolerance", tolerance, "length"),
     ):
         with located(f"--{flag}"):

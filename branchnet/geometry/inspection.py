@@ -105,10 +105,10 @@ class Inspector:
         pos = self.point(segments, found.share[rows])
         return finding("margin", "m", value, margin, pos, lambda row: self.label(segments[row]))
 
-    def clearance(self, rules: Rules) -> Finding:
-        """Measure wall to wall, but for the wedge in which channels part at a junction."""
-        clearance = rules.clearance or 0.0
-        capsules = Capsules.between(self.pos, self.ends, 1.5 * self.reach + clearance)
+    def neighbours(self, rules: Rules) -> tuple[Ints, Floats]:
+        """Return the pairs of nearby segments that need a wall between them. For each pair, also
+        return the distance between the axes, and how far along each that is, as a share."""
+        capsules = Capsules.between(self.pos, self.ends, 1.5 * self.reach + (rules.clearance or 0))
         pairs = np.column_stack(Index(capsules).overlaps(capsules, most=len(self.reach)))
         nodes = self.ends[pairs]
         apart = (nodes[:, 0, :, None] != nodes[:, 1, None]).all(axis=(1, 2))
@@ -116,9 +116,13 @@ class Inspector:
         pairs = pairs[apart & (pairs[:, 0] < pairs[:, 1])]
         found = approaches(self.pos, self.ends[pairs].reshape(-1, 4))
         kept = ~self._parting(pairs, found[:, 0], found[:, 1:], rules.min_angle)
-        pairs, found = pairs[kept], found[kept]
+        return pairs[kept], found[kept]
+
+    def clearance(self, rules: Rules) -> Finding:
+        """Measure wall to wall, but for the wedge in which channels part at a junction."""
+        clearance, (pairs, found) = rules.clearance or 0.0, self.neighbours(rules)
         gap = found[:, 0] - self.reach[pairs].sum(axis=1)
-        keys = np.sort(self.paths.number[pairs]) @ [len(self.paths.number), 1]
+        keys = np.sort(self.paths.number[pairs]) @ np.array([len(self.paths.number), 1])
         rows = self._worst_of_each(keys, gap)
         pairs, pos = pairs[rows], self.point(pairs[rows, 0], found[rows, 1])
         return finding("clearance", "m", gap[rows], clearance, pos, lambda k: self._both(pairs[k]))

@@ -33,12 +33,16 @@ class Cone(NamedTuple):
     start: Floats
     end: Floats
     radii: tuple[float, float]
+    # An oblong chamber's outline, which stands in place of the circle.
+    corners: Any = None
 
     @property
     def is_upright(self) -> bool:
         return bool((self.start[:2] == self.end[:2]).all())
 
     def outline(self) -> Any:
+        if self.corners is not None:
+            return shapely.Polygon(self.corners)
         if self.is_upright:
             return shapely.Point(self.start[:2]).buffer(max(self.radii), _ARC)
         (across,) = unit_rows(np.cross(self.end - self.start, [0, 0, 1])[None])
@@ -95,7 +99,12 @@ class Plan:
         """Of each terminal's fitting."""
         return {
             name: [
-                Cone(np.array(c["start"], float), np.array(c["end"], float), tuple(c["radii"]))
+                Cone(
+                    np.array(c["start"], float),
+                    np.array(c["end"], float),
+                    tuple(c["radii"]),
+                    node["fitting"].get("outline"),
+                )
                 for c in node["fitting"]["cones"]
             ]
             for name, node in zip(self.network.names, self.network.nodes, strict=True)

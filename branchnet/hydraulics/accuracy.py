@@ -16,6 +16,7 @@ from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, streams_of
 from branchnet.hydraulics.part import bends, ports
 from branchnet.hydraulics.part.streams import Streams
+from branchnet.hydraulics.robustness import tubing_drops
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
@@ -41,7 +42,7 @@ _UNTRIED, _JET, _TRANSITION = 2.0, 3.0, (1500, 4000)
 
 # By the cause of doubt: what would narrow the band.
 REMEDIES = {
-    "friction": "avoid the transition to turbulence, near which friction is least sure",
+    "friction": "use a Newtonian fluid far from the transition, where friction is surest",
     "stubs": "raise outlet_length, or add [rules] with a larger min_length or min_angle",
     "inertia": "lower alpha for slower flow, or raise outlet_length for more friction",
     "bends": "lower alpha for slower flow in the bends and ports",
@@ -84,7 +85,10 @@ class Sensitivity:
 
     def __init__(self, network: Network, losses: Losses) -> None:
         self._network = network
-        self._conductance = network.flow / (losses.drop * np.maximum(losses.by_flow(), 0.05))
+        slope = losses.drop * np.maximum(losses.by_flow(), 0.05)
+        self._conductance = network.flow / (
+            slope + tubing_drops(network, network.ends, network.flow)
+        )
         self._resistors = Resistors(network.ends, self._conductance, network.is_outlet)
         self._feeds = np.flatnonzero(network.demand[network.target] > 0)
 

@@ -46,10 +46,13 @@ class Boundary(NamedTuple):
 
     @classmethod
     def as_designed(cls, network: Network, pressure: Floats) -> "Boundary":
-        """Feed each inlet its design flow, and hold the outlets at `pressure`."""
+        """Feed each inlet its design flow, and have the outlets at `pressure` at their own."""
         inflow = network.is_inlet * -network.outflow(network.flow)
         pressure = np.where(network.is_outlet, np.nan_to_num(pressure), 0.0)
-        return cls(network.is_outlet, pressure, np.zeros(len(inflow)), inflow)
+        tubing = np.zeros(len(inflow)) if network.resistance is None else network.resistance
+        leak = np.divide(1, tubing, out=np.zeros(len(inflow)), where=tubing > 0)
+        beyond = pressure - tubing * network.demand
+        return cls(network.is_outlet & (tubing == 0), beyond, leak, inflow)
 
 
 class Flows(NamedTuple):

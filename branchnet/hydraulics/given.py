@@ -84,16 +84,21 @@ def given_boundary(
     inlet_flow: float | None,
     inlet_pressure: float | None,
     outlet_pressure: ByOutlet | str,
-    outlet_resistance: ByOutlet,
+    outlet_resistance: ByOutlet | None,
 ) -> Boundary:
     if inlet_flow is not None and inlet_pressure is not None:
         raise InputError("the inlet takes a flow or a pressure, not both; keep one")
     rows = np.flatnonzero(network.is_outlet)
     names, outlets = network.names[rows].tolist(), [network.nodes[row] for row in rows]
+    tubing = np.zeros(len(rows)) if network.resistance is None else network.resistance[rows]
+    if outlet_resistance is None:
+        outlet_resistance = dict(zip(names, tubing.tolist(), strict=True))
     if isinstance(outlet_pressure, str):
         if outlet_pressure != "design":
             raise unknown("outlet pressure", outlet_pressure, ["design"])
-        outlet_pressure = dict(zip(names, network.pressure[rows], strict=True))
+        outlet_pressure = dict(
+            zip(names, network.pressure[rows] - tubing * network.demand[rows], strict=True)
+        )
     resistance = positive("outlet_resistance", by_outlet(outlet_resistance, names), or_zero=True)
     pressure, leak, inflow = np.zeros((3, len(network.pos)))
     pressure[rows] = finite("outlet_pressure", by_outlet(outlet_pressure, names))

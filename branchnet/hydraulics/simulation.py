@@ -9,12 +9,13 @@ import networkx as nx
 import numpy as np
 
 from branchnet import limits
-from branchnet.arrays import Floats, Mask, positive_number, whole_number
+from branchnet.arrays import Floats, Mask, finite, positive_number, whole_number
 from branchnet.errors import InputError, counted
 from branchnet.hydraulics.accuracy import as_built
 from branchnet.hydraulics.flow_solver import Flows, solve_flows
 from branchnet.hydraulics.given import ByOutlet, given_boundary, given_model, given_network
 from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
+from branchnet.hydraulics.robustness import biased
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
 from branchnet.physics.fluid import Fluid
@@ -69,9 +70,10 @@ def simulate(
     inlet_flow: float | None = None,
     inlet_pressure: float | None = None,
     outlet_pressure: ByOutlet | str | None = None,
-    outlet_resistance: ByOutlet = 0.0,
+    outlet_resistance: ByOutlet | None = None,
     fluid: Fluid | str | None = None,
     junction_losses: bool | None = None,
+    bias: float = 0.0,
     tolerance: float = 0.0,
     relative_tolerance: float = 0.0,
     samples: int = 200,
@@ -90,9 +92,11 @@ def simulate(
         outlet_pressure: In Pa: one number, a dictionary by outlet, or "design" for those stored.
             The default is a balanced design's own pressures, and otherwise zero.
         outlet_resistance: In Pa s/m^3, between each outlet and its pressure: one, or by outlet.
+            The default is that of the design's tubing.
         fluid: A `Fluid` or a preset's name, in place of the design's.
         junction_losses: Whether junctions, bends and ports count as they are built. The default
             is the network's own model. A graph without positions is always ideal.
+        bias: In m: added to every width or diameter. It may be negative.
         tolerance: In m: the standard deviation of each diameter, or width and depth, as built.
         relative_tolerance: The same, as a share of each size.
         samples: How many builds to draw within the tolerance.
@@ -113,7 +117,7 @@ def simulate(
         is_free = network.graph.get("outlet_pressure", "free") == "free"
         outlet_pressure = 0.0 if is_free else "design"
     model = given_model(network, fluid, junction_losses, **options)
-    built = given_network(network, model.section)
+    built = _biased(given_network(network, model.section), bias)
     boundary = given_boundary(built, inlet_flow, inlet_pressure, outlet_pressure, outlet_resistance)
     # Start from the stored flows, or from Murray's law at a shear rate of about 100/s.
     guess = built.size.prod(axis=1) ** 1.5
@@ -147,6 +151,17 @@ def simulate(
         warnings=warnings,
         spread=spread,
     )
+
+
+def _biased(network: GraphNetwork, bias: float) -> GraphNetwork:
+    if (error := finite("bias", bias)).shape:
+        raise InputError("bias is one length, for all channels")
+    if (closed := network.size[:, 0] + error / 0.95 <= 0).any():
+        channel = network.label(int(closed.argmax()))
+        raise InputError(
+            f"a bias of {quantity(bias, 'm')} closes channel {channel}; check its unit"
+        )
+    return replace(network, size=biased(network.size, network.is_round, float(error)))
 
 
 def _sampled_sizes(

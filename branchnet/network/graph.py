@@ -36,6 +36,7 @@ class GraphNetwork(Network):
             given = np.column_stack([numbers(edges, "width"), numbers(edges, "depth")])
             is_round = is_fitting & np.isnan(given[:, 0])
             size[~is_round] = given[~is_round]
+        tubing = np.where(kinds == "outlet", numbers(nodes, "resistance", 0.0), 0.0)
         return cls(
             names=np.fromiter(graph, dtype=object),
             pos=_positions(nodes),
@@ -53,6 +54,7 @@ class GraphNetwork(Network):
             is_fitting=is_fitting,
             correction=numbers(edges, "correction", 0.0) if "trim" in graph.graph else None,
             bore=np.array([_bore(node) for node in nodes]) if is_fitting.any() else None,
+            resistance=tubing if tubing.any() else None,
             kinds=kinds,
             nodes=nodes,
             edges=edges,
@@ -87,12 +89,13 @@ def _positions(nodes: list[dict[str, Any]]) -> Floats:
     return np.pad(pos, ((0, 0), (0, 3 - pos.shape[1])))
 
 
-def _bore(node: dict[str, Any]) -> tuple[float, float]:
+def _bore(node: dict[str, Any]) -> tuple[float, float, float, float]:
     try:
-        cone = node["fitting"]["cones"][0]
-        return float(cone["radii"][0]), float(list(cone["start"][:2]) == list(cone["end"][:2]))
-    except (LookupError, TypeError, ValueError):
-        return 0.0, 0.0
+        cone, taper = node["fitting"]["cones"][0], float(node["fitting"].get("taper", 0.0))
+        is_upright = list(cone["start"][:2]) == list(cone["end"][:2]) and not taper
+        return float(cone["radii"][0]), is_upright, taper, float(cone["end"][2] - cone["start"][2])
+    except (LookupError, TypeError, ValueError, AttributeError):
+        return 0.0, 0.0, 0.0, 0.0
 
 
 def _number(value: Any) -> float:

@@ -1,7 +1,7 @@
 """`Network`: nodes and straight channels as flat arrays, on which every solver works."""
 
 import itertools
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -13,6 +13,9 @@ from branchnet.network.paths import Paths
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
+
+# A part of a channel smaller than this share is left out.
+_SLIVER = 1e-8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,8 +57,11 @@ class Network:
     stated_length: Any = None
     # The share by which CFD has shown a channel's drop to be above the model's.
     correction: Any = None
-    # In a chip, (n, 2): the radius of each node's port or chamber, and whether it is upright.
+    # In a chip, (n, 4): the radius of each node's port or chamber, and whether it is upright; and
+    # of an oblong chamber, the length of each taper and its depth.
     bore: Any = None
+    # By node, in Pa s/m^3: of the tubing beyond an outlet, whose drop is part of its `pressure`.
+    resistance: Any = None
 
     def columns(self) -> dict[str, Any]:
         """Return the arrays that every network has, to make another kind of network from."""
@@ -182,6 +188,13 @@ class Network:
         }
         return replace(self, **(columns | changes))
 
+    def with_tubing(self, resistance: Mapping[Hashable, float]) -> Self:
+        """Give these outlets the resistance of their tubing, under the key None if it is any."""
+        if not resistance:
+            return self
+        by_node = [resistance.get(name, resistance.get(None, 0.0)) for name in self.names]
+        return replace(self, resistance=self.is_outlet * np.array(by_node))
+
     def with_free_pressures(self) -> Self:
         return replace(self, pressure=np.full(len(self.pos), np.nan))
 
@@ -195,8 +208,9 @@ class Network:
         grown.pos[count:], grown.pressure[count:], grown.names[count:] = pos, np.nan, None
         for column in (grown.fixed, grown.is_inlet, grown.is_outlet, grown.demand):
             column[count:] = 0
-        if grown.bore is not None:
-            grown.bore[count:] = 0
+        for optional in (grown.bore, grown.resistance):
+            if optional is not None:
+                optional[count:] = 0
         return grown
 
     def split(self, channels: Ints, share: Floats) -> Self:
@@ -211,6 +225,23 @@ class Network:
     def split_working(self, channels: Ints, share: Floats) -> Self:
         """Split these channels at a share of their working length."""
         return self.split(channels, share)
+
+    def stepped(self, last_share: Floats) -> tuple[Self, Ints, Mask]:
+        """Split channels so that this share of each one's length, at its end, is a channel itself.
+
+        Also return for each channel the one that it came from, and whether it is such a last part.
+        """
+        split = np.flatnonzero((last_share > _SLIVER) & (last_share < 1 - _SLIVER))
+        network = self.split_working(split, 1 - last_share[split]).named("step")
+        is_last = np.append(last_share > _SLIVER, np.zeros(len(split), dtype=bool))
+        return network, np.append(np.arange(len(self.source)), split), is_last
+
+    def share_in_last(self, length: Floats) -> Floats:
+        """Return the share of each channel that lies within this `length` of its path's end."""
+        own, onward = self.working_length, self.is_bend[self.source]
+        backward = self.target[onward], self.source[onward], own[onward]
+        after = longest_paths(*backward, np.zeros(len(self.pos)))[self.target]
+        return np.clip((length - after) / own, 0.0, 1.0)
 
     def named(self, bend_stem: str = "bend") -> Self:
         """Give each unnamed node a stem and a number, avoiding the user's names."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.network.network import Network
-from branchnet.network.schema import EDGE_UNITS, FORMAT_VERSION
+from branchnet.network.schema import EDGE_UNITS
 from branchnet.physics.channel import Channel
 
 
@@ -27,7 +27,7 @@ def to_graph(
     if attributes["wall"]["section"] != "circle":
         edge_columns |= {"width": channels.width, "depth": channels.depth}
 
-    graph = nx.DiGraph(format_version=FORMAT_VERSION, **attributes)
+    graph = nx.DiGraph(format_version=1, **attributes)
     power, volume = float(columns["power"].sum()), float(np.pi * channels.radius**2 @ length)
     graph.graph.update(power=power, pumping_power=float(channels.flow @ drop), volume=volume)
     _add_nodes(graph, network, lost + heads)

@@ -12,7 +12,7 @@ from branchnet.network.network import channel_name
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The name under which the first release offered a graph's arrays.
 Columns = GraphNetwork.of
 KINDS = ("inlet", "outlet", "junction", "bend", "site")
@@ -33,9 +33,20 @@ EDGE_UNITS = {
 # In each row of the graph's `measured`: the flow, then each of three beside its optimum.
 MEASURED_NUMBERS: tuple[str, ...] = ("flow", "radius", "optimal_radius", "length", "optimal_length")
 MEASURED_NUMBERS += ("power", "optimal_power")
+_TABLES_OF_NUMBERS = {
+    "trim": ("rounds", "error"),
+    "tolerance": ("flow", "size", "pressure"),
+    "sensitivity": ("size", "size_error", "pressure", "pressure_error"),
+}
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
-NODE_ATTRIBUTES |= {"lead", "fitting"}
+NODE_ATTRIBUTES |= {"lead", "fitting", "resistance"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting", "correction"}
+
+
+def version_for(graph: nx.DiGraph) -> int:
+    """Return 2 for what a reader of version 1 would misread: tubing, or oblong chambers."""
+    nodes = graph.nodes.values()
+    return 1 + any("resistance" in node or "outline" in node.get("fitting", ()) for node in nodes)
 
 
 def total_flow(graph: nx.DiGraph) -> float:
@@ -84,7 +95,7 @@ def _require_attributes(graph: nx.DiGraph) -> None:
         _require_numbers("the graph", key, graph.graph.get(key, 0.0))
     if graph.graph.get("junctions", "ideal") not in ("built", "ideal"):
         raise _damaged("the graph", "junctions")
-    for key in ("rules", "domain", "export", "chip", "trim"):
+    for key in ("rules", "domain", "export", "chip", "trim", "tolerance", "sensitivity"):
         if not isinstance(graph.graph.get(key, {}), dict):
             raise _damaged("the graph", key)
     export = dict(graph.graph.get("export", {}))
@@ -93,8 +104,9 @@ def _require_attributes(graph: nx.DiGraph) -> None:
         raise _damaged("the graph", "export")
     _require_numbers("the graph", "export", *export.values())
     _require_numbers("the graph", "rules", *graph.graph.get("rules", {}).values())
-    if "trim" in graph.graph:
-        _require_numbers("the graph", "trim", *map(graph.graph["trim"].get, ("rounds", "error")))
+    for key, parts in _TABLES_OF_NUMBERS.items():
+        if key in graph.graph:
+            _require_numbers("the graph", key, *map(graph.graph[key].get, parts))
     if "measured" in graph.graph:
         _require_measured(graph.graph["measured"])
 
@@ -116,6 +128,7 @@ def _require_nodes(graph: nx.DiGraph) -> None:
                 raise _damaged(f"node {name!r}", "port")
             _require_numbers(name, "port", *port, above=0.0)
         _require_numbers(name, "lead", data.get("lead", 0.0))
+        _require_numbers(name, "resistance", data.get("resistance", 0.0), above=-1e-300)
         if data["kind"] in ("outlet", "site"):
             _require_numbers(name, "flow", data.get("flow"), above=0.0)
             _require_numbers(name, "delivered_flow", data.get("delivered_flow"))
@@ -162,6 +175,9 @@ def _require_chip(graph: nx.DiGraph) -> None:
         for name, node in graph.nodes(data=True):
             if node.get("kind") in ("inlet", "outlet", "site"):
                 place, key = f"node {name!r}", "fitting"
+                if "outline" in node[key] or "taper" in node[key]:
+                    _require_numbers(name, key, *np.reshape(node[key]["outline"], 16))
+                    _require_numbers(name, key, node[key]["taper"], above=0.0)
                 for cone in node[key]["cones"] or [{}]:
                     _require_numbers(name, key, *np.reshape([cone["start"], cone["end"]], 6))
                     _require_numbers(name, key, *np.reshape(cone["radii"], 2), above=0.0)

@@ -177,6 +177,8 @@ def meet(arranger: Arranger, model: ChannelModel, budget: Budget) -> Layout:
         layout = arranger.finish(layout)
         note = f"the catalogue's sizes cannot give exactly {words}; this design has {reached:.6g}"
         return layout._replace(notes=(*layout.notes, note))
+    if budget.name == "pressure_drop" and reached < budget.value:
+        return arranger.finish(layout)._replace(is_unspent=True)
     narrower = (reached > budget.value) == (measure.power < 0)
     if model.catalogue:
         remedy = f"add a {'smaller' if narrower else 'larger'} size to the catalogue"

@@ -12,7 +12,7 @@ from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.place import gap_of, place
 from branchnet.physics.channel import Channel, least_power, optimal_sizes, size_channels
-from branchnet.physics.conditions import OperatingPoint
+from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.physics.sizing import Sized
@@ -34,6 +34,8 @@ class Layout(NamedTuple):
     catalogue_cost: float | None = None
     # The extra power of narrower outlets, which steady the split against inertia.
     firming_cost: float | None = None
+    # Whether the budget is an upper limit, which the design does not reach.
+    is_unspent: bool = False
     # Of ports and chambers, which are not among the channels.
     fitting_volume: float = 0.0
     # By port: how much of its channel may lie outside the domain.
@@ -47,6 +49,13 @@ class Layout(NamedTuple):
             return self.held_losses
         radius, is_turbulent = np.exp(self.sized.log_radius), self.sized.is_turbulent
         return losses(self.network, self.operating, radius, is_turbulent)
+
+    @property
+    def sized_network(self) -> Network:
+        """The network, with each channel's width and depth."""
+        section = Conditions(self.operating, np.exp(self.sized.log_radius)).section
+        is_round = np.full(len(self.operating), self.operating.model.section == "circle")
+        return replace(self.network, size=np.column_stack(section[:2]), is_round=is_round)
 
     @property
     @np.errstate(all="ignore")
@@ -71,12 +80,8 @@ class SizedLayout(NamedTuple):
     @classmethod
     def of(cls, layout: Layout) -> "SizedLayout":
         channels, caveats = size_channels(layout.operating, layout.sized)
-        network = replace(
-            Network(**layout.network.columns()),
-            size=np.column_stack([channels.width, channels.depth]),
-            is_round=np.full(len(layout.operating), layout.operating.model.section == "circle"),
-            is_fitting=np.zeros(len(layout.operating), dtype=bool),
-        )
+        is_fitting = np.zeros(len(layout.operating), dtype=bool)
+        network = Network(**layout.sized_network.columns() | {"is_fitting": is_fitting})
         return cls(layout._replace(network=network), channels, caveats)
 
     @property

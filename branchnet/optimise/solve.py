@@ -1,5 +1,6 @@
 """From a design's tree and aims to its layout: connect, then place and size."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from branchnet.arrays import positive_number
 from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InfeasibleError, InputError
+from branchnet.hydraulics.robustness import Tolerance
 from branchnet.network.tree import Tree
 from branchnet.optimise import budget as budgets
 from branchnet.optimise.balance.arranger import BalancedLayout
@@ -16,6 +18,7 @@ from branchnet.optimise.balance.catalogue import in_listed_sizes, without_catalo
 from branchnet.optimise.balance.finishing import finished
 from branchnet.optimise.budget import Budget
 from branchnet.optimise.layout import Arranger, FreeLayout, Layout
+from branchnet.optimise.resizing.tolerant import within_tolerance
 from branchnet.optimise.topology.anneal import SearchState
 from branchnet.optimise.topology.bisection import bisect
 from branchnet.optimise.topology.reconnect import reconnect
@@ -41,6 +44,11 @@ class Objective(NamedTuple):
     outlet_length: float = OUTLET_LENGTH
     # "built" or "ideal"; None for built in a balanced design, and otherwise ideal.
     junctions: str | None = None
+    tolerance: Tolerance | None = None
+    # By outlet, in Pa s/m^3. The tree's pressures, and a budget, allow for its drop already.
+    tubing: Mapping[Hashable, float] = {}
+    # What the tubing has taken from a pressure_drop.
+    tubing_drop: float = 0.0
 
     @classmethod
     def of(
@@ -81,6 +89,8 @@ def solve(tree: Tree, objective: Objective) -> Layout:
     if tree.is_balanced:
         arranger = _best_balanced(trees, model, objective.outlet_length)
     layout = finished(arranger, model, budget)
+    if objective.tolerance:
+        layout = within_tolerance(layout, objective.tolerance, budget, objective.tubing)
     if listed.catalogue:
         listed = replace(listed, alpha=layout.operating.model.alpha)
         layout = _with_catalogue_cost(layout, trees[0], listed)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from branchnet.arrays import positive, positive_number
@@ -47,14 +47,24 @@ class ChannelModel:
     def of(cls, fluid: Fluid | str, alpha: float, **options: Any) -> "ChannelModel":
         """Return the model for a user's arguments, where presets may stand by name."""
         for name in options:
-            if name not in (*OPTIONS, "material"):
-                raise unknown("option", name, (*OPTIONS, "material"))
+            if name not in (known := (*OPTIONS, "material", "max_width")):
+                raise unknown("option", name, known)
         options = {name: value for name, value in options.items() if value is not None}
         if "material" in options:
             if options.get("roughness"):
                 raise InputError("material and roughness both set the wall's roughness; keep one")
             options["roughness"] = wall_roughness(options.pop("material"))
-        return cls(as_fluid(fluid), alpha, **options)
+        width = options.pop("max_width", None)
+        model = cls(as_fluid(fluid), alpha, **options)
+        return model if width is None else model.no_wider_than(positive_number("max_width", width))
+
+    def no_wider_than(self, width: float) -> "ChannelModel":
+        """Return the model with the `max_radius` at which a channel is this wide."""
+        area = width * (self.depth or width / (self.aspect_ratio or 1.0))
+        radius = math.sqrt(area / math.pi) if self.section == "rectangle" else math.sqrt(area) / 2
+        if radius < (self.min_radius or 0.0):
+            raise InputError(f"max_width ({width:g} m) leaves no room for min_radius; raise it")
+        return replace(self, max_radius=min(radius, self.max_radius or math.inf))
 
     def __post_init__(self) -> None:
         for name in ("alpha", *OPTIONS):

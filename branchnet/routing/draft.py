@@ -52,10 +52,11 @@ class Draft(Network):
     @classmethod
     def begun(cls, tree: Tree, fittings: Mapping[Hashable, Fitting]) -> "Draft":
         nodes, channels = len(tree), len(tree) - 1
-        by_node = np.array([fittings.get(name, Fitting()) for name in tree.names])
+        own = (fittings.get(name, Fitting()) for name in tree.names)
+        by_node = np.array([(*fitting[:3], *fitting.bore) for fitting in own])
         fitting_radius, fitting_length, fitting_loss = by_node[:, :3].T.copy()
         draft = cls(
-            **tree.columns() | {"bore": by_node[:, -2:]},
+            **tree.columns() | {"bore": by_node[:, 3:]},
             node_pressure=np.zeros(nodes),
             penalty_weight=np.ones(nodes),
             lead=np.zeros(nodes),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,8 +44,11 @@ class Fitting(NamedTuple):
     # Its channel is to narrow to this half width, and not to be led out of the domain.
     half_width: float = np.inf
     # As in `Network.bore`.
-    bore: float = 0.0
-    is_upright: bool = False
+    bore: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    # In a regular layout: its shape from above, and as a complex number the direction in which its
+    # channel leaves it, or 0 for any. A chamber's is toward the supply.
+    outline: Any = None
+    way: complex = 0
 
 
 @dataclass(frozen=True)

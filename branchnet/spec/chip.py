@@ -4,13 +4,14 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from branchnet.arrays import positive_number
-from branchnet.chips.chip import BLOCKS, PORT_KINDS, WELL_PLATES, Chip, Process, wells
+from branchnet.chips.chip import BLOCKS, PORT_KINDS, STYLES, WELL_PLATES, Chip, Process, wells
 from branchnet.errors import InputError, located, unknown
 from branchnet.geometry.rules import Rules
 from branchnet.spec.schema import ChipTable, names_a_plate
 
 _DEFAULT_MARGIN = 1e-3
-_SIZES = ("port_diameter", "socket_depth", "chamber_diameter", "height")
+_SIZES = [f"{part}_diameter" for part in ("port", "inlet", "outlet", "chamber")]
+_SIZES += ["socket_depth", "height"]
 
 
 def chip_of(table: ChipTable, has_drain: bool) -> Chip:
@@ -28,7 +29,25 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
             raise InputError("height is for one layer; remove it")
         sizes: dict[str, Any] = {k: positive_number(k, given[k]) for k in _SIZES if k in given}
         layers = table.layers or (None if table.height is None else 1)
-        return Chip(_size(table), table.process, process, **kinds, **sizes, layers=layers)
+        if table.style not in STYLES:
+            raise unknown("style", table.style, STYLES)
+        sizes |= {"layers": layers, "style": table.style, **_oblong(table, has_drain)}
+        return Chip(_size(table), table.process, process, **kinds, **sizes)
+
+
+def _oblong(table: ChipTable, has_drain: bool) -> dict[str, float]:
+    if table.chamber is None:
+        return {}
+    width, length = positive_number("a chamber's width", table.chamber.width), table.chamber.length
+    for is_wrong, problem in (
+        (not has_drain, "chambers lie between an inlet and a drain; add drain under [network]"),
+        (table.chamber_diameter, "chamber and chamber_diameter exclude each other; keep one"),
+        (table.style == "free", "oblong chambers need the regular style; remove style"),
+        (length < width, "a chamber is at least as long as it is wide; swap width and length"),
+    ):
+        if is_wrong:
+            raise InputError(problem)
+    return {"chamber_diameter": width, "chamber_length": length}
 
 
 def _size(table: ChipTable) -> tuple[float, float, float]:

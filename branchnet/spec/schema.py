@@ -134,6 +134,7 @@ class Channels(SchemaTable):
     friction: Any = None
     min_radius: Length | None = None
     max_radius: Length | None = None
+    max_width: Length | None = None
     section: str | None = None
     depth: Length | None = None
     aspect_ratio: Number | None = None
@@ -153,6 +154,11 @@ class Generator(SchemaTable):
     split: Any = None
 
 
+class TubingTable(SchemaTable):
+    length: Length
+    diameter: Length
+
+
 class NetworkTable(SchemaTable):
     inlet: Point | None = None
     drain: Annotated[Point | None, WrapValidator(_or_word)] = None
@@ -168,6 +174,7 @@ class NetworkTable(SchemaTable):
     outlet_length: Number = OUTLET_LENGTH
     junctions: str | None = None
     encoding: str | None = None
+    tubing: TubingTable | None = None
 
 
 def names_a_plate(outlets: Any) -> bool:
@@ -211,7 +218,19 @@ class RulesTable(SchemaTable):
     min_length: Length | None = None
 
 
+class ToleranceTable(SchemaTable):
+    flow: Annotated[float, _quantity("share")]
+    size: Length | None = None
+    pressure: Annotated[float, _quantity("pressure")] | None = None
+
+
+class ChamberTable(SchemaTable):
+    width: Length
+    length: Length
+
+
 class ChipTable(SchemaTable):
+    style: str = "regular"
     size: Point | None = None
     preset: str | None = None
     thickness: Length | None = None
@@ -227,8 +246,11 @@ class ChipTable(SchemaTable):
     inlet_port: str | None = None
     outlet_port: str | None = None
     port_diameter: Length | None = None
+    inlet_diameter: Length | None = None
+    outlet_diameter: Length | None = None
     socket_depth: Length | None = None
     chamber_diameter: Length | None = None
+    chamber: ChamberTable | None = None
     layers: Count | None = None
 
 
@@ -251,6 +273,7 @@ class DesignFile(SchemaTable):
     domain: DomainTable | None = None
     rules: RulesTable | None = None
     chip: ChipTable | None = None
+    tolerance: ToleranceTable | None = None
     export: Export = Export()
 
 
@@ -263,6 +286,7 @@ _TABLES: dict[str, type[SchemaTable]] = {
     "domain": DomainTable,
     "rules": RulesTable,
     "chip": ChipTable,
+    "tolerance": ToleranceTable,
     "export": Export,
 }
 AnyTable = TypeVar("AnyTable", bound=SchemaTable)

@@ -9,6 +9,7 @@ import networkx as nx
 from numpy.typing import ArrayLike
 
 from branchnet.chips.chip import Chip
+from branchnet.chips.processes import with_process_section
 from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.io.own_inputs import one_run
@@ -28,7 +29,14 @@ from branchnet.physics.fluid import Fluid
 from branchnet.progress import Cancel, Progress, watched
 from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import plate_wells
-from branchnet.spec.schema import ChipTable, DomainTable, RulesTable, validated
+from branchnet.spec.schema import (
+    ChipTable,
+    DomainTable,
+    RulesTable,
+    ToleranceTable,
+    TubingTable,
+    validated,
+)
 from branchnet.text import from_system
 from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
@@ -90,6 +98,8 @@ def design_network(
     rules: Mapping[str, Any] | None = None,
     chip: Mapping[str, Any] | None = None,
     drain: ArrayLike | str | None = None,
+    tolerance: Mapping[str, Any] | None = None,
+    tubing: Mapping[str, Any] | None = None,
     effort: str = "normal",
     seed: int = 0,
     progress: Progress | None = None,
@@ -107,7 +117,7 @@ def design_network(
         outlet_pressure: "free", "equal", or each outlet's pressure in Pa, as a list or by name.
         outlet_length: The least length of a balanced outlet's own channel, in diameters.
         junctions: "built", the default when balanced, or "ideal" for friction alone.
-        domain, rules, chip: Those tables of a design file, as dictionaries.
+        domain, rules, chip, tolerance, tubing: Those tables of a design file, as dictionaries.
         drain: A point in m, or "auto", at which a second tree collects the flow again.
         effort: How long to search: "quick", "normal" or "thorough".
         seed: Decides the search's random moves.
@@ -119,10 +129,11 @@ def design_network(
     >>> round(fork.graph["volume"], 9)
     1e-05
     """
-    objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
-    objective = objective._replace(junctions=junctions)
     warnings: list[str] = []
     request, block = _request(domain, rules, chip, drain, warnings)
+    block, options = with_process_section(block, options)
+    objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
+    objective = objective._replace(junctions=junctions)
     if inlet is None:
         inlet, request = requests.stand_in_inlet(request)
     if plate := plate_wells(outlets, block):
@@ -131,13 +142,22 @@ def design_network(
         ports, request = requests.spread_outlets(inlet, outlets, flow, names, request)
     else:
         ports = build.with_flows(inlet, outlets, flow, names)
-    ports = _with_pressures(ports, outlet_pressure, chip)
+    ports = _with_pressures(ports, outlet_pressure, chip, tolerance, tubing)
+    given = Design(ports, objective, warnings, request, block)
     with watched(progress, cancel):
-        return run(Design(ports, objective, warnings, request, block))
+        return run(_on_the_bench(given, tolerance, tubing))
 
 
-def _with_pressures(tree: Tree, pressures: Any, chip: Any) -> Tree:
-    default = "free" if chip is None else "equal"
+def _on_the_bench(design: Design, tolerance: Any, tubing: Any) -> Design:
+    return design.on_the_bench(
+        None if tolerance is None else validated(ToleranceTable, tolerance, within="tolerance"),
+        None if tubing is None else validated(TubingTable, tubing, within="tubing"),
+        {},
+    )
+
+
+def _with_pressures(tree: Tree, pressures: Any, *need_balance: Any) -> Tree:
+    default = "free" if all(table is None for table in need_balance) else "equal"
     return build.with_pressures(tree, default if pressures is None else pressures)
 
 
@@ -167,6 +187,8 @@ def optimise_network(
     rules: Mapping[str, Any] | None = None,
     chip: Mapping[str, Any] | None = None,
     drain: ArrayLike | str | None = None,
+    tolerance: Mapping[str, Any] | None = None,
+    tubing: Mapping[str, Any] | None = None,
     effort: str = "normal",
     seed: int = 0,
     progress: Progress | None = None,
@@ -180,8 +202,9 @@ def optimise_network(
             junction with `fixed` stays at its `pos`, and an edge may have a `roughness` in m.
         flow: The total in m^3/s, of which outlets without a flow share what is left.
         search: Whether the connections are only a start for a search.
-        fluid, alpha, outlet_pressure, outlet_length, junctions, domain, rules, chip, drain, effort,
-            seed, progress, cancel, options: As in `design_network`, but with pressures by name.
+        fluid, alpha, outlet_pressure, outlet_length, junctions, domain, rules, chip, drain,
+            tolerance, tubing, effort, seed, progress, cancel, options: As in `design_network`, but
+            with pressures by name.
 
     Returns a new graph, which keeps your own attributes. If every edge had a `radius` and every
     node a `pos`, its `measured` compares them with the optimum. Raises as `design` does.
@@ -191,18 +214,19 @@ def optimise_network(
     >>> optimise_network(tree, "water", alpha=1000).number_of_edges()
     7
     """
+    warnings: list[str] = []
+    request, block = _request(domain, rules, chip, drain, warnings)
+    block, options = with_process_section(block, options)
     settings = SearchSettings(effort, seed)
     objective = Objective.of(fluid, alpha, settings if search else None, outlet_length, options)
     objective = objective._replace(junctions=junctions)
     if not isinstance(outlet_pressure, str | Mapping | None):
         raise InputError('outlet_pressure must be "free", "equal", or a dictionary by outlet')
-    tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip)
-    warnings: list[str] = []
-    request, block = _request(domain, rules, chip, drain, warnings)
+    tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip, tolerance, tubing)
     measured = Measured.of_graph(tree, graph)
     given = Design(tree, objective, warnings, request, block, measured=measured)
     with watched(progress, cancel):
-        result = run(given, graph.name or "network")
+        result = run(_on_the_bench(given, tolerance, tubing), graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.
     kept = graph.subgraph(compress(tree.names, tree.fixed)) if search else graph
     for name, data in result.nodes(data=True):

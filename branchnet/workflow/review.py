@@ -1,6 +1,7 @@
 """What a user should know about a finished design before building it."""
 
 import networkx as nx
+import numpy as np
 
 from branchnet.errors import counted, some_of
 from branchnet.geometry.clashes import blocked_ports, touching_pairs
@@ -8,11 +9,15 @@ from branchnet.hydraulics.accuracy import REMEDIES, WIDE_BAND, accuracy, pressur
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.network import Network
+from branchnet.network.traversal import depth_first, sum_below
+from branchnet.network.tree import Tree
+from branchnet.optimise.budget import MEASURES
 from branchnet.optimise.layout import SizedLayout
 from branchnet.optimise.placement.place import ACCEPTED_GAP
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.validity import Caveat
-from branchnet.text import percentage
+from branchnet.text import percentage, quantity
+from branchnet.workflow.bench import judge_robustness
 
 MOST_TOUCHES_LISTED = 10_000
 # A built design's flows are at least this near, by its own model, unless polishing has failed.
@@ -29,6 +34,8 @@ def review(graph: nx.DiGraph, built: SizedLayout) -> None:
     )
     warnings = graph.graph["warnings"]
     warnings += layout.notes
+    if layout.is_unspent:
+        warnings.append(_unspent(graph))
     warnings += [
         caveat.naming(network.label) for caveat in (*caveats, stubby) if caveat.where.any()
     ]
@@ -42,9 +49,52 @@ def review(graph: nx.DiGraph, built: SizedLayout) -> None:
     if "rules" not in graph.graph:
         warnings += _inspect(graph, network.is_balanced)
     if network.is_balanced:
+        warnings += judge_robustness(graph, network, layout.operating.model)
         warnings += _judge_balance(graph, network, layout.operating.model)
     else:
         graph.graph["built_pressure"] = pressure_needed(network, layout.operating.model)
+
+
+def _unspent(graph: nx.DiGraph) -> str:
+    ((name, value),) = graph.graph["budget"].items()
+    beyond = (
+        n["pressure"] - n.get("resistance", 0.0) * n["flow"]
+        for n in graph.nodes.values()
+        if n["kind"] == "outlet"
+    )
+    inlet = next(node["pressure"] for node in graph.nodes.values() if node["kind"] == "inlet")
+    spent, unit = (
+        graph.graph["volume"] if name == "volume" else inlet - min(beyond),
+        MEASURES[name].unit,
+    )
+    return (
+        f"the {name} of {quantity(value, unit)} cannot all be spent within the limits on the "
+        "channels' sizes, so it is taken as an upper limit; the design needs "
+        + quantity(spent, unit)
+    )
+
+
+def rewiring(given: Tree, network: Network) -> list[str]:
+    """Say so if the rules have changed which outlets share a channel in a given tree."""
+    marks = np.random.default_rng(0).integers(1, 2**28, len(given)) * given.is_outlet
+    mark_of = dict(zip(given.names[given.is_outlet], marks[given.is_outlet].tolist(), strict=True))
+    supply = network.from_inlets(network.is_site[network.target].astype(float))[network.source] == 0
+    parent = np.full(len(network.pos), -1)
+    parent[network.target[supply]] = network.source[supply]
+    nodes, number = (
+        depth_first(parent, int(network.is_inlet.argmax())),
+        np.full(len(parent) + 1, -1),
+    )
+    number[nodes] = np.arange(len(nodes))
+    own = np.array([mark_of.get(name, 0) for name in network.names[nodes]], dtype=float)
+    if set(sum_below(number[parent[nodes]], own)) == set(
+        sum_below(given.parent, marks.astype(float))
+    ):
+        return []
+    return [
+        "the given connections were changed, to keep the rules: some outlets now share other "
+        "channels; to keep a junction, give it a position and fix it"
+    ]
 
 
 def _deliver(graph: nx.DiGraph, built: SizedLayout) -> list[str]:

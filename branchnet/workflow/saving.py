@@ -54,6 +54,8 @@ FORMATS = {
     "3mf": Format("model.3mf", "io.write.three_mf"),
     "dxf": Format("layout.dxf", "io.write.outlines", 0, "write_dxf"),
     "mask": Format("mask.svg", "io.write.outlines", 0, "write_mask"),
+    "mask_2": Format("mask_2.svg", "io.write.outlines", 0, "write_lower_mask"),
+    "step": Format("model.step", "io.write.step"),
     "patches": Format("patches.stl", "io.write.patches", 0, "write", _SURFACE),
     "patches_vtp": Format("patches.vtp", "io.write.patches", 0, "write_vtp", _SURFACE),
     "msh": Format("volume.msh", "io.write.msh", 0, "write", _SURFACE),
@@ -118,6 +120,7 @@ def save(
     if formats is None:
         formats = formats_of(graph, default_formats(graph.number_of_edges()))
     paths = {name: Path(folder, FORMATS[name].file_name) for name in chosen_formats(formats)}
+    paths = _with_lower_mask(graph, paths)
     for name, path in paths.items():
         _require_replaceable(path, FORMATS[name])
     with watched(progress, cancel), _sparing_inputs(graph):
@@ -150,8 +153,16 @@ def export(
     if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
         target /= FORMATS[name].file_name
     _require_replaceable(target, FORMATS[name])
+    paths = _with_lower_mask(graph, {name: target})
     with watched(progress, cancel), _sparing_inputs(graph):
-        return write_together({target: partial(_write, geometry, name, options)})[0]
+        return write_together({paths[k]: partial(_write, geometry, k, options) for k in paths})[0]
+
+
+def _with_lower_mask(graph: "nx.DiGraph", paths: dict[str, Path]) -> dict[str, Path]:
+    """A chip of two layers has a second mask, beside the first."""
+    if "mask" not in paths or graph.graph.get("chip", {}).get("layers") != 2:
+        return paths
+    return paths | {"mask_2": paths["mask"].with_stem(f"{paths['mask'].stem}_2")}
 
 
 def _sparing_inputs(graph: "nx.DiGraph") -> AbstractContextManager[object]:

@@ -8,20 +8,21 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.chips.design import solve_chip
-from branchnet.errors import BranchnetError, InfeasibleError, InputError
+from branchnet.chips.styles import ChipDesign, solve_chip
+from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError
 from branchnet.hydraulics.losses import inlet_heads
 from branchnet.io.read import requests
 from branchnet.io.read.design_file import Design
 from branchnet.io.write.notebook import shown
 from branchnet.network.measured import compared
 from branchnet.network.result import to_graph
+from branchnet.network.schema import version_for
 from branchnet.optimise.layout import Layout, SizedLayout
 from branchnet.optimise.solve import solve, starting_model
 from branchnet.physics.channel import size_channels
 from branchnet.routing.free.router import FreeRouter
 from branchnet.routing.problem import problem_of
-from branchnet.workflow.review import review
+from branchnet.workflow.review import review, rewiring
 from branchnet.workflow.unit_mistakes import unit_mistakes
 
 _ONLY_IDEAL = (
@@ -31,36 +32,41 @@ _ONLY_IDEAL = (
 
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:
-    is_balanced = design.tree.is_balanced or bool(design.request and design.request.has_drain)
-    if (junctions := design.objective.junctions) is not None or not is_balanced:
-        return _designed(design, name, "ideal" if junctions is None else junctions, is_balanced)
+    if (junctions := design.objective.junctions) is not None or not design.is_balanced:
+        return _designed(design, name, "ideal" if junctions is None else junctions)
     try:
-        return _designed(design, name, "built", is_balanced)
+        return _designed(design, name, "built")
+    except FinalRefusalError:
+        raise
     except InfeasibleError:
         # The summary then gives its error as built, which is more use than a refusal.
         design = design._replace(warnings=[*design.warnings, _ONLY_IDEAL])
-        return _designed(design, name, "ideal", is_balanced)
+        return _designed(design, name, "ideal")
 
 
-def _designed(design: Design, name: str, junctions: str, is_balanced: bool) -> nx.DiGraph:
+def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
     model = replace(design.objective.model, junctions=junctions)
     # With free pressures the optimum is the paper's, whatever the junctions then lose.
-    objective = design.objective._replace(model=model) if is_balanced else design.objective
+    objective = design.objective._replace(model=model) if design.is_balanced else design.objective
     with _explaining_failure(design):
         built, more = _solved(design._replace(objective=objective))
     model = replace(built.layout.operating.model, junctions=junctions)
     operating = replace(built.layout.operating, model=model)
-    built = built._replace(layout=built.layout._replace(operating=operating))
-    layout, budget = built.layout, design.objective.budget
-    network = layout.network
-    pressures = "free"
+    network = built.layout.network.with_tubing(objective.tubing)
+    tubing = np.zeros(len(network.pos)) if network.resistance is None else network.resistance
+    if design.has_drain:
+        network = replace(network, pressure=network.pressure + tubing * network.demand)
+    built = built._replace(layout=built.layout._replace(network=network, operating=operating))
+    layout, budget, pressures = built.layout, objective.budget, "free"
     if network.is_balanced:
-        pressures = "given" if np.nanstd(network.pressure) else "equal"
+        spread = np.nanstd(network.pressure - tubing * network.demand)
+        pressures = "given" if spread > 1e-12 * (tubing * network.demand).max() else "equal"
     attributes = {
         "name": str(name),
         **model.stored(),
         "outlet_pressure": pressures,
-        "budget": budget and {budget.name: budget.value},
+        "budget": budget and {budget.name: budget.value + objective.tubing_drop},
+        "tolerance": objective.tolerance and objective.tolerance._asdict(),
         "placement_gap": layout.gap,
         "catalogue_cost": layout.catalogue_cost,
         "firming_cost": layout.firming_cost,
@@ -72,8 +78,14 @@ def _designed(design: Design, name: str, junctions: str, is_balanced: bool) -> n
     losses = built.losses
     graph = to_graph(network, built.channels, losses.drop, inlet_heads(network, losses), stated)
     by_node = {"port": _port_sizes(layout), "merged": layout.merged, "lead": layout.leads}
+    by_node["resistance"] = dict(
+        zip(network.names[tubing > 0], tubing[tubing > 0].tolist(), strict=True)
+    )
     for key, values in (by_node | {"fitting": built.fittings}).items():
         nx.set_node_attributes(graph, values, key)
+    graph.graph["format_version"] = version_for(graph)
+    if design.request and not objective.search:
+        graph.graph["warnings"] += rewiring(design.tree, network)
     if design.measured:
         graph.graph["measured"] = compared(design.measured, graph, model)
     graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)
@@ -103,8 +115,10 @@ def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any]]:
         return SizedLayout.of(solve(design.tree, design.objective)), {}
     tree, chip = requests.fitted(design.tree, request), None
     if design.chip:
-        built, problem, cost, layers = solve_chip(tree, design.objective, request, design.chip)
-        chip = design.chip.stored(layers)
+        found = solve_chip(ChipDesign(tree, design.objective, request, design.chip))
+        built, problem, cost = found[:3]
+        chip = design.chip.stored(found.layers) | {"style": found.style}
+        chip |= {} if found.style_cost is None else {"style_cost": found.style_cost}
     else:
         problem = problem_of(tree, design.objective, request)
         layout, cost = FreeRouter().route(problem)

@@ -147,8 +147,11 @@ def _resized(graph: nx.DiGraph, network: GraphNetwork, model: ChannelModel) -> n
         return sum(found.broken for found in findings)
 
     layout, allowed, overspent = _Stored.of(network, model), broken(graph), None
-    for name, value in graph.graph.get("budget", {}).items():
-        overspent = Budget(name, value).overspent if name in ("volume", "pressure_drop") else None
+    # A budget may be unspent, or shared with tubing, so it is what the design spent that stays.
+    pressure = network.pressure[network.is_inlet].max() - network.pressure[network.is_outlet].min()
+    spent = {"volume": graph.graph["volume"], "pressure_drop": float(pressure)}
+    for name in graph.graph.get("budget", {}).keys() & spent:
+        overspent = Budget(name, spent[name]).overspent
     for widening in _WIDENINGS:
         widest = layout.sized.log_radius + widening
         resized = _with_sizes(graph, polished(layout, "rules" in graph.graph, overspent, widest))

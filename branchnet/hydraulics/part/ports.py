@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, sums
 from branchnet.hydraulics.part.formulas import Formula
 from branchnet.hydraulics.part.streams import Streams
+from branchnet.physics.section import built_section
 
 # In dynamic pressures. Laminar: the extra drop while the profile develops (Shah and London 1978).
 # Turbulent: a sharp-edged entrance (Crane TP-410).
@@ -16,7 +17,10 @@ _ENTRANCE = np.array([1.25, 0.5])
 def _in_bores(streams: Streams) -> tuple[Floats, Floats]:
     """Return the mean speed in each mouth's fitting, and its kinetic energy per volume."""
     ends, nodes, _ = streams.mouths
-    speed = streams.state.operating.flow[ends // 2] / (np.pi * streams.network.bore[nodes, 0] ** 2)
+    # Several channels may share one side of a fitting.
+    side = 2 * nodes + streams.leaves[ends]
+    flow = sums(side, streams.state.operating.flow[ends // 2])[side]
+    speed = flow / (np.pi * streams.network.bore[nodes, 0] ** 2)
     factor = np.where(streams.is_turbulent[ends // 2], 1.06, streams.round_energy_factor)
     return speed, factor * streams.half_density * speed**2
 
@@ -29,7 +33,10 @@ def heads(streams: Streams) -> tuple[Ints, Ints, Floats]:
     if len(ends := streams.mouths[0]):
         nodes, is_port = streams.mouths[1], streams.network.is_port[streams.mouths[1]]
         node, channel = np.append(node, nodes[is_port]), np.append(channel, ends[is_port] // 2)
-        head = np.append(head, _in_bores(streams)[1][is_port])
+        shared = np.bincount(nodes)[nodes]
+        head = np.append(
+            head, (_in_bores(streams)[1] / np.where(streams.leaves[ends], shared, 1))[is_port]
+        )
     return node, channel, head
 
 
@@ -37,7 +44,10 @@ def mouths(streams: Streams) -> Iterator[Formula]:
     ends, nodes, inset = streams.mouths
     if not len(ends):
         return
-    channel, state, (bore, upright) = ends // 2, streams.state, streams.network.bore[nodes].T
+    channel, state, (bore, upright) = ends // 2, streams.state, streams.network.bore[nodes, :2].T
+    is_tapered = streams.network.bore[nodes, 2] > 0
+    if is_tapered.any():
+        yield _tapers(streams, ends[is_tapered] // 2, nodes[is_tapered])
     half_width, half_depth = streams.half_width[channel], streams.half_depth[channel]
     # The channel's share of the resistance of itself and the bore, length for length.
     relief = 1 / (1 + 1 / (4 * np.pi * bore**4 * streams.resistance[channel]))
@@ -46,7 +56,9 @@ def mouths(streams: Streams) -> Iterator[Formula]:
     factors |= {"relief": relief, "own": 1 - relief}
     # A bore that is narrower than its channel is an orifice in the channel's roof.
     factors["orifice"] = 1 / (4 * np.pi * bore**3 * streams.resistance[channel])
-    yield Formula(f"mouth {streams.section}", True, channel, (inset - wall) * relief, factors)
+    factors = {name: factor[~is_tapered] for name, factor in factors.items()}
+    known = ((inset - wall) * relief)[~is_tapered]
+    yield Formula(f"mouth {streams.section}", True, channel[~is_tapered], known, factors)
 
     v, u, head = state.velocity[channel], _in_bores(streams)[0], streams.half_density
     is_turbulent, enters = streams.is_turbulent[channel], streams.leaves[ends]
@@ -59,3 +71,21 @@ def mouths(streams: Streams) -> Iterator[Formula]:
     factors = {"loss": known * ~is_turbulent, "UU": head * u * u * (~enters & ~is_turbulent)}
     factors |= {"slow": 1 / np.sqrt(1 + reynolds / 30), "fast": reynolds / (reynolds + 300)}
     yield Formula("mouth laminar", False, channel, known, factors)
+
+
+def _tapers(streams: Streams, channel: Ints, nodes: Ints) -> Formula:
+    """Return how much shorter a channel is for ending in a taper, by the theory of lubrication.
+
+    In the network, the channel and the chamber each run to the middle of the taper.
+    """
+    bore, _, taper, depth = streams.network.bore[nodes].T
+    places, weights = np.polynomial.legendre.leggauss(12)
+    # Most of the resistance is near the tip, so the places crowd there.
+    share = np.r_[((places + 1) / 2) ** 2, 1.0][:, None]
+    width = 2 * streams.half_width[channel] * (1 - share) + 2 * bore * share
+    section = built_section(
+        "rectangle", width, np.broadcast_to(depth, width.shape), np.zeros(width.shape, bool)
+    )[1]
+    resistance = section.friction_ratio / (width * depth * section.hydraulic_diameter**2)
+    along = (weights * (places + 1) / 2) @ resistance[:-1] - resistance[-1] / 2
+    return Formula("taper", True, channel, taper * (along / streams.resistance[channel] - 0.5), {})

@@ -1,11 +1,16 @@
 """Read a design file into a checked model and tree."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from branchnet.arrays import positive_number
+from branchnet.chips.chambers import flows_for_shear
 from branchnet.chips.chip import Chip
+from branchnet.chips.processes import with_process_section
 from branchnet.errors import InputError, located, unknown
 from branchnet.io.read import point_table, requests
 from branchnet.io.read.code_pages import known_encoding
@@ -22,8 +27,16 @@ from branchnet.optimise.solve import Objective
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.model import JUNCTION_MODELS, ChannelModel
 from branchnet.routing.space import DesignRequest
+from branchnet.spec.bench import tolerance_of, with_tubing
 from branchnet.spec.chip import plate_wells
-from branchnet.spec.schema import DesignFile, NetworkTable, Units, validated
+from branchnet.spec.schema import (
+    DesignFile,
+    NetworkTable,
+    ToleranceTable,
+    TubingTable,
+    Units,
+    validated,
+)
 
 
 class Design(NamedTuple):
@@ -39,6 +52,34 @@ class Design(NamedTuple):
     # The names of the units of a file's bare numbers.
     units: Mapping[str, str] = {}
 
+    @property
+    def has_drain(self) -> bool:
+        return bool(self.request and self.request.has_drain)
+
+    @property
+    def is_balanced(self) -> bool:
+        return self.tree.is_balanced or self.has_drain
+
+    def on_the_bench(
+        self,
+        tolerance: ToleranceTable | None,
+        tubing: TubingTable | None,
+        resistance: Mapping[Hashable, float],
+    ) -> "Design":
+        """Add a tolerance, and tubing, in place of which an outlet may have a `resistance`."""
+        if not (tolerance or tubing or resistance):
+            return self
+        if not self.is_balanced:
+            raise InputError(
+                'a tolerance or tubing needs a balanced design; set outlet_pressure = "equal"'
+            )
+        objective = self.objective._replace(
+            tolerance=tolerance_of(tolerance, self.tree) if tolerance else None
+        )
+        with located("[network] tubing"):
+            tree, objective = with_tubing(self.tree, objective, tubing, resistance, self.has_drain)
+        return self._replace(tree=tree, objective=objective)
+
 
 def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     """Return the design that a file's tables describe. Paths in them are relative to `folder`."""
@@ -51,25 +92,38 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
         alpha, budget = split_cost(cost.pop("alpha", None), cost)
     if not (alpha or file.cost.wall_cost):
         raise InputError("[cost] alpha: must be positive, not 0")
-    with located("[channels]"):
-        model = ChannelModel.of(fluid, alpha, **cost, **file.channels.given())
     with located("[network]"):
         encoding = None if file.network.encoding is None else known_encoding(file.network.encoding)
     inputs = Inputs(folder, bare, [], encoding)
     tables_of_rules = file.domain, file.rules, file.chip
     request, chip = requests.request_of(*tables_of_rules, file.network.drain, DomainReader(inputs))
-    (tree, pressures, measured), request = _tree(file.network, inputs, request, chip)
+    chip, channels = with_process_section(chip, file.channels.given())
+    with located("[channels]"):
+        model = ChannelModel.of(fluid, alpha, **cost, **channels)
+    (tree, pressures, measured, extras), request = _tree(file.network, inputs, request, chip, model)
     with located("[network]"):
         if pressures and file.network.outlet_pressure is not None:
             raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
-        stated = file.network.outlet_pressure or ("equal" if chip else "free")
+        needs_balance = chip or file.tolerance or file.network.tubing or "resistance" in extras
+        stated = file.network.outlet_pressure or ("equal" if needs_balance else "free")
+        if "port_diameter" in extras and not (chip and request and not request.has_drain):
+            raise InputError(
+                "port_diameter is for the outlets of a chip without a drain; remove it"
+            )
+        if chip and extras:
+            chip = replace(
+                chip,
+                diameters=extras.get("port_diameter", {}),
+                layers=1 if "shear" in extras else chip.layers,
+            )
         tree = build.with_pressures(tree, pressures or stated)
         outlet_length = positive_number("outlet_length", file.network.outlet_length)
         if (junctions := file.network.junctions) not in (None, *JUNCTION_MODELS):
             raise unknown("value of junctions", junctions, JUNCTION_MODELS)
     objective = Objective(model, budget, _search(file.network), outlet_length, junctions)
     export, units = file.export.given(), dict(file.units)
-    return Design(tree, objective, inputs.warnings, request, chip, export, measured, units)
+    design = Design(tree, objective, inputs.warnings, request, chip, export, measured, units)
+    return design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
 
 
 def _search(network: NetworkTable) -> SearchSettings | None:
@@ -85,6 +139,7 @@ def _tree(
     inputs: Inputs,
     request: DesignRequest | None,
     chip: Chip | None,
+    model: ChannelModel,
 ) -> tuple[GivenTree, DesignRequest | None]:
     """Return the tree, and what is left to choose."""
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
@@ -114,5 +169,14 @@ def _tree(
             return GivenTree(build.star(inlet, plate[0], None, network.flow, plate[1])), request
         outlets = table_of(network.outlets, inputs, point_table.OUTLETS)
         points, flows, names = point_table.outlets_of(outlets)
+        if shears := point_table.extras_of(outlets, range(len(flows))).get("shear"):
+            if not (chip and request and request.has_drain):
+                raise InputError("a shear is that in a chamber; add [chip], and a drain")
+            is_both = ~np.isnan(flows + outlets.numbers("shear"))
+            outlets.refuse("shear", is_both, "excludes the flow; keep one")
+            flows[np.array(list(shears))] = flows_for_shear(
+                chip, model, np.array(list(shears.values()))
+            )
         tree = build.star(inlet, points, flows, network.flow, names)
-        return GivenTree(tree, outlets.by_name("pressure", tree.names[1:])), request
+        extras = point_table.extras_of(outlets, tree.names[1:])
+        return GivenTree(tree, outlets.by_name("pressure", tree.names[1:]), None, extras), request

@@ -34,6 +34,8 @@ class GivenTree(NamedTuple):
     pressures: Mapping[Hashable, float] = {}
     # If the file has radii.
     measured: Measured | None = None
+    # By column and by outlet, as from `point_table.extras_of`.
+    extras: Mapping[str, Mapping[Hashable, float]] = {}
 
 
 def read_given_tree(source: Any, inputs: Inputs, total: float | None) -> GivenTree:
@@ -49,7 +51,10 @@ def read_given_tree(source: Any, inputs: Inputs, total: float | None) -> GivenTr
         return _without_bends(_supply(nodes, table.texts("target_kind")), radii, total)
     tree = build.from_nodes(nodes, total)
     measured = Measured.of(tree, radii) if radii else None
-    return GivenTree(tree, table.by_name("pressure", table.texts("id")), measured)
+    names = table.texts("id")
+    return GivenTree(
+        tree, table.by_name("pressure", names), measured, point_table.extras_of(table, names)
+    )
 
 
 def _is_swc(path: Path) -> bool:

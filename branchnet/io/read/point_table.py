@@ -1,7 +1,7 @@
 """Tables of outlets and of nodes."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,22 @@ from branchnet.io.read.headers import TableForm
 from branchnet.io.read.table_cells import Table, read_table
 from branchnet.network.build import Node
 
-OUTLETS = TableForm(("x", "y"), ("z", "flow", "name", "pressure"), limits.OUTLETS)
+# What an outlet may have besides its flow and its pressure. Each is positive.
+OUTLET_EXTRAS = ("resistance", "shear", "port_diameter")
+OUTLETS = TableForm(("x", "y"), ("z", "flow", "name", "pressure", *OUTLET_EXTRAS), limits.OUTLETS)
 NODES = TableForm(
     ("id", "parent", "x", "y"),
-    ("z", "flow", "fixed", "roughness", "pressure", "radius", "diameter"),
+    (
+        "z",
+        "flow",
+        "fixed",
+        "roughness",
+        "pressure",
+        "radius",
+        "diameter",
+        "resistance",
+        "port_diameter",
+    ),
     limits.NODES,
 )
 _CONDITIONS = TableForm(("name",), ("pressure", "resistance"), limits.OUTLETS)
@@ -36,6 +48,16 @@ def outlets_of(table: Table) -> tuple[Floats, Floats, list[str | None]]:
     flows = table.numbers("flow")
     table.refuse("flow", flows <= 0, "must be positive; correct it, or remove the outlet")
     return points, flows, [name or None for name in names]
+
+
+def extras_of(table: Table, names: Sequence[Hashable]) -> dict[str, dict[Hashable, float]]:
+    """Return by column and by name the cells of `OUTLET_EXTRAS` that are not empty."""
+    columns = [column for column in OUTLET_EXTRAS if column in table.cells]
+    for column in columns:
+        values = table.numbers(column)
+        is_bad = values < 0 if column == "resistance" else values <= 0
+        table.refuse(column, is_bad, "must be positive; correct it, or leave it empty")
+    return {column: found for column in columns if (found := table.by_name(column, names))}
 
 
 def outlet_conditions(

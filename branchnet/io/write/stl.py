@@ -1,5 +1,6 @@
 """Solids as binary STL, in mm: the lumen, and the tissue, wall, chip or mould around it."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from branchnet.geometry import bodies
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.view import Geometry
 from branchnet.spec.units import MILLIMETRES
+from branchnet.text import quantity
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 # In mm. Readers weld vertices closer than about 1e-8 of the file's unit.
@@ -17,6 +19,9 @@ _FINEST_GRID = 2.0**-24
 _LEAST_STEPS_A_RADIUS = 16
 _FACETS_AT_ONCE = 200_000
 _BASE_THICKNESS = 2e-3
+# Twice the radius by which PrusaSlicer closes each slice, by default.
+_SEALED = 1e-4
+_log = logging.getLogger(__name__)
 
 
 def write(geometry: Geometry, path: Path) -> None:
@@ -25,6 +30,17 @@ def write(geometry: Geometry, path: Path) -> None:
 
 def write_chip(geometry: Geometry, path: Path) -> None:
     write_mesh(geometry.once(type(geometry).block, tolerance_of(geometry)), path, "chip")
+    geometry.once(warn_of_sealing)
+
+
+def warn_of_sealing(geometry: Geometry) -> None:
+    narrowest = geometry.network.size[:, 0].min()
+    if "chip" in geometry.graph.graph and narrowest < _SEALED:
+        _log.warning(
+            "a slicer's default closes gaps under about %s, and so would seal channels %s wide; in "
+            "PrusaSlicer pass --slice-closing-radius 0, or else raise min_width",
+            *(quantity(width, "m") for width in (_SEALED, narrowest)),
+        )
 
 
 def write_mould(geometry: Geometry, path: Path, base_thickness: float = _BASE_THICKNESS) -> None:

@@ -61,6 +61,17 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
     if "chip" in facts:
         figures |= _chip_figures(graph)
+        if facts["chip"].get("style") == "regular" and isinstance(
+            cost := facts.get("rules_cost"), float
+        ):
+            # No free layout does better than one without rules.
+            exact = facts["chip"].get("style_cost")
+            more = (
+                f"{abs(exact):.1%} {'more' if exact > 0 else 'less'}"
+                if isinstance(exact, float)
+                else f"at most about {cost:.0%} more"
+            )
+            figures["style"] = f'regular, for {more} power than style = "free"'
     if isinstance(cost := facts.get("rules_cost"), float):
         figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
     if "measured" in facts:
@@ -75,6 +86,12 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         figures["as built"] = f"about {quantity(pressure, 'Pa')}, with junctions, bends and ports"
     if facts["outlet_pressure"] != "free":
         figures["balance"] = _balance(graph)
+        if moved := facts.get("sensitivity"):
+            figures["robustness"] = (
+                f"a flow changes by up to {percentage(moved['size_error'])} if all widths are "
+                f"{quantity(moved['size'], 'm')} off, and by {percentage(moved['pressure_error'])} "
+                f"under {quantity(moved['pressure'], 'Pa')} at one outlet"
+            )
     elif error < _AS_DESIGNED:
         figures["if open"] = f"outlets at one pressure get their flows within {_AS_DESIGNED:.1%}"
     else:
@@ -120,11 +137,16 @@ def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
     quickest = -longest_paths(network.source, network.target, -transit, start)[network.is_outlet]
     times = volume / total_flow(graph), quickest.min(), network.from_inlets(transit).max()
     mean, least, most = (quantity(time, "s") for time in times)
-    pump = network.pressure[network.is_inlet].max() - network.pressure[network.is_outlet].min()
+    tubing = 0.0 if network.resistance is None else network.resistance * network.demand
+    pump = (
+        network.pressure[network.is_inlet].max()
+        - (network.pressure - tubing)[network.is_outlet].min()
+    )
+    counted_in = "ports and tubing" if np.any(tubing) else "ports"
     return {
         "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
         f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",
-        "pump": f"{quantity(pump, 'Pa')} at the inlet, ports included",
+        "pump": f"{quantity(pump, 'Pa')} at the inlet, {counted_in} included",
         "dead volume": f"{quantity(volume, 'm^3')}, ports included",
         "residence": f"{mean} on average; {least} to {most} by the quickest and slowest way",
     }

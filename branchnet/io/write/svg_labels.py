@@ -67,7 +67,10 @@ def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
             boxes = np.array([label.box for label in choices])
             clash = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
             covers = shapely.intersects(outline, shapely.box(*boxes.T))
-            best = int((2 * clash.all(axis=2).sum(axis=1) + covers).argmin())
+            # A name that is nearer to another port would be read as that one's.
+            nearest = index.nearest(shapely.points((boxes[:, :2] + boxes[:, 2:]) / 2))
+            strays = (at[nearest] != point).any(axis=1)
+            best = int((4 * strays + 2 * clash.all(axis=2).sum(axis=1) + covers).argmin())
             taken = np.vstack([taken, boxes[best]])
         labels.append(choices[best])
     return labels

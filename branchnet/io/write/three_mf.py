@@ -27,6 +27,7 @@ _PARTS = {
 
 def write(geometry: Geometry, path: Path) -> None:
     mesh = geometry.once(type(geometry).part, stl.tolerance_of(geometry))
+    geometry.once(stl.warn_of_sealing)
     model, name = io.StringIO(), markup(geometry.graph.graph["name"])
     model.write(
         '<model unit="millimeter" xml:lang="en-US" '

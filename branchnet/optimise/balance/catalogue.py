@@ -8,13 +8,11 @@ from branchnet.arrays import Floats
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, along_paths, inlet_heads
 from branchnet.network.network import Network
-from branchnet.network.traversal import longest_paths
 from branchnet.optimise.layout import Layout
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import regime_at, sized_as_given
 
-# A part of a channel smaller than this share is left out.
-_SLIVER = 1e-8
+_SETTLED = 1e-8
 _MOST_ROUNDS, _MOST_FLIPS = 80, 5
 
 
@@ -28,11 +26,8 @@ def without_catalogue(model: ChannelModel) -> ChannelModel:
 
 def _one_step_a_path(network: Network, narrow_share: Floats) -> Floats:
     """Gather the narrow size at the downstream end of each path that has one kind of wall."""
-    length, onward = network.working_length, network.is_bend[network.source]
-    backward = network.target[onward], network.source[onward], length[onward]
-    after = longest_paths(*backward, np.zeros(len(network.pos)))[network.target]
+    gathered = network.share_in_last(network.paths.total(narrow_share * network.working_length))
     is_plain = network.paths.total(~np.isnan(network.roughness)) == 0
-    gathered = np.clip((network.paths.total(narrow_share * length) - after) / length, 0.0, 1.0)
     return np.where(is_plain, gathered, narrow_share)
 
 
@@ -62,7 +57,7 @@ def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
         resistors = Resistors(network.paths.ends, stiffness, network.is_port)
         change = resistors.excess(drop, resistors.pressures(drop, given)) / drop
         best = min(best, (float(np.abs(change).max()), listed), key=lambda pair: pair[0])
-        if best[0] < _SLIVER:
+        if best[0] < _SETTLED:
             break
         wanted = wanted * (1 + is_free * np.clip(change, -0.3, 0.3))[number]
         log_radius = losses.log_radius_for(wanted, log_radius, 1.0)
@@ -83,11 +78,10 @@ def _stepped(
         for size in (narrow, wide)
     )
     narrow_share = np.nan_to_num((wanted - gentle) / (steep - gentle), posinf=0.0, neginf=0.0)
-    narrow_share = _one_step_a_path(layout.network, narrow_share)
-    split = np.flatnonzero((narrow_share > _SLIVER) & (narrow_share < 1 - _SLIVER))
-
-    network = layout.network.split_working(split, 1 - narrow_share[split]).named("step")
-    radii = np.append(np.where(narrow_share > _SLIVER, narrow, wide), wide[split])
+    network, origin, is_narrow = layout.network.stepped(
+        _one_step_a_path(layout.network, narrow_share)
+    )
+    radii = np.where(is_narrow, narrow[origin], wide[origin])
     operating = network.operating_point(model)
     sized = sized_as_given(operating, radii)
     return layout._replace(network=network, operating=operating, sized=sized)

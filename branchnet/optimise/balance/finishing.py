@@ -40,7 +40,7 @@ def finished(
     if not (layout.network.is_balanced and terms_of(model)):
         return layout
     result = refined(layout)
-    if not budget:
+    if not budget or layout.is_unspent:
         return result
     if abs(budget.overspent(result)) > _NEAR_BUDGET:
         # Ask the arranger for as much less as refining adds.

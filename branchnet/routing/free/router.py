@@ -11,6 +11,7 @@ from branchnet.optimise.balance.catalogue import in_listed_sizes
 from branchnet.optimise.balance.finishing import finished
 from branchnet.optimise.layout import Layout
 from branchnet.optimise.placement.place import roughly_placed
+from branchnet.optimise.resizing.tolerant import within_tolerance
 from branchnet.optimise.solve import INTERRUPTED, connections
 from branchnet.optimise.topology.anneal import SearchState
 from branchnet.optimise.topology.search import SearchSettings
@@ -43,6 +44,17 @@ class FreeRouter:
         return parted * is_built + [(attempt, False) for attempt in range(self.attempts)]
 
     def route(self, problem: RoutingProblem) -> Routed:
+        (layout, cost), objective = self._first_found(problem), problem.objective
+        if not objective.tolerance or objective.model.catalogue:
+            return Routed(layout, cost)
+        aims = objective.tolerance, objective.budget, objective.tubing
+        robust = within_tolerance(layout, *aims, lambda trial: not faults(trial, problem.space))
+        power = layout._replace(
+            operating=layout.network.operating_point(robust.operating.model)
+        ).power
+        return Routed(robust, max((1 + cost) * robust.power / power - 1, 0.0))
+
+    def _first_found(self, problem: RoutingProblem) -> Routed:
         require_room_at_terminals(problem)
         shared, failures, passed, parted = SearchState(), [], [], None
         # An attempt has the same connections whether or not it parts the junctions.
@@ -84,6 +96,15 @@ def _routed(
     cost = max(power / _power_without_rules(problem, trees, layout) - 1, 0.0)
     notes = (*problem.notes, *layout.notes, *[INTERRUPTED] * shared.stop)
     return Routed(layout._replace(notes=notes), cost)
+
+
+def cost_of_rules(problem: RoutingProblem, layout: Layout) -> float:
+    """Return another router's extra power over a design with no rules, size limits or fittings."""
+    search = problem.objective.search and replace(problem.objective.search, effort="quick")
+    model = replace(problem.model, min_radius=None, max_radius=None, junctions="ideal")
+    problem = problem._replace(objective=problem.objective._replace(search=search), model=model)
+    trees = [_connected(problem, side, 0, SearchState()) for side in range(len(problem.trees))]
+    return max(layout.power / _power_without_rules(problem, trees, layout) - 1, 0.0)
 
 
 def _connected(problem: RoutingProblem, side: int, attempt: int, shared: SearchState) -> Tree:

@@ -1,0 +1,150 @@
+"""A chip's block as an exact solid, with true arcs, in OpenCASCADE. Lengths here are in mm."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from OCP import BRepBuilderAPI as Builder, BRepPrimAPI as Primitive
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut, BRepAlgoAPI_Fuse
+from OCP.BRepGProp import BRepGProp
+from OCP.collections import List_TopoDS_Shape
+from OCP.GC import GC_MakeArcOfCircle
+from OCP.gp import gp_Ax1, gp_Ax2, gp_Circ, gp_Dir, gp_Pnt, gp_Vec
+from OCP.GProp import GProp_GProps
+from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
+
+from branchnet.arrays import Floats
+from branchnet.geometry.arcs import Piece, pieces_of
+from branchnet.geometry.plan import Cone, Plan, Run
+from branchnet.progress import checkpoint
+
+_MM = 1e3
+# In mm: faces nearer than this are one. In radians: pieces that meet at less have no corner.
+_FUZZ, _SMOOTH = 1e-6, 1e-4
+# Of a port's length: how far its cutter stands out of the block.
+_OVERSHOOT = 0.02
+# A ball that joins round pipes is this much wider, since surfaces that only touch fuse badly.
+_BALL = 1.02
+
+
+def _point(place: complex, height: float) -> Any:
+    return gp_Pnt(place.real, place.imag, height)
+
+
+def _face(border: Iterable[Piece], height: float) -> Any:
+    wire = Builder.BRepBuilderAPI_MakeWire()
+    for piece in border:
+        start, middle, end = (_point(z, height) for z in (piece.start, piece.middle, piece.end))
+        curve = [GC_MakeArcOfCircle(start, middle, end).Value()] if piece.turn else [start, end]
+        wire.Add(Builder.BRepBuilderAPI_MakeEdge(*curve).Edge())
+    return Builder.BRepBuilderAPI_MakeFace(wire.Wire(), True).Face()
+
+
+def _strokes(points: Any, half_width: float) -> list[list[Piece]]:
+    """Divide a run's axis wherever it has a corner. An arc too tight for its width is corners."""
+    pieces: list[Piece] = []
+    for piece in pieces_of(points):
+        ends = piece.start, piece.middle, piece.end
+        pieces += [piece] if piece.radius > 1.01 * half_width else map(Piece, ends, ends[1:])
+    strokes = [pieces[:1]]
+    for before, piece in pairwise(pieces):
+        if abs(np.angle(piece.heading(0) / before.heading(1))) > _SMOOTH:
+            strokes.append([])
+        strokes[-1].append(piece)
+    return strokes
+
+
+def _flat(stroke: list[Piece], run: Run, height: float) -> list[Any]:
+    """Return a rectangular channel with round ends."""
+    half_width, half_depth = run.half_width * _MM, run.half_depth * _MM
+    right = [piece.beside(-half_width) for piece in stroke]
+    left = [Piece(p.end, p.start, -p.turn).beside(-half_width) for p in reversed(stroke)]
+    border = [*right, Piece(right[-1].end, 0, np.pi), *left, Piece(left[-1].end, 0, np.pi)]
+    # Each piece ends exactly where the next begins.
+    border = [a._replace(end=b.start) for a, b in pairwise([*border, border[0]])]
+    face = _face(border, height - half_depth)
+    return [Primitive.BRepPrimAPI_MakePrism(face, gp_Vec(0, 0, 2 * half_depth)).Shape()]
+
+
+def _round(stroke: list[Piece], run: Run, height: float) -> list[Any]:
+    """Return the cylinders and parts of tori of a round channel."""
+    solids = []
+    for piece in stroke:
+        way, chord = piece.heading(0), piece.end - piece.start
+        axes = gp_Ax2(_point(piece.start, height), gp_Dir(way.real, way.imag, 0), gp_Dir(0, 0, 1))
+        rim = Builder.BRepBuilderAPI_MakeEdge(gp_Circ(axes, run.half_width * _MM)).Edge()
+        disc = Builder.BRepBuilderAPI_MakeFace(Builder.BRepBuilderAPI_MakeWire(rim).Wire()).Face()
+        if side := float(np.sign(piece.turn)):
+            centre = _point(piece.start + 1j * side * way * piece.radius, height)
+            sweep = Primitive.BRepPrimAPI_MakeRevol(
+                disc, gp_Ax1(centre, gp_Dir(0, 0, side)), abs(piece.turn)
+            )
+        else:
+            sweep = Primitive.BRepPrimAPI_MakePrism(disc, gp_Vec(chord.real, chord.imag, 0))
+        solids.append(sweep.Shape())
+    return solids
+
+
+def _fitting(cone: Cone, beyond: float) -> Any:
+    start, axis, (first, last) = (
+        cone.start * _MM,
+        (cone.end - cone.start) * _MM,
+        np.multiply(cone.radii, _MM),
+    )
+    if cone.corners is not None:
+        corners = (np.array(cone.corners) @ [_MM, 1j * _MM]).tolist()
+        face = _face(map(Piece, corners, [*corners[1:], corners[0]]), start[2])
+        return Primitive.BRepPrimAPI_MakePrism(face, gp_Vec(*axis)).Shape()
+    axes, length = gp_Ax2(gp_Pnt(*start), gp_Dir(*axis)), (1 + beyond) * np.linalg.norm(axis)
+    if first == last:
+        return Primitive.BRepPrimAPI_MakeCylinder(axes, first, length).Shape()
+    return Primitive.BRepPrimAPI_MakeCone(
+        axes, first, last + beyond * (last - first), length
+    ).Shape()
+
+
+def _combined(operation: Any, first: Any, others: list[Any]) -> Any:
+    checkpoint()
+    arguments, tools = List_TopoDS_Shape(), List_TopoDS_Shape()
+    arguments.Append(first)
+    for other in others:
+        tools.Append(other)
+    operation.SetArguments(arguments)
+    operation.SetTools(tools)
+    operation.SetFuzzyValue(_FUZZ)
+    operation.Build()
+    return operation.Shape()
+
+
+def block(plan: Plan, size: Floats) -> Any:
+    """Return the block less its channels, ports and chambers."""
+    ports, cutters, balls = (
+        plan.outlines("inlet", "outlet"),
+        [],
+        dict[tuple[complex, float], float](),
+    )
+    for run in plan.runs:
+        points, height = plan.network.pos[run.nodes, :2] @ [_MM, 1j * _MM], plan.height(run) * _MM
+        for stroke in _strokes(points, run.half_width * _MM):
+            cutters += (_flat if plan.shape == "rectangle" else _round)(stroke, run, height)
+            for place in (stroke[0].start, stroke[-1].end) if plan.shape != "rectangle" else ():
+                balls[place, height] = max(balls.get((place, height), 0.0), run.half_width * _MM)
+    cutters += [
+        Primitive.BRepPrimAPI_MakeSphere(_point(*at), _BALL * r).Shape() for at, r in balls.items()
+    ]
+    cutters += [
+        _fitting(c, _OVERSHOOT * (name in ports)) for name, own in plan.cones.items() for c in own
+    ]
+    fluid = _combined(BRepAlgoAPI_Fuse(), cutters[0], cutters[1:])
+    whole = Primitive.BRepPrimAPI_MakeBox(*size * _MM).Shape()
+    tidy = ShapeUpgrade_UnifySameDomain(_combined(BRepAlgoAPI_Cut(), whole, [fluid]))
+    tidy.Build()
+    return tidy.Shape()
+
+
+def volume_of(shape: Any) -> float:
+    """In m^3."""
+    properties = GProp_GProps()
+    BRepGProp.VolumeProperties_s(shape, properties, 1e-7)
+    return properties.Mass() / _MM**3

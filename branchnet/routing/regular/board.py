@@ -1,0 +1,86 @@
+"""The chip as the regular router sees it: where walls may stand, and the ports of each tree."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from branchnet.arrays import Floats
+from branchnet.network.tree import Tree
+from branchnet.physics.channel import optimal_sizes
+from branchnet.physics.conditions import OperatingPoint
+from branchnet.routing.problem import RoutingProblem
+
+# As a share of the chip's size: points nearer than this are one.
+_SAME = 1e-7
+# A keep-out circle is drawn as a polygon, whose sides lie a little within it.
+_DRAWN_SHORT = 2e-3
+
+
+class Gate(NamedTuple):
+    """Where a channel starts or ends."""
+
+    pos: complex
+    # The direction in which the channel must leave, or 0 for any.
+    way: complex = 0
+    # How far it runs straight from there, and the shape that other channels keep clear of.
+    straight: float = 0.0
+    outline: Any = None
+    flow: float = 0.0
+
+
+class Ports(NamedTuple):
+    """One tree's inlet or drain, and its outlets or chambers with their rows in the tree."""
+
+    tree: Tree
+    root: Gate
+    gates: list[Gate]
+    rows: list[int]
+
+
+class Board:
+    def __init__(self, problem: RoutingProblem) -> None:
+        assert problem.space.domain
+        self.problem, self.space, self.model = problem, problem.space, problem.model
+        self.clearance, domain = self.space.clearance, problem.space.domain
+        self.size = float(np.ptp(domain.shape.bounds, axis=0).max())
+        self.same = _SAME * self.size
+        outlines = (shape.outline() for shape in domain.keep_out)
+        keep_out = [shape.buffer(_DRAWN_SHORT * shape.length / 6) for shape in outlines]
+        ground = domain.shape.outline().difference(shapely.union_all(keep_out))
+        # Where a channel's wall may stand.
+        self.free = ground.buffer(-1.001 * self.space.margin)
+        self.sides = [self._ports(tree, side) for side, tree in enumerate(problem.trees)]
+        self.least = float(self.half_width(np.array(self.model.log_limits[0])))
+
+    def _ports(self, tree: Tree, side: int) -> Ports:
+        def gate(row: int) -> Gate:
+            fitting = self.space.fittings[tree.names[row]]
+            # A chamber is left on the side opposite to that on which it is entered.
+            way = fitting.way * (-1 if side and row else 1)
+            straight = max(fitting.fitting_radius, fitting.fitting_length + 0.6 * fitting.bore[2])
+            flow = float(tree.demand[row] or tree.demand.sum())
+            return Gate(complex(*tree.pos[row, :2]), way, straight, fitting.outline, flow)
+
+        rows = np.flatnonzero(tree.demand > 0).tolist()
+        return Ports(tree, gate(0), [gate(row) for row in rows], rows)
+
+    def half_width(self, log_radius: Floats) -> Floats:
+        radius = np.exp(log_radius)
+        return np.pi * radius**2 / (2 * self.model.depth) if self.model.depth else radius
+
+    def log_radius(self, half_width: Floats) -> Floats:
+        depth = self.model.depth
+        return np.log(np.sqrt(2 * half_width * depth / np.pi) if depth else half_width)
+
+    @cached_property
+    def _optimum(self) -> tuple[Floats, Floats]:
+        served = [gate.flow for gate in self.sides[0].gates]
+        flows = np.geomspace(min(served), 1.001 * sum(served), 24)
+        log_radius = optimal_sizes(OperatingPoint.of(self.model, flows)).log_radius
+        return np.log(flows), np.log(self.half_width(log_radius))
+
+    def optimal_half_width(self, flow: Any) -> Any:
+        """Return about the half width of least power for these flows, before any balancing."""
+        return np.exp(np.interp(np.log(flow), *self._optimum))

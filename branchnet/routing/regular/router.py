@@ -1,0 +1,194 @@
+"""`RegularRouter`: draw several skeletons, size each roughly, and finish the most promising."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from branchnet.errors import InfeasibleError
+from branchnet.hydraulics.robustness import Tolerance
+from branchnet.optimise.balance.catalogue import in_listed_sizes
+from branchnet.optimise.layout import Layout
+from branchnet.optimise.resizing.tolerant import band_of
+from branchnet.progress import report
+from branchnet.routing.faults import faults
+from branchnet.routing.free.router import cost_of_rules
+from branchnet.routing.problem import RoutingProblem
+from branchnet.routing.regular import arrays, grid
+from branchnet.routing.regular.board import Board, Ports
+from branchnet.routing.regular.skeleton import Skeleton, given_junctions
+from branchnet.routing.regular.trial import MET, Trial
+from branchnet.routing.regular.tuning import SEARCH
+from branchnet.routing.router import Routed
+
+# As a share of a flow: a finished layout is balanced this nearly, by its own model.
+_BALANCED = 1e-4
+# As a multiple of its band: a tolerance that is missed by more is not met by other skeletons.
+_FAR_OUTSIDE = 2.0
+
+
+class NoRegularLayoutError(InfeasibleError):
+    """Its message is a clause that says why. The figures are of the layout that came nearest."""
+
+    # As shares: by which it is out of balance, and over its budget. Both are 0 if there was none.
+    imbalance = overspent = 0.0
+    # No layout of any style can reach every port.
+    is_cut_off = False
+
+
+class RegularRouter:
+    """The `Router` for balanced chips whose channels run at multiples of 45 degrees."""
+
+    def route(self, problem: RoutingProblem) -> Routed:
+        layout = self.laid_out(problem)
+        return Routed(layout, cost_of_rules(problem, layout))
+
+    def laid_out(self, problem: RoutingProblem) -> Layout:
+        _require_plain(problem)
+        board, tolerance = Board(problem), problem.objective.tolerance
+        _require_connected(board)
+        nearest: list[Trial] = []
+        best: tuple[float, Layout] | None = None
+        for candidates in _tiers(board):
+            for may_step in (False, True)[: 1 + bool(tolerance)]:
+                report("drawing regular layouts")
+                trials = [Trial(board, skeletons, may_step) for skeletons in candidates]
+                if layout := _best(problem, trials, nearest):
+                    band = band_of(layout, tolerance) / tolerance.flow if tolerance else 0.0
+                    best = min(best or (np.inf, layout), (band, layout), key=lambda pair: pair[0])
+                    if band <= 1:
+                        return layout
+            # Other skeletons have no more room than these.
+            is_far = best and best[0] > _FAR_OUTSIDE
+            if is_far or (nearest and min(trial.cover for trial in nearest) > 1):
+                break
+        if best:
+            return best[1]
+        if not (nearest or problem.objective.search):
+            raise NoRegularLayoutError("no regular layout has the given connections")
+        raise _refusal(nearest)
+
+
+def _require_plain(problem: RoutingProblem) -> None:
+    tree = problem.trees[0]
+    for is_so, reason in (
+        (not problem.is_balanced, "the outlets' pressures are free"),
+        ((tree.fixed & ~tree.is_port).any(), "a junction is fixed"),
+        (not np.isnan(tree.roughness).all(), "a channel has a roughness of its own"),
+    ):
+        if is_so:
+            raise NoRegularLayoutError(reason)
+
+
+def _require_connected(board: Board) -> None:
+    # A port may stand in the margin, and reach the free space from there.
+    parts = shapely.get_parts(board.free.buffer(-0.99 * board.least))
+    ports = [gate.outline for side in board.sides for gate in (side.root, *side.gates)]
+    reach = 2 * (board.space.margin + board.least)
+    if not any(shapely.dwithin(part, ports, reach).all() for part in parts):
+        error = NoRegularLayoutError("no channel of the least width can reach every port")
+        error.is_cut_off = True
+        raise error
+
+
+def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
+    """Yield lists of candidates, the most regular first. Each has a skeleton for each tree."""
+
+    def skeletons(tier: int, ports: Ports, free: Any) -> list[Skeleton]:
+        found = list(arrays.in_line(board, ports)) if tier < 2 else []
+        is_array = any(skeleton.is_array for skeleton in found)
+        if tier == 1:
+            found = found if is_array and len(board.sides) > 1 else []
+            found = found or list(arrays.with_feed(board, ports, free))
+        elif tier > 1 or (found and not is_array):
+            found += grid.trees(board, ports, free, SEARCH.manners[3 * max(tier - 2, 0) :][:3])
+        found = [
+            s._replace(branches=[grid.with_diagonals(b, board) for b in s.branches]) for s in found
+        ]
+        distinct = {np.concatenate([b.points for b in s.branches]).tobytes(): s for s in found}
+        return [s for s in distinct.values() if _keeps_connections(board, ports, s)]
+
+    for tier in range(2 + len(SEARCH.manners) // 3):
+        supplies = skeletons(tier, board.sides[0], _free_for(board, 0, None))
+        if len(board.sides) == 1:
+            yield [[supply] for supply in supplies]
+            continue
+        pairs = []
+        for number, supply in enumerate(supplies):
+            drains = skeletons(tier, board.sides[1], _free_for(board, 1, supply))
+            pairs += [[supply, drains[number % len(drains)]]] if drains else []
+        yield pairs
+
+
+def _free_for(board: Board, side: int, other: Skeleton | None) -> Any:
+    """Return where one tree's walls may stand, given the other's port and perhaps its channels."""
+    if len(board.sides) == 1:
+        return board.free
+    taken = [board.sides[1 - side].root.outline.buffer(board.clearance)]
+    if not board.space.layered:
+        far = board.sides[1 - side]
+        lane = 2 * board.optimal_half_width(far.gates[0].flow) + board.clearance
+        # Before the other tree is drawn, the ways out of its gates are kept open.
+        lines = (
+            [(b.points, b.flow) for b in other.branches]
+            if other
+            else [
+                (g.pos + g.way * np.array([g.straight, g.straight + 2 * lane]), g.flow)
+                for g in far.gates
+            ]
+        )
+        for points, flow in lines:
+            reach = board.optimal_half_width(flow) + board.clearance
+            axis = shapely.linestrings(points.real, points.imag)
+            chambers = shapely.union_all([g.outline for g in far.gates]).buffer(2 * reach)
+            taken.append(axis.difference(chambers if other else shapely.Polygon()).buffer(reach, 2))
+    return board.free.difference(shapely.union_all(taken))
+
+
+def _keeps_connections(board: Board, ports: Ports, skeleton: Skeleton) -> bool:
+    if board.problem.objective.search or ports is not board.sides[0]:
+        return True
+    return {fed for fed in skeleton.fed() if len(fed) > 1} == given_junctions(ports).keys()
+
+
+def _best(problem: RoutingProblem, trials: list[Trial], nearest: list[Trial]) -> Layout | None:
+    """Finish trials in the order of their promise, until none is left that could do better."""
+    best: tuple[float, Layout] | None = None
+    ranked = sorted(((trial.score, k) for k, trial in enumerate(trials) if trial.found))
+    for promise, row in ranked[: SEARCH.finished]:
+        if best and promise > best[0] - 0.02:
+            break
+        if (trial := trials[row]).is_met:
+            report("finding room for meanders")
+            trial.find_room()
+        nearest += [trial] if trial.found else []
+        if trial.is_met and not (best and trial.score > best[0]):
+            layout = _checked(problem, trial.layout()) or _checked(
+                problem, trial.layout(again=True)
+            )
+            best = (trial.score, layout) if layout else best
+    return best and best[1]
+
+
+def _checked(problem: RoutingProblem, layout: Layout) -> Layout | None:
+    if problem.objective.model.catalogue:
+        model = replace(problem.objective.model, alpha=layout.operating.model.alpha)
+        listed = in_listed_sizes(layout, model)
+        layout = listed._replace(catalogue_cost=max(listed.power / layout.power - 1, 0.0))
+    is_balanced = band_of(layout, Tolerance(0.0)) < _BALANCED
+    if not is_balanced or faults(layout, problem.space):
+        return None
+    return layout._replace(notes=problem.notes)
+
+
+def _refusal(trials: list[Trial]) -> NoRegularLayoutError:
+    if not (results := [trial.found for trial in trials if trial.found]):
+        return NoRegularLayoutError("no regular layout keeps the rules")
+    balanced = [found.overspent for found in results if found.imbalance.max() < MET]
+    reason = "keeps the budget" if any(balanced) else "has room for the meanders that balance needs"
+    error = NoRegularLayoutError(f"no regular layout {reason}")
+    error.imbalance = min(float(found.imbalance.max()) for found in results)
+    error.overspent = min(balanced or [found.overspent for found in results])
+    return error

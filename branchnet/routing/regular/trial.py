@@ -1,0 +1,212 @@
+"""Size one skeleton. Sizing says who needs a meander, and the room found for it limits sizing."""
+
+from collections.abc import Sequence
+from copy import copy
+
+import numpy as np
+
+from branchnet.arrays import Floats, Ints
+from branchnet.hydraulics.robustness import USUAL
+from branchnet.optimise.layout import Layout
+from branchnet.optimise.resizing.circuit import Circuit, Sizes, with_sizes
+from branchnet.optimise.resizing.resize import Aims, Ranges, Resized, resized
+from branchnet.optimise.resizing.tolerant import (
+    aimed,
+    finished_as,
+    with_resistors,
+    without_needless_steps,
+)
+from branchnet.physics.sizing import sized_as_given
+from branchnet.routing.regular.board import Board
+from branchnet.routing.regular.meanders import Room
+from branchnet.routing.regular.outline import Outline
+from branchnet.routing.regular.skeleton import Skeleton
+from branchnet.routing.regular.tuning import SEARCH, SHAPES
+
+# A branch may be this many times as wide as its optimum, or as it was last sized.
+_FIRST_WIDENING, _WIDENING = 4.0, 2.0
+# As shares: a length is as wanted, and a requirement is met.
+_NEAR, MET = 2e-3, 2e-3
+
+
+class Trial:
+    """Its arrays are by branch. `found` is None if the skeleton breaks a rule at any size."""
+
+    def __init__(self, board: Board, skeletons: Sequence[Skeleton], may_step: bool = False) -> None:
+        self.board, self.skeletons, objective = board, skeletons, board.problem.objective
+        flow = np.array([branch.flow for skeleton in skeletons for branch in skeleton.branches])
+        half = board.optimal_half_width(flow)
+        self.found: Resized | None = None
+        self.outline = Outline(board, skeletons, half)
+        self.rooms: dict[int, Room] = {}
+        if not self.outline.is_sound:
+            return
+        self.widest = self.outline.widest(_FIRST_WIDENING * half, {})
+        if self.widest.min() < board.least:
+            return
+        if (self.widest < half).any():
+            self.outline = Outline(board, skeletons, half := np.minimum(half, self.widest))
+        twigs = np.array([branch.gate >= 0 for branch in self.outline.branches])
+        self.aims, self.has_equal_paths = Aims(objective.budget, objective.tolerance), True
+        self.is_even = (
+            all(s.is_array for s in skeletons) and np.ptp(flow[twigs]) < 1e-9 * flow.min()
+        )
+        if self.is_even and not objective.tolerance:
+            size = min(SEARCH.evenness.size, 0.6 * half.min())
+            self.aims = Aims(
+                objective.budget, SEARCH.evenness._replace(size=size), SEARCH.evenness_price
+            )
+        self._has_left_out, self._evenness = False, 1.0
+        self.steps, self._kinds = twigs & may_step, self._shortest()
+        start = Sizes.plain(board.log_radius(half), self._kinds)
+        self.sizes, self._is_barred = start, np.zeros(len(flow), dtype=bool)
+        self._resize(1.0, start=with_resistors(start, self.steps))
+        # The share of the chip that its channels and their walls would cover, given all the room.
+        pitch = 2 * board.half_width(self.sizes.log_radius) + board.clearance
+        self.cover = float((pitch * self.sizes.length).sum() / board.free.area)
+
+    def _shortest(self) -> Floats:
+        return self.outline.equal_lengths if self.has_equal_paths else self.outline.length
+
+    def _layout(self) -> tuple[Layout, Ints]:
+        board, problem = self.board, self.board.problem
+        draft, path = self.outline.drawn(self.rooms, self.sizes.length.sum(axis=0))
+        operating = (draft := draft.with_tubing(problem.objective.tubing)).operating_point(
+            board.model
+        )
+        volume = sum(fitting.volume for fitting in board.space.fittings.values())
+        sized = sized_as_given(operating, self.sizes.log_radius[0, path])
+        return with_sizes(Layout(draft, operating, sized, fitting_volume=volume), path, self.sizes)
+
+    def _resize(self, move: float, start: Sizes | None = None, is_drawn: bool = False) -> None:
+        """Size within the rooms. If it `is_drawn` nearly as it will be, its minor losses count."""
+        (layout, path), length = self._layout(), self.outline.length
+        bias = self.aims.tolerance.size if self.aims.tolerance else 0.0
+        self.circuit = circuit = Circuit(layout, path, bias, self._kinds, length * is_drawn)
+        if (tolerance := self.board.problem.objective.tolerance) and is_drawn:
+            self.aims = self.aims._replace(tolerance=aimed(tolerance, layout))
+        ranges = self._ranges()
+        self.found = resized(
+            circuit, (start or self.sizes).of(circuit.first), ranges, self.aims, move
+        )
+        if self.found:
+            sizes = self.found.sizes.of(circuit.link)
+            # A resistor that fills its whole line, and more, needs no lead.
+            meanders = sizes.length.sum(axis=0) > (1 + _NEAR) * length
+            self.sizes, self.steps = without_needless_steps(sizes, ~meanders)
+
+    def _ranges(self) -> Ranges:
+        """Return what each link may be, which is what all of its branches may."""
+        board, circuit, length = self.board, self.circuit, self.outline.length
+        shortest = np.maximum(self._evenness * self._shortest(), length)
+        longest = np.where(self._is_barred, length, np.inf)
+        for row, room in self.rooms.items():
+            shortest[row], longest[row] = (
+                max(shortest[row], length[row] + room.least),
+                length[row] + room.capacity,
+            )
+        low, high = np.full(len(length), board.model.log_limits[0]), board.log_radius(self.widest)
+        if self.aims.budget and self.aims.budget.name in ("inlet_radius", "wall_shear_stress"):
+            is_main = np.array([branch.parent < 0 for branch in self.outline.branches])
+            is_main[len(self.skeletons[0].branches) :] = False
+            trunk = board.log_radius(board.optimal_half_width(board.sides[0].root.flow))
+            low[is_main] = high[is_main] = np.minimum(trunk, high[is_main])
+
+        def least(values: Floats) -> Floats:
+            by_link = np.full(len(circuit.first), np.inf)
+            np.minimum.at(by_link, circuit.link, values)
+            return by_link
+
+        shortest = -least(-shortest)
+        return Ranges(
+            -least(-low),
+            least(high),
+            shortest,
+            np.maximum(least(longest), shortest),
+            self.steps[circuit.first],
+        )
+
+    @property
+    def score(self) -> float:
+        """The logarithm of the cost, with prices on what is missed, fragile or irregular."""
+        assert self.found
+        score = self.found.score(self.aims) + sum(skeleton.penalty for skeleton in self.skeletons)
+        score += SEARCH.unequal_paths * (self.is_even and not self.has_equal_paths)
+        if not self.board.problem.objective.tolerance:
+            circuit, sizes = self.circuit, self.found.sizes
+            drop = (circuit.gradients(sizes.log_radius)[0] * sizes.length).sum(axis=0)
+            stray = circuit.stray_errors(circuit.exponent * drop + circuit.fixed + circuit.tubing)
+            error = max(USUAL.pressure * stray.max(), SEARCH.stray_floor)
+            score += SEARCH.stray_weight * np.log(error)
+        return float(score)
+
+    def find_room(self) -> None:
+        """Give the meanders that sizing asks for their rooms, and size again within those."""
+        start = copy(self)
+        self._find_room(SHAPES.slight_meander)
+        if self._has_left_out and not (self.is_met and self.found and self.found.outside < MET):
+            tidy = copy(self)
+            vars(self).update(vars(start))
+            self._find_room(0.0)
+            if tidy.found and not (self.found and self.score < tidy.score - 0.1):
+                vars(self).update(vars(tidy))
+
+    def _find_room(self, slight: float) -> None:
+        """Leave out the meanders that add under a pitch or so, or under the share `slight`."""
+        board = self.board
+        self.outline = Outline(board, self.skeletons, board.half_width(self.sizes.log_radius[0]))
+        length, first = self.outline.length, self.sizes
+        for turn in range(SEARCH.rounds):
+            half, shortest = board.half_width(self.sizes.log_radius[0]), self._shortest()
+            must = (shortest - length) * (shortest > (1 + _NEAR) * length)
+            extra = np.maximum(self.sizes.length.sum(axis=0) - length, must)
+            is_slight = extra < np.maximum(
+                1.5 * (2 * half + board.clearance), slight * length * (must == 0)
+            )
+            self.rooms = self.outline.rooms(extra * ~is_slight, half, self.circuit.link)
+            self._has_left_out |= bool(
+                (is_slight & (extra > 3 * (2 * half + board.clearance))).any()
+            )
+            capacity = np.zeros(len(half))
+            capacity[list(self.rooms)] = [room.capacity for room in self.rooms.values()]
+            if (capacity < must).any() and self.has_equal_paths:
+                self.has_equal_paths, self._kinds, self.sizes = False, length, first
+                self.rooms = {}
+                self._resize(1.0)
+                return self._find_room(slight) if self.found else None
+            self._is_barred = self._is_barred | (capacity == 0) & (
+                (extra > _NEAR * length) | (turn > 1) | self.steps
+            )
+            self.widest = self.outline.widest(_WIDENING * half, self.rooms).clip(board.least)
+            self._resize(0.5)
+            if not self.found:
+                return None
+            extra = self.sizes.length.sum(axis=0) - length
+            is_cramped = (extra > _NEAR * length) & (extra > (1 - _NEAR) * capacity)
+            if not is_cramped.any():
+                break
+        self._is_barred = capacity == 0
+        for move in (0.3, 0.1):
+            if self.found:
+                self._resize(move, is_drawn=True)
+            if self.found and self.found.outside > MET / 10 and self._evenness == 1:
+                # A meander's bends lose more than a straight, so it is better a little shorter.
+                self._evenness = SEARCH.nearly_equal
+                self._resize(move, is_drawn=True)
+        return None
+
+    @property
+    def is_met(self) -> bool:
+        """Whether it is balanced within its budget. A tolerance is judged afterwards."""
+        return bool(self.found and self.found.imbalance.max() + self.found.overspent < MET)
+
+    def layout(self, again: bool = False) -> Layout:
+        """Return the design, polished. If that fell short, size it `again` as it was drawn."""
+        for _ in range(2 * again):
+            before = self.found
+            self._resize(0.05, is_drawn=True)
+            self.found = self.found or before
+        assert self.found
+        layout, path = self._layout()
+        widest = self.board.log_radius(self.widest)[path]
+        return finished_as(layout, self.found, self.aims.budget, widest)

@@ -1,0 +1,83 @@
+"""The regular router's tuned constants, each with its reason."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from branchnet.hydraulics.robustness import Tolerance
+
+
+@dataclass(frozen=True)
+class Shapes:
+    # A corner's radius in widths, where there is room. Tighter ones look sharp, and trap bubbles.
+    corner: float = 2.5
+    # In degrees: the most that an arc turns at one node. Solids treat under 20 as smooth.
+    arc_step: float = 15.0
+    # A meander's channel may widen by this factor after its pitch is set, for the last balancing.
+    pitch_spare: float = 1.04
+    # In pitches: a meander swings this far if it has room, and further only if it must.
+    swing: float = 3.5
+    # A meander reserves this much more length than it needs, since its need is still changing.
+    length_spare: float = 1.3
+    # A meander that adds under this share of its channel looks like a slip, so widths do its work.
+    slight_meander: float = 0.25
+    # A channel beside a meander keeps room to widen by this factor.
+    neighbour_spare: float = 1.15
+    # Shares of a row's spare depth for its trunk, its levels and its twigs: cheap, even and robust.
+    spreads: tuple[tuple[float, ...], ...] = (
+        (0.5, 0.3, 0.2),
+        (0.08, 0.6, 0.32),
+        (0.02, 0.13, 0.85),
+    )
+    # The same within a grid of ports, where the twigs need all the room for meanders.
+    inner_spread: tuple[float, ...] = (0.15, 0.15, 0.7)
+    # A fan is squeezed to no less than this share of the depth that it would like.
+    tightest_fan: float = 0.3
+
+
+class Manner(NamedTuple):
+    """How a tree is routed on the grid."""
+
+    # What a route gains by joining nearer the inlet, for each length of tree that it skips.
+    eagerness: float
+    # The length that a twig should have, as a share of the chip's.
+    twig: float
+    # How much more a length costs beside a wall.
+    crowding: float
+    # -1 to join the farthest port first, and 1 for the nearest.
+    order: int = -1
+
+
+@dataclass(frozen=True)
+class Search:
+    # The routing grid has about this many lines along the chip, besides those through the ports.
+    grid_lines: int = 48
+    # The grid has a line for each port, so more would be slow, and would hardly find room.
+    most_routed: int = 64
+    # Trees are routed in three manners at a time: the shortest first, and then with longer twigs.
+    manners: tuple[Manner, ...] = (
+        *(Manner(0.0, 0.0, 1.0), Manner(0.7, 0.08, 1.5), Manner(0.3, 0.15, 3.0)),
+        *(Manner(1.0, 0.2, 2.0), Manner(0.0, 0.25, 5.0), Manner(1.5, 0.12, 4.0, 1)),
+        *(Manner(2.0, 0.3, 1.0), Manner(0.6, 0.2, 8.0, 1), Manner(1.2, 0.1, 0.3, 1)),
+    )
+    # A turn costs this share of the chip's length; a twig, this many times what it is too short by.
+    turn_cost: float = 0.15
+    stubby_cost: float = 5.0
+    # How many ways of dividing one grid of ports are drawn, and how many skeletons are finished.
+    recipes: int = 4
+    finished: int = 5
+    # Sizing and finding room take turns at most this often.
+    rounds: int = 4
+    # Equal flows to an array are kept this near, at this price, even if no tolerance is given.
+    evenness: Tolerance = Tolerance(0.006, 30e-6)  # noqa: RUF009
+    evenness_price: float = 100.0
+    # For that, a meander may leave its branch only this share of the length of its siblings.
+    nearly_equal: float = 0.8
+    # In the logarithm of the cost: what unequal paths to an array, and a broken symmetry, count as.
+    unequal_paths: float = 0.7
+    asymmetry: float = 0.7
+    # Halving the error under a stray pressure is worth this power of two in cost, down to a floor.
+    stray_weight: float = 0.6
+    stray_floor: float = 0.05
+
+
+SHAPES, SEARCH = Shapes(), Search()
