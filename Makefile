@@ -30,6 +30,7 @@ benchmark: $(VENV)/.test
 
 gallery: $(VENV)/.base
 	$(BIN)/python examples/gallery.py exports/gallery
+	$(BIN)/python examples/chip_sheet.py docs/chips.png
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -11,7 +11,7 @@ import trimesh
 
 import branchnet as bn
 from benchmarks.common import print_table, timed, verdict
-from tests import brute_force, chip_layouts
+from tests import brute_force
 
 ORGANS = {"biventricle.stl": ("cm", 1e-2), "liver.obj": ("mm", 1e-3)}
 
@@ -142,22 +142,3 @@ def organs(arguments):
         "Target",
     ]
     print_table(header, (row(name, seed) for name in ORGANS for seed in range(3)))
-
-
-def chips(arguments):
-    times, refused = [], 0
-    for seed in range(30 * arguments.seed, 30 * arguments.seed + 30):
-        try:
-            graph, time = timed(lambda seed=seed: chip_layouts.random_chip(seed))
-            assert bn.check(graph).passed
-            times.append(time)
-        except bn.InfeasibleError:
-            refused += 1
-    row = (
-        len(times),
-        refused,
-        f"{np.median(times):.1f} s",
-        f"{max(times):.1f} s",
-        verdict("27", len(times) >= 27),
-    )
-    print_table(["Chips that pass `check`", "Exit 3", "Median time", "Longest", "Target"], [row])

@@ -25,7 +25,7 @@ _FUZZ, _SMOOTH = 1e-6, 1e-4
 # Of a port's length: how far its cutter stands out of the block.
 _OVERSHOOT = 0.02
 # A ball that joins round pipes is this much wider, since surfaces that only touch fuse badly.
-_BALL = 1.02
+_BALL, _SEAM = 1.02, 0.61
 
 
 def _point(place: complex, height: float) -> Any:
@@ -67,12 +67,19 @@ def _flat(stroke: list[Piece], run: Run, height: float) -> list[Any]:
     return [Primitive.BRepPrimAPI_MakePrism(face, gp_Vec(0, 0, 2 * half_depth)).Shape()]
 
 
+def _seam(way: complex) -> tuple[float, float, float]:
+    """Return a side of a pipe for its seam, away from the crown, where pipes of one size touch."""
+    return -_SEAM * way.imag, _SEAM * way.real, 1.0
+
+
 def _round(stroke: list[Piece], run: Run, height: float) -> list[Any]:
     """Return the cylinders and parts of tori of a round channel."""
     solids = []
     for piece in stroke:
         way, chord = piece.heading(0), piece.end - piece.start
-        axes = gp_Ax2(_point(piece.start, height), gp_Dir(way.real, way.imag, 0), gp_Dir(0, 0, 1))
+        axes = gp_Ax2(
+            _point(piece.start, height), gp_Dir(way.real, way.imag, 0), gp_Dir(*_seam(way))
+        )
         rim = Builder.BRepBuilderAPI_MakeEdge(gp_Circ(axes, run.half_width * _MM)).Edge()
         disc = Builder.BRepBuilderAPI_MakeFace(Builder.BRepBuilderAPI_MakeWire(rim).Wire()).Face()
         if side := float(np.sign(piece.turn)):
@@ -122,17 +129,21 @@ def block(plan: Plan, size: Floats) -> Any:
     ports, cutters, balls = (
         plan.outlines("inlet", "outlet"),
         [],
-        dict[tuple[complex, float], float](),
+        dict[tuple[complex, float], Any](),
     )
-    for run in plan.runs:
+    for run in sorted(plan.runs, key=lambda run: run.half_width):
         points, height = plan.network.pos[run.nodes, :2] @ [_MM, 1j * _MM], plan.height(run) * _MM
         for stroke in _strokes(points, run.half_width * _MM):
             cutters += (_flat if plan.shape == "rectangle" else _round)(stroke, run, height)
-            for place in (stroke[0].start, stroke[-1].end) if plan.shape != "rectangle" else ():
-                balls[place, height] = max(balls.get((place, height), 0.0), run.half_width * _MM)
-    cutters += [
-        Primitive.BRepPrimAPI_MakeSphere(_point(*at), _BALL * r).Shape() for at, r in balls.items()
-    ]
+            for piece, share in ((stroke[0], 0), (stroke[-1], 1)) * (plan.shape != "rectangle"):
+                balls[(piece.start, piece.end)[share], height] = (
+                    run.half_width * _MM,
+                    piece.heading(share),
+                )
+    for at, (radius, way) in balls.items():
+        # With its poles along the widest pipe, what shows of a ball reads back as the same face.
+        axes = gp_Ax2(_point(*at), gp_Dir(way.real, way.imag, 0), gp_Dir(*_seam(way)))
+        cutters.append(Primitive.BRepPrimAPI_MakeSphere(axes, _BALL * radius).Shape())
     cutters += [
         _fitting(c, _OVERSHOOT * (name in ports)) for name, own in plan.cones.items() for c in own
     ]

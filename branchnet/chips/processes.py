@@ -61,7 +61,11 @@ def process_notes(chip: Chip, depth: float | None, widest: float) -> list[str]:
             f"the channels are {quantity(depth, 'm')} deep, which is under the least width of the "
             f"{chip.process_name} process; they may close"
         )
-    if depth and chip.process_name == "soft_lithography" and widest > _WIDEST_SOFT_ROOF * depth:
+    if (
+        depth
+        and chip.process_name == "soft_lithography"
+        and widest > 1.001 * _WIDEST_SOFT_ROOF * depth
+    ):
         notes.append(
             f"a soft roof {quantity(widest, 'm')} wide over a depth of {quantity(depth, 'm')} may "
             f"sag or collapse; make the channels deeper, or keep max_width and any chambers within "

@@ -48,7 +48,7 @@ class Tubes(Network):
     def _joined_where_straight(self) -> "Tubes":
         """Make one tube of each straight run of equal channels."""
         above = self.upstream
-        continues = (self.degree[self.source] == 2) & ~self.is_port[self.source] & (above >= 0)
+        continues = (self.degree[self.source] == 2) & ~self.is_terminal[self.source] & (above >= 0)
         continues &= np.linalg.norm(self.direction - self.direction[above], axis=1) < _STRAIGHT
         continues &= (self.half_size == self.half_size[above]).all(axis=1)
         first = np.where(continues, above, np.arange(len(self)))

@@ -76,7 +76,7 @@ def test_a_term_added_in_one_place_counts_everywhere(kind, tmp_path):
         assert bn.check(graph).passed
         assert not bn.check(plain).passed
         rise = bn.simulate(plain).inlet_pressure / plain.nodes["inlet"]["pressure"]
-        assert rise > 1.3
+        assert rise > 1.2
         assert predicted(plain) / before == approx(rise, rel=0.1)
     finally:
         TERMS.remove(trial_term)

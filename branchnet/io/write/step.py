@@ -36,6 +36,6 @@ def write(geometry: Geometry, path: Path) -> None:
     fluid = size.prod() - (exact.volume_of(reader.OneShape()) if reader.TransferRoots() else 0.0)
     if abs(error := fluid / solids.void(geometry.plan, size).volume() - 1) > _SAME_VOLUME:
         raise InputError(
-            f"OpenCASCADE did not join these channels soundly, and their volume is {error:+.0%} "
+            f"OpenCASCADE did not join these channels soundly, and their volume is {error:+.2%} "
             "off; use rectangular channels in the regular style, or the chip format"
         )

@@ -17,6 +17,8 @@ from branchnet.physics.sizing import Sized
 
 # Numbers that agree to about this share are the same.
 _ALIKE = 1e-6
+# A step of over this much in ln R has so many necks, each this many of the last one's widths long.
+_NEEDS_NECKS, _NECKS, _NECK_LENGTH = 0.35, 4, 0.7
 
 
 class Sizes(NamedTuple):
@@ -128,10 +130,27 @@ class Circuit:
 
 
 def with_sizes(layout: Layout, path: Ints, sizes: Sizes) -> tuple[Layout, Ints]:
-    """Give each path its sizes, with a node where they change. Also return each channel's path."""
-    network = layout.network
-    stepped, origin, is_resistor = network.stepped(network.share_in_last(sizes.length[1, path]))
-    operating, path = layout.operating[origin], path[origin]
-    sized = Sized._make(column[origin] for column in layout.sized)
-    sized = sized._replace(log_radius=sizes.log_radius[is_resistor.astype(int), path])
-    return layout._replace(network=stepped, operating=operating, sized=sized), path
+    """Give each path its sizes, with a node where they change. Also return each channel's path.
+
+    A wide lead narrows in a few short steps, since its round end would swallow part of a resistor.
+    """
+    (lead, resistor), (before, last) = sizes.of(path)
+    log_radii = np.linspace(lead, resistor, _NECKS + 2)
+    friction = Losses(layout.operating, np.exp(log_radii), layout.sized.is_turbulent, last)
+    necks = _NECK_LENGTH * friction.state.section.width[:-2]
+    gradient = friction.friction_gradient - friction.friction_gradient[0]
+    # The resistor is shorter by what the necks lose beyond the lead.
+    worth = (necks * gradient[1:-1]).sum(axis=0) / np.maximum(gradient[-1], 1e-300)
+    has_necks = (
+        (lead - resistor > _NEEDS_NECKS) & (before > 2 * necks.sum(axis=0)) & (last > 2 * worth)
+    )
+    lengths = np.vstack([necks * has_necks, last - worth * has_necks])
+    network, origin, log_radius = layout.network, np.arange(len(path)), lead
+    for length, size in zip(np.cumsum(lengths[::-1], axis=0)[::-1], log_radii[1:], strict=True):
+        if length.any():
+            network, rows, is_within = network.stepped(network.share_in_last(length[origin]))
+            origin = origin[rows]
+            log_radius = np.where(is_within, size[origin], log_radius[rows])
+    sized = Sized._make(column[origin] for column in layout.sized)._replace(log_radius=log_radius)
+    resized = layout._replace(network=network, operating=layout.operating[origin], sized=sized)
+    return resized, path[origin]

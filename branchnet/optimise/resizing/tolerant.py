@@ -18,7 +18,7 @@ from branchnet.progress import report
 _WIDENINGS, _NARROWING = (0.9, 0.3, 0.1, 0.0), 1.5
 _ROUNDS = 3
 # The share of the band that is aimed at: at most, and at least.
-_AIM = (0.96, 0.6)
+_AIM = (0.96, 0.4)
 # A second size in one path must be this much narrower in ln R, and each be this many radii long.
 _WORTH_A_STEP, _SHORTEST_PART = 0.04, 4.0
 
@@ -32,6 +32,12 @@ def aimed(tolerance: Tolerance, layout: Layout) -> Tolerance:
 def band_of(layout: Layout, tolerance: Tolerance) -> float:
     """Return the worst error of a flow under either of the tolerance's errors."""
     return max(robustness(layout.sized_network, layout.operating.model, tolerance))
+
+
+def is_safely_within(layout: Layout, tolerance: Tolerance) -> bool:
+    """Whether it would keep the tolerance even if its minor losses were wholly wrong."""
+    minor = minor_share(layout.sized_network, layout.operating.model)
+    return band_of(layout, tolerance) + minor <= tolerance.flow
 
 
 def with_resistors(sizes: Sizes, may_step: Mask) -> Sizes:

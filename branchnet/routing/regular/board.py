@@ -46,8 +46,10 @@ class Board:
         self.clearance, domain = self.space.clearance, problem.space.domain
         self.size = float(np.ptp(domain.shape.bounds, axis=0).max())
         self.same = _SAME * self.size
-        outlines = (shape.outline() for shape in domain.keep_out)
-        keep_out = [shape.buffer(_DRAWN_SHORT * shape.length / 6) for shape in outlines]
+        keep_out = [
+            shape.outline().buffer(_DRAWN_SHORT * getattr(shape, "radius", 0.0))
+            for shape in domain.keep_out
+        ]
         ground = domain.shape.outline().difference(shapely.union_all(keep_out))
         # Where a channel's wall may stand.
         self.free = ground.buffer(-1.001 * self.space.margin)

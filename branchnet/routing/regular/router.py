@@ -11,7 +11,7 @@ from branchnet.errors import InfeasibleError
 from branchnet.hydraulics.robustness import Tolerance
 from branchnet.optimise.balance.catalogue import in_listed_sizes
 from branchnet.optimise.layout import Layout
-from branchnet.optimise.resizing.tolerant import band_of
+from branchnet.optimise.resizing.tolerant import band_of, is_safely_within
 from branchnet.progress import report
 from branchnet.routing.faults import faults
 from branchnet.routing.free.router import cost_of_rules
@@ -26,7 +26,8 @@ from branchnet.routing.router import Routed
 # As a share of a flow: a finished layout is balanced this nearly, by its own model.
 _BALANCED = 1e-4
 # As a multiple of its band: a tolerance that is missed by more is not met by other skeletons.
-_FAR_OUTSIDE = 2.0
+# Nor are they tried for more ports than these, which would take long.
+_FAR_OUTSIDE, _FEW_PORTS = 2.0, 16
 
 
 class NoRegularLayoutError(InfeasibleError):
@@ -58,11 +59,13 @@ class RegularRouter:
                 if layout := _best(problem, trials, nearest):
                     band = band_of(layout, tolerance) / tolerance.flow if tolerance else 0.0
                     best = min(best or (np.inf, layout), (band, layout), key=lambda pair: pair[0])
-                    if band <= 1:
+                    if not tolerance or is_safely_within(layout, tolerance):
                         return layout
             # Other skeletons have no more room than these.
-            is_far = best and best[0] > _FAR_OUTSIDE
-            if is_far or (nearest and min(trial.cover for trial in nearest) > 1):
+            is_settled = best and (
+                not 1 < best[0] < _FAR_OUTSIDE or len(board.sides[0].gates) > _FEW_PORTS
+            )
+            if is_settled or (nearest and min(trial.cover for trial in nearest) > 1):
                 break
         if best:
             return best[1]
@@ -112,6 +115,8 @@ def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
 
     for tier in range(2 + len(SEARCH.manners) // 3):
         supplies = skeletons(tier, board.sides[0], _free_for(board, 0, None))
+        if tier > 1 and not supplies:
+            return  # a port is shut in, whatever the manner
         if len(board.sides) == 1:
             yield [[supply] for supply in supplies]
             continue

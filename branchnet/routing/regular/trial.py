@@ -23,8 +23,11 @@ from branchnet.routing.regular.outline import Outline
 from branchnet.routing.regular.skeleton import Skeleton
 from branchnet.routing.regular.tuning import SEARCH, SHAPES
 
-# A branch may be this many times as wide as its optimum, or as it was last sized.
-_FIRST_WIDENING, _WIDENING = 4.0, 2.0
+# A branch may be this many times as wide as its optimum, or as it was last sized. A lead that
+# ends in a resistor should lose next to nothing, and may be wider still.
+_FIRST_WIDENING, _WIDENING = (4.0, 16.0), 2.0
+# The share of a tolerance's band for which room is found, before the minor losses are known.
+_FIRST_AIM = 0.75
 # As shares: a length is as wanted, and a requirement is met.
 _NEAR, MET = 2e-3, 2e-3
 
@@ -41,7 +44,7 @@ class Trial:
         self.rooms: dict[int, Room] = {}
         if not self.outline.is_sound:
             return
-        self.widest = self.outline.widest(_FIRST_WIDENING * half, {})
+        self.widest = self.outline.widest(_FIRST_WIDENING[may_step] * half, {})
         if self.widest.min() < board.least:
             return
         if (self.widest < half).any():
@@ -51,7 +54,11 @@ class Trial:
         self.is_even = (
             all(s.is_array for s in skeletons) and np.ptp(flow[twigs]) < 1e-9 * flow.min()
         )
-        if self.is_even and not objective.tolerance:
+        if tolerance := objective.tolerance:
+            self.aims = self.aims._replace(
+                tolerance=tolerance._replace(flow=_FIRST_AIM * tolerance.flow)
+            )
+        elif self.is_even:
             size = min(SEARCH.evenness.size, 0.6 * half.min())
             self.aims = Aims(
                 objective.budget, SEARCH.evenness._replace(size=size), SEARCH.evenness_price

@@ -1,0 +1,71 @@
+"""Chips: equal splitters and plates, random layouts, and robust dividers against OpenFOAM."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+import branchnet as bn
+from benchmarks.common import print_table, timed
+from tests import chip_layouts
+from tests.cfd_cases import solved
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def arrays(_):
+    """Errors are by a resistor network of the tests' own, against its flows without the error."""
+
+    def row(name, make, counts):
+        runs = [timed(partial(make, count)) for count in counts]
+        errors = []
+        for graph, _ in runs:
+            plain, *off = (chip_layouts.resistor_shares(graph, b) for b in (0, 30e-6, -30e-6))
+            errors.append(max(abs(run[k] / plain[k] - 1) for run in off for k in plain))
+        times = [time for _, time in runs]
+        return name, f"{max(errors):.2%}", f"{np.median(times):.1f} s", f"{max(times):.1f} s"
+
+    rows = [
+        row("Splitters of 2 to 64", chip_layouts.splitter, range(2, 65)),
+        row("Plates of 6 to 384 wells", chip_layouts.plate, (6, 12, 24, 48, 96, 384)),
+    ]
+    print_table(["Designs", "Worst flow at 30 um", "Median time", "Longest"], rows)
+
+
+def random(arguments):
+    def row():
+        times = {"regular": [], "free": [], "refused": []}
+        for seed in range(1000 + 200 * arguments.seed, 1200 + 200 * arguments.seed):
+            start = perf_counter()
+            try:
+                graph = chip_layouts.random_chip(seed, is_roomy=True)
+            except bn.InfeasibleError:
+                times["refused"].append(perf_counter() - start)
+                continue
+            times[graph.graph["chip"]["style"]].append(perf_counter() - start)
+            assert bn.check(graph).passed
+        return [
+            f"{len(own)}, in {np.median(own):.1f} to {max(own):.0f} s" if own else "0"
+            for own in times.values()
+        ]
+
+    print_table(["Regular", "Free", "Refused"], [row()])
+
+
+def in_openfoam(_):
+    designs = {
+        name: partial(bn.design, EXAMPLES / f"{name}.toml") for name in ("divider", "chambers")
+    }
+    designs["1:10:100"] = chip_layouts.log_divider
+
+    def rows():
+        for name, design in designs.items():
+            with tempfile.TemporaryDirectory() as case:
+                found = solved(graph := design(), case, extension=0, cells_per_diameter=6)
+            worst = max(abs(pair.error) for pair in found.flows.values())
+            drop = found.pressure_drop.computed / graph.nodes["inlet"]["pressure"] - 1
+            yield name, f"{worst:.1%}", f"{graph.graph['flow_accuracy']:.1%}", f"{drop:+.1%}"
+
+    print_table(["Design", "Worst flow", "Stated band", "Pressure drop"], rows())

@@ -1,0 +1,82 @@
+"""Draw twelve chips on one sheet, for the manual: python examples/chip_sheet.py FILE"""
+
+import sys
+import tomllib
+from pathlib import Path
+
+import shapely
+from matplotlib.figure import Figure
+from shapely.plotting import plot_polygon
+
+import branchnet as bn
+from branchnet.io.read.domain import geometry_of
+
+
+def changed(example, **tables):
+    """Return an example's tables, with these keys in place of its own. None removes one."""
+    design = tomllib.loads((Path(__file__).parent / f"{example}.toml").read_text(encoding="utf-8"))
+    for name, keys in tables.items():
+        design[name] = keys and {
+            k: v for k, v in (design.get(name, {}) | keys).items() if v is not None
+        }
+    return {name: table for name, table in design.items() if table}
+
+
+def ports(places, flows=None):
+    rows = [{"x": x, "y": y} for x, y in places]
+    return [row | {"flow": flow} for row, flow in zip(rows, flows, strict=True)] if flows else rows
+
+
+PLAIN = {"tolerance": None, "cost": {"alpha": 30}}
+SQUARE = {"preset": None, "size": [44, 30, 4]}
+STAR = [(22 + 10 * x, 15 + 10 * y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y]
+SCATTERED = [(x, 15 + side * y) for x, y in ((13, 9), (24, 7), (38, 10)) for side in (1, -1)]
+CHIPS = {
+    "Eight equal flows": changed("splitter"),
+    "1:2:4:8, within a tolerance": changed("divider"),
+    "1:10:100, within a tolerance": changed(
+        "splitter",
+        cost={"alpha": 1000},
+        channels={"depth": 0.2},
+        network={
+            "inlet": [8, 12.75],
+            "flow": None,
+            "outlets": ports([(66, 20), (66, 12.75), (66, 5.5)], [1, 10, 100]),
+        },
+    ),
+    "24 wells": changed("well_plate", network={"outlets": "24-well", "flow": 4}, tolerance=None),
+    "96 wells": changed("well_plate"),
+    "384 wells": changed(
+        "well_plate", network={"outlets": "384-well"}, chip={"port_diameter": 0.8}, tolerance=None
+    ),
+    "Twelve nozzles, in round channels": changed("ink_manifold"),
+    "Chambers at four shears": changed("chambers"),
+    "Eight round chambers": changed(
+        "chambers",
+        chip={"chamber": None, "chamber_diameter": 3},
+        network={"flow": "80 uL/min", "outlets": ports((30, 4 * k) for k in range(1, 9))},
+    ),
+    "A star": changed(
+        "splitter", chip=SQUARE, network={"inlet": [22, 15], "outlets": ports(STAR)}, **PLAIN
+    ),
+    "Scattered ports with a symmetry": changed(
+        "splitter", chip=SQUARE, network={"inlet": [4, 15], "outlets": ports(SCATTERED)}, **PLAIN
+    ),
+    "Around a keep-out region": changed(
+        "splitter", chip={"keep_out": [{"circle": {"centre": [27, 12.75], "radius": 5}}]}, **PLAIN
+    ),
+}
+
+figure = Figure(figsize=(13, 10), layout="constrained")
+for axes, (title, tables) in zip(figure.subplots(4, 3).flat, CHIPS.items(), strict=True):
+    geometry = geometry_of(bn.design(tables))
+    holes = shapely.union_all(list(geometry.plan.outlines("inlet", "outlet").values()))
+    for shape, fill, edge in (
+        (geometry.domain.outline(), "#f3ece6", "#b9a898"),
+        (geometry.plan.channels(), "#1f4e9c", "none"),
+        (holes, "white", "#22303c"),
+    ):
+        plot_polygon(shape, axes, add_points=False, facecolor=fill, edgecolor=edge, linewidth=0.5)
+    axes.set(title=title, aspect="equal")
+    axes.set_axis_off()
+figure.savefig(sys.argv[1], dpi=130)
