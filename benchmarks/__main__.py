@@ -10,6 +10,7 @@ from benchmarks import (
     files,
     junction_fit,
     junction_runs,
+    oxygen,
     search,
     solids,
 )
@@ -32,6 +33,7 @@ SUITES = {
     "validation": cfd.validation,
     "junction_runs": junction_runs.run,
     "junction_fit": junction_fit.run,
+    "oxygen": oxygen.run,
     "surfaces": cfd.surfaces,
     "sweeps": files.sweeps,
     "readers": files.readers,

@@ -58,12 +58,17 @@ def in_openfoam(_):
     designs = {
         name: partial(bn.design, EXAMPLES / f"{name}.toml") for name in ("divider", "chambers")
     }
-    designs["1:10:100"] = chip_layouts.log_divider
+    designs["1:10:100"] = chip_layouts.short_log_divider
 
     def rows():
         for name, design in designs.items():
             with tempfile.TemporaryDirectory() as case:
-                found = solved(graph := design(), case, extension=0, cells_per_diameter=6)
+                found = solved(
+                    graph := design(),
+                    case,
+                    extension=0,
+                    cells_per_diameter=4 if name == "divider" else 5,
+                )
             worst = max(abs(pair.error) for pair in found.flows.values())
             drop = found.pressure_drop.computed / graph.nodes["inlet"]["pressure"] - 1
             yield name, f"{worst:.1%}", f"{graph.graph['flow_accuracy']:.1%}", f"{drop:+.1%}"

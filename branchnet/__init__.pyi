@@ -25,6 +25,7 @@ from .physics.off_optimum import (
 from .plots.charts import draw_chart as draw_chart, save_chart as save_chart
 from .sweeps.run import sweep as sweep
 from .workflow.checks import check as check
+from .workflow.oxygen import oxygen as oxygen
 from .workflow.pipeline import (
     design as design,
     design_network as design_network,

@@ -87,6 +87,14 @@ def log_divider():
     return bn.design(case("budget_log", tolerance=ROBUST))
 
 
+def short_log_divider():
+    """The same at five times the flows, whose meanders are short enough for CFD."""
+    ports = [{"x": 27, "y": y, "flow": 5 * 10**k} for k, y in enumerate((15, 9, 3))]
+    changes = {"chip": {"preset": None, "size": [30, 22, 2], "port_diameter": 1}}
+    changes["network"] = {"inlet": [3, 9], "outlets": ports}
+    return bn.design(case("budget_log", tolerance=ROBUST, **changes))
+
+
 def resistor_shares(graph, bias=0.0, stray=None):
     """Each outlet's or site's flow over its design flow, by Kirchhoff's laws and friction alone.
 

@@ -10,7 +10,19 @@ from typing import Annotated
 import typer
 
 from branchnet import __version__
-from branchnet.cli import chart, check, compare, design, export, init, radius, simulate, sweep, trim
+from branchnet.cli import (
+    chart,
+    check,
+    compare,
+    design,
+    export,
+    init,
+    oxygen,
+    radius,
+    simulate,
+    sweep,
+    trim,
+)
 from branchnet.cli.console import tell
 from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
 from branchnet.errors import BranchnetError, InfeasibleError
@@ -19,7 +31,8 @@ from branchnet.io.own_inputs import one_run
 BAD_INPUT, CANNOT_BE_MET = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-for _module in (init, design, sweep, radius, export, chart, simulate, check, compare, trim):
+_COMMANDS = init, design, sweep, radius, export, chart, simulate, oxygen, check, compare, trim
+for _module in _COMMANDS:
     app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 

@@ -15,7 +15,8 @@ def export(
     out: Annotated[Path, option("The file to write.", "PATH")],
     wall_thickness: Annotated[Text, option("Of vessels.", "LENGTH")] = None,
     base_thickness: Annotated[Text, option("Of a mould.", "LENGTH")] = None,
-    spacing: Annotated[Text, option("Of the points of vtp, vmtk and swc.", "LENGTH")] = None,
+    spacing: Annotated[Text, option("Of the points of centrelines.", "LENGTH")] = None,
+    voxel_size: Annotated[Text, option("Of voxels.", "LENGTH")] = None,
     extension: Annotated[float | None, option("At each port, for CFD.", "DIAMETERS")] = None,
     sides: Annotated[int | None, option("Triangles around a channel, for CFD.", "N")] = None,
     cells_per_diameter: Annotated[int | None, option("Of openfoam.", "N")] = None,
@@ -24,7 +25,7 @@ def export(
     from branchnet.spec.schema import Export, validated
 
     lengths = {"wall_thickness": wall_thickness, "base_thickness": base_thickness}
-    options = validated(Export, lengths | {"spacing": spacing}).given()
+    options = validated(Export, lengths | {"spacing": spacing, "voxel_size": voxel_size}).given()
     options |= {"extension": extension, "sides": sides, "cells_per_diameter": cells_per_diameter}
     graph = bn.load(network)
     path = bn.export(graph, format, out, **options)

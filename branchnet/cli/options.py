@@ -96,11 +96,16 @@ def channel_options_of(options: dict[str, str | None]) -> dict[str, Any]:
 def _given(options: dict[str, str | None], group: dict[str, str]) -> dict[str, Any]:
     given: dict[str, Any] = {key: text for key in group if (text := options.get(key)) is not None}
     for key in given.keys() - _LENGTHS:
-        try:
-            given[key] = float(given[key])
-        except ValueError:
-            continue
+        given[key] = number_or_text(given[key])
     return given
+
+
+def number_or_text(text: Any) -> Any:
+    """Return a bare number as one, and anything else, such as a quantity, as it is."""
+    try:
+        return float(text)
+    except (TypeError, ValueError):
+        return text
 
 
 def _validated(table: Any, given: dict[str, Any]) -> Any:

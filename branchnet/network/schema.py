@@ -35,6 +35,8 @@ MEASURED_NUMBERS: tuple[str, ...] = ("flow", "radius", "optimal_radius", "length
 MEASURED_NUMBERS += ("power", "optimal_power")
 _TABLES_OF_NUMBERS = {
     "trim": ("rounds", "error"),
+    "oxygen": ("minimum", "mean", "outflow", "starved"),
+    "tissue": ("uptake", "threshold"),
     "tolerance": ("flow", "size", "pressure"),
     "sensitivity": ("size", "size_error", "pressure", "pressure_error"),
 }
@@ -95,7 +97,7 @@ def _require_attributes(graph: nx.DiGraph) -> None:
         _require_numbers("the graph", key, graph.graph.get(key, 0.0))
     if graph.graph.get("junctions", "ideal") not in ("built", "ideal"):
         raise _damaged("the graph", "junctions")
-    for key in ("rules", "domain", "export", "chip", "trim", "tolerance", "sensitivity"):
+    for key in ("rules", "domain", "export", "chip", *_TABLES_OF_NUMBERS):
         if not isinstance(graph.graph.get(key, {}), dict):
             raise _damaged("the graph", key)
     export = dict(graph.graph.get("export", {}))

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from branchnet.errors import InputError
 from branchnet.io.read.cfd_results import Comparison
 from branchnet.io.write.files import write_together
-from branchnet.plots.draw import PICTURES, save_figure
+from branchnet.plots.draw import picture_path, save_figure
 from branchnet.plots.panel import OWN_COLOUR
 from branchnet.text import fitting_unit
 
@@ -17,8 +16,6 @@ _MOST_BARS = 16
 
 
 def save_comparison(result: Comparison, path: Path) -> None:
-    if path.suffix.lower() not in PICTURES:
-        raise InputError(f"{path}: a plot ends in .png, .svg or .pdf; rename it")
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     flows, errors = figure.subplots(1, 2)
     unit, size = fitting_unit(max(pair.predicted for pair in result.flows.values()), "m^3/s")
@@ -33,4 +30,4 @@ def save_comparison(result: Comparison, path: Path) -> None:
     errors.axvline(0, color="0.2", linewidth=1)
     errors.invert_yaxis()
     errors.set(xlabel="Computed over predicted (%)")
-    write_together({path: partial(save_figure, figure)})
+    write_together({picture_path(path): partial(save_figure, figure)})

@@ -11,6 +11,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from branchnet.errors import InputError
+from branchnet.io.write.files import PathLike
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Panel, Patch, power_of_ten
 
 _INK = "#1d2733"
@@ -23,6 +25,12 @@ PICTURES: dict[str, dict[str, Any]] = {
     ".pdf": {"CreationDate": None},
     ".png": {},
 }
+
+
+def picture_path(path: PathLike) -> Path:
+    if Path(path).suffix.lower() not in PICTURES:
+        raise InputError(f"{path}: a plot ends in .png, .svg or .pdf; rename it")
+    return Path(path)
 
 
 def save_figure(figure: Figure, path: Path, settings: Any = None) -> None:

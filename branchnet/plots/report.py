@@ -1,5 +1,7 @@
 """report.html: one page that works offline, with plotly.js inside it."""
 
+import base64
+import io
 import json
 from importlib import resources
 from pathlib import Path
@@ -12,12 +14,14 @@ from plotly.offline import get_plotlyjs
 
 from branchnet.arrays import Floats
 from branchnet.geometry.view import Geometry
+from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.summary import headline_figures
 from branchnet.io.write.svg import layout
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import EDGE_UNITS
 from branchnet.plots import exponent, optimum, vasculature, waste
+from branchnet.plots.oxygen import oxygen_figure
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
 from branchnet.text import fitting_unit, markup, number, printable, quantity
@@ -53,12 +57,24 @@ def write(geometry: Geometry, path: Path) -> None:
         ),
         warnings="\n".join(f"<li>{markup(warning)}</li>" for warning in graph.graph["warnings"]),
         layout=geometry.once(layout),
+        oxygen=_oxygen(geometry) if "tissue" in graph.graph else "",
         data=data,
         style=style,
         plotly=get_plotlyjs(),
         script=script,
     )
     path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _oxygen(geometry: Geometry) -> str:
+    picture = io.BytesIO()
+    figure = oxygen_figure(geometry.once(oxygen_of), geometry)
+    figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    words = "Oxygen in three slices, and the starved tissue among the vessels"
+    return (
+        f'<h2>Oxygen</h2>\n<img id="oxygen" style="max-width:100%" alt="{words}" src="{source}">\n'
+    )
 
 
 def _fluid(graph: nx.DiGraph) -> str:

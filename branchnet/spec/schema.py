@@ -19,6 +19,7 @@ from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located, unknown
 from branchnet.physics.fluid import Fluid
 from branchnet.spec.units import to_si, unit_factor
+from branchnet.transport.tissue import Tissue
 
 
 def _quantity(kind: str, *, signed: bool = False) -> BeforeValidator:
@@ -35,6 +36,10 @@ def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise InputError("expected a number, not true or false")
     return value
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int | float) else value
 
 
 def _or_word(value: object, validate: Callable[[object], object]) -> object:
@@ -203,6 +208,9 @@ class RegionTable(SchemaTable):
     mesh: Any = None
     mesh_unit: str | None = None
     scale: Number | None = None
+    # A NIfTI or TIFF file's name; and one length, or three.
+    mask: Any = None
+    voxel_size: Annotated[list[Length], BeforeValidator(_as_list)] | None = None
 
 
 class DomainTable(RegionTable):
@@ -222,6 +230,23 @@ class ToleranceTable(SchemaTable):
     flow: Annotated[float, _quantity("share")]
     size: Length | None = None
     pressure: Annotated[float, _quantity("pressure")] | None = None
+
+
+class TissueTable(SchemaTable):
+    cells: str | None = None
+    uptake: Annotated[float, _quantity("uptake")] | None = None
+    cell_density: Annotated[float, _quantity("cell density")] | None = None
+    cell_uptake: Annotated[float, _quantity("uptake per cell")] | None = None
+    half_rate: Annotated[float, _quantity("concentration")] | None = None
+    diffusivity: Annotated[float, _quantity("diffusivity")] | None = None
+    supply: Annotated[float, _quantity("concentration")] | None = None
+    threshold: Annotated[float, _quantity("concentration")] | None = None
+    # In m if it is bare, like all else here.
+    spacing: Annotated[float, BeforeValidator(lambda value: to_si(value, "length"))] | None = None
+
+    def tissue(self) -> Tissue:
+        with located("[tissue]"):
+            return Tissue.of(**self.given())
 
 
 class ChamberTable(SchemaTable):
@@ -259,6 +284,7 @@ class Export(SchemaTable):
     base_thickness: Length | None = None
     wall_thickness: Length | None = None
     spacing: Length | None = None
+    voxel_size: Length | None = None
     extension: Number | None = None
     sides: Count | None = None
     cells_per_diameter: Count | None = None
@@ -274,6 +300,7 @@ class DesignFile(SchemaTable):
     rules: RulesTable | None = None
     chip: ChipTable | None = None
     tolerance: ToleranceTable | None = None
+    tissue: TissueTable | None = None
     export: Export = Export()
 
 
@@ -287,6 +314,7 @@ _TABLES: dict[str, type[SchemaTable]] = {
     "rules": RulesTable,
     "chip": ChipTable,
     "tolerance": ToleranceTable,
+    "tissue": TissueTable,
     "export": Export,
 }
 AnyTable = TypeVar("AnyTable", bound=SchemaTable)

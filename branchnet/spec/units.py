@@ -26,6 +26,11 @@ KINDS = {
     "resistance": ("Pa*s/m^3", "Pa*s/mL"),
     "angle": ("rad", "deg"),
     "share": ("dimensionless", "%"),
+    "concentration": ("mol/m^3", "mmol/L"),
+    "uptake": ("mol/m^3/s", "mol/m^3/s"),
+    "uptake per cell": ("mol/s", "mol/s"),
+    "cell density": ("m^-3", "mL^-1"),
+    "diffusivity": ("m^2/s", "m^2/s"),
     "cost per volume": ("W/m^3", "W/m^3"),
     "cost per area": ("W/m^2", "W/m^2"),
 }
@@ -49,6 +54,7 @@ _EVERYDAY = {
     ),
     "volume": _VOLUMES,
     "viscosity": _in_any_case("cP Pa*s mPa*s", cps="cP", pas="Pa*s", mpas="mPa*s"),
+    "concentration": {"mmol/l": "mmol/L", "umol/l": "umol/L"},
     "stress": _PRESSURES,
     "pressure": _PRESSURES,
 }
@@ -63,6 +69,8 @@ _RESPELLINGS = [
         (r"(?i)(?<=m)\s+(?=hg|h2o)", ""),
         (r"(?i)\s+per\s+|\s*/\s*", "/"),
         (r"(?<=[^\W\d_])(-?\d)\b", r"^\1"),
+        (r"(?i)^(?:cells?|1)?/(\w+)$", r"count/\1"),
+        (r"(?i)/cell\b", ""),
         (r"\*\*", "^"),
         (r"\s*[*\xb7\u22c5]\s*|[-.\s]+(?=[^\W\d_])", "*"),
         (r"\*(\w+)\^-1$", r"/\1"),

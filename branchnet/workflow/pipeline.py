@@ -33,6 +33,7 @@ from branchnet.spec.schema import (
     ChipTable,
     DomainTable,
     RulesTable,
+    TissueTable,
     ToleranceTable,
     TubingTable,
     validated,
@@ -100,6 +101,7 @@ def design_network(
     drain: ArrayLike | str | None = None,
     tolerance: Mapping[str, Any] | None = None,
     tubing: Mapping[str, Any] | None = None,
+    tissue: Mapping[str, Any] | None = None,
     effort: str = "normal",
     seed: int = 0,
     progress: Progress | None = None,
@@ -117,7 +119,7 @@ def design_network(
         outlet_pressure: "free", "equal", or each outlet's pressure in Pa, as a list or by name.
         outlet_length: The least length of a balanced outlet's own channel, in diameters.
         junctions: "built", the default when balanced, or "ideal" for friction alone.
-        domain, rules, chip, tolerance, tubing: Those tables of a design file, as dictionaries.
+        domain, rules, chip, tolerance, tubing, tissue: Those tables of a design file.
         drain: A point in m, or "auto", at which a second tree collects the flow again.
         effort: How long to search: "quick", "normal" or "thorough".
         seed: Decides the search's random moves.
@@ -145,10 +147,12 @@ def design_network(
     ports = _with_pressures(ports, outlet_pressure, chip, tolerance, tubing)
     given = Design(ports, objective, warnings, request, block)
     with watched(progress, cancel):
-        return run(_on_the_bench(given, tolerance, tubing))
+        return run(_with_tables(given, tolerance, tubing, tissue))
 
 
-def _on_the_bench(design: Design, tolerance: Any, tubing: Any) -> Design:
+def _with_tables(design: Design, tolerance: Any, tubing: Any, tissue: Any) -> Design:
+    if tissue is not None:
+        design = design.with_tissue(validated(TissueTable, tissue, within="tissue"))
     return design.on_the_bench(
         None if tolerance is None else validated(ToleranceTable, tolerance, within="tolerance"),
         None if tubing is None else validated(TubingTable, tubing, within="tubing"),
@@ -189,6 +193,7 @@ def optimise_network(
     drain: ArrayLike | str | None = None,
     tolerance: Mapping[str, Any] | None = None,
     tubing: Mapping[str, Any] | None = None,
+    tissue: Mapping[str, Any] | None = None,
     effort: str = "normal",
     seed: int = 0,
     progress: Progress | None = None,
@@ -203,8 +208,8 @@ def optimise_network(
         flow: The total in m^3/s, of which outlets without a flow share what is left.
         search: Whether the connections are only a start for a search.
         fluid, alpha, outlet_pressure, outlet_length, junctions, domain, rules, chip, drain,
-            tolerance, tubing, effort, seed, progress, cancel, options: As in `design_network`, but
-            with pressures by name.
+            tolerance, tubing, tissue, effort, seed, progress, cancel, options: As in
+            `design_network`, but with pressures by name.
 
     Returns a new graph, which keeps your own attributes. If every edge had a `radius` and every
     node a `pos`, its `measured` compares them with the optimum. Raises as `design` does.
@@ -226,7 +231,7 @@ def optimise_network(
     measured = Measured.of_graph(tree, graph)
     given = Design(tree, objective, warnings, request, block, measured=measured)
     with watched(progress, cancel):
-        result = run(_on_the_bench(given, tolerance, tubing), graph.name or "network")
+        result = run(_with_tables(given, tolerance, tubing, tissue), graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.
     kept = graph.subgraph(compress(tree.names, tree.fixed)) if search else graph
     for name, data in result.nodes(data=True):

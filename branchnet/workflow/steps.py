@@ -22,6 +22,7 @@ from branchnet.optimise.solve import solve, starting_model
 from branchnet.physics.channel import size_channels
 from branchnet.routing.free.router import FreeRouter
 from branchnet.routing.problem import problem_of
+from branchnet.workflow.oxygen import oxygen
 from branchnet.workflow.review import review, rewiring
 from branchnet.workflow.unit_mistakes import unit_mistakes
 
@@ -90,6 +91,11 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
         graph.graph["measured"] = compared(design.measured, graph, model)
     graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)
     review(graph, built)
+    if design.tissue:
+        graph.graph["tissue"] = design.tissue.stored()
+        found = oxygen(graph)
+        graph.graph["oxygen"] = found.figures()
+        graph.graph["warnings"] += found.warnings
     return shown(graph)
 
 

@@ -31,14 +31,16 @@ def outline_of(path):
     return [shapely.Polygon(np.array(ring, dtype=float)) for ring in rings]
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", [name for name in FORMATS if name != "mask_2"])
 def test_a_stored_network_exports_the_same_bytes(name, graph, tmp_path):
-    if name in ("chip", "mould", "tissue", "vessels"):
-        room = {"chip": {"size": [0.03, 0.02, 0.004]}}
-        room = room if name in ("chip", "mould") else {"domain": {"box": [[0, 0], [0.03, 0.02]]}}
+    if name in ("chip", "mould", "step", "tissue", "vessels", "voxels", "oxygen"):
+        room = {"domain": {"box": [[0, 0], [0.03, 0.02]]}}
+        if name in ("chip", "mould", "step"):
+            room = {"chip": {"size": [0.03, 0.02, 0.004]}}
         outlets = [[0.025, 0.005], [0.025, 0.01], [0.025, 0.015]]
         graph = bn.design_network([0, 0.01], outlets, 1e-8, "water", 1000, names=AWKWARD, **room)
-        graph.graph["export"] = {"wall_thickness": 1e-4}
+        graph.graph["export"] = {"wall_thickness": 1e-4, "voxel_size": 1e-4}
+        graph.graph["tissue"] = {"uptake": 1e-5, "threshold": 0.02}
     if name == "measured":
         graph = bn.optimise_network(graph, "blood", 1000)
     stored = bn.load(bn.export(graph, "json", tmp_path))

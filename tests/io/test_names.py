@@ -21,9 +21,10 @@ NAMES = [
     "C:\\EVIL;\n[PIPES]",
     '肝臓 é";} #include $(touch EVIL)',
 ]
+_UNFIT = ("chip", "mould", "step", "mask_2", "measured", "oxygen")
 FIT = {
     "chip": ["chip", "mould", "3mf", "dxf", "mask", "svg", "html"],
-    "domain": [name for name in FORMATS if name not in ("chip", "mould", "measured")],
+    "domain": [name for name in FORMATS if name not in _UNFIT],
 }
 
 
@@ -46,7 +47,7 @@ def network(request):
 
 def test_in_files(network, tmp_path):
     formats, folder = FIT["chip" if "chip" in network.graph else "domain"], tmp_path / "a/b/out"
-    bn.save(network, folder, formats, wall_thickness=1e-4, sides=10)
+    bn.save(network, folder, formats, wall_thickness=1e-4, sides=10, voxel_size=2e-4)
     assert {path.name for path in folder.iterdir()} == {FORMATS[f].file_name for f in formats}
     for path in tmp_path.rglob("*"):
         assert path in folder.parents or folder in (path, *path.parents)

@@ -32,11 +32,13 @@ from branchnet.spec.chip import plate_wells
 from branchnet.spec.schema import (
     DesignFile,
     NetworkTable,
+    TissueTable,
     ToleranceTable,
     TubingTable,
     Units,
     validated,
 )
+from branchnet.transport.tissue import Tissue
 
 
 class Design(NamedTuple):
@@ -51,6 +53,7 @@ class Design(NamedTuple):
     measured: Measured | None = None
     # The names of the units of a file's bare numbers.
     units: Mapping[str, str] = {}
+    tissue: Tissue | None = None
 
     @property
     def has_drain(self) -> bool:
@@ -59,6 +62,11 @@ class Design(NamedTuple):
     @property
     def is_balanced(self) -> bool:
         return self.tree.is_balanced or self.has_drain
+
+    def with_tissue(self, table: TissueTable | None) -> "Design":
+        if table and (self.chip or not (self.request and self.request.domain)):
+            raise InputError("[tissue] fills a [domain]; add one, or remove the table")
+        return self._replace(tissue=table.tissue()) if table else self
 
     def on_the_bench(
         self,
@@ -123,6 +131,7 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     objective = Objective(model, budget, _search(file.network), outlet_length, junctions)
     export, units = file.export.given(), dict(file.units)
     design = Design(tree, objective, inputs.warnings, request, chip, export, measured, units)
+    design = design.with_tissue(file.tissue)
     return design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
 
 

@@ -19,6 +19,7 @@ from branchnet.geometry.mending import mended
 from branchnet.geometry.shapes import Ball, Box, Cylinder, Polygon, Shape, Surface
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.headers import TableForm
+from branchnet.io.read.masks import read_mask
 from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.meshes.faces import MeshFile, require_few_triangles
 from branchnet.io.read.reading import Inputs
@@ -27,7 +28,7 @@ from branchnet.routing.space import Demand
 from branchnet.spec.schema import DomainTable, RegionTable, validated
 from branchnet.spec.units import unit_factor
 
-_SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh")
+_SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh", "mask")
 _DEMAND_NEIGHBOURS = 8
 
 
@@ -56,7 +57,12 @@ class DomainReader:
         if len(given) != 1:
             found = f", not {' and '.join(given)}" if given else ""
             raise InputError(f"give one of {', '.join(_SHAPES)}{found}")
-        for key, owner in (("holes", "polygon"), ("mesh_unit", "mesh"), ("scale", "mesh")):
+        for key, owner in (
+            ("holes", "polygon"),
+            ("mesh_unit", "mesh"),
+            ("scale", "mesh"),
+            ("voxel_size", "mask"),
+        ):
             if getattr(region, key) is not None and given != [owner]:
                 raise InputError(f"{key} belongs with {owner}; remove it")
         with located(given[0]):
@@ -76,7 +82,15 @@ class DomainReader:
 
     def _surface(self, region: RegionTable) -> Surface:
         inputs, name = self.inputs, "the mesh"
-        if inputs and isinstance(region.mesh, str | os.PathLike):
+        if region.mask is not None:
+            if not (inputs and isinstance(region.mask, str | os.PathLike)):
+                raise InputError("expected the name of a NIfTI or TIFF file")
+            path = inputs.file(region.mask)
+            mesh, name = (
+                MeshFile(*read_mask(path, region.voxel_size, inputs.warnings), "m"),
+                path.name,
+            )
+        elif inputs and isinstance(region.mesh, str | os.PathLike):
             path = inputs.file(region.mesh)
             mesh, name = read_mesh(path), path.name
         else:
@@ -93,7 +107,7 @@ class DomainReader:
             inputs.warnings.append(
                 f"{name}: what is no part of the body is left out: {', '.join(mesh.left_out)}"
             )
-        if faults:
+        if faults and region.mask is None:
             inputs.warnings.append(f"{name} was mended: {'; '.join(faults)}")
         # Nine digits are more than any mesh file holds, and keep network.json short.
         digits = 8 - int(np.log10(np.abs(surface.vertices).max()))

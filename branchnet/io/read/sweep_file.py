@@ -22,7 +22,7 @@ from branchnet.spec.schema import CostTable, dotted_keys, names_a_plate
 from branchnet.spec.units import KINDS, scaled, unit_factor
 
 _RANGE_KEYS = ("from", "to", "step", "count", "scale")
-_FILE_KEYS = {"outlets", "nodes", "mesh", "demand"}
+_FILE_KEYS = {"outlets", "nodes", "mesh", "mask", "demand"}
 _WHOLE_KEYS = {"seed", "outlets", "levels", "daughters", "layers", "sides", "cells_per_diameter"}
 _COSTS = CostTable.model_fields.keys() - {"wall_cost"}
 _FEWER = "vary fewer keys or values"

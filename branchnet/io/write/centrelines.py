@@ -1,4 +1,4 @@
-"""centrelines.vtp and vmtk.vtp, in mm, and network.swc, in um."""
+"""centrelines.vtp and vmtk.vtp, in mm, network.swc in um, and xcavate.txt in cm."""
 
 from collections import deque
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 
 from branchnet import limits
 from branchnet.arrays import Floats, Ints, counted_out, positive_number
+from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.polydata import write_polydata
 from branchnet.network.branching import Branching
@@ -102,6 +103,21 @@ def write_vmtk(geometry: Geometry, path: Path, spacing: float | None = None) -> 
     arrays = {name: values[rows] for name, values in arrays.items()}
     by_line = {"CenterlineIds": np.arange(len(routes))}
     write_polydata(path, points[rows], "Lines", np.arange(len(rows)), offsets, arrays, by_line)
+
+
+def write_xcavate(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
+    """Write each branch as a vessel for X-CAVATE, by default with points a radius apart."""
+    if geometry.shape != "circle":
+        raise InputError("X-CAVATE prints round vessels, and these are not")
+    points, arrays, lines = _branches(
+        geometry, spacing or float(np.median(geometry.network["radius"]))
+    )
+    table = np.column_stack([points, arrays["MaximumInscribedSphereRadius"]]) / 10
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        for number, rows in enumerate(lines):
+            file.write(f"Vessel: {number}, Number of Points: {len(rows)}\n\n")
+            np.savetxt(file, table[rows], "%.9f", ", ")
+            file.write("\n")
 
 
 def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> None:

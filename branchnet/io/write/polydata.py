@@ -23,17 +23,17 @@ def write_polydata(
         file.write(
             '<?xml version="1.0"?>\n<VTKFile type="PolyData" version="1.0" '
             'byte_order="LittleEndian" header_type="UInt64">\n<PolyData>\n'
-            f"<FieldData>\n{''.join(map(_array, by_file, by_file.values()))}</FieldData>\n"
+            f"<FieldData>\n{''.join(map(data_array, by_file, by_file.values()))}</FieldData>\n"
             f'<Piece NumberOfPoints="{len(points)}" NumberOf{cells}="{len(offsets)}">\n'
         )
         for section, arrays in sections.items():
             file.writelines(
-                [f"<{section}>\n", *map(_array, arrays, arrays.values()), f"</{section}>\n"]
+                [f"<{section}>\n", *map(data_array, arrays, arrays.values()), f"</{section}>\n"]
             )
         file.write("</Piece>\n</PolyData>\n</VTKFile>\n")
 
 
-def _array(name: str, values: Any) -> str:
+def data_array(name: str, values: Any) -> str:
     kind, code = ("Int64", "<i8") if values.dtype.kind == "i" else ("Float64", "<f8")
     data = values.astype(code).tobytes()
     text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()

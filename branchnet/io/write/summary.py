@@ -74,6 +74,12 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
             figures["style"] = f'regular, for {more} power than style = "free"'
     if isinstance(cost := facts.get("rules_cost"), float):
         figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
+    if (oxygen := facts.get("oxygen")) and "tissue" in facts:
+        least, mean, leaving = (number(oxygen[key]) for key in ("minimum", "mean", "outflow"))
+        figures["oxygen"] = (
+            f"{oxygen['starved']:.1%} of the tissue is starved; it has {least} mol/m^3 at least "
+            f"and {mean} on average, and the outflow has {leaving}"
+        )
     if "measured" in facts:
         figures |= _measured_figures(facts["measured"])
     if isinstance(gap := facts.get("placement_gap"), float):

@@ -68,7 +68,7 @@ class Search:
     # Sizing and finding room take turns at most this often.
     rounds: int = 4
     # Equal flows to an array are kept this near, at this price, even if no tolerance is given.
-    evenness: Tolerance = Tolerance(0.006, 30e-6)  # noqa: RUF009
+    evenness: Tolerance = Tolerance(0.003, 30e-6)  # noqa: RUF009
     evenness_price: float = 100.0
     # For that, a meander may leave its branch only this share of the length of its siblings.
     nearly_equal: float = 0.8

@@ -1,0 +1,77 @@
+"""oxygen.vti, in mm, and voxels.tif: the tissue on a grid."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from branchnet import limits
+from branchnet.arrays import positive_number
+from branchnet.errors import InputError
+from branchnet.geometry.capsules import Capsules, Index
+from branchnet.geometry.view import Geometry
+from branchnet.io.read.tissue import oxygen_of
+from branchnet.io.write.polydata import data_array
+from branchnet.network.branching import Branching
+from branchnet.progress import report
+from branchnet.spec.units import MILLIMETRES
+from branchnet.transport.grid import Lattice, Walls, tissue_bounds
+
+_TISSUE, _SUPPLY, _DRAIN = 1, 2, 3
+# By default the thinnest vessel is this many voxels wide, unless that makes more voxels than these.
+_VOXELS_A_DIAMETER, _USUAL_VOXELS = 4, 30_000_000
+_log = logging.getLogger(__name__)
+
+
+def write_oxygen(geometry: Geometry, path: Path) -> None:
+    found = geometry.once(oxygen_of)
+    origin, spacing, shape = found.lattice
+    extent = " ".join(f"0 {count}" for count in shape)
+    corner, steps = (
+        " ".join(f"{x * MILLIMETRES:.12g}" for x in xs) for xs in (origin, [spacing] * 3)
+    )
+    arrays = {"Oxygen": found.concentration, "Tissue": found.share}
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write(
+            '<?xml version="1.0"?>\n<VTKFile type="ImageData" version="1.0" '
+            'byte_order="LittleEndian" header_type="UInt64">\n'
+            f'<ImageData WholeExtent="{extent}" Origin="{corner}" Spacing="{steps}">\n'
+            f'<Piece Extent="{extent}">\n<CellData Scalars="Oxygen">\n'
+        )
+        file.writelines(data_array(name, values.ravel("F")) for name, values in arrays.items())
+        file.write("</CellData>\n</Piece>\n</ImageData>\n</VTKFile>\n")
+
+
+def write_voxels(geometry: Geometry, path: Path, voxel_size: float | None = None) -> None:
+    """Write a page for each z, with y down its rows and x along them, as ImageJ does."""
+    network, domain = geometry.network, geometry.tissue
+    if domain is None or geometry.shape != "circle":
+        raise InputError("voxels are for round vessels in a [domain]; use the stl format")
+    bounds = tissue_bounds(domain, network, geometry.graph.graph.get("rules", {}).get("margin", 0))
+    volume = np.ptp(bounds, axis=0).prod()
+    usual = max(network.size.min() / _VOXELS_A_DIAMETER, (volume / _USUAL_VOXELS) ** (1 / 3))
+    size = (
+        float(f"{usual:.2g}") if voxel_size is None else positive_number("voxel_size", voxel_size)
+    )
+    limits.require_at_most(volume / size**3, limits.VOXELS, "the voxels", "raise voxel_size")
+    if 2 * size > network.size.min():
+        _log.warning(
+            "the thinnest vessels are under two voxels wide, and may break; lower voxel_size"
+        )
+    lattice, is_vein = Lattice.around(bounds, size), Branching(network).is_vein
+    vessels = Index(Capsules.between(network.pos, network.ends, network["radius"]))
+    labels = np.zeros(lattice.shape, dtype=np.uint8)
+    for cells in lattice.batches():
+        report("labelling the voxels", cells[0] / labels.size)
+        points = lattice.centres(cells)
+        own = domain.contains(points * [1, 1, not domain.planar]) * _TISSUE
+        point, channel, distance = Walls.near(vessels, points, 0.0)
+        own[point] = np.where(distance < 0, np.where(is_vein[channel], _DRAIN, _SUPPLY), own[point])
+        labels.flat[cells] = own
+    step, corner = size * MILLIMETRES, -lattice.origin / size
+    facts = {"axes": "ZYX", "unit": "mm", "spacing": step, "min": 0, "max": _DRAIN}
+    facts |= dict(zip(("xorigin", "yorigin", "zorigin"), corner.tolist(), strict=True))
+    tifffile.imwrite(
+        path, labels.T, imagej=True, resolution=(1 / step,) * 2, metadata=facts, compression="zlib"
+    )

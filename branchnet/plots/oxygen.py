@@ -1,0 +1,66 @@
+"""Oxygen in three slices through the tissue, and the starved tissue among the vessels in space."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+from branchnet.geometry.view import Geometry
+from branchnet.io.write.files import PathLike, write_together
+from branchnet.network.branching import Branching
+from branchnet.plots.draw import picture_path, save_figure
+from branchnet.spec.units import MILLIMETRES
+from branchnet.transport.oxygen import Oxygen
+
+_ARTERY, _VEIN, _STARVED = "#c62828", "#1f4e9c", "#4a4a4a"
+_MOST_DOTS = 5000
+
+
+def oxygen_figure(found: Oxygen, geometry: Geometry) -> Figure:
+    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    colours = colormaps["viridis"].with_extremes(under=_STARVED)
+    origin, spacing, shape = found.lattice
+    box = np.array([origin, origin + spacing * np.array(shape)]).T * MILLIMETRES
+    # Cells inside a vessel are drawn too, at the concentration of its wall.
+    field = np.ma.masked_where((found.share == 0) & (found.concentration == 0), found.concentration)
+    for place, axis in enumerate((2, 1, 0), 1):
+        axes, (across, up) = figure.add_subplot(2, 2, place), np.delete(range(3), axis)
+        image = axes.imshow(
+            field.take(shape[axis] // 2, axis).T,
+            colours,
+            origin="lower",
+            extent=(*box[across], *box[up]),
+            vmin=found.tissue.threshold,
+            vmax=found.tissue.supply,
+        )
+        title = f"{'xyz'[axis]} = {round(box[axis].mean(), 6) + 0.0:.3g} mm"
+        axes.set(title=title, xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
+    label = "Oxygen (mol/m³); grey is starved"
+    figure.colorbar(image, ax=figure.axes, label=label, extend="min", shrink=0.6)
+    _in_space(figure.add_subplot(2, 2, 4, projection="3d"), found, geometry, box)
+    return figure
+
+
+def _in_space(axes: Any, found: Oxygen, geometry: Geometry, box: Any) -> None:
+    network = geometry.network
+    cells = np.flatnonzero((found.share > 0.5) & (found.concentration < found.tissue.threshold))
+    dots = found.lattice.centres(np.random.default_rng(0).permutation(cells)[:_MOST_DOTS])
+    axes.scatter(*dots.T * MILLIMETRES, s=4, color=_STARVED, alpha=0.12, linewidths=0)
+    widths = np.maximum(300 * network["radius"] * MILLIMETRES / np.ptp(box, axis=1).max(), 0.3)
+    colours = np.where(Branching(network).is_vein, _VEIN, _ARTERY)
+    lines = network.pos[network.ends] * MILLIMETRES
+    axes.add_collection(
+        Line3DCollection(lines, colors=colours, linewidths=widths, capstyle="round")
+    )
+    axes.set(xlim=box[0], ylim=box[1], zlim=box[2], title=f"Starved: {found.starved:.1%}")
+    axes.set_box_aspect(np.ptp(box, axis=1), zoom=1.25)
+    axes.set_axis_off()
+
+
+def save_oxygen(found: Oxygen, geometry: Geometry, path: PathLike) -> Path:
+    draw = partial(save_figure, oxygen_figure(found, geometry))
+    return write_together({picture_path(path): draw})[0]

@@ -1,0 +1,227 @@
+"""Steady diffusion of oxygen with Michaelis-Menten uptake, coupled to what the vessels carry.
+
+Finite volumes on a grid are solved by Newton's method, from the answer on a grid twice as coarse.
+Each step is solved by GMRES, with algebraic multigrid on the tissue's part as its preconditioner.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyamg
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from branchnet import limits
+from branchnet.arrays import Floats, sums
+from branchnet.errors import InputError
+from branchnet.geometry.capsules import Capsules, Index
+from branchnet.geometry.domain import Domain
+from branchnet.network.network import Network
+from branchnet.progress import checkpoint, report
+from branchnet.text import html_table, number, quantity
+from branchnet.transport.grid import Grid, Lattice, Walls, tissue_bounds
+from branchnet.transport.sources import Sources
+from branchnet.transport.tissue import Tissue
+
+# By default the tissue's reach spans this many cells, within these counts of cells.
+_CELLS_A_REACH, _USUAL_CELLS = 4.0, (30_000, 400_000)
+# With fewer cells to a reach, the starved share may be off by over a point.
+_FEWEST_A_REACH = 1.5
+_COARSEST, _MOST_STEPS = 15_000, 60
+# As shares: of the uptake, for what is left unbalanced; and of a step's residual, for GMRES.
+_SETTLED, _STEP_ACCURACY = 2e-4, 0.03
+
+
+@dataclass(frozen=True)
+class Oxygen:
+    """Concentrations are in mol/m^3, and rates in mol/s."""
+
+    minimum: float
+    mean: float
+    # At the outlets, mixed.
+    outflow: float
+    # The share of the tissue that is under the threshold.
+    starved: float
+    # What the tissue takes, and what the flow loses between the inlet and the outlets.
+    taken: float
+    lost: float
+    converged: bool
+    warnings: list[str]
+    tissue: Tissue
+    # By cell of the lattice: the concentration, and the share of the cell that is tissue.
+    lattice: Lattice
+    concentration: Floats = field(repr=False)
+    share: Floats = field(repr=False)
+
+    def figures(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in ("minimum", "mean", "outflow", "starved")}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        threshold, spacing = self.tissue.threshold, self.lattice.spacing
+        levels = (f"{number(x)} mol/m^3" for x in (self.minimum, self.mean, self.outflow))
+        return [
+            ("starved", f"{self.starved:.1%} of the tissue is under {number(threshold)} mol/m^3"),
+            *zip(("minimum", "mean", "outflow"), levels, strict=True),
+            ("grid", f"{np.count_nonzero(self.share):,} cells of {quantity(spacing, 'm')}"),
+        ]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{label:<8} {text}" for label, text in self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(["oxygen", ""], self._rows(), self.warnings)
+
+
+def oxygen_in(network: Network, domain: Domain, tissue: Tissue, margin: float = 0.0) -> Oxygen:
+    """Solve for the oxygen in a sealed domain, around a sized network with its flows."""
+    bounds = tissue_bounds(domain, network, margin)
+    volume = domain.cloud(2000)[1] * (np.ptp(bounds[:, 2]) if domain.planar else 1.0)
+    finest, coarsest = (volume / np.array(_USUAL_CELLS[::-1])) ** (1 / 3)
+    spacing = tissue.spacing or float(np.clip(tissue.reach / _CELLS_A_REACH, finest, coarsest))
+    cells, remedy = np.prod(np.ptp(bounds, axis=0) / spacing + 1), "raise spacing under [tissue]"
+    limits.require_at_most(cells, limits.GRID_CELLS, "the cells around the domain", remedy)
+    vessels = Index(Capsules.between(network.pos, network.ends, network.size.mean(axis=1) / 2))
+    halvings, solved = max(int(np.log(volume / spacing**3 / _COARSEST) / np.log(8)), 0), None
+    for level in range(halvings, -1, -1):
+        report("finding the oxygen", 1 / 8**level / 4)
+        grid = Grid(domain, bounds, spacing * 2**level)
+        if not len(grid):
+            raise InputError("the grid misses the domain; lower spacing under [tissue]")
+        solved = _Problem(network, vessels, grid, tissue, solved)
+    assert solved
+    return solved.result(network)
+
+
+class _Problem:
+    def __init__(
+        self,
+        network: Network,
+        vessels: Index,
+        grid: Grid,
+        tissue: Tissue,
+        coarse: "_Problem | None",
+    ) -> None:
+        self.grid, self.tissue, self.vessels = grid, tissue, vessels
+        self.sources = Sources(network, grid, tissue.diffusivity, tissue.supply)
+        self.walls = Walls.near(vessels, grid.centres, grid.spacing)
+        self.share = grid.share.copy()
+        self.share[self.walls.point] *= 1 - self._lumen()
+        self.oxygen = np.zeros(len(grid))
+        if coarse:
+            rows, weights = coarse.grid.weights(grid.centres)
+            self.oxygen = (coarse.oxygen[rows] * weights).sum(axis=1) / (
+                weights.sum(axis=1) + 1e-300
+            )
+        self.converged = self._solve()
+
+    def _lumen(self) -> Floats:
+        """Return the share of each cell near a vessel that is not tissue."""
+        spacing, radius = self.grid.spacing, self.vessels.capsules.radius[self.walls.channel]
+        # A thin vessel is spread as a cone over the cells around it, which keeps its volume.
+        outer, from_axis = radius + spacing / 2, self.walls.distance + radius
+        inner = np.maximum(radius - spacing / 2, 0.0)
+        volume = (outer**2 + outer * inner + inner**2) / 3
+        return np.clip((outer - from_axis) / (outer - inner), 0, 1) * np.minimum(
+            radius**2 / volume, 1
+        )
+
+    def _solve(self) -> bool:
+        sources, volume = self.sources, self.share * self.grid.spacing**3
+        diffusion, cycle = self.tissue.diffusivity * self.grid.diffusion(), None
+        for step in range(_MOST_STEPS):
+            rate, slope = self.tissue.rate(self.oxygen)
+            surplus = (
+                sources.mean.T @ sources.given(self.oxygen)
+                - diffusion @ self.oxygen
+                - volume * rate
+            )
+            if np.abs(surplus).sum() <= _SETTLED * (volume @ rate):
+                return True
+            local = diffusion + sparse.diags_array(
+                volume * slope + 1e-12 * diffusion.diagonal().max()
+            )
+            # The slopes change most in the first steps, as the starved tissue finds its edge.
+            if step in (0, 2) or step % 6 == 5:
+                cycle = _multigrid(local + sparse.diags_array(sources.mean.T @ sources.stiffness))
+
+            def change(oxygen: Floats, local: Any = local) -> Floats:
+                checkpoint()
+                return local @ oxygen - sources.mean.T @ sources.given(oxygen, is_change=True)
+
+            assert cycle is not None
+            # Preconditioned on the right, so that GMRES measures the true residual.
+            both = LinearOperator(local.shape, lambda x, m=cycle: change(m @ x), dtype=float)
+            self.oxygen = (
+                self.oxygen
+                + cycle @ gmres(both, surplus, rtol=_STEP_ACCURACY, restart=15, maxiter=6)[0]
+            )
+            # A first step overshoots far below zero. The answer itself may dip a little under it.
+            self.oxygen = self.oxygen.clip(0.0 if step < 2 else None)
+        return False
+
+    def _near_vessels(self) -> Floats:
+        """Return the oxygen, with the rise from each thin vessel's ring to its wall put back."""
+        sources, (point, channel, distance) = self.sources, self.walls
+        per_length = sums(sources.channel, sources.given(self.oxygen)) / sums(
+            sources.channel, sources.length
+        )
+        radius, oxygen = self.vessels.capsules.radius[channel], self.oxygen.copy()
+        rise = np.log(self.grid.spacing / (radius + distance.clip(0))).clip(0)
+        oxygen[point] += rise * per_length[channel] / (2 * np.pi * self.tissue.diffusivity)
+        return oxygen.clip(0.0, self.tissue.supply)
+
+    def _starved(self, oxygen: Floats) -> float:
+        """Count each cell by the share of it that its slope puts under the threshold."""
+        squares = np.zeros(len(oxygen))
+        for one, other in map(self.grid.neighbours, range(3)):
+            step, cells = np.tile(oxygen[other] - oxygen[one], 2), np.r_[one, other]
+            squares += (
+                sums(cells, step, len(oxygen)) / np.bincount(cells, minlength=len(oxygen)).clip(1)
+            ) ** 2
+        under = np.clip(0.5 + (self.tissue.threshold - oxygen) / (np.sqrt(squares) + 1e-300), 0, 1)
+        return float(np.average(under, weights=self.share))
+
+    def result(self, network: Network) -> Oxygen:
+        tissue, grid, oxygen = self.tissue, self.grid, self._near_vessels()
+        at_nodes = self.sources.carried(self.sources.mean @ self.oxygen)[1]
+        flow = network.demand * network.is_outlet
+        outflow = float(at_nodes @ flow / flow.sum())
+        warnings = ["the oxygen did not converge, and is rough"] * (not self.converged)
+        if tissue.reach < _FEWEST_A_REACH * grid.spacing:
+            warnings.append(
+                f"oxygen reaches only about {quantity(tissue.reach, 'm')} into this tissue, which "
+                f"cells of {quantity(grid.spacing, 'm')} hardly resolve; lower [tissue] spacing"
+            )
+        needed = (
+            self.share.sum() * grid.spacing**3 * tissue.rate(np.array([tissue.threshold]))[0][0]
+        )
+        if (enough := needed / (tissue.supply - tissue.threshold)) > flow.sum():
+            warnings.append(
+                "the flow cannot carry the oxygen that this tissue takes, wherever the vessels "
+                f"lie; it needs at least {quantity(enough, 'm^3/s')}"
+            )
+        return Oxygen(
+            minimum=float(oxygen[self.share >= min(0.5, self.share.max())].min()),
+            mean=float(np.average(oxygen, weights=self.share)),
+            outflow=outflow,
+            starved=self._starved(oxygen),
+            taken=float(self.share @ tissue.rate(self.oxygen)[0]) * grid.spacing**3,
+            lost=float(flow.sum()) * (tissue.supply - outflow),
+            converged=self.converged,
+            warnings=warnings,
+            tissue=tissue,
+            lattice=grid.lattice,
+            concentration=grid.filled(oxygen),
+            share=grid.filled(self.share),
+        )
+
+
+def _multigrid(matrix: Any) -> Any:
+    matrix = sparse.csr_matrix(matrix)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    sweeps = [("gauss_seidel", {"sweep": way}) for way in ("forward", "backward")]
+    levels = pyamg.ruge_stuben_solver(
+        matrix, presmoother=sweeps[0], postsmoother=sweeps[1], max_coarse=300
+    )
+    return levels.aspreconditioner()
