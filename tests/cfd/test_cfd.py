@@ -178,3 +178,12 @@ def test_gmsh_reads_the_volume_mesh_with_its_layers_and_patches(tmp_path):
     assert sorted(kinds) == [4, 6]
     assert jacobians.min() > 0
     assert volumes.sum() * 1e9 == approx(surface.volume, rel=1e-3)
+
+
+def test_a_run_by_a_faulty_build_of_openfoam_is_flagged(tmp_path):
+    straight = bn.design_network([0, 0], [[0.02, 0]], 3e-8, WATER, inlet_radius=1e-3)
+    result = solved(straight, tmp_path, cells_per_diameter=8, extension=0)
+    assert (result.warnings, abs(result.pressure_drop.error) < 0.01) == ([], True)
+    log = tmp_path / "log.checkMesh"
+    log.write_text("Build  : v2412 OPENFOAM=2412 version=v2412\n" + log.read_text())
+    assert "conda-forge" in bn.compare(tmp_path).warnings[0]

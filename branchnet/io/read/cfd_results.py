@@ -18,6 +18,8 @@ from branchnet.text import aligned, html_table, quantity
 _SAME_VOLUME = 0.02
 # A run has settled if no pressure or flow moved by this share in its last tenth.
 _SETTLED = 3e-3
+# How conda-forge's OpenFOAM names itself. Its simpleFoam misses Poiseuille's law; see docs/cfd.md.
+_FAULTY_BUILD = re.compile(r"^Build +: v2412 OPENFOAM=2412 version=v2412$", re.MULTILINE)
 
 
 class Pair(NamedTuple):
@@ -118,6 +120,11 @@ def compare(case: PathLike) -> Comparison:
         not converged
     )
     warnings += ["checkMesh found faults; see log.checkMesh"] * (not mesh_ok)
+    if _FAULTY_BUILD.search(log):
+        warnings.append(
+            "this looks like conda-forge's build of OpenFOAM v2412, which gives 25% too much "
+            "pressure drop in a straight pipe; run the case with another build"
+        )
     if abs(volumes.error) > _SAME_VOLUME:
         remedy = "raise cells_per_diameter"
         warnings.append(f"the mesh's volume is {volumes.error:+.1%} off the lumen's; {remedy}")
