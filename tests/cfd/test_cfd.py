@@ -180,6 +180,7 @@ def test_gmsh_reads_the_volume_mesh_with_its_layers_and_patches(tmp_path):
     assert volumes.sum() * 1e9 == approx(surface.volume, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_run_by_a_faulty_build_of_openfoam_is_flagged(tmp_path):
     straight = bn.design_network([0, 0], [[0.02, 0]], 3e-8, WATER, inlet_radius=1e-3)
     result = solved(straight, tmp_path, cells_per_diameter=8, extension=0)

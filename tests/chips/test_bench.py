@@ -22,6 +22,7 @@ def tree(seed, **options):
 
 
 @pytest.mark.parametrize("make", [lambda: example("divider"), *slow(log_divider)])
+@pytest.mark.slow
 def test_a_divider_holds_its_band(make):
     graph = make()
     assert bn.check(graph).passed

@@ -27,6 +27,7 @@ def sites(graph):
 
 
 @pytest.mark.parametrize("name", ["chambers_islands", "chambers", "two_layer_mask"])
+@pytest.mark.slow
 def test_chambers_are_all_entered_and_left_alike_on_opposite_sides(name):
     graph = designed(name)
     for site in sites(graph):
@@ -105,6 +106,7 @@ def test_a_flat_process_gets_one_depth_and_a_mask_of_round_channels_warns(
     assert ("set depth under [channels]" in str(graph.graph["warnings"])) != bool(section)
 
 
+@pytest.mark.slow
 def test_a_wide_soft_roof_warns_and_max_width_cures_it():
     assert "may sag or collapse" in str(designed("soft_wide_roof").graph["warnings"])
     changes = {"channels": {"max_width": 0.25}, "cost": {"pressure_drop": "4 kPa"}}
@@ -121,6 +123,7 @@ def test_channels_that_a_slicer_would_seal_warn(kind, tmp_path, caplog):
     assert "--slice-closing-radius 0" in caplog.text
 
 
+@pytest.mark.slow
 def test_each_port_may_have_its_own_bore():
     ports = case("log_fragile")["network"]["outlets"]
     ports[0]["port_diameter"] = 0.5

@@ -26,6 +26,7 @@ def optimised(graph, **options):
 def test_a_design_is_consistent(name):
     graph = example(name)
     nodes, facts = graph.nodes, graph.graph
+    highest = max(pressure for _, pressure in nodes(data="pressure"))
     sites = sum(kind == "site" for _, kind in nodes(data="kind"))
     assert nx.is_directed_acyclic_graph(graph)
     assert nx.is_weakly_connected(graph)
@@ -39,7 +40,10 @@ def test_a_design_is_consistent(name):
         arriving = sum(flow for *_, flow in graph.in_edges(b, data="flow"))
         leaving = nodes[b]["flow"] if nodes[b]["kind"] == "outlet" else 0
         assert arriving == approx(onward + leaving, rel=1e-12, abs=0)
-        assert nodes[a]["pressure"] - nodes[b]["pressure"] == approx(edge["pressure_drop"])
+        # An outlet has exactly its given pressure, so its channel shows the balance's residual.
+        residual = 1e-10 * highest if nodes[b]["kind"] == "outlet" else 1e-12
+        fall = nodes[a]["pressure"] - nodes[b]["pressure"]
+        assert fall == approx(edge["pressure_drop"], rel=1e-6, abs=residual)
     edges = [edge for *_, edge in graph.edges(data=True)]
     assert facts["volume"] == approx(sum(np.pi * e["radius"] ** 2 * e["length"] for e in edges))
     assert facts["pumping_power"] == approx(sum(e["flow"] * e["pressure_drop"] for e in edges))

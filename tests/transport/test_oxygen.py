@@ -36,7 +36,11 @@ def krogh(r, vessel, uptake):
     return SUPPLY + uptake * ((r**2 - vessel**2) / 4 - RADIUS**2 * np.log(r / vessel) / 2) / D
 
 
-@pytest.mark.parametrize("way", [(1, 0, 0), (1, 0.6, 0.35)], ids=["along", "oblique"])
+@pytest.mark.parametrize(
+    "way",
+    [pytest.param((1, 0, 0), marks=pytest.mark.slow), (1, 0.6, 0.35)],
+    ids=["along", "oblique"],
+)
 @pytest.mark.parametrize("vessel", [2e-5, 6e-5, 3e-4], ids=["finer", "alike", "coarser"])
 def test_kroghs_cylinder(vessel, way):
     uptake = 0.6 * SUPPLY / (SUPPLY - krogh(RADIUS, vessel, 1.0))
@@ -50,6 +54,7 @@ def test_kroghs_cylinder(vessel, way):
     assert found.taken == approx(uptake * np.pi * (RADIUS**2 - vessel**2) * LENGTH, rel=0.01, abs=0)
 
 
+@pytest.mark.slow
 def test_a_slow_flow_runs_out_as_its_balance_says():
     flow, uptake = 1e-11, 1e-4
     found = bn.oxygen(rod(2e-4, flow=flow), uptake=uptake, half_rate=0, threshold=0.001)
@@ -66,6 +71,7 @@ def block():
     return bn.design_network(None, 6, 2e-9, "blood", 1000, **options)
 
 
+@pytest.mark.slow
 def test_what_the_flow_loses_the_tissue_takes_on_any_grid():
     coarse, fine = (bn.oxygen(block(), spacing=spacing) for spacing in (2.4e-4, 1.2e-4))
     assert 0.1 < fine.starved < 0.9
