@@ -76,7 +76,8 @@ def test_symmetric_ports_get_a_symmetric_tree_with_equal_paths(name, axis):
     if "well" not in name:
         assert {degree for _, degree in graph.out_degree} <= {0, 1, 4 if "cross" in name else 2}
     spread = np.ptp(path_lengths(graph)) / path_lengths(graph).mean()
-    known_miss(spread, 0.005, at_worst=0.0051 if name == "well24_no_htree" else 0.005)
+    # A plate trades a little of this for flows that stay equal when the widths are off.
+    known_miss(spread, 0.005, at_worst=0.0065 if "well" in name else 0.005)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def test_the_summary_gives_the_extra_power_over_the_free_style():
     regular, free = (
         bn.design(case("mill_round_dxf", cost=cost, chip={"style": s})) for s in ("regular", "free")
     )
-    stated = re.search(r"regular, for (\S+)% more power", bn.summary(regular))[1]
+    stated = re.search(r"regular style costs (\S+)% more", bn.summary(regular))[1]
     assert 1 + float(stated) / 100 == approx(regular.graph["power"] / free.graph["power"], rel=0.01)
 
 

@@ -357,3 +357,11 @@ def test_a_turbulent_header_pays_little_for_its_rules():
     outlets = [[0.15 + 0.1 * k, 0.12] for k in range(5)]
     options = {"inlet_radius": 0.01, "outlet_pressure": "equal", "rules": {}}
     assert bn.design_network([0, 0], outlets, 4e-2 / 60, WATER, **options).graph["rules_cost"] < 0.1
+
+
+def test_a_slow_branch_of_a_fast_fork_is_not_left_wider_than_its_feed():
+    """Such a branch got 26% too much in OpenFOAM."""
+    flows = np.array([0.7, 0.3]) * 4.7e-4
+    options = {"inlet_radius": 0.01, "outlet_pressure": "equal"}
+    graph = bn.design_network([0, 0], [[0.4, -0.05], [0.3, 0.12]], flows, WATER, **options)
+    assert max(radius for *_, radius in graph.edges(data="radius")) < 0.01001

@@ -42,7 +42,8 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         "above the lowest outlet",
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
         f"{quantity(facts['pumping_power'], 'W')}",
-        "volume": quantity(facts["volume"], "m^3"),
+        # A chip gives the same figure as its dead volume.
+        **({} if "chip" in facts else {"volume": quantity(facts["volume"], "m^3")}),
         "radius": " to ".join(quantity(radius, "m") for radius in radius_range(graph)),
         "Re": f"{number(min(reynolds))} to {number(max(reynolds))}: "
         + ", ".join(f"{regimes[regime]:,} {regime}" for regime in REGIMES if regimes[regime]),
@@ -61,19 +62,10 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
     if "chip" in facts:
         figures |= _chip_figures(graph)
-        if facts["chip"].get("style") == "regular" and isinstance(
-            cost := facts.get("rules_cost"), float
-        ):
-            # No free layout does better than one without rules.
-            exact = facts["chip"].get("style_cost")
-            more = (
-                f"{abs(exact):.1%} {'more' if exact > 0 else 'less'}"
-                if isinstance(exact, float)
-                else f"at most about {cost:.0%} more"
-            )
-            figures["style"] = f'regular, for {more} power than style = "free"'
     if isinstance(cost := facts.get("rules_cost"), float):
         figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
+        if facts.get("chip", {}).get("style") == "regular":
+            figures["rules"] += f"; {_style_cost(facts['chip'].get('style_cost'), cost)}"
     if (oxygen := facts.get("oxygen")) and "tissue" in facts:
         least, mean, leaving = (number(oxygen[key]) for key in ("minimum", "mean", "outflow"))
         figures["oxygen"] = (
@@ -134,6 +126,15 @@ def _measured_figures(rows: list[dict[str, Any]]) -> dict[str, str]:
         "measured": f"the given tree takes {quantity(power, 'W')} in {quantity(volume, 'm^3')}; "
         + "its radii are {:.3g} to {:.3g} times the optimal (median {:.3g})".format(*ratios)
     }
+
+
+def _style_cost(exact: float | None, rules_cost: float) -> str:
+    if isinstance(exact, float):
+        more = f"{abs(exact):.1%} {'more' if exact > 0 else 'less'}"
+    else:
+        # No free layout does better than one without rules.
+        more = f"at most about {rules_cost:.0%} more"
+    return f'the regular style costs {more} than style = "free"'
 
 
 def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:

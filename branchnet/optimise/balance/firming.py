@@ -53,8 +53,11 @@ def firmed(layout: Layout, balanced: Callable[[Layout], Layout | None]) -> Layou
         if not trial or (cost := trial.power / power - 1) > _MOST_COST:
             break
         before, doubt = doubt, _doubt(trial)
-        if not doubt < _WORTH_IT * before:
+        # A branch whose loss is mostly by its feed's speed starts far too wide. Narrowing it saves
+        # power, and lowers the doubt only some steps later.
+        if not (doubt < _WORTH_IT * before or cost < 0):
             break
+        power = min(power, trial.power)
         layout = trial._replace(firming_cost=max(cost, 0.0))
         if doubt <= _FIRM:
             break
