@@ -47,7 +47,7 @@ def random(arguments):
             times[graph.graph["chip"]["style"]].append(perf_counter() - start)
             assert bn.check(graph).passed
         return [
-            f"{len(own)}, in {np.median(own):.1f} to {max(own):.0f} s" if own else "0"
+            f"{len(own)}: median {np.median(own):.1f} s, longest {max(own):.1f} s" if own else "0"
             for own in times.values()
         ]
 

@@ -21,7 +21,7 @@ def tree(seed, **options):
     return bn.design_network([0, 0, 0], outlets, flows, "water", effort="quick", **options)
 
 
-@pytest.mark.parametrize("make", [lambda: example("divider"), *slow(log_divider)])
+@pytest.mark.parametrize("make", [lambda: example("divider"), log_divider])
 @pytest.mark.slow
 def test_a_divider_holds_its_band(make):
     graph = make()
