@@ -56,21 +56,22 @@ def random(arguments):
 
 def in_openfoam(_):
     designs = {
-        name: partial(bn.design, EXAMPLES / f"{name}.toml") for name in ("divider", "chambers")
+        "Divider": (partial(bn.design, EXAMPLES / "divider.toml"), 4),
+        "Chambers": (partial(bn.design, EXAMPLES / "chambers.toml"), 5),
+        "1:10:100": (chip_layouts.log_divider, 4),
+        "1:10:100 on a small chip": (chip_layouts.short_log_divider, 5),
     }
-    designs["1:10:100"] = chip_layouts.short_log_divider
 
     def rows():
-        for name, design in designs.items():
+        for name, (design, cells) in designs.items():
+            graph = design()
             with tempfile.TemporaryDirectory() as case:
-                found = solved(
-                    graph := design(),
-                    case,
-                    extension=0,
-                    cells_per_diameter=4 if name == "divider" else 5,
-                )
+                found = solved(graph, case, extension=0, cells_per_diameter=cells)
             worst = max(abs(pair.error) for pair in found.flows.values())
             drop = found.pressure_drop.computed / graph.nodes["inlet"]["pressure"] - 1
-            yield name, f"{worst:.1%}", f"{graph.graph['flow_accuracy']:.1%}", f"{drop:+.1%}"
+            band = graph.graph["flow_accuracy"]
+            yield name, str(cells), f"{worst:.1%}", f"{band:.1%}", f"{drop:+.1%}"
 
-    print_table(["Design", "Worst flow", "Stated band", "Pressure drop"], rows())
+    print_table(
+        ["Design", "Cells a diameter", "Worst flow", "Stated band", "Pressure drop"], rows()
+    )

@@ -88,7 +88,7 @@ def log_divider():
 
 
 def short_log_divider():
-    """The same at five times the flows, whose meanders are short enough for CFD."""
+    """The same on a small chip at five times the flows, where inertia at the junction matters."""
     ports = [{"x": 27, "y": y, "flow": 5 * 10**k} for k, y in enumerate((15, 9, 3))]
     changes = {"chip": {"preset": None, "size": [30, 22, 2], "port_diameter": 1}}
     changes["network"] = {"inlet": [3, 9], "outlets": ports}
