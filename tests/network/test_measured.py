@@ -148,6 +148,7 @@ def test_our_own_files_come_back_as_their_own_optimum(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["csv", "swc"])
+@pytest.mark.slow
 def test_of_a_pair_the_supply_is_read(name, tmp_path):
     path = bn.export(example("vasculature"), name, tmp_path)
     network = design(path, flow="25 mL/min")

@@ -23,6 +23,7 @@ def optimised(graph, **options):
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "examples").glob("*.toml")))
+@pytest.mark.slow
 def test_a_design_is_consistent(name):
     graph = example(name)
     nodes, facts = graph.nodes, graph.graph

@@ -264,6 +264,7 @@ def test_the_weight_table_follows_the_real_power(case):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_tree_so_far(tmp_path):
     points = np.random.default_rng(0).random((5000, 2))
     np.savetxt(tmp_path / "outlets.csv", points, delimiter=",", header="x,y", comments="")

@@ -86,6 +86,7 @@ def poiseuille_flows(graph):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["torus", "slit", *slow("damaged", "cup")])
+@pytest.mark.slow
 def test_channels_stay_inside_and_apart(name, kind):
     table, depth, facets = DOMAINS[name]
     graph = designed(table(), 16 if name == "slit" else 60, **KINDS[kind])
