@@ -12,7 +12,6 @@ from pytest import approx
 
 import branchnet as bn
 from tests import brute_force
-from tests.conftest import slow
 from tests.geometry.test_domains import damaged_torus, torus
 
 CLEARANCE, FLOW = 3e-4, 1.5e-7
@@ -85,7 +84,7 @@ def poiseuille_flows(graph):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", ["torus", "slit", *slow("damaged", "cup")])
+@pytest.mark.parametrize("name", ["torus", "slit", "damaged", "cup"])
 @pytest.mark.slow
 def test_channels_stay_inside_and_apart(name, kind):
     table, depth, facets = DOMAINS[name]
