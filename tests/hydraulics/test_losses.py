@@ -45,13 +45,13 @@ def network_of(edges, **kinds):
 
 
 def trial_term(network, friction):
-    """Two hundred dynamic pressures a metre, as if the channels were full of baffles."""
-    return MinorLosses(coefficient=200 * friction.length)
+    """Four hundred dynamic pressures a metre, as if the channels were full of baffles."""
+    return MinorLosses(coefficient=400 * friction.length)
 
 
 def by_hand(edge):
     speed = edge["flow"] / (np.pi * edge["radius"] ** 2)
-    return (8e-3 * speed / edge["radius"] ** 2 + 200 * 500 * speed**2) * edge["length"]
+    return (8e-3 * speed / edge["radius"] ** 2 + 400 * 500 * speed**2) * edge["length"]
 
 
 @pytest.mark.parametrize("kind", DESIGNS)
@@ -76,7 +76,7 @@ def test_a_term_added_in_one_place_counts_everywhere(kind, tmp_path):
         assert bn.check(graph).passed
         assert not bn.check(plain).passed
         rise = bn.simulate(plain).inlet_pressure / plain.nodes["inlet"]["pressure"]
-        assert rise > 1.2
+        assert rise > 1.3
         assert predicted(plain) / before == approx(rise, rel=0.1)
     finally:
         TERMS.remove(trial_term)
