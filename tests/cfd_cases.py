@@ -1,6 +1,7 @@
 """The designs that CFD is run on, and the tools that judge them."""
 
 import shutil
+from contextlib import contextmanager
 
 import networkx as nx
 import numpy as np
@@ -79,20 +80,23 @@ def read_patches(path):
     return trimesh.Trimesh(vertices * 1e3, faces.reshape(-1, 3), process=False), parts
 
 
-def imported_gmsh():
+@contextmanager
+def quiet_gmsh():
     try:
         import gmsh
     except (ImportError, OSError):
         missing_tool("gmsh, or a library that it needs, is not installed")
-    return gmsh
+    gmsh.initialize(interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        yield gmsh
+    finally:
+        gmsh.finalize()
 
 
 def median_gamma(path):
     """Of the tetrahedra with which gmsh fills the file as it is."""
-    gmsh = imported_gmsh()
-    gmsh.initialize(interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with quiet_gmsh() as gmsh:
         gmsh.merge(str(path))
         shell = gmsh.model.geo.addSurfaceLoop([tag for _, tag in gmsh.model.getEntities(2)])
         gmsh.model.geo.addVolume([shell])
@@ -105,5 +109,3 @@ def median_gamma(path):
                 )
             )
         )
-    finally:
-        gmsh.finalize()

@@ -14,9 +14,9 @@ from tests import brute_force
 from tests.cfd_cases import (
     WATER,
     fork,
-    imported_gmsh,
     median_gamma,
     pipe,
+    quiet_gmsh,
     random_tree,
     read_patches,
     small_chip,
@@ -161,19 +161,15 @@ def test_the_prediction_for_a_turbulent_pipe_is_colebrooks(roughness, tmp_path):
 
 @pytest.mark.slow
 def test_gmsh_reads_the_volume_mesh_with_its_layers_and_patches(tmp_path):
-    gmsh, graph = imported_gmsh(), fork(1e-3, 20, slenderness=8)
+    graph = fork(1e-3, 20, slenderness=8)
     surface, _ = read_patches(bn.export(graph, "patches", tmp_path))
     path = bn.export(graph, "msh", tmp_path)
-    gmsh.initialize(interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with quiet_gmsh() as gmsh:
         gmsh.open(str(path))
         names = {gmsh.model.getPhysicalName(*group) for group in gmsh.model.getPhysicalGroups()}
         kinds, cells, _ = gmsh.model.mesh.getElements(3)
         volumes = gmsh.model.mesh.getElementQualities(np.concatenate(cells), "volume")
         jacobians = gmsh.model.mesh.getElementQualities(np.concatenate(cells), "minDetJac")
-    finally:
-        gmsh.finalize()
     assert names == {"inlet", "left", "right", "wall", "fluid"}
     assert sorted(kinds) == [4, 6]
     assert jacobians.min() > 0

@@ -12,7 +12,7 @@ from pytest import approx
 
 import branchnet as bn
 from tests import brute_force
-from tests.cfd_cases import imported_gmsh, solved
+from tests.cfd_cases import quiet_gmsh, solved
 from tests.chip_layouts import case
 from tests.conftest import ROOT, example
 
@@ -136,17 +136,13 @@ def test_each_port_may_have_its_own_bore():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["chambers", "divider", "ink_manifold"])
 def test_step_has_true_arcs_and_reads_back_with_the_fluids_volume(name, tmp_path):
-    graph, gmsh = example(name), imported_gmsh()
+    graph = example(name)
     path, size = bn.export(graph, "step", tmp_path), np.multiply(graph.graph["chip"]["size"], 1e3)
     assert bn.export(graph, "step", tmp_path / "again.step").read_bytes() == path.read_bytes()
-    gmsh.initialize(interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with quiet_gmsh() as gmsh:
         (solid,) = gmsh.model.occ.importShapes(str(path))
         gmsh.model.occ.synchronize()
         fluid = size.prod() - gmsh.model.occ.getMass(*solid)
         faces = [gmsh.model.getType(*face) for face in gmsh.model.getEntities(2)]
-    finally:
-        gmsh.finalize()
     assert fluid == approx(brute_force.solid(bn.export(graph, "stl", tmp_path)).volume, rel=1e-3)
     assert "Cylinder" in faces and len(faces) < 1.5 * graph.number_of_edges()

@@ -20,7 +20,7 @@ from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.reading import Inputs
 from branchnet.spec.schema import RegionTable
 from tests import brute_force
-from tests.cfd_cases import imported_gmsh
+from tests.cfd_cases import quiet_gmsh
 from tests.conftest import INPUTS, missing_tool
 from tests.geometry.test_union import boxes, cells_filled
 
@@ -127,18 +127,13 @@ def by_trimesh(source):
 
 
 def by_gmsh(source):
-    gmsh = imported_gmsh()
-    gmsh.initialize(interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with quiet_gmsh() as gmsh:
         gmsh.merge(str(source))
         for is_binary, by_surface in ((0, 0), (1, 0), (0, 1)):
             gmsh.option.setNumber("Mesh.Binary", is_binary)
             gmsh.option.setNumber("Mesh.StlOneSolidPerSurface", by_surface)
             gmsh.write(str(path := source.with_name(f"{is_binary}{by_surface}.stl")))
             yield path
-    finally:
-        gmsh.finalize()
 
 
 def by_prusa_slicer(source):

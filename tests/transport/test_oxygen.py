@@ -16,7 +16,7 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
 import branchnet as bn
 from branchnet.spec.schema import TissueTable, validated
-from tests.cfd_cases import imported_gmsh
+from tests.cfd_cases import quiet_gmsh
 
 D, SUPPLY, RADIUS, LENGTH = 2e-9, 0.2, 1e-3, 4e-3
 
@@ -129,10 +129,8 @@ def test_a_bad_tissue_is_named(keys, words):
 
 def resolved(graph, box, sides=24):
     """Tetrahedra that fill a box but for its vessels, in mm, and the points on their walls."""
-    gmsh, tubes = imported_gmsh(), []
-    gmsh.initialize(interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    tubes = []
+    with quiet_gmsh() as gmsh:
         shapes, solids = gmsh.model.occ, []
         for a, b, radius in graph.edges(data="radius"):
             start, end = (1000 * np.array(graph.nodes[node]["pos"]) for node in (a, b))
@@ -147,8 +145,6 @@ def resolved(graph, box, sides=24):
         corners = np.argsort(tags)[
             np.searchsorted(np.sort(tags), gmsh.model.mesh.getElementsByType(4)[1])
         ]
-    finally:
-        gmsh.finalize()
     mesh, is_wall = skfem.MeshTet(points.reshape(-1, 3).T, corners.reshape(-1, 4).T), False
     for start, end, radius in tubes:
         along = np.clip((mesh.p.T - start) @ (end - start) / np.sum((end - start) ** 2), 0, 1)
