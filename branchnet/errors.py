@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 
 class BranchnetError(Exception):
@@ -14,7 +15,12 @@ class InputError(BranchnetError, ValueError):
 
 
 class InfeasibleError(BranchnetError):
-    """The input is sound, but no design meets it. The message names what to relax."""
+    """The input is sound, but no design meets it. The message names what to relax.
+
+    If channels were routed, `nearest` is the network that came nearest to keeping its rules.
+    """
+
+    nearest: Any = None
 
 
 class FinalRefusalError(InfeasibleError):
@@ -48,7 +54,8 @@ def located(place: object) -> Iterator[None]:
     except BranchnetError as error:
         if str(error).startswith(f"{place}: "):
             raise
-        raise type(error)(f"{place}: {error}") from None
+        error.args = (f"{place}: {error}",)
+        raise
 
 
 def some_of(names: Sequence[object], most: int = 3) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.domain import Domain
-from branchnet.geometry.rules import Rules
+from branchnet.geometry.rules import MAX_TURN, Rules
 from branchnet.network.network import Network, channel_name
 from branchnet.network.traversal import meeting_pairs
 
@@ -73,6 +73,7 @@ class Inspector:
     def __init__(
         self, network: Network, reach: Floats, lead: Floats, layer: Ints, fitting_radius: Floats
     ) -> None:
+        self.network = network
         self.pos, self.names, self.ends = network.pos, network.names, network.ends
         self.length, self.paths, self.reach = network.length, network.paths, reach
         self.lead, self.layer, self.fitting_radius = lead, layer, fitting_radius
@@ -84,8 +85,12 @@ class Inspector:
         start, end = self.pos[self.ends[segments].T]
         return start + share[:, None] * (end - start)
 
-    def findings(self, rules: Rules, domain: Domain | None) -> list[Finding]:
+    def findings(
+        self, rules: Rules, domain: Domain | None, is_smooth: bool = False
+    ) -> list[Finding]:
         found = [self.clearance(rules), self.angles(rules), self.lengths(rules)]
+        if is_smooth or rules.min_bend_radius is not None:
+            found += self.bends(rules)
         if self.fitting_radius.any():
             found[0] = found[0].joined(self.beside_fittings(rules.clearance or 0.0))
         return [self.containment(domain, rules.margin or 0.0), *found] if domain else found
@@ -94,9 +99,7 @@ class Inspector:
         """Return the tissue between each channel and the surface, to a thousandth of its radius."""
         wanted = self.reach + margin
         step = np.maximum(0.08 * wanted, self.length / 4000)
-        beyond = self.paths.length[self.paths.number] - self.paths.start - self.length
-        to_ends = np.column_stack([self.paths.start, beyond])
-        leads = self.lead[self.paths.ends[self.paths.number]] - to_ends
+        leads = self.lead[self.paths.ends[self.paths.number]] - self.paths.to_ends
         found = domain.sound(self.pos[self.ends], 1.05 * wanted, step, 20 * wanted.max(), leads)
         rows = found.least(len(wanted))
         rows = rows[self._worst_of_each(self.paths.number, found.depth[rows] - self.reach)]
@@ -153,17 +156,9 @@ class Inspector:
 
     def _parting(self, pairs: Ints, distance: Floats, shares: Floats, angle: float) -> Mask:
         """Return whether two points are no nearer than their own curve or junction makes them."""
-        path = self.paths.number[pairs]
-        along = self.paths.start[pairs] + shares * self.length[pairs]
-        to_ends = np.stack([along, self.paths.length[path] - along], axis=2)
-        parting = np.zeros(len(pairs), dtype=bool)
-        for one, other in np.ndindex(2, 2):
-            a, b = to_ends[:, 0, one], to_ends[:, 1, other]
-            meet = self.paths.ends[path[:, 0], one] == self.paths.ends[path[:, 1], other]
-            wedge = a**2 + b**2 - 2 * a * b * math.cos(angle)
-            parting |= meet & (distance**2 >= _OPEN_CURVE * wedge) & (distance > 0)
-        own_curve = distance >= _OPEN_CURVE * np.abs(along[:, 0] - along[:, 1])
-        return np.where(path[:, 0] == path[:, 1], own_curve, parting)
+        path, apart = self.paths.number[pairs], self.paths.apart(pairs, shares, angle)
+        share = np.where(path[:, 0] == path[:, 1], _OPEN_CURVE, math.sqrt(_OPEN_CURVE))
+        return (distance >= share * apart) & ((distance > 0) | (path[:, 0] == path[:, 1]))
 
     def angles(self, rules: Rules) -> Finding:
         pairs, corners = meeting_pairs(self.ends)
@@ -181,6 +176,21 @@ class Inspector:
         pos = self.pos[self.paths.ends].mean(axis=1)
         length = self.paths.length
         return finding("min_length", "m", length, limit, pos, lambda row: self.label(widest[row]))
+
+    def bends(self, rules: Rules) -> list[Finding]:
+        """A bend's radius is that of the widest arc which takes at most half of either segment."""
+        passages, turn = self.network.passages, self.network.turns
+        pos = self.pos[self.ends[passages[:, 0], 1]]
+        radius = self.length[passages].min(axis=1) / np.maximum(2 * np.tan(turn / 2), 1e-6)
+        least = rules.bend_radius(self.reach[passages].max(axis=1))
+
+        def what(row: int) -> str:
+            return self.label(passages[row, 0])
+
+        return [
+            finding("min_bend_radius", "m", radius, least, pos, what),
+            finding("turn", "rad", turn, MAX_TURN, pos, what, at_most=True),
+        ]
 
     def _both(self, pair: Ints) -> str:
         one, other = map(self.label, pair)

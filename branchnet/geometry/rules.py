@@ -4,10 +4,16 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from branchnet.arrays import positive_number
+import numpy as np
+
+from branchnet.arrays import Floats, positive_number
 from branchnet.errors import InputError
 
 _WIDEST_ANGLE = math.radians(90)
+# A smooth centreline turns by no more than this at any node.
+MAX_TURN = math.radians(20)
+# The default least radius of a centreline's bend, in its channel's half widths.
+BEND_RADII = 4.0
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,8 @@ class Rules:
     min_angle: float = math.radians(30)
     # From junction to junction; by default the channel's own diameter.
     min_length: float | None = None
+    # Of a centreline; by default two of the channel's own diameters.
+    min_bend_radius: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.stored().items():
@@ -37,6 +45,11 @@ class Rules:
         clearance = clearance if self.clearance is None else self.clearance
         margin = clearance if self.margin is None else self.margin
         return replace(self, clearance=clearance, margin=margin)
+
+    def bend_radius(self, reach: Floats) -> Floats:
+        """Return the least radius of a bend in channels of these half widths."""
+        given = self.min_bend_radius
+        return BEND_RADII * reach if given is None else np.full_like(reach, given)
 
     def stored(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}

@@ -57,7 +57,11 @@ class Shape(ABC):
 
 def shadow_of(solid: manifold3d.Manifold) -> Any:
     """Return a solid as seen along z, as shapely geometry."""
-    parts = [part.to_polygons() for part in solid.project().decompose()]
+    return outline_of(solid.project())
+
+
+def outline_of(section: manifold3d.CrossSection) -> Any:
+    parts = [part.to_polygons() for part in section.decompose()]
     rings = (sorted(part, key=lambda ring: -shapely.Polygon(ring).area) for part in parts)
     return shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
 

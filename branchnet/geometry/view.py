@@ -100,6 +100,11 @@ class Geometry:
         return draw_tubes(self.tubes, self.domain, scale)
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether the centrelines were designed as smooth curves."""
+        return self.graph.graph.get("centrelines") == "smooth"
+
+    @property
     def is_exact(self) -> bool:
         """Whether CFD gets the very solid that is printed, as it must where junctions count."""
         return self.graph.graph.get("junctions") == "built"
@@ -133,7 +138,8 @@ class Geometry:
         lead, one_layer = numbers(network.nodes, "lead", 0.0), np.zeros(len(reach), dtype=np.int64)
         inspector = Inspector(network, reach, lead, one_layer, np.zeros_like(lead))
         radius, middle = network["radius"], network.pos[network.ends].mean(axis=1)
-        return inspector.findings(Rules(**stored | given).settled(0.0), self.domain) + [
+        rules = Rules(**stored | given).settled(0.0)
+        return inspector.findings(rules, self.domain, self.is_smooth) + [
             finding(key, "m", radius, wall[key], middle, network.label, key == "max_radius")
             for key in ("min_radius", "max_radius")
             if wall.get(key)

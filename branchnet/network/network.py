@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
+from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.network.paths import Paths
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.conditions import OperatingPoint
@@ -111,6 +111,21 @@ class Network:
         """The nodes at which one channel only leads into the next."""
         is_fed_once = np.bincount(self.target, minlength=len(self.pos)) == 1
         return (self.degree == 2) & is_fed_once & ~self.is_terminal
+
+    @cached_property
+    def passages(self) -> Ints:
+        """(k, 2): the channel into each bend or site, and the one out of it."""
+        into, out = np.full((2, len(self.pos)), -1)
+        into[self.target] = out[self.source] = np.arange(len(self.source))
+        is_passed = (self.degree == 2) & (into >= 0) & (out >= 0) & ~self.is_port
+        return np.column_stack([into, out])[is_passed]
+
+    @property
+    def turns(self) -> Floats:
+        """By how many radians the flow turns in each of the `passages`."""
+        heading = unit_rows(self.pos[self.target] - self.pos[self.source])
+        before, after = heading[self.passages.T]
+        return 2 * np.arctan2(row_lengths(after - before), row_lengths(after + before))
 
     @cached_property
     def paths(self) -> Paths:

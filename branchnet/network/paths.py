@@ -63,6 +63,24 @@ class Paths:
         return longest_paths(*links, np.zeros(len(self._pos)))[source]
 
     @cached_property
+    def to_ends(self) -> Floats:
+        """(m, 2): the length of each channel's path before it, and after it."""
+        return np.column_stack([self.start, self.length[self.number] - self.start - self._step])
+
+    def apart(self, pairs: Ints, shares: Floats, angle: float) -> Floats:
+        """Return how far apart points at (k, 2) `shares` of (k, 2) channels would be, if paths were
+        straight and parted at this angle. It is infinite for two paths that do not meet."""
+        path, along = self.number[pairs], self.start[pairs] + shares * self._step[pairs]
+        to_ends = np.stack([along, self.length[path] - along], axis=2)
+        apart = np.full(len(pairs), np.inf)
+        for one, other in np.ndindex(2, 2):
+            a, b = to_ends[:, 0, one], to_ends[:, 1, other]
+            wedge = np.sqrt(np.maximum(a**2 + b**2 - 2 * a * b * np.cos(angle), 0.0))
+            meet = self.ends[path[:, 0], one] == self.ends[path[:, 1], other]
+            apart[meet] = np.minimum(apart, wedge)[meet]
+        return np.where(path[:, 0] == path[:, 1], np.abs(along[:, 0] - along[:, 1]), apart)
+
+    @cached_property
     def order(self) -> Ints:
         """The channels path by path, each from its beginning."""
         return np.lexsort((self.start, self.number))

@@ -15,7 +15,8 @@ from branchnet.routing.space import Fitting
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Draft(Network):
-    """The fixed nodes come first, and keep their rows through every edit."""
+    """The fixed nodes come first, and keep their rows through every edit. One without a name
+    ends the straight stub at a port."""
 
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
         *Network.BY_CHANNEL,
@@ -85,6 +86,19 @@ class Draft(Network):
         in_fittings = self.fitting_length[self.ends].sum(axis=1)
         return np.maximum(self.length - in_fittings, 1e-3 * self.length)
 
+    @property
+    def is_stub(self) -> Mask:
+        """The channels that lead straight in from a port, and may not move."""
+        is_held = self.fixed & np.equal(self.names, None)  # type: ignore[call-overload]
+        return is_held[self.ends].any(axis=1) & self.is_port[self.ends].any(axis=1)
+
+    @property
+    def leads(self) -> Floats:
+        """(m, 2): how much of each channel, from either end, may lie outside the domain."""
+        if not self.lead.any():
+            return np.zeros(self.ends.shape)
+        return np.maximum(self.lead[self.paths.ends[self.paths.number]] - self.paths.to_ends, 0.0)
+
     def mouths(self) -> tuple[Ints, Ints, Floats]:
         ends = np.flatnonzero(self.bore[self.ends, 0] > 0)
         nodes = self.ends.ravel()[ends]
@@ -92,6 +106,13 @@ class Draft(Network):
 
     def fitting_drops(self) -> Floats:
         return self.fitting_loss[self.source] + (self.fitting_loss * self.is_outlet)[self.target]
+
+    def with_bends_at(self, channels: Ints, share: Floats) -> Self:
+        """Split these channels, and give each new bend the pressure that is there."""
+        bent, (before, after) = self.split(channels, share), self.ends[channels].T
+        start = self.node_pressure[before] - self.fitting_loss[before]
+        bent.node_pressure[len(self.pos) :] = start + share * (self.node_pressure[after] - start)
+        return bent
 
     def split_working(self, channels: Ints, share: Floats) -> Self:
         along = self.fitting_length[self.source[channels]] + share * self.working_length[channels]

@@ -19,6 +19,8 @@ _REMEDIES = {
     "clearance": "lower clearance, move the ports apart, or raise alpha for narrower channels",
     "min_angle": "lower min_angle",
     "min_length": "lower min_length, or move the ports apart",
+    "min_bend_radius": "lower min_bend_radius, or give the channels more room",
+    "turn": "give the channels more room",
 }
 
 
@@ -33,7 +35,7 @@ def findings(layout: Layout, space: FreeSpace) -> list[Finding]:
     reach = space.reach(layout.operating, layout.sized.log_radius, faceted=False)
     layer = network.is_vein * int(space.layered)
     inspector = Inspector(network, reach, network.lead, layer, network.fitting_radius)
-    return inspector.findings(space.rules, space.domain)
+    return inspector.findings(space.rules, space.domain, space.is_smooth)
 
 
 @np.errstate(all="ignore")
@@ -68,9 +70,17 @@ def faults(layout: Layout, space: FreeSpace, slack: float = 1e-9) -> list[Fault]
     return found
 
 
-def refusal(found: list[Fault]) -> InfeasibleError:
+class RulesNotKeptError(InfeasibleError):
+    """Holds the `layout` that came nearest to keeping the rules."""
+
+    layout: Layout
+
+
+def refusal(found: list[Fault], layout: Layout) -> RulesNotKeptError:
     texts = ". Also ".join(fault.text for fault in found)
-    return InfeasibleError(f"no design was found that keeps the rules: {texts}")
+    error = RulesNotKeptError(f"no design was found that keeps the rules: {texts}")
+    error.layout = layout
+    return error
 
 
 def require_room_at_terminals(problem: RoutingProblem) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats
 from branchnet.errors import InputError, counted, some_of
@@ -14,8 +15,9 @@ from branchnet.network.traversal import sum_below
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.optimise.solve import Objective, starting_model
 from branchnet.physics.model import ChannelModel
-from branchnet.routing import terminals
+from branchnet.routing.ports import chosen_port
 from branchnet.routing.roadmap import Roadmap
+from branchnet.routing.sites import spread_sites
 from branchnet.routing.space import DesignRequest, FreeSpace
 from branchnet.text import place
 
@@ -32,6 +34,8 @@ class RoutingProblem(NamedTuple):
     space: FreeSpace
     roadmap: Roadmap
     notes: tuple[str, ...]
+    # For each tree: the direction in which it leaves its root, or None to enter squarely.
+    directions: tuple[Floats | None, ...] = (None, None)
 
     @property
     def is_balanced(self) -> bool:
@@ -49,12 +53,14 @@ def problem_of(
     model = starting_model(tree, objective, trees=1 + request.has_drain)
     seed = objective.search.seed if objective.search else 0
     points = np.vstack([tree.pos[tree.fixed], *([] if request.drain is None else [request.drain])])
-    planar = request.domain.planar if request.domain else not np.ptp(points[:, 2])
+    into, out_of = request.directions
+    directions = into, None if out_of is None else -out_of
+    is_level = not (np.ptp(points[:, 2]) or any(way is not None and way[2] for way in directions))
+    planar = request.domain.planar if request.domain else is_level
     is_balanced = tree.is_balanced or request.has_drain
-    space = FreeSpace(request.rules, request.domain, planar, objective.outlet_length * is_balanced)
+    space, twig, trunk = first_space(tree, model, request, planar)
+    space = replace(space, outlet_length=objective.outlet_length * is_balanced)
     flows = tree.demand[tree.demand > 0]
-    twig, trunk = space.free_reach(model, np.array([flows.min(), flows.sum()]))
-    space = replace(space, rules=request.rules.settled(float(f"{2 * twig:.2g}")))
     twig = max(WIDER_TWIG * twig, site_radius) + 1.05 * space.margin
     trunk = WIDER_TRUNK * trunk + 1.05 * space.margin
     domain = request.domain or _open_space(points, planar, 8 * trunk)
@@ -63,15 +69,18 @@ def problem_of(
     pos, demand, notes = tree.pos.copy(), tree.demand.copy(), []
     taken = np.empty((0, 3)) if request.spreads_outlets else pos[1:][tree.fixed[1:]]
     if request.chooses_inlet:
-        pos[0] = terminals.chosen_port(roadmap, trunk, taken, request.drain)
+        pos[0] = chosen_port(roadmap, trunk, taken, request.drain, request.has_drain, into)
     drains = [] if request.drain is None else [request.drain]
     if request.has_drain and not drains:
-        drains.append(terminals.chosen_port(roadmap, trunk, taken, pos[0]))
+        drains.append(chosen_port(roadmap, trunk, taken, pos[0], True, directions[1]))
     if request.spreads_outlets:
         ports = np.array([pos[0], *drains])
         keep_off = Capsules(ports, ports, np.full(len(ports), 3 * trunk + twig + site_radius))
-        sites = terminals.spread_sites(roadmap, len(flows), twig, request.demand, keep_off, seed)
+        # In a plane, the trunks of a pair have to pass around the sites.
+        lane = trunk + space.clearance if planar and request.has_drain and request.is_smooth else 0
+        sites = spread_sites(roadmap, len(flows), twig, request.demand, keep_off, seed, lane)
         pos[1:], demand[1:] = sites.pos, sites.share * demand.sum()
+        space = replace(space, tissue=sites.tissue if request.is_smooth else None)
         if sites.left_out > 0.005:
             notes.append(
                 f"{sites.left_out:.1%} of the domain is cut off from the rest, or too thin for a "
@@ -82,7 +91,27 @@ def problem_of(
     trees += [_star_from(drain, trees[0]) for drain in drains]
     for each in trees if request.domain else ():
         _require_inside(each, domain, twig)
-    return RoutingProblem(trees, objective, model, space, roadmap, tuple(notes))
+    if request.is_smooth:
+        is_grown = request.spreads_outlets or request.has_drain
+        spacing = _site_spacing(trees) if is_grown else 0.0
+        space = replace(space, is_smooth=True, site_spacing=spacing)
+    return RoutingProblem(trees, objective, model, space, roadmap, tuple(notes), directions)
+
+
+def first_space(
+    tree: Tree, model: ChannelModel, request: DesignRequest, planar: bool
+) -> tuple[FreeSpace, float, float]:
+    """Return the space with its default rules, and the least and greatest optimal half width."""
+    space, flows = FreeSpace(request.rules, request.domain, planar), tree.demand[tree.demand > 0]
+    twig, trunk = space.free_reach(model, np.array([flows.min(), flows.sum()]))
+    return replace(space, rules=request.rules.settled(float(f"{2 * twig:.2g}"))), twig, trunk
+
+
+def _site_spacing(trees: list[Tree]) -> float:
+    """Return the usual distance from a site to the nearest other site or port."""
+    sites = trees[0].pos[trees[0].is_outlet]
+    terminals = np.vstack([sites, *(tree.pos[0] for tree in trees)])
+    return float(np.median(KDTree(terminals).query(sites, [2])[0]))
 
 
 def _star_from(drain: Floats, tree: Tree) -> Tree:

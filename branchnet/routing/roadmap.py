@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, row_lengths
+from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.geometry.domain import Domain
+from branchnet.network.traversal import parts
 
 NEIGHBOURS = 14  # Fewer leave a graph in space without straight ways across it.
 TIGHTNESS = 6.0  # A link with next to no room counts this many times longer.
@@ -60,3 +61,11 @@ class Roadmap:
         """Return the links' lengths, counted longer where they are shallower than `wanted`."""
         cost = self.length * (1 + TIGHTNESS * np.maximum(1 - self.depth / wanted, 0) ** 2)
         return coo_array((cost, tuple(self.links.T)), shape=(len(self.points),) * 2).tocsr()
+
+    def connected(self, wanted: float) -> Mask:
+        """Return the points of the largest part that a channel needing this depth can reach."""
+        part = parts(self.links[self.depth > wanted / 2], len(self.points))
+        main = part == np.bincount(part).argmax()
+        # A point too near the surface for any channel belongs with its neighbours.
+        main[self.links[main[self.links].any(axis=1)]] = True
+        return main

@@ -29,6 +29,23 @@ class DesignRequest(NamedTuple):
     chooses_inlet: bool = False
     spreads_outlets: bool = False
     demand: Demand | None = None
+    # False for straight channels with corners, which need less room than curves.
+    is_smooth: bool = True
+    # Unit vectors along the flow at the inlet and the drain, or None to enter squarely.
+    directions: tuple[Floats | None, Floats | None] = (None, None)
+
+    @property
+    def needs_curves(self) -> bool:
+        is_directed = any(direction is not None for direction in self.directions)
+        return is_directed or self.rules.min_bend_radius is not None
+
+
+class TissueSamples(NamedTuple):
+    """Points that draw the vessels toward them."""
+
+    pos: Floats
+    # Each one's share of the demand, in sites.
+    need: Floats
 
 
 class Fitting(NamedTuple):
@@ -62,6 +79,11 @@ class FreeSpace:
     layered: bool = False
     # Corners are rounded.
     is_chip: bool = False
+    # Centrelines are smooth curves, which keep the least radius of a bend.
+    is_smooth: bool = False
+    # The distance between neighbouring sites, if the network is to look grown, and otherwise 0.
+    site_spacing: float = 0.0
+    tissue: TissueSamples | None = None
     # A channel that needs more length gets a meander, and not just bends.
     meanders: bool = False
     # Junctions do not overlap, and an outlet's length counts outside them.

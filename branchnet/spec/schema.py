@@ -167,6 +167,8 @@ class TubingTable(SchemaTable):
 class NetworkTable(SchemaTable):
     inlet: Point | None = None
     drain: Annotated[Point | None, WrapValidator(_or_word)] = None
+    inlet_direction: list[Number] | None = None
+    drain_direction: list[Number] | None = None
     # Each a file's name or a list of tables, which `table_cells` checks. Or a count of outlets.
     outlets: Any = None
     nodes: Any = None
@@ -224,6 +226,7 @@ class RulesTable(SchemaTable):
     margin: Length | None = None
     min_angle: Annotated[float, _quantity("angle")] | None = None
     min_length: Length | None = None
+    min_bend_radius: Length | None = None
 
 
 class ToleranceTable(SchemaTable):

@@ -99,6 +99,8 @@ def design_network(
     rules: Mapping[str, Any] | None = None,
     chip: Mapping[str, Any] | None = None,
     drain: ArrayLike | str | None = None,
+    inlet_direction: ArrayLike | None = None,
+    drain_direction: ArrayLike | None = None,
     tolerance: Mapping[str, Any] | None = None,
     tubing: Mapping[str, Any] | None = None,
     tissue: Mapping[str, Any] | None = None,
@@ -121,6 +123,7 @@ def design_network(
         junctions: "built", the default when balanced, or "ideal" for friction alone.
         domain, rules, chip, tolerance, tubing, tissue: Those tables of a design file.
         drain: A point in m, or "auto", at which a second tree collects the flow again.
+        inlet_direction, drain_direction: Vectors along the flow there, if it is not to be square.
         effort: How long to search: "quick", "normal" or "thorough".
         seed: Decides the search's random moves.
         progress, cancel: As in `design`, which also says what is returned and raised.
@@ -133,6 +136,7 @@ def design_network(
     """
     warnings: list[str] = []
     request, block = _request(domain, rules, chip, drain, warnings)
+    request = requests.with_directions(request, inlet_direction, drain_direction)
     block, options = with_process_section(block, options)
     objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
     objective = objective._replace(junctions=junctions)
@@ -191,6 +195,8 @@ def optimise_network(
     rules: Mapping[str, Any] | None = None,
     chip: Mapping[str, Any] | None = None,
     drain: ArrayLike | str | None = None,
+    inlet_direction: ArrayLike | None = None,
+    drain_direction: ArrayLike | None = None,
     tolerance: Mapping[str, Any] | None = None,
     tubing: Mapping[str, Any] | None = None,
     tissue: Mapping[str, Any] | None = None,
@@ -208,8 +214,8 @@ def optimise_network(
         flow: The total in m^3/s, of which outlets without a flow share what is left.
         search: Whether the connections are only a start for a search.
         fluid, alpha, outlet_pressure, outlet_length, junctions, domain, rules, chip, drain,
-            tolerance, tubing, tissue, effort, seed, progress, cancel, options: As in
-            `design_network`, but with pressures by name.
+            inlet_direction, drain_direction, tolerance, tubing, tissue, effort, seed, progress,
+            cancel, options: As in `design_network`, but with pressures by name.
 
     Returns a new graph, which keeps your own attributes. If every edge had a `radius` and every
     node a `pos`, its `measured` compares them with the optimum. Raises as `design` does.
@@ -221,6 +227,7 @@ def optimise_network(
     """
     warnings: list[str] = []
     request, block = _request(domain, rules, chip, drain, warnings)
+    request = requests.with_directions(request, inlet_direction, drain_direction)
     block, options = with_process_section(block, options)
     settings = SearchSettings(effort, seed)
     objective = Objective.of(fluid, alpha, settings if search else None, outlet_length, options)

@@ -1,9 +1,9 @@
 """The steps of a design, in order: solve, build the graph, review."""
 
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import networkx as nx
 import numpy as np
@@ -20,37 +20,57 @@ from branchnet.network.schema import version_for
 from branchnet.optimise.layout import Layout, SizedLayout
 from branchnet.optimise.solve import solve, starting_model
 from branchnet.physics.channel import size_channels
-from branchnet.routing.free.router import FreeRouter
-from branchnet.routing.problem import problem_of
+from branchnet.routing.vessels import routed
 from branchnet.workflow.oxygen import oxygen
 from branchnet.workflow.review import review, rewiring
 from branchnet.workflow.unit_mistakes import unit_mistakes
 
+Error = TypeVar("Error", bound=BranchnetError)
 _ONLY_IDEAL = (
     "no design within the limits was found that is balanced as built, so this one is balanced for "
     "ideal junctions"
 )
+_ONLY_CORNERS = (
+    "no design with smooth curves was found that keeps the rules, so this one has corners; give "
+    "the channels more room, or set a smaller min_bend_radius"
+)
 
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:
-    if (junctions := design.objective.junctions) is not None or not design.is_balanced:
-        return _designed(design, name, "ideal" if junctions is None else junctions)
-    try:
-        return _designed(design, name, "built")
-    except FinalRefusalError:
-        raise
-    except InfeasibleError:
-        # The summary then gives its error as built, which is more use than a refusal.
-        design = design._replace(warnings=[*design.warnings, _ONLY_IDEAL])
-        return _designed(design, name, "ideal")
+    refusal = None
+    for simpler, junctions in _ways(design):
+        try:
+            return _designed(simpler, name, junctions)
+        except FinalRefusalError:
+            raise
+        except InfeasibleError as error:
+            refusal = refusal if refusal and refusal.nearest else error
+    assert refusal
+    raise refusal
+
+
+def _ways(design: Design) -> Iterator[tuple[Design, str]]:
+    """Yield the design with its model of junctions, and then ever simpler ones. Each of those says
+    what it lacks, which is more use than a refusal."""
+    given, request = design.objective.junctions, design.request
+    junctions = given or ("built" if design.is_balanced else "ideal")
+    yield design, junctions
+    if request and request.is_smooth and not request.needs_curves:
+        cornered = request._replace(is_smooth=False)
+        design = design._replace(request=cornered, warnings=[*design.warnings, _ONLY_CORNERS])
+        yield design, junctions
+    if design.is_balanced and not given:
+        yield design._replace(warnings=[*design.warnings, _ONLY_IDEAL]), "ideal"
 
 
 def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
     model = replace(design.objective.model, junctions=junctions)
     # With free pressures the optimum is the paper's, whatever the junctions then lose.
     objective = design.objective._replace(model=model) if design.is_balanced else design.objective
-    with _explaining_failure(design):
-        built, more = _solved(design._replace(objective=objective))
+    try:
+        built, more, refusal = _solved(design._replace(objective=objective))
+    except (InputError, InfeasibleError) as error:
+        raise _explained(design, error) from None
     model = replace(built.layout.operating.model, junctions=junctions)
     operating = replace(built.layout.operating, model=model)
     network = built.layout.network.with_tubing(objective.tubing)
@@ -91,6 +111,10 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
         graph.graph["measured"] = compared(design.measured, graph, model)
     graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)
     review(graph, built)
+    if refusal:
+        error = _explained(design, InfeasibleError(str(refusal)))
+        graph.graph["failing"], error.nearest = str(error), shown(graph)
+        raise error
     if design.tissue:
         graph.graph["tissue"] = design.tissue.stored()
         found = oxygen(graph)
@@ -99,43 +123,38 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
     return shown(graph)
 
 
-@contextmanager
-def _explaining_failure(design: Design) -> Iterator[None]:
+def _explained(design: Design, error: Error) -> Error:
     """Add what the solvers cannot know: a mistake of units, or that a catalogue set a limit."""
-    try:
-        yield
-    except (InputError, InfeasibleError) as error:
-        notes = []
-        with suppress(BranchnetError):
-            notes = unit_mistakes(
-                design.tree, starting_model(design.tree, design.objective), design.units
-            )
-        if design.objective.model.catalogue and "_radius" in str(error):
-            notes.append("the catalogue's least and greatest sizes are radius limits too")
-        raise type(error)(". Also, ".join([str(error), *notes])) from None
+    notes = []
+    with suppress(BranchnetError):
+        model = starting_model(design.tree, design.objective)
+        notes = unit_mistakes(design.tree, model, design.units)
+    if design.objective.model.catalogue and "_radius" in str(error).replace("bend_radius", ""):
+        notes.append("the catalogue's least and greatest sizes are radius limits too")
+    return type(error)(". Also, ".join([str(error), *notes]))
 
 
-def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any]]:
-    """Return the network, and the graph attributes that tell of its rules."""
+def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any], InfeasibleError | None]:
+    """Return the network, the graph attributes that tell of its rules, and why it fails if so."""
     if not (request := design.request):
-        return SizedLayout.of(solve(design.tree, design.objective)), {}
-    tree, chip = requests.fitted(design.tree, request), None
+        return SizedLayout.of(solve(design.tree, design.objective)), {}, None
+    tree, chip, refusal = requests.fitted(design.tree, request), None, None
     if design.chip:
         found = solve_chip(ChipDesign(tree, design.objective, request, design.chip))
-        built, problem, cost = found[:3]
+        built, space, cost = found.built, found.problem.space, found.rules_cost
         chip = design.chip.stored(found.layers) | {"style": found.style}
         chip |= {} if found.style_cost is None else {"style_cost": found.style_cost}
     else:
-        problem = problem_of(tree, design.objective, request)
-        layout, cost = FreeRouter().route(problem)
+        layout, space, cost, refusal = routed(tree, design.objective, request)
         built = SizedLayout.of(layout)
-    rules, domain = problem.space.rules, problem.space.domain
-    return built, {
-        "rules": rules.stored(),
+    attributes = {
+        "rules": space.rules.stored(),
         "rules_cost": cost,
-        "domain": domain and domain.stored(),
+        "centrelines": "smooth" if space.is_smooth else None,
+        "domain": space.domain and space.domain.stored(),
         "chip": chip,
     }
+    return built, attributes, refusal
 
 
 def _port_sizes(layout: Layout) -> dict[Hashable, list[float]]:

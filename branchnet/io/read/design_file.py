@@ -105,6 +105,9 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     inputs = Inputs(folder, bare, [], encoding)
     tables_of_rules = file.domain, file.rules, file.chip
     request, chip = requests.request_of(*tables_of_rules, file.network.drain, DomainReader(inputs))
+    with located("[network]"):
+        directions = file.network.inlet_direction, file.network.drain_direction
+        request = requests.with_directions(request, *directions)
     chip, channels = with_process_section(chip, file.channels.given())
     with located("[channels]"):
         model = ChannelModel.of(fluid, alpha, **cost, **channels)

@@ -12,6 +12,8 @@ import numpy as np
 from branchnet.arrays import Floats, Mask, sums
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses
+from branchnet.network.network import Network
+from branchnet.network.paths import Paths
 from branchnet.optimise.layout import Layout
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.physics.roots import Anderson
@@ -26,6 +28,8 @@ _TRIAL_STEPS = 2
 _LONGEST_STEP = 0.2
 # In its dynamic pressures: about the most that a channel loses by its own speed, at its two ends.
 _OWN_HEADS = 2.0
+# In ln R. So small a step is no use, and its loss changes too sharply for the steps to settle.
+_EVEN = 0.01
 
 
 @np.errstate(all="ignore")
@@ -40,9 +44,10 @@ def polished(
     If it `spares_room`, it would rather narrow one channel than widen another. `overspent` gives
     the logarithm by which the inlet's pressure must fall to meet a budget.
     """
-    network, start, paths = layout.network, layout.sized.log_radius, layout.network.paths
+    network = layout.network
     if not network.is_balanced or (losses := layout.losses).minor is None:
         return layout
+    paths, start = _paths_of_one_size(network, layout.sized.log_radius)
     held, number = HeldRegimes.around(layout.operating, layout.sized), paths.number
     may_change = np.ones(len(start), bool) if network.is_fitting is None else ~network.is_fitting
     low, high = np.full((2, len(paths.length)), [[-np.inf], [np.inf]])
@@ -65,7 +70,7 @@ def polished(
         missed = overspent(layout) if overspent else 0.0
         given[network.is_inlet] = highest + np.exp(state[-1] - missed)
         aim, readiness = np.nan_to_num(pinned) - change, np.where(np.isnan(pinned), ease, _AT_LIMIT)
-        mismatch, step = _step(layout, may_change, aim, readiness, is_given, given)
+        mismatch, step = _step(layout, paths, may_change, aim, readiness, is_given, given)
         if (miss := max(mismatch, abs(missed))) < best[0]:
             best = miss, layout
         if not miss > _SETTLED:
@@ -85,16 +90,36 @@ def polished(
     return best[1]
 
 
+def _paths_of_one_size(network: Network, log_radius: Floats) -> tuple[Paths, Floats]:
+    """Return the paths and their ln R, with a vessel that hardly changes at its site as one."""
+    into, out = network.passages.T
+    is_even = np.zeros(len(network.pos), dtype=bool)
+    is_even[network.target[into]] = np.abs(log_radius[into] - log_radius[out]) < _EVEN
+    is_even &= network.is_site & (network.bore is None or not network.bore.any())
+    if not is_even.any():
+        return network.paths, log_radius
+    columns = network.pos, network.source, network.target, network.length
+    paths = Paths(*columns, network.is_bend | is_even)
+    mean = paths.total(log_radius * network.length) / paths.total(network.length)
+    return paths, np.where(paths.total(is_even[network.source]) > 0, mean, log_radius)
+
+
 def _step(
-    layout: Layout, may_change: Mask, aim: Floats, readiness: Floats, is_given: Mask, given: Floats
+    layout: Layout,
+    paths: Paths,
+    may_change: Mask,
+    aim: Floats,
+    readiness: Floats,
+    is_given: Mask,
+    given: Floats,
 ) -> tuple[float, Floats]:
     """Return each path's change in ln R that balances the linearised network, as near to its `aim`
     as its `readiness` asks; and before it the greatest change of a drop, as a share."""
-    network, losses, number = layout.network, layout.losses, layout.network.paths.number
+    network, losses, number = layout.network, layout.losses, paths.number
     drop = sums(number, losses.drop)
     own = _own_losses(losses)
     slope = sums(number, may_change * own.drop * own.by_radius(np.log(own.radius))[0])
-    resistors = Resistors(network.paths.ends, (slope * readiness) ** -2.0, is_given)
+    resistors = Resistors(paths.ends, (slope * readiness) ** -2.0, is_given)
     loss = drop + slope * aim + sums(number, network.fitting_drops())
     wanted = (resistors.excess(loss, resistors.pressures(loss, given)) + slope * aim) / drop
     step = np.log(np.maximum(1 + wanted, 0.1)) * drop / slope

@@ -1,5 +1,6 @@
 """One routed draft as an arranger: relaxed for an alpha, and then sized for alphas near it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from branchnet.physics.regimes import HeldRegimes
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import faults
 from branchnet.routing.free.corners import rounded
+from branchnet.routing.free.curves import Curver
 from branchnet.routing.free.meanders import (
     allowed_to_meander,
     extra_lengths,
@@ -19,7 +21,7 @@ from branchnet.routing.free.meanders import (
     meandered,
 )
 from branchnet.routing.free.relax import Relaxed, rebalanced, relax, sized
-from branchnet.routing.free.tuning import ATTEMPTS, PENALTY, RELAX
+from branchnet.routing.free.tuning import ATTEMPTS, CURVE, PENALTY, RELAX
 from branchnet.routing.sizes import Sizes, floors, with_first_pressures
 from branchnet.routing.space import FreeSpace
 
@@ -41,8 +43,11 @@ class RuledLayout:
         before = self.relaxed and self.relaxed.sizes.operating.model
         if before == model:
             return
-        near = ATTEMPTS.near_alpha
-        if self.relaxed and before and 1 / near < model.alpha / before.alpha < near:
+        change = abs(math.log(model.alpha / before.alpha)) if before and before.alpha else math.inf
+        if self.space.is_smooth:
+            self.relaxed = self.shaped = self._curved(model, change)
+            return
+        if self.relaxed and change < math.log(ATTEMPTS.near_alpha):
             draft = _rescaled(self.relaxed, model)
             self.relaxed = relax(draft, model, self.space, _WARM_ROUNDS, self.listed)
         else:
@@ -50,6 +55,18 @@ class RuledLayout:
         self.shaped = self.relaxed
         if self.space.is_chip and self.relaxed.settled:
             self._shape_chip(self.relaxed, model)
+
+    def _curved(self, model: ChannelModel, change: float) -> Relaxed:
+        """`change` is how far ln(alpha) has moved since the last curves were drawn."""
+        curver = Curver(model, self.space, self.listed)
+        if self.relaxed and change < math.log(CURVE.near_alpha):
+            return curver.settled(sized(_rescaled(self.relaxed, model), model, True, False)[0])
+        is_grown = self.space.site_spacing > 0
+        rounds = range(CURVE.coarse_rounds if is_grown else RELAX.most_rounds)
+        coarse = relax(self.first(model).draft, model, self.space, rounds, self.listed)
+        if is_grown or (coarse.draft.turns > CURVE.halved_turn).any():
+            return curver.settled(curver.shaped(coarse.draft))
+        return curver.settled(coarse.draft)
 
     def _shape_chip(self, relaxed: Relaxed, model: ChannelModel) -> None:
         """While meanders do not fit, make room for them, and then shorten them."""
@@ -144,7 +161,9 @@ class RuledLayout:
             reach = draft.at_nodes(space.reach(layout.operating, layout.sized.log_radius))
             lead = lead + PENALTY.unsounded * (reach + space.margin)
         leads = zip(draft.names[draft.lead > 0], lead[draft.lead > 0].tolist(), strict=True)
-        return layout._replace(network=layout.network.named(), leads=dict(leads))
+        named = np.not_equal(layout.network.names, None)  # type: ignore[call-overload]
+        network = replace(layout.network, fixed=layout.network.fixed & named).named()
+        return layout._replace(network=network, leads=dict(leads))
 
 
 def _rescaled(relaxed: Relaxed, model: ChannelModel) -> Draft:

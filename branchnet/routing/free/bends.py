@@ -28,14 +28,12 @@ def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: 
         return draft
     spare, planar = _straight_runs(draft, reach, space.clearance), space.planar
     first, last = spare[:, 0] / draft.length, 1 - spare[:, 1] / draft.length
-    channels = np.flatnonzero(wanted & (first < last))
+    channels = np.flatnonzero(wanted & (first < last) & ~draft.is_stub)
     if not len(channels):
         return draft
     share = np.clip(share[channels], first[channels], last[channels])
-    bent, bends = draft.split(channels, share), slice(len(draft.pos), None)
+    bent, bends = draft.with_bends_at(channels, share), slice(len(draft.pos), None)
     before, after = draft.ends[channels].T
-    start = draft.node_pressure[before] - draft.fitting_loss[before]
-    bent.node_pressure[bends] = start + share * (draft.node_pressure[after] - start)
     # Off the line by a hair, or a channel under compression could not begin to buckle.
     aside = np.cross(draft.pos[after] - draft.pos[before], [0, 0, 1] if planar else [0.3, 0.5, 0.8])
     bent.pos[bends] += 1e-3 * reach[channels, None] * unit_rows(aside)

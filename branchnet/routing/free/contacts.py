@@ -17,7 +17,7 @@ from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.descent import Slopes
 from branchnet.routing.free.power import FreePower
-from branchnet.routing.free.tuning import PENALTY
+from branchnet.routing.free.tuning import CURVE, PENALTY
 from branchnet.routing.space import FreeSpace
 
 # Of the distance wanted: planar channels this close have crossed.
@@ -68,9 +68,11 @@ class Contacts:
         force: Floats,
         trust: Floats,
         buried: Floats | float = 0.0,
+        max_turn: float = CURVE.sharpest_corner,
     ) -> None:
         """`force` is the scale of each channel's penalties, in W/m. `buried` is the length that
-        its path needs for its junctions, if they are to be kept apart."""
+        its path needs for its junctions, if they are to be kept apart. `max_turn` is for the
+        nodes of smooth centrelines."""
         self.draft, self.space, self.reach, self.force = draft, space, reach, force
         self.power, self.trust = power, trust
         self.start = np.column_stack([draft.pos, draft.node_pressure])
@@ -78,6 +80,7 @@ class Contacts:
         self._find_pairs(trust)
         self._find_angles()
         self._find_lengths(buried)
+        self._find_turns(max_turn)
         self.planes = self._find_planes(trust)
         self.earlier_planes: Planes | None = None
 
@@ -102,8 +105,12 @@ class Contacts:
         pairs = np.column_stack([one, other])[apart]
         nodes, wanted = ends[pairs].reshape(-1, 4), reach[pairs].sum(axis=1)
         # Nothing pulls crossed channels apart in a plane, and fixed nodes cannot move.
-        usable = approaches(draft.pos, nodes)[:, 0] > _CROSSED * wanted
+        found = approaches(draft.pos, nodes)
+        usable = found[:, 0] > _CROSSED * wanted
         self.has_crossing = not usable.all()
+        if self.space.is_smooth:
+            wanted = np.minimum(wanted, self._parted(pairs, found[:, 1:], terminals))
+            usable &= wanted > 0
         usable &= ~draft.fixed[nodes].all(axis=1) | (pairs[:, 0] < count)
         pairs, self._pair_nodes, self._apart = pairs[usable], nodes[usable], wanted[usable]
         # A terminal is as wide as its one channel, unless its fitting is wider.
@@ -114,6 +121,17 @@ class Contacts:
         self._by_swell = np.append(self.reach, 0.0)[self._pairs] / self._apart[:, None]
         self._pair_stake = np.sqrt(force[pairs].prod(axis=1)) * self._apart
         self._pair_stake *= self._weight(self._pair_nodes)
+
+    def _parted(self, pairs: Ints, shares: Floats, terminals: Ints) -> Floats:
+        """Return the distance that is enough along one curve, or in the wedge of a junction."""
+        paths, count = self.draft.paths, len(self.reach)
+        channels, rows = np.minimum(pairs, count - 1), pairs[:, 1] >= count
+        apart = PENALTY.wedge * paths.apart(channels, shares, self.space.rules.min_angle)
+        path = paths.number[channels]
+        apart[path[:, 0] == path[:, 1]] *= PENALTY.own_curve
+        is_own = (paths.ends[path[rows, 0]] == terminals[pairs[rows, 1:] - count]).any(axis=1)
+        apart[rows] = np.where(is_own & (pairs[rows, 0] < count), 0.0, np.inf)
+        return apart
 
     def _clearance(self, pos: Floats, swell: Floats) -> Penalty:
         found = approaches(pos, self._pair_nodes)
@@ -134,6 +152,9 @@ class Contacts:
         if self.space.layered:
             alike = draft.is_vein[pairs[:, 0]] == draft.is_vein[pairs[:, 1]]
             pairs, self._corners = pairs[alike], self._corners[alike]
+        if self.space.is_smooth:
+            forks = draft.degree[self._corners[:, 0]] > 2
+            pairs, self._corners = pairs[forks], self._corners[forks]
         angle = np.where(draft.is_bend[self._corners[:, 0]], PENALTY.sharpest_bend, 0.0)
         self._chord = 2 * np.sin(np.maximum(angle, self.space.rules.min_angle) / 2) * _WITH_SLACK
         lever = np.maximum(draft.length, 2 * self.reach)
@@ -156,6 +177,34 @@ class Contacts:
         stake, no_swell = self._angle_stake[rows], np.zeros((len(rows), 1))
         return Penalty(slopes, excess, stake, no_channel, no_swell)
 
+    def _find_turns(self, max_turn: float) -> None:
+        draft = self.draft
+        self._passages = pairs = draft.passages[: None if self.space.is_smooth else 0]
+        self._turn_nodes = np.column_stack([draft.ends[pairs[:, 0]], draft.target[pairs[:, 1]]])
+        reach, rules = self.reach[pairs].max(axis=1, initial=0.0), self.space.rules
+        self._bend_radius = np.maximum(rules.bend_radius(reach), CURVE.tightest * reach)
+        self._sharpest = 2 * math.tan(max_turn / 2)
+        lever = np.maximum(draft.length * PENALTY.turn_lever, self.reach)
+        self._turn_stake = (self.force * lever)[pairs].min(axis=1) * self._weight(self._turn_nodes)
+
+    def _turns(self, pos: Floats) -> Penalty:
+        """Limit 2 tan(turn / 2), and also that over the length of the channel on either side."""
+        axis = pos[self.draft.target] - pos[self.draft.source]
+        length = row_lengths(axis)
+        before, after = (axis / length[:, None])[self._passages.T]
+        cosine, length = np.einsum("ki,ki->k", before, after), length[self._passages]
+        tangent = 2 * _WITH_SLACK * np.sqrt(np.maximum(1 - cosine, 0) / (1 + cosine + 1e-12))
+        limits = np.insert(length / self._bend_radius[:, None], 2, self._sharpest, axis=1)
+        rows, limit = np.nonzero(tangent[:, None] > limits)
+        steps, cosine = np.stack([before[rows], after[rows]], axis=1), cosine[rows, None, None]
+        by_step = (cosine * steps - steps[:, ::-1]) / (1 - cosine**2 + 1e-12)
+        by_step -= steps * (limit[:, None] == [0, 1])[..., None]
+        by_step /= length[rows, :, None]
+        slope = np.stack([-by_step[:, 0], by_step[:, 0] - by_step[:, 1], by_step[:, 1]], axis=1)
+        excess = np.log(tangent[rows] / limits[rows, limit])
+        slopes, no_channel = _slopes(self._turn_nodes[rows], slope), np.full((len(rows), 1), -1)
+        return Penalty(slopes, excess, self._turn_stake[rows], no_channel, np.zeros((len(rows), 1)))
+
     def _find_lengths(self, buried: Floats | float) -> None:
         """Give each channel its share of its path's least length."""
         draft, space = self.draft, self.space
@@ -164,9 +213,14 @@ class Contacts:
         least = 2 * self.reach if space.rules.min_length is None else space.rules.min_length
         exposed = 2 * space.outlet_length * feeds + DISTURBED * (buried > 0)
         least = np.maximum(least, self.reach * exposed + buried)
-        least *= (draft.length + self.reach) / draft.paths.total(draft.length + self.reach)
+        moves, shortest = (
+            ~draft.is_stub,
+            self.reach * (PENALTY.least_step if space.is_smooth else 1),
+        )
+        part = moves * (draft.length + shortest)
+        least = (least - draft.paths.total(draft.length * ~moves)) * part / draft.paths.total(part)
         in_fittings = draft.fitting_length[draft.ends].sum(axis=1)
-        self._least = (np.maximum(least, self.reach) + in_fittings) * _WITH_SLACK
+        self._least = (np.maximum(least, shortest) + in_fittings) * _WITH_SLACK
         is_own = space.rules.min_length is None or least > space.rules.min_length
         self._grows = is_own * (1 - in_fittings / self._least)
         self._length_stake = self.force * self._least * self._weight(draft.ends)
@@ -188,10 +242,9 @@ class Contacts:
         self._deep = wanted = (self.reach + self.space.margin) * _WITH_SLACK
         near = wanted + trust[draft.ends].max(axis=1)
         step = np.maximum(PENALTY.sounding_step * wanted, draft.length / 256)
-        ends = draft.pos[draft.ends]
+        ends, leads = draft.pos[draft.ends], draft.leads
         # The first sounding past a lead may be a step further on.
-        leads = draft.lead[draft.ends] - step[:, None]
-        found = domain.sound(ends, wanted, step, 1.5 * near.max(), leads)
+        found = domain.sound(ends, wanted, step, 1.5 * near.max(), leads - step[:, None])
         outside = found.depth <= -1.5 * near.max() * (1 - 1e-9)
         start, end = ends[found.segment].transpose(1, 0, 2)
         points = start + found.share[:, None] * (end - start)
@@ -199,7 +252,7 @@ class Contacts:
         rows = (found.depth < near[found.segment]) & found.inward.any(axis=1)
         offset = found.depth - (found.inward * points).sum(axis=1)
         along = np.column_stack([found.share, 1 - found.share]) * draft.length[found.segment, None]
-        is_pinned = along < 2 * draft.lead[draft.ends[found.segment]]
+        is_pinned = along < 2 * leads[found.segment]
         pinned = np.select(list(is_pinned.T), [along[:, 0], -along[:, 1]])
         columns = found.segment, found.share, found.inward, offset, pinned
         return Planes._make(column[rows] for column in columns)
@@ -227,6 +280,8 @@ class Contacts:
     def penalties(self, state: Floats) -> Iterator[Penalty]:
         pos, swell = np.ascontiguousarray(state[:, :3]), np.append(self.power.swell(state), 0.0)
         yield from (self._clearance(pos, swell), self._angles(pos), self._lengths(pos, swell))
+        if len(self._passages):
+            yield self._turns(pos)
         for planes in (self.planes, self.earlier_planes):
             if planes:
                 yield self._containment(pos, planes, swell)

@@ -14,6 +14,7 @@ from branchnet.physics.model import ChannelModel
 from branchnet.progress import checkpoint
 from branchnet.routing.draft import Draft
 from branchnet.routing.free import regraft
+from branchnet.routing.free.combs import Fence
 from branchnet.routing.free.junctions import lines
 from branchnet.routing.free.tuning import START
 from branchnet.routing.roadmap import NEIGHBOURS, TIGHTNESS, Roadmap, least_depth
@@ -23,7 +24,7 @@ from branchnet.routing.space import FreeSpace
 _PARTS, _PRICES = 16, 200
 
 
-def _crosses(points: Floats, links: Ints, other: Draft | None) -> Mask:
+def _crosses(points: Floats, links: Ints, other: Fence | None) -> Mask:
     crosses = np.zeros(len(links), dtype=bool)
     if other is not None:
         index = shapely.STRtree(lines(other.pos, other.ends))
@@ -31,7 +32,7 @@ def _crosses(points: Floats, links: Ints, other: Draft | None) -> Mask:
     return crosses
 
 
-def blocked(draft: Draft, roadmap: Roadmap, other: Draft | None = None) -> Mask:
+def blocked(draft: Draft, roadmap: Roadmap, other: Fence | None = None) -> Mask:
     """Return the channels that leave the domain, or cross the `other` tree in their plane."""
     outside = least_depth(roadmap.domain, draft.pos[draft.ends], roadmap.enough) <= 0
     return outside | _crosses(draft.pos, draft.ends, other)
@@ -51,7 +52,7 @@ def _beside_terminals(
     return np.where(np.isin(links, nodes).any(axis=1), np.inf, width / 2)
 
 
-def around(roadmap: Roadmap, other: Draft, gap: float) -> Roadmap:
+def around(roadmap: Roadmap, other: Fence, gap: float) -> Roadmap:
     """Add points beside another tree in the same plane, so that paths can follow its outline."""
     outline = shapely.multilinestrings(lines(other.pos, other.ends))
     rings = [shapely.segmentize(outline.buffer(far, 2), 6 * gap) for far in (gap / 3, gap)]
@@ -68,7 +69,7 @@ def rerouted(
     model: ChannelModel,
     space: FreeSpace,
     random: np.random.Generator,
-    other: Draft | None,
+    other: Fence | None,
     attempt: int,
 ) -> Draft:
     """Give one tree better connections, which keep to the domain and pass the `other` by."""
@@ -95,7 +96,7 @@ def rerouted(
 
 
 def _usable_links(
-    draft: Draft, roadmap: Roadmap, model: ChannelModel, space: FreeSpace, other: Draft | None
+    draft: Draft, roadmap: Roadmap, model: ChannelModel, space: FreeSpace, other: Fence | None
 ) -> tuple[Ints, Floats, Floats]:
     """Return the ends, length and depth of the draft's channels, and then of the free links."""
     usable = ~_crosses(roadmap.points, roadmap.links, other)

@@ -113,11 +113,10 @@ def lines(pos: Floats, ends: Ints) -> np.ndarray:
     return shapely.linestrings(pos[ends][..., :2])
 
 
-def cross(draft: Draft, other: Draft | None) -> bool:
-    """Return whether a planar tree crosses itself or the other."""
+def cross(draft: Draft, others: np.ndarray) -> bool:
+    """Return whether a planar tree crosses itself or these lines."""
     own = lines(draft.pos, draft.ends)
-    both = own if other is None else np.append(own, lines(other.pos, other.ends))
-    return bool(shapely.STRtree(both).query(own, "crosses").size)
+    return bool(shapely.STRtree(np.append(own, others)).query(own, "crosses").size)
 
 
 def uncrossed(draft: Draft) -> Draft:

@@ -16,6 +16,7 @@ from branchnet.network.traversal import longest_paths
 from branchnet.physics.conditions import Conditions
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.descent import Slopes, TrustRegion
+from branchnet.routing.free.springs import anchors
 from branchnet.routing.free.tuning import MEANDER, PENALTY
 from branchnet.routing.sizes import Sizes
 
@@ -36,8 +37,7 @@ class FreePower:
         self.draft, self.weight, self.smoothing = draft, sizes.weight, smoothing
         # How fast ln(reach) falls with ln(gradient).
         self.swelling: Floats | float = 0.0
-        self._springs = MEANDER.anchorage * draft.at_nodes(self.weight) / draft.length.mean()
-        self._springs *= ~np.isnan(draft.anchor[:, 0])
+        self.springs = [] if np.isnan(draft.anchor).all() else [anchors(draft, self.weight)]
         self._in_fittings = (draft.length - draft.working_length) * draft.is_balanced
 
     def cost(self, length: Floats, drop: Floats) -> ChannelCost:
@@ -91,9 +91,7 @@ class FreePower:
         pull[:, :3], pull[:, 3] = cost.tension[:, None] * along, -cost.by_drop
         total = float(cost.power.sum()) if length.min() > 0 else np.inf
         gradient = self._slopes(pull).summed(np.ones(len(pull)), len(state))
-        astray = np.nan_to_num(state[:, :3] - self.draft.anchor)
-        gradient[:, :3] += self._springs[:, None] * astray
-        return total + float(self._springs @ (astray**2).sum(axis=1)) / 2, gradient
+        return total + sum(springs.energy(state, gradient) for springs in self.springs), gradient
 
     def curvature(
         self, state: Floats, firmness: Floats | float = 0.0
@@ -103,9 +101,7 @@ class FreePower:
         across = np.maximum(np.abs(cost.tension), 0.1 * self.weight) / length
         terms = [(self._slopes(np.tile(axis, (len(length), 1))), across) for axis in np.eye(4)[:3]]
         terms.append((self._slopes(np.pad(along, ((0, 0), (0, 1)))), (PENALTY.axial - 1) * across))
-        if self._springs.any():
-            nodes, repeats = np.arange(len(state))[:, None], (len(state), 1, 1)
-            terms += [(Slopes(nodes, np.tile(x, repeats)), self._springs) for x in np.eye(4)[:3]]
+        terms += [term for springs in self.springs for term in springs.curvature()]
         if cost.curvature is not None:
             by_logs = np.column_stack([along / length[:, None], 1 / drop])
             terms.append((self._slopes(by_logs), cost.curvature + firmness * self.swelling**2))

@@ -19,12 +19,13 @@ from branchnet.routing.free.contacts import Contacts
 from branchnet.routing.free.descent import descend
 from branchnet.routing.free.meanders import with_wanted_lengths
 from branchnet.routing.free.power import BalancedPower, FreePower
+from branchnet.routing.free.springs import toward_tissue
 from branchnet.routing.free.tuning import PENALTY, RELAX
 from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_sizes, gradients
 from branchnet.routing.space import FreeSpace
 
 # A term with more excess than this breaks its rule, as far as the relaxation is concerned.
-_STRAINED = RELAX.slack_used * PENALTY.slack
+STRAINED = RELAX.slack_used * PENALTY.slack
 _BEYOND_LIMIT = RELAX.slack_used * PENALTY.limit_slack
 
 
@@ -61,7 +62,7 @@ def _power(draft: Draft, sizes: Sizes, smoothing: float, stiffness: float) -> Fr
     return FreePower(draft, sizes, smoothing)
 
 
-def _unknowns(draft: Draft, planar: bool) -> tuple[Floats, Mask]:
+def unknowns(draft: Draft, planar: bool) -> tuple[Floats, Mask]:
     """Return the (n, 4) positions and pressures, and which of them may change."""
     moves = ~draft.fixed
     free = [moves, moves, moves & (not planar), np.isnan(draft.pressure) & draft.is_balanced]
@@ -90,7 +91,7 @@ def relax(
     fewest, fewest_at, before = np.inf, rounds.start, None
     for turn in rounds:
         sizes, contacts = _surveyed(draft, model, space, listed, turn, spacing, stride)
-        draft, strained = contacts.draft, contacts.strained(contacts.start, _STRAINED)
+        draft, strained = contacts.draft, contacts.strained(contacts.start, STRAINED)
         too_far = contacts.power.beyond_limits(contacts.start) > _BEYOND_LIMIT
         count = int(strained.sum() + too_far.sum())
         report("fitting the channels to the rules", None, f"{count} nodes still break one")
@@ -123,22 +124,33 @@ def _surveyed(
     draft, sizes = sized(draft, model, turn > RELAX.firm_from, RELAX.renews_losses(turn))
     if (draft.stretch > 1).any():
         draft = with_wanted_lengths(draft, sizes, space, may_shrink=turn <= 2)
-    stiffness, log_radius = RELAX.stiffness(turn), sizes.built_radius
+    stiffness, reach = RELAX.stiffness(turn), reach_of(sizes, space, listed)
     power = _power(draft, sizes, 1e-9 * spacing, stiffness)
+    if space.tissue and draft.is_balanced:
+        power.springs.append(toward_tissue(draft, sizes.weight, space))
+    trust = draft.at_nodes(stride * np.maximum(spacing, 4 * reach))
+    tension = np.abs(power.at(unknowns(draft, space.planar)[0]).tension)
+    force = stiffness * np.clip(tension, power.weight, RELAX.most_tension * power.weight)
+    draft = with_longer_leads(draft, space, reach)
+    return sizes, Contacts(draft, space, power, reach, force, trust, buried(draft, sizes, space))
+
+
+def reach_of(sizes: Sizes, space: FreeSpace, listed: tuple[float, ...] | None) -> Floats:
+    log_radius = sizes.built_radius
     if listed:
         log_radius = np.log(listed).take(np.searchsorted(np.log(listed), log_radius), mode="clip")
-    reach = space.reach(sizes.operating, log_radius)
-    trust = draft.at_nodes(stride * np.maximum(spacing, 4 * reach))
-    tension = np.abs(power.at(_unknowns(draft, space.planar)[0]).tension)
-    force = stiffness * np.clip(tension, power.weight, RELAX.most_tension * power.weight)
-    draft = _with_longer_leads(draft, space, reach)
-    buried = np.zeros(len(reach))
-    if space.parts_junctions and draft.is_balanced:
-        buried = streams_of(draft, sizes.losses.resized(sizes.built_radius)).needed_length()
-    return sizes, Contacts(draft, space, power, reach, force, trust, draft.paths.total(buried))
+    return space.reach(sizes.operating, log_radius)
 
 
-def _with_longer_leads(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
+def buried(draft: Draft, sizes: Sizes, space: FreeSpace) -> Floats:
+    """Return the length that each channel's path needs, if its junctions are to be kept apart."""
+    if not (space.parts_junctions and draft.is_balanced):
+        return np.zeros(len(draft.source))
+    streams = streams_of(draft, sizes.losses.resized(sizes.built_radius))
+    return draft.paths.total(streams.needed_length())
+
+
+def with_longer_leads(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
     """Lengthen the lead of a port whose channel has grown wider, so that it can get inside."""
     channel, side = np.nonzero(draft.lead[draft.ends] > 0)
     if space.domain is None or not len(channel):
@@ -153,13 +165,13 @@ def _with_longer_leads(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
 def _stepped(contacts: Contacts, was_strained: Mask, turn: int) -> tuple[Draft, float]:
     """Descend, stiffen the rules where they still fail, and edit the bends. Return the gain too."""
     draft, power, is_firm = contacts.draft, contacts.power, turn >= RELAX.firm_from
-    state, free = _unknowns(draft, contacts.space.planar)
+    state, free = unknowns(draft, contacts.space.planar)
     trust = np.minimum(contacts.trust, contacts.beside_walls(RELAX.trust_beside_walls(turn)))
     state, gain = descend(contacts, state, free, power.region(state, trust), RELAX.steps)
     gain /= float(power.weight @ draft.length)
     draft = _moved(draft, state, power, keeps_multipliers=is_firm)
     if is_firm:
-        is_stuck = was_strained & contacts.strained(state, _STRAINED / 2)
+        is_stuck = was_strained & contacts.strained(state, STRAINED / 2)
         weight = np.minimum(draft.penalty_weight * (1 + is_stuck), RELAX.most_penalty_weight)
         draft = replace(draft, penalty_weight=weight)
     return _with_bends_edited(draft, contacts, state, turn) if turn > 1 else draft, gain
@@ -175,7 +187,7 @@ def _with_bends_edited(draft: Draft, contacts: Contacts, state: Floats, turn: in
         return bends.without_idle_bends(draft, apart, push, space.planar)
     pressed = push > RELAX.worth_bending
     if turn > RELAX.last_edit:
-        pressed &= contacts.strained(state, _STRAINED)[draft.ends].all(axis=1)
+        pressed &= contacts.strained(state, STRAINED)[draft.ends].all(axis=1)
     buckles = (tension < RELAX.buckling) & (draft.length > 3 * apart)
     wanted = pressed | (buckles & (turn % 3 == 1 and not space.meanders))
     return bends.with_bends(draft, wanted, np.where(pressed, share, 0.5), contacts.reach, space)
@@ -187,7 +199,7 @@ def rebalanced(draft: Draft, model: ChannelModel, is_rough: bool = False) -> tup
     rounds, stiffness = (12, RELAX.softest) if is_rough else (25, RELAX.firmest)
     for turn in range(rounds * draft.is_balanced):
         draft, sizes = sized(draft, model, holds=True, renews=turn < 3)
-        power, (state, free) = _power(draft, sizes, 0.0, stiffness), _unknowns(draft, True)
+        power, (state, free) = _power(draft, sizes, 0.0, stiffness), unknowns(draft, True)
         if power.beyond_limits(state).max() < _BEYOND_LIMIT:
             break
         free[:, :3] = False
@@ -205,7 +217,7 @@ def unruled(
     for smoothing in np.repeat(smoothings, 3):
         draft, sizes = sized(draft, model, holds=False)
         power = _power(draft, sizes, smoothing * spacing, RELAX.firmest / 6)
-        state, free = _unknowns(draft, planar)
+        state, free = unknowns(draft, planar)
         state, _ = descend(power, state, free, power.region(state, spacing), RELAX.steps)
         draft = _moved(draft, state, power)
     return Relaxed(*sized(draft, model, holds=False), False)

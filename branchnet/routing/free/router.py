@@ -12,7 +12,7 @@ from branchnet.optimise.balance.finishing import finished
 from branchnet.optimise.layout import Layout
 from branchnet.optimise.placement.place import roughly_placed
 from branchnet.optimise.resizing.tolerant import within_tolerance
-from branchnet.optimise.solve import INTERRUPTED, connections
+from branchnet.optimise.solve import INTERRUPTED, Objective, connections
 from branchnet.optimise.topology.anneal import SearchState
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.channel import least_power
@@ -21,10 +21,12 @@ from branchnet.routing.draft import Draft
 from branchnet.routing.faults import faults, refusal, require_room_at_terminals
 from branchnet.routing.free import junctions
 from branchnet.routing.free.arranger import RuledLayout
+from branchnet.routing.free.combs import Fence, combs
 from branchnet.routing.free.halving import halved
+from branchnet.routing.free.interleaving import moved, with_tips
 from branchnet.routing.free.relax import unruled
 from branchnet.routing.free.start import Drafter
-from branchnet.routing.free.tuning import ATTEMPTS
+from branchnet.routing.free.tuning import ATTEMPTS, CURVE
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.router import Routed
 from branchnet.routing.sizes import free_sizes, with_first_pressures
@@ -59,15 +61,20 @@ class FreeRouter:
         shared, failures, passed, parted = SearchState(), [], [], None
         # An attempt has the same connections whether or not it parts the junctions.
         connected = cache(partial(_connected, problem, shared=shared))
+        interleaved = cache(partial(_interleaved, problem, shared=shared))
         for count, (attempt, parts_junctions) in enumerate(self._plan(problem), 1):
             if parted and parts_junctions:
                 continue
             report(f"routing, attempt {count}")
             trees = [connected(k, attempt) for k in range(len(problem.trees))]
             space = replace(problem.space, parts_junctions=parts_junctions)
-            layout = _laid_out(problem, _arranger(problem._replace(space=space), trees, attempt))
+            start, fence = (
+                interleaved(attempt) if len(trees) > 1 and space.is_smooth else (trees, None)
+            )
+            arranger = _arranger(problem._replace(space=space), start, attempt, fence)
+            layout = _laid_out(problem, arranger)
             if found := faults(layout, problem.space):
-                failures.append(found)
+                failures.append((found, layout))
             elif parts_junctions:
                 parted = _routed(problem, trees, layout, shared)
                 if parted.cost <= ATTEMPTS.dear_parting:
@@ -83,7 +90,8 @@ class FreeRouter:
         if parted and parted.layout.power < ATTEMPTS.worth_overlap * overlapping:
             return parted
         if not passed:
-            raise refusal(min(failures, key=lambda found: sum(fault.count for fault in found)))
+            found, layout = min(failures, key=lambda one: sum(fault.count for fault in one[0]))
+            raise refusal(found, layout._replace(notes=(*problem.notes, *layout.notes)))
         return _routed(problem, *passed[-1], shared)
 
 
@@ -121,9 +129,30 @@ def _connected(problem: RoutingProblem, side: int, attempt: int, shared: SearchS
     return roughly_placed(tree, least_power(tree.feeds(problem.model)))
 
 
-def _arranger(problem: RoutingProblem, trees: list[Tree], attempt: int) -> RuledLayout:
+def _interleaved(
+    problem: RoutingProblem, attempt: int, shared: SearchState
+) -> tuple[list[Tree], Fence | None]:
+    """Return the best two trees without the rules, to tips on either side of the sites; and in a
+    plane perhaps the line that is to part them."""
+    search = problem.objective.search
+    quick = problem.objective._replace(search=search and replace(search, effort="quick"))
+
+    def connected(trees: list[Tree], objective: Objective = quick) -> list[Tree]:
+        moved = problem._replace(trees=trees, objective=objective)
+        return [_connected(moved, side, attempt, shared) for side in (0, 1)]
+
+    if problem.space.planar and search and attempt in ATTEMPTS.combs:
+        fence, tips = combs(problem, ATTEMPTS.combs.index(attempt) / len(ATTEMPTS.combs))
+        return connected(list(map(moved, problem.trees, tips))), fence
+    trees = with_tips(problem, connected, CURVE.shortening**attempt)
+    return connected(trees, problem.objective), None
+
+
+def _arranger(
+    problem: RoutingProblem, trees: list[Tree], attempt: int, fence: Fence | None
+) -> RuledLayout:
     """Draft these trees, or trees of even halves where those promise less meandering."""
-    drafter, space, model = Drafter(problem, attempt), problem.space, problem.model
+    drafter, space, model = Drafter(problem, attempt, fence), problem.space, problem.model
     space = replace(space, meanders=space.meanders and attempt not in ATTEMPTS.without_meanders)
     listed = problem.objective.model.catalogue if problem.is_balanced else None
     arrangers = [RuledLayout(drafter.drafted(trees), space, listed)]

@@ -1,19 +1,22 @@
 """From trees that know no rules to a draft that keeps to the domain, and in a plane has no
 crossing. Relaxation can do the rest, but not that."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, row_lengths
+from branchnet.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.geometry.rules import BEND_RADII
 from branchnet.network.tree import Tree
-from branchnet.routing import terminals
 from branchnet.routing.draft import Draft
 from branchnet.routing.free import junctions
 from branchnet.routing.free.bends import straightened
+from branchnet.routing.free.combs import Fence
 from branchnet.routing.free.detours import around, blocked, detoured, rerouted
 from branchnet.routing.free.relax import relax, unruled
 from branchnet.routing.free.tuning import START
+from branchnet.routing.ports import entries, stub
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.sizes import free_sizes
 from branchnet.routing.space import Fitting
@@ -26,10 +29,12 @@ class Drafter:
 
     problem: RoutingProblem
     attempt: int
+    # What the supply may not cross.
+    fence: Fence | None = None
 
     def drafted(self, trees: list[Tree]) -> Draft:
         model, space = self.problem.model, self.problem.space
-        supply = self._fitted(trees[0], self.problem.objective.search is not None, None)
+        supply = self._fitted(trees[0], self.problem.objective.search is not None, 0, self.fence)
         if len(trees) == 1:
             return supply
         if space.planar and not space.layered:
@@ -37,8 +42,10 @@ class Drafter:
             gap = space.clearance + float(np.median(self._apart(supply))) * (self.attempt < 2)
             spacious = replace(space, rules=replace(space.rules, clearance=gap))
             supply = relax(supply, model, spacious, range(6)).draft
-            return supply.drained_by(self._fitted(trees[1], True, supply))
-        pair = supply.drained_by(self._fitted(trees[1], True, None))
+            return supply.drained_by(
+                self._fitted(trees[1], True, 1, Fence(supply.pos, supply.ends))
+            )
+        pair = supply.drained_by(self._fitted(trees[1], True, 1))
         size = 0.05 * self._apart(pair).min() * (not space.planar)
         return junctions.nudged(pair, size, space.planar, self.attempt)
 
@@ -46,17 +53,33 @@ class Drafter:
         space = self.problem.space
         return 2 * space.free_reach(self.problem.model, draft.flow) + space.clearance
 
-    def _fitted(self, tree: Tree, searches: bool, other: Draft | None) -> Draft:
+    def _fitted(self, tree: Tree, searches: bool, side: int, other: Fence | None = None) -> Draft:
         model, space = self.problem.model, self.problem.space
         draft = Draft.begun(tree, space.fittings)
         ports = np.flatnonzero(draft.is_terminal)
-        given, flows = draft.pos[ports], np.append(draft.demand.sum(), draft.demand[ports[1:]])
+        place_of = dict(
+            zip(self.problem.trees[side].names, self.problem.trees[side].pos, strict=True)
+        )
+        given = np.array([place_of[name] for name in draft.names[ports]])
+        flows = np.append(draft.demand.sum(), draft.demand[ports[1:]])
         trunk, balanced, free = START.widening
         wider = np.where(ports == 0, trunk, balanced if self.problem.is_balanced else free)
         most = [space.fittings.get(name, Fitting()).half_width for name in draft.names[ports]]
         wanted = np.minimum(space.free_reach(model, flows) * wider, most) + 1.04 * space.margin
-        entries = terminals.entries(self.problem.roadmap, given, wanted)
-        draft.pos[ports], pressure = entries.pos, draft.pressure[draft.fixed]
+        inside, lead = entries(self.problem.roadmap, given, wanted)
+        # The tree of a pair ends at tips beside the sites.
+        is_tip = (draft.pos[ports] != given).any(axis=1) & (lead == 0)
+        tips = draft.pos[ports][is_tip]
+        if other is not None and len(tips):
+            tips = other.short_of(given[is_tip], tips)
+        inside[is_tip] = tips
+        stubs = self._stubs(side, given, inside, flows, wanted)
+        for row, (end, beyond) in stubs.items():
+            inside[row], lead[row] = (
+                beyond,
+                (lead[row] > 0) * (math.dist(given[row], end) + 0.7 * wanted[row]),
+            )
+        draft.pos[ports], pressure = inside, draft.pressure[draft.fixed]
         draft = draft.with_free_pressures()
         if may_rewire := searches and bool(draft.is_spare[~draft.is_terminal].all()):
             draft = self._rewired(self.tidied(draft, True), other)
@@ -69,16 +92,38 @@ class Drafter:
                 draft = straightened(draft, space, space.free_reach(model, draft.flow))
         draft = self._gathered(draft, other) if may_rewire else draft
         draft.pressure[: len(pressure)] = pressure
-        lead = entries.lead + (entries.lead > 0) * self.attempt * wanted
-        return self._led_out(draft, ports, given, lead)
+        draft = self._led_out(
+            draft, ports, given, lead + (lead > 0) * self.attempt * wanted, is_tip
+        )
+        draft = junctions.uncrossed(draft) if space.planar and is_tip.any() else draft
+        return _with_stubs(draft, ports[list(stubs)], np.array([end for end, _ in stubs.values()]))
 
-    def _rewired(self, draft: Draft, other: Draft | None) -> Draft:
+    def _stubs(
+        self, side: int, ports: Floats, inside: Floats, flows: Floats, wanted: Floats
+    ) -> dict[int, Floats]:
+        """Return the straight stubs by the rows of their ports, of which the first is the root."""
+        space, domain, stubs = self.problem.space, self.problem.roadmap.domain, {}
+        if not space.is_smooth:
+            return {}
+        reach = space.free_reach(self.problem.model, flows)
+        is_square = (inside != ports).any(axis=1) & (self.attempt < START.square_attempts)
+        is_square[1:] &= (domain.depth(ports[1:]).depth < reach[1:]) & (len(self.problem.trees) < 2)
+        is_square[0] |= self.problem.directions[side] is not None
+        turn = np.maximum(space.rules.bend_radius(reach), BEND_RADII * reach)
+        for row in np.flatnonzero(is_square).tolist():
+            direction = None if row else self.problem.directions[side]
+            found = stub(domain, ports[row], inside[row], direction, wanted[row], turn[row])
+            if found is not None:
+                stubs[row] = found
+        return stubs
+
+    def _rewired(self, draft: Draft, other: Fence | None) -> Draft:
         model, space, roadmap = self.problem.model, self.problem.space, self.problem.roadmap
         is_blocked = blocked(draft, roadmap, other).any()
         if not (is_blocked or (self.attempt and space.planar)):
             return draft
         if other is not None:
-            roadmap = around(roadmap, other, float(self._apart(other).min()))
+            roadmap = around(roadmap, other, float(self._apart(draft).min()))
         random = np.random.default_rng([self.problem.seed, self.attempt])
         others = None if other is None else other.pos
         for turn in range(START.reroutings if is_blocked and other is None else 1):
@@ -99,24 +144,40 @@ class Drafter:
             draft = junctions.uncrossed(draft)
         return junctions.branched(draft, free_sizes(draft, self.problem.model).weight, planar)
 
-    def _gathered(self, draft: Draft, other: Draft | None) -> Draft:
+    def _gathered(self, draft: Draft, other: Fence | None) -> Draft:
         """Give one junction to side branches that are too close along a wide channel."""
         planar, inner = self.problem.space.planar, ~draft.fixed[draft.ends].any(axis=1)
+        fence = np.empty(0, object) if other is None else junctions.lines(*other)
         for share in START.gathered / np.array([1, 2, 4]):
             shortest = self._apart(draft) * np.where(inner, share, 1e-9)
             merged = junctions.without_short_channels(draft, shortest, START.most_channels[planar])
-            if not (planar and junctions.cross(merged, other)):
+            if not (planar and junctions.cross(merged, fence)):
                 return merged
         return draft
 
-    def _led_out(self, draft: Draft, ports: Ints, given: Floats, lead: Floats) -> Draft:
-        """Put the ports back in their places, with a bend where a long lead gets inside."""
+    def _led_out(
+        self, draft: Draft, ports: Ints, given: Floats, lead: Floats, is_tip: Mask
+    ) -> Draft:
+        """Put the ports back in their places, with a bend at a tip or after a long lead."""
         way, channel = row_lengths(draft.pos[ports] - given), np.zeros(len(draft.pos), dtype=int)
         channel[draft.ends] = np.arange(len(draft.source))[:, None]
         apart, length = self._apart(draft)[channel[ports]], draft.length[channel[ports]]
-        for port in ports[(way > 0) & ((way > apart) | (length > 3 * apart))]:
+        bent, count = is_tip | (way > 0) & ((way > apart) | (length > 3 * apart)), len(draft.pos)
+        for port in ports[bent]:
             own = np.flatnonzero((draft.ends == port).any(axis=1))
             draft = draft.split(own, 1.0 * (draft.target[own] == port))
+        tips = count + np.flatnonzero(is_tip[bent])
+        draft.anchor[tips] = draft.pos[tips]
         draft.pos[ports], draft.lead[ports] = given, lead
         # A new object, without the lengths that the old one remembers.
         return replace(draft)
+
+
+def _with_stubs(draft: Draft, ports: Ints, ends: Floats) -> Draft:
+    """Put a fixed bend at each of these `ends`, in its port's channel."""
+    if not len(ports):
+        return draft
+    for port, end in zip(ports, ends, strict=True):
+        draft = draft.split(np.flatnonzero((draft.ends == port).any(axis=1)), np.array([0.5]))
+        draft.pos[-1], draft.fixed[-1] = end, True
+    return draft.kept(np.argsort(~draft.fixed, kind="stable"), np.arange(len(draft.source)))

@@ -14,6 +14,7 @@ class Attempts:
     # In outlets: the most for which junctions are parted on a first try, and on a second.
     most_parted: tuple[int, int] = (MOST_PARTED, 15)
     without_meanders: tuple[int, ...] = (2, 4)  # Plain bends need less room than meanders.
+    combs: tuple[int, ...] = (0, 1, 3)  # These try interlocking combs for two trees in a plane.
     regularity: float = 1.25  # Even halves meander less, so they may look this much dearer.
     meander_tries: int = 6  # Each costs a relaxation.
     tries_for_room: int = 2  # More room costs less power than less meander, so it is tried first.
@@ -37,6 +38,7 @@ class Start:
     # How much each sweep scatters the links' lengths, which shakes the tree out of poor optima.
     noise: tuple[float, ...] = (0.0, 0.25, 0.15, 0.08, 0.0)
     tightening: float = 2.5  # Each attempt shuns narrow places this much more than the last.
+    square_attempts: int = 3  # Later ones let a port's channel enter at any angle.
     fewest_halved: int = 8  # The search connects smaller groups well enough.
     clear_of_outlets: float = 0.4  # Of their spacing: a trunk must pass between outlets.
 
@@ -89,6 +91,10 @@ class Penalties:
     slack: float = 0.03  # A penalty begins this far before its rule, which so holds at equilibrium.
     limit_slack: float = 3e-3  # The same for the limits on the radius, in ln R.
     sharpest_bend: float = math.radians(70)  # A sharper corner would fold the tube into itself.
+    wedge: float = 0.9  # Of the wedge that min_angle opens; a check asks for 0.71 of it.
+    own_curve: float = 0.7  # A path may turn back further than a wedge is narrow.
+    least_step: float = 0.3  # Of a curve, in half widths, as its tightest bend needs.
+    turn_lever: float = 0.2  # Of a channel's length: a turn is small, so its logarithm is stiff.
     sounding_step: float = 0.22  # Of the depth wanted: a wall then bulges by less than the slack.
     unsounded: float = 0.45  # Of that depth: the stretch past a lead that `Domain.sound` may skip.
     swelling: float = 0.2  # A balanced channel can grow this much wider in one round.
@@ -112,6 +118,42 @@ class Bending:
 
 
 @dataclass(frozen=True)
+class Curves:
+    # In the distance between sites, as are the next four: from a site to either of its tips.
+    tip_distance: float = 0.42
+    tip_depth: float = 0.12  # A tip nearer the surface would have no room to turn.
+    row_width: float = 1.1  # In narrower rows of a comb, the teeth have no room.
+    step: float = 0.3  # Shorter steps of a curve would not show.
+    smoothing: float = 0.35  # A corner spreads over about this length.
+    shortening: float = 0.8  # Each attempt has its tips this much nearer, which needs less room.
+    interleavings: int = 3  # The trees gain under half a percent from more.
+    tissue_pull: float = 28.0  # In twigs' weights. More spreads vessels better, for more power.
+    far_power: float = 2.0  # Tissue pulls harder by this power of its distance,
+    furthest: float = 3.0  # up to this many medians, beyond which it is out of reach.
+    through_power: float = 2.0  # A side branch then leaves its trunk at its own angle.
+    coarse_rounds: int = 18  # The curves move everything again, so more would be wasted.
+    near_alpha: float = 1.5  # Within this factor, the last curves need only mending.
+    shaping_rounds: int = 5  # Each halves the steps at the corners that are left.
+    most_rounds: int = 45
+    patience: int = 12  # In rounds without fewer faults.
+    # In weights for each step moved: how firmly nodes keep their places, at first and at last.
+    hold_while_shaping: float = 0.5
+    hold: float = 1.0
+    growth: tuple[float, float] = (0.2, 0.012)  # In ln R for each round, at first and at last.
+    # In ln R over the optimum for the flow. A wider crossing has too little drop to keep its flow,
+    # and a trunk beyond these makes a jet, which no formula predicts.
+    crossing_sizes: tuple[float, float] = (-1.0, 0.1)
+    trunk_sizes: tuple[float, float] = (-0.1, 1.0)
+    least_taper: float = 0.015  # In ln R. The loss at a junction has a kink where two are equal.
+    narrows_from: float = 3.0  # A penalty weight that two rounds without relief pass.
+    narrowing: float = 0.04  # In ln R for each round, about the slack of a rule.
+    sharpest_corner: float = math.radians(100)  # Before the curves are drawn.
+    halved_turn: float = math.radians(13)  # A step beside a greater turn is halved.
+    tightest: float = 1.3  # In half widths: a tighter bend would fold its tube's inner wall.
+    idle_turn: float = math.radians(1.5)  # A smaller one does not show.
+
+
+@dataclass(frozen=True)
 class Meanders:
     most_stretch: float = 30.0  # More would fill a chip.
     # In pitches: a lobe's least height, which its turns need; its best looking; its greatest.
@@ -131,4 +173,4 @@ class Meanders:
 
 
 ATTEMPTS, START, RELAX = Attempts(), Start(), Relaxation()
-PENALTY, BEND, MEANDER = Penalties(), Bending(), Meanders()
+PENALTY, BEND, CURVE, MEANDER = Penalties(), Bending(), Curves(), Meanders()
