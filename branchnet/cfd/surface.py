@@ -7,14 +7,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet import limits
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, whole_number
-from branchnet.cfd import blend
+from branchnet.arrays import Floats, Ints, whole_number
 from branchnet.cfd.domain import Opening, extended
-from branchnet.cfd.halfedges import FREE, ON_CREASE, Halfedges
-from branchnet.cfd.remesh import Fitter, halfedges_of, least_angles, remeshed
 from branchnet.errors import InputError, counted
-from branchnet.geometry.capsules import Capsules
+from branchnet.geometry import blend
+from branchnet.geometry.blending import blended
+from branchnet.geometry.halfedges import FREE, ON_CREASE, Halfedges
+from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.remesh import Fitter, halfedges_of, least_angles, remeshed
 from branchnet.geometry.shapes import Surface
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
@@ -65,12 +66,13 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     if touches := geometry.graph.graph.get("touches"):
         places = counted(len(touches), "place")
         _log.warning("channels touch in %s, where the prediction does not hold", places)
-    start = geometry.extended_lumen(tubes, 1e-3 * size.min())
-    homes = _homes(tubes, start.vertices) * is_blended
-    mesh = halfedges_of(start, _caps(start, openings), homes, None if is_blended else _SHARP)
+    start = (lumen if is_blended else geometry.extended_lumen)(tubes, 1e-3 * size.min())
     if is_blended:
-        mesh = _blended(mesh, blend.Blend.of(tubes, fineness), openings)
+        ports = np.array([opening.node for opening in openings])
+        mesh = blended(tubes, start, _caps(start, openings), ports, fineness)
     else:
+        no_homes = np.zeros(len(start.vertices), dtype=np.int64)
+        mesh = halfedges_of(start, _caps(start, openings), no_homes, _SHARP)
         mesh = remeshed(mesh, _on_solid(mesh, tubes, size))
     result = _sorted(mesh.pos, mesh.corner.reshape(-1, 3), mesh.patch, openings)
     if poor := int((least_angles(result.mesh) < _POOREST_ANGLE).sum()):
@@ -92,50 +94,6 @@ def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
             raise InputError(f"another channel covers the port {name!r}; design with [rules]")
         patch[near[is_flat]] = row
     return patch
-
-
-def _homes(tubes: Tubes, points: Floats) -> Ints:
-    """Return the tube whose wall is nearest to each point on the solid."""
-    probes = Capsules(points, points, np.full(len(points), 0.2 * tubes.half_size.min()))
-    point, tube = tubes.index.overlaps(probes)
-    near, home = tubes.capsules.take(tube), np.zeros(len(points), dtype=np.int64)
-    order = np.argsort(near.radius - np.linalg.norm(near.from_axis(points[point]), axis=1))
-    home[point[order]] = tube[order]
-    return home
-
-
-def _blended(mesh: Halfedges, surface: blend.Blend, openings: list[Opening]) -> Halfedges:
-    places, normals = (np.array([getattr(o, key) for o in openings]) for key in ("pos", "outward"))
-
-    def fit(mesh: Halfedges, height: Floats | None = None) -> None:
-        in_caps = np.flatnonzero(mesh.patch < len(openings))
-        vertices = mesh.corner.reshape(-1, 3)[in_caps].ravel()
-        cap = np.repeat(mesh.patch[in_caps], 3)
-        on_wall = np.ones(len(mesh.pos), dtype=bool)
-        on_wall[vertices] = mesh.rank[vertices] != FREE
-        blend.fit(surface, mesh, on_wall, np.zeros(len(on_wall)) if height is None else height)
-        off = ((mesh.pos[vertices] - places[cap]) * normals[cap]).sum(axis=1)
-        mesh.pos[vertices] -= off[:, None] * normals[cap]
-
-    mesh = remeshed(mesh, fit)
-    fit(mesh, _mean_sag(mesh, surface, mesh.patch == len(openings)))
-    return mesh
-
-
-def _mean_sag(mesh: Halfedges, surface: blend.Blend, is_wall: Mask) -> Floats:
-    """Return how far the facets around each vertex lie inside their tube.
-
-    For a triangle that is the sum of its sides' squares across the axis, over 24 r. For a side of
-    a rim it is its square over 12 r.
-    """
-    sides = mesh.pos[mesh.corner[mesh.twin]] - mesh.pos[mesh.corner]
-    square = (np.cross(sides, surface.axis[mesh.home[mesh.corner]]) ** 2).sum(axis=1)
-    area = row_lengths(np.cross(sides[::3], sides[1::3])) * is_wall
-    on_rim = mesh.rank[mesh.corner] != FREE
-    sag = np.where(on_rim, square / 12, np.repeat(square.reshape(-1, 3).sum(axis=1), 3) / 24)
-    weight = np.where(on_rim, mesh.crease * np.sqrt(square), np.repeat(area, 3))
-    mean = sums(mesh.corner, weight * sag) / np.maximum(sums(mesh.corner, weight), 1e-300)
-    return mean / surface.radius[mesh.home]
 
 
 def _on_solid(solid: Halfedges, tubes: Tubes, size: Floats) -> Fitter:

@@ -1,6 +1,7 @@
 """Solids around the lumen: the tissue with its ports open, and vessels with a wall."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +14,12 @@ from branchnet.errors import some_of
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.drawing import shadows
-from branchnet.geometry.lumen import lumen
+from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.shapes import prism
 from branchnet.geometry.tubes import Tubes
 
+# Makes the fluid volume of tubes, to a tolerance.
+Mesher = Callable[[Tubes, float], Mesh]
 _BORE_STEPS = 400
 # The radius of a rounded crotch, in the least half width.
 CROTCH = 0.5
@@ -29,7 +32,7 @@ def _lengthened(tubes: Tubes, ports: Ints, by: Floats) -> Tubes:
     return replace(tubes, pos=pos)
 
 
-def walled(tubes: Tubes, thickness: float, tolerance: float) -> manifold3d.Manifold:
+def walled(lumen: Mesher, tubes: Tubes, thickness: float, tolerance: float) -> manifold3d.Manifold:
     outer = lumen(replace(tubes, size=tubes.size + 2 * thickness), tolerance)
     # Just past the wall's end, so that no membrane is left.
     by = 0.1 * np.minimum(tubes.half_size[tubes.widest[tubes.ports]].min(axis=1), thickness)
@@ -37,7 +40,7 @@ def walled(tubes: Tubes, thickness: float, tolerance: float) -> manifold3d.Manif
 
 
 def tissue(
-    tubes: Tubes, domain: Domain, opens: Mask, cover: float, tolerance: float
+    lumen: Mesher, tubes: Tubes, domain: Domain, opens: Mask, cover: float, tolerance: float
 ) -> manifold3d.Manifold:
     """Return the domain less the lumen, with the ports that it `opens` bored to the outside. A
     planar domain is a slab with `cover` above and below the deepest channel.
@@ -50,7 +53,11 @@ def tissue(
     is_out = domain.depth(points, 2 * radius.max()).depth.reshape(steps.shape) < -1.05 * radius
     by = steps[is_out.argmax(axis=0), np.arange(len(ports))]
     bore, met = tubes.index.overlaps(Capsules(start, start + by[:, None] * outward, radius))
-    if cutting := tubes.names[np.unique(ports[bore[met != tubes.widest[ports[bore]]]])].tolist():
+    if cutting := tubes.names[
+        np.unique(
+            ports[bore[tubes.runs.number[met] != tubes.runs.number[tubes.widest[ports[bore]]]]]
+        )
+    ].tolist():
         message = "the way out from %s cuts another vessel; put that port on the surface"
         _log.warning(message, some_of(cutting))
     half = tubes.half_size[:, 1].max() + cover

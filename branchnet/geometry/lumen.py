@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 
 def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     """Return the union of all tubes, in m, without details finer than `tolerance`."""
+    # It is the genus of one body, and still follows the Euler characteristic for several.
     loops = len(tubes) - int((tubes.degree > 0).sum()) + 1
     ends = tubes.ends
     tips = np.column_stack([tubes.domed(tubes.source), tubes.domed(tubes.target)]) * pieces.DOMED

@@ -9,11 +9,12 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.network.network import Network
+from branchnet.network.paths import Paths
 
 SIDES = 24
 # A polygon of the circle's area has its corners this much further out.
 CORNER_REACH = float(np.sqrt(2 * np.pi / (SIDES * np.sin(2 * np.pi / SIDES))))
-_STRAIGHT = 1e-7
+_STRAIGHT, _SAME_WIDTH = 1e-7, 0.01
 
 
 def section_reach(shape: str, half_size: Floats, planar: bool, faceted: bool = True) -> Floats:
@@ -43,19 +44,20 @@ class Tubes(Network):
         """Return the channels alone; `clashes.with_stubs` completes them."""
         channel, node = np.arange(len(network.source)), np.arange(len(network.pos))
         tubes = cls(**network.columns(), shape=shape, channel=channel, node=node)
-        return tubes._joined_where_straight()
+        return tubes.joined_where_straight()
 
-    def _joined_where_straight(self) -> "Tubes":
-        """Make one tube of each straight run of equal channels."""
+    def joined_where_straight(self, kept: Mask | None = None) -> "Tubes":
+        """Make one tube of each straight run of equal channels, but for the nodes to be `kept`."""
         above = self.upstream
         continues = (self.degree[self.source] == 2) & ~self.is_terminal[self.source] & (above >= 0)
         continues &= np.linalg.norm(self.direction - self.direction[above], axis=1) < _STRAIGHT
         continues &= (self.half_size == self.half_size[above]).all(axis=1)
+        continues &= True if kept is None else ~kept[self.source]
         first = np.where(continues, above, np.arange(len(self)))
         for _ in range(len(self).bit_length() if continues.any() else 0):
             first = first[first]
         last = np.setdiff1d(np.arange(len(self)), above[continues], assume_unique=True)
-        return self.taken(self.node, last, source=self.source[first[last]])
+        return self.taken(np.arange(len(self.pos)), last, source=self.source[first[last]])
 
     @cached_property
     def planar(self) -> bool:
@@ -82,6 +84,16 @@ class Tubes(Network):
         feeding = np.full(len(self.pos), -1)
         feeding[self.target] = np.arange(len(self))
         return feeding[self.source]
+
+    @cached_property
+    def runs(self) -> Paths:
+        """The paths, through bends and sites, along which the width stays the same."""
+        into, out = self.passages.T
+        is_even = np.zeros(len(self.pos), dtype=bool)
+        is_even[self.target[into]] = (
+            np.abs(self.size[into, 0] / self.size[out, 0] - 1) < _SAME_WIDTH
+        )
+        return Paths(self.pos, self.source, self.target, self.length, is_even)
 
     def outward(self, ports: Ints) -> Floats:
         """Return the direction in which each port's tube points out of the network."""

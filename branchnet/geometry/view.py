@@ -19,6 +19,7 @@ from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.rules import Rules
+from branchnet.geometry.smooth_lumen import smooth_lumen
 from branchnet.geometry.tubes import Tubes, section_reach
 from branchnet.network.graph import GraphNetwork, numbers
 
@@ -85,8 +86,17 @@ class Geometry:
         """The tubes, to put a wall or tissue around."""
         return self.tubes
 
+    @property
+    def has_blended_solid(self) -> bool:
+        """Whether these are round, smooth vessels in a tissue, whose junctions are blended."""
+        return self.is_smooth and self.shape == "circle" and "domain" in self.graph.graph
+
+    @property
+    def mesher(self) -> bodies.Mesher:
+        return smooth_lumen if self.has_blended_solid else lumen
+
     def lumen(self, tolerance: float) -> Mesh:
-        return lumen(self.tubes, tolerance)
+        return self.mesher(self.tubes, tolerance)
 
     def block(self, tolerance: float, mould_base: float | None = None) -> Mesh:
         """Return a chip's block, or its mould on a base of that thickness."""
@@ -112,7 +122,7 @@ class Geometry:
     @property
     def is_blended(self) -> bool:
         """Whether the surface for CFD is the smooth blend of round tubes."""
-        return self.shape == "circle" and not self.is_exact
+        return self.has_blended_solid or (self.shape == "circle" and not self.is_exact)
 
     def extensions(self, ports: Ints, wanted: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the direction, radius and length of a straight extension at each port."""
@@ -125,7 +135,7 @@ class Geometry:
         is_slab = extended.planar and not np.ptp(extended.half_size[:, 1])
         if self.shape == "rectangle" and is_slab and not self.is_exact:
             return Mesh.of(bodies.slab(extended), tolerance)
-        return lumen(extended, tolerance)
+        return self.mesher(extended, tolerance)
 
     def findings(
         self, stored: dict[str, float], given: dict[str, float], process: str | None

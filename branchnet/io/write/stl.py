@@ -56,7 +56,7 @@ def write_tissue(geometry: Geometry, path: Path) -> None:
     opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes])
     cover = max(graph.graph.get("rules", {}).get("margin", 0.0), tubes.half_size.min())
     tolerance = tolerance_of(geometry, domain.shape.bounds)
-    solid = bodies.tissue(tubes, domain, opens, cover, tolerance)
+    solid = bodies.tissue(geometry.mesher, tubes, domain, opens, cover, tolerance)
     write_mesh(Mesh.of(solid, tolerance), path, "tissue")
 
 
@@ -67,7 +67,11 @@ def write_vessels(geometry: Geometry, path: Path, wall_thickness: float | None =
     tolerance = tolerance_of(geometry, tubes.pos + np.sign(tubes.pos) * thickness)
     if thickness < _LEAST_STEPS_A_RADIUS * tolerance:
         raise InputError(f"a wall_thickness of {thickness:g} m is too thin for STL; check its unit")
-    write_mesh(Mesh.of(bodies.walled(tubes, thickness, tolerance), tolerance), path, "vessels")
+    write_mesh(
+        Mesh.of(bodies.walled(geometry.mesher, tubes, thickness, tolerance), tolerance),
+        path,
+        "vessels",
+    )
 
 
 def _grid(farthest: float) -> float:

@@ -21,6 +21,7 @@ from branchnet.routing.draft import Draft
 from branchnet.routing.faults import faults, refusal, require_room_at_terminals
 from branchnet.routing.free import junctions
 from branchnet.routing.free.arranger import RuledLayout
+from branchnet.routing.free.bends import removable
 from branchnet.routing.free.combs import Fence, combs
 from branchnet.routing.free.halving import halved
 from branchnet.routing.free.interleaving import moved, with_tips
@@ -43,6 +44,8 @@ class FreeRouter:
         overlap are hard to predict, but better than no design."""
         is_built, outlets = problem.model.junctions == "built", problem.trees[0].is_outlet.sum()
         parted = [(k, True) for k, most in enumerate(ATTEMPTS.most_parted) if outlets <= most]
+        if problem.space.is_smooth and len(problem.trees) > 1:
+            parted *= bool(outlets <= ATTEMPTS.most_parted_sites)
         return parted * is_built + [(attempt, False) for attempt in range(self.attempts)]
 
     def route(self, problem: RoutingProblem) -> Routed:
@@ -198,7 +201,9 @@ def _power_without_rules(problem: RoutingProblem, trees: list[Tree], layout: Lay
     # And where their junctions overlap, the losses there may hold them in a poor optimum.
     is_hard = model.min_radius or model.max_radius or model.junctions == "built"
     if is_hard and isinstance(layout.network, Draft):
-        starts += [] if problem.objective.model.catalogue else [_released(layout.network)]
+        own = _released(layout.network)
+        own = _straight(own) if problem.space.is_smooth else own
+        starts += [] if problem.objective.model.catalogue else [own]
     within_fittings = float(layout.weight @ (layout.network.length - layout.network.working_length))
     least = min(unruled(draft, model, planar, ATTEMPTS.smoothings).power for draft in starts)
     return least - within_fittings
@@ -209,3 +214,11 @@ def _released(draft: Draft) -> Draft:
     lengths, stretch = np.zeros(len(draft.pos)), np.ones(len(draft.source))
     anchor = np.full_like(draft.pos, np.nan)
     return replace(draft, fitting_length=lengths, anchor=anchor, stretch=stretch)
+
+
+def _straight(draft: Draft) -> Draft:
+    """Remove the bends, which have their names by now."""
+    draft = replace(draft, names=np.where(draft.is_bend, np.array(None), draft.names))
+    while len(bends := removable(draft, draft.is_bend, planar=False)):
+        draft = draft.without_bends(bends)
+    return draft

@@ -9,6 +9,8 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.geometry.rules import BEND_RADII
 from branchnet.network.tree import Tree
+from branchnet.optimise.placement.place import roughly_placed
+from branchnet.physics.channel import least_power
 from branchnet.routing.draft import Draft
 from branchnet.routing.free import junctions
 from branchnet.routing.free.bends import straightened
@@ -79,6 +81,11 @@ class Drafter:
                 beyond,
                 (lead[row] > 0) * (math.dist(given[row], end) + 0.7 * wanted[row]),
             )
+        if 0 in stubs:
+            # Junctions that lay beside the port would now be behind its stub's end.
+            tree = replace(tree, pos=np.vstack([inside[0], tree.pos[1:]]))
+            tree = roughly_placed(tree, least_power(tree.feeds(model)))
+            draft = Draft.begun(tree, space.fittings)
         draft.pos[ports], pressure = inside, draft.pressure[draft.fixed]
         draft = draft.with_free_pressures()
         if may_rewire := searches and bool(draft.is_spare[~draft.is_terminal].all()):

@@ -13,6 +13,7 @@ class Attempts:
     most_outlets: int = 3000  # A larger design is too slow to try twice.
     # In outlets: the most for which junctions are parted on a first try, and on a second.
     most_parted: tuple[int, int] = (MOST_PARTED, 15)
+    most_parted_sites: int = 15  # With more, long crossings decide the split, and trunks zigzag.
     without_meanders: tuple[int, ...] = (2, 4)  # Plain bends need less room than meanders.
     combs: tuple[int, ...] = (0, 1, 3)  # These try interlocking combs for two trees in a plane.
     regularity: float = 1.25  # Even halves meander less, so they may look this much dearer.
@@ -123,17 +124,17 @@ class Curves:
     tip_distance: float = 0.42
     tip_depth: float = 0.12  # A tip nearer the surface would have no room to turn.
     row_width: float = 1.1  # In narrower rows of a comb, the teeth have no room.
-    step: float = 0.3  # Shorter steps of a curve would not show.
+    step: float = 0.35  # Shorter steps of a curve would not show.
     smoothing: float = 0.35  # A corner spreads over about this length.
     shortening: float = 0.8  # Each attempt has its tips this much nearer, which needs less room.
     interleavings: int = 3  # The trees gain under half a percent from more.
-    tissue_pull: float = 28.0  # In twigs' weights. More spreads vessels better, for more power.
-    far_power: float = 2.0  # Tissue pulls harder by this power of its distance,
+    tissue_pull: float = 32.0  # In twigs' weights. More spreads vessels better, for more power.
+    far_power: float = 3.0  # Tissue pulls harder by this power of its distance,
     furthest: float = 3.0  # up to this many medians, beyond which it is out of reach.
     through_power: float = 2.0  # A side branch then leaves its trunk at its own angle.
-    coarse_rounds: int = 18  # The curves move everything again, so more would be wasted.
+    coarse_rounds: int = 14  # The curves move everything again, so more would be wasted.
     near_alpha: float = 1.5  # Within this factor, the last curves need only mending.
-    shaping_rounds: int = 5  # Each halves the steps at the corners that are left.
+    shaping_rounds: int = 4  # Each halves the steps at the corners that are left.
     most_rounds: int = 45
     patience: int = 12  # In rounds without fewer faults.
     # In weights for each step moved: how firmly nodes keep their places, at first and at last.

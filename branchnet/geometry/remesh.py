@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows
-from branchnet.cfd import halfedges
-from branchnet.cfd.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
+from branchnet.geometry import halfedges
 from branchnet.geometry.boxes import z_order
+from branchnet.geometry.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
 from branchnet.geometry.mesh import Mesh
 from branchnet.progress import report
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.cfd.halfedges import Halfedges
 from branchnet.compiled import helper, kernel
 from branchnet.geometry.capsules import Index
+from branchnet.geometry.halfedges import Halfedges
 from branchnet.geometry.tubes import Tubes
 from branchnet.vectors import Vector, dot, minus, norm, plus, row, scaled, set_row
 
@@ -28,8 +28,11 @@ class Blend(NamedTuple):
     axis: Floats
     length: Floats
     radius: Floats
-    # (m, 2): the radius at each end, and whether that is a port, past which the tube runs on.
+    # (m, 2), for each end of the tube's run of one size: its radius, and how far off it is.
     end_radius: Floats
+    to_ends: Floats
+    taper: Floats
+    # (m, 2): whether the tube's own end is a port, past which it runs on.
     is_open: Mask
     # Tube i is blended with neighbours[first[i]:first[i + 1]], itself among them.
     first: Ints
@@ -47,7 +50,12 @@ class Blend(NamedTuple):
         shared = np.where(second > 0, np.maximum((widest + second) / 2, widest / _FLARE), widest)
         capsules = tubes.capsules._replace(radius=tubes.capsules.radius * _FLARE)
         one, other = Index(capsules).overlaps(capsules, most=len(tubes))
-        at_ends = np.minimum(shared[ends], _FLARE * radius[:, None]), tubes.degree[ends] == 1
+        runs = tubes.runs
+        far = runs.ends[runs.number]
+        joints = np.maximum((tubes.degree[far] > 1).sum(axis=1), 1)
+        taper = np.minimum(_TAPER * radius, runs.length[runs.number] / joints)
+        end_radius = np.minimum(shared[far], _FLARE * radius[:, None])
+        at_ends = end_radius, runs.to_ends, taper, tubes.degree[ends] == 1
         first = np.searchsorted(one, np.arange(len(tubes) + 1))
         neighbours = first, other[np.lexsort((other, radius[other], one))]
         axes = capsules.start, tubes.direction, tubes.length
@@ -62,10 +70,11 @@ def _from_tube(blend: Blend, tube: int, point: Vector) -> tuple[float, Vector]:
     # A port's rim may stray just past its plane, but the tube does not go on for ever.
     along = max(along, -0.2 * radius * blend.is_open[tube, 0])
     along = min(along, length + 0.2 * radius * blend.is_open[tube, 1])
-    away, taper = plus(offset, -along, axis), min(_TAPER * radius, length / 2)
-    end = 0 if along < length / 2 else 1
-    share = min(max(1 - min(along, length - along) / taper, 0.0), 1.0)
-    radius += (blend.end_radius[tube, end] - radius) * share * share * (3 - 2 * share)
+    away = plus(offset, -along, axis)
+    for end in range(2):
+        way = blend.to_ends[tube, end] + (length - along if end else along)
+        share = min(max(1 - way / blend.taper[tube], 0.0), 1.0)
+        radius += (blend.end_radius[tube, end] - blend.radius[tube]) * share**2 * (3 - 2 * share)
     distance = max(norm(away), 1e-300)
     return distance - radius, scaled(1 / distance, away)
 
