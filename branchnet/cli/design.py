@@ -1,5 +1,6 @@
 """branchnet design."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 import branchnet as bn
 from branchnet.cli.console import tell, warn
 from branchnet.cli.options import Text, option
+from branchnet.errors import InfeasibleError, InputError
 from branchnet.workflow.saving import (
     MOST_CHANNELS_DRAWN,
     chosen_formats,
@@ -25,12 +27,27 @@ def design(
 ) -> None:
     """Design a network from a design file, and write its files."""
     chosen = None if formats is None else chosen_formats(formats)
-    graph = bn.design(design_file)
+    folder = out or folder_for(design_file)
+    try:
+        graph = bn.design(design_file)
+    except InfeasibleError as error:
+        _write_nearest(error, folder / "failing")
+        raise
     warn(graph.graph["warnings"])
     chosen = chosen or graph.graph.get("export", {}).get("formats")
     if chosen is None and graph.number_of_edges() > MOST_CHANNELS_DRAWN:
         tell(f"over {MOST_CHANNELS_DRAWN:,} channels: solids and drawings need --formats")
-    folder = out or folder_for(design_file)
     paths = bn.save(graph, folder, chosen)
     print(bn.summary(graph))
     print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")
+
+
+def _write_nearest(error: InfeasibleError, folder: Path) -> None:
+    """Write the design that came nearest, in a folder of its own, and add that to the message."""
+    if error.nearest is None:
+        return
+    is_drawn = error.nearest.number_of_edges() <= MOST_CHANNELS_DRAWN
+    # The refusal matters more than any failure to write this.
+    with suppress(InputError, OSError):
+        bn.save(error.nearest, folder, ["json", "svg"] if is_drawn else ["json"])
+        error.args = (f"{error}. The nearest design, with its worst places, is in {folder}",)

@@ -1,6 +1,6 @@
 """The network seen from one side, and what a layout shows of it. On a page, y points down."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import shapely
 
 from branchnet.arrays import Floats, Ints, row_lengths
 from branchnet.geometry.domain import Domain
+from branchnet.geometry.inspection import Finding
 from branchnet.geometry.shapes import shadow_of
 from branchnet.geometry.tubes import Tubes
 
@@ -38,6 +39,8 @@ class Drawing(NamedTuple):
     holes: Any
     tags: list[Tag]
     thinnest: float
+    # Of a failing design: each rule that it breaks, at its worst places.
+    faults: tuple[Tag, ...] = ()
 
 
 def paging(points: Floats, scale: float) -> Callable[[Floats], Floats]:
@@ -50,7 +53,9 @@ def heading(inner: Floats, outer: Floats) -> float:
     return float(np.arctan2(*(outer - inner)[::-1]))
 
 
-def draw_tubes(tubes: Tubes, domain: Domain | None, scale: float) -> Drawing:
+def draw_tubes(
+    tubes: Tubes, domain: Domain | None, scale: float, findings: Iterable[Finding] = ()
+) -> Drawing:
     view, ground = view_of(tubes.pos), shapely.Polygon()
     seen = tubes.pos @ view.axes.T
     page = paging(seen, scale)
@@ -80,6 +85,11 @@ def draw_tubes(tubes: Tubes, domain: Domain | None, scale: float) -> Drawing:
         shapely.Polygon(),
         tags,
         half_width.min() * scale,
+        tuple(
+            Tag(rule, page(view.axes @ place.pos), 0.0, 0.0, False)
+            for rule, _, broken, worst in findings
+            for place in worst[:broken]
+        ),
     )
 
 

@@ -107,7 +107,9 @@ class Geometry:
 
     def drawing(self, scale: float) -> Drawing:
         """Return the layout, with `scale` units of the page to the metre."""
-        return draw_tubes(self.tubes, self.domain, scale)
+        facts = self.graph.graph
+        findings = self.findings(facts.get("rules", {}), {}, None) if "failing" in facts else []
+        return draw_tubes(self.tubes, self.domain, scale, findings)
 
     @property
     def is_smooth(self) -> bool:

@@ -95,6 +95,8 @@ def _require_attributes(graph: nx.DiGraph) -> None:
             raise _damaged("the graph", key)
     for key in ("flow_accuracy", "built_pressure"):
         _require_numbers("the graph", key, graph.graph.get(key, 0.0))
+    if graph.graph.get("centrelines", "smooth") != "smooth":
+        raise _damaged("the graph", "centrelines")
     if graph.graph.get("junctions", "ideal") not in ("built", "ideal"):
         raise _damaged("the graph", "junctions")
     for key in ("rules", "domain", "export", "chip", *_TABLES_OF_NUMBERS):

@@ -1,7 +1,7 @@
 """The pressures of least power that balance a draft within its radius limits.
 
-No node moves, so this is a convex problem in the pressures at the junctions. The limits are elastic
-logarithmic barriers, which also have an answer when the start, or the problem, breaks them.
+No node moves, so this is a convex problem in the pressures at the junctions. It is solved by a
+primal-dual interior point method, whose limits are elastic, so that there is always an answer.
 """
 
 from dataclasses import replace
@@ -17,9 +17,10 @@ from branchnet.progress import checkpoint
 from branchnet.routing.draft import Draft
 from branchnet.routing.sizes import Sizes
 
-# The barriers' weights, in turn, as shares of a path's own power.
-_BARRIERS = (1e-2, 2e-4)
-_MOST_STEPS = 30
+# The barrier's weight, as a share of a path's own power; and shares of a path's drop.
+_FIRST_BARRIER, _LAST_BARRIER = 1.0, 2e-4
+_FIRST_ROOM, _SETTLED = 0.1, 2e-3
+_MOST_STEPS = 80
 # In ln R: no limit further off than this matters.
 _FAR = 3.0
 # In the median path's power: what it costs to leave the range that is liked, by ln(drop).
@@ -33,12 +34,11 @@ def best_pressures(draft: Draft, sizes: Sizes, liked: Floats, slack: float) -> D
     bounds = sizes.bounds + np.array([[slack], [-slack]])
     liked = np.clip(liked, bounds[0] + [[0.0], [slack]], None)
     near = np.clip(np.clip(sizes.log_radius, *liked), *bounds)
-    limits = np.clip([*bounds, *liked], near - _FAR, near + _FAR)
-    radii = np.vstack([near, near + STEP, limits])
+    ends = np.clip([*bounds, *liked], near - _FAR, near + _FAR)
+    radii = np.vstack([near, near + STEP, ends])
     floor = sums(paths.number, sizes.least_gradient * length)
     # Drops are counted above their floor, in units of the one at the radius `near`.
     unit, wider, *drops = (sums(paths.number, g * length) - floor for g in sizes.gradient(radii))
-    most, least, most_liked, least_liked = drops / unit
     upkeep, more = (
         sums(paths.number, each * length)
         for each in Conditions(sizes.operating, np.exp(radii[:2])).upkeep
@@ -50,33 +50,26 @@ def best_pressures(draft: Draft, sizes: Sizes, liked: Floats, slack: float) -> D
     # By its own power, a short path would be the cheapest place to make up any drop.
     dislike = _DISLIKE * np.median(weight) / weight
 
-    def energy(drop: Floats, barrier: float) -> Floats:
-        """Return each path's power with its barriers, and the first two derivatives."""
-        factors = [drop**0, -exponent / drop, exponent * (exponent + 1) / drop**2]
-        power = upkeep * drop**-exponent * factors + pumping * [drop, drop**0, 0 * drop]
-        for low, high, cost in ((least, most, price), (least_liked, most_liked, dislike)):
-            power += weight * _elastic_barrier(high - drop, barrier, cost) * [[1], [-1], [1]]
-            power += weight * _elastic_barrier(drop - low, barrier, cost)
-        return power
-
     rows, signs = np.repeat(np.arange(len(unit)), 2), np.outer(1 / unit, [1.0, -1.0]).ravel()
     to_drops = sparse.csc_array((signs, (rows, paths.ends.ravel())), (len(unit), len(draft.pos)))
     free = np.flatnonzero(np.isnan(draft.pressure) & ~draft.is_bend)
     pressure, by_free = draft.node_pressure.copy(), to_drops[:, free]
     drop = to_drops @ pressure - (floor + draft.fitting_loss[paths.ends[:, 0]]) / unit
-    for barrier in _BARRIERS:
-        for _ in range(_MOST_STEPS):
-            checkpoint()
-            value, slope, curvature = energy(drop, barrier)
-            hessian = by_free.T @ sparse.diags_array(curvature) @ by_free
-            step = np.atleast_1d(spsolve(hessian.tocsc(), -(by_free.T @ slope), "MMD_AT_PLUS_A"))
-            change = by_free @ step
-            if not -slope @ change > barrier * np.median(weight):
-                break
-            share = min(1.0, 0.7 / max(float((-change / drop).max()), 1e-9))
-            while share > 1e-9 and energy(drop + share * change, barrier)[0].sum() > value.sum():
-                share /= 2
-            pressure[free], drop = pressure[free] + share * step, drop + share * change
+    limits = _Limits(np.array(drops) / unit, np.array([price, price, dislike, dislike]), drop)
+    for _ in range(_MOST_STEPS):
+        checkpoint()
+        own = upkeep * exponent * drop ** (-exponent - 1)
+        force, stiffness = limits.linearised()
+        slope = pumping - own + weight * force
+        curvature = own * (exponent + 1) / drop + weight * stiffness
+        hessian = by_free.T @ sparse.diags_array(curvature) @ by_free
+        step = np.atleast_1d(spsolve(hessian.tocsc(), -(by_free.T @ slope), "MMD_AT_PLUS_A"))
+        change = by_free @ step
+        largest = float(np.abs(change / drop).max())
+        share = limits.advance(change, 0.7 / max(float((-change / drop).max()), 0.7))
+        pressure[free], drop = pressure[free] + share * step, drop + share * change
+        if limits.barrier <= _LAST_BARRIER and largest < _SETTLED:
+            break
     drop = drop * unit + floor
     return replace(draft, node_pressure=_even_at_sites(draft, sizes, pressure, drop))
 
@@ -98,12 +91,47 @@ def _even_at_sites(draft: Draft, sizes: Sizes, pressure: Floats, drop: Floats) -
     return pressure
 
 
-def _elastic_barrier(room: Floats, barrier: float, price: Floats) -> Floats:
-    """Return min over t of price t - barrier ln(t (room + t)), and two derivatives by room."""
-    small = barrier / price
-    larger = np.hypot(small, room / 2) + np.abs(room) / 2
-    excess, left = small + np.where(
-        room > 0, [small**2 / larger, larger], [larger, small**2 / larger]
-    )
-    value = price * excess - barrier * np.log(excess * left)
-    return np.array([value, -barrier / left, barrier / (left**2 + excess**2)])
+class _Limits:
+    """Four elastic limits on each path's drop: at most, at least, and both again.
+
+    A limit may be passed by an `excess`, at its `price`. `room` is what is then left of it, and
+    `force` is its multiplier. All are (4, k), and stay positive.
+    """
+
+    _SIDE = np.array([[-1.0], [1.0], [-1.0], [1.0]])
+
+    def __init__(self, limits: Floats, price: Floats, drop: Floats) -> None:
+        self.price, self.barrier = price, _FIRST_BARRIER
+        slack = self._SIDE * (drop - limits)
+        self.excess = np.maximum(-slack, 0.0) + _FIRST_ROOM
+        self.room = slack + self.excess
+        self.force = np.minimum(self.barrier / self.room, price / 2)
+
+    def _terms(self) -> tuple[Floats, Floats]:
+        """Return the change of each force with no step, and how fast it falls with more room."""
+        spare = self.price - self.force
+        stiffness = 1 / (self.room / self.force + self.excess / spare)
+        miss = self.barrier / self.force - self.room - self.barrier / spare + self.excess
+        return stiffness * miss, stiffness
+
+    def linearised(self) -> tuple[Floats, Floats]:
+        """Return what the limits add to the first and second derivatives of the power by drop."""
+        change, stiffness = self._terms()
+        return -(self._SIDE * (self.force + change)).sum(axis=0), stiffness.sum(axis=0)
+
+    def advance(self, change: Floats, most: float) -> float:
+        """Follow as much of this change of the drops as is safe, and return that share."""
+        (force, stiffness), spare = self._terms(), self.price - self.force
+        force = force - stiffness * self._SIDE * change
+        excess = (self.barrier + self.excess * force) / spare - self.excess
+        room = self._SIDE * change + excess
+        share = min(most, _safe(room / self.room, excess / self.excess))
+        self.room, self.excess = self.room + share * room, self.excess + share * excess
+        self.force = self.force + force * _safe(force / self.force, -force / spare)
+        self.barrier = max(self.barrier * (1 - 0.8 * share), _LAST_BARRIER)
+        return share
+
+
+def _safe(*relative_steps: Floats) -> float:
+    """Return the share of these steps that takes no quantity nearly to zero."""
+    return 0.99 / max(0.99, -min(float(step.min()) for step in relative_steps))

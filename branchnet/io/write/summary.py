@@ -36,6 +36,11 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     length = sum(length for *_, length in graph.edges(data="length"))
     served = counted(kinds["site"], "site") if kinds["site"] else counted(kinds["outlet"], "outlet")
     return {
+        **(
+            {"FAILING": f"do not build this: {printable(facts['failing'])}"}
+            if "failing" in facts
+            else {}
+        ),
         "network": f"{served}, {counted(kinds['junction'], 'junction')}"
         f", {counted(len(ends), 'channel')}, {quantity(length, 'm')} in all",
         "flow": f"{quantity(flow, 'm^3/s')} at {quantity(pressure_span(graph), 'Pa')} "

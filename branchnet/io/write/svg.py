@@ -14,7 +14,9 @@ from branchnet.io.write.svg_labels import Label, port_labels
 from branchnet.spec.units import MILLIMETRES
 from branchnet.text import markup, number, quantity
 
-_INK = "#1d2733"
+_INK, _ALARM = "#1d2733", "#d81b1b"
+# In the height of the letters: the radius of the ring around a fault.
+_RING = 1.2
 _LEGEND_STEPS = 48
 # As a share of the drawing's size.
 _LEAST_WIDTH = 1 / 500
@@ -32,7 +34,8 @@ def layout(geometry: Geometry) -> str:
     bounds = shapely.total_bounds([outline, ground])
     size = float(np.ptp(np.reshape(bounds, (2, 2)), axis=0).max())
     em, digits = size / 55, max(3 - int(np.floor(np.log10(drawn.thinnest))), 0)
-    labels = port_labels(drawn.tags, shapely.union(outline, drawn.holes), em)
+    rings = [tag._replace(radius=_RING * em) for tag in drawn.faults]
+    labels = port_labels([*drawn.tags, *rings], shapely.union(outline, drawn.holes), em)
     boxes = np.array([bounds, *(label.box for label in labels)])
     left, top = boxes[:, :2].min(axis=0) - 2 * em
     right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
@@ -51,6 +54,7 @@ def layout(geometry: Geometry) -> str:
     edge = f'stroke-width="{_LEAST_WIDTH * size:.3g}" stroke-linejoin="round"'
     paints = [f'fill="{c}"' + f' stroke="{c}" {edge}' * bool(is_widened) for c in colours]
     view = drawn.view + ", widths exaggerated" * bool(is_widened)
+    view = "FAILS its rules; " * ("failing" in geometry.graph.graph) + view
 
     def if_any(name: str, shape: Any, paint: str) -> list[str]:
         path = f'<path id="{name}" {paint} fill-rule="evenodd" d="{svg_path(shape, digits)}"/>'
@@ -76,6 +80,11 @@ def layout(geometry: Geometry) -> str:
             ),
             '</g>\n<g id="ports">',
             *if_any("holes", drawn.holes, f'fill="white" {pen}'),
+            *(
+                f'<circle class="fault" cx="{ring.at[0]:.7g}" cy="{ring.at[1]:.7g}" '
+                f'r="{ring.radius:.4g}" fill="none" stroke="{_ALARM}" stroke-width="{em / 5:.3g}"/>'
+                for ring in rings
+            ),
             *(label.svg() for label in labels),
             '</g>\n<g id="legend">',
             *_legend(left + 2 * em, bottom + 2 * em, em, low, high),

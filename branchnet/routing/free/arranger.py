@@ -44,8 +44,8 @@ class RuledLayout:
         if before == model:
             return
         change = abs(math.log(model.alpha / before.alpha)) if before and before.alpha else math.inf
-        if self.space.is_smooth:
-            self.relaxed = self.shaped = self._curved(model, change)
+        if self.space.site_spacing:
+            self.relaxed = self.shaped = self._grown(model, change)
             return
         if self.relaxed and change < math.log(ATTEMPTS.near_alpha):
             draft = _rescaled(self.relaxed, model)
@@ -55,18 +55,18 @@ class RuledLayout:
         self.shaped = self.relaxed
         if self.space.is_chip and self.relaxed.settled:
             self._shape_chip(self.relaxed, model)
+        elif self.space.is_smooth and (self.relaxed.draft.turns > CURVE.halved_turn).any():
+            curver = Curver(model, self.space, self.listed)
+            self.shaped = curver.settled(curver.shaped(self.relaxed.draft))
 
-    def _curved(self, model: ChannelModel, change: float) -> Relaxed:
+    def _grown(self, model: ChannelModel, change: float) -> Relaxed:
         """`change` is how far ln(alpha) has moved since the last curves were drawn."""
         curver = Curver(model, self.space, self.listed)
         if self.relaxed and change < math.log(CURVE.near_alpha):
             return curver.settled(sized(_rescaled(self.relaxed, model), model, True, False)[0])
-        is_grown = self.space.site_spacing > 0
-        rounds = range(CURVE.coarse_rounds if is_grown else RELAX.most_rounds)
+        rounds = range(CURVE.coarse_rounds)
         coarse = relax(self.first(model).draft, model, self.space, rounds, self.listed)
-        if is_grown or (coarse.draft.turns > CURVE.halved_turn).any():
-            return curver.settled(curver.shaped(coarse.draft))
-        return curver.settled(coarse.draft)
+        return curver.settled(curver.shaped(coarse.draft))
 
     def _shape_chip(self, relaxed: Relaxed, model: ChannelModel) -> None:
         """While meanders do not fit, make room for them, and then shorten them."""
