@@ -31,6 +31,7 @@ benchmark: $(VENV)/.test
 gallery: $(VENV)/.base
 	$(BIN)/python examples/gallery.py exports/gallery
 	$(BIN)/python examples/chip_sheet.py docs/chips.png
+	$(BIN)/python examples/organ_picture.py examples/vasculature.toml docs/organ.png
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

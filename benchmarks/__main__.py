@@ -13,6 +13,7 @@ from benchmarks import (
     oxygen,
     search,
     solids,
+    vessels,
 )
 
 SUITES = {
@@ -24,6 +25,10 @@ SUITES = {
     "lumen": solids.lumen,
     "rules": solids.rules,
     "organs": solids.organs,
+    "pairs": vessels.shapes,
+    "large_pair": vessels.large,
+    "seeded_pairs": vessels.seeded,
+    "feeding": vessels.feeding,
     "chips": chips.random,
     "chip_arrays": chips.arrays,
     "chips_as_built": chips.in_openfoam,

@@ -1,5 +1,7 @@
 """Checks of geometry that share no code with the package: sampling, trimesh and rtree."""
 
+from itertools import pairwise
+
 import numpy as np
 import trimesh
 from scipy.spatial import KDTree
@@ -17,21 +19,65 @@ def samples(graph, step):
     return np.vstack(points), np.array(edges), np.array(radii)
 
 
+def _paths(graph):
+    """By edge: the two ends of its path through any bends, and how far along that it begins."""
+    row, found = {name: k for k, name in enumerate(graph)}, {}
+    for first, node in graph.edges:
+        if graph.nodes[first]["kind"] != "bend":
+            path = [first, node]
+            while graph.nodes[path[-1]]["kind"] == "bend":
+                path.append(next(graph.successors(path[-1])))
+            along = np.cumsum([0] + [graph.edges[edge]["length"] for edge in pairwise(path)])
+            for edge, start in zip(pairwise(path), along, strict=False):
+                found[edge] = row[first], row[path[-1]], row[path[1]], start
+    columns = np.array([found[edge] for edge in graph.edges])
+    return columns[:, :2].astype(int), columns[:, 2], columns[:, 3]
+
+
 def least_gap(graph, within):
-    """The least distance between the walls of two edges that share no node, up to `within`."""
+    """The least distance between two walls, up to `within`. It leaves out a vessel's own curve,
+    and the wedge in which two part at a junction."""
     points, edges, radii = samples(graph, min(r for *_, r in graph.edges(data="radius")) / 2)
-    row = {name: k for k, name in enumerate(graph)}
-    ends = np.array([(row[a], row[b]) for a, b in graph.edges])
+    (ends, path, start), pos = _paths(graph), np.array([x for _, x in graph.nodes(data="pos")])
+    firsts = np.searchsorted(edges, edges)
+    along = start[edges] + np.linalg.norm(points - points[firsts], axis=1)
     index, least = KDTree(points), within
     for edge, own in enumerate(np.split(np.arange(len(edges)), np.flatnonzero(np.diff(edges)) + 1)):
         # Each pair is found from its wider edge.
         reach = np.ptp(points[own], axis=0).sum() / 2 + 2 * radii[own[0]] + within
         near = np.array(index.query_ball_point(points[own].mean(axis=0), reach))
-        near = near[~np.isin(ends[edges[near]], ends[edge]).any(axis=1)]
-        if len(near):
-            distance = KDTree(points[own]).query(points[near])[0]
-            least = min(least, (distance - radii[near] - radii[own[0]]).min())
+        distance, nearest = KDTree(points[own]).query(points[near])
+        walls = radii[near] + radii[own[0]]
+        wedge, shared = 3 * (walls + within / 2), ends[edges[near]]
+        is_own = (path[edges[near]] == path[edge]) & (shared[:, 0] == ends[edge, 0])
+        exempt = is_own & (np.abs(along[near] - along[own[nearest]]) < wedge)
+        for node in ends[edge]:
+            in_wedge = np.linalg.norm(points[near] - pos[node], axis=1) < wedge
+            exempt |= (shared == node).any(axis=1) & in_wedge
+        least = min(least, (distance - walls)[~exempt].min(initial=least))
     return least
+
+
+def turns(graph):
+    """At each bend and site: the turn in degrees, and the radius of the circle through it and its
+    two neighbours, in the vessel's diameters."""
+    found = [(0.0, np.inf)]
+    for node, kind in graph.nodes(data="kind"):
+        if kind in ("bend", "site"):
+            (before,), (after,) = graph.predecessors(node), graph.successors(node)
+            a, b, c = (np.array(graph.nodes[name]["pos"]) for name in (before, node, after))
+            turn = np.arctan2(np.linalg.norm(np.cross(b - a, c - b)), (b - a) @ (c - b))
+            radius = np.linalg.norm(c - a) / (2 * np.sin(turn) + 1e-300)
+            found.append((np.degrees(turn), min(radius, 1e9) / (2 * graph[before][node]["radius"])))
+    return np.transpose(found)
+
+
+def over_lattice(graph, tissue, volume):
+    """The median and 95th percentile of the tissue's distance from a vessel's axis, over those of
+    an even lattice of the same length, whose cells are taken as cylinders."""
+    unit, shares = np.sqrt(volume / graph.size("length") / np.pi), np.array([0.5, 0.95])
+    distance = KDTree(samples(graph, unit / 10)[0]).query(tissue)[0]
+    return np.quantile(distance, shares) / (unit * np.sqrt(shares))
 
 
 def least_angle(graph):

@@ -81,7 +81,7 @@ def entries(roadmap: Roadmap, ports: Floats, wanted: Floats) -> Entries:
     """Find where each port's channel has room. One that has room at the port has no lead."""
     domain, pos = roadmap.domain, ports.copy()
     shallow = np.flatnonzero(domain.depth(ports, 2 * wanted.max()).depth < wanted)
-    pos[shallow] = _deepened(domain, ports[shallow], wanted[shallow])
+    pos[shallow] = deepened(domain, ports[shallow], wanted[shallow])
     for port in shallow[domain.depth(pos[shallow]).depth < wanted[shallow]]:
         fine = domain.cloud(_SAMPLES)[0]
         deep = fine[domain.depth(fine, 2 * wanted[port]).depth > wanted[port]]
@@ -121,12 +121,17 @@ def stub(
     )
 
 
-def _deepened(domain: Domain, points: Floats, wanted: Floats) -> Floats:
+def deepened(
+    domain: Domain, points: Floats, wanted: Floats, normal: Floats | None = None
+) -> Floats:
+    """Move points inward until they are as deep as wanted, in the plane of this `normal` if any."""
+    normal = np.array([0.0, 0.0, domain.planar]) if normal is None else normal
+    in_plane = np.eye(3) - np.outer(normal, normal)
     # A point exactly on a mesh has no direction to go in.
-    points = points + 1e-6 * wanted[:, None] * [0.5, 0.7, 0.5 * (not domain.planar)]
+    points = points + 1e-6 * wanted[:, None] * [0.5, 0.7, 0.5] @ in_plane
     for _ in range(12):
         depth, inward = domain.depth(points)
-        points = points + np.maximum(1.02 * wanted - depth, 0.0)[:, None] * inward
+        points = points + np.maximum(1.02 * wanted - depth, 0.0)[:, None] * inward @ in_plane
     return points
 
 

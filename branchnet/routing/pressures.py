@@ -24,7 +24,7 @@ _MOST_STEPS = 80
 # In ln R: no limit further off than this matters.
 _FAR = 3.0
 # In the median path's power: what it costs to leave the range that is liked, by ln(drop).
-_DISLIKE = 25.0
+_DISLIKE = 12.0
 
 
 def best_pressures(draft: Draft, sizes: Sizes, liked: Floats, slack: float) -> Draft:

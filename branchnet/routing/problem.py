@@ -66,7 +66,7 @@ def problem_of(
     domain = request.domain or _open_space(points, planar, 8 * trunk)
     roadmap = Roadmap.through(domain, len(flows), 1.5 * trunk, seed)
 
-    pos, demand, notes = tree.pos.copy(), tree.demand.copy(), []
+    pos, demand, tissue, notes = tree.pos.copy(), tree.demand.copy(), request.tissue, []
     taken = np.empty((0, 3)) if request.spreads_outlets else pos[1:][tree.fixed[1:]]
     if request.chooses_inlet:
         pos[0] = chosen_port(roadmap, trunk, taken, request.drain, request.has_drain, into)
@@ -80,7 +80,7 @@ def problem_of(
         lane = trunk + space.clearance if planar and request.has_drain and request.is_smooth else 0
         sites = spread_sites(roadmap, len(flows), twig, request.demand, keep_off, seed, lane)
         pos[1:], demand[1:] = sites.pos, sites.share * demand.sum()
-        space = replace(space, tissue=sites.tissue if request.is_smooth else None)
+        tissue = sites.tissue
         if sites.left_out > 0.005:
             notes.append(
                 f"{sites.left_out:.1%} of the domain is cut off from the rest, or too thin for a "
@@ -92,9 +92,11 @@ def problem_of(
     for each in trees if request.domain else ():
         _require_inside(each, domain, twig)
     if request.is_smooth:
-        is_grown = request.spreads_outlets or request.has_drain
+        is_grown = tissue is not None or request.has_drain
         spacing = _site_spacing(trees) if is_grown else 0.0
-        space = replace(space, is_smooth=True, site_spacing=spacing)
+        # A single tree already lies evenly, so it keeps its least power.
+        tissue = tissue if request.has_drain else None
+        space = replace(space, is_smooth=True, site_spacing=spacing, tissue=tissue)
     return RoutingProblem(trees, objective, model, space, roadmap, tuple(notes), directions)
 
 

@@ -76,6 +76,7 @@ def plane_of(tree: Tree, objective: Objective, request: DesignRequest) -> Plane 
         rules=space.rules,
         domain=Domain(Polygon(outline)),
         drain=flat(request.drain),
+        tissue=request.tissue and request.tissue._replace(pos=flat(request.tissue.pos)),
         demand=demand and (lambda points: demand(origin + points @ axes)),
         directions=(flat(request.directions[0]), flat(request.directions[1])),
     )

@@ -18,6 +18,14 @@ from branchnet.physics.model import ChannelModel
 Demand = Callable[[Floats], Floats]
 
 
+class TissueSamples(NamedTuple):
+    """Points that draw the vessels toward them."""
+
+    pos: Floats
+    # Each one's share of the demand, in sites.
+    need: Floats
+
+
 class DesignRequest(NamedTuple):
     """Where it spreads or chooses ports, the design's tree holds only stand-ins for them."""
 
@@ -28,7 +36,11 @@ class DesignRequest(NamedTuple):
     drain: Floats | None = None
     chooses_inlet: bool = False
     spreads_outlets: bool = False
+    # There are to be as few as will feed the tissue.
+    feeds_tissue: bool = False
     demand: Demand | None = None
+    # The tissue that given sites are there to feed.
+    tissue: TissueSamples | None = None
     # False for straight channels with corners, which need less room than curves.
     is_smooth: bool = True
     # Unit vectors along the flow at the inlet and the drain, or None to enter squarely.
@@ -38,14 +50,6 @@ class DesignRequest(NamedTuple):
     def needs_curves(self) -> bool:
         is_directed = any(direction is not None for direction in self.directions)
         return is_directed or self.rules.min_bend_radius is not None
-
-
-class TissueSamples(NamedTuple):
-    """Points that draw the vessels toward them."""
-
-    pos: Floats
-    # Each one's share of the demand, in sites.
-    need: Floats
 
 
 class Fitting(NamedTuple):

@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from branchnet.arrays import Floats
 from branchnet.errors import InfeasibleError
 from branchnet.network.tree import Tree
 from branchnet.optimise.layout import Layout
@@ -21,6 +24,8 @@ class Vessels(NamedTuple):
     cost: float | None = None
     # If no design keeps the rules, this says why, and the layout is the nearest one.
     refusal: RulesNotKeptError | None = None
+    # Of the plane that the vessels keep to, if they do.
+    normal: Floats | None = None
 
 
 def routed(tree: Tree, objective: Objective, request: DesignRequest) -> Vessels:
@@ -46,10 +51,14 @@ def _routed(tree: Tree, objective: Objective, request: DesignRequest) -> Vessels
         layout, cost = FreeRouter().route(problem)
     except RulesNotKeptError as error:
         return Vessels(error.layout, problem.space, refusal=error)
-    return Vessels(layout, problem.space, cost)
+    return Vessels(
+        layout, problem.space, cost, None, np.eye(3)[2] if problem.space.planar else None
+    )
 
 
 def _in_plane(plane: Plane, objective: Objective, request: DesignRequest) -> Vessels:
     found = _routed(plane.tree, plane.objective, plane.request)
     space = replace(found.space, domain=request.domain, planar=False)
-    return found._replace(layout=plane.lifted(found.layout, objective), space=space)
+    return found._replace(
+        layout=plane.lifted(found.layout, objective), space=space, normal=plane.axes[2]
+    )

@@ -244,12 +244,13 @@ class TissueTable(SchemaTable):
     diffusivity: Annotated[float, _quantity("diffusivity")] | None = None
     supply: Annotated[float, _quantity("concentration")] | None = None
     threshold: Annotated[float, _quantity("concentration")] | None = None
+    fed: Annotated[float, _quantity("share")] | None = None
     # In m if it is bare, like all else here.
     spacing: Annotated[float, BeforeValidator(lambda value: to_si(value, "length"))] | None = None
 
     def tissue(self) -> Tissue:
         with located("[tissue]"):
-            return Tissue.of(**self.given())
+            return Tissue.of(**{key: x for key, x in self.given().items() if key != "fed"})
 
 
 class ChamberTable(SchemaTable):

@@ -193,10 +193,7 @@ class _Problem:
                 f"oxygen reaches only about {quantity(tissue.reach, 'm')} into this tissue, which "
                 f"cells of {quantity(grid.spacing, 'm')} hardly resolve; lower [tissue] spacing"
             )
-        needed = (
-            self.share.sum() * grid.spacing**3 * tissue.rate(np.array([tissue.threshold]))[0][0]
-        )
-        if (enough := needed / (tissue.supply - tissue.threshold)) > flow.sum():
+        if (enough := tissue.least_flow(self.share.sum() * grid.spacing**3)) > flow.sum():
             warnings.append(
                 "the flow cannot carry the oxygen that this tissue takes, wherever the vessels "
                 f"lie; it needs at least {quantity(enough, 'm^3/s')}"

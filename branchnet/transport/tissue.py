@@ -65,6 +65,11 @@ class Tissue:
         """How far oxygen gets from a flat wall that is kept at the supply, in m."""
         return math.sqrt(2 * self.diffusivity * self.supply / self.uptake)
 
+    def least_flow(self, volume: float) -> float:
+        """Return the flow in m^3/s under which no vessels could feed this volume."""
+        rate = float(self.rate(np.array([self.threshold]))[0][0])
+        return volume * rate / (self.supply - self.threshold)
+
     def rate(self, oxygen: Floats) -> tuple[Floats, Floats]:
         """Return the uptake, and its slope. Below zero it goes on straight, for Newton's method."""
         present, stop = (

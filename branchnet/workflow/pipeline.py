@@ -86,7 +86,7 @@ def design_tables(tables: Mapping[str, Any], folder: Path, name: str) -> nx.DiGr
 
 def design_network(
     inlet: ArrayLike | None,
-    outlets: ArrayLike | int,
+    outlets: ArrayLike | int | str,
     flow: ArrayLike,
     fluid: Fluid | str,
     alpha: float | None = None,
@@ -114,7 +114,8 @@ def design_network(
 
     Args:
         inlet: Two or three coordinates in m, or None to choose a place on the domain's surface.
-        outlets: (n, 2) or (n, 3) coordinates in m, or a count to spread through the domain.
+        outlets: (n, 2) or (n, 3) coordinates in m, a count to spread through the domain, or "auto"
+            for as few as feed the `tissue`.
         flow: In m^3/s: the total, shared equally, or one flow for each outlet.
         fluid, alpha: As in `optimal_channel`. Leave alpha out to give a budget.
         names: One for each outlet.
@@ -155,8 +156,8 @@ def design_network(
 
 
 def _with_tables(design: Design, tolerance: Any, tubing: Any, tissue: Any) -> Design:
-    if tissue is not None:
-        design = design.with_tissue(validated(TissueTable, tissue, within="tissue"))
+    table = None if tissue is None else validated(TissueTable, tissue, within="tissue")
+    design = design.with_tissue(table)
     return design.on_the_bench(
         None if tolerance is None else validated(ToleranceTable, tolerance, within="tolerance"),
         None if tubing is None else validated(TubingTable, tubing, within="tubing"),

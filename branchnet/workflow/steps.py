@@ -20,6 +20,7 @@ from branchnet.network.schema import version_for
 from branchnet.optimise.layout import Layout, SizedLayout
 from branchnet.optimise.solve import solve, starting_model
 from branchnet.physics.channel import size_channels
+from branchnet.routing.feeding import feeding
 from branchnet.routing.vessels import routed
 from branchnet.workflow.oxygen import oxygen
 from branchnet.workflow.review import review, rewiring
@@ -145,7 +146,11 @@ def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any], InfeasibleErro
         chip = design.chip.stored(found.layers) | {"style": found.style}
         chip |= {} if found.style_cost is None else {"style_cost": found.style_cost}
     else:
-        layout, space, cost, refusal = routed(tree, design.objective, request)
+        if design.tissue and design.fed:
+            vessels = feeding(tree, design.objective, request, design.tissue, design.fed)
+        else:
+            vessels = routed(tree, design.objective, request)
+        layout, space, cost, refusal, _ = vessels
         built = SizedLayout.of(layout)
     attributes = {
         "rules": space.rules.stored(),

@@ -63,6 +63,9 @@ def designed(domain, count, fluid="blood", alpha=1000, inlet=None, **options):
 def assert_keeps_rules(graph, clearance=CLEARANCE, angle=30):
     assert brute_force.least_gap(graph, 2 * clearance) >= clearance
     assert np.degrees(brute_force.least_angle(graph)) >= angle
+    turn, radius = brute_force.turns(graph)
+    assert turn.max() <= 20
+    assert radius.min() >= 2
     assert bn.check(graph).passed
 
 

@@ -40,6 +40,8 @@ from branchnet.spec.schema import (
 )
 from branchnet.transport.tissue import Tissue
 
+_USUALLY_FED = 0.99
+
 
 class Design(NamedTuple):
     tree: Tree
@@ -54,6 +56,8 @@ class Design(NamedTuple):
     # The names of the units of a file's bare numbers.
     units: Mapping[str, str] = {}
     tissue: Tissue | None = None
+    # The share of the tissue that is to be fed, if the design chooses its count of outlets.
+    fed: float | None = None
 
     @property
     def has_drain(self) -> bool:
@@ -66,7 +70,16 @@ class Design(NamedTuple):
     def with_tissue(self, table: TissueTable | None) -> "Design":
         if table and (self.chip or not (self.request and self.request.domain)):
             raise InputError("[tissue] fills a [domain]; add one, or remove the table")
-        return self._replace(tissue=table.tissue()) if table else self
+        fed = table.fed if table else None
+        if self.request and self.request.feeds_tissue:
+            if table is None:
+                raise InputError('outlets = "auto" needs a [tissue] to feed; add one')
+            fed = _USUALLY_FED if fed is None else fed
+            if not 0 < fed <= 1:
+                raise InputError('[tissue] fed: must be a share such as "99%", over 0 and up to 1')
+        elif fed is not None:
+            raise InputError('[tissue] fed: is for outlets = "auto"; set that, or remove it')
+        return self._replace(tissue=table.tissue(), fed=fed) if table else self
 
     def on_the_bench(
         self,
@@ -77,6 +90,8 @@ class Design(NamedTuple):
         """Add a tolerance, and tubing, in place of which an outlet may have a `resistance`."""
         if not (tolerance or tubing or resistance):
             return self
+        if self.fed and not self.has_drain and (tubing or resistance):
+            raise InputError('tubing is for open outlets, not for those of outlets = "auto"')
         if not self.is_balanced:
             raise InputError(
                 'a tolerance or tubing needs a balanced design; set outlet_pressure = "equal"'

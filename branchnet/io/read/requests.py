@@ -78,7 +78,11 @@ def with_directions(request: DesignRequest | None, inlet: Any, drain: Any) -> De
 
 
 def is_count(outlets: Any) -> bool:
-    return isinstance(outlets, int | float | np.number)
+    return isinstance(outlets, int | float | np.number) or is_auto(outlets)
+
+
+def is_auto(outlets: Any) -> bool:
+    return isinstance(outlets, str) and outlets == "auto"
 
 
 def stand_in_inlet(request: DesignRequest | None) -> tuple[list[float], DesignRequest]:
@@ -92,8 +96,9 @@ def stand_in_inlet(request: DesignRequest | None) -> tuple[list[float], DesignRe
 def spread_outlets(
     inlet: Any, count: Any, flow: Any, names: Any, request: DesignRequest | None
 ) -> tuple[Tree, DesignRequest]:
-    """Return a star to stand-ins for `count` outlets."""
-    count = whole_number("a count of outlets", count, least=1)
+    """Return a star to stand-ins for `count` outlets, which may be "auto"."""
+    feeds_tissue = is_auto(count)
+    count = 1 if feeds_tissue else whole_number("a count of outlets", count, least=1)
     if not (request and request.domain):
         raise InputError("a count of outlets needs a [domain] to spread them through; add one")
     limits.require_at_most(count, limits.SPREAD_OUTLETS, "a count of outlets", "ask for fewer")
@@ -101,10 +106,14 @@ def spread_outlets(
         raise InputError("a count of outlets needs the total flow; give it as one number")
     if len(inlet) == 2 and not request.domain.planar:
         raise InputError("the domain is a solid, so the inlet needs three coordinates")
+    if feeds_tissue and (request.demand or names is not None):
+        raise InputError('outlets = "auto" places the sites itself; remove demand and names')
     if names is None and request.has_drain:
         names = [f"site_{k}" for k in range(1, count + 1)]
     points = request.domain.cloud(count)[0][:, : len(inlet)]
-    return build.star(inlet, points, None, flow, names), request._replace(spreads_outlets=True)
+    return build.star(inlet, points, None, flow, names), request._replace(
+        spreads_outlets=True, feeds_tissue=feeds_tissue
+    )
 
 
 def fitted(tree: Tree, request: DesignRequest) -> Tree:

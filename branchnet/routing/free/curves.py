@@ -50,7 +50,7 @@ class Curver:
             if draft.is_balanced:
                 # Balance has made some paths longer than their tension alone would leave them.
                 power.springs.append(self._held(draft, sizes, reach, CURVE.hold_while_shaping))
-            if space.tissue and draft.is_balanced:
+            if space.tissue:
                 power.springs.append(springs.toward_tissue(draft, sizes.weight, space))
             contacts = self._contacts(power, sizes, reach, length, CURVE.sharpest_corner)
             draft = self._descended(contacts, turn)
@@ -81,7 +81,9 @@ class Curver:
             is_stuck = strained & contacts.strained(relax.unknowns(draft, True)[0], STRAINED / 2)
             weight = np.minimum(draft.penalty_weight * (1 + is_stuck), RELAX.most_penalty_weight)
             # Where moving has not helped for some rounds, a balanced channel narrows too.
-            is_pressed = (is_stuck & (weight > CURVE.narrows_from))[draft.ends].all(axis=1)
+            is_wide = draft.log_radius > optimal_sizes(sizes.operating).log_radius
+            stuck_for = (is_stuck * weight)[draft.ends].min(axis=1)
+            is_pressed = stuck_for > np.where(is_wide, *CURVE.narrows_from)
             narrower = draft.log_radius - CURVE.narrowing * (draft.paths.total(is_pressed) > 0)
             draft = replace(draft, penalty_weight=weight, log_radius=narrower)
         return Relaxed(draft, sizes, not (count or contacts.has_crossing))

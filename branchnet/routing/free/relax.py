@@ -126,7 +126,7 @@ def _surveyed(
         draft = with_wanted_lengths(draft, sizes, space, may_shrink=turn <= 2)
     stiffness, reach = RELAX.stiffness(turn), reach_of(sizes, space, listed)
     power = _power(draft, sizes, 1e-9 * spacing, stiffness)
-    if space.tissue and draft.is_balanced:
+    if space.tissue:
         power.springs.append(toward_tissue(draft, sizes.weight, space))
     trust = draft.at_nodes(stride * np.maximum(spacing, 4 * reach))
     tension = np.abs(power.at(unknowns(draft, space.planar)[0]).tension)

@@ -146,7 +146,9 @@ class Curves:
     crossing_sizes: tuple[float, float] = (-1.0, 0.1)
     trunk_sizes: tuple[float, float] = (-0.1, 1.0)
     least_taper: float = 0.015  # In ln R. The loss at a junction has a kink where two are equal.
-    narrows_from: float = 3.0  # A penalty weight that two rounds without relief pass.
+    # Penalty weights, which double in each round without relief. From the first a channel narrows
+    # to its optimum, and from the second beyond it.
+    narrows_from: tuple[float, float] = (3.0, 100.0)
     narrowing: float = 0.04  # In ln R for each round, about the slack of a rule.
     sharpest_corner: float = math.radians(100)  # Before the curves are drawn.
     halved_turn: float = math.radians(13)  # A step beside a greater turn is halved.

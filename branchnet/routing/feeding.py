@@ -1,0 +1,201 @@
+"""Add sites where the tissue starves, until enough of it is fed.
+
+Each round designs the network, solves for its oxygen, and covers part of the starved tissue with
+new twigs, greedily. Once most is fed the connections are kept, since a new search would move the
+trunks, and so starve what they had fed.
+"""
+
+import heapq
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from branchnet import limits
+from branchnet.arrays import Floats, Ints, row_lengths
+from branchnet.errors import FinalRefusalError, counted
+from branchnet.geometry.capsules import Capsules, Index
+from branchnet.geometry.domain import Domain
+from branchnet.network import build
+from branchnet.network.network import Network
+from branchnet.network.tree import Tree
+from branchnet.optimise.solve import Objective, starting_model
+from branchnet.progress import report
+from branchnet.routing.ports import deepened
+from branchnet.routing.problem import WIDER_TWIG, first_space
+from branchnet.routing.space import DesignRequest, TissueSamples
+from branchnet.routing.vessels import Vessels, routed
+from branchnet.text import quantity
+from branchnet.transport.oxygen import Oxygen, oxygen_in
+from branchnet.transport.tissue import Tissue
+
+_MOST_ROUNDS, _PATIENCE = 40, 6
+# The first round has this share of the sites that Krogh's cylinders would need.
+_FIRST_SHARE = 0.2
+# Of the starved tissue: what a round's twigs aim to cover. Of all: under this, connections stay.
+_COVERED, _KEPT_BELOW = 0.6, 0.7
+# In the distance that oxygen reaches: the length of vessel that one more site is worth.
+_SITE_COST = 4.0
+# For each site: the samples of tissue, and the places that are tried for new ones.
+_SAMPLES, _FEWEST_SAMPLES, _CANDIDATES, _FEWEST_CANDIDATES = 80, 20_000, 6, 1500
+# A flow that keeps this share of its oxygen to the end can feed the tissue around its last vessels.
+_LEFT_OVER = 0.5
+
+
+def feeding(
+    tree: Tree, objective: Objective, request: DesignRequest, tissue: Tissue, fed: float
+) -> Vessels:
+    """Return vessels that feed this share of the tissue. `tree` gives the inlet and the flow."""
+    domain, flow = request.domain, float(tree.demand.sum())
+    assert domain
+    model = starting_model(tree, objective, trees=1 + request.has_drain)
+    space, _, trunk = first_space(tree, model, request, domain.planar)
+    volume = domain.cloud(2000)[1] * (2 * (trunk + space.margin) if domain.planar else 1.0)
+    _require_enough_flow(tissue, volume, flow, fed)
+    count = _rough_count(tissue, domain, trunk) / (1 + request.has_drain)
+    _require_few_enough(count)
+    sites = domain.cloud(max(int(_FIRST_SHARE * count), 1))[0]
+    tree, fewest, stalled = _star(tree, request, tree.pos[0], sites, np.ones(len(sites))), 1.0, 0
+    aims = objective
+    for _ in range(_MOST_ROUNDS):
+        found = routed(tree, aims, request)
+        if found.refusal and aims is not objective:
+            found = routed(tree, objective, request)
+        if found.refusal:
+            return found
+        network = found.layout.sized_network
+        oxygen = oxygen_in(network, domain, tissue, found.space.margin)
+        sites = network.pos[network.is_site if request.has_drain else network.is_outlet]
+        state = f"{counted(len(sites), 'site')} feed {1 - oxygen.starved:.1%}"
+        report("placing the sites", None, state)
+        if oxygen.starved <= 1 - fed:
+            return found
+        stalled = 0 if oxygen.starved < 0.97 * fewest else stalled + 1
+        fewest = min(fewest, oxygen.starved)
+        if stalled >= _PATIENCE or not len(added := _new_sites(found, domain, oxygen, fed)):
+            break
+        _require_few_enough(len(sites) + len(added))
+        points = domain.cloud(max(_SAMPLES * len(sites), _FEWEST_SAMPLES), 1)[0]
+        sites = np.vstack([sites, added])
+        shares = np.bincount(KDTree(sites).query(points)[1], minlength=len(sites)) + 1.0
+        tree = _star(tree, request, network.pos[network.is_inlet][0], sites, shares)
+        if oxygen.starved < _KEPT_BELOW and not request.has_drain:
+            tree, aims = _as_before(tree, network), objective._replace(search=None)
+        request = request._replace(
+            chooses_inlet=False,
+            spreads_outlets=False,
+            drain=network.pos[network.is_outlet][0] if request.has_drain else None,
+            tissue=TissueSamples(points, np.full(len(points), len(sites) / len(points))),
+        )
+    remedy = "lower fed or the uptake, or lower margin so that vessels can reach the surface"
+    if (ample := _ample_flow(tissue, volume)) > flow:
+        remedy = f"raise the flow to about {quantity(ample, 'm^3/s')}"
+    raise FinalRefusalError(
+        f"no design was found that feeds {100 * fed:g}% of the tissue: {state}, and more do not "
+        f"help; {remedy}"
+    )
+
+
+def _ample_flow(tissue: Tissue, volume: float) -> float:
+    return volume * tissue.uptake / ((1 - _LEFT_OVER) * (tissue.supply - tissue.threshold))
+
+
+def _require_enough_flow(tissue: Tissue, volume: float, flow: float, fed: float) -> None:
+    if (least := tissue.least_flow(fed * volume)) > flow:
+        raise FinalRefusalError(
+            "the flow cannot carry the oxygen that this tissue takes, wherever the vessels lie; it "
+            f"needs at least {quantity(least, 'm^3/s')}, so raise it to about "
+            + quantity(_ample_flow(tissue, volume), "m^3/s")
+        )
+
+
+def _rough_count(tissue: Tissue, domain: Domain, radius: float) -> float:
+    """Return about how many sites would put all tissue within a Krogh cylinder of this vessel."""
+    outer = radius * np.geomspace(1.001, 1e6, 2000)
+    fall = outer**2 * np.log(outer / radius) - (outer**2 - radius**2) / 2
+    reach = np.interp(tissue.reach**2 * (1 - tissue.threshold / tissue.supply), fall, outer)
+    return float(domain.cloud(2000)[1] / (1.5 * reach) ** (3 - domain.planar))
+
+
+def _require_few_enough(count: float) -> None:
+    if count > limits.FED_SITES:
+        raise FinalRefusalError(
+            f"feeding this tissue would take over {limits.FED_SITES:,} sites, which is the limit "
+            'for outlets = "auto"; check the units of the uptake and the domain, or give a count'
+        )
+
+
+def _star(like: Tree, request: DesignRequest, inlet: Floats, sites: Floats, shares: Floats) -> Tree:
+    names = [f"site_{k + 1}" for k in range(len(sites))] if request.has_drain else None
+    star = build.star(inlet, sites, like.demand.sum() * shares / shares.sum(), None, names)
+    return build.with_pressures(star, "equal" if like.is_balanced else "free")
+
+
+def _nearest_vessel(network: Network, points: Floats) -> tuple[Ints, Floats]:
+    """Return the channel that is nearest to each point, and the place on its axis."""
+    axes = Capsules.between(network.pos, network.ends, network.size[:, 0] / 2)
+    channel, samples = axes.samples(float(network.paths.length.mean()) / 16)
+    channel = channel[KDTree(samples).query(points)[1]]
+    return channel, points - axes.take(channel).from_axis(points)
+
+
+def _new_sites(found: Vessels, domain: Domain, oxygen: Oxygen, fed: float) -> Floats:
+    """Return the ends of the twigs that cover most starved tissue for their length."""
+    network, space, random = found.layout.sized_network, found.space, np.random.default_rng(0)
+    count = int((network.demand > 0).sum())
+    share, level = oxygen.share.ravel(), oxygen.concentration.ravel()
+    cells = random.choice(len(share), max(_SAMPLES * count, _FEWEST_SAMPLES), p=share / share.sum())
+    points = oxygen.lattice.centres(cells)
+    distance = row_lengths(points - _nearest_vessel(network, points)[1])
+    reach = float(np.quantile(distance, 1 - oxygen.starved))
+    starved = points[level[cells] <= np.quantile(level[cells], oxygen.starved)]
+
+    twig = WIDER_TWIG * float(np.median(network.size[network.is_twig, 0])) / 2
+    wanted = max(twig + 1.1 * space.margin, reach / 3 * network.is_site.any())
+    tried = starved[: max(_CANDIDATES * count, _FEWEST_CANDIDATES)]
+    if found.normal is not None:
+        tried = tried - np.outer((tried - network.pos[0]) @ found.normal, found.normal)
+        wanted = min(wanted, float(domain.depth(network.pos[network.demand > 0]).depth.max()))
+    tried = deepened(domain, tried, np.full(len(tried), wanted), found.normal)
+    feet, apart = _nearest_vessel(network, tried)[1], 2 * twig + 1.5 * space.clearance
+    has_room = (domain.depth(tried).depth >= 0.97 * wanted) & (row_lengths(tried - feet) > apart)
+    tried, feet = tried[has_room], feet[has_room]
+
+    twigs = Capsules(feet, tried, np.full(len(tried), reach))
+    index = Index(Capsules(starved, starved, np.zeros(len(starved))))
+    owner, point = index.overlaps(twigs, most=len(starved))
+    covers = np.split(point, np.searchsorted(owner, np.arange(1, len(tried))))
+    cost = _SITE_COST * reach + row_lengths(tried - feet)
+    left = min(_COVERED, 1.1 - (1 - fed) / oxygen.starved) * len(starved)
+    # A pair's site brings two twigs, which cover more than the one that is counted here.
+    left /= 1 + network.is_site.any()
+    is_open, chosen = np.ones(len(starved), dtype=bool), list[int]()
+    queue = sorted((-len(covers[row]) / cost[row], row) for row in range(len(tried)))
+    while queue and left > 0:
+        row = heapq.heappop(queue)[1]
+        gain = int(is_open[covers[row]].sum())
+        if not gain or (row_lengths(tried[chosen] - tried[row]) < max(apart, reach)).any():
+            continue
+        if queue and -gain / cost[row] > queue[0][0]:
+            heapq.heappush(queue, (-gain / cost[row], row))
+            continue
+        chosen.append(row)
+        is_open[covers[row]], left = False, left - gain
+    return tried[chosen]
+
+
+def _as_before(star: Tree, before: Network) -> Tree:
+    """Connect a star as `before` was. Each further outlet joins the path that is nearest to it."""
+    old, paths = np.flatnonzero(before.is_outlet), before.paths
+    junctions = np.flatnonzero(before.degree > 2)
+    row = np.zeros(len(before.pos), dtype=np.int64)
+    row[old], row[junctions] = 1 + np.arange(len(old)), len(star) + np.arange(len(junctions))
+    new = np.arange(1 + len(old), len(star))
+    channel, feet = _nearest_vessel(before, star.pos[new])
+    pos = np.vstack([star.pos, before.pos[junctions], feet])
+    parent = np.full(len(pos), -1)
+    parent[row[paths.ends[:, 1]]] = row[paths.ends[:, 0]]
+    along = paths.start[channel] + row_lengths(feet - before.pos[before.source[channel]])
+    for k in np.argsort(along):
+        junction, below = len(pos) - len(new) + k, row[paths.ends[paths.number[channel[k]], 1]]
+        parent[junction], parent[[below, new[k]]] = parent[below], junction
+    return star.with_junctions(parent, pos)
