@@ -23,9 +23,9 @@ TUBE = {
 }
 # Each with its count of sites, and its flow in mL/min.
 SHAPES = {
-    "Block, 30 × 20 × 10 mm": ({"box": [[0, 0, 0], [0.03, 0.02, 0.01]]}, 80, 2),
+    "Block, 30 x 20 x 10 mm": ({"box": [[0, 0, 0], [0.03, 0.02, 0.01]]}, 80, 2),
     "Sphere, 30 mm": ({"sphere": {"centre": [0, 0, 0], "radius": 0.015}}, 80, 2),
-    "Slab, 40 × 30 × 3 mm": ({"box": [[0, 0, 0], [0.04, 0.03, 0.003]]}, 60, 1),
+    "Slab, 40 x 30 x 3 mm": ({"box": [[0, 0, 0], [0.04, 0.03, 0.003]]}, 60, 1),
     "Tube's wall, 5 mm thick": (TUBE, 80, 2),
 }
 

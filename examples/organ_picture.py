@@ -18,7 +18,8 @@ WIDTH = 1600
 
 graph = bn.design(sys.argv[1])
 print(bn.summary(graph))
-geometry, oxygen = geometry_of(graph), bn.oxygen(graph)
+geometry = geometry_of(graph)
+oxygen = bn.oxygen(graph, spacing=geometry.domain.size / 200)
 network, lumen = geometry.network, geometry.lumen(0.0)
 organ, camera = Mesh.of(geometry.domain.solid(0.0, 1.0)), view(-90, 62)
 frame = np.vstack([organ.vertices, network.pos])
@@ -30,7 +31,7 @@ nearest = geometry.tubes.capsules.samples(network["radius"].min())
 channel = geometry.tubes.channel[nearest[0][KDTree(nearest[1]).query(lumen.vertices)[1]]]
 blue = at_nodes[network.ends[channel]].mean(axis=1)[:, None]
 
-figure = Figure(figsize=(12, 4), layout="constrained")
+figure = Figure(figsize=(12, 3.4), layout="constrained")
 vessels, section = figure.subplots(1, 2)
 vessels.imshow(shaded(*organ, TISSUE, camera, frame, WIDTH) * [1, 1, 1, 0.3])
 vessels.imshow(shaded(*lumen, ARTERY + blue * (VEIN - ARTERY), camera, frame, WIDTH))

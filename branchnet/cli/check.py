@@ -18,13 +18,14 @@ def check(
     margin: Length = None,
     min_angle: Angle = None,
     min_length: Length = None,
+    min_bend_radius: Length = None,
     process: Annotated[Text, option("In place of a chip's.", "NAME")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a network against its rules, and name the worst places."""
     graph = bn.load(network)
     rules: dict[str, Any] = {"clearance": clearance, "margin": margin}
-    rules |= {"min_angle": min_angle, "min_length": min_length}
+    rules |= {"min_angle": min_angle, "min_length": min_length, "min_bend_radius": min_bend_radius}
     with located(network):
         result = bn.check(graph, process=process, **rules)
     warn(result.warnings)

@@ -62,8 +62,8 @@ def spread_sites(
             f"too little of the domain is {quantity(wanted, 'm')} from its surface, as an outlet "
             "must be; check its unit, or lower the flow, min_radius or margin"
         )
-    inner = np.flatnonzero(domain.depth(tissue[few], 2 * lane).depth > lane) if lane else []
-    few = inner if len(inner) > len(tissue[few]) / 2 else few
+    if lane and (is_inner := domain.depth(tissue[few], 2 * lane).depth > lane).mean() > 0.5:
+        few = np.flatnonzero(is_inner)
     # Sites get as dense as the demand if tissue pulls with this power of it (Gersho 1979).
     pull = need[few] ** (1 + 2 / (3 - domain.planar))
     pos = tissue[few][_drawn(need[few], count, random)]

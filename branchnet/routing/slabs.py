@@ -69,16 +69,17 @@ def plane_of(tree: Tree, objective: Objective, request: DesignRequest) -> Plane 
         return None
     origin, demand = heights[0] * axes[2], request.demand
 
-    def flat(points: Floats | None) -> Floats | None:
-        return None if points is None else points @ axes.T * [1, 1, 0]
+    def flat(points: Floats) -> Floats:
+        return points @ axes.T * [1, 1, 0]
 
+    drain, into, out = (x if x is None else flat(x) for x in (request.drain, *request.directions))
     request = request._replace(
         rules=space.rules,
         domain=Domain(Polygon(outline)),
-        drain=flat(request.drain),
+        drain=drain,
         tissue=request.tissue and request.tissue._replace(pos=flat(request.tissue.pos)),
         demand=demand and (lambda points: demand(origin + points @ axes)),
-        directions=(flat(request.directions[0]), flat(request.directions[1])),
+        directions=(into, out),
     )
     objective = objective._replace(model=replace(objective.model, max_radius=widest))
     two_layers = 2 * (space.margin + twig + trunk) + space.clearance

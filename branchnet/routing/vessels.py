@@ -30,7 +30,7 @@ class Vessels(NamedTuple):
 
 def routed(tree: Tree, objective: Objective, request: DesignRequest) -> Vessels:
     """Raise `InfeasibleError` only if there is not even a layout that fails."""
-    plane, failures = plane_of(tree, objective, request), []
+    plane, failures = plane_of(tree, objective, request), list[Vessels]()
     ways = [None, plane] if plane and plane.has_two_layers else [plane, None] if plane else [None]
     for way in ways:
         try:

@@ -64,7 +64,8 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
     Args:
         network: A designed network. One without rules is held to a clearance of zero.
         process: The name of a process, in place of a chip's own.
-        rules: `clearance`, `margin`, `min_length` (m) or `min_angle` (rad), in place of its own.
+        rules: `clearance`, `margin`, `min_length`, `min_bend_radius` (m) or `min_angle` (rad), in
+            place of its own.
 
     Returns a `Check`, whether or not it passed. Raises `InputError` for an unknown rule or process.
 

@@ -113,9 +113,9 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
     graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)
     review(graph, built)
     if refusal:
-        error = _explained(design, InfeasibleError(str(refusal)))
-        graph.graph["failing"], error.nearest = str(error), shown(graph)
-        raise error
+        failure = _explained(design, InfeasibleError(str(refusal)))
+        graph.graph["failing"], failure.nearest = str(failure), shown(graph)
+        raise failure
     if design.tissue:
         graph.graph["tissue"] = design.tissue.stored()
         found = oxygen(graph)
@@ -140,6 +140,7 @@ def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any], InfeasibleErro
     if not (request := design.request):
         return SizedLayout.of(solve(design.tree, design.objective)), {}, None
     tree, chip, refusal = requests.fitted(design.tree, request), None, None
+    cost: float | None
     if design.chip:
         found = solve_chip(ChipDesign(tree, design.objective, request, design.chip))
         built, space, cost = found.built, found.problem.space, found.rules_cost
