@@ -36,7 +36,7 @@ def smooth_lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     is_seam = (parts.degree > 0) & (alone.degree > 0)
     walls, rim, rim_node = _blended_parts(parts.joined_where_straight(), is_seam, sides)
     # A ring close to each seam keeps the long walls in line with their own rings.
-    is_kept = alone.at_nodes(1.0 * is_seam[alone.ends].any(axis=1)) > 0
+    is_kept = alone.at_nodes(is_seam[alone.ends].any(axis=1).astype(float)) > 0
     mesh = _with_sweeps(walls, alone.joined_where_straight(is_kept), rim, rim_node, sides).compact()
     edges = Edges.of(mesh.faces)
     if (edges.uses == 2).all() and edges.is_closed.all():
@@ -96,7 +96,8 @@ def _only(tubes: Tubes, is_kept: Mask) -> Tubes:
 def _blended_parts(parts: Tubes, is_seam: Mask, sides: int) -> tuple[Mesh, Ints, Ints]:
     """Return the walls, open at the seams; and the vertices on those rims, with their nodes."""
     if not len(parts):
-        return Mesh(np.empty((0, 3)), np.empty((0, 3), np.int64)), *np.empty((2, 0), np.int64)
+        none = np.empty(0, np.int64)
+        return Mesh(np.empty((0, 3)), none.reshape(0, 3)), none, none
     fineness, ends = 2 * np.pi / sides, np.flatnonzero(parts.degree == 1)
     # At a bend the wider tube has the dome. It must point away from an end, or it would cover it.
     runs = parts.runs

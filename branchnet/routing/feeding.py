@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet import limits
-from branchnet.arrays import Floats, Ints, row_lengths
+from branchnet.arrays import Floats, Ints, row_lengths, sums
 from branchnet.errors import FinalRefusalError, counted
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.domain import Domain
@@ -76,7 +76,7 @@ def feeding(
         _require_few_enough(len(sites) + len(added))
         points = domain.cloud(max(_SAMPLES * len(sites), _FEWEST_SAMPLES), 1)[0]
         sites = np.vstack([sites, added])
-        shares = np.bincount(KDTree(sites).query(points)[1], minlength=len(sites)) + 1.0
+        shares = 1 + sums(KDTree(sites).query(points)[1], np.ones(len(points)), len(sites))
         tree = _star(tree, request, network.pos[network.is_inlet][0], sites, shares)
         if oxygen.starved < _KEPT_BELOW and not request.has_drain:
             tree, aims = _as_before(tree, network), objective._replace(search=None)

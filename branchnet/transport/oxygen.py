@@ -28,6 +28,8 @@ from branchnet.transport.tissue import Tissue
 _CELLS_A_REACH, _USUAL_CELLS = 4.0, (30_000, 400_000)
 # With fewer cells to a reach, the starved share may be off by over a point.
 _FEWEST_A_REACH = 1.5
+# Evenly spread points, which measure the starved share to about a tenth of a point.
+_SAMPLES = 60_000
 _COARSEST, _MOST_STEPS = 15_000, 60
 # As shares: of the uptake, for what is left unbalanced; and of a step's residual, for GMRES.
 _SETTLED, _STEP_ACCURACY = 2e-4, 0.03
@@ -90,7 +92,10 @@ def oxygen_in(network: Network, domain: Domain, tissue: Tissue, margin: float = 
             raise InputError("the grid misses the domain; lower spacing under [tissue]")
         solved = _Problem(network, vessels, grid, tissue, solved)
     assert solved
-    return solved.result(network)
+    points = domain.cloud(_SAMPLES)[0]
+    if domain.planar:
+        points[:, 2] = np.random.default_rng(0).uniform(bounds[0, 2], bounds[1, 2], len(points))
+    return solved.result(network, points)
 
 
 class _Problem:
@@ -171,18 +176,15 @@ class _Problem:
         oxygen[point] += rise * per_length[channel] / (2 * np.pi * self.tissue.diffusivity)
         return oxygen.clip(0.0, self.tissue.supply)
 
-    def _starved(self, oxygen: Floats) -> float:
-        """Count each cell by the share of it that its slope puts under the threshold."""
-        squares = np.zeros(len(oxygen))
-        for one, other in map(self.grid.neighbours, range(3)):
-            step, cells = np.tile(oxygen[other] - oxygen[one], 2), np.r_[one, other]
-            squares += (
-                sums(cells, step, len(oxygen)) / np.bincount(cells, minlength=len(oxygen)).clip(1)
-            ) ** 2
-        under = np.clip(0.5 + (self.tissue.threshold - oxygen) / (np.sqrt(squares) + 1e-300), 0, 1)
-        return float(np.average(under, weights=self.share))
+    def _starved(self, oxygen: Floats, points: Floats) -> float:
+        """Count points, since a cell that the surface cuts has its centre outside the tissue."""
+        rows, weights = self.grid.weights(points)
+        level = (oxygen[rows] * weights).sum(axis=1) / (weights.sum(axis=1) + 1e-300)
+        is_tissue = ((self.share / self.grid.share)[rows] * weights).sum(axis=1)
+        is_tissue /= weights.sum(axis=1) + 1e-300
+        return float(np.average(level < self.tissue.threshold, weights=is_tissue))
 
-    def result(self, network: Network) -> Oxygen:
+    def result(self, network: Network, points: Floats) -> Oxygen:
         tissue, grid, oxygen = self.tissue, self.grid, self._near_vessels()
         at_nodes = self.sources.carried(self.sources.mean @ self.oxygen)[1]
         flow = network.demand * network.is_outlet
@@ -202,7 +204,7 @@ class _Problem:
             minimum=float(oxygen[self.share >= min(0.5, self.share.max())].min()),
             mean=float(np.average(oxygen, weights=self.share)),
             outflow=outflow,
-            starved=self._starved(oxygen),
+            starved=self._starved(oxygen, points),
             taken=float(self.share @ tissue.rate(self.oxygen)[0]) * grid.spacing**3,
             lost=float(flow.sum()) * (tissue.supply - outflow),
             converged=self.converged,
