@@ -17,6 +17,7 @@ from branchnet.geometry.capsules import Index
 from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Edges, Mesh, fan
 from branchnet.geometry.tubes import Tubes
+from branchnet.geometry.untangling import untangled
 
 # Around a vessel: usually, and in a network with more junctions than this.
 _SIDES, _FEWER_SIDES, _MANY_JUNCTIONS = 16, 12, 400
@@ -34,13 +35,13 @@ def smooth_lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     is_crowded = _crowded(pieces)
     parts, alone = _only(pieces, is_crowded), _only(pieces, ~is_crowded)
     is_seam = (parts.degree > 0) & (alone.degree > 0)
-    walls, rim, rim_node = _blended_parts(parts.joined_where_straight(), is_seam, sides)
     # A ring close to each seam keeps the long walls in line with their own rings.
     is_kept = alone.at_nodes(is_seam[alone.ends].any(axis=1).astype(float)) > 0
+    walls, rim, rim_node = _blended_parts(parts.joined_where_straight(), is_seam, sides)
     mesh = _with_sweeps(walls, alone.joined_where_straight(is_kept), rim, rim_node, sides).compact()
     edges = Edges.of(mesh.faces)
-    if (edges.uses == 2).all() and edges.is_closed.all():
-        return mesh
+    if (edges.uses == 2).all() and edges.is_closed.all() and (sound := untangled(mesh, edges.ends)):
+        return sound
     _log.warning("the vessels crowd too much for their junctions to be blended, so these are sharp")
     return lumen(tubes, tolerance)
 

@@ -7,7 +7,9 @@ from pytest import approx
 
 import branchnet as bn
 from branchnet.geometry.lumen import lumen
+from branchnet.geometry.mesh import Edges, Mesh
 from branchnet.geometry.smooth_lumen import smooth_lumen
+from branchnet.geometry.untangling import untangled
 from branchnet.io.read.domain import geometry_of
 from tests import brute_force
 
@@ -61,3 +63,14 @@ def test_forks_of_curved_arms_are_sound_however_near_each_other(seed):
     trunk = [[-9, 0, 0], [0, 0, 0], second]
     arms = arm(np.zeros(3), [0.3, 1, 0]), arm(second, [1, -0.6, 0]), arm(second, [0.6, 0, 1])
     sound(smooth_lumen(tubes_along(trunk, *arms)))
+
+
+def test_a_fold_is_smoothed_away_and_bodies_that_overlap_are_given_up():
+    ball = trimesh.creation.icosphere(3)
+    pos, edges = np.array(ball.vertices), np.array(ball.edges_unique)
+    near = np.argsort(np.linalg.norm(pos - pos[0], axis=1))
+    pos[near[:6]] += np.random.default_rng(0).normal(0, 0.15, (6, 3))
+    assert brute_force.crossings(trimesh.Trimesh(pos, ball.faces, process=False))
+    assert sound(untangled(Mesh(pos, ball.faces), edges)).volume == approx(ball.volume, rel=0.01)
+    two = Mesh.joined([Mesh(ball.vertices + shift, ball.faces) for shift in (0, 0.51)])
+    assert untangled(two, Edges.of(two.faces).ends) is None

@@ -80,11 +80,11 @@ def test_what_the_flow_loses_the_tissue_takes_on_any_grid():
         assert found.lost == approx(found.taken, rel=0.005, abs=0)
 
 
-def test_a_starved_rind_under_a_curved_surface_is_the_same_on_any_grid():
-    ball = {"sphere": {"centre": [0, 0, 0], "radius": 0.004}}
-    graph = bn.design_network(None, 10, 1e-8, "water", 1000, domain=ball, rules={})
-    coarse, fine = (bn.oxygen(graph, uptake=1e-4, spacing=h).starved for h in (5e-4, 2.5e-4))
-    assert 0.03 < fine < 0.4
+@pytest.mark.slow
+def test_the_starved_rind_of_an_organ_is_the_same_on_a_grid_twice_as_fine():
+    graph = bn.design(Path(__file__).parents[2] / "examples/vasculature.toml")
+    coarse, fine = (bn.oxygen(graph, spacing=spacing).starved for spacing in (5e-4, 2.5e-4))
+    assert 0.03 < fine < 0.3
     assert abs(coarse - fine) < 0.01
 
 
