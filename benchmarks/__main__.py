@@ -42,6 +42,7 @@ SUITES = {
     "surfaces": cfd.surfaces,
     "sweeps": files.sweeps,
     "readers": files.readers,
+    "mesentery": files.mesentery,
     "shapes": search.shapes,
     "efforts": search.efforts,
     "large": search.large,
@@ -52,6 +53,7 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("suites", nargs="*", help=f"all, or of {', '.join(SUITES)}; default {DEFAULT}")
 parser.add_argument("--steiner", type=Path, metavar="DIR", help="index.csv and its instances")
 parser.add_argument("--organs", type=Path, metavar="DIR", help="biventricle.stl and liver.obj")
+parser.add_argument("--networks", type=Path, metavar="DIR", help="Secomb's network.dat")
 parser.add_argument("--designs", type=Path, nargs="+", default=[], help="more files for as_built")
 parser.add_argument("--rounds", type=int, default=4, help="of trimming, in as_built")
 parser.add_argument("--seed", type=int, default=0)

@@ -94,3 +94,19 @@ def readers(_):
 
     with tempfile.TemporaryDirectory() as folder:
         print_table(["File", "Time", "Over splitting its lines at commas"], rows(Path(folder)))
+
+
+def mesentery(arguments):
+    """Secomb's measured network, against the flows that its own file lists."""
+    if not arguments.networks:
+        print("skipped: give --networks\n")
+        return
+    path = arguments.networks / "network.dat"
+    graph = bn.load(path)
+    found, seconds = timed(lambda: bn.simulate(graph))
+    lines = path.read_text().splitlines()
+    rows = [line.split() for line in lines[8 : 8 + int(lines[6].split()[0])]]
+    by_name = {graph.edges[ends]["name"]: 60e12 * flow for ends, flow in found.flows.items()}
+    errors = [abs(by_name[int(row[0])] / float(row[5]) - 1) for row in rows]
+    figures = f"{np.median(errors):.0e}", f"{max(errors):.2%}", f"{seconds:.2f} s"
+    print_table(["Segments", "Median error", "Worst", "Time"], [(f"{len(rows):,}", *figures)])

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import branchnet as bn
 from branchnet.cli.console import warn
-from branchnet.cli.options import NetworkFile, Text, option
+from branchnet.cli.options import AnyNetwork, Text, Unit, option
 from branchnet.workflow.saving import FORMATS
 
 
 def export(
-    network: NetworkFile,
+    network: AnyNetwork,
     format: Annotated[str, option(f"One of {', '.join(FORMATS)}.", "NAME")],
     out: Annotated[Path, option("The file to write.", "PATH")],
     wall_thickness: Annotated[Text, option("Of vessels.", "LENGTH")] = None,
@@ -20,14 +20,15 @@ def export(
     extension: Annotated[float | None, option("At each port, for CFD.", "DIAMETERS")] = None,
     sides: Annotated[int | None, option("Triangles around a channel, for CFD.", "N")] = None,
     cells_per_diameter: Annotated[int | None, option("Of openfoam.", "N")] = None,
+    unit: Unit = None,
 ) -> None:
-    """Write a designed network in another format."""
+    """Write a network in another format."""
     from branchnet.spec.schema import Export, validated
 
     lengths = {"wall_thickness": wall_thickness, "base_thickness": base_thickness}
     options = validated(Export, lengths | {"spacing": spacing, "voxel_size": voxel_size}).given()
     options |= {"extension": extension, "sides": sides, "cells_per_diameter": cells_per_diameter}
-    graph = bn.load(network)
+    graph = bn.load(network, unit=unit)
     path = bn.export(graph, format, out, **options)
     warn(graph.graph["warnings"])
     print(path)

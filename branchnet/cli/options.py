@@ -14,14 +14,21 @@ Command = TypeVar("Command", bound=Callable[..., None])
 Text = str | None
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, in SI.")]
 NetworkFile = Annotated[Path, typer.Argument(metavar="NETWORK.json", help="A designed network.")]
+AnyNetwork = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A network.json, or a .swc, .vtp, .inp or .dat file.")
+]
+Unit = Annotated[
+    Text, typer.Option("--unit", metavar="UNIT", help="Of an SWC or VTP file's lengths.")
+]
 
 FLUID = {
-    "fluid": "A preset: water, blood, glycerol or air. The next five override it.",
+    "fluid": "A preset: water, blood, glycerol or air. The next six override it.",
     "density": 'Such as "1000 kg/m^3".',
     "viscosity": 'Such as "1 mPa*s".',
     "consistency": "In Pa s^n, with --flow-index.",
     "flow_index": "The power-law index n.",
     "yield_stress": 'Such as "2 Pa".',
+    "haematocrit": "Of blood, for Pries's laws.",
 }
 COST = {
     "alpha": f"The cost of volume. [default: {DEFAULT_ALPHA:g} W/m^3]",
@@ -42,6 +49,8 @@ CHANNELS = {
     "bend_radius": "The radius of the coil that the channel follows.",
     "porosity": "The void fraction of a packed channel.",
     "particle_diameter": "The size of the packing.",
+    "hazen_williams_c": "The coefficient of that law.",
+    "manning_n": "The coefficient of that law.",
     "catalogue": 'The radii on offer, such as "1 mm,1.5 mm,2 mm".',
 }
 # A bare 20 is rarely meant as 20 m, so these need their unit.

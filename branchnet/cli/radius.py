@@ -35,7 +35,7 @@ def radius(
     channel = bn.optimal_channel(rate, fluid, alpha, **chosen)
     warn(channel.warnings)
     if as_json:
-        print(json.dumps({**asdict(channel), "fluid": asdict(fluid), "alpha": alpha}, indent=2))
+        print(json.dumps({**asdict(channel), "fluid": fluid.stored(), "alpha": alpha}, indent=2))
         return
     print(
         f"{quantity(rate, 'm^3/s')} of a {fluid.rheology} fluid ({number(fluid.density)} kg/m^3, "

@@ -1,6 +1,7 @@
 """branchnet simulate."""
 
 import json
+from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ import typer
 import branchnet as bn
 from branchnet.cli import options as shared
 from branchnet.cli.console import warn
-from branchnet.cli.options import AsJson, Text, option
+from branchnet.cli.options import AnyNetwork, AsJson, Text, Unit, option
 from branchnet.errors import counted, located
 from branchnet.spec.units import to_si
 from branchnet.text import aligned, number, printable, quantity
@@ -23,14 +24,17 @@ _WALL = {key: shared.CHANNELS[key] for key in ("roughness", "material", "frictio
 
 @shared.with_options(shared.FLUID, _WALL)
 def simulate(
-    network: Annotated[Path, typer.Argument(metavar="NETWORK.json", help="It may have loops.")],
-    flow: Annotated[Text, option("Into the inlet. [default: the design's]")] = None,
-    pressure: Annotated[Text, option("At the inlet, in place of --flow.")] = None,
+    network: AnyNetwork,
+    flow: Annotated[Text, option("Into the inlets, in all. [default: the file's]")] = None,
+    pressure: Annotated[Text, option("At the inlets, in place of --flow.")] = None,
     outlet_pressure: Annotated[Text, option("One for all, or 'design'.")] = None,
     outlet_resistance: Annotated[Text, option('Such as "2 mmHg*s/mL".')] = None,
     outlets: Annotated[
-        Path | None, option("Columns name, and pressure or resistance.", "TABLE")
+        Path | None, option("Columns name, and flow, pressure or resistance.", "TABLE")
     ] = None,
+    inlets: Annotated[Path | None, option("The same, and concentration.", "TABLE")] = None,
+    unit: Unit = None,
+    encoding: Annotated[Text, option("Of the network's file, such as gbk.", "NAME")] = None,
     junction_losses: Annotated[
         bool | None, typer.Option(help="Count junctions as built. [default: the network's model]")
     ] = None,
@@ -43,12 +47,12 @@ def simulate(
 ) -> None:
     """Find the flows and pressures in a network of given sizes.
 
-    Outlets are open to one pressure, unless the design was balanced for other pressures.
+    Outlets are open to one pressure, unless the file has conditions of its own.
     """
     from branchnet.io.read.network_json import read_graph
-    from branchnet.io.read.point_table import outlet_conditions
+    from branchnet.io.read.point_table import port_conditions
 
-    graph = read_graph(network)
+    graph = read_graph(network, unit, encoding)
     given: dict[str, Any] = {"junction_losses": junction_losses}
     for key, flag, text, kind in (
         ("inlet_flow", "flow", flow, "flow"),
@@ -64,8 +68,9 @@ def simulate(
             elif text is not None:
                 is_stored = (key, text) == ("outlet_pressure", "design")
                 given[key] = text if is_stored else to_si(text, kind)
-    if outlets is not None:
-        given |= outlet_conditions(outlets, {str(name): name for name in graph})
+    for side, table in (("inlet", inlets), ("outlet", outlets)):
+        if table is not None:
+            given |= port_conditions(table, side, {str(name): name for name in graph})
     given |= shared.channel_options_of(options)
     fluid = shared.fluid_of(options, graph.graph.get("fluid"))
     with located(network):
@@ -73,23 +78,32 @@ def simulate(
     warn(result.warnings)
     rows = [
         {"id": name, "flow": delivered, "design_flow": graph.nodes[name].get("flow")}
-        | {"pressure": result.pressures[name]}
+        | _state(result, name)
         | ({"spread": result.spread[name]._asdict()} if result.spread else {})
         for name, delivered in (result.outlet_flows | result.site_flows).items()
     ]
-    print(_as_json(result, rows) if as_json else _as_text(result, rows))
+    print(_as_json(result, rows, graph) if as_json else _as_text(result, rows))
 
 
-def _as_json(result: "Simulation", rows: list[dict[str, Any]]) -> str:
+def _state(result: "Simulation", name: Hashable) -> dict[str, float]:
+    level = {"concentration": result.concentrations[name]} if result.concentrations else {}
+    return {"pressure": result.pressures[name]} | level
+
+
+def _as_json(result: "Simulation", rows: list[dict[str, Any]], graph: Any) -> str:
     keys, pressure = ("inlet_flow", "inlet_pressure", "converged", "warnings"), result.pressures
     totals = {key: getattr(result, key) for key in keys}
     channels = [
         {"source": a, "target": b, "flow": flow, "pressure_drop": pressure[a] - pressure[b]}
         | {"regime": result.regimes[a, b]}
+        | {key: value for key, value in graph.edges[a, b].items() if key == "name"}
         for (a, b), flow in result.flows.items()
     ]
-    nodes = [{"id": name, "pressure": pressure} for name, pressure in result.pressures.items()]
-    ends = {"outlets": [row for row in rows if row["id"] in result.outlet_flows]}
+    nodes = [{"id": name} | _state(result, name) for name in pressure]
+    ends = {
+        "inlets": [{"id": n, "flow": q} | _state(result, n) for n, q in result.inlet_flows.items()]
+    }
+    ends["outlets"] = [row for row in rows if row["id"] in result.outlet_flows]
     ends["sites"] = [row for row in rows if row["id"] in result.site_flows]
     return json.dumps({**totals, **ends, "nodes": nodes, "channels": channels})
 
@@ -98,9 +112,19 @@ def _as_text(result: "Simulation", outlets: list[dict[str, Any]]) -> str:
     def share(row: dict[str, Any]) -> float:
         return row["flow"] / (row["design_flow"] or float("nan"))
 
-    fed = quantity(result.inlet_flow, "m^3/s")
-    lines = [f"inlet: {fed} at {quantity(result.inlet_pressure, 'Pa')}"]
-    if len(outlets) > _MOST_ROWS:
+    inlets = sorted(result.inlet_flows.items(), key=lambda inlet: -inlet[1])
+    lines = [
+        f"inlet{f' {printable(name)}' * (len(inlets) > 1)}: {quantity(flow, 'm^3/s')} at "
+        + quantity(result.pressures[name], "Pa")
+        for name, flow in inlets[:_MOST_ROWS]
+    ]
+    if len(inlets) > _MOST_ROWS:
+        lines.append(f"and {counted(len(inlets) - _MOST_ROWS, 'inlet')} with less flow")
+    is_designed = any(row["design_flow"] for row in outlets)
+    if len(outlets) > _MOST_ROWS and not is_designed:
+        lines.append(f"the {_MOST_ROWS} of {len(outlets):,} outlets with most flow; --json has all")
+        outlets = sorted(outlets, key=lambda row: -row["flow"])[:_MOST_ROWS]
+    elif len(outlets) > _MOST_ROWS:
         lines.append(
             f"the {_MOST_ROWS} of {counted(len(outlets), 'outlet')} furthest from their design "
             "flow; --json has all"
@@ -108,11 +132,15 @@ def _as_text(result: "Simulation", outlets: list[dict[str, Any]]) -> str:
         ranked = sorted(outlets, key=share)
         outlets = ranked[: _MOST_ROWS // 2] + ranked[-_MOST_ROWS // 2 :]
     kind = "site or outlet" if result.site_flows else "outlet"
-    table = [[kind, "flow", "of design", "pressure", "9 in 10 builds" * bool(result.spread)]]
+    table = [[kind, "flow", "of design" * is_designed, "pressure"]]
+    table[0] += ["concentration"] * bool(result.concentrations) + [
+        "9 in 10 builds" * bool(result.spread)
+    ]
     for row in outlets:
         spread = row.get("spread")
         band = " to ".join(quantity(spread[end], "m^3/s") for end in ("low", "high") if spread)
         of_design = f"{number(100 * share(row))}%" if row["design_flow"] else ""
         flow, pressure = quantity(row["flow"], "m^3/s"), quantity(row["pressure"], "Pa")
-        table.append([printable(row["id"]), flow, of_design, pressure, band])
+        level = [number(row["concentration"])] if result.concentrations else []
+        table.append([printable(row["id"]), flow, of_design, pressure, *level, band])
     return "\n".join(lines + [f"  {line}" for line in aligned(table)])

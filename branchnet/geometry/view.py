@@ -1,6 +1,7 @@
 """`Geometry`: the shapes of a designed graph, each built once for all the formats of a run."""
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -70,6 +71,12 @@ class Geometry:
     def any_tubes(self) -> Tubes:
         """The tubes, however many. Only a design without rules can have ports that need stubs."""
         tubes = Tubes.of(self.network, self.shape)
+        if "given" in self.graph.graph:
+            # Flow may leave another program's network at any node, but only an end is an opening.
+            is_end = tubes.degree == 1
+            return replace(
+                tubes, is_inlet=tubes.is_inlet & is_end, is_outlet=tubes.is_outlet & is_end
+            )
         if "rules" in self.graph.graph:
             return tubes
         return with_stubs(tubes, np.array([self.network.nodes[row]["port"] for row in tubes.ports]))

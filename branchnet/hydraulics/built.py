@@ -40,7 +40,7 @@ class BuiltChannels:
 
             self.critical_flow = np.exp(invert(margin, np.log(operating.flow), 1.0)[0])
             self._switches = True
-        self.losses = nominal
+        self.losses, self.stated_minor = nominal, nominal.minor
         self.hold(None)
 
     def hold(self, minor: Floats | None) -> None:

@@ -67,6 +67,7 @@ def solve_flows(network: Network, model: ChannelModel, boundary: Boundary) -> Fl
     """Return the flows in a network that has sizes. Its own flows are the first guess."""
     channels = BuiltChannels(built_losses(network, model))
     if not terms_of(model):
+        channels.hold(channels.stated_minor)
         return _Circuit(network, boundary).solve(channels)
     guess, mixer, scale = network.flow, Anderson(), np.abs(network.flow)
     flows: Any = None

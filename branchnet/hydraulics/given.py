@@ -1,22 +1,19 @@
 """Check a user's graph for simulation, and turn it and its boundary conditions into arrays."""
 
-from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Mask, finite, positive, positive_number
-from branchnet.errors import InputError, located, some_of, unknown
-from branchnet.hydraulics.flow_solver import Boundary
-from branchnet.network.build import by_outlet
+from branchnet.arrays import Mask, positive_number
+from branchnet.errors import InputError, located, some_of
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.traversal import parts
 from branchnet.physics.fluid import Fluid
+from branchnet.physics.laws import LAWS
 from branchnet.physics.model import ChannelModel, as_fluid
 
-ByOutlet = float | Mapping[Hashable, float]
 # What a design fixed about its sizes, which no longer binds once they are given.
 _SIZING_ONLY = dict.fromkeys(("min_radius", "max_radius", "catalogue"))
 
@@ -32,7 +29,11 @@ def given_model(
         raise InputError("the network holds no valid fluid; give one") from None
     if options.keys() & {"roughness", "relative_roughness", "material"}:
         stored |= {"roughness": None, "relative_roughness": None}
-    options = stored | options | _SIZING_ONLY
+    changed, options = set(options), stored | options | _SIZING_ONLY
+    if options.get("friction") != stored.get("friction"):
+        # What belongs to the stored law goes with it.
+        stale = {key for law in LAWS.values() for key in law.options} - changed
+        options = {key: value for key, value in options.items() if key not in stale}
     if options.get("section", "circle") != "circle":
         # Each channel has its own width and depth, but a model needs a rule for them.
         options |= {"depth": None, "aspect_ratio": 1.0}
@@ -44,12 +45,13 @@ def given_model(
     return replace(ChannelModel.of(fluid, 1.0, **options), junctions=junctions)
 
 
-def given_network(graph: nx.Graph, section: str) -> GraphNetwork:
-    """Return the graph's arrays, if every channel has a size and is connected to the one inlet."""
+def given_network(graph: nx.Graph, model: ChannelModel) -> GraphNetwork:
+    """Return the graph's arrays, if every channel has a size and is connected to an inlet."""
     if not graph.number_of_edges():
         raise InputError("the network has no channels")
-    network = GraphNetwork.of(graph, section)
+    network = GraphNetwork.of(graph, model.section)
     network = replace(network, stated_length=numbers(network.edges, "length"))
+    network = replace(network, **_own_losses(network, model))
     width, depth = network.size.T
     for key, values, rows in (
         ("length", network.length, True),
@@ -69,48 +71,22 @@ def given_network(graph: nx.Graph, section: str) -> GraphNetwork:
 
     inlets = ports(network.is_inlet, network.target)
     outlets = ports(network.is_outlet, network.source)
-    if inlets.sum() != 1 or not outlets.any():
-        raise InputError('the network needs one node of kind "inlet" and some of kind "outlet"')
+    if not (inlets.any() and outlets.any()):
+        raise InputError('the network needs a node of kind "inlet" and one of kind "outlet"')
     part = parts(network.ends, len(graph))
-    if detached := network.names[part != part[inlets]].tolist():
+    if detached := network.names[~np.isin(part, part[inlets])].tolist():
         raise InputError(
-            f"{some_of(detached)} cannot be reached from the inlet; join or remove them"
+            f"{some_of(detached)} cannot be reached from an inlet; join or remove them"
         )
     return replace(network, is_inlet=inlets, is_outlet=outlets)
 
 
-def given_boundary(
-    network: GraphNetwork,
-    inlet_flow: float | None,
-    inlet_pressure: float | None,
-    outlet_pressure: ByOutlet | str,
-    outlet_resistance: ByOutlet | None,
-) -> Boundary:
-    if inlet_flow is not None and inlet_pressure is not None:
-        raise InputError("the inlet takes a flow or a pressure, not both; keep one")
-    rows = np.flatnonzero(network.is_outlet)
-    names, outlets = network.names[rows].tolist(), [network.nodes[row] for row in rows]
-    tubing = np.zeros(len(rows)) if network.resistance is None else network.resistance[rows]
-    if outlet_resistance is None:
-        outlet_resistance = dict(zip(names, tubing.tolist(), strict=True))
-    if isinstance(outlet_pressure, str):
-        if outlet_pressure != "design":
-            raise unknown("outlet pressure", outlet_pressure, ["design"])
-        outlet_pressure = dict(
-            zip(names, network.pressure[rows] - tubing * network.demand[rows], strict=True)
-        )
-    resistance = positive("outlet_resistance", by_outlet(outlet_resistance, names), or_zero=True)
-    pressure, leak, inflow = np.zeros((3, len(network.pos)))
-    pressure[rows] = finite("outlet_pressure", by_outlet(outlet_pressure, names))
-    leak[rows[resistance > 0]] = 1 / resistance[resistance > 0]
-    is_given = network.is_outlet & (leak == 0)
-    if inlet_pressure is not None:
-        is_given |= network.is_inlet
-        pressure[network.is_inlet] = finite("inlet_pressure", inlet_pressure)
-        return Boundary(is_given, pressure, leak, inflow)
-    if inlet_flow is None:
-        inlet_flow = sum(finite("an outlet's flow", [node.get("flow", 0) for node in outlets]))
-        if not inlet_flow:
-            raise InputError("the outlets have no flows; give an inlet flow or pressure")
-    inflow[network.is_inlet] = positive_number("inlet_flow", inlet_flow)
-    return Boundary(is_given, pressure, leak, inflow)
+def _own_losses(network: GraphNetwork, model: ChannelModel) -> dict[str, Any]:
+    """Return the columns of what some channels state for themselves."""
+    columns, name = {}, model.law.coefficient
+    for column, key, missing in (("coefficient", name, np.nan), ("minor_loss", "minor_loss", 0.0)):
+        if key and any(key in edge for edge in network.edges):
+            columns[column] = values = numbers(network.edges, key, missing)
+            if (bad := (values < 0) | (values >= (1 if key == "haematocrit" else np.inf))).any():
+                raise InputError(f"channel {network.label(int(bad.argmax()))} has no valid {key}")
+    return columns

@@ -143,6 +143,10 @@ def _as_built(network: Network, friction: Losses) -> MinorLosses:
     return MinorLosses(*term.minor_losses(streams_of(network, friction), friction_factor))
 
 
+def _as_stated(network: Network, _: Losses) -> MinorLosses:
+    return MinorLosses(coefficient=network.minor_loss)
+
+
 def terms_of(model: ChannelModel) -> list[Term]:
     return TERMS + [_as_built] * (model.junctions == "built")
 
@@ -162,7 +166,8 @@ def losses(
 ) -> Losses:
     """Return each channel's loss, under all the terms of its model."""
     friction = Losses(operating, radius, is_turbulent, network.working_length)
-    if not (terms := terms_of(operating.model)):
+    terms = terms_of(operating.model) + [_as_stated] * (network.minor_loss is not None)
+    if not terms:
         return friction
     minor = [np.broadcast_arrays(*each(network, friction), radius)[:3] for each in terms]
     return replace(friction, minor=np.sum(minor, axis=0))

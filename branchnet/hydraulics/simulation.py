@@ -1,7 +1,7 @@
 """What a network of given sizes really does: its flows and pressures, and their spread."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,16 +9,20 @@ import networkx as nx
 import numpy as np
 
 from branchnet import limits
-from branchnet.arrays import Floats, Mask, finite, positive_number, whole_number
-from branchnet.errors import InputError, counted
+from branchnet.arrays import Floats, Mask, finite, positive, positive_number, whole_number
+from branchnet.errors import InputError, counted, some_of
 from branchnet.hydraulics.accuracy import as_built
+from branchnet.hydraulics.boundaries import ByPort, Ports, by_node, given_boundary
+from branchnet.hydraulics.concentrations import carried
 from branchnet.hydraulics.flow_solver import Flows, solve_flows
-from branchnet.hydraulics.given import ByOutlet, given_boundary, given_model, given_network
+from branchnet.hydraulics.given import given_model, given_network
 from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
 from branchnet.hydraulics.robustness import biased
-from branchnet.network.graph import GraphNetwork
+from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.network import Network
+from branchnet.network.schema import require_modelled
 from branchnet.physics.fluid import Fluid
+from branchnet.physics.mains import GRAVITY
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.validity import Caveat, caveats
 from branchnet.progress import Cancel, Progress, report, watched
@@ -41,6 +45,7 @@ class Spread(NamedTuple):
 class Simulation:
     """All SI. A channel's flow is negative if it runs against its edge."""
 
+    # Of all inlets together, and at the highest of them.
     inlet_flow: float
     inlet_pressure: float
     outlet_flows: dict[Hashable, float]
@@ -55,10 +60,14 @@ class Simulation:
     warnings: list[str]
     # By outlet and site, if a tolerance was given.
     spread: dict[Hashable, Spread] | None = None
+    inlet_flows: dict[Hashable, float] = field(default_factory=dict)
+    # By node, if the inlets have concentrations.
+    concentrations: dict[Hashable, float] | None = None
 
     def _repr_html_(self) -> str:
-        ends = (self.outlet_flows | self.site_flows).items()
-        rows = [("at the inlet", self.inlet_flow, self.inlet_pressure)]
+        inlets = self.inlet_flows if len(self.inlet_flows) > 1 else {}
+        ends = (inlets | self.outlet_flows | self.site_flows).items()
+        rows = [("at the inlet", self.inlet_flow, self.inlet_pressure)] * (not inlets)
         rows += [(str(name), flow, self.pressures[name]) for name, flow in ends]
         cells = ((name, quantity(q, "m^3/s"), quantity(p, "Pa")) for name, q, p in rows)
         return html_table(["", "flow", "pressure"], cells, self.warnings, len(rows))
@@ -67,10 +76,13 @@ class Simulation:
 def simulate(
     network: nx.Graph,
     *,
-    inlet_flow: float | None = None,
-    inlet_pressure: float | None = None,
-    outlet_pressure: ByOutlet | str | None = None,
-    outlet_resistance: ByOutlet | None = None,
+    inlet_flow: ByPort | None = None,
+    inlet_pressure: ByPort | None = None,
+    inlet_resistance: ByPort | None = None,
+    inlet_concentration: ByPort | None = None,
+    outlet_flow: ByPort | None = None,
+    outlet_pressure: ByPort | str | None = None,
+    outlet_resistance: ByPort | None = None,
     fluid: Fluid | str | None = None,
     junction_losses: bool | None = None,
     bias: float = 0.0,
@@ -86,13 +98,16 @@ def simulate(
 
     Args:
         network: A design, or any graph whose edges have a `radius` (m), and a `length` (m) or
-            ends with a `pos`. It has one inlet, and may have loops.
-        inlet_flow: In m^3/s. The default is the sum of the outlets' `flow`.
-        inlet_pressure: In Pa, in place of `inlet_flow`.
-        outlet_pressure: In Pa: one number, a dictionary by outlet, or "design" for those stored.
-            The default is a balanced design's own pressures, and otherwise zero.
-        outlet_resistance: In Pa s/m^3, between each outlet and its pressure: one, or by outlet.
-            The default is that of the design's tubing.
+            ends with a `pos`. It may have several inlets, and loops. Each argument for its ports
+            is one number or a dictionary by name, and replaces what a node's `boundary` states.
+        inlet_flow: In m^3/s. One number is the total. The default is the design's flow.
+        inlet_pressure: In Pa, in place of a flow.
+        inlet_concentration: In any unit, in place of the nodes' own `concentration`.
+        outlet_flow: In m^3/s, in place of a pressure.
+        outlet_pressure: In Pa, or "design" for those stored. The default is a balanced design's
+            own pressures, and otherwise zero.
+        inlet_resistance, outlet_resistance: In Pa s/m^3, between a port and its pressure. The
+            default is that of the design's tubing.
         fluid: A `Fluid` or a preset's name, in place of the design's.
         junction_losses: Whether junctions, bends and ports count as they are built. The default
             is the network's own model. A graph without positions is always ideal.
@@ -113,24 +128,29 @@ def simulate(
     """
     if not isinstance(network, nx.Graph) or network.is_multigraph():
         raise InputError("the network must be a networkx Graph or DiGraph")
-    if outlet_pressure is None:
-        is_free = network.graph.get("outlet_pressure", "free") == "free"
-        outlet_pressure = 0.0 if is_free else "design"
+    notes = require_modelled(network, has_fluid=fluid is not None)
     model = given_model(network, fluid, junction_losses, **options)
-    built = _biased(given_network(network, model.section), bias)
-    boundary = given_boundary(built, inlet_flow, inlet_pressure, outlet_pressure, outlet_resistance)
+    built = _biased(given_network(network, model), bias)
+    height = finite("a node's elevation", numbers(built.nodes, "elevation", 0.0))
+    weight = model.fluid.density * GRAVITY * height
+    inlets = Ports(inlet_flow, inlet_pressure, inlet_resistance)
+    outlets = Ports(outlet_flow, outlet_pressure, outlet_resistance)
+    is_balanced = network.graph.get("outlet_pressure", "free") != "free"
+    boundary = given_boundary(built, inlets, outlets, is_balanced, weight)
+    solutes = _solutes(built, inlet_concentration)
     # Start from the stored flows, or from Murray's law at a shear rate of about 100/s.
     guess = built.size.prod(axis=1) ** 1.5
     if terms_of(model) and (built.flow > 0).all():
         guess = built.flow / 10
-    built = replace(built, flow=guess * (boundary.inflow.sum() / guess.max() or 10.0))
+    built = replace(built, flow=guess * (np.abs(boundary.inflow).max() / guess.max() or 10.0))
     solve = partial(solve_flows, model=model, boundary=boundary)
     with watched(progress, cancel):
         report("solving for the flows")
         flows = solve(built)
         if not np.isfinite(flows.pressure).all():
             raise InputError("the friction law has no value at these flows; check the units")
-        regimes, warnings = review_flows(built, model, flows)
+        is_schematic = "given" in network.graph and network.graph["given"]["is_schematic"]
+        regimes, warnings = review_flows(built, model, flows, not is_schematic)
         spread = None
         if tolerance or relative_tolerance:
             sizes = _sampled_sizes(built, tolerance, relative_tolerance, samples, seed)
@@ -139,18 +159,46 @@ def simulate(
     def served_at(nodes: Mask) -> dict[Hashable, float]:
         return dict(zip(built.names[nodes], built.served(flows.flow)[nodes].tolist(), strict=True))
 
+    pressure, entering = flows.pressure - weight, 0.0 - built.outflow(flows.flow)[built.is_inlet]
+    levels = None
+    if solutes is not None:
+        levels = dict(zip(network, carried(built.ends, flows.flow, solutes).tolist(), strict=True))
+        warnings += _mixing_doubts(network, built, flows.flow)
     return Simulation(
-        inlet_flow=-built.outflow(flows.flow)[built.is_inlet].item() + 0.0,
-        inlet_pressure=flows.pressure[built.is_inlet].item(),
+        inlet_flow=float(entering.sum()),
+        inlet_pressure=float(pressure[built.is_inlet].max()),
         outlet_flows=served_at(built.is_outlet),
         site_flows=served_at(built.kinds == "site"),
-        pressures=dict(zip(network, flows.pressure.tolist(), strict=True)),
+        pressures=dict(zip(network, pressure.tolist(), strict=True)),
         flows=dict(zip(network.edges, flows.flow.tolist(), strict=True)),
         regimes=dict(zip(network.edges, regimes.tolist(), strict=True)),
         converged=flows.converged,
-        warnings=warnings,
+        warnings=notes + warnings,
         spread=spread,
+        inlet_flows=dict(zip(built.names[built.is_inlet], entering.tolist(), strict=True)),
+        concentrations=levels,
     )
+
+
+def _solutes(network: GraphNetwork, given: ByPort | None) -> Floats | None:
+    """Return by node the concentration that enters there, or None if no inlet has one."""
+    column = by_node(network, "inlet_concentration", network.is_inlet, given)
+    if network.concentration is not None:
+        column = np.where(np.isnan(column) & network.is_inlet, network.concentration, column)
+    if np.isnan(column).all():
+        return None
+    if (is_missing := network.is_inlet & np.isnan(column)).any():
+        names = some_of(network.names[is_missing].tolist())
+        raise InputError(f"the inlet {names} has no concentration; give one for each inlet")
+    positive("inlet_concentration", column[network.is_inlet], or_zero=True)
+    return column
+
+
+def _mixing_doubts(graph: nx.Graph, network: GraphNetwork, flow: Floats) -> list[str]:
+    doubts = []
+    if backward := network.names[network.is_outlet & (network.outflow(flow) < 0)].tolist():
+        doubts.append(f"flow enters at {some_of(backward)}, and is taken to carry no solute")
+    return doubts
 
 
 def _biased(network: GraphNetwork, bias: float) -> GraphNetwork:
@@ -203,7 +251,9 @@ def _spread(
 
 
 @np.errstate(all="ignore")
-def review_flows(network: Network, model: ChannelModel, flows: Flows) -> tuple[Any, list[str]]:
+def review_flows(
+    network: Network, model: ChannelModel, flows: Flows, has_angles: bool = True
+) -> tuple[Any, list[str]]:
     """Return each channel's regime, and the warnings."""
     moving, law, with_junctions = flows.flow != 0, model.law, model.junctions == "built"
     flow = np.where(moving, flows.flow, network.flow)
@@ -221,7 +271,7 @@ def review_flows(network: Network, model: ChannelModel, flows: Flows) -> tuple[A
     warnings = [doubt.naming(network.label) for doubt in doubts if doubt.where.any()]
     if not flows.converged:
         warnings.append("the flow solver did not converge; treat these flows as rough")
-    if not (with_junctions or np.isnan(network.pos).any()) and moving.any():
+    if has_angles and not (with_junctions or np.isnan(network.pos).any()) and moving.any():
         flowing, size = replace(network, flow=flow), np.abs(flows.flow)
         built = as_built(flowing, model)
         regained = inlet_heads(flowing, built) @ -network.outflow(flows.flow)

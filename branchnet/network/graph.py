@@ -37,6 +37,7 @@ class GraphNetwork(Network):
             is_round = is_fitting & np.isnan(given[:, 0])
             size[~is_round] = given[~is_round]
         tubing = np.where(kinds == "outlet", numbers(nodes, "resistance", 0.0), 0.0)
+        concentration = numbers(nodes, "concentration")
         return cls(
             names=np.fromiter(graph, dtype=object),
             pos=_positions(nodes),
@@ -55,6 +56,7 @@ class GraphNetwork(Network):
             correction=numbers(edges, "correction", 0.0) if "trim" in graph.graph else None,
             bore=np.array([_bore(node) for node in nodes]) if is_fitting.any() else None,
             resistance=tubing if tubing.any() else None,
+            concentration=None if np.isnan(concentration).all() else concentration,
             kinds=kinds,
             nodes=nodes,
             edges=edges,

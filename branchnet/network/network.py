@@ -27,6 +27,7 @@ class Network:
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
         *("source", "target", "flow", "roughness"),
         *("size", "is_round", "is_fitting", "stated_length", "correction"),
+        *("coefficient", "minor_loss"),
     )
 
     # Objects; None for a node that has no name yet.
@@ -57,6 +58,12 @@ class Network:
     stated_length: Any = None
     # The share by which CFD has shown a channel's drop to be above the model's.
     correction: Any = None
+    # In a given network: each channel's own coefficient of the friction law, or NaN; and the
+    # dynamic pressures that it loses besides its friction.
+    coefficient: Any = None
+    minor_loss: Any = None
+    # By node, where the inlets carry a solute: what it has, or is to get. NaN where that is open.
+    concentration: Any = None
     # In a chip, (n, 4): the radius of each node's port or chamber, and whether it is upright; and
     # of an oblong chamber, the length of each taper and its depth.
     bore: Any = None
@@ -166,7 +173,11 @@ class Network:
     def operating_point(self, model: ChannelModel) -> OperatingPoint:
         """Return each channel's flow and wall under this model."""
         roughness = np.where(np.isnan(self.roughness), model.roughness, self.roughness)
-        return OperatingPoint.of(model, np.abs(self.flow), roughness=roughness)
+        operating = OperatingPoint.of(model, np.abs(self.flow), roughness=roughness)
+        if self.coefficient is None:
+            return operating
+        own = np.where(np.isnan(self.coefficient), model.coefficient, self.coefficient)
+        return replace(operating, coefficient=own)
 
     def outflow(self, flow: Floats) -> Floats:
         """Return what leaves the network at each node, given the channels' flows."""
@@ -226,6 +237,8 @@ class Network:
         for optional in (grown.bore, grown.resistance):
             if optional is not None:
                 optional[count:] = 0
+        if grown.concentration is not None:
+            grown.concentration[count:] = np.nan
         return grown
 
     def split(self, channels: Ints, share: Floats) -> Self:

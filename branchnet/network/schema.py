@@ -6,13 +6,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.errors import InputError, unknown
+from branchnet.errors import InputError, some_of, unknown
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import channel_name
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The name under which the first release offered a graph's arrays.
 Columns = GraphNetwork.of
 KINDS = ("inlet", "outlet", "junction", "bend", "site")
@@ -41,13 +41,18 @@ _TABLES_OF_NUMBERS = {
     "sensitivity": ("size", "size_error", "pressure", "pressure_error"),
 }
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
-NODE_ATTRIBUTES |= {"lead", "fitting", "resistance"}
+NODE_ATTRIBUTES |= {"lead", "fitting", "resistance", "concentration"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting", "correction"}
 
 
 def version_for(graph: nx.DiGraph) -> int:
-    """Return 2 for what a reader of version 1 would misread: tubing, or oblong chambers."""
+    """Return the first version whose readers would not misread the graph.
+
+    Version 2 brought tubing and oblong chambers, and version 3 several inlets and given networks.
+    """
     nodes = graph.nodes.values()
+    if "given" in graph.graph or sum(node["kind"] == "inlet" for node in nodes) > 1:
+        return 3
     return 1 + any("resistance" in node or "outline" in node.get("fitting", ()) for node in nodes)
 
 
@@ -71,6 +76,11 @@ def require_designed(graph: nx.DiGraph) -> None:
     is_simple = isinstance(graph, nx.DiGraph) and not graph.is_multigraph()
     if not is_simple or "format_version" not in graph.graph:
         raise InputError("this is not a designed network; pass it through optimise_network first")
+    if "given" in graph.graph:
+        raise InputError(
+            "this needs a design, and the network is another program's; simulate or draw it, or "
+            "name its file as nodes in a design file"
+        )
     if not graph.number_of_edges():
         raise InputError("the network has no channels; design it again")
     _require_attributes(graph)
@@ -79,6 +89,60 @@ def require_designed(graph: nx.DiGraph) -> None:
         _require_chip(graph)
     _require_nodes(graph)
     _require_edges(graph)
+
+
+def require_modelled(graph: nx.Graph, has_fluid: bool) -> list[str]:
+    """Refuse to simulate another program's network that has parts which would change its flows.
+
+    Otherwise return what its reader had to leave out or assume.
+    """
+    if "given" not in graph.graph:
+        return []
+    require_given(graph)
+    given, notes = graph.graph["given"], graph.graph["warnings"]
+    if given["unmodelled"]:
+        raise InputError(
+            f"cannot be simulated, since {some_of(given['unmodelled'], 12)} is not modelled"
+            "; replace each by a reservoir or a demand, or use EPANET"
+            + "".join(f". Also, {note}" for note in notes if "tank" in note)
+        )
+    assumed = "the file states no fluid, so it is taken to be blood; for another, give a fluid"
+    return notes + [assumed] * (not has_fluid and not given["states_fluid"])
+
+
+def require_given(graph: nx.Graph) -> None:
+    """Refuse a damaged copy of another program's network. Such a one has sizes, and no flows."""
+    given = graph.graph["given"]
+    kinds = {"unmodelled": list, "states_fluid": bool, "is_schematic": bool}
+    if not (isinstance(given, dict) and all(isinstance(given.get(k), kinds[k]) for k in kinds)):
+        raise _damaged("the graph", "given")
+    for key, kind in (("warnings", list), ("name", str), ("wall", dict)):
+        if not isinstance(graph.graph.get(key), kind):
+            raise _damaged("the graph", key)
+    if not all(isinstance(note, str) for note in graph.graph["warnings"]):
+        raise _damaged("the graph", "warnings")
+    if graph.graph["wall"].get("section") != "circle" or not graph.number_of_edges():
+        raise _damaged("the graph", "wall")
+    for name, pos in graph.nodes(data="pos"):
+        if not isinstance(pos, list | tuple | np.ndarray) or len(pos) != 3:
+            raise _damaged(f"node {name!r}", "pos")
+        _require_numbers(name, "pos", *pos)
+    for source, target, radius in graph.edges(data="radius"):
+        _require_numbers((source, target), "radius", radius, above=0.0)
+        _require_apart(graph, source, target)
+
+
+def require_drawable(graph: nx.DiGraph) -> None:
+    """Refuse a graph that is neither a design nor another program's network."""
+    if isinstance(graph, nx.DiGraph) and "given" in graph.graph:
+        return require_given(graph)
+    return require_designed(graph)
+
+
+def _require_apart(graph: nx.Graph, source: Hashable, target: Hashable) -> None:
+    if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):
+        name = channel_name(source, target)
+        raise InputError(f"channel {name} has both ends at one place; move one")
 
 
 def _require_attributes(graph: nx.DiGraph) -> None:
@@ -117,8 +181,8 @@ def _require_attributes(graph: nx.DiGraph) -> None:
 
 def _require_nodes(graph: nx.DiGraph) -> None:
     kinds = [kind for _, kind in graph.nodes(data="kind")]
-    if kinds.count("inlet") != 1 or "outlet" not in kinds:
-        raise InputError("the network needs one inlet and at least one outlet; design it again")
+    if "inlet" not in kinds or "outlet" not in kinds:
+        raise InputError("the network needs an inlet and at least one outlet; design it again")
     for name, data in graph.nodes(data=True):
         if data.get("kind") not in KINDS:
             raise unknown(f"kind of node {name!r}:", data.get("kind"), KINDS)
@@ -131,6 +195,7 @@ def _require_nodes(graph: nx.DiGraph) -> None:
             if not isinstance(port, list | tuple) or len(port) != 2:
                 raise _damaged(f"node {name!r}", "port")
             _require_numbers(name, "port", *port, above=0.0)
+        _require_numbers(name, "concentration", data.get("concentration", 0.0), above=-1e-300)
         _require_numbers(name, "lead", data.get("lead", 0.0))
         _require_numbers(name, "resistance", data.get("resistance", 0.0), above=-1e-300)
         if data["kind"] in ("outlet", "site"):
@@ -155,8 +220,7 @@ def _require_edges(graph: nx.DiGraph) -> None:
         _require_numbers(place, "correction", data.get("correction", 0.0), above=-1.0)
         if data.get("regime") not in REGIMES:
             raise _damaged(f"channel {channel_name(*place)}", "regime")
-        if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):
-            raise InputError(f"channel {channel_name(*place)} has both ends at one place; move one")
+        _require_apart(graph, source, target)
 
 
 def _require_measured(rows: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from branchnet.arrays import Floats, Mask
+from branchnet.physics import blood
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.laws import Formula
 from branchnet.physics.model import ChannelModel
@@ -31,6 +32,8 @@ class OperatingPoint:
     roughness: Floats
     # For channels that are already built, in place of the model's rule for the section.
     section: Section | None = None
+    # Each channel's own value of the law's coefficient.
+    coefficient: Floats | None = None
 
     @classmethod
     def of(
@@ -48,7 +51,9 @@ class OperatingPoint:
     def __getitem__(self, rows: Any) -> "OperatingPoint":
         section = self.section and Section._make(column[rows] for column in self.section)
         costs = self.alpha[rows], self.wall_cost[rows]
-        return OperatingPoint(self.model, self.flow[rows], *costs, self.roughness[rows], section)
+        own = None if self.coefficient is None else self.coefficient[rows]
+        wall = self.roughness[rows]
+        return OperatingPoint(self.model, self.flow[rows], *costs, wall, section, own)
 
     def scaled(self, flow_factor: float) -> "OperatingPoint":
         return replace(self, flow=self.flow * flow_factor)
@@ -124,6 +129,23 @@ class Conditions:
     def bed_reynolds(self) -> Floats:
         solid = 1 - (self.porosity or 1.0)
         return self.reynolds * (self.particle_ratio / solid if solid else 0.0)
+
+    @property
+    def coefficient(self) -> Floats:
+        own = self.operating.coefficient
+        return np.broadcast_to(self.model.coefficient if own is None else own, self.velocity.shape)
+
+    haematocrit = hazen_williams_c = manning_n = coefficient
+
+    @property
+    def blood_diameter(self) -> Floats:
+        """In um, scaled to the tube in which human red cells would be as crowded."""
+        cell = self.model.fluid.cell_volume or blood.HUMAN_CELL
+        return 1e6 * self.diameter * np.cbrt(blood.HUMAN_CELL / cell)
+
+    @property
+    def plasma_share(self) -> float:
+        return 1 / blood.BULK if self.model.fluid.is_whole_blood else 1.0
 
     @property
     def margin(self) -> Floats:

@@ -15,6 +15,9 @@ class Fluid:
     `density` is in kg/m^3, `consistency` in Pa s^n, and `yield_stress` in Pa. `flow_index` is n;
     where it is 1, the consistency is the viscosity.
 
+    Pries's laws for blood also take a `haematocrit`, and perhaps the `cell_volume` in m^3 of a red
+    cell that is not human. The viscosity is then the plasma's.
+
     >>> Fluid(density=1000, consistency=0.5, flow_index=0.6).rheology
     'power-law'
     """
@@ -23,16 +26,30 @@ class Fluid:
     consistency: float
     flow_index: float = 1.0
     yield_stress: float = 0.0
+    haematocrit: float | None = None
+    cell_volume: float | None = None
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            number = positive_number(name, value, or_zero=name == "yield_stress")
+        for name, value in self.stored().items():
+            number = positive_number(name, value, or_zero=name in ("yield_stress", "haematocrit"))
             object.__setattr__(self, name, number)
+        if (self.haematocrit or 0.0) >= 1:
+            raise InputError(f"haematocrit is a share such as 0.45, not {self.haematocrit:g}")
         least, most = FLOW_INDEX_RANGE
         if not least <= self.flow_index <= most:
             raise InputError(
                 f"flow_index must lie between {least:g} and {most:g}, not {self.flow_index:g}"
             )
+
+    def stored(self) -> dict[str, float]:
+        """Return the fields, without those for blood unless they are given."""
+        is_optional = {"haematocrit", "cell_volume"}.__contains__
+        return {k: x for k, x in vars(self).items() if x is not None or not is_optional(k)}
+
+    @property
+    def is_whole_blood(self) -> bool:
+        """Whether it has the viscosity of the preset, which is not that of plasma."""
+        return self.consistency == PRESETS["blood"].consistency
 
     @classmethod
     def preset(cls, name: str) -> "Fluid":

@@ -2,14 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from branchnet.arrays import Floats
-from branchnet.physics import curved, laminar, packed, turbulent
+from branchnet.physics import blood, curved, laminar, mains, packed, turbulent
 
 NEWTONIAN = ("Newtonian",)
 ANY_FLUID = ("Newtonian", "power-law", "Bingham", "Herschel-Bulkley")
@@ -47,6 +47,8 @@ class Law:
     regime: str | None = None
     # The channel options that the law needs, and that no other law takes.
     options: tuple[str, ...] = ()
+    # The name of a number that each channel of a given network may have for itself.
+    coefficient: str | None = None
 
     @property
     def switches(self) -> bool:
@@ -90,6 +92,17 @@ def _turbulent_law(
     function: Callable[..., Floats], fluids: tuple[str, ...], **ranges: tuple[float, float]
 ) -> Law:
     return single_law(Formula(function, function.__name__, ranges), fluids, "turbulent")
+
+
+def _blood_law(function: Callable[..., Floats], narrowest: float) -> Law:
+    ranges = {"blood_diameter": (narrowest, np.inf), "haematocrit": (0.0, 0.9)}
+    law = single_law(Formula(function, function.__name__, ranges), NEWTONIAN, "laminar")
+    return replace(law, coefficient="haematocrit")
+
+
+def _mains_law(function: Callable[..., Floats], option: str) -> Law:
+    law = single_law(Formula(function, function.__name__), NEWTONIAN, "turbulent", (option,))
+    return replace(law, coefficient=option)
 
 
 LAWS = {
@@ -139,6 +152,10 @@ LAWS = {
         options=("porosity", "particle_diameter"),
         margin=Formula(_ergun_margin),
     ),
+    "pries_vitro": _blood_law(blood.pries_vitro, 3.3),
+    "pries_vivo": _blood_law(blood.pries_vivo, 3.3),
+    "hazen_williams": _mains_law(mains.hazen_williams, "hazen_williams_c"),
+    "manning": _mains_law(mains.manning, "manning_n"),
 }
 
 _TURBULENT_BY_RHEOLOGY = {

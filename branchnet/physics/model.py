@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from branchnet.arrays import positive, positive_number
@@ -15,6 +15,7 @@ from branchnet.physics.section import SHAPES
 
 Friction = str | Callable[..., Any]
 JUNCTION_MODELS = ("built", "ideal")
+_USUAL_HAEMATOCRIT = 0.45
 _NOT_OPTIONS = ("fluid", "alpha", "junctions", "law")
 _MAY_BE_ZERO = {"alpha", "wall_cost", "roughness", "relative_roughness", "slip_length"}
 
@@ -38,6 +39,8 @@ class ChannelModel:
     bend_radius: float | None = None
     porosity: float | None = None
     particle_diameter: float | None = None
+    hazen_williams_c: float | None = None
+    manning_n: float | None = None
     catalogue: tuple[float, ...] | None = None
     # "built" counts what junctions, bends and ports do to the flow, and "ideal" does not.
     junctions: str = "ideal"
@@ -47,7 +50,7 @@ class ChannelModel:
     def of(cls, fluid: Fluid | str, alpha: float, **options: Any) -> "ChannelModel":
         """Return the model for a user's arguments, where presets may stand by name."""
         for name in options:
-            if name not in (known := (*OPTIONS, "material", "max_width")):
+            if name not in (known := (*OPTIONS, "material", "max_width", "haematocrit")):
                 raise unknown("option", name, known)
         options = {name: value for name, value in options.items() if value is not None}
         if "material" in options:
@@ -55,7 +58,10 @@ class ChannelModel:
                 raise InputError("material and roughness both set the wall's roughness; keep one")
             options["roughness"] = wall_roughness(options.pop("material"))
         width = options.pop("max_width", None)
-        model = cls(as_fluid(fluid), alpha, **options)
+        fluid = as_fluid(fluid)
+        if "haematocrit" in options:
+            fluid = replace(fluid, haematocrit=options.pop("haematocrit"))
+        model = cls(fluid, alpha, **options)
         return model if width is None else model.no_wider_than(positive_number("max_width", width))
 
     def no_wider_than(self, width: float) -> "ChannelModel":
@@ -137,6 +143,13 @@ class ChannelModel:
         self._check_fit(law, law.turbulent.name if friction != "auto" else "auto")
         return law
 
+    @property
+    def coefficient(self) -> float:
+        """The law's coefficient, for a channel that has none of its own."""
+        if self.law.coefficient != "haematocrit":
+            return float(getattr(self, self.law.coefficient or "", math.nan))
+        return _USUAL_HAEMATOCRIT if self.fluid.haematocrit is None else self.fluid.haematocrit
+
     def _has(self, option: str) -> bool:
         return getattr(self, option) is not None
 
@@ -149,6 +162,12 @@ class ChannelModel:
             )
         if self.fluid.flow_index >= 2 and law.turbulent.name in ("dodge_metzner", "torrance"):
             raise InputError('no turbulent law holds from flow_index 2; use friction = "laminar"')
+        is_known = self.fluid.haematocrit is not None or self.fluid.is_whole_blood
+        if law.coefficient == "haematocrit" and not is_known:
+            raise InputError(
+                f"friction {name!r} is for blood; give the fluid a haematocrit, such as 0.45, and "
+                "the viscosity of its plasma"
+            )
         for option in law.options:
             if not self._has(option):
                 raise InputError(f"friction {name!r} needs {option}; add it")
@@ -167,7 +186,7 @@ class ChannelModel:
         if callable(self.friction):
             options["friction"] = user_law.UserLawName.of(self.friction)
         costs = {"alpha": self.alpha, "wall_cost": options.pop("wall_cost")}
-        return costs | {"fluid": asdict(self.fluid), "wall": options, "junctions": self.junctions}
+        return costs | {"fluid": self.fluid.stored(), "wall": options, "junctions": self.junctions}
 
     @classmethod
     def from_stored(cls, attributes: Mapping[str, Any], **changes: Any) -> "ChannelModel":

@@ -14,6 +14,7 @@ _QUANTITIES = {
     "roughness_reynolds": "Re times relative roughness",
     "hedstrom": "the Hedstrom number",
     "bed_reynolds": "the bed's Reynolds number",
+    "blood_diameter": "the diameter in um",
     "curvature_ratio": "channel over coil diameter",
     "particle_ratio": "particle over channel diameter",
 }

@@ -94,6 +94,8 @@ class FluidTable(SchemaTable):
     consistency: Any = None
     flow_index: Number | None = None
     yield_stress: Annotated[float, _quantity("stress")] | None = None
+    haematocrit: Annotated[float, _quantity("share")] | None = None
+    cell_volume: Annotated[float, _quantity("volume")] | None = None
 
     def fluid(self, base: Mapping[str, float] | None = None) -> Fluid:
         """Return the keys laid over the preset, or else over `base`."""
@@ -147,6 +149,8 @@ class Channels(SchemaTable):
     bend_radius: Length | None = None
     porosity: Number | None = None
     particle_diameter: Length | None = None
+    hazen_williams_c: Number | None = None
+    manning_n: Number | None = None
     catalogue: list[Length] | None = None
 
 

@@ -95,7 +95,7 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
 
 def _balance(graph: nx.DiGraph, model: ChannelModel) -> tuple[Finding, list[str]]:
     """Simulate afresh, on the lengths between the nodes, so that an edited network is judged."""
-    network = replace(given_network(graph, model.section), stated_length=None)
+    network = replace(given_network(graph, model), stated_length=None)
     (error, converged), rows = flow_errors(network, model), network.demand > 0
     labels = [f"the flow error of {name}" for name in network.names[rows]]
     pos = network.pos[rows]

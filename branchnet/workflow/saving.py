@@ -64,6 +64,8 @@ FORMATS = {
     "msh": Format("volume.msh", "io.write.msh", 0, "write", _SURFACE),
     "openfoam": Format("openfoam", "io.write.openfoam", 0, "write", _CASE, "expected.json"),
 }
+# These need sizes alone, so they also take another program's network.
+_FOR_ANY = ("json", "svg", "stl", "3mf", "vessels", "patches", "patches_vtp", "msh")
 _OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
 
 
@@ -78,6 +80,8 @@ def default_formats(channels: int = 1) -> list[str]:
 
 def formats_of(graph: "nx.DiGraph", usual: list[str]) -> list[str]:
     """Return the formats that a design asks for, or the usual ones and any only it has."""
+    if "given" in graph.graph:
+        return [name for name in usual if name in _FOR_ANY]
     special = [name for name in ("chip", "measured") if name in graph.graph]
     return graph.graph.get("export", {}).get("formats") or usual + special
 
@@ -185,15 +189,20 @@ def _require_replaceable(path: Path, entry: Format) -> None:
 def _geometry(graph: "nx.DiGraph") -> "Geometry":
     # Importing these late keeps `branchnet --help` quick.
     from branchnet.io.read.domain import geometry_of
-    from branchnet.network.schema import require_designed
+    from branchnet.network.schema import require_drawable
 
-    require_designed(graph)
+    require_drawable(graph)
     return geometry_of(graph)
 
 
 def _write(geometry: "Geometry", name: str, options: dict[str, Any], path: Path) -> None:
     for key in options.keys() - _OPTIONS:
         raise unknown("option", key, _OPTIONS)
+    if "given" in geometry.graph.graph and name not in _FOR_ANY:
+        raise InputError(
+            f"the format {name} needs a design's flows; another program's network takes "
+            f"{', '.join(_FOR_ANY)}"
+        )
     entry = FORMATS[name]
     report(f"writing {entry.file_name}")
     given = geometry.graph.graph.get("export", {}) | {

@@ -12,6 +12,7 @@ import numpy as np
 import openpyxl
 import pytest
 import trimesh
+import wntr
 from hypothesis import given, settings, strategies as st
 
 import branchnet as bn
@@ -29,6 +30,7 @@ from branchnet.spec.schema import dotted_keys
 from branchnet.spec.units import KINDS, to_si
 from branchnet.workflow.starters import KINDS as STARTERS
 from tests.conftest import ROOT
+from tests.io.test_networks import mesentery, town, traced
 from tests.network.test_measured import SWC
 
 fuzzing = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "100")))
@@ -96,6 +98,13 @@ def read_tree(path):
     ).all()
 
 
+def read_given(path):
+    graph = bn.load(path)
+    has_flows = any("boundary" in node for node in graph.nodes.values())
+    found = bn.simulate(graph, inlet_pressure=None if has_flows else 100)
+    assert np.isfinite(list(found.flows.values())).all()
+
+
 def read_design(path):
     parse_design(read_toml(path), path.parent)
 
@@ -116,6 +125,7 @@ def samples(tmp_path_factory):
     box = trimesh.creation.box()
     polygons = box.faces.ravel(), 3 * np.arange(1, 13)
     write_polydata(folder / "box.vtp", box.vertices, "Polys", *polygons, {}, {})
+    wntr.network.write_inpfile(town(), str(folder / "town.inp"))
     files = {
         "outlets.csv": (table.encode(), read_outlets),
         "wide.csv": (table.encode("utf-16"), read_outlets),
@@ -126,6 +136,10 @@ def samples(tmp_path_factory):
             read_tree,
         ),
         "tree.swc": (SWC.encode(), read_tree),
+        "given.swc": (SWC.encode(), read_given),
+        "network.dat": (mesentery()[0].encode(), read_given),
+        "town.inp": ((folder / "town.inp").read_bytes(), read_given),
+        "lines.vtp": (traced(folder / "lines.vtp", 0.01).read_bytes(), read_given),
         "design.toml": (bn.starter("chip").encode(), read_design),
         "network.json": ((STORED / "chip.json").read_bytes(), bn.load),
         **{f"box.{k}": (box.export(file_type=k), read_surface) for k in ("stl", "ply", "3mf")},
@@ -148,6 +162,10 @@ def samples(tmp_path_factory):
         "nodes.csv",
         "channels.csv",
         "tree.swc",
+        "given.swc",
+        "network.dat",
+        "town.inp",
+        "lines.vtp",
         "design.toml",
         "network.json",
         "box.stl",

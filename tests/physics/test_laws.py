@@ -14,7 +14,7 @@ import branchnet as bn
 from branchnet.physics.laws import LAWS
 from tests.geometry.test_lumen import genus, random_design, read_back
 from tests.io.test_formats import outline_of
-from tests.oracles import clarabel_cost
+from tests.oracles import clarabel_cost, pries
 
 WATER = bn.Fluid(1000, 1e-3)
 INK = bn.Fluid(1100, 0.05, 0.6)
@@ -44,6 +44,10 @@ CASES = {
     "slip": (PASTE, {"slip_length": 1e-4}),
     "curved": (WATER, {"bend_radius": 0.3}),
     "packed": (WATER, {"porosity": 0.4, "particle_diameter": 5e-4}),
+    "pries_vitro": (bn.Fluid(1050, 1.2e-3, haematocrit=0.45), {"friction": "pries_vitro"}),
+    "pries_vivo": (bn.Fluid.preset("blood"), {"friction": "pries_vivo"}),
+    "hazen_williams": (WATER, {"hazen_williams_c": 120}),
+    "manning": (WATER, {"manning_n": 0.012}),
     "fixed depth": (WATER, {"section": "rectangle", "depth": 2e-3}),
     "fixed depth, paste": (PASTE, {"section": "rectangle", "depth": 2e-3}),
     "fixed depth, thickening": (bn.Fluid(1000, 5e-5, 1.5), {"section": "ellipse", "depth": 5e-3}),
@@ -286,3 +290,24 @@ def test_the_shortcut_and_its_waste():
     ratio = wrong.radius / bn.optimal_channel(flows, WATER, 1000).radius
     assert ratio == approx((flows / 1e-7) ** (1 / 2.5 - 1 / 3))
     assert wrong.waste == approx((2 * ratio**2 + ratio**-4) / 3 - 1)
+
+
+@pytest.mark.parametrize("kind", ["vitro", "vivo"])
+@pytest.mark.parametrize("haematocrit", [0.0, 0.2, 0.45, 0.6])
+def test_capillaries_are_sized_by_the_viscosity_of_their_own_width(kind, haematocrit):
+    flows, diameter = np.geomspace(3e-15, 1e-9, 12), np.geomspace(3, 1000, 40_000)[:, None]
+    pumping = 128 * 1.2e-3 * pries(diameter, haematocrit, kind) * flows**2 / np.pi / diameter**4
+    best = diameter[(1e24 * pumping + 1000 * np.pi / 4 * 1e-12 * diameter**2).argmin(axis=0), 0]
+    plasma = bn.Fluid(1050, 1.2e-3, haematocrit=haematocrit)
+    found = bn.optimal_channel(flows, plasma, 1000, friction=f"pries_{kind}")
+    assert 2e6 * found.radius == approx(best, rel=3e-4)
+
+
+def test_the_preset_of_blood_keeps_its_viscosity_in_a_wide_tube():
+    radii = [
+        bn.optimal_channel(1e-6, "blood", 1000, friction=law).radius
+        for law in ("auto", "pries_vitro")
+    ]
+    assert radii[0] == approx(radii[1], rel=1e-4)
+    with pytest.raises(bn.InputError, match="give the fluid a haematocrit"):
+        bn.optimal_channel(1e-6, "water", 1000, friction="pries_vivo")

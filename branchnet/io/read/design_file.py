@@ -126,6 +126,11 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     chip, channels = with_process_section(chip, file.channels.given())
     with located("[channels]"):
         model = ChannelModel.of(fluid, alpha, **cost, **channels)
+    if fluid.haematocrit is not None and model.law.coefficient != "haematocrit":
+        raise InputError(
+            '[fluid] haematocrit: is for friction = "pries_vitro" or "pries_vivo"; set one under '
+            "[channels], or remove it"
+        )
     (tree, pressures, measured, extras), request = _tree(file.network, inputs, request, chip, model)
     with located("[network]"):
         if pressures and file.network.outlet_pressure is not None:

@@ -1,18 +1,18 @@
-"""A tree whose connections are given: a table of nodes, an SWC file, or a channels.csv."""
+"""A tree whose connections are given: a table of nodes, a channels.csv, or another program's."""
 
 import os
 from collections.abc import Hashable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from branchnet import limits
 from branchnet.arrays import Floats, sums
-from branchnet.errors import InputError
+from branchnet.errors import InputError, located, some_of
 from branchnet.io.read import point_table
-from branchnet.io.read.file_kinds import kind_of
 from branchnet.io.read.headers import END_COLUMNS, TableForm
+from branchnet.io.read.networks.formats import format_of, read_given
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.swc import read_swc
 from branchnet.io.read.table_cells import Table, table_of
@@ -40,9 +40,13 @@ class GivenTree(NamedTuple):
 
 def read_given_tree(source: Any, inputs: Inputs, total: float | None) -> GivenTree:
     """Read a tree of nodes or channels."""
-    if isinstance(source, str | os.PathLike) and _is_swc(path := inputs.file(source)):
-        nodes, radii = read_swc(path, inputs)
-        return _without_bends(nodes, radii, total)
+    if isinstance(source, str | os.PathLike) and (name := format_of(path := inputs.file(source))):
+        if name == "swc":
+            return _without_bends(*read_swc(path, inputs), total)
+        graph = read_given(path, name, inputs._replace(warnings=[]))
+        inputs.warnings.extend(f"{path.name}: {note}" for note in graph.graph["warnings"])
+        with located(path):
+            return _without_bends(*_nodes_of(graph, total), total)
     table = table_of(source, inputs, point_table.NODES, _CHANNELS)
     nodes = _channel_nodes(table) if table.form.is_ours else point_table.nodes_of(table)
     rows = nodes[: len(table)]
@@ -57,8 +61,29 @@ def read_given_tree(source: Any, inputs: Inputs, total: float | None) -> GivenTr
     )
 
 
-def _is_swc(path: Path) -> bool:
-    return path.suffix.lower() in (".swc", ".eswc") or getattr(kind_of(path), "name", "") == "swc"
+def _nodes_of(
+    graph: nx.DiGraph, total: float | None
+) -> tuple[list[build.Node], dict[Hashable, float]]:
+    """Return a network that is a tree, with its outlets' own flows scaled to any `total`."""
+    inlets, links = [n for n, kind in graph.nodes(data="kind") if kind == "inlet"], nx.Graph(graph)
+    if unmodelled := graph.graph["given"]["unmodelled"]:
+        raise InputError(f"has {some_of(unmodelled)}, which a design cannot have; remove that")
+    if len(inlets) != 1 or not nx.is_tree(links):
+        what = "several inlets" if len(inlets) > 1 else "loops"
+        raise InputError(f"has {what}, and nodes are one tree; use branchnet simulate for it")
+    parents = dict(nx.bfs_predecessors(links, inlets[0]))
+    flows = {
+        name: flow
+        for name, data in graph.nodes(data=True)
+        if (flow := data.get("flow", data.get("boundary", {}).get("flow")))
+    }
+    ends = [name for name in parents if links.degree(name) == 1]
+    if total is not None:
+        flows.pop(inlets[0], None)
+        scale = total / sum(flows.values()) if flows.keys() >= set(ends) else 1.0
+        flows = {name: scale * flow for name, flow in flows.items()}
+    nodes = [build.Node(n, parents.get(n), pos, flows.get(n)) for n, pos in graph.nodes(data="pos")]
+    return nodes, {name: links[name][parent]["radius"] for name, parent in parents.items()}
 
 
 def _without_bends(

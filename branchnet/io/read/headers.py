@@ -13,7 +13,7 @@ END_COLUMNS = tuple(f"{end}_{axis}" for end in ("source", "target") for axis in 
 # The kind of quantity in each column of numbers. Any other column is text.
 KIND_OF = dict.fromkeys(("x", "y", "z", "radius", "diameter", "roughness", *END_COLUMNS), "length")
 KIND_OF |= {kind: kind for kind in ("flow", "pressure", "resistance")} | {"demand": "share"}
-KIND_OF |= {"shear": "stress", "port_diameter": "length"}
+KIND_OF |= {"shear": "stress", "port_diameter": "length", "concentration": "share"}
 _ALIASES = {
     **dict.fromkeys(("flow_rate", "flowrate", "q"), "flow"),
     **{f"{axis}_{word}": axis for axis in "xyz" for word in ("coordinate", "position", "pos")},

@@ -1,4 +1,4 @@
-"""Read a stored network.json."""
+"""Read a network: a stored network.json, or by its reader one of another program."""
 
 from pathlib import Path
 
@@ -6,15 +6,24 @@ import networkx as nx
 
 from branchnet import __version__
 from branchnet.errors import InputError, located
+from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.file_kinds import expecting
 from branchnet.io.read.nested import read_json
+from branchnet.io.read.networks.formats import format_of, read_given
+from branchnet.io.read.reading import Inputs
 from branchnet.io.write.files import PathLike
 from branchnet.io.write.notebook import shown
-from branchnet.network.schema import FORMAT_VERSION, require_designed
+from branchnet.network.schema import FORMAT_VERSION, require_drawable
+from branchnet.spec.units import unit_factor
 
 
-def load(path: PathLike) -> nx.DiGraph:
-    """Return the designed network that is stored at `path`, a network.json of any release.
+def load(path: PathLike, *, unit: str | None = None, encoding: str | None = None) -> nx.DiGraph:
+    """Return a stored design, or another program's network with its own boundary conditions.
+
+    Args:
+        path: A network.json of any release, or a .swc, .vtp, .inp or .dat file.
+        unit: Of the lengths in an SWC or VTP file that states none, such as "cm".
+        encoding: Of a text file, where a guess would be wrong.
 
     Raises `InputError` if the file is damaged, or of a later release.
 
@@ -23,14 +32,21 @@ def load(path: PathLike) -> nx.DiGraph:
     >>> len(load(bn.export(fork, "json", "fork.json")))
     4
     """
-    graph = read_graph(path)
+    graph = read_graph(path, unit, encoding)
     with located(path):
-        require_designed(graph)
+        require_drawable(graph)
     return shown(graph)
 
 
-def read_graph(path: PathLike) -> nx.DiGraph:
-    """Return the graph in a network.json, whose attributes may be incomplete."""
+def read_graph(path: PathLike, unit: str | None = None, encoding: str | None = None) -> nx.DiGraph:
+    """Return the graph in a file. The attributes of a network.json may be incomplete."""
+    name = format_of(Path(path))
+    if unit is not None and name not in ("swc", "vtp"):
+        raise InputError(f"{path}: has units of its own; leave out the unit")
+    if name:
+        bare = {} if unit is None else {"length": unit_factor(unit, "length")}
+        inputs = Inputs(Path(), bare, [], encoding and known_encoding(encoding))
+        return read_given(Path(path), name, inputs)
     remedy = "give the network.json of a design"
     with expecting(Path(path), "a stored network", remedy, "network", "json"):
         data = read_json(Path(path))

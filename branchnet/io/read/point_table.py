@@ -31,7 +31,6 @@ NODES = TableForm(
     ),
     limits.NODES,
 )
-_CONDITIONS = TableForm(("name",), ("pressure", "resistance"), limits.OUTLETS)
 _SUMS = {"total", "totals", "sum", "subtotal", "grand total", "summe", "gesamt", "totaal"}
 _YES = {"1", "true", "yes", "y", "x", "wahr", "vrai", "waar", "verdadero", "vero"}
 _NO = {"", "0", "false", "no", "n", "falsch", "faux", "onwaar", "falso"}
@@ -60,18 +59,25 @@ def extras_of(table: Table, names: Sequence[Hashable]) -> dict[str, dict[Hashabl
     return {column: found for column in columns if (found := table.by_name(column, names))}
 
 
-def outlet_conditions(
-    path: Path, nodes: Mapping[str, Hashable]
+def port_conditions(
+    path: Path, side: str, nodes: Mapping[str, Hashable]
 ) -> dict[str, dict[Hashable, float]]:
-    """Return the arguments of `simulate` that a table of names, pressures and resistances gives."""
-    table = read_table(path, {}, _CONDITIONS)
+    """Return the arguments of `simulate` that a table gives for the "inlet" or "outlet" `side`."""
+    known = ("flow", "pressure", "resistance", *["concentration"] * (side == "inlet"))
+    table = read_table(path, {}, TableForm(("name",), known, limits.OUTLETS))
     names = [nodes.get(name, name) for name in table.texts("name")]
     uses = Counter(names)
     table.refuse("name", [uses[name] > 1 for name in names], "is listed twice; keep one")
-    columns = [column for column in _CONDITIONS.optional if column in table.cells]
+    columns = {column: table.by_name(column, names) for column in known if column in table.cells}
     if not columns:
-        raise InputError(f"{path}: needs a column 'pressure' or 'resistance'; add one")
-    return {f"outlet_{column}": table.by_name(column, names) for column in columns}
+        raise InputError(f"{path}: needs a column {' or '.join(map(repr, known))}; add one")
+    if side == "outlet" and "flow" in columns:
+        # A design's own table lists each outlet's flow beside the pressure that it is open to.
+        opened = columns.get("pressure", {}) | columns.get("resistance", {})
+        columns["flow"] = {name: q for name, q in columns["flow"].items() if name not in opened}
+        rest = dict.fromkeys(opened, 0.0)
+        columns |= {key: rest | columns[key] for key in known[1:] if key in columns}
+    return {f"{side}_{column}": values for column, values in columns.items()}
 
 
 def nodes_of(table: Table) -> list[Node]:

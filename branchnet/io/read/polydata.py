@@ -65,6 +65,18 @@ class PolyData:
         with np.errstate(invalid="ignore"):
             return np.concatenate(self._arrays("Points", "Points", "")).astype(float).reshape(-1, 3)
 
+    def names(self) -> list[str]:
+        """Return the names of the arrays by point."""
+        return [name for section, name in self._pieces[0][1] if section == "PointData"]
+
+    def values(self, name: str) -> Floats:
+        """Return an array that has one number for each point."""
+        with np.errstate(invalid="ignore"):
+            values = np.concatenate(self._arrays("Points", "PointData", name)).astype(float)
+        if len(values) != self.count("Points"):
+            raise ValueError
+        return values
+
     def count(self, kind: str) -> int:
         """Return the number of "Points", "Lines", "Polys" or "Strips" that the file states."""
         return sum(int(given.get(f"NumberOf{kind}", 0)) for given, _ in self._pieces)

@@ -20,8 +20,8 @@ from branchnet.text import identifiers, number, printable, report_renamed
 _GRAVITY = 32.2 * 0.3048
 _LITRES = 1000.0
 # Above this, EPANET reads VISCOSITY as a multiple of its own water's.
-_LARGEST_ABSOLUTE_VISCOSITY = 1e-3
-_ITS_WATER = 1.1e-5 * 0.3048**2
+LARGEST_ABSOLUTE_VISCOSITY = 1e-3
+ITS_WATER = 1.1e-5 * 0.3048**2
 _ITS_LAWS = ("auto", "laminar", "colebrook")
 _OTHER_LAWS = ("slip_length", "bend_radius", "porosity")
 # It refuses a roughness of zero.
@@ -61,8 +61,8 @@ def write(geometry: Geometry, path: Path) -> None:
     _warn_of_other_drops(graph, drops)
     junctions, reservoirs = _nodes(graph, ids, fluid, drops)
     viscosity = fluid.consistency / fluid.density
-    if viscosity > _LARGEST_ABSOLUTE_VISCOSITY:
-        viscosity /= _ITS_WATER
+    if viscosity > LARGEST_ABSOLUTE_VISCOSITY:
+        viscosity /= ITS_WATER
     sections = {
         "TITLE": [f"branchnet design {printable(graph.graph['name'])[:60]}"],
         "JUNCTIONS": junctions,

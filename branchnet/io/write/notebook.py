@@ -4,7 +4,7 @@ import networkx as nx
 
 from branchnet.errors import BranchnetError
 from branchnet.io.write.summary import headline_figures
-from branchnet.network.schema import require_designed
+from branchnet.network.schema import require_drawable
 from branchnet.text import html_picture, html_table
 
 # A larger drawing would take megabytes of the notebook.
@@ -18,7 +18,7 @@ class ShownDiGraph(nx.DiGraph):
         from branchnet.io.write.svg import layout
 
         try:
-            require_designed(self)
+            require_drawable(self)
             figures = headline_figures(self)
             svg = layout(geometry_of(self)) if self.number_of_edges() <= _MOST_DRAWN else ""
         except BranchnetError:  # a part of a network, or an edited one

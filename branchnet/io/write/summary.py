@@ -15,7 +15,7 @@ from branchnet.network.schema import (
     REGIMES,
     pressure_span,
     radius_range,
-    require_designed,
+    require_drawable,
     total_flow,
 )
 from branchnet.network.traversal import longest_paths
@@ -28,6 +28,13 @@ _AS_DESIGNED = 1e-3
 def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     facts = graph.graph
     kinds = Counter(kind for _, kind in graph.nodes(data="kind"))
+    if "given" in facts:
+        counts = (counted(kinds[kind], kind) for kind in ("inlet", "outlet", "junction"))
+        loops = graph.number_of_edges() - len(graph) + nx.number_weakly_connected_components(graph)
+        return {
+            "network": ", ".join([*counts, counted(loops, "loop")]),
+            "radius": " to ".join(quantity(radius, "m") for radius in radius_range(graph)),
+        }
     ends = [edge for _, b, edge in graph.edges(data=True) if graph.nodes[b]["kind"] != "bend"]
     regimes = Counter(edge["regime"] for edge in ends)
     reynolds = [value for *_, value in graph.edges(data="reynolds")]
@@ -172,6 +179,6 @@ def summary(graph: nx.DiGraph) -> str:
     >>> "2 outlets, 1 junction" in summary(fork)
     True
     """
-    require_designed(graph)
+    require_drawable(graph)
     lines = [f"  {label:<11} {text}" for label, text in headline_figures(graph).items()]
     return "\n".join([printable(graph.graph["name"]), *lines])

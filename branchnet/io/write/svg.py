@@ -2,24 +2,70 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from matplotlib import colormaps
 
-from branchnet.arrays import Floats
+from branchnet.arrays import Floats, Ints
 from branchnet.geometry.view import Geometry
+from branchnet.hydraulics.concentrations import is_mixture
 from branchnet.io.write.svg_labels import Label, port_labels
 from branchnet.spec.units import MILLIMETRES
-from branchnet.text import markup, number, quantity
+from branchnet.text import fitting_unit, markup, number, quantity
 
 _INK, _ALARM = "#1d2733", "#d81b1b"
 # In the height of the letters: the radius of the ring around a fault.
 _RING = 1.2
 _LEGEND_STEPS = 48
+# Concentrations that span more than this factor are coloured by their logarithm.
+_LINEAR_RANGE = 30
 # As a share of the drawing's size.
 _LEAST_WIDTH = 1 / 500
+
+
+class _Scale(NamedTuple):
+    """What the colours stand for."""
+
+    title: str
+    low: float
+    high: float
+    is_log: bool = True
+
+    @property
+    def varies(self) -> bool:
+        return self.high > 1.001 * self.low
+
+    def shade(self, values: Floats) -> Floats:
+        if not self.varies:
+            return np.full(len(values), 0.5)
+        if self.is_log:
+            return np.log(values.clip(self.low) / self.low) / np.log(self.high / self.low)
+        return (values - self.low) / (self.high - self.low)
+
+    def value(self, shade: float) -> float:
+        if self.is_log:
+            return float(self.low * (self.high / self.low) ** shade)
+        return self.low + shade * (self.high - self.low)
+
+
+def _shown(geometry: Geometry, rows: Ints) -> tuple[Floats, _Scale]:
+    """Return the values that colour the channels, of which these `rows` are drawn."""
+    network = geometry.network
+    if "given" in geometry.graph.graph:
+        unit, size = fitting_unit(float(np.median(network["radius"])), "m")
+        title, values = f"Radius ({unit})", network["radius"] / size
+    elif is_mixture(network):
+        title, values = "Concentration", network.concentration[network.source]
+        faintest, highest = values[values > 0].min(), values.max()
+        if faintest > highest / _LINEAR_RANGE:
+            return values, _Scale(title, values.min(), highest, is_log=False)
+        if not values.all():
+            return values, _Scale(f"{title}; the darkest is none", faintest / 10, highest)
+    else:
+        title, values = "Reynolds number", network["reynolds"]
+    return values, _Scale(title, values[rows].min(), values[rows].max())
 
 
 def write(geometry: Geometry, path: Path) -> None:
@@ -41,12 +87,8 @@ def layout(geometry: Geometry) -> str:
     right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
     width, height = max(right - left, 46 * em), bottom - top + 6 * em
     width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
-    reynolds = network["reynolds"]
-    low, high = np.percentile(reynolds[drawn.rows[drawn.rows >= 0]], [0, 100])
-    shade = np.full(len(reynolds), 0.5)
-    if high > 1.001 * low:
-        shade = np.log(reynolds / low) / np.log(high / low)
-    colours = [*_colours(shade), "#9aa5b1"]
+    values, scale = _shown(geometry, drawn.rows[drawn.rows >= 0])
+    colours = [*_colours(scale.shade(values)), "#9aa5b1"]
     pen = f'stroke="{_INK}" stroke-width="{size / 1200:.3g}" stroke-linejoin="round"'
 
     # At true scale a long pipe is a hairline, whose colour would not show.
@@ -87,7 +129,7 @@ def layout(geometry: Geometry) -> str:
             ),
             *(label.svg() for label in labels),
             '</g>\n<g id="legend">',
-            *_legend(left + 2 * em, bottom + 2 * em, em, low, high),
+            *_legend(left + 2 * em, bottom + 2 * em, em, scale),
             '</g>\n<g id="scale-bar">',
             *_scale_bar(left + width - 2 * em, bottom + 2 * em, em, view),
             "</g>\n</svg>",
@@ -109,17 +151,17 @@ def _colours(shade: Floats) -> list[str]:
     return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
 
 
-def _legend(x: float, y: float, em: float, low: float, high: float) -> Iterator[str]:
+def _legend(x: float, y: float, em: float, scale: _Scale) -> Iterator[str]:
     length = 20 * em
-    yield Label("Reynolds number", x, y - em, em, 1).svg()
-    varies = high > 1.001 * low
+    yield Label(scale.title, x, y - em, em, 1).svg()
+    varies = scale.varies
     shades = np.linspace(0, 1, _LEGEND_STEPS) if varies else np.array([0.5])
     for step, colour in enumerate(_colours(shades)):
         # Each step runs to the end, under the next, so that no seams show.
         start = length * step / len(shades)
         yield _bar(x + start, y, length - start, em, colour)
     for share, side in ((0.0, 1), (0.5, 0), (1.0, -1)) if varies else ((0.5, 0),):
-        value = float(f"{low * (high / low) ** share:.3g}")
+        value = float(f"{scale.value(share):.3g}")
         yield Label(number(value), x + share * length, y + 2 * em, em, side).svg()
 
 

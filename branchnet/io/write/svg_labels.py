@@ -43,6 +43,8 @@ class Label(NamedTuple):
 
 def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
     """Put each port's name beside it, at size `em`, or smaller where the ports crowd."""
+    if not tags:
+        return []
     at = np.array([tag.at for tag in tags])
     sites = shapely.points(at)
     index = shapely.STRtree(sites)
