@@ -44,6 +44,13 @@ def watched(progress: Progress | None, cancel: Cancel | None) -> Iterator[None]:
         _watcher.reset(token)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep the reports of many small trials from the caller, who may still cancel."""
+    with watched(lambda *_: None, None):
+        yield
+
+
 def checkpoint() -> None:
     """Raise `CancelledError` if the caller has asked to stop."""
     if (watcher := _watcher.get()) and watcher.cancel and watcher.cancel():

@@ -17,8 +17,10 @@ from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.losses import built_losses
+from branchnet.network.traversal import parts
 from branchnet.physics.fluid import Fluid
 
+_OTHER_LAWS = ("pries_vitro", "pries_vivo")
 _OTHER_PHYSICS = ("slip_length", "bend_radius", "porosity")
 
 
@@ -42,6 +44,13 @@ class Case:
             raise InputError(
                 "the case models plain channels and power-law or Herschel-Bulkley fluids, not "
                 "slip, coils, packing or Casson's law; export patches, and set the case up yourself"
+            )
+        if wall["friction"] in _OTHER_LAWS or wall.keys() & {"hazen_williams_c", "manning_n"}:
+            raise InputError("CFD has no form of this friction law; export patches instead")
+        if parts(geometry.network.ends, len(geometry.network.pos)).any():
+            raise InputError(
+                "a case is one body of fluid, and this design's inlets feed separate ones; export "
+                "patches, or design each inlet with its outlets alone"
             )
         cells = whole_number("cells_per_diameter", cells, least=4)
         domain = geometry.once(extended, extension)

@@ -74,6 +74,7 @@ def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str,
         "alpha": graph.graph["alpha"],
         "volume": surface.volume,
         "notes": notes,
+        "inlets": [port.patch for port in fluid.openings if network.is_inlet[port.node]],
         "sites": {
             zone: {"node": str(network.names[site]), "flow": network.served(flows.flow)[site]}
             for zone, site in site_zones(network).items()

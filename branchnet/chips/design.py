@@ -60,6 +60,7 @@ def fitted_chip(
     """Settle the ports and chambers of a chip with `count` layers."""
     inlet, outlet = chip.port(is_inlet=True), chip.port(is_inlet=False)
     ports = [(inlet, None if request.chooses_inlet else tree.pos[0])]
+    ports += [(inlet, other.pos) for other in request.inlets[1:]]
     if request.has_drain:
         ports.append((outlet, request.drain))
     else:
@@ -83,22 +84,28 @@ def fitted_chip(
 
 def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Terminal]:
     supply, space, model = problem.trees[0], problem.space, problem.model
-    sites, total = np.flatnonzero(supply.demand > 0), float(supply.demand.sum())
-    trunk, *twigs = space.free_reach(model, np.append(total, supply.demand[sites])).tolist()
+    sites = np.flatnonzero(supply.demand > 0)
+    twigs = space.free_reach(model, supply.demand[sites]).tolist()
+    roots = [(star, 0) for star in problem.stars] + [(tree, 1) for tree in problem.trees[1:]]
+    inlets = [star.names[0] for star in problem.stars]
 
     def port(name: Hashable, flow: float, pos: Floats, side: int, half_width: float) -> Terminal:
-        kind = chip.port(name == supply.names[0], name)
+        kind = chip.port(name in inlets, name)
         # A balanced channel narrows to a side port, whose foot then stays near the edge.
         if chip.inward(pos) is not None and problem.is_balanced:
             least = space.reach(supply.feeds(model)[:1], np.log([model.min_radius or 0.0]))[0]
             half_width = min(half_width, max(kind.mouth, 1.3 * least))
         height = layers.heights[side]
-        is_hub = chip.style == "regular" and name == problem.trees[side].names[0]
+        is_hub = chip.style == "regular" and any(name == tree.names[0] for tree, _ in roots)
         return fittings.port_at(
             name, flow, pos, kind, chip, height, half_width, space.margin, is_hub
         )
 
-    terminals = [port(t.names[0], total, t.pos[0], k, trunk) for k, t in enumerate(problem.trees)]
+    terminals = []
+    for tree, side in roots:
+        flow = float(tree.demand.sum())
+        trunk = float(space.free_reach(model, flow)[0])
+        terminals.append(port(tree.names[0], flow, tree.pos[0], side, trunk))
     inlet, drain = (complex(*tree.pos[0, :2]) for tree in (supply, problem.trees[-1]))
     way = chambers.toward_supply(inlet, drain, supply.pos[sites, :2] @ [1, 1j], chip.turns_chambers)
     for node, twig in zip(sites.tolist(), twigs, strict=True):
@@ -132,7 +139,10 @@ def _fitted(
     seen = {t.name: t.fitting(float(edges[t.name].layout.losses.gradient[0])) for t in terminals}
     space = replace(space, domain=domain, fittings=seen, layered=layers == 2)
     space = replace(space, is_chip=True, meanders=True)
-    return problem._replace(trees=trees, space=space, roadmap=roadmap)
+    if supplies := problem.supplies:
+        inlets = [inlet._replace(pos=by_name[inlet.name].foot) for inlet in supplies.inlets]
+        supplies = supplies._replace(inlets=inlets)
+    return problem._replace(trees=trees, space=space, roadmap=roadmap, supplies=supplies)
 
 
 def _edges(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, SizedLayout]:

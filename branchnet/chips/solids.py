@@ -14,6 +14,8 @@ from branchnet.geometry.plan import Cone, Plan, Run
 from branchnet.geometry.shapes import frustum, prism
 
 _PORT_SIDES = 48
+# Of the whole volume. The channels of each inlet are a body of their own, and far larger.
+_SPECK = 1e-4
 # A daughter of its parent's own width begins this much narrower, inside the parent's dome.
 _TUCKED = 0.98
 # Of a port's length: how far its cutter stands out of the block, so that no skin is left.
@@ -80,7 +82,8 @@ def _cutter(plan: Plan) -> manifold3d.Manifold:
 
 def _solid_parts(solid: manifold3d.Manifold) -> manifold3d.Manifold:
     """Fill the specks of empty space that pieces can seal between them."""
-    return max(solid.decompose(), key=manifold3d.Manifold.volume, default=solid)
+    parts = [part for part in solid.decompose() if part.volume() > _SPECK * solid.volume()]
+    return parts[0] if len(parts) == 1 else manifold3d.Manifold.compose(parts)
 
 
 def void(plan: Plan, size: Floats) -> manifold3d.Manifold:

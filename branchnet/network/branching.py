@@ -5,12 +5,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from branchnet import limits
 from branchnet.arrays import Floats, Ints, Mask, sums, unit_rows
 from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.traversal import depth_first, sum_below
+from branchnet.network.traversal import depth_first
 
 
 class Side(NamedTuple):
@@ -46,26 +48,42 @@ class Branching:
         return sites_passed[network.source] > 0
 
     def sides(self) -> Iterator[Side]:
+        """Yield each inlet's tree, and any drain's. Of streams that merge, the greatest goes on."""
         network = self.network
-        for name, port, rows, above, below in (
-            ("supply", "inlet", ~self.is_vein, network.source, network.target),
-            ("drain", "outlet", self.is_vein, network.target, network.source),
+        for name, rows, above, below in (
+            ("supply", np.flatnonzero(~self.is_vein), network.source, network.target),
+            ("drain", np.flatnonzero(self.is_vein), network.target, network.source),
         ):
-            if rows.any():
-                parent, channel, number = np.full((3, len(network.pos) + 1), -1)
-                parent[below[rows]], channel[below[rows]] = above[rows], np.flatnonzero(rows)
-                nodes = depth_first(parent[:-1], int(network.rows_of(port)[0]))
-                if len(nodes) != rows.sum() + 1:
-                    raise InputError("the network has loops, and this needs a tree or a pair")
-                number[nodes], channel[nodes[0]] = np.arange(len(nodes)), channel[nodes[1]]
-                yield Side(name, nodes, number[parent[nodes]], channel[nodes])
+            ports = network.rows_of("inlet" if name == "supply" else "outlet")[: len(rows)]
+            # The trees are found with a row for each port, and then one for each channel.
+            row = np.full(len(network.pos), -1)
+            rising = np.argsort(network.flow[rows], kind="stable")
+            row[below[rows[rising]]], row[ports] = len(ports) + rising, np.arange(len(ports))
+            parent = np.append(np.full(len(ports), -1), row[above[rows]])
+            nodes, channel = np.append(ports, below[rows]), np.append(ports, rows)
+            trees = [depth_first(parent, root) for root in range(len(ports))]
+            if sum(map(len, trees)) != len(parent):
+                raise InputError("the network has loops, and this needs a tree or a pair")
+            for own in trees:
+                number = np.full(len(parent) + 1, -1)
+                number[own] = np.arange(len(own))
+                yield Side(name, nodes[own], number[parent[own]], channel[np.r_[own[1], own[1:]]])
 
     def summed(self, at_terminals: Floats) -> Floats:
-        """Return for each channel the sum over the outlets or sites that it serves."""
-        total = np.zeros(len(self.length))
-        for side in self.sides():
-            total[side.channel[1:]] = sum_below(side.parent, at_terminals[side.nodes])[1:]
-        return total
+        """Return for each channel the sum over the outlets or sites that it serves. Channels that
+        merge share theirs as they share the flow."""
+        network, count = self.network, len(self.length)
+        ahead, behind = np.where(self.is_vein, network.ends.T, network.ends.T[::-1])
+        # Each side has its own copy of every node.
+        ahead, behind = (nodes + len(network.pos) * self.is_vein for nodes in (ahead, behind))
+        share, shape = (
+            network.flow / sums(ahead, network.flow)[ahead],
+            (count, 2 * len(network.pos)),
+        )
+        takes = sparse.csr_array((share, (np.arange(count), ahead)), shape)
+        leaves = sparse.csr_array((np.ones(count), (np.arange(count), behind)), shape)
+        own = takes @ np.tile(at_terminals * (network.demand > 0), 2)
+        return np.atleast_1d(spsolve(sparse.eye_array(count, format="csr") - takes @ leaves.T, own))
 
     @cached_property
     def order(self) -> Ints:

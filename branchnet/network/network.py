@@ -199,6 +199,15 @@ class Network:
         """Return the pressure drop from the inlet to the lowest outlet."""
         return float(self.from_inlets(gradient * self.working_length + self.fitting_drops()).max())
 
+    def to_outlets(self, drop: Floats) -> Floats:
+        """Return the least pressure at each node that drives these drops to every outlet."""
+        given = np.where(self.is_outlet, np.nan_to_num(self.pressure), -np.inf)
+        return longest_paths(self.target, self.source, drop, given)
+
+    def highest_inlet(self, drop: Floats) -> Mask:
+        needed = np.where(self.is_inlet, self.to_outlets(drop + self.fitting_drops()), -np.inf)
+        return np.arange(len(needed)) == needed.argmax()
+
     def at_nodes(self, values: Floats) -> Floats:
         """Return for each node the greatest value of its channels, or zero."""
         greatest = np.zeros(len(self.pos))
@@ -213,6 +222,13 @@ class Network:
             if isinstance(column := getattr(self, field.name), np.ndarray)
         }
         return replace(self, **(columns | changes))
+
+    def kept(self, nodes: Ints, channels: Ints) -> Self:
+        """Return only these nodes and channels, in this order."""
+        number = np.full(len(self.pos), -1)
+        number[nodes] = np.arange(len(nodes))
+        source, target = number[self.source[channels]], number[self.target[channels]]
+        return self.taken(nodes, channels, source=source, target=target)
 
     def with_tubing(self, resistance: Mapping[Hashable, float]) -> Self:
         """Give these outlets the resistance of their tubing, under the key None if it is any."""

@@ -19,7 +19,8 @@ def to_graph(
 
     `heads` is by node what an inlet's static pressure is under the sum of the drops.
     """
-    lost, length, drop = network.from_inlets(drop), network.length, drop - heads[network.source]
+    pressure = _pressures(network, drop, heads)
+    length, drop = network.length, drop - heads[network.source]
     minor_power = channels.flow * (drop - channels.pressure_gradient * length)
     columns = channels.columns() | {"length": length, "pressure_drop": drop}
     columns["power"] = channels.power_per_length * length + minor_power
@@ -30,7 +31,7 @@ def to_graph(
     graph = nx.DiGraph(format_version=1, **attributes)
     power, volume = float(columns["power"].sum()), float(np.pi * channels.radius**2 @ length)
     graph.graph.update(power=power, pumping_power=float(channels.flow @ drop), volume=volume)
-    _add_nodes(graph, network, lost + heads)
+    _add_nodes(graph, network, pressure)
     rows = zip(*(column.tolist() for column in edge_columns.values()), strict=True)
     graph.add_edges_from(
         (*ends, dict(zip(edge_columns, values, strict=True)))
@@ -47,12 +48,27 @@ def to_graph(
     return graph
 
 
-def _add_nodes(graph: nx.DiGraph, network: Network, lost: Floats) -> None:
-    lowest = np.nanmin(network.pressure) if network.is_balanced else 0.0
+def _pressures(network: Network, drop: Floats, heads: Floats) -> Floats:
+    """With free pressures, the lowest outlet of each separate part is at zero."""
+    if network.is_inlet.sum() == 1:
+        lowest = np.nanmin(network.pressure) if network.is_balanced else 0.0
+        lost = network.from_inlets(drop) + heads
+        return lowest + lost[network.is_outlet].max() - lost
+    if network.is_balanced:
+        return network.to_outlets(drop) - heads
+    links, pressure = nx.DiGraph(), np.zeros(len(heads))
+    for (source, target), own in zip(network.ends.tolist(), drop.tolist(), strict=True):
+        links.add_weighted_edges_from([(source, target, -own), (target, source, own)])
+    for part in map(list, nx.weakly_connected_components(links)):
+        for before, after in nx.bfs_edges(links, part[0]):
+            pressure[after] = pressure[before] + links[before][after]["weight"]
+        pressure[part] -= pressure[part][network.is_outlet[part]].min()
+    return pressure - heads
+
+
+def _add_nodes(graph: nx.DiGraph, network: Network, pressure: Floats) -> None:
     # Given pressures stand as given, without the rounding of the drops that lead to them.
-    pressures = np.where(
-        np.isnan(network.pressure), lowest + lost[network.is_outlet].max() - lost, network.pressure
-    )
+    pressures = np.where(np.isnan(network.pressure), pressure, network.pressure)
     is_of_kind = [network.is_inlet, network.is_outlet, network.is_site, network.is_bend]
     kinds = np.select(is_of_kind, ["inlet", "outlet", "site", "bend"], "junction").tolist()
     rows = zip(network.names, kinds, network.pos.tolist(), pressures.tolist(), strict=True)
@@ -60,5 +76,8 @@ def _add_nodes(graph: nx.DiGraph, network: Network, lost: Floats) -> None:
     served = network.demand > 0
     for name, flow in zip(network.names[served], network.demand[served].tolist(), strict=True):
         graph.nodes[name]["flow"] = flow
+    if network.concentration is not None:
+        levels = zip(network.names, network.concentration.tolist(), strict=True)
+        nx.set_node_attributes(graph, dict(levels), "concentration")
     for name in network.names[network.fixed & ~network.is_terminal]:
         graph.nodes[name]["fixed"] = True

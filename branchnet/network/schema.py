@@ -36,6 +36,7 @@ MEASURED_NUMBERS += ("power", "optimal_power")
 _TABLES_OF_NUMBERS = {
     "trim": ("rounds", "error"),
     "oxygen": ("minimum", "mean", "outflow", "starved"),
+    "mixing": ("diffusivity", "evenness"),
     "tissue": ("uptake", "threshold"),
     "tolerance": ("flow", "size", "pressure"),
     "sensitivity": ("size", "size_error", "pressure", "pressure_error"),
@@ -58,6 +59,11 @@ def version_for(graph: nx.DiGraph) -> int:
 
 def total_flow(graph: nx.DiGraph) -> float:
     return sum(node["flow"] for _, node in graph.nodes(data=True) if node["kind"] == "outlet")
+
+
+def inlet_flows(graph: nx.DiGraph) -> dict[Hashable, float]:
+    inlets = (name for name, kind in graph.nodes(data="kind") if kind == "inlet")
+    return {name: sum(flow for *_, flow in graph.out_edges(name, data="flow")) for name in inlets}
 
 
 def pressure_span(graph: nx.DiGraph) -> float:

@@ -1,8 +1,8 @@
 """From a design's tree and aims to its layout: connect, then place and size."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +11,18 @@ from branchnet.arrays import positive_number
 from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InfeasibleError, InputError
 from branchnet.hydraulics.robustness import Tolerance
+from branchnet.network.forest import Inlet
 from branchnet.network.tree import Tree
 from branchnet.optimise import budget as budgets
 from branchnet.optimise.balance.arranger import BalancedLayout
 from branchnet.optimise.balance.catalogue import in_listed_sizes, without_catalogue
 from branchnet.optimise.balance.finishing import finished
 from branchnet.optimise.budget import Budget
+from branchnet.optimise.forest import ForestLayout
 from branchnet.optimise.layout import Arranger, FreeLayout, Layout
 from branchnet.optimise.resizing.tolerant import within_tolerance
 from branchnet.optimise.topology.anneal import SearchState
+from branchnet.optimise.topology.assignment import assigned
 from branchnet.optimise.topology.bisection import bisect
 from branchnet.optimise.topology.reconnect import reconnect
 from branchnet.optimise.topology.search import Searcher, SearchSettings
@@ -49,6 +52,10 @@ class Objective(NamedTuple):
     tubing: Mapping[Hashable, float] = {}
     # What the tubing has taken from a pressure_drop.
     tubing_drop: float = 0.0
+
+    @property
+    def seed(self) -> int:
+        return self.search.seed if self.search else 0
 
     @classmethod
     def of(
@@ -80,20 +87,38 @@ def starting_model(tree: Tree, objective: Objective, trees: int = 1) -> ChannelM
     return _first_alpha(tree, model, budget) if budget else model
 
 
-def solve(tree: Tree, objective: Objective) -> Layout:
+def solve(tree: Tree, objective: Objective, inlets: Sequence[Inlet] = ()) -> Layout:
+    """With several `inlets`, the tree is a star that stands for the outlets."""
     listed, budget, shared = objective.model, objective.budget, SearchState()
-    model = starting_model(tree, objective)
-    trees = connections(tree, model, objective.search, shared) if objective.search else [tree]
+    model, search = starting_model(tree, objective), objective.search
+    stars = assigned(tree, inlets, model, objective.seed).stars(tree) if inlets else [tree]
 
-    arranger: Arranger = FreeLayout(trees[0])
-    if tree.is_balanced:
-        arranger = _best_balanced(trees, model, objective.outlet_length)
-    layout = finished(arranger, model, budget)
+    @cache
+    def connected(star: Tree) -> list[Tree]:
+        return connections(star, model, search, shared) if search else [star]
+
+    def arranger(model: ChannelModel) -> Arranger:
+        def of_one(trees: list[Tree]) -> Arranger:
+            if tree.is_balanced:
+                return _best_balanced(trees, model, objective.outlet_length)
+            return FreeLayout(trees[0])
+
+        if len(stars) == 1:
+            return of_one(connected(stars[0]))
+        return ForestLayout([*map(connected, stars)], model, of_one)
+
+    layout = finished(arranger(model), model, budget)
     if objective.tolerance:
         layout = within_tolerance(layout, objective.tolerance, budget, objective.tubing)
     if listed.catalogue:
-        listed = replace(listed, alpha=layout.operating.model.alpha)
-        layout = _with_catalogue_cost(layout, trees[0], listed)
+        # Its cost is over the same connections and alpha, where any radius may be had.
+        listed, ideal = replace(listed, alpha=layout.operating.model.alpha), layout
+        if tree.is_balanced:
+            layout = in_listed_sizes(layout, listed)
+        else:
+            unlisted = replace(listed, catalogue=None)
+            ideal = finished(arranger(unlisted), unlisted, None)
+        layout = layout._replace(catalogue_cost=max(layout.power / ideal.power - 1, 0.0))
     if shared.stop:
         layout = layout._replace(notes=(*layout.notes, INTERRUPTED))
     return layout
@@ -145,15 +170,3 @@ def _best_balanced(trees: list[Tree], model: ChannelModel, outlet_length: float)
         if not best.solution.rank[0]:
             break
     return best
-
-
-def _with_catalogue_cost(layout: Layout, tree: Tree, listed: ChannelModel) -> Layout:
-    """Compare with the same connections and alpha, where any radius may be had."""
-    ideal = layout
-    if tree.is_balanced:
-        layout = in_listed_sizes(layout, listed)
-    else:
-        arranger, model = FreeLayout(tree), replace(listed, catalogue=None)
-        arranger.arrange(model)
-        ideal = arranger.size(model)
-    return layout._replace(catalogue_cost=max(layout.power / ideal.power - 1, 0.0))

@@ -14,6 +14,7 @@ from plotly.offline import get_plotlyjs
 
 from branchnet.arrays import Floats
 from branchnet.geometry.view import Geometry
+from branchnet.hydraulics.concentrations import is_mixture
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.summary import headline_figures
 from branchnet.io.write.svg import layout
@@ -110,6 +111,11 @@ def _data(graph: nx.DiGraph, tree: Branching, more: list[Panel]) -> dict[str, An
             _quantity("pressure", network.pressure[network.target], "Pa"),
             _quantity("order", tree.order.astype(float), ""),
             _quantity("delivered", 100 * tree.summed(delivered) / network["flow"], "%"),
+            *(
+                [_quantity("concentration", network.concentration[network.source], "")]
+                if is_mixture(network)
+                else []
+            ),
         ],
         "charts": [_chart(panel) for panel in panels],
         "colours": {"other": OTHER_COLOURS, "own": OWN_COLOUR},

@@ -1,5 +1,6 @@
 """What users of synthetic vessels compare: the reach of tissue, Strahler orders, measured radii."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 from branchnet.arrays import Floats
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
-from branchnet.network.branching import Branching
+from branchnet.network.branching import Branching, Vessels
 from branchnet.plots.panel import Axis, Curve, Panel
 from branchnet.text import fitting_unit, quantity
 
@@ -58,7 +59,10 @@ def measured_radii(rows: list[dict[str, Any]]) -> Panel:
 
 
 def by_order(tree: Branching) -> list[Panel]:
-    sides = {side.name: tree.vessels(side) for side in tree.sides()}
+    sides = {
+        name: Vessels._make(map(np.concatenate, zip(*map(tree.vessels, own), strict=True)))
+        for name, own in groupby(tree.sides(), key=lambda side: side.name)
+    }
     panels = []
     for key, label in (("radius", "Radius"), ("length", "Length"), ("angle", "Branching angle")):
         typical = float(np.median(getattr(sides["supply"], key)))

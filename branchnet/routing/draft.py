@@ -7,9 +7,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.network.forest import side_by_side, twins, upstream_of, with_merges
 from branchnet.network.network import Network
 from branchnet.network.traversal import depth_first, parts, sum_below
-from branchnet.network.tree import Tree
 from branchnet.routing.space import Fitting
 
 
@@ -51,8 +51,8 @@ class Draft(Network):
     minor: Floats
 
     @classmethod
-    def begun(cls, tree: Tree, fittings: Mapping[Hashable, Fitting]) -> "Draft":
-        nodes, channels = len(tree), len(tree) - 1
+    def begun(cls, tree: Network, fittings: Mapping[Hashable, Fitting]) -> "Draft":
+        nodes, channels = len(tree.pos), len(tree.source)
         own = (fittings.get(name, Fitting()) for name in tree.names)
         by_node = np.array([(*fitting[:3], *fitting.bore) for fitting in own])
         fitting_radius, fitting_length, fitting_loss = by_node[:, :3].T.copy()
@@ -118,12 +118,6 @@ class Draft(Network):
         along = self.fitting_length[self.source[channels]] + share * self.working_length[channels]
         return self.split(channels, along / self.length[channels])
 
-    def kept(self, nodes: Ints, channels: Ints) -> Self:
-        number = np.full(len(self.pos), -1)
-        number[nodes] = np.arange(len(nodes))
-        source, target = number[self.source[channels]], number[self.target[channels]]
-        return self.taken(nodes, channels, source=source, target=target)
-
     def with_free_nodes(self, like: Ints, pos: Floats, copied: Ints) -> Self:
         grown = super().with_free_nodes(like, pos, copied)
         for column in (grown.lead, grown.fitting_radius, grown.fitting_length, grown.fitting_loss):
@@ -180,15 +174,28 @@ class Draft(Network):
         parent[self.target] = self.source
         return parent
 
+    def merged(self) -> Self:
+        """Of trees `side_by_side`: merge the streams to each shared outlet, just before it."""
+        if self.is_inlet.sum() == 1:
+            return self
+        merges = [
+            self.pos[rows[0]]
+            + upstream_of(self, rows)
+            * max(
+                0.1 * self.length[np.isin(self.target, rows)].min(),
+                1.5 * self.fitting_radius[rows[0]],
+            )
+            for rows in twins(self)
+        ]
+        joined = with_merges(self, np.array(merges))
+        return joined.kept(np.argsort(~joined.fixed, kind="stable"), np.arange(len(joined.source)))
+
     def drained_by(self, vein: Self) -> Self:
         """Make a pair, given a second tree from the drain to sites of the same names."""
         row_of = {name: row for row, name in enumerate(self.names) if self.demand[row] > 0}
         count, is_site = len(self.pos), vein.demand > 0
-        columns = {
-            field.name: np.concatenate([getattr(self, field.name), getattr(vein, field.name)])
-            for field in fields(self)
-            if getattr(self, field.name) is not None
-        }
+        both = side_by_side([self, vein])
+        columns = {field.name: getattr(both, field.name) for field in fields(both)}
         home = count + np.arange(len(vein.pos))
         home[is_site] = [row_of[name] for name in vein.names[is_site]]
         columns["source"] = np.append(self.source, home[vein.target])

@@ -77,8 +77,9 @@ def feeding(
         points = domain.cloud(max(_SAMPLES * len(sites), _FEWEST_SAMPLES), 1)[0]
         sites = np.vstack([sites, added])
         shares = 1 + sums(KDTree(sites).query(points)[1], np.ones(len(points)), len(sites))
-        tree = _star(tree, request, network.pos[network.is_inlet][0], sites, shares)
-        if oxygen.starved < _KEPT_BELOW and not request.has_drain:
+        inlet = tree.pos[0] if request.inlets else network.pos[network.is_inlet][0]
+        tree = _star(tree, request, inlet, sites, shares)
+        if oxygen.starved < _KEPT_BELOW and not (request.has_drain or request.inlets):
             tree, aims = _as_before(tree, network), objective._replace(search=None)
         request = request._replace(
             chooses_inlet=False,
@@ -127,6 +128,7 @@ def _require_few_enough(count: float) -> None:
 def _star(like: Tree, request: DesignRequest, inlet: Floats, sites: Floats, shares: Floats) -> Tree:
     names = [f"site_{k + 1}" for k in range(len(sites))] if request.has_drain else None
     star = build.star(inlet, sites, like.demand.sum() * shares / shares.sum(), None, names)
+    star.names[0] = like.names[0]
     return build.with_pressures(star, "equal" if like.is_balanced else "free")
 
 

@@ -1,6 +1,7 @@
 """Settle what a request leaves open: the default rules, the sites, the inlet and the drain."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from branchnet.errors import InputError, counted, some_of
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.shapes import Box
+from branchnet.network.forest import Supplies, star_from
 from branchnet.network.traversal import sum_below
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.optimise.solve import Objective, starting_model
+from branchnet.optimise.topology.assignment import assigned, without_shared_outlets
 from branchnet.physics.model import ChannelModel
 from branchnet.routing.ports import chosen_port
 from branchnet.routing.roadmap import Roadmap
@@ -36,6 +39,13 @@ class RoutingProblem(NamedTuple):
     notes: tuple[str, ...]
     # For each tree: the direction in which it leaves its root, or None to enter squarely.
     directions: tuple[Floats | None, ...] = (None, None)
+    # With several inlets, the first tree is a star that only stands for the outlets.
+    supplies: Supplies | None = None
+
+    @property
+    def stars(self) -> list[Tree]:
+        """The first tree, or else a star from each inlet to its own outlets."""
+        return self.supplies.stars(self.trees[0]) if self.supplies else self.trees[:1]
 
     @property
     def is_balanced(self) -> bool:
@@ -43,7 +53,7 @@ class RoutingProblem(NamedTuple):
 
     @property
     def seed(self) -> int:
-        return self.objective.search.seed if self.objective.search else 0
+        return self.objective.seed
 
 
 def problem_of(
@@ -51,8 +61,10 @@ def problem_of(
 ) -> RoutingProblem:
     """Settle the request. `site_radius` is the least room that a spread outlet needs."""
     model = starting_model(tree, objective, trees=1 + request.has_drain)
-    seed = objective.search.seed if objective.search else 0
-    points = np.vstack([tree.pos[tree.fixed], *([] if request.drain is None else [request.drain])])
+    seed, inlets = objective.seed, [inlet.pos for inlet in request.inlets[1:]]
+    points = np.vstack(
+        [tree.pos[tree.fixed], *inlets, *([] if request.drain is None else [request.drain])]
+    )
     into, out_of = request.directions
     directions = into, None if out_of is None else -out_of
     is_level = not (np.ptp(points[:, 2]) or any(way is not None and way[2] for way in directions))
@@ -68,13 +80,14 @@ def problem_of(
 
     pos, demand, tissue, notes = tree.pos.copy(), tree.demand.copy(), request.tissue, []
     taken = np.empty((0, 3)) if request.spreads_outlets else pos[1:][tree.fixed[1:]]
+    taken = np.vstack([taken, *inlets])
     if request.chooses_inlet:
         pos[0] = chosen_port(roadmap, trunk, taken, request.drain, request.has_drain, into)
     drains = [] if request.drain is None else [request.drain]
     if request.has_drain and not drains:
         drains.append(chosen_port(roadmap, trunk, taken, pos[0], True, directions[1]))
     if request.spreads_outlets:
-        ports = np.array([pos[0], *drains])
+        ports = np.array([pos[0], *inlets, *drains])
         keep_off = Capsules(ports, ports, np.full(len(ports), 3 * trunk + twig + site_radius))
         # In a plane, the trunks of a pair have to pass around the sites.
         lane = trunk + space.clearance if planar and request.has_drain and request.is_smooth else 0
@@ -88,8 +101,15 @@ def problem_of(
             )
     flow = sum_below(tree.parent, demand)[1:]
     trees = [replace(tree, pos=pos, demand=demand, flow=flow)]
-    trees += [_star_from(drain, trees[0]) for drain in drains]
     for each in trees if request.domain else ():
+        _require_inside(each, domain, twig)
+    supplies = None
+    if request.inlets:
+        trees[0], supplies = _supplied(trees[0], request, model, seed)
+    trees += [_star_from(drain, trees[0]) for drain in drains]
+    for each in [*trees[1:], *(supplies.stars(trees[0]) if supplies else ())] * bool(
+        request.domain
+    ):
         _require_inside(each, domain, twig)
     if request.is_smooth:
         is_grown = tissue is not None or request.has_drain
@@ -97,7 +117,22 @@ def problem_of(
         # A single tree already lies evenly, so it keeps its least power.
         tissue = tissue if request.has_drain else None
         space = replace(space, is_smooth=True, site_spacing=spacing, tissue=tissue)
-    return RoutingProblem(trees, objective, model, space, roadmap, tuple(notes), directions)
+    return RoutingProblem(
+        trees, objective, model, space, roadmap, tuple(notes), directions, supplies
+    )
+
+
+def _supplied(
+    star: Tree, request: DesignRequest, model: ChannelModel, seed: int
+) -> tuple[Tree, Supplies | None]:
+    """Return the star from an inlet that is in use, and the supplies if there are several."""
+    supplies = assigned(star, request.inlets, model, seed)
+    if request.spreads_outlets or request.feeds_tissue:
+        supplies = without_shared_outlets(supplies)
+    is_used = supplies.flow.any(axis=1)
+    supplies = Supplies(list(compress(supplies.inlets, np.ravel(is_used))), supplies.flow[is_used])
+    star = star_from(supplies.inlets[0], star, supplies.flow.sum(axis=0))
+    return star, supplies if is_used.sum() > 1 else None
 
 
 def first_space(

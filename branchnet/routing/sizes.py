@@ -82,7 +82,9 @@ def gradients(draft: Draft) -> Floats:
 
 def at_gradients(draft: Draft, gradient: Floats) -> Draft:
     """Set the pressures at the bends to those that these gradients give."""
-    lost = draft.from_inlets(gradient * draft.working_length + draft.fitting_loss[draft.source])
+    drop = gradient * draft.working_length + draft.fitting_loss[draft.source]
+    start = np.where(draft.is_inlet, draft.node_pressure[0] - draft.node_pressure, -np.inf)
+    lost = longest_paths(draft.source, draft.target, drop, start)
     pressure = np.where(draft.is_bend, draft.node_pressure[0] - lost, draft.node_pressure)
     return replace(draft, node_pressure=pressure)
 
@@ -101,7 +103,7 @@ def with_first_pressures(draft: Draft, model: ChannelModel) -> Draft:
     drop = (sizes.gradient(sizes.log_radius) - sizes.least_gradient) * length
     up = draft.from_inlets(drop)
     down = longest_paths(draft.target, draft.source, drop, np.zeros(len(up)))
-    head = drop @ draft.flow / draft.flow[draft.source == 0].sum()
+    head = drop @ draft.flow / draft.flow[draft.is_inlet[draft.source]].sum()
     node_pressure = floors(draft, sizes.least_gradient * length) + head * down / (up + down)
     return replace(draft, node_pressure=node_pressure, is_turbulent=sizes.losses.is_turbulent)
 

@@ -44,6 +44,8 @@ def plane_of(tree: Tree, objective: Objective, request: DesignRequest) -> Plane 
     domain = request.domain
     if not (domain and request.has_drain) or domain.planar or objective.model.section != "circle":
         return None
+    if request.inlets:
+        return None
     axes = _principal_axes(domain)
     if np.ptp(domain.cloud(2000)[0] @ axes.T, axis=0) @ [0, _FLAT, -1] < 0:
         return None

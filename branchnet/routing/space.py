@@ -1,6 +1,6 @@
 """What a design under rules is asked for, and the room that its channels must leave."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from branchnet.arrays import Floats
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import section_reach
+from branchnet.network.forest import Inlet
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
@@ -45,6 +46,8 @@ class DesignRequest(NamedTuple):
     is_smooth: bool = True
     # Unit vectors along the flow at the inlet and the drain, or None to enter squarely.
     directions: tuple[Floats | None, Floats | None] = (None, None)
+    # Several, in place of the one at the root of the design's tree.
+    inlets: Sequence[Inlet] = ()
 
     @property
     def needs_curves(self) -> bool:

@@ -23,8 +23,8 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
         kinds = {key: given.get(key, table.port) for key in ("inlet_port", "outlet_port")}
         for kind in {table.port, *kinds.values()} - set(PORT_KINDS):
             raise unknown("kind of port", kind, PORT_KINDS)
-        if table.layers not in (None, 1, 2) or (table.layers == 2 and not has_drain):
-            raise InputError("layers is 1, or 2 in a design with a drain")
+        if table.layers not in (None, 1, 2):
+            raise InputError("layers is 1, or 2 in a design with a drain or with mixtures")
         if table.layers == 2 and table.height is not None:
             raise InputError("height is for one layer; remove it")
         sizes: dict[str, Any] = {k: positive_number(k, given[k]) for k in _SIZES if k in given}

@@ -170,6 +170,8 @@ class TubingTable(SchemaTable):
 
 class NetworkTable(SchemaTable):
     inlet: Point | None = None
+    # A file's name or a list of tables, in place of `inlet`.
+    inlets: Any = None
     drain: Annotated[Point | None, WrapValidator(_or_word)] = None
     inlet_direction: list[Number] | None = None
     drain_direction: list[Number] | None = None
@@ -257,6 +259,11 @@ class TissueTable(SchemaTable):
             return Tissue.of(**{key: x for key, x in self.given().items() if key != "fed"})
 
 
+class MixingTable(SchemaTable):
+    diffusivity: Annotated[float, _quantity("diffusivity")] | None = None
+    evenness: Annotated[float, _quantity("share")] | None = None
+
+
 class ChamberTable(SchemaTable):
     width: Length
     length: Length
@@ -309,6 +316,7 @@ class DesignFile(SchemaTable):
     chip: ChipTable | None = None
     tolerance: ToleranceTable | None = None
     tissue: TissueTable | None = None
+    mixing: MixingTable | None = None
     export: Export = Export()
 
 
@@ -323,6 +331,7 @@ _TABLES: dict[str, type[SchemaTable]] = {
     "chip": ChipTable,
     "tolerance": ToleranceTable,
     "tissue": TissueTable,
+    "mixing": MixingTable,
     "export": Export,
 }
 AnyTable = TypeVar("AnyTable", bound=SchemaTable)

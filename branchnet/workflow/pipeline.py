@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import networkx as nx
+import numpy as np
 from numpy.typing import ArrayLike
 
+from branchnet.arrays import positive
 from branchnet.chips.chip import Chip
 from branchnet.chips.processes import with_process_section
 from branchnet.defaults import OUTLET_LENGTH
@@ -16,10 +18,12 @@ from branchnet.io.own_inputs import one_run
 from branchnet.io.read import requests
 from branchnet.io.read.design_file import Design, parse_design
 from branchnet.io.read.domain import DomainReader
+from branchnet.io.read.inlets import read_inlets
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.reading import Inputs
 from branchnet.io.write.files import PathLike
 from branchnet.network import build
+from branchnet.network.forest import Inlet
 from branchnet.network.measured import Measured
 from branchnet.network.schema import EDGE_ATTRIBUTES, NODE_ATTRIBUTES
 from branchnet.network.tree import Tree
@@ -32,6 +36,7 @@ from branchnet.spec.chip import plate_wells
 from branchnet.spec.schema import (
     ChipTable,
     DomainTable,
+    MixingTable,
     RulesTable,
     TissueTable,
     ToleranceTable,
@@ -91,6 +96,9 @@ def design_network(
     fluid: Fluid | str,
     alpha: float | None = None,
     *,
+    inlets: Sequence[Mapping[str, Any]] | None = None,
+    concentration: ArrayLike | None = None,
+    mixing: Mapping[str, Any] | None = None,
     names: Sequence[Hashable] | None = None,
     outlet_pressure: Any = None,
     outlet_length: float = OUTLET_LENGTH,
@@ -118,11 +126,14 @@ def design_network(
             for as few as feed the `tissue`.
         flow: In m^3/s: the total, shared equally, or one flow for each outlet.
         fluid, alpha: As in `optimal_channel`. Leave alpha out to give a budget.
+        inlets: Several, with `inlet` None: dictionaries of `x`, `y` and perhaps `z`, `name`, `flow`
+            and `concentration`.
+        concentration: One for each outlet of a chip, between those of its two inlets.
         names: One for each outlet.
         outlet_pressure: "free", "equal", or each outlet's pressure in Pa, as a list or by name.
         outlet_length: The least length of a balanced outlet's own channel, in diameters.
         junctions: "built", the default when balanced, or "ideal" for friction alone.
-        domain, rules, chip, tolerance, tubing, tissue: Those tables of a design file.
+        domain, rules, chip, tolerance, tubing, tissue, mixing: Those tables of a design file.
         drain: A point in m, or "auto", at which a second tree collects the flow again.
         inlet_direction, drain_direction: Vectors along the flow there, if it is not to be square.
         effort: How long to search: "quick", "normal" or "thorough".
@@ -141,6 +152,13 @@ def design_network(
     block, options = with_process_section(block, options)
     objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
     objective = objective._replace(junctions=junctions)
+    listed: list[Inlet] = []
+    if inlets is not None:
+        with located("inlets"):
+            if inlet is not None:
+                raise InputError("they stand in place of the inlet; pass None for that")
+            rows = list(inlets) if isinstance(inlets, tuple) else inlets
+            listed, inlet = read_inlets(rows, Inputs(Path(), {}, warnings))
     if inlet is None:
         inlet, request = requests.stand_in_inlet(request)
     if plate := plate_wells(outlets, block):
@@ -150,7 +168,14 @@ def design_network(
     else:
         ports = build.with_flows(inlet, outlets, flow, names)
     ports = _with_pressures(ports, outlet_pressure, chip, tolerance, tubing)
-    given = Design(ports, objective, warnings, request, block)
+    levels: Any = (
+        [] if concentration is None else positive("concentration", concentration, or_zero=True)
+    )
+    if concentration is not None and np.shape(levels) != (len(ports) - 1,):
+        raise InputError(f"concentration needs one value for each of {len(ports) - 1} outlets")
+    table = None if mixing is None else validated(MixingTable, mixing, within="mixing")
+    wanted = dict(zip(ports.names[1:], levels, strict=False))
+    given = Design(ports, objective, warnings, request, block).with_inlets(listed, wanted, table)
     with watched(progress, cancel):
         return run(_with_tables(given, tolerance, tubing, tissue))
 
@@ -237,7 +262,9 @@ def optimise_network(
         raise InputError('outlet_pressure must be "free", "equal", or a dictionary by outlet')
     tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip, tolerance, tubing)
     measured = Measured.of_graph(tree, graph)
-    given = Design(tree, objective, warnings, request, block, measured=measured)
+    given = Design(tree, objective, warnings, request, block, measured=measured).with_inlets(
+        (), {}, None
+    )
     with watched(progress, cancel):
         result = run(_with_tables(given, tolerance, tubing, tissue), graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.

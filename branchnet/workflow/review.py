@@ -62,7 +62,7 @@ def _unspent(graph: nx.DiGraph) -> str:
         for n in graph.nodes.values()
         if n["kind"] == "outlet"
     )
-    inlet = next(node["pressure"] for node in graph.nodes.values() if node["kind"] == "inlet")
+    inlet = max(node["pressure"] for node in graph.nodes.values() if node["kind"] == "inlet")
     spent, unit = (
         graph.graph["volume"] if name == "volume" else inlet - min(beyond),
         MEASURES[name].unit,

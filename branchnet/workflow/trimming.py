@@ -20,7 +20,7 @@ from branchnet.io.read.domain import geometry_of
 from branchnet.io.write.notebook import shown
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.result import to_graph
-from branchnet.network.schema import require_designed
+from branchnet.network.schema import inlet_flows, require_designed
 from branchnet.optimise.balance.polish import polished
 from branchnet.optimise.budget import Budget
 from branchnet.optimise.layout import Layout
@@ -65,6 +65,10 @@ def trim(
     to, rounds = positive_number("to", to), whole_number("rounds", rounds, least=0)
     if network.graph["outlet_pressure"] == "free":
         raise InputError('trim needs a balanced design; set outlet_pressure = "equal"')
+    if len(inlet_flows(network)) > 1:
+        raise InputError(
+            "trim takes a design with one inlet; run this one's openfoam export instead"
+        )
     if network.graph["wall"].get("catalogue") or network.graph.get("touches"):
         raise InputError(
             "trim cannot resize channels that come from a catalogue, or that touch; design "

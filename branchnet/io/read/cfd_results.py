@@ -89,7 +89,9 @@ def compare(case: PathLike) -> Comparison:
         results = {name: expected["patches"][name].get("results", name) for name in predicted}
         if not all(re.fullmatch(r"\w+", word) for word in results.values()):
             raise ValueError
-        inflow, warnings = predicted["inlet"][0], [str(note) for note in expected["notes"]]
+        inlets = list(expected.get("inlets", ["inlet"]))
+        inflow = sum(predicted[name][0] for name in inlets)
+        warnings = [str(note) for note in expected["notes"]]
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
@@ -98,14 +100,14 @@ def compare(case: PathLike) -> Comparison:
         name: (_final(folder, f"flow_{word}"), density * _final(folder, f"pressure_{word}"))
         for name, word in results.items()
     }
-    computed["inlet"] = abs(computed["inlet"][0]), computed["inlet"][1]
+    computed |= {name: (abs(computed[name][0]), computed[name][1]) for name in inlets}
     log = read_text(folder / "log.checkMesh", TABLE_BYTES)
     found = re.search(r"^ +cells: +(\d+).*?Total volume = (\S+)\. ", log, re.DOTALL | re.MULTILINE)
     if not found:
         raise InputError(f"{folder / 'log.checkMesh'}: has no mesh; run Allrun again")
 
     def pumping(ports: dict[str, tuple[float, float]]) -> float:
-        return sum(q * p * (1 if name == "inlet" else -1) for name, (q, p) in ports.items())
+        return sum(q * p * (1 if name in inlets else -1) for name, (q, p) in ports.items())
 
     drop = Pair(pumping(predicted) / inflow, pumping(computed) / inflow)
     volumes = Pair(volume, float(found[2]))
@@ -129,7 +131,7 @@ def compare(case: PathLike) -> Comparison:
         remedy = "raise cells_per_diameter"
         warnings.append(f"the mesh's volume is {volumes.error:+.1%} off the lumen's; {remedy}")
     power = Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True))
-    flows = {k: Pair(predicted[k][0], computed[k][0]) for k in predicted if k != "inlet"}
+    flows = {k: Pair(predicted[k][0], computed[k][0]) for k in predicted if k not in inlets}
     flows |= {k: Pair(flow, abs(_final(folder, f"flow_{k}"))) for k, flow in sites.items()}
     return Comparison(drop, volumes, power, flows, int(found[1]), mesh_ok, converged, warnings)
 

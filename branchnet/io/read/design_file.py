@@ -1,12 +1,13 @@
 """Read a design file into a checked model and tree."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from branchnet import limits
 from branchnet.arrays import positive_number
 from branchnet.chips.chambers import flows_for_shear
 from branchnet.chips.chip import Chip
@@ -16,21 +17,25 @@ from branchnet.io.read import point_table, requests
 from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.given_tree import GivenTree, read_given_tree
+from branchnet.io.read.inlets import fed_by, read_inlets, total_of
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import table_of
 from branchnet.network import build
+from branchnet.network.forest import Inlet
 from branchnet.network.generate import branching_tree
 from branchnet.network.measured import Measured
 from branchnet.network.tree import Tree
 from branchnet.optimise.budget import split_cost
 from branchnet.optimise.solve import Objective
 from branchnet.optimise.topology.search import SearchSettings
+from branchnet.physics.mixing import Mixing
 from branchnet.physics.model import JUNCTION_MODELS, ChannelModel
 from branchnet.routing.space import DesignRequest
 from branchnet.spec.bench import tolerance_of, with_tubing
 from branchnet.spec.chip import plate_wells
 from branchnet.spec.schema import (
     DesignFile,
+    MixingTable,
     NetworkTable,
     TissueTable,
     ToleranceTable,
@@ -58,6 +63,10 @@ class Design(NamedTuple):
     tissue: Tissue | None = None
     # The share of the tissue that is to be fed, if the design chooses its count of outlets.
     fed: float | None = None
+    # Where they are listed. The tree is then a star from the first.
+    inlets: Sequence[Inlet] = ()
+    # Only for a design of mixtures.
+    mixing: Mixing | None = None
 
     @property
     def has_drain(self) -> bool:
@@ -66,6 +75,36 @@ class Design(NamedTuple):
     @property
     def is_balanced(self) -> bool:
         return self.tree.is_balanced or self.has_drain
+
+    def with_inlets(
+        self, inlets: Sequence[Inlet], wanted: Mapping[Hashable, float], table: MixingTable | None
+    ) -> "Design":
+        """Feed a star from these inlets. `wanted` has the outlets' concentrations."""
+        if wanted and not inlets:
+            raise InputError("an outlet's concentration needs two inlets; list them as inlets")
+        with located("[network] inlets"):
+            tree = fed_by(inlets, self.tree, wanted) if inlets else self.tree
+        request, mixing = self.request, None
+        if tree.concentration is not None:
+            with located("[mixing]"):
+                mixing = Mixing(**table.given() if table else {})
+            if not self.chip or self.chip.style == "free" or self.has_drain or not tree.is_balanced:
+                raise InputError(
+                    "mixtures are made in a [chip] of the regular style, with open outlets that "
+                    "are balanced; add that table, and remove any style, drain or outlet_pressure"
+                )
+            limits.require_at_most(
+                len(wanted), limits.MIXTURES, "the mixtures' outlets", "use fewer"
+            )
+        elif table:
+            raise InputError("[mixing] is for inlets whose concentrations differ; remove it")
+        elif self.chip and self.chip.layers == 2 and not self.has_drain:
+            raise InputError("[chip]: layers is 1, or 2 in a design with a drain or with mixtures")
+        if request and len(inlets) > 1:
+            if request.domain and request.domain.planar and any(each.pos[2] for each in inlets):
+                raise InputError("a planar domain or a chip takes ports by x and y alone; remove z")
+            request = request._replace(inlets=inlets)
+        return self._replace(tree=tree, inlets=inlets, mixing=mixing, request=request)
 
     def with_tissue(self, table: TissueTable | None) -> "Design":
         if table and (self.chip or not (self.request and self.request.domain)):
@@ -131,7 +170,8 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
             '[fluid] haematocrit: is for friction = "pries_vitro" or "pries_vivo"; set one under '
             "[channels], or remove it"
         )
-    (tree, pressures, measured, extras), request = _tree(file.network, inputs, request, chip, model)
+    network, inlets = _with_first_inlet(file.network, inputs)
+    (tree, pressures, measured, extras), request = _tree(network, inputs, request, chip, model)
     with located("[network]"):
         if pressures and file.network.outlet_pressure is not None:
             raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
@@ -154,8 +194,23 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     objective = Objective(model, budget, _search(file.network), outlet_length, junctions)
     export, units = file.export.given(), dict(file.units)
     design = Design(tree, objective, inputs.warnings, request, chip, export, measured, units)
+    design = design.with_inlets(inlets, extras.get("concentration", {}), file.mixing)
     design = design.with_tissue(file.tissue)
     return design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
+
+
+def _with_first_inlet(network: NetworkTable, inputs: Inputs) -> tuple[NetworkTable, list[Inlet]]:
+    """Return the table as if its first inlet were the only one, and all that it lists."""
+    if network.inlets is None:
+        return network, []
+    with located("[network] inlets"):
+        if network.inlet is not None or network.outlets is None:
+            raise InputError(
+                "go with outlets, and in place of inlet; remove inlet, nodes or generator"
+            )
+        inlets, first = read_inlets(network.inlets, inputs)
+    changes = {"inlet": first, "flow": total_of(inlets) if network.flow is None else network.flow}
+    return network.model_copy(update=changes), inlets
 
 
 def _search(network: NetworkTable) -> SearchSettings | None:

@@ -13,8 +13,8 @@ from branchnet.io.read.headers import TableForm
 from branchnet.io.read.table_cells import Table, read_table
 from branchnet.network.build import Node
 
-# What an outlet may have besides its flow and its pressure. Each is positive.
-OUTLET_EXTRAS = ("resistance", "shear", "port_diameter")
+# What an outlet may have besides its flow and its pressure. None is negative.
+OUTLET_EXTRAS = ("resistance", "shear", "port_diameter", "concentration")
 OUTLETS = TableForm(("x", "y"), ("z", "flow", "name", "pressure", *OUTLET_EXTRAS), limits.OUTLETS)
 NODES = TableForm(
     ("id", "parent", "x", "y"),
@@ -54,7 +54,7 @@ def extras_of(table: Table, names: Sequence[Hashable]) -> dict[str, dict[Hashabl
     columns = [column for column in OUTLET_EXTRAS if column in table.cells]
     for column in columns:
         values = table.numbers(column)
-        is_bad = values < 0 if column == "resistance" else values <= 0
+        is_bad = values < 0 if column in ("resistance", "concentration") else values <= 0
         table.refuse(column, is_bad, "must be positive; correct it, or leave it empty")
     return {column: found for column in columns if (found := table.by_name(column, names))}
 

@@ -88,8 +88,12 @@ def write_vmtk(geometry: Geometry, path: Path, spacing: float | None = None) -> 
     starts, ends = network.paths.ends.T.tolist()
     arriving, leaving = ({node: k for k, node in enumerate(side)} for side in (ends, starts))
     routes, count = [], 0
-    for terminal in network.rows_of("site" if network.is_site.any() else "outlet").tolist():
-        branches, node = deque[int](), terminal
+    terminals = network.rows_of("site" if network.is_site.any() else "outlet").tolist()
+    # Where the streams of two inlets merge, the second has a line of its own up to there.
+    is_vein = np.bincount(network.paths.number, Branching(network).is_vein) > 0
+    merging = [k for k, end in enumerate(ends) if arriving[end] != k and not is_vein[k]]
+    for last in [*map(arriving.__getitem__, terminals), *merging]:
+        branches, node, terminal = deque([last]), starts[last], ends[last]
         while node in arriving:
             branches.appendleft(arriving[node])
             node = starts[branches[0]]

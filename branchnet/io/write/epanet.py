@@ -11,7 +11,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from branchnet.errors import InputError, counted
 from branchnet.geometry.view import Geometry
-from branchnet.network.schema import total_flow
+from branchnet.network.schema import inlet_flows
 from branchnet.physics.fluid import Fluid
 from branchnet.spec.units import MILLIMETRES
 from branchnet.text import identifiers, number, printable, report_renamed
@@ -152,15 +152,20 @@ def _nodes(
 ) -> tuple[list[str], list[str]]:
     """List junctions and reservoirs. Balanced outlets are reservoirs; free ones have demands."""
     balanced = graph.graph["outlet_pressure"] != "free"
-    total = total_flow(graph)
+    inflow = inlet_flows(graph)
+    # Inlets that share an outlet would not keep their flows if both were held at a head.
+    parts = nx.weakly_connected_components(graph)
+    held = {next(name for name in inflow if name in part) for part in parts}
     junctions, reservoirs = [], []
     for name, node in graph.nodes(data=True):
         remark = "" if ids[name] == name else f" ;{printable(name)[:100]}"
-        if node["kind"] == ("outlet" if balanced else "inlet"):
+        if node["kind"] == "outlet" if balanced else name in held:
             least = -math.inf if balanced else _pressure_needed(graph, drops)
             head = max(node["pressure"], least) / (fluid.density * _GRAVITY)
             reservoirs.append(f"{ids[name]} {head:.12g}{remark}")
         else:
-            demand = {"inlet": -total, "outlet": node.get("flow")}.get(node["kind"], 0.0)
+            demand = {"inlet": -inflow.get(name, 0.0), "outlet": node.get("flow")}.get(
+                node["kind"], 0.0
+            )
             junctions.append(f"{ids[name]} 0 {demand * _LITRES:.12g}{remark}")
     return junctions, reservoirs

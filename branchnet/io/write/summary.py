@@ -13,6 +13,7 @@ from branchnet.hydraulics.given import given_model
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import (
     REGIMES,
+    inlet_flows,
     pressure_span,
     radius_range,
     require_drawable,
@@ -38,8 +39,7 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     ends = [edge for _, b, edge in graph.edges(data=True) if graph.nodes[b]["kind"] != "bend"]
     regimes = Counter(edge["regime"] for edge in ends)
     reynolds = [value for *_, value in graph.edges(data="reynolds")]
-    inlet = next(name for name, kind in graph.nodes(data="kind") if kind == "inlet")
-    flow = sum(flow for *_, flow in graph.out_edges(inlet, data="flow"))
+    flow = sum((inlets := inlet_flows(graph)).values())
     length = sum(length for *_, length in graph.edges(data="length"))
     served = counted(kinds["site"], "site") if kinds["site"] else counted(kinds["outlet"], "outlet")
     return {
@@ -52,6 +52,7 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         f", {counted(len(ends), 'channel')}, {quantity(length, 'm')} in all",
         "flow": f"{quantity(flow, 'm^3/s')} at {quantity(pressure_span(graph), 'Pa')} "
         "above the lowest outlet",
+        **({"inlets": _inlets(graph, inlets)} if len(inlets) > 1 else {}),
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
         f"{quantity(facts['pumping_power'], 'W')}",
         # A chip gives the same figure as its dead volume.
@@ -61,6 +62,15 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         + ", ".join(f"{regimes[regime]:,} {regime}" for regime in REGIMES if regimes[regime]),
         **_optional_figures(graph),
     }
+
+
+def _inlets(graph: nx.DiGraph, flows: dict[Any, float]) -> str:
+    each = (
+        f"{printable(name)} {quantity(flow, 'm^3/s')} at "
+        + quantity(graph.nodes[name]["pressure"], "Pa")
+        for name, flow in flows.items()
+    )
+    return f"{'; '.join(each)}; hold each to its flow"
 
 
 def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
@@ -161,11 +171,12 @@ def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
         network.pressure[network.is_inlet].max()
         - (network.pressure - tubing)[network.is_outlet].min()
     )
+    highest = "highest " * int(network.is_inlet.sum() > 1)
     counted_in = "ports and tubing" if np.any(tubing) else "ports"
     return {
         "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
         f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",
-        "pump": f"{quantity(pump, 'Pa')} at the inlet, {counted_in} included",
+        "pump": f"{quantity(pump, 'Pa')} at the {highest}inlet, {counted_in} included",
         "dead volume": f"{quantity(volume, 'm^3')}, ports included",
         "residence": f"{mean} on average; {least} to {most} by the quickest and slowest way",
     }

@@ -8,7 +8,7 @@ from typing import Any
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
-from branchnet.network.schema import total_flow
+from branchnet.network.schema import inlet_flows, total_flow
 from branchnet.physics.fluid import Fluid
 from branchnet.text import identifiers, report_renamed
 
@@ -50,7 +50,7 @@ def write(geometry: Geometry, path: Path) -> None:
         leaving[a].append(vessel)
         entering[b].append(vessel)
 
-    total = total_flow(graph)
+    total, inflow = total_flow(graph), inlet_flows(graph)
     conditions = []
     for name, node in graph.nodes(data=True):
         if node["kind"] not in ("inlet", "outlet"):
@@ -65,7 +65,7 @@ def write(geometry: Geometry, path: Path) -> None:
         label = f"{node['kind'].upper()}_{ids[name]}"
         vessels[vessel].setdefault("boundary_conditions", {})[node["kind"]] = label
         if node["kind"] == "inlet":
-            kind, values = "FLOW", {"Q": [total * _FLOW] * 2, "t": [0.0, 1.0]}
+            kind, values = "FLOW", {"Q": [inflow[name] * _FLOW] * 2, "t": [0.0, 1.0]}
         else:
             kind, values = "PRESSURE", {"P": [node["pressure"] * _PRESSURE] * 2, "t": [0.0, 1.0]}
         conditions.append({"bc_name": label, "bc_type": kind, "bc_values": values})

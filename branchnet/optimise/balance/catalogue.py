@@ -44,6 +44,7 @@ def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
     inlet = network.highest_drop(losses.gradient) + given[network.is_outlet].min()
     inlet -= inlet_heads(network, losses).max()
     first, best = np.unique(number, return_index=True)[1], (np.inf, listed)
+    highest = network.highest_inlet(losses.drop)
     before, flips = np.zeros((2, len(first)))
     for _ in range(_MOST_ROUNDS):
         found, total = listed.losses, listed.network.paths.total
@@ -52,9 +53,9 @@ def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
         sizes = total(listed.sized.log_radius)[first]
         flips, before = flips + (sizes != before), sizes
         is_free = flips < _MOST_FLIPS
-        given[network.is_inlet] = inlet + inlet_heads(listed.network, found).max()
+        given[highest] = inlet + inlet_heads(listed.network, found).max()
         stiffness = np.where(is_free, drop, 1e-5 * drop) ** -2.0
-        resistors = Resistors(network.paths.ends, stiffness, network.is_port)
+        resistors = Resistors(network.paths.ends, stiffness, network.is_outlet | highest)
         change = resistors.excess(drop, resistors.pressures(drop, given)) / drop
         best = min(best, (float(np.abs(change).max()), listed), key=lambda pair: pair[0])
         if best[0] < _SETTLED:

@@ -56,7 +56,8 @@ def polished(
         high, number[may_change], (np.minimum(held.bounds[1], widest) - start)[may_change]
     )
     given = np.where(network.is_outlet, network.pressure, 0.0)
-    is_given = network.is_outlet | (network.is_inlet & (overspent is not None))
+    inlet = network.highest_inlet(losses.drop)
+    is_given = network.is_outlet | (inlet & (overspent is not None))
     lowest, highest = np.percentile(given[network.is_outlet], [0, 100])
     # The change in ln R of each path, and ln of the inlet's pressure over the highest outlet's.
     head = max(network.highest_drop(losses.gradient) + lowest - highest, losses.drop.min())
@@ -68,7 +69,7 @@ def polished(
         change = state[:-1] = np.clip(state[:-1], low, high)
         layout = layout._replace(sized=held.sized(start + change[number] * may_change))
         missed = overspent(layout) if overspent else 0.0
-        given[network.is_inlet] = highest + np.exp(state[-1] - missed)
+        given[inlet] = highest + np.exp(state[-1] - missed)
         aim, readiness = np.nan_to_num(pinned) - change, np.where(np.isnan(pinned), ease, _AT_LIMIT)
         mismatch, step = _step(layout, paths, may_change, aim, readiness, is_given, given)
         if (miss := max(mismatch, abs(missed))) < best[0]:

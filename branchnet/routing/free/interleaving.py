@@ -4,7 +4,7 @@ The artery is found for the tips on one side of the sites, and the vein for thos
 turns, each crossing then swings to the direction that brings its tips nearest to both trees.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, unit_rows
 from branchnet.geometry.capsules import Capsules
+from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.routing.free.tuning import CURVE
 from branchnet.routing.problem import RoutingProblem
@@ -22,7 +23,7 @@ _CRAMPED = 6.0
 
 
 def with_tips(
-    problem: RoutingProblem, connected: Callable[[list[Tree]], list[Tree]], shortening: float
+    problem: RoutingProblem, connected: Callable[[list[Tree]], Sequence[Network]], shortening: float
 ) -> list[Tree]:
     """Return the problem's two trees, each with its outlets moved from the sites to its tips.
 
@@ -65,8 +66,10 @@ def moved(tree: Tree, outlets: Floats) -> Tree:
     return replace(tree, pos=pos)
 
 
-def _from_trunks(tree: Tree, points: Floats, spacing: float) -> Floats:
+def _from_trunks(tree: Network, points: Floats, spacing: float) -> Floats:
     """Return the distances to the channels that feed more than one site, or to the port."""
     trunks = np.flatnonzero((tree.flow > tree.demand[tree.target]) & (tree.length > 0))
     axes = Capsules.between(tree.pos, tree.ends[trunks], tree.flow[trunks])
-    return KDTree(np.vstack([tree.pos[0], axes.samples(spacing / 10)[1]])).query(points)[0]
+    return KDTree(np.vstack([tree.pos[tree.is_inlet], axes.samples(spacing / 10)[1]])).query(
+        points
+    )[0]

@@ -1,11 +1,14 @@
 """`FreeRouter`: connect, draft and relax, and try again if a rule still fails."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
 from branchnet.hydraulics.losses import to_hold
+from branchnet.network.forest import side_by_side, trees_of
+from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.optimise.balance.catalogue import in_listed_sizes
 from branchnet.optimise.balance.finishing import finished
@@ -99,7 +102,7 @@ class FreeRouter:
 
 
 def _routed(
-    problem: RoutingProblem, trees: list[Tree], layout: Layout, shared: SearchState
+    problem: RoutingProblem, trees: Sequence[Network], layout: Layout, shared: SearchState
 ) -> Routed:
     # The design without rules is only found with its minor losses held, so these are too.
     weight = to_hold(layout.network, layout.losses).power_per_length
@@ -118,33 +121,36 @@ def cost_of_rules(problem: RoutingProblem, layout: Layout) -> float:
     return max(layout.power / _power_without_rules(problem, trees, layout) - 1, 0.0)
 
 
-def _connected(problem: RoutingProblem, side: int, attempt: int, shared: SearchState) -> Tree:
-    """Return the best tree without the rules."""
-    tree = problem.trees[side]
-    if search := problem.objective.search or (SearchSettings() if side else None):
-        search = replace(search, seed=search.seed + 1000 * attempt + 500 * side)
-        # Where every twig is of the least size, the cheapest free tree is long and hard to balance.
-        is_limited = not problem.is_balanced or attempt % 2
-        model = problem.model if is_limited else replace(problem.model, min_radius=None)
-        tree = connections(tree, model, search, shared)[0]
-        if tree.is_balanced:
-            return tree
-    return roughly_placed(tree, least_power(tree.feeds(problem.model)))
+def _connected(problem: RoutingProblem, side: int, attempt: int, shared: SearchState) -> Network:
+    """Return the best tree without the rules, or those of several inlets side by side."""
+
+    def best(tree: Tree) -> Tree:
+        if search := problem.objective.search or (SearchSettings() if side else None):
+            search = replace(search, seed=search.seed + 1000 * attempt + 500 * side)
+            # With twigs of the least size, the cheapest free tree is long and hard to balance.
+            is_limited = not problem.is_balanced or attempt % 2
+            model = problem.model if is_limited else replace(problem.model, min_radius=None)
+            tree = connections(tree, model, search, shared)[0]
+            if tree.is_balanced:
+                return tree
+        return roughly_placed(tree, least_power(tree.feeds(problem.model)))
+
+    return side_by_side([*map(best, problem.trees[1:] if side else problem.stars)])
 
 
 def _interleaved(
     problem: RoutingProblem, attempt: int, shared: SearchState
-) -> tuple[list[Tree], Fence | None]:
+) -> tuple[Sequence[Network], Fence | None]:
     """Return the best two trees without the rules, to tips on either side of the sites; and in a
     plane perhaps the line that is to part them."""
     search = problem.objective.search
     quick = problem.objective._replace(search=search and replace(search, effort="quick"))
 
-    def connected(trees: list[Tree], objective: Objective = quick) -> list[Tree]:
+    def connected(trees: list[Tree], objective: Objective = quick) -> Sequence[Network]:
         moved = problem._replace(trees=trees, objective=objective)
         return [_connected(moved, side, attempt, shared) for side in (0, 1)]
 
-    if problem.space.planar and search and attempt in ATTEMPTS.combs:
+    if problem.space.planar and search and attempt in ATTEMPTS.combs and not problem.supplies:
         fence, tips = combs(problem, ATTEMPTS.combs.index(attempt) / len(ATTEMPTS.combs))
         return connected(list(map(moved, problem.trees, tips))), fence
     trees = with_tips(problem, connected, CURVE.shortening**attempt)
@@ -152,7 +158,7 @@ def _interleaved(
 
 
 def _arranger(
-    problem: RoutingProblem, trees: list[Tree], attempt: int, fence: Fence | None
+    problem: RoutingProblem, trees: Sequence[Network], attempt: int, fence: Fence | None
 ) -> RuledLayout:
     """Draft these trees, or trees of even halves where those promise less meandering."""
     drafter, space, model = Drafter(problem, attempt, fence), problem.space, problem.model
@@ -160,7 +166,7 @@ def _arranger(
     listed = problem.objective.model.catalogue if problem.is_balanced else None
     arrangers = [RuledLayout(drafter.drafted(trees), space, listed)]
     may_halve = space.meanders and all(tree.is_star for tree in problem.trees) and attempt < 2
-    if may_halve and (arrangers[0].first(model).draft.stretch > 1).any():
+    if may_halve and not problem.supplies and (arrangers[0].first(model).draft.stretch > 1).any():
         halves = [halved(star, partial(_free_tree, problem)) for star in problem.trees]
         if all(halves) and (len(trees) == 1 or space.layered):
             arrangers.insert(0, RuledLayout(Drafter(problem, 0).drafted(halves), space, listed))  # type: ignore[arg-type]
@@ -187,12 +193,15 @@ def _laid_out(problem: RoutingProblem, arranger: RuledLayout) -> Layout:
     return split._replace(catalogue_cost=max(split.power / layout.power - 1, 0.0))
 
 
-def _power_without_rules(problem: RoutingProblem, trees: list[Tree], layout: Layout) -> float:
+def _power_without_rules(
+    problem: RoutingProblem, trees: Sequence[Network], layout: Layout
+) -> float:
     model, planar = layout.operating.model, problem.space.planar
-    drafts = [Draft.begun(tree, problem.space.fittings) for tree in trees]
+    sides = [[Draft.begun(t, problem.space.fittings) for t in trees_of(side)] for side in trees]
     if not problem.is_balanced:
-        return float(free_sizes(drafts[0], model).weight @ drafts[0].working_length)
-    drafts = [Drafter(problem, 0).tidied(_released(draft), False) for draft in drafts]
+        return sum(float(free_sizes(each, model).weight @ each.working_length) for each in sides[0])
+    sides = [[Drafter(problem, 0).tidied(_released(each), False) for each in own] for own in sides]
+    drafts = [side_by_side(own).merged() for own in sides]
     draft = drafts[0] if len(drafts) == 1 else drafts[0].drained_by(drafts[1])
     draft = junctions.nudged(draft, 1e-3 * float(np.mean(draft.length)), planar, 0)
     model = replace(problem.model, alpha=model.alpha)

@@ -2,12 +2,15 @@
 crossing. Relaxation can do the rest, but not that."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.geometry.rules import BEND_RADII
+from branchnet.network.forest import side_by_side, trees_of
+from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.place import roughly_placed
 from branchnet.physics.channel import least_power
@@ -34,22 +37,30 @@ class Drafter:
     # What the supply may not cross.
     fence: Fence | None = None
 
-    def drafted(self, trees: list[Tree]) -> Draft:
+    def drafted(self, trees: Sequence[Network]) -> Draft:
         model, space = self.problem.model, self.problem.space
-        supply = self._fitted(trees[0], self.problem.objective.search is not None, 0, self.fence)
+        supply = self._supply(trees_of(trees[0]))
         if len(trees) == 1:
             return supply
+        (vein,) = trees_of(trees[1])
         if space.planar and not space.layered:
             # Wide gaps between its branches, for the other tree to run in.
             gap = space.clearance + float(np.median(self._apart(supply))) * (self.attempt < 2)
             spacious = replace(space, rules=replace(space.rules, clearance=gap))
             supply = relax(supply, model, spacious, range(6)).draft
-            return supply.drained_by(
-                self._fitted(trees[1], True, 1, Fence(supply.pos, supply.ends))
-            )
-        pair = supply.drained_by(self._fitted(trees[1], True, 1))
+            return supply.drained_by(self._fitted(vein, True, 1, Fence(supply.pos, supply.ends)))
+        pair = supply.drained_by(self._fitted(vein, True, 1))
         size = 0.05 * self._apart(pair).min() * (not space.planar)
         return junctions.nudged(pair, size, space.planar, self.attempt)
+
+    def _supply(self, trees: list[Tree]) -> Draft:
+        """In a plane, each inlet's tree keeps off those before it. Attempts differ in the order."""
+        drafts, fence = list[Draft](), self.fence
+        for tree in trees[:: -1 if self.attempt % 2 else 1]:
+            drafts.append(self._fitted(tree, self.problem.objective.search is not None, 0, fence))
+            if self.problem.space.planar:
+                fence = Fence((so_far := side_by_side(drafts)).pos, so_far.ends)
+        return side_by_side(drafts).merged()
 
     def _apart(self, draft: Draft) -> Floats:
         space = self.problem.space
@@ -59,9 +70,8 @@ class Drafter:
         model, space = self.problem.model, self.problem.space
         draft = Draft.begun(tree, space.fittings)
         ports = np.flatnonzero(draft.is_terminal)
-        place_of = dict(
-            zip(self.problem.trees[side].names, self.problem.trees[side].pos, strict=True)
-        )
+        stars = self.problem.trees[1:] if side else self.problem.stars
+        place_of = {name: x for star in stars for name, x in zip(star.names, star.pos, strict=True)}
         given = np.array([place_of[name] for name in draft.names[ports]])
         flows = np.append(draft.demand.sum(), draft.demand[ports[1:]])
         trunk, balanced, free = START.widening

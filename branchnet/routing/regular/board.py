@@ -37,6 +37,8 @@ class Ports(NamedTuple):
     root: Gate
     gates: list[Gate]
     rows: list[int]
+    is_drain: bool = False
+    layer: int = 0
 
 
 class Board:
@@ -53,20 +55,30 @@ class Board:
         ground = domain.shape.outline().difference(shapely.union_all(keep_out))
         # Where a channel's wall may stand.
         self.free = ground.buffer(-1.001 * self.space.margin)
-        self.sides = [self._ports(tree, side) for side, tree in enumerate(problem.trees)]
+        self.is_pair = len(problem.trees) > 1
+        # One for each inlet, and then any drain's.
+        self.sides = [self.ports(star) for star in problem.stars]
+        self.sides += [self.ports(tree, is_drain=True) for tree in problem.trees[1:]]
         self.least = float(self.half_width(np.array(self.model.log_limits[0])))
 
-    def _ports(self, tree: Tree, side: int) -> Ports:
+    def ports(self, tree: Tree, is_drain: bool = False) -> Ports:
         def gate(row: int) -> Gate:
             fitting = self.space.fittings[tree.names[row]]
             # A chamber is left on the side opposite to that on which it is entered.
-            way = fitting.way * (-1 if side and row else 1)
+            way = fitting.way * (-1 if is_drain and row else 1)
             straight = max(fitting.fitting_radius, fitting.fitting_length + 0.6 * fitting.bore[2])
             flow = float(tree.demand[row] or tree.demand.sum())
             return Gate(complex(*tree.pos[row, :2]), way, straight, fitting.outline, flow)
 
         rows = np.flatnonzero(tree.demand > 0).tolist()
-        return Ports(tree, gate(0), [gate(row) for row in rows], rows)
+        return Ports(
+            tree,
+            gate(0),
+            [gate(row) for row in rows],
+            rows,
+            is_drain,
+            is_drain * self.space.layered,
+        )
 
     def half_width(self, log_radius: Floats) -> Floats:
         radius = np.exp(log_radius)
@@ -78,7 +90,7 @@ class Board:
 
     @cached_property
     def _optimum(self) -> tuple[Floats, Floats]:
-        served = [gate.flow for gate in self.sides[0].gates]
+        served = [flow for flow in self.problem.trees[0].demand.tolist() if flow]
         flows = np.geomspace(min(served), 1.001 * sum(served), 24)
         log_radius = optimal_sizes(OperatingPoint.of(self.model, flows)).log_radius
         return np.log(flows), np.log(self.half_width(log_radius))

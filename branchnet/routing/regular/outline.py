@@ -27,7 +27,7 @@ class Outline:
         self.board, self.skeletons = board, skeletons
         sides = [(k, b) for k, skeleton in enumerate(skeletons) for b in skeleton.branches]
         self.branches = [branch for _, branch in sides]
-        self.layer = np.array([side * board.space.layered for side, _ in sides])
+        self.layer = np.array([board.sides[side].layer for side, _ in sides])
         self.gates = [gates_of(branch, board.sides[side]) for side, branch in sides]
         self.hands = [hand for skeleton in skeletons for hand in skeleton.handedness()]
         self.radii = [
@@ -88,7 +88,7 @@ class Outline:
         )
         widest = np.minimum(widest, np.where(is_twig, stubby, self.length / 2))
         for row, (_, gate) in enumerate(self.gates):
-            if gate and len(board.sides) > 1:
+            if gate and board.is_pair:
                 # A channel is narrower than the chamber that it meets.
                 widest[row] = min(
                     widest[row],

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,7 @@ def _require_plain(problem: RoutingProblem) -> None:
     for is_so, reason in (
         (not problem.is_balanced, "the outlets' pressures are free"),
         ((tree.fixed & ~tree.is_port).any(), "a junction is fixed"),
+        (problem.supplies and problem.supplies.has_shared_outlet, "two inlets share an outlet"),
         (not np.isnan(tree.roughness).all(), "a channel has a roughness of its own"),
     ):
         if is_so:
@@ -103,7 +105,7 @@ def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
         found = list(arrays.in_line(board, ports)) if tier < 2 else []
         is_array = any(skeleton.is_array for skeleton in found)
         if tier == 1:
-            found = found if is_array and len(board.sides) > 1 else []
+            found = found if is_array and board.is_pair else []
             found = found or list(arrays.with_feed(board, ports, free))
         elif tier > 1 or (found and not is_array):
             found += grid.trees(board, ports, free, SEARCH.manners[3 * max(tier - 2, 0) :][:3])
@@ -114,26 +116,31 @@ def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
         return [s for s in distinct.values() if _keeps_connections(board, ports, s)]
 
     for tier in range(2 + len(SEARCH.manners) // 3):
-        supplies = skeletons(tier, board.sides[0], _free_for(board, 0, None))
-        if tier > 1 and not supplies:
+        candidates = [[first] for first in skeletons(tier, board.sides[0], _free_for(board, []))]
+        if tier > 1 and not candidates:
             return  # a port is shut in, whatever the manner
-        if len(board.sides) == 1:
-            yield [[supply] for supply in supplies]
+        for ports in board.sides[1:]:
+            options = [skeletons(tier, ports, _free_for(board, drawn)) for drawn in candidates]
+            candidates = [
+                [*drawn, own[number % len(own)]]
+                for number, (drawn, own) in enumerate(zip(candidates, options, strict=True))
+                if own
+            ]
+        yield candidates
+
+
+def _free_for(board: Board, drawn: list[Skeleton]) -> Any:
+    """Return where the next tree's walls may stand, given the others' ports and those `drawn`."""
+    own, taken = board.sides[len(drawn)], []
+    for far, other in zip_longest(board.sides, drawn):
+        if far is own:
             continue
-        pairs = []
-        for number, supply in enumerate(supplies):
-            drains = skeletons(tier, board.sides[1], _free_for(board, 1, supply))
-            pairs += [[supply, drains[number % len(drains)]]] if drains else []
-        yield pairs
-
-
-def _free_for(board: Board, side: int, other: Skeleton | None) -> Any:
-    """Return where one tree's walls may stand, given the other's port and perhaps its channels."""
-    if len(board.sides) == 1:
-        return board.free
-    taken = [board.sides[1 - side].root.outline.buffer(board.clearance)]
-    if not board.space.layered:
-        far = board.sides[1 - side]
+        taken.append(far.root.outline.buffer(board.clearance))
+        gates = shapely.union_all([gate.outline for gate in far.gates])
+        shares_gates = far.is_drain or own.is_drain
+        taken += [] if shares_gates else [gates.buffer(board.clearance)]
+        if far.layer != own.layer:
+            continue
         lane = 2 * board.optimal_half_width(far.gates[0].flow) + board.clearance
         # Before the other tree is drawn, the ways out of its gates are kept open.
         lines = (
@@ -147,13 +154,13 @@ def _free_for(board: Board, side: int, other: Skeleton | None) -> Any:
         for points, flow in lines:
             reach = board.optimal_half_width(flow) + board.clearance
             axis = shapely.linestrings(points.real, points.imag)
-            chambers = shapely.union_all([g.outline for g in far.gates]).buffer(2 * reach)
-            taken.append(axis.difference(chambers if other else shapely.Polygon()).buffer(reach, 2))
-    return board.free.difference(shapely.union_all(taken))
+            chambers = gates.buffer(2 * reach) if other and shares_gates else shapely.Polygon()
+            taken.append(axis.difference(chambers).buffer(reach, 2))
+    return board.free.difference(shapely.union_all(taken)) if taken else board.free
 
 
 def _keeps_connections(board: Board, ports: Ports, skeleton: Skeleton) -> bool:
-    if board.problem.objective.search or ports is not board.sides[0]:
+    if board.problem.objective.search or ports.is_drain:
         return True
     return {fed for fed in skeleton.fed() if len(fed) > 1} == given_junctions(ports).keys()
 

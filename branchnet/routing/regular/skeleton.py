@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Floats, Ints
+from branchnet.network.forest import side_by_side
 from branchnet.network.tree import Tree
 from branchnet.routing.draft import Draft
 from branchnet.routing.regular.board import Board, Gate, Ports
@@ -138,7 +139,8 @@ def drafted(board: Board, skeletons: Sequence[Skeleton], courses: list[Any]) -> 
         own = [next(remaining) for _ in skeleton.branches]
         drafts.append(Draft.begun(_tree(ports, skeleton, own), board.space.fittings))
     path = np.repeat(np.arange(len(courses)), [len(course) - 1 for course in courses])
-    return drafts[0] if len(drafts) == 1 else drafts[0].drained_by(drafts[1]), path
+    supply = side_by_side(drafts[: len(drafts) - board.is_pair]).merged()
+    return supply.drained_by(drafts[-1]) if board.is_pair else supply, path
 
 
 def _tree(ports: Ports, skeleton: Skeleton, courses: list[Any]) -> Tree:
