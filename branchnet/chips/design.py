@@ -1,6 +1,6 @@
 """Design a chip: fit its terminals, solve in the plane, and lift the result into the block."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,15 +21,16 @@ from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat
 from branchnet.routing.draft import Draft
 from branchnet.routing.problem import RoutingProblem, problem_of
+from branchnet.routing.regular.dilution import Via
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.router import Router
-from branchnet.routing.space import DesignRequest
+from branchnet.routing.space import DesignRequest, Fitting
 
 
 class DesignedChip(NamedTuple):
     built: SizedLayout
     problem: RoutingProblem
-    rules_cost: float
+    rules_cost: float | None
     layers: int
     style: str
     # The extra power of a regular layout over the free style's, if that was designed too.
@@ -45,13 +46,25 @@ class FittedChip(NamedTuple):
     layers: Layers
 
     def routed(self, router: Router) -> DesignedChip:
-        layout, cost = router.route(self.problem)
+        return self.built(*router.route(self.problem))
+
+    def built(self, layout: Layout, cost: float | None) -> DesignedChip:
         chip, count = self.chip, 1 + self.problem.space.layered
         widest = layout.sized_network.size[:, 0].max()
         widest = max(widest, chip.chamber_diameter * (len(self.problem.trees) > 1))
         notes = process_notes(chip, self.problem.model.depth, widest)
         built = _lifted(layout._replace(notes=(*layout.notes, *notes)), *self[1:])
         return DesignedChip(built, self.problem, cost, count, chip.style)
+
+
+class ChipDesign(NamedTuple):
+    tree: Tree
+    objective: Objective
+    request: DesignRequest
+    chip: Chip
+
+    def fitted(self, layers: int, style: str) -> FittedChip:
+        return fitted_chip(*self[:3], replace(self.chip, style=style), layers)
 
 
 def fitted_chip(
@@ -80,6 +93,18 @@ def fitted_chip(
     problem = problem_of(tree, objective, request, site_radius)
     terminals = _terminals(problem, chip, layers)
     return FittedChip(_fitted(problem, terminals, chip, count), terminals, chip, layers)
+
+
+def with_vias(fitted: FittedChip, vias: Mapping[Hashable, Via], radius: float) -> FittedChip:
+    """Take these ports down to the lower layer, and add the via at which each one's lead ends."""
+    problem, terminals, chip, layers = fitted
+    terminals = [t.at_height(layers.heights[1], chip) if t.name in vias else t for t in terminals]
+    well = replace(chip, chamber_diameter=2 * radius)
+    for name, place, flow in vias.values():
+        where = name, flow, np.array([place.real, place.imag, 0.0])
+        terminals.append(fittings.chamber_at(*where, well, layers, radius / 2, problem.model.depth))
+    space = replace(problem.space, fittings=_seen(terminals, problem.model))
+    return fitted._replace(problem=problem._replace(space=space), terminals=terminals)
 
 
 def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Terminal]:
@@ -135,14 +160,19 @@ def _fitted(
     ]:
         domain = replace(domain, keep_out=(*domain.keep_out, *map(Polygon, sockets)))
         roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, problem.seed)
-    edges = _edges(terminals, problem.model)
-    seen = {t.name: t.fitting(float(edges[t.name].layout.losses.gradient[0])) for t in terminals}
-    space = replace(space, domain=domain, fittings=seen, layered=layers == 2)
+    space = replace(
+        space, domain=domain, fittings=_seen(terminals, problem.model), layered=layers == 2
+    )
     space = replace(space, is_chip=True, meanders=True)
     if supplies := problem.supplies:
         inlets = [inlet._replace(pos=by_name[inlet.name].foot) for inlet in supplies.inlets]
         supplies = supplies._replace(inlets=inlets)
     return problem._replace(trees=trees, space=space, roadmap=roadmap, supplies=supplies)
+
+
+def _seen(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, Fitting]:
+    edges = _edges(terminals, model)
+    return {t.name: t.fitting(float(edges[t.name].layout.losses.gradient[0])) for t in terminals}
 
 
 def _edges(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, SizedLayout]:

@@ -60,6 +60,11 @@ class Terminal:
     def is_side(self) -> bool:
         return bool((self.foot != self.pos).any())
 
+    def at_height(self, height: float, chip: Chip) -> "Terminal":
+        """Return a port for a channel in another layer."""
+        upright = math.hypot(self.fitting_length, chip.size[2] - height)
+        return replace(self, height=height, length=self.length if self.is_side else upright)
+
     def edge(self, model: ChannelModel) -> Layout:
         """Return the fitting's edge as a network of its own."""
         model = replace(model, min_radius=None, max_radius=None, catalogue=None, junctions="ideal")

@@ -4,18 +4,14 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
-from branchnet.chips.chip import Chip
-from branchnet.chips.design import DesignedChip, FittedChip, fitted_chip
+from branchnet.chips.design import ChipDesign, DesignedChip
+from branchnet.chips.mixers import solve_mixer
 from branchnet.chips.processes import with_chosen_depth
 from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError, located
-from branchnet.network.tree import Tree
 from branchnet.optimise.budget import MEASURES
-from branchnet.optimise.solve import Objective
 from branchnet.routing.free.router import FreeRouter
 from branchnet.routing.regular.router import NoRegularLayoutError, RegularRouter
-from branchnet.routing.space import DesignRequest
 from branchnet.text import quantity, rounded_up
 
 # The free style takes up to minutes to fail, so it is not tried for one tree whose best regular
@@ -28,21 +24,13 @@ _LOWER_BUDGETS = (0.2, 0.04)
 _log = logging.getLogger(__name__)
 
 
-class ChipDesign(NamedTuple):
-    tree: Tree
-    objective: Objective
-    request: DesignRequest
-    chip: Chip
-
-    def fitted(self, layers: int, style: str) -> FittedChip:
-        return fitted_chip(*self[:3], replace(self.chip, style=style), layers)
-
-
 def solve_chip(design: ChipDesign) -> DesignedChip:
     chip, notes = design.chip, []
     if chip.chooses_depth:
         objective, note = with_chosen_depth(*design[:2], chip, 1 + design.request.has_drain)
         design, notes = design._replace(objective=objective), [note]
+    if design.objective.mixing:
+        return _noted(solve_mixer(design), *notes)
     if not design.request.has_drain or chip.layers:
         return _noted(_in_layers(design, chip.layers or 1, 5), *notes)
     try:

@@ -65,6 +65,7 @@ class ChipGeometry(Geometry):
         assert self.domain
         plan, graph, page = self.plan, self.graph, paging(self.domain.shape.bounds, scale)
         chambers, ports = plan.outlines("site"), plan.outlines("inlet", "outlet")
+        vias = plan.outlines("junction")
         # The lower layer first, and narrow under wide.
         order = np.lexsort(np.transpose([(run.half_width, plan.height(run)) for run in plan.runs]))
         runs, tags = [plan.runs[k] for k in order], []
@@ -84,9 +85,9 @@ class ChipGeometry(Geometry):
             tags.append(Tag(str(name), at, outward, max(radii) * scale, is_main))
         return Drawing(
             "from above" + ", two layers" * (len(plan.heights) > 1),
-            shapely.transform([*plan.polygons[order], *chambers.values()], page),
-            np.array([run.channel for run in runs] + [-1] * len(chambers)),
-            [*map(plan.label, runs), *map(str, chambers)],
+            shapely.transform([*plan.polygons[order], *chambers.values(), *vias.values()], page),
+            np.array([run.channel for run in runs] + [-1] * (len(chambers) + len(vias))),
+            [*map(plan.label, runs), *map(str, chambers | vias)],
             shapely.transform(plan.channels(), page),
             shapely.transform(self.domain.outline(), page),
             shapely.transform(shapely.union_all(list(ports.values())), page),

@@ -125,6 +125,6 @@ class Plan:
     def channels(self, height: float | None = None, chambers: bool = True) -> Any:
         """Return the merged footprint of one layer, or of all."""
         own = [height is None or self.height(run) == height for run in self.runs]
-        sites = self.outlines("site").values() if chambers else ()
+        sites = self.outlines("site", "junction").values() if chambers else ()
         merged = shapely.union_all([*self.polygons[own], *sites])
         return shapely.simplify(merged, 1e-5 * min(run.half_width for run in self.runs))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, sums
+from branchnet.hydraulics.concentrations import mixture_errors, mixture_sensitivity
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, streams_of
@@ -73,11 +74,14 @@ def pressure_needed(network: Network, model: ChannelModel) -> float:
 
 
 def flow_errors(network: Network, model: ChannelModel) -> tuple[Floats, bool]:
-    """Return the share by which each outlet's or site's simulated flow is off, in the order of the
-    nodes; and whether the simulation converged."""
+    """Return the share by which each outlet's or site's simulated flow or mixture is off, in
+    the order of the nodes; and whether the simulation converged."""
     flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))
     rows = network.demand > 0
-    return np.abs(network.served(flows.flow)[rows] / network.demand[rows] - 1), flows.converged
+    errors = np.abs(network.served(flows.flow) / network.demand.clip(1e-300) - 1)
+    if len(mixtures := np.abs(mixture_errors(network, network.ends, flows.flow))):
+        errors[network.is_outlet] = np.maximum(errors[network.is_outlet], mixtures)
+    return errors[rows], flows.converged
 
 
 class Sensitivity:
@@ -90,12 +94,17 @@ class Sensitivity:
             slope + tubing_drops(network, network.ends, network.flow)
         )
         self._resistors = Resistors(network.ends, self._conductance, network.is_outlet)
+        self._mixture = mixture_sensitivity(network, network.ends, network.flow)
         self._feeds = np.flatnonzero(network.demand[network.target] > 0)
 
     def worst_error(self, loss: Floats, given: Floats) -> Floats:
-        """Return the worst share by which a flow changes, for each column of the arguments."""
+        """Return the worst share by which a flow or a mixture changes, for each column given."""
         excess = self._resistors.excess(loss, self._resistors.pressures(loss, given))
-        return np.abs(excess.T * self._conductance / self._network.flow)[..., self._feeds].max(-1)
+        shares = excess.T * self._conductance / self._network.flow
+        worst = np.abs(shares)[..., self._feeds].max(-1)
+        if self._mixture is None:
+            return worst
+        return np.maximum(worst, np.abs(shares @ self._mixture.T).max(-1))
 
     def doubt(self, deviation: Floats, effort: float = 1.0) -> float:
         """Return the worst error that drops with these standard errors keep to, as a rule."""

@@ -8,16 +8,22 @@ from scipy.sparse.linalg import splu
 
 from branchnet.arrays import Floats, Ints, sums
 from branchnet.network.network import Network
+from branchnet.network.traversal import longest_paths
+from branchnet.physics.mixing import Mixing, first_unevenness
 
 # Of the range between the inlets: an outlet that asks for less is judged against this much.
 _FAINTEST = 1e-6
+
+
+def _along(ends: Ints, flow: Floats) -> Ints:
+    return np.where(flow[:, None] < 0, ends[:, ::-1], ends).T
 
 
 def _balance(ends: Ints, flow: Floats, count: int) -> tuple[Any, Floats, Floats]:
     """Factor the equations that make each node the mean of what arrives there. Also return by
     node all that arrives, and the share of it that comes from outside."""
     size = np.abs(flow)
-    before, after = np.where(flow[:, None] < 0, ends[:, ::-1], ends).T
+    before, after = _along(ends, flow)
     arrives = sums(after, size, count)
     enters = np.maximum(sums(before, size, count) - arrives, 0.0)
     total = np.maximum(arrives + enters, 1e-300)
@@ -31,8 +37,9 @@ def carried(ends: Ints, flow: Floats, given: Floats) -> Floats:
     What enters anywhere else, and what stands still, counts as having none.
     """
     balance, _, outside = _balance(ends, flow, len(given))
-    found = balance.solve(outside * np.nan_to_num(given))
-    return found.clip(min(np.nanmin(given), 0.0), np.nanmax(given))
+    found, highest = balance.solve(outside * np.nan_to_num(given)), np.nanmax(given)
+    # Rounding leaves a trace where there is none.
+    return np.where(found > 1e-14 * highest, np.minimum(found, highest), 0.0)
 
 
 def at_inlets(network: Network) -> Floats:
@@ -44,22 +51,41 @@ def is_mixture(network: Network) -> bool:
     return network.concentration is not None and bool(np.nanstd(at_inlets(network)) > 0)
 
 
-def scales(network: Network) -> Floats:
+def _scales(network: Network) -> Floats:
     """Return what the error of each outlet's concentration is a share of: its own value."""
     wanted, given = network.concentration[network.is_outlet], at_inlets(network)
     return np.maximum(wanted, _FAINTEST * (np.nanmax(given) - np.nanmin(given)))
 
 
-def errors(network: Network, ends: Ints, flow: Floats) -> Floats:
+def mixture_errors(network: Network, ends: Ints, flow: Floats) -> Floats:
     """Return the share by which each outlet's concentration is off, under these flows."""
+    if not is_mixture(network):
+        return np.empty(0)
     off = carried(ends, flow, at_inlets(network)) - network.concentration
-    return off[network.is_outlet] / scales(network)
+    return off[network.is_outlet] / _scales(network)
 
 
-def sensitivity(network: Network, ends: Ints, flow: Floats) -> Floats:
-    """Return (outlets, links): the change of `errors` by each link's share of its own flow."""
+def mixture_sensitivity(network: Network, ends: Ints, flow: Floats) -> Floats | None:
+    """Return (outlets, links): the change of `mixture_errors` by each link's share of its flow."""
+    if not is_mixture(network):
+        return None
     level = carried(ends, flow, at_inlets(network))
     balance, total, _ = _balance(ends, flow, len(level))
     outlets = 1.0 * np.equal.outer(np.arange(len(level)), np.flatnonzero(network.is_outlet))
-    reach = balance.solve(outlets, "T").T / scales(network)[:, None]
+    reach = balance.solve(outlets, "T").T / _scales(network)[:, None]
     return reach[:, ends[:, 1]] * flow / total[ends[:, 1]] * -np.diff(level[ends])[:, 0]
+
+
+@np.errstate(all="ignore")
+def unevenness(network: Network, flow: Floats, mixing: Mixing) -> Floats:
+    """Return by node how far the stream that divides there is from even, as a share; or 0."""
+    (before, after), size, count = _along(network.ends, flow), np.abs(flow), len(network.pos)
+    level = carried(network.ends, flow, at_inlets(network))
+    share = size / sums(after, size, count)[after]
+    step = (level[before] - level[after]) / (1 - share) / level[after]
+    first = np.nan_to_num(first_unevenness(share, step, bool(network.is_round.all())), posinf=0.0)
+    start = np.zeros(count)
+    np.maximum.at(start, after, first * (share < 1 - 1e-9))
+    decay = mixing.decay(size, network.size, bool(network.is_round.all())) * network.working_length
+    left = np.exp(longest_paths(before, after, -decay, np.log(start)))
+    return left * (np.bincount(before, minlength=count) > 1)

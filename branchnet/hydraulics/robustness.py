@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, sums
+from branchnet.hydraulics.concentrations import mixture_errors, mixture_sensitivity
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import built_losses
 from branchnet.network.network import Network
@@ -56,17 +57,21 @@ def tubing_drops(network: Network, ends: Ints, flow: Floats) -> Floats:
     return (0.0 if network.resistance is None else network.resistance[ends[:, 1]]) * flow
 
 
-def stray_errors(ends: Ints, slope: Floats, flow: Floats, is_outlet: Mask, tried: Ints) -> Floats:
+def stray_errors(
+    ends: Ints, slope: Floats, flow: Floats, is_outlet: Mask, tried: Ints, mixture: Floats | None
+) -> Floats:
     """Return the share of its flow that one pascal at its outlet takes from each `tried` path.
 
     `slope` is each path's drop per share of its flow. By reciprocity, no other outlet's pressure
-    moves an outlet's flow as much as its own does.
+    moves an outlet's flow as much as its own does. With the sensitivity of a `mixture`, it is the
+    change of any outlet's concentration if that is more.
     """
     resistors, cases = Resistors(ends, flow / slope, is_outlet), np.arange(len(tried))
     given, loss = np.zeros((len(is_outlet), len(tried))), np.zeros((len(ends), len(tried)))
     given[ends[tried, 1], cases] = 1.0
     excess = resistors.excess(loss, resistors.pressures(loss, given))
-    return np.abs(excess[tried, cases]) / slope[tried]
+    own = np.abs(excess[tried, cases]) / slope[tried]
+    return own if mixture is None else np.maximum(own, np.abs(mixture / slope @ excess).max(axis=0))
 
 
 class _Paths:
@@ -82,7 +87,8 @@ class _Paths:
         self.tubing = tubing_drops(network, self.ends, self.flow)
 
     def shares(self) -> Floats:
-        """Find each outlet's or site's flow by Newton's method, as a share of its design flow."""
+        """Find each outlet's or site's flow by Newton's method, as a share of its design flow.
+        Any mixtures follow, as shares of their concentrations."""
         share, given = np.ones(len(self.flow)), np.nan_to_num(self.network.pressure)
         for _ in range(_NEWTON_STEPS):
             drop = self.drop * share**self.exponent
@@ -94,13 +100,15 @@ class _Paths:
             share += step * min(1.0, 0.9 / max(float((-step / share).max()), 1e-300))
             if np.abs(step).max() < 1e-5:
                 break
-        return share[self.network.demand[self.ends[:, 1]] > 0]
+        mixtures = 1 + mixture_errors(self.network, self.ends, self.flow * share)
+        return np.append(share[self.network.demand[self.ends[:, 1]] > 0], mixtures)
 
     def worst_stray_error(self) -> float:
         slope, is_outlet = self.exponent * self.drop + self.tubing, self.network.is_outlet
         twigs = np.flatnonzero(is_outlet[self.ends[:, 1]])
         tried = twigs[np.argsort(slope[twigs])[: np.clip(_TRIED_VALUES // len(slope), *_TRIED)]]
-        return float(stray_errors(self.ends, slope, self.flow, is_outlet, tried).max())
+        mixture = mixture_sensitivity(self.network, self.ends, self.flow)
+        return float(stray_errors(self.ends, slope, self.flow, is_outlet, tried, mixture).max())
 
 
 @np.errstate(all="ignore")

@@ -13,7 +13,7 @@ from branchnet.arrays import Floats, Mask, finite, positive, positive_number, wh
 from branchnet.errors import InputError, counted, some_of
 from branchnet.hydraulics.accuracy import as_built
 from branchnet.hydraulics.boundaries import ByPort, Ports, by_node, given_boundary
-from branchnet.hydraulics.concentrations import carried
+from branchnet.hydraulics.concentrations import carried, unevenness
 from branchnet.hydraulics.flow_solver import Flows, solve_flows
 from branchnet.hydraulics.given import given_model, given_network
 from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
@@ -23,6 +23,7 @@ from branchnet.network.network import Network
 from branchnet.network.schema import require_modelled
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.mains import GRAVITY
+from branchnet.physics.mixing import Mixing
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.validity import Caveat, caveats
 from branchnet.progress import Cancel, Progress, report, watched
@@ -163,7 +164,7 @@ def simulate(
     levels = None
     if solutes is not None:
         levels = dict(zip(network, carried(built.ends, flows.flow, solutes).tolist(), strict=True))
-        warnings += _mixing_doubts(network, built, flows.flow)
+        warnings += _mixing_doubts(network, replace(built, concentration=solutes), flows.flow)
     return Simulation(
         inlet_flow=float(entering.sum()),
         inlet_pressure=float(pressure[built.is_inlet].max()),
@@ -198,6 +199,13 @@ def _mixing_doubts(graph: nx.Graph, network: GraphNetwork, flow: Floats) -> list
     doubts = []
     if backward := network.names[network.is_outlet & (network.outflow(flow) < 0)].tolist():
         doubts.append(f"flow enters at {some_of(backward)}, and is taken to carry no solute")
+    if "mixing" in graph.graph:
+        left = unevenness(network, flow, mixing := Mixing(**graph.graph["mixing"]))
+        if left.max() > 2 * mixing.evenness:
+            doubts.append(
+                f"the stream is still uneven by up to {left.max():.0%} where it divides at "
+                f"{network.names[left.argmax()]}, so the mixtures beyond are rough; lower the flow"
+            )
     return doubts
 
 

@@ -117,7 +117,8 @@ class Network:
     def is_bend(self) -> Mask:
         """The nodes at which one channel only leads into the next."""
         is_fed_once = np.bincount(self.target, minlength=len(self.pos)) == 1
-        return (self.degree == 2) & is_fed_once & ~self.is_terminal
+        is_bare = self.bore is None or self.bore[:, 0] == 0
+        return (self.degree == 2) & is_fed_once & ~self.is_terminal & is_bare
 
     @cached_property
     def passages(self) -> Ints:

@@ -29,6 +29,7 @@ from branchnet.optimise.topology.search import Searcher, SearchSettings
 from branchnet.physics.channel import least_power, size_channels
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.fluid import Fluid
+from branchnet.physics.mixing import Mixing
 from branchnet.physics.model import ChannelModel
 
 # Up to this many outlets, every candidate tree is balanced in full before one is chosen.
@@ -52,6 +53,8 @@ class Objective(NamedTuple):
     tubing: Mapping[Hashable, float] = {}
     # What the tubing has taken from a pressure_drop.
     tubing_drop: float = 0.0
+    # Only in a design of mixtures.
+    mixing: Mixing | None = None
 
     @property
     def seed(self) -> int:

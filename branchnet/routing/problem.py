@@ -126,6 +126,10 @@ def _supplied(
     star: Tree, request: DesignRequest, model: ChannelModel, seed: int
 ) -> tuple[Tree, Supplies | None]:
     """Return the star from an inlet that is in use, and the supplies if there are several."""
+    if star.concentration is not None:
+        first, second = (inlet.concentration or 0.0 for inlet in request.inlets)
+        share = (star.concentration[1:] - second) / (first - second)
+        return star, Supplies(request.inlets, np.array([share, 1 - share]) * star.demand[1:])
     supplies = assigned(star, request.inlets, model, seed)
     if request.spreads_outlets or request.feeds_tissue:
         supplies = without_shared_outlets(supplies)

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import networkx as nx
 import numpy as np
 
-from branchnet.chips.styles import ChipDesign, solve_chip
+from branchnet.chips.design import ChipDesign
+from branchnet.chips.styles import solve_chip
 from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError, some_of
 from branchnet.hydraulics.concentrations import carried
 from branchnet.hydraulics.losses import inlet_heads
@@ -61,7 +62,11 @@ def _single_inlets(design: Design) -> Iterator[Design]:
     balance or rules can overturn.
     """
     is_plain = not (design.is_balanced or design.request) and len(design.tree) <= _EXACT
-    is_bound = design.mixing or design.objective.budget or any(each.flow for each in design.inlets)
+    is_bound = (
+        design.objective.mixing
+        or design.objective.budget
+        or any(each.flow for each in design.inlets)
+    )
     if (
         len(design.inlets) > 1
         and len(design.tree) <= _COMPARED
@@ -122,7 +127,9 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
         found_levels = carried(network.ends, network.flow, given)
         network = replace(
             network,
-            concentration=found_levels if design.mixing else np.full(len(given), np.nanmax(given)),
+            concentration=found_levels
+            if design.objective.mixing
+            else np.full(len(given), np.nanmax(given)),
         )
     built = built._replace(layout=built.layout._replace(network=network, operating=operating))
     layout, budget, pressures = built.layout, objective.budget, "free"
@@ -135,7 +142,7 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
         "outlet_pressure": pressures,
         "budget": budget and {budget.name: budget.value + objective.tubing_drop},
         "tolerance": objective.tolerance and objective.tolerance._asdict(),
-        "mixing": design.mixing and asdict(design.mixing),
+        "mixing": design.objective.mixing and asdict(design.objective.mixing),
         "placement_gap": layout.gap,
         "catalogue_cost": layout.catalogue_cost,
         "firming_cost": layout.firming_cost,

@@ -65,8 +65,6 @@ class Design(NamedTuple):
     fed: float | None = None
     # Where they are listed. The tree is then a star from the first.
     inlets: Sequence[Inlet] = ()
-    # Only for a design of mixtures.
-    mixing: Mixing | None = None
 
     @property
     def has_drain(self) -> bool:
@@ -104,7 +102,8 @@ class Design(NamedTuple):
             if request.domain and request.domain.planar and any(each.pos[2] for each in inlets):
                 raise InputError("a planar domain or a chip takes ports by x and y alone; remove z")
             request = request._replace(inlets=inlets)
-        return self._replace(tree=tree, inlets=inlets, mixing=mixing, request=request)
+        objective = self.objective._replace(mixing=mixing)
+        return self._replace(tree=tree, inlets=inlets, objective=objective, request=request)
 
     def with_tissue(self, table: TissueTable | None) -> "Design":
         if table and (self.chip or not (self.request and self.request.domain)):

@@ -27,8 +27,11 @@ def _layers(geometry: Geometry, only: int | None = None) -> dict[str, Any]:
     levels = dict(zip(("channels", "channels_2"), plan.heights, strict=False))
     for number, (name, height) in enumerate(levels.items()):
         layers |= {name: plan.channels(height)} if only in (None, number) else {}
-    # The drain's bore comes down through the upper layer, but the inlet's ends there.
-    ports = plan.outlines(*("inlet", "outlet")[only == 1 :])
+    ports = plan.outlines("inlet", "outlet")
+    if only == 1:
+        # A bore to the lower layer comes down through the upper, but the others end there.
+        between = np.mean(plan.heights)
+        ports = {name: x for name, x in ports.items() if plan.cones[name][0].start[2] < between}
     layers["ports"] = shapely.union_all(list(ports.values()))
     return {key: shapely.transform(layers[key], lambda xy: xy * MILLIMETRES) for key in layers}
 

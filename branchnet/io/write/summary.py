@@ -84,6 +84,11 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
     if "chip" in facts:
         figures |= _chip_figures(graph)
+    if mixing := facts.get("mixing"):
+        figures["mixing"] = (
+            f"each stream is even within {percentage(mixing['evenness'])} before it divides, at a "
+            f"diffusivity of {number(mixing['diffusivity'])} m^2/s; both fluids have one viscosity"
+        )
     if isinstance(cost := facts.get("rules_cost"), float):
         figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
         if facts.get("chip", {}).get("style") == "regular":
@@ -108,7 +113,8 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
         figures["balance"] = _balance(graph)
         if moved := facts.get("sensitivity"):
             figures["robustness"] = (
-                f"a flow changes by up to {percentage(moved['size_error'])} if all widths are "
+                f"a flow{' or mixture' * ('mixing' in facts)} changes by up to "
+                f"{percentage(moved['size_error'])} if all widths are "
                 f"{quantity(moved['size'], 'm')} off, and by {percentage(moved['pressure_error'])} "
                 f"under {quantity(moved['pressure'], 'Pa')} at one outlet"
             )
@@ -133,7 +139,8 @@ def _balance(graph: nx.DiGraph) -> str:
         if is_name_only(facts["wall"]["friction"]):
             return "for friction alone; its error as built is unknown"
         band = accuracy(GraphNetwork.of(graph), given_model(graph)).band
-    words = f"{where} gets its flow within {percentage(band)} as built"
+    what = "its flow and its mixture" if "mixing" in facts else "its flow"
+    words = f"{where} gets {what} within {percentage(band)} as built"
     if trim := facts.get("trim"):
         rounds = counted(trim["rounds"], "round")
         words += f"; after {rounds} of trimming, CFD finds {percentage(trim['error'])}"

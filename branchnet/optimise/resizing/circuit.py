@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, sums
+from branchnet.hydraulics.concentrations import mixture_sensitivity
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads
 from branchnet.hydraulics.robustness import biased, stray_errors, tubing_drops, with_bias
 from branchnet.network.network import Network
@@ -84,9 +85,13 @@ class Circuit:
             tubing_drops(network, self._ends, self._flow),
         )
         walls = sums(path, np.nan_to_num(network.roughness) * network.length)
+        # By outlet and path, and then by link: how each concentration answers to each flow.
+        self._mixture = mixture_sensitivity(network, self._ends, self._flow)
+        by_path += () if self._mixture is None else (np.arange(len(channel)),)
         self.link, node = alike(network, self._ends, self._flow, fixed, tubing, walls, *by_path)
         _, first, self.count = np.unique(self.link, return_index=True, return_counts=True)
         self.first, self.fixed, self.tubing = first, fixed[first], tubing[first]
+        self.mixture = None if self._mixture is None else self._mixture[:, first]
         used, ends = np.unique(node[self._ends[first]], return_inverse=True)
         nodes = np.unique(node, return_index=True)[1][used]
         self.ends, self.is_inlet = ends.reshape(-1, 2), network.is_inlet[nodes]
@@ -125,7 +130,7 @@ class Circuit:
         """Return by link the share of its flow that a pascal at one outlet takes from it, or 0."""
         errors, twigs = np.zeros(len(slope)), ~np.isnan(self.pressure[self.ends[:, 1]])
         paths = self._ends, slope[self.link], self._flow, self._is_outlet
-        errors[twigs] = stray_errors(*paths, self.first[twigs])
+        errors[twigs] = stray_errors(*paths, self.first[twigs], self._mixture)
         return errors
 
 

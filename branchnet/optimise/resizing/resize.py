@@ -24,6 +24,7 @@ class _Settings:
     # The price of missing by a share of 1, in multiples of the design's cost. Balance comes first.
     imbalance: float = 3e4
     overspending: float = 3e3
+    unsteadiness: float = 10.0
     # The first limit on a change of ln R. A length may change by this many times as much.
     first_move: float = 0.3
     length_move: float = 2.5
@@ -56,6 +57,8 @@ class Aims(NamedTuple):
     tolerance: Tolerance | None = None
     # Of missing the tolerance's band by a share of 1, in multiples of the design's cost.
     price: float = 500.0
+    # By link: the least drop that is wished for, over the pressure at its end.
+    steadiness: Floats | None = None
 
 
 class Resized(NamedTuple):
@@ -185,6 +188,8 @@ class _Step:
         pressure = self._pressures(0, [(slack, np.array([drop, -drop]))], drop, drop)
         overspent = programme.variables(0, np.inf, _SETTINGS.overspending)
         budget_row = self._budget(pressure, overspent)
+        if self.aims.steadiness is not None:
+            self._steady(self.aims.steadiness, pressure)
         outside, shares = programme.variables(0, np.inf, self.aims.price), []
         if tolerance:
             shares = [self._flows(case, tolerance, outside) for case in range(1, len(self.shares))]
@@ -218,6 +223,14 @@ class _Step:
             return np.empty(0, dtype=np.int64)
         return self.programme.at_most([spent, (overspent, -1)], left / value)
 
+    def _steady(self, least: Floats, pressure: Ints) -> None:
+        circuit, rows = self.circuit, np.flatnonzero(least)
+        short = self.programme.variables(0, np.inf, np.full(len(rows), _SETTINGS.unsteadiness))
+        terms: list[Term] = [(pressure[circuit.ends[rows, 1]], least[rows]), (short, -1)]
+        terms.append((self.change[:, rows], -self.drop_slopes[0][:, rows] / self.head))
+        side = self.drop[0][rows] + least[rows] * np.nanmin(circuit.pressure)
+        self.programme.at_most(terms, side / self.head)
+
     def _alpha(self, saving: float) -> float | None:
         """Return the alpha at which pumping and volume trade as they do at the budget's edge."""
         if not self.aims.budget or saving < 1e-6:
@@ -247,6 +260,9 @@ class _Step:
         for sign in (1, -1):
             band = np.full(circuit.serves.sum(), sign + tolerance.flow)
             programme.at_most([(share[circuit.serves], sign), (outside, -1)], band)
+            if circuit.mixture is not None:
+                terms: list[Term] = [(share[:, None], sign * circuit.mixture.T), (outside, -1)]
+                programme.at_most(terms, tolerance.flow + sign * circuit.mixture.sum(axis=1))
         return share
 
     def _stray(self, tolerance: Tolerance, outside: Ints) -> None:

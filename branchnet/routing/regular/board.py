@@ -1,5 +1,6 @@
 """The chip as the regular router sees it: where walls may stand, and the ports of each tree."""
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,6 +56,13 @@ class Board:
         ground = domain.shape.outline().difference(shapely.union_all(keep_out))
         # Where a channel's wall may stand.
         self.free = ground.buffer(-1.001 * self.space.margin)
+        # In a design of mixtures: each port's concentration, by its name.
+        self.levels: dict[Hashable, float] = {}
+        if (supplies := problem.supplies) and problem.objective.mixing:
+            own = np.array([inlet.concentration for inlet in supplies.inlets])
+            mixed = own @ supplies.flow / supplies.flow.sum(axis=0)
+            names = [*(inlet.name for inlet in supplies.inlets), *problem.trees[0].names[1:]]
+            self.levels = dict(zip(names, [*own, *mixed], strict=True))
         self.is_pair = len(problem.trees) > 1
         # One for each inlet, and then any drain's.
         self.sides = [self.ports(star) for star in problem.stars]

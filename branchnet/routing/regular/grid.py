@@ -19,7 +19,7 @@ from branchnet.arrays import Floats, Ints, Mask
 from branchnet.progress import checkpoint
 from branchnet.routing.regular.board import Board, Gate, Ports
 from branchnet.routing.regular.skeleton import Branch, Line, Skeleton, branches_of
-from branchnet.routing.regular.tuning import SEARCH, Manner
+from branchnet.routing.regular.tuning import LADDERS, SEARCH, Manner
 
 # The lanes that are tried, as shares of the optimal trunk's half width.
 _LANES = (1.3, 0.65, 0.0)
@@ -30,10 +30,17 @@ _JOG = 3.0
 class _Grid:
     """Its edges run along x or along y, from the node `ends[:, 0]` up to the node `ends[:, 1]`."""
 
-    def __init__(self, board: Board, free: Any, gates: list[Gate], half: float) -> None:
+    def __init__(
+        self,
+        board: Board,
+        free: Any,
+        gates: list[Gate],
+        half: float,
+        lines: int = SEARCH.grid_lines,
+    ) -> None:
         self.board, self.half, self.lane = board, half, 2 * half + board.clearance
         step, places = (
-            max(self.lane, board.size / SEARCH.grid_lines),
+            max(self.lane, board.size / lines),
             np.array([g.pos for g in gates]),
         )
         low, high = np.reshape(free.bounds, (2, 2)) + np.array([[1.05], [-1.05]]) * half
@@ -246,6 +253,13 @@ def joined(board: Board, free: Any, root: Gate, end: Gate) -> list[Line] | None:
         if grid.connect(root, end, SEARCH.manners[0]):
             return grid.lines
     return None
+
+
+def threaded(board: Board, free: Any, root: Gate, end: Gate, half: float) -> Line | None:
+    """Return one channel between two points, on a fine grid, with no wish for room beside it."""
+    grid = _Grid(board, free, [root, end], half, LADDERS.grid_lines)
+    grid.depth[grid.node_at(root.pos)] = 0.0
+    return grid.lines[0] if grid.connect(root, end, Manner(0.0, 0.0, 0.0)) else None
 
 
 def trees(board: Board, ports: Ports, free: Any, manners: Sequence[Manner]) -> Iterator[Skeleton]:

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from branchnet.errors import InfeasibleError
+from branchnet.hydraulics.concentrations import unevenness
 from branchnet.hydraulics.robustness import Tolerance
 from branchnet.optimise.balance.catalogue import in_listed_sizes
 from branchnet.optimise.layout import Layout
@@ -57,7 +58,7 @@ class RegularRouter:
             for may_step in (False, True)[: 1 + bool(tolerance)]:
                 report("drawing regular layouts")
                 trials = [Trial(board, skeletons, may_step) for skeletons in candidates]
-                if layout := _best(problem, trials, nearest):
+                if layout := best_of(problem, trials, nearest):
                     band = band_of(layout, tolerance) / tolerance.flow if tolerance else 0.0
                     best = min(best or (np.inf, layout), (band, layout), key=lambda pair: pair[0])
                     if not tolerance or is_safely_within(layout, tolerance):
@@ -72,7 +73,7 @@ class RegularRouter:
             return best[1]
         if not (nearest or problem.objective.search):
             raise NoRegularLayoutError("no regular layout has the given connections")
-        raise _refusal(nearest)
+        raise refusal_of(nearest)
 
 
 def _require_plain(problem: RoutingProblem) -> None:
@@ -165,7 +166,7 @@ def _keeps_connections(board: Board, ports: Ports, skeleton: Skeleton) -> bool:
     return {fed for fed in skeleton.fed() if len(fed) > 1} == given_junctions(ports).keys()
 
 
-def _best(problem: RoutingProblem, trials: list[Trial], nearest: list[Trial]) -> Layout | None:
+def best_of(problem: RoutingProblem, trials: list[Trial], nearest: list[Trial]) -> Layout | None:
     """Finish trials in the order of their promise, until none is left that could do better."""
     best: tuple[float, Layout] | None = None
     ranked = sorted(((trial.score, k) for k, trial in enumerate(trials) if trial.found))
@@ -192,10 +193,13 @@ def _checked(problem: RoutingProblem, layout: Layout) -> Layout | None:
     is_balanced = band_of(layout, Tolerance(0.0)) < _BALANCED
     if not is_balanced or faults(layout, problem.space):
         return None
+    network, mixing = layout.sized_network, problem.objective.mixing
+    if mixing and unevenness(network, network.flow, mixing).max() > mixing.evenness:
+        return None
     return layout._replace(notes=problem.notes)
 
 
-def _refusal(trials: list[Trial]) -> NoRegularLayoutError:
+def refusal_of(trials: list[Trial]) -> NoRegularLayoutError:
     if not (results := [trial.found for trial in trials if trial.found]):
         return NoRegularLayoutError("no regular layout keeps the rules")
     balanced = [found.overspent for found in results if found.imbalance.max() < MET]

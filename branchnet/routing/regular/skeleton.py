@@ -2,12 +2,15 @@
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints
 from branchnet.network.forest import side_by_side
@@ -37,6 +40,10 @@ class Skeleton(NamedTuple):
     is_array: bool = False
     # Added to the logarithm of its cost, when skeletons are compared.
     penalty: float = 0.0
+    # By branch of a ladder: a mixer's first unevenness; and the least drop of a branch into a
+    # merge, over the pressure there.
+    mixers: Mapping[int, float] = {}
+    steadiness: Mapping[int, float] = {}
 
     def fed(self) -> list[frozenset[int]]:
         """Return the gates that each branch feeds."""
@@ -83,13 +90,16 @@ def branches_of(lines: Iterable[Line], ports: Ports, same: float) -> list[Branch
             nodes += onward
         if any(node in gates for node in nodes[: -1 if not onward else None]):
             return None
-        points = _corners(np.array([places[node] for node in nodes]))
+        points = corners_of([places[node] for node in nodes])
         waiting += [(nodes[-1], child, len(branches)) for child in onward]
         branches.append(Branch(points, parent, gates.get(nodes[-1], -1), flow[nodes[-1]]))
     return branches
 
 
-def _corners(points: Any) -> Any:
+def corners_of(line: Any) -> Any:
+    """Return a line without the points at which it does not turn."""
+    points = np.asarray(line)
+    points = points[np.r_[True, np.abs(np.diff(points)) > 1e-9 * np.abs(points).max()]]
     steps = np.diff(points)
     return points[np.r_[True, np.abs(np.angle(steps[1:] / steps[:-1])) > 1e-5, True]]
 
@@ -137,10 +147,26 @@ def drafted(board: Board, skeletons: Sequence[Skeleton], courses: list[Any]) -> 
     drafts, remaining = [], iter(courses)
     for ports, skeleton in zip(board.sides, skeletons, strict=True):
         own = [next(remaining) for _ in skeleton.branches]
-        drafts.append(Draft.begun(_tree(ports, skeleton, own), board.space.fittings))
+        draft = Draft.begun(_tree(ports, skeleton, own), board.space.fittings)
+        drafts.append(replace(draft, is_vein=draft.is_vein | bool(ports.layer)))
     path = np.repeat(np.arange(len(courses)), [len(course) - 1 for course in courses])
-    supply = side_by_side(drafts[: len(drafts) - board.is_pair]).merged()
+    supply = side_by_side(drafts[: len(drafts) - board.is_pair])
+    if board.levels:
+        levels = np.array([board.levels.get(name, np.nan) for name in supply.names])
+        supply = _welded(replace(supply, concentration=levels))
     return supply.drained_by(drafts[-1]) if board.is_pair else supply, path
+
+
+def _welded(ladder: Draft) -> Draft:
+    """Join each rung's loose end to its lane, and each tree that starts at a via to that via."""
+    names, home = Counter(ladder.names), np.arange(len(ladder.pos))
+    is_via = np.array([name is not None and names[name] > 1 for name in ladder.names])
+    is_loose = (ladder.degree == 1) & ~ladder.is_port | is_via & ladder.is_inlet
+    hosts = np.flatnonzero(~is_loose)
+    home[is_loose] = hosts[KDTree(ladder.pos[hosts]).query(ladder.pos[is_loose])[1]]
+    source, target = home[ladder.ends.T]
+    joined = replace(ladder, is_outlet=ladder.is_outlet & ~is_via, source=source, target=target)
+    return joined.kept(hosts, np.arange(len(ladder.source)))
 
 
 def _tree(ports: Ports, skeleton: Skeleton, courses: list[Any]) -> Tree:
@@ -159,7 +185,8 @@ def _tree(ports: Ports, skeleton: Skeleton, courses: list[Any]) -> Tree:
     )
     pressure = np.where(is_given, given.pressure[rows], np.nan)
     columns = names, pos, is_given, is_given * given.demand[rows]
-    return Tree.of(parent, np.arange(len(points)), *columns, pressure=pressure)
+    tree = Tree.of(parent, np.arange(len(points)), *columns, pressure=pressure)
+    return replace(tree, flow=np.repeat([branch.flow for branch in skeleton.branches], counts))
 
 
 def given_junctions(ports: Ports) -> dict[frozenset[int], int]:

@@ -21,7 +21,7 @@ from branchnet.routing.regular.board import Board
 from branchnet.routing.regular.meanders import Room
 from branchnet.routing.regular.outline import Outline
 from branchnet.routing.regular.skeleton import Skeleton
-from branchnet.routing.regular.tuning import SEARCH, SHAPES
+from branchnet.routing.regular.tuning import LADDERS, SEARCH, SHAPES
 
 # A branch may be this many times as wide as its optimum, or as it was last sized. A lead that
 # ends in a resistor should lose next to nothing, and may be wider still.
@@ -35,11 +35,22 @@ _NEAR, MET = 2e-3, 2e-3
 class Trial:
     """Its arrays are by branch. `found` is None if the skeleton breaks a rule at any size."""
 
-    def __init__(self, board: Board, skeletons: Sequence[Skeleton], may_step: bool = False) -> None:
+    def __init__(
+        self,
+        board: Board,
+        skeletons: Sequence[Skeleton],
+        may_step: bool = False,
+        widest_mixer: float = np.inf,
+    ) -> None:
+        """`widest_mixer` is the greatest half width of a channel in which streams mix."""
         self.board, self.skeletons, objective = board, skeletons, board.problem.objective
         flow = np.array([branch.flow for skeleton in skeletons for branch in skeleton.branches])
         half = board.optimal_half_width(flow)
+        mixers, self._steadiness = (_by_branch(skeletons, key) for key in ("mixers", "steadiness"))
+        self._mixer_cap = np.where(mixers > 0, np.minimum(widest_mixer, _WIDENING * half), np.inf)
+        half = np.minimum(half, self._mixer_cap)
         self.found: Resized | None = None
+        self.cover = 0.0
         self.outline = Outline(board, skeletons, half)
         self.rooms: dict[int, Room] = {}
         if not self.outline.is_sound:
@@ -50,7 +61,9 @@ class Trial:
         if (self.widest < half).any():
             self.outline = Outline(board, skeletons, half := np.minimum(half, self.widest))
         twigs = np.array([branch.gate >= 0 for branch in self.outline.branches])
-        self.aims, self.has_equal_paths = Aims(objective.budget, objective.tolerance), True
+        self._to_mix = self._mixing_lengths(flow, mixers)
+        self.aims = Aims(objective.budget, objective.tolerance)
+        self.has_equal_paths = not objective.mixing
         self.is_even = (
             all(s.is_array for s in skeletons) and np.ptp(flow[twigs]) < 1e-9 * flow.min()
         )
@@ -72,8 +85,21 @@ class Trial:
         pitch = 2 * board.half_width(self.sizes.log_radius) + board.clearance
         self.cover = float((pitch * self.sizes.length).sum() / board.free.area)
 
+    def _mixing_lengths(self, flow: Floats, unevenness: Floats) -> Floats:
+        board, length, rows = self.board, np.zeros(len(flow)), np.flatnonzero(unevenness)
+        if mixing := board.problem.objective.mixing:
+            width, depth = 2 * self._mixer_cap[rows], board.model.depth
+            size = np.column_stack([width, np.full(len(rows), depth) if depth else width])
+            needed = mixing.length(flow[rows], size, not depth, unevenness[rows])
+            length[rows] = LADDERS.length_spare * needed + 2 * width
+        return length
+
     def _shortest(self) -> Floats:
-        return self.outline.equal_lengths if self.has_equal_paths else self.outline.length
+        length = self.outline.length
+        # A meander adds a pitch or two at the least.
+        least = length + 2 * (2 * self._mixer_cap + self.board.clearance)
+        mixed = np.where(self._to_mix > length, np.maximum(self._to_mix, least), length)
+        return self.outline.equal_lengths if self.has_equal_paths else mixed
 
     def _layout(self) -> tuple[Layout, Ints]:
         board, problem = self.board, self.board.problem
@@ -90,6 +116,8 @@ class Trial:
         (layout, path), length = self._layout(), self.outline.length
         bias = self.aims.tolerance.size if self.aims.tolerance else 0.0
         self.circuit = circuit = Circuit(layout, path, bias, self._kinds, length * is_drawn)
+        if self._steadiness.any():
+            self.aims = self.aims._replace(steadiness=self._steadiness[circuit.first])
         if (tolerance := self.board.problem.objective.tolerance) and is_drawn:
             self.aims = self.aims._replace(tolerance=aimed(tolerance, layout))
         ranges = self._ranges()
@@ -102,17 +130,21 @@ class Trial:
             meanders = sizes.length.sum(axis=0) > (1 + _NEAR) * length
             self.sizes, self.steps = without_needless_steps(sizes, ~meanders)
 
+    @property
+    def _widest_radius(self) -> Floats:
+        return self.board.log_radius(np.minimum(self.widest, self._mixer_cap))
+
     def _ranges(self) -> Ranges:
         """Return what each link may be, which is what all of its branches may."""
         board, circuit, length = self.board, self.circuit, self.outline.length
-        shortest = np.maximum(self._evenness * self._shortest(), length)
+        shortest = np.maximum(self._evenness * self._shortest(), np.maximum(length, self._to_mix))
         longest = np.where(self._is_barred, length, np.inf)
         for row, room in self.rooms.items():
             shortest[row], longest[row] = (
                 max(shortest[row], length[row] + room.least),
                 length[row] + room.capacity,
             )
-        low, high = np.full(len(length), board.model.log_limits[0]), board.log_radius(self.widest)
+        low, high = np.full(len(length), board.model.log_limits[0]), self._widest_radius
         if self.aims.budget and self.aims.budget.name in ("inlet_radius", "wall_shear_stress"):
             is_main = np.array([branch.parent < 0 for branch in self.outline.branches])
             is_main[len(self.skeletons[0].branches) :] = False
@@ -176,6 +208,9 @@ class Trial:
             )
             capacity = np.zeros(len(half))
             capacity[list(self.rooms)] = [room.capacity for room in self.rooms.values()]
+            if (length + capacity < self._to_mix).any():
+                self.found = None
+                return None
             if (capacity < must).any() and self.has_equal_paths:
                 self.has_equal_paths, self._kinds, self.sizes = False, length, first
                 self.rooms = {}
@@ -215,5 +250,10 @@ class Trial:
             self.found = self.found or before
         assert self.found
         layout, path = self._layout()
-        widest = self.board.log_radius(self.widest)[path]
+        widest = self._widest_radius[path]
         return finished_as(layout, self.found, self.aims.budget, widest)
+
+
+def _by_branch(skeletons: Sequence[Skeleton], field: str) -> Floats:
+    own = ((getattr(each, field), len(each.branches)) for each in skeletons)
+    return np.array([values.get(row, 0.0) for values, count in own for row in range(count)])

@@ -80,4 +80,39 @@ class Search:
     stray_floor: float = 0.05
 
 
-SHAPES, SEARCH = Shapes(), Search()
+class Rungs(NamedTuple):
+    """Shares of a ladder's length: of its first rung, its last twig, and each mixer. With none for
+    a mixer, they share what is left between them, as a staircase."""
+
+    first: float
+    last: float
+    mixer: float = 0.0
+
+
+@dataclass(frozen=True)
+class Ladders:
+    # Early lanes need long twigs and late ones long rungs, since the pressure falls along the main
+    # stream. Longer mixers overlap, and the stream is carried back between the lanes.
+    rungs: tuple[Rungs, ...] = (
+        *(Rungs(0.08, 0.12), Rungs(0.1, 0.08, 0.4), Rungs(0.06, 0.06, 0.62)),
+        Rungs(0.05, 0.03, 0.8),
+    )
+    # So many free rectangles of the chip are tried, and so many ways to stand a ladder in them.
+    boxes: int = 3
+    placings: int = 14
+    # The search ends once this many placings have given a ladder.
+    enough: int = 2
+    # As multiples of the least width: how wide a flat mixer may be. A wider one is longer too.
+    flat_mixers: tuple[float, ...] = (1.15, 2.0)
+    # A mixer is this much longer than it must be, for the last balancing.
+    length_spare: float = 1.03
+    # A feed's share of a merged flow, and its drop over the pressure there, come to this at least.
+    # A small feed with no drop of its own is a difference of large flows, and takes their errors.
+    steadiness: float = 0.6
+    # In the logarithm of the cost: what a split that rests wholly on junctions and bends counts as.
+    unsteady: float = 40.0
+    # Leads are routed on a grid with about this many lines along the chip.
+    grid_lines: int = 110
+
+
+SHAPES, SEARCH, LADDERS = Shapes(), Search(), Ladders()

@@ -1,0 +1,100 @@
+"""Design a chip that gives each outlet its own mixture of two inlets, in the fewest layers."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from branchnet.chips.design import ChipDesign, DesignedChip, FittedChip, with_vias
+from branchnet.errors import BranchnetError, FinalRefusalError, InputError
+from branchnet.network.tree import Tree
+from branchnet.routing.regular.dilution import LadderRouter
+from branchnet.routing.regular.router import NoRegularLayoutError
+from branchnet.text import number, quantity
+
+# In least widths: the radius of a via, which is wider than the channels that it joins.
+_VIA = 2.0
+# The flows at which a refused design is tried again, to find a remedy that works.
+_SLOWER = (0.4, 0.1, 0.01)
+
+
+def solve_mixer(design: ChipDesign) -> DesignedChip:
+    try:
+        return _in_fewest_layers(design)
+    except NoRegularLayoutError as error:
+        raise FinalRefusalError(f"{error}; {_remedy(design, error)}") from None
+
+
+def _in_fewest_layers(design: ChipDesign) -> DesignedChip:
+    if design.chip.layers == 2:
+        return _in_layers(design.fitted(2, "regular"))
+    try:
+        return _in_layers(design.fitted(1, "regular"))
+    except NoRegularLayoutError:
+        # A chip may be too thin for two layers, which only help the leads to cross.
+        if not design.chip.layers and _must_cross(design):
+            with suppress(InputError):
+                return _in_layers(design.fitted(2, "regular"))
+        raise
+
+
+def _must_cross(design: ChipDesign) -> bool:
+    """Whether the ports lie in no order along x or y that a ladder's own ends have."""
+    tree, (first, second) = design.tree, design.request.inlets
+    richness = tree.concentration[1:] * np.sign(
+        (first.concentration or 0) - (second.concentration or 0)
+    )
+    for axis in (0, 1):
+        place = tree.pos[1:, axis] * np.sign(first.pos[axis] - second.pos[axis])
+        if (np.diff(place[np.lexsort((place, richness))]) > 0).all():
+            return False
+    return True
+
+
+def _in_layers(fitted: FittedChip) -> DesignedChip:
+    radius = _VIA * fitted.chip.process.min_width * fitted.problem.space.layered
+    router = LadderRouter(
+        fitted.problem, lambda vias: with_vias(fitted, vias, radius).problem, radius
+    )
+    layout, vias = router.laid_out()
+    designed = with_vias(fitted, vias, radius).built(layout, None)
+    return _without_sites(designed)._replace(layers=1 + bool(vias))
+
+
+def _without_sites(designed: DesignedChip) -> DesignedChip:
+    """The router takes a via for a chamber, but it has no flow to deliver, and is a junction."""
+    layout, fittings = designed.built.layout, designed.built.fittings
+    network = layout.network
+    names = np.where(network.is_site, np.array(None), network.names)
+    demand = network.demand * network.is_outlet
+    named = replace(network, names=names, demand=demand, fixed=network.is_port).named()
+    renamed = dict(zip(network.names, named.names, strict=True))
+    fittings = {
+        renamed[name]: own | {"kind": own["kind"].replace("chamber", "via")}
+        for name, own in fittings.items()
+    }
+    built = designed.built._replace(layout=layout._replace(network=named), fittings=fittings)
+    return designed._replace(built=built)
+
+
+def _remedy(design: ChipDesign, reason: NoRegularLayoutError) -> str:
+    mixing = design.objective.mixing
+    assert mixing
+    if reason.overspent and design.objective.budget:
+        return f"raise {design.objective.budget.name}, or make the chip larger"
+    if "reach every port" in str(reason):
+        return (
+            "leave a clear space between the inlets and the outlets, put the outlets in a row in "
+            "the order of their concentrations, or allow two layers"
+        )
+    solute = f"at a diffusivity of {number(mixing.diffusivity)} m^2/s"
+    for share in _SLOWER:
+        with suppress(BranchnetError):
+            _in_fewest_layers(design._replace(tree=_slowed(design.tree, share)))
+            flow = quantity(share * design.tree.demand.sum(), "m^3/s")
+            return f"{solute}, lower the flows to {flow} in all, or make the chip larger"
+    return f"{solute}, make the chip larger, lower min_width and min_wall, or ask for fewer outlets"
+
+
+def _slowed(star: Tree, share: float) -> Tree:
+    return replace(star, demand=share * star.demand, flow=share * star.flow)

@@ -1,0 +1,238 @@
+"""`LadderRouter`: stand a ladder in several ways on a chip, and finish the most promising."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from branchnet.arrays import Floats
+from branchnet.hydraulics.robustness import minor_share
+from branchnet.network.tree import Tree
+from branchnet.optimise.layout import Layout
+from branchnet.optimise.resizing.tolerant import band_of
+from branchnet.physics.mixing import first_unevenness
+from branchnet.progress import report
+from branchnet.routing.problem import RoutingProblem
+from branchnet.routing.regular import grid, ladder
+from branchnet.routing.regular.board import Board, Gate, Ports
+from branchnet.routing.regular.ladder import Ladder, Stages
+from branchnet.routing.regular.leads import FRAMES, Frame, Lead, Leader, free_boxes
+from branchnet.routing.regular.router import NoRegularLayoutError, best_of, refusal_of
+from branchnet.routing.regular.skeleton import Branch, Skeleton, corners_of
+from branchnet.routing.regular.trial import Trial
+from branchnet.routing.regular.tuning import LADDERS
+
+# Takes by the name of a port in the lower layer its via's name, place and flow.
+Via = tuple[Hashable, complex, float]
+Refit = Callable[[Mapping[Hashable, Via]], RoutingProblem]
+
+
+class _Placing(NamedTuple):
+    # About the length of the leads over the size of the ladder, with a price on crossings.
+    cost: float
+    frame: Frame
+    stages: Stages
+    # In the frame: the corners of the ladder's box, and the places of its lanes across.
+    box: Any
+    lanes: Floats
+
+
+class LadderRouter:
+    """`refit` gives the problem again with vias, whose radius `via` is 0 if there is one layer."""
+
+    def __init__(self, problem: RoutingProblem, refit: Refit, via: float = 0.0) -> None:
+        assert problem.supplies
+        assert problem.objective.mixing
+        self.board, self.refit, self.via = Board(problem), refit, via
+        self.supplies, self.mixing = problem.supplies, problem.objective.mixing
+        self.inlets = [side.root for side in self.board.sides]
+        self.outlets = self.board.ports(problem.trees[0]).gates
+        self.half = max(
+            0.5 * float(self.board.optimal_half_width(self.supplies.flow.sum())),
+            1.15 * self.board.least,
+        )
+        self.lane = 2 * self.half + self.board.clearance
+
+    def laid_out(self) -> tuple[Layout, Mapping[Hashable, Via]]:
+        """Return the layout and its vias, or raise `NoRegularLayoutError`."""
+        found, nearest, is_led = list[tuple[Any, ...]](), list[Trial](), False
+        placings = sorted(self._placings(), key=lambda placing: placing.cost)
+        for placing in placings[: LADDERS.placings]:
+            report("placing the ladder")
+            if not (led := self._led(placing)):
+                continue
+            (trials, vias), is_led = led, True
+            if trials and (layout := best_of(trials[0].board.problem, trials, nearest)):
+                found.append((self._score(layout), len(found), layout, vias))
+            # No other placing has room for channels that would cover the whole chip.
+            covers = [trial.cover for trial in trials if trial.cover]
+            if len(found) >= LADDERS.enough or min(covers, default=0) > 1:
+                break
+        if found:
+            *_, layout, vias = min(found)
+            return layout, vias
+        if not is_led:
+            raise NoRegularLayoutError("no ladder was found whose channels reach every port")
+        if nearest:
+            raise refusal_of(nearest)
+        raise NoRegularLayoutError("the chip has no room for channels that are long enough to mix")
+
+    def _score(self, layout: Layout) -> float:
+        tolerance = self.board.problem.objective.tolerance
+        missed = max(band_of(layout, tolerance) / tolerance.flow - 1, 0.0) if tolerance else 0.0
+        unsteady = minor_share(layout.sized_network, layout.operating.model)
+        return float(np.log(layout.power)) + LADDERS.unsteady * (unsteady + missed)
+
+    def _placings(self) -> Iterator[_Placing]:
+        boxes = free_boxes(self.board, [*self.inlets, *self.outlets])
+        for box, frame, main in product(boxes, FRAMES, (0, 1)):
+            outlets = frame.local([gate.pos for gate in self.outlets])
+            stages = Stages.of(self.supplies, main, outlets.imag)
+            outlets, corners = outlets[stages.outlet], frame.local(box)
+            inlets = frame.local([self.inlets[k].pos for k in (main, 1 - main)])
+            low, high = np.sort(corners.real) + 1j * np.sort(corners.imag)
+            crossings = int(np.triu(outlets.imag[:, None] > outlets.imag - self.lane, 1).sum())
+            detours = int((outlets.real < high.real).sum() + (inlets.real > low.real).sum())
+            swapped = int(inlets[0].imag > inlets[1].imag)
+            # Leads that fan out, or go round the ladder, need lanes of their own.
+            stub, count = 2.5 * self.lane + 4 * self.via, len(outlets)
+            side = 1.3 * self.lane * (np.ceil(detours / 2) + bool(detours))
+            low += stub + 1.3 * self.lane * (1 + 2 * swapped) + 1j * side
+            high -= stub + 1j * side
+            fan = 1.3 * self.lane * (count if crossings or detours else (count + 1) // 2)
+            pitch = (high - low).imag / count
+            even = low.imag + pitch * (np.arange(count) + 0.5)
+            options = [(even, high - fan - self.lane)]
+            if not crossings and low.imag < outlets.imag[0] and outlets.imag[-1] < high.imag:
+                options.append((outlets.imag, high))
+            # Feeds that are very unequal make a split that is hard to hold.
+            shares = (stages.rung / (stages.rung + stages.carried + 1e-300))[stages.merges]
+            uneven = -np.log(4 * shares * (1 - shares)).sum() if len(shares) else 0.0
+            for lanes, far in options:
+                if (
+                    (area := (far - low).real * min(pitch, *np.diff(lanes), pitch) * count)
+                    > 0
+                    < pitch
+                ):
+                    ways = np.abs(
+                        np.r_[outlets - far.real - 1j * lanes, inlets - low.real - 1j * lanes[0]]
+                    )
+                    cost = ways.mean() / self.board.size - 0.5 * np.log(area) + 0.2 * uneven
+                    cost += 0.15 * (crossings + detours) + 0.3 * swapped
+                    yield _Placing(cost, frame, stages, np.array([low, far]), lanes)
+
+    def _unevenness(self, stages: Stages) -> Floats:
+        """Return by lane how uneven its stream is just after its rung."""
+        own, other = (
+            self.supplies.inlets[k].concentration or 0.0 for k in (stages.main, 1 - stages.main)
+        )
+        level = other + (own - other) * stages.share
+        step = (np.append(own, level[:-1]) - other) / np.maximum(level, 1e-300)
+        share = stages.rung / (stages.rung + stages.carried + 1e-300)
+        first = first_unevenness(share, step, not self.board.model.depth)
+        return np.where(stages.share > 0, first, 0.0)
+
+    def _led(self, placing: _Placing) -> tuple[list[Trial], dict[Hashable, Via]] | None:
+        """Return a trial for each shape of ladder in this place, if its leads can be routed."""
+        _, frame, stages, box, lanes = placing
+        first = self._unevenness(stages)
+        need = (stages.carried + stages.rung) * np.log(np.maximum(first / self.mixing.evenness, 1))
+        ports = [self.inlets[stages.main], self.inlets[1 - stages.main]]
+        ports += [self.outlets[column] for column in stages.outlet]
+        entry, gap = frame.local(ports[1].pos).imag, 1.5 * self.lane
+        shapes = (ladder.drawn(stages, box.real, lanes, entry, x, need, gap) for x in LADDERS.rungs)
+        if not (ladders := [shape for shape in shapes if shape]):
+            return None
+        tips = frame.placed(np.r_[ladders[0].entries, box[1].real + 1j * lanes])
+        ends = [Gate(tip, frame.heading * (1 if k > 1 else -1)) for k, tip in enumerate(tips)]
+        across = min(lanes[0], ladders[0].entries[0].imag), lanes[-1]
+        body = frame.placed(box.real + 1j * (across + np.array([-1, 1]) * self.lane))
+        outline = shapely.MultiPoint(np.column_stack([body.real, body.imag])).envelope
+        half = np.full(len(ends), self.half)
+        if not (leads := Leader(self.board, outline, ends, ports, half, self.via).routed()):
+            return None
+        names = [self.supplies.inlets[k].name for k in (stages.main, 1 - stages.main)]
+        names += self.board.problem.trees[0].names[1:][stages.outlet].tolist()
+        vias: dict[Hashable, Via] = {
+            name: (("via", name), complex(lead.points[0]), port.flow)
+            for name, lead, port in zip(names, leads, ports, strict=True)
+            if lead.layer
+        }
+        problem, trials = self.refit(vias), []
+        widths = LADDERS.flat_mixers if self.board.model.depth else (np.inf,)
+        for shape, width in product(ladders, widths):
+            board = Board(problem)
+            assembly = _Assembly(board, frame, stages, first, names, leads, vias)
+            board.sides, skeletons = assembly.joined(shape)
+            trials.append(Trial(board, skeletons, widest_mixer=width * board.least))
+        return trials, vias
+
+
+class _Assembly(NamedTuple):
+    """`names` and `leads` are for the main inlet, the rail's, and then each lane's outlet."""
+
+    board: Board
+    frame: Frame
+    stages: Stages
+    unevenness: Floats
+    names: list[Hashable]
+    leads: list[Lead]
+    vias: Mapping[Hashable, Via]
+
+    def joined(self, shape: Ladder) -> tuple[list[Ports], list[Skeleton]]:
+        """Return the ladder's two trees with their leads, and one for each lead that runs under."""
+        stages, steadiness = self.stages, (dict[int, float](), dict[int, float]())
+        for lane, (_, *feeds) in shape.merges.items():
+            flows = np.array([stages.carried[lane], stages.rung[lane]])
+            for least, row, share in zip(steadiness, feeds, flows / flows.sum(), strict=True):
+                least[row] = max(LADDERS.steadiness - share, 0.0)
+        mixers = {rows[0]: float(self.unevenness[lane]) for lane, rows in shape.merges.items()}
+        sides, skeletons = [], []
+        for inlet, own in enumerate((shape.main, shape.rail)):
+            gates = [2 + branch.gate for branch in own if branch.gate >= 0]
+            branches = [self._with_leads(branch, inlet, gates) for branch in own]
+            sides.append(self._ports([self._upper(row) for row in (inlet, *gates)], own[0].flow, 0))
+            skeletons.append(
+                Skeleton(branches, False, 0.0, {} if inlet else mixers, steadiness[inlet])
+            )
+        for row, (name, lead) in enumerate(zip(self.names, self.leads, strict=True)):
+            if lead.layer:
+                via, way = self.vias[name], 1 if row > 1 else -1
+                sides.append(self._ports([via, self._port(name)][::way], via[2], 1))
+                skeletons.append(Skeleton([Branch(lead.points[::way], -1, 0, via[2])]))
+        return sides, skeletons
+
+    def _with_leads(self, branch: Branch, inlet: int, gates: list[int]) -> Branch:
+        def lead(row: int) -> Any:
+            return self.leads[row].points[: 1 if self.leads[row].layer else None]
+
+        line = self.frame.placed(branch.points)
+        line = np.r_[lead(inlet)[::-1], line] if branch.parent < 0 else line
+        if branch.gate >= 0:
+            line, branch = (
+                np.r_[line, lead(2 + branch.gate)],
+                branch._replace(gate=gates.index(2 + branch.gate)),
+            )
+        return grid.with_diagonals(branch._replace(points=corners_of(line)), self.board)
+
+    def _port(self, name: Hashable) -> Via:
+        star = next(star for star in self.board.problem.stars if name in star.names.tolist())
+        whole, row = self.board.problem.trees[0], star.names.tolist().index(name)
+        flow = whole.demand[whole.names.tolist().index(name)] if row else 0.0
+        return name, complex(*star.pos[row, :2]), float(flow)
+
+    def _upper(self, row: int) -> Via:
+        """Return where one of the ladder's ends stops in the upper layer: its port, or its via."""
+        return self.vias.get(self.names[row]) or self._port(self.names[row])
+
+    def _ports(self, terminals: list[Via], flow: float, layer: int) -> Ports:
+        names, places, flows = zip(*terminals, strict=True)
+        whole, rows = self.board.problem.trees[0], np.arange(len(names))
+        pressure = dict(zip(whole.names, whole.pressure, strict=True))
+        pos = np.column_stack([np.real(places), np.imag(places), 0.0 * rows])
+        columns = names, pos, rows >= 0, np.array(flows) * (rows > 0)
+        given = np.array([pressure.get(name, np.nan) for name in names])
+        ports = self.board.ports(Tree.of(np.sign(rows) - 1, rows, *columns, pressure=given))
+        return ports._replace(root=ports.root._replace(flow=flow), layer=layer)
