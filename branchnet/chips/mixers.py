@@ -16,12 +16,18 @@ from branchnet.text import number, quantity
 _VIA = 2.0
 # The flows at which a refused design is tried again, to find a remedy that works.
 _SLOWER = (0.4, 0.1, 0.01)
+_UNMIXED = (
+    "there is no room for the streams to mix at these flows, so they reach each outlet side by side; "
+    "what it collects has its concentration, but lower the flows if it must arrive even"
+)
 
 
 def solve_mixer(design: ChipDesign) -> DesignedChip:
     try:
         return _in_fewest_layers(design)
     except NoRegularLayoutError as error:
+        with suppress(NoRegularLayoutError):
+            return _in_layers(design.fitted(1, "regular"), mixes=False)
         raise FinalRefusalError(f"{error}; {_remedy(design, error)}") from None
 
 
@@ -30,12 +36,14 @@ def _in_fewest_layers(design: ChipDesign) -> DesignedChip:
         return _in_layers(design.fitted(2, "regular"))
     try:
         return _in_layers(design.fitted(1, "regular"))
-    except NoRegularLayoutError:
-        # A chip may be too thin for two layers, which only help the leads to cross.
-        if not design.chip.layers and _must_cross(design):
-            with suppress(InputError):
-                return _in_layers(design.fitted(2, "regular"))
-        raise
+    except NoRegularLayoutError as error:
+        # A second layer only helps the leads to cross.
+        if design.chip.layers or not _must_cross(design):
+            raise
+        try:
+            return _in_layers(design.fitted(2, "regular"))
+        except InputError as thin:
+            raise FinalRefusalError(f"in one layer {error}, and in two {thin}") from None
 
 
 def _must_cross(design: ChipDesign) -> bool:
@@ -51,12 +59,13 @@ def _must_cross(design: ChipDesign) -> bool:
     return True
 
 
-def _in_layers(fitted: FittedChip) -> DesignedChip:
+def _in_layers(fitted: FittedChip, mixes: bool = True) -> DesignedChip:
     radius = _VIA * fitted.chip.process.min_width * fitted.problem.space.layered
     router = LadderRouter(
         fitted.problem, lambda vias: with_vias(fitted, vias, radius).problem, radius
     )
-    layout, vias = router.laid_out()
+    layout, vias = router.laid_out(mixes)
+    layout = layout._replace(notes=(*layout.notes, *[_UNMIXED] * (not mixes)))
     designed = with_vias(fitted, vias, radius).built(layout, None)
     return _without_sites(designed)._replace(layers=1 + bool(vias))
 

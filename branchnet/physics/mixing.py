@@ -9,6 +9,8 @@ from branchnet.errors import InputError
 
 # The first zero of the slope of Bessel's J1, which gives the slowest mode across a round channel.
 _ROUND_MODE = 1.8412
+# Poiseuille's profile speeds that mode by 1.23. In a rectangle the gain vanishes as it gets wide.
+_ROUND_GAIN = 1.2
 # The slowest mode's value at the wall, over that of a cosine's first term. A narrow stream creeps
 # along the slow wall, so these are above the 2 and 2.84 of a uniform flow.
 _FLAT_PEAK, _ROUND_PEAK = 3.0, 4.5
@@ -16,8 +18,8 @@ _FLAT_PEAK, _ROUND_PEAK = 3.0, 4.5
 
 @dataclass(frozen=True)
 class Mixing:
-    # In m^2/s. The default suits a small molecule in water, such as fluorescein or a drug.
-    diffusivity: float = 4e-10
+    # In m^2/s. The default suits a small molecule in water, such as a drug or a dye.
+    diffusivity: float = 5e-10
     # The share by which the concentration may still differ from its mean, anywhere across.
     evenness: float = 0.01
 
@@ -35,6 +37,7 @@ class Mixing:
         width, depth = size.T
         across = 2 * _ROUND_MODE / width if is_round else np.pi / width
         along = flow / (width * depth * (np.pi / 4 if is_round else 1)) / (2 * self.diffusivity)
+        along = along / (_ROUND_GAIN if is_round else 1.0)
         return across**2 / (along + np.hypot(along, across))
 
     def length(self, flow: Floats, size: Floats, is_round: bool, unevenness: Floats) -> Floats:

@@ -179,7 +179,7 @@ class _Builder:
 
     def skeleton(self, more: list[Line], recipe: Recipe, is_array: bool) -> Iterator[Skeleton]:
         lines = [line for line, _ in self.lines] + more
-        if branches := branches_of(lines, self.ports, self.board.same):
+        if branches := branches_of(lines, self.ports.root, self.ports.gates, self.board.same):
             is_even = not np.ptp(self.flow) > 1e-9 * self.flow.max()
             yield Skeleton(
                 branches, is_array, SEARCH.unequal_paths * (is_even and _has_comb(recipe))

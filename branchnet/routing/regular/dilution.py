@@ -55,20 +55,24 @@ class LadderRouter:
         )
         self.lane = 2 * self.half + self.board.clearance
 
-    def laid_out(self) -> tuple[Layout, Mapping[Hashable, Via]]:
-        """Return the layout and its vias, or raise `NoRegularLayoutError`."""
+    def laid_out(self, mixes: bool = True) -> tuple[Layout, Mapping[Hashable, Via]]:
+        """Return the layout and its vias, or raise `NoRegularLayoutError`.
+
+        Unless it `mixes`, only parallel ladders will do, whose streams never divide again.
+        """
         found, nearest, is_led = list[tuple[Any, ...]](), list[Trial](), False
         placings = sorted(self._placings(), key=lambda placing: placing.cost)
-        for placing in placings[: LADDERS.placings]:
+        for placing in [each for each in placings if mixes or each.stages.is_parallel][
+            : LADDERS.placings
+        ]:
             report("placing the ladder")
-            if not (led := self._led(placing)):
+            if not (led := self._led(placing, mixes)):
                 continue
-            (trials, vias), is_led = led, True
+            # Channels that would cover the whole chip, and more, are not worth finishing.
+            trials, vias, is_led = [each for each in led[0] if each.cover < 1.3], led[1], True
             if trials and (layout := best_of(trials[0].board.problem, trials, nearest)):
                 found.append((self._score(layout), len(found), layout, vias))
-            # No other placing has room for channels that would cover the whole chip.
-            covers = [trial.cover for trial in trials if trial.cover]
-            if len(found) >= LADDERS.enough or min(covers, default=0) > 1:
+            if len(found) >= LADDERS.enough:
                 break
         if found:
             *_, layout, vias = min(found)
@@ -87,9 +91,9 @@ class LadderRouter:
 
     def _placings(self) -> Iterator[_Placing]:
         boxes = free_boxes(self.board, [*self.inlets, *self.outlets])
-        for box, frame, main in product(boxes, FRAMES, (0, 1)):
+        for box, frame, main, is_parallel in product(boxes, FRAMES, (0, 1), (False, True)):
             outlets = frame.local([gate.pos for gate in self.outlets])
-            stages = Stages.of(self.supplies, main, outlets.imag)
+            stages = Stages.of(self.supplies, main, outlets.imag, is_parallel)
             outlets, corners = outlets[stages.outlet], frame.local(box)
             inlets = frame.local([self.inlets[k].pos for k in (main, 1 - main)])
             low, high = np.sort(corners.real) + 1j * np.sort(corners.imag)
@@ -100,11 +104,13 @@ class LadderRouter:
             stub, count = 2.5 * self.lane + 4 * self.via, len(outlets)
             side = 1.3 * self.lane * (np.ceil(detours / 2) + bool(detours))
             low += stub + 1.3 * self.lane * (1 + 2 * swapped) + 1j * side
-            high -= stub + 1j * side
+            high -= stub + max(gate.straight for gate in self.outlets) + 1j * side
             fan = 1.3 * self.lane * (count if crossings or detours else (count + 1) // 2)
             pitch = (high - low).imag / count
             even = low.imag + pitch * (np.arange(count) + 0.5)
-            options = [(even, high - fan - self.lane)]
+            options = [(even, high - fan - self.lane)] * (not is_parallel)
+            if is_parallel and (detours or any(gate.way for gate in self.outlets)):
+                continue
             if not crossings and low.imag < outlets.imag[0] and outlets.imag[-1] < high.imag:
                 options.append((outlets.imag, high))
             # Feeds that are very unequal make a split that is hard to hold.
@@ -129,25 +135,39 @@ class LadderRouter:
             self.supplies.inlets[k].concentration or 0.0 for k in (stages.main, 1 - stages.main)
         )
         level = other + (own - other) * stages.share
-        step = (np.append(own, level[:-1]) - other) / np.maximum(level, 1e-300)
+        before = own if stages.is_parallel else np.append(own, level[:-1])
+        step = (before - other) / np.maximum(level, 1e-300)
         share = stages.rung / (stages.rung + stages.carried + 1e-300)
         first = first_unevenness(share, step, not self.board.model.depth)
         return np.where(stages.share > 0, first, 0.0)
 
-    def _led(self, placing: _Placing) -> tuple[list[Trial], dict[Hashable, Via]] | None:
+    def _led(
+        self, placing: _Placing, mixes: bool
+    ) -> tuple[list[Trial], dict[Hashable, Via]] | None:
         """Return a trial for each shape of ladder in this place, if its leads can be routed."""
         _, frame, stages, box, lanes = placing
-        first = self._unevenness(stages)
+        first = self._unevenness(stages) * mixes
         need = (stages.carried + stages.rung) * np.log(np.maximum(first / self.mixing.evenness, 1))
         ports = [self.inlets[stages.main], self.inlets[1 - stages.main]]
         ports += [self.outlets[column] for column in stages.outlet]
         entry, gap = frame.local(ports[1].pos).imag, 1.5 * self.lane
-        shapes = (ladder.drawn(stages, box.real, lanes, entry, x, need, gap) for x in LADDERS.rungs)
+        place = stages, box.real, lanes
+        if stages.is_parallel:
+            around = max(port.straight for port in ports[2:]) + self.lane
+            far = frame.local([port.pos for port in ports[2:]]).real.max() + around
+            behind = complex(far, lanes[-1] + max(around, 2.1 * gap * bool(stages.share[-1])))
+            entry = frame.local(ports[0].pos).imag
+            shapes = [ladder.in_parallel(*place, entry, x, behind, gap) for x in LADDERS.merges]
+        else:
+            shapes = [ladder.in_series(*place, entry, x, need, gap) for x in LADDERS.rungs]
         if not (ladders := [shape for shape in shapes if shape]):
             return None
         tips = frame.placed(np.r_[ladders[0].entries, box[1].real + 1j * lanes])
         ends = [Gate(tip, frame.heading * (1 if k > 1 else -1)) for k, tip in enumerate(tips)]
-        across = min(lanes[0], ladders[0].entries[0].imag), lanes[-1]
+        across = (
+            min(lanes[0], ladders[0].entries[0].imag),
+            max(lanes[-1], ladders[0].entries[1].imag),
+        )
         body = frame.placed(box.real + 1j * (across + np.array([-1, 1]) * self.lane))
         outline = shapely.MultiPoint(np.column_stack([body.real, body.imag])).envelope
         half = np.full(len(ends), self.half)
@@ -161,7 +181,7 @@ class LadderRouter:
             if lead.layer
         }
         problem, trials = self.refit(vias), []
-        widths = LADDERS.flat_mixers if self.board.model.depth else (np.inf,)
+        widths = LADDERS.flat_mixers if self.board.model.depth and mixes else (np.inf,)
         for shape, width in product(ladders, widths):
             board = Board(problem)
             assembly = _Assembly(board, frame, stages, first, names, leads, vias)
@@ -187,7 +207,8 @@ class _Assembly(NamedTuple):
         for lane, (_, *feeds) in shape.merges.items():
             flows = np.array([stages.carried[lane], stages.rung[lane]])
             for least, row, share in zip(steadiness, feeds, flows / flows.sum(), strict=True):
-                least[row] = max(LADDERS.steadiness - share, 0.0)
+                # A feed straight from its inlet has its flow whatever its drop.
+                least[row] = max(LADDERS.steadiness - share, 0.0) * bool(row)
         mixers = {rows[0]: float(self.unevenness[lane]) for lane, rows in shape.merges.items()}
         sides, skeletons = [], []
         for inlet, own in enumerate((shape.main, shape.rail)):

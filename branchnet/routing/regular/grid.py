@@ -270,7 +270,7 @@ def trees(board: Board, ports: Ports, free: Any, manners: Sequence[Manner]) -> I
     for own, manner in product([mirrors, []] if mirrors else [[]], manners):
         for half in _lanes(board, ports.root.flow):
             lines = _routed(board, free, ports, half, manner, own)
-            if lines and (branches := branches_of(lines, ports, board.same)):
+            if lines and (branches := branches_of(lines, ports.root, ports.gates, board.same)):
                 yield Skeleton(branches, False, SEARCH.asymmetry * (own != mirrors))
                 break
 

@@ -1,18 +1,21 @@
-"""A ladder that dilutes in series, in the frame of its lanes. Each outlet has one lane.
+"""Ladders that mix two inlets, in the frame of their lanes. Each outlet has one lane.
 
-In a lane the main stream meets a rung from the second inlet's rail, mixes, and divides: the
-outlet's twig goes straight on, and the rest is carried over to the next lane. No channels cross,
-and no junction divides more unevenly than two neighbouring concentrations differ.
+In series, the main stream meets a rung from the second inlet's rail, mixes, and divides: the
+outlet's twig goes straight on, and the rest is carried over to the next lane. No junction then
+divides more unevenly than two neighbouring concentrations differ.
+
+In parallel, each inlet has a rail, and each lane a rung from both. No mixture divides again, but
+the second rail must pass behind the outlets. In neither do channels cross.
 """
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, Mask
 from branchnet.network.forest import Supplies
-from branchnet.routing.regular.skeleton import Branch, corners_of
+from branchnet.routing.regular.board import Gate
+from branchnet.routing.regular.skeleton import Branch, Line, branches_of, corners_of
 from branchnet.routing.regular.tuning import Rungs
 
 # Of a lane's flow: a rung with less is left out, since its neighbours' mixtures are the same.
@@ -31,9 +34,10 @@ class Stages(NamedTuple):
     demand: Floats
     carried: Floats
     rung: Floats
+    is_parallel: bool
 
     @classmethod
-    def of(cls, supplies: Supplies, main: int, beside: Floats) -> "Stages":
+    def of(cls, supplies: Supplies, main: int, beside: Floats, is_parallel: bool) -> "Stages":
         """Outlets of one mixture keep the order in which they lie `beside` each other."""
         demand = supplies.flow.sum(axis=0)
         order = np.lexsort((beside, -np.round(supplies.flow[main] / demand, 12)))
@@ -41,7 +45,10 @@ class Stages(NamedTuple):
         solute = np.cumsum((share * demand)[::-1])[::-1]
         carried = np.divide(solute, np.append(1.0, share[:-1]), out=0 * share, where=share > 0)
         rung = np.divide(solute, share, out=demand.copy(), where=share > 0) - carried
-        return cls(main, order, share, demand, carried, rung * (rung > _NO_RUNG * carried))
+        if is_parallel:
+            carried, rung = share * demand, (1 - share) * demand
+        rung *= rung > _NO_RUNG * carried
+        return cls(main, order, share, demand, carried, rung, is_parallel)
 
     @property
     def reached(self) -> int:
@@ -66,7 +73,7 @@ class Ladder(NamedTuple):
         return self.main[0].points[0], self.rail[0].points[0]
 
 
-def drawn(
+def in_series(
     stages: Stages,
     span: Floats,
     lanes: Floats,
@@ -108,8 +115,44 @@ def drawn(
         if lane + 1 < stages.reached:
             line += [x + 1j * lanes[lane : lane + 2].mean() for x in (tap, starts[lane + 1])]
     tips = np.append(starts, np.full(len(lanes) - stages.reached, end)) + 1j * lanes
-    branches, rows = _rail(stages, span[0], rail, tips, entry, gap)
+    fed = np.flatnonzero(stages.rung)
+    lines = _rail(span[0], rail, lanes[fed], entry, gap)
+    lines += [[rail + 1j * lanes[lane], tips[lane]] for lane in fed]
+    branches, rows = _tree(lines, tips, stages.rung, stages.share == 0)
     return Ladder(main, branches, {lane: (*merges[lane], rows[lane]) for lane in merges})
+
+
+def in_parallel(
+    stages: Stages,
+    span: Floats,
+    lanes: Floats,
+    entry: float,
+    merge: float,
+    behind: complex,
+    gap: float,
+) -> Ladder | None:
+    """`merge` is the share of the way along the lanes at which the rungs meet, and `behind` the far
+    corner of the second rail's way round the outlets. The rest is as `in_series` takes it."""
+    rail, mixed, plain = span[0] + gap, stages.merges, np.flatnonzero(stages.share == 0)
+    beside = (lanes + np.append(lanes[1:], behind.imag)) / 2
+    start = rail + merge * (span[1] - rail)
+    if min(*(beside - lanes)[mixed], start - rail, span[1] - start) < gap or not len(mixed):
+        return None
+    tips = np.where(stages.carried * stages.rung > 0, start, span[1]) + 1j * lanes
+    own = lanes[: stages.reached]
+    lines = _rail(span[0], rail, own, min(entry, own[-1]), gap)
+    lines += [[rail + 1j * across, tip] for across, tip in zip(own, tips, strict=False)]
+    main, feeds = _tree(lines, tips, stages.carried, stages.rung == 0)
+    lines = _rail(span[0], rail, np.append(lanes[plain], behind.imag), -np.inf, gap)
+    lines += [[rail + 1j * lanes[lane], tips[lane]] for lane in plain]
+    lines.append([rail + 1j * behind.imag, behind, *(behind.real + 1j * beside[mixed][::-1])])
+    lines += [[behind.real + 1j * beside[k], start + 1j * beside[k], tips[k]] for k in mixed]
+    branches, rungs = _tree(lines, tips, stages.rung, stages.share == 0)
+    merges = {k: (len(main) + row, feeds[k], rungs[k]) for row, k in enumerate(mixed.tolist())}
+    for lane in merges:
+        points = np.array([tips[lane], span[1] + 1j * lanes[lane]])
+        main.append(Branch(points, feeds[lane], lane, stages.demand[lane]))
+    return Ladder(main, branches, merges)
 
 
 def _stations(stages: Stages, rungs: Rungs, need: Floats) -> tuple[Floats, Floats]:
@@ -123,32 +166,24 @@ def _stations(stages: Stages, rungs: Rungs, need: Floats) -> tuple[Floats, Float
     return ends[:-1], ends[1:]
 
 
-def _rail(
-    stages: Stages, front: float, rail: float, tips: Any, entry: float, gap: float
-) -> tuple[list[Branch], dict[int, int]]:
-    """Return the rail's branches, and by lane the row of its rung."""
-    fed = np.flatnonzero(stages.rung)
-    across = tips.imag[fed]
+def _rail(front: float, rail: float, across: Floats, entry: float, gap: float) -> list[Line]:
+    """Return a rail's feed, near to `entry`, and the rail through these places."""
     nearest = across[np.abs(across - entry).argmin()]
     is_between = across[0] < entry < across[-1] and abs(nearest - entry) > gap
     entry = entry if is_between else nearest
-    branches, rows = list[Branch](), {}
+    stops = rail + 1j * np.unique(np.append(across, entry))
+    return [[front + 1j * entry, rail + 1j * entry], stops.tolist()]
 
-    def added(line: list[complex], parent: int, lanes: Ints) -> int:
-        lane = int(lanes[0]) if len(lanes) == 1 else -1
-        line, gate = (
-            [*line, *tips[lanes][: len(lanes) == 1]],
-            lane if lane >= stages.reached else -1,
-        )
-        branches.append(Branch(corners_of(line), parent, gate, float(stages.rung[lanes].sum())))
-        rows[lane] = len(branches) - 1
-        return rows[lane]
 
-    added([front + 1j * entry, rail + 1j * entry], -1, fed)
-    for lanes in (fed[across == entry], fed[across > entry], fed[across < entry][::-1]):
-        parent, stops = 0, rail + 1j * np.append(entry, tips.imag[lanes])
-        for k, line in enumerate(pairwise(stops) if len(fed) > 1 else ()):
-            parent = added(list(line), parent, lanes[k:])
-            if k + 1 < len(lanes):
-                added([line[1]], parent, lanes[k : k + 1])
+def _tree(
+    lines: list[Line], tips: Any, flow: Floats, is_twig: Mask
+) -> tuple[list[Branch], dict[int, int]]:
+    """Return the branches that take a `flow` to each lane's tip, and by lane the last one's row."""
+    fed = np.flatnonzero(flow).tolist()
+    gates = [Gate(tips[lane], flow=flow[lane]) for lane in fed]
+    branches = branches_of(lines, Gate(lines[0][0]), gates, 1e-7 * np.abs(tips).max())
+    assert branches
+    rows = {fed[branch.gate]: row for row, branch in enumerate(branches) if branch.gate >= 0}
+    for lane, row in rows.items():
+        branches[row] = branches[row]._replace(gate=lane if is_twig[lane] else -1)
     return branches, rows

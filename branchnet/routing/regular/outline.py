@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, sums
+from branchnet.arrays import Floats, Ints, Mask, sums
 from branchnet.geometry.inspection import Inspector
 from branchnet.optimise.resizing.circuit import labels
 from branchnet.routing.draft import Draft
@@ -146,8 +146,8 @@ class Outline:
         )
         np.minimum.at(widest, path[pairs], least + spare * wish / wish.sum(axis=1, keepdims=True))
 
-    def rooms(self, extra: Floats, half: Floats, link: Ints) -> dict[int, Room]:
-        """Find room for each branch's `extra` length, the greatest need first.
+    def rooms(self, extra: Floats, half: Floats, link: Ints, is_urgent: Mask) -> dict[int, Room]:
+        """Find room for each branch's `extra` length, the urgent and the greatest need first.
 
         Branches of one link and one shape get the same room, so that their meanders are alike.
         """
@@ -165,7 +165,9 @@ class Outline:
         group = labels(link[wanting], *np.transpose([(len(x), x[0], x.sum()) for x in lines]))
         groups = [wanting[group == number] for number in range(group.max() + 1)]
         found: dict[int, Room] = {}
-        for rows in sorted(groups, key=lambda rows: -(extra * half)[rows[0]]):
+        for rows in sorted(
+            groups, key=lambda rows: (~is_urgent[rows[0]], -(extra * half)[rows[0]])
+        ):
             survey, wanted = Survey(Discs.joined(discs)), float(extra[rows].max())
             # It takes more than its half of the space beside another only if it must.
             for rivals in (np.setdiff1d(wanting, list(found)), rows):

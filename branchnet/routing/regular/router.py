@@ -170,7 +170,8 @@ def best_of(problem: RoutingProblem, trials: list[Trial], nearest: list[Trial]) 
     """Finish trials in the order of their promise, until none is left that could do better."""
     best: tuple[float, Layout] | None = None
     ranked = sorted(((trial.score, k) for k, trial in enumerate(trials) if trial.found))
-    for promise, row in ranked[: SEARCH.finished]:
+    # A ladder's mixers often find no room, which is quickly seen, so all its trials are looked at.
+    for promise, row in ranked[: None if problem.objective.mixing else SEARCH.finished]:
         if best and promise > best[0] - 0.02:
             break
         if (trial := trials[row]).is_met:

@@ -64,7 +64,9 @@ class Skeleton(NamedTuple):
         return hands
 
 
-def branches_of(lines: Iterable[Line], ports: Ports, same: float) -> list[Branch] | None:
+def branches_of(
+    lines: Iterable[Line], start: Gate, ends: list[Gate], same: float
+) -> list[Branch] | None:
     """Join lines where they share points, and leave out what leads to no gate."""
     graph, places = nx.Graph(), dict[tuple[int, int], complex]()
 
@@ -73,14 +75,14 @@ def branches_of(lines: Iterable[Line], ports: Ports, same: float) -> list[Branch
         places.setdefault(found, point)
         return found
 
-    root, gates = key(ports.root.pos), {key(gate.pos): k for k, gate in enumerate(ports.gates)}
+    root, gates = key(start.pos), {key(gate.pos): k for k, gate in enumerate(ends)}
     for line in lines:
         graph.add_edges_from((a, b) for a, b in pairwise(map(key, line)) if a != b)
     if not (all(node in graph for node in (root, *gates)) and nx.is_tree(graph)):
         return None
     tree, flow = nx.dfs_tree(graph, root), dict[tuple[int, int], float]()
     for node in reversed(list(tree)):
-        own = ports.gates[gates[node]].flow if node in gates else 0.0
+        own = ends[gates[node]].flow if node in gates else 0.0
         flow[node] = own + math.fsum(flow[child] for child in tree[node])
     branches: list[Branch] = []
     waiting = [(root, child, -1) for child in tree[root] if flow[child]]

@@ -202,7 +202,9 @@ class Trial:
             is_slight = extra < np.maximum(
                 1.5 * (2 * half + board.clearance), slight * length * (must == 0)
             )
-            self.rooms = self.outline.rooms(extra * ~is_slight, half, self.circuit.link)
+            self.rooms = self.outline.rooms(
+                extra * ~is_slight, half, self.circuit.link, self._to_mix > 0
+            )
             self._has_left_out |= bool(
                 (is_slight & (extra > 3 * (2 * half + board.clearance))).any()
             )

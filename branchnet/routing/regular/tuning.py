@@ -97,13 +97,15 @@ class Ladders:
         *(Rungs(0.08, 0.12), Rungs(0.1, 0.08, 0.4), Rungs(0.06, 0.06, 0.62)),
         Rungs(0.05, 0.03, 0.8),
     )
+    # In parallel: the shares of the way along the lanes at which two rungs may meet.
+    merges: tuple[float, ...] = (0.25, 0.45, 0.7)
     # So many free rectangles of the chip are tried, and so many ways to stand a ladder in them.
     boxes: int = 3
     placings: int = 14
     # The search ends once this many placings have given a ladder.
     enough: int = 2
     # As multiples of the least width: how wide a flat mixer may be. A wider one is longer too.
-    flat_mixers: tuple[float, ...] = (1.15, 2.0)
+    flat_mixers: tuple[float, ...] = (1.05, 1.4, 2.0)
     # A mixer is this much longer than it must be, for the last balancing.
     length_spare: float = 1.03
     # A feed's share of a merged flow, and its drop over the pressure there, come to this at least.
