@@ -31,6 +31,7 @@ SUITES = {
     "feeding": vessels.feeding,
     "chips": chips.random,
     "chip_arrays": chips.arrays,
+    "mixtures": chips.mixtures,
     "chips_as_built": chips.in_openfoam,
     "as_built": as_built.networks,
     "grids": as_built.grids,

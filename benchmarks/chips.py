@@ -1,6 +1,7 @@
 """Chips: equal splitters and plates, random layouts, and robust dividers against OpenFOAM."""
 
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -11,6 +12,7 @@ import branchnet as bn
 from benchmarks.common import print_table, timed
 from tests import chip_layouts
 from tests.cfd_cases import solved
+from tests.mixture_cases import seeded_dilution, worst_errors
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -75,3 +77,29 @@ def in_openfoam(_):
     print_table(
         ["Design", "Cells a diameter", "Worst flow", "Stated band", "Pressure drop"], rows()
     )
+
+
+def _mixture(seed):
+    design, levels = seeded_dilution(seed)
+    try:
+        graph, seconds = timed(design)
+    except bn.InfeasibleError:
+        return None
+    assert bn.check(graph).passed
+    return graph.graph["chip"]["layers"], *worst_errors(graph, levels), seconds
+
+
+def mixtures(arguments):
+    with ProcessPoolExecutor(2) as pool:
+        runs = list(pool.map(_mixture, range(30 * arguments.seed, 30 * arguments.seed + 30)))
+    layers, flow, level, seconds = np.transpose([run for run in runs if run])
+    counts = (layers == 1).sum(), (layers == 2).sum(), runs.count(None)
+    errors = (
+        f"{flow.max():.1%}",
+        f"{np.median(level):.1%}",
+        f"{level.max():.1%}",
+        (level > 0.02).sum(),
+    )
+    header = ["One layer", "Two", "Refused", "Worst flow", "Concentration: median", "Worst"]
+    times = f"{np.median(seconds):.0f} s", f"{seconds.max():.0f} s"
+    print_table([*header, "Over 2%", "Median time", "Longest"], [(*counts, *errors, *times)])

@@ -83,7 +83,7 @@ def _cutter(plan: Plan) -> manifold3d.Manifold:
 def _solid_parts(solid: manifold3d.Manifold) -> manifold3d.Manifold:
     """Fill the specks of empty space that pieces can seal between them."""
     parts = [part for part in solid.decompose() if part.volume() > _SPECK * solid.volume()]
-    return parts[0] if len(parts) == 1 else manifold3d.Manifold.compose(parts)
+    return parts[0] if len(parts) == 1 else _union(parts)
 
 
 def void(plan: Plan, size: Floats) -> manifold3d.Manifold:

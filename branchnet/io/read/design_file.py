@@ -170,7 +170,9 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
             "[channels], or remove it"
         )
     network, inlets = _with_first_inlet(file.network, inputs)
-    (tree, pressures, measured, extras), request = _tree(network, inputs, request, chip, model)
+    (tree, pressures, measured, extras), request = _tree(
+        network, inputs, request, chip, model, total_of(inlets)
+    )
     with located("[network]"):
         if pressures and file.network.outlet_pressure is not None:
             raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
@@ -208,8 +210,7 @@ def _with_first_inlet(network: NetworkTable, inputs: Inputs) -> tuple[NetworkTab
                 "go with outlets, and in place of inlet; remove inlet, nodes or generator"
             )
         inlets, first = read_inlets(network.inlets, inputs)
-    changes = {"inlet": first, "flow": total_of(inlets) if network.flow is None else network.flow}
-    return network.model_copy(update=changes), inlets
+    return network.model_copy(update={"inlet": first}), inlets
 
 
 def _search(network: NetworkTable) -> SearchSettings | None:
@@ -226,8 +227,9 @@ def _tree(
     request: DesignRequest | None,
     chip: Chip | None,
     model: ChannelModel,
+    supplied: float | None,
 ) -> tuple[GivenTree, DesignRequest | None]:
-    """Return the tree, and what is left to choose."""
+    """Return the tree, and what is left to choose. The inlets' flows may add up to `supplied`."""
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
     if len(sources) != 1:
         found = f", not {' and '.join(sources)}" if sources else ""
@@ -244,15 +246,15 @@ def _tree(
             if network.inlet is not None:
                 raise InputError("the inlet is the row without a parent; remove inlet")
             return read_given_tree(network.nodes, inputs, network.flow), request
-        inlet = network.inlet
+        inlet, total = network.inlet, supplied if network.flow is None else network.flow
         if inlet is None:
             inlet, request = requests.stand_in_inlet(request)
         if requests.is_count(network.outlets):
-            count, flow = network.outlets, network.flow
+            count, flow = network.outlets, total
             tree, request = requests.spread_outlets(inlet, count, flow, None, request)
             return GivenTree(tree), request
         if plate := plate_wells(network.outlets, chip):
-            return GivenTree(build.star(inlet, plate[0], None, network.flow, plate[1])), request
+            return GivenTree(build.star(inlet, plate[0], None, total, plate[1])), request
         outlets = table_of(network.outlets, inputs, point_table.OUTLETS)
         points, flows, names = point_table.outlets_of(outlets)
         if shears := point_table.extras_of(outlets, range(len(flows))).get("shear"):
@@ -263,6 +265,7 @@ def _tree(
             flows[np.array(list(shears))] = flows_for_shear(
                 chip, model, np.array(list(shears.values()))
             )
-        tree = build.star(inlet, points, flows, network.flow, names)
+        total = total if np.isnan(flows).any() else network.flow
+        tree = build.star(inlet, points, flows, total, names)
         extras = point_table.extras_of(outlets, tree.names[1:])
         return GivenTree(tree, outlets.by_name("pressure", tree.names[1:]), None, extras), request

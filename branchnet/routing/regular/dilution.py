@@ -72,7 +72,10 @@ class LadderRouter:
             trials, vias, is_led = [each for each in led[0] if each.cover < 1.3], led[1], True
             if trials and (layout := best_of(trials[0].board.problem, trials, nearest)):
                 found.append((self._score(layout), len(found), layout, vias))
-            if len(found) >= LADDERS.enough:
+            # Sizing for a tolerance is slow, so the first ladder that keeps it will do.
+            tolerance = self.board.problem.objective.tolerance
+            is_kept = tolerance and found and band_of(found[-1][2], tolerance) <= tolerance.flow
+            if is_kept or len(found) >= LADDERS.enough:
                 break
         if found:
             *_, layout, vias = min(found)
@@ -103,7 +106,7 @@ class LadderRouter:
             # Leads that fan out, or go round the ladder, need lanes of their own.
             stub, count = 2.5 * self.lane + 4 * self.via, len(outlets)
             side = 1.3 * self.lane * (np.ceil(detours / 2) + bool(detours))
-            low += stub + 1.3 * self.lane * (1 + 2 * swapped) + 1j * side
+            low += stub + self.inlets[0].straight + 1.3 * self.lane * (2 + 2 * swapped) + 1j * side
             high -= stub + max(gate.straight for gate in self.outlets) + 1j * side
             fan = 1.3 * self.lane * (count if crossings or detours else (count + 1) // 2)
             pitch = (high - low).imag / count
@@ -153,9 +156,9 @@ class LadderRouter:
         entry, gap = frame.local(ports[1].pos).imag, 1.5 * self.lane
         place = stages, box.real, lanes
         if stages.is_parallel:
-            around = max(port.straight for port in ports[2:]) + self.lane
+            around = max(max(port.straight for port in ports[2:]) + self.lane, 1.01 * gap)
             far = frame.local([port.pos for port in ports[2:]]).real.max() + around
-            behind = complex(far, lanes[-1] + max(around, 2.1 * gap * bool(stages.share[-1])))
+            behind = complex(far, lanes[-1] + around + gap * bool(stages.share[-1]))
             entry = frame.local(ports[0].pos).imag
             shapes = [ladder.in_parallel(*place, entry, x, behind, gap) for x in LADDERS.merges]
         else:

@@ -134,7 +134,7 @@ def in_parallel(
     """`merge` is the share of the way along the lanes at which the rungs meet, and `behind` the far
     corner of the second rail's way round the outlets. The rest is as `in_series` takes it."""
     rail, mixed, plain = span[0] + gap, stages.merges, np.flatnonzero(stages.share == 0)
-    beside = (lanes + np.append(lanes[1:], behind.imag)) / 2
+    beside = np.append((lanes[1:] + lanes[:-1]) / 2, behind.imag - gap)
     start = rail + merge * (span[1] - rail)
     if min(*(beside - lanes)[mixed], start - rail, span[1] - start) < gap or not len(mixed):
         return None

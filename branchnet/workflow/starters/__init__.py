@@ -4,13 +4,13 @@ from importlib import resources
 
 from branchnet.errors import unknown
 
-KINDS = ("pipes", "chip", "vasculature", "cfd")
+KINDS = ("pipes", "chip", "dilution", "vasculature", "cfd")
 
 
 def starter(kind: str) -> str:
     """Return the text of a commented design file.
 
-    `kind` is "pipes", "chip", "vasculature" or "cfd". Raises `InputError` for any other.
+    `kind` is "pipes", "chip", "dilution", "vasculature" or "cfd". Raises `InputError` otherwise.
 
     >>> "[fluid]" in starter("pipes")
     True
