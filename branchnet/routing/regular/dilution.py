@@ -60,7 +60,7 @@ class LadderRouter:
 
         Unless it `mixes`, only parallel ladders will do, whose streams never divide again.
         """
-        found, nearest, is_led = list[tuple[Any, ...]](), list[Trial](), False
+        found, nearest, sized = list[tuple[Any, ...]](), list[Trial](), 0
         placings = sorted(self._placings(), key=lambda placing: placing.cost)
         for placing in [each for each in placings if mixes or each.stages.is_parallel][
             : LADDERS.placings
@@ -69,18 +69,19 @@ class LadderRouter:
             if not (led := self._led(placing, mixes)):
                 continue
             # Channels that would cover the whole chip, and more, are not worth finishing.
-            trials, vias, is_led = [each for each in led[0] if each.cover < 1.3], led[1], True
+            trials, vias = [each for each in led[0] if each.cover < 1.3], led[1]
+            sized += 1
             if trials and (layout := best_of(trials[0].board.problem, trials, nearest)):
                 found.append((self._score(layout), len(found), layout, vias))
             # Sizing for a tolerance is slow, so the first ladder that keeps it will do.
             tolerance = self.board.problem.objective.tolerance
             is_kept = tolerance and found and band_of(found[-1][2], tolerance) <= tolerance.flow
-            if is_kept or len(found) >= LADDERS.enough:
+            if is_kept or len(found) >= LADDERS.enough or sized >= LADDERS.most_sized:
                 break
         if found:
             *_, layout, vias = min(found)
             return layout, vias
-        if not is_led:
+        if not sized:
             raise NoRegularLayoutError("no ladder was found whose channels reach every port")
         if nearest:
             raise refusal_of(nearest)

@@ -170,14 +170,16 @@ def best_of(problem: RoutingProblem, trials: list[Trial], nearest: list[Trial]) 
     """Finish trials in the order of their promise, until none is left that could do better."""
     best: tuple[float, Layout] | None = None
     ranked = sorted(((trial.score, k) for k, trial in enumerate(trials) if trial.found))
-    # A ladder's mixers often find no room, which is quickly seen, so all its trials are looked at.
-    for promise, row in ranked[: None if problem.objective.mixing else SEARCH.finished]:
-        if best and promise > best[0] - 0.02:
+    finished = 0
+    for promise, row in ranked:
+        if finished == SEARCH.finished or (best and promise > best[0] - 0.02):
             break
         if (trial := trials[row]).is_met:
             report("finding room for meanders")
             trial.find_room()
         nearest += [trial] if trial.found else []
+        # That a ladder's mixers have no room is quickly seen, so such a trial does not count.
+        finished += bool(trial.found or not problem.objective.mixing)
         if trial.is_met and not (best and trial.score > best[0]):
             layout = _checked(problem, trial.layout()) or _checked(
                 problem, trial.layout(again=True)

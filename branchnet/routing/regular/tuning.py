@@ -102,8 +102,9 @@ class Ladders:
     # So many free rectangles of the chip are tried, and so many ways to stand a ladder in them.
     boxes: int = 3
     placings: int = 14
-    # The search ends once this many placings have given a ladder.
+    # The search ends once this many placings have given a ladder, or this many have been sized.
     enough: int = 2
+    most_sized: int = 5
     # As multiples of the least width: how wide a flat mixer may be. A wider one is longer too.
     flat_mixers: tuple[float, ...] = (1.05, 1.4, 2.0)
     # A mixer is this much longer than it must be, for the last balancing.
