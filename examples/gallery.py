@@ -12,7 +12,7 @@ examples, folder = Path(__file__).parent, Path(sys.argv[1])
 for name in ("rheology", "friction", "optimum", "laminar", "exponent", "tolerance", "shortcut"):
     bn.save_chart(name, folder / f"{name}.png")
 
-for name in ("rough_wall", "perfusion_3d", "well_plate"):
+for name in ("rough_wall", "perfusion_3d", "well_plate", "dilution_series"):
     bn.export(bn.design(examples / f"{name}.toml"), "svg", folder / f"{name}.svg")
 
 network = bn.design(examples / "power_law.toml")

@@ -22,10 +22,14 @@ class Outcome(NamedTuple):
     err: str
 
 
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    """Run the branchnet command in an empty folder."""
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the branchnet command."""
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

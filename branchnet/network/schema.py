@@ -12,7 +12,7 @@ from branchnet.network.network import channel_name
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 2
 # The name under which the first release offered a graph's arrays.
 Columns = GraphNetwork.of
 KINDS = ("inlet", "outlet", "junction", "bend", "site")
@@ -47,14 +47,10 @@ EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fittin
 
 
 def version_for(graph: nx.DiGraph) -> int:
-    """Return the first version whose readers would not misread the graph.
-
-    Version 2 brought tubing and oblong chambers, and version 3 several inlets and given networks.
-    """
+    """Return 2 for what version 1 had no form for: tubing, oblong chambers, or several inlets."""
     nodes = graph.nodes.values()
-    if "given" in graph.graph or sum(node["kind"] == "inlet" for node in nodes) > 1:
-        return 3
-    return 1 + any("resistance" in node or "outline" in node.get("fitting", ()) for node in nodes)
+    is_new = any("resistance" in node or "outline" in node.get("fitting", ()) for node in nodes)
+    return 1 + (is_new or sum(node["kind"] == "inlet" for node in nodes) > 1)
 
 
 def total_flow(graph: nx.DiGraph) -> float:

@@ -11,7 +11,7 @@ def hazen_williams(velocity: Floats, diameter: Floats, hazen_williams_c: Floats)
     """The head falls by 10.667 Q^1.852 / (C^1.852 D^4.871) in each metre (Rossman 2000).
 
     >>> round(float(hazen_williams(np.float64(1), np.float64(0.3), np.float64(130))), 4)
-    0.02
+    0.0199
     """
     flow = np.pi / 4 * diameter**2 * velocity
     slope = 10.667 * (flow / hazen_williams_c) ** 1.852 / diameter**4.871

@@ -26,7 +26,7 @@ def test_a_series_has_its_flows_and_concentrations_by_an_independent_calculation
     graph = series(levels)
     assert max(worst_errors(graph, levels)) < 0.02
     assert bn.check(graph).passed
-    assert (graph.graph["chip"]["layers"], graph.graph["format_version"]) == (1, 3)
+    assert (graph.graph["chip"]["layers"], graph.graph["format_version"]) == (1, 2)
     assert graph.out_degree("drug", "flow") == approx(2 * UL_MIN * sum(levels), rel=1e-9, abs=0)
 
 

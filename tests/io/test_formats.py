@@ -109,7 +109,7 @@ def test_a_failed_writer_leaves_earlier_files_whole(graph, tmp_path, monkeypatch
         (lambda data: data["graph"].update(format_version=99), "format version 99"),
         (lambda data: data["graph"]["fluid"].pop("density"), "no valid 'fluid'"),
         (lambda data: data["graph"]["wall"].pop("section"), "no valid 'wall'"),
-        (lambda data: data["nodes"][0].update(kind="bend"), "one inlet"),
+        (lambda data: data["nodes"][0].update(kind="bend"), "an inlet"),
         (lambda data: data.pop("nodes"), "not a network"),
         (lambda data: data["edges"][0].update(radius=-1), "no valid 'radius'"),
         (lambda data: data["edges"][0].update(flow=float("nan")), "no valid 'flow'"),

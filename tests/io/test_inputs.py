@@ -63,6 +63,8 @@ def test_a_file_of_another_kind_is_named_as_that(path, words, tmp_path):
     misnamed = shutil.copy(path, tmp_path / "outlets.csv")
     readers = {"": lambda: designed(outlets=misnamed)}
     readers |= {"design": lambda: bn.design(misnamed), "network": lambda: bn.load(misnamed)}
+    if "SWC" in words:
+        assert "given" in readers.pop("network")().graph
     readers["mesh"] = lambda: bn.design_network(None, 3, 1e-6, "water", 1, domain={"mesh": path})
     for own_kind, read in readers.items():
         if not (own_kind and own_kind in words):

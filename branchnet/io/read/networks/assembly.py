@@ -88,7 +88,7 @@ class Assembly:
                 data["kind"] = "bend"
         given = {"unmodelled": self.unmodelled, "states_fluid": fluid is not None}
         graph.graph.update(
-            format_version=3,
+            format_version=2,
             name=name,
             given=given | {"is_schematic": is_schematic},
             fluid=(fluid or Fluid.preset("blood")).stored(),
