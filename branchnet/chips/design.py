@@ -19,6 +19,7 @@ from branchnet.optimise.solve import Objective
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat
+from branchnet.routing.bounds import require_possible
 from branchnet.routing.draft import Draft
 from branchnet.routing.problem import RoutingProblem, problem_of
 from branchnet.routing.regular.dilution import Via
@@ -92,6 +93,7 @@ def fitted_chip(
     )
     problem = problem_of(tree, objective, request, site_radius)
     terminals = _terminals(problem, chip, layers)
+    require_possible(problem, is_chip=True)
     return FittedChip(_fitted(problem, terminals, chip, count), terminals, chip, layers)
 
 

@@ -4,6 +4,7 @@ import json
 from typing import Annotated, Any
 
 import branchnet as bn
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import AsJson, NetworkFile, Text, option
 from branchnet.errors import InfeasibleError, located
@@ -23,10 +24,11 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Check a network against its rules, and name the worst places."""
-    graph = bn.load(network)
+    with progress_bar("reading the network"):
+        graph = bn.load(network)
     rules: dict[str, Any] = {"clearance": clearance, "margin": margin}
     rules |= {"min_angle": min_angle, "min_length": min_length, "min_bend_radius": min_bend_radius}
-    with located(network):
+    with progress_bar("checking the rules"), located(network):
         result = bn.check(graph, process=process, **rules)
     warn(result.warnings)
     if as_json:

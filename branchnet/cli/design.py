@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import branchnet as bn
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import tell, warn
 from branchnet.cli.options import Text, option
 from branchnet.errors import InfeasibleError, InputError
@@ -29,7 +30,8 @@ def design(
     chosen = None if formats is None else chosen_formats(formats)
     folder = out or folder_for(design_file)
     try:
-        graph = bn.design(design_file)
+        with progress_bar("reading the design"):
+            graph = bn.design(design_file)
     except InfeasibleError as error:
         _write_nearest(error, folder / "failing")
         raise
@@ -37,7 +39,8 @@ def design(
     chosen = chosen or graph.graph.get("export", {}).get("formats")
     if chosen is None and graph.number_of_edges() > MOST_CHANNELS_DRAWN:
         tell(f"over {MOST_CHANNELS_DRAWN:,} channels: solids and drawings need --formats")
-    paths = bn.save(graph, folder, chosen)
+    with progress_bar("writing the files"):
+        paths = bn.save(graph, folder, chosen)
     print(bn.summary(graph))
     print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")
 

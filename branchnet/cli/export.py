@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import branchnet as bn
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import AnyNetwork, Text, Unit, option
 from branchnet.workflow.saving import FORMATS
@@ -28,7 +29,9 @@ def export(
     lengths = {"wall_thickness": wall_thickness, "base_thickness": base_thickness}
     options = validated(Export, lengths | {"spacing": spacing, "voxel_size": voxel_size}).given()
     options |= {"extension": extension, "sides": sides, "cells_per_diameter": cells_per_diameter}
-    graph = bn.load(network, unit=unit)
-    path = bn.export(graph, format, out, **options)
+    with progress_bar("reading the network"):
+        graph = bn.load(network, unit=unit)
+    with progress_bar("writing the file"):
+        path = bn.export(graph, format, out, **options)
     warn(graph.graph["warnings"])
     print(path)

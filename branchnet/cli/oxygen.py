@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import branchnet as bn
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import AsJson, NetworkFile, Text, number_or_text, option
 from branchnet.errors import located
@@ -18,9 +19,10 @@ def oxygen(
     as_json: AsJson = False,
 ) -> None:
     """Find how much of a design's tissue is starved of oxygen."""
-    graph = bn.load(network)
+    with progress_bar("reading the network"):
+        graph = bn.load(network)
     changes = {"uptake": number_or_text(uptake), "spacing": spacing}
-    with located(network):
+    with progress_bar("finding the oxygen"), located(network):
         found = bn.oxygen(graph, **{key: x for key, x in changes.items() if x is not None})
     if plot:
         from branchnet.io.read.domain import geometry_of

@@ -9,6 +9,7 @@ import typer
 
 import branchnet as bn
 from branchnet.cli import options as shared
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import AnyNetwork, AsJson, Text, Unit, option
 from branchnet.errors import counted, located
@@ -52,7 +53,8 @@ def simulate(
     from branchnet.io.read.network_json import read_graph
     from branchnet.io.read.point_table import port_conditions
 
-    graph = read_graph(network, unit, encoding)
+    with progress_bar("reading the network"):
+        graph = read_graph(network, unit, encoding)
     given: dict[str, Any] = {"junction_losses": junction_losses}
     for key, flag, text, kind in (
         ("inlet_flow", "flow", flow, "flow"),
@@ -73,7 +75,7 @@ def simulate(
             given |= port_conditions(table, side, {str(name): name for name in graph})
     given |= shared.channel_options_of(options)
     fluid = shared.fluid_of(options, graph.graph.get("fluid"))
-    with located(network):
+    with progress_bar("solving for the flows"), located(network):
         result = bn.simulate(graph, fluid=fluid, samples=samples, seed=seed, **given)
     warn(result.warnings)
     rows = [

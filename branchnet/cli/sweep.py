@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import branchnet as bn
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import tell, warn
 from branchnet.cli.options import Text, option
 from branchnet.errors import InfeasibleError, InputError, counted
@@ -31,7 +32,10 @@ def sweep(
     for name in ("distributed.client", "distributed.utils"):
         logging.getLogger(name).disabled = True
     try:
-        result = bn.sweep(sweep_file, out, formats=formats, workers=workers, scheduler=scheduler)
+        with progress_bar("designing the family"):
+            result = bn.sweep(
+                sweep_file, out, formats=formats, workers=workers, scheduler=scheduler
+            )
     except KeyboardInterrupt:
         tell("interrupted; run the same command again to resume")
         raise typer.Exit(_INTERRUPTED) from None

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import branchnet as bn
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import NetworkFile, option
 from branchnet.errors import InfeasibleError, InputError, located
@@ -23,11 +24,12 @@ def trim(
         target = to_si(to, "share") if to.strip().endswith("%") else _fraction(to)
     graph, folder = bn.load(network), out or network.parent / "trimmed"
     require_no_input([folder / FORMATS["json"].file_name])
-    with located(network):
+    with progress_bar("trimming"), located(network):
         graph = bn.trim(graph, to=target, rounds=rounds)
     warn(graph.graph["warnings"])
     formats = formats_of(graph, default_formats(graph.number_of_edges()))
-    paths = bn.save(graph, folder, ["json", *formats])
+    with progress_bar("writing the files"):
+        paths = bn.save(graph, folder, ["json", *formats])
     print(bn.summary(graph))
     print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")
     if graph.graph["trim"]["error"] > target:

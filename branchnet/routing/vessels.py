@@ -10,6 +10,7 @@ from branchnet.errors import InfeasibleError
 from branchnet.network.tree import Tree
 from branchnet.optimise.layout import Layout
 from branchnet.optimise.solve import Objective
+from branchnet.routing.bounds import require_possible
 from branchnet.routing.faults import RulesNotKeptError
 from branchnet.routing.free.router import FreeRouter
 from branchnet.routing.problem import problem_of
@@ -47,6 +48,7 @@ def routed(tree: Tree, objective: Objective, request: DesignRequest) -> Vessels:
 
 def _routed(tree: Tree, objective: Objective, request: DesignRequest) -> Vessels:
     problem = problem_of(tree, objective, request)
+    require_possible(problem)
     try:
         layout, cost = FreeRouter().route(problem)
     except RulesNotKeptError as error:

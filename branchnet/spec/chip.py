@@ -3,6 +3,7 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+from branchnet import limits
 from branchnet.arrays import positive_number
 from branchnet.chips.chip import BLOCKS, PORT_KINDS, STYLES, WELL_PLATES, Chip, Process, wells
 from branchnet.errors import InputError, located, unknown
@@ -18,8 +19,8 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
     given = table.given()
     with located("[chip]"):
         keys = vars(Process.preset("resin"))
-        limits = {key: positive_number(key, given[key]) for key in keys if key in given}
-        process = Process(**asdict(Process.preset(table.process)) | limits)
+        least = {key: positive_number(key, given[key]) for key in keys if key in given}
+        process = Process(**asdict(Process.preset(table.process)) | least)
         kinds = {key: given.get(key, table.port) for key in ("inlet_port", "outlet_port")}
         for kind in {table.port, *kinds.values()} - set(PORT_KINDS):
             raise unknown("kind of port", kind, PORT_KINDS)
@@ -32,7 +33,10 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
         if table.style not in STYLES:
             raise unknown("style", table.style, STYLES)
         sizes |= {"layers": layers, "style": table.style, **_oblong(table, has_drain)}
-        return Chip(_size(table), table.process, process, **kinds, **sizes)
+        size, remedy = _size(table), "check the unit of size, or raise min_width"
+        widths = max(size) / process.min_width
+        limits.require_at_most(widths, limits.CHIP_WIDTHS, "its length in least widths", remedy)
+        return Chip(size, table.process, process, **kinds, **sizes)
 
 
 def _oblong(table: ChipTable, has_drain: bool) -> dict[str, float]:

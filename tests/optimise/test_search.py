@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -263,9 +264,16 @@ def test_the_weight_table_follows_the_real_power(case):
     assert np.sort(error)[-2 if case == "max_radius" else -1] < 2e-3
 
 
+def shown_until(screen, pattern):
+    """Read a terminal, which raises OSError if the program ends without showing this."""
+    shown = b""
+    while not re.search(pattern, re.sub(rb"\x1b\[[\d;?]*\w", b"", shown)):
+        shown += os.read(screen, 4096)
+
+
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 @pytest.mark.slow
-def test_ctrl_c_keeps_the_best_tree_so_far(tmp_path):
+def test_a_terminal_shows_a_bar_and_ctrl_c_keeps_the_best_tree_so_far(tmp_path):
     points = np.random.default_rng(0).random((5000, 2))
     np.savetxt(tmp_path / "outlets.csv", points, delimiter=",", header="x,y", comments="")
     (tmp_path / "long.toml").write_text(
@@ -273,17 +281,21 @@ def test_ctrl_c_keeps_the_best_tree_so_far(tmp_path):
         'outlets = "outlets.csv"\nflow = 1e-7\neffort = "thorough"\n'
     )
     line = [sys.executable, "-m", "branchnet", "design", "long.toml", "--formats", "json"]
+    screen, terminal = os.openpty()
     with subprocess.Popen(
         line,
         cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        text=True,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm", "COLUMNS": "120"},
         # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        assert any("searching for the best tree" in message for message in process.stderr)
+        os.close(terminal)
+        shown_until(screen, rb"searching for the best tree[^\r\n]* [1-9]%")
         process.send_signal(signal.SIGINT)
-        assert "interrupted" in process.communicate(timeout=120)[1]
+        shown_until(screen, b"interrupted")
+        process.wait(timeout=120)
+    os.close(screen)
     assert process.returncode == 0
     graph = bn.load(tmp_path / "exports/long/network.json")
     assert nx.is_arborescence(graph)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import branchnet as bn
+from tests.conftest import ROOT
 
 OUTLETS = np.random.default_rng(0).random((12, 2)) * 0.05
 BOX = {"box": [[0, 0, 0], [0.02, 0.02, 0.01]]}
@@ -56,3 +57,39 @@ def test_watching_changes_nothing_and_ends_with_the_call():
     assert next(calls) == count + 1
     with pytest.raises(bn.InputError, match="cancel must be a function"):
         tree(cancel=True)
+
+
+def test_a_pipe_gets_no_progress(command, monkeypatch):
+    monkeypatch.setattr("branchnet.progress._SECONDS_BETWEEN_NOTICES", 0.0)
+    monkeypatch.setattr("branchnet.cli.bar._DELAY", 0.0)
+    status, _, err = command("design", ROOT / "examples/perfusion_3d.toml", "--formats", "json")
+    assert status == 0
+    assert all(line.startswith("warning: ") for line in err.splitlines())
+
+
+def test_any_count_of_threads_gives_one_result(monkeypatch):
+    def power(count):
+        monkeypatch.setenv("BRANCHNET_THREADS", count)
+        return tree().graph["power"]
+
+    assert power("1") == power("5")
+    with pytest.raises(bn.InputError, match="BRANCHNET_THREADS is 'many'"):
+        power("many")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"rules": {"min_length": 0.5}}, "min_length is 500 mm"),
+        ({"rules": {"min_bend_radius": 1}, "drain": "auto"}, "min_bend_radius is 1 m"),
+        ({"rules": {"margin": 0.3}}, "does not fit in a domain 10 mm across"),
+        ({"alpha": None, "volume": 1e-12, "min_radius": 1e-4}, "raise volume"),
+        ({"alpha": None, "pressure_drop": 1, "max_radius": 5e-5}, "raise pressure_drop"),
+    ],
+)
+def test_what_a_bound_rules_out_is_refused_before_any_routing(options, words):
+    steps, points = set(), [[0.015, 0.005, 0.005], [0.015, 0.015, 0.005]]
+    options = {"alpha": 1000, "domain": BOX, "progress": lambda step, _: steps.add(step)} | options
+    with pytest.raises(bn.InfeasibleError, match=words):
+        bn.design_network([0, 0.01, 0.005], points, 1e-8, "water", **options)
+    assert not any("routing" in step for step in steps)

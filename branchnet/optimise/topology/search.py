@@ -7,7 +7,6 @@ the clock or on the number of cores.
 
 import logging
 import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -22,11 +21,13 @@ from branchnet.optimise.topology import balanced_anneal, exhaustive, multilevel
 from branchnet.optimise.topology.anneal import Annealer, Candidate, SearchState
 from branchnet.optimise.topology.weights import PowerPerLength, WeightTable, tabulate
 from branchnet.progress import report
+from branchnet.threads import thread_count
 
 EFFORTS = {"quick": 1 / 6, "normal": 1.0, "thorough": 16.0}
-# Sweeps for each of two threads at normal effort, by the number of outlets.
+# Sweeps for each of two trees at normal effort, by the number of outlets.
 _BUDGET = {8: 300, 50: 900, 200: 520, 1_000: 200, 10_000: 125, 100_000: 80}
-_THREADS = 2
+# Trees come in multiples of this on any machine, so that the result is the same.
+_TOGETHER = 2
 # The work of growing a tree and of reworking one, in anneals of the whole tree.
 _GROW_COST, _REWORK_COST = 2.4, 1.25
 _SHARE_FOR_GROWING = 0.4
@@ -60,13 +61,13 @@ class Schedule(NamedTuple):
         budget = effort * float(np.exp(np.interp(np.log(outlets), sizes, budgets)))
         sweeps = max(24, int(1.1 * math.sqrt(budget)))
         if budget < sweeps * (_GROW_COST + 2 * _REWORK_COST):
-            return cls(max(int(budget / _GROW_COST), _FEWEST_SWEEPS), _THREADS, [])
+            return cls(max(int(budget / _GROW_COST), _FEWEST_SWEEPS), _TOGETHER, [])
         anneals = budget / sweeps
         each = max(1, round(_SHARE_FOR_GROWING * anneals / _GROW_COST))
         halves = [-(-each // 2**k) for k in range(1, (each - 1).bit_length() + 1)] + [1]
         cycles = (anneals - each * _GROW_COST) / _REWORK_COST / len(halves)
-        rounds = [(_THREADS * count, max(1, round(cycles / count))) for count in halves]
-        return cls(sweeps, _THREADS * each, rounds)
+        rounds = [(_TOGETHER * count, max(1, round(cycles / count))) for count in halves]
+        return cls(sweeps, _TOGETHER * each, rounds)
 
     def moves(self, outlets: int) -> float:
         reworks = sum(trees * cycles for trees, cycles in self.rounds)
@@ -117,9 +118,9 @@ class Searcher:
         sweeps = max(int(_BALANCED_SWEEPS * math.sqrt(effort)), _FEWEST_SWEEPS)
         cycles = math.ceil(math.sqrt(effort) * np.clip(100 / len(flows), 1, 12))
         table = tabulate(lambda flow: self.power(flow) * flow ** (-m / (1 + m)), flows)
-        team = _Team(self, *table, _THREADS * cycles * sweeps * 2 * len(flows))
+        team = _Team(self, *table, _TOGETHER * cycles * sweeps * 2 * len(flows))
         task = partial(balanced_anneal.rework, start, 1 + m, sweeps, cycles)
-        return team.run([task] * _THREADS)[0]
+        return team.run([task] * _TOGETHER)[0]
 
 
 class _Team:
@@ -134,7 +135,7 @@ class _Team:
     def run(self, tasks: Sequence[Task]) -> list[Candidate]:
         """Return the tasks' trees, cheapest first."""
         randoms = map(np.random.default_rng, self.seeds.spawn(len(tasks)))
-        threads = 1 if os.environ.get("BRANCHNET_THREADS") == "1" else _THREADS
+        threads = thread_count()
         with ThreadPoolExecutor(threads) as pool:
             futures = list(map(pool.submit, tasks, map(self.annealer, randoms)))
             try:
@@ -146,7 +147,7 @@ class _Team:
                     report("searching for the best tree", share, notice)
             except BaseException as stop:
                 self.shared.stop = True
-                for future in futures[_THREADS:]:
+                for future in futures[threads:]:
                     future.cancel()
                 if not isinstance(stop, KeyboardInterrupt):
                     raise
