@@ -5,7 +5,7 @@ A planar shape extends without end along z.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import manifold3d
@@ -16,6 +16,7 @@ from branchnet.arrays import Floats, Ints, Mask, unit_rows
 from branchnet.geometry.boxes import BoxTree
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.triangles import piercings, to_surface, windings
+from branchnet.threads import by_rows
 
 _SIDES = 128
 
@@ -235,11 +236,17 @@ class Surface(Shape):
     @cached_property
     def _index(self) -> tuple[Floats, BoxTree]:
         triangles = self.vertices[self.faces]
-        return triangles, BoxTree.around(triangles.min(axis=1), triangles.max(axis=1))
+        # Corner by corner, which is several times as fast as along so short an axis.
+        low, high = (reduce(f, triangles.transpose(1, 0, 2)) for f in (np.minimum, np.maximum))
+        return triangles, BoxTree.around(low, high)
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
 
     @property
     def bounds(self) -> Floats:
-        return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
+        return self._bounds.copy()
 
     def contains(self, points: Floats) -> Mask:
         # Stored networks may hold bodies that overlap, and were designed for an odd count.
@@ -247,7 +254,7 @@ class Surface(Shape):
 
     def windings(self, points: Floats) -> Ints:
         """Return how many shells that face outward lie around each point, less the other shells."""
-        return windings(*self._index, np.ascontiguousarray(points))
+        return by_rows(partial(windings, *self._index), np.ascontiguousarray(points))
 
     def piercings(self, edges: Ints, most: int) -> Floats:
         """Return each of these edges that passes through a triangle, that triangle, and where."""
@@ -259,7 +266,9 @@ class Surface(Shape):
 
     def toward(self, points: Floats, reach: float = np.inf) -> Floats:
         """Return the vector from each point to the surface."""
-        return to_surface(*self._index, np.ascontiguousarray(points), float(reach))
+        return by_rows(
+            lambda some: to_surface(*self._index, some, float(reach)), np.ascontiguousarray(points)
+        )
 
     def signed(self, points: Floats, reach: float, inside: Mask) -> Depth:
         offset = self.toward(points, reach)

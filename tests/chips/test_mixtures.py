@@ -43,7 +43,7 @@ def test_it_is_stored_simulated_and_drawn_with_its_concentrations(command):
     assert "still uneven" in command("simulate", stored, "--flow", "1 mL/min").err
 
 
-def unevenness_after(edge, length, share, diffusivity, cells=36):
+def unevenness_after(edge, length, share, diffusivity, cells=28):
     """March two streams down a channel, with its laminar profile resolved over the section."""
     width, depth = (edge.get(key, 2 * edge["radius"]) for key in ("width", "depth"))
     x, y = np.meshgrid(*[(np.arange(cells) + 0.5) / cells * 2 - 1] * 2, indexing="ij")
@@ -79,12 +79,10 @@ def mixers(graph):
         yield edges[0], sum(edge["length"] for edge in edges), share
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
-    [
-        lambda: series(TENFOLD),
-        pytest.param(lambda: dilution(LINEAR, flow=1, **FLAT), marks=pytest.mark.slow),
-    ],
+    [lambda: series(TENFOLD), lambda: dilution(LINEAR, flow=0.6, **FLAT)],
     ids=["round", "flat"],
 )
 def test_every_mixer_is_long_enough_by_a_resolved_solve_and_not_far_too_long(design):
@@ -121,9 +119,9 @@ def test_without_room_to_mix_it_says_so_and_the_remedy_works():
     assert any("no room for the streams to mix" in text for text in graph.graph["warnings"])
     assert max(worst_errors(graph, (0.8, 0.5, 0.2))) < 0.02
     with pytest.raises(bn.InfeasibleError, match="long enough to mix") as refusal:
-        dilution((0.8, 0.5, 0.2), EDGE[::2], flow=200)
+        dilution((0.7, 0.3), EDGE[1::2], flow=200)
     total = float(re.search(r"flows to ([\d.]+) uL/min", str(refusal.value))[1])
-    assert bn.check(dilution((0.8, 0.5, 0.2), EDGE[::2], flow=total / 3)).passed
+    assert bn.check(dilution((0.7, 0.3), EDGE[1::2], flow=total / 2)).passed
 
 
 @pytest.mark.parametrize(

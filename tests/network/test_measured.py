@@ -151,7 +151,7 @@ def test_our_own_files_come_back_as_their_own_optimum(name, tmp_path):
 @pytest.mark.slow
 def test_of_a_pair_the_supply_is_read(name, tmp_path):
     path = bn.export(example("vasculature"), name, tmp_path)
-    network = design(path, flow="25 mL/min")
+    network = design(path, flow="1.5 mL/min")
     sites = [n["pos"] for _, n in example("vasculature").nodes(data=True) if n["kind"] == "site"]
     outlets = [n["pos"] for _, n in network.nodes(data=True) if n["kind"] == "outlet"]
     assert np.array(sorted(outlets)) == approx(np.array(sorted(sites)), abs=1e-9)

@@ -31,7 +31,8 @@ def test_a_design_is_consistent(name):
     sites = sum(kind == "site" for _, kind in nodes(data="kind"))
     assert nx.is_directed_acyclic_graph(graph)
     assert nx.is_weakly_connected(graph)
-    assert graph.number_of_edges() - len(graph) + 1 == max(sites - 1, 0)
+    merges = sum(feeds > 1 for _, feeds in graph.in_degree) * ("mixing" in facts)
+    assert graph.number_of_edges() - len(graph) + 1 == max(sites + merges - 1, 0)
     for a, b, edge in graph.edges(data=True):
         assert edge["length"] == approx(
             np.linalg.norm(np.subtract(nodes[a]["pos"], nodes[b]["pos"]))

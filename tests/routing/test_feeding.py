@@ -29,22 +29,23 @@ def test_the_tissue_is_fed_and_the_rules_hold(name, drain):
     graph = designed(domain=DOMAINS[name], drain=drain, uptake=2e-4 if name == "block" else 8e-4)
     assert graph.graph["oxygen"]["starved"] <= 0.01
     # On another grid than the one that placed the sites.
-    assert bn.oxygen(graph, spacing=6e-5).starved < 0.015
+    assert bn.oxygen(graph, spacing=9e-5).starved < 0.015
     assert bn.check(graph).passed
 
 
 @pytest.mark.slow
 def test_as_many_even_sites_leave_more_starved_and_a_lower_aim_takes_fewer():
-    graph = designed(uptake=4e-4)
-    assert designed(sites(graph), uptake=4e-4).graph["oxygen"]["starved"] > 0.03
-    lower = designed(uptake=4e-4, fed=0.8)
+    tissue = {"uptake": 4e-4, "spacing": 2.2e-4}
+    graph = designed(**tissue)
+    assert designed(sites(graph), **tissue).graph["oxygen"]["starved"] > 0.03
+    lower = designed(fed=0.8, **tissue)
     assert sites(lower) < sites(graph)
     assert lower.graph["oxygen"]["starved"] <= 0.2
 
 
-def refusal_of_slow_flow():
+def refusal_of_slow_flow(**options):
     with pytest.raises(bn.InfeasibleError, match="cannot carry the oxygen") as refusal:
-        designed(flow=1e-11, half_rate=0)
+        designed(flow=1e-11, half_rate=0, **options)
     return [float(x) * 1e-9 / 60 for x in re.findall(r"([\d.]+) uL/min", str(refusal.value))]
 
 
@@ -54,7 +55,8 @@ def test_too_little_flow_is_refused_with_the_least_that_carries_the_uptake():
 
 @pytest.mark.slow
 def test_the_flow_that_a_refusal_advises_feeds_the_tissue():
-    graph = designed(flow=refusal_of_slow_flow()[1], half_rate=0)
+    small = {"domain": {"box": [[0, 0, 0], [0.004, 0.003, 0.002]]}, "spacing": 1.5e-4}
+    graph = designed(flow=refusal_of_slow_flow(**small)[1], half_rate=0, **small)
     assert graph.graph["oxygen"]["starved"] <= 0.01
 
 

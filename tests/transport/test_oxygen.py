@@ -17,6 +17,7 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 import branchnet as bn
 from branchnet.spec.schema import TissueTable, validated
 from tests.cfd_cases import quiet_gmsh
+from tests.conftest import example
 
 D, SUPPLY, RADIUS, LENGTH = 2e-9, 0.2, 1e-3, 4e-3
 
@@ -82,7 +83,7 @@ def test_what_the_flow_loses_the_tissue_takes_on_any_grid():
 
 @pytest.mark.slow
 def test_the_starved_rind_of_an_organ_is_the_same_on_a_grid_twice_as_fine():
-    graph = bn.design(Path(__file__).parents[2] / "examples/vasculature.toml")
+    graph = example("vasculature")
     coarse, fine = (bn.oxygen(graph, spacing=spacing).starved for spacing in (5e-4, 2.5e-4))
     assert 0.03 < fine < 0.3
     assert abs(coarse - fine) < 0.01
