@@ -15,7 +15,7 @@ from branchnet.text import number, quantity
 # In least widths: the radius of a via, which is wider than the channels that it joins.
 _VIA = 2.0
 # The flows at which a refused design is tried again, to find a remedy that works.
-_SLOWER = (0.4, 0.1, 0.01)
+_SLOWER = (0.3, 0.01)
 _UNMIXED = (
     "there is no room for the streams to mix at these flows, so they reach each outlet side by "
     "side; what it collects has its concentration, but lower the flows if it must be even"
