@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from branchnet.chips.design import ChipDesign, DesignedChip, FittedChip, with_vias
-from branchnet.errors import BranchnetError, FinalRefusalError, InputError
+from branchnet.errors import FinalRefusalError, InfeasibleError, InputError
 from branchnet.network.tree import Tree
 from branchnet.routing.regular.dilution import LadderRouter
 from branchnet.routing.regular.router import NoRegularLayoutError
@@ -98,7 +98,7 @@ def _remedy(design: ChipDesign, reason: NoRegularLayoutError) -> str:
         )
     solute = f"at a diffusivity of {number(mixing.diffusivity)} m^2/s"
     for share in _SLOWER:
-        with suppress(BranchnetError):
+        with suppress(InputError, InfeasibleError):
             _in_fewest_layers(design._replace(tree=_slowed(design.tree, share)))
             flow = quantity(share * design.tree.demand.sum(), "m^3/s")
             return f"{solute}, lower the flows to {flow} in all, or make the chip larger"

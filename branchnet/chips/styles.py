@@ -8,7 +8,7 @@ from dataclasses import replace
 from branchnet.chips.design import ChipDesign, DesignedChip
 from branchnet.chips.mixers import solve_mixer
 from branchnet.chips.processes import with_chosen_depth
-from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError, located
+from branchnet.errors import FinalRefusalError, InfeasibleError, InputError, located
 from branchnet.optimise.budget import MEASURES
 from branchnet.routing.free.router import FreeRouter
 from branchnet.routing.regular.router import NoRegularLayoutError, RegularRouter
@@ -107,7 +107,7 @@ def _compared(design: ChipDesign, regular: DesignedChip) -> DesignedChip:
         return regular
     model = replace(design.objective.model, alpha=regular.built.layout.operating.model.alpha)
     objective = design.objective._replace(model=model, budget=None, tolerance=None)
-    with suppress(BranchnetError):
+    with suppress(InputError, InfeasibleError):
         free = (
             design._replace(objective=objective)
             .fitted(regular.layers, "free")
@@ -125,7 +125,7 @@ def _power(designed: DesignedChip) -> float:
 def _remedy(design: ChipDesign, layers: int, reason: NoRegularLayoutError) -> str | None:
     """Return the first of a few changes with which a regular layout is really found."""
     for words, changed in _relaxations(design, reason):
-        with suppress(BranchnetError):
+        with suppress(InputError, InfeasibleError):
             RegularRouter().laid_out(changed.fitted(layers, "regular").problem)
             return words
     return None

@@ -24,9 +24,10 @@ _SHEET = "has no inside: it is a sheet, not the surface of a body; give a closed
 
 def mended(vertices: Floats, faces: Ints) -> tuple[Surface, list[str]]:
     """Return the surface of the union of the mesh's bodies, and what was wrong with the mesh."""
-    if not len(faces) or not (np.abs(vertices[faces]) < 1e50).all():
+    vertices, faces = Mesh(vertices, faces).compact()
+    if not len(faces) or not (np.abs(vertices) < 1e50).all():
         raise InputError("has no triangles, or corners that are not numbers; export it again")
-    size = float(np.ptp(vertices[faces], axis=(0, 1)).max())
+    size = float(np.ptp(vertices, axis=0).max())
     if size < 1e-50:
         raise InputError(_SHEET)
     mesh, faults = _welded(vertices, faces, _WELD * size), []
@@ -81,7 +82,6 @@ def _volumes(mesh: Mesh) -> Floats:
 
 
 def _welded(vertices: Floats, faces: Ints, grid: float) -> Mesh:
-    vertices, faces = Mesh(vertices, faces).compact()
     cells = np.round((vertices - vertices.min(axis=0)) / grid).astype(np.int64)
     order = np.lexsort(cells.T[::-1])
     is_new = np.append(True, np.diff(cells[order], axis=0).any(axis=1))

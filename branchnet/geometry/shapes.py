@@ -259,16 +259,22 @@ class Surface(Shape):
     def piercings(self, edges: Ints, most: int) -> Floats:
         """Return each of these edges that passes through a triangle, that triangle, and where."""
         vertices, faces = np.ascontiguousarray(self.vertices), np.ascontiguousarray(self.faces)
-        return piercings(vertices, faces, self._index[1], edges, most)
+        boxes = self._index[1]
+
+        def of(rows: Ints) -> Floats:
+            found = piercings(vertices, faces, boxes, edges[rows], most)
+            found[:, 0] = rows[found[:, 0].astype(np.int64)]
+            return found
+
+        return by_rows(of, np.arange(len(edges)))[:most]
 
     def depth(self, points: Floats, reach: float = np.inf) -> Depth:
         return self.signed(points, reach, self.contains(points))
 
     def toward(self, points: Floats, reach: float = np.inf) -> Floats:
         """Return the vector from each point to the surface."""
-        return by_rows(
-            lambda some: to_surface(*self._index, some, float(reach)), np.ascontiguousarray(points)
-        )
+        index, points = self._index, np.ascontiguousarray(points)
+        return by_rows(lambda some: to_surface(*index, some, float(reach)), points)
 
     def signed(self, points: Floats, reach: float, inside: Mask) -> Depth:
         offset = self.toward(points, reach)

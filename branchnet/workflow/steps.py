@@ -10,13 +10,11 @@ import numpy as np
 
 from branchnet.chips.design import ChipDesign
 from branchnet.chips.styles import solve_chip
-from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError, some_of
-from branchnet.hydraulics.concentrations import carried
+from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError
 from branchnet.hydraulics.losses import inlet_heads
 from branchnet.io.read import requests
 from branchnet.io.read.design_file import Design
 from branchnet.io.write.notebook import shown
-from branchnet.network.forest import star_from
 from branchnet.network.measured import compared
 from branchnet.network.result import to_graph
 from branchnet.network.schema import version_for
@@ -25,12 +23,11 @@ from branchnet.optimise.solve import solve, starting_model
 from branchnet.physics.channel import size_channels
 from branchnet.routing.feeding import feeding
 from branchnet.routing.vessels import routed
+from branchnet.workflow.inlets import single_inlets, unused_inlets, with_concentrations
 from branchnet.workflow.oxygen import oxygen
 from branchnet.workflow.review import review, rewiring
 from branchnet.workflow.unit_mistakes import unit_mistakes
 
-# In nodes: up to the first, every assignment of outlets is tried, and up to the second each inlet.
-_EXACT, _COMPARED = 7, 65
 Error = TypeVar("Error", bound=BranchnetError)
 _ONLY_IDEAL = (
     "no design within the limits was found that is balanced as built, so this one is balanced for "
@@ -44,39 +41,11 @@ _ONLY_CORNERS = (
 
 def run(design: Design, name: str = "network") -> nx.DiGraph:
     graph = _first_found(design, name)
-    for alone in _single_inlets(design):
-        with suppress(BranchnetError):
+    for alone in single_inlets(design):
+        with suppress(InputError, InfeasibleError):
             graph = min(graph, _first_found(alone, name), key=lambda each: each.graph["power"])
-    if unused := [inlet.name for inlet in design.inlets if inlet.name not in graph]:
-        graph.graph["warnings"].append(
-            f"the inlet {some_of(unused)} is left out, since the design takes less power without "
-            "it; to use it all the same, give it a flow"
-        )
+    graph.graph["warnings"] += unused_inlets(graph, design.inlets)
     return graph
-
-
-def _single_inlets(design: Design) -> Iterator[Design]:
-    """Yield the design from each inlet alone, where that might take less power.
-
-    Outlets are assigned by their power with free pressures and no rules, which a small design's
-    balance or rules can overturn.
-    """
-    is_plain = not (design.is_balanced or design.request) and len(design.tree) <= _EXACT
-    is_bound = (
-        design.objective.mixing
-        or design.objective.budget
-        or any(each.flow for each in design.inlets)
-    )
-    if (
-        len(design.inlets) > 1
-        and len(design.tree) <= _COMPARED
-        and not (is_plain or is_bound or design.fed)
-    ):
-        request = design.request and design.request._replace(inlets=())
-        for inlet in design.inlets:
-            yield design._replace(
-                tree=star_from(inlet, design.tree), inlets=[inlet], request=request
-            )
 
 
 def _first_found(design: Design, name: str) -> nx.DiGraph:
@@ -120,17 +89,7 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
     tubing = np.zeros(len(network.pos)) if network.resistance is None else network.resistance
     if design.has_drain:
         network = replace(network, pressure=network.pressure + tubing * network.demand)
-    if levels := {
-        each.name: each.concentration for each in design.inlets if each.concentration is not None
-    }:
-        given = np.array([levels.get(name, np.nan) for name in network.names])
-        found_levels = carried(network.ends, network.flow, given)
-        network = replace(
-            network,
-            concentration=found_levels
-            if design.objective.mixing
-            else np.full(len(given), np.nanmax(given)),
-        )
+    network = with_concentrations(network, design.inlets)
     built = built._replace(layout=built.layout._replace(network=network, operating=operating))
     layout, budget, pressures = built.layout, objective.budget, "free"
     if network.is_balanced:

@@ -23,7 +23,7 @@ _LITRES = 1000.0
 LARGEST_ABSOLUTE_VISCOSITY = 1e-3
 ITS_WATER = 1.1e-5 * 0.3048**2
 _ITS_LAWS = ("auto", "laminar", "colebrook")
-_OTHER_LAWS = ("slip_length", "bend_radius", "porosity")
+_OTHER_LAWS = ("slip_length", "bend_radius", "porosity", "hazen_williams_c", "manning_n")
 # It refuses a roughness of zero.
 _SMOOTHEST = 1e-12
 # As shares of a drop: how far its turbulent law may be from Colebrook's, and its own arithmetic.

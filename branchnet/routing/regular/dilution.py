@@ -24,13 +24,14 @@ from branchnet.routing.regular.skeleton import Branch, Skeleton, corners_of
 from branchnet.routing.regular.trial import Trial
 from branchnet.routing.regular.tuning import LADDERS
 
-# Takes by the name of a port in the lower layer its via's name, place and flow.
+# The name, the place and the flow of a via, or of a port.
 Via = tuple[Hashable, complex, float]
+# Takes the vias, each by the name of the port to which it leads in the lower layer.
 Refit = Callable[[Mapping[Hashable, Via]], RoutingProblem]
 
 
 class _Placing(NamedTuple):
-    # About the length of the leads over the size of the ladder, with a price on crossings.
+    # It rises with the length of the leads and with crossings, and falls with the ladder's room.
     cost: float
     frame: Frame
     stages: Stages
@@ -96,42 +97,40 @@ class LadderRouter:
     def _placings(self) -> Iterator[_Placing]:
         boxes = free_boxes(self.board, [*self.inlets, *self.outlets])
         for box, frame, main, is_parallel in product(boxes, FRAMES, (0, 1), (False, True)):
-            outlets = frame.local([gate.pos for gate in self.outlets])
-            stages = Stages.of(self.supplies, main, outlets.imag, is_parallel)
-            outlets, corners = outlets[stages.outlet], frame.local(box)
-            inlets = frame.local([self.inlets[k].pos for k in (main, 1 - main)])
-            low, high = np.sort(corners.real) + 1j * np.sort(corners.imag)
-            crossings = int(np.triu(outlets.imag[:, None] > outlets.imag - self.lane, 1).sum())
-            detours = int((outlets.real < high.real).sum() + (inlets.real > low.real).sum())
-            swapped = int(inlets[0].imag > inlets[1].imag)
-            # Leads that fan out, or go round the ladder, need lanes of their own.
-            stub, count = 2.5 * self.lane + 4 * self.via, len(outlets)
-            side = 1.3 * self.lane * (np.ceil(detours / 2) + bool(detours))
-            low += stub + self.inlets[0].straight + 1.3 * self.lane * (2 + 2 * swapped) + 1j * side
-            high -= stub + max(gate.straight for gate in self.outlets) + 1j * side
-            fan = 1.3 * self.lane * (count if crossings or detours else (count + 1) // 2)
-            pitch = (high - low).imag / count
-            even = low.imag + pitch * (np.arange(count) + 0.5)
-            options = [(even, high - fan - self.lane)] * (not is_parallel)
-            if is_parallel and (detours or any(gate.way for gate in self.outlets)):
-                continue
-            if not crossings and low.imag < outlets.imag[0] and outlets.imag[-1] < high.imag:
-                options.append((outlets.imag, high))
-            # Feeds that are very unequal make a split that is hard to hold.
-            shares = (stages.rung / (stages.rung + stages.carried + 1e-300))[stages.merges]
-            uneven = -np.log(4 * shares * (1 - shares)).sum() if len(shares) else 0.0
-            for lanes, far in options:
-                if (
-                    (area := (far - low).real * min(pitch, *np.diff(lanes), pitch) * count)
-                    > 0
-                    < pitch
-                ):
-                    ways = np.abs(
-                        np.r_[outlets - far.real - 1j * lanes, inlets - low.real - 1j * lanes[0]]
-                    )
-                    cost = ways.mean() / self.board.size - 0.5 * np.log(area) + 0.2 * uneven
-                    cost += 0.15 * (crossings + detours) + 0.3 * swapped
-                    yield _Placing(cost, frame, stages, np.array([low, far]), lanes)
+            beside = frame.local([gate.pos for gate in self.outlets]).imag
+            yield from self._within(box, frame, Stages.of(self.supplies, main, beside, is_parallel))
+
+    def _within(self, box: Any, frame: Frame, stages: Stages) -> Iterator[_Placing]:
+        """Yield the ladder with its lanes evenly spread, and with each in line with its outlet."""
+        outlets = frame.local([self.outlets[column].pos for column in stages.outlet])
+        inlets = frame.local([self.inlets[k].pos for k in (stages.main, 1 - stages.main)])
+        corners, count = frame.local(box), len(outlets)
+        low, high = np.sort(corners.real) + 1j * np.sort(corners.imag)
+        # Leads that change places, and those whose ports are not beyond their end of the box.
+        crossings = int(np.triu(outlets.imag[:, None] > outlets.imag - self.lane, 1).sum())
+        swapped = int(inlets[0].imag > inlets[1].imag)
+        detours = int((outlets.real < high.real).sum() + (inlets.real > low.real).sum())
+        if stages.is_parallel and (detours or any(gate.way for gate in self.outlets)):
+            return
+        # Each lead that fans out, or goes round the ladder, needs a track of its own.
+        track, stub = LADDERS.track * self.lane, 2.5 * self.lane + 4 * self.via
+        side = track * (np.ceil(detours / 2) + bool(detours))
+        low += stub + self.inlets[0].straight + track * (2 + 2 * swapped) + 1j * side
+        high -= stub + max(gate.straight for gate in self.outlets) + 1j * side
+        fan = track * (count if crossings or detours else (count + 1) // 2)
+        pitch = (high - low).imag / count
+        even = low.imag + pitch * (np.arange(count) + 0.5)
+        options = [(even, high - fan - self.lane)] * (not stages.is_parallel)
+        if not crossings and low.imag < outlets.imag[0] and outlets.imag[-1] < high.imag:
+            options.append((outlets.imag, high))
+        shares = (stages.rung / (stages.rung + stages.carried + 1e-300))[stages.merges]
+        price = -LADDERS.unequal_feeds * np.log(4 * shares * (1 - shares)).sum()
+        price += LADDERS.crossing * (crossings + detours + 2 * swapped)
+        for lanes, far in options if pitch > 0 else ():
+            if (area := (far - low).real * np.diff(lanes).min(initial=pitch) * count) > 0:
+                leads = np.r_[outlets - far.real - 1j * lanes, inlets - low.real - 1j * lanes[0]]
+                cost = np.abs(leads).mean() / self.board.size - np.log(area) / 2 + price
+                yield _Placing(cost, frame, stages, np.array([low, far]), lanes)
 
     def _unevenness(self, stages: Stages) -> Floats:
         """Return by lane how uneven its stream is just after its rung."""

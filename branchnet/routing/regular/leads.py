@@ -122,7 +122,7 @@ class Leader:
             # Of leads that step to one side, the one furthest on that side steps first.
             place = np.array([(end.pos / way).imag for end in self.ends]) * np.sign(aside[row])
             is_rival = np.array([end.way == way for end in self.ends]) & (aside * aside[row] > 0)
-            turn = (is_rival & (place > place[row])).sum() * 1.3 * self.lane
+            turn = (is_rival & (place > place[row])).sum() * LADDERS.track * self.lane
             turn += layer * (self.via + self.lane)
             # A short sidestep has no room for two square corners.
             slant = abs(aside[row]) * (abs(aside[row]) < 3 * self.lane)

@@ -114,6 +114,12 @@ class Ladders:
     steadiness: float = 0.6
     # In the logarithm of the cost: what a split that rests wholly on junctions and bends counts as.
     unsteady: float = 40.0
+    # When placings are ranked: the price of two leads that change places, and of feeds to a merge
+    # that are so unequal that their split is hard to hold.
+    crossing: float = 0.15
+    unequal_feeds: float = 0.2
+    # In widths with a wall: how far apart leads run, which leaves room for their corners.
+    track: float = 1.3
     # Leads are routed on a grid with about this many lines along the chip.
     grid_lines: int = 110
 
