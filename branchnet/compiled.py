@@ -1,37 +1,62 @@
-"""The decorator for compiled kernels, and where their machine code is cached."""
+"""The decorators for compiled kernels, and where their machine code is cached.
+
+Compiling is most of a first run. Code that allocates no arrays needs no reference counts, and
+compiles far sooner without them, so each function takes the least decorator that it can.
+"""
 
 import hashlib
 import logging
 from collections.abc import Callable
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+
+from branchnet.progress import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
+_ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, **_ALWAYS}
+# Python takes about as long over this many rows as numba takes to load a cached kernel.
+_ROWS_INTERPRETED = 5_000
+# In s. A process that holds a kernel for longer has hung.
+_LONGEST_WAIT = 60
 _log = logging.getLogger(__name__)
 
 
-class _FirstCompileNotice(event.Listener):
-    told = False
+class _CompileListener(event.Listener):
+    depth = 0
 
     def on_start(self, event: Any) -> None:
-        if not self.told and event.data["dispatcher"].py_func.__module__.startswith("branchnet"):
-            self.told = True
-            _log.info("compiling what this needs of the solver; later runs reuse it")
+        if event.data["dispatcher"].py_func.__module__.startswith("branchnet"):
+            if not self.depth and not any(_cache_folder().glob("*/*.nbi")):
+                _tell_once()
+            self.depth += 1
+            compiling.set()
 
     def on_end(self, event: Any) -> None:
-        pass
+        if event.data["dispatcher"].py_func.__module__.startswith("branchnet"):
+            self.depth -= 1
+            if not self.depth:
+                compiling.clear()
 
 
-event.register("numba:compile", _FirstCompileNotice())
+event.register("numba:compile", _CompileListener())
 
 
 @cache
-def _cache_folder() -> str:
+def _tell_once() -> None:
+    _log.info("compiling the solver; later runs reuse it")
+
+
+@cache
+def _cache_folder() -> Path:
     """Return a folder named after the source of all kernels.
 
     numba notices a change in a kernel's own file, but not in a file that the kernel calls into.
@@ -42,29 +67,71 @@ def _cache_folder() -> str:
         if b"branchnet.compiled" in source:
             digest.update(source)
     base = Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__")  # type: ignore[attr-defined]
-    return str(base / f"kernels-{digest.hexdigest()[:12]}")
+    return base / f"kernels-{digest.hexdigest()[:12]}"
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, to run without the interpreter lock.
+    """Compile `function` on first use, to run without the interpreter lock."""
+    return _cached(function, nogil=True, **_ALWAYS)
 
-    On a read-only install numba caches in the user's own cache folder, and failing that nowhere.
+
+def in_place_kernel(function: Function) -> Function:
+    """Compile a `kernel` that neither allocates nor returns arrays."""
+    return _cached(function, nogil=True, _nrt=False, **_ALWAYS)
+
+
+def light_kernel(function: Function) -> Function:
+    """Make a `kernel` of one pass over its first argument, which small designs never compile.
+
+    It may use only arithmetic that Python and machine code round alike, so no powers or norms.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    machine_code, rows = kernel(function), 0
+
+    @wraps(function)
+    def either(first: Any, *others: Any) -> Any:
+        nonlocal rows
+        rows += len(first)
+        if rows > _ROWS_INTERPRETED:
+            return machine_code(first, *others)
+        with np.errstate(all="ignore"):
+            return function(first, *others)
+
+    return cast(Function, either)
+
+
+def helper(function: Function) -> Function:
+    """Compile `function` into the kernels that call it. It may not allocate arrays."""
+    return numba.njit(forceinline=True, **_INNER)(function)
+
+
+def long_helper(function: Function) -> Function:
+    """Compile a `helper` that stays a call, since its own loop costs far more than that."""
+    return numba.njit(**_INNER)(function)
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    """On a read-only install numba caches in the user's own cache folder, or else nowhere."""
     config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder())
     try:
-        return numba.njit(cache=True, **options)(function)
+        dispatcher: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = users_folder
+    load_or_compile = dispatcher.compile
 
+    def in_turn(signature: Any) -> Any:
+        """Wait for another process that is compiling this kernel, and then load its result."""
+        folder, name = Path(dispatcher.stats.cache_path), function.__name__
+        module = function.__module__.rpartition(".")[2]
+        with global_compiler_lock, ExitStack() as held:
+            if not any(folder.glob(f"{module}.{name}-*.nbc")):
+                from filelock import FileLock
 
-def helper(function: Function) -> Function:
-    """Compile `function` for kernels to call. It may not allocate arrays.
+                with suppress(OSError, NotImplementedError):
+                    held.enter_context(FileLock(folder / f"{name}.lock", _LONGEST_WAIT))
+            return load_or_compile(signature)
 
-    In return it skips reference counting, and has no Python entry, which halves its compile time.
-    """
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", forceinline=True, **options)(function)
+    dispatcher.compile = in_turn
+    return cast(Function, dispatcher)

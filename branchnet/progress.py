@@ -1,6 +1,7 @@
 """Progress and cancellation. A public function names who watches, and its long loops report."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ Cancel = Callable[[], object]
 
 _SECONDS_BETWEEN_NOTICES = 3.0
 _log = logging.getLogger(__name__)
+# Is set while any thread compiles a kernel, which can neither report nor be cancelled.
+compiling = threading.Event()
 
 
 @dataclass

@@ -19,6 +19,10 @@ def thread_count() -> int:
         if not (stated.isdecimal() and int(stated) > 0):
             raise InputError(f"BRANCHNET_THREADS is {stated!r:.20}; set it to a count, or unset it")
         return int(stated)
+    return usable_cores()
+
+
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -23,6 +23,7 @@ from branchnet.cli import (
     sweep,
     trim,
 )
+from branchnet.cli.ahead import compile_ahead_when_needed
 from branchnet.cli.console import tell
 from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
 from branchnet.errors import BranchnetError, InfeasibleError
@@ -62,6 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         # Spares a last collection, of a third of a second.
         atexit.register(gc.freeze)
+        compile_ahead_when_needed()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     log, notices = logging.getLogger("branchnet"), _Notices()

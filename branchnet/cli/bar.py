@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from branchnet.progress import watched
+from branchnet.progress import compiling, watched
 
 # In s: work that ends sooner shows no bar.
 _DELAY = 1.0
@@ -34,7 +34,7 @@ class _Bar:
         with progress.Progress(*columns, *more, console=Console(stderr=True), **options) as bar:
             shown, task = None, None
             while True:
-                step, share = self.state
+                step, share = ("compiling the solver", None) if compiling.is_set() else self.state
                 if task is None or shown != (step, share is None):
                     if task is not None:
                         bar.remove_task(task)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, kernel
+from branchnet.compiled import helper, in_place_kernel
 from branchnet.geometry.capsules import Index
 from branchnet.geometry.halfedges import Halfedges
 from branchnet.geometry.tubes import Tubes
@@ -101,7 +101,7 @@ def _field(blend: Blend, home: int, point: Vector) -> tuple[float, Vector, int, 
     return value, normal, nearest, size
 
 
-@kernel
+@in_place_kernel
 def fit(blend: Blend, mesh: Halfedges, on_wall: Mask, height: Floats) -> None:
     """Put the vertices that are `on_wall` this `height` above the surface, and size them all."""
     for vertex in range(len(mesh.pos)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, counted_out
-from branchnet.compiled import helper, kernel
+from branchnet.compiled import helper, in_place_kernel, kernel
 from branchnet.geometry.boxes import BoxTree, next_box
 from branchnet.vectors import Vector, dot, minus, norm, plus, row, set_row
 
@@ -103,7 +103,7 @@ def approaches(pos: Floats, ends: Ints) -> Floats:
     return found
 
 
-@kernel
+@in_place_kernel
 def _search(
     capsules: Capsules,
     boxes: BoxTree,

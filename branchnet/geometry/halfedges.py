@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, kernel
+from branchnet.compiled import helper, in_place_kernel, kernel
 from branchnet.vectors import Vector, cross, dot, minus, norm, plus, row, scaled, set_row
 
 FREE, ON_CREASE, CORNER = range(3)
@@ -92,7 +92,7 @@ def _touches(mesh: Halfedges, h: int, vertex: int) -> bool:
     return True
 
 
-@kernel
+@in_place_kernel
 def split(mesh: Halfedges, edges: Ints, vertices: int, faces: int) -> tuple[int, int]:
     """Halve those of `edges` that are still long, given room after the vertices and triangles in
     use. Returns their new counts."""
@@ -139,7 +139,7 @@ def _may_move(mesh: Halfedges, h: int, place: Vector, stretch: float) -> bool:
     return c != d
 
 
-@kernel
+@in_place_kernel
 def collapse(mesh: Halfedges, below: float) -> None:
     """Merge the start of each edge shorter than `below` into its end, or both into its middle."""
     for h in range(len(mesh.corner)):
@@ -175,7 +175,7 @@ def _cotangent(apex: Vector, a: Vector, b: Vector) -> float:
     return dot(u, v) / max(norm(cross(u, v)), 1e-300)
 
 
-@kernel
+@in_place_kernel
 def flip(mesh: Halfedges, sag: float) -> int:
     """Flip the edges whose opposite angles pass half a turn, and count them. The surface may move
     by `sag` times the size, or long edges would come to cut across their tube."""

@@ -5,10 +5,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from branchnet.arrays import Floats, Ints
-from branchnet.compiled import kernel
+from branchnet.compiled import light_kernel
 
 
-@kernel
+@light_kernel
 def sum_below(parent: Ints, values: Floats) -> Floats:
     """Return for each node the sum of `values` over its subtree."""
     total = values.copy()
@@ -17,7 +17,7 @@ def sum_below(parent: Ints, values: Floats) -> Floats:
     return total
 
 
-@kernel
+@light_kernel
 def highest_below(parent: Ints, values: Floats) -> Floats:
     """Return for each node the highest of `values` in its subtree."""
     highest = values.copy()
@@ -26,7 +26,7 @@ def highest_below(parent: Ints, values: Floats) -> Floats:
     return highest
 
 
-@kernel
+@light_kernel
 def sum_above(parent: Ints, values: Floats) -> Floats:
     """Return for each node the sum of `values` over its path from the root."""
     total = values.copy()
@@ -35,7 +35,7 @@ def sum_above(parent: Ints, values: Floats) -> Floats:
     return total
 
 
-@kernel
+@light_kernel
 def depth_first(parent: Ints, root: int) -> Ints:
     """Return the nodes that `root` reaches, in any numbering, with each subtree as one run."""
     first, after = np.full(len(parent), -1), np.full(len(parent), -1)
@@ -55,7 +55,7 @@ def depth_first(parent: Ints, root: int) -> Ints:
     return order[:count]
 
 
-@kernel
+@light_kernel
 def longest_paths(source: Ints, target: Ints, step: Floats, start: Floats) -> Floats:
     """Return for each node the most of start + steps on any path to it, which must not cycle."""
     waiting, first = np.zeros(len(start), np.int64), np.full(len(start), -1)

@@ -18,10 +18,6 @@ from branchnet.sweeps.jobs import Job, Outcome
 _ONE_CORE_EACH = ("BRANCHNET_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Processes:
     def __init__(self, count: int) -> None:
         self._count, self._threads = count, ThreadPoolExecutor(count)

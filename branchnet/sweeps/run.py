@@ -21,8 +21,9 @@ from branchnet.progress import Cancel, Progress, report, watched
 from branchnet.sweeps import records
 from branchnet.sweeps.cluster import Cluster, lost_scheduler
 from branchnet.sweeps.jobs import Job, Outcome
-from branchnet.sweeps.processes import Processes, usable_cores
+from branchnet.sweeps.processes import Processes
 from branchnet.sweeps.summary import Sweep
+from branchnet.threads import usable_cores
 from branchnet.workflow.saving import chosen_formats, folder_for
 
 # Each worker's next job is ready for it, and no more are held in memory.

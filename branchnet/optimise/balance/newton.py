@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints
-from branchnet.compiled import kernel
+from branchnet.compiled import in_place_kernel
 from branchnet.defaults import MOST_PARTED
 from branchnet.hydraulics.losses import STENCIL, STEP, Losses, losses, streams_of, terms_of, to_hold
 from branchnet.hydraulics.part.streams import DISTURBED
@@ -50,7 +50,7 @@ class Iterate(NamedTuple):
     merit: float
 
 
-@kernel
+@in_place_kernel
 def _share_pressure(parent: Ints, floor: Floats, drop: Floats, head: Floats) -> None:
     """From the inlet down, scale each drop and the head left after it to fit the head before it."""
     for node in range(1, len(parent)):

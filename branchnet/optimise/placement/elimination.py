@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, kernel
+from branchnet.compiled import helper, long_helper
 from branchnet.vectors import (
     ZERO,
     Symmetric,
@@ -52,7 +52,7 @@ def _in_series(own: Symmetric, below: Symmetric, factors: Symmetric) -> Symmetri
     return x[0], (x[1] + y[0]) / 2, (x[2] + z[0]) / 2, y[1], (y[2] + z[1]) / 2, z[2]
 
 
-@kernel
+@long_helper
 def eliminate(parent: Ints, fixed: Mask, springs: Springs) -> None:
     """Fill `subtree` and `factors` from `stiffness`."""
     for node in range(len(parent)):
@@ -68,7 +68,7 @@ def eliminate(parent: Ints, fixed: Mask, springs: Springs) -> None:
         set_matrix(springs.subtree, above, matrix_sum(matrix(springs.subtree, above), felt))
 
 
-@kernel
+@long_helper
 def settle(parent: Ints, fixed: Mask, springs: Springs) -> None:
     """Fill `move` from `preload`, after `eliminate`."""
     for node in range(len(parent)):

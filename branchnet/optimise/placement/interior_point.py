@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, kernel
+from branchnet.compiled import helper, in_place_kernel, long_helper
 from branchnet.optimise.placement.elimination import Springs, eliminate, settle
 from branchnet.vectors import (
     ZERO,
@@ -89,7 +89,7 @@ def _inverse_reach(head: float, tail: Vector, head_step: float, tail_step: Vecto
     return max(to_side, -2 * head_step / head if inside < 1e-9 * head * head else 0.0)
 
 
-@kernel
+@long_helper
 def _start(problem: Problem, point: Cones, warm: bool) -> None:
     """Start with no pull, which balances trivially, or if warm near the central path's end."""
     cost = total_weight = 0.0
@@ -109,7 +109,7 @@ def _start(problem: Problem, point: Cones, warm: bool) -> None:
             point.span[i] = 1.5 * length + cost / total_weight
 
 
-@kernel
+@long_helper
 def _scale(problem: Problem, work: Workspace) -> bool:
     """Set each channel's scaling and spring. False once rounding has reached a cone's boundary."""
     point = work.point
@@ -143,7 +143,7 @@ def _second_order(work: Workspace, i: int) -> tuple[float, Vector]:
     return _boosted(boost, head, scaled(1 / l_head, plus(tail, -head, l_tail)))
 
 
-@kernel
+@long_helper
 def _find_step(problem: Problem, work: Workspace, target: float, correct: bool) -> float:
     """Return the Newton step toward a slack of `target` in every channel, and how far it may go."""
     point, step, springs = work.point, work.step, work.springs
@@ -174,7 +174,7 @@ def _find_step(problem: Problem, work: Workspace, target: float, correct: bool) 
     return _STEP_SHARE / tightest
 
 
-@kernel
+@long_helper
 def _mean_slack(problem: Problem, work: Workspace, share: float) -> float:
     """Return the weighted mean of span - offset . pull, after `share` of the step."""
     point, step = work.point, work.step
@@ -187,7 +187,7 @@ def _mean_slack(problem: Problem, work: Workspace, share: float) -> float:
     return slack / total_weight
 
 
-@kernel
+@long_helper
 def _advance(problem: Problem, work: Workspace, share: float) -> None:
     point, step = work.point, work.step
     for i in range(1, len(problem.parent)):
@@ -197,7 +197,7 @@ def _advance(problem: Problem, work: Workspace, share: float) -> None:
         set_row(problem.pos, i, plus(row(problem.pos, i), share, row(work.springs.move, i)))
 
 
-@kernel
+@long_helper
 def _certify(problem: Problem, work: Workspace) -> tuple[float, float]:
     """Return the cost now, and a lower bound on the cost of any positions.
 
@@ -221,7 +221,7 @@ def _certify(problem: Problem, work: Workspace) -> tuple[float, float]:
     return cost, bound
 
 
-@kernel
+@in_place_kernel
 def minimise_length(
     problem: Problem, work: Workspace, tolerance: float, cutoff: float, polish: int, warm: bool
 ) -> tuple[float, float]:

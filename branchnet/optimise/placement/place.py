@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, kernel
+from branchnet.compiled import light_kernel
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.interior_point import Problem, Workspace, minimise_length
 from branchnet.progress import report
@@ -115,15 +115,7 @@ def _solve(tree: Tree, weight: Floats, warm: bool = False) -> tuple[Tree, float]
     return replace(tree, pos=placed), bound * frame.size
 
 
-@helper
-def _top_of(top: Ints, node: int) -> int:
-    while top[node] != node:
-        top[node] = top[top[node]]
-        node = top[node]
-    return node
-
-
-@kernel
+@light_kernel
 def _clusters(parent: Ints, fixed: Mask, collapsed: Ints) -> tuple[Ints, Ints]:
     """Contract the channels in turn, but never join two fixed nodes.
 
@@ -131,7 +123,10 @@ def _clusters(parent: Ints, fixed: Mask, collapsed: Ints) -> tuple[Ints, Ints]:
     """
     top, keeper = np.arange(len(parent)), np.arange(len(parent))
     for node in collapsed:
-        above = _top_of(top, parent[node])
+        above = parent[node]
+        while top[above] != above:
+            top[above] = top[top[above]]
+            above = top[above]
         if not (fixed[keeper[node]] and fixed[keeper[above]]):
             top[node] = above
             if fixed[keeper[node]]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints
-from branchnet.compiled import helper, kernel
+from branchnet.compiled import helper, in_place_kernel, kernel
 from branchnet.optimise.placement.fermat import fermat
 from branchnet.optimise.topology.linked_tree import add_flow, hang, point, put, sibling
 from branchnet.optimise.topology.regraft import Search, gather, nearest_outlet, uniform
@@ -185,7 +185,7 @@ def _offer_move(search: Search, totals: Totals, pruned: int, heat: float) -> Non
     _graft(search, totals, pruned, best, place)
 
 
-@kernel
+@in_place_kernel
 def balanced_sweep(search: Search, totals: Totals, heats: Floats) -> None:
     """Offer every subtree a move, once at each heat."""
     for heat in heats:

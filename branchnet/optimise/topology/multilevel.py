@@ -3,7 +3,7 @@
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import kernel
+from branchnet.compiled import light_kernel
 from branchnet.optimise.topology.anneal import Annealer, Candidate
 from branchnet.optimise.topology.bisection import bisect
 
@@ -40,7 +40,7 @@ class Clusters:
         return trunk
 
 
-@kernel
+@light_kernel
 def _capped_by_parent(parent: Ints, values: Floats, first: int) -> Floats:
     for node in range(first, len(parent)):
         values[node] = min(values[node], values[parent[node]])

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import kernel
+from branchnet.compiled import light_kernel
 from branchnet.errors import InputError
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.place import Frame
@@ -50,7 +50,7 @@ def reconnect(tree: Tree, find: Finder) -> Tree:
     return tree.select(kept, np.where(tree.is_inlet, -1, 0)).with_junctions(parents, np.vstack(pos))
 
 
-@kernel
+@light_kernel
 def _nearest_source(parent: Ints, is_source: Mask) -> Ints:
     source = parent.copy()
     for node in range(1, len(parent)):

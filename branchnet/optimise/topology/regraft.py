@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints
-from branchnet.compiled import helper, kernel
+from branchnet.compiled import helper, in_place_kernel
 from branchnet.optimise.placement.fermat import fermat
 from branchnet.optimise.topology.linked_tree import (
     Nodes,
@@ -256,22 +256,17 @@ def _offer_move(search: Search, pruned: int, heat: float, entry: int, toward: in
         relax(nodes, listed[k])
 
 
-@helper
-def _sweep(search: Search, heat: float) -> None:
-    nodes, move = search.nodes, search.state[0]
-    outlets, choices = len(nodes) // 2, search.neighbours.shape[1] - 1
-    for turn in range(1, len(nodes) + int(_REROOTS * outlets)):
-        pruned, entry, toward = turn, 0, 0
-        if turn >= len(nodes):
-            entry = math.ceil(uniform(move) * outlets)
-            toward = search.neighbours[entry, math.ceil(uniform(move) ** 2 * choices)]
-            pruned = _weakest_link(nodes, entry, toward)
-        if pruned and nodes[pruned].parent:
-            _offer_move(search, pruned, heat, entry, toward)
-
-
-@kernel
+@in_place_kernel
 def sweep(search: Search, heats: Floats) -> None:
     """Offer every subtree a move, once at each heat."""
+    nodes, move = search.nodes, search.state[0]
+    outlets, choices = len(nodes) // 2, search.neighbours.shape[1] - 1
     for heat in heats:
-        _sweep(search, heat)
+        for turn in range(1, len(nodes) + int(_REROOTS * outlets)):
+            pruned, entry, toward = turn, 0, 0
+            if turn >= len(nodes):
+                entry = math.ceil(uniform(move) * outlets)
+                toward = search.neighbours[entry, math.ceil(uniform(move) ** 2 * choices)]
+                pruned = _weakest_link(nodes, entry, toward)
+            if pruned and nodes[pruned].parent:
+                _offer_move(search, pruned, heat, entry, toward)
