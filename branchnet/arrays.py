@@ -66,6 +66,13 @@ def counted_out(counts: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
+def places_in(order: Ints) -> Ints:
+    """Return where each item stands in `order`, which lists them all once."""
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
+
+
 def unit_rows(vectors: Floats) -> Floats:
     """Return each row at length one. A row of zeros stays so."""
     return vectors / np.maximum(row_lengths(vectors), 1e-300)[:, None]

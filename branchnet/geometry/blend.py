@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, in_place_kernel
+from branchnet.compiled import helper, in_place_kernel, kernel
 from branchnet.geometry.capsules import Index
-from branchnet.geometry.halfedges import Halfedges
+from branchnet.geometry.halfedges import FREE, Halfedges
 from branchnet.geometry.tubes import Tubes
-from branchnet.vectors import Vector, dot, minus, norm, plus, row, scaled, set_row
+from branchnet.vectors import Vector, cross, dot, minus, norm, plus, row, scaled, set_row
 
 # In radii: the length of a taper, the width of a blend, and the most that a tube may flare to.
 _TAPER, _BLEND, _FLARE = 2.0, 0.9, 1.13
@@ -102,9 +102,9 @@ def _field(blend: Blend, home: int, point: Vector) -> tuple[float, Vector, int, 
 
 
 @in_place_kernel
-def fit(blend: Blend, mesh: Halfedges, on_wall: Mask, height: Floats) -> None:
-    """Put the vertices that are `on_wall` this `height` above the surface, and size them all."""
-    for vertex in range(len(mesh.pos)):
+def fit(blend: Blend, mesh: Halfedges, on_wall: Mask, height: Floats, vertices: Ints) -> None:
+    """Put those `vertices` that are `on_wall` this `height` above the surface, and size all."""
+    for vertex in vertices:
         point, home, radius = row(mesh.pos, vertex), mesh.home[vertex], 0.0
         for _ in range(_STEPS):
             value, normal, nearest, radius = _field(blend, home, point)
@@ -117,3 +117,30 @@ def fit(blend: Blend, mesh: Halfedges, on_wall: Mask, height: Floats) -> None:
                 break
         set_row(mesh.pos, vertex, point)
         mesh.home[vertex], mesh.size[vertex] = home, blend.fineness * radius
+
+
+@kernel
+def mean_sag(blend: Blend, mesh: Halfedges, is_wall: Mask) -> Floats:
+    """Return how far the facets around each vertex lie inside their tube.
+
+    For a triangle that is the sum of its sides' squares across the axis, over 24 r. For a side of
+    a rim it is its square over 12 r.
+    """
+    sag, weight, square = np.zeros(len(mesh.pos)), np.zeros(len(mesh.pos)), np.zeros(3)
+    for face in range(len(is_wall)):
+        side = last = (0.0, 0.0, 0.0)
+        for k in range(3):
+            start, end = mesh.corner[3 * face + k], mesh.corner[3 * face + (k + 1) % 3]
+            last, side = side, minus(row(mesh.pos, end), row(mesh.pos, start))
+            across = cross(side, row(blend.axis, mesh.home[start]))
+            square[k] = dot(across, across)
+        area = norm(cross(last, side)) * is_wall[face]
+        for k in range(3):
+            vertex, own, share = mesh.corner[3 * face + k], square[0] + square[1] + square[2], area
+            if mesh.rank[vertex] != FREE:
+                own, share = 2 * square[k], mesh.crease[3 * face + k] * np.sqrt(square[k])
+            sag[vertex] += share * own / 24
+            weight[vertex] += share
+    for vertex in range(len(sag)):
+        sag[vertex] /= max(weight[vertex], 1e-300) * blend.radius[mesh.home[vertex]]
+    return sag

@@ -1,14 +1,17 @@
 """Move the plain union of round tubes onto their blend, and keep its ports flat."""
 
+from functools import partial
+
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
+from branchnet.arrays import Floats, Ints
 from branchnet.geometry import blend
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.halfedges import FREE, Halfedges
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.remesh import halfedges_of, remeshed
 from branchnet.geometry.tubes import Tubes
+from branchnet.threads import in_parts
 
 
 def blended(tubes: Tubes, union: Mesh, patch: Ints, ports: Ints, fineness: float) -> Halfedges:
@@ -25,12 +28,13 @@ def blended(tubes: Tubes, union: Mesh, patch: Ints, ports: Ints, fineness: float
         cap = np.repeat(mesh.patch[in_caps], 3)
         on_wall = np.ones(len(mesh.pos), dtype=bool)
         on_wall[vertices] = mesh.rank[vertices] != FREE
-        blend.fit(surface, mesh, on_wall, np.zeros(len(on_wall)) if height is None else height)
+        height = np.zeros(len(on_wall)) if height is None else height
+        in_parts(partial(blend.fit, surface, mesh, on_wall, height), np.arange(len(on_wall)))
         off = ((mesh.pos[vertices] - places[cap]) * normals[cap]).sum(axis=1)
         mesh.pos[vertices] -= off[:, None] * normals[cap]
 
     mesh = remeshed(halfedges_of(union, patch, _homes(tubes, union.vertices), None), fit)
-    fit(mesh, _mean_sag(mesh, surface, mesh.patch == len(ports)))
+    fit(mesh, blend.mean_sag(surface, mesh, mesh.patch == len(ports)))
     return mesh
 
 
@@ -42,19 +46,3 @@ def _homes(tubes: Tubes, points: Floats) -> Ints:
     order = np.argsort(near.radius - np.linalg.norm(near.from_axis(points[point]), axis=1))
     home[point[order]] = tube[order]
     return home
-
-
-def _mean_sag(mesh: Halfedges, surface: blend.Blend, is_wall: Mask) -> Floats:
-    """Return how far the facets around each vertex lie inside their tube.
-
-    For a triangle that is the sum of its sides' squares across the axis, over 24 r. For a side of
-    a rim it is its square over 12 r.
-    """
-    sides = mesh.pos[mesh.corner[mesh.twin]] - mesh.pos[mesh.corner]
-    square = (np.cross(sides, surface.axis[mesh.home[mesh.corner]]) ** 2).sum(axis=1)
-    area = row_lengths(np.cross(sides[::3], sides[1::3])) * is_wall
-    on_rim = mesh.rank[mesh.corner] != FREE
-    sag = np.where(on_rim, square / 12, np.repeat(square.reshape(-1, 3).sum(axis=1), 3) / 24)
-    weight = np.where(on_rim, mesh.crease * np.sqrt(square), np.repeat(area, 3))
-    mean = sums(mesh.corner, weight * sag) / np.maximum(sums(mesh.corner, weight), 1e-300)
-    return mean / surface.radius[mesh.home]

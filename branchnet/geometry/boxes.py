@@ -7,6 +7,9 @@ import numpy as np
 from branchnet.arrays import Floats, Ints
 from branchnet.compiled import helper
 
+# Each number of ten bits, with two zeros after every bit.
+_SPREAD_BITS = np.array([int(f"{number:b}", 8) for number in range(1024)], np.int64)
+
 
 class BoxTree(NamedTuple):
     """A complete binary tree in which box k holds boxes 2k and 2k + 1.
@@ -24,7 +27,7 @@ class BoxTree(NamedTuple):
         leaves = 1 << (len(order) - 1).bit_length()
         low, high = np.full((2 * leaves, 3), np.inf), np.full((2 * leaves, 3), -np.inf)
         used = slice(leaves, leaves + len(order))
-        low[used], high[used] = item_low[order], item_high[order]
+        low[used], high[used] = item_low.take(order, axis=0), item_high.take(order, axis=0)
         while leaves > 1:
             level, above = slice(leaves, 2 * leaves), slice(leaves // 2, leaves)
             low[above] = np.minimum(low[level][::2], low[level][1::2])
@@ -35,17 +38,11 @@ class BoxTree(NamedTuple):
 
 def z_order(points: Floats) -> Ints:
     """Return keys that sort points along a space-filling curve."""
-    spread = np.ptp(points, axis=0).max() or 1.0
-    cells = ((points - points.min(axis=0)) / spread * (2**20 - 1)).astype(np.int64)
-    for shift, mask in (
-        (32, 0x1F00000000FFFF),
-        (16, 0x1F0000FF0000FF),
-        (8, 0x100F00F00F00F00F),
-        (4, 0x10C30C30C30C30C3),
-        (2, 0x1249249249249249),
-    ):
-        cells = (cells | cells << shift) & mask
-    return cells[:, 0] | cells[:, 1] << 1 | cells[:, 2] << 2
+    spread, keys = max(map(np.ptp, points.T)) or 1.0, np.zeros(len(points), np.int64)
+    for axis, column in enumerate(points.T):
+        cells = ((column - column.min()) / spread * (2**20 - 1)).astype(np.int64)
+        keys |= (_SPREAD_BITS[cells >> 10] << 30 | _SPREAD_BITS[cells & 1023]) << axis
+    return keys
 
 
 @helper

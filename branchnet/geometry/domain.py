@@ -8,7 +8,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.errors import InputError
-from branchnet.geometry.shapes import Depth, Shape
+from branchnet.geometry.shapes import Depth, Shape, Surface, shadow_of
 
 # The steps of Roberts' additive sequence, whose every run of points covers a box evenly.
 _STRIDES = {2: 1.324717957244746, 3: 1.220744084605760}
@@ -130,6 +130,12 @@ class Domain:
         for shape in self.keep_out:
             body -= shape.solid(2 * bottom - top, 2 * top - bottom)
         return body
+
+    def shadow(self, axes: Floats) -> Any:
+        """Return the domain as seen along the last of these (3, 3) axes, as shapely geometry."""
+        if isinstance(self.shape, Surface) and not self.keep_out:
+            return self.shape.shadow(axes)
+        return shadow_of(self.solid(0.0, 1.0).transform(np.pad(axes, ((0, 0), (0, 1)))))
 
     def outline(self) -> Any:
         outline = self.shape.outline()

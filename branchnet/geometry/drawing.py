@@ -9,7 +9,6 @@ import shapely
 from branchnet.arrays import Floats, Ints, row_lengths
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.inspection import Finding
-from branchnet.geometry.shapes import shadow_of
 from branchnet.geometry.tubes import Tubes
 
 # In a projection, the names of more outlets than this would hide the network.
@@ -62,8 +61,7 @@ def draw_tubes(
     if domain and domain.planar:
         ground = domain.outline()
     elif domain:
-        turned = domain.solid(0.0, 1.0).transform(np.pad(view.axes, ((0, 0), (0, 1))))
-        ground = shadow_of(turned).simplify(domain.size / 2000)
+        ground = domain.shadow(view.axes).simplify(domain.size / 2000)
     half_width = tubes.half_size[:, 0] if tubes.planar else np.sqrt(tubes.half_size.prod(axis=1))
     polygons = shapely.transform(shadows(tubes, seen[:, :2], half_width), page)
     # Far to near, and in a plane narrow under wide.

@@ -10,7 +10,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import helper, in_place_kernel, kernel
-from branchnet.vectors import Vector, cross, dot, minus, norm, plus, row, scaled, set_row
+from branchnet.vectors import ZERO, Vector, cross, dot, minus, norm, plus, row, scaled, set_row
 
 FREE, ON_CREASE, CORNER = range(3)
 # In the size wanted: edges are split above the first, and collapsed below the second. Below the
@@ -90,6 +90,14 @@ def _touches(mesh: Halfedges, h: int, vertex: int) -> bool:
         if spoke == h:
             return False
     return True
+
+
+@in_place_kernel
+def stretches(mesh: Halfedges, found: Floats) -> None:
+    """Set the length of each edge over the size wanted, at the first of its two halves."""
+    for h in range(len(mesh.corner)):
+        if h < mesh.twin[h]:
+            found[h] = _stretch(mesh, mesh.corner[h], mesh.corner[_next(h)])
 
 
 @in_place_kernel
@@ -176,15 +184,23 @@ def _cotangent(apex: Vector, a: Vector, b: Vector) -> float:
 
 
 @in_place_kernel
-def flip(mesh: Halfedges, sag: float) -> int:
+def flip(mesh: Halfedges, sag: float, changed_in: Ints, turn: int) -> int:
     """Flip the edges whose opposite angles pass half a turn, and count them. The surface may move
-    by `sag` times the size, or long edges would come to cut across their tube."""
+    by `sag` times the size, or long edges would come to cut across their tube.
+
+    `changed_in` has the turn in which each triangle last changed. Only recent ones are tried.
+    """
     flips = 0
     for h in range(len(mesh.corner)):
         if mesh.twin[h] < h or mesh.crease[h]:
             continue
+        if changed_in[h // 3] < turn - 1 and changed_in[mesh.twin[h] // 3] < turn - 1:
+            continue
         a, b, c, d = _around(mesh, h)
         pa, pb, pc, pd = row(mesh.pos, a), row(mesh.pos, b), row(mesh.pos, c), row(mesh.pos, d)
+        # Two acute angles, as at most edges, need no closer look.
+        if dot(minus(pa, pc), minus(pb, pc)) >= 0 and dot(minus(pa, pd), minus(pb, pd)) >= 0:
+            continue
         if _cotangent(pc, pa, pb) + _cotangent(pd, pa, pb) > -1e-3 or _touches(mesh, _last(h), d):
             continue
         one, other = _normal(pa, pd, pc), _normal(pd, pb, pc)
@@ -197,6 +213,7 @@ def flip(mesh: Halfedges, sag: float) -> int:
             for side, outer in ((3 * f, ad), (3 * f + 2, ca), (3 * g, db), (3 * g + 1, bc)):
                 _relink(mesh, side, outer)
             _link(mesh, 3 * f + 1, 3 * g + 2, False)
+            changed_in[f] = changed_in[g] = turn
             flips += 1
     return flips
 
@@ -221,13 +238,16 @@ def smooth(mesh: Halfedges) -> None:
     neighbours along its crease."""
     count = len(mesh.pos)
     pull, normal, weight = np.zeros((count, 3)), np.zeros((count, 3)), np.zeros(count)
+    face, face_weight = ZERO, 0.0
     for h in range(len(mesh.corner)):
         a, b, c = mesh.corner[h], mesh.corner[_next(h)], mesh.corner[_last(h)]
         pa, pb, pc = row(mesh.pos, a), row(mesh.pos, b), row(mesh.pos, c)
-        face = _normal(pa, pb, pc)
+        if h % 3 == 0:
+            face = _normal(pa, pb, pc)
+            face_weight = norm(face) / (mesh.size[a] + mesh.size[b] + mesh.size[c]) ** 3
         if mesh.rank[a] == FREE:
             set_row(normal, a, plus(row(normal, a), 1.0, face))
-            share = norm(face) / (mesh.size[a] + mesh.size[b] + mesh.size[c]) ** 3
+            share = face_weight
             toward = scaled(0.28, plus(minus(pb, pa), 1.0, minus(pc, pa)))
         elif mesh.rank[a] == ON_CREASE and mesh.crease[h]:
             share, toward = 1 / (mesh.size[a] + mesh.size[b]), scaled(0.6, minus(pb, pa))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
+from branchnet.arrays import Floats, Ints, Mask, places_in, row_lengths, sums, unit_rows
+from branchnet.compiled import light_kernel
 from branchnet.errors import InputError, counted
 from branchnet.geometry.holes import capped, drawn_together
 from branchnet.geometry.mesh import Edges, Mesh
@@ -10,6 +11,7 @@ from branchnet.geometry.polygons import normals_of
 from branchnet.geometry.shapes import Surface
 from branchnet.geometry.union import united
 from branchnet.network.traversal import parts
+from branchnet.progress import checkpoint, report
 
 # Of the mesh's size: vertices this close are one, and a solid this thin on average is a sheet.
 _WELD, _THINNEST = 1e-7, 1e-5
@@ -27,36 +29,37 @@ def mended(vertices: Floats, faces: Ints) -> tuple[Surface, list[str]]:
     vertices, faces = Mesh(vertices, faces).compact()
     if not len(faces) or not (np.abs(vertices) < 1e50).all():
         raise InputError("has no triangles, or corners that are not numbers; export it again")
-    size = float(np.ptp(vertices, axis=0).max())
+    size = float(max(map(np.ptp, vertices.T)))
     if size < 1e-50:
         raise InputError(_SHEET)
-    mesh, faults = _welded(vertices, faces, _WELD * size), []
-    open_edges = int((Edges.of(mesh.faces).uses == 1).sum())
-    mesh = mesh._replace(faces=_distinct(drawn_together(mesh, size) if open_edges else mesh.faces))
-    if (own := len(mesh.faces)) < len(faces):
-        faults.append(counted(len(faces) - own, "repeated or empty triangle"))
-    edges = Edges.of(mesh.faces)
-    if crowded := int(((edges.uses > 2) & ~edges.is_closed).sum()):
-        faults.append(counted(crowded, "non-manifold edge"))
-    mesh, holes = capped(mesh)
-    if holes or open_edges:
-        where = f"in {counted(holes, 'hole')}" if holes else "along cracks"
-        faults.append(f"{counted(open_edges, 'open edge')} {where}")
+    mesh = _welded(vertices, faces, _WELD * size)
+    del vertices, faces
+    report("checking the mesh")
+    edges, own, faults = Edges.of(mesh.faces), len(mesh.faces), list[str]()
+    is_sound = own > 2 and (edges.uses == 2).all() and edges.is_closed.all()
+    if not is_sound:
+        mesh, own, faults = _closed(mesh, edges, size)
     area = row_lengths(normals_of(*mesh)) / 2
     if own < 2 or area[own:].sum() >= _MOST_CAPPED * area[:own].sum():
         raise InputError(_SHEET)
 
-    is_turned = _against_neighbours(mesh, area * (np.arange(len(area)) < own), size)
-    mesh, buried = Mesh(mesh.vertices, _turned(mesh.faces, is_turned)), 0.0
-    if Edges.of(mesh.faces).is_closed.all():
-        mesh, shell = _shells(mesh)
+    is_turned, buried = np.zeros(own, bool), 0.0
+    if not is_sound:
+        is_turned = _against_neighbours(mesh, area * (np.arange(len(area)) < own), size)
+        mesh = mesh._replace(faces=_turned(mesh.faces, is_turned))
+        edges = Edges.of(mesh.faces)
+    if edges.is_closed.all():
+        checkpoint()
+        mesh, shell = _shells(mesh, edges)
+        del edges
+        checkpoint()
         doubt = sums(shell[:own], (area * is_turned)[:own], shell.max() + 1) / sums(
             shell, area + 1e-300
         )
         is_inverted, is_cavity = _roles(mesh, shell, doubt > _MUDDLED, size)
         is_turned ^= is_inverted[shell]
         mesh = mesh._replace(faces=_turned(mesh.faces, is_inverted[shell]))
-        mesh, buried = united(mesh, is_cavity[shell])
+        mesh, buried = united(mesh, is_cavity[shell], is_one_shell=not shell.any())
     if count := int(is_turned[:own].sum()):
         some = f"{counted(count, 'triangle')} facing inward"
         faults.insert(0, "inside out" if count > 0.99 * own else some)
@@ -71,23 +74,41 @@ def mended(vertices: Floats, faces: Ints) -> tuple[Surface, list[str]]:
     return Surface(*mesh), faults
 
 
+def _closed(mesh: Mesh, edges: Edges, size: float) -> tuple[Mesh, int, list[str]]:
+    """Return the mesh with caps after its own triangles, the count of those, and its faults."""
+    given, open_edges, faults = len(mesh.faces), int((edges.uses == 1).sum()), []
+    mesh = mesh._replace(faces=_distinct(drawn_together(mesh, size) if open_edges else mesh.faces))
+    if (own := len(mesh.faces)) < given:
+        faults.append(counted(given - own, "repeated or empty triangle"))
+    edges = Edges.of(mesh.faces)
+    if crowded := int(((edges.uses > 2) & ~edges.is_closed).sum()):
+        faults.append(counted(crowded, "non-manifold edge"))
+    mesh, holes = capped(mesh)
+    if holes or open_edges:
+        where = f"in {counted(holes, 'hole')}" if holes else "along cracks"
+        faults.append(f"{counted(open_edges, 'open edge')} {where}")
+    return mesh, own, faults
+
+
 def _turned(faces: Ints, is_turned: Mask) -> Ints:
     return np.where(is_turned[:, None], faces[:, ::-1], faces)
 
 
 def _volumes(mesh: Mesh) -> Floats:
     """Return each triangle's part of the volume that its shell encloses."""
-    from_centre = mesh.vertices[mesh.faces[:, 0]] - mesh.vertices.mean(axis=0)
-    return (normals_of(*mesh) * from_centre).sum(axis=1) / 6
+    from_centre = (mesh.vertices - mesh.vertices.mean(axis=0)).take(mesh.faces[:, 0], axis=0)
+    return np.einsum("ij,ij->i", normals_of(*mesh), from_centre) / 6
 
 
 def _welded(vertices: Floats, faces: Ints, grid: float) -> Mesh:
-    cells = np.round((vertices - vertices.min(axis=0)) / grid).astype(np.int64)
-    order = np.lexsort(cells.T[::-1])
-    is_new = np.append(True, np.diff(cells[order], axis=0).any(axis=1))
-    number = np.empty(len(order), np.int64)
-    number[order] = np.cumsum(is_new) - 1
-    return Mesh(vertices[order[is_new]], number[faces])
+    """Keep the first vertex in each cell of the grid."""
+    x, y, z = (np.round((column - column.min()) / grid).astype(np.int64) for column in vertices.T)
+    # The three do not fit in one key, but the rank of the first two does with the third.
+    ranks = np.unique(x << 32 | y, return_inverse=True)[1]
+    cells, number = np.unique(ranks << 32 | z, return_inverse=True)
+    first = np.full(len(cells), len(vertices))
+    np.minimum.at(first, number, np.arange(len(vertices)))
+    return Mesh(vertices[first], number[faces])
 
 
 def _distinct(faces: Ints) -> Ints:
@@ -147,24 +168,36 @@ def _within(mesh: Mesh) -> Floats:
     return np.array([0.3117, 0.3301, 0.3582]) @ mesh.vertices[mesh.faces]
 
 
-def _shells(mesh: Mesh) -> tuple[Mesh, Ints]:
+def _shells(mesh: Mesh, edges: Edges) -> tuple[Mesh, Ints]:
     """Part closed shells where they share an edge or a vertex, and return each triangle's shell.
 
     A file lists one body after another, so the sides along an edge are paired in their order.
     """
-    edges = Edges.of(mesh.faces)
     one, other = (
-        sides[np.argsort(edges.of_side[sides], kind="stable")]
+        sides[np.argsort(edges.of_side[sides] << 32 | sides)]
         for sides in (np.flatnonzero(edges.sense > 0), np.flatnonzero(edges.sense < 0))
     )
     # A side starts at the corner of its own number, and ends at its triangle's next corner.
-    starts, ends = np.append(one, other), np.append(other, one)
-    fan = parts(np.column_stack([starts, ends - ends % 3 + (ends + 1) % 3]), mesh.faces.size)
+    onward = np.empty(mesh.faces.size, np.int64)
+    onward[one], onward[other] = (side - side % 3 + (side + 1) % 3 for side in (other, one))
+    fan = _cycles(onward)
     vertex = np.empty(fan.max() + 1, np.int64)
     vertex[fan] = mesh.faces.ravel()
     order = np.argsort(vertex, kind="stable")
-    parted = Mesh(mesh.vertices[vertex[order]], np.argsort(order)[fan].reshape(-1, 3))
+    parted = Mesh(mesh.vertices[vertex[order]], places_in(order)[fan].reshape(-1, 3))
     return parted, parts(np.column_stack([one, other]) // 3, len(mesh.faces))
+
+
+@light_kernel
+def _cycles(onward: Ints) -> Ints:
+    """Number the cycles of a permutation, in the order of their first items."""
+    cycle, count = np.full(len(onward), -1), 0
+    for first in range(len(onward)):
+        item = first
+        count += cycle[item] < 0
+        while cycle[item] < 0:
+            cycle[item], item = count - 1, onward[item]
+    return cycle
 
 
 def _roles(mesh: Mesh, shell: Ints, is_muddled: Mask, size: float) -> tuple[Mask, Mask]:

@@ -1,7 +1,7 @@
 """Triangle meshes as arrays, and their passage to and from manifold3d."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import manifold3d
 import numpy as np
@@ -36,6 +36,8 @@ class Mesh(NamedTuple):
         """Remove the unused vertices."""
         used = np.zeros(len(self.vertices), dtype=bool)
         used[self.faces] = True
+        if used.all():
+            return self
         return Mesh(self.vertices[used], (np.cumsum(used) - 1)[self.faces])
 
     @property
@@ -64,7 +66,7 @@ class Edges(NamedTuple):
     ends: Ints
     # By side: its edge, and 1 if it runs from that edge's first end, or else -1.
     of_side: Ints
-    sense: Ints
+    sense: Any
     # By edge: its number of sides.
     uses: Ints
 
@@ -74,7 +76,7 @@ class Edges(NamedTuple):
         keys = np.minimum(start, end) << 32 | np.maximum(start, end)
         keys, of_side, uses = np.unique(keys, return_inverse=True, return_counts=True)
         ends = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
-        return cls(ends, of_side, np.where(start < end, 1, -1), uses)
+        return cls(ends, of_side, np.where(start < end, np.int8(1), np.int8(-1)), uses)
 
     @property
     def is_closed(self) -> Mask:

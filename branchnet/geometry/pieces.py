@@ -17,6 +17,7 @@ from branchnet.geometry.capsules import MOST_OVERLAPS, Capsules, Index
 from branchnet.geometry.mesh import Mesh, band, fan
 from branchnet.geometry.tubes import CORNER_REACH, SIDES
 from branchnet.network.traversal import parts
+from branchnet.progress import checkpoint
 
 # How a piece ends. A pointed end is to be opened again, and its point marks it.
 FLAT, DOMED, POINTED = range(3)
@@ -67,6 +68,7 @@ def united(pieces: Pieces, swell: float, tolerance: float) -> Mesh:
     batch[order] = np.searchsorted(lump[order], lump[order]) // _BATCH
     meshes = []
     for rows in _groups(batch):
+        checkpoint()
         solids = [_placed(pieces, rows[alike], swell).solid() for alike in _groups(colour[rows])]
         union = manifold3d.Manifold.batch_boolean(solids, manifold3d.OpType.Add)
         # Pieces can seal a speck of empty space between them, which shows as a shell turned inward.

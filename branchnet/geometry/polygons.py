@@ -5,6 +5,9 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, counted_out, sums
 
+# Triangles that are few enough to stay in the cache.
+_AT_ONCE = 8192
+
 
 def triangulated(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
     """Return the triangles of polygons whose `corners` are listed one polygon after another.
@@ -30,8 +33,11 @@ def triangulated(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
 
 def normals_of(vertices: Floats, faces: Ints) -> Floats:
     """Return each triangle's normal, with a length of twice its area."""
-    a, b, c = vertices[faces.T]
-    return np.cross(b - a, c - a)
+    normals = np.empty((len(faces), 3))
+    for first in range(0, len(faces), _AT_ONCE):
+        a, b, c = vertices.take(faces[first : first + _AT_ONCE].T, axis=0)
+        normals[first : first + _AT_ONCE] = np.cross(b - a, c - a)
+    return normals
 
 
 def flattened(points: Floats, normal: Floats) -> Floats:

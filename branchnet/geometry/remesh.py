@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows
+from branchnet.arrays import Floats, Ints, places_in, row_lengths, sums, unit_rows
 from branchnet.geometry import halfedges
 from branchnet.geometry.boxes import z_order
 from branchnet.geometry.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
@@ -19,6 +19,7 @@ from branchnet.progress import report
 Fitter = Callable[[Halfedges], None]
 # The last rounds split nothing, and go on while there are folds.
 _ROUNDS, _LAST_ROUNDS, _MOST_LAST_ROUNDS, _MOST_SPLITTINGS = 5, 2, 8, 16
+_MOST_FLIPPINGS = 6
 _SAG, _FOLD = 0.3, np.cos(np.radians(80))
 # A crease that turns by more than this cosine has a corner.
 _STRAIGHT = np.cos(np.radians(35))
@@ -72,13 +73,11 @@ def remeshed(mesh: Halfedges, fit: Fitter) -> Halfedges:
 def _in_order(mesh: Halfedges) -> Halfedges:
     """Put neighbours close in memory, which keeps the time in proportion to the triangles."""
     vertices = np.argsort(z_order(mesh.pos), kind="stable")
-    corner = np.argsort(vertices)[mesh.corner]
+    corner = places_in(vertices)[mesh.corner]
     faces = np.argsort(corner[::3], kind="stable")
     halves = (3 * faces[:, None] + np.arange(3)).ravel()
-    number = np.empty_like(halves)
-    number[halves] = np.arange(len(halves))
-    by_halfedge = corner[halves], number[mesh.twin[halves]], mesh.crease[halves]
-    by_vertex: list[Any] = [column[vertices] for column in mesh[4:]]
+    by_halfedge = corner[halves], places_in(halves)[mesh.twin[halves]], mesh.crease[halves]
+    by_vertex: list[Any] = [column.take(vertices, axis=0) for column in mesh[4:]]
     return Halfedges(*by_halfedge, mesh.patch[faces], *by_vertex)
 
 
@@ -94,24 +93,17 @@ def _unfolded(mesh: Halfedges) -> bool:
     return bool(len(spokes))
 
 
-def _edge_lengths(mesh: Halfedges) -> tuple[Ints, Floats]:
-    """Return one half of each edge, and its length."""
-    edges = np.flatnonzero(mesh.twin > np.arange(len(mesh.twin)))
-    start, end = mesh.corner[edges], mesh.corner[mesh.twin[edges]]
-    return edges, row_lengths(mesh.pos[start] - mesh.pos[end])
-
-
 def _flip(mesh: Halfedges, sag: float) -> None:
-    for _ in range(6):
-        if halfedges.flip(mesh, sag) < len(mesh.pos) / 1000:
+    changed_in = np.zeros(len(mesh.patch), np.int64)
+    for turn in range(1, _MOST_FLIPPINGS + 1):
+        if halfedges.flip(mesh, sag, changed_in, turn) < len(mesh.pos) / 1000:
             break
 
 
 def _split(mesh: Halfedges) -> tuple[Halfedges, int]:
-    edges, length = _edge_lengths(mesh)
-    sizes = mesh.size[mesh.corner[edges]] + mesh.size[mesh.corner[mesh.twin[edges]]]
-    stretch = 2 * length / sizes
-    edges = edges[stretch > LONGEST][np.argsort(-stretch[stretch > LONGEST], kind="stable")]
+    halfedges.stretches(mesh, stretch := np.zeros(len(mesh.corner)))
+    edges = np.flatnonzero(stretch > LONGEST)
+    edges = edges[np.argsort(-stretch[edges], kind="stable")]
     more = np.array([6, 6, 6, 2, 1, 1, 1, 1]) * len(edges)
     padded = Halfedges._make(
         np.concatenate([column, np.zeros((extra, *column.shape[1:]), column.dtype)])
@@ -127,14 +119,13 @@ def _collapsed(mesh: Halfedges, below: float) -> Halfedges:
     kept, used = mesh.corner >= 0, np.zeros(len(mesh.pos), dtype=bool)
     used[mesh.corner[kept]] = True
     corner, twin = (np.cumsum(used) - 1)[mesh.corner[kept]], (np.cumsum(kept) - 1)[mesh.twin[kept]]
-    pos, size, rank, home = mesh.pos[used], mesh.size[used], mesh.rank[used], mesh.home[used]
-    return Halfedges(corner, twin, mesh.crease[kept], mesh.patch[kept[::3]], pos, size, rank, home)
+    by_vertex = [np.compress(used, column, axis=0) for column in mesh[4:]]
+    return Halfedges._make([corner, twin, mesh.crease[kept], mesh.patch[kept[::3]], *by_vertex])
 
 
 def least_angles(mesh: Mesh) -> Floats:
     """Return the least angle of each triangle, in degrees."""
-    corners = mesh.vertices[mesh.faces]
-    sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-    shortest, middle, longest = np.sort(sides).T
+    a, b, c = mesh.vertices.take(mesh.faces.T, axis=0)
+    shortest, middle, longest = np.sort([*map(row_lengths, (a - b, b - c, c - a))], axis=0)
     cosine = (middle**2 + longest**2 - shortest**2) / np.maximum(2 * middle * longest, 1e-300)
     return np.degrees(np.arccos(np.clip(cosine, -1, 1)))

@@ -4,8 +4,9 @@ A planar shape extends without end along z.
 """
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import manifold3d
@@ -15,7 +16,9 @@ import shapely
 from branchnet.arrays import Floats, Ints, Mask, unit_rows
 from branchnet.geometry.boxes import BoxTree
 from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.polygons import normals_of
 from branchnet.geometry.triangles import piercings, to_surface, windings
+from branchnet.memory import collector_paused
 from branchnet.threads import by_rows
 
 _SIDES = 128
@@ -234,11 +237,13 @@ class Surface(Shape):
     faces: Ints
 
     @cached_property
-    def _index(self) -> tuple[Floats, BoxTree]:
-        triangles = self.vertices[self.faces]
-        # Corner by corner, which is several times as fast as along so short an axis.
-        low, high = (reduce(f, triangles.transpose(1, 0, 2)) for f in (np.minimum, np.maximum))
-        return triangles, BoxTree.around(low, high)
+    def _index(self) -> tuple[Floats, Ints, BoxTree]:
+        vertices, faces = np.ascontiguousarray(self.vertices), np.ascontiguousarray(self.faces)
+        low = high = vertices.take(faces[:, 0], axis=0)
+        for corners in faces.T[1:]:
+            points = vertices.take(corners, axis=0)
+            low, high = np.minimum(low, points), np.maximum(high, points)
+        return vertices, faces, BoxTree.around(low, high)
 
     @cached_property
     def _bounds(self) -> Floats:
@@ -258,11 +263,10 @@ class Surface(Shape):
 
     def piercings(self, edges: Ints, most: int) -> Floats:
         """Return each of these edges that passes through a triangle, that triangle, and where."""
-        vertices, faces = np.ascontiguousarray(self.vertices), np.ascontiguousarray(self.faces)
-        boxes = self._index[1]
+        index = self._index
 
         def of(rows: Ints) -> Floats:
-            found = piercings(vertices, faces, boxes, edges[rows], most)
+            found = piercings(*index, edges[rows], most)
             found[:, 0] = rows[found[:, 0].astype(np.int64)]
             return found
 
@@ -282,7 +286,28 @@ class Surface(Shape):
         return Depth(sign * np.linalg.norm(offset, axis=1), -sign[:, None] * unit_rows(offset))
 
     def stored(self) -> dict[str, Any]:
-        return {"mesh": {"vertices": self.vertices.tolist(), "faces": self.faces.tolist()}}
+        # The faces share one object for each number, which halves their memory.
+        faces = np.arange(len(self.vertices)).astype(object)[self.faces]
+        with collector_paused():
+            return {"mesh": {"vertices": self.vertices.tolist(), "faces": faces.tolist()}}
 
     def solid(self, low: float, high: float) -> manifold3d.Manifold:
         return Mesh(self.vertices, self.faces).solid()
+
+    def shadow(self, axes: Floats) -> Any:
+        """Return what the rims of the triangles that face the viewer enclose. A large mesh gives
+        this far sooner than it gives a solid."""
+        seen = self.vertices @ axes.T
+        front = self.faces[normals_of(seen, self.faces)[:, 2] > 0]
+        start, end = front.ravel(), np.roll(front, -1, axis=1).ravel()
+        keys, back = np.sort(start << 32 | end), np.sort(end << 32 | start)
+        onward: dict[int, list[int]] = defaultdict(list)
+        for key in keys[back.take(np.searchsorted(back, keys), mode="clip") != keys].tolist():
+            onward[key >> 32].append(key & 0xFFFFFFFF)
+        rims = []
+        for first in list(onward):
+            rim = [first]
+            while onward[rim[-1]]:
+                rim.append(onward[rim[-1]].pop())
+            rims += [seen[rim[:-1], :2]] * (len(rim) > 3)
+        return outline_of(manifold3d.CrossSection(rims))

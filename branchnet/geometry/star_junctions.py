@@ -18,6 +18,7 @@ from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.tubes import SIDES, Tubes
 from branchnet.network.traversal import meeting_pairs
+from branchnet.threads import each
 
 # In the tube's radius: how far its ring lies beyond the last place where it meets another.
 _BEYOND = 0.3
@@ -25,7 +26,7 @@ _BEYOND = 0.3
 _MERGED = 0.05
 _BALL_POINTS = 200
 # Junctions meshed at once: few enough to stay in the cache.
-_BATCH = 200
+_BATCH = 100
 
 
 class Openings(NamedTuple):
@@ -118,23 +119,24 @@ def meshed(tubes: Tubes, openings: Openings, nodes: Mask) -> tuple[Mesh, Mask]:
     done = np.zeros_like(nodes)
     vertices, faces = [np.empty((SIDES * len(openings.node), 3))], [np.empty((0, 3), np.int64)]
     starts = np.flatnonzero(np.diff(openings.node[ends], prepend=-1))
-    for batch in np.split(ends, starts[::_BATCH])[1:]:
+    batches, on_rings = np.split(ends, starts[::_BATCH])[1:], len(vertices[0])
+
+    def of(batch: Ints) -> tuple[Floats, Ints, Ints]:
         points, owner = _surface_points(tubes, openings, batch)
-        faces.append(_hulls(tubes, openings, batch, points, owner, sum(map(len, vertices)), done))
-        vertices.append(points + tubes.pos[owner])
+        return points + tubes.pos[owner], *_hulls(tubes, openings, batch, points, owner)
+
+    for points, own_faces, whole in each(of, batches):
+        faces.append(own_faces + (own_faces >= on_rings) * sum(map(len, vertices[1:])))
+        vertices.append(points)
+        done[whole] = True
     return Mesh(np.vstack(vertices), np.vstack(faces)), done
 
 
 def _hulls(
-    tubes: Tubes,
-    openings: Openings,
-    ends: Ints,
-    points: Floats,
-    owner: Ints,
-    first: int,
-    done: Mask,
-) -> Ints:
-    """Return triangles in which `points` count from `first`, and mark their nodes `done`."""
+    tubes: Tubes, openings: Openings, ends: Ints, points: Floats, owner: Ints
+) -> tuple[Ints, Ints]:
+    """Return triangles in which `points` follow all the rings, and the nodes that they mesh."""
+    first, nodes = SIDES * len(openings.node), len(tubes.pos)
     hubs = openings.cut[ends, None] * openings.axis[ends]
     rings = openings.corners[ends] + hubs[:, None]
     directions = unit_rows(np.vstack([hubs, rings.reshape(-1, 3), points]))
@@ -158,10 +160,10 @@ def _hulls(
     at, faces = owner[faces[:, 0]], np.take_along_axis(number[faces], _from_least(number[faces]), 1)
     closes = faces[:, 0] < 0
     is_whole = closes & (faces[:, 1:] // SIDES == -1 - faces[:, :1]).all(axis=1)
-    whole = np.bincount(at[is_whole], minlength=len(done))
-    broken = np.bincount(at[closes & ~is_whole], minlength=len(done))
-    done |= (whole == SIDES * tubes.degree) & (whole > 0) & (broken == 0)
-    return faces[done[at] & ~closes]
+    whole = np.bincount(at[is_whole], minlength=nodes)
+    broken = np.bincount(at[closes & ~is_whole], minlength=nodes)
+    done = (whole == SIDES * tubes.degree) & (whole > 0) & (broken == 0)
+    return faces[done[at] & ~closes], np.flatnonzero(done)
 
 
 def _from_least(faces: Ints) -> Ints:

@@ -29,6 +29,12 @@ def _to_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
 
 
 @helper
+def _corners_from(point: Vector, vertices: Floats, faces: Ints, face: int) -> tuple[Vector, ...]:
+    a, b = row(vertices, faces[face, 0]), row(vertices, faces[face, 1])
+    return minus(a, point), minus(b, point), minus(row(vertices, faces[face, 2]), point)
+
+
+@helper
 def _box_distance_squared(boxes: BoxTree, box: int, point: Vector) -> float:
     total = 0.0
     for k in range(3):
@@ -37,7 +43,9 @@ def _box_distance_squared(boxes: BoxTree, box: int, point: Vector) -> float:
 
 
 @kernel
-def to_surface(triangles: Floats, boxes: BoxTree, points: Floats, reach: float) -> Floats:
+def to_surface(
+    vertices: Floats, faces: Ints, boxes: BoxTree, points: Floats, reach: float
+) -> Floats:
     """Return the vector from each point to the nearest triangle, or else (reach, 0, 0)."""
     found, stack = np.empty((len(points), 3)), np.empty(128, np.int64)
     leaves = len(boxes.low) // 2
@@ -55,9 +63,8 @@ def to_surface(triangles: Floats, boxes: BoxTree, points: Floats, reach: float) 
                 stack[count], stack[count + 1] = nearer ^ 1, nearer
                 count += 2
                 continue
-            corners = triangles[boxes.order[box - leaves]]
-            a, b = minus(row(corners, 0), point), minus(row(corners, 1), point)
-            offset = _to_triangle(a, b, minus(row(corners, 2), point))
+            a, b, c = _corners_from(point, vertices, faces, boxes.order[box - leaves])
+            offset = _to_triangle(a, b, c)
             if dot(offset, offset) < least:
                 best, least = offset, dot(offset, offset)
         set_row(found, i, best)
@@ -73,7 +80,7 @@ def _passes_above(a: Vector, b: Vector) -> bool:
 
 
 @kernel
-def windings(triangles: Floats, boxes: BoxTree, points: Floats) -> Ints:
+def windings(vertices: Floats, faces: Ints, boxes: BoxTree, points: Floats) -> Ints:
     """Return how many more times a ray along x from each point leaves the surface than enters."""
     winding, leaves = np.zeros(len(points), np.int64), len(boxes.low) // 2
     for i in range(len(points)):
@@ -86,9 +93,7 @@ def windings(triangles: Floats, boxes: BoxTree, points: Floats) -> Ints:
                 box *= 2
                 continue
             if meets:
-                corners = triangles[boxes.order[box - leaves]]
-                a, b = minus(row(corners, 0), point), minus(row(corners, 1), point)
-                c = minus(row(corners, 2), point)
+                a, b, c = _corners_from(point, vertices, faces, boxes.order[box - leaves])
                 if _passes_above(a, b) ^ _passes_above(b, c) ^ _passes_above(c, a):
                     normal = cross(minus(b, a), minus(c, a))
                     if dot(a, normal) * normal[0] > 0:

@@ -35,18 +35,21 @@ class Union(NamedTuple):
     buried: float
 
 
-def united(mesh: Mesh, is_cavity: Mask) -> Union:
+def united(mesh: Mesh, is_cavity: Mask, is_one_shell: bool) -> Union:
     """Unite a mesh in which every edge has two triangles, and whose cavities face inward."""
     size = float(np.ptp(mesh.vertices, axis=0).max())
-    normals = normals_of(*mesh)
     # A cavity swells too, and by more, so that it opens where it just reaches the outside.
-    swell = _vertex_normals(mesh, normals) * _SWELL * size
+    swell = _vertex_normals(mesh) * _SWELL * size
     swell[np.unique(mesh.faces[is_cavity])] *= -2
     edges, random = Edges.of(mesh.faces), np.random.default_rng(0)
     for _ in range(_TRIES):
         moved = swell + random.uniform(-1, 1, swell.shape) * _SHAKE * size
         shaken = Surface(mesh.vertices + moved, mesh.faces)
-        if not (cut := _Cutter(shaken, edges).pieces()):
+        checkpoint()
+        cutter = _Cutter(shaken, edges)
+        if is_one_shell and not cutter.cuts:
+            return Union(mesh, 0.0)
+        if not (cut := cutter.pieces()):
             continue
         pieces, origin = cut
         is_kept = _is_outermost(pieces, origin, shaken, size)
@@ -62,13 +65,19 @@ def united(mesh: Mesh, is_cavity: Mask) -> Union:
     )
 
 
-def _vertex_normals(mesh: Mesh, normals: Floats) -> Floats:
+def _vertex_normals(mesh: Mesh) -> Floats:
     """Weigh each triangle by its angle at the vertex."""
-    corners = mesh.vertices[mesh.faces]
-    sides = unit_rows((np.roll(corners, -1, axis=1) - corners).reshape(-1, 3)).reshape(-1, 3, 3)
-    angle = np.arccos(np.clip(-(sides * np.roll(sides, 1, axis=1)).sum(axis=2), -1, 1))
-    parts_of = ((angle * way[:, None]).ravel() for way in unit_rows(normals).T)
-    return unit_rows(np.column_stack([sums(mesh.faces.ravel(), x) for x in parts_of]))
+    normals, total = unit_rows(normals_of(*mesh)), np.zeros_like(mesh.vertices)
+    a, b, c = mesh.faces.T
+
+    def way(start: Ints, end: Ints) -> Floats:
+        return unit_rows(mesh.vertices.take(end, axis=0) - mesh.vertices.take(start, axis=0))
+
+    ab, bc, ca = way(a, b), way(b, c), way(c, a)
+    for vertex, before, after in ((a, ca, ab), (b, ab, bc), (c, bc, ca)):
+        angle = np.arccos(np.clip(-np.einsum("ij,ij->i", before, after), -1, 1))
+        total += np.column_stack([sums(vertex, angle * x, len(total)) for x in normals.T])
+    return unit_rows(total)
 
 
 class _Cutter:
@@ -97,7 +106,7 @@ class _Cutter:
 
     def pieces(self) -> tuple[Mesh, Ints] | None:
         """Return the cut mesh and each piece's own triangle, or None if the cuts do not agree."""
-        whole = np.setdiff1d(np.arange(len(self.surface.faces)), list(self.cuts))
+        whole = np.delete(np.arange(len(self.surface.faces)), list(self.cuts))
         faces, origins = [self.surface.faces[whole]], [whole]
         for face in self.cuts:
             checkpoint()

@@ -8,6 +8,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, finite
 from branchnet.errors import InputError
+from branchnet.memory import collector_paused
 from branchnet.network.network import Network
 
 
@@ -21,6 +22,7 @@ class GraphNetwork(Network):
     edges: list[dict[str, Any]]
 
     @classmethod
+    @collector_paused()
     def of(cls, graph: nx.Graph, section: str | None = None) -> "GraphNetwork":
         """Return a graph's arrays, with `section` in place of its own if it is given."""
         section = section or graph.graph.get("wall", {}).get("section", "circle")

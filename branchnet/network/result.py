@@ -7,11 +7,13 @@ import networkx as nx
 import numpy as np
 
 from branchnet.arrays import Floats
+from branchnet.memory import collector_paused
 from branchnet.network.network import Network
 from branchnet.network.schema import EDGE_UNITS
 from branchnet.physics.channel import Channel
 
 
+@collector_paused()
 def to_graph(
     network: Network, channels: Channel, drop: Floats, heads: Floats, attributes: Mapping[str, Any]
 ) -> nx.DiGraph:

@@ -1,16 +1,19 @@
 """The attributes of a designed network, and their check. See docs/formats.md."""
 
 from collections.abc import Hashable
+from itertools import compress
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from branchnet.errors import InputError, some_of, unknown
+from branchnet.memory import collector_paused
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import channel_name
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
+from branchnet.progress import checkpoint
 
 FORMAT_VERSION = 2
 # The name under which the first release offered a graph's arrays.
@@ -44,11 +47,12 @@ _TABLES_OF_NUMBERS = {
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
 NODE_ATTRIBUTES |= {"lead", "fitting", "resistance", "concentration"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting", "correction"}
+_SEQUENCES = list, tuple, np.ndarray
 
 
 def version_for(graph: nx.DiGraph) -> int:
     """Return 2 for what version 1 had no form for: tubing, oblong chambers, or several inlets."""
-    nodes = graph.nodes.values()
+    nodes = [node for _, node in graph.nodes(data=True)]
     is_new = any("resistance" in node or "outline" in node.get("fitting", ()) for node in nodes)
     return 1 + (is_new or sum(node["kind"] == "inlet" for node in nodes) > 1)
 
@@ -73,6 +77,7 @@ def radius_range(graph: nx.DiGraph) -> tuple[float, float]:
     return min(radii), max(radii)
 
 
+@collector_paused()
 def require_designed(graph: nx.DiGraph) -> None:
     """Refuse a graph that writers could not use, naming the first thing wrong with it."""
     is_simple = isinstance(graph, nx.DiGraph) and not graph.is_multigraph()
@@ -126,12 +131,12 @@ def require_given(graph: nx.Graph) -> None:
     if graph.graph["wall"].get("section") != "circle" or not graph.number_of_edges():
         raise _damaged("the graph", "wall")
     for name, pos in graph.nodes(data="pos"):
-        if not isinstance(pos, list | tuple | np.ndarray) or len(pos) != 3:
+        if not isinstance(pos, _SEQUENCES) or len(pos) != 3:
             raise _damaged(f"node {name!r}", "pos")
         _require_numbers(name, "pos", *pos)
     for source, target, radius in graph.edges(data="radius"):
         _require_numbers((source, target), "radius", radius, above=0.0)
-        _require_apart(graph, source, target)
+    _require_apart(graph)
 
 
 def require_drawable(graph: nx.DiGraph) -> None:
@@ -141,10 +146,12 @@ def require_drawable(graph: nx.DiGraph) -> None:
     return require_designed(graph)
 
 
-def _require_apart(graph: nx.Graph, source: Hashable, target: Hashable) -> None:
-    if list(graph.nodes[source]["pos"]) == list(graph.nodes[target]["pos"]):
-        name = channel_name(source, target)
-        raise InputError(f"channel {name} has both ends at one place; move one")
+def _require_apart(graph: nx.Graph) -> None:
+    pos = {name: tuple(data["pos"]) for name, data in graph.nodes(data=True)}
+    for source, target in graph.edges():
+        if pos[source] == pos[target]:
+            name = channel_name(source, target)
+            raise InputError(f"channel {name} has both ends at one place; move one")
 
 
 def _require_attributes(graph: nx.DiGraph) -> None:
@@ -182,47 +189,59 @@ def _require_attributes(graph: nx.DiGraph) -> None:
 
 
 def _require_nodes(graph: nx.DiGraph) -> None:
-    kinds = [kind for _, kind in graph.nodes(data="kind")]
+    names, nodes = list(graph), [data for _, data in graph.nodes(data=True)]
+    kinds = [data.get("kind") for data in nodes]
     if "inlet" not in kinds or "outlet" not in kinds:
         raise InputError("the network needs an inlet and at least one outlet; design it again")
-    for name, data in graph.nodes(data=True):
-        if data.get("kind") not in KINDS:
-            raise unknown(f"kind of node {name!r}:", data.get("kind"), KINDS)
-        if not isinstance(data.get("pos"), list | tuple | np.ndarray) or len(data["pos"]) != 3:
+    for name, data, kind in zip(names, nodes, kinds, strict=True):
+        if kind not in KINDS:
+            raise unknown(f"kind of node {name!r}:", kind, KINDS)
+        if not isinstance(data.get("pos"), _SEQUENCES) or len(data["pos"]) != 3:
             raise _damaged(f"node {name!r}", "pos")
-        _require_numbers(name, "pos", *data["pos"])
-        _require_numbers(name, "pressure", data.get("pressure"))
-        if data["kind"] in ("inlet", "outlet"):
-            port = data.get("port")
-            if not isinstance(port, list | tuple) or len(port) != 2:
-                raise _damaged(f"node {name!r}", "port")
-            _require_numbers(name, "port", *port, above=0.0)
-        _require_numbers(name, "concentration", data.get("concentration", 0.0), above=-1e-300)
-        _require_numbers(name, "lead", data.get("lead", 0.0))
-        _require_numbers(name, "resistance", data.get("resistance", 0.0), above=-1e-300)
-        if data["kind"] in ("outlet", "site"):
-            _require_numbers(name, "flow", data.get("flow"), above=0.0)
-            _require_numbers(name, "delivered_flow", data.get("delivered_flow"))
-    for name, kind in zip(graph, kinds, strict=True):
-        if not (graph.succ if kind == "inlet" else graph.pred)[name]:
+        is_port = kind == "inlet" or kind == "outlet"
+        if is_port and not (isinstance(data.get("port"), _SEQUENCES) and len(data["port"]) == 2):
+            raise _damaged(f"node {name!r}", "port")
+
+    def of_kinds(*wanted: str) -> tuple[list[Any], list[Any]]:
+        is_wanted = [kind in wanted for kind in kinds]
+        return list(compress(names, is_wanted)), list(compress(nodes, is_wanted))
+
+    for axis in range(3):
+        _require_all(names, "pos", [data["pos"][axis] for data in nodes])
+    ports, own = of_kinds("inlet", "outlet")
+    for side in range(2):
+        _require_all(ports, "port", [data["port"][side] for data in own], above=0.0)
+    _require_column(names, nodes, "pressure")
+    _require_column(names, nodes, "lead", 0.0)
+    for key in ("concentration", "resistance"):
+        _require_column(names, nodes, key, 0.0, above=-1e-300)
+    served = of_kinds("outlet", "site")
+    _require_column(*served, "flow", above=0.0)
+    _require_column(*served, "delivered_flow")
+    for kind, (name, into), (_, out) in zip(
+        kinds, graph.in_degree(), graph.out_degree(), strict=True
+    ):
+        if not (out if kind == "inlet" else into):
             raise InputError(f"node {name!r} is cut off from the flow; restore its channel")
 
 
 def _require_edges(graph: nx.DiGraph) -> None:
-    sizes = ["flow", "radius", "length", "reynolds"]
+    links = list(graph.edges(data=True))
+    places, edges = [link[:2] for link in links], [link[2] for link in links]
+    for key in EDGE_UNITS:
+        is_size = key in ("flow", "radius", "length", "reynolds")
+        _require_column(places, edges, key, above=0.0 if is_size else -1e300)
     if graph.graph["wall"].get("section") != "circle":
-        sizes += ["width", "depth"]
-    for source, target, data in graph.edges(data=True):
-        place = (source, target)
-        for key in EDGE_UNITS:
-            _require_numbers(place, key, data.get(key))
-        for key in sizes if "width" in data or not data.get("fitting") else sizes[:4]:
-            _require_numbers(place, key, data.get(key), above=0.0)
-        _require_numbers(place, "roughness", data.get("roughness", 0.0))
-        _require_numbers(place, "correction", data.get("correction", 0.0), above=-1.0)
+        has_sides = ["width" in data or not data.get("fitting") for data in edges]
+        sided = list(compress(places, has_sides)), list(compress(edges, has_sides))
+        for key in ("width", "depth"):
+            _require_column(*sided, key, above=0.0)
+    _require_column(places, edges, "roughness", 0.0)
+    _require_column(places, edges, "correction", 0.0, above=-1.0)
+    for source, target, data in links:
         if data.get("regime") not in REGIMES:
-            raise _damaged(f"channel {channel_name(*place)}", "regime")
-        _require_apart(graph, source, target)
+            raise _damaged(f"channel {channel_name(source, target)}", "regime")
+    _require_apart(graph)
 
 
 def _require_measured(rows: Any) -> None:
@@ -268,6 +287,23 @@ def _require_model(attributes: dict[str, Any]) -> None:
         ChannelModel.from_stored(attributes, **changes)
     except (TypeError, AttributeError):
         raise _damaged("the graph", "fluid") from None
+
+
+def _require_column(
+    places: list[Any], items: list[Any], key: str, missing: Any = None, above: float = -1e300
+) -> None:
+    _require_all(places, key, [item.get(key, missing) for item in items], above)
+
+
+def _require_all(places: list[Any], key: str, values: list[Any], above: float = -1e300) -> None:
+    """Judge a value of each node or edge: all at once if they are plain floats."""
+    checkpoint()
+    if set(map(type, values)) == {float}:
+        numbers = np.array(values)
+        if above < numbers.min() and numbers.max() < 1e300:
+            return
+    for place, value in zip(places, values, strict=True):
+        _require_numbers(place, key, value, above=above)
 
 
 def _require_numbers(place: Hashable, key: str, *values: Any, above: float = -1e300) -> None:

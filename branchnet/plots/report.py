@@ -22,7 +22,6 @@ from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import EDGE_UNITS
 from branchnet.plots import exponent, optimum, vasculature, waste
-from branchnet.plots.oxygen import oxygen_figure
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
 from branchnet.text import fitting_unit, markup, number, printable, quantity
@@ -68,6 +67,9 @@ def write(geometry: Geometry, path: Path) -> None:
 
 
 def _oxygen(geometry: Geometry) -> str:
+    # matplotlib is slow to load, and most reports have no oxygen.
+    from branchnet.plots.oxygen import oxygen_figure
+
     picture = io.BytesIO()
     figure = oxygen_figure(geometry.once(oxygen_of), geometry)
     figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})

@@ -317,8 +317,8 @@ def test_an_install_that_cannot_be_written_to(has_home, tmp_path):
     environment |= {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
     script = (
         "import json, numpy as np, branchnet.network.traversal as s;"
-        "print(json.dumps([s.__file__, s.sum_below(np.array([-1, 0]), np.ones(2)).tolist()]))"
+        "print(json.dumps([s.__file__, s.sum_below(np.arange(-1, 9999), np.ones(10000))[0]]))"
     )
     out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
-    assert json.loads(out) == [str(tmp_path / "branchnet/network/traversal.py"), [2, 1]]
+    assert json.loads(out) == [str(tmp_path / "branchnet/network/traversal.py"), 10000]
     assert bool(list(tmp_path.rglob("*.nbc"))) == has_home

@@ -7,6 +7,7 @@ from typing import Any, TextIO
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
+from branchnet.progress import checkpoint
 
 
 def _plain(value: Any) -> Any:
@@ -14,6 +15,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
+_LINES_BETWEEN_CHECKS = 10_000
 _encode = json.JSONEncoder(allow_nan=False, default=_plain).encode
 
 
@@ -31,7 +33,10 @@ def write(geometry: Geometry, path: Path) -> None:
 
 def _write_list(file: TextIO, key: str, items: Iterable[dict[str, Any]]) -> None:
     file.write(f',\n"{key}": [')
-    file.writelines(f"{',' if row else ''}\n{_line(item)}" for row, item in enumerate(items))
+    for row, item in enumerate(items):
+        file.write(f"{',' if row else ''}\n{_line(item)}")
+        if not row % _LINES_BETWEEN_CHECKS:
+            checkpoint()
     file.write("\n]")
 
 

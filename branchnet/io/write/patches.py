@@ -1,18 +1,23 @@
 """patches.stl and patches.vtp: the surface for CFD, in m."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Ints, unit_rows
+from branchnet.arrays import Floats, Ints, unit_rows
 from branchnet.cfd.domain import DEFAULT_EXTENSION
 from branchnet.cfd.surface import DEFAULT_SIDES, patches
 from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.polygons import normals_of
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.polydata import write_polydata
+from branchnet.progress import checkpoint
 
-_AT_ONCE = 50_000
-_FACET = "facet normal %.4f %.4f %.4f\nouter loop\n%s%s%sendloop\nendfacet\n"
+_AT_ONCE = 10_000
+_KEYWORDS = b"facet normal", b"\nouter loop\n", b"endloop\nendfacet\n"
+# A normal has four decimals.
+_STEPS = 10_000
 
 
 def write(
@@ -22,20 +27,32 @@ def write(
 
 
 def write_solids(path: Path, mesh: Mesh, patch: Ints, names: list[str]) -> None:
-    """Write ASCII STL, since the binary form has no names."""
-    coordinates = tuple(mesh.vertices.ravel().tolist())
-    lines = "vertex %.11g %.11g %.11g\n" * len(mesh.vertices) % coordinates
-    vertices = np.array(lines.splitlines(keepends=True), dtype=object)
-    with path.open("w", encoding="ascii", newline="\n") as file:
+    """Write ASCII STL, since the binary form has no names.
+
+    Each vertex and each possible part of a normal is put into words once. The facets are gathered
+    from those as records of one width, whose padding is then dropped.
+    """
+    vertices = _words(b"vertex %.11g %.11g %.11g\n", mesh.vertices)
+    parts = _words(b" %.4f", np.arange(-_STEPS, _STEPS + 1)[:, None] / _STEPS)
+    facet: list[Any] = [("head", "S12"), ("normal", parts.dtype, 3), ("loop", "S12")]
+    facet += [("corners", vertices.dtype, 3), ("tail", "S17")]
+    with path.open("wb") as file:
         for row, name in enumerate(names):
-            file.write(f"solid {name}\n")
+            file.write(f"solid {name}\n".encode("ascii"))
             own = mesh.faces[slice(*np.searchsorted(patch, [row, row + 1]))]
             for faces in np.split(own, range(_AT_ONCE, len(own), _AT_ONCE)):
-                a, b, c = mesh.vertices[faces.T]
-                normals = unit_rows(np.cross(b - a, c - a))
-                cells = np.column_stack([normals.astype(object), vertices[faces]])
-                file.write(_FACET * len(faces) % tuple(cells.ravel()))
-            file.write(f"endsolid {name}\n")
+                checkpoint()
+                normals = np.rint(_STEPS * (1 + unit_rows(normals_of(mesh.vertices, faces))))
+                facets = np.zeros(len(faces), facet)
+                facets[["head", "loop", "tail"]] = _KEYWORDS
+                facets["normal"], facets["corners"] = parts[normals.astype(int)], vertices[faces]
+                letters = facets.view(np.uint8)
+                file.write(letters[letters != 0].data)
+            file.write(f"endsolid {name}\n".encode("ascii"))
+
+
+def _words(form: bytes, rows: Floats) -> Any:
+    return np.array(((form + b"|") * len(rows) % tuple(rows.ravel().tolist())).split(b"|")[:-1])
 
 
 def write_vtp(

@@ -9,6 +9,7 @@ from branchnet.arrays import Floats, positive_number, unit_rows
 from branchnet.errors import InputError
 from branchnet.geometry import bodies
 from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.polygons import normals_of
 from branchnet.geometry.view import Geometry
 from branchnet.spec.units import MILLIMETRES
 from branchnet.text import quantity
@@ -17,7 +18,7 @@ _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "
 # In mm. Readers weld vertices closer than about 1e-8 of the file's unit.
 _FINEST_GRID = 2.0**-24
 _LEAST_STEPS_A_RADIUS = 16
-_FACETS_AT_ONCE = 200_000
+_FACETS_AT_ONCE = 20_000
 _BASE_THICKNESS = 2e-3
 # Twice the radius by which PrusaSlicer closes each slice, by default.
 _SEALED = 1e-4
@@ -100,11 +101,10 @@ def write_mesh(mesh: Mesh, path: Path, title: str) -> None:
         file.write(f"branchnet {title}, in mm".encode().ljust(80))
         file.write(len(mesh.faces).to_bytes(4, "little"))
         for first in range(0, len(mesh.faces), _FACETS_AT_ONCE):
-            corners = vertices[mesh.faces[first : first + _FACETS_AT_ONCE]]
-            facets = np.zeros(len(corners), dtype=_FACET)
-            facets["corners"] = corners
-            sides = corners[:, 1:] - corners[:, :1]
-            facets["normal"] = unit_rows(np.cross(sides[:, 0], sides[:, 1]))
+            faces = mesh.faces[first : first + _FACETS_AT_ONCE]
+            facets = np.zeros(len(faces), dtype=_FACET)
+            facets["corners"] = vertices.take(faces, axis=0)
+            facets["normal"] = unit_rows(normals_of(vertices, faces))
             file.write(facets.data)
 
 

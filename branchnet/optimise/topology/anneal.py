@@ -18,7 +18,9 @@ _NEIGHBOURS = 16
 # All junctions are placed afresh this often in one anneal, since single moves stall on clusters.
 _STAGES = 3
 _COLD_SWEEPS = 2
-_ROUGH_GAP, _FINE_GAP = 1e-3, 1e-7
+_ROUGH_GAP, _FAIR_GAP, _FINE_GAP = 1e-3, 3e-5, 1e-7
+# Trees to this many outlets differ by far more than the fair gap.
+_MANY_OUTLETS = 2000
 # Between looks at the stop flag.
 _MOVES_A_CALL = 200_000
 
@@ -86,10 +88,12 @@ class Annealer:
         number = np.full(len(tree.parent) + 1, -1)
         number[rows] = np.arange(len(rows))
         part = Candidate(number[tree.parent[rows]], tree.pos[rows])
-        part = self._cool(part, tree.summed(self.flows)[rows], sweeps, heat)
+        part, weight = self._cool(part, tree.summed(self.flows)[rows], sweeps, heat)
+        if trunk is None:
+            part = part.placed(weight, _FINE_GAP if len(ends) < _MANY_OUTLETS else _FAIR_GAP)
         parent, pos = tree.parent.copy(), tree.pos.copy()
         parent[rows[1:]], pos[rows] = rows[part.parent[1:]], part.pos
-        return Candidate(parent, pos, part.cost if trunk is None else np.inf)
+        return Candidate(parent, pos, part.cost)
 
     def costed(self, tree: Candidate) -> Candidate:
         return tree.placed(self.table(tree.summed(self.flows)))
@@ -121,7 +125,10 @@ class Annealer:
                 yield batch
                 self.shared.moves.append(len(batch) * nodes)
 
-    def _cool(self, tree: Candidate, flow: Floats, sweeps: int, heat: float) -> Candidate:
+    def _cool(
+        self, tree: Candidate, flow: Floats, sweeps: int, heat: float
+    ) -> tuple[Candidate, Floats]:
+        """Return the annealed tree, roughly placed, and its weights."""
         search, index = self.prepared(tree, flow)
         nodes = search.nodes
         falling = np.linspace(heat, 0, sweeps + 1)[1:]
@@ -135,7 +142,7 @@ class Annealer:
             for batch in self.batches(heats, len(nodes)):
                 sweep(search, batch)
             tree = as_candidate(nodes)
-        return tree.placed(nodes["weight"])
+        return Candidate(tree.parent, tree.pos), nodes["weight"].copy()
 
 
 def anchor(search: Search, index: KDTree) -> None:

@@ -6,6 +6,7 @@ from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import light_kernel
 from branchnet.optimise.topology.anneal import Annealer, Candidate
 from branchnet.optimise.topology.bisection import bisect
+from branchnet.optimise.topology.crossover import crossed
 
 # The starting temperature, as a share of the cost of a typical twig.
 _COARSE_HEAT, _FINE_HEAT = 0.18, 0.25
@@ -75,6 +76,5 @@ def rework(tree: Candidate, sweeps: int, cycles: int, annealer: Annealer) -> Can
         trunk = flow > np.quantile(flow[len(annealer.flows) + 1 :], 1 - 1 / shrink)
         trial = annealer.anneal(tree, trunk, 2 * sweeps, annealer.random.uniform(1, 2) * _FINE_HEAT)
         trial = annealer.anneal(trial, None, sweeps, annealer.random.uniform(0.5, 1.5) * _FINE_HEAT)
-        if trial.cost < tree.cost:
-            tree = trial
+        tree = crossed(tree, trial, annealer)
     return tree

@@ -19,8 +19,9 @@ from branchnet.arrays import Floats, whole_number
 from branchnet.errors import unknown
 from branchnet.optimise.topology import balanced_anneal, exhaustive, multilevel
 from branchnet.optimise.topology.anneal import Annealer, Candidate, SearchState
+from branchnet.optimise.topology.crossover import crossed
 from branchnet.optimise.topology.weights import PowerPerLength, WeightTable, tabulate
-from branchnet.progress import report
+from branchnet.progress import checkpoint, report
 from branchnet.threads import thread_count
 
 EFFORTS = {"quick": 1 / 6, "normal": 1.0, "thorough": 16.0}
@@ -93,13 +94,13 @@ class Searcher:
         tasks: list[Task] = [partial(multilevel.grow, points, schedule.sweeps)] * schedule.trees
         if start:
             tasks.insert(0, lambda a: multilevel.rework(a.costed(start), schedule.sweeps, 2, a))
-        trees = team.run(tasks)
+        trees = team.bred(tasks)
         for turn, (count, cycles) in enumerate(schedule.rounds, 1):
             if self.shared.stop:
                 break
             chosen = trees[:count] if turn < len(schedule.rounds) else trees[:1] * count
             tasks = [partial(multilevel.rework, tree, schedule.sweeps, cycles) for tree in chosen]
-            trees = team.run(tasks)
+            trees = team.bred(tasks)
         return trees[0]
 
     def start_for_balance(
@@ -131,6 +132,15 @@ class _Team:
         self.seeds = np.random.SeedSequence(searcher.settings.seed)
         self.shared, self.moves = searcher.shared, moves
         self.shared.moves.clear()
+
+    def bred(self, tasks: Sequence[Task]) -> list[Candidate]:
+        """Return the tasks' trees, and first the cheapest with the others' better parts in it."""
+        best, *others = self.run(tasks)
+        annealer = self.annealer(np.random.default_rng(0))
+        for other in others:
+            checkpoint()
+            best = crossed(best, other, annealer)
+        return [best, *others]
 
     def run(self, tasks: Sequence[Task]) -> list[Candidate]:
         """Return the tasks' trees, cheapest first."""
