@@ -11,6 +11,7 @@ from benchmarks import (
     junction_fit,
     junction_runs,
     oxygen,
+    release,
     scaling,
     search,
     solids,
@@ -45,6 +46,7 @@ SUITES = {
     "sweeps": files.sweeps,
     "readers": files.readers,
     "mesentery": files.mesentery,
+    "release": release.run,
     "scaling": scaling.run,
     "shapes": search.shapes,
     "efforts": search.efforts,
@@ -59,6 +61,7 @@ parser.add_argument("--organs", type=Path, metavar="DIR", help="biventricle.stl 
 parser.add_argument("--networks", type=Path, metavar="DIR", help="Secomb's network.dat")
 parser.add_argument("--designs", type=Path, nargs="+", default=[], help="more files for as_built")
 parser.add_argument("--rounds", type=int, default=4, help="of trimming, in as_built")
+parser.add_argument("--release", default="db0641a", help="the commit for the suite release")
 parser.add_argument("--seed", type=int, default=0)
 arguments = parser.parse_args()
 names = list(SUITES) if arguments.suites == ["all"] else arguments.suites or DEFAULT

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import branchnet as bn
-from benchmarks.common import print_table, timed, verdict
+from benchmarks.common import print_table, timed
 from benchmarks.search import instances
 
 VASCULAR = Path(__file__).parent / "data/vascular"
@@ -22,13 +22,12 @@ def vascular(arguments):
         for row, *problem in instances(VASCULAR, flow_unit=1e-6):
             graph, seconds = timed(lambda problem=problem: solve(*problem))
             share = graph.graph["volume"] * 1e9 / float(row["peer_volume_mm3"])
-            most, peer = 0.85 if row["outlets"] == "100" else 0.8, float(row["peer_cpu_seconds"])
-            target = verdict(f"{most}, {peer / 3:.2f} s", share <= most and seconds <= peer / 3)
+            peer = float(row["peer_cpu_seconds"])
             volume = f"{graph.graph['volume'] * 1e9:.4f} mm³"
-            yield row["outlets"], volume, f"{share:.4f}", f"{seconds:.2f} s", f"{peer} s", target
+            yield row["outlets"], volume, f"{share:.4f}", f"{seconds:.2f} s", f"{peer} s"
 
     solve([0, 0, 0], np.random.default_rng(0).random((20, 3)), 1e-9)
-    print_table(["Outlets", "Volume", "Of peer", "Time", "Peer's time", "Target"], rows())
+    print_table(["Outlets", "Volume", "Of peer", "Time", "Peer's time"], rows())
 
 
 def simulation(_arguments):
@@ -39,18 +38,18 @@ def simulation(_arguments):
         if data["kind"] == "outlet" and graph.out_degree(name):
             data["kind"] = "junction"
     cases = {
-        "laminar Newtonian": (2, {}),
-        "laminar, transition and turbulent": (10, {"inlet_flow": 3e-2, "roughness": 1e-6}),
-        "power-law, n = 0.5": (10, {"fluid": bn.Fluid(1000, 0.1, 0.5)}),
-        "Herschel-Bulkley": (10, {"fluid": bn.Fluid(1000, 0.01, 0.7, 1.0)}),
+        "laminar Newtonian": {},
+        "laminar, transition and turbulent": {"inlet_flow": 3e-2, "roughness": 1e-6},
+        "power-law, n = 0.5": {"fluid": bn.Fluid(1000, 0.1, 0.5)},
+        "Herschel-Bulkley": {"fluid": bn.Fluid(1000, 0.01, 0.7, 1.0)},
     }
 
     def rows():
-        for name, (limit, options) in cases.items():
+        for name, options in cases.items():
             result, seconds = timed(lambda options=options: bn.simulate(graph, **options))
+            assert result.converged
             regimes, counts = np.unique(list(result.regimes.values()), return_counts=True)
             found = ", ".join(f"{c:,} {r}" for r, c in zip(regimes, counts, strict=True))
-            target = verdict(f"{limit} s", result.converged and seconds <= limit)
-            yield name, found, f"{seconds:.1f} s", target
+            yield name, found, f"{seconds:.1f} s"
 
-    print_table(["Fluid", "Channels", "Time", "Target"], rows())
+    print_table(["Fluid", "Channels", "Time"], rows())

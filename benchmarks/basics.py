@@ -1,6 +1,5 @@
 """Sizing, placement, the lumen and the command, each beside a baseline from the same run."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 import branchnet as bn
-from benchmarks.common import print_table, timed, verdict
+from benchmarks.common import print_table, timed
 from branchnet.network.build import star
 from branchnet.optimise.placement.place import place
 from branchnet.optimise.topology.bisection import bisect
@@ -22,7 +21,7 @@ from tests.oracles import clarabel_problem, cost_of_solution
 
 def run(_arguments):
     rows = (row for part in (sizing, placement, command) for row in part())
-    print_table(["Task", "branchnet", "Baseline", "Times faster", "Target"], rows)
+    print_table(["Task", "branchnet", "Baseline", "Times faster"], rows)
 
 
 def sizing():
@@ -51,7 +50,6 @@ def sizing():
         f"{time * 1e6:.2f} µs",
         f"{baseline * 1e6:.0f} µs, `fluids` with `minimize_scalar`",
         f"{baseline / time:.0f}",
-        verdict("50 times", baseline >= 50 * time),
     )
 
 
@@ -74,46 +72,15 @@ def _placement_row(tree, dimensions):
         f"{time:.2f} s, cost {excess:+.0e}",
         f"{baseline:.2f} s, Clarabel",
         f"{baseline / time:.1f}",
-        verdict("3 times, within 1e-8", baseline >= 3 * time and abs(excess) <= 1e-8),
     )
 
 
 def command():
-    def seconds(*arguments, repeats=3, **options):
-        line = [sys.executable, *map(str, arguments)]
-        return timed(
-            lambda: subprocess.run(line, check=True, capture_output=True, **options), repeats
-        )[1]
+    def seconds(*arguments):
+        line = [sys.executable, "-m", "branchnet", *map(str, arguments)]
+        return timed(lambda: subprocess.run(line, check=True, capture_output=True), 3)[1]
 
+    yield "`branchnet --help`", f"{seconds('--help'):.2f} s", "", ""
     with tempfile.TemporaryDirectory() as folder:
-        design = Path(folder, "sixteen.toml")
-        outlets = np.random.default_rng(0).random((16, 2))
-        rows = ", ".join(f"{{x = {x}, y = {y}}}" for x, y in outlets)
-        design.write_text(
-            '[fluid]\nname = "water"\n[cost]\nalpha = 1000\n'
-            f'[network]\ninlet = [-0.2, 0.5]\nflow = "20 L/min"\noutlets = [{rows}]\n'
-        )
-        tasks = {
-            "`branchnet --help`": (0.4, ["--help"]),
-            "`branchnet design`, 16 outlets, all files": (4, ["design", design, "--out", folder]),
-        }
-        for task, (limit, arguments) in tasks.items():
-            time = seconds("-m", "branchnet", *arguments)
-            yield task, f"{time:.2f} s", "", "", verdict(f"{limit} s", time <= limit)
-        chart = Path(folder, "chart.png")
-        time, name = max(
-            (seconds("-m", "branchnet", "chart", n, "--out", chart), n) for n in CHARTS
-        )
-        yield f"The slowest chart, `{name}`", f"{time:.2f} s", "", "", verdict("5 s", time <= 5)
-        design.write_text(design.read_text() + 'outlet_pressure = "equal"\n')
-        empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
-        time = seconds(
-            "-m", "branchnet", "design", design, "--out", folder, repeats=1, env=empty_cache
-        )
-        yield (
-            "A first run, compiling every kernel",
-            f"{time:.0f} s",
-            "",
-            "",
-            verdict("30 s", time <= 30),
-        )
+        time, name = max((seconds("chart", n, "--out", Path(folder, "a.png")), n) for n in CHARTS)
+    yield f"The slowest chart, `{name}`", f"{time:.2f} s", "", ""

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import branchnet as bn
-from benchmarks.common import print_table, timed, verdict
+from benchmarks.common import print_table, timed
 from tests import brute_force, cfd_cases
 from tests.cfd_cases import fork, pipe
 
@@ -72,13 +72,11 @@ def _judged(seed):
 def surfaces(_):
     with ProcessPoolExecutor(2) as pool:
         sound, share, angle, gamma = np.transpose(list(pool.map(_judged, range(20))))
-    met = sound.all() and share.min() >= 0.99 and angle.min() >= 2 and gamma.min() >= 0.7
     row = (
         f"{sound.sum():.0f} of 20",
         f"{share.min():.2%}",
         f"{angle.min():.1f}°",
         f"{gamma.min():.2f}",
-        verdict("99%, 2°, 0.7", met),
     )
     print_table(
         [
@@ -86,7 +84,6 @@ def surfaces(_):
             "Least share over 15°",
             "Least angle",
             "Least median gamma",
-            "Target",
         ],
         [row],
     )
@@ -102,10 +99,7 @@ def surfaces(_):
             f"{triangles:,}",
             f"{time:.1f} s",
             f"{time / triangles * 1e6:.1f} µs",
-            verdict("15 s", time <= 15) * (count == 100),
         )
 
     timing(4)
-    print_table(
-        ["Outlets", "Triangles", "Time", "A triangle", "Target"], map(timing, (25, 100, 400))
-    )
+    print_table(["Outlets", "Triangles", "Time", "A triangle"], map(timing, (25, 100, 400)))

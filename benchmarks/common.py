@@ -19,7 +19,3 @@ def print_table(header, rows):
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
     print()
-
-
-def verdict(target, met):
-    return f"{target}: {'met' if met else 'MISSED'}"

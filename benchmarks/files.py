@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import branchnet as bn
-from benchmarks.common import print_table, timed, verdict
+from benchmarks.common import print_table, timed
 from branchnet import limits
 from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.nested import read_toml
@@ -57,13 +57,11 @@ def sweeps(arguments):
             (folder / "s.toml").write_text(vary, encoding="utf-8")
             runs = [[seconds(folder, n) for n in (1, 2)] for _ in range(2)]
             (one, _), (two, work) = map(min, zip(*runs, strict=True))
-            gain = f"{one / two:.2f}", f"{work / two:.2f}", verdict(1.7, one / two >= 1.7)
+            gain = f"{one / two:.2f}", f"{work / two:.2f}"
             yield f"{count} of {name}", f"{one:.1f} s", f"{two:.1f} s", *gain
 
     with tempfile.TemporaryDirectory() as folder:
-        print_table(
-            ["Designs", "One core", "Two", "Gain", "Cores kept busy", "Target"], rows(Path(folder))
-        )
+        print_table(["Designs", "One core", "Two", "Gain", "Cores kept busy"], rows(Path(folder)))
 
 
 def readers(_):

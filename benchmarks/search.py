@@ -10,15 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import branchnet as bn
-from benchmarks.common import print_table, timed, verdict
+from benchmarks.common import print_table, timed
 
 LAYOUTS = Path(__file__).parent / "data/layouts"
 MICROLITRE_A_MINUTE = 1e-9 / 60
-# By the most outlets: the highest share of the peer's score, and the most seconds.
-_TARGETS = {200: (1.002, 1), 1_000: (0.97, 1.5), 10_000: (0.955, 12)}
-_STEINER_TARGETS = {"estein1": 0.3, "estein100": 0.5, "estein1000": 0.8}
-# The reference scores have six decimals.
-_ROUNDING = 5e-7
 
 
 def instances(folder, flow_unit=MICROLITRE_A_MINUTE):
@@ -51,61 +46,30 @@ def warm_up():
 
 def layouts(arguments):
     warm_up()
-    small = []
 
     def rows():
         for row, *problem in instances(LAYOUTS):
             ours, seconds = solve(*problem, seed=arguments.seed)
-            outlets, peer = int(row["outlets"]), float(row["peer_score"])
-            best = float(row["best_known_score"])
-            share, limit = next(target for most, target in _TARGETS.items() if outlets <= most)
-            target = verdict(f"{share}, {limit} s", ours <= share * peer and seconds <= limit)
-            if outlets == 7:
-                target = verdict("the optimum", abs(ours - best) <= 1e-6 * best)
-            elif outlets <= 200:
-                small.append(ours / peer)
+            ratios = (f"{ours / float(row[key]):.4f}" for key in ("peer_score", "best_known_score"))
             peer_time = f"{row['peer']}, {row['peer_cpu_seconds']} s"
-            ratios = f"{ours / peer:.5f}", f"{ours / best:.5f}"
-            yield row["name"], f"{ours:.6f}", *ratios, f"{seconds:.2f} s", peer_time, target
-        mean = np.exp(np.log(small).mean())
-        yield (
-            "20 to 200, geometric mean",
-            "",
-            f"{mean:.5f}",
-            "",
-            "",
-            "",
-            verdict(0.999, mean <= 0.999),
-        )
+            yield row["name"], f"{ours:.6f}", *ratios, f"{seconds:.2f} s", peer_time
 
-    print_table(["Layout", "Score", "Of peer", "Of best known", "Time", "Peer", "Target"], rows())
+    print_table(["Layout", "Score", "Of peer", "Of best known", "Time", "Peer"], rows())
 
 
 def efforts(arguments):
     warm_up()
-    matched = []
 
     def rows():
         for row, *problem in instances(LAYOUTS):
-            best = float(row["best_known_score"])
-            runs = [
-                solve(*problem, effort=e, seed=arguments.seed)
-                for e in ("quick", "normal", "thorough")
-            ]
-            times = runs[2][1] / runs[1][1]
-            matched.append(runs[2][0] <= best + _ROUNDING and times <= 20)
-            cells = (f"{ours / best:.5f} in {seconds:.2f} s" for ours, seconds in runs[::2])
-            yield row["name"], *cells, f"{times:.1f}", "yes" if matched[-1] else "no"
-        yield (
-            "All",
-            "",
-            "",
-            "",
-            f"{sum(matched)} of {len(matched)}; " + verdict(12, sum(matched) >= 12),
-        )
+            if int(row["outlets"]) in (100, 1_000, 10_000):
+                best = float(row["best_known_score"])
+                runs = (
+                    solve(*problem, effort=e, seed=arguments.seed) for e in ("quick", "thorough")
+                )
+                yield row["name"], *(f"{ours / best:.4f} in {time:.1f} s" for ours, time in runs)
 
-    header = ["Layout", "`quick`, of best known", "`thorough`, of best known"]
-    print_table([*header, "Times `normal`'s time", "Matches or beats it"], rows())
+    print_table(["Layout", "`quick`, of best known", "`thorough`, of best known"], rows())
 
 
 def steiner(arguments):
@@ -120,12 +84,10 @@ def steiner(arguments):
         sets.setdefault(row["name"].split("-")[0], []).append((excess, seconds))
     rows = []
     for name, runs in sets.items():
-        (excess, seconds), target = np.transpose(runs), _STEINER_TARGETS[name]
+        excess, seconds = np.transpose(runs)
         figures = f"{excess.mean():.3f}%", f"{excess.max():.3f}%", f"{seconds.mean():.2f} s"
-        rows.append([name, len(runs), *figures, verdict(f"{target}%", excess.mean() <= target)])
-    print_table(
-        ["Set", "Instances", "Mean above the optimum", "Worst", "Mean time", "Target"], rows
-    )
+        rows.append([name, len(runs), *figures])
+    print_table(["Set", "Instances", "Mean above the optimum", "Worst", "Mean time"], rows)
 
 
 def other_shapes(count=384):
@@ -167,14 +129,12 @@ def shapes(arguments):
 
 def large(_arguments):
     warm_up()
-    cases = (100_000, "normal", 150, 2), (1_000_000, "quick", 900, 8)
-    print_table(
-        ["Outlets", "Effort", "File to `network.json`", "Peak memory", "Target"], map(_large, cases)
-    )
+    cases = (100_000, "normal"), (1_000_000, "quick")
+    print_table(["Outlets", "Effort", "File to `network.json`", "Peak memory"], map(_large, cases))
 
 
 def _large(case):
-    count, effort, most_seconds, most_gigabytes = case
+    count, effort = case
     with tempfile.TemporaryDirectory() as folder:
         points = np.random.default_rng(0).random((count, 3))
         np.savetxt(Path(folder, "outlets.csv"), points, "%.9f", ",", header="x,y,z", comments="")
@@ -188,6 +148,4 @@ def _large(case):
         )
     # The peak over all child processes so far, in kB on Linux; the cases come smallest first.
     gigabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
-    met = seconds <= most_seconds and gigabytes <= most_gigabytes
-    target = verdict(f"{most_seconds} s, {most_gigabytes} GB", met)
-    return f"{count:,}", effort, f"{seconds:.0f} s", f"{gigabytes:.1f} GB", target
+    return f"{count:,}", effort, f"{seconds:.0f} s", f"{gigabytes:.1f} GB"

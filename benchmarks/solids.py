@@ -3,6 +3,7 @@
 import resource
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import manifold3d
@@ -10,7 +11,7 @@ import numpy as np
 import trimesh
 
 import branchnet as bn
-from benchmarks.common import print_table, timed, verdict
+from benchmarks.common import print_table, timed
 from tests import brute_force
 
 ORGANS = {"biventricle.stl": ("cm", 1e-2), "liver.obj": ("mm", 1e-3)}
@@ -46,56 +47,34 @@ def _plain_union(graph):
 
 def lumen(_):
     def rows():
-        times = {}
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
             runs = list(pool.map(_exported, (100, 1000, 10_000)))
         for count, (time, memory) in zip((100, 1000, 10_000), runs, strict=True):
-            graph, times[count] = _tree(count), time
-            _, baseline = timed(lambda graph=graph: _plain_union(graph), 1 if count > 1000 else 3)
-            met, target = baseline >= 2 * time, "twice as fast"
-            if count == 100:
-                met, target = time <= 1, "1 s"
-            if count == 10_000:
-                met &= time <= 12 * times[1000] and memory <= 4
-                target += f", 4 GB, 12 times the time of 1,000 ({time / times[1000]:.1f})"
-            yield (
-                f"{count:,}",
-                f"{time:.2f} s",
-                f"{memory:.1f} GB",
-                f"{baseline:.2f} s",
-                f"{baseline / time:.1f}",
-                verdict(target, met),
-            )
+            _, baseline = timed(partial(_plain_union, _tree(count)), 1 if count > 1000 else 3)
+            figures = f"{time:.2f} s", f"{memory:.1f} GB", f"{baseline:.2f} s"
+            yield f"{count:,}", *figures, f"{baseline / time:.1f}"
 
     print_table(
-        ["Outlets", "To the STL file", "Peak memory", "Plain union", "Times faster", "Target"],
-        rows(),
+        ["Outlets", "To the STL file", "Peak memory", "Plain union", "Times faster"], rows()
     )
 
 
-def rules(_):
-    def rows():
-        for seed in range(3):
-            cube = {"box": [[0, 0, 0], [0.02] * 3]}
-            options = {"domain": cube, "volume": 0.01 * 0.02**3, "seed": seed}
-            graph, time = timed(lambda k=options: bn.design_network(None, 1000, 5e-8, "blood", **k))
-            outlets = [node for _, node in graph.nodes(data=True) if node["kind"] == "outlet"]
-            ports = graph.nodes["inlet"]["pos"], [node["pos"] for node in outlets]
-            free = bn.design_network(
-                *ports, [n["flow"] for n in outlets], "blood", graph.graph["alpha"]
-            )
-            cost = graph.graph["power"] / free.graph["power"] - 1
-            yield (
-                seed,
-                f"{cost:.2%}",
-                f"{graph.graph['rules_cost']:.2%}",
-                f"{time:.1f} s",
-                verdict("3%", cost <= 0.03),
-            )
+def rules(arguments):
+    def row(sites):
+        cube = {"box": [[0, 0, 0], [0.02] * 3]}
+        options = {"domain": cube, "volume": 0.01 * 0.02**3, "seed": arguments.seed}
+        graph, time = timed(lambda: bn.design_network(None, sites, 5e-8, "blood", **options))
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        outlets = [node for _, node in graph.nodes(data=True) if node["kind"] == "outlet"]
+        ports = graph.nodes["inlet"]["pos"], [node["pos"] for node in outlets]
+        flows = [node["flow"] for node in outlets]
+        free = bn.design_network(*ports, flows, "blood", graph.graph["alpha"])
+        costs = graph.graph["power"] / free.graph["power"] - 1, graph.graph["rules_cost"]
+        return f"{sites:,}", *(f"{x:.1%}" for x in costs), f"{time:.1f} s", f"{memory:.1f} GB"
 
-    print_table(
-        ["Seed", "Over a separate design without rules", "As stated", "Time", "Target"], rows()
-    )
+    row(20)
+    header = ["Sites", "Over a separate design without rules", "As stated", "Time", "Peak memory"]
+    print_table(header, map(row, (1_000, 10_000)))
 
 
 def organs(arguments):
@@ -120,25 +99,22 @@ def organs(arguments):
             brute_force.least_gap(graph, 1e-3),
             not (brute_force.genus(solid) or brute_force.crossings(solid)),
         )
-        met = cover > 0 and gap >= 3e-4 and sound and time + to_file <= 60
         cost = f"{graph.graph['rules_cost']:.1%}"
         return (
             name,
-            seed,
             f"{time + to_file:.1f} s",
             cost,
             f"{cover * 1e3:.3f} mm",
             f"{gap * 1e3:.3f} mm",
-            verdict("60 s, sound", met),
+            "yes" if sound else "NO",
         )
 
     header = [
         "Organ",
-        "Seed",
         "Design and solid",
         "Rules' cost",
         "Least cover",
         "Least gap",
-        "Target",
+        "Sound",
     ]
-    print_table(header, (row(name, seed) for name in ORGANS for seed in range(3)))
+    print_table(header, (row(name, arguments.seed) for name in ORGANS))

@@ -32,7 +32,9 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-SLOW = dict.fromkeys(["cfd.md", "chips.md", "sweeps.md", "vasculature.md"], pytest.mark.slow)
+SLOW = dict.fromkeys(
+    ["cfd.md", "chips.md", "mixtures.md", "sweeps.md", "vasculature.md"], pytest.mark.slow
+)
 
 
 @pytest.mark.parametrize(

@@ -15,12 +15,12 @@ import pytest
 import branchnet as bn
 from branchnet.workflow.saving import FORMATS
 from branchnet.workflow.starters import KINDS
-from tests.conftest import ROOT
+from tests.conftest import ROOT, slow
 
 PACKAGE = ROOT / "branchnet"
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS[:2], *slow(*KINDS[2:])])
 def test_a_starter_runs_as_written(kind, command):
     assert command("init", kind).out == f"wrote {kind}.toml; next: branchnet design {kind}.toml\n"
     status, _, err = command("design", f"{kind}.toml")

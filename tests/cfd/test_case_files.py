@@ -12,6 +12,7 @@ from tests.cfd_cases import solved
 from tests.conftest import INPUTS
 
 
+@pytest.mark.slow
 def test_a_plain_word_keeps_its_patch_and_the_rest_are_reported(tmp_path, caplog):
     case = bn.export(bn.design(INPUTS / "patch_name_taken.toml"), "openfoam", tmp_path, sides=8)
     patches = json.loads((case / "expected.json").read_text())["patches"]

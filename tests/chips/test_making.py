@@ -14,7 +14,7 @@ import branchnet as bn
 from tests import brute_force
 from tests.cfd_cases import quiet_gmsh, solved
 from tests.chip_layouts import case
-from tests.conftest import ROOT, example
+from tests.conftest import ROOT, example, slow
 
 
 @cache
@@ -93,7 +93,7 @@ def test_each_layer_has_a_mask(tmp_path):
     assert (tmp_path / "mine_2.svg").read_bytes() == paths[1].read_bytes()
 
 
-@pytest.mark.parametrize("name", ["mill_round_dxf", "soft_round_mask"])
+@pytest.mark.parametrize("name", ["mill_round_dxf", *slow("soft_round_mask")])
 @pytest.mark.parametrize("section", [None, "circle"])
 def test_a_flat_process_gets_one_depth_and_a_mask_of_round_channels_warns(
     name, section, tmp_path, caplog

@@ -8,9 +8,12 @@ from pytest import approx
 from scipy.spatial import KDTree
 
 import branchnet as bn
+from branchnet.geometry.drawing import view_of
 from branchnet.geometry.mending import mended
+from branchnet.geometry.shapes import shadow_of
 from branchnet.io.read.domain import stored_domain
 from tests import brute_force
+from tests.conftest import slow
 
 FLOW = 1e-7
 SQUARE = [[0, 0], [4, 0], [4, 4], [0, 4]]
@@ -68,7 +71,7 @@ def test_a_mesh_has_the_depths_of_the_torus_that_it_stands_for(make):
     assert surface.solid(0, 1).volume() == approx(torus().volume, rel=1e-3)
 
 
-@pytest.mark.parametrize("ending", ["stl", "obj", "ply", "3mf"])
+@pytest.mark.parametrize("ending", ["stl", *slow("obj", "ply", "3mf")])
 def test_a_damaged_mesh_file_is_taken_and_its_faults_are_told(ending, tmp_path):
     damaged_torus().apply_scale(1000).export(path := tmp_path / f"organ.{ending}")
     unit = {} if ending == "3mf" else {"mesh_unit": "mm"}
@@ -78,6 +81,14 @@ def test_a_damaged_mesh_file_is_taken_and_its_faults_are_told(ending, tmp_path):
         assert fault in warning
     assert brute_force.least_cover(graph, brute_force.mesh_depth(torus()), 2e-4) > 0
     assert brute_force.genus(brute_force.solid(bn.export(graph, "tissue", tmp_path))) == 1
+
+
+def test_a_meshs_shadow_is_that_of_its_solid():
+    surface, _ = mended(np.array(torus().vertices), np.array(torus().faces))
+    for axes in (np.eye(3), view_of(surface.vertices).axes):
+        solid = surface.solid(0, 1).transform(np.pad(axes, ((0, 0), (0, 1))))
+        shadow = surface.shadow(axes)
+        assert shadow.symmetric_difference(shadow_of(solid)).area < 1e-4 * shadow.area
 
 
 def test_a_mesh_that_is_wholly_inside_out_is_called_so():

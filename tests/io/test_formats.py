@@ -13,7 +13,7 @@ import branchnet as bn
 from branchnet.io.write import stl
 from branchnet.spec.units import to_si
 from branchnet.workflow.saving import FORMATS
-from tests.conftest import ROOT
+from tests.conftest import ROOT, slow
 
 SVG = "{http://www.w3.org/2000/svg}"
 AWKWARD = ["<script>alert(1)</script>", '=1+1,"x"', "../µ&\x1b"]
@@ -31,7 +31,10 @@ def outline_of(path):
     return [shapely.Polygon(np.array(ring, dtype=float)) for ring in rings]
 
 
-@pytest.mark.parametrize("name", [name for name in FORMATS if name != "mask_2"])
+LONG = ("msh", "step", "openfoam", "oxygen")
+
+
+@pytest.mark.parametrize("name", [*sorted(FORMATS.keys() - {"mask_2", *LONG}), *slow(*LONG)])
 def test_a_stored_network_exports_the_same_bytes(name, graph, tmp_path):
     if name in ("chip", "mould", "step", "tissue", "vessels", "voxels", "oxygen"):
         room = {"domain": {"box": [[0, 0], [0.03, 0.02]]}}

@@ -54,7 +54,7 @@ def measure(graph, name):
     return (main | graph.graph | figures)[name]
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *slow(1)])
 @pytest.mark.parametrize("junctions", ["ideal", *slow("built")])
 @pytest.mark.parametrize("case", PHYSICS)
 def test_a_balanced_design_delivers_its_flows(case, seed, junctions):
@@ -215,7 +215,7 @@ def test_a_given_tree_keeps_its_fixed_junction_and_frees_an_outlet_that_passed_f
 
 @pytest.mark.parametrize("name", BUDGETS)
 @pytest.mark.parametrize("pressure", ["free", "equal"])
-@pytest.mark.parametrize("case", ["laminar", "mixed", "Herschel-Bulkley", "rectangular"])
+@pytest.mark.parametrize("case", ["laminar", "mixed", *slow("Herschel-Bulkley", "rectangular")])
 def test_each_budget_is_met_at_the_alpha_reported(case, pressure, name):
     design = partial(designed, case, 6, outlet_pressure=pressure, junctions="ideal")
     target = 1.3 * measure(design(), name)

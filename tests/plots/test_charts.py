@@ -10,7 +10,7 @@ from scipy.interpolate import LinearNDInterpolator
 
 import branchnet as bn
 from branchnet.plots.catalogue import CHARTS
-from tests.conftest import ROOT
+from tests.conftest import ROOT, slow
 from tests.physics.test_channel import fluid_of, reference_rows
 from tests.physics.test_laws import CASES
 
@@ -44,7 +44,8 @@ def test_pictures_are_repeatable(ending, start, tmp_path):
 
 @pytest.mark.parametrize("name", CHARTS)
 @pytest.mark.parametrize(
-    "case", ["auto", "torrance", "casson", "fixed aspect", "packed", "wall cost", "user, smooth"]
+    "case",
+    ["auto", "torrance", *slow("casson", "fixed aspect", "packed", "wall cost", "user, smooth")],
 )
 def test_each_chart_shows_a_design_on_the_users_axes(name, case):
     fluid, options = CASES[case]

@@ -229,10 +229,11 @@ def test_given_connections_are_kept_and_bent_around_the_slit():
             r"between outlet_1 and outlet_2 at \(10,",
         ),
         ({"box": [[0, 0, 0], [0.02, 0.02, 0.001]]}, 4, "nowhere that thick"),
-        (
+        pytest.param(
             CUBE | {"keep_out": [{"box": [[0.008, -1], [0.012, 1]]}]},
             [[0.004, 0.01, 0.01], [0.016, 0.01, 0.01]],
             r"margin fails.* at \(",
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["crowded", "thin", "cut in two"],

@@ -68,13 +68,16 @@ def test_a_pipe_gets_no_progress(command, monkeypatch):
 
 
 def test_any_count_of_threads_gives_one_result(monkeypatch):
-    def power(count):
-        monkeypatch.setenv("BRANCHNET_THREADS", count)
-        return tree().graph["power"]
+    monkeypatch.setattr("branchnet.threads._ROWS_A_PART", 50)
 
-    assert power("1") == power("5")
+    def written(count):
+        monkeypatch.setenv("BRANCHNET_THREADS", count)
+        paths = [*bn.save(tree(), "a", "json,stl"), *bn.save(filled(), "b", "json,stl")]
+        return [path.read_bytes() for path in paths]
+
+    assert written("1") == written("5")
     with pytest.raises(bn.InputError, match="BRANCHNET_THREADS is 'many'"):
-        power("many")
+        written("many")
 
 
 @pytest.mark.parametrize(

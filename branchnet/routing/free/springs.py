@@ -67,6 +67,7 @@ def toward_tissue(draft: Draft, weight: Floats, space: FreeSpace) -> Springs:
     mass = sums(nodes, pull, count)
     moment = np.column_stack([sums(nodes, pull * np.repeat(x, 2), count) for x in away.T])
     unit = CURVE.tissue_pull * np.median(weight[draft.is_twig]) / space.site_spacing
+    mass *= CURVE.tissue_damping
     return Springs.toward(draft.pos + moment / np.maximum(mass, 1e-300)[:, None], unit * mass)
 
 

@@ -128,9 +128,10 @@ class Curves:
     smoothing: float = 0.35  # A corner spreads over about this length.
     shortening: float = 0.8  # Each attempt has its tips this much nearer, which needs less room.
     interleavings: int = 3  # The trees gain under half a percent from more.
-    tissue_pull: float = 32.0  # In twigs' weights. More spreads vessels better, for more power.
+    tissue_pull: float = 40.0  # In twigs' weights. More spreads vessels better, for more power.
     far_power: float = 3.0  # Tissue pulls harder by this power of its distance,
     furthest: float = 3.0  # up to this many medians, beyond which it is out of reach.
+    tissue_damping: float = 3.0  # A pull that grows so fast overshoots in a whole step.
     through_power: float = 2.0  # A side branch then leaves its trunk at its own angle.
     coarse_rounds: int = 14  # The curves move everything again, so more would be wasted.
     near_alpha: float = 1.5  # Within this factor, the last curves need only mending.
