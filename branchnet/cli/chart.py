@@ -7,6 +7,7 @@ import typer
 
 import branchnet as bn
 from branchnet.cli import options as shared
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.options import Text, option
 
 _NAMES = "rheology, friction, optimum, laminar, exponent, tolerance or shortcut."
@@ -22,7 +23,8 @@ def chart(
     **options: str | None,
 ) -> None:
     """Draw one of the paper's charts, for its own cases or for your fluid or design."""
-    graph = None if network is None else bn.load(network)
-    case = {"fluid": shared.fluid_of(options), **shared.channel_options_of(options)}
-    paths = bn.save_chart(name, out, data=data, panel=panel, network=graph, **case)
+    with progress_bar("drawing the chart"):
+        graph = None if network is None else bn.load(network)
+        case = {"fluid": shared.fluid_of(options), **shared.channel_options_of(options)}
+        paths = bn.save_chart(name, out, data=data, panel=panel, network=graph, **case)
     print(*paths, sep="\n")

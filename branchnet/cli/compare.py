@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import branchnet as bn
+from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import AsJson, option
 
@@ -20,8 +21,9 @@ def compare(
     """Print and plot an OpenFOAM run against the prediction."""
     from branchnet.plots.comparison import save_comparison
 
-    result = bn.compare(case)
-    save_comparison(result, plot or case / "comparison.png")
+    with progress_bar("reading the case"):
+        result = bn.compare(case)
+        save_comparison(result, plot or case / "comparison.png")
     warn(result.warnings)
     print(json.dumps(_plain(asdict(result))) if as_json else result)
 

@@ -117,6 +117,7 @@ def problem_of(
         # A single tree already lies evenly, so it keeps its least power.
         tissue = tissue if request.has_drain else None
         space = replace(space, is_smooth=True, site_spacing=spacing, tissue=tissue)
+        space = replace(space, moves_sites=request.spreads_outlets and not planar)
     return RoutingProblem(
         trees, objective, model, space, roadmap, tuple(notes), directions, supplies
     )

@@ -1,17 +1,19 @@
 """Where a design's sites go in its domain, and the share of the flow that each one gets."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Mask
+from branchnet.arrays import Floats, Mask, row_lengths, unit_rows
 from branchnet.errors import InfeasibleError, InputError
-from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.domain import Domain
 from branchnet.progress import report
+from branchnet.routing.draft import Draft
 from branchnet.routing.roadmap import Roadmap
-from branchnet.routing.space import Demand, TissueSamples
+from branchnet.routing.space import Demand, FreeSpace, TissueSamples
 from branchnet.text import quantity
 
 # Samples of tissue for each site: to place it, to measure what it serves, and to draw its vessels.
@@ -20,6 +22,9 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 120_000, 1_500_000
 _LLOYD_ROUNDS = 20
 # In the distance between sites: how far from the surface they are wanted, if there is room.
 _DEEP_ENOUGH = 0.22
+# In that distance too: the least between two sites; the room from its axis that a channel may need
+# and still wind between them; and the lane beside a wider one, in which its twigs turn.
+_APART, _WIDE, _LANE = 0.35, 0.55, 0.15
 
 
 class Sites(NamedTuple):
@@ -73,7 +78,7 @@ def spread_sites(
         mass = np.bincount(nearest, pull, count)[:, None]
         moment = np.column_stack([np.bincount(nearest, pull * x, count) for x in tissue[few].T])
         pos = np.where(mass > 0, moment / np.maximum(mass, 1e-300), pos)
-    pos = _with_room(domain, pos, deep, wanted, max(wanted, _DEEP_ENOUGH * spacing), ports)
+    pos = _with_room(domain, pos, deep, wanted, spacing, ports)
     pos = pos[np.lexsort(pos.T[::-1])]
     share = np.maximum(np.bincount(KDTree(pos).query(tissue)[1], need, count), need.min())
     few = slice(min(max(_TO_PULL * count, _FEWEST_SAMPLES // 12), _MOST_SAMPLES // 8))
@@ -86,20 +91,45 @@ def _beside(ports: Capsules, points: Floats) -> Mask:
 
 
 def _with_room(
-    domain: Domain, pos: Floats, deep: Floats, wanted: float, liked: float, ports: Capsules
+    domain: Domain, pos: Floats, deep: Floats, wanted: float, spacing: float, ports: Capsules
 ) -> Floats:
     """Move sites from near the surface, where wide channels must pass, to deeper samples."""
-    depth, taken = domain.depth(pos, 1.1 * liked).depth, set[int]()
+    liked, apart = max(wanted, _DEEP_ENOUGH * spacing), min(2 * wanted, _APART * spacing)
+    depth, taken, samples = domain.depth(pos, 1.1 * liked).depth, set[int](), KDTree(deep)
     depth[_beside(ports, pos)] = 0.0
     sites = np.flatnonzero(depth < liked)
-    distance, near = KDTree(deep).query(pos[sites], range(1, min(len(deep), 48) + 1))
+    distance, near = samples.query(pos[sites], range(1, min(len(deep), 48) + 1))
     depths = domain.depth(deep[near.ravel()], liked).depth.reshape(near.shape)
+    is_crowded = KDTree(pos[depth >= liked]).query(deep, distance_upper_bound=apart)[0] < apart
     for site, choices, merit in zip(sites, near, depths - 0.4 * distance, strict=True):
-        best = next((k for k in np.argsort(-merit) if choices[k] not in taken), 0)
+        order = np.lexsort((-merit, is_crowded[choices]))
+        best = next((k for k in order if choices[k] not in taken), 0)
         if depth[site] < wanted or merit[best] > depth[site]:
             pos[site] = deep[choices[best]]
             taken.add(choices[best])
+            is_crowded[samples.query_ball_point(pos[site], apart)] = True
     return pos
+
+
+def aside_of_trunks(draft: Draft, reach: Floats, space: FreeSpace) -> Draft:
+    """Move spread sites out of the way of channels that are too wide to pass between them."""
+    room = reach + space.clearance + float(np.median(reach[draft.is_twig]))
+    wide = np.flatnonzero(room > _WIDE * space.site_spacing)
+    if not (space.domain and len(wide)):
+        return draft
+    sites, pos = np.flatnonzero(draft.demand > 0), draft.pos.copy()
+    trunks = Capsules.between(pos, draft.ends[wide], room[wide] + _LANE * space.site_spacing)
+    near, trunk = Index(trunks).overlaps(Capsules(pos[sites], pos[sites], np.zeros(len(sites))))
+    near, away = sites[near], trunks.take(trunk).from_axis(pos[sites[near]])
+    lacking = trunks.radius[trunk] - row_lengths(away)
+    for row in np.argsort(-lacking, kind="stable"):
+        site, place = near[row], draft.pos[near[row]] + lacking[row] * unit_rows(away[[row]])
+        is_free = row_lengths(pos[sites[sites != site]] - place).min() > _APART * space.site_spacing
+        is_inside = space.domain.depth(place).depth[0] > _DEEP_ENOUGH * space.site_spacing
+        is_own = site in draft.ends[wide[trunk[row]]]
+        if is_free and is_inside and not is_own and (pos[site] == draft.pos[site]).all():
+            pos[site] = place
+    return replace(draft, pos=pos)
 
 
 def _drawn(need: Floats, count: int, random: np.random.Generator) -> np.ndarray:

@@ -91,6 +91,8 @@ class FreeSpace:
     # The distance between neighbouring sites, if the network is to look grown, and otherwise 0.
     site_spacing: float = 0.0
     tissue: TissueSamples | None = None
+    # The design chose its sites, so they may give way to a trunk.
+    moves_sites: bool = False
     # A channel that needs more length gets a meander, and not just bends.
     meanders: bool = False
     # Junctions do not overlap, and an outlet's length counts outside them.

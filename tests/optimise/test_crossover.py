@@ -25,7 +25,8 @@ def test_the_cross_of_two_trees_is_a_tree_and_no_dearer_than_either(outlets):
     annealer = Annealer(*tabulate(np.sqrt, np.ones(outlets)), random, SearchState())
     for _ in range(4):
         points = random.random((outlets + 1, 3)) / 2
-        parents = [multilevel.grow(points, 2, annealer) for _ in range(2)]
+        first = multilevel.grow(points, 2, annealer)
+        parents = first, annealer.anneal(first, None, 2, 0.5)
         child = crossed(*parents, annealer)
         assert np.array_equal(child.pos[: outlets + 1], points)
         gains.append(min(cost_of(tree, outlets) for tree in parents) / cost_of(child, outlets) - 1)

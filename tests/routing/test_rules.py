@@ -244,6 +244,14 @@ def test_rules_that_cannot_be_met_say_where(domain, outlets, words):
 
 
 @pytest.mark.slow
+def test_spread_sites_give_way_to_a_trunk_that_is_wider_than_their_spacing():
+    graph = bn.design_network(None, 700, 5e-8, "blood", domain=CUBE, volume=0.04 * 0.02**3)
+    assert "corners" not in str(graph.graph["warnings"])
+    assert brute_force.least_gap(graph, 1e-3) >= graph.graph["rules"]["clearance"]
+    assert sum(kind == "outlet" for _, kind in graph.nodes(data="kind")) == 700
+
+
+@pytest.mark.slow
 def test_check_finds_what_an_edit_broke(command, tmp_path):
     graph = pair().copy()
     path = bn.export(graph, "json", tmp_path)

@@ -21,6 +21,7 @@ from branchnet.routing.free.meanders import with_wanted_lengths
 from branchnet.routing.free.power import BalancedPower, FreePower
 from branchnet.routing.free.springs import toward_tissue
 from branchnet.routing.free.tuning import PENALTY, RELAX
+from branchnet.routing.sites import aside_of_trunks
 from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_sizes, gradients
 from branchnet.routing.space import FreeSpace
 
@@ -125,6 +126,7 @@ def _surveyed(
     if (draft.stretch > 1).any():
         draft = with_wanted_lengths(draft, sizes, space, may_shrink=turn <= 2)
     stiffness, reach = RELAX.stiffness(turn), reach_of(sizes, space, listed)
+    draft = aside_of_trunks(draft, reach, space) if space.moves_sites else draft
     power = _power(draft, sizes, 1e-9 * spacing, stiffness)
     if space.tissue:
         power.springs.append(toward_tissue(draft, sizes.weight, space))
