@@ -1,4 +1,4 @@
-"""Open a report in headless Chromium, recording what it asks for and complains of."""
+"""Open a page in headless Chromium, recording what it asks for and complains of."""
 
 import io
 import shutil
@@ -15,21 +15,29 @@ _FLAGS = ["--enable-unsafe-swiftshader", "--disable-background-networking", "--d
 
 
 @contextmanager
-def opened(path):
-    """The loaded page, and a list that gathers its errors, dialogs and requests."""
+def visiting(address, own, size=(1280, 1000)):
+    """The page, and a list that gathers its errors, dialogs and requests beyond `own`."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS)
-        page = browser.new_page(viewport={"width": 1280, "height": 1000})
+        page = browser.new_page(viewport={"width": size[0], "height": size[1]})
         trouble = []
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on("pageerror", lambda error: trouble.append(str(error)))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        local = (path.as_uri(), "data:", "blob:")
+        local = (own, "data:", "blob:")
         page.on("request", lambda r: r.url.startswith(local) or trouble.append(r.url))
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        page.set_default_timeout(120_000)
+        page.goto(address)
         yield page, trouble
         browser.close()
+
+
+@contextmanager
+def opened(path):
+    """A report, once it is drawn."""
+    with visiting(path.as_uri(), path.as_uri()) as (page, trouble):
+        page.wait_for_selector("body[data-ready]")
+        yield page, trouble
 
 
 def coloured_pixels(page):

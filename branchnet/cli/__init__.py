@@ -15,6 +15,7 @@ from branchnet.cli import (
     check,
     compare,
     design,
+    edit,
     export,
     init,
     oxygen,
@@ -32,7 +33,20 @@ from branchnet.io.own_inputs import one_run
 BAD_INPUT, CANNOT_BE_MET = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-_COMMANDS = init, design, sweep, radius, export, chart, simulate, oxygen, check, compare, trim
+_COMMANDS = (
+    init,
+    edit,
+    design,
+    sweep,
+    radius,
+    export,
+    chart,
+    simulate,
+    oxygen,
+    check,
+    compare,
+    trim,
+)
 for _module in _COMMANDS:
     app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 

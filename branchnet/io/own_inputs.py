@@ -1,7 +1,7 @@
-"""Keep a run from overwriting a file that it has read."""
+"""Keep a run from overwriting a file that it has read, or from reading beyond one folder."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import product
 from pathlib import Path
@@ -9,6 +9,7 @@ from pathlib import Path
 from branchnet.errors import InputError
 
 _inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+_folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
 
 @contextmanager
@@ -46,3 +47,25 @@ def _replaces(target: Path, given: Path) -> bool:
         return any(map(target.samefile, (given, *given.parents)))
     except (OSError, ValueError):  # a target that is not there replaces nothing
         return False
+
+
+@contextmanager
+def confined_to(folder: Path) -> Iterator[None]:
+    """Within this, a design may name only files under `folder`."""
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def allowed(path: Path) -> Path:
+    """Return `path`, unless the run is confined to a folder and it leads out, as a link may."""
+    if (folder := _folder.get()) is None:
+        return path
+    with suppress(OSError, ValueError, RuntimeError):
+        if path.resolve().is_relative_to(folder.resolve()):
+            return path
+    raise InputError(
+        f"{path.name}: is outside the design's folder, and the editor reads only there; copy it in"
+    )

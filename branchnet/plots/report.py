@@ -12,33 +12,23 @@ import networkx as nx
 import numpy as np
 from plotly.offline import get_plotlyjs
 
-from branchnet.arrays import Floats
 from branchnet.geometry.view import Geometry
-from branchnet.hydraulics.concentrations import is_mixture
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.summary import headline_figures
 from branchnet.io.write.svg import layout
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.schema import EDGE_UNITS
 from branchnet.plots import exponent, optimum, vasculature, waste
+from branchnet.plots.channel_data import channel_data, rounded
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
-from branchnet.text import fitting_unit, markup, number, printable, quantity
-
-_LABELS = {
-    "reynolds": "Reynolds number",
-    "exponent": "exponent x",
-    "pressure": "pressure at its end",
-    "order": "Strahler order",
-    "delivered": "delivered over designed flow",
-}
+from branchnet.text import fitting_unit, markup, number, quantity
 
 
 def write(geometry: Geometry, path: Path) -> None:
     assets = resources.files(__package__) / "assets"
-    paths = (assets / f"report.{kind}" for kind in ("html", "css", "js"))
-    page, style, script = (asset.read_text(encoding="utf-8") for asset in paths)
+    names = "report.html", "report.css", "channels.js", "report.js"
+    page, style, *scripts = ((assets / name).read_text(encoding="utf-8") for name in names)
     graph, tree, more = geometry.graph, Branching(geometry.network), []
     figures = headline_figures(graph) | {"fluid": _fluid(graph)}
     if domain := geometry.tissue:
@@ -61,7 +51,7 @@ def write(geometry: Geometry, path: Path) -> None:
         data=data,
         style=style,
         plotly=get_plotlyjs(),
-        script=script,
+        script="\n".join(scripts),
     )
     path.write_text(text, encoding="utf-8", newline="\n")
 
@@ -91,34 +81,12 @@ def _fluid(graph: nx.DiGraph) -> str:
 
 
 def _data(graph: nx.DiGraph, tree: Branching, more: list[Panel]) -> dict[str, Any]:
-    network, shape = tree.network, graph.graph["wall"]["section"]
-    delivered = np.array([node.get("delivered_flow", 0.0) for node in network.nodes], dtype=float)
-    units = EDGE_UNITS | ({} if shape == "circle" else {"width": "m", "depth": "m"})
-    length_unit, length_size = fitting_unit(np.ptp(network.pos, axis=0).max() / 10, "m")
     subject = Subject.of(None, None, graph, {})
     assert subject
     panels = [optimum.own_curve(subject), exponent.own_curve(subject), waste.tolerance(subject)]
-    panels += [_deliveries(graph, network), *more]
-    return {
-        "names": [printable(name) for name in network.names],
-        "lengthUnit": length_unit,
-        "pos": _rounded(network.pos / length_size, 9),
-        "source": network.source.tolist(),
-        "target": network.target.tolist(),
-        "shape": shape,
-        "halfSize": _rounded(network.size / 2 / length_size),
-        "regime": network["regime"].tolist(),
-        "quantities": [
-            *(_quantity(key, network[key], unit) for key, unit in units.items()),
-            _quantity("pressure", network.pressure[network.target], "Pa"),
-            _quantity("order", tree.order.astype(float), ""),
-            _quantity("delivered", 100 * tree.summed(delivered) / network["flow"], "%"),
-            *(
-                [_quantity("concentration", network.concentration[network.source], "")]
-                if is_mixture(network)
-                else []
-            ),
-        ],
+    panels += [_deliveries(graph, tree.network), *more]
+    unit = fitting_unit(np.ptp(tree.network.pos, axis=0).max() / 10, "m")
+    return channel_data(graph, tree, unit) | {
         "charts": [_chart(panel) for panel in panels],
         "colours": {"other": OTHER_COLOURS, "own": OWN_COLOUR},
     }
@@ -137,20 +105,9 @@ def _deliveries(graph: nx.DiGraph, network: GraphNetwork) -> Panel:
     return Panel("", x, y, [designed, Curve(label, ranks + 1.0, shares[ranks], "marks")])
 
 
-def _quantity(key: str, values: Floats, si_unit: str) -> dict[str, Any]:
-    unit, size = fitting_unit(float(np.median(values)), si_unit)
-    label = _LABELS.get(key, key.replace("_", " "))
-    return {"key": key, "label": label, "unit": unit, "values": _rounded(values / size)}
-
-
 def _chart(panel: Panel) -> dict[str, Any]:
     curves = [
-        {"label": label, "x": _rounded(x), "y": _rounded(y), "style": style}
+        {"label": label, "x": rounded(x), "y": rounded(y), "style": style}
         for label, x, y, style in panel.curves
     ]
     return {"title": panel.title, "x": panel.x._asdict(), "y": panel.y._asdict(), "curves": curves}
-
-
-def _rounded(values: Floats, digits: int = 6) -> list[float | None]:
-    """Return a flat list with short numbers, and None for a break in a curve."""
-    return [float(f"{x:.{digits}g}") if abs(x) < np.inf else None for x in values.ravel().tolist()]

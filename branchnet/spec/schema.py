@@ -1,6 +1,7 @@
 """The tables and keys of a design file. Validation turns each quantity into SI."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from types import UnionType
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -18,18 +19,33 @@ from pydantic import (
 from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located, unknown
 from branchnet.physics.fluid import Fluid
-from branchnet.spec.units import to_si, unit_factor
+from branchnet.spec.units import KINDS, to_si, unit_factor
 from branchnet.transport.tissue import Tissue
 
 
-def _quantity(kind: str, *, signed: bool = False) -> BeforeValidator:
-    def convert(value: object, info: ValidationInfo) -> float:
-        number = to_si(value, kind, (info.context or {}).get(kind, 1.0))
-        if number < 0 and not signed:
+@dataclass(frozen=True)
+class _Quantity:
+    """Marks a key that takes a bare number, or text with a unit."""
+
+    kind: str
+    signed: bool = False
+    # False where a bare number is SI, whatever [units] says.
+    follows_units: bool = True
+
+    def _convert(self, value: object, info: ValidationInfo) -> float:
+        bare = (info.context or {}) if self.follows_units else {}
+        number = to_si(value, self.kind, bare.get(self.kind, 1.0))
+        if number < 0 and not self.signed:
             raise InputError(f"cannot be negative, but is {value!r}; correct it")
         return number
 
-    return BeforeValidator(convert)
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return BeforeValidator(self._convert).__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, *_: Any) -> dict[str, Any]:
+        follows = self.follows_units and self.kind in Units.model_fields
+        unit = {"x-units-key": self.kind} if follows else {}
+        return {"type": ["number", "string"], "x-unit": KINDS[self.kind][0], **unit}
 
 
 def _not_boolean(value: object) -> object:
@@ -46,8 +62,8 @@ def _or_word(value: object, validate: Callable[[object], object]) -> object:
     return value if isinstance(value, str) else validate(value)
 
 
-Length = Annotated[float, _quantity("length")]
-Point = list[Annotated[float, _quantity("length", signed=True)]]
+Length = Annotated[float, _Quantity("length")]
+Point = list[Annotated[float, _Quantity("length", signed=True)]]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 
@@ -88,14 +104,14 @@ class Units(SchemaTable):
 
 class FluidTable(SchemaTable):
     name: str | None = None
-    density: Annotated[float, _quantity("density")] | None = None
-    viscosity: Annotated[float, _quantity("viscosity")] | None = None
+    density: Annotated[float, _Quantity("density")] | None = None
+    viscosity: Annotated[float, _Quantity("viscosity")] | None = None
     # Its unit depends on the flow index, so `fluid` converts it.
     consistency: Any = None
     flow_index: Number | None = None
-    yield_stress: Annotated[float, _quantity("stress")] | None = None
-    haematocrit: Annotated[float, _quantity("share")] | None = None
-    cell_volume: Annotated[float, _quantity("volume")] | None = None
+    yield_stress: Annotated[float, _Quantity("stress")] | None = None
+    haematocrit: Annotated[float, _Quantity("share")] | None = None
+    cell_volume: Annotated[float, _Quantity("volume")] | None = None
 
     def fluid(self, base: Mapping[str, float] | None = None) -> Fluid:
         """Return the keys laid over the preset, or else over `base`."""
@@ -126,12 +142,12 @@ class FluidTable(SchemaTable):
 
 
 class CostTable(SchemaTable):
-    alpha: Annotated[float, _quantity("cost per volume")] | None = None
-    volume: Annotated[float, _quantity("volume")] | None = None
-    pressure_drop: Annotated[float, _quantity("pressure")] | None = None
+    alpha: Annotated[float, _Quantity("cost per volume")] | None = None
+    volume: Annotated[float, _Quantity("volume")] | None = None
+    pressure_drop: Annotated[float, _Quantity("pressure")] | None = None
     inlet_radius: Length | None = None
-    wall_shear_stress: Annotated[float, _quantity("stress")] | None = None
-    wall_cost: Annotated[float, _quantity("cost per area")] | None = None
+    wall_shear_stress: Annotated[float, _Quantity("stress")] | None = None
+    wall_cost: Annotated[float, _Quantity("cost per area")] | None = None
 
 
 class Channels(SchemaTable):
@@ -179,7 +195,7 @@ class NetworkTable(SchemaTable):
     outlets: Any = None
     nodes: Any = None
     generator: Generator | None = None
-    flow: Annotated[float, _quantity("flow")] | None = None
+    flow: Annotated[float, _Quantity("flow")] | None = None
     search: bool | None = None
     effort: str = "normal"
     seed: Count = 0
@@ -230,29 +246,29 @@ class DomainTable(RegionTable):
 class RulesTable(SchemaTable):
     clearance: Length | None = None
     margin: Length | None = None
-    min_angle: Annotated[float, _quantity("angle")] | None = None
+    min_angle: Annotated[float, _Quantity("angle")] | None = None
     min_length: Length | None = None
     min_bend_radius: Length | None = None
 
 
 class ToleranceTable(SchemaTable):
-    flow: Annotated[float, _quantity("share")]
+    flow: Annotated[float, _Quantity("share")]
     size: Length | None = None
-    pressure: Annotated[float, _quantity("pressure")] | None = None
+    pressure: Annotated[float, _Quantity("pressure")] | None = None
 
 
 class TissueTable(SchemaTable):
     cells: str | None = None
-    uptake: Annotated[float, _quantity("uptake")] | None = None
-    cell_density: Annotated[float, _quantity("cell density")] | None = None
-    cell_uptake: Annotated[float, _quantity("uptake per cell")] | None = None
-    half_rate: Annotated[float, _quantity("concentration")] | None = None
-    diffusivity: Annotated[float, _quantity("diffusivity")] | None = None
-    supply: Annotated[float, _quantity("concentration")] | None = None
-    threshold: Annotated[float, _quantity("concentration")] | None = None
-    fed: Annotated[float, _quantity("share")] | None = None
+    uptake: Annotated[float, _Quantity("uptake")] | None = None
+    cell_density: Annotated[float, _Quantity("cell density")] | None = None
+    cell_uptake: Annotated[float, _Quantity("uptake per cell")] | None = None
+    half_rate: Annotated[float, _Quantity("concentration")] | None = None
+    diffusivity: Annotated[float, _Quantity("diffusivity")] | None = None
+    supply: Annotated[float, _Quantity("concentration")] | None = None
+    threshold: Annotated[float, _Quantity("concentration")] | None = None
+    fed: Annotated[float, _Quantity("share")] | None = None
     # In m if it is bare, like all else here.
-    spacing: Annotated[float, BeforeValidator(lambda value: to_si(value, "length"))] | None = None
+    spacing: Annotated[float, _Quantity("length", follows_units=False)] | None = None
 
     def tissue(self) -> Tissue:
         with located("[tissue]"):
@@ -260,8 +276,8 @@ class TissueTable(SchemaTable):
 
 
 class MixingTable(SchemaTable):
-    diffusivity: Annotated[float, _quantity("diffusivity")] | None = None
-    evenness: Annotated[float, _quantity("share")] | None = None
+    diffusivity: Annotated[float, _Quantity("diffusivity")] | None = None
+    evenness: Annotated[float, _Quantity("share")] | None = None
 
 
 class ChamberTable(SchemaTable):

@@ -51,6 +51,7 @@ from branchnet.workflow.steps import run
 def design(
     source: PathLike | Mapping[str, Any],
     *,
+    path: PathLike | None = None,
     progress: Progress | None = None,
     cancel: Cancel | None = None,
 ) -> nx.DiGraph:
@@ -58,6 +59,8 @@ def design(
 
     Args:
         source: The file's path, or its tables as a dictionary. See docs/design-file.md.
+        path: For a dictionary: the file that it stands for, which names the network and the folder
+            of the files that it reads. By default that is the working folder.
         progress: Is called with each long step's name, and its share that is done, or None.
         cancel: Is called often, with no arguments. If it returns true, the work stops.
 
@@ -70,7 +73,8 @@ def design(
     """
     with watched(progress, cancel), one_run() as inputs:
         if isinstance(source, Mapping):
-            graph = design_tables(source, Path(), "network")
+            path = Path(path or "network")
+            graph = design_tables(source, path.parent, from_system(path.stem))
         else:
             tables = read_toml(path := Path(source))
             with located(path):

@@ -15,14 +15,14 @@ from branchnet.network.forest import Inlet, star_from
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.text import number, quantity
 
-_INLETS = TableForm(("x", "y"), ("z", "name", "flow", "concentration"), limits.INLETS)
+INLETS = TableForm(("x", "y"), ("z", "name", "flow", "concentration"), limits.INLETS)
 # Flows may differ by this share from what they should add up to: rounding in a table.
 _ROUNDING = 1e-4
 
 
 def read_inlets(source: Any, inputs: Inputs) -> tuple[list[Inlet], list[float]]:
     """Return the inlets, and the first one's place with as many coordinates as were given."""
-    table = table_of(source, inputs, _INLETS)
+    table = table_of(source, inputs, INLETS)
     points, flows, levels = table.points(), table.numbers("flow"), table.numbers("concentration")
     for axis, values in zip("xyz", points.T, strict=False):
         table.refuse(axis, np.isnan(values), "is empty; every inlet needs this coordinate")

@@ -23,14 +23,17 @@ _REMEDY = "check its brackets, or that it is the right file"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    with expecting(
-        path, "a TOML file", "check the path, or start one with branchnet init", "design"
-    ):
-        return _toml(path)
+    return read_toml_and_text(path, limits.DESIGN_BYTES)[0]
 
 
-def _toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, limits.DESIGN_BYTES)
+def read_toml_and_text(path: Path, most: int) -> tuple[dict[str, Any], str]:
+    remedy = "check the path, or start one with branchnet init"
+    with expecting(path, "a TOML file", remedy, "design"):
+        text = read_text(path, most)
+        return _toml(path, text), text
+
+
+def _toml(path: Path, text: str) -> dict[str, Any]:
     with located(path):
         code = _TOML_TEXT.sub("", text).encode("ascii", "ignore")
         _require_shallow(_only(code, b"[]{}"))

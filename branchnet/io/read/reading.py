@@ -14,7 +14,7 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.errors import InputError, located
-from branchnet.io.own_inputs import note_input
+from branchnet.io.own_inputs import allowed, note_input
 from branchnet.io.read.code_pages import from_code_page
 from branchnet.limits import MEGABYTE
 
@@ -43,7 +43,7 @@ class Inputs(NamedTuple):
     encoding: str | None = None
 
     def file(self, name: str | os.PathLike[str]) -> Path:
-        return named_file(self.folder, name)
+        return allowed(named_file(self.folder, name))
 
 
 def named_file(folder: Path, name: str | os.PathLike[str]) -> Path:

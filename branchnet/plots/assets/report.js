@@ -1,118 +1,34 @@
-"use strict";
-// Users' names reach the page only through textContent: plotly would read markup in them.
-const byId = (id) => document.getElementById(id);
+// The report's script, which follows channels.js in one module.
 const data = JSON.parse(byId("data").textContent);
 const channels = data.source.map((_, index) => index);
 const INK = "#1d2733";
 const PLOT_OPTIONS = { responsive: true, displayModeBar: false };
 
-const shown = (value) => Number(value.toPrecision(4)).toString();
-const heading = ({ label, unit }) => (unit ? `${label} (${unit})` : label);
-const range = (values) =>
-  values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
-
-function add(parent, tag, text = "") {
-  const element = parent.appendChild(document.createElement(tag));
-  element.textContent = text;
-  return element;
-}
-
 // The view in space
 
-const SIDES = data.shape === "rectangle" ? 4 : channels.length > 3000 ? 6 : 14;
-const perVertex = (values) => values.flatMap((value) => Array(2 * SIDES).fill(value));
-const nodeAt = (node) => data.pos.slice(3 * node, 3 * node + 3);
-const spans = [0, 1, 2].map((axis) => range(data.pos.filter((_, k) => k % 3 === axis)));
+const spans = spansOf(data);
 const extent = Math.max(...spans.map(([low, high]) => high - low));
-
-function tubeVertices(widen) {
-  const coordinates = [[], [], []];
-  const corner = data.shape === "rectangle" ? Math.SQRT2 : 1;
-  for (const channel of channels) {
-    const ends = [nodeAt(data.source[channel]), nodeAt(data.target[channel])];
-    const [x, y, z] = ends[1].map((value, axis) => value - ends[0][axis]);
-    const turn = Math.atan2(y, x);
-    const rise = Math.atan2(z, Math.hypot(x, y));
-    const across = [-Math.sin(turn), Math.cos(turn), 0];
-    const up = [-Math.sin(rise) * Math.cos(turn), -Math.sin(rise) * Math.sin(turn), Math.cos(rise)];
-    for (const end of ends) {
-      for (let side = 0; side < SIDES; side++) {
-        const angle = (2 * Math.PI * (side + 0.5)) / SIDES;
-        const a = widen * corner * data.halfSize[2 * channel] * Math.cos(angle);
-        const b = widen * corner * data.halfSize[2 * channel + 1] * Math.sin(angle);
-        coordinates.forEach((list, axis) => list.push(end[axis] + a * across[axis] + b * up[axis]));
-      }
-    }
-  }
-  const [x, y, z] = coordinates;
-  return { x, y, z };
-}
-
-function tubeFaces() {
-  const faces = { i: [], j: [], k: [] };
-  for (const channel of channels) {
-    for (let side = 0; side < SIDES; side++) {
-      const here = 2 * SIDES * channel + side;
-      const next = 2 * SIDES * channel + ((side + 1) % SIDES);
-      faces.i.push(here, here);
-      faces.j.push(next, next + SIDES);
-      faces.k.push(next + SIDES, here + SIDES);
-    }
-  }
-  return faces;
-}
-
-function colouring(quantity) {
-  const [low, high] = range(quantity.values);
-  const logarithmic = low > 0 && high > 10 * low;
-  const scale = logarithmic ? Math.log10 : (value) => value;
-  const margin = high - low > 1e-4 * Math.abs(high) ? 0 : 0.1 * Math.abs(high) || 1;
-  const [cmin, cmax] = [scale(low) - margin, scale(high) + margin];
-  const tickvals = [0, 0.25, 0.5, 0.75, 1].map((share) => cmin + share * (cmax - cmin));
-  const ticktext = tickvals.map((tick) => shown(logarithmic ? 10 ** tick : tick));
-  const title = { text: heading(quantity), side: "right" };
-  const colorbar = { title, tickvals, ticktext, len: 0.7, thickness: 16 };
-  return { intensity: perVertex(quantity.values.map(scale)), cmin, cmax, colorbar };
-}
-
-function describe(channel) {
-  const ends = `${data.names[data.source[channel]]} → ${data.names[data.target[channel]]}`;
-  const values = data.quantities.map((q) => `${q.label}: ${shown(q.values[channel])} ${q.unit}`);
-  return [ends, data.regime[channel], ...values].join("\n");
-}
 
 function showView() {
   const [view, tooltip, colourBy, widen] = ["view", "tooltip", "colour-by", "widen"].map(byId);
   for (const quantity of data.quantities) add(colourBy, "option", quantity.label).value = quantity.key;
   colourBy.value = "reynolds";
-  const factors = [1, 2, 5, 10, 20, 50];
-  for (const f of factors) add(widen, "option", f > 1 ? `${f} times as wide` : "true to size").value = f;
-  const widest = range(data.halfSize)[1];
-  widen.value = factors.find((factor) => factor * widest > extent / 300) ?? factors.at(-1);
+  for (const f of WIDENINGS) add(widen, "option", f > 1 ? `${f} times as wide` : "true to size").value = f;
+  widen.value = wideningFor(data, extent);
 
-  const faces = tubeFaces();
   const flat = spans[2][0] === spans[2][1];
   const camera = { eye: flat ? { x: 0, y: -0.7, z: 1.25 } : { x: 0.8, y: -1.7, z: 0.8 } };
   camera.center = { x: 0, y: 0, z: flat ? 0 : -0.15 };
   const redraw = () => {
-    const vertices = tubeVertices(Number(widen.value));
+    const trace = tubes(data, data.quantities.find(({ key }) => key === colourBy.value), Number(widen.value));
     const scene = { camera, aspectmode: "manual", aspectratio: {} };
     ["x", "y", "z"].forEach((name) => {
-      const [low, high] = range(vertices[name]);
+      const [low, high] = range(trace[name]);
       const title = { text: `${name} (${data.lengthUnit})` };
       const visible = name !== "z" || !flat;
       scene[`${name}axis`] = { title, visible, range: [low, high], showspikes: false };
       scene.aspectratio[name] = (1.2 * (high - low)) / extent;
     });
-    const trace = {
-      type: "mesh3d",
-      ...vertices,
-      ...faces,
-      ...colouring(data.quantities.find(({ key }) => key === colourBy.value)),
-      colorscale: "Viridis",
-      hoverinfo: "none",
-      lighting: { ambient: 0.75, diffuse: 0.5, vertexnormalsepsilon: 0, facenormalsepsilon: 0 },
-    };
     const layout = { scene, margin: { l: 0, r: 0, t: 0, b: 0 }, uirevision: "kept" };
     return Plotly.react(view, [trace], layout, PLOT_OPTIONS);
   };
@@ -124,7 +40,7 @@ function showView() {
   view.onmouseleave = () => (tooltip.hidden = true);
   return redraw().then(() => {
     view.on("plotly_hover", ({ points }) => {
-      tooltip.textContent = describe(Math.floor(points[0].pointNumber / (2 * SIDES)));
+      tooltip.textContent = describe(data, channelOfVertex(data, points[0].pointNumber));
       tooltip.hidden = false;
     });
     view.on("plotly_unhover", () => (tooltip.hidden = true));

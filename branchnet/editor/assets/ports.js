@@ -1,0 +1,102 @@
+// The ports and keep-out regions of the design, and the changes of the file that edit them.
+import { store, valueAt } from "./store.js";
+
+const AXES = ["x", "y", "z"];
+const coordinates = (point) => Object.fromEntries(point.map((value, axis) => [AXES[axis], value]));
+export const tidy = (value) => Number(value.toPrecision(10));
+
+// Each port has a `kind`, a `path` in the file, its `row` of values, and its `point` if it has one.
+export function ports() {
+  const { stage } = store.file;
+  const single = (kind) => {
+    const row = { name: kind, ...coordinates(valueAt(["network", kind])) };
+    return { kind, path: ["network", kind], point: stage[kind], row, isSingle: true };
+  };
+  const listed = (kind) =>
+    rowsOf(`${kind}s`).map((row, index) => {
+      const drawn = stage[`${kind}s`][index];
+      const point = drawn && AXES.filter((axis) => axis in drawn).map((axis) => drawn[axis]);
+      return { kind, path: ["network", `${kind}s`, index], point, row: { name: `${kind}_${index + 1}`, ...row } };
+    });
+  return [...["inlet", "drain"].filter((kind) => stage[kind]).map(single), ...listed("inlet"), ...listed("outlet")];
+}
+
+const isListed = (key) => Array.isArray(valueAt(["network", key]));
+const rowsOf = (key) => (isListed(key) ? valueAt(["network", key]) : store.file.stage[key]);
+// Ports from a table's file or a well plate are first copied into the design, to be changed there.
+const listing = (key) => (isListed(key) ? [] : [[["network", key], rowsOf(key).length ? rowsOf(key) : null]]);
+
+export function withValues({ path, isSingle }, values) {
+  const place = (key) => [...path, isSingle ? AXES.indexOf(key) : key];
+  const changes = Object.entries(values).map(([key, value]) => [place(key), value]);
+  return isSingle ? changes : [...listing(path[1]), ...changes];
+}
+
+export const moved = (port, point) => withValues(port, coordinates(point));
+
+export function removed(path) {
+  return [...(path[0] === "network" && path.length > 2 ? listing(path[1]) : []), [path, null]];
+}
+
+export function added(kind, points) {
+  const { stage } = store.file;
+  const [point] = points;
+  // In space a click moves the one inlet, since it cannot be dragged there.
+  if (kind === "drain" || (kind === "inlet" && !stage.inlets.length && (!stage.inlet || point.length > 2))) {
+    return [[["network", kind], point]];
+  }
+  if (kind === "inlet" && !stage.inlets.length) {
+    const rows = [stage.inlet, point].map((each, index) => ({ name: `inlet_${index + 1}`, ...coordinates(each) }));
+    return [[["network", "inlet"], null], [["network", "inlets"], rows]];
+  }
+  const key = `${kind}s`;
+  const rows = [...rowsOf(key)];
+  // A new port asks for what the last one does, unless it can share a total flow.
+  const { name, x, y, z, ...like } = rows.at(-1) ?? {};
+  if (valueAt(["network", "flow"]) !== undefined) delete like.flow;
+  const changes = points.map((each) => {
+    let number = rows.length + 1;
+    while (rows.some((row) => row?.name === `${kind}_${number}`)) number++;
+    rows.push({ name: `${kind}_${number}`, ...coordinates(each), ...like });
+    return [["network", key, rows.length - 1], rows.at(-1)];
+  });
+  return [...listing(key), ...changes];
+}
+
+export const regionPath = (index) => [store.file.stage.regionsIn, "keep_out", index];
+
+// Regions need a domain. Where there is none, it becomes the box that is in view.
+export function addedRegion(keys, inView) {
+  const { regions, regionsIn } = store.file.stage;
+  const domain = valueAt([regionsIn]) ? [] : [[["domain", "box"], inView]];
+  return [...domain, [regionPath(regions.length), keys]];
+}
+
+export function movedRegion(index, step) {
+  const shifted = (value) => {
+    if (typeof value === "number") return value;
+    if (typeof value[0] === "number") return value.map((x, axis) => tidy(x + step[axis]));
+    if (Array.isArray(value)) return value.map(shifted);
+    return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, shifted(inner)]));
+  };
+  return Object.entries(shifted(store.file.stage.regions[index].keys)).map(([key, value]) => [
+    [...regionPath(index), key],
+    value,
+  ]);
+}
+
+// Ports that were placed in the old shape mean nothing in the new one.
+export function withMesh(name) {
+  const shapes = ["box", "sphere", "circle", "cylinder", "polygon", "holes", "mask", "voxel_size", "scale", "keep_out"];
+  const network = valueAt(["network"]) ?? {};
+  const isSpread = typeof network.outlets === "number" || network.outlets === "auto";
+  const flow = rowsOf("outlets").reduce((sum, row) => sum + row?.flow, 0);
+  return [
+    [["domain", "mesh"], name],
+    ...shapes.map((key) => [["domain", key], null]),
+    ...["inlet", "inlets", "nodes", "generator"].map((key) => [["network", key], null]),
+    [["network", "drain"], network.drain ? "auto" : null],
+    [["network", "outlets"], isSpread ? network.outlets : 20],
+    [["network", "flow"], network.flow ?? (tidy(Number(flow)) || null)],
+  ];
+}

@@ -1,0 +1,93 @@
+"""The design file's schema as JSON Schema, for text editors and for the editor's form.
+
+It holds the keys, their types and their choices. Only a design run checks how they go together.
+"""
+
+import tomllib
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from branchnet.chips.chip import BLOCKS, PORT_KINDS, PROCESSES, STYLES
+from branchnet.io.read.headers import KIND_OF, TableForm
+from branchnet.io.read.inlets import INLETS
+from branchnet.io.read.point_table import NODES, OUTLETS
+from branchnet.optimise.topology.search import EFFORTS
+from branchnet.physics.fluid import PRESETS
+from branchnet.physics.laws import LAWS
+from branchnet.physics.materials import ROUGHNESS
+from branchnet.physics.model import JUNCTION_MODELS
+from branchnet.physics.section import SHAPES
+from branchnet.spec.schema import DesignFile
+from branchnet.transport.tissue import CELLS
+from branchnet.workflow.saving import FORMATS
+
+Schema = dict[str, Any]
+_QUANTITY = {"type": ["number", "string"]}
+# These tables have the keys of another, and so its hints.
+_HINTS_OF = {"circle": "sphere", "keep_out": "domain"}
+
+
+def _file_or_rows(form: TableForm, *others: str) -> Schema:
+    columns = {name: _QUANTITY if name in KIND_OF else {} for name in form.known}
+    row = {"type": "object", "properties": columns, "additionalProperties": False}
+    return {"type": [*others, "string", "array"], "items": row}
+
+
+def _beyond_types() -> dict[str, Schema]:
+    """Return by table and key what the code checks later than the types do."""
+    choices: dict[str, Any] = {
+        "fluid.name": PRESETS,
+        "channels.material": ROUGHNESS,
+        "channels.friction": ("auto", *LAWS),
+        "channels.section": SHAPES,
+        "network.effort": EFFORTS,
+        "network.outlet_pressure": ("free", "equal"),
+        "network.junctions": JUNCTION_MODELS,
+        "chip.style": STYLES,
+        "chip.preset": BLOCKS,
+        "chip.process": PROCESSES,
+        **dict.fromkeys(("chip.port", "chip.inlet_port", "chip.outlet_port"), PORT_KINDS),
+        "tissue.cells": CELLS,
+    }
+    return {key: {"enum": list(dict.fromkeys(names))} for key, names in choices.items()} | {
+        "fluid.consistency": _QUANTITY,
+        "network.inlets": _file_or_rows(INLETS),
+        "network.outlets": _file_or_rows(OUTLETS, "integer"),
+        "network.nodes": _file_or_rows(NODES),
+        "network.drain": {"type": ["array", "string"]},
+        "domain.voxel_size": {"type": ["array", "number", "string"]},
+        "export.formats": {"items": {"enum": list(FORMATS)}},
+    }
+
+
+@cache
+def json_schema() -> Schema:
+    hints = tomllib.loads((resources.files(__package__) / "key_hints.toml").read_text("utf-8"))
+    whole, beyond = DesignFile.model_json_schema(), _beyond_types()
+
+    def plain(schema: Schema, name: str) -> Schema:
+        """Spell out references, and leave out null, which TOML cannot write."""
+        if others := schema.get("anyOf", schema.get("allOf")):
+            return plain(others[0], name)
+        if "$ref" in schema:
+            return table(whole["$defs"][schema["$ref"].rpartition("/")[2]], name)
+        items = {"items": plain(schema["items"], name)} if "items" in schema else {}
+        kept = {key: x for key, x in schema.items() if key != "title" and x is not None}
+        return kept | items
+
+    def table(schema: Schema, name: str) -> Schema:
+        own, properties = hints.get(name := _HINTS_OF.get(name, name), {}), {}
+        for key, inner in schema["properties"].items():
+            found = plain(inner, key) | beyond.get(f"{name}.{key}", {})
+            properties[key] = found | ({"description": own[key]} if key in own else {})
+        return {
+            "description": own.get("about", "A design for branchnet."),
+            "type": "object",
+            "properties": properties,
+            "required": schema.get("required", []),
+            "additionalProperties": False,
+            "x-usual": own.get("usual", list(properties)),
+        }
+
+    return {"$schema": "http://json-schema.org/draft-07/schema#", **table(whole, "")}
