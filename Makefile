@@ -2,14 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint install-check benchmark gallery
+.PHONY: demo test test-slow lint docs reference install-check benchmark gallery pictures
 
 demo: $(VENV)/.base
-	$(BIN)/branchnet design examples/rough_wall.toml
-	$(BIN)/branchnet design examples/power_law.toml
-	$(BIN)/branchnet design examples/perfusion_3d.toml
-	$(BIN)/branchnet design examples/vasculature.toml
-	$(BIN)/branchnet design examples/divider.toml
+	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow"
@@ -28,16 +24,29 @@ install-check:
 benchmark: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ARGS)
 
-gallery: $(VENV)/.base
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+	@echo "To read it with its search, run: $(BIN)/mkdocs serve"
+
+reference: $(VENV)/.base
+	$(BIN)/python docs/scripts/reference.py docs
+
+gallery: $(VENV)/.test
 	$(BIN)/python examples/gallery.py exports/gallery
-	$(BIN)/python examples/chip_sheet.py docs/chips.png
-	$(BIN)/python examples/organ_picture.py examples/vasculature.toml docs/organ.png
+	$(BIN)/python examples/paper.py docs/pictures
+	$(BIN)/python docs/scripts/diagrams.py docs/pictures
+	$(BIN)/python docs/scripts/chip_sheet.py docs/pictures/chips.png
+	$(BIN)/python docs/scripts/solids.py docs/pictures
+	$(BIN)/python -m docs.scripts.screenshot docs/pictures/editor.png
+
+pictures: gallery
+	$(BIN)/python -m benchmarks scaling as_built $(ARGS)
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install -q -e ".[$*]"
 	touch $@

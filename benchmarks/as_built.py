@@ -18,7 +18,7 @@ from branchnet.network.graph import GraphNetwork
 from branchnet.plots.draw import save_figure
 from branchnet.workflow import trimming
 
-PLOT = Path(__file__).parent.parent / "docs/validation.svg"
+PLOT = Path(__file__).parent.parent / "docs/pictures/validation.svg"
 _FIRST_SEED = 20
 GRIDS = dict.fromkeys(["Planar tree, Re 100,000", "Planar tree, Re 500", "Tree, Re 2"], (8, 12))
 

@@ -15,7 +15,7 @@ import branchnet as bn
 from benchmarks.common import print_table, timed
 from branchnet.plots.draw import save_figure
 
-PLOT = Path(__file__).parent.parent / "docs/scaling.svg"
+PLOT = Path(__file__).parent.parent / "docs/pictures/scaling.svg"
 CUBE = {"box": [[0, 0, 0], [0.1, 0.1, 0.1]]}
 
 

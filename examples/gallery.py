@@ -1,4 +1,4 @@
-"""Draw the manual's pictures: python examples/gallery.py FOLDER"""
+"""Draw some layouts and charts: python examples/gallery.py FOLDER"""
 
 import shutil
 import sys
@@ -9,10 +9,10 @@ import branchnet as bn
 
 examples, folder = Path(__file__).parent, Path(sys.argv[1])
 
-for name in ("rheology", "friction", "optimum", "laminar", "exponent", "tolerance", "shortcut"):
+for name in ("tolerance", "shortcut"):
     bn.save_chart(name, folder / f"{name}.png")
 
-for name in ("rough_wall", "perfusion_3d", "well_plate", "dilution_series"):
+for name in ("perfusion_3d", "well_plate", "dilution_series"):
     bn.export(bn.design(examples / f"{name}.toml"), "svg", folder / f"{name}.svg")
 
 network = bn.design(examples / "power_law.toml")

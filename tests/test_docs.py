@@ -1,4 +1,5 @@
 import inspect
+import io
 import re
 import runpy
 import shlex
@@ -7,20 +8,24 @@ import subprocess
 import sys
 import tomllib
 import xml.etree.ElementTree as ET
+from contextlib import redirect_stdout
+from pathlib import Path
 
+import jsonschema
 import numpy as np
 import pytest
 import shapely
 from matplotlib.image import imread
 
 import branchnet as bn
+from branchnet.editor.folder import templates
 from branchnet.physics.laws import LAWS
 from branchnet.plots.catalogue import CHARTS
-from branchnet.spec import schema
+from branchnet.workflow.json_schema import json_schema
 from branchnet.workflow.saving import FORMATS
 from tests.conftest import ROOT, example, missing_tool
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def text_of(name):
@@ -33,7 +38,8 @@ def anchors_of(page):
 
 
 SLOW = dict.fromkeys(
-    ["cfd.md", "chips.md", "mixtures.md", "sweeps.md", "vasculature.md"], pytest.mark.slow
+    ["cfd.md", "chips.md", "mixtures.md", "oxygen.md", "sweeps.md", "vasculature.md"],
+    pytest.mark.slow,
 )
 
 
@@ -45,13 +51,19 @@ def test_examples_run_and_links_lead_somewhere(page, command, tmp_path, monkeypa
     monkeypatch.setitem(LAWS, "haaland", LAWS["colebrook"])
     text, names = page.read_text(encoding="utf-8"), {}
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    block = r"^```(\w+)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?"
+    for language, code, shown_output in re.findall(block, text, re.DOTALL | re.MULTILINE):
         if language == "python":
-            exec(code, names)
+            with redirect_stdout(io.StringIO()) as printed:
+                exec(code, names)
+            assert shown_output in ("", printed.getvalue())
         elif language == "toml" and "[vary]" in code:
             assert code in (ROOT / "examples/sweeps/trade_off.toml").read_text(encoding="utf-8")
         elif language == "toml":
             assert bn.design(tomllib.loads(code)).graph["warnings"] == []
+            # A guide has its reader put this in place of the starter, for the commands that follow.
+            for starter in Path().glob("*.toml"):
+                starter.write_text(code, encoding="utf-8")
         for script in re.findall(r"^\S+/Allrun$", code, re.MULTILINE):
             if not shutil.which("simpleFoam"):
                 missing_tool("OpenFOAM is not installed")
@@ -63,12 +75,8 @@ def test_examples_run_and_links_lead_somewhere(page, command, tmp_path, monkeypa
         assert not anchor or anchor in anchors_of(target)
 
 
-def test_the_manual_names_every_public_name_key_law_and_panel():
-    assert [name for name in bn.__all__ if f"`{name}" not in text_of("python.md")] == []
-    keys = [key for table in schema.SchemaTable.__subclasses__() for key in table.model_fields]
-    assert [
-        key for key in keys if not re.search(rf"[`\[.]{key}[`\]]", text_of("design-file.md"))
-    ] == []
+def test_the_manual_names_every_public_name_format_law_and_panel():
+    assert [name for name in bn.__all__ if f"`{name}`" not in text_of("functions.md")] == []
     assert [name for name in FORMATS if f"`{name}`" not in text_of("formats.md")] == []
     assert [law for law in LAWS if f"`{law}`" not in text_of("theory.md")] == []
     panels = [panel for chart in CHARTS.values() if len(chart) > 1 for panel in chart]
@@ -81,6 +89,53 @@ def test_a_public_docstring_explains_every_parameter_and_has_an_example(name):
     assert examples
     for parameter in inspect.signature(getattr(bn, name)).parameters:
         assert re.search(rf"`{parameter}`|\b{parameter}(,\s+\w+)*:", words), parameter
+
+
+def test_the_generated_reference_is_up_to_date(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["reference.py", str(tmp_path)])
+    runpy.run_path(str(ROOT / "docs/scripts/reference.py"))
+    for name in ("functions.md", "design.schema.json"):
+        assert (tmp_path / name).read_text(encoding="utf-8") == text_of(name), "make reference"
+
+
+def keys_within(table):
+    """Each key of a table of the JSON Schema and of those inside it, with its own schema."""
+    for key, inner in table.get("properties", {}).items():
+        yield key, inner
+        yield from keys_within(inner)
+
+
+@pytest.mark.parametrize("name", json_schema()["properties"])
+def test_the_design_files_page_has_the_schemas_keys_and_no_others(name):
+    sections = re.split(r"^## ", text_of("design-file.md"), flags=re.MULTILINE)
+    (section,) = (text for text in sections if f"`[{name}]`" in text.partition("\n")[0])
+    keys = dict(keys_within(json_schema()["properties"][name]))
+    assert [key for key in keys if not re.search(rf"[`.]{key}[`\]]", section)] == []
+    assert all(inner.get("description") for inner in keys.values())
+    rows = "".join(re.findall(r"^\| Key .*\n((?:\|.*\n)+)", section, re.MULTILINE))
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|([^|]*)", rows, re.MULTILINE)))
+    assert set(listed) <= set(keys)
+    choices = [choice for inner in keys.values() for choice in inner.get("enum", ())]
+    assert [c for c in choices if f"`{c}`" not in section + text_of("chip-reference.md")] == []
+
+
+def test_the_json_schema_takes_every_design_and_marks_a_wrong_key_type_or_choice():
+    jsonschema.Draft7Validator.check_schema(json_schema())
+    validator = jsonschema.Draft7Validator(json_schema())
+    paths = [path for group in templates().values() for path in group.values()]
+    for path in [*paths, *ROOT.glob("tests/data/chips/*.toml")]:
+        validator.validate(tomllib.loads(path.read_text(encoding="utf-8")))
+    for wrong in ({"fluid": {"nam": "air"}}, {"fluid": {"name": "tea"}}, {"rules": {"margin": []}}):
+        assert not validator.is_valid(tomllib.loads(bn.starter("pipes")) | wrong)
+
+
+@pytest.mark.slow
+def test_the_papers_script_gives_the_numbers_and_figures_of_its_page(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["paper.py", str(tmp_path / "paper")])
+    runpy.run_path(str(ROOT / "examples/paper.py"))
+    assert (table := capsys.readouterr().out) and table in text_of("paper.md")
+    shown = re.findall(r"pictures/(figure_\S+)\)", text_of("paper.md"))
+    assert sorted(shown) == sorted(path.name for path in (tmp_path / "paper").iterdir())
 
 
 def drawn_in(path):

@@ -51,9 +51,11 @@ def test_init_keeps_a_file_that_is_there(command):
 @pytest.mark.slow
 def test_the_wheel_has_every_file_of_the_package(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "branchnet", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     files = {p.relative_to(tmp_path).as_posix() for p in tmp_path.glob("*/**/*") if p.is_file()}
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    files |= {f"branchnet/examples/{name}" for name in ("vasculature.toml", "organ.obj")}
     subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "."], cwd=tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
     assert set(zipfile.ZipFile(wheel).namelist()) >= files > {"branchnet/py.typed"}

@@ -1,4 +1,4 @@
-"""A chip's block, process and ports. All SI. docs/chips.md gives the presets' sources."""
+"""A chip's block, process and ports. All SI. docs/chip-reference.md gives the presets' sources."""
 
 import math
 from collections.abc import Hashable, Mapping

@@ -1,5 +1,7 @@
 """Where tubes are in each other's way: stubs that keep ports open, and channels that touch."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
@@ -21,16 +23,17 @@ _SLACK = 0.01
 
 def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
     """Add stubs, and move their ports to the free ends. `port_size` is (k, 2), by port."""
-    slots, hosts = _obstructions(tubes)
+    # A copy holds the index, which can then be freed.
+    slots, hosts = _obstructions(result := replace(tubes))
     needy = np.union1d(slots, np.flatnonzero(tubes.degree[tubes.ports] > 1))
     if not len(needy):
-        return tubes
+        return result
     nodes, radius = tubes.ports[needy], tubes.reach(port_size[needy] / 2)
-    host = tubes.capsules.radius[tubes.widest[nodes]]
-    np.maximum.at(host, np.searchsorted(needy, slots), tubes.capsules.radius[hosts])
-    length, away = host + 2 * radius, _away_from_channels(tubes)[nodes]
+    host = result.capsules.radius[result.widest[nodes]]
+    np.maximum.at(host, np.searchsorted(needy, slots), result.capsules.radius[hosts])
+    length, away = host + 2 * radius, _away_from_channels(result)[nodes]
 
-    tips, result = np.empty((len(needy), 3)), tubes
+    tips = np.empty((len(needy), 3))
     unsettled = np.arange(len(needy))
     for _ in range(_ROUNDS):
         checkpoint()
@@ -38,6 +41,7 @@ def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
             rows = unsettled[first : first + _BATCH]
             stubs = Capsules(tubes.pos[nodes[rows]], away[rows], radius[rows])
             tips[rows] = _best_tips(result, stubs, length[rows], own=len(tubes) + rows)
+        del result
         result = _attach(tubes, nodes, tips, port_size[needy])
         # Stubs were aimed without knowing of each other: of two that clash, the later one moves.
         slots, hosts = _obstructions(result)

@@ -1,6 +1,7 @@
 """A placed network and its sized channels as the graph that users hold."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import networkx as nx
@@ -11,6 +12,9 @@ from branchnet.memory import collector_paused
 from branchnet.network.network import Network
 from branchnet.network.schema import EDGE_UNITS
 from branchnet.physics.channel import Channel
+from branchnet.progress import checkpoint
+
+_ROWS_AT_ONCE = 20_000
 
 
 @collector_paused()
@@ -34,11 +38,8 @@ def to_graph(
     power, volume = float(columns["power"].sum()), float(np.pi * channels.radius**2 @ length)
     graph.graph.update(power=power, pumping_power=float(channels.flow @ drop), volume=volume)
     _add_nodes(graph, network, pressure)
-    rows = zip(*(column.tolist() for column in edge_columns.values()), strict=True)
-    graph.add_edges_from(
-        (*ends, dict(zip(edge_columns, values, strict=True)))
-        for ends, values in zip(network.names[network.ends].tolist(), rows, strict=True)
-    )
+    rows = _rows(*network.names[network.ends].T, *edge_columns.values())
+    graph.add_edges_from((a, b, dict(zip(edge_columns, row, strict=True))) for a, b, *row in rows)
     for channel in np.flatnonzero(~np.isnan(network.roughness)):
         source, target = network.names[network.ends[channel]]
         graph[source][target]["roughness"] = float(network.roughness[channel])
@@ -48,6 +49,15 @@ def to_graph(
         for key in ("width", "depth") if network.is_round[channel] else ():
             edge.pop(key, None)
     return graph
+
+
+def _rows(*columns: Any) -> Iterator[tuple[Any, ...]]:
+    """Yield plain values a few rows at a time, with one object for each word, to spare memory."""
+    for first in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        checkpoint()
+        parts = [column[first : first + _ROWS_AT_ONCE] for column in columns]
+        plain = (map(sys.intern, x.tolist()) if x.dtype.kind == "U" else x.tolist() for x in parts)
+        yield from zip(*plain, strict=True)
 
 
 def _pressures(network: Network, drop: Floats, heads: Floats) -> Floats:
@@ -72,8 +82,8 @@ def _add_nodes(graph: nx.DiGraph, network: Network, pressure: Floats) -> None:
     # Given pressures stand as given, without the rounding of the drops that lead to them.
     pressures = np.where(np.isnan(network.pressure), pressure, network.pressure)
     is_of_kind = [network.is_inlet, network.is_outlet, network.is_site, network.is_bend]
-    kinds = np.select(is_of_kind, ["inlet", "outlet", "site", "bend"], "junction").tolist()
-    rows = zip(network.names, kinds, network.pos.tolist(), pressures.tolist(), strict=True)
+    kinds = np.select(is_of_kind, ["inlet", "outlet", "site", "bend"], "junction")
+    rows = _rows(network.names, kinds, network.pos, pressures)
     graph.add_nodes_from((name, {"kind": k, "pos": x, "pressure": p}) for name, k, x, p in rows)
     served = network.demand > 0
     for name, flow in zip(network.names[served], network.demand[served].tolist(), strict=True):

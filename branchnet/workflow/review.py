@@ -5,7 +5,7 @@ import numpy as np
 
 from branchnet.errors import counted, some_of
 from branchnet.geometry.clashes import blocked_ports, touching_pairs
-from branchnet.hydraulics.accuracy import REMEDIES, WIDE_BAND, accuracy, pressure_needed
+from branchnet.hydraulics.accuracy import REMEDIES, WIDE_BAND, accuracy
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.network import Network
@@ -51,8 +51,6 @@ def review(graph: nx.DiGraph, built: SizedLayout) -> None:
     if network.is_balanced:
         warnings += judge_robustness(graph, network, layout.operating.model)
         warnings += _judge_balance(graph, network, layout.operating.model)
-    else:
-        graph.graph["built_pressure"] = pressure_needed(network, layout.operating.model)
 
 
 def _unspent(graph: nx.DiGraph) -> str:

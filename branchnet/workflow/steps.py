@@ -11,6 +11,7 @@ import numpy as np
 from branchnet.chips.design import ChipDesign
 from branchnet.chips.styles import solve_chip
 from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError
+from branchnet.hydraulics.accuracy import pressure_needed
 from branchnet.hydraulics.losses import inlet_heads
 from branchnet.io.read import requests
 from branchnet.io.read.design_file import Design
@@ -107,6 +108,8 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
         "firming_cost": layout.firming_cost,
         "warnings": list(design.warnings),
         "export": dict(design.export) or None,
+        # Found before the graph is made, so that the two do not take memory at once.
+        "built_pressure": None if network.is_balanced else pressure_needed(network, model),
         **more,
     }
     stated = {key: value for key, value in attributes.items() if value is not None}

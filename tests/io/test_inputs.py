@@ -56,7 +56,7 @@ def test_a_wrong_encoding_is_named(tmp_path, caplog):
         (INPUTS / "sci.swc", "an SWC tree"),
         (INPUTS / "epanet_free.toml", "a design file"),
         (ROOT / "tests/data/version_1/tree.json", "a stored network"),
-        (ROOT / "docs/validation.svg", "an SVG drawing"),
+        (ROOT / "docs/pictures/validation.svg", "an SVG drawing"),
     ],
 )
 def test_a_file_of_another_kind_is_named_as_that(path, words, tmp_path):

@@ -1,4 +1,4 @@
-"""Draw twelve chips on one sheet, for the manual: python examples/chip_sheet.py FILE"""
+"""Draw twelve chips on one sheet, for the manual: python docs/scripts/chip_sheet.py FILE"""
 
 import sys
 import tomllib
@@ -11,10 +11,12 @@ from shapely.plotting import plot_polygon
 import branchnet as bn
 from branchnet.io.read.domain import geometry_of
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
 
 def changed(example, **tables):
     """Return an example's tables, with these keys in place of its own. None removes one."""
-    design = tomllib.loads((Path(__file__).parent / f"{example}.toml").read_text(encoding="utf-8"))
+    design = tomllib.loads((EXAMPLES / f"{example}.toml").read_text(encoding="utf-8"))
     for name, keys in tables.items():
         design[name] = keys and {
             k: v for k, v in (design.get(name, {}) | keys).items() if v is not None
