@@ -37,6 +37,7 @@ def shown(graph: nx.DiGraph, stage: Stage) -> dict[str, Any]:
         outlines = geometry.plan.outlines("inlet", "outlet", "site", "junction").values()
         fittings = [(ring / stage.length).tolist() for each in outlines for ring in rings_of(each)]
     channels = channel_data(graph, Branching(geometry.network), unit)
+    channels["isFitting"] = geometry.network.is_fitting.tolist()
     return words | {"channels": channels, "fittings": fittings}
 
 

@@ -89,6 +89,7 @@ function showNetwork() {
   layers.network.setAttribute("class", `channels ${isSketch || fault || !store.isCurrent ? "provisional" : ""}`);
   if (!channels) return;
   shading(colourQuantity(channels)).shades.forEach((shade, channel) => {
+    if (channels.isFitting[channel]) return;
     const [[x1, y1], [x2, y2]] = [channels.source, channels.target].map((ends) => nodeAt(channels, ends[channel]));
     const width = Math.max(2 * channels.halfSize[2 * channel], 2.5 * view.pixel);
     const attributes = { x1, y1: -y1, x2, y2: -y2, "stroke-width": width, "data-channel": channel };
