@@ -2,16 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs reference install-check benchmark gallery pictures
+.PHONY: demo test test-slow test-long lint docs reference install-check benchmark gallery pictures
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow"
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow and not long"
 
 test-slow: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m slow
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "slow and not long"
+
+test-long: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m long
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -175,7 +175,7 @@ def _columns(ways, name, terms):
     rows = np.concatenate([np.full(len(f.channel), k) for k, _, f in found])
     weights = np.concatenate([way.weights(f) for _, way, f in found])
     factors = {key: np.concatenate([f.term(key) for *_, f in found]) for key in found[0][2].factors}
-    stacked = formulas.Formula(name, False, rows, 0.0, factors)
+    stacked = formulas.FittedFormula(name, False, rows, 0.0, factors)
     return (sums(rows, weights * stacked.term(names), len(ways)) for names in terms)
 
 
@@ -260,7 +260,7 @@ def run(_arguments):
             table.setdefault(names[k][0], {})[names[k][1]] = float(f"{coefficient:.4g}")
         shares = (f"{x:.1%}" for x in (_rms(target), _rms(errors), np.median(np.abs(errors))))
         rows.append([", ".join(candidates), samples.max() + 1, len(chosen), *shares])
-    print_table(["Formula", "Runs", "Terms", "Unfitted", "Left out", "Its median"], rows)
+    print_table(["FittedFormula", "Runs", "Terms", "Unfitted", "Left out", "Its median"], rows)
     _write(table)
 
 

@@ -59,7 +59,7 @@ class Case:
         else:
             surface = geometry.once(patches, extension, sides)
         grid, answer = (
-            meshing.Grid.of(domain.tubes, surface, cells),
+            meshing.BackgroundMesh.of(domain.tubes, surface, cells),
             expected(geometry, domain, surface),
         )
         inlets, is_rans = _inlets(geometry, domain, answer), answer["model"] == "RANS"

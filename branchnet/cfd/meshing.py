@@ -14,7 +14,7 @@ from branchnet.limits import CFD_CELLS
 _BACKGROUND_CELLS = 20_000
 
 
-class Grid(NamedTuple):
+class BackgroundMesh(NamedTuple):
     """Cubes of side `cell`, halved `level` times in each tube."""
 
     cell: float
@@ -25,7 +25,7 @@ class Grid(NamedTuple):
     cells: int
 
     @classmethod
-    def of(cls, tubes: Tubes, surface: Patches, cells_per_diameter: int) -> "Grid":
+    def of(cls, tubes: Tubes, surface: Patches, cells_per_diameter: int) -> "BackgroundMesh":
         wanted = 2 * tubes.half_size.min(axis=1) / cells_per_diameter
         volume = np.pi * tubes.half_size.prod(axis=1) * tubes.length
         low, high = surface.mesh.vertices.min(axis=0), surface.mesh.vertices.max(axis=0)

@@ -6,7 +6,6 @@ import math
 import os
 import re
 import secrets
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from string import Template
@@ -26,6 +25,7 @@ from branchnet.editor.actions import Download, Editor
 from branchnet.editor.guards import TooLargeError, body_of
 from branchnet.errors import BranchnetError, CancelledError
 from branchnet.io.own_inputs import confined_to
+from branchnet.notices import logged_warnings
 
 _OWN = Path(__file__).parent / "assets"
 _SHARED = Path(__file__).parent.parent / "plots/assets/channels.js"
@@ -35,7 +35,7 @@ _POLICY = (
     "default-src 'none'; connect-src 'self'; img-src data: blob:; base-uri 'none'; "
     "style-src 'self' 'unsafe-inline'; script-src 'self' 'unsafe-eval' 'nonce-{}'"
 )
-_log = logging.getLogger("branchnet")
+_log = logging.getLogger(__name__)
 
 
 def application(editor: Editor, token: str) -> Starlette:
@@ -80,22 +80,9 @@ def application(editor: Editor, token: str) -> Starlette:
     return Starlette(routes=[Route("/", page), Route("/{name}", asset), api])
 
 
-class _Notices(logging.Handler):
-    """Gathers what readers and writers remark on, in the thread of one request."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.thread, self.messages = threading.get_ident(), list[str]()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self.thread:
-            self.messages.append(record.getMessage())
-
-
 def _answer(folder: Path, action: Callable[..., Any], arguments: dict[str, Any]) -> Response:
-    _log.addHandler(notices := _Notices())
     try:
-        with confined_to(folder):
+        with confined_to(folder), logged_warnings() as notices:
             answer = action(**arguments)
     except CancelledError:
         return _json({"isStale": True}, 409)
@@ -103,20 +90,16 @@ def _answer(folder: Path, action: Callable[..., Any], arguments: dict[str, Any])
         return _json({"error": "the request does not suit that action"}, 400)
     except (BranchnetError, OSError) as error:
         return _json({"error": _without_folder(str(error), folder)}, 400)
-    except (
-        Exception
-    ) as error:  # whatever went wrong, the user's unsaved work must stay within reach
+    except Exception as error:  # the page must hear of any failure, to offer undo
         message = f"branchnet failed unexpectedly ({error!r:.200}); undo the last change"
         _log.error(message)
         return _json({"error": message}, 500)
-    finally:
-        _log.removeHandler(notices)
     if isinstance(answer, Download):
         response = Response(answer.data, media_type="application/octet-stream")
         response.headers["x-file-name"] = answer.name
     else:
         response = _json(answer)
-    response.headers["x-notices"] = quote("\n".join(notices.messages)[:2000], errors="replace")
+    response.headers["x-notices"] = quote("\n".join(notices)[:2000], errors="replace")
     return response
 
 

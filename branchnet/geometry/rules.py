@@ -1,4 +1,4 @@
-"""The rules that make a network buildable. See docs/vasculature.md."""
+"""The rules that make a network buildable. See docs/rules.md."""
 
 import math
 from dataclasses import asdict, dataclass, replace

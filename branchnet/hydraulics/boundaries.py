@@ -16,7 +16,7 @@ ByPort = float | Mapping[Hashable, float]
 _ROUNDING = 1e-4
 
 
-class Ports(NamedTuple):
+class PortValues(NamedTuple):
     """What the caller gives for the inlets, or for the outlets: one value, or values by name."""
 
     flow: ByPort | None = None
@@ -32,7 +32,7 @@ class _Conditions:
         if not all(isinstance(each, dict) for each in own):
             raise InputError("a node's boundary is a dictionary of flow, pressure or resistance")
         self.network = network
-        self.flow, self.pressure, resistance = (numbers(own, key) for key in Ports._fields)
+        self.flow, self.pressure, resistance = (numbers(own, key) for key in PortValues._fields)
         if np.isinf([self.flow, self.pressure, resistance]).any() or (resistance < 0).any():
             raise InputError("a node's boundary has a value that is no valid number; correct it")
         tubing = np.zeros(len(own)) if network.resistance is None else network.resistance
@@ -51,7 +51,7 @@ class _Conditions:
         outlets = [network.nodes[row].get("flow", 0) for row in np.flatnonzero(network.is_outlet)]
         return np.full(inlets.sum(), finite("an outlet's flow", outlets).sum() or np.nan)
 
-    def lay_over(self, side: str, ports: Mask, given: Ports) -> None:
+    def lay_over(self, side: str, ports: Mask, given: PortValues) -> None:
         if isinstance(given.pressure, str):
             if (side, given.pressure) != ("outlet", "design"):
                 raise unknown(f"{side} pressure", given.pressure, ["design"])
@@ -107,7 +107,11 @@ def by_node(network: GraphNetwork, key: str, ports: Mask, values: Any) -> Floats
 
 
 def given_boundary(
-    network: GraphNetwork, inlets: Ports, outlets: Ports, is_balanced: bool, weight: Floats
+    network: GraphNetwork,
+    inlets: PortValues,
+    outlets: PortValues,
+    is_balanced: bool,
+    weight: Floats,
 ) -> Boundary:
     """`weight` is by node the pressure of the fluid's own height, which the solver's include."""
     held = _Conditions(network, is_balanced)

@@ -12,7 +12,7 @@ from branchnet import limits
 from branchnet.arrays import Floats, Mask, finite, positive, positive_number, whole_number
 from branchnet.errors import InputError, counted, some_of
 from branchnet.hydraulics.accuracy import as_built
-from branchnet.hydraulics.boundaries import ByPort, Ports, by_node, given_boundary
+from branchnet.hydraulics.boundaries import ByPort, PortValues, by_node, given_boundary
 from branchnet.hydraulics.concentrations import carried, unevenness
 from branchnet.hydraulics.flow_solver import Flows, solve_flows
 from branchnet.hydraulics.given import given_model, given_network
@@ -134,8 +134,8 @@ def simulate(
     built = _biased(given_network(network, model), bias)
     height = finite("a node's elevation", numbers(built.nodes, "elevation", 0.0))
     weight = model.fluid.density * GRAVITY * height
-    inlets = Ports(inlet_flow, inlet_pressure, inlet_resistance)
-    outlets = Ports(outlet_flow, outlet_pressure, outlet_resistance)
+    inlets = PortValues(inlet_flow, inlet_pressure, inlet_resistance)
+    outlets = PortValues(outlet_flow, outlet_pressure, outlet_resistance)
     is_balanced = network.graph.get("outlet_pressure", "free") != "free"
     boundary = given_boundary(built, inlets, outlets, is_balanced, weight)
     solutes = _solutes(built, inlet_concentration)

@@ -26,7 +26,7 @@ _COLUMNS = 48
 _LEVELS = (0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
-class Row(NamedTuple):
+class OptimumGrid(NamedTuple):
     """Optimal channels, on a (rows, columns) grid of dimensionless flow."""
 
     reynolds: Floats
@@ -35,7 +35,7 @@ class Row(NamedTuple):
     relative_roughness: Floats
 
 
-Solver = Callable[[Floats], Row]
+Solver = Callable[[Floats], OptimumGrid]
 
 
 def rough(subject: Subject | None) -> Panel:
@@ -45,7 +45,7 @@ def rough(subject: Subject | None) -> Panel:
     axis = _including(_ROUGHNESS, own)
     rows = np.geomspace(*_limits(axis), 49)
 
-    def solve(flow: Floats) -> Row:
+    def solve(flow: Floats) -> OptimumGrid:
         roughness = rows[:, None] * scale.length
         return _solve(OperatingPoint.of(model, flow * scale.flow, None, roughness), flow)
 
@@ -60,7 +60,7 @@ def power_law(subject: Subject | None) -> Panel:
     axis = _including(FLOW_INDEX, own)
     rows = np.linspace(*_limits(axis), 33)
 
-    def solve(flow: Floats) -> Row:
+    def solve(flow: Floats) -> OptimumGrid:
         parts = []
         for n, flows in zip(rows, flow, strict=True):
             fluid = replace(model.fluid, flow_index=n)
@@ -68,7 +68,7 @@ def power_law(subject: Subject | None) -> Panel:
             smooth_model = replace(model, fluid=fluid, roughness=0.0)
             operating = OperatingPoint.of(smooth_model, flows * scale.flow)
             parts.append(_solve(operating, flows))
-        return Row(*np.swapaxes(parts, 0, 1))
+        return OptimumGrid(*np.swapaxes(parts, 0, 1))
 
     return _map("Power-law, smooth wall", axis, rows, solve, model, subject, own)
 
@@ -84,7 +84,7 @@ def yield_stress(subject: Subject | None, flow_index: float = 1.0, friction: str
     rows = np.geomspace(*_limits(axis), 61)
     alpha, scale = varied_by_alpha(model, rows[:, None])
 
-    def solve(flow: Floats) -> Row:
+    def solve(flow: Floats) -> OptimumGrid:
         return _solve(OperatingPoint.of(model, flow * scale.flow, alpha), flow)
 
     n = model.fluid.flow_index
@@ -143,14 +143,14 @@ def _including(axis: Axis, value: float | None) -> Axis:
     return axis._replace(limits=(min(low, value / room), max(high, value * room)))
 
 
-def _solve(operating: OperatingPoint, grid: Floats) -> Row:
+def _solve(operating: OperatingPoint, grid: Floats) -> OptimumGrid:
     with np.errstate(all="ignore"):
         sized: Sized = cheapest_radius(operating)
         state = Conditions(operating, np.exp(sized.log_radius))
         beyond = sized.is_turbulent if operating.model.law.switches else state.margin >= 0
     regime = np.where(sized.on_transition, 1.0, 2.0 * beyond)
     columns = state.hydraulic_reynolds, regime, state.relative_roughness
-    return Row(*(column.reshape(grid.shape) for column in columns))
+    return OptimumGrid(*(column.reshape(grid.shape) for column in columns))
 
 
 def _transition(solve: Solver, span: tuple[float, float], count: int) -> tuple[Floats, Floats]:

@@ -23,7 +23,7 @@ from branchnet.progress import report
 from branchnet.routing.ports import deepened
 from branchnet.routing.problem import WIDER_TWIG, first_space
 from branchnet.routing.space import DesignRequest, TissueSamples
-from branchnet.routing.vessels import Vessels, routed
+from branchnet.routing.vessels import RoutedVessels, routed
 from branchnet.text import quantity
 from branchnet.transport.oxygen import Oxygen, oxygen_in
 from branchnet.transport.tissue import Tissue
@@ -43,7 +43,7 @@ _LEFT_OVER = 0.5
 
 def feeding(
     tree: Tree, objective: Objective, request: DesignRequest, tissue: Tissue, fed: float
-) -> Vessels:
+) -> RoutedVessels:
     """Return vessels that feed this share of the tissue. `tree` gives the inlet and the flow."""
     domain, flow = request.domain, float(tree.demand.sum())
     assert domain
@@ -140,7 +140,7 @@ def _nearest_vessel(network: Network, points: Floats) -> tuple[Ints, Floats]:
     return channel, points - axes.take(channel).from_axis(points)
 
 
-def _new_sites(found: Vessels, domain: Domain, oxygen: Oxygen, fed: float) -> Floats:
+def _new_sites(found: RoutedVessels, domain: Domain, oxygen: Oxygen, fed: float) -> Floats:
     """Return the ends of the twigs that cover most starved tissue for their length."""
     network, space, random = found.layout.sized_network, found.space, np.random.default_rng(0)
     count = int((network.demand > 0).sum())

@@ -18,7 +18,7 @@ from branchnet.routing.slabs import Plane, plane_of
 from branchnet.routing.space import DesignRequest, FreeSpace
 
 
-class Vessels(NamedTuple):
+class RoutedVessels(NamedTuple):
     layout: Layout
     space: FreeSpace
     # The extra power over the best design found without the rules.
@@ -29,9 +29,9 @@ class Vessels(NamedTuple):
     normal: Floats | None = None
 
 
-def routed(tree: Tree, objective: Objective, request: DesignRequest) -> Vessels:
+def routed(tree: Tree, objective: Objective, request: DesignRequest) -> RoutedVessels:
     """Raise `InfeasibleError` only if there is not even a layout that fails."""
-    plane, failures = plane_of(tree, objective, request), list[Vessels]()
+    plane, failures = plane_of(tree, objective, request), list[RoutedVessels]()
     ways = [None, plane] if plane and plane.has_two_layers else [plane, None] if plane else [None]
     for way in ways:
         try:
@@ -46,19 +46,19 @@ def routed(tree: Tree, objective: Objective, request: DesignRequest) -> Vessels:
     return failures[0]
 
 
-def _routed(tree: Tree, objective: Objective, request: DesignRequest) -> Vessels:
+def _routed(tree: Tree, objective: Objective, request: DesignRequest) -> RoutedVessels:
     problem = problem_of(tree, objective, request)
     require_possible(problem)
     try:
         layout, cost = FreeRouter().route(problem)
     except RulesNotKeptError as error:
-        return Vessels(error.layout, problem.space, refusal=error)
-    return Vessels(
+        return RoutedVessels(error.layout, problem.space, refusal=error)
+    return RoutedVessels(
         layout, problem.space, cost, None, np.eye(3)[2] if problem.space.planar else None
     )
 
 
-def _in_plane(plane: Plane, objective: Objective, request: DesignRequest) -> Vessels:
+def _in_plane(plane: Plane, objective: Objective, request: DesignRequest) -> RoutedVessels:
     found = _routed(plane.tree, plane.objective, plane.request)
     space = replace(found.space, domain=request.domain, planar=False)
     return found._replace(

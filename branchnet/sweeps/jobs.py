@@ -2,12 +2,10 @@
 
 import hashlib
 import json
-import logging
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +15,7 @@ from branchnet import __version__
 from branchnet.errors import BranchnetError, InfeasibleError, InputError
 from branchnet.io.read.reading import named_file
 from branchnet.io.read.sweep_file import Member, with_leaves
+from branchnet.notices import logged_warnings
 from branchnet.workflow.saving import formats_of, save
 
 FIGURES = ("power", "pumping_power", "volume", "alpha", "pressure_drop", "min_radius", "max_radius")
@@ -76,7 +75,7 @@ class Outcome(NamedTuple):
 def run_job(job: Job) -> Outcome:
     with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="branchnet-") as scratch:
         try:
-            with _logged_warnings() as warnings:
+            with logged_warnings() as warnings:
                 return _designed(job, Path(scratch), warnings)
         except Exception as error:  # whatever befalls one design, the rest go on
             outcome = Outcome.of_error(error)
@@ -104,22 +103,3 @@ def _designed(job: Job, scratch: Path, warnings: list[str]) -> Outcome:
     files = {path.relative_to(out).as_posix(): path.read_bytes() for path in paths}
     named = dict(zip(FIGURES, figures, strict=True))
     return Outcome("done", "", named, warnings + graph.graph["warnings"], files)
-
-
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage())
-
-
-@contextmanager
-def _logged_warnings() -> Iterator[list[str]]:
-    log, collector = logging.getLogger("branchnet"), _Collector()
-    log.addHandler(collector)
-    try:
-        yield collector.messages
-    finally:
-        log.removeHandler(collector)

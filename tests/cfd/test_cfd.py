@@ -35,6 +35,7 @@ DESIGNS = {
 
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.slow
+@pytest.mark.sampled(one_in=4)
 def test_the_surface_is_closed_even_and_fills_with_tetrahedra(name, tmp_path):
     graph = DESIGNS[name]()
     mesh, parts = read_patches(path := bn.export(graph, "patches", tmp_path))
@@ -131,6 +132,7 @@ def test_a_case_replaces_only_an_earlier_case(tmp_path):
     ids=["0.05 mm", "50 mm", "power law"],
 )
 @pytest.mark.slow
+@pytest.mark.sampled(one_in=3)
 def test_openfoam_confirms_a_slender_fork(radius, fluid, within, command, tmp_path):
     result = solved(fork(radius, 20, fluid), tmp_path / "case", cells_per_diameter=8)
     assert result.warnings == []

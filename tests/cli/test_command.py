@@ -51,6 +51,7 @@ def outputs(folder="exports/d"):
     "example", sorted((ROOT / "examples").glob("*.toml")), ids=lambda p: p.stem
 )
 @pytest.mark.slow
+@pytest.mark.sampled(one_in=2)
 def test_examples_write_every_format(example, command):
     text = example.read_text(encoding="utf-8")
     status, out, _ = command("design", example)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from branchnet.arrays import Floats
-from branchnet.hydraulics.part.formulas import Formula
+from branchnet.hydraulics.part.formulas import FittedFormula
 from branchnet.hydraulics.part.streams import Streams
 
 # In radians. The two legs of a sharper corner overlap too far for any formula.
@@ -31,7 +31,7 @@ def rennels(angle: Floats, radius_ratio: Floats, friction: Floats) -> Floats:
     return np.minimum((0.1 + 2.4 * friction) * sine + separation, 0.42 * sine + 2.56 * sine**3)
 
 
-def bends(streams: Streams, friction_factor: Floats) -> Iterator[Formula]:
+def bends(streams: Streams, friction_factor: Floats) -> Iterator[FittedFormula]:
     if not streams.is_through.any():
         return
     channel, angle, radius = streams.joined_at(streams.is_through).bends
@@ -42,16 +42,18 @@ def bends(streams: Streams, friction_factor: Floats) -> Iterator[Formula]:
     factors = {"radius": half_width, "angle": angle, "tight": tight, "arc": 1 - tight}
     factors |= {"corner": corner, "overlap": np.tan(corner / 2) - corner / 2}
     factors["squareness"] = streams.half_depth[channel] / (streams.half_depth[channel] + half_width)
-    yield Formula(f"bend {streams.section}", True, channel, 0.0, factors)
+    yield FittedFormula(f"bend {streams.section}", True, channel, 0.0, factors)
 
     head, reynolds = streams.half_density * state.velocity[channel] ** 2, state.reynolds[channel]
     ratio, friction = radius / state.diameter[channel], friction_factor[channel]
     is_turbulent = streams.is_turbulent[channel]
-    yield Formula(
+    yield FittedFormula(
         "bend turbulent", False, channel, is_turbulent * head * rennels(angle, ratio, friction), {}
     )
     # The extra friction of a long coil, by its Dean number (Mishra and Gupta 1979).
     coil = 0.033 * np.log10(1 + reynolds / np.sqrt(1 + 2 * ratio)) ** 4 * friction * angle * ratio
     factors = factors | {"VV": head * ~is_turbulent, "coil": coil, "versine": 1 - np.cos(corner)}
     factors |= {"slow": 1 / np.sqrt(1 + reynolds / 30), "fast": reynolds / (reynolds + 300)}
-    yield Formula("bend laminar", False, channel, 0.0, factors | {"flat": float(streams.is_flat)})
+    yield FittedFormula(
+        "bend laminar", False, channel, 0.0, factors | {"flat": float(streams.is_flat)}
+    )

@@ -20,7 +20,7 @@ def fitted() -> dict[str, dict[str, float]]:
     return tomllib.loads((resources.files(__package__) / "fitted.toml").read_text(encoding="utf-8"))
 
 
-class Formula(NamedTuple):
+class FittedFormula(NamedTuple):
     """One formula at k places. It gives metres of a channel if `is_length`, and otherwise Pa."""
 
     name: str

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, row_lengths, sums
-from branchnet.hydraulics.part.formulas import Formula
+from branchnet.hydraulics.part.formulas import FittedFormula
 from branchnet.hydraulics.part.streams import Streams
 
 # As a share of the length over which a profile develops.
 _SKEW_LASTS = 0.5
 
 
-def viscous(streams: Streams) -> Iterator[Formula]:
+def viscous(streams: Streams) -> Iterator[FittedFormula]:
     """Yield the change in each arm's length: what its neighbours spare it, and its entrance."""
     (own, other, cosine, reach), arms = streams.pairs, streams.arms
     radius, resistance = streams.half_width[own // 2], streams.resistance
@@ -35,17 +35,19 @@ def viscous(streams: Streams) -> Iterator[Formula]:
     factors["squareness"] = (streams.half_depth / (streams.half_depth + streams.half_width))[
         own // 2
     ]
-    yield Formula(f"junction {streams.section}", True, own // 2, -host * reach * relief, factors)
+    yield FittedFormula(
+        f"junction {streams.section}", True, own // 2, -host * reach * relief, factors
+    )
 
     steps = arms[streams.is_through[streams.node[arms]]]
     least = 1 / streams.network.at_nodes(1 / resistance)[streams.node[steps]]
     relief, reach = 1 - least / resistance[steps // 2], streams.under_dome[steps]
     factors = {"radius": streams.half_width[steps // 2], "reach": reach, "relief": relief}
     factors |= {"own": 1 - relief, "half_depth": streams.half_depth[steps // 2]}
-    yield Formula(f"step {streams.section}", True, steps // 2, -reach * relief, factors)
+    yield FittedFormula(f"step {streams.section}", True, steps // 2, -reach * relief, factors)
 
 
-def inertial(streams: Streams) -> Iterator[Formula]:
+def inertial(streams: Streams) -> Iterator[FittedFormula]:
     """Yield the losses of total pressure in each arm, with the flow's development after it.
 
     They hold up to a place where the flow has the momentum of developed flow. The formula "exit"
@@ -64,7 +66,7 @@ def inertial(streams: Streams) -> Iterator[Formula]:
         for kind, applies in kinds.items():
             if len(rows := np.flatnonzero(applies & is_in_regime)):
                 some = {name: factor[rows] for name, factor in factors.items()}
-                yield Formula(f"{kind} {regime}", False, channel[rows], 0.0, some)
+                yield FittedFormula(f"{kind} {regime}", False, channel[rows], 0.0, some)
 
 
 def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, sums
-from branchnet.hydraulics.part.formulas import Formula
+from branchnet.hydraulics.part.formulas import FittedFormula
 from branchnet.hydraulics.part.streams import Streams
 from branchnet.physics.section import built_section
 
@@ -40,7 +40,7 @@ def heads(streams: Streams) -> tuple[Ints, Ints, Floats]:
     return node, channel, head
 
 
-def mouths(streams: Streams) -> Iterator[Formula]:
+def mouths(streams: Streams) -> Iterator[FittedFormula]:
     ends, nodes, inset = streams.mouths
     if not len(ends):
         return
@@ -58,7 +58,7 @@ def mouths(streams: Streams) -> Iterator[Formula]:
     factors["orifice"] = 1 / (4 * np.pi * bore**3 * streams.resistance[channel])
     factors = {name: factor[~is_tapered] for name, factor in factors.items()}
     known = ((inset - wall) * relief)[~is_tapered]
-    yield Formula(f"mouth {streams.section}", True, channel[~is_tapered], known, factors)
+    yield FittedFormula(f"mouth {streams.section}", True, channel[~is_tapered], known, factors)
 
     v, u, head = state.velocity[channel], _in_bores(streams)[0], streams.half_density
     is_turbulent, enters = streams.is_turbulent[channel], streams.leaves[ends]
@@ -70,10 +70,10 @@ def mouths(streams: Streams) -> Iterator[Formula]:
     reynolds = state.hydraulic_reynolds[channel]
     factors = {"loss": known * ~is_turbulent, "UU": head * u * u * (~enters & ~is_turbulent)}
     factors |= {"slow": 1 / np.sqrt(1 + reynolds / 30), "fast": reynolds / (reynolds + 300)}
-    yield Formula("mouth laminar", False, channel, known, factors)
+    yield FittedFormula("mouth laminar", False, channel, known, factors)
 
 
-def _tapers(streams: Streams, channel: Ints, nodes: Ints) -> Formula:
+def _tapers(streams: Streams, channel: Ints, nodes: Ints) -> FittedFormula:
     """Return how much shorter a channel is for ending in a taper, by the theory of lubrication.
 
     In the network, the channel and the chamber each run to the middle of the taper.
@@ -88,4 +88,6 @@ def _tapers(streams: Streams, channel: Ints, nodes: Ints) -> Formula:
     )[1]
     resistance = section.friction_ratio / (width * depth * section.hydraulic_diameter**2)
     along = (weights * (places + 1) / 2) @ resistance[:-1] - resistance[-1] / 2
-    return Formula("taper", True, channel, taper * (along / streams.resistance[channel] - 0.5), {})
+    return FittedFormula(
+        "taper", True, channel, taper * (along / streams.resistance[channel] - 0.5), {}
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, sums
 from branchnet.hydraulics.part import bends, junctions, ports
-from branchnet.hydraulics.part.formulas import Formula
+from branchnet.hydraulics.part.formulas import FittedFormula
 from branchnet.hydraulics.part.streams import Streams
 
 # However deep a run is buried, or however much pressure it regains, it keeps this share of its
@@ -20,13 +20,13 @@ _LEAST_SHARE = 0.1
 _MOST_COEFFICIENT = 50.0
 
 
-def formulas(streams: Streams, friction_factor: Floats) -> Iterator[Formula]:
+def formulas(streams: Streams, friction_factor: Floats) -> Iterator[FittedFormula]:
     yield from junctions.viscous(streams)
     yield from junctions.inertial(streams)
     yield from bends.bends(streams, friction_factor)
     yield from ports.mouths(streams)
     node, channel, head = ports.heads(streams)
-    yield Formula("head", False, channel, head * streams.network.is_outlet[node], {})
+    yield FittedFormula("head", False, channel, head * streams.network.is_outlet[node], {})
 
 
 def inlet_heads(streams: Streams) -> Floats:

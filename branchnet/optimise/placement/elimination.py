@@ -27,7 +27,7 @@ from branchnet.vectors import (
 )
 
 
-class Springs(NamedTuple):
+class SpringTree(NamedTuple):
     """Matrices are (n, 6) and vectors (n, 3)."""
 
     stiffness: Floats
@@ -39,7 +39,7 @@ class Springs(NamedTuple):
     move: Floats
 
     @classmethod
-    def of(cls, count: int) -> "Springs":
+    def of(cls, count: int) -> "SpringTree":
         return cls(*(np.zeros((count, width)) for width in (6, 3, 6, 6, 3, 3)))
 
 
@@ -53,7 +53,7 @@ def _in_series(own: Symmetric, below: Symmetric, factors: Symmetric) -> Symmetri
 
 
 @long_helper
-def eliminate(parent: Ints, fixed: Mask, springs: Springs) -> None:
+def eliminate(parent: Ints, fixed: Mask, springs: SpringTree) -> None:
     """Fill `subtree` and `factors` from `stiffness`."""
     for node in range(len(parent)):
         set_matrix(springs.subtree, node, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
@@ -69,7 +69,7 @@ def eliminate(parent: Ints, fixed: Mask, springs: Springs) -> None:
 
 
 @long_helper
-def settle(parent: Ints, fixed: Mask, springs: Springs) -> None:
+def settle(parent: Ints, fixed: Mask, springs: SpringTree) -> None:
     """Fill `move` from `preload`, after `eliminate`."""
     for node in range(len(parent)):
         set_row(springs.load, node, ZERO)

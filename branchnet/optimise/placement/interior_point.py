@@ -14,7 +14,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import helper, in_place_kernel, long_helper
-from branchnet.optimise.placement.elimination import Springs, eliminate, settle
+from branchnet.optimise.placement.elimination import SpringTree, eliminate, settle
 from branchnet.vectors import (
     ZERO,
     Vector,
@@ -58,12 +58,12 @@ class Workspace(NamedTuple):
     # The scaling W = sqrt(size) * (the Lorentz boost along `boost`).
     size: Floats
     boost: Floats
-    springs: Springs
+    springs: SpringTree
 
     @classmethod
     def of(cls, count: int) -> "Workspace":
         point, step = (Cones(np.zeros(count), *np.zeros((2, count, 3))) for _ in range(2))
-        return cls(point, step, np.zeros(count), np.zeros((count, 3)), Springs.of(count))
+        return cls(point, step, np.zeros(count), np.zeros((count, 3)), SpringTree.of(count))
 
 
 @helper

@@ -22,18 +22,18 @@ _ALIKE = 1e-6
 _NEEDS_NECKS, _NECKS, _NECK_LENGTH = 0.35, 4, 0.7
 
 
-class Sizes(NamedTuple):
+class LinkSizes(NamedTuple):
     """Both are (2, k). A link is a lead, and perhaps a narrower resistor at its downstream end."""
 
     log_radius: Floats
     length: Floats
 
     @classmethod
-    def plain(cls, log_radius: Floats, length: Floats) -> "Sizes":
+    def plain(cls, log_radius: Floats, length: Floats) -> "LinkSizes":
         return cls(np.array([log_radius, log_radius]), np.array([length, np.zeros_like(length)]))
 
-    def of(self, links: Ints) -> "Sizes":
-        return Sizes(self.log_radius[:, links], self.length[:, links])
+    def of(self, links: Ints) -> "LinkSizes":
+        return LinkSizes(self.log_radius[:, links], self.length[:, links])
 
 
 def labels(*columns: Any) -> Ints:
@@ -134,7 +134,7 @@ class Circuit:
         return errors
 
 
-def with_sizes(layout: Layout, path: Ints, sizes: Sizes) -> tuple[Layout, Ints]:
+def with_sizes(layout: Layout, path: Ints, sizes: LinkSizes) -> tuple[Layout, Ints]:
     """Give each path its sizes, with a node where they change. Also return each channel's path.
 
     A wide lead narrows in a few short steps, since its round end would swallow part of a resistor.

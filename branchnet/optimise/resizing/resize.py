@@ -13,7 +13,7 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.hydraulics.robustness import Tolerance
 from branchnet.optimise.budget import Budget
-from branchnet.optimise.resizing.circuit import Circuit, Sizes
+from branchnet.optimise.resizing.circuit import Circuit, LinkSizes
 from branchnet.optimise.resizing.programme import Programme, Term
 from branchnet.physics.conditions import Conditions
 from branchnet.progress import checkpoint
@@ -62,7 +62,7 @@ class Aims(NamedTuple):
 
 
 class Resized(NamedTuple):
-    sizes: Sizes
+    sizes: LinkSizes
     # In W: the power; or under a budget, the part of it that the budget leaves to be saved.
     cost: float
     # As shares: by link, how far its drop is from balance; and how far the budget is overspent.
@@ -81,7 +81,7 @@ class Resized(NamedTuple):
 
 @np.errstate(all="ignore")
 def resized(
-    circuit: Circuit, start: Sizes, ranges: Ranges, aims: Aims, move: float = 1.0
+    circuit: Circuit, start: LinkSizes, ranges: Ranges, aims: Aims, move: float = 1.0
 ) -> Resized | None:
     """Return the cheapest sizes near `start`. `move` scales the first steps."""
     low, high = np.clip([ranges.narrowest, ranges.widest], *circuit.regimes.bounds)
@@ -89,7 +89,7 @@ def resized(
     length = start.length * [np.ones(len(low)), ranges.may_step]
     total = np.clip(start.length.sum(axis=0), ranges.shortest, ranges.longest)
     length = length * total / length.sum(axis=0)
-    sizes = Sizes(np.clip(start.log_radius, *ranges[:2]), length)
+    sizes = LinkSizes(np.clip(start.log_radius, *ranges[:2]), length)
     limits, before = np.full((4, len(low)), _SETTINGS.first_move * move), np.zeros((4, len(low)))
     shares, found = np.ones((len(circuit.biases), len(low))), None
     for turn in range(_SETTINGS.most_steps):
@@ -114,7 +114,7 @@ class _Step:
     def __init__(
         self,
         circuit: Circuit,
-        sizes: Sizes,
+        sizes: LinkSizes,
         shares: Floats,
         ranges: Ranges,
         limits: Floats,
@@ -198,7 +198,9 @@ class _Step:
             return None
         values, savings = solved
         change, (log_radius, length) = values[self.change], self.sizes
-        sizes = Sizes(log_radius + change[:2], np.maximum(length + change[2:] * self.total, 0.0))
+        sizes = LinkSizes(
+            log_radius + change[:2], np.maximum(length + change[2:] * self.total, 0.0)
+        )
         found = Resized(
             sizes,
             float(self.cost.sum() + max((self.cost_slopes * change).sum(), -0.5 * self.cost.sum())),

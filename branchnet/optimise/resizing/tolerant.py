@@ -10,7 +10,7 @@ from branchnet.hydraulics.robustness import Tolerance, minor_share, robustness
 from branchnet.optimise.balance.polish import polished
 from branchnet.optimise.budget import Budget
 from branchnet.optimise.layout import Layout
-from branchnet.optimise.resizing.circuit import Circuit, Sizes, with_sizes
+from branchnet.optimise.resizing.circuit import Circuit, LinkSizes, with_sizes
 from branchnet.optimise.resizing.resize import Aims, Ranges, Resized, resized
 from branchnet.progress import report
 
@@ -40,23 +40,23 @@ def is_safely_within(layout: Layout, tolerance: Tolerance) -> bool:
     return band_of(layout, tolerance) + minor <= tolerance.flow
 
 
-def with_resistors(sizes: Sizes, may_step: Mask) -> Sizes:
+def with_resistors(sizes: LinkSizes, may_step: Mask) -> LinkSizes:
     """Return a start from which a narrower second size can grow in these links."""
     log_radius, length = sizes.log_radius.copy(), sizes.length.copy()
     log_radius[:, may_step] += np.array([[0.15], [-0.1]])
     length[:, may_step] = length[:, may_step].sum(axis=0) / 2
-    return Sizes(log_radius, length)
+    return LinkSizes(log_radius, length)
 
 
-def without_needless_steps(sizes: Sizes, may_step: Mask) -> tuple[Sizes, Mask]:
+def without_needless_steps(sizes: LinkSizes, may_step: Mask) -> tuple[LinkSizes, Mask]:
     """Put the narrower size last, and join two that hardly differ. Also tell which links step."""
     order = np.argsort(-sizes.log_radius, axis=0, kind="stable")
     log_radius, length = (np.take_along_axis(column, order, axis=0) for column in sizes)
     steps = (length > _SHORTEST_PART * np.exp(log_radius)).all(axis=0)
     steps &= may_step & (log_radius[0] - log_radius[1] > _WORTH_A_STEP)
     even = -np.log(np.average(np.exp(-4 * log_radius), axis=0, weights=length)) / 4
-    plain = Sizes.plain(even, length.sum(axis=0))
-    return Sizes(*np.where(steps, [log_radius, length], plain)), steps
+    plain = LinkSizes.plain(even, length.sum(axis=0))
+    return LinkSizes(*np.where(steps, [log_radius, length], plain)), steps
 
 
 def finished_as(
@@ -105,7 +105,7 @@ def _trial(layout: Layout, aims: Aims, widening: float, may_step: bool) -> Layou
         is_main = circuit.is_inlet[circuit.ends[:, 0]]
         low[is_main] = high[is_main] = start[rows][is_main]
     steps = network.is_twig[first[rows]] & may_step
-    sizes = with_resistors(Sizes.plain(start[rows], length[rows]), steps)
+    sizes = with_resistors(LinkSizes.plain(start[rows], length[rows]), steps)
     for turn in range(_ROUNDS):
         ranges = Ranges(low, high, length[rows], length[rows], steps)
         if not (found := resized(circuit, sizes, ranges, aims, 0.3 if turn else 1.0)):

@@ -18,7 +18,7 @@ from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.regular import grid, ladder
 from branchnet.routing.regular.board import Board, Gate, Ports
 from branchnet.routing.regular.ladder import Ladder, Stages
-from branchnet.routing.regular.leads import FRAMES, Frame, Lead, Leader, free_boxes
+from branchnet.routing.regular.leads import FRAMES, LaneFrame, Lead, Leader, free_boxes
 from branchnet.routing.regular.router import NoRegularLayoutError, best_of, refusal_of
 from branchnet.routing.regular.skeleton import Branch, Skeleton, corners_of
 from branchnet.routing.regular.trial import Trial
@@ -33,7 +33,7 @@ Refit = Callable[[Mapping[Hashable, Via]], RoutingProblem]
 class _Placing(NamedTuple):
     # It rises with the length of the leads and with crossings, and falls with the ladder's room.
     cost: float
-    frame: Frame
+    frame: LaneFrame
     stages: Stages
     # In the frame: the corners of the ladder's box, and the places of its lanes across.
     box: Any
@@ -100,7 +100,7 @@ class LadderRouter:
             beside = frame.local([gate.pos for gate in self.outlets]).imag
             yield from self._within(box, frame, Stages.of(self.supplies, main, beside, is_parallel))
 
-    def _within(self, box: Any, frame: Frame, stages: Stages) -> Iterator[_Placing]:
+    def _within(self, box: Any, frame: LaneFrame, stages: Stages) -> Iterator[_Placing]:
         """Yield the ladder with its lanes evenly spread, and with each in line with its outlet."""
         outlets = frame.local([self.outlets[column].pos for column in stages.outlet])
         inlets = frame.local([self.inlets[k].pos for k in (stages.main, 1 - stages.main)])
@@ -197,7 +197,7 @@ class _Assembly(NamedTuple):
     """`names` and `leads` are for the main inlet, the rail's, and then each lane's outlet."""
 
     board: Board
-    frame: Frame
+    frame: LaneFrame
     stages: Stages
     unevenness: Floats
     names: list[Hashable]

@@ -17,7 +17,7 @@ from branchnet.routing.regular.tuning import LADDERS
 _ALIKE = 0.85
 
 
-class Frame(NamedTuple):
+class LaneFrame(NamedTuple):
     """The lanes run along `heading`, and follow each other to its left, or to its right at -1."""
 
     heading: complex
@@ -31,7 +31,7 @@ class Frame(NamedTuple):
         return self.heading * (local if self.hand > 0 else np.conjugate(local))
 
 
-FRAMES = [Frame(heading, hand) for heading, hand in product((1, -1, 1j, -1j), (1, -1))]
+FRAMES = [LaneFrame(heading, hand) for heading, hand in product((1, -1, 1j, -1j), (1, -1))]
 
 
 class Lead(NamedTuple):

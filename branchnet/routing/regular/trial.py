@@ -8,7 +8,7 @@ import numpy as np
 from branchnet.arrays import Floats, Ints
 from branchnet.hydraulics.robustness import USUAL
 from branchnet.optimise.layout import Layout
-from branchnet.optimise.resizing.circuit import Circuit, Sizes, with_sizes
+from branchnet.optimise.resizing.circuit import Circuit, LinkSizes, with_sizes
 from branchnet.optimise.resizing.resize import Aims, Ranges, Resized, resized
 from branchnet.optimise.resizing.tolerant import (
     aimed,
@@ -78,7 +78,7 @@ class Trial:
             )
         self._has_left_out, self._evenness = False, 1.0
         self.steps, self._kinds = twigs & may_step, self._shortest()
-        start = Sizes.plain(board.log_radius(half), self._kinds)
+        start = LinkSizes.plain(board.log_radius(half), self._kinds)
         self.sizes, self._is_barred = start, np.zeros(len(flow), dtype=bool)
         self._resize(1.0, start=with_resistors(start, self.steps))
         # The share of the chip that its channels and their walls would cover, given all the room.
@@ -111,7 +111,7 @@ class Trial:
         sized = sized_as_given(operating, self.sizes.log_radius[0, path])
         return with_sizes(Layout(draft, operating, sized, fitting_volume=volume), path, self.sizes)
 
-    def _resize(self, move: float, start: Sizes | None = None, is_drawn: bool = False) -> None:
+    def _resize(self, move: float, start: LinkSizes | None = None, is_drawn: bool = False) -> None:
         """Size within the rooms. If it `is_drawn` nearly as it will be, its minor losses count."""
         (layout, path), length = self._layout(), self.outline.length
         bias = self.aims.tolerance.size if self.aims.tolerance else 0.0

@@ -48,7 +48,7 @@ class Manner(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Search:
+class SkeletonSearch:
     # The routing grid has about this many lines along the chip, besides those through the ports.
     grid_lines: int = 48
     # The grid has a line for each port, so more would be slow, and would hardly find room.
@@ -124,4 +124,4 @@ class Ladders:
     grid_lines: int = 110
 
 
-SHAPES, SEARCH, LADDERS = Shapes(), Search(), Ladders()
+SHAPES, SEARCH, LADDERS = Shapes(), SkeletonSearch(), Ladders()
