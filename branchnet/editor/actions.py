@@ -14,6 +14,7 @@ from branchnet.editor.document import ConflictError, Document
 from branchnet.editor.stage import Stage
 from branchnet.editor.toml_text import Change
 from branchnet.errors import CancelledError, InfeasibleError, InputError
+from branchnet.io.own_inputs import allowed
 from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.point_table import OUTLETS
 from branchnet.io.read.table_cells import read_table
@@ -82,7 +83,7 @@ class Editor:
 
     def reread(self, revision: int) -> Answer:
         with self._lock:
-            files.file_in(self.folder, self._at(revision).path.name, "")
+            allowed(self._at(revision).path)
             self._at(revision).reread()
             return self._next_state()
 
@@ -90,7 +91,9 @@ class Editor:
         with self._lock:
             document = self._at(revision)
             is_renamed = name != document.path.name
-            path = files.file_in(self.folder, name, ".toml" * is_renamed)
+            path = (
+                files.file_in(self.folder, name, ".toml") if is_renamed else allowed(document.path)
+            )
             try:
                 document.save(path, overwrites)
             except ConflictError as conflict:

@@ -198,3 +198,11 @@ def test_every_template_opens_with_its_files_under_a_free_name(client):
     state = client.ask("open", group="example", name="perfusion_3d")
     assert len(state["stage"]["outlets"]) == 40
     assert Path("work/perfusion_sites.csv").read_text() == "mine"
+
+
+def test_a_file_is_saved_under_whatever_name_it_came_with():
+    (path := Path(".draft: 1")).write_text(bn.starter("pipes"))
+    with serving(path) as started:
+        started.set("network.seed", 1)
+        assert started.now("save", name=path.name)["isSaved"]
+    assert "seed = 1" in path.read_text()
