@@ -23,7 +23,7 @@ _SLACK = 0.01
 
 def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
     """Add stubs, and move their ports to the free ends. `port_size` is (k, 2), by port."""
-    # A copy holds the index, which can then be freed.
+    # The index is large, so it is built on a copy that can be dropped.
     slots, hosts = _obstructions(result := replace(tubes))
     needy = np.union1d(slots, np.flatnonzero(tubes.degree[tubes.ports] > 1))
     if not len(needy):
@@ -41,7 +41,7 @@ def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
             rows = unsettled[first : first + _BATCH]
             stubs = Capsules(tubes.pos[nodes[rows]], away[rows], radius[rows])
             tips[rows] = _best_tips(result, stubs, length[rows], own=len(tubes) + rows)
-        del result
+        del result  # frees its index before the next one is built
         result = _attach(tubes, nodes, tips, port_size[needy])
         # Stubs were aimed without knowing of each other: of two that clash, the later one moves.
         slots, hosts = _obstructions(result)

@@ -199,7 +199,7 @@ def _require_nodes(graph: nx.DiGraph) -> None:
         if not isinstance(data.get("pos"), _SEQUENCES) or len(data["pos"]) != 3:
             raise _damaged(f"node {name!r}", "pos")
         is_port = kind == "inlet" or kind == "outlet"
-        if is_port and not (isinstance(data.get("port"), _SEQUENCES) and len(data["port"]) == 2):
+        if is_port and not (isinstance(data.get("port"), list | tuple) and len(data["port"]) == 2):
             raise _damaged(f"node {name!r}", "port")
 
     def of_kinds(*wanted: str) -> tuple[list[Any], list[Any]]:

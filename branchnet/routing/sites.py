@@ -124,7 +124,9 @@ def aside_of_trunks(draft: Draft, reach: Floats, space: FreeSpace) -> Draft:
     lacking = trunks.radius[trunk] - row_lengths(away)
     for row in np.argsort(-lacking, kind="stable"):
         site, place = near[row], draft.pos[near[row]] + lacking[row] * unit_rows(away[[row]])
-        is_free = row_lengths(pos[sites[sites != site]] - place).min() > _APART * space.site_spacing
+        is_free = (
+            row_lengths(pos[sites[sites != site]] - place) > _APART * space.site_spacing
+        ).all()
         is_inside = space.domain.depth(place).depth[0] > _DEEP_ENOUGH * space.site_spacing
         is_own = site in draft.ends[wide[trunk[row]]]
         if is_free and is_inside and not is_own and (pos[site] == draft.pos[site]).all():

@@ -7,7 +7,8 @@ from typing import Any
 def sketch_of(tables: Mapping[str, Any]) -> dict[str, Any] | None:
     """Return the tables without what takes longest, or None if they are too wrong for that.
 
-    The search is quick and the junctions ideal. If the ports stand without them, the rules go too.
+    The search is quick and the junctions are ideal. Where the file lists one inlet and its outlets,
+    the chip, the domain and the rules are left out too.
     """
     if not isinstance(tables.get("network"), Mapping):
         return None

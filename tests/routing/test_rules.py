@@ -292,3 +292,9 @@ def test_check_takes_a_design_that_had_no_rules():
     assert clearance.worst[0].value == approx(-2 * crossing["p"]["a"]["radius"])
     assert angles.worst[0].value == approx(2 * np.arctan(0.6))
     assert (clearance.broken, angles.broken) == (1, 0)
+
+
+def test_a_lone_spread_site_has_no_neighbour_to_keep_apart_from():
+    rules = {"clearance": 4e-3, "margin": 2e-4}
+    graph = bn.design_network(None, 1, 1e-7, "blood", domain=CUBE, rules=rules, inlet_radius=1.6e-3)
+    assert [kind for _, kind in graph.nodes(data="kind")].count("outlet") == 1
