@@ -60,6 +60,21 @@ def sums(groups: Ints, values: Any, count: int = 0) -> Floats:
     return np.bincount(groups, values, count).astype(float, copy=False)
 
 
+def vector_sums(groups: Ints, vectors: Floats, count: int = 0) -> Floats:
+    """Return the sum of the rows of `vectors` in each group."""
+    return np.column_stack([sums(groups, part, count) for part in vectors.T])
+
+
+def least_of_each(groups: Ints, values: Any) -> Ints:
+    """Return the row of each group's least value, in the order of the groups.
+
+    >>> least_of_each(np.array([7, 3, 7]), np.array([2.0, 5.0, 1.0])).tolist()
+    [1, 2]
+    """
+    order = np.lexsort((values, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
 def counted_out(counts: Ints) -> tuple[Ints, Ints]:
     """Return, for each of sum(counts) items, its owner and its number among that owner's."""
     owner = np.repeat(np.arange(len(counts)), counts)

@@ -4,6 +4,7 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.cfd.domain import Opening
+from branchnet.geometry.arcs import as_points
 from branchnet.physics.fluid import Fluid
 
 _RINGS, _SPOKES = 30, 48
@@ -24,7 +25,7 @@ def developed(
         turns = np.exp(2j * np.pi * np.arange(_SPOKES) / _SPOKES)
         # Beyond the rim too, where a polygon of the same area has its corners.
         flat = np.append(0, np.outer(np.append(out[1:], 1.05), turns))
-        across = np.column_stack([flat.real, flat.imag])
+        across = as_points(flat)
         shares, area = np.minimum(np.abs(flat), 1.0)[:, None], np.pi * half.prod()
     fields = {"points": opening.pos + across @ opening.axes}
     if is_turbulent:

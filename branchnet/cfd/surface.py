@@ -14,7 +14,7 @@ from branchnet.geometry import blend
 from branchnet.geometry.blending import blended
 from branchnet.geometry.halfedges import FREE, ON_CREASE, Halfedges
 from branchnet.geometry.lumen import lumen
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.mesh import Mesh, cap_patches
 from branchnet.geometry.remesh import Fitter, halfedges_of, least_angles, remeshed
 from branchnet.geometry.shapes import Surface
 from branchnet.geometry.tubes import Tubes
@@ -82,17 +82,17 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
 
 
 def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
-    patch = np.full(len(mesh.faces), len(openings))
-    index = KDTree(mesh.vertices[mesh.faces].mean(axis=1))
-    for row, (name, _, _, pos, outward, reach, axes, _) in enumerate(openings):
-        # In a plane the reach is half the width, and a channel may be far deeper than that.
-        radius = max(1.5 * reach, float(np.linalg.norm(axes)))
-        near = np.array(index.query_ball_point(pos, radius), dtype=np.int64)
-        height = (mesh.vertices[mesh.faces[near]] - pos) @ outward
-        is_flat = (np.abs(height) < 1e-5 * reach).all(axis=1)
-        if not is_flat.any():
-            raise InputError(f"another channel covers the port {name!r}; design with [rules]")
-        patch[near[is_flat]] = row
+    places, outward, reach, axes = (
+        np.array([getattr(opening, key) for opening in openings])
+        for key in ("pos", "outward", "reach", "axes")
+    )
+    # In a plane the reach is half the width, and a channel may be far deeper than that.
+    within = np.maximum(1.5 * reach, np.linalg.norm(axes, axis=(1, 2)))
+    patch = cap_patches(mesh, places, outward, reach, within)
+    for row in np.setdiff1d(np.arange(len(openings)), patch):
+        raise InputError(
+            f"another channel covers the port {openings[row].name!r}; design with [rules]"
+        )
     return patch
 
 

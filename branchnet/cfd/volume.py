@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows
+from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows, vector_sums
 from branchnet.cfd.domain import Opening
 from branchnet.cfd.surface import Patches
 from branchnet.errors import InputError, missing_extra
@@ -60,7 +60,7 @@ def _inward(surface: Patches, openings: list[Opening]) -> Floats:
     wall = faces[surface.patch == len(openings)]
     a, b, c = vertices[wall.T]
     corner, normal = wall.ravel(), np.repeat(unit_rows(np.cross(c - a, b - a)), 3, axis=0)
-    way = unit_rows(np.column_stack([sums(corner, x, count) for x in normal.T]))
+    way = unit_rows(vector_sums(corner, normal, count))
     # At a crotch the mean normal may lie behind a face. Lean toward the worst face by turns.
     for turn in range(2, 30):
         facing = (way[corner] * normal).sum(axis=1)

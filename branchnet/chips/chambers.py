@@ -1,6 +1,5 @@
 """Which way a chip's chambers lie, an oblong one's outline, and the flow that gives a shear."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from branchnet.arrays import Floats
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError
+from branchnet.geometry.arcs import as_points
 from branchnet.hydraulics.losses import Losses
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
@@ -41,7 +41,7 @@ def oblong(chip: Chip, centre: complex, way: complex, tips: tuple[float, float])
     along = np.array([end, end - taper_of(chip), taper_of(chip) - end, -end])
     side = along + 1j * np.minimum([_TIP * tips[0], half, half, _TIP * tips[1]], half)
     corners = centre + way * np.r_[side, side[::-1].conjugate()]
-    return np.column_stack([corners.real, corners.imag])
+    return as_points(corners)
 
 
 def flows_for_shear(chip: Chip, model: ChannelModel, shear: Floats) -> Floats:
@@ -58,7 +58,7 @@ def flows_for_shear(chip: Chip, model: ChannelModel, shear: Floats) -> Floats:
     )
     # Between two openings in a disc, the flow at the centre is 4 / pi of the mean across it.
     gradient = shear * (1.0 if chip.chamber_length else np.pi / 4) / (depth / 2 * (1 - sides))
-    model = replace(model, min_radius=None, max_radius=None, catalogue=None)
+    model = model.unlimited
 
     def residual(rows: Any, log_flow: Floats) -> Floats:
         radius, laminar = (

@@ -15,6 +15,7 @@ from OCP.GProp import GProp_GProps
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 
 from branchnet.arrays import Floats
+from branchnet.chips.solids import OVERSHOOT
 from branchnet.geometry.arcs import Piece, pieces_of
 from branchnet.geometry.plan import Cone, Plan, Run
 from branchnet.progress import checkpoint
@@ -22,8 +23,6 @@ from branchnet.progress import checkpoint
 _MM = 1e3
 # In mm: faces nearer than this are one. In radians: pieces that meet at less have no corner.
 _FUZZ, _SMOOTH = 1e-6, 1e-4
-# Of a port's length: how far its cutter stands out of the block.
-_OVERSHOOT = 0.02
 # A ball that joins round pipes is this much wider, since surfaces that only touch fuse badly.
 _BALL, _SEAM = 1.02, 0.61
 
@@ -145,7 +144,7 @@ def block(plan: Plan, size: Floats) -> Any:
         axes = gp_Ax2(_point(*at), gp_Dir(way.real, way.imag, 0), gp_Dir(*_seam(way)))
         cutters.append(Primitive.BRepPrimAPI_MakeSphere(axes, _BALL * radius).Shape())
     cutters += [
-        _fitting(c, _OVERSHOOT * (name in ports)) for name, own in plan.cones.items() for c in own
+        _fitting(c, OVERSHOOT * (name in ports)) for name, own in plan.cones.items() for c in own
     ]
     fluid = _combined(BRepAlgoAPI_Fuse(), cutters[0], cutters[1:])
     whole = Primitive.BRepPrimAPI_MakeBox(*size * _MM).Shape()

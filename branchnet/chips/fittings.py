@@ -67,7 +67,7 @@ class Terminal:
 
     def edge(self, model: ChannelModel) -> Layout:
         """Return the fitting's edge as a network of its own."""
-        model = replace(model, min_radius=None, max_radius=None, catalogue=None, junctions="ideal")
+        model = replace(model.unlimited, junctions="ideal")
         model = replace(model, section="circle", depth=None) if self.is_round else model
         nodes, operating = np.arange(2), OperatingPoint.of(model, self.flow)
         pos, demand = np.array([[0, 0, 0], [self.length, 0, 0]]), np.array([0, self.flow])

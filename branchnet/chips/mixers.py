@@ -9,7 +9,7 @@ from branchnet.chips.design import ChipDesign, DesignedChip, FittedChip, with_vi
 from branchnet.errors import FinalRefusalError, InfeasibleError, InputError
 from branchnet.network.tree import Tree
 from branchnet.routing.regular.dilution import LadderRouter
-from branchnet.routing.regular.router import NoRegularLayoutError
+from branchnet.routing.regular.router import CutOffError, NoRegularLayoutError
 from branchnet.text import number, quantity
 
 # In least widths: the radius of a via, which is wider than the channels that it joins.
@@ -91,7 +91,7 @@ def _remedy(design: ChipDesign, reason: NoRegularLayoutError) -> str:
     assert mixing
     if reason.overspent and design.objective.budget:
         return f"raise {design.objective.budget.name}, or make the chip larger"
-    if "reach every port" in str(reason):
+    if isinstance(reason, CutOffError):
         return (
             "leave a clear space between the inlets and the outlets, put the outlets in a row in "
             "the order of their concentrations, or allow two layers"

@@ -19,7 +19,7 @@ _SPECK = 1e-4
 # A daughter of its parent's own width begins this much narrower, inside the parent's dome.
 _TUCKED = 0.98
 # Of a port's length: how far its cutter stands out of the block, so that no skin is left.
-_OVERSHOOT = 0.02
+OVERSHOOT = 0.02
 
 
 def _union(solids: list[manifold3d.Manifold]) -> manifold3d.Manifold:
@@ -76,7 +76,7 @@ def _cone(cone: Cone, beyond: float = 0.0) -> manifold3d.Manifold:
 def _cutter(plan: Plan) -> manifold3d.Manifold:
     ports = plan.outlines("inlet", "outlet")
     named = ((name, cone) for name, own in plan.cones.items() for cone in own)
-    cones = [_cone(cone, _OVERSHOOT * (name in ports)) for name, cone in named]
+    cones = [_cone(cone, OVERSHOOT * (name in ports)) for name, cone in named]
     return _solid_parts(_union(_channels(plan) + cones))
 
 

@@ -11,7 +11,7 @@ from branchnet.chips.processes import with_chosen_depth
 from branchnet.errors import FinalRefusalError, InfeasibleError, InputError, located
 from branchnet.optimise.budget import MEASURES
 from branchnet.routing.free.router import FreeRouter
-from branchnet.routing.regular.router import NoRegularLayoutError, RegularRouter
+from branchnet.routing.regular.router import CutOffError, NoRegularLayoutError, RegularRouter
 from branchnet.text import quantity, rounded_up
 
 # The free style takes up to minutes to fail, so it is not tried for one tree whose best regular
@@ -66,7 +66,7 @@ def _in_layers(
     refusal: InfeasibleError = reason
     is_hopeless = reason.overspent > _HOPELESS_OVERSPENDING
     is_hopeless |= reason.imbalance > _HOPELESS_IMBALANCE and not design.request.has_drain
-    if not (is_hopeless or reason.is_cut_off or design.chip.chamber_length):
+    if not (is_hopeless or isinstance(reason, CutOffError) or design.chip.chamber_length):
         try:
             designed = design.fitted(layers, "free").routed(FreeRouter(attempts))
             return _noted(designed, f'{reason}, so the layout is that of style = "free"')
@@ -136,7 +136,7 @@ def _relaxations(
 ) -> Iterator[tuple[str, ChipDesign]]:
     _, objective, request, chip = design
     rules, process, budget = request.rules, chip.process, objective.budget
-    if budget and reason.overspent and budget.name in ("pressure_drop", "volume"):
+    if budget and reason.overspent and budget.is_limit:
         for spare in (1.05, 1.5, 4.0):
             value = rounded_up(
                 spare * (1 + reason.overspent) * budget.value + objective.tubing_drop

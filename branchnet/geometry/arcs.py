@@ -1,15 +1,40 @@
-"""Find again the straight lines and circular arcs that a line of short steps was drawn from."""
+"""Circular arcs in a plane: draw them in short steps, and find them again in such a line.
 
+Points are complex numbers.
+"""
+
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from branchnet.arrays import Floats
+
 # As shares: two steps are equally long, and two turns equal.
 _SAME = 1e-3
+# In degrees: the most that an arc turns at one node. Solids treat under 20 as smooth.
+ARC_STEP = 15.0
+
+
+def arc(centre: complex, start: complex, turn: float) -> Any:
+    """Return points from `start` around `centre`, at most `ARC_STEP` apart."""
+    steps = math.ceil(abs(math.degrees(turn)) / ARC_STEP - 1e-6)
+    return centre + (start - centre) * np.exp(1j * np.linspace(0, turn, steps + 1))
+
+
+def rounded_corner(corner: complex, heading: complex, turn: float, radius: float) -> Any:
+    """Return the arc in place of a corner, which a line reaches along the unit `heading`."""
+    start = corner - heading * radius * math.tan(abs(turn) / 2)
+    return arc(start + 1j * heading * math.copysign(radius, turn), start, turn)
+
+
+def as_points(path: Any) -> Floats:
+    """Return complex numbers as (k, 2) coordinates."""
+    return np.column_stack([np.real(path), np.imag(path)])
 
 
 class Piece(NamedTuple):
-    """Its points are complex numbers. A straight piece does not turn."""
+    """An arc, or a straight line if it does not turn."""
 
     start: complex
     end: complex

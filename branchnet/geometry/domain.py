@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import manifold3d
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.arrays import Floats, Ints, Mask, least_of_each, row_lengths
 from branchnet.errors import InputError
 from branchnet.geometry.shapes import Depth, Shape, Surface, shadow_of
 
@@ -24,10 +24,9 @@ class Soundings(NamedTuple):
     depth: Floats
     inward: Floats
 
-    def least(self, count: int) -> Ints:
-        """Return the row of the shallowest sounding on each of `count` segments."""
-        order = np.lexsort((self.depth, self.segment))
-        return order[np.searchsorted(self.segment[order], np.arange(count))]
+    def least(self) -> Ints:
+        """Return the row of the shallowest sounding on each segment."""
+        return least_of_each(self.segment, self.depth)
 
 
 @dataclass(frozen=True)

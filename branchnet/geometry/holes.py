@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows
+from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows, vector_sums
 from branchnet.geometry.mesh import Edges, Mesh
 from branchnet.geometry.polygons import triangulated
 from branchnet.network.traversal import parts
@@ -61,11 +61,9 @@ def capped(mesh: Mesh) -> tuple[Mesh, int]:
     )
     hole = np.repeat(np.arange(len(loops)), sizes)
     following = np.array([k for loop in loops for k in (*loop[1:], loop[0])], np.int64)
-    middles = (
-        np.column_stack([sums(hole, x, len(loops)) for x in vertices[corners].T]) / sizes[:, None]
-    )
+    middles = vector_sums(hole, vertices[corners], len(loops)) / sizes[:, None]
     normals = np.cross(vertices[corners] - middles[hole], vertices[following] - middles[hole])
-    facing = np.column_stack([sums(hole, part, len(loops)) for part in normals.T])
+    facing = vector_sums(hole, normals, len(loops))
     # A fan about the middle is the smoothest cap, but it folds where the hole is far from round.
     folds = sums(hole, (normals * facing[hole]).sum(axis=1) <= 0, len(loops)) > 0
     caps.append(np.column_stack([corners, following, len(vertices) + hole])[~folds[hole]])

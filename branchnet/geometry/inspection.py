@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.arrays import Floats, Ints, Mask, least_of_each, row_lengths, unit_rows
 from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import MAX_TURN, Rules
@@ -101,8 +101,8 @@ class Inspector:
         step = np.maximum(0.08 * wanted, self.length / 4000)
         leads = self.lead[self.paths.ends[self.paths.number]] - self.paths.to_ends
         found = domain.sound(self.pos[self.ends], 1.05 * wanted, step, 20 * wanted.max(), leads)
-        rows = found.least(len(wanted))
-        rows = rows[self._worst_of_each(self.paths.number, found.depth[rows] - self.reach)]
+        rows = found.least()
+        rows = rows[least_of_each(self.paths.number, found.depth[rows] - self.reach)]
         segments = found.segment[rows]
         value = found.depth[rows] - self.reach[segments]
         pos = self.point(segments, found.share[rows])
@@ -126,7 +126,7 @@ class Inspector:
         clearance, (pairs, found) = rules.clearance or 0.0, self.neighbours(rules)
         gap = found[:, 0] - self.reach[pairs].sum(axis=1)
         keys = np.sort(self.paths.number[pairs]) @ np.array([len(self.paths.number), 1])
-        rows = self._worst_of_each(keys, gap)
+        rows = least_of_each(keys, gap)
         pairs, pos = pairs[rows], self.point(pairs[rows, 0], found[rows, 1])
         return finding("clearance", "m", gap[rows], clearance, pos, lambda k: self._both(pairs[k]))
 
@@ -146,7 +146,7 @@ class Inspector:
         is_own = (self.paths.ends[path] == node[:, None]) & (distance[:, None] >= _OPEN_CURVE * way)
         rows = np.flatnonzero(~is_own.any(axis=1))
         gap = distance - self.fitting_radius[node] - self.reach[segment]
-        rows = rows[self._worst_of_each((node * len(self.paths.number) + path)[rows], gap[rows])]
+        rows = rows[least_of_each((node * len(self.paths.number) + path)[rows], gap[rows])]
 
         def what(row: int) -> str:
             name, channel = self.names[node[rows[row]]], self.label(segment[rows[row]])
@@ -171,7 +171,7 @@ class Inspector:
         return finding("min_angle", "rad", angle, least, pos, lambda row: self._both(pairs[row]))
 
     def lengths(self, rules: Rules) -> Finding:
-        widest = self._worst_of_each(self.paths.number, -self.reach)
+        widest = least_of_each(self.paths.number, -self.reach)
         limit = 2 * self.reach[widest] if rules.min_length is None else rules.min_length
         pos = self.pos[self.paths.ends].mean(axis=1)
         length = self.paths.length
@@ -195,9 +195,3 @@ class Inspector:
     def _both(self, pair: Ints) -> str:
         one, other = map(self.label, pair)
         return f"{one} with {'itself' if one == other else other}"
-
-    @staticmethod
-    def _worst_of_each(keys: Ints, value: Floats) -> Ints:
-        """Return the row of each key's least value, in the order of the keys."""
-        order = np.lexsort((value, keys))
-        return order[np.unique(keys[order], return_index=True)[1]]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from branchnet.arrays import Mask, sums
+from branchnet.arrays import Mask, vector_sums
 from branchnet.geometry.mesh import Mesh
 
 # In voxels: this much blur takes the steps out of the surface.
@@ -26,10 +26,10 @@ def surface_of(mask: Mask) -> Mesh:
         here, there = level[tuple(start.T)], level[tuple((start + along).T)]
         crossings.append(start + (here / (here - there))[:, None] * along)
         # The four cubes around the edge that the surface crosses, each named by its lowest voxel.
-        cubes = start[:, None] - np.array([first + second, second, 0 * first, first])
+        cubes = start[:, None] - np.array([first + second, second, np.zeros(3, int), first])
         cubes = np.ravel_multi_index(tuple(np.moveaxis(cubes, 2, 0)), mask.shape)
         quads.append(np.where(here[:, None] > 0, cubes, cubes[:, ::-1]))
     _, vertex = np.unique(np.concatenate(quads), return_inverse=True)
     vertex, places = vertex.ravel(), np.repeat(np.concatenate(crossings), 4, axis=0)
-    vertices = np.column_stack([sums(vertex, x) for x in places.T]) / np.bincount(vertex)[:, None]
+    vertices = vector_sums(vertex, places) / np.bincount(vertex)[:, None]
     return Mesh(vertices - _BORDER, vertex.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))

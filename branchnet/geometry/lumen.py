@@ -28,7 +28,7 @@ def lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     whole = pieces.Pieces(tubes.shape, tubes.pos[ends], frames, tips, tubes.capsules.radius)
     sewing = _Sewing(tubes, whole) if tubes.shape == "circle" else None
     for swell in pieces.DOME_SWELLS:
-        mesh = sewing.mesh(swell, tolerance) if sewing else pieces.united(whole, swell, tolerance)
+        mesh = sewing.mesh(swell, tolerance) if sewing else pieces.union_of(whole, swell, tolerance)
         mesh = mesh.compact()
         if mesh.genus == loops or len(touching_pairs(tubes)):
             return mesh
@@ -83,7 +83,7 @@ class _Sewing:
     def mesh(self, swell: float, tolerance: float) -> Mesh:
         if not len(self.rest.reach):
             return self.direct
-        vertices, faces = pieces.united(self.rest, swell, tolerance)
+        vertices, faces = pieces.union_of(self.rest, swell, tolerance)
         index, number = KDTree(vertices), len(self.direct.vertices) + np.arange(len(vertices))
         number[index.query(self.direct.vertices[self.seams])[1]] = self.seams
         number[index.query(self.points)[1]] = -1

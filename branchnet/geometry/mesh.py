@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import manifold3d
 import numpy as np
+from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints, Mask
 
@@ -57,6 +58,22 @@ def fan(ring: Ints, hub: Ints) -> Ints:
     """Join (k, n) rings to (k,) hubs, facing the side from which the rings run anticlockwise."""
     hubs = np.broadcast_to(np.asarray(hub)[..., None], ring.shape)
     return np.stack([hubs, ring, np.roll(ring, -1, axis=-1)], axis=-1).reshape(-1, 3)
+
+
+def cap_patches(mesh: Mesh, places: Floats, outward: Floats, reach: Floats, within: Floats) -> Ints:
+    """Return for each triangle the row of the port that it closes, or else the ports' count.
+
+    A cap lies flat `within` that distance of its port. `reach` is its channel's half width.
+    """
+    corners = mesh.vertices[mesh.faces]
+    near = KDTree(corners.mean(axis=1), balanced_tree=False).query_ball_point(places, within)
+    face = np.concatenate(near).astype(int)
+    port = np.repeat(np.arange(len(places)), [*map(len, near)])
+    height = np.einsum("fki,fi->fk", corners[face] - places[port, None], outward[port])
+    is_flat = np.abs(height).max(axis=1) < 1e-5 * reach[port]
+    patch = np.full(len(corners), len(places))
+    patch[face[is_flat]] = port[is_flat]
+    return patch
 
 
 class Edges(NamedTuple):

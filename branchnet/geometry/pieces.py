@@ -58,7 +58,7 @@ def dome_rings(shape: str, swell: float) -> list[tuple[float, float, float]]:
     return list(zip(np.sin(_DOME_ANGLES) * swell * profile(shape).max(), width, depth, strict=True))
 
 
-def united(pieces: Pieces, swell: float, tolerance: float) -> Mesh:
+def union_of(pieces: Pieces, swell: float, tolerance: float) -> Mesh:
     spread = Capsules(pieces.ends[:, 0], pieces.ends[:, 1], pieces.reach * DOME_SWELLS[-1])
     one, other = Index(spread).overlaps(spread)
     colour = _colours(one, other, len(pieces.reach))

@@ -12,6 +12,7 @@ from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import channel_name
 from branchnet.network.paths import Paths
+from branchnet.network.traversal import into_and_out_of
 
 # Quarter circles have this many sides, which keeps their area within 0.2%.
 _ARC = 16
@@ -66,8 +67,7 @@ class Plan:
         network, rows = self.network, self.rows
         (source, target), size = network.ends[rows].T.copy(), network.size[rows] / 2
         heading = unit_rows(network.pos[target] - network.pos[source])
-        into, out = np.full((2, len(network.pos)), -1)
-        into[target] = out[source] = np.arange(len(rows))
+        into, out = into_and_out_of(source, target, len(network.pos))
         goes_on = network.is_bend & (into >= 0) & (out >= 0)
         goes_on &= (heading[into] * heading[out]).sum(axis=1) > _SMOOTH
         goes_on &= np.isclose(size[into, 0], size[out, 0], rtol=1e-6, atol=0)

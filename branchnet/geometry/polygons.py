@@ -3,7 +3,7 @@
 import manifold3d
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, counted_out, sums
+from branchnet.arrays import Floats, Ints, counted_out, vector_sums
 
 # Triangles that are few enough to stay in the cache.
 _AT_ONCE = 8192
@@ -21,7 +21,7 @@ def triangulated(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
     if sizes.max(initial=0) <= 3 or not np.isfinite(vertices).all():
         return faces
     normals = normals_of(vertices, faces)
-    facing = np.column_stack([sums(polygon, part, len(sizes)) for part in normals.T])
+    facing = vector_sums(polygon, normals, len(sizes))
     is_folded = ((normals * facing[polygon]).sum(axis=1) <= 0) & facing[polygon].any(axis=1)
     for row in np.unique(polygon[is_folded]).tolist():
         ring = corners[starts[row] : starts[row] + sizes[row]]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, places_in, row_lengths, sums, unit_rows
+from branchnet.arrays import Floats, Ints, places_in, row_lengths, unit_rows, vector_sums
 from branchnet.geometry import halfedges
 from branchnet.geometry.boxes import z_order
 from branchnet.geometry.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
@@ -88,7 +88,7 @@ def _unfolded(mesh: Halfedges) -> bool:
     vertices, owner = np.unique(mesh.corner[spokes], return_inverse=True)
     for _ in range(4 if len(spokes) else 0):
         around = mesh.pos[mesh.corner[mesh.twin[spokes]]]
-        means = np.column_stack([sums(owner, x) for x in around.T]) / np.bincount(owner)[:, None]
+        means = vector_sums(owner, around) / np.bincount(owner)[:, None]
         mesh.pos[vertices] += 0.7 * (means - mesh.pos[vertices])
     return bool(len(spokes))
 

@@ -15,6 +15,7 @@ import shapely
 
 from branchnet.arrays import Floats, Ints, Mask, unit_rows
 from branchnet.geometry.boxes import BoxTree
+from branchnet.geometry.circles import corner_reach
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.polygons import normals_of
 from branchnet.geometry.triangles import piercings, to_surface, windings
@@ -87,7 +88,7 @@ def frustum(start: Floats, end: Floats, radii: tuple[float, float], sides: int) 
     (across,) = unit_rows(np.cross(axis, np.eye(3)[np.abs(axis).argmin()])[None])
     angle = (np.arange(sides)[:, None] + 0.5) * 2 * np.pi / sides
     ring = np.cos(angle) * across + np.sin(angle) * np.cross(axis, across)
-    ring *= np.sqrt(2 * np.pi / (sides * np.sin(2 * np.pi / sides)))
+    ring *= corner_reach(sides)
     corners = np.vstack([start + radii[0] * ring, end + radii[1] * ring])
     return manifold3d.Manifold.hull_points(corners)
 

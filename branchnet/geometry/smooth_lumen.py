@@ -8,14 +8,13 @@ import logging
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from branchnet.arrays import Ints, Mask, row_lengths
-from branchnet.geometry import sweeps
+from branchnet.geometry import swept
 from branchnet.geometry.blending import blended
 from branchnet.geometry.capsules import Index
 from branchnet.geometry.lumen import lumen
-from branchnet.geometry.mesh import Edges, Mesh, fan
+from branchnet.geometry.mesh import Edges, Mesh, cap_patches, fan
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.untangling import untangled
 
@@ -38,7 +37,9 @@ def smooth_lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     # A ring close to each seam keeps the long walls in line with their own rings.
     is_kept = alone.at_nodes(is_seam[alone.ends].any(axis=1).astype(float)) > 0
     walls, rim, rim_node = _blended_parts(parts.joined_where_straight(), is_seam, sides)
-    mesh = _with_sweeps(walls, alone.joined_where_straight(is_kept), rim, rim_node, sides).compact()
+    mesh = _with_swept_tubes(
+        walls, alone.joined_where_straight(is_kept), rim, rim_node, sides
+    ).compact()
     edges = Edges.of(mesh.faces)
     if (edges.uses == 2).all() and edges.is_closed.all() and (sound := untangled(mesh, edges.ends)):
         return sound
@@ -105,38 +106,23 @@ def _blended_parts(parts: Tubes, is_seam: Mask, sides: int) -> tuple[Mesh, Ints,
     to_end = np.where(parts.degree[runs.ends[runs.number]] == 1, runs.to_ends, np.inf).min(axis=1)
     wider = 1 + _HAIR / (1 + to_end[:, None] / parts.size)
     union = lumen(replace(parts, size=wider * parts.size), 1e-3 * fineness * parts.half_size.min())
-    mesh = blended(parts, union, _caps(parts, union, ends), ends, fineness)
+    radius = parts.capsules.radius[parts.widest[ends]]
+    patch = cap_patches(union, parts.pos[ends], parts.outward(ends), radius, radius)
+    mesh = blended(parts, union, patch, ends, fineness)
     is_open = np.append(is_seam[ends], False)[mesh.patch]
     on_rim = np.flatnonzero(mesh.crease & np.repeat(is_open, 3))
     walls = Mesh(mesh.pos, mesh.corner.reshape(-1, 3)[~is_open])
     return walls, mesh.corner[on_rim], ends[mesh.patch[on_rim // 3]]
 
 
-def _caps(parts: Tubes, union: Mesh, ends: Ints) -> Ints:
-    """Return for each triangle the row of the end that it closes, or else their count."""
-    corners, radius = union.vertices[union.faces], parts.capsules.radius[parts.widest[ends]]
-    near = KDTree(corners.mean(axis=1), balanced_tree=False).query_ball_point(
-        parts.pos[ends], radius
-    )
-    face, end = np.concatenate(near).astype(int), np.repeat(np.arange(len(ends)), [*map(len, near)])
-    offset = corners[face] - parts.pos[ends[end], None]
-    height = np.einsum("fki,fi->fk", offset, parts.outward(ends)[end])
-    is_flat, patch = (
-        np.abs(height).max(axis=1) < 1e-5 * radius[end],
-        np.full(len(corners), len(ends)),
-    )
-    patch[face[is_flat]] = end[is_flat]
-    return patch
-
-
-def _with_sweeps(walls: Mesh, alone: Tubes, rim: Ints, rim_node: Ints, sides: int) -> Mesh:
+def _with_swept_tubes(walls: Mesh, alone: Tubes, rim: Ints, rim_node: Ints, sides: int) -> Mesh:
     """Add tubes that do not branch. Each end is sewn to the rim at its node, or else capped."""
     if not len(alone):
         return walls
     nodes = np.setdiff1d(alone.ends, rim_node)
     ring = len(walls.vertices) + np.arange(len(nodes) * sides).reshape(-1, sides)
     is_cap = alone.degree[nodes] == 1
-    rings = sweeps.rings(alone, sides)[nodes].reshape(-1, 3)
+    rings = swept.rings(alone, sides)[nodes].reshape(-1, 3)
     vertices = np.vstack([walls.vertices, rings, alone.pos[nodes[is_cap]]])
     is_start = np.isin(nodes[is_cap], alone.source)[:, None]
     hubs = len(walls.vertices) + ring.size + np.arange(is_cap.sum())
@@ -146,5 +132,5 @@ def _with_sweeps(walls: Mesh, alone: Tubes, rim: Ints, rim_node: Ints, sides: in
     end_at = np.full((2, len(alone.pos)), -1)
     end_at[[0, 1], alone.ends] = np.arange(2 * len(alone)).reshape(-1, 2)
     end = end_at[:, node].ravel()
-    bands = sweeps.bands(alone, vertices, np.tile(vertex, 2)[end >= 0], end[end >= 0])
+    bands = swept.bands(alone, vertices, np.tile(vertex, 2)[end >= 0], end[end >= 0])
     return Mesh(vertices, np.vstack([walls.faces, bands, caps]))

@@ -7,7 +7,6 @@ surface that cannot cross itself. Each tube leaves through a ring, whose cone me
 A tube's *ends* are numbered 2 * tube at its source and 2 * tube + 1 at its target.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.circles import spread_directions
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.tubes import SIDES, Tubes
 from branchnet.network.traversal import meeting_pairs
@@ -24,7 +24,7 @@ from branchnet.threads import each
 _BEYOND = 0.3
 # In the narrowest radius at a junction: points nearer than this are one.
 _MERGED = 0.05
-_BALL_POINTS = 200
+_BALL = spread_directions(200)
 # Junctions meshed at once: few enough to stay in the cache.
 _BATCH = 100
 
@@ -83,15 +83,6 @@ def alone(tubes: Tubes, openings: Openings) -> Mask:
     return (tubes.degree > 1) & (np.bincount(node, crowded, len(tubes.pos)) == 0)
 
 
-@cache
-def _ball() -> Floats:
-    """Return directions spread evenly along a Fibonacci spiral."""
-    height = (np.arange(_BALL_POINTS) + 0.5) * 2 / _BALL_POINTS - 1
-    angle = np.arange(_BALL_POINTS) * np.pi * (3 - np.sqrt(5))
-    across = np.sqrt(1 - height**2)
-    return np.column_stack([across * np.cos(angle), across * np.sin(angle), height])
-
-
 def _surface_points(tubes: Tubes, openings: Openings, ends: Ints) -> tuple[Floats, Ints]:
     """Return points where tubes emerge and on the ball, from their nodes; and those nodes."""
     node, axis, radius = openings.node[ends], openings.axis[ends], tubes.capsules.radius[ends // 2]
@@ -99,10 +90,10 @@ def _surface_points(tubes: Tubes, openings: Openings, ends: Ints) -> tuple[Float
     ball = tubes.capsules.radius[tubes.widest[nodes]]
     # Each tube hides a cap of the ball. Points just beside that would only make slivers.
     hidden = np.cos(np.arcsin(np.minimum(radius / ball[slot], 1.0)) + 0.08)
-    is_hidden = np.logical_or.reduceat(axis @ _ball().T > hidden[:, None], first)
+    is_hidden = np.logical_or.reduceat(axis @ _BALL.T > hidden[:, None], first)
     owner, direction = np.nonzero(~is_hidden)
     emerging = openings.corners[ends] + openings.emerges[ends, :, None] * axis[:, None]
-    points = np.vstack([emerging.reshape(-1, 3), ball[owner, None] * _ball()[direction]])
+    points = np.vstack([emerging.reshape(-1, 3), ball[owner, None] * _BALL[direction]])
     owner = np.append(np.repeat(slot, SIDES), owner)
     apart = points / np.minimum.reduceat(radius, first)[owner, None]
     twins = KDTree(np.column_stack([owner, apart])).query_pairs(_MERGED, output_type="ndarray")

@@ -8,12 +8,14 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.geometry.capsules import Capsules, Index
+from branchnet.geometry.circles import corner_reach
 from branchnet.network.network import Network
 from branchnet.network.paths import Paths
+from branchnet.network.traversal import chain_ends
 
 SIDES = 24
 # A polygon of the circle's area has its corners this much further out.
-CORNER_REACH = float(np.sqrt(2 * np.pi / (SIDES * np.sin(2 * np.pi / SIDES))))
+CORNER_REACH = corner_reach(SIDES)
 _STRAIGHT, _SAME_WIDTH = 1e-7, 0.01
 
 
@@ -53,9 +55,7 @@ class Tubes(Network):
         continues &= np.linalg.norm(self.direction - self.direction[above], axis=1) < _STRAIGHT
         continues &= (self.half_size == self.half_size[above]).all(axis=1)
         continues &= True if kept is None else ~kept[self.source]
-        first = np.where(continues, above, np.arange(len(self)))
-        for _ in range(len(self).bit_length() if continues.any() else 0):
-            first = first[first]
+        first = chain_ends(np.where(continues, above, np.arange(len(self))))
         last = np.setdiff1d(np.arange(len(self)), above[continues], assume_unique=True)
         return self.taken(np.arange(len(self.pos)), last, source=self.source[first[last]])
 

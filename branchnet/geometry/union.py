@@ -15,7 +15,15 @@ import numpy as np
 import shapely
 
 from branchnet import limits
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
+from branchnet.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    least_of_each,
+    row_lengths,
+    unit_rows,
+    vector_sums,
+)
 from branchnet.errors import InputError
 from branchnet.geometry.mesh import Edges, Mesh
 from branchnet.geometry.polygons import flattened, normals_of
@@ -76,7 +84,7 @@ def _vertex_normals(mesh: Mesh) -> Floats:
     ab, bc, ca = way(a, b), way(b, c), way(c, a)
     for vertex, before, after in ((a, ca, ab), (b, ab, bc), (c, bc, ca)):
         angle = np.arccos(np.clip(-np.einsum("ij,ij->i", before, after), -1, 1))
-        total += np.column_stack([sums(vertex, angle * x, len(total)) for x in normals.T])
+        total += vector_sums(vertex, angle[:, None] * normals, len(total))
     return unit_rows(total)
 
 
@@ -166,8 +174,7 @@ class _Cutter:
 def _is_outermost(pieces: Mesh, origin: Ints, surface: Surface, size: float) -> Mask:
     """Judge each patch between the cuts by its largest piece."""
     patch = parts(Edges.of(pieces.faces).pairs() // 3, len(origin))
-    order = np.lexsort((-row_lengths(normals_of(*pieces)), patch))
-    largest = order[np.unique(patch[order], return_index=True)[1]]
+    largest = least_of_each(patch, -row_lengths(normals_of(*pieces)))
     outward = unit_rows(normals_of(surface.vertices, surface.faces[origin[largest]]))
     in_front = pieces.vertices[pieces.faces[largest]].mean(axis=1) + _JUST_IN_FRONT * size * outward
     return (surface.windings(in_front) == 0)[patch]

@@ -35,7 +35,7 @@ class _Conditions:
         self.flow, self.pressure, resistance = (numbers(own, key) for key in PortValues._fields)
         if np.isinf([self.flow, self.pressure, resistance]).any() or (resistance < 0).any():
             raise InputError("a node's boundary has a value that is no valid number; correct it")
-        tubing = np.zeros(len(own)) if network.resistance is None else network.resistance
+        tubing = network.tubing
         self.resistance = np.where(np.isnan(resistance), tubing, resistance)
         self.designed = network.pressure - tubing * network.demand
         # The ports for which the network itself states nothing.

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from branchnet.arrays import Floats, Mask
 from branchnet.errors import InputError
 from branchnet.hydraulics.built import BuiltChannels, Response
+from branchnet.hydraulics.linear import incidence, symmetric_factors
 from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
 from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
@@ -49,7 +49,7 @@ class Boundary(NamedTuple):
         """Feed each inlet its design flow, and have the outlets at `pressure` at their own."""
         inflow = network.is_inlet * -network.outflow(network.flow)
         pressure = np.where(network.is_outlet, np.nan_to_num(pressure), 0.0)
-        tubing = np.zeros(len(inflow)) if network.resistance is None else network.resistance
+        tubing = network.tubing
         leak = np.divide(1, tubing, out=np.zeros(len(inflow)), where=tubing > 0)
         beyond = pressure - tubing * network.demand
         return cls(network.is_outlet & (tubing == 0), beyond, leak, inflow)
@@ -97,12 +97,11 @@ def _tempered(flow: Floats, wanted: Floats) -> Floats:
 
 
 class _Circuit:
+    """The balance of flow at each node whose pressure is free."""
+
     def __init__(self, network: Network, boundary: Boundary) -> None:
-        source, target = network.source, network.target
-        self.source, self.boundary = source, boundary
-        count, rows = len(source), np.arange(len(source))
-        entries = np.repeat([1.0, -1.0], count), (np.tile(rows, 2), np.append(source, target))
-        self.incidence = sparse.csc_array(entries, shape=(count, len(boundary.is_given)))
+        self.source, self.boundary = network.source, boundary
+        self.incidence = incidence(network.ends, len(boundary.is_given))
         self.free = np.flatnonzero(~boundary.is_given & (network.degree > 0))
         self._free_incidence = self.incidence[:, self.free]
 
@@ -118,7 +117,7 @@ class _Circuit:
             # The nudge keeps a pivot from rounding to zero below a stalled channel.
             matrix += sparse.diags_array(self.boundary.leak[self.free] + 1e-15 * matrix.diagonal())
             try:
-                factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+                factors = symmetric_factors(matrix)
             except RuntimeError:  # it is singular
                 raise InputError(
                     "the friction law has no value for some channel; check the units of the "

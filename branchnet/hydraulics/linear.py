@@ -1,10 +1,24 @@
 """A network of linear resistors, for small changes about a known state."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from branchnet.arrays import Floats, Ints, Mask
+
+
+def incidence(ends: Ints, nodes: int, scale: Floats | float = 1.0) -> sparse.csc_array:
+    """Return the matrix from the nodes' pressures to the links' drops, each times its `scale`."""
+    rows = np.repeat(np.arange(len(ends)), 2)
+    signs = np.outer(np.broadcast_to(scale, len(ends)), [1.0, -1.0]).ravel()
+    return sparse.csc_array((signs, (rows, ends.ravel())), shape=(len(ends), nodes))
+
+
+def symmetric_factors(matrix: Any) -> SuperLU:
+    """Factor a sparse positive definite matrix. It needs no pivoting, so its factors stay thin."""
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
 
 class Resistors:
@@ -14,14 +28,11 @@ class Resistors:
     """
 
     def __init__(self, ends: Ints, conductance: Floats, is_given: Mask) -> None:
-        rows, signs = np.repeat(np.arange(len(ends)), 2), np.tile([1.0, -1.0], len(ends))
-        shape = len(ends), len(is_given)
-        self._incidence = sparse.csc_array((signs, (rows, ends.ravel())), shape=shape)
+        self._incidence = incidence(ends, len(is_given))
         self._is_given = is_given
         self._free = np.setdiff1d(ends, np.flatnonzero(is_given))
         self._weighted = self._incidence[:, self._free].T @ sparse.diags_array(conductance)
-        matrix = (self._weighted @ self._incidence[:, self._free]).tocsc()
-        self._factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        self._factors = symmetric_factors(self._weighted @ self._incidence[:, self._free])
 
     def pressures(self, loss: Floats, given: Floats) -> Floats:
         """Return every node's pressure, with those that are given taken from `given`.

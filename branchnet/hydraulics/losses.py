@@ -24,6 +24,7 @@ from branchnet.physics.minimise import log_slopes
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
 from branchnet.physics.section import Section, built_section
+from branchnet.physics.sizing import regime_at
 
 # In logarithms: the step of the central differences that give derivatives under any law.
 STEP = 1e-4
@@ -186,6 +187,12 @@ def built_losses(
     if is_turbulent is None:
         is_turbulent = Conditions(operating, radius).margin >= 0
     return losses(network, operating, radius, is_turbulent)
+
+
+def straight_drop(model: ChannelModel, flow: Floats, radius: float, length: Any) -> Floats:
+    """Return the drop by friction alone, in straight channels of one radius."""
+    operating, radii = OperatingPoint.of(model, flow), np.full(len(flow), radius)
+    return Losses(operating, radii, regime_at(operating, np.log(radii)), length).drop
 
 
 def along_paths(network: Network, losses: Losses) -> Losses:

@@ -15,7 +15,7 @@ from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
 
 # A channel that an error of size would close keeps this share of its width.
-_NEARLY_CLOSED = 0.05
+NEARLY_CLOSED = 0.05
 _NEWTON_STEPS = 12
 # Only the outlets with least pressure across their own channels are tried under a stray pressure.
 _TRIED, _TRIED_VALUES = (4, 256), 2_000_000
@@ -44,7 +44,7 @@ class Robustness(NamedTuple):
 
 def biased(size: Floats, is_round: Mask | bool, bias: Floats | float) -> Floats:
     """Return (m, 2) widths and depths, with every width or diameter larger by `bias`."""
-    width = np.maximum(size[:, 0] + bias, _NEARLY_CLOSED * size[:, 0])
+    width = np.maximum(size[:, 0] + bias, NEARLY_CLOSED * size[:, 0])
     return np.column_stack([width, np.where(is_round, width, size[:, 1])])
 
 
@@ -54,7 +54,7 @@ def with_bias(network: Network, bias: float) -> Network:
 
 def tubing_drops(network: Network, ends: Ints, flow: Floats) -> Floats:
     """Return the drop in the tubing beyond each of these paths."""
-    return (0.0 if network.resistance is None else network.resistance[ends[:, 1]]) * flow
+    return network.tubing[ends[:, 1]] * flow
 
 
 def stray_errors(

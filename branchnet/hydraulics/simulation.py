@@ -17,7 +17,7 @@ from branchnet.hydraulics.concentrations import carried, unevenness
 from branchnet.hydraulics.flow_solver import Flows, solve_flows
 from branchnet.hydraulics.given import given_model, given_network
 from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
-from branchnet.hydraulics.robustness import biased
+from branchnet.hydraulics.robustness import NEARLY_CLOSED, biased
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.network import Network
 from branchnet.network.schema import require_modelled
@@ -212,7 +212,7 @@ def _mixing_doubts(graph: nx.Graph, network: GraphNetwork, flow: Floats) -> list
 def _biased(network: GraphNetwork, bias: float) -> GraphNetwork:
     if (error := finite("bias", bias)).shape:
         raise InputError("bias is one length, for all channels")
-    if (closed := network.size[:, 0] + error / 0.95 <= 0).any():
+    if (closed := network.size[:, 0] + error / (1 - NEARLY_CLOSED) <= 0).any():
         channel = network.label(int(closed.argmax()))
         raise InputError(
             f"a bias of {quantity(bias, 'm')} closes channel {channel}; check its unit"

@@ -12,7 +12,7 @@ from branchnet import limits
 from branchnet.arrays import Floats, Ints, Mask, sums, unit_rows
 from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.traversal import depth_first
+from branchnet.network.traversal import chain_ends, depth_first, parents_among
 
 
 class Side(NamedTuple):
@@ -43,9 +43,7 @@ class Branching:
     @cached_property
     def is_vein(self) -> Mask:
         """The channels downstream of a site."""
-        network = self.network
-        sites_passed = network.from_inlets(network.is_site[network.target].astype(float))
-        return sites_passed[network.source] > 0
+        return self.network.is_past_site
 
     def sides(self) -> Iterator[Side]:
         """Yield each inlet's tree, and any drain's. Of streams that merge, the greatest goes on."""
@@ -65,9 +63,8 @@ class Branching:
             if sum(map(len, trees)) != len(parent):
                 raise InputError("the network has loops, and this needs a tree or a pair")
             for own in trees:
-                number = np.full(len(parent) + 1, -1)
-                number[own] = np.arange(len(own))
-                yield Side(name, nodes[own], number[parent[own]], channel[np.r_[own[1], own[1:]]])
+                channels = channel[np.r_[own[1], own[1:]]]
+                yield Side(name, nodes[own], parents_among(parent, own), channels)
 
     def summed(self, at_terminals: Floats) -> Floats:
         """Return for each channel the sum over the outlets or sites that it serves. Channels that
@@ -100,9 +97,7 @@ class Branching:
     def vessels(self, side: Side) -> Vessels:
         order, channel, parent = self.order[side.channel], side.channel, side.parent
         begins = (order != order[parent]) | (parent == 0)
-        first = np.where(begins, np.arange(len(order)), np.maximum(parent, 0))
-        for _ in range(len(order).bit_length()):
-            first = first[first]
+        first = chain_ends(np.where(begins, np.arange(len(order)), np.maximum(parent, 0)))
         starts, vessel = np.unique(first[1:], return_inverse=True)
         length = sums(vessel, self.length[channel[1:]])
         radius = sums(vessel, (self.length * self.network["radius"])[channel[1:]]) / length

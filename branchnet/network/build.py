@@ -65,7 +65,7 @@ def star(
     parent, fixed = np.append(-1, np.zeros(count, np.int64)), np.ones(count + 1, bool)
     demand = _share_total(demand, total, labels)
     tree = Tree.of(parent, np.arange(count + 1), labels, pos, fixed, demand)
-    require_distinct_places(tree)
+    require_distinct_places(tree.pos[tree.fixed], tree.names[tree.fixed])
     return tree
 
 
@@ -100,7 +100,7 @@ def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
     fixed = np.array([node.fixed for node in nodes]) | (demand > 0) | (parent < 0)
     _require(names, fixed & np.isnan(pos[:, 0]), "is a port or is fixed, so it needs a position")
     tree = Tree.of(parent, order, names, pos, fixed, demand, roughness=roughness)
-    require_distinct_places(tree)
+    require_distinct_places(tree.pos[tree.fixed], tree.names[tree.fixed])
     return tree
 
 

@@ -37,6 +37,12 @@ class Supplies(NamedTuple):
         return [star_from(inlet, star, flow) for inlet, flow in own if flow.any()]
 
 
+def share_of_first(inlets: Sequence[Inlet], concentration: Floats) -> Floats:
+    """Return the share of the first of two inlets in mixtures of these concentrations."""
+    first, second = (inlet.concentration or 0.0 for inlet in inlets)
+    return (concentration - second) / (first - second)
+
+
 def star_from(inlet: Inlet, star: Tree, flow: Floats | None = None) -> Tree:
     """Join an inlet to the outlets of a star; or to those that get a `flow`, in place of theirs."""
     pos, names = star.pos.copy(), star.names.copy()
@@ -65,8 +71,7 @@ def trees_of(forest: Network) -> list[Tree]:
     """Part trees that stand `side_by_side`."""
     if isinstance(forest, Tree):
         return [forest]
-    parent = np.full(len(forest.pos), -1)
-    parent[forest.target] = forest.source
+    parent = forest.parent
     columns = forest.names, forest.pos, forest.fixed, forest.demand
     return [
         Tree.of(parent, nodes, *columns, pressure=forest.pressure)

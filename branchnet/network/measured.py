@@ -15,7 +15,7 @@ from branchnet.errors import located
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import MEASURED_NUMBERS
-from branchnet.network.traversal import highest_below, sum_below
+from branchnet.network.traversal import nearest_above, outlets_below
 from branchnet.network.tree import Tree
 from branchnet.physics.channel import size_channels
 from branchnet.physics.model import ChannelModel
@@ -44,19 +44,10 @@ class Measured(NamedTuple):
         return cls.of(tree, radii) if has_sizes else None
 
 
-def _starts(parent: Ints, is_bend: Any) -> Ints:
-    """Return each node's nearest ancestor that is not a bend."""
-    start = parent.copy()
-    for node in range(1, len(parent)):
-        if is_bend[start[node]]:
-            start[node] = start[start[node]]
-    return start
-
-
 def without_bends(tree: Tree) -> Tree:
     """Make one channel of each unbranched run of free nodes."""
     is_bend = tree.is_bend & ~tree.fixed
-    return tree.select(np.flatnonzero(~is_bend), _starts(tree.parent, is_bend))
+    return tree.select(np.flatnonzero(~is_bend), nearest_above(tree.parent, ~is_bend))
 
 
 def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> list[dict[str, Any]]:
@@ -66,7 +57,7 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
     """
     tree, operating = measured.tree, measured.tree.feeds(model)
     ends = np.flatnonzero(~tree.is_bend)[1:]
-    start = _starts(tree.parent, tree.is_bend)[ends]
+    start = nearest_above(tree.parent, ~tree.is_bend)[ends]
     number = {tree.names[node]: float(node) for node in np.flatnonzero(tree.demand > 0).tolist()}
     fed = _fed(tree.parent, tree.names, number)
     row_of = {fed[node]: row for row, node in enumerate(ends.tolist())}
@@ -101,7 +92,5 @@ def _fed(parent: Ints, names: list[Hashable], number: Mapping[Hashable, float]) 
     They are numbered depth first in the measured tree, so these tell its subtrees exactly.
     """
     own = np.array([number.get(name, -np.inf) for name in names])
-    is_outlet = own > 0
-    first = -highest_below(parent, np.where(is_outlet, -own, -np.inf))
-    marks = first, highest_below(parent, own), sum_below(parent, is_outlet.astype(float))
+    marks = outlets_below(parent, own > 0, own)
     return list(zip(*(mark.tolist() for mark in marks), strict=True))

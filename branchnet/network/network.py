@@ -10,7 +10,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.network.paths import Paths
-from branchnet.network.traversal import longest_paths
+from branchnet.network.traversal import into_and_out_of, longest_paths
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 
@@ -95,6 +95,24 @@ class Network:
         return np.bincount(self.ends.ravel(), minlength=len(self.pos))
 
     @property
+    def parent(self) -> Ints:
+        """Each node's neighbour upstream, or -1 at an inlet. Streams must not merge."""
+        parent = np.full(len(self.pos), -1)
+        parent[self.target] = self.source
+        return parent
+
+    @property
+    def tubing(self) -> Floats:
+        """By node: the resistance of its tubing, which is zero where it has none."""
+        return np.zeros(len(self.pos)) if self.resistance is None else self.resistance
+
+    @property
+    def pump_pressure(self) -> float:
+        """How far the highest inlet is above the lowest open end, beyond any tubing."""
+        beyond = self.pressure - self.tubing * self.demand
+        return float(self.pressure[self.is_inlet].max() - beyond[self.is_outlet].min())
+
+    @property
     def is_balanced(self) -> bool:
         """Whether the outlets' pressures are given."""
         return not np.isnan(self.pressure).all()
@@ -107,6 +125,12 @@ class Network:
     def is_site(self) -> Mask:
         """The nodes at which a supply tree hands its flow to a drain tree."""
         return (self.demand > 0) & ~self.is_outlet
+
+    @property
+    def is_past_site(self) -> Mask:
+        """The channels downstream of a site, which make up a pair's drain."""
+        sites_passed = self.from_inlets(self.is_site[self.target].astype(float))
+        return sites_passed[self.source] > 0
 
     @property
     def is_terminal(self) -> Mask:
@@ -123,8 +147,7 @@ class Network:
     @cached_property
     def passages(self) -> Ints:
         """(k, 2): the channel into each bend or site, and the one out of it."""
-        into, out = np.full((2, len(self.pos)), -1)
-        into[self.target] = out[self.source] = np.arange(len(self.source))
+        into, out = into_and_out_of(self.source, self.target, len(self.pos))
         is_passed = (self.degree == 2) & (into >= 0) & (out >= 0) & ~self.is_port
         return np.column_stack([into, out])[is_passed]
 

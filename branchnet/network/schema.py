@@ -11,6 +11,7 @@ from branchnet.errors import InputError, some_of, unknown
 from branchnet.memory import collector_paused
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import channel_name
+from branchnet.physics.channel import REGIMES
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.progress import checkpoint
@@ -19,7 +20,6 @@ FORMAT_VERSION = 2
 # The name under which the first release offered a graph's arrays.
 Columns = GraphNetwork.of
 KINDS = ("inlet", "outlet", "junction", "bend", "site")
-REGIMES = ("laminar", "turbulent", "transition")
 GRAPH_NUMBERS = ("alpha", "wall_cost", "power", "pumping_power", "volume")
 # Each numeric edge attribute that every channel has, with its unit.
 EDGE_UNITS = {

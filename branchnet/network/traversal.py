@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from branchnet.arrays import Floats, Ints
+from branchnet.arrays import Floats, Ints, Mask
 from branchnet.compiled import light_kernel
 
 
@@ -97,3 +97,47 @@ def meeting_pairs(ends: Ints) -> tuple[Ints, Ints]:
         sides.append(pair[nodes[pair[:, 0]] == nodes[pair[:, 1]]])
     side = np.vstack(sides)
     return side // 2, np.column_stack([nodes[side[:, 0]], nodes[side ^ 1]])
+
+
+@light_kernel
+def nearest_above(parent: Ints, is_wanted: Mask) -> Ints:
+    """Return for each node its nearest ancestor that is wanted. The root must be one."""
+    nearest = parent.copy()
+    for node in range(1, len(parent)):
+        if not is_wanted[parent[node]]:
+            nearest[node] = nearest[parent[node]]
+    return nearest
+
+
+def chain_ends(onward: Ints) -> Ints:
+    """Follow `onward` from each item to one that leads to itself, by doubling the steps.
+
+    >>> chain_ends(np.array([0, 0, 1, 3])).tolist()
+    [0, 0, 0, 3]
+    """
+    for _ in range(len(onward).bit_length()):
+        if np.array_equal(further := onward[onward], onward):
+            break
+        onward = further
+    return onward
+
+
+def parents_among(parent: Ints, nodes: Ints) -> Ints:
+    """Return the parents of these nodes as rows among them, and -1 for any that is not."""
+    number = np.full(len(parent) + 1, -1)
+    number[nodes] = np.arange(len(nodes))
+    return number[parent[nodes]]
+
+
+def outlets_below(parent: Ints, is_outlet: Mask, rank: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return for each node the least and the greatest rank of its outlets, and their count."""
+    first = -highest_below(parent, np.where(is_outlet, -rank, -np.inf))
+    last = highest_below(parent, np.where(is_outlet, rank, -np.inf))
+    return first, last, sum_below(parent, is_outlet.astype(float))
+
+
+def into_and_out_of(source: Ints, target: Ints, count: int) -> tuple[Ints, Ints]:
+    """Return for each node a channel into it and one out of it, or -1 where it has none."""
+    into, out = np.full((2, count), -1)
+    into[target] = out[source] = np.arange(len(source))
+    return into, out

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError
 from branchnet.network.network import Network
-from branchnet.network.traversal import depth_first, sum_below
+from branchnet.network.traversal import depth_first, parents_among, sum_below
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 
@@ -39,9 +39,8 @@ class Tree(Network):
 
         `optional` may hold the arrays `pressure` and `roughness`.
         """
-        number, unknown = np.full(len(parent) + 1, -1), np.full(len(parent), np.nan)
-        number[nodes] = np.arange(len(nodes))
-        parent, demand = number[parent[nodes]], demand[nodes]
+        unknown = np.full(len(parent), np.nan)
+        parent, demand = parents_among(parent, nodes), demand[nodes]
         return cls(
             names=np.fromiter(names, dtype=object)[nodes],
             pos=pos[nodes],
@@ -109,19 +108,19 @@ class Tree(Network):
         return Tree.of(parent, depth_first(parent, 0), *columns, pressure=pressure, **optional)
 
 
-def require_distinct_places(tree: Tree) -> None:
+def require_distinct_places(points: Floats, names: Any) -> None:
     """Refuse two ports or fixed nodes at one place, where a channel would have no length."""
-    fixed = np.flatnonzero(tree.fixed)
-    points = tree.pos[fixed]
     _, first, group = np.unique(points, axis=0, return_index=True, return_inverse=True)
     twin = first[group.ravel()]
     if len(first) == len(points):
         distance, nearest = KDTree(points).query(points, k=2)
-        twin = np.where(distance[:, 1] <= SAME_PLACE * tree.extent, nearest[:, 1], twin)
+        twin = np.where(
+            distance[:, 1] <= SAME_PLACE * np.ptp(points, axis=0).max(), nearest[:, 1], twin
+        )
     if len(clashes := np.flatnonzero(twin != np.arange(len(points)))):
-        one, other = sorted((fixed[clashes[0]], fixed[twin[clashes[0]]]))
-        place = ", ".join(f"{x:g}" for x in tree.pos[one])
+        one, other = sorted((clashes[0], twin[clashes[0]]))
+        place = ", ".join(f"{x:g}" for x in points[one])
         raise InputError(
-            f"{tree.names[one]!r} and {tree.names[other]!r} are at the same place, ({place}) m; "
+            f"{names[one]!r} and {names[other]!r} are at the same place, ({place}) m; "
             "move one, or make them one node"
         )

@@ -72,6 +72,11 @@ class Budget(NamedTuple):
     name: str
     value: float
 
+    @property
+    def is_limit(self) -> bool:
+        """Whether a design may stay under it. The others fix the size of the main channel."""
+        return self.name in ("volume", "pressure_drop")
+
     def excess(self, layout: Layout) -> float:
         """Return ln of what the layout has over the budget."""
         return float(np.log(MEASURES[self.name].of(layout) / self.value))

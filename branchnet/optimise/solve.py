@@ -15,7 +15,11 @@ from branchnet.network.forest import Inlet
 from branchnet.network.tree import Tree
 from branchnet.optimise import budget as budgets
 from branchnet.optimise.balance.arranger import BalancedLayout
-from branchnet.optimise.balance.catalogue import in_listed_sizes, without_catalogue
+from branchnet.optimise.balance.catalogue import (
+    in_listed_sizes,
+    with_catalogue_cost,
+    without_catalogue,
+)
 from branchnet.optimise.balance.finishing import finished
 from branchnet.optimise.budget import Budget
 from branchnet.optimise.forest import ForestLayout
@@ -85,7 +89,7 @@ def starting_model(tree: Tree, objective: Objective, trees: int = 1) -> ChannelM
                 "a balanced design from a catalogue takes alpha or pressure_drop as its cost"
             )
         model = without_catalogue(model)
-    if budget and budget.name in ("volume", "pressure_drop"):
+    if budget and budget.is_limit:
         budget = budget._replace(value=budget.value / trees)
     return _first_alpha(tree, model, budget) if budget else model
 
@@ -113,15 +117,12 @@ def solve(tree: Tree, objective: Objective, inlets: Sequence[Inlet] = ()) -> Lay
     layout = finished(arranger(model), model, budget)
     if objective.tolerance:
         layout = within_tolerance(layout, objective.tolerance, budget, objective.tubing)
-    if listed.catalogue:
+    if listed.catalogue and tree.is_balanced:
+        layout = in_listed_sizes(layout, listed)
+    elif listed.catalogue:
         # Its cost is over the same connections and alpha, where any radius may be had.
-        listed, ideal = replace(listed, alpha=layout.operating.model.alpha), layout
-        if tree.is_balanced:
-            layout = in_listed_sizes(layout, listed)
-        else:
-            unlisted = replace(listed, catalogue=None)
-            ideal = finished(arranger(unlisted), unlisted, None)
-        layout = layout._replace(catalogue_cost=max(layout.power / ideal.power - 1, 0.0))
+        unlisted = replace(listed, alpha=layout.operating.model.alpha, catalogue=None)
+        layout = with_catalogue_cost(layout, finished(arranger(unlisted), unlisted, None))
     if shared.stop:
         layout = layout._replace(notes=(*layout.notes, INTERRUPTED))
     return layout
@@ -138,7 +139,7 @@ def _first_alpha(tree: Tree, model: ChannelModel, budget: Budget) -> ChannelMode
                 f"{budget.value:.6g} Pa above the lowest; raise pressure_drop"
             )
         budget = budget._replace(value=budget.value - spread)
-    unlimited = replace(model, catalogue=None, min_radius=None, max_radius=None, junctions="ideal")
+    unlimited = replace(model.unlimited, junctions="ideal")
     _, found = budgets.nearest(FreeLayout(tree), unlimited, budget, rounds=1)
     return replace(model, alpha=found.operating.model.alpha)
 

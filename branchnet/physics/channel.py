@@ -18,7 +18,7 @@ from branchnet.text import html_table, quantity
 
 # Channels sized at once: few enough that the work stays in the processor's cache.
 _BATCH = 4096
-_REGIMES = np.array(["laminar", "turbulent", "transition"])
+REGIMES = ("laminar", "turbulent", "transition")
 # The label and unit of each field that people are shown.
 SHOWN = {
     "radius": ("radius", "m"),
@@ -151,7 +151,7 @@ def size_channels(
             pressure_gradient=gradient,
             power_per_length=operating.flow * gradient + conditions.upkeep,
             exponent=exponent,
-            regime=_REGIMES[np.where(sized.on_transition, 2, sized.is_turbulent)],
+            regime=np.array(REGIMES)[np.where(sized.on_transition, 2, sized.is_turbulent)],
             law=np.where(sized.is_turbulent, law.turbulent.name, law.laminar.name),
         )
         _require_answer(operating, sized, channel.power_per_length + exponent + steepness)

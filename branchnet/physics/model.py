@@ -64,6 +64,11 @@ class ChannelModel:
         model = cls(fluid, alpha, **options)
         return model if width is None else model.no_wider_than(positive_number("max_width", width))
 
+    @property
+    def unlimited(self) -> "ChannelModel":
+        """The same model with any radius allowed."""
+        return replace(self, min_radius=None, max_radius=None, catalogue=None)
+
     def no_wider_than(self, width: float) -> "ChannelModel":
         """Return the model with the `max_radius` at which a channel is this wide."""
         area = width * (self.depth or width / (self.aspect_ratio or 1.0))

@@ -14,7 +14,7 @@ from branchnet.plots.subject import Subject
 
 _SPAN = (1e2, 1e8)
 _FRICTION = Axis("friction_factor", "Darcy friction factor f")
-Formula = Callable[[Floats], Floats]
+FrictionCurve = Callable[[Floats], Floats]
 
 
 def rough(subject: Subject | None) -> Panel:
@@ -78,7 +78,7 @@ def _poiseuille(reynolds: Floats) -> Floats:
     return 64 / reynolds
 
 
-def _curve(label: str, limit: float, below: Formula, above: Formula) -> Curve:
+def _curve(label: str, limit: float, below: FrictionCurve, above: FrictionCurve) -> Curve:
     slow, fast = np.geomspace(_SPAN[0], limit, 80), np.geomspace(limit, max(_SPAN[1], limit), 120)
     return Curve(label, np.append(slow, fast), np.append(below(slow), above(fast)))
 

@@ -39,7 +39,7 @@ Solver = Callable[[Floats], OptimumGrid]
 
 
 def rough(subject: Subject | None) -> Panel:
-    model = replace(subject.unlimited, relative_roughness=None) if subject else unit_model()
+    model = replace(subject.model.unlimited, relative_roughness=None) if subject else unit_model()
     scale = subject.scales if subject else scales(model.fluid, model.alpha)
     own = subject.model.roughness / scale.length if subject else None
     axis = _including(_ROUGHNESS, own)
@@ -55,7 +55,7 @@ def rough(subject: Subject | None) -> Panel:
 
 
 def power_law(subject: Subject | None) -> Panel:
-    model = subject.unlimited if subject else unit_model()
+    model = subject.model.unlimited if subject else unit_model()
     own = model.fluid.flow_index if subject else None
     axis = _including(FLOW_INDEX, own)
     rows = np.linspace(*_limits(axis), 33)
@@ -77,7 +77,7 @@ def yield_stress(subject: Subject | None, flow_index: float = 1.0, friction: str
     model = unit_model(flow_index, 1.0, friction=friction)
     own = None
     if subject and subject.model.fluid.yield_stress:
-        model = subject.unlimited
+        model = subject.model.unlimited
         model = model if friction == "auto" else replace(model, friction=friction)
         own = model.fluid.yield_stress / subject.scales.stress
     axis = _including(YIELD_STRESS, own)

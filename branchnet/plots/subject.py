@@ -1,6 +1,6 @@
 """The user's own fluid, channel options and design, as a chart needs them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -84,10 +84,6 @@ class Subject:
         """The operating point of the design's channels."""
         assert self.channels
         return self.channels.operating_point(self.model)
-
-    @property
-    def unlimited(self) -> ChannelModel:
-        return replace(self.model, min_radius=None, max_radius=None, catalogue=None)
 
     def marks(self, x: Floats, y: Floats) -> Curve:
         """Return the design's channels, less those that would hide behind another."""

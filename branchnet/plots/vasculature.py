@@ -74,7 +74,7 @@ def by_order(tree: Branching) -> list[Panel]:
             quartiles = [np.nanpercentile(values[vessels.order == k], [25, 50, 75]) for k in orders]
             low, middle, high = np.reshape(quartiles, (-1, 3)).T
             at = orders + 0.06 * (name == "drain")
-            bars = np.column_stack([low, high, np.nan * low]).ravel()
+            bars = np.column_stack([low, high, np.full_like(low, np.nan)]).ravel()
             curves.append(Curve(f"{name}: median", at, middle, "other" if curves else "own"))
             curves.append(Curve(f"{name}: middle half", np.repeat(at, 3), bars, "faint"))
         x = Axis("order", "Strahler order (1 is a twig)", log=False)

@@ -25,7 +25,7 @@ def tolerance(subject: Subject | None) -> Panel:
         waste = _waste(subject.operating, channels["radius"], channels["length"])
         curves.append(Curve("the design, all radii alike", _ERRORS, waste, "own"))
     elif subject and subject.has_law:
-        operating = OperatingPoint.of(subject.unlimited, 1e3 * subject.scales.flow)
+        operating = OperatingPoint.of(subject.model.unlimited, 1e3 * subject.scales.flow)
         curves.append(_one_channel(f"your fluid at {operating.flow[0]:.2g} m³/s", operating, "own"))
     error = Axis("radius_error_percent", "Error in the radius (%)", False, (-30, 30))
     return Panel("What a radius error costs", error, _WASTE._replace(limits=(0, 60)), curves)

@@ -7,10 +7,8 @@ from scipy.spatial import KDTree
 
 from branchnet.arrays import row_lengths
 from branchnet.errors import FinalRefusalError
-from branchnet.hydraulics.losses import Losses
+from branchnet.hydraulics.losses import straight_drop
 from branchnet.network.tree import Tree
-from branchnet.physics.conditions import OperatingPoint
-from branchnet.physics.sizing import regime_at
 from branchnet.routing.problem import RoutingProblem
 from branchnet.text import quantity
 
@@ -79,10 +77,8 @@ def _of_budget(problem: RoutingProblem, surely: float) -> Iterator[str]:
         )
     if name == "pressure_drop" and model.max_radius:
         star = problem.stars[0]
-        operating = OperatingPoint.of(model, star.demand[star.is_outlet])
-        radius = np.full(len(operating), model.max_radius)
         distance = row_lengths(star.pos[star.is_outlet] - star.pos[0])
-        drop = Losses(operating, radius, regime_at(operating, np.log(radius)), distance).drop.max()
+        drop = straight_drop(model, star.demand[star.is_outlet], model.max_radius, distance).max()
         if drop > surely * value:
             yield (
                 f"one straight channel of max_radius takes {quantity(drop, 'Pa')}; "

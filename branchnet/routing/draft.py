@@ -6,10 +6,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.arrays import Floats, Ints, Mask, least_of_each, row_lengths
 from branchnet.network.forest import side_by_side, twins, upstream_of, with_merges
 from branchnet.network.network import Network
-from branchnet.network.traversal import depth_first, parts, sum_below
+from branchnet.network.traversal import (
+    depth_first,
+    into_and_out_of,
+    parents_among,
+    parts,
+    sum_below,
+)
 from branchnet.routing.space import Fitting
 
 
@@ -73,7 +79,7 @@ class Draft(Network):
             log_radius=np.full(channels, np.nan),
             minor=np.zeros((channels, 3)),
         )
-        return draft.kept(np.argsort(~tree.fixed, kind="stable"), np.arange(channels))
+        return draft.with_fixed_first()
 
     @property
     def is_spare(self) -> Mask:
@@ -98,6 +104,9 @@ class Draft(Network):
         if not self.lead.any():
             return np.zeros(self.ends.shape)
         return np.maximum(self.lead[self.paths.ends[self.paths.number]] - self.paths.to_ends, 0.0)
+
+    def with_fixed_first(self) -> Self:
+        return self.kept(np.argsort(~self.fixed, kind="stable"), np.arange(len(self.source)))
 
     def mouths(self) -> tuple[Ints, Ints, Floats]:
         ends = np.flatnonzero(self.bore[self.ends, 0] > 0)
@@ -128,16 +137,14 @@ class Draft(Network):
     def contracted(self, channels: Ints, is_spare: Mask, pos: Floats) -> Self:
         """Remove these channels. Each group of joined nodes keeps its first that is not spare."""
         group = parts(self.ends[channels], len(self.pos))
-        order = np.argsort(is_spare, kind="stable")
-        first = order[np.unique(group[order], return_index=True)[1]]
+        first = least_of_each(group, is_spare)
         home = first[group]
         joined = replace(self, pos=pos, source=home[self.source], target=home[self.target])
         return joined.kept(np.sort(first), np.setdiff1d(np.arange(len(self.source)), channels))
 
     def beside(self, bends: Ints) -> tuple[Ints, Ints]:
         """Return the channel into each bend, and the one out of it."""
-        into, out = np.zeros((2, len(self.pos)), dtype=np.int64)
-        into[self.target] = out[self.source] = np.arange(len(self.source))
+        into, out = into_and_out_of(self.source, self.target, len(self.pos))
         return into[bends], out[bends]
 
     def without_bends(self, bends: Ints) -> Self:
@@ -159,36 +166,23 @@ class Draft(Network):
         """Return one tree on these nodes and then new ones, less the branches that feed nothing."""
         added = len(pos) - len(self.pos)
         grown = self.with_free_nodes(np.zeros(added, int), pos[len(self.pos) :], np.zeros(0, int))
-        order, number, flow = depth_first(parent, 0), np.zeros(len(pos), int), np.zeros(len(pos))
-        number[order] = np.arange(len(order))
-        flow[order] = sum_below(number[parent[order]], grown.demand[order])
+        order, flow = depth_first(parent, 0), np.zeros(len(pos))
+        flow[order] = sum_below(parents_among(parent, order), grown.demand[order])
         nodes = np.flatnonzero(flow > 0)
         ends = {"source": parent[nodes[1:]], "target": nodes[1:], "flow": flow[nodes[1:]]}
         wired = grown.taken(np.arange(len(pos)), np.zeros(len(nodes) - 1, int), **ends)
         return wired.kept(nodes, np.arange(len(nodes) - 1))
 
-    @property
-    def parent(self) -> Ints:
-        """Of each node, if this is one tree."""
-        parent = np.full(len(self.pos), -1)
-        parent[self.target] = self.source
-        return parent
-
     def merged(self) -> Self:
         """Of trees `side_by_side`: merge the streams to each shared outlet, just before it."""
         if self.is_inlet.sum() == 1:
             return self
-        merges = [
-            self.pos[rows[0]]
-            + upstream_of(self, rows)
-            * max(
-                0.1 * self.length[np.isin(self.target, rows)].min(),
-                1.5 * self.fitting_radius[rows[0]],
-            )
-            for rows in twins(self)
-        ]
-        joined = with_merges(self, np.array(merges))
-        return joined.kept(np.argsort(~joined.fixed, kind="stable"), np.arange(len(joined.source)))
+        merges = []
+        for rows in twins(self):
+            shortest = self.length[np.isin(self.target, rows)].min()
+            distance = max(0.1 * shortest, 1.5 * self.fitting_radius[rows[0]])
+            merges.append(self.pos[rows[0]] + upstream_of(self, rows) * distance)
+        return with_merges(self, np.array(merges)).with_fixed_first()
 
     def drained_by(self, vein: Self) -> Self:
         """Make a pair, given a second tree from the drain to sites of the same names."""

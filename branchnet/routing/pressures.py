@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from branchnet.arrays import Floats, sums
+from branchnet.hydraulics.linear import incidence
 from branchnet.hydraulics.losses import STEP
 from branchnet.physics.conditions import Conditions
 from branchnet.progress import checkpoint
@@ -50,8 +51,7 @@ def best_pressures(draft: Draft, sizes: Sizes, liked: Floats, slack: float) -> D
     # By its own power, a short path would be the cheapest place to make up any drop.
     dislike = _DISLIKE * np.median(weight) / weight
 
-    rows, signs = np.repeat(np.arange(len(unit)), 2), np.outer(1 / unit, [1.0, -1.0]).ravel()
-    to_drops = sparse.csc_array((signs, (rows, paths.ends.ravel())), (len(unit), len(draft.pos)))
+    to_drops = incidence(paths.ends, len(draft.pos), 1 / unit)
     free = np.flatnonzero(np.isnan(draft.pressure) & ~draft.is_bend)
     pressure, by_free = draft.node_pressure.copy(), to_drops[:, free]
     drop = to_drops @ pressure - (floor + draft.fitting_loss[paths.ends[:, 0]]) / unit

@@ -12,7 +12,7 @@ from branchnet.errors import InputError, counted, some_of
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.shapes import Box
-from branchnet.network.forest import Supplies, star_from
+from branchnet.network.forest import Supplies, share_of_first, star_from
 from branchnet.network.traversal import sum_below
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.optimise.solve import Objective, starting_model
@@ -128,8 +128,7 @@ def _supplied(
 ) -> tuple[Tree, Supplies | None]:
     """Return the star from an inlet that is in use, and the supplies if there are several."""
     if star.concentration is not None:
-        first, second = (inlet.concentration or 0.0 for inlet in request.inlets)
-        share = (star.concentration[1:] - second) / (first - second)
+        share = share_of_first(request.inlets, star.concentration[1:])
         return star, Supplies(request.inlets, np.array([share, 1 - share]) * star.demand[1:])
     supplies = assigned(star, request.inlets, model, seed)
     if request.spreads_outlets or request.feeds_tissue:
@@ -163,7 +162,7 @@ def _star_from(drain: Floats, tree: Tree) -> Tree:
     ports = np.flatnonzero(tree.is_port)
     star = tree.select(ports, np.append(-1, np.zeros(len(tree) - 1, dtype=np.int64)))
     pos, names = np.vstack([drain, star.pos]), np.append(np.array([name], object), star.names)
-    require_distinct_places(replace(star, pos=pos, fixed=np.ones(len(pos), bool), names=names))
+    require_distinct_places(pos, names)
     pos, names = np.delete(pos, 1, axis=0), np.delete(names, 1)
     return replace(star, pos=pos, names=names, roughness=np.full_like(star.roughness, np.nan))
 

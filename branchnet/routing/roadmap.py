@@ -22,7 +22,7 @@ def least_depth(domain: Domain, ends: Floats, enough: float) -> Floats:
     step = np.minimum(length / 2, max(enough / 2, float(np.median(length)) / 8))
     reach = max(enough, 2 * float(np.median(length)))
     found = domain.sound(ends, np.zeros(len(ends)), step / 4, reach)
-    return np.minimum(found.depth[found.least(len(ends))], enough)
+    return np.minimum(found.depth[found.least()], enough)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Mask, row_lengths, unit_rows
+from branchnet.arrays import Floats, Mask, row_lengths, unit_rows, vector_sums
 from branchnet.errors import InfeasibleError, InputError
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.domain import Domain
@@ -76,7 +76,7 @@ def spread_sites(
         report("spreading the outlets", turn / _LLOYD_ROUNDS)
         nearest = KDTree(pos).query(tissue[few])[1]
         mass = np.bincount(nearest, pull, count)[:, None]
-        moment = np.column_stack([np.bincount(nearest, pull * x, count) for x in tissue[few].T])
+        moment = vector_sums(nearest, pull[:, None] * tissue[few], count)
         pos = np.where(mass > 0, moment / np.maximum(mass, 1e-300), pos)
     pos = _with_room(domain, pos, deep, wanted, spacing, ports)
     pos = pos[np.lexsort(pos.T[::-1])]

@@ -8,13 +8,11 @@ import numpy as np
 from branchnet import limits
 from branchnet.arrays import Floats, positive_number
 from branchnet.errors import FinalRefusalError, InputError, located, some_of
-from branchnet.hydraulics.losses import Losses
+from branchnet.hydraulics.losses import straight_drop
 from branchnet.hydraulics.robustness import Tolerance
 from branchnet.network.tree import Tree
 from branchnet.optimise.solve import Objective
-from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
-from branchnet.physics.sizing import regime_at
 from branchnet.spec.schema import ToleranceTable, TubingTable
 from branchnet.text import quantity, rounded_up
 
@@ -35,10 +33,9 @@ def tolerance_of(table: ToleranceTable, tree: Tree) -> Tolerance:
 
 def _resistance(tubing: TubingTable, model: ChannelModel, flow: Floats) -> Floats:
     """Return the drop over the flow in a smooth round tube."""
-    radius = np.full(len(flow), positive_number("diameter", tubing.diameter) / 2)
-    operating = OperatingPoint.of(ChannelModel(model.fluid, 1.0), flow)
-    length = np.full(len(flow), positive_number("length", tubing.length))
-    return Losses(operating, radius, regime_at(operating, np.log(radius)), length).drop / flow
+    radius = positive_number("diameter", tubing.diameter) / 2
+    length = positive_number("length", tubing.length)
+    return straight_drop(ChannelModel(model.fluid, 1.0), flow, radius, length) / flow
 
 
 def with_tubing(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from branchnet.arrays import Floats, Ints, row_lengths
+from branchnet.arrays import Floats, Ints, least_of_each, row_lengths
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.domain import Domain
 from branchnet.network.network import Network
@@ -63,8 +63,7 @@ class Walls(NamedTuple):
         point, channel = vessels.overlaps(Capsules(points, points, np.full(len(points), reach)))
         own = vessels.capsules.take(channel)
         distance = row_lengths(own.from_axis(points[point])) - own.radius
-        order = np.lexsort((distance, point))
-        first = order[np.unique(point[order], return_index=True)[1]]
+        first = least_of_each(point, distance)
         return cls(point[first], channel[first], distance[first])
 
 
@@ -117,6 +116,11 @@ class Grid:
         is_within = ((index >= 0) & (index < self.lattice.shape)).all(axis=2)
         row = self.row[tuple(np.moveaxis(index * is_within[..., None], 2, 0))]
         return np.maximum(row, 0), weight * is_within * (row >= 0) * self.share[row]
+
+    def at(self, points: Floats, values: Floats) -> Floats:
+        """Interpolate values by cell to these points."""
+        rows, weights = self.weights(points)
+        return (values[rows] * weights).sum(axis=1) / (weights.sum(axis=1) + 1e-300)
 
     def filled(self, values: Floats) -> Floats:
         """Return values by cell as an array of the lattice's shape, with 0 outside the domain."""

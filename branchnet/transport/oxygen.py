@@ -99,6 +99,8 @@ def oxygen_in(network: Network, domain: Domain, tissue: Tissue, margin: float = 
 
 
 class _Problem:
+    """The oxygen on one grid, solved from that of a `coarse` one if there is any."""
+
     def __init__(
         self,
         network: Network,
@@ -114,10 +116,7 @@ class _Problem:
         self.share[self.walls.point] *= 1 - self._lumen()
         self.oxygen = np.zeros(len(grid))
         if coarse:
-            rows, weights = coarse.grid.weights(grid.centres)
-            self.oxygen = (coarse.oxygen[rows] * weights).sum(axis=1) / (
-                weights.sum(axis=1) + 1e-300
-            )
+            self.oxygen = coarse.grid.at(grid.centres, coarse.oxygen)
         self.converged = self._solve()
 
     def _lumen(self) -> Floats:
@@ -178,10 +177,8 @@ class _Problem:
 
     def _starved(self, oxygen: Floats, points: Floats) -> float:
         """Count points, since a cell that the surface cuts has its centre outside the tissue."""
-        rows, weights = self.grid.weights(points)
-        level = (oxygen[rows] * weights).sum(axis=1) / (weights.sum(axis=1) + 1e-300)
-        is_tissue = ((self.share / self.grid.share)[rows] * weights).sum(axis=1)
-        is_tissue /= weights.sum(axis=1) + 1e-300
+        level = self.grid.at(points, oxygen)
+        is_tissue = self.grid.at(points, self.share / self.grid.share)
         return float(np.average(level < self.tissue.threshold, weights=is_tissue))
 
     def result(self, network: Network, points: Floats) -> Oxygen:

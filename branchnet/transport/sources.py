@@ -25,7 +25,8 @@ class Sources:
 
     def __init__(self, network: Network, grid: Grid, diffusivity: float, supply: float) -> None:
         counts = np.ceil(network.length / grid.spacing).astype(np.int64)
-        self.channel, step = channel, _ = counted_out(counts)
+        channel, step = counted_out(counts)
+        self.channel = channel
         start, axis = network.pos[network.source], np.diff(network.pos[network.ends], axis=1)[:, 0]
         # A vessel's tip gives as much as a stretch of wall with the area of its end.
         is_tip = (network.is_outlet & (network.degree == 1))[network.target]

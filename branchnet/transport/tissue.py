@@ -78,5 +78,7 @@ class Tissue:
         )
         soft = np.hypot(present, stop)
         total = self.half_rate + soft
-        slope = (total - np.divide(present**2, soft, where=soft > 0, out=0 * soft)) / total**2
+        slope = (
+            total - np.divide(present**2, soft, where=soft > 0, out=np.zeros_like(soft))
+        ) / total**2
         return self.uptake * oxygen / total, self.uptake * slope

@@ -8,8 +8,9 @@ from branchnet.geometry.clashes import blocked_ports, touching_pairs
 from branchnet.hydraulics.accuracy import REMEDIES, WIDE_BAND, accuracy
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.io.read.domain import geometry_of
+from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
-from branchnet.network.traversal import depth_first, sum_below
+from branchnet.network.traversal import depth_first, parents_among, sum_below
 from branchnet.network.tree import Tree
 from branchnet.optimise.budget import MEASURES
 from branchnet.optimise.layout import SizedLayout
@@ -55,16 +56,8 @@ def review(graph: nx.DiGraph, built: SizedLayout) -> None:
 
 def _unspent(graph: nx.DiGraph) -> str:
     ((name, value),) = graph.graph["budget"].items()
-    beyond = (
-        n["pressure"] - n.get("resistance", 0.0) * n["flow"]
-        for n in graph.nodes.values()
-        if n["kind"] == "outlet"
-    )
-    inlet = max(node["pressure"] for node in graph.nodes.values() if node["kind"] == "inlet")
-    spent, unit = (
-        graph.graph["volume"] if name == "volume" else inlet - min(beyond),
-        MEASURES[name].unit,
-    )
+    spent = graph.graph["volume"] if name == "volume" else GraphNetwork.of(graph).pump_pressure
+    unit = MEASURES[name].unit
     return (
         f"the {name} of {quantity(value, unit)} cannot all be spent within the limits on the "
         "channels' sizes, so it is taken as an upper limit; the design needs "
@@ -74,20 +67,16 @@ def _unspent(graph: nx.DiGraph) -> str:
 
 def rewiring(given: Tree, network: Network) -> list[str]:
     """Say so if the rules have changed which outlets share a channel in a given tree."""
+    # Each outlet has a random mark, so the sum of the marks stands for a set of outlets.
     marks = np.random.default_rng(0).integers(1, 2**28, len(given)) * given.is_outlet
     mark_of = dict(zip(given.names[given.is_outlet], marks[given.is_outlet].tolist(), strict=True))
-    supply = network.from_inlets(network.is_site[network.target].astype(float))[network.source] == 0
-    parent = np.full(len(network.pos), -1)
-    parent[network.target[supply]] = network.source[supply]
-    nodes, number = (
-        depth_first(parent, int(network.is_inlet.argmax())),
-        np.full(len(parent) + 1, -1),
-    )
-    number[nodes] = np.arange(len(nodes))
+    parent = network.taken(
+        np.arange(len(network.pos)), np.flatnonzero(~network.is_past_site)
+    ).parent
+    nodes = depth_first(parent, int(network.is_inlet.argmax()))
     own = np.array([mark_of.get(name, 0) for name in network.names[nodes]], dtype=float)
-    if set(sum_below(number[parent[nodes]], own)) == set(
-        sum_below(given.parent, marks.astype(float))
-    ):
+    before = sum_below(given.parent, marks.astype(float))
+    if set(sum_below(parents_among(parent, nodes), own)) == set(before):
         return []
     return [
         "the given connections were changed, to keep the rules: some outlets now share other "

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from branchnet.arrays import Floats
-from branchnet.hydraulics.part.formulas import FittedFormula
+from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
 from branchnet.hydraulics.part.streams import Streams
 
 # In radians. The two legs of a sharper corner overlap too far for any formula.
@@ -41,7 +41,7 @@ def bends(streams: Streams, friction_factor: Floats) -> Iterator[FittedFormula]:
     corner = np.minimum(angle, SHARPEST_CORNER) * np.maximum(1 - radius / half_width, 0.0)
     factors = {"radius": half_width, "angle": angle, "tight": tight, "arc": 1 - tight}
     factors |= {"corner": corner, "overlap": np.tan(corner / 2) - corner / 2}
-    factors["squareness"] = streams.half_depth[channel] / (streams.half_depth[channel] + half_width)
+    factors["squareness"] = streams.squareness[channel]
     yield FittedFormula(f"bend {streams.section}", True, channel, 0.0, factors)
 
     head, reynolds = streams.half_density * state.velocity[channel] ** 2, state.reynolds[channel]
@@ -53,7 +53,7 @@ def bends(streams: Streams, friction_factor: Floats) -> Iterator[FittedFormula]:
     # The extra friction of a long coil, by its Dean number (Mishra and Gupta 1979).
     coil = 0.033 * np.log10(1 + reynolds / np.sqrt(1 + 2 * ratio)) ** 4 * friction * angle * ratio
     factors = factors | {"VV": head * ~is_turbulent, "coil": coil, "versine": 1 - np.cos(corner)}
-    factors |= {"slow": 1 / np.sqrt(1 + reynolds / 30), "fast": reynolds / (reynolds + 300)}
+    factors |= slow_and_fast(reynolds)
     yield FittedFormula(
         "bend laminar", False, channel, 0.0, factors | {"flat": float(streams.is_flat)}
     )

@@ -39,3 +39,8 @@ class FittedFormula(NamedTuple):
         terms = fitted().get(self.name, {}).items()
         known = np.broadcast_to(self.known, self.channel.shape)
         return sum((coefficient * self.term(names) for names, coefficient in terms), known)
+
+
+def slow_and_fast(reynolds: Floats) -> dict[str, Floats]:
+    """Return two factors of laminar losses: one that fades as Re grows, and one that sets in."""
+    return {"slow": 1 / np.sqrt(1 + reynolds / 30), "fast": reynolds / (reynolds + 300)}

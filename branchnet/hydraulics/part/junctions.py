@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums
-from branchnet.hydraulics.part.formulas import FittedFormula
+from branchnet.arrays import Floats, Ints, row_lengths, sums, vector_sums
+from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
 from branchnet.hydraulics.part.streams import Streams
 
 # As a share of the length over which a profile develops.
@@ -32,9 +32,7 @@ def viscous(streams: Streams) -> Iterator[FittedFormula]:
     # These follow the cotangent, by which an arm's mouth is displaced along a neighbour.
     factors["slant"] = cosine * sine / (sine**2 + 0.1)
     factors["overhang"] = np.maximum(cosine, 0.0) / np.maximum(sine, 0.25)
-    factors["squareness"] = (streams.half_depth / (streams.half_depth + streams.half_width))[
-        own // 2
-    ]
+    factors["squareness"] = streams.squareness[own // 2]
     yield FittedFormula(
         f"junction {streams.section}", True, own // 2, -host * reach * relief, factors
     )
@@ -90,7 +88,7 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
     spent = np.where(
         streams.is_turbulent[channel], diameters / 4, 7 * np.sqrt(diameters / reynolds)
     )
-    mean_axis = np.column_stack([sums(side, share * way, count)[side] for way in axis.T])
+    mean_axis = vector_sums(side, share[:, None] * axis, count)[side]
     outward = axis - mean_axis
     outward /= row_lengths(outward)[:, None] + 1e-6
 
@@ -112,8 +110,7 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
         "share": share,
         "rest": 1 - share,
         "merged": 1 - opposite(share),
-        "slow": 1 / np.sqrt(1 + mean_reynolds / 30),
-        "fast": mean_reynolds / (mean_reynolds + 300),
+        **slow_and_fast(mean_reynolds),
         "developed": 1 - np.exp(-spent),
         "undeveloped": np.exp(-spent),
         "flat": np.full(len(arms), float(streams.is_flat)),
@@ -131,7 +128,7 @@ def _skew(streams: Streams, lasts: float) -> Floats:
     runs, state, nodes = streams.runs, streams.state, len(streams.widest)
     heading, start = streams.axis[streams.leaves], streams.node[streams.leaves]
     flow, end = state.operating.flow, streams.node[~streams.leaves]
-    arriving = np.column_stack([sums(end, flow * way, nodes) for way in heading.T])
+    arriving = vector_sums(end, flow[:, None] * heading, nodes)
     arriving = (arriving / np.maximum(sums(end, flow, nodes), 1e-300)[:, None])[start]
     aside = arriving - heading * (arriving * heading).sum(axis=1, keepdims=True)
     diameters = (runs.total(streams.length) - runs.start) / state.diameter

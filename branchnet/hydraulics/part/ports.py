@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, sums
-from branchnet.hydraulics.part.formulas import FittedFormula
-from branchnet.hydraulics.part.streams import Streams
+from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
+from branchnet.hydraulics.part.streams import TURBULENT_ENERGY, Streams
 from branchnet.physics.section import built_section
 
 # In dynamic pressures. Laminar: the extra drop while the profile develops (Shah and London 1978).
@@ -21,7 +21,9 @@ def _in_bores(streams: Streams) -> tuple[Floats, Floats]:
     side = 2 * nodes + streams.leaves[ends]
     flow = sums(side, streams.state.operating.flow[ends // 2])[side]
     speed = flow / (np.pi * streams.network.bore[nodes, 0] ** 2)
-    factor = np.where(streams.is_turbulent[ends // 2], 1.06, streams.round_energy_factor)
+    factor = np.where(
+        streams.is_turbulent[ends // 2], TURBULENT_ENERGY, streams.round_energy_factor
+    )
     return speed, factor * streams.half_density * speed**2
 
 
@@ -69,7 +71,7 @@ def mouths(streams: Streams) -> Iterator[FittedFormula]:
     # Slower flow loses less on the way in and out, since viscosity has already taken its toll.
     reynolds = state.hydraulic_reynolds[channel]
     factors = {"loss": known * ~is_turbulent, "UU": head * u * u * (~enters & ~is_turbulent)}
-    factors |= {"slow": 1 / np.sqrt(1 + reynolds / 30), "fast": reynolds / (reynolds + 300)}
+    factors |= slow_and_fast(reynolds)
     yield FittedFormula("mouth laminar", False, channel, known, factors)
 
 

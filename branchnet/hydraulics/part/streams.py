@@ -22,6 +22,8 @@ _DEEPEST = 4.0
 # In half widths: the stretch beyond a junction's wall in which the flow is hardest to predict. A
 # design keeps the next junction out of it, and counts an outlet's length from its end.
 DISTURBED = 4.0
+# The kinetic energy of developed turbulent flow, over that of a plug.
+TURBULENT_ENERGY = 1.06
 
 
 class Pairs(NamedTuple):
@@ -66,12 +68,19 @@ class Streams:
         self.half_depth = depth / 2 if self.is_flat else state.radius
         # Per length, of a Newtonian fluid with a viscosity of 1/32.
         self.resistance = friction_ratio / (state.area * diameter**2)
-        squareness = 1 - (1 - np.minimum(width, depth) / np.maximum(width, depth)) ** 2.2
+        fullness = 1 - (1 - np.minimum(width, depth) / np.maximum(width, depth)) ** 2.2
         # The kinetic energy of developed flow over a plug's; the fit is to Shah and London (1978).
-        laminar = (1.543 + 0.611 * squareness) / 2 if is_rectangle else np.ones(count)
-        self.energy_factor = np.where(is_turbulent, 1.06, laminar * self.round_energy_factor)
+        laminar = (1.543 + 0.611 * fullness) / 2 if is_rectangle else np.ones(count)
+        self.energy_factor = np.where(
+            is_turbulent, TURBULENT_ENERGY, laminar * self.round_energy_factor
+        )
         self.half_density = state.model.fluid.density / 2
         self.mouths = network.mouths()
+
+    @property
+    def squareness(self) -> Floats:
+        """By channel: a half if it is as deep as it is wide, and less if it is flatter."""
+        return self.half_depth / (self.half_depth + self.half_width)
 
     @property
     def round_energy_factor(self) -> float:

@@ -1,4 +1,4 @@
-"""The term of loss for the part as built, and how far it can be trusted.
+"""The term of loss for the part as built: the sum of its junctions, bends and ports.
 
 With it, pressures within the network are total pressures, and those at ports are static. An
 outlet's channel therefore also pays for the energy with which its flow leaves.

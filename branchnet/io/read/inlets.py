@@ -11,7 +11,7 @@ from branchnet.errors import InputError, some_of
 from branchnet.io.read.headers import TableForm
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import table_of
-from branchnet.network.forest import Inlet, star_from
+from branchnet.network.forest import Inlet, share_of_first, star_from
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.text import number, quantity
 
@@ -48,7 +48,7 @@ def fed_by(inlets: Sequence[Inlet], star: Tree, wanted: Mapping[Hashable, float]
         raise InputError(f"the name {taken.pop()!r} is an inlet's and an outlet's; rename one")
     pos = np.vstack([*(inlet.pos for inlet in inlets), star.pos[1:]])
     names = np.array([*(inlet.name for inlet in inlets), *star.names[1:]], dtype=object)
-    require_distinct_places(replace(star, pos=pos, names=names, fixed=np.ones(len(pos), bool)))
+    require_distinct_places(pos, names)
     total, given = star.demand.sum(), sum(inlet.flow or 0.0 for inlet in inlets)
     if abs(given / total - 1) > _ROUNDING if total_of(inlets) else given >= total * (1 - _ROUNDING):
         raise InputError(
@@ -72,10 +72,9 @@ def fed_by(inlets: Sequence[Inlet], star: Tree, wanted: Mapping[Hashable, float]
 
 
 def _require_between(inlets: Sequence[Inlet], star: Tree, level: Any) -> None:
-    first, second = (inlet.concentration or 0.0 for inlet in inlets)
-    share = (level - second) / (first - second)
+    share = share_of_first(inlets, level)
     if outside := star.names[(share < 0) | (share > 1)].tolist():
-        low, high = map(number, sorted((first, second)))
+        low, high = map(number, sorted(inlet.concentration or 0.0 for inlet in inlets))
         raise InputError(
             f"the concentration of {some_of(outside)} is not between the inlets', {low} and {high}"
         )

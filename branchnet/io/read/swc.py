@@ -18,7 +18,7 @@ from branchnet.io.read.reading import Inputs, read_text
 from branchnet.io.read.stated_units import stated_units
 from branchnet.io.read.table_cells import Table
 from branchnet.network.build import Node
-from branchnet.network.traversal import parts
+from branchnet.network.traversal import chain_ends, parts
 
 _FORM = TableForm(("index", "type", "x", "y", "z", "radius", "parent"), (), limits.NODES)
 _SOMA, _OUR_DRAIN = "1", "4"
@@ -131,7 +131,5 @@ def _soma_outline(parent: Ints, is_soma: Mask, is_read: Mask) -> Mask:
 
 def _from_upstream(parent: Ints, radius: Floats, is_sized: Mask) -> Floats:
     """Give each point the nearest radius upstream, or the largest if there is none."""
-    source = np.where(is_sized, np.arange(len(parent)), parent)
-    for _ in range(len(parent).bit_length()):
-        source = source[source]
+    source = chain_ends(np.where(is_sized, np.arange(len(parent)), parent))
     return np.where(is_sized[source], radius[source], radius[is_sized].max())

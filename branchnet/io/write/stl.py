@@ -11,10 +11,10 @@ from branchnet.geometry import bodies
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.polygons import normals_of
 from branchnet.geometry.view import Geometry
+from branchnet.io.read.meshes.stl import FACET
 from branchnet.spec.units import MILLIMETRES
 from branchnet.text import quantity
 
-_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 # In mm. Readers weld vertices closer than about 1e-8 of the file's unit.
 _FINEST_GRID = 2.0**-24
 _LEAST_STEPS_A_RADIUS = 16
@@ -102,7 +102,7 @@ def write_mesh(mesh: Mesh, path: Path, title: str) -> None:
         file.write(len(mesh.faces).to_bytes(4, "little"))
         for first in range(0, len(mesh.faces), _FACETS_AT_ONCE):
             faces = mesh.faces[first : first + _FACETS_AT_ONCE]
-            facets = np.zeros(len(faces), dtype=_FACET)
+            facets = np.zeros(len(faces), dtype=FACET)
             facets["corners"] = vertices.take(faces, axis=0)
             facets["normal"] = unit_rows(normals_of(vertices, faces))
             file.write(facets.data)

@@ -173,13 +173,9 @@ def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
     quickest = -longest_paths(network.source, network.target, -transit, start)[network.is_outlet]
     times = volume / total_flow(graph), quickest.min(), network.from_inlets(transit).max()
     mean, least, most = (quantity(time, "s") for time in times)
-    tubing = 0.0 if network.resistance is None else network.resistance * network.demand
-    pump = (
-        network.pressure[network.is_inlet].max()
-        - (network.pressure - tubing)[network.is_outlet].min()
-    )
+    pump = network.pump_pressure
     highest = "highest " * int(network.is_inlet.sum() > 1)
-    counted_in = "ports and tubing" if np.any(tubing) else "ports"
+    counted_in = "ports and tubing" if network.tubing.any() else "ports"
     return {
         "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
         f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",

@@ -31,8 +31,18 @@ def _one_step_a_path(network: Network, narrow_share: Floats) -> Floats:
     return np.where(is_plain, gathered, narrow_share)
 
 
-@np.errstate(all="ignore")
 def in_listed_sizes(layout: Layout, model: ChannelModel) -> Layout:
+    """Return a balanced layout in the sizes of the model's catalogue, with what that costs."""
+    model = replace(model, alpha=layout.operating.model.alpha)
+    return with_catalogue_cost(_in_two_sizes(layout, model), layout)
+
+
+def with_catalogue_cost(listed: Layout, unlisted: Layout) -> Layout:
+    return listed._replace(catalogue_cost=max(listed.power / unlisted.power - 1, 0.0))
+
+
+@np.errstate(all="ignore")
+def _in_two_sizes(layout: Layout, model: ChannelModel) -> Layout:
     """Return the next size up and then the next size down, meeting at a bend node."""
     network, losses = layout.network, along_paths(layout.network, layout.losses)
     wanted, log_radius, number = losses.gradient, layout.sized.log_radius, network.paths.number

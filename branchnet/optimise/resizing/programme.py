@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from branchnet.arrays import Floats, Ints
 
 # Variables and their coefficients, whose last axis runs over the rows; or with the rows named too.
-Term = tuple[Any, ...]
+LinearTerm = tuple[Any, ...]
 
 
 class Programme:
@@ -27,14 +27,14 @@ class Programme:
         self._count += columns[0].size
         return np.arange(self._count - columns[0].size, self._count).reshape(columns.shape[1:])
 
-    def equal(self, terms: list[Term], side: Any) -> Ints:
+    def equal(self, terms: list[LinearTerm], side: Any) -> Ints:
         """Require the sum of the terms to equal `side`, row by row."""
         return self._rows(0, terms, np.atleast_1d(side))
 
-    def at_most(self, terms: list[Term], side: Any) -> Ints:
+    def at_most(self, terms: list[LinearTerm], side: Any) -> Ints:
         return self._rows(1, terms, np.atleast_1d(side))
 
-    def _rows(self, kind: int, terms: list[Term], side: Floats) -> Ints:
+    def _rows(self, kind: int, terms: list[LinearTerm], side: Floats) -> Ints:
         rows = len(self._sides[kind]) + np.arange(len(side))
         for variables, coefficients, *named in terms:
             own = rows[named[0]] if named else rows

@@ -14,7 +14,7 @@ from branchnet.arrays import Floats, Ints, Mask
 from branchnet.hydraulics.robustness import Tolerance
 from branchnet.optimise.budget import Budget
 from branchnet.optimise.resizing.circuit import Circuit, LinkSizes
-from branchnet.optimise.resizing.programme import Programme, Term
+from branchnet.optimise.resizing.programme import LinearTerm, Programme
 from branchnet.physics.conditions import Conditions
 from branchnet.progress import checkpoint
 
@@ -169,7 +169,7 @@ class _Step:
         programme.at_most([(change[2:], 1)], np.minimum(ranges.longest / self.total - 1, 10))
         return change
 
-    def _pressures(self, case: int, more: list[Term], side: Floats, scale: Floats) -> Ints:
+    def _pressures(self, case: int, more: list[LinearTerm], side: Floats, scale: Floats) -> Ints:
         """Add a case's pressures. Across each link they make up its drop, `more` and `side`."""
         circuit, given = self.circuit, self.circuit.pressure / self.head
         pressure = self.programme.variables(
@@ -216,7 +216,7 @@ class _Step:
     def _budget(self, pressure: Ints, overspent: Ints) -> Ints:
         circuit, (name, value) = self.circuit, self.aims.budget or ("", 1.0)
         if name == "pressure_drop":
-            spent: Term = (pressure[circuit.is_inlet], self.head / value)
+            spent: LinearTerm = (pressure[circuit.is_inlet], self.head / value)
             left = value + np.nanmin(circuit.pressure) + circuit.inlet_head
         elif name == "volume":
             spent = self.change, circuit.count * self.volume[1] / value, 0
@@ -228,7 +228,7 @@ class _Step:
     def _steady(self, least: Floats, pressure: Ints) -> None:
         circuit, rows = self.circuit, np.flatnonzero(least)
         short = self.programme.variables(0, np.inf, np.full(len(rows), _SETTINGS.unsteadiness))
-        terms: list[Term] = [(pressure[circuit.ends[rows, 1]], least[rows]), (short, -1)]
+        terms: list[LinearTerm] = [(pressure[circuit.ends[rows, 1]], least[rows]), (short, -1)]
         terms.append((self.change[:, rows], -self.drop_slopes[0][:, rows] / self.head))
         side = self.drop[0][rows] + least[rows] * np.nanmin(circuit.pressure)
         self.programme.at_most(terms, side / self.head)
@@ -263,7 +263,10 @@ class _Step:
             band = np.full(circuit.serves.sum(), sign + tolerance.flow)
             programme.at_most([(share[circuit.serves], sign), (outside, -1)], band)
             if circuit.mixture is not None:
-                terms: list[Term] = [(share[:, None], sign * circuit.mixture.T), (outside, -1)]
+                terms: list[LinearTerm] = [
+                    (share[:, None], sign * circuit.mixture.T),
+                    (outside, -1),
+                ]
                 programme.at_most(terms, tolerance.flow + sign * circuit.mixture.sum(axis=1))
         return share
 
@@ -275,5 +278,5 @@ class _Step:
         errors = tolerance.pressure and tolerance.pressure * circuit.stray_errors(slope)
         if len(rows := np.flatnonzero(errors)):
             relief = (errors * circuit.exponent * self.drop_slopes[0] / slope)[:, rows]
-            terms: list[Term] = [(self.change[:, rows], -relief), (outside, -1)]
+            terms: list[LinearTerm] = [(self.change[:, rows], -relief), (outside, -1)]
             self.programme.at_most(terms, tolerance.flow - np.asarray(errors)[rows])

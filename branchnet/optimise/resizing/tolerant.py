@@ -63,7 +63,7 @@ def finished_as(
     layout: Layout, found: Resized, budget: Budget | None, widest: Floats | float
 ) -> Layout:
     """Balance a resized layout exactly, under the alpha that its budget implies."""
-    is_limit = budget is not None and budget.name in ("volume", "pressure_drop")
+    is_limit = budget is not None and budget.is_limit
     if found.alpha:
         model = replace(layout.operating.model, alpha=found.alpha)
         layout = layout._replace(operating=layout.network.operating_point(model))
@@ -101,7 +101,7 @@ def _trial(layout: Layout, aims: Aims, widening: float, may_step: bool) -> Layou
     circuit = Circuit(layout, path, bias, length, start)
     rows = circuit.first
     low, high = start[rows] - _NARROWING, start[rows] + widening
-    if aims.budget and aims.budget.name not in ("volume", "pressure_drop"):
+    if aims.budget and not aims.budget.is_limit:
         is_main = circuit.is_inlet[circuit.ends[:, 0]]
         low[is_main] = high[is_main] = start[rows][is_main]
     steps = network.is_twig[first[rows]] & may_step

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints, Mask
-from branchnet.network.traversal import depth_first, sum_below
+from branchnet.network.traversal import depth_first, parents_among, sum_below
 from branchnet.optimise.placement.interior_point import Problem, Workspace, minimise_length
 from branchnet.optimise.topology.linked_tree import Nodes, link, positions, set_positions
 from branchnet.optimise.topology.regraft import MOVE, NEAREST, SPARE_SCRATCH, Search, sweep
@@ -43,9 +43,7 @@ class Candidate(NamedTuple):
     def ordered(self) -> tuple[Ints, Ints]:
         """Return the nodes depth first, and their parents in that numbering."""
         order = depth_first(self.parent, 0)
-        number = np.full(len(order) + 1, -1)
-        number[order] = np.arange(len(order))
-        return order, number[self.parent[order]]
+        return order, parents_among(self.parent, order)
 
     def summed(self, at_outlets: Floats) -> Floats:
         """Return for each node the sum of a quantity over the outlets that it feeds."""
@@ -85,9 +83,7 @@ class Annealer:
             return tree
         # Depth-first numbering also keeps neighbours close in memory.
         rows = np.concatenate([[0], ends, order[moves[order]]])
-        number = np.full(len(tree.parent) + 1, -1)
-        number[rows] = np.arange(len(rows))
-        part = Candidate(number[tree.parent[rows]], tree.pos[rows])
+        part = Candidate(parents_among(tree.parent, rows), tree.pos[rows])
         part, weight = self._cool(part, tree.summed(self.flows)[rows], sweeps, heat)
         if trunk is None:
             part = part.placed(weight, _FINE_GAP if len(ends) < _MANY_OUTLETS else _FAIR_GAP)

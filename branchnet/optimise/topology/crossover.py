@@ -9,7 +9,7 @@ import numpy as np
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.compiled import light_kernel
-from branchnet.network.traversal import highest_below, sum_below
+from branchnet.network.traversal import chain_ends, outlets_below
 from branchnet.optimise.topology.anneal import Annealer, Candidate
 
 
@@ -46,9 +46,7 @@ def _outlet_sets(tree: Candidate, rank: Floats) -> Floats:
     """Return by node a key for its outlets, which is its own unless their ranks make one run."""
     order, parent = tree.ordered()
     is_outlet = (order > 0) & (order <= len(order) // 2)
-    count = sum_below(parent, is_outlet.astype(float))
-    last = highest_below(parent, np.where(is_outlet, rank[order], -np.inf))
-    first = -highest_below(parent, np.where(is_outlet, -rank[order], -np.inf))
+    first, last, count = outlets_below(parent, is_outlet, rank[order])
     keys = np.empty(len(order))
     keys[order] = np.where(last - first + 1 == count, first * len(order) + count, -1 - order)
     # The inlet has the same outlets as its one daughter.
@@ -60,9 +58,7 @@ def _patches(tree: Candidate, tops: Ints, names: Ints) -> Ints:
     """Return by node the name of the nearest of `tops` at it or above it."""
     above, name = tree.parent.copy(), np.zeros(len(tree.parent), np.int64)
     above[tops], name[tops] = tops, names
-    while not np.array_equal(higher := above[above], above):
-        above = higher
-    return name[above]
+    return name[chain_ends(above)]
 
 
 def _renumbered(tree: Candidate, own: Ints, tops: Ints, wanted: Ints, names: Ints) -> Candidate:

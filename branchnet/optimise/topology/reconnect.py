@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import light_kernel
+from branchnet.arrays import Floats, Ints
 from branchnet.errors import InputError
+from branchnet.network.traversal import nearest_above
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.place import Frame
 from branchnet.optimise.topology.anneal import Candidate
@@ -27,7 +27,7 @@ def reconnect(tree: Tree, find: Finder) -> Tree:
             "remove those, or keep the connections"
         )
     is_source = tree.fixed & (tree.demand == 0)
-    source = _nearest_source(tree.parent, is_source)
+    source = nearest_above(tree.parent, is_source)
     flow = np.where(is_source, tree.inflow, tree.demand)
     kept = np.flatnonzero(tree.fixed)
     number = np.cumsum(tree.fixed) - 1
@@ -48,15 +48,6 @@ def reconnect(tree: Tree, find: Finder) -> Tree:
         count += len(ports) - 2
     parents = np.concatenate([parent, *junction_parents])
     return tree.select(kept, np.where(tree.is_inlet, -1, 0)).with_junctions(parents, np.vstack(pos))
-
-
-@light_kernel
-def _nearest_source(parent: Ints, is_source: Mask) -> Ints:
-    source = parent.copy()
-    for node in range(1, len(parent)):
-        if not is_source[parent[node]]:
-            source[node] = source[parent[node]]
-    return source
 
 
 def _as_binary(tree: Tree, region: Ints, ports: Ints, frame: Frame) -> Candidate:

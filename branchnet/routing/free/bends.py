@@ -88,7 +88,7 @@ def straightened(
             had = space.domain.depth(corners.reshape(-1, 3), wanted.max()).depth.reshape(-1, 3)
             found = space.domain.sound(corners[:, ::2], wanted, wanted / 2, 8 * wanted.max())
             needed = BEND.short_cut_depth * had.min(axis=1).clip(0, wanted)
-            is_clear &= found.depth[found.least(len(bends))] > needed
+            is_clear &= found.depth[found.least()] > needed
         passable = np.zeros(len(draft.pos), dtype=bool)
         passable[bends[is_clear]] = True
         if not len(gone := removable(draft, passable, space.planar, others)):

@@ -8,8 +8,9 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats
+from branchnet.geometry.arcs import as_points, rounded_corner
 from branchnet.routing.draft import Draft
-from branchnet.routing.free.obstacles import Obstacles, arc, as_points, through
+from branchnet.routing.free.obstacles import Obstacles, through
 from branchnet.routing.free.tuning import BEND
 from branchnet.routing.space import FreeSpace
 
@@ -34,8 +35,7 @@ def rounded(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
         least = np.minimum(obstacles.gaps(near, corner), reach[into]) * (1 - 1e-9)
         radii = np.minimum(np.array(BEND.corner_radii) * reach[into], spare / tangent)
         for radius in radii[radii > reach[into]]:
-            start = flat[bend] - heading * radius * tangent
-            points = as_points(arc(start + 1j * heading * math.copysign(radius, turn), start, turn))
+            points = as_points(rounded_corner(flat[bend], heading, turn, radius))
             if (obstacles.gaps(near, shapely.linestrings(points)) >= least).all():
                 obstacles.add(into, points, reach[into] + space.clearance)
                 pos[bend, :2], courses[int(into)] = points[-1], points[:-1]

@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
+from branchnet.hydraulics.linear import symmetric_factors
 from branchnet.progress import checkpoint
 
 
@@ -98,7 +98,7 @@ def _solver(hessian: sparse.csr_array) -> Callable[[Floats], Floats]:
     scale = 1 / np.sqrt(hessian.diagonal())
     scaled = sparse.diags_array(scale) @ hessian @ sparse.diags_array(scale)
     scaled += 1e-12 * sparse.eye_array(len(scale))
-    factors = splu(scaled.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    factors = symmetric_factors(scaled)
     return lambda gradient: scale * factors.solve(scale * gradient)
 
 

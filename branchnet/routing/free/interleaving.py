@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, unit_rows
 from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.circles import spread_directions
 from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.routing.free.tuning import CURVE
@@ -34,7 +35,7 @@ def with_tips(
     nearest = KDTree(np.vstack([sites, supply.pos[0], drain.pos[0]])).query(sites, [2])[0]
     # Tips of neighbouring sites then cannot meet.
     distance = shortening * np.minimum(CURVE.tip_distance * spacing, 0.45 * nearest)
-    ways = _directions(space.planar)
+    ways = spread_directions(_DIRECTIONS, space.planar)
     tips = sites[:, None] + np.multiply.outer([-1, 1], distance[:, :, None] * ways)
     wanted = space.free_reach(problem.model, drain.flow)[:, None] + space.margin
     wanted = np.maximum(wanted, CURVE.tip_depth * spacing)
@@ -52,14 +53,6 @@ def with_tips(
     return at_tips(cost)
 
 
-def _directions(planar: bool) -> Floats:
-    """Return directions spread evenly around a circle, or along a Fibonacci spiral."""
-    steps = np.arange(_DIRECTIONS)
-    height = ((steps + 0.5) * 2 / _DIRECTIONS - 1) * (not planar)
-    angle, across = steps * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - height**2)
-    return np.column_stack([across * np.cos(angle), across * np.sin(angle), height])
-
-
 def moved(tree: Tree, outlets: Floats) -> Tree:
     pos = tree.pos.copy()
     pos[tree.is_outlet] = outlets
@@ -70,6 +63,5 @@ def _from_trunks(tree: Network, points: Floats, spacing: float) -> Floats:
     """Return the distances to the channels that feed more than one site, or to the port."""
     trunks = np.flatnonzero((tree.flow > tree.demand[tree.target]) & (tree.length > 0))
     axes = Capsules.between(tree.pos, tree.ends[trunks], tree.flow[trunks])
-    return KDTree(np.vstack([tree.pos[tree.is_inlet], axes.samples(spacing / 10)[1]])).query(
-        points
-    )[0]
+    samples = np.vstack([tree.pos[tree.is_inlet], axes.samples(spacing / 10)[1]])
+    return KDTree(samples).query(points)[0]

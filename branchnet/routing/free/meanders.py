@@ -14,14 +14,15 @@ import shapely
 from scipy.optimize import brentq
 
 from branchnet.arrays import Floats, Ints
+from branchnet.geometry.arcs import ARC_STEP, arc, as_points
 from branchnet.routing.draft import Draft
-from branchnet.routing.free.obstacles import Obstacles, arc, as_points, through
+from branchnet.routing.free.obstacles import Obstacles, through
 from branchnet.routing.free.tuning import MEANDER, PENALTY
 from branchnet.routing.sizes import Sizes, gradients
 from branchnet.routing.space import FreeSpace
 
-# What a turn of half a circle, in straight steps of 15 degrees, measures in pitches.
-_HALF_TURN = 12 * math.sin(math.radians(7.5))
+# What a turn of half a circle, drawn in straight steps, measures in pitches.
+_HALF_TURN = 180 / ARC_STEP * math.sin(math.radians(ARC_STEP / 2))
 
 
 class Course(NamedTuple):

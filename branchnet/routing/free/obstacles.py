@@ -43,16 +43,6 @@ class Obstacles:
         self.kept[channel] = _SPARE * kept
 
 
-def arc(centre: complex, start: complex, turn: float) -> np.ndarray:
-    """Return points from `start` around `centre`, at most 15 degrees apart, as complex numbers."""
-    steps = int(np.ceil(abs(turn) / np.radians(15) - 1e-9))
-    return centre + (start - centre) * np.exp(1j * np.linspace(0, turn, steps + 1))
-
-
-def as_points(path: np.ndarray) -> Floats:
-    return np.column_stack([path.real, path.imag])
-
-
 def through(draft: Draft, courses: dict[int, Floats]) -> Draft:
     """Bend these channels at (k, 2) points, which are in the order of the flow."""
     if not courses:

@@ -57,9 +57,9 @@ class FreeRouter:
             return Routed(layout, cost)
         aims = objective.tolerance, objective.budget, objective.tubing
         robust = within_tolerance(layout, *aims, lambda trial: not faults(trial, problem.space))
-        power = layout._replace(
-            operating=layout.network.operating_point(robust.operating.model)
-        ).power
+        # A budget may have changed alpha, and powers compare only at one.
+        operating = layout.network.operating_point(robust.operating.model)
+        power = layout._replace(operating=operating).power
         return Routed(robust, max((1 + cost) * robust.power / power - 1, 0.0))
 
     def _first_found(self, problem: RoutingProblem) -> Routed:
@@ -188,9 +188,7 @@ def _laid_out(problem: RoutingProblem, arranger: RuledLayout) -> Layout:
     layout = finished(arranger, problem.model, problem.objective.budget, keeps_rules)
     if not arranger.listed or faults(layout, problem.space):
         return layout
-    model = replace(problem.objective.model, alpha=layout.operating.model.alpha)
-    split = in_listed_sizes(layout, model)
-    return split._replace(catalogue_cost=max(split.power / layout.power - 1, 0.0))
+    return in_listed_sizes(layout, problem.objective.model)
 
 
 def _power_without_rules(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums
+from branchnet.arrays import Floats, Ints, row_lengths, sums, vector_sums
 from branchnet.geometry.capsules import Capsules
 from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
@@ -65,7 +65,7 @@ def toward_tissue(draft: Draft, weight: Floats, space: FreeSpace) -> Springs:
     pull = (pull[:, None] * np.column_stack([1 - share, share])).ravel()
     nodes, count = draft.ends[channel].ravel(), len(draft.pos)
     mass = sums(nodes, pull, count)
-    moment = np.column_stack([sums(nodes, pull * np.repeat(x, 2), count) for x in away.T])
+    moment = vector_sums(nodes, pull[:, None] * np.repeat(away, 2, axis=0), count)
     unit = CURVE.tissue_pull * np.median(weight[draft.is_twig]) / space.site_spacing
     mass *= CURVE.tissue_damping
     return Springs.toward(draft.pos + moment / np.maximum(mass, 1e-300)[:, None], unit * mass)

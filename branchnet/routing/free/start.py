@@ -197,4 +197,4 @@ def _with_stubs(draft: Draft, ports: Ints, ends: Floats) -> Draft:
     for port, end in zip(ports, ends, strict=True):
         draft = draft.split(np.flatnonzero((draft.ends == port).any(axis=1)), np.array([0.5]))
         draft.pos[-1], draft.fixed[-1] = end, True
-    return draft.kept(np.argsort(~draft.fixed, kind="stable"), np.arange(len(draft.source)))
+    return draft.with_fixed_first()

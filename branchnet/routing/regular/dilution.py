@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats
+from branchnet.geometry.arcs import as_points
 from branchnet.hydraulics.robustness import minor_share
 from branchnet.network.tree import Tree
 from branchnet.optimise.layout import Layout
@@ -19,7 +20,7 @@ from branchnet.routing.regular import grid, ladder
 from branchnet.routing.regular.board import Board, Gate, Ports
 from branchnet.routing.regular.ladder import Ladder, Stages
 from branchnet.routing.regular.leads import FRAMES, LaneFrame, Lead, Leader, free_boxes
-from branchnet.routing.regular.router import NoRegularLayoutError, best_of, refusal_of
+from branchnet.routing.regular.router import CutOffError, NoRegularLayoutError, best_of, refusal_of
 from branchnet.routing.regular.skeleton import Branch, Skeleton, corners_of
 from branchnet.routing.regular.trial import Trial
 from branchnet.routing.regular.tuning import LADDERS
@@ -63,9 +64,8 @@ class LadderRouter:
         """
         found, nearest, sized = list[tuple[Any, ...]](), list[Trial](), 0
         placings = sorted(self._placings(), key=lambda placing: placing.cost)
-        for placing in [each for each in placings if mixes or each.stages.is_parallel][
-            : LADDERS.placings
-        ]:
+        placings = [each for each in placings if mixes or each.stages.is_parallel]
+        for placing in placings[: LADDERS.placings]:
             report("placing the ladder")
             if not (led := self._led(placing, mixes)):
                 continue
@@ -83,7 +83,7 @@ class LadderRouter:
             *_, layout, vias = min(found)
             return layout, vias
         if not sized:
-            raise NoRegularLayoutError("no ladder was found whose channels reach every port")
+            raise CutOffError("no ladder was found whose channels reach every port")
         if nearest:
             raise refusal_of(nearest)
         raise NoRegularLayoutError("the chip has no room for channels that are long enough to mix")
@@ -172,7 +172,7 @@ class LadderRouter:
             max(lanes[-1], ladders[0].entries[1].imag),
         )
         body = frame.placed(box.real + 1j * (across + np.array([-1, 1]) * self.lane))
-        outline = shapely.MultiPoint(np.column_stack([body.real, body.imag])).envelope
+        outline = shapely.MultiPoint(as_points(body)).envelope
         half = np.full(len(ends), self.half)
         if not (leads := Leader(self.board, outline, ends, ports, half, self.via).routed()):
             return None
@@ -255,7 +255,7 @@ class _Assembly(NamedTuple):
         names, places, flows = zip(*terminals, strict=True)
         whole, rows = self.board.problem.trees[0], np.arange(len(names))
         pressure = dict(zip(whole.names, whole.pressure, strict=True))
-        pos = np.column_stack([np.real(places), np.imag(places), 0.0 * rows])
+        pos = np.column_stack([np.real(places), np.imag(places), np.zeros(len(rows))])
         columns = names, pos, rows >= 0, np.array(flows) * (rows > 0)
         given = np.array([pressure.get(name, np.nan) for name in names])
         ports = self.board.ports(Tree.of(np.sign(rows) - 1, rows, *columns, pressure=given))

@@ -43,7 +43,9 @@ class Stages(NamedTuple):
         order = np.lexsort((beside, -np.round(supplies.flow[main] / demand, 12)))
         share, demand = (supplies.flow[main] / demand)[order], demand[order]
         solute = np.cumsum((share * demand)[::-1])[::-1]
-        carried = np.divide(solute, np.append(1.0, share[:-1]), out=0 * share, where=share > 0)
+        carried = np.divide(
+            solute, np.append(1.0, share[:-1]), out=np.zeros_like(share), where=share > 0
+        )
         rung = np.divide(solute, share, out=demand.copy(), where=share > 0) - carried
         if is_parallel:
             carried, rung = share * demand, (1 - share) * demand

@@ -9,10 +9,11 @@ import shapely
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints
+from branchnet.geometry.arcs import ARC_STEP, as_points
 from branchnet.routing.regular.tuning import SHAPES
 
 # What rounding a right angle saves, in radii. The arc is drawn as chords.
-_CHORDS = math.ceil(90 / SHAPES.arc_step - 1e-6)
+_CHORDS = math.ceil(90 / ARC_STEP - 1e-6)
 _CUT = 2 - 2 * _CHORDS * math.sin(math.pi / 4 / _CHORDS)
 _MOST_STRIPS = 48
 # Obstacles are discs at most this many of their radii apart, and so this much larger.
@@ -70,7 +71,7 @@ class Room(NamedTuple):
     def outline(self, points: Any, hand: int) -> Any:
         xs, ys = np.array([self.start, self.end]), np.array([-self.right, self.left])
         corners = self._on(points, hand, xs[[0, 1, 1, 0]] + 1j * ys[[0, 0, 1, 1]])
-        return shapely.Polygon(np.column_stack([corners.real, corners.imag]))
+        return shapely.Polygon(as_points(corners))
 
     def drawn(self, points: Any, radii: Floats, hand: int, extra: float) -> tuple[Any, Floats]:
         """Return a branch's corners and their radii, with the fewest lobes that add `extra`."""
@@ -126,7 +127,7 @@ class Survey:
 
     def __init__(self, discs: Discs) -> None:
         self.discs = discs
-        self._index = KDTree(np.column_stack([discs.pos.real, discs.pos.imag]))
+        self._index = KDTree(as_points(discs.pos))
 
     def swings(
         self, stretch: Stretch, edges: Floats, half: float, reach: float, rivals: Any

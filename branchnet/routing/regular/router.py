@@ -1,7 +1,6 @@
 """`RegularRouter`: draw several skeletons, size each roughly, and finish the most promising."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -37,8 +36,10 @@ class NoRegularLayoutError(InfeasibleError):
 
     # As shares: by which it is out of balance, and over its budget. Both are 0 if there was none.
     imbalance = overspent = 0.0
-    # No layout of any style can reach every port.
-    is_cut_off = False
+
+
+class CutOffError(NoRegularLayoutError):
+    """No way was found to some port, whatever the channels' sizes."""
 
 
 class RegularRouter:
@@ -94,9 +95,7 @@ def _require_connected(board: Board) -> None:
     ports = [gate.outline for side in board.sides for gate in (side.root, *side.gates)]
     reach = 2 * (board.space.margin + board.least)
     if not any(shapely.dwithin(part, ports, reach).all() for part in parts):
-        error = NoRegularLayoutError("no channel of the least width can reach every port")
-        error.is_cut_off = True
-        raise error
+        raise CutOffError("no channel of the least width can reach every port")
 
 
 def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
@@ -190,9 +189,7 @@ def best_of(problem: RoutingProblem, trials: list[Trial], nearest: list[Trial]) 
 
 def _checked(problem: RoutingProblem, layout: Layout) -> Layout | None:
     if problem.objective.model.catalogue:
-        model = replace(problem.objective.model, alpha=layout.operating.model.alpha)
-        listed = in_listed_sizes(layout, model)
-        layout = listed._replace(catalogue_cost=max(listed.power / layout.power - 1, 0.0))
+        layout = in_listed_sizes(layout, problem.objective.model)
     is_balanced = band_of(layout, Tolerance(0.0)) < _BALANCED
     if not is_balanced or faults(layout, problem.space):
         return None

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints
+from branchnet.geometry.arcs import rounded_corner
 from branchnet.network.forest import side_by_side
 from branchnet.network.tree import Tree
 from branchnet.routing.draft import Draft
@@ -135,10 +136,7 @@ def rounded(points: Any, radii: Floats) -> Any:
     ):
         heading = (corner - before) / abs(corner - before)
         turn = cmath.phase((after - corner) / heading)
-        start = corner - heading * radius * math.tan(abs(turn) / 2)
-        centre = start + 1j * heading * math.copysign(radius, turn)
-        steps = math.ceil(abs(math.degrees(turn)) / SHAPES.arc_step - 1e-6)
-        course.append(centre + (start - centre) * np.exp(1j * np.linspace(0, turn, steps + 1)))
+        course.append(rounded_corner(corner, heading, turn, radius))
     line = np.concatenate([*course, points[-1:]])
     # Two arcs that meet have the same point twice.
     return line[np.r_[True, np.abs(np.diff(line)) > 1e-4 * radii[radii > 0].min(initial=1e-9)]]

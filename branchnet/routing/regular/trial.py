@@ -145,7 +145,7 @@ class Trial:
                 length[row] + room.capacity,
             )
         low, high = np.full(len(length), board.model.log_limits[0]), self._widest_radius
-        if self.aims.budget and self.aims.budget.name in ("inlet_radius", "wall_shear_stress"):
+        if self.aims.budget and not self.aims.budget.is_limit:
             is_main = np.array([branch.parent < 0 for branch in self.outline.branches])
             is_main[len(self.skeletons[0].branches) :] = False
             trunk = board.log_radius(board.optimal_half_width(board.sides[0].root.flow))

@@ -10,8 +10,6 @@ from branchnet.hydraulics.robustness import Tolerance
 class Shapes:
     # A corner's radius in widths, where there is room. Tighter ones look sharp, and trap bubbles.
     corner: float = 2.5
-    # In degrees: the most that an arc turns at one node. Solids treat under 20 as smooth.
-    arc_step: float = 15.0
     # A meander's channel may widen by this factor after its pitch is set, for the last balancing.
     pitch_spare: float = 1.04
     # In pitches: a meander swings this far if it has room, and further only if it must.

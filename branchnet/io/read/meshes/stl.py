@@ -11,7 +11,7 @@ from branchnet.io.read.meshes.faces import MeshFile, of_polygons, require_few_tr
 from branchnet.io.read.reading import ascii_of, numbers_in, read_bytes
 
 _HEADER = 84
-_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 # A solid's name may hold any word, so only what stands within a loop counts.
 _LOOP = re.compile(rb"outer\s++loop\s++(vertex\s(?:[^e]++|e(?!nd))*+)endloop")
 
@@ -20,22 +20,22 @@ def read(path: Path) -> MeshFile:
     head = read_bytes(path, limits.MESH_BYTES, 4096)
     stated, size = int.from_bytes(head[80:_HEADER], "little"), path.stat().st_size - _HEADER
     # Binary files may begin with "solid" too.
-    if size != stated * _FACET.itemsize and is_text(head):
+    if size != stated * FACET.itemsize and is_text(head):
         return _text(ascii_of(path, limits.MESH_BYTES).lower())
-    if not stated and size > 0 and not size % _FACET.itemsize:
+    if not stated and size > 0 and not size % FACET.itemsize:
         # A writer that streams may never come back to fill in the count.
-        stated = size // _FACET.itemsize
-    if not stated or size < stated * _FACET.itemsize:
+        stated = size // FACET.itemsize
+    if not stated or size < stated * FACET.itemsize:
         raise InputError("is cut short, or is not a valid STL mesh; export it again")
     require_few_triangles(stated)
     data = read_bytes(path, limits.MESH_BYTES)
-    extra = data[_HEADER + stated * _FACET.itemsize :]
-    if len(extra.strip(b"\0 \r\n")) >= 4 * _FACET.itemsize:
+    extra = data[_HEADER + stated * FACET.itemsize :]
+    if len(extra.strip(b"\0 \r\n")) >= 4 * FACET.itemsize:
         raise InputError(
             f"has {len(extra):,} bytes after the {stated:,} triangles that it states, which may be "
             "more of them; export it again"
         )
-    vertices = np.frombuffer(data, _FACET, stated, _HEADER)["corners"].reshape(-1, 3)
+    vertices = np.frombuffer(data, FACET, stated, _HEADER)["corners"].reshape(-1, 3)
     with np.errstate(invalid="ignore"):
         return MeshFile(vertices.astype(float), np.arange(3 * stated).reshape(-1, 3))
 

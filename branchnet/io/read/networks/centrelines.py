@@ -13,6 +13,7 @@ from branchnet.io.read.networks.overlaps import Centrelines, merged
 from branchnet.io.read.polydata import PolyData
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.swc import read_swc
+from branchnet.network.traversal import into_and_out_of
 from branchnet.text import from_system
 
 # The names of a radius, as vmtk and others write them, in lower case.
@@ -107,8 +108,7 @@ def _assemble(assembly: Assembly, found: Centrelines, flow: Floats | None) -> No
     if flow is not None:
         # Ours has each channel's radius at its end, unless a wider one meets it there.
         radius = np.where((length < _BESIDE * a) & (b > a), a, b)
-    into, out = np.full((2, count), -1)
-    into[target] = out[source] = np.arange(len(source))
+    into, out = into_and_out_of(source, target, count)
     heading = step / np.maximum(length, 1e-300)[:, None]
     is_spare = (degree == 2) & (into >= 0) & (out >= 0)
     is_spare &= row_lengths(heading[into] - heading[out]) < _STRAIGHT

@@ -3,6 +3,7 @@
 import numpy as np
 
 from branchnet.arrays import Floats, Ints, unit_rows
+from branchnet.geometry.circles import corner_reach
 from branchnet.geometry.lumen import frames_along
 from branchnet.geometry.tubes import Tubes
 
@@ -22,7 +23,7 @@ def rings(tubes: Tubes, sides: int) -> Floats:
         across[front] = unit_rows(before - share[:, None] * both)
     angle = np.arange(sides)[:, None] * 2 * np.pi / sides
     # The polygon has the circle's area.
-    reach = tubes.half_size[:, :1] * np.sqrt(2 * np.pi / (sides * np.sin(2 * np.pi / sides)))
+    reach = tubes.half_size[:, :1] * corner_reach(sides)
     across, up = (reach * across)[:, None], (reach * np.cross(way, across))[:, None]
     corners = np.cos(angle) * across + np.sin(angle) * up
     mitre = way + np.where(above[:, None] < 0, way, way[above])
