@@ -112,7 +112,8 @@ def long_helper(function: Function) -> Function:
 def _cached(function: Function, **options: Any) -> Function:
     """On a read-only install numba caches in the user's own cache folder, or else nowhere."""
     config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder())
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(_cache_folder())
     try:
         dispatcher: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -123,7 +124,8 @@ def _cached(function: Function, **options: Any) -> Function:
 
     def in_turn(signature: Any) -> Any:
         """Wait for another process that is compiling this kernel, and then load its result."""
-        folder, name = Path(dispatcher.stats.cache_path), function.__name__
+        folder = Path(dispatcher.stats.cache_path)
+        name = function.__name__
         module = function.__module__.rpartition(".")[2]
         with global_compiler_lock, ExitStack() as held:
             if not any(folder.glob(f"{module}.{name}-*.nbc")):

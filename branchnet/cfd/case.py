@@ -58,16 +58,13 @@ class Case:
             surface = plain_patches(geometry, extension)
         else:
             surface = geometry.once(patches, extension, sides)
-        grid, answer = (
-            meshing.BackgroundMesh.of(domain.tubes, surface, cells),
-            expected(geometry, domain, surface),
-        )
-        inlets, is_rans = _inlets(geometry, domain, answer), answer["model"] == "RANS"
+        grid = meshing.BackgroundMesh.of(domain.tubes, surface, cells)
+        answer = expected(geometry, domain, surface)
+        inlets = _inlets(geometry, domain, answer)
+        is_rans = answer["model"] == "RANS"
         # A point in the fluid, a little off the axis so that it lies on no face of the grid.
-        offset, first = (
-            0.03 * domain.tubes.half_size.min() * np.array([0.3, 0.5, 0.7]),
-            domain.openings[0],
-        )
+        offset = 0.03 * domain.tubes.half_size.min() * np.array([0.3, 0.5, 0.7])
+        first = domain.openings[0]
         inside = first.pos - first.reach * 0.61 * first.outward + offset
         inflows = {f"inflow_{k}": solving.measured(k, "areaNormalIntegrate", "U") for k in inlets}
         split = np.where(np.arange(3) == grid.counts.argmax(), "CORES", "1").tolist()
@@ -89,10 +86,8 @@ class Case:
 def _inlets(geometry: Geometry, domain: Extended, answer: dict[str, Any]) -> dict[str, Any]:
     tubes, model = domain.network, given_model(geometry.graph)
     friction = built_losses(tubes, model)
-    stress, is_rans = (
-        friction.friction_gradient * friction.state.diameter / 4,
-        answer["model"] == "RANS",
-    )
+    stress = friction.friction_gradient * friction.state.diameter / 4
+    is_rans = answer["model"] == "RANS"
     return {
         port.patch: developed(
             port,
@@ -109,8 +104,10 @@ def _inlets(geometry: Geometry, domain: Extended, answer: dict[str, Any]) -> dic
 def _solver(geometry: Geometry, answer: dict[str, Any], inlets: dict[str, Any]) -> dict[str, Any]:
     """Return the dictionaries and fields of simpleFoam."""
     wall, network = geometry.graph.graph["wall"], geometry.network
-    fluid, radius = Fluid(**geometry.graph.graph["fluid"]), network["radius"]
-    is_newtonian, is_rans = fluid.rheology == "Newtonian", answer["model"] == "RANS"
+    fluid = Fluid(**geometry.graph.graph["fluid"])
+    radius = network["radius"]
+    is_newtonian = fluid.rheology == "Newtonian"
+    is_rans = answer["model"] == "RANS"
     shear_rate = float(np.median(4 * network.flow / (np.pi * radius**3)))
     viscosity = fluid.consistency * shear_rate ** (fluid.flow_index - 1)
     viscous_length = viscosity / np.sqrt(fluid.density * np.median(network["wall_shear_stress"]))

@@ -13,7 +13,7 @@ from branchnet.errors import some_of
 from branchnet.geometry.lumen import frames_along
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
-from branchnet.text import report_renamed
+from branchnet.names import report_renamed
 
 DEFAULT_EXTENSION = 3.0
 # Names that the case itself uses, or that OpenFOAM's dictionaries would take for something else.
@@ -71,14 +71,16 @@ def _as_word(name: str) -> str:
 
 def extended(geometry: Geometry, extension: float) -> Extended:
     """Extend each port by `extension` diameters, or less where another channel is near."""
-    extension, tubes = positive_number("extension", extension, or_zero=True), geometry.tubes
+    extension = positive_number("extension", extension, or_zero=True)
+    tubes = geometry.tubes
     ports = tubes.ports[np.argsort(tubes.is_outlet[tubes.ports], kind="stable")]
     own, names = tubes.widest[ports], tubes.names[ports].tolist()
     wanted = extension * 2 * np.sqrt(tubes.half_size[own].prod(axis=1))
     outward, reach, by = geometry.extensions(ports, wanted)
     if short := tubes.names[ports[by < wanted]].tolist():
         _log.warning("the extension of %s is shortened, to keep it clear", some_of(short))
-    pos, length = tubes.pos.copy(), tubes.length + sums(own, by, len(tubes))
+    pos = tubes.pos.copy()
+    length = tubes.length + sums(own, by, len(tubes))
     pos[ports] += by[:, None] * outward
     axes = frames_along(outward, tubes.half_size[own], planar=False)[:, 1:]
     is_rectangle = ~tubes.is_round[own] & (tubes.shape == "rectangle")

@@ -38,7 +38,8 @@ def _results(patches: list[str]) -> dict[str, str]:
 def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str, Any]:
     """Return each patch's flow and static pressure, with the outlets held at the design's."""
     # The case holds each outlet at its pressure, with no tubing beyond it.
-    graph, network = geometry.graph, replace(fluid.network, resistance=None)
+    graph = geometry.graph
+    network = replace(fluid.network, resistance=None)
     model = given_model(graph, built=True)
     ports = [opening.node for opening in fluid.openings]
     flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))
@@ -47,7 +48,8 @@ def expected(geometry: Geometry, fluid: Extended, surface: Patches) -> dict[str,
         # Such a branch will carry a trickle, which is laminar whatever the others are.
         regimes = np.where(regimes == "stalled", "laminar", regimes)
     power = np.abs(flows.flow * (flows.pressure[network.source] - flows.pressure[network.target]))
-    share, notes = power[np.isin(regimes, ["turbulent", "transition"])].sum() / power.sum(), []
+    share = power[np.isin(regimes, ["turbulent", "transition"])].sum() / power.sum()
+    notes = []
     is_turbulent = bool(share > _TURBULENT_SHARE)
     if len(set(regimes[regimes != "stalled"] == "laminar")) > 1:
         notes.append(

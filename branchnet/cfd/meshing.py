@@ -28,14 +28,16 @@ class BackgroundMesh(NamedTuple):
     def of(cls, tubes: Tubes, surface: Patches, cells_per_diameter: int) -> "BackgroundMesh":
         wanted = 2 * tubes.half_size.min(axis=1) / cells_per_diameter
         volume = np.pi * tubes.half_size.prod(axis=1) * tubes.length
-        low, high = surface.mesh.vertices.min(axis=0), surface.mesh.vertices.max(axis=0)
+        low = surface.mesh.vertices.min(axis=0)
+        high = surface.mesh.vertices.max(axis=0)
         coarsest = max(((high - low).prod() / _BACKGROUND_CELLS) ** (1 / 3), wanted.max())
         # Cells come in powers of two, so the cheapest side is one that just suits some channel.
         sides = np.unique(np.round(np.log2(wanted / coarsest) % 1, 3))[:: len(tubes) // 200 + 1]
         sides = coarsest * 2 ** (sides - 1e-3)
         levels = np.maximum(np.ceil(np.log2(sides[:, None] / wanted)), 0).astype(np.int64)
         totals = (volume / (sides[:, None] / 2**levels) ** 3).sum(axis=1)
-        cell, level = float(sides[totals.argmin()]), levels[totals.argmin()]
+        cell = float(sides[totals.argmin()])
+        level = levels[totals.argmin()]
         if totals.min() > CFD_CELLS:
             raise InputError(
                 f"the mesh would have about {totals.min():,.0f} cells; lower cells_per_diameter"

@@ -26,7 +26,8 @@ def developed(
         # Beyond the rim too, where a polygon of the same area has its corners.
         flat = np.append(0, np.outer(np.append(out[1:], 1.05), turns))
         across = as_points(flat)
-        shares, area = np.minimum(np.abs(flat), 1.0)[:, None], np.pi * half.prod()
+        shares = np.minimum(np.abs(flat), 1.0)[:, None]
+        area = np.pi * half.prod()
     fields = {"points": opening.pos + across @ opening.axes}
     if is_turbulent:
         speed = (1 - shares.max(axis=1)) ** (1 / 7)
@@ -44,7 +45,8 @@ def _laminar(shares: Floats, half: Floats, fluid: Fluid, plug: float) -> Floats:
     powers = np.full(shares.shape[1], 1 + 1 / fluid.flow_index)
     if len(powers) == 2:
         aspect = half.min() / half.max()
-        long, short = 1.7 + 0.5 * aspect**-1.4, 2 + 0.3 * max(aspect - 1 / 3, 0)
+        long = 1.7 + 0.5 * aspect**-1.4
+        short = 2 + 0.3 * max(aspect - 1 / 3, 0)
         powers *= np.array([long, short] if half[0] > half[1] else [short, long]) / 2
     return (1 - (np.maximum(shares - plug, 0) / (1 - plug)) ** powers).prod(axis=1)
 

@@ -24,14 +24,16 @@ def physics(fluid: Fluid, shear_rate: float, is_newtonian: bool, is_rans: bool) 
 
     openfoam.com reads the first two files, and openfoam.org the other two.
     """
-    k, stress = fluid.consistency / fluid.density, fluid.yield_stress / fluid.density
+    k = fluid.consistency / fluid.density
+    stress = fluid.yield_stress / fluid.density
     n = fluid.flow_index
     nu = k * shear_rate ** (n - 1) + stress / shear_rate
     if is_newtonian:
         law, coefficients = "Newtonian", {}
     elif stress:
         nu *= _VISCOSITY_RANGE / 10
-        law, coefficients = "HerschelBulkley", {"k": k, "n": n, "tau0": stress, "nu0": nu}
+        law = "HerschelBulkley"
+        coefficients = {"k": k, "n": n, "tau0": stress, "nu0": nu}
     else:
         limits = {"nuMin": nu / _VISCOSITY_RANGE, "nuMax": nu * _VISCOSITY_RANGE}
         law, coefficients = "powerLaw", {"k": k, "n": n, **limits}
@@ -86,7 +88,8 @@ def fields(
     def condition(kind: str, value: float, **more: Any) -> dict[str, Any]:
         return {"type": kind, **more, "value": f"uniform {value:.12g}"}
 
-    free, mapped = {"type": "zeroGradient"}, {"type": "timeVaryingMappedFixedValue"}
+    free = {"type": "zeroGradient"}
+    mapped = {"type": "timeVaryingMappedFixedValue"}
     outflow = {"type": "inletOutlet", "inletValue": "uniform (0 0 0)", "value": "uniform (0 0 0)"}
     made = {
         "U": field("[0 1 -1 0 0 0 0]", "(0 0 0)", mapped, outflow, {"type": "noSlip"}),

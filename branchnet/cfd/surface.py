@@ -50,7 +50,8 @@ def plain_patches(geometry: Geometry, extension: float) -> Patches:
 
 
 def _sorted(vertices: Floats, faces: Ints, patch: Ints, openings: list[Opening]) -> Patches:
-    order, names = np.argsort(patch, kind="stable"), [opening.patch for opening in openings]
+    order = np.argsort(patch, kind="stable")
+    names = [opening.patch for opening in openings]
     return Patches(Mesh(vertices, faces[order]), patch[order], [*names, "wall"])
 
 
@@ -99,11 +100,9 @@ def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
 def _on_solid(solid: Halfedges, tubes: Tubes, size: Floats) -> Fitter:
     """Return a fitter that keeps the solid's shape, for chips and sections with corners."""
     vertices, capsules = solid.pos.copy(), tubes.capsules
-    faces, first, second = (
-        solid.corner.reshape(-1, 3).copy(),
-        solid.corner,
-        solid.corner[solid.twin],
-    )
+    faces = solid.corner.reshape(-1, 3).copy()
+    first = solid.corner
+    second = solid.corner[solid.twin]
     # Each crease as a triangle of no area.
     creases = np.column_stack([first, second, second])[solid.crease & (first < second)]
     targets = {FREE: Surface(vertices, faces), ON_CREASE: Surface(vertices, creases)}

@@ -37,7 +37,8 @@ def filled(surface: Patches, openings: list[Opening]) -> Volume:
     starts = count * np.arange(len(_LAYERS) - 1)
     prisms = np.hstack([wall + count, wall]) + starts[:, None, None]
     sides = np.stack([faces, np.roll(faces, -1, axis=1)], axis=2)
-    cap_sides, cap_of = sides[~is_wall].reshape(-1, 2), np.repeat(patch[~is_wall], 3)
+    cap_sides = sides[~is_wall].reshape(-1, 2)
+    cap_of = np.repeat(patch[~is_wall], 3)
     is_rim = ~np.isin(cap_sides @ [1, count], cap_sides @ [count, 1])
     a, b = cap_sides[is_rim].T
     quadrangles = np.column_stack([a, b, b + count, a + count]) + starts[:, None, None]
@@ -56,10 +57,12 @@ def filled(surface: Patches, openings: list[Opening]) -> Volume:
 
 def _inward(surface: Patches, openings: list[Opening]) -> Floats:
     """Return the way from each vertex to its copy under the layers, so that no prism folds."""
-    (vertices, faces), count = surface.mesh, len(surface.mesh.vertices)
+    (vertices, faces) = surface.mesh
+    count = len(surface.mesh.vertices)
     wall = faces[surface.patch == len(openings)]
     a, b, c = vertices[wall.T]
-    corner, normal = wall.ravel(), np.repeat(unit_rows(np.cross(c - a, b - a)), 3, axis=0)
+    corner = wall.ravel()
+    normal = np.repeat(unit_rows(np.cross(c - a, b - a)), 3, axis=0)
     way = unit_rows(vector_sums(corner, normal, count))
     # At a crotch the mean normal may lie behind a face. Lean toward the worst face by turns.
     for turn in range(2, 30):
@@ -73,7 +76,8 @@ def _inward(surface: Patches, openings: list[Opening]) -> Floats:
     inward = way * depth[:, None]
     for row, opening in enumerate(openings):
         # A cap shrinks about its middle, and so stays in its plane.
-        own, half = np.unique(faces[surface.patch == row]), row_lengths(opening.axes)
+        own = np.unique(faces[surface.patch == row])
+        half = row_lengths(opening.axes)
         share = (vertices[own] - opening.pos) @ opening.axes.T / half**2
         inward[own] = -(share * depth[own][depth[own] > 0].mean() / half) @ opening.axes
     for _ in range(_MOST_THINNINGS):
@@ -98,7 +102,8 @@ def _tetrahedra(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     except (ImportError, OSError):
         raise missing_extra("the msh format", "msh", "gmsh") from None
 
-    is_ours, size = not gmsh.isInitialized(), float(np.ptp(vertices, axis=0).max())
+    is_ours = not gmsh.isInitialized()
+    size = float(np.ptp(vertices, axis=0).max())
     if is_ours:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
         gmsh.option.setNumber("General.Terminal", 0)
@@ -111,7 +116,8 @@ def _tetrahedra(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
         gmsh.model.geo.synchronize()
         gmsh.option.setNumber("Mesh.Renumber", 0)
         mesh.generate(3)
-        (tags, places, _), corners = mesh.getNodes(3), mesh.getElementsByType(4)[1]
+        (tags, places, _) = mesh.getNodes(3)
+        corners = mesh.getElementsByType(4)[1]
     except Exception as error:  # gmsh raises nothing more exact
         raise InputError(f"gmsh could not fill the surface ({error}); try other sides") from None
     finally:

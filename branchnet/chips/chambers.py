@@ -61,10 +61,8 @@ def flows_for_shear(chip: Chip, model: ChannelModel, shear: Floats) -> Floats:
     model = model.unlimited
 
     def residual(rows: Any, log_flow: Floats) -> Floats:
-        radius, laminar = (
-            np.full(len(rows), np.sqrt(width * depth / np.pi)),
-            np.zeros(len(rows), bool),
-        )
+        radius = np.full(len(rows), np.sqrt(width * depth / np.pi))
+        laminar = np.zeros(len(rows), bool)
         losses = Losses(
             OperatingPoint.of(model, np.exp(log_flow)), radius, laminar, np.ones(len(rows))
         )

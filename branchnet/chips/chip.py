@@ -121,7 +121,8 @@ class Chip:
 
     def layered(self, count: int, socket_depth: float, side_radius: float) -> Layers:
         """Put the layers between floor and roof, under top sockets, and clear for side ports."""
-        low, high = self.process.min_floor, self.size[2] - socket_depth - self.process.min_roof
+        low = self.process.min_floor
+        high = self.size[2] - socket_depth - self.process.min_roof
         if count == 2:
             half = (high - low - self.process.min_wall) / 4
             return Layers((high - half, low + half), half)
@@ -133,7 +134,9 @@ class Chip:
         """Return the model within the process's least width and the block's thickness."""
         width = self.process.min_width
         if model.section == "rectangle" and model.depth:
-            least, most, depth = math.sqrt(width * model.depth / math.pi), math.inf, model.depth
+            least = math.sqrt(width * model.depth / math.pi)
+            most = math.inf
+            depth = model.depth
         elif model.section == "circle":
             least, most = width / 2, layers.half_depth / ROUND_REACH
             depth = 2.01 * ROUND_REACH * max(least, model.min_radius or 0.0)
@@ -143,7 +146,7 @@ class Chip:
                 'section = "rectangle" with depth under [channels], or neither'
             )
         if depth > 2 * layers.half_depth * (1 + 1e-9):
-            sockets = f", sockets {quantity(socket_depth, 'm')} deep" * bool(socket_depth)
+            sockets = f", sockets {quantity(socket_depth, 'm')} deep" if socket_depth else ""
             raise InputError(
                 f"channels {quantity(depth, 'm')} deep do not fit in a block "
                 f"{quantity(self.size[2], 'm')} thick: the floor, the roof{sockets} and the layers "

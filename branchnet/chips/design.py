@@ -72,7 +72,8 @@ def fitted_chip(
     tree: Tree, objective: Objective, request: DesignRequest, chip: Chip, count: int
 ) -> FittedChip:
     """Settle the ports and chambers of a chip with `count` layers."""
-    inlet, outlet = chip.port(is_inlet=True), chip.port(is_inlet=False)
+    inlet = chip.port(is_inlet=True)
+    outlet = chip.port(is_inlet=False)
     ports = [(inlet, None if request.chooses_inlet else tree.pos[0])]
     ports += [(inlet, other.pos) for other in request.inlets[1:]]
     if request.has_drain:
@@ -110,7 +111,9 @@ def with_vias(fitted: FittedChip, vias: Mapping[Hashable, Via], radius: float) -
 
 
 def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Terminal]:
-    supply, space, model = problem.trees[0], problem.space, problem.model
+    supply = problem.trees[0]
+    space = problem.space
+    model = problem.model
     sites = np.flatnonzero(supply.demand > 0)
     twigs = space.free_reach(model, supply.demand[sites]).tolist()
     roots = [(star, 0) for star in problem.stars] + [(tree, 1) for tree in problem.trees[1:]]
@@ -150,7 +153,9 @@ def _fitted(
     problem: RoutingProblem, terminals: list[Terminal], chip: Chip, layers: int
 ) -> RoutingProblem:
     """Move the terminals to their feet, and make side sockets regions to keep out of."""
-    space, roadmap, by_name = problem.space, problem.roadmap, {t.name: t for t in terminals}
+    space = problem.space
+    roadmap = problem.roadmap
+    by_name = {t.name: t for t in terminals}
     trees = [replace(tree, pos=tree.pos.copy()) for tree in problem.trees]
     for tree in trees:
         tree.pos[tree.is_port] = [by_name[name].foot for name in tree.names[tree.is_port]]
@@ -188,9 +193,11 @@ def _edges(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, Siz
 def _with_hubs(draft: Draft) -> tuple[Draft, Ints]:
     """Put a junction under each port that has several channels. Also give each channel's origin."""
     ports = np.flatnonzero(draft.is_port & (draft.degree > 1) & (draft.fitting_length == 0))
-    is_inlet, hubs = draft.is_inlet[ports], len(draft.pos) + np.arange(len(ports))
+    is_inlet = draft.is_inlet[ports]
+    hubs = len(draft.pos) + np.arange(len(ports))
     copied = np.array([(draft.ends == port).any(axis=1).argmax() for port in ports], dtype=np.int64)
-    grown, count = draft.with_free_nodes(ports, draft.pos[ports], copied), len(draft.source)
+    grown = draft.with_free_nodes(ports, draft.pos[ports], copied)
+    count = len(draft.source)
     home = np.arange(len(draft.pos))
     home[ports] = hubs
     source = np.r_[home[draft.source], np.where(is_inlet, ports, hubs)]
@@ -201,22 +208,27 @@ def _with_hubs(draft: Draft) -> tuple[Draft, Ints]:
 
 def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layers) -> SizedLayout:
     """Give each fitting an edge of its own, and every node its height in the block."""
-    draft, model, by_name = layout.network, layout.operating.model, {t.name: t for t in terminals}
+    draft = layout.network
+    model = layout.operating.model
+    by_name = {t.name: t for t in terminals}
     assert isinstance(draft, Draft)
     draft, origin = _with_hubs(draft)
     for side in (0, 1):
         own = np.flatnonzero(draft.is_terminal[draft.ends[:, side]] & (draft.length > 0))
         share = draft.fitting_length[draft.ends[own, side]] / draft.length[own]
-        draft, origin = draft.split(own, 1 - share if side else share), np.r_[origin, origin[own]]
+        draft = draft.split(own, 1 - share if side else share)
+        origin = np.r_[origin, origin[own]]
     is_fitting = draft.is_terminal[draft.ends].any(axis=1)
     owner = draft.ends[is_fitting][draft.is_terminal[draft.ends[is_fitting]]]
     pos, names = draft.pos.copy(), draft.names[owner]
     pos[draft.ends, 2] = np.take(layers.heights, draft.is_vein)[:, None]
     pos[owner] = [by_name[name].opening(chip) for name in names]
-    draft, sized = replace(draft, pos=pos).named(), Sized._make(x[origin] for x in layout.sized)
+    draft = replace(draft, pos=pos).named()
+    sized = Sized._make(x[origin] for x in layout.sized)
     layout = layout._replace(network=draft, operating=draft.operating_point(model), sized=sized)
     layout, channels, caveats, _ = SizedLayout.of(layout)
-    half_depth, is_round = draft.at_nodes(channels.depth / 2), model.section == "circle"
+    half_depth = draft.at_nodes(channels.depth / 2)
+    is_round = model.section == "circle"
     for node in np.flatnonzero(draft.is_site & bool(chip.chamber_length)).tolist():
         chamber = by_name[draft.names[node]]
         tips = (channels.width[draft.ends[:, side] == node].item() / 2 for side in (1, 0))

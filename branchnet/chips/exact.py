@@ -56,7 +56,8 @@ def _strokes(points: Any, half_width: float) -> list[list[Piece]]:
 
 def _flat(stroke: list[Piece], run: Run, height: float) -> list[Any]:
     """Return a rectangular channel with round ends."""
-    half_width, half_depth = run.half_width * _MM, run.half_depth * _MM
+    half_width = run.half_width * _MM
+    half_depth = run.half_depth * _MM
     right = [piece.beside(-half_width) for piece in stroke]
     left = [Piece(p.end, p.start, -p.turn).beside(-half_width) for p in reversed(stroke)]
     border = [*right, Piece(right[-1].end, 0, np.pi), *left, Piece(left[-1].end, 0, np.pi)]
@@ -93,16 +94,15 @@ def _round(stroke: list[Piece], run: Run, height: float) -> list[Any]:
 
 
 def _fitting(cone: Cone, beyond: float) -> Any:
-    start, axis, (first, last) = (
-        cone.start * _MM,
-        (cone.end - cone.start) * _MM,
-        np.multiply(cone.radii, _MM),
-    )
+    start = cone.start * _MM
+    axis = (cone.end - cone.start) * _MM
+    (first, last) = np.multiply(cone.radii, _MM)
     if cone.corners is not None:
         corners = (np.array(cone.corners) @ [_MM, 1j * _MM]).tolist()
         face = _face(map(Piece, corners, [*corners[1:], corners[0]]), start[2])
         return Primitive.BRepPrimAPI_MakePrism(face, gp_Vec(*axis)).Shape()
-    axes, length = gp_Ax2(gp_Pnt(*start), gp_Dir(*axis)), (1 + beyond) * np.linalg.norm(axis)
+    axes = gp_Ax2(gp_Pnt(*start), gp_Dir(*axis))
+    length = (1 + beyond) * np.linalg.norm(axis)
     if first == last:
         return Primitive.BRepPrimAPI_MakeCylinder(axes, first, length).Shape()
     return Primitive.BRepPrimAPI_MakeCone(
@@ -125,16 +125,17 @@ def _combined(operation: Any, first: Any, others: list[Any]) -> Any:
 
 def block(plan: Plan, size: Floats) -> Any:
     """Return the block less its channels, ports and chambers."""
-    ports, cutters, balls = (
-        plan.outlines("inlet", "outlet"),
-        [],
-        dict[tuple[complex, float], Any](),
-    )
+    ports = plan.outlines("inlet", "outlet")
+    cutters = []
+    balls = dict[tuple[complex, float], Any]()
     for run in sorted(plan.runs, key=lambda run: run.half_width):
-        points, height = plan.network.pos[run.nodes, :2] @ [_MM, 1j * _MM], plan.height(run) * _MM
+        points = plan.network.pos[run.nodes, :2] @ [_MM, 1j * _MM]
+        height = plan.height(run) * _MM
         for stroke in _strokes(points, run.half_width * _MM):
             cutters += (_flat if plan.shape == "rectangle" else _round)(stroke, run, height)
-            for piece, share in ((stroke[0], 0), (stroke[-1], 1)) * (plan.shape != "rectangle"):
+            for piece, share in (
+                ((stroke[0], 0), (stroke[-1], 1)) if plan.shape != "rectangle" else ()
+            ):
                 balls[(piece.start, piece.end)[share], height] = (
                     run.half_width * _MM,
                     piece.heading(share),

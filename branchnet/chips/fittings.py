@@ -69,14 +69,17 @@ class Terminal:
         """Return the fitting's edge as a network of its own."""
         model = replace(model.unlimited, junctions="ideal")
         model = replace(model, section="circle", depth=None) if self.is_round else model
-        nodes, operating = np.arange(2), OperatingPoint.of(model, self.flow)
-        pos, demand = np.array([[0, 0, 0], [self.length, 0, 0]]), np.array([0, self.flow])
+        nodes = np.arange(2)
+        operating = OperatingPoint.of(model, self.flow)
+        pos = np.array([[0, 0, 0], [self.length, 0, 0]])
+        demand = np.array([0, self.flow])
         tree = Tree.of(nodes - 1, nodes, nodes, pos, nodes >= 0, demand)
         return Layout(tree, operating, sized_as_given(operating, np.log([self.edge_radius])))
 
     def fitting(self, gradient: float) -> Fitting:
         length = self.length * (1 if self.port else 2)
-        radius, volume = self.fitting_radius or self.radius, math.pi * self.edge_radius**2 * length
+        radius = self.fitting_radius or self.radius
+        volume = math.pi * self.edge_radius**2 * length
         is_upright = not (self.is_side or self.taper)
         bore = (
             self.port.bore if self.port else self.radius,
@@ -103,7 +106,8 @@ class Terminal:
     def stored(self, chip: Chip, half_depth: float, is_round: bool) -> dict[str, Any]:
         """Describe it as cones, given the half depth of the channel that it joins."""
         below = half_depth * (ROUND_REACH if is_round else 1.0)
-        middle, opening = self.foot + _UP * self.height, self.opening(chip)
+        middle = self.foot + _UP * self.height
+        opening = self.opening(chip)
         if self.port is None:
             rise = _UP * self.half_height
             cones = [(middle - rise, middle + rise, self.radius, self.radius)]
@@ -150,7 +154,8 @@ def port_at(
             "thin a floor or roof; make the block thicker, or move the port off the edge to the top"
         )
     beyond = 0.1 * margin + 1.4 * half_width
-    inset, fitting_radius = port.socket_depth + margin + beyond, math.hypot(beyond, port.bore)
+    inset = port.socket_depth + margin + beyond
+    fitting_radius = math.hypot(beyond, port.bore)
     foot, edge = pos + inset * inward, (inset, port.bore, True)
     terminal = Terminal(name, flow, pos, foot, port, port.mouth, 0.0, height, *edge)
     if chip.style == "regular":
@@ -169,7 +174,8 @@ def chamber_at(
     way: complex = 0,
 ) -> Terminal:
     """Return a chamber, whose two edges together have its volume. It is entered from `way`."""
-    radius, rise = chip.chamber_diameter / 2, (layers.heights[0] - layers.heights[1]) / 2
+    radius = chip.chamber_diameter / 2
+    rise = (layers.heights[0] - layers.heights[1]) / 2
     fitting_length = max(_fitting_length(radius, half_width), 0.3 * radius)
     height = sum(layers.heights) / 2
     round_half = min(layers.half_depth, max(radius / 2, 1.5 * half_width))
@@ -179,7 +185,8 @@ def chamber_at(
         # Up to the middle of each taper, the channel and the chamber have the taper's volume.
         fitting_length = (chip.chamber_length - (taper := chambers.taper_of(chip))) / 2
         corners = chambers.oblong(chip, complex(*pos[:2]), way, (half_width, half_width))
-        area, shape = 4 * radius * fitting_length, shape | {"corners": corners, "taper": taper}
+        area = 4 * radius * fitting_length
+        shape = shape | {"corners": corners, "taper": taper}
     length = math.hypot(fitting_length, rise)
     edge = length, math.sqrt(area * half_height / length / math.pi), bool(rise or not depth)
     where = name, flow, pos, pos, None, radius
@@ -188,7 +195,8 @@ def chamber_at(
 
 def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) -> None:
     """Refuse fittings that leave the block, or too thin a wall between them."""
-    wall, block = chip.process.min_wall, shapely.box(0, 0, *chip.size[:2])
+    wall = chip.process.min_wall
+    block = shapely.box(0, 0, *chip.size[:2])
     outlines = np.array([terminal.outline() for terminal in terminals])
     for terminal, outline in zip(terminals, outlines, strict=True):
         if not block.buffer(wall * (1e-3 if terminal.is_side else -0.999)).covers(outline):

@@ -23,8 +23,12 @@ def chip_findings(
 
 def _flat_inspector(plan: Plan) -> Inspector:
     """Run each channel on to the middle of its port or chamber, or to a side port's foot."""
-    network, rows, nodes = plan.network, plan.rows, np.arange(len(plan.network.pos))
-    home, pos, radius = nodes.copy(), network.pos * [1, 1, 0], np.zeros(len(nodes))
+    network = plan.network
+    rows = plan.rows
+    nodes = np.arange(len(plan.network.pos))
+    home = nodes.copy()
+    pos = network.pos * [1, 1, 0]
+    radius = np.zeros(len(nodes))
     for ends in network.ends[network.is_fitting].tolist():
         foot, terminal = sorted(ends, key=lambda node: "fitting" in network.nodes[node])
         cones, home[foot] = plan.cones.get(network.names[terminal], []), terminal
@@ -40,7 +44,8 @@ def _flat_inspector(plan: Plan) -> Inspector:
 
 def _beside_other_fittings(plan: Plan, inspector: Inspector, clearance: float) -> Finding:
     """Measure from each side port, and each oblong chamber, to the channels of others."""
-    network, outlines = plan.network, plan.outlines("inlet", "outlet", "site")
+    network = plan.network
+    outlines = plan.outlines("inlet", "outlet", "site")
     axes = shapely.linestrings(inspector.pos[inspector.ends][..., :2])
     gaps, places, names = [], [], []
     for node in network.rows_of("inlet", "outlet", "site").tolist():
@@ -61,7 +66,8 @@ def _process_findings(plan: Plan, process: Process, thickness: float) -> list[Fi
     runs = plan.runs
     pos = plan.network.pos[[run.nodes[len(run.nodes) // 2] for run in runs]]
     width, half_depth = np.array([[2 * run.half_width, run.half_depth] for run in runs]).T
-    roof, floor = thickness - pos[:, 2] - half_depth, pos[:, 2] - half_depth
+    roof = thickness - pos[:, 2] - half_depth
+    floor = pos[:, 2] - half_depth
     measured = {"min_width": width, "min_roof": roof, "min_floor": floor}
     if len(plan.heights) > 1:
         # Against the deepest channel of the other layer.

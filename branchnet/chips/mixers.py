@@ -65,7 +65,7 @@ def _in_layers(fitted: FittedChip, mixes: bool = True) -> DesignedChip:
         fitted.problem, lambda vias: with_vias(fitted, vias, radius).problem, radius
     )
     layout, vias = router.laid_out(mixes)
-    layout = layout._replace(notes=(*layout.notes, *[_UNMIXED] * (not mixes)))
+    layout = layout._replace(notes=(*layout.notes, *([_UNMIXED] if not mixes else [])))
     designed = with_vias(fitted, vias, radius).built(layout, None)
     return _without_sites(designed)._replace(layers=1 + bool(vias))
 

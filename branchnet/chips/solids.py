@@ -44,7 +44,8 @@ def _channels(plan: Plan, is_filleted: bool = False) -> list[manifold3d.Manifold
 def _swept(points: Floats, run: Run, widest: list[Run]) -> Mesh:
     """Return a round tube with mitred joints, and a dome at each end where it is the widest."""
     heading = unit_rows(np.diff(points, axis=0))
-    before, after = np.vstack([heading[:1], heading]), np.vstack([heading, heading[-1:]])
+    before = np.vstack([heading[:1], heading])
+    after = np.vstack([heading, heading[-1:]])
     along = unit_rows(before + after)
     across = np.cross([0.0, 0.0, 1.0], along) / (along * after).sum(axis=1, keepdims=True)
     # Each ring: its point, how far along the axis from there, and its scale.

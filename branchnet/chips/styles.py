@@ -73,7 +73,9 @@ def _in_layers(
         except InfeasibleError as error:
             refusal = error
     if explains and (remedy := _remedy(design, layers, reason)):
-        untried = ', or try style = "free"' * (is_hopeless and not design.chip.chamber_length)
+        untried = (
+            ', or try style = "free"' if is_hopeless and not design.chip.chamber_length else ""
+        )
         raise FinalRefusalError(f"{reason}; {remedy}{untried}")
     if refusal is reason:
         raise FinalRefusalError(f'{reason}; make the chip larger, or try style = "free"')
@@ -135,7 +137,9 @@ def _relaxations(
     design: ChipDesign, reason: NoRegularLayoutError
 ) -> Iterator[tuple[str, ChipDesign]]:
     _, objective, request, chip = design
-    rules, process, budget = request.rules, chip.process, objective.budget
+    rules = request.rules
+    process = chip.process
+    budget = objective.budget
     if budget and reason.overspent and budget.is_limit:
         for spare in (1.05, 1.5, 4.0):
             value = rounded_up(
@@ -158,8 +162,9 @@ def _relaxations(
 
     def thinner(share: float) -> tuple[str, ChipDesign]:
         wall = rounded_up(share * (rules.clearance or 0.0))
-        keys = ["min_wall"] * (wall < process.min_wall)
-        keys += ["clearance"] * ((rules.clearance or 0.0) > process.min_wall)
+        keys = ["min_wall"] if wall < process.min_wall else []
+        if (rules.clearance or 0.0) > process.min_wall:
+            keys.append("clearance")
         finer = replace(chip, process=replace(process, min_wall=min(wall, process.min_wall)))
         closer = request._replace(rules=replace(rules, clearance=wall))
         words = f"lower {' and '.join(keys)} to {quantity(wall, 'm')}"

@@ -63,8 +63,11 @@ class ChipGeometry(Geometry):
 
     def drawing(self, scale: float) -> Drawing:
         assert self.domain
-        plan, graph, page = self.plan, self.graph, paging(self.domain.shape.bounds, scale)
-        chambers, ports = plan.outlines("site"), plan.outlines("inlet", "outlet")
+        plan = self.plan
+        graph = self.graph
+        page = paging(self.domain.shape.bounds, scale)
+        chambers = plan.outlines("site")
+        ports = plan.outlines("inlet", "outlet")
         vias = plan.outlines("junction")
         # The lower layer first, and narrow under wide.
         order = np.lexsort(np.transpose([(run.half_width, plan.height(run)) for run in plan.runs]))
@@ -72,10 +75,8 @@ class ChipGeometry(Geometry):
         for name, shape in (ports | chambers).items():
             # The label stands opposite the channel, which may begin right under the port.
             near = (node for _, node in nx.bfs_edges(graph.to_undirected(as_view=True), name))
-            at, places = (
-                page(np.array(graph.nodes[name]["pos"])),
-                (graph.nodes[n]["pos"] for n in near),
-            )
+            at = page(np.array(graph.nodes[name]["pos"]))
+            places = (graph.nodes[n]["pos"] for n in near)
             inner_at = next(xy for pos in places if ((xy := page(np.array(pos))) != at).any())
             radii = [max(cone.radii) for cone in plan.cones.get(name, [])] or [shape.length / 6]
             is_main = graph.nodes[name]["kind"] == "inlet" or (name in ports and bool(chambers))
@@ -84,7 +85,7 @@ class ChipGeometry(Geometry):
             outward = heading(inner_at, at) + is_through * np.pi / (2 if name in chambers else 4)
             tags.append(Tag(str(name), at, outward, max(radii) * scale, is_main))
         return Drawing(
-            "from above" + ", two layers" * (len(plan.heights) > 1),
+            "from above" + (", two layers" if len(plan.heights) > 1 else ""),
             shapely.transform([*plan.polygons[order], *chambers.values(), *vias.values()], page),
             np.array([run.channel for run in runs] + [-1] * (len(chambers) + len(vias))),
             [*map(plan.label, runs), *map(str, chambers | vias)],

@@ -68,7 +68,7 @@ def _program(
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        tell(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def main(arguments: list[str] | None = None) -> None:

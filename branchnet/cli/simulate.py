@@ -13,8 +13,10 @@ from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import AnyNetwork, AsJson, Text, Unit, option
 from branchnet.errors import counted, located
+from branchnet.names import printable
 from branchnet.spec.units import to_si
-from branchnet.text import aligned, number, printable, quantity
+from branchnet.tables import aligned
+from branchnet.text import number, quantity
 
 if TYPE_CHECKING:
     from branchnet.hydraulics.simulation import Simulation
@@ -93,7 +95,8 @@ def _state(result: "Simulation", name: Hashable) -> dict[str, float]:
 
 
 def _as_json(result: "Simulation", rows: list[dict[str, Any]], graph: Any) -> str:
-    keys, pressure = ("inlet_flow", "inlet_pressure", "converged", "warnings"), result.pressures
+    keys = ("inlet_flow", "inlet_pressure", "converged", "warnings")
+    pressure = result.pressures
     totals = {key: getattr(result, key) for key in keys}
     channels = [
         {"source": a, "target": b, "flow": flow, "pressure_drop": pressure[a] - pressure[b]}
@@ -134,15 +137,16 @@ def _as_text(result: "Simulation", outlets: list[dict[str, Any]]) -> str:
         ranked = sorted(outlets, key=share)
         outlets = ranked[: _MOST_ROWS // 2] + ranked[-_MOST_ROWS // 2 :]
     kind = "site or outlet" if result.site_flows else "outlet"
-    table = [[kind, "flow", "of design" * is_designed, "pressure"]]
-    table[0] += ["concentration"] * bool(result.concentrations) + [
-        "9 in 10 builds" * bool(result.spread)
-    ]
+    header = [kind, "flow", "of design" if is_designed else "", "pressure"]
+    if result.concentrations:
+        header.append("concentration")
+    table = [[*header, "9 in 10 builds" if result.spread else ""]]
     for row in outlets:
         spread = row.get("spread")
         band = " to ".join(quantity(spread[end], "m^3/s") for end in ("low", "high") if spread)
         of_design = f"{number(100 * share(row))}%" if row["design_flow"] else ""
-        flow, pressure = quantity(row["flow"], "m^3/s"), quantity(row["pressure"], "Pa")
+        flow = quantity(row["flow"], "m^3/s")
+        pressure = quantity(row["pressure"], "Pa")
         level = [number(row["concentration"])] if result.concentrations else []
         table.append([printable(row["id"]), flow, of_design, pressure, *level, band])
     return "\n".join(lines + [f"  {line}" for line in aligned(table)])

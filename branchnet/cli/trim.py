@@ -22,7 +22,8 @@ def trim(
     """Resize a balanced design until OpenFOAM finds that it delivers its flows."""
     with located("--to"):
         target = to_si(to, "share") if to.strip().endswith("%") else _fraction(to)
-    graph, folder = bn.load(network), out or network.parent / "trimmed"
+    graph = bn.load(network)
+    folder = out or network.parent / "trimmed"
     require_no_input([folder / FORMATS["json"].file_name])
     with progress_bar("trimming"), located(network):
         graph = bn.trim(graph, to=target, rounds=rounds)

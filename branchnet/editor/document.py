@@ -59,7 +59,8 @@ class Document:
         """Take the file as it is on disk, in a step that can be undone."""
         fresh = Document.read(self.path)
         self._go_on_with(fresh.text)
-        self.saved_text, self.saved_bytes = fresh.saved_text, fresh.saved_bytes
+        self.saved_text = fresh.saved_text
+        self.saved_bytes = fresh.saved_bytes
 
     def save(self, path: Path, overwrites: bool) -> None:
         known = self.saved_bytes if path == self.path else None

@@ -31,7 +31,8 @@ def shown(graph: nx.DiGraph, stage: Stage) -> dict[str, Any]:
     if graph.number_of_edges() > MOST_CHANNELS_DRAWN:
         words["warnings"].append(f"over {MOST_CHANNELS_DRAWN:,} channels are too many to draw")
         return words
-    geometry, unit = geometry_of(graph), (stage.units["length"], stage.length)
+    geometry = geometry_of(graph)
+    unit = (stage.units["length"], stage.length)
     fittings = []
     if isinstance(geometry, ChipGeometry):
         outlines = geometry.plan.outlines("inlet", "outlet", "site", "junction").values()

@@ -23,7 +23,8 @@ class Server(uvicorn.Server):
         folder = design_file.absolute().parent if design_file else Path.cwd()
         with confined_to(folder):
             document = Document.read(allowed(design_file.absolute())) if design_file else None
-        self.editor, token = Editor(folder, document), secrets.token_urlsafe(24)
+        self.editor = Editor(folder, document)
+        token = secrets.token_urlsafe(24)
         try:
             self.socket = socket.create_server(("127.0.0.1", port))
         except OSError as error:

@@ -36,7 +36,9 @@ _MOST_TRIANGLES = 20_000
 class Stage:
     def __init__(self, tables: Mapping[str, Any], folder: Path) -> None:
         self.tables = {name: table for name, table in tables.items() if isinstance(table, Mapping)}
-        self.network, units, bare = self.tables.get("network", {}), Units(), {}
+        self.network = self.tables.get("network", {})
+        units = Units()
+        bare = {}
         with suppress(InputError):
             bare = (stated := validated(Units, self.tables.get("units", {}))).factors()
             units = stated

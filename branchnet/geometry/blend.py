@@ -42,7 +42,8 @@ class Blend(NamedTuple):
 
     @classmethod
     def of(cls, tubes: Tubes, fineness: float) -> "Blend":
-        ends, radius = np.column_stack([tubes.source, tubes.target]), tubes.half_size[:, 0].copy()
+        ends = np.column_stack([tubes.source, tubes.target])
+        radius = tubes.half_size[:, 0].copy()
         is_widest = tubes.widest[ends] == np.arange(len(tubes))[:, None]
         second = np.zeros(len(tubes.pos))
         np.maximum.at(second, ends, radius[:, None] * ~is_widest)
@@ -82,7 +83,11 @@ def _from_tube(blend: Blend, tube: int, point: Vector) -> tuple[float, Vector]:
 @helper
 def _field(blend: Blend, home: int, point: Vector) -> tuple[float, Vector, int, float]:
     """Return the function, its rough gradient, the nearest tube, and the radius to mesh for."""
-    value, normal, nearest, least, size = np.inf, (0.0, 0.0, 0.0), home, np.inf, np.inf
+    value = np.inf
+    normal = (0.0, 0.0, 0.0)
+    nearest = home
+    least = np.inf
+    size = np.inf
     for k in range(blend.first[home], blend.first[home + 1]):
         tube = blend.neighbours[k]
         own, outward = _from_tube(blend, tube, point)
@@ -105,7 +110,9 @@ def _field(blend: Blend, home: int, point: Vector) -> tuple[float, Vector, int, 
 def fit(blend: Blend, mesh: Halfedges, on_wall: Mask, height: Floats, vertices: Ints) -> None:
     """Put those `vertices` that are `on_wall` this `height` above the surface, and size all."""
     for vertex in vertices:
-        point, home, radius = row(mesh.pos, vertex), mesh.home[vertex], 0.0
+        point = row(mesh.pos, vertex)
+        home = mesh.home[vertex]
+        radius = 0.0
         for _ in range(_STEPS):
             value, normal, nearest, radius = _field(blend, home, point)
             if not on_wall[vertex]:
@@ -126,19 +133,25 @@ def mean_sag(blend: Blend, mesh: Halfedges, is_wall: Mask) -> Floats:
     For a triangle that is the sum of its sides' squares across the axis, over 24 r. For a side of
     a rim it is its square over 12 r.
     """
-    sag, weight, square = np.zeros(len(mesh.pos)), np.zeros(len(mesh.pos)), np.zeros(3)
+    sag = np.zeros(len(mesh.pos))
+    weight = np.zeros(len(mesh.pos))
+    square = np.zeros(3)
     for face in range(len(is_wall)):
         side = last = (0.0, 0.0, 0.0)
         for k in range(3):
-            start, end = mesh.corner[3 * face + k], mesh.corner[3 * face + (k + 1) % 3]
+            start = mesh.corner[3 * face + k]
+            end = mesh.corner[3 * face + (k + 1) % 3]
             last, side = side, minus(row(mesh.pos, end), row(mesh.pos, start))
             across = cross(side, row(blend.axis, mesh.home[start]))
             square[k] = dot(across, across)
         area = norm(cross(last, side)) * is_wall[face]
         for k in range(3):
-            vertex, own, share = mesh.corner[3 * face + k], square[0] + square[1] + square[2], area
+            vertex = mesh.corner[3 * face + k]
+            own = square[0] + square[1] + square[2]
+            share = area
             if mesh.rank[vertex] != FREE:
-                own, share = 2 * square[k], mesh.crease[3 * face + k] * np.sqrt(square[k])
+                own = 2 * square[k]
+                share = mesh.crease[3 * face + k] * np.sqrt(square[k])
             sag[vertex] += share * own / 24
             weight[vertex] += share
     for vertex in range(len(sag)):

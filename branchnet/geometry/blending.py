@@ -42,7 +42,8 @@ def _homes(tubes: Tubes, points: Floats) -> Ints:
     """Return the tube whose wall is nearest to each point on the solid."""
     probes = Capsules(points, points, np.full(len(points), 0.2 * tubes.half_size.min()))
     point, tube = tubes.index.overlaps(probes)
-    near, home = tubes.capsules.take(tube), np.zeros(len(points), dtype=np.int64)
+    near = tubes.capsules.take(tube)
+    home = np.zeros(len(points), dtype=np.int64)
     order = np.argsort(near.radius - np.linalg.norm(near.from_axis(points[point]), axis=1))
     home[point[order]] = tube[order]
     return home

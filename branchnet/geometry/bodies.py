@@ -67,7 +67,8 @@ def tissue(
 
 def slab(tubes: Tubes) -> manifold3d.Manifold:
     """Return planar channels of one depth, with flat ports and rounded crotches."""
-    half_width, (level, half) = tubes.half_size[:, 0], (tubes.pos[0, 2], tubes.half_size[0, 1])
+    half_width = tubes.half_size[:, 0]
+    (level, half) = (tubes.pos[0, 2], tubes.half_size[0, 1])
     outline = shapely.union_all(shadows(tubes, tubes.pos[:, :2], half_width))
     return prism(filleted(outline, CROTCH * half_width.min()), level - half, level + half)
 

@@ -25,11 +25,13 @@ class BoxTree(NamedTuple):
     def around(cls, item_low: Floats, item_high: Floats) -> "BoxTree":
         order = np.argsort(z_order((item_low + item_high) / 2), kind="stable")
         leaves = 1 << (len(order) - 1).bit_length()
-        low, high = np.full((2 * leaves, 3), np.inf), np.full((2 * leaves, 3), -np.inf)
+        low = np.full((2 * leaves, 3), np.inf)
+        high = np.full((2 * leaves, 3), -np.inf)
         used = slice(leaves, leaves + len(order))
         low[used], high[used] = item_low.take(order, axis=0), item_high.take(order, axis=0)
         while leaves > 1:
-            level, above = slice(leaves, 2 * leaves), slice(leaves // 2, leaves)
+            level = slice(leaves, 2 * leaves)
+            above = slice(leaves // 2, leaves)
             low[above] = np.minimum(low[level][::2], low[level][1::2])
             high[above] = np.maximum(high[level][::2], high[level][1::2])
             leaves //= 2
@@ -38,7 +40,8 @@ class BoxTree(NamedTuple):
 
 def z_order(points: Floats) -> Ints:
     """Return keys that sort points along a space-filling curve."""
-    spread, keys = max(map(np.ptp, points.T)) or 1.0, np.zeros(len(points), np.int64)
+    spread = max(map(np.ptp, points.T)) or 1.0
+    keys = np.zeros(len(points), np.int64)
     for axis, column in enumerate(points.T):
         cells = ((column - column.min()) / spread * (2**20 - 1)).astype(np.int64)
         keys |= (_SPREAD_BITS[cells >> 10] << 30 | _SPREAD_BITS[cells & 1023]) << axis

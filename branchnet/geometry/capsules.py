@@ -77,7 +77,11 @@ def _unit_clip(value: float) -> float:
 @helper
 def _nearest_shares(u: Vector, v: Vector, w: Vector) -> tuple[float, float]:
     """Return the s and t in [0, 1] for which w + s u - t v is shortest."""
-    uu, uv, vv, uw, vw = dot(u, u), dot(u, v), dot(v, v), dot(u, w), dot(v, w)
+    uu = dot(u, u)
+    uv = dot(u, v)
+    vv = dot(v, v)
+    uw = dot(u, w)
+    vw = dot(v, w)
     skew = uu * vv - uv * uv
     s = _unit_clip((uv * vw - vv * uw) / skew) if skew > 1e-14 * uu * vv else 0.0
     t = _unit_clip((uv * s + vw) / vv) if vv > 0 else 0.0
@@ -97,7 +101,8 @@ def approaches(pos: Floats, ends: Ints) -> Floats:
     found = np.empty((len(ends), 3))
     for pair in range(len(ends)):
         p, q = row(pos, ends[pair, 0]), row(pos, ends[pair, 2])
-        u, v = minus(row(pos, ends[pair, 1]), p), minus(row(pos, ends[pair, 3]), q)
+        u = minus(row(pos, ends[pair, 1]), p)
+        v = minus(row(pos, ends[pair, 3]), q)
         s, t = _nearest_shares(u, v, minus(p, q))
         set_row(found, pair, (norm(plus(plus(minus(p, q), s, u), -t, v)), s, t))
     return found

@@ -28,10 +28,12 @@ def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
     needy = np.union1d(slots, np.flatnonzero(tubes.degree[tubes.ports] > 1))
     if not len(needy):
         return result
-    nodes, radius = tubes.ports[needy], tubes.reach(port_size[needy] / 2)
+    nodes = tubes.ports[needy]
+    radius = tubes.reach(port_size[needy] / 2)
     host = result.capsules.radius[result.widest[nodes]]
     np.maximum.at(host, np.searchsorted(needy, slots), result.capsules.radius[hosts])
-    length, away = host + 2 * radius, _away_from_channels(result)[nodes]
+    length = host + 2 * radius
+    away = _away_from_channels(result)[nodes]
 
     tips = np.empty((len(needy), 3))
     unsettled = np.arange(len(needy))
@@ -109,7 +111,8 @@ def _best_tips(tubes: Tubes, stubs: Capsules, length: Floats, own: Ints) -> Floa
         gaps[:, others == own[rows][slots]] = np.inf
         runs = np.searchsorted(slots, np.arange(len(rows)))
         clearance = np.minimum.reduceat(gaps, runs, axis=1) / radius[rows] - 1
-        choice, column = (clearance + liking[:, rows]).argmax(axis=0), np.arange(len(rows))
+        choice = (clearance + liking[:, rows]).argmax(axis=0)
+        column = np.arange(len(rows))
         better = clearance[choice, column] > best[rows]
         tips[rows[better]] = trials[choice, column][better]
         best[rows[better]] = clearance[choice, column][better]
@@ -119,8 +122,10 @@ def _best_tips(tubes: Tubes, stubs: Capsules, length: Floats, own: Ints) -> Floa
 
 
 def _attach(tubes: Tubes, nodes: Ints, tips: Floats, size: Floats) -> Tubes:
-    grown, stubs = tubes.with_free_nodes(nodes, tips, tubes.widest[nodes]), slice(len(tubes), None)
-    ends, is_inlet = len(tubes.pos) + np.arange(len(nodes)), tubes.is_inlet[nodes]
+    grown = tubes.with_free_nodes(nodes, tips, tubes.widest[nodes])
+    stubs = slice(len(tubes), None)
+    ends = len(tubes.pos) + np.arange(len(nodes))
+    is_inlet = tubes.is_inlet[nodes]
     for column in (grown.is_inlet, grown.is_outlet, grown.demand):
         column[ends], column[nodes] = column[nodes], 0
     grown.names[ends], grown.pressure[ends] = tubes.names[nodes], tubes.pressure[nodes]
@@ -132,7 +137,9 @@ def _attach(tubes: Tubes, nodes: Ints, tips: Floats, size: Floats) -> Tubes:
 
 def clear_lengths(tubes: Tubes, ports: Ints, wanted: Floats) -> Floats:
     """Return how far each port can be extended: as wanted, or less where a tube is in the way."""
-    own, start, outward = tubes.widest[ports], tubes.pos[ports], tubes.outward(ports)
+    own = tubes.widest[ports]
+    start = tubes.pos[ports]
+    outward = tubes.outward(ports)
     reach, length = tubes.capsules.radius[own], wanted.copy()
     for share in (0.5, 0.5, 0.5, 0.0):
         tips = start + length[:, None] * outward

@@ -100,10 +100,14 @@ class Domain:
             again = (covered < span) & (span > np.maximum(step[rows], -np.maximum(near, far)))
             if not again.any():
                 break
-            rows, first, near, far = rows[again], first[again], near[again], far[again]
+            rows = rows[again]
+            first = first[again]
+            near = near[again]
+            far = far[again]
             found.append(middle := at(rows, first + 0.5 ** (halving + 1)))
             rows, first = np.tile(rows, 2), np.append(first, middle.share)
-            near, far = np.append(near, middle.depth), np.append(middle.depth, far)
+            near = np.append(near, middle.depth)
+            far = np.append(middle.depth, far)
         return Soundings._make(map(np.concatenate, zip(*found, strict=True)))
 
     def cloud(self, count: int, seed: int = 0) -> tuple[Floats, float]:

@@ -108,7 +108,10 @@ def split(mesh: Halfedges, edges: Ints, vertices: int, faces: int) -> tuple[int,
         a, b, c, d = _around(mesh, h)
         if _stretch(mesh, a, b) > LONGEST:
             bc, ca, ad, db = _outer(mesh, h)
-            f, g, m, crease = h // 3, mesh.twin[h] // 3, vertices, mesh.crease[h]
+            f = h // 3
+            g = mesh.twin[h] // 3
+            m = vertices
+            crease = mesh.crease[h]
             set_row(mesh.pos, m, scaled(0.5, plus(row(mesh.pos, a), 1.0, row(mesh.pos, b))))
             mesh.size[m], mesh.rank[m] = (mesh.size[a] + mesh.size[b]) / 2, crease
             mesh.home[m] = mesh.home[a if mesh.size[a] < mesh.size[b] else b]
@@ -161,14 +164,17 @@ def collapse(mesh: Halfedges, below: float) -> None:
         may_go = rank == FREE or (rank == ON_CREASE and mesh.crease[h])
         if not (may_go or (stretch < 2 * _SPECK and rank <= mesh.rank[b])):
             continue
-        place, meets = row(mesh.pos, b), rank == FREE and mesh.rank[b] == FREE
+        place = row(mesh.pos, b)
+        meets = rank == FREE and mesh.rank[b] == FREE
         if meets:
             place = scaled(0.5, plus(place, 1.0, row(mesh.pos, a)))
         if not _may_move(mesh, h, place, stretch):
             continue
         if meets and not _may_move(mesh, mesh.twin[h], place, stretch):
             continue
-        (bc, ca, ad, db), twin, spoke = _outer(mesh, h), mesh.twin[h], mesh.twin[_last(h)]
+        (bc, ca, ad, db) = _outer(mesh, h)
+        twin = mesh.twin[h]
+        spoke = mesh.twin[_last(h)]
         while spoke != h:
             mesh.corner[spoke], spoke = b, mesh.twin[_last(spoke)]
         set_row(mesh.pos, b, place)
@@ -197,7 +203,10 @@ def flip(mesh: Halfedges, sag: float, changed_in: Ints, turn: int) -> int:
         if changed_in[h // 3] < turn - 1 and changed_in[mesh.twin[h] // 3] < turn - 1:
             continue
         a, b, c, d = _around(mesh, h)
-        pa, pb, pc, pd = row(mesh.pos, a), row(mesh.pos, b), row(mesh.pos, c), row(mesh.pos, d)
+        pa = row(mesh.pos, a)
+        pb = row(mesh.pos, b)
+        pc = row(mesh.pos, c)
+        pd = row(mesh.pos, d)
         # Two acute angles, as at most edges, need no closer look.
         if dot(minus(pa, pc), minus(pb, pc)) >= 0 and dot(minus(pa, pd), minus(pb, pd)) >= 0:
             continue
@@ -207,7 +216,9 @@ def flip(mesh: Halfedges, sag: float, changed_in: Ints, turn: int) -> int:
         across = cross(minus(pb, pa), minus(pd, pc))
         is_shallow = abs(dot(minus(pc, pa), across)) <= sag * mesh.size[a] * norm(across)
         if is_shallow and dot(one, other) > -0.3 * norm(one) * norm(other):
-            (bc, ca, ad, db), f, g = _outer(mesh, h), h // 3, mesh.twin[h] // 3
+            (bc, ca, ad, db) = _outer(mesh, h)
+            f = h // 3
+            g = mesh.twin[h] // 3
             _set_face(mesh, f, a, d, c)
             _set_face(mesh, g, d, b, c)
             for side, outer in ((3 * f, ad), (3 * f + 2, ca), (3 * g, db), (3 * g + 1, bc)):
@@ -226,7 +237,8 @@ def folded(mesh: Halfedges, cosine: float) -> Mask:
         if h < mesh.twin[h] and not mesh.crease[h]:
             a, b, c, d = _around(mesh, h)
             pa, pb = row(mesh.pos, a), row(mesh.pos, b)
-            one, other = _normal(pa, pb, row(mesh.pos, c)), _normal(pb, pa, row(mesh.pos, d))
+            one = _normal(pa, pb, row(mesh.pos, c))
+            other = _normal(pb, pa, row(mesh.pos, d))
             if dot(one, other) <= cosine * norm(one) * norm(other):
                 found[a] = found[b] = found[c] = found[d] = True
     return found
@@ -237,10 +249,14 @@ def smooth(mesh: Halfedges) -> None:
     """Move each vertex toward the middle of its triangles in its tangent plane, or of its two
     neighbours along its crease."""
     count = len(mesh.pos)
-    pull, normal, weight = np.zeros((count, 3)), np.zeros((count, 3)), np.zeros(count)
+    pull = np.zeros((count, 3))
+    normal = np.zeros((count, 3))
+    weight = np.zeros(count)
     face, face_weight = ZERO, 0.0
     for h in range(len(mesh.corner)):
-        a, b, c = mesh.corner[h], mesh.corner[_next(h)], mesh.corner[_last(h)]
+        a = mesh.corner[h]
+        b = mesh.corner[_next(h)]
+        c = mesh.corner[_last(h)]
         pa, pb, pc = row(mesh.pos, a), row(mesh.pos, b), row(mesh.pos, c)
         if h % 3 == 0:
             face = _normal(pa, pb, pc)
@@ -250,7 +266,8 @@ def smooth(mesh: Halfedges) -> None:
             share = face_weight
             toward = scaled(0.28, plus(minus(pb, pa), 1.0, minus(pc, pa)))
         elif mesh.rank[a] == ON_CREASE and mesh.crease[h]:
-            share, toward = 1 / (mesh.size[a] + mesh.size[b]), scaled(0.6, minus(pb, pa))
+            share = 1 / (mesh.size[a] + mesh.size[b])
+            toward = scaled(0.6, minus(pb, pa))
             # The normal here is the chord between the two neighbours.
             set_row(normal, a, minus(minus(pb, pa), row(normal, a)))
         else:

@@ -49,16 +49,15 @@ def capped(mesh: Mesh) -> tuple[Mesh, int]:
     vertices, rims = mesh.vertices, rims_of(mesh.faces)
     if not len(rims):
         return mesh, 0
-    holes, links = len(np.unique(parts(rims, len(vertices))[rims])), defaultdict(set)
+    holes = len(np.unique(parts(rims, len(vertices))[rims]))
+    links = defaultdict(set)
     for a, b in rims.tolist():
         links[a].add(b)
         links[b].add(a)
     caps = [np.array(_zipped(vertices, links), np.int64).reshape(-1, 3)]
     loops = _loops(links)
-    sizes, corners = (
-        np.array([*map(len, loops)], np.int64),
-        np.array([k for x in loops for k in x], np.int64),
-    )
+    sizes = np.array([*map(len, loops)], np.int64)
+    corners = np.array([k for x in loops for k in x], np.int64)
     hole = np.repeat(np.arange(len(loops)), sizes)
     following = np.array([k for loop in loops for k in (*loop[1:], loop[0])], np.int64)
     middles = vector_sums(hole, vertices[corners], len(loops)) / sizes[:, None]

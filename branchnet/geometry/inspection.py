@@ -74,8 +74,12 @@ class Inspector:
         self, network: Network, reach: Floats, lead: Floats, layer: Ints, fitting_radius: Floats
     ) -> None:
         self.network = network
-        self.pos, self.names, self.ends = network.pos, network.names, network.ends
-        self.length, self.paths, self.reach = network.length, network.paths, reach
+        self.pos = network.pos
+        self.names = network.names
+        self.ends = network.ends
+        self.length = network.length
+        self.paths = network.paths
+        self.reach = reach
         self.lead, self.layer, self.fitting_radius = lead, layer, fitting_radius
 
     def label(self, segment: int) -> str:
@@ -123,7 +127,8 @@ class Inspector:
 
     def clearance(self, rules: Rules) -> Finding:
         """Measure wall to wall, but for the wedge in which channels part at a junction."""
-        clearance, (pairs, found) = rules.clearance or 0.0, self.neighbours(rules)
+        clearance = rules.clearance or 0.0
+        (pairs, found) = self.neighbours(rules)
         gap = found[:, 0] - self.reach[pairs].sum(axis=1)
         keys = np.sort(self.paths.number[pairs]) @ np.array([len(self.paths.number), 1])
         rows = least_of_each(keys, gap)
@@ -149,14 +154,16 @@ class Inspector:
         rows = rows[least_of_each((node * len(self.paths.number) + path)[rows], gap[rows])]
 
         def what(row: int) -> str:
-            name, channel = self.names[node[rows[row]]], self.label(segment[rows[row]])
+            name = self.names[node[rows[row]]]
+            channel = self.label(segment[rows[row]])
             return f"the fitting of {name} with {channel}"
 
         return finding("clearance", "m", gap[rows], clearance, self.pos[node[rows]], what)
 
     def _parting(self, pairs: Ints, distance: Floats, shares: Floats, angle: float) -> Mask:
         """Return whether two points are no nearer than their own curve or junction makes them."""
-        path, apart = self.paths.number[pairs], self.paths.apart(pairs, shares, angle)
+        path = self.paths.number[pairs]
+        apart = self.paths.apart(pairs, shares, angle)
         share = np.where(path[:, 0] == path[:, 1], _OPEN_CURVE, math.sqrt(_OPEN_CURVE))
         return (distance >= share * apart) & ((distance > 0) | (path[:, 0] == path[:, 1]))
 

@@ -23,13 +23,15 @@ def surface_of(mask: Mask) -> Mesh:
         np.roll(np.eye(3, dtype=int), -k, 0) for k in range(3)
     ):
         start = np.argwhere(np.diff(mask, axis=axis))
-        here, there = level[tuple(start.T)], level[tuple((start + along).T)]
+        here = level[tuple(start.T)]
+        there = level[tuple((start + along).T)]
         crossings.append(start + (here / (here - there))[:, None] * along)
         # The four cubes around the edge that the surface crosses, each named by its lowest voxel.
         cubes = start[:, None] - np.array([first + second, second, np.zeros(3, int), first])
         cubes = np.ravel_multi_index(tuple(np.moveaxis(cubes, 2, 0)), mask.shape)
         quads.append(np.where(here[:, None] > 0, cubes, cubes[:, ::-1]))
     _, vertex = np.unique(np.concatenate(quads), return_inverse=True)
-    vertex, places = vertex.ravel(), np.repeat(np.concatenate(crossings), 4, axis=0)
+    vertex = vertex.ravel()
+    places = np.repeat(np.concatenate(crossings), 4, axis=0)
     vertices = vector_sums(vertex, places) / np.bincount(vertex)[:, None]
     return Mesh(vertices - _BORDER, vertex.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))

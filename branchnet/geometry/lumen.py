@@ -61,7 +61,8 @@ class _Sewing:
         openings = star_junctions.Openings.of(tubes, corners)
         alone = star_junctions.alone(tubes, openings)
         (vertices, faces), done = star_junctions.meshed(tubes, openings, alone)
-        is_cut, is_cap = done[openings.node], tubes.degree[openings.node] == 1
+        is_cut = done[openings.node]
+        is_cap = tubes.degree[openings.node] == 1
         hubs = tubes.pos[openings.node] + (is_cut * openings.cut)[:, None] * openings.axis
         ring = np.arange(len(hubs) * SIDES).reshape(-1, SIDES)
         vertices[: ring.size] = (hubs[:, None] + openings.corners).reshape(-1, 3)
@@ -73,18 +74,21 @@ class _Sewing:
         lids = fan(cap_rings, len(vertices) + np.arange(len(caps)))
         self.direct = Mesh(np.vstack([vertices, hubs[caps]]), np.vstack([faces, walls, lids]))
 
-        rest, tips = ~is_plain, np.where(is_cut.reshape(-1, 2), pieces.POINTED, whole.tips)
+        rest = ~is_plain
+        tips = np.where(is_cut.reshape(-1, 2), pieces.POINTED, whole.tips)
         columns = hubs.reshape(-1, 2, 3), whole.frames, tips, whole.reach
         self.rest = pieces.Pieces("circle", *(column[rest] for column in columns))
         seams = np.flatnonzero(is_cut & np.repeat(rest, 2))
         height = pieces.POINT_HEIGHT * tubes.half_size[seams // 2, :1]
-        self.points, self.seams = hubs[seams] - height * openings.axis[seams], ring[seams].ravel()
+        self.points = hubs[seams] - height * openings.axis[seams]
+        self.seams = ring[seams].ravel()
 
     def mesh(self, swell: float, tolerance: float) -> Mesh:
         if not len(self.rest.reach):
             return self.direct
         vertices, faces = pieces.union_of(self.rest, swell, tolerance)
-        index, number = KDTree(vertices), len(self.direct.vertices) + np.arange(len(vertices))
+        index = KDTree(vertices)
+        number = len(self.direct.vertices) + np.arange(len(vertices))
         number[index.query(self.direct.vertices[self.seams])[1]] = self.seams
         number[index.query(self.points)[1]] = -1
         faces = number[faces]

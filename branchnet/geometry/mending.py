@@ -35,7 +35,9 @@ def mended(vertices: Floats, faces: Ints) -> tuple[Surface, list[str]]:
     mesh = _welded(vertices, faces, _WELD * size)
     del vertices, faces
     report("checking the mesh")
-    edges, own, faults = Edges.of(mesh.faces), len(mesh.faces), list[str]()
+    edges = Edges.of(mesh.faces)
+    own = len(mesh.faces)
+    faults = list[str]()
     is_sound = own > 2 and (edges.uses == 2).all() and edges.is_closed.all()
     if not is_sound:
         mesh, own, faults = _closed(mesh, edges, size)
@@ -76,7 +78,9 @@ def mended(vertices: Floats, faces: Ints) -> tuple[Surface, list[str]]:
 
 def _closed(mesh: Mesh, edges: Edges, size: float) -> tuple[Mesh, int, list[str]]:
     """Return the mesh with caps after its own triangles, the count of those, and its faults."""
-    given, open_edges, faults = len(mesh.faces), int((edges.uses == 1).sum()), []
+    given = len(mesh.faces)
+    open_edges = int((edges.uses == 1).sum())
+    faults = []
     mesh = mesh._replace(faces=_distinct(drawn_together(mesh, size) if open_edges else mesh.faces))
     if (own := len(mesh.faces)) < given:
         faults.append(counted(given - own, "repeated or empty triangle"))

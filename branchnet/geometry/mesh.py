@@ -49,7 +49,8 @@ class Mesh(NamedTuple):
 
 def band(first: Ints, second: Ints) -> Ints:
     """Join (k, n) rings of vertices, which run anticlockwise as seen from beyond `second`."""
-    first_next, second_next = np.roll(first, -1, axis=-1), np.roll(second, -1, axis=-1)
+    first_next = np.roll(first, -1, axis=-1)
+    second_next = np.roll(second, -1, axis=-1)
     halves = (first, first_next, second_next), (first, second_next, second)
     return np.vstack([np.stack(corners, axis=-1).reshape(-1, 3) for corners in halves])
 

@@ -83,7 +83,8 @@ def _groups(labels: Ints) -> list[Ints]:
 
 def _colours(one: Ints, other: Ints, count: int) -> Ints:
     """Colour the pieces greedily, so that no two of one colour overlap."""
-    runs, others = np.searchsorted(one, np.arange(count + 1)).tolist(), other.tolist()
+    runs = np.searchsorted(one, np.arange(count + 1)).tolist()
+    others = other.tolist()
     colours = [-1] * count
     for piece in range(count):
         taken = {colours[neighbour] for neighbour in others[runs[piece] : runs[piece + 1]]}

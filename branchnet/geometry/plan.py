@@ -56,7 +56,9 @@ class Plan:
     """A view of a designed network whose channels are all level."""
 
     def __init__(self, network: GraphNetwork, shape: str) -> None:
-        self.network, self.shape, self.rows = network, shape, np.flatnonzero(~network.is_fitting)
+        self.network = network
+        self.shape = shape
+        self.rows = np.flatnonzero(~network.is_fitting)
         if np.ptp(network.pos[network.ends[self.rows], 2], axis=1).any():
             raise InputError(
                 "this format is for a planar design or a chip, and this one is in space"
@@ -65,7 +67,8 @@ class Plan:
     @cached_property
     def runs(self) -> list[Run]:
         network, rows = self.network, self.rows
-        (source, target), size = network.ends[rows].T.copy(), network.size[rows] / 2
+        (source, target) = network.ends[rows].T.copy()
+        size = network.size[rows] / 2
         heading = unit_rows(network.pos[target] - network.pos[source])
         into, out = into_and_out_of(source, target, len(network.pos))
         goes_on = network.is_bend & (into >= 0) & (out >= 0)

@@ -27,16 +27,19 @@ _STRAIGHT = np.cos(np.radians(35))
 
 def halfedges_of(mesh: Mesh, patch: Ints, home: Ints, sharp: float | None) -> Halfedges:
     """Link the triangles. Creases lie between patches, and at angles over `sharp`."""
-    corner, after = mesh.faces.ravel().copy(), np.roll(mesh.faces, -1, axis=1).ravel()
+    corner = mesh.faces.ravel().copy()
+    after = np.roll(mesh.faces, -1, axis=1).ravel()
     twin = np.empty_like(corner)
     twin[np.argsort(corner << 32 | after)] = np.argsort(after << 32 | corner)
     a, b, c = mesh.vertices[mesh.faces.T]
-    normal, face = unit_rows(np.cross(b - a, c - a)), np.arange(len(corner)) // 3
+    normal = unit_rows(np.cross(b - a, c - a))
+    face = np.arange(len(corner)) // 3
     crease = patch[face] != patch[twin // 3]
     if sharp:
         crease |= (normal[face] * normal[twin // 3]).sum(axis=1) < np.cos(sharp)
     count = len(mesh.vertices)
-    creases, bend = np.bincount(corner[crease], minlength=count), np.zeros((count, 3))
+    creases = np.bincount(corner[crease], minlength=count)
+    bend = np.zeros((count, 3))
     along = unit_rows(mesh.vertices[after[crease]] - mesh.vertices[corner[crease]])
     np.add.at(bend, corner[crease], along)
     is_corner = (creases > 0) & ((creases != 2) | (row_lengths(bend) ** 2 > 2 - 2 * _STRAIGHT))
@@ -118,7 +121,8 @@ def _collapsed(mesh: Halfedges, below: float) -> Halfedges:
     halfedges.collapse(mesh, below)
     kept, used = mesh.corner >= 0, np.zeros(len(mesh.pos), dtype=bool)
     used[mesh.corner[kept]] = True
-    corner, twin = (np.cumsum(used) - 1)[mesh.corner[kept]], (np.cumsum(kept) - 1)[mesh.twin[kept]]
+    corner = (np.cumsum(used) - 1)[mesh.corner[kept]]
+    twin = (np.cumsum(kept) - 1)[mesh.twin[kept]]
     by_vertex = [np.compress(used, column, axis=0) for column in mesh[4:]]
     return Halfedges._make([corner, twin, mesh.crease[kept], mesh.patch[kept[::3]], *by_vertex])
 

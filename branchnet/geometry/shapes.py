@@ -239,7 +239,8 @@ class Surface(Shape):
 
     @cached_property
     def _index(self) -> tuple[Floats, Ints, BoxTree]:
-        vertices, faces = np.ascontiguousarray(self.vertices), np.ascontiguousarray(self.faces)
+        vertices = np.ascontiguousarray(self.vertices)
+        faces = np.ascontiguousarray(self.faces)
         low = high = vertices.take(faces[:, 0], axis=0)
         for corners in faces.T[1:]:
             points = vertices.take(corners, axis=0)
@@ -301,7 +302,8 @@ class Surface(Shape):
         seen = self.vertices @ axes.T
         front = self.faces[normals_of(seen, self.faces)[:, 2] > 0]
         start, end = front.ravel(), np.roll(front, -1, axis=1).ravel()
-        keys, back = np.sort(start << 32 | end), np.sort(end << 32 | start)
+        keys = np.sort(start << 32 | end)
+        back = np.sort(end << 32 | start)
         onward: dict[int, list[int]] = defaultdict(list)
         for key in keys[back.take(np.searchsorted(back, keys), mode="clip") != keys].tolist():
             onward[key >> 32].append(key & 0xFFFFFFFF)
@@ -310,5 +312,6 @@ class Surface(Shape):
             rim = [first]
             while onward[rim[-1]]:
                 rim.append(onward[rim[-1]].pop())
-            rims += [seen[rim[:-1], :2]] * (len(rim) > 3)
+            if len(rim) > 3:
+                rims.append(seen[rim[:-1], :2])
         return outline_of(manifold3d.CrossSection(rims))

@@ -32,7 +32,8 @@ def smooth_lumen(tubes: Tubes, tolerance: float = 0.0) -> Mesh:
     sides = _SIDES if (tubes.degree > 2).sum() <= _MANY_JUNCTIONS else _FEWER_SIDES
     pieces = _in_pieces(tubes)
     is_crowded = _crowded(pieces)
-    parts, alone = _only(pieces, is_crowded), _only(pieces, ~is_crowded)
+    parts = _only(pieces, is_crowded)
+    alone = _only(pieces, ~is_crowded)
     is_seam = (parts.degree > 0) & (alone.degree > 0)
     # A ring close to each seam keeps the long walls in line with their own rings.
     is_kept = alone.at_nodes(is_seam[alone.ends].any(axis=1).astype(float)) > 0
@@ -76,7 +77,8 @@ def _crowded(pieces: Tubes) -> Mask:
     meet = (ends[one, :, None] == ends[other, None]).any(axis=(1, 2))
     is_near = np.where(meet, gap < _BLENDS_WITHIN * np.minimum(radius[one], radius[other]), False)
     touching = pieces.index.overlaps(pieces.capsules, most=len(pieces))
-    one, other = np.append(one[is_near], touching[0]), np.append(other[is_near], touching[1])
+    one = np.append(one[is_near], touching[0])
+    other = np.append(other[is_near], touching[1])
     along = np.abs(runs.start[one] - runs.start[other]) - pieces.length[one] - pieces.length[other]
     counts = (runs.number[one] != runs.number[other]) | (along > 4 * radius[one])
     is_crowded = np.bincount(one[counts], minlength=len(pieces)) > 0
@@ -100,7 +102,8 @@ def _blended_parts(parts: Tubes, is_seam: Mask, sides: int) -> tuple[Mesh, Ints,
     if not len(parts):
         none = np.empty(0, np.int64)
         return Mesh(np.empty((0, 3)), none.reshape(0, 3)), none, none
-    fineness, ends = 2 * np.pi / sides, np.flatnonzero(parts.degree == 1)
+    fineness = 2 * np.pi / sides
+    ends = np.flatnonzero(parts.degree == 1)
     # At a bend the wider tube has the dome. It must point away from an end, or it would cover it.
     runs = parts.runs
     to_end = np.where(parts.degree[runs.ends[runs.number]] == 1, runs.to_ends, np.inf).min(axis=1)
@@ -127,7 +130,8 @@ def _with_swept_tubes(walls: Mesh, alone: Tubes, rim: Ints, rim_node: Ints, side
     is_start = np.isin(nodes[is_cap], alone.source)[:, None]
     hubs = len(walls.vertices) + ring.size + np.arange(is_cap.sum())
     caps = fan(np.where(is_start, ring[is_cap, ::-1], ring[is_cap]), hubs)
-    vertex, node = np.append(rim, ring), np.append(rim_node, np.repeat(nodes, sides))
+    vertex = np.append(rim, ring)
+    node = np.append(rim_node, np.repeat(nodes, sides))
     # A node has at most one tube that leaves it, and one that arrives.
     end_at = np.full((2, len(alone.pos)), -1)
     end_at[[0, 1], alone.ends] = np.arange(2 * len(alone)).reshape(-1, 2)

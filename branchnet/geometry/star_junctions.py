@@ -47,7 +47,8 @@ class Openings(NamedTuple):
         ends = np.column_stack([tubes.source, tubes.target])
         node, radius = ends.ravel(), np.repeat(tubes.capsules.radius, 2)
         axis = np.stack([tubes.direction, -tubes.direction], axis=1).reshape(-1, 3)
-        corners, ball = np.repeat(corners, 2, axis=0), tubes.capsules.radius[tubes.widest[node]]
+        corners = np.repeat(corners, 2, axis=0)
+        ball = tubes.capsules.radius[tubes.widest[node]]
         emerges = np.repeat(np.sqrt(ball**2 - radius**2)[:, None], corners.shape[1], axis=1)
         pairs, meeting = meeting_pairs(ends)
         pairs = 2 * pairs + (tubes.target[pairs] == meeting[:, :1])
@@ -64,7 +65,8 @@ class Openings(NamedTuple):
 
 def _exits(corner: Floats, axis: Floats, other: Floats, radius: Floats) -> Floats:
     """Find the t at which corner + t axis leaves a tube from the origin along `other`."""
-    cosine, ahead = (axis * other).sum(axis=1)[:, None], np.einsum("ksi,ki->ks", corner, other)
+    cosine = (axis * other).sum(axis=1)[:, None]
+    ahead = np.einsum("ksi,ki->ks", corner, other)
     a, b = np.maximum(1 - cosine**2, 1e-18), -ahead * cosine
     c = (corner**2).sum(axis=2) - ahead**2 - radius[:, None] ** 2
     t = (np.sqrt(np.maximum(b**2 - a * c, 0.0)) - b) / a
@@ -76,7 +78,8 @@ def alone(tubes: Tubes, openings: Openings) -> Mask:
     node, cut = openings.node, openings.cut
     length = np.repeat(row_lengths(tubes.capsules.end - tubes.capsules.start), 2)
     crowded = np.repeat(cut.reshape(-1, 2).sum(axis=1), 2) > 0.95 * length
-    start, radius = tubes.pos[node], 1.1 * np.repeat(tubes.capsules.radius, 2)
+    start = tubes.pos[node]
+    radius = 1.1 * np.repeat(tubes.capsules.radius, 2)
     stubs = Capsules(start, start + np.minimum(cut, length)[:, None] * openings.axis, radius)
     end, near = tubes.index.overlaps(stubs)
     crowded[end[(tubes.source[near] != node[end]) & (tubes.target[near] != node[end])]] = True
@@ -85,7 +88,9 @@ def alone(tubes: Tubes, openings: Openings) -> Mask:
 
 def _surface_points(tubes: Tubes, openings: Openings, ends: Ints) -> tuple[Floats, Ints]:
     """Return points where tubes emerge and on the ball, from their nodes; and those nodes."""
-    node, axis, radius = openings.node[ends], openings.axis[ends], tubes.capsules.radius[ends // 2]
+    node = openings.node[ends]
+    axis = openings.axis[ends]
+    radius = tubes.capsules.radius[ends // 2]
     nodes, first, slot = np.unique(node, return_index=True, return_inverse=True)
     ball = tubes.capsules.radius[tubes.widest[nodes]]
     # Each tube hides a cap of the ball. Points just beside that would only make slivers.
@@ -108,9 +113,11 @@ def meshed(tubes: Tubes, openings: Openings, nodes: Mask) -> tuple[Mesh, Mask]:
     ends = np.flatnonzero(nodes[openings.node])
     ends = ends[np.argsort(openings.node[ends], kind="stable")]
     done = np.zeros_like(nodes)
-    vertices, faces = [np.empty((SIDES * len(openings.node), 3))], [np.empty((0, 3), np.int64)]
+    vertices = [np.empty((SIDES * len(openings.node), 3))]
+    faces = [np.empty((0, 3), np.int64)]
     starts = np.flatnonzero(np.diff(openings.node[ends], prepend=-1))
-    batches, on_rings = np.split(ends, starts[::_BATCH])[1:], len(vertices[0])
+    batches = np.split(ends, starts[::_BATCH])[1:]
+    on_rings = len(vertices[0])
 
     def of(batch: Ints) -> tuple[Floats, Ints, Ints]:
         points, owner = _surface_points(tubes, openings, batch)
@@ -148,7 +155,8 @@ def _hulls(
     inverted = np.einsum("ij,ij->i", a, np.cross(b - a, c - a)) < 0
     faces[inverted] = faces[inverted, ::-1]
 
-    at, faces = owner[faces[:, 0]], np.take_along_axis(number[faces], _from_least(number[faces]), 1)
+    at = owner[faces[:, 0]]
+    faces = np.take_along_axis(number[faces], _from_least(number[faces]), 1)
     closes = faces[:, 0] < 0
     is_whole = closes & (faces[:, 1:] // SIDES == -1 - faces[:, :1]).all(axis=1)
     whole = np.bincount(at[is_whole], minlength=nodes)

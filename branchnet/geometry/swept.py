@@ -18,7 +18,8 @@ def rings(tubes: Tubes, sides: int) -> Floats:
     below[above] = np.arange(len(tubes))
     front = np.flatnonzero(above < 0)
     while len(front := below[front][below[front] >= 0]):
-        before, both = across[above[front]], way[above[front]] + way[front]
+        before = across[above[front]]
+        both = way[above[front]] + way[front]
         share = (before * way[front]).sum(axis=1) / (both * way[front]).sum(axis=1)
         across[front] = unit_rows(before - share[:, None] * both)
     angle = np.arange(sides)[:, None] * 2 * np.pi / sides
@@ -45,7 +46,10 @@ def bands(tubes: Tubes, vertices: Floats, vertex: Ints, end: Ints) -> Ints:
     offset = vertices[vertex] - tubes.pos[tubes.source[tube]]
     across, up = np.einsum("kji,ki->jk", frames[tube], offset)
     order = np.lexsort((side, np.arctan2(up, across).round(6), tube))
-    vertex, tube, side, rows = vertex[order], tube[order], side[order], np.arange(len(order))
+    vertex = vertex[order]
+    tube = tube[order]
+    side = side[order]
+    rows = np.arange(len(order))
     last = np.searchsorted(tube, tube, side="right") - 1
     # Going around the tube, each vertex makes a triangle with the latest one of either loop.
     latest = []

@@ -30,7 +30,8 @@ def _to_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
 
 @helper
 def _corners_from(point: Vector, vertices: Floats, faces: Ints, face: int) -> tuple[Vector, ...]:
-    a, b = row(vertices, faces[face, 0]), row(vertices, faces[face, 1])
+    a = row(vertices, faces[face, 0])
+    b = row(vertices, faces[face, 1])
     return minus(a, point), minus(b, point), minus(row(vertices, faces[face, 2]), point)
 
 
@@ -50,7 +51,9 @@ def to_surface(
     found, stack = np.empty((len(points), 3)), np.empty(128, np.int64)
     leaves = len(boxes.low) // 2
     for i in range(len(points)):
-        point, best, least = row(points, i), (reach, 0.0, 0.0), reach * reach
+        point = row(points, i)
+        best = (reach, 0.0, 0.0)
+        least = reach * reach
         stack[0], count = 1, 1
         while count:
             count -= 1
@@ -82,7 +85,8 @@ def _passes_above(a: Vector, b: Vector) -> bool:
 @kernel
 def windings(vertices: Floats, faces: Ints, boxes: BoxTree, points: Floats) -> Ints:
     """Return how many more times a ray along x from each point leaves the surface than enters."""
-    winding, leaves = np.zeros(len(points), np.int64), len(boxes.low) // 2
+    winding = np.zeros(len(points), np.int64)
+    leaves = len(boxes.low) // 2
     for i in range(len(points)):
         point, box = row(points, i), 1
         while box:
@@ -137,7 +141,8 @@ def piercings(vertices: Floats, faces: Ints, boxes: BoxTree, edges: Ints, most: 
                 for k in range(3):
                     meets &= faces[face, k] != start and faces[face, k] != end
                 if meets:
-                    a, b = row(vertices, faces[face, 0]), row(vertices, faces[face, 1])
+                    a = row(vertices, faces[face, 0])
+                    b = row(vertices, faces[face, 1])
                     share = _pierces(p, q, a, b, row(vertices, faces[face, 2]))
                     if share >= 0:
                         found[count, 0], found[count, 1], found[count, 2] = edge, face, share

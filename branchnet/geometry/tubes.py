@@ -44,7 +44,8 @@ class Tubes(Network):
     @classmethod
     def of(cls, network: Network, shape: str) -> "Tubes":
         """Return the channels alone; `clashes.with_stubs` completes them."""
-        channel, node = np.arange(len(network.source)), np.arange(len(network.pos))
+        channel = np.arange(len(network.source))
+        node = np.arange(len(network.pos))
         tubes = cls(**network.columns(), shape=shape, channel=channel, node=node)
         return tubes.joined_where_straight()
 

@@ -62,7 +62,8 @@ def united(mesh: Mesh, is_cavity: Mask, is_one_shell: bool) -> Union:
         pieces, origin = cut
         is_kept = _is_outermost(pieces, origin, shaken, size)
         area = row_lengths(normals_of(*pieces))
-        buried, kept = float(area[~is_kept].sum() / area.sum()), pieces.faces[is_kept]
+        buried = float(area[~is_kept].sum() / area.sum())
+        kept = pieces.faces[is_kept]
         if len(pieces.vertices) == len(mesh.vertices):
             return Union(Mesh(mesh.vertices, kept).compact(), buried)
         if Edges.of(kept).is_closed.all():
@@ -75,7 +76,8 @@ def united(mesh: Mesh, is_cavity: Mask, is_one_shell: bool) -> Union:
 
 def _vertex_normals(mesh: Mesh) -> Floats:
     """Weigh each triangle by its angle at the vertex."""
-    normals, total = unit_rows(normals_of(*mesh)), np.zeros_like(mesh.vertices)
+    normals = unit_rows(normals_of(*mesh))
+    total = np.zeros_like(mesh.vertices)
     a, b, c = mesh.faces.T
 
     def way(start: Ints, end: Ints) -> Floats:
@@ -97,7 +99,8 @@ class _Cutter:
         remedy = "unite its parts in a mesh editor, or decimate it"
         limits.require_at_most(len(found), limits.MESH_CROSSINGS, "its crossings", remedy)
         found = found[np.lexsort((found[:, 2], found[:, 0]))]
-        (edge, pierced), count = found[:, :2].T.astype(np.int64), len(surface.vertices)
+        (edge, pierced) = found[:, :2].T.astype(np.int64)
+        count = len(surface.vertices)
         start, end = surface.vertices[edges.ends[edge].T]
         # The points beyond the surface's own vertices, and those at which three triangles meet.
         self.added = list(start + found[:, 2:] * (end - start))
@@ -160,7 +163,8 @@ class _Cutter:
         flat = flattened(ends.reshape(-1, 3), normal).reshape(-1, 2, 2)
         lines, inner = shapely.linestrings(flat), defaultdict(list)
         for one, other in shapely.STRtree(lines).query(lines, "crosses").T.tolist():
-            (x, y), (dx, dy) = flat[other, 1] - flat[other, 0], (flat[one] - flat[other, 0]).T
+            (x, y) = flat[other, 1] - flat[other, 0]
+            (dx, dy) = (flat[one] - flat[other, 0]).T
             before, after = x * dy - y * dx
             share = before / (before - after) if before != after else 0.5
             key = frozenset((face, others[one], others[other]))
@@ -185,12 +189,11 @@ def _on_their_planes(pieces: Mesh, origin: Ints, given: Mesh) -> Floats:
     count = len(given.vertices)
     piece, corner = np.nonzero(pieces.faces >= count)
     point, face = np.unique([pieces.faces[piece, corner] - count, origin[piece]], axis=1)
-    added, normal = (
-        pieces.vertices[count:],
-        unit_rows(normals_of(given.vertices, given.faces[face])),
-    )
+    added = pieces.vertices[count:]
+    normal = unit_rows(normals_of(given.vertices, given.faces[face]))
     gap = ((given.vertices[given.faces[face, 0]] - added[point]) * normal).sum(axis=1)
-    matrix, wanted = np.zeros((len(added), 3, 3)), np.zeros((len(added), 3))
+    matrix = np.zeros((len(added), 3, 3))
+    wanted = np.zeros((len(added), 3))
     np.add.at(matrix, point, normal[:, :, None] * normal[:, None])
     np.add.at(wanted, point, normal * gap[:, None])
     # Planes that are nearly parallel count as one, or they would meet far away.

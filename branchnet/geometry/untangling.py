@@ -26,7 +26,8 @@ def untangled(mesh: Mesh, edges: Ints) -> Mesh | None:
         return is_in
 
     is_near, pos = grown(is_tangled, _SEARCHED), mesh.vertices.copy()
-    faces, near = mesh.faces[is_near[mesh.faces].all(axis=1)], edges[is_near[edges].all(axis=1)]
+    faces = mesh.faces[is_near[mesh.faces].all(axis=1)]
+    near = edges[is_near[edges].all(axis=1)]
     for turn in range(_ROUNDS_A_RING * (_WIDEST + 1)):
         around = links[rows := np.flatnonzero(grown(is_tangled, turn // _ROUNDS_A_RING))]
         pos[rows] += 0.7 * (around @ pos / around.sum(axis=1)[:, None] - pos[rows])

@@ -154,9 +154,11 @@ class Geometry:
             raise InputError("a process is for a chip, and this network is none")
         network, wall = self.network, self.graph.graph["wall"]
         reach = section_reach(self.shape, network.size / 2, not np.ptp(network.pos[:, 2]), False)
-        lead, one_layer = numbers(network.nodes, "lead", 0.0), np.zeros(len(reach), dtype=np.int64)
+        lead = numbers(network.nodes, "lead", 0.0)
+        one_layer = np.zeros(len(reach), dtype=np.int64)
         inspector = Inspector(network, reach, lead, one_layer, np.zeros_like(lead))
-        radius, middle = network["radius"], network.pos[network.ends].mean(axis=1)
+        radius = network["radius"]
+        middle = network.pos[network.ends].mean(axis=1)
         rules = Rules(**stored | given).settled(0.0)
         return inspector.findings(rules, self.domain, self.is_smooth) + [
             finding(key, "m", radius, wall[key], middle, network.label, key == "max_radius")

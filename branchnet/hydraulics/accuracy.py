@@ -118,7 +118,8 @@ class Sensitivity:
 def accuracy(network: Network, model: ChannelModel) -> Accuracy:
     """Judge a network that has sizes, its design flows, and its outlets' pressures."""
     losses = as_built(network, model)
-    sensitivity, causes = Sensitivity(network, losses), deviations(network, losses)
+    sensitivity = Sensitivity(network, losses)
+    causes = deviations(network, losses)
     whole = np.sqrt(sum(deviation**2 for deviation in causes.values()))
     cause = max(causes, key=lambda name: sensitivity.doubt(causes[name], effort=0.25))
     error = float(sensitivity.worst_error(losses.drop, network.pressure))
@@ -131,7 +132,8 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
 
 def deviations(network: Network, losses: Losses) -> dict[str, Floats]:
     """Return by its cause the standard error of each channel's drop, in Pa."""
-    streams, model = streams_of(network, losses), losses.operating.model
+    streams = streams_of(network, losses)
+    model = losses.operating.model
     runs, gradient = streams.runs, losses.friction_gradient
     reynolds = losses.state.hydraulic_reynolds
     is_plain = model.law.laminar.name in ("laminar", "colebrook") and not model.fluid.yield_stress
@@ -150,9 +152,13 @@ def deviations(network: Network, losses: Losses) -> dict[str, Floats]:
 
 def _at_junctions(streams: Streams, losses: Losses) -> tuple[Floats, Floats]:
     """Return each channel's standard error of length in m, and that of its inertial loss in Pa."""
-    network, count, half_width = streams.network, len(losses.length), streams.half_width
+    network = streams.network
+    count = len(losses.length)
+    half_width = streams.half_width
     arms = streams.arms
-    node, channel, leaves = streams.node[arms], arms // 2, streams.leaves[arms]
+    node = streams.node[arms]
+    channel = arms // 2
+    leaves = streams.leaves[arms]
     crowding = np.sqrt(np.maximum(network.degree[node] - 2.0, 0.25))
     overlap = np.maximum(2 - streams.exposed / half_width, 0.0) * streams.runs.is_first
     length = np.sqrt(
@@ -189,10 +195,8 @@ def corrections(network: GraphNetwork, model: ChannelModel, served: Floats, drop
     variance = sums(paths.number, sum(x**2 for x in deviations(measured, losses).values()))
     inlet = drop + np.average(network.pressure[outlets], weights=network.demand[outlets])
     given = np.where(outlets, network.pressure, inlet + inlet_heads(measured, losses))
-    resistors, loss = (
-        Resistors(paths.ends, 1 / variance, network.is_port),
-        sums(paths.number, losses.drop),
-    )
+    resistors = Resistors(paths.ends, 1 / variance, network.is_port)
+    loss = sums(paths.number, losses.drop)
     excess = resistors.excess(loss, resistors.pressures(loss, given))
     share = excess / sums(paths.number, losses.drop * ~network.is_fitting)
     factor = 1 + np.clip(share, -0.7, 2.0)[paths.number] * ~network.is_fitting

@@ -45,7 +45,8 @@ class _Conditions:
         self.flow[self.is_open & network.is_inlet] = self._design_flows()
 
     def _design_flows(self) -> Floats:
-        network, inlets = self.network, self.is_open & self.network.is_inlet
+        network = self.network
+        inlets = self.is_open & self.network.is_inlet
         if network.is_inlet.sum() > 1:
             return -network.outflow(network.flow)[inlets]
         outlets = [network.nodes[row].get("flow", 0) for row in np.flatnonzero(network.is_outlet)]
@@ -136,7 +137,8 @@ def given_boundary(
 
 def _references(network: GraphNetwork, has_pressure: Mask, inflow: Floats) -> Mask:
     """Where every port has a flow, the one by which most leaves is taken to be at no pressure."""
-    part, chosen = parts(network.ends, len(inflow)), np.zeros(len(inflow), dtype=bool)
+    part = parts(network.ends, len(inflow))
+    chosen = np.zeros(len(inflow), dtype=bool)
     for number in np.flatnonzero(sums(part, 1.0 * has_pressure) == 0):
         own = np.where(part == number, inflow, 0.0)
         if not abs(own.sum()) < _ROUNDING * np.abs(own).sum():

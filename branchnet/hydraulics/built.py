@@ -30,8 +30,10 @@ class BuiltChannels:
 
     def __init__(self, nominal: Losses) -> None:
         operating = nominal.operating
-        self.nominal_flow, self._steepness = operating.flow, np.ones(len(operating))
-        self.critical_flow, self._switches = np.full(len(operating), np.inf), False
+        self.nominal_flow = operating.flow
+        self._steepness = np.ones(len(operating))
+        self.critical_flow = np.full(len(operating), np.inf)
+        self._switches = False
         if operating.model.law.switches:
 
             def margin(rows: Ints, log_flow: Floats) -> Floats:
@@ -62,10 +64,12 @@ class BuiltChannels:
 
     def respond(self, drop: Floats, guess: Floats) -> Response:
         """Return the flows under these drops. Where two regimes fit a drop, the guess decides."""
-        size, start = np.abs(drop), np.where(guess == 0, self.nominal_flow, np.abs(guess))
+        size = np.abs(drop)
+        start = np.where(guess == 0, self.nominal_flow, np.abs(guess))
         is_turbulent = held = np.zeros(len(drop), dtype=bool)
         if self._switches:
-            may_be_laminar, may_be_turbulent = size <= self._jump[0], size >= self._jump[1]
+            may_be_laminar = size <= self._jump[0]
+            may_be_turbulent = size >= self._jump[1]
             held = ~may_be_laminar & ~may_be_turbulent
             is_turbulent = may_be_turbulent & (~may_be_laminar | (start >= self.critical_flow))
         excess = size - self.threshold
@@ -79,7 +83,8 @@ class BuiltChannels:
         noise = 1e-13 + 4e-15 * size[moving] / excess[moving]
         found, steepness = invert(residual, np.log(start[moving]), self._steepness[moving], noise)
         self._steepness[moving] = steepness = np.clip(steepness, 0.02, 1e3)
-        flow, conductance = np.where(held, self.critical_flow, 0.0), np.zeros(len(drop))
+        flow = np.where(held, self.critical_flow, 0.0)
+        conductance = np.zeros(len(drop))
         flow[moving] = np.exp(found)
         conductance[moving] = flow[moving] / (excess[moving] * steepness)
         return Response(np.sign(drop) * flow, conductance, held)

@@ -37,7 +37,8 @@ def carried(ends: Ints, flow: Floats, given: Floats) -> Floats:
     What enters anywhere else, and what stands still, counts as having none.
     """
     balance, _, outside = _balance(ends, flow, len(given))
-    found, highest = balance.solve(outside * np.nan_to_num(given)), np.nanmax(given)
+    found = balance.solve(outside * np.nan_to_num(given))
+    highest = np.nanmax(given)
     # Rounding leaves a trace where there is none.
     return np.where(found > 1e-14 * highest, np.minimum(found, highest), 0.0)
 
@@ -53,7 +54,8 @@ def is_mixture(network: Network) -> bool:
 
 def _scales(network: Network) -> Floats:
     """Return what the error of each outlet's concentration is a share of: its own value."""
-    wanted, given = network.concentration[network.is_outlet], at_inlets(network)
+    wanted = network.concentration[network.is_outlet]
+    given = at_inlets(network)
     return np.maximum(wanted, _FAINTEST * (np.nanmax(given) - np.nanmin(given)))
 
 
@@ -79,7 +81,9 @@ def mixture_sensitivity(network: Network, ends: Ints, flow: Floats) -> Floats | 
 @np.errstate(all="ignore")
 def unevenness(network: Network, flow: Floats, mixing: Mixing) -> Floats:
     """Return by node how far the stream that divides there is from even, as a share; or 0."""
-    (before, after), size, count = _along(network.ends, flow), np.abs(flow), len(network.pos)
+    (before, after) = _along(network.ends, flow)
+    size = np.abs(flow)
+    count = len(network.pos)
     level = carried(network.ends, flow, at_inlets(network))
     share = size / sums(after, size, count)[after]
     step = (level[before] - level[after]) / (1 - share) / level[after]

@@ -69,7 +69,9 @@ def solve_flows(network: Network, model: ChannelModel, boundary: Boundary) -> Fl
     if not terms_of(model):
         channels.hold(channels.stated_minor)
         return _Circuit(network, boundary).solve(channels)
-    guess, mixer, scale = network.flow, Anderson(), np.abs(network.flow)
+    guess = network.flow
+    mixer = Anderson()
+    scale = np.abs(network.flow)
     flows: Any = None
     for turn in range(_MOST_LOSS_ROUNDS):
         # A channel that is still has no direction, and no speed to measure its losses by.
@@ -111,7 +113,8 @@ class _Circuit:
         return (self.boundary.inflow - self.incidence.T @ flow - leaking)[self.free]
 
     def step(self, conductance: Floats, surplus: Floats) -> Floats:
-        step, links = np.zeros(len(self.boundary.is_given)), self._free_incidence
+        step = np.zeros(len(self.boundary.is_given))
+        links = self._free_incidence
         if len(self.free):
             matrix = links.T @ sparse.diags_array(conductance) @ links
             # The nudge keeps a pivot from rounding to zero below a stalled channel.

@@ -149,7 +149,7 @@ def _as_stated(network: Network, _: Losses) -> MinorLosses:
 
 
 def terms_of(model: ChannelModel) -> list[Term]:
-    return TERMS + [_as_built] * (model.junctions == "built")
+    return TERMS + ([_as_built] if model.junctions == "built" else [])
 
 
 def inlet_heads(network: Network, losses: Losses) -> Floats:
@@ -167,7 +167,7 @@ def losses(
 ) -> Losses:
     """Return each channel's loss, under all the terms of its model."""
     friction = Losses(operating, radius, is_turbulent, network.working_length)
-    terms = terms_of(operating.model) + [_as_stated] * (network.minor_loss is not None)
+    terms = terms_of(operating.model) + ([_as_stated] if network.minor_loss is not None else [])
     if not terms:
         return friction
     minor = [np.broadcast_arrays(*each(network, friction), radius)[:3] for each in terms]
@@ -191,7 +191,8 @@ def built_losses(
 
 def straight_drop(model: ChannelModel, flow: Floats, radius: float, length: Any) -> Floats:
     """Return the drop by friction alone, in straight channels of one radius."""
-    operating, radii = OperatingPoint.of(model, flow), np.full(len(flow), radius)
+    operating = OperatingPoint.of(model, flow)
+    radii = np.full(len(flow), radius)
     return Losses(operating, radii, regime_at(operating, np.log(radii)), length).drop
 
 

@@ -66,8 +66,10 @@ def stray_errors(
     moves an outlet's flow as much as its own does. With the sensitivity of a `mixture`, it is the
     change of any outlet's concentration if that is more.
     """
-    resistors, cases = Resistors(ends, flow / slope, is_outlet), np.arange(len(tried))
-    given, loss = np.zeros((len(is_outlet), len(tried))), np.zeros((len(ends), len(tried)))
+    resistors = Resistors(ends, flow / slope, is_outlet)
+    cases = np.arange(len(tried))
+    given = np.zeros((len(is_outlet), len(tried)))
+    loss = np.zeros((len(ends), len(tried)))
     given[ends[tried, 1], cases] = 1.0
     excess = resistors.excess(loss, resistors.pressures(loss, given))
     own = np.abs(excess[tried, cases]) / slope[tried]
@@ -78,8 +80,11 @@ class _Paths:
     """A sized network's paths, each with a drop that goes as a power of its flow."""
 
     def __init__(self, network: Network, model: ChannelModel, bias: float = 0.0) -> None:
-        paths, losses = network.paths, built_losses(with_bias(network, bias), model)
-        self.network, self.ends, self.flow = network, paths.ends, np.zeros(len(paths.ends))
+        paths = network.paths
+        losses = built_losses(with_bias(network, bias), model)
+        self.network = network
+        self.ends = paths.ends
+        self.flow = np.zeros(len(paths.ends))
         self.flow[paths.number] = network.flow
         self.drop = sums(paths.number, losses.drop + network.fitting_drops())
         steepness = losses.drop * np.maximum(losses.by_flow(), 0.05) + network.fitting_drops()
@@ -89,7 +94,8 @@ class _Paths:
     def shares(self) -> Floats:
         """Find each outlet's or site's flow by Newton's method, as a share of its design flow.
         Any mixtures follow, as shares of their concentrations."""
-        share, given = np.ones(len(self.flow)), np.nan_to_num(self.network.pressure)
+        share = np.ones(len(self.flow))
+        given = np.nan_to_num(self.network.pressure)
         for _ in range(_NEWTON_STEPS):
             drop = self.drop * share**self.exponent
             slope = self.exponent * drop / share + self.tubing
@@ -104,7 +110,8 @@ class _Paths:
         return np.append(share[self.network.demand[self.ends[:, 1]] > 0], mixtures)
 
     def worst_stray_error(self) -> float:
-        slope, is_outlet = self.exponent * self.drop + self.tubing, self.network.is_outlet
+        slope = self.exponent * self.drop + self.tubing
+        is_outlet = self.network.is_outlet
         twigs = np.flatnonzero(is_outlet[self.ends[:, 1]])
         tried = twigs[np.argsort(slope[twigs])[: np.clip(_TRIED_VALUES // len(slope), *_TRIED)]]
         mixture = mixture_sensitivity(self.network, self.ends, self.flow)

@@ -20,14 +20,15 @@ from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
 from branchnet.hydraulics.robustness import NEARLY_CLOSED, biased
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.network import Network
-from branchnet.network.schema import require_modelled
+from branchnet.network.validation import require_modelled
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.mains import GRAVITY
 from branchnet.physics.mixing import Mixing
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.validity import Caveat, caveats
 from branchnet.progress import Cancel, Progress, report, watched
-from branchnet.text import html_table, quantity
+from branchnet.tables import html_table
+from branchnet.text import quantity
 
 # Junction losses above this share of the pumping power are worth a warning.
 _LOSSES_MATTER = 0.05
@@ -68,7 +69,7 @@ class Simulation:
     def _repr_html_(self) -> str:
         inlets = self.inlet_flows if len(self.inlet_flows) > 1 else {}
         ends = (inlets | self.outlet_flows | self.site_flows).items()
-        rows = [("at the inlet", self.inlet_flow, self.inlet_pressure)] * (not inlets)
+        rows = [("at the inlet", self.inlet_flow, self.inlet_pressure)] if not inlets else []
         rows += [(str(name), flow, self.pressures[name]) for name, flow in ends]
         cells = ((name, quantity(q, "m^3/s"), quantity(p, "Pa")) for name, q, p in rows)
         return html_table(["", "flow", "pressure"], cells, self.warnings, len(rows))
@@ -160,7 +161,8 @@ def simulate(
     def served_at(nodes: Mask) -> dict[Hashable, float]:
         return dict(zip(built.names[nodes], built.served(flows.flow)[nodes].tolist(), strict=True))
 
-    pressure, entering = flows.pressure - weight, 0.0 - built.outflow(flows.flow)[built.is_inlet]
+    pressure = flows.pressure - weight
+    entering = 0.0 - built.outflow(flows.flow)[built.is_inlet]
     levels = None
     if solutes is not None:
         levels = dict(zip(network, carried(built.ends, flows.flow, solutes).tolist(), strict=True))
@@ -263,7 +265,9 @@ def review_flows(
     network: Network, model: ChannelModel, flows: Flows, has_angles: bool = True
 ) -> tuple[Any, list[str]]:
     """Return each channel's regime, and the warnings."""
-    moving, law, with_junctions = flows.flow != 0, model.law, model.junctions == "built"
+    moving = flows.flow != 0
+    law = model.law
+    with_junctions = model.junctions == "built"
     flow = np.where(moving, flows.flow, network.flow)
     friction = built_losses(replace(network, flow=flow), replace(model, junctions="ideal"))
     state = friction.state

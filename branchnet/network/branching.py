@@ -58,7 +58,8 @@ class Branching:
             rising = np.argsort(network.flow[rows], kind="stable")
             row[below[rows[rising]]], row[ports] = len(ports) + rising, np.arange(len(ports))
             parent = np.append(np.full(len(ports), -1), row[above[rows]])
-            nodes, channel = np.append(ports, below[rows]), np.append(ports, rows)
+            nodes = np.append(ports, below[rows])
+            channel = np.append(ports, rows)
             trees = [depth_first(parent, root) for root in range(len(ports))]
             if sum(map(len, trees)) != len(parent):
                 raise InputError("the network has loops, and this needs a tree or a pair")
@@ -73,10 +74,8 @@ class Branching:
         ahead, behind = np.where(self.is_vein, network.ends.T, network.ends.T[::-1])
         # Each side has its own copy of every node.
         ahead, behind = (nodes + len(network.pos) * self.is_vein for nodes in (ahead, behind))
-        share, shape = (
-            network.flow / sums(ahead, network.flow)[ahead],
-            (count, 2 * len(network.pos)),
-        )
+        share = network.flow / sums(ahead, network.flow)[ahead]
+        shape = (count, 2 * len(network.pos))
         takes = sparse.csr_array((share, (np.arange(count), ahead)), shape)
         leaves = sparse.csr_array((np.ones(count), (np.arange(count), behind)), shape)
         own = takes @ np.tile(at_terminals * (network.demand > 0), 2)
@@ -95,7 +94,9 @@ class Branching:
         return orders
 
     def vessels(self, side: Side) -> Vessels:
-        order, channel, parent = self.order[side.channel], side.channel, side.parent
+        order = self.order[side.channel]
+        channel = side.channel
+        parent = side.parent
         begins = (order != order[parent]) | (parent == 0)
         first = chain_ends(np.where(begins, np.arange(len(order)), np.maximum(parent, 0)))
         starts, vessel = np.unique(first[1:], return_inverse=True)

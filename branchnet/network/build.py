@@ -45,7 +45,8 @@ def star(
     names: Sequence[Hashable] | None = None,
 ) -> Tree:
     """Join the inlet straight to each outlet. `flows` is NaN where an outlet gives none."""
-    source, points = as_point("inlet", inlet), finite("outlets", outlets)
+    source = as_point("inlet", inlet)
+    points = finite("outlets", outlets)
     if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
         raise InputError("outlets must list at least one point, each of two or three coordinates")
     if points.shape[1] == 2 and source[2]:
@@ -62,7 +63,8 @@ def star(
     _require_unique(labels)
     demand = np.append(0.0, np.full(count, np.nan) if flows is None else flows)
     pos = np.vstack([source, np.pad(points, ((0, 0), (0, 3 - points.shape[1])))])
-    parent, fixed = np.append(-1, np.zeros(count, np.int64)), np.ones(count + 1, bool)
+    parent = np.append(-1, np.zeros(count, np.int64))
+    fixed = np.ones(count + 1, bool)
     demand = _share_total(demand, total, labels)
     tree = Tree.of(parent, np.arange(count + 1), labels, pos, fixed, demand)
     require_distinct_places(tree.pos[tree.fixed], tree.names[tree.fixed])

@@ -56,7 +56,8 @@ def side_by_side(networks: Sequence[AnyNetwork]) -> AnyNetwork:
     """Return the networks as one, with the rows of each in turn. Trees become a plain network."""
     if len(networks) == 1:
         return networks[0]
-    first, starts = networks[0], np.cumsum([0, *(len(each.pos) for each in networks)])
+    first = networks[0]
+    starts = np.cumsum([0, *(len(each.pos) for each in networks)])
     columns = {
         field.name: np.concatenate([getattr(each, field.name) for each in networks])
         for field in fields(first)
@@ -104,9 +105,11 @@ def with_merges(forest: AnyNetwork, merges: Floats) -> AnyNetwork:
     `merges`. Those channels come last."""
     if not (sets := twins(forest)):
         return forest
-    outlets, home = np.array([rows[0] for rows in sets]), np.arange(len(forest.pos))
+    outlets = np.array([rows[0] for rows in sets])
+    home = np.arange(len(forest.pos))
     copied = np.array([(forest.target == row).argmax() for row in outlets])
-    grown, count = forest.with_free_nodes(outlets, merges, copied), len(forest.source)
+    grown = forest.with_free_nodes(outlets, merges, copied)
+    count = len(forest.source)
     junctions = len(forest.pos) + np.arange(len(sets))
     for junction, rows in zip(junctions, sets, strict=True):
         home[rows] = junction

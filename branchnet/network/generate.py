@@ -48,7 +48,8 @@ def branching_tree(
     outlets = min(daughters, limits.NODES) ** min(levels, 64)
     limits.require_at_most(outlets, limits.OUTLETS, "the outlets", "lower levels or daughters")
     shares, count = _shares(split, daughters), daughters**levels
-    length, source = positive_number("length", length), as_point("inlet", inlet)
+    length = positive_number("length", length)
+    source = as_point("inlet", inlet)
 
     # Row k holds the daughter that each outlet descends from at level k.
     choices = np.array(np.unravel_index(np.arange(count), (daughters,) * levels))

@@ -95,7 +95,8 @@ def _positions(nodes: list[dict[str, Any]]) -> Floats:
 
 def _bore(node: dict[str, Any]) -> tuple[float, float, float, float]:
     try:
-        cone, taper = node["fitting"]["cones"][0], float(node["fitting"].get("taper", 0.0))
+        cone = node["fitting"]["cones"][0]
+        taper = float(node["fitting"].get("taper", 0.0))
         is_upright = list(cone["start"][:2]) == list(cone["end"][:2]) and not taper
         return float(cone["radii"][0]), is_upright, taper, float(cone["end"][2] - cone["start"][2])
     except (LookupError, TypeError, ValueError, AttributeError):

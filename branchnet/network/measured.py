@@ -76,7 +76,8 @@ def compared(measured: Measured, optimum: nx.DiGraph, model: ChannelModel) -> li
     network = GraphNetwork.of(optimum)
     supply = next(Branching(network).sides())
     keys = _fed(supply.parent, network.names[supply.nodes], number)
-    own, counts = supply.channel[1:], ~network.is_fitting[supply.channel[1:]]
+    own = supply.channel[1:]
+    counts = ~network.is_fitting[supply.channel[1:]]
     length, radius, power = (network[key][own] for key in ("length", "radius", "power"))
     best = totals(keys[1:], counts * length, radius, counts * power)
     best[0] = np.where(best[1] > 0, best[0], size_channels(operating[ends])[0].radius)

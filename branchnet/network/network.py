@@ -251,7 +251,8 @@ class Network:
         """Return only these nodes and channels, in this order."""
         number = np.full(len(self.pos), -1)
         number[nodes] = np.arange(len(nodes))
-        source, target = number[self.source[channels]], number[self.target[channels]]
+        source = number[self.source[channels]]
+        target = number[self.target[channels]]
         return self.taken(nodes, channels, source=source, target=target)
 
     def with_tubing(self, resistance: Mapping[Hashable, float]) -> Self:

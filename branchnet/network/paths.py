@@ -70,7 +70,8 @@ class Paths:
     def apart(self, pairs: Ints, shares: Floats, angle: float) -> Floats:
         """Return how far apart points at (k, 2) `shares` of (k, 2) channels would be, if paths were
         straight and parted at this angle. It is infinite for two paths that do not meet."""
-        path, along = self.number[pairs], self.start[pairs] + shares * self._step[pairs]
+        path = self.number[pairs]
+        along = self.start[pairs] + shares * self._step[pairs]
         to_ends = np.stack([along, self.length[path] - along], axis=2)
         apart = np.full(len(pairs), np.inf)
         for one, other in np.ndindex(2, 2):

@@ -35,7 +35,8 @@ def to_graph(
         edge_columns |= {"width": channels.width, "depth": channels.depth}
 
     graph = nx.DiGraph(format_version=1, **attributes)
-    power, volume = float(columns["power"].sum()), float(np.pi * channels.radius**2 @ length)
+    power = float(columns["power"].sum())
+    volume = float(np.pi * channels.radius**2 @ length)
     graph.graph.update(power=power, pumping_power=float(channels.flow @ drop), volume=volume)
     _add_nodes(graph, network, pressure)
     rows = _rows(*network.names[network.ends].T, *edge_columns.values())

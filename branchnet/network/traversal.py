@@ -58,12 +58,15 @@ def depth_first(parent: Ints, root: int) -> Ints:
 @light_kernel
 def longest_paths(source: Ints, target: Ints, step: Floats, start: Floats) -> Floats:
     """Return for each node the most of start + steps on any path to it, which must not cycle."""
-    waiting, first = np.zeros(len(start), np.int64), np.full(len(start), -1)
+    waiting = np.zeros(len(start), np.int64)
+    first = np.full(len(start), -1)
     after = np.full(len(source), -1)
     for edge in range(len(source)):
         waiting[target[edge]] += 1
         after[edge], first[source[edge]] = first[source[edge]], edge
-    longest, ready, count = start.copy(), np.zeros(len(start), np.int64), 0
+    longest = start.copy()
+    ready = np.zeros(len(start), np.int64)
+    count = 0
     for node in range(len(start)):
         ready[count] = node
         count += waiting[node] == 0

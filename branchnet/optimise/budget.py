@@ -90,9 +90,9 @@ def split_cost(alpha: float | None, options: dict[str, Any]) -> tuple[float, Bud
     """Return alpha, or a first guess at it and the budget, which is taken out of `options`."""
     given = {name: value for name in MEASURES if (value := options.pop(name, None)) is not None}
     if len(given) + (alpha is not None) != 1:
-        found = " and ".join(["alpha"] * (alpha is not None) + list(given))
+        found = " and ".join((["alpha"] if alpha is not None else []) + list(given))
         raise InputError(
-            f"give one of alpha, {', '.join(MEASURES)}" + f", not {found}" * bool(found)
+            f"give one of alpha, {', '.join(MEASURES)}" + (f", not {found}" if found else "")
         )
     if alpha is not None:
         return alpha, None
@@ -120,7 +120,9 @@ def nearest(
 
     By turns, junctions and regimes are chosen for alpha, and alpha is solved for with them held.
     """
-    measure, first, excess = MEASURES[budget.name], math.log(model.alpha), budget.excess
+    measure = MEASURES[budget.name]
+    first = math.log(model.alpha)
+    excess = budget.excess
 
     def at(log_alpha: float) -> ChannelModel:
         return model if log_alpha == first else replace(model, alpha=math.exp(log_alpha))

@@ -43,10 +43,8 @@ class ForestLayout:
             flows = np.append(forest.flow[feeds], forest.flow[feeds].sum())
             channels, _ = size_channels(OperatingPoint.of(model, flows))
             points = np.vstack([forest.pos[forest.source[feeds]], pos])
-            merge, least = (
-                _median(points, channels.power_per_length),
-                2 * _TAIL * channels.radius[-1],
-            )
+            merge = _median(points, channels.power_per_length)
+            least = 2 * _TAIL * channels.radius[-1]
             if np.linalg.norm(merge - pos) < least:
                 merge = pos + least * upstream_of(forest, rows)
             rise = channels.pressure_gradient[-1] * np.linalg.norm(merge - pos)
@@ -58,7 +56,8 @@ class ForestLayout:
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        twin.outlets, twin.arrangers = self.outlets, [*map(copy, self.arrangers)]
+        twin.outlets = self.outlets
+        twin.arrangers = [*map(copy, self.arrangers)]
         return twin
 
     def arrange(self, model: ChannelModel) -> None:
@@ -73,7 +72,8 @@ class ForestLayout:
         return self._joined([each.finish(each.size(model)) for each in self.arrangers])
 
     def _joined(self, layouts: list[Layout]) -> Layout:
-        forest, model = side_by_side([each.network for each in layouts]), layouts[0].operating.model
+        forest = side_by_side([each.network for each in layouts])
+        model = layouts[0].operating.model
         forest = replace(forest, names=np.where(forest.fixed, forest.names, np.array(None)))
         shared = np.array([rows[0] for rows in twins(forest)], dtype=np.int64)
         network = with_merges(forest, forest.pos[shared])
@@ -81,7 +81,8 @@ class ForestLayout:
         for node in network.target[tails]:
             network.pos[node], network.pressure[node] = self.outlets[network.names[node]]
         network = network.named()
-        operating, sized = network.operating_point(model), [each.sized for each in layouts]
+        operating = network.operating_point(model)
+        sized = [each.sized for each in layouts]
         if len(tails):
             drop = forest.pressure[shared] - network.pressure[network.target[tails]]
             sized.append(_tails(operating[tails], network.length[tails], drop))

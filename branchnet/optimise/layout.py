@@ -47,7 +47,8 @@ class Layout(NamedTuple):
     def losses(self) -> Losses:
         if self.held_losses is not None:
             return self.held_losses
-        radius, is_turbulent = np.exp(self.sized.log_radius), self.sized.is_turbulent
+        radius = np.exp(self.sized.log_radius)
+        is_turbulent = self.sized.is_turbulent
         return losses(self.network, self.operating, radius, is_turbulent)
 
     @property

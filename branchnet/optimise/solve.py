@@ -96,7 +96,9 @@ def starting_model(tree: Tree, objective: Objective, trees: int = 1) -> ChannelM
 
 def solve(tree: Tree, objective: Objective, inlets: Sequence[Inlet] = ()) -> Layout:
     """With several `inlets`, the tree is a star that stands for the outlets."""
-    listed, budget, shared = objective.model, objective.budget, SearchState()
+    listed = objective.model
+    budget = objective.budget
+    shared = SearchState()
     model, search = starting_model(tree, objective), objective.search
     stars = assigned(tree, inlets, model, objective.seed).stars(tree) if inlets else [tree]
 

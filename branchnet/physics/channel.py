@@ -14,7 +14,8 @@ from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel, Friction
 from branchnet.physics.sizing import Sized, cheapest_radius
 from branchnet.physics.validity import Caveat, caveats
-from branchnet.text import html_table, quantity
+from branchnet.tables import html_table
+from branchnet.text import quantity
 
 # Channels sized at once: few enough that the work stays in the processor's cache.
 _BATCH = 4096
@@ -101,7 +102,8 @@ def optimal_channel(
     >>> round(channel.radius, 6), channel.regime
     (0.010997, 'turbulent')
     """
-    flows, walls = positive("flow", flow), positive("roughness", roughness, or_zero=True)
+    flows = positive("flow", flow)
+    walls = positive("roughness", roughness, or_zero=True)
     roughest = walls.max(initial=0.0)
     model = ChannelModel.of(fluid, alpha, roughness=roughest, friction=friction, **options)
     try:

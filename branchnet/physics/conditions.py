@@ -73,7 +73,8 @@ class Conditions:
     def __init__(self, operating: OperatingPoint, radius: Floats) -> None:
         model = operating.model
         self.operating, self.model, self.radius = operating, model, radius
-        self.flow_index, self.porosity = model.fluid.flow_index, model.porosity
+        self.flow_index = model.fluid.flow_index
+        self.porosity = model.porosity
         self.area = np.pi * radius**2
         self.velocity = operating.flow / self.area
         rule = model.section, model.depth, model.aspect_ratio

@@ -29,7 +29,8 @@ def schmidt_turbulent(
     0.036
     """
     c = curvature_ratio
-    slow, fast = 2.88e4 * c**0.62 / reynolds, 0.0823 * (1 + c) * c**0.53 * reynolds**0.25
+    slow = 2.88e4 * c**0.62 / reynolds
+    fast = 0.0823 * (1 + c) * c**0.53 * reynolds**0.25
     extra = np.where(reynolds < 2.2e4, slow, fast)
     return colebrook(reynolds, relative_roughness) * (1 + extra)
 

@@ -17,7 +17,8 @@ _JUMP = 1e3
 
 def steepness_and_exponent(operating: OperatingPoint, sized: Sized) -> tuple[Floats, Floats]:
     """B / f = -dln(pumping power)/dlnR, and x, at each channel's radius."""
-    steepness, exponent = np.empty(len(operating)), np.empty(len(operating))
+    steepness = np.empty(len(operating))
+    exponent = np.empty(len(operating))
     for regime in (False, True):
         if (part := sized.is_turbulent == regime).any():
             formula = operating.model.law.formula(regime)

@@ -26,7 +26,8 @@ _POLISH_REACH = 1e-4
 
 def log_slopes(values: Floats, step: float) -> tuple[Floats, Floats]:
     """Return the first and second derivative of ln(values), from (3, n) values a step apart."""
-    up, down = np.log(values[2] / values[1]), np.log(values[1] / values[0])
+    up = np.log(values[2] / values[1])
+    down = np.log(values[1] / values[0])
     return (up + down) / (2 * step), (up - down) / step**2
 
 
@@ -70,7 +71,8 @@ def _newton(
     below, above = np.full_like(x, -np.inf), np.full_like(x, np.inf)
     for _ in range(_MOST_STEPS):
         value, slope = _imbalance(operating, formula, x)
-        below, above = np.where(value < 0, x, below), np.where(value >= 0, x, above)
+        below = np.where(value < 0, x, below)
+        above = np.where(value >= 0, x, above)
         step = np.where(np.isfinite(value) & (slope > 0), value / slope, np.sign(value))
         after = np.clip(x - np.clip(step, -3, 3), low, high)
         moving = np.abs(after - x) > _LAST_STEP
@@ -81,8 +83,13 @@ def _newton(
         if not moving.any():
             break
         if not moving.all():
-            active, operating, x = active[moving], operating[moving], x[moving]
-            low, high, below, above = low[moving], high[moving], below[moving], above[moving]
+            active = active[moving]
+            operating = operating[moving]
+            x = x[moving]
+            low = low[moving]
+            high = high[moving]
+            below = below[moving]
+            above = above[moving]
     return result
 
 
@@ -91,7 +98,8 @@ def _scan(
 ) -> Floats:
     """Search around `start` for a correlation that may jump: scan, then zoom on the best dips."""
     columns = np.arange(len(operating))
-    left, right = np.maximum(start - 1, low), np.minimum(start + 1, high)
+    left = np.maximum(start - 1, low)
+    right = np.minimum(start + 1, high)
     grid = np.linspace(left, right, _SCAN_POINTS)
     power = power_at(operating, formula, grid)
     padded = np.pad(power, ((1, 1), (0, 0)), constant_values=np.inf)
@@ -107,7 +115,8 @@ def _scan(
         ends = (grid[np.clip(row, 0, _SCAN_POINTS - 1), columns] for row in (first, last))
         found = _zoom(operating, formula, *ends)
         cost = power_at(operating, formula, found)
-        best, least = np.where(cost < least, found, best), np.minimum(cost, least)
+        best = np.where(cost < least, found, best)
+        least = np.minimum(cost, least)
 
     reach = np.maximum(best - _POLISH_REACH, low), np.minimum(best + _POLISH_REACH, high)
     polished = _newton(operating, formula, best, *reach)

@@ -66,7 +66,8 @@ def shortcut_radii(
     >>> round(shortcut_radii(1e-6, 1e-2, "water", alpha=1000).waste, 2)
     0.03
     """
-    flows, model = positive("flow", flow), ChannelModel.of(fluid, alpha, **options)
+    flows = positive("flow", flow)
+    model = ChannelModel.of(fluid, alpha, **options)
     reference_flow = positive_number("reference_flow", reference_flow)
     exponent = None if exponent is None else positive_number("exponent", exponent)
     radius, x, waste = shortcut(OperatingPoint.of(model, flows), reference_flow, exponent)

@@ -25,7 +25,8 @@ def solve_rising(value_and_slope: Callable[[Floats], tuple[Floats, Floats]], x: 
         moving = np.abs(step) > _LAST_STEP * (1 + np.abs(x))
         if not moving.any():
             return x - step
-        low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
+        low = np.where(value < 0, x, low)
+        high = np.where(value > 0, x, high)
         x = x - step
         overshot = moving & ((x <= low) | (x >= high))
         with np.errstate(invalid="ignore"):
@@ -46,14 +47,17 @@ def invert(
     sign. A function that jumps over zero gives its jump, and one with no root within `reach` of
     the start gives that end.
     """
-    x, slopes = start.copy(), np.broadcast_to(slope, start.shape).copy()
+    x = start.copy()
+    slopes = np.broadcast_to(slope, start.shape).copy()
     tolerance = np.broadcast_to(tolerance, x.shape)
     low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
     rows = np.arange(len(x))
     value = residual(rows, x)
     for turn in range(2 * _MOST_STEPS):
-        rows, value = rows[keep := ~(np.abs(value) <= tolerance[rows])], value[keep]
-        here, step = x[rows], np.nan_to_num(np.clip(-value / slopes[rows], -8, 8), nan=1.0)
+        rows = rows[keep := ~(np.abs(value) <= tolerance[rows])]
+        value = value[keep]
+        here = x[rows]
+        step = np.nan_to_num(np.clip(-value / slopes[rows], -8, 8), nan=1.0)
         low[rows[step > 0]], high[rows[step < 0]] = here[step > 0], here[step < 0]
         after = np.clip(here + step, start[rows] - reach, start[rows] + reach)
         bracketed = np.isfinite(high[rows] - low[rows])
@@ -62,7 +66,10 @@ def invert(
         halve &= bracketed
         after[halve] = (low[rows][halve] + high[rows][halve]) / 2
         moves = np.abs(after - here) > 1e-15 * (4 + np.abs(here))
-        rows, value, here, after = rows[moves], value[moves], here[moves], after[moves]
+        rows = rows[moves]
+        value = value[moves]
+        here = here[moves]
+        after = after[moves]
         if not len(rows):
             break
         x[rows], before, value = after, value, residual(rows, after)

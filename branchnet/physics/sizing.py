@@ -59,7 +59,8 @@ def cheapest_radius(operating: OperatingPoint) -> Sized:
         return _from_catalogue(operating, np.log(model.catalogue))
     limits = model.log_limits
     guess = np.clip(_first_guess(operating), *limits)
-    low, high = np.maximum(guess - _REACH, limits[0]), np.minimum(guess + _REACH, limits[1])
+    low = np.maximum(guess - _REACH, limits[0])
+    high = np.minimum(guess + _REACH, limits[1])
     on_transition = np.zeros(len(operating), dtype=bool)
 
     if law.switches:
@@ -82,11 +83,13 @@ def cheapest_radius(operating: OperatingPoint) -> Sized:
 
 
 def _from_catalogue(operating: OperatingPoint, sizes: Floats) -> Sized:
-    best, least = np.full(len(operating), sizes[-1]), np.full(len(operating), np.inf)
+    best = np.full(len(operating), sizes[-1])
+    least = np.full(len(operating), np.inf)
     for size in sizes:
         conditions = Conditions(operating, np.full(len(operating), np.exp(size)))
         power = conditions.power(conditions.margin >= 0)
-        best, least = np.where(power < least, size, best), np.fmin(power, least)
+        best = np.where(power < least, size, best)
+        least = np.fmin(power, least)
     return sized_as_given(operating, best)
 
 
@@ -116,7 +119,8 @@ def _contested_radii(
 
 def _most_turbulent(operating: OperatingPoint, left: Floats, right: Floats) -> Floats:
     """Return where in [left, right] Re / Re_crit is highest."""
-    rises_first, rises_last = margin_slope(operating, left) > 0, margin_slope(operating, right) > 0
+    rises_first = margin_slope(operating, left) > 0
+    rises_last = margin_slope(operating, right) > 0
     peak = np.where(rises_first, right, left)
     if (part := rises_first & ~rises_last).any():
         peak[part] = root_between(margin_slope, operating[part], left[part], right[part], 1e-6)
@@ -130,7 +134,8 @@ def _across_regimes(
     has_turbulent = margin_at(operating, peak) >= 0
     ends, crossed = [], []
     for outer in (left, right):
-        end, crosses = outer.copy(), has_turbulent & (margin_at(operating, outer) < 0)
+        end = outer.copy()
+        crosses = has_turbulent & (margin_at(operating, outer) < 0)
         if crosses.any():
             span = outer[crosses], peak[crosses]
             end[crosses] = root_between(margin_at, operating[crosses], *span, 1e-13)

@@ -19,7 +19,8 @@ def colebrook(reynolds: Floats, relative_roughness: Floats | float) -> Floats:
     >>> round(float(colebrook(np.float64(1e5), 1e-4)), 6)
     0.018514
     """
-    rough, smooth = relative_roughness / 3.7, 2.51 * _TWO_LOG10 / reynolds
+    rough = relative_roughness / 3.7
+    smooth = 2.51 * _TWO_LOG10 / reynolds
     u = np.minimum(np.log(rough + 8 * smooth), -1e-3)
     u = np.minimum(np.log(rough - smooth * u), 0.0)
     for _ in range(50):
@@ -116,5 +117,6 @@ def darby(reynolds: Floats, yield_number: Floats) -> Floats:
     laminar = herschel_bulkley(reynolds, 1.0, yield_number)
     turbulent = 4 * 10 ** (-1.47 * (1 + 0.146 * np.exp(-2.9e-5 * hedstrom))) * reynolds**-0.193
     blend = 1.7 + 40000 / reynolds
-    larger, smaller = np.maximum(laminar, turbulent), np.minimum(laminar, turbulent)
+    larger = np.maximum(laminar, turbulent)
+    smaller = np.minimum(laminar, turbulent)
     return larger * (1 + (smaller / larger) ** blend) ** (1 / blend)

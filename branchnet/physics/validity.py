@@ -29,7 +29,7 @@ class Caveat(NamedTuple):
     def naming(self, label: Callable[[int], str]) -> str:
         """Return the doubt as a warning, given a function from a channel's row to its name."""
         rows = np.flatnonzero(self.where).tolist()
-        examples = ", ".join([*map(label, rows[:2]), *["..."] * (len(rows) > 2)])
+        examples = ", ".join([*map(label, rows[:2]), *(["..."] if len(rows) > 2 else [])])
         verb = "is" if len(rows) == 1 else "are"
         return f"{counted(len(rows), 'channel')} ({examples}) {verb} {self.text}"
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from branchnet.arrays import Floats
 from branchnet.hydraulics.concentrations import is_mixture
+from branchnet.names import printable
 from branchnet.network.branching import Branching
 from branchnet.network.schema import EDGE_UNITS
-from branchnet.text import fitting_unit, printable
+from branchnet.text import fitting_unit
 
 _LABELS = {
     "reynolds": "Reynolds number",

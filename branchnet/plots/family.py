@@ -13,9 +13,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from branchnet.errors import counted
 from branchnet.io.read.sweep_file import as_text
+from branchnet.names import printable
 from branchnet.plots.draw import save_figure
 from branchnet.plots.panel import OTHER_COLOURS
-from branchnet.text import fitting_unit, number, printable
+from branchnet.text import fitting_unit, number
 
 Row = Mapping[str, Any]
 _SEED = "network.seed"
@@ -64,7 +65,9 @@ def draw_family(rows: Sequence[Row], keys: Sequence[str], path: Path) -> None:
         ax.legend(title=", ".join(others), fontsize="small", title_fontsize="small")
     missing = len(rows) - len(done)
     title = f"{counted(len(done), 'design')}, labelled by {along}"
-    ax.set_title(title + f"; {missing:,} more not met or failed" * bool(missing), fontsize="medium")
+    ax.set_title(
+        title + (f"; {missing:,} more not met or failed" if missing else ""), fontsize="medium"
+    )
     ax.grid(color="0.9", linewidth=0.6)
     ax.margins(0.14, 0.08)
     # The viewer's fonts draw the text, so those here need not have every script.

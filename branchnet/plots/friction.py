@@ -79,7 +79,8 @@ def _poiseuille(reynolds: Floats) -> Floats:
 
 
 def _curve(label: str, limit: float, below: FrictionCurve, above: FrictionCurve) -> Curve:
-    slow, fast = np.geomspace(_SPAN[0], limit, 80), np.geomspace(limit, max(_SPAN[1], limit), 120)
+    slow = np.geomspace(_SPAN[0], limit, 80)
+    fast = np.geomspace(limit, max(_SPAN[1], limit), 120)
     return Curve(label, np.append(slow, fast), np.append(below(slow), above(fast)))
 
 
@@ -96,5 +97,6 @@ def _panel(
         curves.append(marks)
         span = min(span[0], marks.x.min() / 2), max(span[1], marks.x.max() * 2)
         limits = min(limits[0], marks.y.min() / 2), max(limits[1], marks.y.max() * 2)
-    x, y = REYNOLDS._replace(limits=span), _FRICTION._replace(limits=limits)
+    x = REYNOLDS._replace(limits=span)
+    y = _FRICTION._replace(limits=limits)
     return Panel(title, x, y, curves, legend)

@@ -88,7 +88,7 @@ def yield_stress(subject: Subject | None, flow_index: float = 1.0, friction: str
         return _solve(OperatingPoint.of(model, flow * scale.flow, alpha), flow)
 
     n = model.fluid.flow_index
-    usual = f"Herschel-Bulkley, n = {n:g}" + ", laminar" * (friction == "laminar")
+    usual = f"Herschel-Bulkley, n = {n:g}" + (", laminar" if friction == "laminar" else "")
     titles = {"darby": "Bingham, Darby's law", "casson": "Casson, laminar"}
     title = titles.get(model.law.laminar.name, usual)
     return _map(title, axis, rows, solve, model, subject if own else None, own)
@@ -184,7 +184,8 @@ def _map(
             span = min(span[0], flows.min() / 3), max(span[1], flows.max() * 3)
             curves.append(subject.marks(flows, np.array(height)))
         curves.insert(0, level("your fluid and wall", height, span, "own"))
-    first, last = np.full(len(rows), span[0]), np.full(len(rows), span[1])
+    first = np.full(len(rows), span[0])
+    last = np.full(len(rows), span[1])
     left, right = _transition(solve, span, len(rows))
     band = None
     if model.law.switches:
@@ -209,13 +210,15 @@ def cube_over_flow(subject: Subject | None) -> Panel:
     index_span, stress_span, curves = (0.2, 1.8), (1e-3, 1e2), []
     if subject:
         fluid = subject.model.fluid
-        n, stress = fluid.flow_index, fluid.yield_stress / subject.scales.stress
+        n = fluid.flow_index
+        stress = fluid.yield_stress / subject.scales.stress
         index_span = min(index_span[0], n), max(index_span[1], n)
         stress_span = min(stress_span[0], stress / 3 or np.inf), max(stress_span[1], 3 * stress)
         ratio = optimum(unit_model(n, stress, friction="laminar"), 1.0).radius[0] ** 3
         label = f"your fluid, in every laminar channel: {ratio:.4g}"
         curves.append(Curve(label, np.array([n]), np.array([stress or stress_span[0]]), "marks"))
-    indices, stresses = np.linspace(*index_span, 41), np.geomspace(*stress_span, 101)
+    indices = np.linspace(*index_span, 41)
+    stresses = np.geomspace(*stress_span, 101)
     columns = []
     for n in indices:
         model = unit_model(n, 1.0, friction="laminar")

@@ -28,7 +28,8 @@ def oxygen_figure(found: Oxygen, geometry: Geometry) -> Figure:
     # Cells inside a vessel are drawn too, at the concentration of its wall.
     field = np.ma.masked_where((found.share == 0) & (found.concentration == 0), found.concentration)
     for place, axis in enumerate((2, 1, 0), 1):
-        axes, (across, up) = figure.add_subplot(2, 2, place), np.delete(range(3), axis)
+        axes = figure.add_subplot(2, 2, place)
+        (across, up) = np.delete(range(3), axis)
         image = axes.imshow(
             field.take(shape[axis] // 2, axis).T,
             colours,

@@ -16,20 +16,23 @@ from branchnet.geometry.view import Geometry
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.summary import headline_figures
 from branchnet.io.write.svg import layout
+from branchnet.names import markup
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.plots import exponent, optimum, vasculature, waste
 from branchnet.plots.channel_data import channel_data, rounded
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
-from branchnet.text import fitting_unit, markup, number, quantity
+from branchnet.text import fitting_unit, number, quantity
 
 
 def write(geometry: Geometry, path: Path) -> None:
     assets = resources.files(__package__) / "assets"
     names = "report.html", "report.css", "channels.js", "report.js"
     page, style, *scripts = ((assets / name).read_text(encoding="utf-8") for name in names)
-    graph, tree, more = geometry.graph, Branching(geometry.network), []
+    graph = geometry.graph
+    tree = Branching(geometry.network)
+    more = []
     figures = headline_figures(graph) | {"fluid": _fluid(graph)}
     if domain := geometry.tissue:
         distances = vasculature.tissue_distances(tree, domain)

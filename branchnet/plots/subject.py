@@ -11,7 +11,7 @@ from branchnet.arrays import Floats
 from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.schema import require_designed
+from branchnet.network.validation import require_designed
 from branchnet.physics.channel import Channel, size_channels
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.dimensionless import Scales, scales
@@ -72,7 +72,8 @@ class Subject:
         """Optimal channels over the design's flows and well beyond, or over the charts' span."""
         if self.channels is None:
             return optimum(self.model, np.geomspace(*FLOW_SPAN, 400) * self.scales.flow)
-        least, most = self.channels["flow"].min(), self.channels["flow"].max()
+        least = self.channels["flow"].min()
+        most = self.channels["flow"].max()
         try:
             return optimum(self.model, np.geomspace(least / 100, most * 100, 400))
         except InputError:

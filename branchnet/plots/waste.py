@@ -58,7 +58,8 @@ def scaling(subject: Subject | None) -> Panel:
     reynolds = optimum(model, largest).reynolds[0]
     title = f"All radii from one channel at Re = {reynolds:,.0f}"
     if subject and subject.channels:
-        waste, power = shortcut(subject.operating, largest).waste, subject.channels["power"]
+        waste = shortcut(subject.operating, largest).waste
+        power = subject.channels["power"]
         marks = subject.marks(flows / largest, 100 * waste)
         total = 100 * waste @ power / power.sum()
         curves.append(marks._replace(label=f"the design's channels: {total:.2g}% in all"))

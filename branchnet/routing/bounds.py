@@ -68,7 +68,8 @@ def _of_room(problem: RoutingProblem) -> Iterator[str]:
 
 
 def _of_budget(problem: RoutingProblem, surely: float) -> Iterator[str]:
-    model, (name, value) = problem.model, problem.objective.budget or ("", 0.0)
+    model = problem.model
+    (name, value) = problem.objective.budget or ("", 0.0)
     least = np.pi * (model.min_radius or 0.0) ** 2 * _least_length(problem)
     if name == "volume" and least > surely * value:
         yield (

@@ -118,7 +118,8 @@ class Draft(Network):
 
     def with_bends_at(self, channels: Ints, share: Floats) -> Self:
         """Split these channels, and give each new bend the pressure that is there."""
-        bent, (before, after) = self.split(channels, share), self.ends[channels].T
+        bent = self.split(channels, share)
+        (before, after) = self.ends[channels].T
         start = self.node_pressure[before] - self.fitting_loss[before]
         bent.node_pressure[len(self.pos) :] = start + share * (self.node_pressure[after] - start)
         return bent

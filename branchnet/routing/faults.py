@@ -48,7 +48,8 @@ def faults(layout: Layout, space: FreeSpace, slack: float = 1e-9) -> list[Fault]
             text = f"{rule} fails in {counted(broken, 'place')}: {places}; {_REMEDIES[rule]}"
             found.append(Fault(broken, text))
     network, log_radius = layout.network, layout.sized.log_radius
-    (low, high), ends = layout.operating.model.log_limits, network.pos[network.target]
+    (low, high) = layout.operating.model.log_limits
+    ends = network.pos[network.target]
     keys = ("min_width", "the chip's thickness") if space.is_chip else ("min_radius", "max_radius")
     for key, beyond in zip(keys, (low - log_radius, log_radius - high), strict=True):
         if count := len(np.unique(network.paths.number[beyond > slack])):
@@ -85,7 +86,9 @@ def refusal(found: list[Fault], layout: Layout) -> RulesNotKeptError:
 
 def require_room_at_terminals(problem: RoutingProblem) -> None:
     """Refuse at once what no routing could mend: two terminals whose own channels clash."""
-    supply, space, model = problem.trees[0], problem.space, problem.model
+    supply = problem.trees[0]
+    space = problem.space
+    model = problem.model
     rows = np.flatnonzero(supply.is_port)
     pos, names = supply.pos[rows], [supply.names[row] for row in rows]
     flow = np.append(supply.demand.sum(), supply.demand[rows[1:]])

@@ -54,7 +54,9 @@ def feeding(
     count = _rough_count(tissue, domain, trunk) / (1 + request.has_drain)
     _require_few_enough(count)
     sites = domain.cloud(max(int(_FIRST_SHARE * count), 1))[0]
-    tree, fewest, stalled = _star(tree, request, tree.pos[0], sites, np.ones(len(sites))), 1.0, 0
+    tree = _star(tree, request, tree.pos[0], sites, np.ones(len(sites)))
+    fewest = 1.0
+    stalled = 0
     aims = objective
     for _ in range(_MOST_ROUNDS):
         found = routed(tree, aims, request)
@@ -80,7 +82,8 @@ def feeding(
         inlet = tree.pos[0] if request.inlets else network.pos[network.is_inlet][0]
         tree = _star(tree, request, inlet, sites, shares)
         if oxygen.starved < _KEPT_BELOW and not (request.has_drain or request.inlets):
-            tree, aims = _as_before(tree, network), objective._replace(search=None)
+            tree = _as_before(tree, network)
+            aims = objective._replace(search=None)
         request = request._replace(
             chooses_inlet=False,
             spreads_outlets=False,
@@ -142,7 +145,9 @@ def _nearest_vessel(network: Network, points: Floats) -> tuple[Ints, Floats]:
 
 def _new_sites(found: RoutedVessels, domain: Domain, oxygen: Oxygen, fed: float) -> Floats:
     """Return the ends of the twigs that cover most starved tissue for their length."""
-    network, space, random = found.layout.sized_network, found.space, np.random.default_rng(0)
+    network = found.layout.sized_network
+    space = found.space
+    random = np.random.default_rng(0)
     count = int((network.demand > 0).sum())
     share, level = oxygen.share.ravel(), oxygen.concentration.ravel()
     cells = random.choice(len(share), max(_SAMPLES * count, _FEWEST_SAMPLES), p=share / share.sum())
@@ -158,7 +163,8 @@ def _new_sites(found: RoutedVessels, domain: Domain, oxygen: Oxygen, fed: float)
         tried = tried - np.outer((tried - network.pos[0]) @ found.normal, found.normal)
         wanted = min(wanted, float(domain.depth(network.pos[network.demand > 0]).depth.max()))
     tried = deepened(domain, tried, np.full(len(tried), wanted), found.normal)
-    feet, apart = _nearest_vessel(network, tried)[1], 2 * twig + 1.5 * space.clearance
+    feet = _nearest_vessel(network, tried)[1]
+    apart = 2 * twig + 1.5 * space.clearance
     has_room = (domain.depth(tried).depth >= 0.97 * wanted) & (row_lengths(tried - feet) > apart)
     tried, feet = tried[has_room], feet[has_room]
 
@@ -198,6 +204,7 @@ def _as_before(star: Tree, before: Network) -> Tree:
     parent[row[paths.ends[:, 1]]] = row[paths.ends[:, 0]]
     along = paths.start[channel] + row_lengths(feet - before.pos[before.source[channel]])
     for k in np.argsort(along):
-        junction, below = len(pos) - len(new) + k, row[paths.ends[paths.number[channel[k]], 1]]
+        junction = len(pos) - len(new) + k
+        below = row[paths.ends[paths.number[channel[k]], 1]]
         parent[junction], parent[[below, new[k]]] = parent[below], junction
     return star.with_junctions(parent, pos)

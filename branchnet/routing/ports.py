@@ -42,7 +42,8 @@ def chosen_port(
     axes = np.eye(3)[: 3 - domain.planar] * np.ptp(shape.bounds, axis=0) * 0.49
     places = np.vstack([shape.bounds.mean(axis=0) + np.vstack([-axes, axes]), deep[:1500]])
     found = shape.depth(places)
-    places, inward = places - found.depth[:, None] * found.inward, found.inward
+    places = places - found.depth[:, None] * found.inward
+    inward = found.inward
     inward *= np.where(shape.contains(places + 0.1 * wanted * inward), 1, -1)[:, None]
     beyond = np.geomspace(wanted / 4, domain.size, 24)[:, None, None]
     outside = (places - beyond * inward).reshape(-1, 3)
@@ -51,7 +52,8 @@ def chosen_port(
     flaws += 4 * (domain.depth(places + 1.2 * wanted * inward).depth < wanted)
     if len(taken):
         flaws += 2 * (KDTree(taken).query(places + wanted * inward)[0] < 3 * wanted)
-    places, inward = places[flaws == flaws.min()], inward[flaws == flaws.min()]
+    places = places[flaws == flaws.min()]
+    inward = inward[flaws == flaws.min()]
     steps = np.linspace(wanted, 1.5 * domain.size, 48)
     behind = domain.contains((places + steps[:, None, None] * inward).reshape(-1, 3))
     behind = np.append(0.0, steps)[behind.reshape(len(steps), -1).cumprod(axis=0).sum(axis=0)]

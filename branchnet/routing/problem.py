@@ -13,19 +13,20 @@ from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.shapes import Box
 from branchnet.network.forest import Supplies, share_of_first, star_from
-from branchnet.network.traversal import sum_below
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.optimise.solve import Objective, starting_model
 from branchnet.optimise.topology.assignment import assigned, without_shared_outlets
 from branchnet.physics.model import ChannelModel
 from branchnet.routing.ports import chosen_port
 from branchnet.routing.roadmap import Roadmap
-from branchnet.routing.sites import spread_sites
-from branchnet.routing.space import DesignRequest, FreeSpace
+from branchnet.routing.sites import Sites, spread_sites
+from branchnet.routing.space import DesignRequest, FreeSpace, TissueSamples
 from branchnet.text import place
 
 # A balanced twig and trunk can be this much wider than the free optimum, so room is sought for it.
 WIDER_TWIG, WIDER_TRUNK = 1.25, 1.12
+# A smaller share of the domain without sites is only the error of sampling it.
+_WORTH_TELLING = 0.005
 
 
 class RoutingProblem(NamedTuple):
@@ -61,7 +62,8 @@ def problem_of(
 ) -> RoutingProblem:
     """Settle the request. `site_radius` is the least room that a spread outlet needs."""
     model = starting_model(tree, objective, trees=1 + request.has_drain)
-    seed, inlets = objective.seed, [inlet.pos for inlet in request.inlets[1:]]
+    seed = objective.seed
+    inlets = [inlet.pos for inlet in request.inlets[1:]]
     points = np.vstack(
         [tree.pos[tree.fixed], *inlets, *([] if request.drain is None else [request.drain])]
     )
@@ -78,48 +80,67 @@ def problem_of(
     domain = request.domain or _open_space(points, planar, 8 * trunk)
     roadmap = Roadmap.through(domain, len(flows), 1.5 * trunk, seed)
 
-    pos, demand, tissue, notes = tree.pos.copy(), tree.demand.copy(), request.tissue, []
-    taken = np.empty((0, 3)) if request.spreads_outlets else pos[1:][tree.fixed[1:]]
-    taken = np.vstack([taken, *inlets])
-    if request.chooses_inlet:
-        pos[0] = chosen_port(roadmap, trunk, taken, request.drain, request.has_drain, into)
-    drains = [] if request.drain is None else [request.drain]
-    if request.has_drain and not drains:
-        drains.append(chosen_port(roadmap, trunk, taken, pos[0], True, directions[1]))
+    tree, drains = _with_ports(tree, request, roadmap, trunk, directions)
+    tissue, notes = request.tissue, []
     if request.spreads_outlets:
-        ports = np.array([pos[0], *inlets, *drains])
+        ports = np.array([tree.pos[0], *inlets, *drains])
         keep_off = Capsules(ports, ports, np.full(len(ports), 3 * trunk + twig + site_radius))
         # In a plane, the trunks of a pair have to pass around the sites.
         lane = trunk + space.clearance if planar and request.has_drain and request.is_smooth else 0
         sites = spread_sites(roadmap, len(flows), twig, request.demand, keep_off, seed, lane)
-        pos[1:], demand[1:] = sites.pos, sites.share * demand.sum()
-        tissue = sites.tissue
-        if sites.left_out > 0.005:
+        tree, tissue = _at_sites(tree, sites), sites.tissue
+        if sites.left_out > _WORTH_TELLING:
             notes.append(
                 f"{sites.left_out:.1%} of the domain is cut off from the rest, or too thin for a "
                 "channel, and has no outlets"
             )
-    flow = sum_below(tree.parent, demand)[1:]
-    trees = [replace(tree, pos=pos, demand=demand, flow=flow)]
-    for each in trees if request.domain else ():
-        _require_inside(each, domain, twig)
-    supplies = None
-    if request.inlets:
-        trees[0], supplies = _supplied(trees[0], request, model, seed)
-    trees += [_star_from(drain, trees[0]) for drain in drains]
-    for each in [*trees[1:], *(supplies.stars(trees[0]) if supplies else ())] * bool(
-        request.domain
-    ):
-        _require_inside(each, domain, twig)
+    _require_inside([tree], request.domain, twig)
+    tree, supplies = _supplied(tree, request, model, seed) if request.inlets else (tree, None)
+    trees = [tree, *(_star_from(drain, tree) for drain in drains)]
+    _require_inside([*trees[1:], *(supplies.stars(tree) if supplies else ())], request.domain, twig)
     if request.is_smooth:
-        is_grown = tissue is not None or request.has_drain
-        spacing = _site_spacing(trees) if is_grown else 0.0
-        # A single tree already lies evenly, so it keeps its least power.
-        tissue = tissue if request.has_drain else None
-        space = replace(space, is_smooth=True, site_spacing=spacing, tissue=tissue)
-        space = replace(space, moves_sites=request.spreads_outlets and not planar)
+        space = _for_curves(space, request, trees, tissue)
     return RoutingProblem(
         trees, objective, model, space, roadmap, tuple(notes), directions, supplies
+    )
+
+
+def _with_ports(
+    tree: Tree,
+    request: DesignRequest,
+    roadmap: Roadmap,
+    depth: float,
+    directions: tuple[Floats | None, ...],
+) -> tuple[Tree, list[Floats]]:
+    """Choose the inlet and the drain where they are open. A trunk needs this `depth`."""
+    pos = tree.pos.copy()
+    outlets = np.empty((0, 3)) if request.spreads_outlets else pos[1:][tree.fixed[1:]]
+    taken = np.vstack([outlets, *(inlet.pos for inlet in request.inlets[1:])])
+    if request.chooses_inlet:
+        pos[0] = chosen_port(roadmap, depth, taken, request.drain, request.has_drain, directions[0])
+    drains = [] if request.drain is None else [request.drain]
+    if request.has_drain and not drains:
+        drains.append(chosen_port(roadmap, depth, taken, pos[0], True, directions[1]))
+    return replace(tree, pos=pos), drains
+
+
+def _at_sites(star: Tree, sites: Sites) -> Tree:
+    """Move a star's stand-in outlets to these sites, and share its flow as they ask."""
+    demand = np.append(0.0, sites.share * star.demand.sum())
+    return replace(star, pos=np.vstack([star.pos[0], sites.pos]), demand=demand, flow=demand[1:])
+
+
+def _for_curves(
+    space: FreeSpace, request: DesignRequest, trees: list[Tree], tissue: TissueSamples | None
+) -> FreeSpace:
+    is_grown = tissue is not None or request.has_drain
+    return replace(
+        space,
+        is_smooth=True,
+        site_spacing=_site_spacing(trees) if is_grown else 0.0,
+        # A single tree already lies evenly, so it keeps its least power.
+        tissue=tissue if request.has_drain else None,
+        moves_sites=request.spreads_outlets and not space.planar,
     )
 
 
@@ -143,7 +164,8 @@ def first_space(
     tree: Tree, model: ChannelModel, request: DesignRequest, planar: bool
 ) -> tuple[FreeSpace, float, float]:
     """Return the space with its default rules, and the least and greatest optimal half width."""
-    space, flows = FreeSpace(request.rules, request.domain, planar), tree.demand[tree.demand > 0]
+    space = FreeSpace(request.rules, request.domain, planar)
+    flows = tree.demand[tree.demand > 0]
     twig, trunk = space.free_reach(model, np.array([flows.min(), flows.sum()]))
     return replace(space, rules=request.rules.settled(float(f"{2 * twig:.2g}"))), twig, trunk
 
@@ -161,7 +183,8 @@ def _star_from(drain: Floats, tree: Tree) -> Tree:
         name += "_"
     ports = np.flatnonzero(tree.is_port)
     star = tree.select(ports, np.append(-1, np.zeros(len(tree) - 1, dtype=np.int64)))
-    pos, names = np.vstack([drain, star.pos]), np.append(np.array([name], object), star.names)
+    pos = np.vstack([drain, star.pos])
+    names = np.append(np.array([name], object), star.names)
     require_distinct_places(pos, names)
     pos, names = np.delete(pos, 1, axis=0), np.delete(names, 1)
     return replace(star, pos=pos, names=names, roughness=np.full_like(star.roughness, np.nan))
@@ -173,12 +196,15 @@ def _open_space(points: Floats, planar: bool, spare: float) -> Domain:
     return Domain(Box(corners[:, : 3 - planar]))
 
 
-def _require_inside(tree: Tree, domain: Domain, size: float) -> None:
-    nodes = np.flatnonzero(tree.fixed)
-    outside = nodes[domain.depth(tree.pos[nodes], size, exempt=nodes == 0).depth < -1e-3 * size]
-    if len(outside):
-        raise InputError(
-            f"{counted(len(outside), 'node')} ({some_of([tree.names[node] for node in outside])}) "
-            "would be outside the domain or in a keep-out region, the first at "
-            f"{place(tree.pos[outside[0]])}; check the units, or move them"
-        )
+def _require_inside(trees: list[Tree], domain: Domain | None, size: float) -> None:
+    if domain is None:
+        return
+    for tree in trees:
+        nodes = np.flatnonzero(tree.fixed)
+        depth = domain.depth(tree.pos[nodes], size, exempt=nodes == 0).depth
+        if len(outside := nodes[depth < -1e-3 * size]):
+            raise InputError(
+                f"{counted(len(outside), 'node')} ({some_of(tree.names[outside].tolist())}) "
+                "would be outside the domain or in a keep-out region, the first at "
+                f"{place(tree.pos[outside[0]])}; check the units, or move them"
+            )

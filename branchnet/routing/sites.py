@@ -52,7 +52,8 @@ def spread_sites(
     domain, random = roadmap.domain, np.random.default_rng(seed)
     samples = int(np.clip(_TO_MEASURE * count, _FEWEST_SAMPLES, max(_MOST_SAMPLES, 8 * count)))
     tissue, size = domain.cloud(samples, seed + 1)
-    spacing, main = (size / count) ** (1 / (3 - domain.planar)), roadmap.connected(wanted)
+    spacing = (size / count) ** (1 / (3 - domain.planar))
+    main = roadmap.connected(wanted)
     is_reached = main[KDTree(roadmap.points).query(tissue)[1]] if not main.all() else slice(None)
     left_out = 1 - len(tissue[is_reached]) / len(tissue)
     tissue = tissue[is_reached]
@@ -94,8 +95,11 @@ def _with_room(
     domain: Domain, pos: Floats, deep: Floats, wanted: float, spacing: float, ports: Capsules
 ) -> Floats:
     """Move sites from near the surface, where wide channels must pass, to deeper samples."""
-    liked, apart = max(wanted, _DEEP_ENOUGH * spacing), min(2 * wanted, _APART * spacing)
-    depth, taken, samples = domain.depth(pos, 1.1 * liked).depth, set[int](), KDTree(deep)
+    liked = max(wanted, _DEEP_ENOUGH * spacing)
+    apart = min(2 * wanted, _APART * spacing)
+    depth = domain.depth(pos, 1.1 * liked).depth
+    taken = set[int]()
+    samples = KDTree(deep)
     depth[_beside(ports, pos)] = 0.0
     sites = np.flatnonzero(depth < liked)
     distance, near = samples.query(pos[sites], range(1, min(len(deep), 48) + 1))
@@ -123,7 +127,8 @@ def aside_of_trunks(draft: Draft, reach: Floats, space: FreeSpace) -> Draft:
     near, away = sites[near], trunks.take(trunk).from_axis(pos[sites[near]])
     lacking = trunks.radius[trunk] - row_lengths(away)
     for row in np.argsort(-lacking, kind="stable"):
-        site, place = near[row], draft.pos[near[row]] + lacking[row] * unit_rows(away[[row]])
+        site = near[row]
+        place = draft.pos[near[row]] + lacking[row] * unit_rows(away[[row]])
         is_free = (
             row_lengths(pos[sites[sites != site]] - place) > _APART * space.site_spacing
         ).all()

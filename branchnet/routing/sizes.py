@@ -139,7 +139,9 @@ def balanced_sizes(
 
 def _within_regimes(sizes: Sizes) -> Floats:
     """Return the bounds, narrowed to each channel's own side of the transition."""
-    operating, log_radius, regimes = sizes.operating, sizes.log_radius, sizes.losses.is_turbulent
+    operating = sizes.operating
+    log_radius = sizes.log_radius
+    regimes = sizes.losses.is_turbulent
     margin = margin_at(operating, log_radius) * np.where(regimes, 1, -1)
     bounds = sizes.bounds.copy()
     if len(near := np.flatnonzero(margin < _NEAR_TRANSITION)):

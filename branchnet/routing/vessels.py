@@ -31,7 +31,8 @@ class RoutedVessels(NamedTuple):
 
 def routed(tree: Tree, objective: Objective, request: DesignRequest) -> RoutedVessels:
     """Raise `InfeasibleError` only if there is not even a layout that fails."""
-    plane, failures = plane_of(tree, objective, request), list[RoutedVessels]()
+    plane = plane_of(tree, objective, request)
+    failures = list[RoutedVessels]()
     ways = [None, plane] if plane and plane.has_two_layers else [plane, None] if plane else [None]
     for way in ways:
         try:

@@ -48,7 +48,8 @@ def with_tubing(
     """Raise each outlet's pressure by its tubing's drop, and take that from a pressure_drop."""
     if not (tubing or own):
         return tree, objective
-    names, flow = tree.names[tree.is_outlet].tolist(), tree.demand[tree.is_outlet]
+    names = tree.names[tree.is_outlet].tolist()
+    flow = tree.demand[tree.is_outlet]
     if has_drain:
         names, flow = [DRAIN], flow.sum(keepdims=True)
     if strangers := sorted(map(repr, own.keys() - set(names))):

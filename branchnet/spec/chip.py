@@ -33,7 +33,8 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
         if table.style not in STYLES:
             raise unknown("style", table.style, STYLES)
         sizes |= {"layers": layers, "style": table.style, **_oblong(table, has_drain)}
-        size, remedy = _size(table), "check the unit of size, or raise min_width"
+        size = _size(table)
+        remedy = "check the unit of size, or raise min_width"
         widths = max(size) / process.min_width
         limits.require_at_most(widths, limits.CHIP_WIDTHS, "its length in least widths", remedy)
         return Chip(size, table.process, process, **kinds, **sizes)
@@ -42,7 +43,8 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
 def _oblong(table: ChipTable, has_drain: bool) -> dict[str, float]:
     if table.chamber is None:
         return {}
-    width, length = positive_number("a chamber's width", table.chamber.width), table.chamber.length
+    width = positive_number("a chamber's width", table.chamber.width)
+    length = table.chamber.length
     for is_wrong, problem in (
         (not has_drain, "chambers lie between an inlet and a drain; add drain under [network]"),
         (table.chamber_diameter, "chamber and chamber_diameter exclude each other; keep one"),

@@ -31,7 +31,8 @@ def split_quantity(text: str, mark: str | None = ".") -> tuple[float, str]:
     if parts := len(text) <= LONGEST and _QUANTITY.fullmatch(text):
         sign, digits, exponent, unit = parts.groups("")
         if not exponent and (found := _DOUBTFUL.fullmatch(digits)) and found[1] != mark:
-            thousands, decimal = digits.replace(found[1], ""), float(digits.replace(",", "."))
+            thousands = digits.replace(found[1], "")
+            decimal = float(digits.replace(",", "."))
             raise InputError(
                 f"{text.strip()!r} is ambiguous: it may be {thousands} or {decimal:g}; "
                 f"write {thousands}, or {digits}0 for the decimal"

@@ -375,7 +375,7 @@ def validated(
         error = errors.errors()[0]
     path = [part for part in (within, *error["loc"]) if part and isinstance(part, str)]
     tables = path if ".".join(path) in (*_TABLES, "units") else path[:-1]
-    place = " ".join([f"[{'.'.join(tables)}]"] * bool(tables) + path[len(tables) :])
+    place = " ".join(([f"[{'.'.join(tables)}]"] if tables else []) + path[len(tables) :])
     if error["type"] == "missing":
         raise InputError(f"{place} is missing; add it")
     usual = f"{error['msg'].lower()}, not {error['input']!r:.60}"

@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any, cast
 
 from branchnet.errors import BranchnetError, InputError
+from branchnet.names import from_system
 from branchnet.spec.numerals import LONGEST, split_quantity
-from branchnet.text import from_system
 
 MILLIMETRES = 1000.0
 # No quantity is this large, and products of a few such do not overflow.
@@ -126,7 +126,8 @@ def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
     si_unit, example = KINDS[kind] if si_unit is None else (si_unit, si_unit)
     if unit == si_unit:
         return 1.0
-    remedy, spelt = f"use a unit of {kind}, such as {example}", _respelt(unit)
+    remedy = f"use a unit of {kind}, such as {example}"
+    spelt = _respelt(unit)
     if re.fullmatch(r"M[Ll](/D|/[a-z]+)?", spelt):
         raise InputError(f"{unit!r} may mean millilitres or megalitres; write mL, or use m^3")
     spelt = _EVERYDAY.get(kind, {}).get(spelt.lower(), spelt)

@@ -95,7 +95,8 @@ def _designed(job: Job, scratch: Path, warnings: list[str]) -> Outcome:
     for name, data in job.inputs.items():
         (path := named_file(scratch, name)).parent.mkdir()
         path.write_bytes(data)
-    graph, out = design_tables(job.tables, scratch, job.name), scratch / "out"
+    graph = design_tables(job.tables, scratch, job.name)
+    out = scratch / "out"
     save(graph, out, job.formats or formats_of(graph, USUAL_FORMATS))
     figures = [graph.graph[key] for key in FIGURES[:4]]
     figures += [pressure_span(graph), *radius_range(graph)]

@@ -63,7 +63,8 @@ class Processes:
     def _start(self) -> subprocess.Popen[bytes]:
         environment = os.environ | dict.fromkeys(_ONE_CORE_EACH, "1")
         environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": self._scratch.name}
-        command, pipe = [sys.executable, "-P", "-m", "branchnet.sweeps.worker"], subprocess.PIPE
+        command = [sys.executable, "-P", "-m", "branchnet.sweeps.worker"]
+        pipe = subprocess.PIPE
         process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment)
         self._started.append(process)
         if self._closed:

@@ -9,8 +9,10 @@ from typing import Any
 from branchnet.errors import counted
 from branchnet.io.read.sweep_file import Member, as_text
 from branchnet.io.write.files import write_rows, write_together
+from branchnet.names import as_cell, printable
 from branchnet.sweeps.jobs import FIGURES, Outcome
-from branchnet.text import aligned, as_cell, html_picture, html_table, printable, quantity
+from branchnet.tables import aligned, html_picture, html_table
+from branchnet.text import quantity
 
 TABLE, PLOT = "summary.csv", "power_volume.svg"
 _SHOWN = {"power": "W", "pumping_power": "W", "volume": "m^3", "pressure_drop": "Pa"}
@@ -62,7 +64,8 @@ class Sweep:
     def __str__(self) -> str:
         counts = Counter(row["status"] for row in self.rows)
         lines = aligned(self._table()[: _MOST_PRINTED + 1])
-        lines += [f"and {len(self.rows) - _MOST_PRINTED:,} more"] * (len(self.rows) > _MOST_PRINTED)
+        if len(self.rows) > _MOST_PRINTED:
+            lines.append(f"and {len(self.rows) - _MOST_PRINTED:,} more")
         states = ", ".join(f"{count:,} {status}" for status, count in counts.items())
         return "\n".join([*lines, f"{counted(len(self.rows), 'design')}: {states}"])
 

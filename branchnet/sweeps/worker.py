@@ -15,7 +15,8 @@ def serve() -> None:
     # On Ctrl-C a search would return its best so far, which must not pass for a finished design.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # The pipes move off the standard streams, where a library might print or read.
-    parcels, outcomes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    parcels = os.fdopen(os.dup(0), "rb")
+    outcomes = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)

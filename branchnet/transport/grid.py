@@ -111,7 +111,8 @@ class Grid:
     def weights(self, points: Floats) -> tuple[Ints, Floats]:
         """Return the (n, 8) cells around points, and their trilinear weights, 0 if outside."""
         place = (points - self.lattice.origin) / self.spacing - 0.5
-        low, corners = np.floor(place).astype(int), np.indices((2, 2, 2)).reshape(3, -1).T
+        low = np.floor(place).astype(int)
+        corners = np.indices((2, 2, 2)).reshape(3, -1).T
         weight = (1 - np.abs(place[:, None] - (index := low[:, None] + corners))).prod(axis=2)
         is_within = ((index >= 0) & (index < self.lattice.shape)).all(axis=2)
         row = self.row[tuple(np.moveaxis(index * is_within[..., None], 2, 0))]

@@ -19,7 +19,8 @@ from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.domain import Domain
 from branchnet.network.network import Network
 from branchnet.progress import checkpoint, report
-from branchnet.text import html_table, number, quantity
+from branchnet.tables import html_table
+from branchnet.text import number, quantity
 from branchnet.transport.grid import Grid, Lattice, Walls, tissue_bounds
 from branchnet.transport.sources import Sources
 from branchnet.transport.tissue import Tissue
@@ -81,10 +82,12 @@ def oxygen_in(network: Network, domain: Domain, tissue: Tissue, margin: float = 
     volume = domain.cloud(2000)[1] * (np.ptp(bounds[:, 2]) if domain.planar else 1.0)
     finest, coarsest = (volume / np.array(_USUAL_CELLS[::-1])) ** (1 / 3)
     spacing = tissue.spacing or float(np.clip(tissue.reach / _CELLS_A_REACH, finest, coarsest))
-    cells, remedy = np.prod(np.ptp(bounds, axis=0) / spacing + 1), "raise spacing under [tissue]"
+    cells = np.prod(np.ptp(bounds, axis=0) / spacing + 1)
+    remedy = "raise spacing under [tissue]"
     limits.require_at_most(cells, limits.GRID_CELLS, "the cells around the domain", remedy)
     vessels = Index(Capsules.between(network.pos, network.ends, network.size.mean(axis=1) / 2))
-    halvings, solved = max(int(np.log(volume / spacing**3 / _COARSEST) / np.log(8)), 0), None
+    halvings = max(int(np.log(volume / spacing**3 / _COARSEST) / np.log(8)), 0)
+    solved = None
     for level in range(halvings, -1, -1):
         report("finding the oxygen", 1 / 8**level / 4)
         grid = Grid(domain, bounds, spacing * 2**level)
@@ -121,9 +124,11 @@ class _Problem:
 
     def _lumen(self) -> Floats:
         """Return the share of each cell near a vessel that is not tissue."""
-        spacing, radius = self.grid.spacing, self.vessels.capsules.radius[self.walls.channel]
+        spacing = self.grid.spacing
+        radius = self.vessels.capsules.radius[self.walls.channel]
         # A thin vessel is spread as a cone over the cells around it, which keeps its volume.
-        outer, from_axis = radius + spacing / 2, self.walls.distance + radius
+        outer = radius + spacing / 2
+        from_axis = self.walls.distance + radius
         inner = np.maximum(radius - spacing / 2, 0.0)
         volume = (outer**2 + outer * inner + inner**2) / 3
         return np.clip((outer - from_axis) / (outer - inner), 0, 1) * np.minimum(
@@ -132,7 +137,8 @@ class _Problem:
 
     def _solve(self) -> bool:
         sources, volume = self.sources, self.share * self.grid.spacing**3
-        diffusion, cycle = self.tissue.diffusivity * self.grid.diffusion(), None
+        diffusion = self.tissue.diffusivity * self.grid.diffusion()
+        cycle = None
         for step in range(_MOST_STEPS):
             rate, slope = self.tissue.rate(self.oxygen)
             surplus = (
@@ -170,7 +176,8 @@ class _Problem:
         per_length = sums(sources.channel, sources.given(self.oxygen)) / sums(
             sources.channel, sources.length
         )
-        radius, oxygen = self.vessels.capsules.radius[channel], self.oxygen.copy()
+        radius = self.vessels.capsules.radius[channel]
+        oxygen = self.oxygen.copy()
         rise = np.log(self.grid.spacing / (radius + distance.clip(0))).clip(0)
         oxygen[point] += rise * per_length[channel] / (2 * np.pi * self.tissue.diffusivity)
         return oxygen.clip(0.0, self.tissue.supply)
@@ -182,11 +189,13 @@ class _Problem:
         return float(np.average(level < self.tissue.threshold, weights=is_tissue))
 
     def result(self, network: Network, points: Floats) -> Oxygen:
-        tissue, grid, oxygen = self.tissue, self.grid, self._near_vessels()
+        tissue = self.tissue
+        grid = self.grid
+        oxygen = self._near_vessels()
         at_nodes = self.sources.carried(self.sources.mean @ self.oxygen)[1]
         flow = network.demand * network.is_outlet
         outflow = float(at_nodes @ flow / flow.sum())
-        warnings = ["the oxygen did not converge, and is rough"] * (not self.converged)
+        warnings = ["the oxygen did not converge, and is rough"] if not self.converged else []
         if tissue.reach < _FEWEST_A_REACH * grid.spacing:
             warnings.append(
                 f"oxygen reaches only about {quantity(tissue.reach, 'm')} into this tissue, which "

@@ -27,14 +27,16 @@ class Sources:
         counts = np.ceil(network.length / grid.spacing).astype(np.int64)
         channel, step = counted_out(counts)
         self.channel = channel
-        start, axis = network.pos[network.source], np.diff(network.pos[network.ends], axis=1)[:, 0]
+        start = network.pos[network.source]
+        axis = np.diff(network.pos[network.ends], axis=1)[:, 0]
         # A vessel's tip gives as much as a stretch of wall with the area of its end.
         is_tip = (network.is_outlet & (network.degree == 1))[network.target]
         length = network.length + is_tip * network.size.mean(axis=1) / 4
         axis = axis * (length / network.length)[:, None]
         middle = start[channel] + ((step + 0.5) / counts[channel])[:, None] * axis[channel]
         wall = network.size.mean(axis=1)[channel] / 2
-        self.length, self.ring = (length / counts)[channel], np.maximum(wall, grid.spacing)
+        self.length = (length / counts)[channel]
+        self.ring = np.maximum(wall, grid.spacing)
 
         around = np.ceil(_RING_POINTS * self.ring / grid.spacing).astype(np.int64) | 1
         piece, turn = counted_out(around)

@@ -52,7 +52,8 @@ class Tissue:
                 "uptake excludes cell_density and cell_uptake; keep one way to give it"
             )
         keys = CELLS.get(cells or "", {}) | keys
-        density, each = keys.pop("cell_density", None), keys.pop("cell_uptake", None)
+        density = keys.pop("cell_density", None)
+        each = keys.pop("cell_uptake", None)
         if "uptake" not in keys and (density is None or each is None):
             raise InputError("give uptake, or cell_density with cell_uptake or a kind of cells")
         return cls(**keys) if "uptake" in keys else cls(density * each, **keys)
@@ -72,10 +73,8 @@ class Tissue:
 
     def rate(self, oxygen: Floats) -> tuple[Floats, Floats]:
         """Return the uptake, and its slope. Below zero it goes on straight, for Newton's method."""
-        present, stop = (
-            np.maximum(oxygen, 0.0),
-            max(_SOFTEST_STOP * self.supply - self.half_rate, 0),
-        )
+        present = np.maximum(oxygen, 0.0)
+        stop = max(_SOFTEST_STOP * self.supply - self.half_rate, 0)
         soft = np.hypot(present, stop)
         total = self.half_rate + soft
         slope = (

@@ -24,8 +24,10 @@ def judge_robustness(graph: nx.DiGraph, network: Network, model: ChannelModel) -
         asked
         and (band := max(x for x, size in zip(found, asked[1:], strict=True) if size)) > asked.flow
     ):
-        reachable = f'set flow = "{percentage(1.03 * band)}" under [tolerance], or ' * (band < 0.95)
-        more = "raise pressure_drop, " * ("pressure_drop" in graph.graph.get("budget", {}))
+        reachable = (
+            f'set flow = "{percentage(1.03 * band)}" under [tolerance], or ' if band < 0.95 else ""
+        )
+        more = "raise pressure_drop, " if "pressure_drop" in graph.graph.get("budget", {}) else ""
         raise FinalRefusalError(
             f"no design keeps every flow within {percentage(asked.flow)}: the best band within "
             f"reach is {percentage(band)}, {causes[found.index(band)]}; {reachable}{more}give the "

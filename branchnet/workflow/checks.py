@@ -10,11 +10,12 @@ from branchnet.geometry.inspection import Finding, finding
 from branchnet.hydraulics.accuracy import WIDE_BAND, flow_errors
 from branchnet.hydraulics.given import given_model, given_network
 from branchnet.io.read.domain import geometry_of
-from branchnet.network.schema import require_designed
+from branchnet.network.validation import require_designed
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.spec.schema import RulesTable, validated
-from branchnet.text import aligned, breach, html_table, percentage
+from branchnet.tables import aligned, html_table
+from branchnet.text import breach, percentage
 
 # How far a balanced design's flows may be from their targets, as a share.
 _DELIVERED = 1e-3
@@ -96,10 +97,11 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
 def _balance(graph: nx.DiGraph, model: ChannelModel) -> tuple[Finding, list[str]]:
     """Simulate afresh, on the lengths between the nodes, so that an edited network is judged."""
     network = replace(given_network(graph, model), stated_length=None)
-    (error, converged), rows = flow_errors(network, model), network.demand > 0
+    (error, converged) = flow_errors(network, model)
+    rows = network.demand > 0
     labels = [f"the flow error of {name}" for name in network.names[rows]]
     pos = network.pos[rows]
     # A trimmed design's model has learnt the error that CFD last found.
     limit = _DELIVERED + min(1.1 * graph.graph.get("trim", {}).get("error", 0.0), WIDE_BAND)
     found = finding("balance", "share", error, limit, pos, labels.__getitem__, at_most=True)
-    return found, ["the flows did not converge, so the balance is rough"] * (not converged)
+    return found, (["the flows did not converge, so the balance is rough"] if not converged else [])

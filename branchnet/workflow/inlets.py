@@ -8,7 +8,7 @@ import numpy as np
 
 from branchnet.errors import some_of
 from branchnet.hydraulics.concentrations import carried
-from branchnet.io.read.design_file import Design
+from branchnet.io.read.design import Design
 from branchnet.network.forest import Inlet, star_from
 from branchnet.network.network import Network
 

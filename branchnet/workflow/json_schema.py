@@ -77,7 +77,8 @@ def json_schema() -> Schema:
         return kept | items
 
     def table(schema: Schema, name: str) -> Schema:
-        own, properties = hints.get(name := _HINTS_OF.get(name, name), {}), {}
+        own = hints.get(name := _HINTS_OF.get(name, name), {})
+        properties = {}
         for key, inner in schema["properties"].items():
             found = plain(inner, key) | beyond.get(f"{name}.{key}", {})
             properties[key] = found | ({"description": own[key]} if key in own else {})

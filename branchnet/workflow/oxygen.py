@@ -6,7 +6,7 @@ import networkx as nx
 
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.tissue import oxygen_of
-from branchnet.network.schema import require_designed
+from branchnet.network.validation import require_designed
 from branchnet.progress import Cancel, Progress, watched
 from branchnet.transport.oxygen import Oxygen
 

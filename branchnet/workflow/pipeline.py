@@ -16,12 +16,14 @@ from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.io.own_inputs import one_run
 from branchnet.io.read import requests
-from branchnet.io.read.design_file import Design, parse_design
+from branchnet.io.read.design import Design
+from branchnet.io.read.design_file import parse_design
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.inlets import read_inlets
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.reading import Inputs
 from branchnet.io.write.files import PathLike
+from branchnet.names import from_system
 from branchnet.network import build
 from branchnet.network.forest import Inlet
 from branchnet.network.measured import Measured
@@ -43,7 +45,6 @@ from branchnet.spec.schema import (
     TubingTable,
     validated,
 )
-from branchnet.text import from_system
 from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
 
@@ -151,8 +152,8 @@ def design_network(
     1e-05
     """
     warnings: list[str] = []
-    request, block = _request(domain, rules, chip, drain, warnings)
-    request = requests.with_directions(request, inlet_direction, drain_direction)
+    directions = inlet_direction, drain_direction
+    request, block = _request(domain, rules, chip, drain, directions, warnings)
     block, options = with_process_section(block, options)
     objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
     objective = objective._replace(junctions=junctions)
@@ -200,15 +201,16 @@ def _with_pressures(tree: Tree, pressures: Any, *need_balance: Any) -> Tree:
 
 
 def _request(
-    domain: Any, rules: Any, chip: Any, drain: Any, warnings: list[str]
+    domain: Any, rules: Any, chip: Any, drain: Any, directions: tuple[Any, Any], warnings: list[str]
 ) -> tuple[DesignRequest | None, Chip | None]:
-    return requests.request_of(
+    request, block = requests.request_of(
         None if domain is None else validated(DomainTable, domain, within="domain"),
         None if rules is None else validated(RulesTable, rules, within="rules"),
         None if chip is None else validated(ChipTable, chip, within="chip"),
         drain,
         DomainReader(Inputs(Path(), {}, warnings)),
     )
+    return requests.with_directions(request, *directions), block
 
 
 def optimise_network(
@@ -256,8 +258,8 @@ def optimise_network(
     7
     """
     warnings: list[str] = []
-    request, block = _request(domain, rules, chip, drain, warnings)
-    request = requests.with_directions(request, inlet_direction, drain_direction)
+    directions = inlet_direction, drain_direction
+    request, block = _request(domain, rules, chip, drain, directions, warnings)
     block, options = with_process_section(block, options)
     settings = SearchSettings(effort, seed)
     objective = Objective.of(fluid, alpha, settings if search else None, outlet_length, options)
@@ -266,9 +268,8 @@ def optimise_network(
         raise InputError('outlet_pressure must be "free", "equal", or a dictionary by outlet')
     tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip, tolerance, tubing)
     measured = Measured.of_graph(tree, graph)
-    given = Design(tree, objective, warnings, request, block, measured=measured).with_inlets(
-        (), {}, None
-    )
+    given = Design(tree, objective, warnings, request, block, measured=measured)
+    given = given.with_inlets((), {}, None)
     with watched(progress, cancel):
         result = run(_with_tables(given, tolerance, tubing, tissue), graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.

@@ -86,7 +86,8 @@ def rewiring(given: Tree, network: Network) -> list[str]:
 
 def _deliver(graph: nx.DiGraph, built: SizedLayout) -> list[str]:
     """Simulate with the outlets open, or at the pressures that they were balanced for."""
-    network, model = built.layout.network, built.layout.operating.model
+    network = built.layout.network
+    model = built.layout.operating.model
     flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))
     served = network.demand > 0
     delivered = zip(network.names[served], network.served(flows.flow)[served].tolist(), strict=True)
@@ -99,7 +100,8 @@ def _judge_balance(graph: nx.DiGraph, network: Network, model: ChannelModel) -> 
     found = accuracy(network, model)
     band, remedy = found.band, REMEDIES[found.cause]
     if graph.graph["touches"]:
-        band, remedy = max(band, 1.0), "add [rules], to keep the channels from touching"
+        band = max(band, 1.0)
+        remedy = "add [rules], to keep the channels from touching"
     elif model.junctions == "ideal" and found.error > found.doubt:
         remedy = 'set junctions = "built", so that the balance counts junctions, bends and ports'
     elif found.error > found.doubt:
@@ -112,7 +114,11 @@ def _judge_balance(graph: nx.DiGraph, network: Network, model: ChannelModel) -> 
             f"{percentage(found.error)}; relax the radius limits, or try another seed"
         )
     if band > WIDE_BAND:
-        too = " and the pressure needed may be well above the design's" * (found.cause == "inertia")
+        too = (
+            " and the pressure needed may be well above the design's"
+            if found.cause == "inertia"
+            else ""
+        )
         warnings.append(
             f"as built, a flow may be off by {percentage(band)}{too}; {remedy}, or correct the "
             "design by CFD with branchnet trim"

@@ -189,7 +189,7 @@ def _require_replaceable(path: Path, entry: Format) -> None:
 def _geometry(graph: "nx.DiGraph") -> "Geometry":
     # Importing these late keeps `branchnet --help` quick.
     from branchnet.io.read.domain import geometry_of
-    from branchnet.network.schema import require_drawable
+    from branchnet.network.validation import require_drawable
 
     require_drawable(graph)
     return geometry_of(graph)

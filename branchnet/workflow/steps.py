@@ -1,31 +1,26 @@
 """The steps of a design, in order: solve, build the graph, review."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import networkx as nx
-import numpy as np
 
 from branchnet.chips.design import ChipDesign
 from branchnet.chips.styles import solve_chip
 from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError
-from branchnet.hydraulics.accuracy import pressure_needed
-from branchnet.hydraulics.losses import inlet_heads
 from branchnet.io.read import requests
-from branchnet.io.read.design_file import Design
+from branchnet.io.read.design import Design
 from branchnet.io.write.notebook import shown
 from branchnet.network.measured import compared
-from branchnet.network.result import to_graph
-from branchnet.network.schema import version_for
 from branchnet.optimise.layout import Layout, SizedLayout
 from branchnet.optimise.solve import solve, starting_model
-from branchnet.physics.channel import size_channels
 from branchnet.routing.feeding import feeding
 from branchnet.routing.vessels import routed
 from branchnet.workflow.inlets import single_inlets, unused_inlets, with_concentrations
 from branchnet.workflow.oxygen import oxygen
+from branchnet.workflow.result import graph_of
 from branchnet.workflow.review import review, rewiring
 from branchnet.workflow.unit_mistakes import unit_mistakes
 
@@ -81,53 +76,13 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
     # With free pressures the optimum is the paper's, whatever the junctions then lose.
     objective = design.objective._replace(model=model) if design.is_balanced else design.objective
     try:
-        built, more, refusal = _solved(design._replace(objective=objective))
+        built, of_rules, refusal = _solved(design._replace(objective=objective))
     except (InputError, InfeasibleError) as error:
         raise _explained(design, error) from None
-    model = replace(built.layout.operating.model, junctions=junctions)
-    operating = replace(built.layout.operating, model=model)
-    network = built.layout.network.with_tubing(objective.tubing)
-    tubing = np.zeros(len(network.pos)) if network.resistance is None else network.resistance
-    if design.has_drain:
-        network = replace(network, pressure=network.pressure + tubing * network.demand)
-    network = with_concentrations(network, design.inlets)
-    built = built._replace(layout=built.layout._replace(network=network, operating=operating))
-    layout, budget, pressures = built.layout, objective.budget, "free"
-    if network.is_balanced:
-        spread = np.nanstd(network.pressure - tubing * network.demand)
-        pressures = "given" if spread > 1e-12 * (tubing * network.demand).max() else "equal"
-    attributes = {
-        "name": str(name),
-        **model.stored(),
-        "outlet_pressure": pressures,
-        "budget": budget and {budget.name: budget.value + objective.tubing_drop},
-        "tolerance": objective.tolerance and objective.tolerance._asdict(),
-        "mixing": design.objective.mixing and asdict(design.objective.mixing),
-        "placement_gap": layout.gap,
-        "catalogue_cost": layout.catalogue_cost,
-        "firming_cost": layout.firming_cost,
-        "warnings": list(design.warnings),
-        "export": dict(design.export) or None,
-        # Found before the graph is made, so that the two do not take memory at once.
-        "built_pressure": None if network.is_balanced else pressure_needed(network, model),
-        **more,
-    }
-    stated = {key: value for key, value in attributes.items() if value is not None}
-    losses = built.losses
-    graph = to_graph(network, built.channels, losses.drop, inlet_heads(network, losses), stated)
-    by_node = {"port": _port_sizes(layout), "merged": layout.merged, "lead": layout.leads}
-    by_node["resistance"] = dict(
-        zip(network.names[tubing > 0], tubing[tubing > 0].tolist(), strict=True)
-    )
-    for key, values in (by_node | {"fitting": built.fittings}).items():
-        nx.set_node_attributes(graph, values, key)
-    graph.graph["format_version"] = version_for(graph)
-    if design.request and not objective.search:
-        graph.graph["warnings"] += rewiring(design.tree, network)
-    if design.measured:
-        graph.graph["measured"] = compared(design.measured, graph, model)
-    graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)
-    review(graph, built)
+
+    built = built._replace(layout=_connected_up(built.layout, design, junctions))
+    graph = graph_of(built, design, str(name), of_rules)
+    _add_remarks(graph, built, design)
     if refusal:
         failure = _explained(design, InfeasibleError(str(refusal)))
         graph.graph["failing"], failure.nearest = str(failure), shown(graph)
@@ -138,6 +93,30 @@ def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
         graph.graph["oxygen"] = found.figures()
         graph.graph["warnings"] += found.warnings
     return shown(graph)
+
+
+def _connected_up(layout: Layout, design: Design, junctions: str) -> Layout:
+    """Return the layout with its tubing, its inlets' solute and this model of its junctions."""
+    network = layout.network.with_tubing(design.objective.tubing)
+    if design.has_drain:
+        network = replace(network, pressure=network.pressure + network.tubing * network.demand)
+    model = replace(layout.operating.model, junctions=junctions)
+    return layout._replace(
+        network=with_concentrations(network, design.inlets),
+        operating=replace(layout.operating, model=model),
+    )
+
+
+def _add_remarks(graph: nx.DiGraph, built: SizedLayout, design: Design) -> None:
+    """Set the result against what the user gave, and then review it."""
+    network = built.layout.network
+    model = built.layout.operating.model
+    if design.request and not design.objective.search:
+        graph.graph["warnings"] += rewiring(design.tree, network)
+    if design.measured:
+        graph.graph["measured"] = compared(design.measured, graph, model)
+    graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)
+    review(graph, built)
 
 
 def _explained(design: Design, error: Error) -> Error:
@@ -156,11 +135,15 @@ def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any], InfeasibleErro
     if not (request := design.request):
         inlets = design.inlets if len(design.inlets) > 1 else ()
         return SizedLayout.of(solve(design.tree, design.objective, inlets)), {}, None
-    tree, chip, refusal = requests.fitted(design.tree, request), None, None
+    tree = requests.fitted(design.tree, request)
+    chip = None
+    refusal = None
     cost: float | None
     if design.chip:
         found = solve_chip(ChipDesign(tree, design.objective, request, design.chip))
-        built, space, cost = found.built, found.problem.space, found.rules_cost
+        built = found.built
+        space = found.problem.space
+        cost = found.rules_cost
         chip = design.chip.stored(found.layers) | {"style": found.style}
         chip |= {} if found.style_cost is None else {"style_cost": found.style_cost}
     else:
@@ -178,16 +161,3 @@ def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any], InfeasibleErro
         "chip": chip,
     }
     return built, attributes, refusal
-
-
-def _port_sizes(layout: Layout) -> dict[Hashable, list[float]]:
-    """Return each port's width and depth: its one channel's, or else the optimum for its flow."""
-    network, ports = layout.network, np.flatnonzero(layout.network.is_port)
-    channel = np.full(len(network.pos), len(network.source))
-    np.minimum.at(channel, network.source, np.arange(len(network.source)))
-    channel[network.target] = np.arange(len(network.target))
-    flows = np.where(network.is_inlet, -network.outflow(network.flow), network.demand)[ports]
-    optimal, _ = size_channels(replace(layout.operating[channel[ports]], flow=flows))
-    sizes = np.column_stack([optimal.width, optimal.depth])
-    sizes = np.where(network.degree[ports, None] == 1, network.size[channel[ports]], sizes)
-    return dict(zip(network.names[ports], sizes.tolist(), strict=True))

@@ -20,7 +20,8 @@ from branchnet.io.read.domain import geometry_of
 from branchnet.io.write.notebook import shown
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.result import to_graph
-from branchnet.network.schema import inlet_flows, require_designed
+from branchnet.network.schema import inlet_flows
+from branchnet.network.validation import require_designed
 from branchnet.optimise.balance.polish import polished
 from branchnet.optimise.budget import Budget
 from branchnet.optimise.layout import Layout
@@ -62,7 +63,8 @@ def trim(
     >>> trim(bn.design("examples/divider.toml")).graph["trim"]  # doctest: +SKIP
     """
     require_designed(network)
-    to, rounds = positive_number("to", to), whole_number("rounds", rounds, least=0)
+    to = positive_number("to", to)
+    rounds = whole_number("rounds", rounds, least=0)
     if network.graph["outlet_pressure"] == "free":
         raise InputError('trim needs a balanced design; set outlet_pressure = "equal"')
     if len(inlet_flows(network)) > 1:
@@ -119,7 +121,8 @@ def _computed(
     with tempfile.TemporaryDirectory(prefix="branchnet-") as scratch:
         case = export(graph, "openfoam", Path(scratch, "case"), extension=0)
         run_case(case, step)
-        found, expected = compare(case), json.loads((case / "expected.json").read_bytes())
+        found = compare(case)
+        expected = json.loads((case / "expected.json").read_bytes())
     regions = expected["patches"] | expected["sites"]
     flows = {regions[name]["node"]: pair.computed for name, pair in found.flows.items()}
     served = np.array([flows.get(str(name), 0.0) for name in network.names])
@@ -150,7 +153,9 @@ def _resized(graph: nx.DiGraph, network: GraphNetwork, model: ChannelModel) -> n
         findings = geometry_of(design).findings(design.graph.get("rules", {}), {}, None)
         return sum(found.broken for found in findings)
 
-    layout, allowed, overspent = _Stored.of(network, model), broken(graph), None
+    layout = _Stored.of(network, model)
+    allowed = broken(graph)
+    overspent = None
     # A budget may be unspent, or shared with tubing, so it is what the design spent that stays.
     pressure = network.pressure[network.is_inlet].max() - network.pressure[network.is_outlet].min()
     spent = {"volume": graph.graph["volume"], "pressure_drop": float(pressure)}
@@ -167,7 +172,9 @@ def _resized(graph: nx.DiGraph, network: GraphNetwork, model: ChannelModel) -> n
 
 def _with_sizes(graph: nx.DiGraph, layout: Layout) -> nx.DiGraph:
     """Return a copy of the graph with this layout's sizes and corrections, and all that follows."""
-    network, losses, model = layout.network, layout.losses, layout.operating.model
+    network = layout.network
+    losses = layout.losses
+    model = layout.operating.model
     bare = replace(network, pressure=np.where(network.is_outlet, network.pressure, np.nan))
     channels, _ = size_channels(layout.operating, layout.sized)
     fresh = to_graph(bare, channels, losses.drop, inlet_heads(network, losses), model.stored())

@@ -21,7 +21,8 @@ def rennels(angle: Floats, radius_ratio: Floats, friction: Floats) -> Floats:
     >>> rennels(np.radians([90, 90]), np.array([2, 0]), 0.02).round(2)
     array([0.16, 1.2 ])
     """
-    sine, sharpness = np.sin(np.minimum(angle, np.pi) / 2), np.maximum(radius_ratio, 0.05)
+    sine = np.sin(np.minimum(angle, np.pi) / 2)
+    sharpness = np.maximum(radius_ratio, 0.05)
     separation = (
         6.6
         * friction
@@ -44,8 +45,10 @@ def bends(streams: Streams, friction_factor: Floats) -> Iterator[FittedFormula]:
     factors["squareness"] = streams.squareness[channel]
     yield FittedFormula(f"bend {streams.section}", True, channel, 0.0, factors)
 
-    head, reynolds = streams.half_density * state.velocity[channel] ** 2, state.reynolds[channel]
-    ratio, friction = radius / state.diameter[channel], friction_factor[channel]
+    head = streams.half_density * state.velocity[channel] ** 2
+    reynolds = state.reynolds[channel]
+    ratio = radius / state.diameter[channel]
+    friction = friction_factor[channel]
     is_turbulent = streams.is_turbulent[channel]
     yield FittedFormula(
         "bend turbulent", False, channel, is_turbulent * head * rennels(angle, ratio, friction), {}

@@ -20,7 +20,8 @@ _SKEW_LASTS = 0.5
 def viscous(streams: Streams) -> Iterator[FittedFormula]:
     """Yield the change in each arm's length: what its neighbours spare it, and its entrance."""
     (own, other, cosine, reach), arms = streams.pairs, streams.arms
-    radius, resistance = streams.half_width[own // 2], streams.resistance
+    radius = streams.half_width[own // 2]
+    resistance = streams.resistance
     # The other arm's share of what the two would conduct side by side.
     relief = resistance[own // 2] / (resistance[own // 2] + resistance[other // 2])
     # Of an arm's neighbours, its host is the one that spares it most.
@@ -39,7 +40,8 @@ def viscous(streams: Streams) -> Iterator[FittedFormula]:
 
     steps = arms[streams.is_through[streams.node[arms]]]
     least = 1 / streams.network.at_nodes(1 / resistance)[streams.node[steps]]
-    relief, reach = 1 - least / resistance[steps // 2], streams.under_dome[steps]
+    relief = 1 - least / resistance[steps // 2]
+    reach = streams.under_dome[steps]
     factors = {"radius": streams.half_width[steps // 2], "reach": reach, "relief": relief}
     factors |= {"own": 1 - relief, "half_depth": streams.half_depth[steps // 2]}
     yield FittedFormula(f"step {streams.section}", True, steps // 2, -reach * relief, factors)
@@ -52,7 +54,9 @@ def inertial(streams: Streams) -> Iterator[FittedFormula]:
     adds what differs from that at an open port.
     """
     arms, ports = streams.arms, streams.bare_ports
-    factors, channel, leaves = _inertial_factors(streams, arms), arms // 2, streams.leaves[arms]
+    factors = _inertial_factors(streams, arms)
+    channel = arms // 2
+    leaves = streams.leaves[arms]
     is_last = np.isin(streams.runs.number[channel], streams.runs.number[ports // 2])
     for regime in ("laminar", "turbulent"):
         is_in_regime = streams.is_turbulent[channel] == (regime == "turbulent")
@@ -71,13 +75,16 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
     """V is an arm's own speed, and U the mean speed on the other side, weighted by flow."""
     channel, state = arms // 2, streams.state
     side = 2 * streams.node[arms] + streams.leaves[arms]
-    flow, count = state.operating.flow[channel], 2 * len(streams.widest)
+    flow = state.operating.flow[channel]
+    count = 2 * len(streams.widest)
     share = flow / sums(side, flow, count)[side]
 
     def opposite(values: Floats) -> Floats:
         return sums(side, share * values, count)[side ^ 1]
 
-    v, axis, head = state.velocity[channel], streams.axis[arms], streams.half_density
+    v = state.velocity[channel]
+    axis = streams.axis[arms]
+    head = streams.half_density
     u, reynolds = opposite(v), state.hydraulic_reynolds[channel]
     cosine = -sum(opposite(axis[:, k]) * axis[:, k] for k in range(3))
     # Where only the size changes, the turn is a bend's.
@@ -125,8 +132,11 @@ def _skew(streams: Streams, lasts: float) -> Floats:
     After a turn the fast flow keeps to the outer wall, and a branch on that side gets more of it.
     The vector is shorter than 1. A turn counts for `lasts` times the length that flow develops in.
     """
-    runs, state, nodes = streams.runs, streams.state, len(streams.widest)
-    heading, start = streams.axis[streams.leaves], streams.node[streams.leaves]
+    runs = streams.runs
+    state = streams.state
+    nodes = len(streams.widest)
+    heading = streams.axis[streams.leaves]
+    start = streams.node[streams.leaves]
     flow, end = state.operating.flow, streams.node[~streams.leaves]
     arriving = vector_sums(end, flow[:, None] * heading, nodes)
     arriving = (arriving / np.maximum(sums(end, flow, nodes), 1e-300)[:, None])[start]

@@ -33,8 +33,10 @@ def heads(streams: Streams) -> tuple[Ints, Ints, Floats]:
     node, channel = streams.node[ends], ends // 2
     head = streams.half_density * (streams.energy_factor * streams.state.velocity**2)[channel]
     if len(ends := streams.mouths[0]):
-        nodes, is_port = streams.mouths[1], streams.network.is_port[streams.mouths[1]]
-        node, channel = np.append(node, nodes[is_port]), np.append(channel, ends[is_port] // 2)
+        nodes = streams.mouths[1]
+        is_port = streams.network.is_port[streams.mouths[1]]
+        node = np.append(node, nodes[is_port])
+        channel = np.append(channel, ends[is_port] // 2)
         shared = np.bincount(nodes)[nodes]
         head = np.append(
             head, (_in_bores(streams)[1] / np.where(streams.leaves[ends], shared, 1))[is_port]
@@ -46,11 +48,14 @@ def mouths(streams: Streams) -> Iterator[FittedFormula]:
     ends, nodes, inset = streams.mouths
     if not len(ends):
         return
-    channel, state, (bore, upright) = ends // 2, streams.state, streams.network.bore[nodes, :2].T
+    channel = ends // 2
+    state = streams.state
+    (bore, upright) = streams.network.bore[nodes, :2].T
     is_tapered = streams.network.bore[nodes, 2] > 0
     if is_tapered.any():
         yield _tapers(streams, ends[is_tapered] // 2, nodes[is_tapered])
-    half_width, half_depth = streams.half_width[channel], streams.half_depth[channel]
+    half_width = streams.half_width[channel]
+    half_depth = streams.half_depth[channel]
     # The channel's share of the resistance of itself and the bore, length for length.
     relief = 1 / (1 + 1 / (4 * np.pi * bore**4 * streams.resistance[channel]))
     wall = upright * np.sqrt(np.maximum(bore**2 - half_width**2 / 3, 0.0))
@@ -62,8 +67,11 @@ def mouths(streams: Streams) -> Iterator[FittedFormula]:
     known = ((inset - wall) * relief)[~is_tapered]
     yield FittedFormula(f"mouth {streams.section}", True, channel[~is_tapered], known, factors)
 
-    v, u, head = state.velocity[channel], _in_bores(streams)[0], streams.half_density
-    is_turbulent, enters = streams.is_turbulent[channel], streams.leaves[ends]
+    v = state.velocity[channel]
+    u = _in_bores(streams)[0]
+    head = streams.half_density
+    is_turbulent = streams.is_turbulent[channel]
+    enters = streams.leaves[ends]
     entering = _ENTRANCE[is_turbulent.astype(int)] * head * v * np.maximum(v - u, 0.0)
     # All of a jet's energy is lost in a bore that it meets from the side.
     jet = streams.energy_factor[channel] * head * np.where(upright, v, np.maximum(v - u, 0.0)) ** 2

@@ -42,25 +42,23 @@ class Streams:
     """
 
     def __init__(self, network: Network, state: Conditions, is_turbulent: Mask, length: Floats):
-        self.network, self.state, self.is_turbulent, self.length = (
-            network,
-            state,
-            is_turbulent,
-            length,
-        )
-        count, (width, depth, diameter, friction_ratio) = len(length), state.section
+        self.network = network
+        self.state = state
+        self.is_turbulent = is_turbulent
+        self.length = length
+        count = len(length)
+        (width, depth, diameter, friction_ratio) = state.section
         self.is_channel = (
             np.ones(count, bool) if network.is_fitting is None else ~network.is_fitting
         )
-        self.node, heading = (
-            network.ends.ravel(),
-            unit_rows(np.diff(network.pos[network.ends], axis=1)[:, 0]),
-        )
+        self.node = network.ends.ravel()
+        heading = unit_rows(np.diff(network.pos[network.ends], axis=1)[:, 0])
         # By end: the direction away from its node, and whether the flow goes that way.
         self.axis = np.stack([heading, -heading], axis=1).reshape(-1, 3)
         self.leaves = np.column_stack([network.flow >= 0, network.flow < 0]).ravel()
         # Level rectangles of one depth have formulas of their own. Others count as circles.
-        depths, is_level = depth[self.is_channel], not heading[self.is_channel, 2].any()
+        depths = depth[self.is_channel]
+        is_level = not heading[self.is_channel, 2].any()
         is_rectangle = state.model.section == "rectangle"
         self.is_flat = bool(is_rectangle and is_level and np.ptp(depths) <= 1e-9 * depths.max())
         self.section = "flat" if self.is_flat else "round"

@@ -37,19 +37,26 @@ def inlet_heads(streams: Streams) -> Floats:
 
 def minor_losses(streams: Streams, friction_factor: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the rows of `MinorLosses`, with each run's losses spread along it."""
-    count, runs, state = len(streams.length), streams.runs, streams.state
+    count = len(streams.length)
+    runs = streams.runs
+    state = streams.state
     more_length, more_drop = np.zeros((2, count))
     for formula in formulas(streams, friction_factor):
         total = more_length if formula.is_length else more_drop
         total += sums(formula.channel, formula.value(), count)
-    length, gradient = runs.total(streams.length), state.gradient(friction_factor)
-    more_length, more_drop = runs.total(more_length), runs.total(more_drop)
+    length = runs.total(streams.length)
+    gradient = state.gradient(friction_factor)
+    more_length = runs.total(more_length)
+    more_drop = runs.total(more_drop)
     effective = np.maximum(
         length + more_length + np.minimum(more_drop, 0) / gradient, _LEAST_SHARE * length
     )
-    more_drop, head = np.maximum(more_drop, 0.0), streams.half_density * state.velocity**2
+    more_drop = np.maximum(more_drop, 0.0)
+    head = streams.half_density * state.velocity**2
     if (correction := streams.network.correction) is not None:
-        effective, more_drop = effective * (1 + correction), more_drop * (1 + correction)
-    coefficient, share = np.minimum(more_drop / head, _MOST_COEFFICIENT), streams.length / length
+        effective = effective * (1 + correction)
+        more_drop = more_drop * (1 + correction)
+    coefficient = np.minimum(more_drop / head, _MOST_COEFFICIENT)
+    share = streams.length / length
     fixed = np.maximum(more_drop - _MOST_COEFFICIENT * head, 0.0)
     return share * (effective - length), share * coefficient, share * fixed

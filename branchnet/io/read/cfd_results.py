@@ -12,7 +12,8 @@ from branchnet.io.read.nested import read_json
 from branchnet.io.read.reading import read_text
 from branchnet.io.write.files import PathLike
 from branchnet.limits import TABLE_BYTES
-from branchnet.text import aligned, html_table, quantity
+from branchnet.tables import aligned, html_table
+from branchnet.text import quantity
 
 # The mesh's volume is the lumen's within this share, unless snappyHexMesh went astray.
 _SAME_VOLUME = 0.02
@@ -64,6 +65,21 @@ class Comparison:
         return html_table(header, rows, self.warnings)
 
 
+class _Expected(NamedTuple):
+    """What a case's expected.json holds."""
+
+    density: float
+    alpha: float
+    volume: float
+    # By patch, its flow and pressure; by site's zone, its flow; and by patch, its results' name.
+    patches: dict[str, tuple[float, float]]
+    sites: dict[str, float]
+    results: dict[str, str]
+    inlets: list[str]
+    inflow: float
+    notes: list[str]
+
+
 def compare(case: PathLike) -> Comparison:
     """Set an OpenFOAM run beside the prediction, and return the `Comparison`, in SI.
 
@@ -72,6 +88,48 @@ def compare(case: PathLike) -> Comparison:
     >>> print(compare("exports/cfd_fork/openfoam"))  # doctest: +SKIP
     """
     folder = Path(case)
+    density, alpha, volume, predicted, sites, results, inlets, inflow, warnings = _expected(folder)
+    computed = {
+        name: (_final(folder, f"flow_{word}"), density * _final(folder, f"pressure_{word}"))
+        for name, word in results.items()
+    }
+    computed |= {name: (abs(computed[name][0]), computed[name][1]) for name in inlets}
+    log = read_text(folder / "log.checkMesh", TABLE_BYTES)
+    found = re.search(r"^ +cells: +(\d+).*?Total volume = (\S+)\. ", log, re.DOTALL | re.MULTILINE)
+    if not found:
+        raise InputError(f"{folder / 'log.checkMesh'}: has no mesh; run Allrun again")
+
+    def pumping(ports: dict[str, tuple[float, float]]) -> float:
+        return sum(q * p * (1 if name in inlets else -1) for name, (q, p) in ports.items())
+
+    drop = Pair(pumping(predicted) / inflow, pumping(computed) / inflow)
+    volumes = Pair(volume, float(found[2]))
+    history = _history(folder, "pressure_inlet")
+    last = history[-max(len(history) // 10, 2) :]
+    converged = density * (max(last) - min(last)) < _SETTLED * abs(drop.computed)
+    for name in (*results.values(), *sites):
+        last = _history(folder, f"flow_{name}")[-len(last) :]
+        converged &= max(last) - min(last) <= _SETTLED * abs(last[-1])
+    mesh_ok = "Mesh OK" in log
+    if not converged:
+        warnings.append("the pressure or the flows had not settled; the flow may be unsteady")
+    if not mesh_ok:
+        warnings.append("checkMesh found faults; see log.checkMesh")
+    if _FAULTY_BUILD.search(log):
+        warnings.append(
+            "this looks like conda-forge's build of OpenFOAM v2412, which gives 25% too much "
+            "pressure drop in a straight pipe; run the case with another build"
+        )
+    if abs(volumes.error) > _SAME_VOLUME:
+        remedy = "raise cells_per_diameter"
+        warnings.append(f"the mesh's volume is {volumes.error:+.1%} off the lumen's; {remedy}")
+    power = Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True))
+    flows = {k: Pair(predicted[k][0], computed[k][0]) for k in predicted if k not in inlets}
+    flows |= {k: Pair(flow, abs(_final(folder, f"flow_{k}"))) for k, flow in sites.items()}
+    return Comparison(drop, volumes, power, flows, int(found[1]), mesh_ok, converged, warnings)
+
+
+def _expected(folder: Path) -> _Expected:
     try:
         expected = read_json(folder / "expected.json")
         density, alpha, volume = (float(expected[key]) for key in ("density", "alpha", "volume"))
@@ -96,44 +154,7 @@ def compare(case: PathLike) -> Comparison:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{folder / 'expected.json'}: is damaged; export the case again") from None
-    computed = {
-        name: (_final(folder, f"flow_{word}"), density * _final(folder, f"pressure_{word}"))
-        for name, word in results.items()
-    }
-    computed |= {name: (abs(computed[name][0]), computed[name][1]) for name in inlets}
-    log = read_text(folder / "log.checkMesh", TABLE_BYTES)
-    found = re.search(r"^ +cells: +(\d+).*?Total volume = (\S+)\. ", log, re.DOTALL | re.MULTILINE)
-    if not found:
-        raise InputError(f"{folder / 'log.checkMesh'}: has no mesh; run Allrun again")
-
-    def pumping(ports: dict[str, tuple[float, float]]) -> float:
-        return sum(q * p * (1 if name in inlets else -1) for name, (q, p) in ports.items())
-
-    drop = Pair(pumping(predicted) / inflow, pumping(computed) / inflow)
-    volumes = Pair(volume, float(found[2]))
-    history = _history(folder, "pressure_inlet")
-    last = history[-max(len(history) // 10, 2) :]
-    converged = density * (max(last) - min(last)) < _SETTLED * abs(drop.computed)
-    for name in (*results.values(), *sites):
-        last = _history(folder, f"flow_{name}")[-len(last) :]
-        converged &= max(last) - min(last) <= _SETTLED * abs(last[-1])
-    mesh_ok = "Mesh OK" in log
-    warnings += ["the pressure or the flows had not settled; the flow may be unsteady"] * (
-        not converged
-    )
-    warnings += ["checkMesh found faults; see log.checkMesh"] * (not mesh_ok)
-    if _FAULTY_BUILD.search(log):
-        warnings.append(
-            "this looks like conda-forge's build of OpenFOAM v2412, which gives 25% too much "
-            "pressure drop in a straight pipe; run the case with another build"
-        )
-    if abs(volumes.error) > _SAME_VOLUME:
-        remedy = "raise cells_per_diameter"
-        warnings.append(f"the mesh's volume is {volumes.error:+.1%} off the lumen's; {remedy}")
-    power = Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True))
-    flows = {k: Pair(predicted[k][0], computed[k][0]) for k in predicted if k not in inlets}
-    flows |= {k: Pair(flow, abs(_final(folder, f"flow_{k}"))) for k, flow in sites.items()}
-    return Comparison(drop, volumes, power, flows, int(found[1]), mesh_ok, converged, warnings)
+    return _Expected(density, alpha, volume, predicted, sites, results, inlets, inflow, warnings)
 
 
 def _final(folder: Path, name: str) -> float:

@@ -86,10 +86,8 @@ class DomainReader:
             if not (inputs and isinstance(region.mask, str | os.PathLike)):
                 raise InputError("expected the name of a NIfTI or TIFF file")
             path = inputs.file(region.mask)
-            mesh, name = (
-                MeshFile(*read_mask(path, region.voxel_size, inputs.warnings), "m"),
-                path.name,
-            )
+            mesh = MeshFile(*read_mask(path, region.voxel_size, inputs.warnings), "m")
+            name = path.name
         elif inputs and isinstance(region.mesh, str | os.PathLike):
             path = inputs.file(region.mesh)
             mesh, name = read_mesh(path), path.name
@@ -123,7 +121,8 @@ class DomainReader:
             table = table_of(source, self.inputs or Inputs(Path(), {}, []), form)
             values = np.column_stack([table.filled(column) for column in columns])
             table.refuse("demand", values[:, -1] < 0, "cannot be negative")
-        index, nearest = KDTree(values[:, :-1]), range(1, min(_DEMAND_NEIGHBOURS, len(values)) + 1)
+        index = KDTree(values[:, :-1])
+        nearest = range(1, min(_DEMAND_NEIGHBOURS, len(values)) + 1)
 
         def demand(points: Floats) -> Floats:
             distance, rows = index.query(points[:, : index.m], nearest)
@@ -172,7 +171,8 @@ def _inline_mesh(source: Any) -> MeshFile:
     given = source.get if isinstance(source, Mapping) else lambda key: getattr(source, key, None)
     if given("vertices") is None or given("faces") is None:
         raise InputError("expected a mesh file's name, or vertices and faces")
-    vertices, faces = finite("vertices", given("vertices")), finite("faces", given("faces"))
+    vertices = finite("vertices", given("vertices"))
+    faces = finite("faces", given("faces"))
     if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or not len(faces):
         raise InputError("vertices and faces must be lists of three numbers each")
     require_few_triangles(len(faces))

@@ -16,10 +16,10 @@ from branchnet.io.read.networks.formats import format_of, read_given
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.swc import read_swc
 from branchnet.io.read.table_cells import Table, table_of
+from branchnet.names import from_cell
 from branchnet.network import build
 from branchnet.network.measured import Measured, without_bends
 from branchnet.network.tree import Tree
-from branchnet.text import from_cell
 
 _CHANNELS = TableForm(
     ("source", "target", *END_COLUMNS), ("flow", "radius", "target_kind"), limits.NODES, True
@@ -65,7 +65,8 @@ def _nodes_of(
     graph: nx.DiGraph, total: float | None
 ) -> tuple[list[build.Node], dict[Hashable, float]]:
     """Return a network that is a tree, with its outlets' own flows scaled to any `total`."""
-    inlets, links = [n for n, kind in graph.nodes(data="kind") if kind == "inlet"], nx.Graph(graph)
+    inlets = [n for n, kind in graph.nodes(data="kind") if kind == "inlet"]
+    links = nx.Graph(graph)
     if unmodelled := graph.graph["given"]["unmodelled"]:
         raise InputError(f"has {some_of(unmodelled)}, which a design cannot have; remove that")
     if len(inlets) != 1 or not nx.is_tree(links):
@@ -101,7 +102,8 @@ def _radii(table: Table, nodes: list[build.Node]) -> list[float]:
         raise InputError("the columns radius and diameter exclude each other; keep one")
     if not given:
         return []
-    sizes, is_fed = table.numbers(given[0]), np.array([n.parent is not None for n in nodes])
+    sizes = table.numbers(given[0])
+    is_fed = np.array([n.parent is not None for n in nodes])
     table.refuse(given[0], is_fed & ~(sizes > 0), "must be positive; give one for every channel")
     unplaced = [node.pos is None for node in nodes]
     table.refuse("x", unplaced, "is empty; a tree with sizes needs every position")
@@ -127,7 +129,8 @@ def _outlet_flows(table: Table, feeding: Any) -> Floats:
     """Return what leaves the tree at each row's target, or NaN if that is nothing or unknown."""
     if not any(table.texts("flow")):
         return np.full(len(table), np.nan)
-    flows, kinds = table.filled("flow"), np.array(table.texts("target_kind"))
+    flows = table.filled("flow")
+    kinds = np.array(table.texts("target_kind"))
     table.refuse("flow", flows <= 0, "must be positive; point each channel downstream")
     kept = np.where(kinds == "site", flows, flows - sums(feeding, flows, len(table) + 1)[:-1])
     is_outlet = np.where(kinds == "", kept > _KEPT * flows, np.isin(kinds, ("outlet", "site")))

@@ -66,7 +66,8 @@ def heading(title: str, known: Sequence[str]) -> Heading:
     if (name := _name(label)) in known:
         return Heading(name, unit.strip() if name in KIND_OF else "")
     for gap in islice(_BEFORE_UNIT.finditer(text), 2):
-        name, unit = _name(text[: gap.start()]), re.sub("_(per_)?", "/", text[gap.end() :])
+        name = _name(text[: gap.start()])
+        unit = re.sub("_(per_)?", "/", text[gap.end() :])
         if name in known and is_everyday(unit, KIND_OF.get(name, "")):
             return Heading(name, unit, is_guess=True)
     return Heading(None)

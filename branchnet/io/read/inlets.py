@@ -23,7 +23,9 @@ _ROUNDING = 1e-4
 def read_inlets(source: Any, inputs: Inputs) -> tuple[list[Inlet], list[float]]:
     """Return the inlets, and the first one's place with as many coordinates as were given."""
     table = table_of(source, inputs, INLETS)
-    points, flows, levels = table.points(), table.numbers("flow"), table.numbers("concentration")
+    points = table.points()
+    flows = table.numbers("flow")
+    levels = table.numbers("concentration")
     for axis, values in zip("xyz", points.T, strict=False):
         table.refuse(axis, np.isnan(values), "is empty; every inlet needs this coordinate")
     table.refuse("flow", flows <= 0, "must be positive; correct it, or leave it out")
@@ -49,13 +51,15 @@ def fed_by(inlets: Sequence[Inlet], star: Tree, wanted: Mapping[Hashable, float]
     pos = np.vstack([*(inlet.pos for inlet in inlets), star.pos[1:]])
     names = np.array([*(inlet.name for inlet in inlets), *star.names[1:]], dtype=object)
     require_distinct_places(pos, names)
-    total, given = star.demand.sum(), sum(inlet.flow or 0.0 for inlet in inlets)
+    total = star.demand.sum()
+    given = sum(inlet.flow or 0.0 for inlet in inlets)
     if abs(given / total - 1) > _ROUNDING if total_of(inlets) else given >= total * (1 - _ROUNDING):
         raise InputError(
             f"the inlets' flows come to {quantity(given, 'm^3/s')} and the outlets' to "
             f"{quantity(total, 'm^3/s')}; correct them, or leave one inlet's flow out"
         )
-    star, levels = star_from(inlets[0], star), {inlet.concentration for inlet in inlets}
+    star = star_from(inlets[0], star)
+    levels = {inlet.concentration for inlet in inlets}
     if len(levels) == 1:
         if set(wanted.values()) - levels:
             raise InputError("an outlet's concentration needs two inlets whose own ones differ")

@@ -13,7 +13,8 @@ from branchnet.io.read.networks.formats import format_of, read_given
 from branchnet.io.read.reading import Inputs
 from branchnet.io.write.files import PathLike
 from branchnet.io.write.notebook import shown
-from branchnet.network.schema import FORMAT_VERSION, require_drawable
+from branchnet.network.schema import FORMAT_VERSION
+from branchnet.network.validation import require_drawable
 from branchnet.spec.units import unit_factor
 
 

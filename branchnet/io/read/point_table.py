@@ -63,7 +63,7 @@ def port_conditions(
     path: Path, side: str, nodes: Mapping[str, Hashable]
 ) -> dict[str, dict[Hashable, float]]:
     """Return the arguments of `simulate` that a table gives for the "inlet" or "outlet" `side`."""
-    known = ("flow", "pressure", "resistance", *["concentration"] * (side == "inlet"))
+    known = ("flow", "pressure", "resistance", *(["concentration"] if side == "inlet" else []))
     table = read_table(path, {}, TableForm(("name",), known, limits.OUTLETS))
     names = [nodes.get(name, name) for name in table.texts("name")]
     uses = Counter(names)
@@ -88,7 +88,8 @@ def nodes_of(table: Table) -> list[Node]:
     placed = np.isfinite(points).sum(axis=1) > 0
     for axis, values in zip("xyz", points.T, strict=False):
         table.refuse(axis, placed & np.isnan(values), "is empty; give all coordinates or none")
-    flows, roughness = table.numbers("flow"), table.numbers("roughness")
+    flows = table.numbers("flow")
+    roughness = table.numbers("roughness")
     table.refuse("flow", flows < 0, "must be positive; correct it, or leave it empty")
     table.refuse("roughness", roughness < 0, "must be zero or positive")
     fixed = [text.lower() for text in table.texts("fixed")]

@@ -32,9 +32,12 @@ class PolyData:
 
     def __init__(self, path: Path) -> None:
         data = read_bytes(path, limits.MESH_BYTES)
-        self._appended, self._is_raw, self._unpacked = memoryview(b""), False, 0
+        self._appended = memoryview(b"")
+        self._is_raw = False
+        self._unpacked = 0
         if found := _APPENDED.search(data):
-            self._appended, self._is_raw = memoryview(data)[found.end() :], b"raw" in found[1]
+            self._appended = memoryview(data)[found.end() :]
+            self._is_raw = b"raw" in found[1]
             data = data[: found.start()] + b"</VTKFile>"
         # For each piece: its attributes, and its arrays by their section and name.
         self._pieces: list[tuple[dict[str, str], dict[tuple[str, str], _Array]]] = []
@@ -103,7 +106,8 @@ class PolyData:
         ]
 
     def _values(self, array: _Array) -> Any:
-        form, text = array.given["format"], "".join(array.text).encode("ascii")
+        form = array.given["format"]
+        text = "".join(array.text).encode("ascii")
         if form == "ascii":
             return numbers_in(text)
         if form == "binary":
@@ -119,7 +123,8 @@ class PolyData:
 
     def _decoded(self, array: _Array, data: Any) -> Any:
         """Read a header that gives the size of the data, or of each compressed block of it."""
-        size, kind = self._type(self._file.get("header_type", "UInt32")), array.given["type"]
+        size = self._type(self._file.get("header_type", "UInt32"))
+        kind = array.given["type"]
         if not (compressor := self._file.get("compressor")):
             end = size.itemsize + int(np.frombuffer(data, size, 1)[0])
             return np.frombuffer(data[size.itemsize : end], self._type(kind))

@@ -40,7 +40,8 @@ def stated_units(comments: Sequence[str]) -> dict[str, float]:
     """
     units: dict[str, float] = {}
     for comment in comments[:_MOST_LINES]:
-        line, start = normalize("NFKC", comment[:_LONGEST]).lower().replace("_", " "), 0
+        line = normalize("NFKC", comment[:_LONGEST]).lower().replace("_", " ")
+        start = 0
         for found in _UNIT.finditer(line):
             lead = re.split(r";|\.\s", line[start : found.start()])[-1]
             size = list(_SPELLINGS.values())[found.lastindex - 2]  # type: ignore[operator]

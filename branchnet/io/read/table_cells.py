@@ -77,7 +77,8 @@ class Table:
         """Return the column in SI, NaN where a cell is empty."""
         kind = KIND_OF[column]
         bare = self.bare.get(column, self.bare.get(kind, 1.0))
-        cells, values = self.cells.get(column, ()), np.full(len(self), np.nan)
+        cells = self.cells.get(column, ())
+        values = np.full(len(self), np.nan)
         if self.decimal_mark == "." and (plain := _plain_numbers(cells)) is not None:
             return plain * bare
         for row, cell in enumerate(cells):

@@ -15,7 +15,8 @@ _RATES = {"uptake", "cells", "cell_density", "cell_uptake"}
 
 def oxygen_of(geometry: Geometry, changes: Mapping[str, Any] = {}) -> Oxygen:
     """Solve for the graph's own [tissue], with these keys in place of its own."""
-    facts, stored = geometry.graph.graph, dict(geometry.graph.graph.get("tissue", {}))
+    facts = geometry.graph.graph
+    stored = dict(geometry.graph.graph.get("tissue", {}))
     if not (domain := geometry.tissue):
         raise InputError("oxygen is found in a tissue, so the design needs a [domain]")
     if not (stored or changes):

@@ -81,7 +81,8 @@ class _Workbook:
     """openpyxl gives either formulas or their results, so a workbook may be opened twice."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._data = path, read_bytes(path, limits.WORKBOOK_BYTES)
+        self.path = path
+        self._data = read_bytes(path, limits.WORKBOOK_BYTES)
         with located(path):
             self.archive = unpackable(self._data, limits.WORKBOOK_BYTES)
 

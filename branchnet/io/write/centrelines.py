@@ -59,7 +59,8 @@ def _branches(geometry: Geometry, spacing: float | None) -> _Branches:
     share = np.append(network.target[widest] == nodes, share)
 
     def along(at_nodes: Any) -> Any:
-        start, end = at_nodes[network.source[channel]], at_nodes[network.target[channel]]
+        start = at_nodes[network.source[channel]]
+        end = at_nodes[network.target[channel]]
         return (start.T * (1 - share) + end.T * share).T
 
     arrays = {
@@ -78,13 +79,15 @@ def _branches(geometry: Geometry, spacing: float | None) -> _Branches:
 def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
     """Write one line for each branch, which runs downstream and is joined to its neighbours."""
     points, arrays, lines = _branches(geometry, spacing)
-    offsets, by_line = np.cumsum(list(map(len, lines))), {"BranchId": np.arange(len(lines))}
+    offsets = np.cumsum(list(map(len, lines)))
+    by_line = {"BranchId": np.arange(len(lines))}
     write_polydata(path, points, "Lines", np.concatenate(lines), offsets, arrays, by_line)
 
 
 def write_vmtk(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
     """Write vmtk's layout: a whole line from the inlet for each outlet, or through each site."""
-    network, (points, arrays, lines) = geometry.network, _branches(geometry, spacing)
+    network = geometry.network
+    (points, arrays, lines) = _branches(geometry, spacing)
     starts, ends = network.paths.ends.T.tolist()
     arriving, leaving = ({node: k for k, node in enumerate(side)} for side in (ends, starts))
     routes, count = [], 0
@@ -103,7 +106,8 @@ def write_vmtk(geometry: Geometry, path: Path, spacing: float | None = None) -> 
         count += len(routes[-1])
         remedy = "use the vtp format, whose lines do not overlap"
         limits.require_at_most(count, limits.CENTRELINE_POINTS, "the lines' points", remedy)
-    rows, offsets = np.concatenate(routes), np.cumsum(list(map(len, routes)))
+    rows = np.concatenate(routes)
+    offsets = np.cumsum(list(map(len, routes)))
     arrays = {name: values[rows] for name, values in arrays.items()}
     by_line = {"CenterlineIds": np.arange(len(routes))}
     write_polydata(path, points[rows], "Lines", np.arange(len(rows)), offsets, arrays, by_line)
@@ -128,16 +132,19 @@ def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> N
     """Write each point with the radius of the channel from its parent. A pair has two roots."""
     network = geometry.network
     tree, count = Branching(network), 0
-    steps, radius = tree.steps(_checked(spacing)), network["radius"] * _MICROMETRES
+    steps = tree.steps(_checked(spacing))
+    radius = network["radius"] * _MICROMETRES
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write("# branchnet, in um. Type 3 is the supply, and 4 the drain.\n")
         file.write("# index type x y z radius parent\n")
         for side in tree.sides():
             parts = np.append(1, steps[side.channel[1:]])
             row, step = counted_out(parts)
-            index, last = count + 1 + np.arange(len(row)), count + np.cumsum(parts)
+            index = count + 1 + np.arange(len(row))
+            last = count + np.cumsum(parts)
             parent = np.where(row == 0, -1, np.where(step == 0, last[side.parent[row]], index - 1))
-            pos, left = network.pos[side.nodes] * _MICROMETRES, 1 - (step + 1) / parts[row]
+            pos = network.pos[side.nodes] * _MICROMETRES
+            left = 1 - (step + 1) / parts[row]
             points = pos[row] + left[:, None] * (pos[side.parent] - pos)[row]
             kind = np.full(len(row), _SWC_TYPES[side.name])
             rows = np.column_stack([index, kind, points, radius[side.channel[row]], parent])

@@ -6,8 +6,8 @@ from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.headers import END_COLUMNS
 from branchnet.io.write.files import write_rows
+from branchnet.names import as_cell
 from branchnet.network.schema import EDGE_UNITS, MEASURED_NUMBERS
-from branchnet.text import as_cell
 
 
 def write(geometry: Geometry, path: Path) -> None:
@@ -15,7 +15,8 @@ def write(geometry: Geometry, path: Path) -> None:
     columns = [*EDGE_UNITS, "regime"]
     if graph.graph["wall"]["section"] != "circle":
         columns += ["width", "depth"]
-    pos, kind = dict(graph.nodes(data="pos")), dict(graph.nodes(data="kind"))
+    pos = dict(graph.nodes(data="pos"))
+    kind = dict(graph.nodes(data="kind"))
     rows = (
         [as_cell(a), as_cell(b), *(data.get(key, "") for key in columns), *pos[a], *pos[b], kind[b]]
         for a, b, data in graph.edges(data=True)

@@ -11,10 +11,11 @@ from scipy.interpolate import CubicHermiteSpline
 
 from branchnet.errors import InputError, counted
 from branchnet.geometry.view import Geometry
+from branchnet.names import identifiers, printable, report_renamed
 from branchnet.network.schema import inlet_flows
 from branchnet.physics.fluid import Fluid
 from branchnet.spec.units import MILLIMETRES
-from branchnet.text import identifiers, number, printable, report_renamed
+from branchnet.text import number
 
 # EPANET's own 32.2 ft/s^2, so that its heads stand for exactly our pressures.
 _GRAVITY = 32.2 * 0.3048
@@ -48,7 +49,9 @@ def write(geometry: Geometry, path: Path) -> None:
         )
     ids = identifiers(graph, longest=31)
     report_renamed("the EPANET file", ids.items())
-    pipes, drops, is_built = [], {}, graph.graph.get("junctions") == "built"
+    pipes = []
+    drops = {}
+    is_built = graph.graph.get("junctions") == "built"
     for count, (a, b, edge) in enumerate(graph.edges(data=True), 1):
         diameter = 2 * edge["radius"]
         common = wall.get("relative_roughness", 0) * diameter or wall["roughness"]
@@ -116,7 +119,8 @@ def _its_drop(
     edge: dict[str, Any], fluid: Fluid, length: float, roughness: float, minor: float
 ) -> float:
     """Return the drop that EPANET will find in a pipe at its design flow."""
-    diameter, speed = 2 * edge["radius"], edge["flow"] / (math.pi * edge["radius"] ** 2)
+    diameter = 2 * edge["radius"]
+    speed = edge["flow"] / (math.pi * edge["radius"] ** 2)
     reynolds = fluid.density * speed * diameter / fluid.consistency
     friction = _its_friction(reynolds, roughness / diameter)
     return (friction * length / diameter + minor) * fluid.density * speed**2 / 2

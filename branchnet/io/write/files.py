@@ -74,7 +74,7 @@ def _move_in(draft: Path, path: Path) -> None:
 
 
 def write_rows(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Write a CSV file. Pass any cell with a user's text through `text.as_cell` first."""
+    """Write a CSV file. Pass any cell with a user's text through `names.as_cell` first."""
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         table = csv.writer(file)
         table.writerow(header)

@@ -16,7 +16,8 @@ def write(
     geometry: Geometry, path: Path, extension: float = DEFAULT_EXTENSION, sides: int = DEFAULT_SIDES
 ) -> None:
     surface = geometry.once(patches, extension, sides)
-    mesh, fluid = filled(surface, geometry.once(extended, extension).openings), len(surface.names)
+    mesh = filled(surface, geometry.once(extended, extension).openings)
+    fluid = len(surface.names)
     names = [f'2 {tag} "{name}"' for tag, name in enumerate(surface.names, 1)]
     names.append(f'3 {fluid + 1} "fluid"')
     blocks = (

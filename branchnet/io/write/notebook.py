@@ -4,8 +4,8 @@ import networkx as nx
 
 from branchnet.errors import BranchnetError
 from branchnet.io.write.summary import headline_figures
-from branchnet.network.schema import require_drawable
-from branchnet.text import html_picture, html_table
+from branchnet.network.validation import require_drawable
+from branchnet.tables import html_picture, html_table
 
 # A larger drawing would take megabytes of the notebook.
 _MOST_DRAWN = 5000

@@ -24,7 +24,9 @@ def write(geometry: Geometry, path: Path) -> None:
     except ImportError:
         raise missing_extra("the step format", "step", "cadquery-ocp-novtk") from None
     Message.DefaultMessenger_s().ChangePrinters().Clear()
-    writer, reader, size = STEPControl_Writer(), STEPControl_Reader(), geometry.extent
+    writer = STEPControl_Writer()
+    reader = STEPControl_Reader()
+    size = geometry.extent
     writer.Transfer(exact.block(geometry.plan, size), STEPControl_AsIs)
     writer.Write(str(path))
     # Without dates and running numbers, the same design gives the same bytes.

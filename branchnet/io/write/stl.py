@@ -52,7 +52,9 @@ def write_mould(geometry: Geometry, path: Path, base_thickness: float = _BASE_TH
 def write_tissue(geometry: Geometry, path: Path) -> None:
     if (domain := geometry.domain) is None:
         raise InputError("the tissue is the domain less the lumen, so the design needs a [domain]")
-    tubes, graph, has_sites = geometry.vessels, geometry.graph, geometry.network.is_site.any()
+    tubes = geometry.vessels
+    graph = geometry.graph
+    has_sites = geometry.network.is_site.any()
     nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
     opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes])
     cover = max(graph.graph.get("rules", {}).get("margin", 0.0), tubes.half_size.min())
@@ -64,7 +66,8 @@ def write_tissue(geometry: Geometry, path: Path) -> None:
 def write_vessels(geometry: Geometry, path: Path, wall_thickness: float | None = None) -> None:
     if wall_thickness is None:
         raise InputError("vessels need a wall_thickness; give it under [export], or as an option")
-    tubes, thickness = geometry.vessels, positive_number("wall_thickness", wall_thickness)
+    tubes = geometry.vessels
+    thickness = positive_number("wall_thickness", wall_thickness)
     tolerance = tolerance_of(geometry, tubes.pos + np.sign(tubes.pos) * thickness)
     if thickness < _LEAST_STEPS_A_RADIUS * tolerance:
         raise InputError(f"a wall_thickness of {thickness:g} m is too thin for STL; check its unit")
@@ -82,7 +85,8 @@ def _grid(farthest: float) -> float:
 
 def tolerance_of(geometry: Geometry, points: Floats | None = None) -> float:
     """Return the finest detail that the file can hold, in m, if it has these `points` too."""
-    tubes, points = geometry.tubes, geometry.extent if points is None else points
+    tubes = geometry.tubes
+    points = geometry.extent if points is None else points
     farthest = max(np.abs(tubes.pos).max(), np.abs(points).max())
     farthest = (farthest + 2 * tubes.half_size.max()) * MILLIMETRES
     thinnest = tubes.half_size.min() * MILLIMETRES

@@ -10,18 +10,14 @@ import numpy as np
 from branchnet.errors import counted
 from branchnet.hydraulics.accuracy import accuracy
 from branchnet.hydraulics.given import given_model
+from branchnet.names import printable
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.schema import (
-    REGIMES,
-    inlet_flows,
-    pressure_span,
-    radius_range,
-    require_drawable,
-    total_flow,
-)
+from branchnet.network.schema import inlet_flows, pressure_span, radius_range, total_flow
 from branchnet.network.traversal import longest_paths
+from branchnet.network.validation import require_drawable
+from branchnet.physics.channel import REGIMES
 from branchnet.physics.user_law import is_name_only
-from branchnet.text import number, percentage, printable, quantity
+from branchnet.text import number, percentage, quantity
 
 _AS_DESIGNED = 1e-3
 
@@ -167,7 +163,9 @@ def _style_cost(exact: float | None, rules_cost: float) -> str:
 
 
 def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
-    chip, network, volume = graph.graph["chip"], GraphNetwork.of(graph), graph.graph["volume"]
+    chip = graph.graph["chip"]
+    network = GraphNetwork.of(graph)
+    volume = graph.graph["volume"]
     transit = np.pi * network["radius"] ** 2 * network["length"] / network.flow
     start = np.where(network.is_inlet, 0, -np.inf)
     quickest = -longest_paths(network.source, network.target, -transit, start)[network.is_outlet]

@@ -12,8 +12,9 @@ from branchnet.arrays import Floats, Ints
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.concentrations import is_mixture
 from branchnet.io.write.svg_labels import Label, port_labels
+from branchnet.names import markup
 from branchnet.spec.units import MILLIMETRES
-from branchnet.text import fitting_unit, markup, number, quantity
+from branchnet.text import fitting_unit, number, quantity
 
 _INK, _ALARM = "#1d2733", "#d81b1b"
 # In the height of the letters: the radius of the ring around a fault.
@@ -57,7 +58,8 @@ def _shown(geometry: Geometry, rows: Ints) -> tuple[Floats, _Scale]:
         unit, size = fitting_unit(float(np.median(network["radius"])), "m")
         title, values = f"Radius ({unit})", network["radius"] / size
     elif is_mixture(network):
-        title, values = "Concentration", network.concentration[network.source]
+        title = "Concentration"
+        values = network.concentration[network.source]
         faintest, highest = values[values > 0].min(), values.max()
         if faintest > highest / _LINEAR_RANGE:
             return values, _Scale(title, values.min(), highest, is_log=False)
@@ -79,7 +81,8 @@ def layout(geometry: Geometry) -> str:
     outline, ground = drawn.outline, drawn.ground
     bounds = shapely.total_bounds([outline, ground])
     size = float(np.ptp(np.reshape(bounds, (2, 2)), axis=0).max())
-    em, digits = size / 55, max(3 - int(np.floor(np.log10(drawn.thinnest))), 0)
+    em = size / 55
+    digits = max(3 - int(np.floor(np.log10(drawn.thinnest))), 0)
     rings = [tag._replace(radius=_RING * em) for tag in drawn.faults]
     labels = port_labels([*drawn.tags, *rings], shapely.union(outline, drawn.holes), em)
     boxes = np.array([bounds, *(label.box for label in labels)])
@@ -94,13 +97,13 @@ def layout(geometry: Geometry) -> str:
     # At true scale a long pipe is a hairline, whose colour would not show.
     is_widened = 2 * MILLIMETRES * np.median(network["radius"]) < _LEAST_WIDTH * size
     edge = f'stroke-width="{_LEAST_WIDTH * size:.3g}" stroke-linejoin="round"'
-    paints = [f'fill="{c}"' + f' stroke="{c}" {edge}' * bool(is_widened) for c in colours]
-    view = drawn.view + ", widths exaggerated" * bool(is_widened)
-    view = "FAILS its rules; " * ("failing" in geometry.graph.graph) + view
+    paints = [f'fill="{c}"' + (f' stroke="{c}" {edge}' if is_widened else "") for c in colours]
+    view = drawn.view + (", widths exaggerated" if is_widened else "")
+    view = ("FAILS its rules; " if "failing" in geometry.graph.graph else "") + view
 
     def if_any(name: str, shape: Any, paint: str) -> list[str]:
         path = f'<path id="{name}" {paint} fill-rule="evenodd" d="{svg_path(shape, digits)}"/>'
-        return [path] * (not shape.is_empty)
+        return [path] if not shape.is_empty else []
 
     return "\n".join(
         [

@@ -8,7 +8,7 @@ import shapely
 
 from branchnet.arrays import Floats
 from branchnet.geometry.drawing import Tag
-from branchnet.text import markup
+from branchnet.names import markup
 
 # A character's width in font sizes, on the generous side.
 _LETTER = 0.62

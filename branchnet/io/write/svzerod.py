@@ -8,9 +8,9 @@ from typing import Any
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
+from branchnet.names import identifiers, report_renamed
 from branchnet.network.schema import inlet_flows, total_flow
 from branchnet.physics.fluid import Fluid
-from branchnet.text import identifiers, report_renamed
 
 # From SI.
 _LENGTH, _FLOW, _PRESSURE = 1e2, 1e6, 10.0
@@ -65,9 +65,11 @@ def write(geometry: Geometry, path: Path) -> None:
         label = f"{node['kind'].upper()}_{ids[name]}"
         vessels[vessel].setdefault("boundary_conditions", {})[node["kind"]] = label
         if node["kind"] == "inlet":
-            kind, values = "FLOW", {"Q": [inflow[name] * _FLOW] * 2, "t": [0.0, 1.0]}
+            kind = "FLOW"
+            values = {"Q": [inflow[name] * _FLOW] * 2, "t": [0.0, 1.0]}
         else:
-            kind, values = "PRESSURE", {"P": [node["pressure"] * _PRESSURE] * 2, "t": [0.0, 1.0]}
+            kind = "PRESSURE"
+            values = {"P": [node["pressure"] * _PRESSURE] * 2, "t": [0.0, 1.0]}
         conditions.append({"bc_name": label, "bc_type": kind, "bc_values": values})
 
     junctions = [

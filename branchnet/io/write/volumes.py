@@ -59,7 +59,8 @@ def write_voxels(geometry: Geometry, path: Path, voxel_size: float | None = None
         _log.warning(
             "the thinnest vessels are under two voxels wide, and may break; lower voxel_size"
         )
-    lattice, is_vein = Lattice.around(bounds, size), Branching(network).is_vein
+    lattice = Lattice.around(bounds, size)
+    is_vein = Branching(network).is_vein
     vessels = Index(Capsules.between(network.pos, network.ends, network["radius"]))
     labels = np.zeros(lattice.shape, dtype=np.uint8)
     for cells in lattice.batches():

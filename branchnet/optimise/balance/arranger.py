@@ -61,7 +61,8 @@ def with_own_channels(tree: Tree) -> Tree:
     junction[hosts] = len(tree) + np.arange(len(hosts))
     parent = np.append(junction[tree.parent], junction[tree.parent[hosts]])
     parent[hosts] = junction[hosts]
-    pos, roughness = np.vstack([tree.pos, tree.pos[hosts]]), np.append(np.nan, tree.roughness)
+    pos = np.vstack([tree.pos, tree.pos[hosts]])
+    roughness = np.append(np.nan, tree.roughness)
     return tree.with_junctions(parent, pos, roughness=np.append(roughness, roughness[hosts]))
 
 
@@ -81,7 +82,8 @@ class BalancedLayout:
         """If it `parts_junctions`, none overlap, and an outlet's length counts outside them."""
         self.parts_junctions = parts_junctions
         tree = _with_own_inlet(tree) if parts_junctions else tree
-        self.given, self.outlet_length = with_own_channels(tree), outlet_length
+        self.given = with_own_channels(tree)
+        self.outlet_length = outlet_length
         self.arranged_at: float | None = None
         self.solution: Solution
 
@@ -131,7 +133,9 @@ class BalancedLayout:
     def finish(self, layout: Layout) -> Layout:
         """Return the last layout, if it keeps the limits."""
         problem, iterate, gain = self.solution
-        tree, model, notes = problem.tree.named("junction"), problem.operating.model, []
+        tree = problem.tree.named("junction")
+        model = problem.operating.model
+        notes = []
         low, high = model.log_limits
         faults = {
             "narrower than min_radius; lower min_radius": iterate.log_radius < low - _MET,
@@ -218,7 +222,8 @@ def _shaken(tree: Tree) -> Tree:
 
 def _untangle(problem: Balance, iterate: Iterate) -> Iterate:
     """Descend while the smoothing shrinks, so that channels can collapse."""
-    mean, may_switch = float(iterate.length.mean()), np.ones(len(iterate.length), dtype=bool)
+    mean = float(iterate.length.mean())
+    may_switch = np.ones(len(iterate.length), dtype=bool)
     enough = _ROUGH_GAIN * bool(terms_of(problem.operating.model))
     for share in _SMOOTHING:
         report("balancing the outlets")
@@ -244,7 +249,8 @@ def _merged(problem: Balance, iterate: Iterate) -> tuple[Balance, Iterate]:
     tree = replace(problem.tree, pos=iterate.pos)
     short = (iterate.length < _COLLAPSED * iterate.length.mean()) & (tree.demand[1:] == 0)
     tree, nodes, _ = contract(tree, np.flatnonzero(short) + 1)
-    problem, rows = replace(problem.take(tree, nodes), smoothing=0.0), nodes[1:] - 1
+    problem = replace(problem.take(tree, nodes), smoothing=0.0)
+    rows = nodes[1:] - 1
     state = iterate.head[nodes], iterate.gradient[rows], iterate.log_radius[rows]
     return problem, problem.evaluate(tree.pos, *state)
 

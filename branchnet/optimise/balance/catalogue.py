@@ -44,8 +44,11 @@ def with_catalogue_cost(listed: Layout, unlisted: Layout) -> Layout:
 @np.errstate(all="ignore")
 def _in_two_sizes(layout: Layout, model: ChannelModel) -> Layout:
     """Return the next size up and then the next size down, meeting at a bend node."""
-    network, losses = layout.network, along_paths(layout.network, layout.losses)
-    wanted, log_radius, number = losses.gradient, layout.sized.log_radius, network.paths.number
+    network = layout.network
+    losses = along_paths(layout.network, layout.losses)
+    wanted = losses.gradient
+    log_radius = layout.sized.log_radius
+    number = network.paths.number
     listed = _stepped(layout, model, losses, wanted, log_radius)
     if losses.minor is None:
         return listed
@@ -53,7 +56,8 @@ def _in_two_sizes(layout: Layout, model: ChannelModel) -> Layout:
     given = np.where(network.is_outlet, network.pressure, 0.0)
     inlet = network.highest_drop(losses.gradient) + given[network.is_outlet].min()
     inlet -= inlet_heads(network, losses).max()
-    first, best = np.unique(number, return_index=True)[1], (np.inf, listed)
+    first = np.unique(number, return_index=True)[1]
+    best = (np.inf, listed)
     highest = network.highest_inlet(losses.drop)
     before, flips = np.zeros((2, len(first)))
     for _ in range(_MOST_ROUNDS):

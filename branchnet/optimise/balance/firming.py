@@ -43,7 +43,8 @@ def firmed(layout: Layout, balanced: Callable[[Layout], Layout | None]) -> Layou
     """
     if layout.operating.model.junctions != "built" or (doubt := _doubt(layout)) <= _FIRM:
         return layout
-    held, power = HeldRegimes.around(layout.operating, layout.sized), layout.power
+    held = HeldRegimes.around(layout.operating, layout.sized)
+    power = layout.power
     step = _STEP * float(layout.losses.dynamic_pressure.max())
     for _ in range(_MOST_STEPS):
         log_radius = _narrowed(layout, step)

@@ -83,7 +83,8 @@ class Balance:
 
     def take(self, tree: Tree, nodes: Ints) -> "Balance":
         """Return the same problem on a merged tree, whose nodes were `nodes`."""
-        rows, keys = nodes[1:] - 1, ("operating", "held", "slenderness", "stakes")
+        rows = nodes[1:] - 1
+        keys = ("operating", "held", "slenderness", "stakes")
         arrays = {key: getattr(self, key)[rows] for key in keys}
         multipliers = self.multipliers[:, rows]
         for key in ("minor", "log_buried"):
@@ -258,10 +259,8 @@ class Balance:
             factor = 1 + share * steeper / np.maximum(1 + share * stretch, _LEAST_SHARE)
             factor = np.clip(factor, _LEAST_SHARE, 1 / _LEAST_SHARE)
             head = np.maximum(iterate.head + share * step[:, 3], _LEAST_SHARE * iterate.head)
-            pos, guess = (
-                iterate.pos + share * step[:, :3],
-                iterate.log_radius + np.log(factor) * by_gradient,
-            )
+            pos = iterate.pos + share * step[:, :3]
+            guess = iterate.log_radius + np.log(factor) * by_gradient
             trial = self.evaluate(pos, head, iterate.gradient * factor, guess)
             if trial.merit <= iterate.merit + (1e-13 - 1e-4 * share * gain) * iterate.power:
                 return trial, share

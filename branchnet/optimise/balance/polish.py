@@ -48,7 +48,8 @@ def polished(
     if not network.is_balanced or (losses := layout.losses).minor is None:
         return layout
     paths, start = _paths_of_one_size(network, layout.sized.log_radius)
-    held, number = HeldRegimes.around(layout.operating, layout.sized), paths.number
+    held = HeldRegimes.around(layout.operating, layout.sized)
+    number = paths.number
     may_change = np.ones(len(start), bool) if network.is_fitting is None else ~network.is_fitting
     low, high = np.full((2, len(paths.length)), [[-np.inf], [np.inf]])
     np.maximum.at(low, number[may_change], (held.bounds[0] - start)[may_change])
@@ -70,7 +71,8 @@ def polished(
         layout = layout._replace(sized=held.sized(start + change[number] * may_change))
         missed = overspent(layout) if overspent else 0.0
         given[inlet] = highest + np.exp(state[-1] - missed)
-        aim, readiness = np.nan_to_num(pinned) - change, np.where(np.isnan(pinned), ease, _AT_LIMIT)
+        aim = np.nan_to_num(pinned) - change
+        readiness = np.where(np.isnan(pinned), ease, _AT_LIMIT)
         mismatch, step = _step(layout, paths, may_change, aim, readiness, is_given, given)
         if (miss := max(mismatch, abs(missed))) < best[0]:
             best = miss, layout
@@ -116,7 +118,9 @@ def _step(
 ) -> tuple[float, Floats]:
     """Return each path's change in ln R that balances the linearised network, as near to its `aim`
     as its `readiness` asks; and before it the greatest change of a drop, as a share."""
-    network, losses, number = layout.network, layout.losses, paths.number
+    network = layout.network
+    losses = layout.losses
+    number = paths.number
     drop = sums(number, losses.drop)
     own = _own_losses(losses)
     slope = sums(number, may_change * own.drop * own.by_radius(np.log(own.radius))[0])

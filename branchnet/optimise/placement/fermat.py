@@ -33,7 +33,9 @@ def fermat(
         share = 1 / (kb * kc + ka * kc + ka * kb)
         return cost, plus(plus(a, ka * kc * share, ab), ka * kb * share, ac)
     lab, lac, lbc = math.sqrt(ab2), math.sqrt(ac2), math.sqrt(bc2)
-    on_a, on_b, on_c = wb * lab + wc * lac, wa * lab + wc * lbc, wa * lac + wb * lbc
+    on_a = wb * lab + wc * lac
+    on_b = wa * lab + wc * lbc
+    on_c = wa * lac + wb * lbc
     if on_a <= min(on_b, on_c):
         return on_a, a
     return (on_b, b) if on_b <= on_c else (on_c, c)

@@ -114,8 +114,11 @@ def _scale(problem: Problem, work: Workspace) -> bool:
     """Set each channel's scaling and spring. False once rounding has reached a cone's boundary."""
     point = work.point
     for i in range(1, len(problem.parent)):
-        span, offset, pull = point.span[i], row(point.offset, i), row(point.pull, i)
-        primal, dual = math.sqrt(_determinant(span, offset)), math.sqrt(_determinant(1.0, pull))
+        span = point.span[i]
+        offset = row(point.offset, i)
+        pull = row(point.pull, i)
+        primal = math.sqrt(_determinant(span, offset))
+        dual = math.sqrt(_determinant(1.0, pull))
         if not primal * dual > 0:
             return False
         divisor = math.sqrt(2 + 2 * (span - dot(offset, pull)) / (primal * dual))
@@ -124,7 +127,9 @@ def _scale(problem: Problem, work: Workspace) -> bool:
         set_row(work.boost, i, boost)
         # weight / size * (I + 2 boost boost^T)^-1, with no subtraction on the diagonal.
         k = 2 * problem.weight[i] * dual / (primal * (1 + 2 * dot(boost, boost)))
-        xx, yy, zz = k * (0.5 + y * y + z * z), k * (0.5 + x * x + z * z), k * (0.5 + x * x + y * y)
+        xx = k * (0.5 + y * y + z * z)
+        yy = k * (0.5 + x * x + z * z)
+        zz = k * (0.5 + x * x + y * y)
         set_matrix(work.springs.stiffness, i, (xx, -k * x * y, -k * x * z, yy, -k * y * z, zz))
     return True
 
@@ -150,7 +155,8 @@ def _find_step(problem: Problem, work: Workspace, target: float, correct: bool) 
     for i in range(1, len(problem.parent)):
         pull = row(point.pull, i)
         centring = target / _determinant(1.0, pull)
-        head, tail = centring - point.span[i], minus(scaled(centring, pull), row(point.offset, i))
+        head = centring - point.span[i]
+        tail = minus(scaled(centring, pull), row(point.offset, i))
         if correct:
             extra_head, extra_tail = _second_order(work, i)
             head, tail = head - extra_head, minus(tail, extra_tail)
@@ -163,7 +169,8 @@ def _find_step(problem: Problem, work: Workspace, target: float, correct: bool) 
     tightest = _STEP_SHARE
     for i in range(1, len(problem.parent)):
         stretch = minus(row(springs.move, i), row(springs.move, problem.parent[i]))
-        excess, boost = minus(stretch, row(step.offset, i)), row(work.boost, i)
+        excess = minus(stretch, row(step.offset, i))
+        boost = row(work.boost, i)
         turn = scaled(1 / problem.weight[i], times(matrix(springs.stiffness, i), excess))
         square = dot(boost, boost)
         step.span[i] += 2 * math.sqrt(1 + square) * dot(boost, excess) / (1 + 2 * square)

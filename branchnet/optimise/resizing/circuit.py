@@ -40,7 +40,8 @@ def labels(*columns: Any) -> Ints:
     """Return a number for each row, which rows share if they are the same in every column."""
     ranks = []
     for column in np.nan_to_num(np.array(columns, dtype=float), nan=-1e300):
-        order, rank = np.argsort(column), np.zeros(len(column), dtype=np.int64)
+        order = np.argsort(column)
+        rank = np.zeros(len(column), dtype=np.int64)
         ordered = column[order]
         scale = np.abs(ordered[1:]) if (ordered % 1).any() else 0.0
         rank[order[1:]] = np.cumsum(np.diff(ordered) > _ALIKE * scale)
@@ -75,26 +76,25 @@ class Circuit:
     def __init__(self, layout: Layout, path: Ints, bias: float, *by_path: Any) -> None:
         network, self.model = layout.sized_network, layout.operating.model
         channel = np.unique(path, return_index=True)[1]
-        self._ends, self._flow = (
-            network.paths.ends[network.paths.number[channel]],
-            network.flow[channel],
-        )
+        self._ends = network.paths.ends[network.paths.number[channel]]
+        self._flow = network.flow[channel]
         self._is_outlet = network.is_outlet
-        fixed, tubing = (
-            sums(path, network.fitting_drops()),
-            tubing_drops(network, self._ends, self._flow),
-        )
+        fixed = sums(path, network.fitting_drops())
+        tubing = tubing_drops(network, self._ends, self._flow)
         walls = sums(path, np.nan_to_num(network.roughness) * network.length)
         # By outlet and path, and then by link: how each concentration answers to each flow.
         self._mixture = mixture_sensitivity(network, self._ends, self._flow)
         by_path += () if self._mixture is None else (np.arange(len(channel)),)
         self.link, node = alike(network, self._ends, self._flow, fixed, tubing, walls, *by_path)
         _, first, self.count = np.unique(self.link, return_index=True, return_counts=True)
-        self.first, self.fixed, self.tubing = first, fixed[first], tubing[first]
+        self.first = first
+        self.fixed = fixed[first]
+        self.tubing = tubing[first]
         self.mixture = None if self._mixture is None else self._mixture[:, first]
         used, ends = np.unique(node[self._ends[first]], return_inverse=True)
         nodes = np.unique(node, return_index=True)[1][used]
-        self.ends, self.is_inlet = ends.reshape(-1, 2), network.is_inlet[nodes]
+        self.ends = ends.reshape(-1, 2)
+        self.is_inlet = network.is_inlet[nodes]
         self.pressure = np.where(network.is_outlet, network.pressure, np.nan)[nodes]
         self.serves = network.demand[self._ends[first, 1]] > 0
         self.operating = layout.operating[channel[first]]
@@ -117,18 +117,21 @@ class Circuit:
         """Return the drop per length at (..., k) sizes, under each bias along a new first axis."""
         cases, shape = len(self.biases), self.model.section
         links = np.resize(np.arange(len(self.first)), cases * log_radius.size)
-        operating, is_round = self.operating[links], np.full(len(links), shape == "circle")
+        operating = self.operating[links]
+        is_round = np.full(len(links), shape == "circle")
         drawn = Conditions(operating, np.tile(np.exp(log_radius).ravel(), cases)).section
         size = biased(np.column_stack(drawn[:2]), is_round, np.repeat(self.biases, log_radius.size))
         radius, section = built_section(shape, size[:, 0], size[:, 1], is_round)
-        operating, regimes = replace(operating, section=section), self.regimes.is_turbulent[links]
+        operating = replace(operating, section=section)
+        regimes = self.regimes.is_turbulent[links]
         friction = Losses(operating, radius, regimes, np.ones(len(links))).friction_gradient
         by_case = friction.reshape(cases, -1, len(self.first)) * self.factor[:, None]
         return by_case.reshape(cases, *log_radius.shape)
 
     def stray_errors(self, slope: Floats) -> Floats:
         """Return by link the share of its flow that a pascal at one outlet takes from it, or 0."""
-        errors, twigs = np.zeros(len(slope)), ~np.isnan(self.pressure[self.ends[:, 1]])
+        errors = np.zeros(len(slope))
+        twigs = ~np.isnan(self.pressure[self.ends[:, 1]])
         paths = self._ends, slope[self.link], self._flow, self._is_outlet
         errors[twigs] = stray_errors(*paths, self.first[twigs], self._mixture)
         return errors
@@ -150,7 +153,9 @@ def with_sizes(layout: Layout, path: Ints, sizes: LinkSizes) -> tuple[Layout, In
         (lead - resistor > _NEEDS_NECKS) & (before > 2 * necks.sum(axis=0)) & (last > 2 * worth)
     )
     lengths = np.vstack([necks * has_necks, last - worth * has_necks])
-    network, origin, log_radius = layout.network, np.arange(len(path)), lead
+    network = layout.network
+    origin = np.arange(len(path))
+    log_radius = lead
     for length, size in zip(np.cumsum(lengths[::-1], axis=0)[::-1], log_radii[1:], strict=True):
         if length.any():
             network, rows, is_within = network.stepped(network.share_in_last(length[origin]))

@@ -48,7 +48,8 @@ class Programme:
         (low, high, cost), systems = np.hstack(self._columns), []
         for entries, side in zip(self._entries[::-1], self._sides[::-1], strict=True):
             rows, variables, values = np.hstack(entries)
-            places, shape = (rows.astype(int), variables.astype(int)), (len(side), self._count)
+            places = (rows.astype(int), variables.astype(int))
+            shape = (len(side), self._count)
             if not np.isfinite([*values, *side]).all():
                 return None
             systems += [sparse.csr_array((values, places), shape=shape), side]

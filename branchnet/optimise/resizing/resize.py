@@ -90,7 +90,8 @@ def resized(
     total = np.clip(start.length.sum(axis=0), ranges.shortest, ranges.longest)
     length = length * total / length.sum(axis=0)
     sizes = LinkSizes(np.clip(start.log_radius, *ranges[:2]), length)
-    limits, before = np.full((4, len(low)), _SETTINGS.first_move * move), np.zeros((4, len(low)))
+    limits = np.full((4, len(low)), _SETTINGS.first_move * move)
+    before = np.zeros((4, len(low)))
     shares, found = np.ones((len(circuit.biases), len(low))), None
     for turn in range(_SETTINGS.most_steps):
         checkpoint()
@@ -104,7 +105,8 @@ def resized(
         binds = (np.abs(change) > 0.99 * limits) & (change * before > 0)
         limits *= np.select([change * before < 0, binds], [_SETTINGS.shrink, _SETTINGS.grow], 1.0)
         most = _SETTINGS.first_move * 0.8 ** max(turn - _SETTINGS.patience, 0)
-        limits, before = np.minimum(limits, most), np.where(change != 0, change, before)
+        limits = np.minimum(limits, most)
+        before = np.where(change != 0, change, before)
     return found
 
 
@@ -127,7 +129,8 @@ class _Step:
         self.drop, self.drop_slopes = self._linear(circuit.gradients(stencil))
         self.volume = self._linear(np.array([state.area for state in states]))
         upkeep = self._linear(np.array([state.upkeep for state in states]))
-        flow, budget = circuit.operating.flow, aims.budget and aims.budget.name
+        flow = circuit.operating.flow
+        budget = aims.budget and aims.budget.name
         # Under a budget, one side of the power is fixed and the other is to be saved.
         self.cost, self.cost_slopes = (
             circuit.count
@@ -182,7 +185,9 @@ class _Step:
 
     def take(self) -> tuple[Resized, Floats, Floats] | None:
         """Return the design after the step, the changes, and the flows' shares under each bias."""
-        circuit, programme, tolerance = self.circuit, self.programme, self.aims.tolerance
+        circuit = self.circuit
+        programme = self.programme
+        tolerance = self.aims.tolerance
         drop = self.drop[0] + circuit.fixed
         slack = programme.variables(0, np.inf, np.full((2, len(drop)), _SETTINGS.imbalance))
         pressure = self._pressures(0, [(slack, np.array([drop, -drop]))], drop, drop)
@@ -190,7 +195,8 @@ class _Step:
         budget_row = self._budget(pressure, overspent)
         if self.aims.steadiness is not None:
             self._steady(self.aims.steadiness, pressure)
-        outside, shares = programme.variables(0, np.inf, self.aims.price), []
+        outside = programme.variables(0, np.inf, self.aims.price)
+        shares = []
         if tolerance:
             shares = [self._flows(case, tolerance, outside) for case in range(1, len(self.shares))]
             self._stray(tolerance, outside)
@@ -214,7 +220,8 @@ class _Step:
         return found, change, np.array([self.shares[0], *(values[each] for each in shares)])
 
     def _budget(self, pressure: Ints, overspent: Ints) -> Ints:
-        circuit, (name, value) = self.circuit, self.aims.budget or ("", 1.0)
+        circuit = self.circuit
+        (name, value) = self.aims.budget or ("", 1.0)
         if name == "pressure_drop":
             spent: LinearTerm = (pressure[circuit.is_inlet], self.head / value)
             left = value + np.nanmin(circuit.pressure) + circuit.inlet_head
@@ -246,14 +253,17 @@ class _Step:
 
     def _flows(self, case: int, tolerance: Tolerance, outside: Ints) -> Ints:
         """Add each link's flow under one bias, as a share of its design flow, and keep the band."""
-        circuit, programme, near = self.circuit, self.programme, self.shares[case]
+        circuit = self.circuit
+        programme = self.programme
+        near = self.shares[case]
         share = programme.variables(np.full(len(near), 1e-3), np.inf)
         drop = self.drop[case] * near**circuit.exponent
         own = circuit.exponent * drop / near
         slope = own + circuit.fixed + circuit.tubing
         self._pressures(case, [(share, slope)], drop - own * near - circuit.tubing, slope)
         # What enters a node leaves it, except at an outlet, and the inlet's flow stays.
-        flow, is_kept = circuit.count * circuit.operating.flow, np.isnan(circuit.pressure)
+        flow = circuit.count * circuit.operating.flow
+        is_kept = np.isnan(circuit.pressure)
         through = np.zeros(len(is_kept))
         np.maximum.at(through, circuit.ends, flow[:, None])
         weight = np.array([flow, -flow]) * (is_kept / through)[circuit.ends.T]

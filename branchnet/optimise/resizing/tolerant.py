@@ -81,7 +81,8 @@ def within_tolerance(
 ) -> Layout:
     """Return the cheapest resizing that keeps the tolerance, or else the one that comes nearest."""
     layout = layout._replace(network=layout.network.with_tubing(tubing))
-    aims, best = Aims(budget, aimed(tolerance, layout)), (band_of(layout, tolerance), layout)
+    aims = Aims(budget, aimed(tolerance, layout))
+    best = (band_of(layout, tolerance), layout)
     assert aims.tolerance
     for may_step in (False, True):
         if best[0] <= (tolerance if may_step else aims.tolerance).flow:
@@ -96,7 +97,8 @@ def within_tolerance(
 def _trial(layout: Layout, aims: Aims, widening: float, may_step: bool) -> Layout | None:
     assert aims.tolerance
     network, path = layout.network, layout.network.paths.number
-    length, first = sums(path, network.working_length), np.unique(path, return_index=True)[1]
+    length = sums(path, network.working_length)
+    first = np.unique(path, return_index=True)[1]
     start, bias = layout.sized.log_radius[first], aims.tolerance.size
     circuit = Circuit(layout, path, bias, length, start)
     rows = circuit.first

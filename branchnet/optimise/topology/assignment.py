@@ -68,7 +68,10 @@ class _Chooser:
     """A choice is an (inlets, outlets) array of flows."""
 
     def __init__(self, star: Tree, inlets: Sequence[Inlet], model: ChannelModel, seed: int) -> None:
-        self.star, self.inlets, self.model, self.demand = star, inlets, model, star.demand[1:]
+        self.star = star
+        self.inlets = inlets
+        self.model = model
+        self.demand = star.demand[1:]
         self.given = np.array([inlet.flow or np.nan for inlet in inlets])
         places = np.array([inlet.pos for inlet in inlets])
         self.distance = np.linalg.norm(places[:, None] - star.pos[1:], axis=2)
@@ -133,7 +136,8 @@ class _Chooser:
     def _cheapest(self, cost: Floats) -> Floats:
         """Solve the transport problem, whose corners share no more outlets than they must."""
         (inlets, outlets), is_given = cost.shape, ~np.isnan(self.given)
-        share, scale = self.demand / self.demand.mean(), self.demand.mean()
+        share = self.demand / self.demand.mean()
+        scale = self.demand.mean()
         # If all flows are given, the last follows from the others.
         rows = np.flatnonzero(is_given)[: inlets - 1]
         sums = [sparse.kron(np.ones((1, inlets)), sparse.eye(outlets))]
@@ -155,7 +159,9 @@ class _Chooser:
 
     def _upstream(self, tree: Tree, node: Ints, more: Floats) -> Floats:
         """Return the change of power as `more` flow passes from the inlet to each node."""
-        change, inflow, length = np.zeros(node.shape), tree.inflow, tree.distance
+        change = np.zeros(node.shape)
+        inflow = tree.inflow
+        length = tree.distance
         while node.any():
             change += (self.weight(inflow[node] + more) - self.weight(inflow[node])) * length[node]
             node = np.maximum(tree.parent[node], 0)
@@ -177,7 +183,8 @@ class _Chooser:
 
     def _moves(self, choice: Floats) -> Iterator[Floats]:
         """Yield the choice with all promising moves of branches, and then with one at a time."""
-        trees, moves = [self.tree(*own)[0] for own in enumerate(choice)], []
+        trees = [self.tree(*own)[0] for own in enumerate(choice)]
+        moves = []
         for giver, taker in product(range(len(trees)), repeat=2):
             if giver != taker and len(tree := trees[giver]) > 1:
                 flow, nodes = tree.inflow[1:], np.arange(1, len(tree))

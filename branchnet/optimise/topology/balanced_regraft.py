@@ -95,7 +95,9 @@ def _junction(
     """Find a place near x to join the subtree to the channel above v, and its total."""
     nodes, sums, power = search.nodes, totals.sums, totals.power
     feed = weight_of(search.table, nodes[v].flow + nodes[pruned].flow)
-    a, b, c = point(nodes, nodes[v].parent), point(nodes, v), point(nodes, pruned)
+    a = point(nodes, nodes[v].parent)
+    b = point(nodes, v)
+    c = point(nodes, pruned)
     least, best = np.inf, x
     for step in range(_JUNCTION_STEPS):
         one = nodes[v].weight * norm(minus(b, x)) + sums[v].below + 1e-300
@@ -106,7 +108,8 @@ def _junction(
         if total < least:
             least, best = total, x
             pull = below / (1 + ratio)
-            kept, added = nodes[v].weight * pull / one, nodes[pruned].weight * pull * ratio / other
+            kept = nodes[v].weight * pull / one
+            added = nodes[pruned].weight * pull * ratio / other
             x = fermat(a, b, c, feed, kept, added)[1]
         # The weights change with the place, so a full step overshoots.
         x = plus(best, 0.6 if step == 0 or total == least else 0.3, minus(x, best))
@@ -116,7 +119,9 @@ def _junction(
 @helper
 def _score(search: Search, totals: Totals, v: int, pruned: int, total: float) -> float:
     """Return the change at the inlet if a junction of this total replaces the channel above v."""
-    nodes, sums, visit = search.nodes, totals.sums, search.state[0].visit
+    nodes = search.nodes
+    sums = totals.sums
+    visit = search.state[0].visit
     while nodes[v].parent:
         below = (total**totals.power + sums[sibling(nodes, v)].raised) ** (1 / totals.power)
         v = nodes[v].parent
@@ -154,9 +159,12 @@ def _graft(search: Search, totals: Totals, pruned: int, v: int, place: Vector) -
 
 @helper
 def _offer_move(search: Search, totals: Totals, pruned: int, heat: float) -> None:
-    nodes, move, starts = search.nodes, search.state[0], search.scratch[len(search.nodes) :]
+    nodes = search.nodes
+    move = search.state[0]
+    starts = search.scratch[len(search.nodes) :]
     junction, stays = nodes[pruned].parent, sibling(nodes, pruned)
-    anchor, weight = nearest_outlet(search, pruned), nodes[pruned].weight
+    anchor = nearest_outlet(search, pruned)
+    weight = nodes[pruned].weight
     move.visit += 1
     _prune(search, totals, pruned)
     scale = min(weight, math.sqrt(weight * search.typical_weight[anchor]))

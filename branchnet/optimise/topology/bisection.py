@@ -14,17 +14,22 @@ def bisect(points: Floats) -> tuple[Ints, Floats]:
     parent = np.full(2 * count, -1)
     pos = np.vstack([points, np.empty((count - 1, 3))])
     # The groups still to be split are consecutive runs of `members`.
-    members, sizes, feeds = np.arange(1, count + 1), np.array([count]), np.array([0])
+    members = np.arange(1, count + 1)
+    sizes = np.array([count])
+    feeds = np.array([0])
     next_junction = count + 1
     while True:
         single = np.repeat(sizes == 1, sizes)
         parent[members[single]] = feeds[sizes == 1]
-        members, feeds, sizes = members[~single], feeds[sizes > 1], sizes[sizes > 1]
+        members = members[~single]
+        feeds = feeds[sizes > 1]
+        sizes = sizes[sizes > 1]
         if not len(sizes):
             return parent, pos
         junctions = next_junction + np.arange(len(sizes))
         next_junction += len(sizes)
-        starts, group = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        starts = np.cumsum(sizes) - sizes
+        group = np.repeat(np.arange(len(sizes)), sizes)
         parent[junctions] = feeds
         pos[junctions] = np.add.reduceat(points[members], starts) / sizes[:, None]
         offsets = points[members] - pos[junctions][group]

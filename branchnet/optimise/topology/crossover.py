@@ -18,9 +18,11 @@ def crossed(one: Candidate, other: Candidate, annealer: Annealer) -> Candidate:
     outlets, order = len(annealer.flows), one.ordered()[0]
     rank = np.zeros(len(order))
     rank[order[(order > 0) & (order <= outlets)]] = np.arange(outlets)
-    own_sets, other_sets = _outlet_sets(one, rank), _outlet_sets(other, rank)
+    own_sets = _outlet_sets(one, rank)
+    other_sets = _outlet_sets(other, rank)
     _, shared, twins = np.intersect1d(own_sets, other_sets, True, return_indices=True)
-    patch, other_patch = _patches(one, shared, shared), _patches(other, twins, shared)
+    patch = _patches(one, shared, shared)
+    other_patch = _patches(other, twins, shared)
     other = _renumbered(other, other_patch, twins, patch, shared)
 
     is_shared, trees = patch == np.arange(len(patch)), (one, other)
@@ -29,7 +31,8 @@ def crossed(one: Candidate, other: Candidate, annealer: Annealer) -> Candidate:
     tops = order[is_shared[order]]
     row = np.zeros(len(patch), np.int64)
     row[tops] = np.arange(len(tops))
-    within, feed = np.zeros((len(tops), 2)), np.zeros((len(tops), 2, 2))
+    within = np.zeros((len(tops), 2))
+    feed = np.zeros((len(tops), 2, 2))
     for side, (tree, weight) in enumerate(zip(trees, weights, strict=True)):
         cost = weight * row_lengths(tree.pos - tree.pos[tree.parent]) * ~is_shared
         within[:, side] = np.bincount(row[patch], cost, len(tops))
@@ -56,7 +59,8 @@ def _outlet_sets(tree: Candidate, rank: Floats) -> Floats:
 
 def _patches(tree: Candidate, tops: Ints, names: Ints) -> Ints:
     """Return by node the name of the nearest of `tops` at it or above it."""
-    above, name = tree.parent.copy(), np.zeros(len(tree.parent), np.int64)
+    above = tree.parent.copy()
+    name = np.zeros(len(tree.parent), np.int64)
     above[tops], name[tops] = tops, names
     return name[chain_ends(above)]
 
@@ -66,7 +70,8 @@ def _renumbered(tree: Candidate, own: Ints, tops: Ints, wanted: Ints, names: Int
     own_keys, wanted_keys = 2 * own, 2 * wanted
     own_keys[tops] -= 1
     wanted_keys[names] -= 1
-    old, new = np.argsort(own_keys, kind="stable"), np.argsort(wanted_keys, kind="stable")
+    old = np.argsort(own_keys, kind="stable")
+    new = np.argsort(wanted_keys, kind="stable")
     number = np.full(len(old) + 1, -1)
     number[old] = new
     parent, pos = np.empty_like(tree.parent), np.empty_like(tree.pos)
@@ -80,7 +85,8 @@ def _chosen(above: Ints, cost: Floats, feed: Floats) -> Mask:
 
     `feed[patch, i, j]` is the cost of its shared channel, from tree i above to tree j below.
     """
-    best, chosen = np.zeros((len(above), 2), np.bool_), np.zeros(len(above), np.bool_)
+    best = np.zeros((len(above), 2), np.bool_)
+    chosen = np.zeros(len(above), np.bool_)
     for patch in range(len(above) - 1, 0, -1):
         for side in range(2):
             first = feed[patch, side, 0] + cost[patch, 0]

@@ -47,7 +47,9 @@ def best_of_all(points: Floats, flows: Floats, power: PowerPerLength) -> Candida
     sets = np.take_along_axis(below, order, axis=1)
     number = np.argsort(order, axis=1)
     parents = np.take_along_axis(number, np.take_along_axis(parent, order, axis=1), axis=1)
-    fixed, weights, pos = order <= outlets, weight_of_set[sets], centre_of_set[sets]
+    fixed = order <= outlets
+    weights = weight_of_set[sets]
+    pos = centre_of_set[sets]
     pos[:, 0] = points[0]
 
     work, best, least = Workspace.of(2 * outlets), 0, np.inf

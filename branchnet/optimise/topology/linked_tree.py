@@ -93,7 +93,9 @@ def relax(nodes: Nodes, i: int) -> None:
     """If node i is a junction, move it to its best place while its neighbours stay."""
     if i > len(nodes) // 2:
         node = nodes[i]
-        a, b, c = point(nodes, node.parent), point(nodes, node.left), point(nodes, node.right)
+        a = point(nodes, node.parent)
+        b = point(nodes, node.left)
+        c = point(nodes, node.right)
         _, best = fermat(a, b, c, node.weight, nodes[node.left].weight, nodes[node.right].weight)
         node.length = norm(minus(a, best))
         put(nodes, i, best)
@@ -125,7 +127,8 @@ def reroot(nodes: Nodes, table: WeightTable, top: int, entry: int) -> tuple[int,
         onward = above if above != top else nodes[top].left + nodes[top].right - node
         here.left, here.right = here.left + here.right - last, onward
         change -= here.weight * here.length
-        here.parent, here.length = feeder, norm(minus(point(nodes, node), point(nodes, feeder)))
+        here.parent = feeder
+        here.length = norm(minus(point(nodes, node), point(nodes, feeder)))
         here.flow, flow_below = nodes[top].flow - flow_below, here.flow
         here.weight = weight_of(table, here.flow)
         change += here.weight * here.length if node != first else 0.0
@@ -134,6 +137,7 @@ def reroot(nodes: Nodes, table: WeightTable, top: int, entry: int) -> tuple[int,
         feeder, last, node = node, node, above
     other = nodes[onward]
     change -= other.weight * other.length + nodes[entry].weight * nodes[entry].length
-    other.parent, other.length = node, norm(minus(point(nodes, onward), point(nodes, node)))
+    other.parent = node
+    other.length = norm(minus(point(nodes, onward), point(nodes, node)))
     nodes[top].left, nodes[top].right = entry, first
     return onward, change + other.weight * other.length

@@ -20,7 +20,9 @@ class Clusters:
     """The outlets halved again and again, with the splits that matter most first."""
 
     def __init__(self, points: Floats, annealer: Annealer) -> None:
-        flows, table, outlets = annealer.flows, annealer.table, len(annealer.flows)
+        flows = annealer.flows
+        table = annealer.table
+        outlets = len(annealer.flows)
         # Cutting along random axes makes each tree start from different clusters.
         spread = np.ptp(points, axis=0) > 0
         axes, _ = np.linalg.qr(annealer.random.normal(size=(spread.sum(),) * 2))

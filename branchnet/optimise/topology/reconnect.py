@@ -31,7 +31,9 @@ def reconnect(tree: Tree, find: Finder) -> Tree:
     flow = np.where(is_source, tree.inflow, tree.demand)
     kept = np.flatnonzero(tree.fixed)
     number = np.cumsum(tree.fixed) - 1
-    parent, junction_parents, pos = np.full(len(kept), -1), [], [tree.pos[kept]]
+    parent = np.full(len(kept), -1)
+    junction_parents = []
+    pos = [tree.pos[kept]]
 
     count = len(kept)
     by_source = np.argsort(source[1:], kind="stable") + 1

@@ -85,7 +85,8 @@ def _consider(nodes: Nodes, move: Any, v: int, without: float, with_it: float) -
     above, pruned = nodes[v].parent, nodes[move.pruned]
     start, end = point(nodes, above), point(nodes, move.pruned)
     room = move.best_cost + _HOPELESS * move.temperature - nodes[above].carry
-    rate, reach = min(pruned.weight, with_it - without), minus(end, start)
+    rate = min(pruned.weight, with_it - without)
+    reach = minus(end, start)
     if rate > 0 and rate * rate * dot(reach, reach) > room * abs(room):
         return
     cost = fermat(start, point(nodes, v), end, with_it, without, pruned.weight)[0]
@@ -105,7 +106,8 @@ def _rise(search: Search, move: Any) -> None:
     node = nodes[move.top]
     without = weight_of(search.table, node.flow - nodes[move.pruned].flow)
     above = nodes[node.parent]
-    above.carry, above.visit = node.carry - node.length * (node.weight - without), move.visit
+    above.carry = node.carry - node.length * (node.weight - without)
+    above.visit = move.visit
     _consider(nodes, move, move.top, without, node.weight)
     move.top = node.parent
 
@@ -207,7 +209,10 @@ def _prune(search: Search, move: Any, pruned: int, anchor: int, heat: float) -> 
     cut = nodes[junction].parent
     hang(nodes, sibling(nodes, pruned), junction)
     move.visit += 1
-    move.pruned, move.top, move.best, move.best_cost = pruned, cut, _NONE, np.inf
+    move.pruned = pruned
+    move.top = cut
+    move.best = _NONE
+    move.best_cost = np.inf
     # A heavy subtree runs hotter than the twigs around it, or it would never move.
     weight = nodes[pruned].weight
     scale = min(weight, math.sqrt(weight * search.typical_weight[anchor]))
@@ -223,7 +228,9 @@ def _turn_around(search: Search, move: Any, stays: int, entry: int, toward: int)
     with_it = weight_of(search.table, nodes[stays].flow + top.flow)
     _consider(nodes, move, stays, nodes[stays].weight, with_it)
     way_back, change = reroot(nodes, search.table, move.pruned, entry)
-    a, b, c = point(nodes, toward), point(nodes, top.left), point(nodes, top.right)
+    a = point(nodes, toward)
+    b = point(nodes, top.left)
+    c = point(nodes, top.right)
     _, place = fermat(a, b, c, top.weight, nodes[top.left].weight, nodes[top.right].weight)
     move.best = _UNCHANGED
     move.best_cost -= change + put(nodes, move.pruned, place)
@@ -233,9 +240,14 @@ def _turn_around(search: Search, move: Any, stays: int, entry: int, toward: int)
 @helper
 def _offer_move(search: Search, pruned: int, heat: float, entry: int, toward: int) -> None:
     """Regraft one subtree. Given an `entry`, feed it through that outlet from near `toward`."""
-    nodes, move, listed = search.nodes, search.state[0], search.scratch[len(search.nodes) :]
-    junction, stays, home = nodes[pruned].parent, sibling(nodes, pruned), point(nodes, pruned)
-    cut, anchor = nodes[junction].parent, entry if entry else nearest_outlet(search, pruned)
+    nodes = search.nodes
+    move = search.state[0]
+    listed = search.scratch[len(search.nodes) :]
+    junction = nodes[pruned].parent
+    stays = sibling(nodes, pruned)
+    home = point(nodes, pruned)
+    cut = nodes[junction].parent
+    anchor = entry if entry else nearest_outlet(search, pruned)
     _prune(search, move, pruned, anchor, heat)
     if entry:
         way_back = _turn_around(search, move, stays, entry, toward)

@@ -58,7 +58,8 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, outlets: int, effort: float) -> "Schedule":
-        sizes, budgets = np.log(list(_BUDGET)), np.log(list(_BUDGET.values()))
+        sizes = np.log(list(_BUDGET))
+        budgets = np.log(list(_BUDGET.values()))
         budget = effort * float(np.exp(np.interp(np.log(outlets), sizes, budgets)))
         sweeps = max(24, int(1.1 * math.sqrt(budget)))
         if budget < sweeps * (_GROW_COST + 2 * _REWORK_COST):
@@ -153,7 +154,7 @@ class _Team:
                 while is_running:
                     is_running = bool(wait(futures, timeout=0.25).not_done)
                     share = min(sum(self.shared.moves) / self.moves, 0.99)
-                    notice = f"{share:.0%} (Ctrl-C keeps the best so far)" * (share > 0)
+                    notice = f"{share:.0%} (Ctrl-C keeps the best so far)" if share > 0 else ""
                     report("searching for the best tree", share, notice)
             except BaseException as stop:
                 self.shared.stop = True

@@ -142,7 +142,8 @@ class RuledLayout:
         operating, losses = draft.operating_point(model), None
         if draft.is_balanced:
             draft, sizes = sized(_rescaled(self.shaped, model), model, holds=True, renews=False)
-            radii, losses = sizes.sized, None if sizes.losses.minor is None else sizes.losses
+            radii = sizes.sized
+            losses = None if sizes.losses.minor is None else sizes.losses
             settled &= bool((sizes.built_radius == sizes.log_radius).all())
         elif model.catalogue or model == before.operating.model:
             radii = optimal_sizes(operating)

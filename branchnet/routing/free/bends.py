@@ -26,13 +26,16 @@ def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: 
     """Add a bend near `share` of the way along each wanted channel that has room for one."""
     if not wanted.any():
         return draft
-    spare, planar = _straight_runs(draft, reach, space.clearance), space.planar
-    first, last = spare[:, 0] / draft.length, 1 - spare[:, 1] / draft.length
+    spare = _straight_runs(draft, reach, space.clearance)
+    planar = space.planar
+    first = spare[:, 0] / draft.length
+    last = 1 - spare[:, 1] / draft.length
     channels = np.flatnonzero(wanted & (first < last) & ~draft.is_stub)
     if not len(channels):
         return draft
     share = np.clip(share[channels], first[channels], last[channels])
-    bent, bends = draft.with_bends_at(channels, share), slice(len(draft.pos), None)
+    bent = draft.with_bends_at(channels, share)
+    bends = slice(len(draft.pos), None)
     before, after = draft.ends[channels].T
     # Off the line by a hair, or a channel under compression could not begin to buckle.
     aside = np.cross(draft.pos[after] - draft.pos[before], [0, 0, 1] if planar else [0.3, 0.5, 0.8])
@@ -60,7 +63,8 @@ def without_idle_bends(draft: Draft, apart: Floats, push: Floats, planar: bool) 
     """Remove the bends that are nearly straight and unpressed, or squeezed against a node."""
     bends = np.flatnonzero(draft.is_bend)
     into, out = draft.beside(bends)
-    bulge, shorter = draft.bulge(bends), np.minimum(draft.length[into], draft.length[out])
+    bulge = draft.bulge(bends)
+    shorter = np.minimum(draft.length[into], draft.length[out])
     idle = (bulge < BEND.idle_bulge * shorter) & (push[into] + push[out] < BEND.idle_push)
     idle |= (bulge < BEND.squeezed_bulge * apart[into]) & (shorter < 1.05 * apart[into])
     wanted = np.zeros(len(draft.pos), dtype=bool)
@@ -93,4 +97,5 @@ def straightened(
         passable[bends[is_clear]] = True
         if not len(gone := removable(draft, passable, space.planar, others)):
             return draft
-        draft, wanted_at = draft.without_bends(gone), np.delete(wanted_at, gone)
+        draft = draft.without_bends(gone)
+        wanted_at = np.delete(wanted_at, gone)

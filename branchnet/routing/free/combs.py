@@ -35,7 +35,8 @@ def combs(problem: RoutingProblem, shift: float) -> tuple[Fence, Floats]:
 
     `shift` moves the rows by that share of their width.
     """
-    (supply, drain), spacing = problem.trees, problem.space.site_spacing
+    (supply, drain) = problem.trees
+    spacing = problem.space.site_spacing
     sites = drain.pos[1:]
     (along,) = unit_rows(drain.pos[:1] - supply.pos[:1])
     across = np.cross([0.0, 0.0, 1.0], along)

@@ -91,7 +91,8 @@ class Contacts:
         """Find near channels and terminals that share no node. A terminal has no length."""
         draft, count = self.draft, len(self.reach)
         terminals = np.flatnonzero(draft.is_terminal)
-        widest, force = draft.at_nodes(self.reach), draft.at_nodes(self.force)
+        widest = draft.at_nodes(self.reach)
+        force = draft.at_nodes(self.force)
         ends = np.vstack([draft.ends, np.column_stack([terminals, terminals])])
         reach = np.append(self.reach, np.maximum(widest, draft.fitting_radius)[terminals])
         reach = (reach + self.space.clearance / 2) * _WITH_SLACK
@@ -103,7 +104,8 @@ class Contacts:
             layer = np.append(np.where(draft.is_vein, 1, -1), np.zeros(len(terminals)))
             apart &= layer[one] * layer[other] >= 0
         pairs = np.column_stack([one, other])[apart]
-        nodes, wanted = ends[pairs].reshape(-1, 4), reach[pairs].sum(axis=1)
+        nodes = ends[pairs].reshape(-1, 4)
+        wanted = reach[pairs].sum(axis=1)
         # Nothing pulls crossed channels apart in a plane, and fixed nodes cannot move.
         found = approaches(draft.pos, nodes)
         usable = found[:, 0] > _CROSSED * wanted
@@ -112,7 +114,9 @@ class Contacts:
             wanted = np.minimum(wanted, self._parted(pairs, found[:, 1:], terminals))
             usable &= wanted > 0
         usable &= ~draft.fixed[nodes].all(axis=1) | (pairs[:, 0] < count)
-        pairs, self._pair_nodes, self._apart = pairs[usable], nodes[usable], wanted[usable]
+        pairs = pairs[usable]
+        self._pair_nodes = nodes[usable]
+        self._apart = wanted[usable]
         # A terminal is as wide as its one channel, unless its fitting is wider.
         own = np.zeros(len(draft.pos), dtype=np.int64)
         own[draft.ends] = np.arange(count)[:, None]
@@ -125,7 +129,8 @@ class Contacts:
     def _parted(self, pairs: Ints, shares: Floats, terminals: Ints) -> Floats:
         """Return the distance that is enough along one curve, or in the wedge of a junction."""
         paths, count = self.draft.paths, len(self.reach)
-        channels, rows = np.minimum(pairs, count - 1), pairs[:, 1] >= count
+        channels = np.minimum(pairs, count - 1)
+        rows = pairs[:, 1] >= count
         apart = PENALTY.wedge * paths.apart(channels, shares, self.space.rules.min_angle)
         path = paths.number[channels]
         apart[path[:, 0] == path[:, 1]] *= PENALTY.own_curve
@@ -173,15 +178,18 @@ class Contacts:
         at_ends = (outward - arms * (outward * arms).sum(axis=2, keepdims=True)) / length[rows]
         slope = np.concatenate([-at_ends.sum(axis=1, keepdims=True), at_ends], axis=1)
         excess = np.log(self._chord[rows] / size)
-        slopes, no_channel = _slopes(self._corners[rows], slope), np.full((len(rows), 1), -1)
-        stake, no_swell = self._angle_stake[rows], np.zeros((len(rows), 1))
+        slopes = _slopes(self._corners[rows], slope)
+        no_channel = np.full((len(rows), 1), -1)
+        stake = self._angle_stake[rows]
+        no_swell = np.zeros((len(rows), 1))
         return Penalty(slopes, excess, stake, no_channel, no_swell)
 
     def _find_turns(self, max_turn: float) -> None:
         draft = self.draft
         self._passages = pairs = draft.passages[: None if self.space.is_smooth else 0]
         self._turn_nodes = np.column_stack([draft.ends[pairs[:, 0]], draft.target[pairs[:, 1]]])
-        reach, rules = self.reach[pairs].max(axis=1, initial=0.0), self.space.rules
+        reach = self.reach[pairs].max(axis=1, initial=0.0)
+        rules = self.space.rules
         self._bend_radius = np.maximum(rules.bend_radius(reach), CURVE.tightest * reach)
         self._sharpest = 2 * math.tan(max_turn / 2)
         lever = np.maximum(draft.length * PENALTY.turn_lever, self.reach)
@@ -192,17 +200,20 @@ class Contacts:
         axis = pos[self.draft.target] - pos[self.draft.source]
         length = row_lengths(axis)
         before, after = (axis / length[:, None])[self._passages.T]
-        cosine, length = np.einsum("ki,ki->k", before, after), length[self._passages]
+        cosine = np.einsum("ki,ki->k", before, after)
+        length = length[self._passages]
         tangent = 2 * _WITH_SLACK * np.sqrt(np.maximum(1 - cosine, 0) / (1 + cosine + 1e-12))
         limits = np.insert(length / self._bend_radius[:, None], 2, self._sharpest, axis=1)
         rows, limit = np.nonzero(tangent[:, None] > limits)
-        steps, cosine = np.stack([before[rows], after[rows]], axis=1), cosine[rows, None, None]
+        steps = np.stack([before[rows], after[rows]], axis=1)
+        cosine = cosine[rows, None, None]
         by_step = (cosine * steps - steps[:, ::-1]) / (1 - cosine**2 + 1e-12)
         by_step -= steps * (limit[:, None] == [0, 1])[..., None]
         by_step /= length[rows, :, None]
         slope = np.stack([-by_step[:, 0], by_step[:, 0] - by_step[:, 1], by_step[:, 1]], axis=1)
         excess = np.log(tangent[rows] / limits[rows, limit])
-        slopes, no_channel = _slopes(self._turn_nodes[rows], slope), np.full((len(rows), 1), -1)
+        slopes = _slopes(self._turn_nodes[rows], slope)
+        no_channel = np.full((len(rows), 1), -1)
         return Penalty(slopes, excess, self._turn_stake[rows], no_channel, np.zeros((len(rows), 1)))
 
     def _find_lengths(self, buried: Floats | float) -> None:
@@ -213,10 +224,8 @@ class Contacts:
         least = 2 * self.reach if space.rules.min_length is None else space.rules.min_length
         exposed = 2 * space.outlet_length * feeds + DISTURBED * (buried > 0)
         least = np.maximum(least, self.reach * exposed + buried)
-        moves, shortest = (
-            ~draft.is_stub,
-            self.reach * (PENALTY.least_step if space.is_smooth else 1),
-        )
+        moves = ~draft.is_stub
+        shortest = self.reach * (PENALTY.least_step if space.is_smooth else 1)
         part = moves * (draft.length + shortest)
         least = (least - draft.paths.total(draft.length * ~moves)) * part / draft.paths.total(part)
         in_fittings = draft.fitting_length[draft.ends].sum(axis=1)
@@ -232,7 +241,8 @@ class Contacts:
         rows = np.flatnonzero(length < least)
         slope = (axis[rows] / length[rows, None] ** 2)[:, None] * np.array([[1.0], [-1.0]])
         excess = np.log(least[rows] / length[rows])
-        slopes, stake = _slopes(self.draft.ends[rows], slope), self._length_stake[rows]
+        slopes = _slopes(self.draft.ends[rows], slope)
+        stake = self._length_stake[rows]
         return Penalty(slopes, excess, stake, rows[:, None], self._grows[rows, None])
 
     def _find_planes(self, trust: Floats) -> Planes | None:
@@ -258,7 +268,8 @@ class Contacts:
         return Planes._make(column[rows] for column in columns)
 
     def _containment(self, pos: Floats, planes: Planes, swell: Floats) -> Penalty:
-        nodes, wanted = self.draft.ends[planes.channel], self._deep[planes.channel]
+        nodes = self.draft.ends[planes.channel]
+        wanted = self._deep[planes.channel]
         start = pos[nodes[:, 0]]
         axis = pos[nodes[:, 1]] - start
         length = row_lengths(axis)
@@ -278,7 +289,8 @@ class Contacts:
         return Penalty(slopes, excess[rows], stake, channel, by_swell[rows, None], share)
 
     def penalties(self, state: Floats) -> Iterator[Penalty]:
-        pos, swell = np.ascontiguousarray(state[:, :3]), np.append(self.power.swell(state), 0.0)
+        pos = np.ascontiguousarray(state[:, :3])
+        swell = np.append(self.power.swell(state), 0.0)
         yield from (self._clearance(pos, swell), self._angles(pos), self._lengths(pos, swell))
         if len(self._passages):
             yield self._turns(pos)
@@ -288,7 +300,9 @@ class Contacts:
 
     def __call__(self, state: Floats) -> tuple[float, Floats]:
         """Return the power with the penalties, and its gradient."""
-        energy, gradient, squeeze = 0.0, np.zeros_like(state), np.zeros(len(self.reach) + 1)
+        energy = 0.0
+        gradient = np.zeros_like(state)
+        squeeze = np.zeros(len(self.reach) + 1)
         for slopes, excess, stake, channels, by_swell, _ in self.penalties(state):
             energy += float(stake @ excess**2) / 2
             gradient += slopes.summed(stake * excess, len(state))

@@ -17,12 +17,14 @@ from branchnet.routing.space import FreeSpace
 
 def rounded(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
     """Give each corner the widest arc that its channels have length for, and that is clear."""
-    obstacles, flat = Obstacles(draft, space, reach), draft.pos[:, :2] @ [1, 1j]
+    obstacles = Obstacles(draft, space, reach)
+    flat = draft.pos[:, :2] @ [1, 1j]
     bends = np.flatnonzero(draft.is_bend & draft.is_spare)
     pos, courses = draft.pos.copy(), {}
     for bend, into, out in zip(bends, *draft.beside(bends), strict=True):
         ends = np.array([draft.source[into], draft.target[out]])
-        before, after = flat[bend] - flat[ends[0]], flat[ends[1]] - flat[bend]
+        before = flat[bend] - flat[ends[0]]
+        after = flat[ends[1]] - flat[bend]
         if abs(turn := cmath.phase(after / before)) < BEND.gentle:
             continue
         shared, alone = np.outer(BEND.arc_shares, draft.length[[into, out]])

@@ -77,7 +77,8 @@ class Curver:
                 break
             if before and np.array_equal(before.draft.ends, draft.ends):
                 contacts.earlier_planes = before.planes
-            draft, before = self._descended(contacts, turn + CURVE.shaping_rounds), contacts
+            draft = self._descended(contacts, turn + CURVE.shaping_rounds)
+            before = contacts
             is_stuck = strained & contacts.strained(relax.unknowns(draft, True)[0], STRAINED / 2)
             weight = np.minimum(draft.penalty_weight * (1 + is_stuck), RELAX.most_penalty_weight)
             # Where moving has not helped for some rounds, a balanced channel narrows too.
@@ -94,7 +95,8 @@ class Curver:
 
     def _sized(self, draft: Draft, renews: bool, growth: float) -> tuple[Draft, Sizes]:
         """Balance the draft again, with radii that seldom grow by more than `growth` in ln R."""
-        had, (draft, sizes) = draft.log_radius, relax.sized(draft, self.model, True, renews)
+        had = draft.log_radius
+        (draft, sizes) = relax.sized(draft, self.model, True, renews)
         if not draft.is_balanced:
             return draft, sizes
         liked = np.array([np.full_like(had, -np.inf), had + growth])
@@ -132,10 +134,8 @@ class Curver:
     def _contacts(
         self, power: FreePower, sizes: Sizes, reach: Floats, trust: Floats, max_turn: float
     ) -> Contacts:
-        draft, force = (
-            relax.with_longer_leads(power.draft, self.space, reach),
-            RELAX.firmest * sizes.weight,
-        )
+        draft = relax.with_longer_leads(power.draft, self.space, reach)
+        force = RELAX.firmest * sizes.weight
         buried = relax.buried(draft, sizes, self.space)
         trust = draft.at_nodes(trust)
         return Contacts(draft, self.space, power, reach, force, trust, buried, max_turn)
@@ -168,7 +168,8 @@ def _tapering(draft: Draft, sizes: Sizes, log_radius: Floats) -> Floats:
         draft.is_twig, np.array(CURVE.crossing_sizes)[:, None], np.array(CURVE.trunk_sizes)[:, None]
     )
     # Each path's parent is the one at its end nearer the port that carries most flow.
-    order, parent = np.argsort(np.repeat(draft.flow, 2), kind="stable"), np.zeros(len(draft.pos))
+    order = np.argsort(np.repeat(draft.flow, 2), kind="stable")
+    parent = np.zeros(len(draft.pos))
     parent[draft.ends.ravel()[order]] = log_radius[order // 2] - CURVE.least_taper
     parent[draft.is_port] = np.inf
     high = np.minimum(high, parent[draft.paths.ends[draft.paths.number, 1 * draft.is_vein]])

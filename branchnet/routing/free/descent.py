@@ -85,7 +85,8 @@ def descend(
                 break
             history.clear()
             continue
-        moved, turned = (trial - state).ravel()[columns], (slope - gradient).ravel()[columns]
+        moved = (trial - state).ravel()[columns]
+        turned = (slope - gradient).ravel()[columns]
         if moved @ turned > 0:
             history.append((moved, turned))
         state, gain, value, gradient = trial, value - lower, lower, slope

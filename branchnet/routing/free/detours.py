@@ -42,7 +42,9 @@ def _beside_terminals(
     draft: Draft, roadmap: Roadmap, links: Ints, model: ChannelModel, space: FreeSpace
 ) -> Floats:
     """Return each link's room between terminals, which only their own channels may near."""
-    nodes, points, domain = np.flatnonzero(draft.is_terminal), roadmap.points, roadmap.domain
+    nodes = np.flatnonzero(draft.is_terminal)
+    points = roadmap.points
+    domain = roadmap.domain
     reach = space.free_reach(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
     radius = np.maximum(reach, draft.fitting_radius[nodes]) + space.clearance - space.margin
     distance, nearest = KDTree(draft.pos[nodes]).query(points[links].mean(axis=1), [1, 2])
@@ -81,7 +83,8 @@ def rerouted(
     both = np.vstack([pairs, pairs[:, ::-1]])
     order = np.argsort(both[:, 0], kind="stable")
     start = np.searchsorted(both[order, 0], np.arange(len(roadmap.points) + 1))
-    depth, tightness = np.tile(depth, 2)[order], TIGHTNESS * START.tightening**attempt
+    depth = np.tile(depth, 2)[order]
+    tightness = TIGHTNESS * START.tightening**attempt
     wiring, prices = _wired(draft, np.argsort(order), len(roadmap.points), model, space)
     parent, _, flow, _ = wiring
     for noise in START.noise:
@@ -118,7 +121,8 @@ def _wired(
 ) -> tuple[regraft.Wiring, regraft.Prices]:
     """Return the draft as a tree on `count` points, with flows in whole units, and their prices."""
     unit = draft.demand[draft.demand > 0].min() / _PARTS
-    (parent, link), flow = np.full((2, count), -1), np.zeros(count, dtype=np.int64)
+    (parent, link) = np.full((2, count), -1)
+    flow = np.zeros(count, dtype=np.int64)
     parent[draft.target], link[draft.target] = draft.source, link_of[: len(draft.source)]
     whole = replace(draft, demand=np.round(draft.demand / unit)).rewired(draft.parent, draft.pos)
     flow[whole.target], flow[0] = whole.flow, whole.demand.sum()
@@ -132,7 +136,8 @@ def _wired(
 
 def detoured(draft: Draft, roadmap: Roadmap, wanted: Floats) -> Draft:
     """Keep the connections, and lead each blocked channel the shortest way through the domain."""
-    pos, outside = draft.pos.copy(), ~roadmap.domain.contains(draft.pos) & ~draft.fixed
+    pos = draft.pos.copy()
+    outside = ~roadmap.domain.contains(draft.pos) & ~draft.fixed
     pos[outside] = roadmap.points[KDTree(roadmap.points).query(pos[outside])[1]]
     pos[outside] += 1e-3 * roadmap.enough * unit_rows(draft.pos[outside] - pos[outside])
     draft, roadmap = replace(draft, pos=pos), roadmap.with_points(pos)

@@ -20,7 +20,9 @@ def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:
     """
     flat = star.pos[:, :2] @ [1, 1j]
     spacing = float(np.median(KDTree(star.pos[1:]).query(star.pos[1:], [2])[0]))
-    parent, pos, pinned = [-1] * len(star), list(star.pos), list[int]()
+    parent = [-1] * len(star)
+    pos = list(star.pos)
+    pinned = list[int]()
     groups = [(0, np.arange(1, len(star)))]
     while groups:
         feed, members = groups.pop()

@@ -58,7 +58,9 @@ def branched(draft: Draft, weight: Floats, planar: bool) -> Draft:
     while True:
         most = np.where(draft.is_terminal, 1, np.where(draft.is_spare, 3, np.iinfo(int).max))
         order = np.argsort(draft.ends.ravel(), kind="stable")
-        runs, busy, splits = np.append(0, np.cumsum(draft.degree)), set[int](), []
+        runs = np.append(0, np.cumsum(draft.degree))
+        busy = set[int]()
+        splits = []
         for node in np.flatnonzero(draft.degree > most).tolist():
             channels, side = np.divmod(order[runs[node] : runs[node + 1]], 2)
             arms = unit_rows(draft.pos[draft.ends[channels, 1 - side]] - draft.pos[node])
@@ -101,7 +103,8 @@ def _between(arms: Floats, one: int, other: int, planar: bool) -> Floats:
 
 def _split(draft: Draft, nodes: Ints, pairs: Ints, places: Floats, leaving: Floats) -> Draft:
     grown = draft.with_free_nodes(nodes, places, pairs[:, 0])
-    new, links = np.arange(len(draft.pos), len(grown.pos)), slice(len(draft.source), None)
+    new = np.arange(len(draft.pos), len(grown.pos))
+    links = slice(len(draft.source), None)
     for ends in (grown.source, grown.target):
         ends[pairs] = np.where(ends[pairs] == nodes[:, None], new[:, None], ends[pairs])
     grown.source[links], grown.target[links] = np.where(leaving > 0, [nodes, new], [new, nodes])

@@ -103,7 +103,8 @@ def meandered(
     if not draft.is_balanced or not sizes.operating.model.min_radius:
         return draft, {}
     reach = space.reach(sizes.operating, sizes.built_radius)
-    extra, length = extra_lengths(draft, sizes) + more, draft.paths.total(draft.working_length)
+    extra = extra_lengths(draft, sizes) + more
+    length = draft.paths.total(draft.working_length)
     needs = (sizes.log_radius < sizes.bounds[0] + PENALTY.limit_slack / 4) & (draft.stretch > 1)
     obstacles, courses, short = Obstacles(draft, space, reach), {}, {}
     paths, first = np.unique(draft.paths.number[needs], return_index=True)
@@ -166,7 +167,8 @@ def _headroom(
 
 def _fitting_lobes(free: Floats, extra: float) -> Iterator[tuple[int, int, Floats]]:
     """Yield the first slot, the first side and the room for each lobe, of meanders worth trying."""
-    slots, lobe_room = free.shape[1], np.minimum(free[:, :-1], free[:, 1:])
+    slots = free.shape[1]
+    lobe_room = np.minimum(free[:, :-1], free[:, 1:])
     needed = max(int(extra / (2 * MEANDER.lowest + _HALF_TURN - 2)), 1)
     best_count = round(extra / (2 * MEANDER.best_height))
     for first, side in np.ndindex(slots - 3, 2):

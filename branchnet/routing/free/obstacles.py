@@ -48,7 +48,8 @@ def through(draft: Draft, courses: dict[int, Floats]) -> Draft:
     if not courses:
         return draft
     counts = np.array([len(points) for points in courses.values()])
-    channels, points = np.repeat(list(courses), counts), np.vstack(list(courses.values()))
+    channels = np.repeat(list(courses), counts)
+    points = np.vstack(list(courses.values()))
     pos = np.column_stack([points, np.full(len(points), draft.pos[0, 2])])
     grown = draft.with_free_nodes(draft.target[channels], pos, channels)
     bends = np.arange(len(draft.pos), len(grown.pos))

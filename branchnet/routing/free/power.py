@@ -34,7 +34,9 @@ class ChannelCost(NamedTuple):
 
 class FreePower:
     def __init__(self, draft: Draft, sizes: Sizes, smoothing: float) -> None:
-        self.draft, self.weight, self.smoothing = draft, sizes.weight, smoothing
+        self.draft = draft
+        self.weight = sizes.weight
+        self.smoothing = smoothing
         # How fast ln(reach) falls with ln(gradient).
         self.swelling: Floats | float = 0.0
         self.springs = [] if np.isnan(draft.anchor).all() else [anchors(draft, self.weight)]
@@ -115,7 +117,8 @@ class BalancedPower(FreePower):
         self._meanders = (draft.stretch > 1) & np.isfinite(low)
         radius = np.where(self._meanders, np.maximum(sizes.log_radius, low), sizes.log_radius)
         radii = np.array([radius, radius + STEP])
-        upkeep, gradient = Conditions(sizes.operating, np.exp(radii)).upkeep, sizes.gradient(radii)
+        upkeep = Conditions(sizes.operating, np.exp(radii)).upkeep
+        gradient = sizes.gradient(radii)
         self._floor = sizes.least_gradient
         self._upkeep, self._reference = upkeep[0], gradient[0] - self._floor
         change = np.log((gradient[1] - self._floor) / self._reference)
@@ -145,7 +148,8 @@ class BalancedPower(FreePower):
     def squeezed(
         self, cost: ChannelCost, length: Floats, drop: Floats, squeeze: Floats | float
     ) -> ChannelCost:
-        u, over_path = self._path_gradient(length, drop), self.draft.paths.total
+        u = self._path_gradient(length, drop)
+        over_path = self.draft.paths.total
         by_u = -over_path(squeeze * self.swelling * (self._gentlest < u) * (u < self._steepest))
         tension = cost.tension - by_u / over_path(length)
         return cost._replace(tension=tension, by_drop=cost.by_drop + by_u / over_path(drop))
@@ -184,5 +188,6 @@ class BalancedPower(FreePower):
         straight = self._straight_cost * length
         straight += self._push_for_room * self._wanted_length * cramped**2 / 2
         power = upkeep + straight + self.draft.flow * drop + self._stake * excess**2 / 2
-        tension, by_drop = (upkeep - by_u) / length + pull, by_u / drop + self.draft.flow
+        tension = (upkeep - by_u) / length + pull
+        by_drop = by_u / drop + self.draft.flow
         return ChannelCost(power, tension, by_drop, curvature, excess)

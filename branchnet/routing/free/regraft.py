@@ -83,7 +83,11 @@ def _add_flow(wiring: Wiring, node: int, flow: int) -> None:
 @helper
 def _turn_toward(wiring: Wiring, top: int, entry: int) -> None:
     """Reverse the channels between a cut subtree's top and its new entry."""
-    total, node, above, link, flow = wiring.flow[top], entry, -1, -1, wiring.flow[top]
+    total = wiring.flow[top]
+    node = entry
+    above = -1
+    link = -1
+    flow = wiring.flow[top]
     while node >= 0:
         was = wiring.parent[node], wiring.link[node], wiring.flow[node]
         wiring.parent[node], wiring.link[node], wiring.flow[node] = above, link, flow
@@ -93,10 +97,15 @@ def _turn_toward(wiring: Wiring, top: int, entry: int) -> None:
 @kernel
 def sweep(links: Links, prices: Prices, wiring: Wiring, movers: Ints) -> None:
     """Offer the subtree of each of `movers` a move."""
-    parent, link_of, flow, is_leaf = wiring.parent, wiring.link, wiring.flow, wiring.is_leaf
+    parent = wiring.parent
+    link_of = wiring.link
+    flow = wiring.flow
+    is_leaf = wiring.is_leaf
     count = len(parent)
     reached, carried = np.full(count, -1), np.full(count, -1)
-    came_from, came_by, path = reached.copy(), reached.copy(), reached.copy()
+    came_from = reached.copy()
+    came_by = reached.copy()
+    path = reached.copy()
     distance, carry = np.empty(count), np.empty(count)
     for move, top in enumerate(movers):
         q = flow[top]
@@ -129,7 +138,8 @@ def sweep(links: Links, prices: Prices, wiring: Wiring, movers: Ints) -> None:
             if spent > distance[node]:
                 continue
             for link in range(links.start[node], links.start[node + 1]):
-                other, total = links.neighbour[link], spent + _cost(links, link, price)
+                other = links.neighbour[link]
+                total = spent + _cost(links, link, price)
                 if total >= best or is_leaf[other]:
                     continue
                 if other and not flow[other]:
@@ -147,7 +157,10 @@ def sweep(links: Links, prices: Prices, wiring: Wiring, movers: Ints) -> None:
                     more = _change(links, prices, link_of[t], flow[t], flow[t] + q)
                     carried[t], carry[t] = move, carry[parent[t]] + more
                 if total + carry[other] < best:
-                    best, last, end, end_link = total + carry[other], node, other, link
+                    best = total + carry[other]
+                    last = node
+                    end = other
+                    end_link = link
                     # A node much further off seldom has less than half of this carry.
                     enough = total + carry[other] / 2
 

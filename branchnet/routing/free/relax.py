@@ -74,7 +74,8 @@ def _moved(draft: Draft, state: Floats, power: FreePower, keeps_multipliers: boo
     multiplier = np.zeros(len(draft.source))
     if keeps_multipliers:
         multiplier[:] = np.clip(power.at(state).limit_multiplier, -1.0, 1.0)
-    pos, pressure = np.ascontiguousarray(state[:, :3]), state[:, 3].copy()
+    pos = np.ascontiguousarray(state[:, :3])
+    pressure = state[:, 3].copy()
     return replace(draft, pos=pos, node_pressure=pressure, limit_multiplier=multiplier)
 
 
@@ -87,12 +88,15 @@ def relax(
     listed: tuple[float, ...] | None = None,
 ) -> Relaxed:
     """Run these rounds of the schedule. `listed` are the radii that channels are rounded up to."""
-    spacing, (stride, warm_stride, least_stride) = float(np.mean(draft.length)), RELAX.strides
-    stride, gain = stride if rounds.start < RELAX.firm_from else warm_stride, np.inf
+    spacing = float(np.mean(draft.length))
+    (stride, warm_stride, least_stride) = RELAX.strides
+    stride = stride if rounds.start < RELAX.firm_from else warm_stride
+    gain = np.inf
     fewest, fewest_at, before = np.inf, rounds.start, None
     for turn in rounds:
         sizes, contacts = _surveyed(draft, model, space, listed, turn, spacing, stride)
-        draft, strained = contacts.draft, contacts.strained(contacts.start, STRAINED)
+        draft = contacts.draft
+        strained = contacts.strained(contacts.start, STRAINED)
         too_far = contacts.power.beyond_limits(contacts.start) > _BEYOND_LIMIT
         count = int(strained.sum() + too_far.sum())
         report("fitting the channels to the rules", None, f"{count} nodes still break one")
@@ -106,7 +110,8 @@ def relax(
             # Where two walls meet, the nearest one changes from round to round.
             if before and np.array_equal(before.draft.ends, draft.ends):
                 contacts.earlier_planes = before.planes
-        (draft, gain), before = _stepped(contacts, strained, turn), contacts
+        (draft, gain) = _stepped(contacts, strained, turn)
+        before = contacts
         if gain < RELAX.slow_gain and turn >= RELAX.firm_from:
             stride = max(stride * RELAX.shrinking, least_stride)
     return Relaxed(*sized(draft, model, holds=rounds.stop > RELAX.firm_from), False)
@@ -125,7 +130,8 @@ def _surveyed(
     draft, sizes = sized(draft, model, turn > RELAX.firm_from, RELAX.renews_losses(turn))
     if (draft.stretch > 1).any():
         draft = with_wanted_lengths(draft, sizes, space, may_shrink=turn <= 2)
-    stiffness, reach = RELAX.stiffness(turn), reach_of(sizes, space, listed)
+    stiffness = RELAX.stiffness(turn)
+    reach = reach_of(sizes, space, listed)
     draft = aside_of_trunks(draft, reach, space) if space.moves_sites else draft
     power = _power(draft, sizes, 1e-9 * spacing, stiffness)
     if space.tissue:
@@ -166,7 +172,9 @@ def with_longer_leads(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
 
 def _stepped(contacts: Contacts, was_strained: Mask, turn: int) -> tuple[Draft, float]:
     """Descend, stiffen the rules where they still fail, and edit the bends. Return the gain too."""
-    draft, power, is_firm = contacts.draft, contacts.power, turn >= RELAX.firm_from
+    draft = contacts.draft
+    power = contacts.power
+    is_firm = turn >= RELAX.firm_from
     state, free = unknowns(draft, contacts.space.planar)
     trust = np.minimum(contacts.trust, contacts.beside_walls(RELAX.trust_beside_walls(turn)))
     state, gain = descend(contacts, state, free, power.region(state, trust), RELAX.steps)
@@ -181,8 +189,11 @@ def _stepped(contacts: Contacts, was_strained: Mask, turn: int) -> tuple[Draft, 
 
 def _with_bends_edited(draft: Draft, contacts: Contacts, state: Floats, turn: int) -> Draft:
     """Remove idle bends in every third round, and add bends in the others."""
-    space, power, (push, share) = contacts.space, contacts.power, contacts.pushes(state)
-    apart, push = 2 * contacts.reach + space.clearance, push / power.weight
+    space = contacts.space
+    power = contacts.power
+    (push, share) = contacts.pushes(state)
+    apart = 2 * contacts.reach + space.clearance
+    push = push / power.weight
     # A channel that needs more resistance than its least radius gives is under compression.
     tension = power.at(state).tension / power.weight
     if turn % 3 == 0 and turn <= RELAX.last_edit:
@@ -201,7 +212,8 @@ def rebalanced(draft: Draft, model: ChannelModel, is_rough: bool = False) -> tup
     rounds, stiffness = (12, RELAX.softest) if is_rough else (25, RELAX.firmest)
     for turn in range(rounds * draft.is_balanced):
         draft, sizes = sized(draft, model, holds=True, renews=turn < 3)
-        power, (state, free) = _power(draft, sizes, 0.0, stiffness), unknowns(draft, True)
+        power = _power(draft, sizes, 0.0, stiffness)
+        (state, free) = unknowns(draft, True)
         if power.beyond_limits(state).max() < _BEYOND_LIMIT:
             break
         free[:, :3] = False

@@ -45,14 +45,17 @@ class FreeRouter:
     def _plan(self, problem: RoutingProblem) -> list[tuple[int, bool]]:
         """Return each attempt's number, and whether it keeps the junctions apart. Junctions that
         overlap are hard to predict, but better than no design."""
-        is_built, outlets = problem.model.junctions == "built", problem.trees[0].is_outlet.sum()
+        is_built = problem.model.junctions == "built"
+        outlets = problem.trees[0].is_outlet.sum()
         parted = [(k, True) for k, most in enumerate(ATTEMPTS.most_parted) if outlets <= most]
-        if problem.space.is_smooth and len(problem.trees) > 1:
-            parted *= bool(outlets <= ATTEMPTS.most_parted_sites)
-        return parted * is_built + [(attempt, False) for attempt in range(self.attempts)]
+        is_pair = problem.space.is_smooth and len(problem.trees) > 1
+        if not is_built or (is_pair and outlets > ATTEMPTS.most_parted_sites):
+            parted = []
+        return parted + [(attempt, False) for attempt in range(self.attempts)]
 
     def route(self, problem: RoutingProblem) -> Routed:
-        (layout, cost), objective = self._first_found(problem), problem.objective
+        (layout, cost) = self._first_found(problem)
+        objective = problem.objective
         if not objective.tolerance or objective.model.catalogue:
             return Routed(layout, cost)
         aims = objective.tolerance, objective.budget, objective.tubing
@@ -108,7 +111,7 @@ def _routed(
     weight = to_hold(layout.network, layout.losses).power_per_length
     power = float(weight @ layout.network.working_length) / (1 + (layout.firming_cost or 0.0))
     cost = max(power / _power_without_rules(problem, trees, layout) - 1, 0.0)
-    notes = (*problem.notes, *layout.notes, *[INTERRUPTED] * shared.stop)
+    notes = (*problem.notes, *layout.notes, *([INTERRUPTED] if shared.stop else []))
     return Routed(layout._replace(notes=notes), cost)
 
 
@@ -161,7 +164,9 @@ def _arranger(
     problem: RoutingProblem, trees: Sequence[Network], attempt: int, fence: Fence | None
 ) -> RuledLayout:
     """Draft these trees, or trees of even halves where those promise less meandering."""
-    drafter, space, model = Drafter(problem, attempt, fence), problem.space, problem.model
+    drafter = Drafter(problem, attempt, fence)
+    space = problem.space
+    model = problem.model
     space = replace(space, meanders=space.meanders and attempt not in ATTEMPTS.without_meanders)
     listed = problem.objective.model.catalogue if problem.is_balanced else None
     arrangers = [RuledLayout(drafter.drafted(trees), space, listed)]
@@ -177,7 +182,8 @@ def _arranger(
 
 
 def _free_tree(problem: RoutingProblem, star: Tree) -> Tree:
-    free, model = star.with_free_pressures(), replace(problem.model, min_radius=None)
+    free = star.with_free_pressures()
+    model = replace(problem.model, min_radius=None)
     return connections(free, model, SearchSettings("quick", problem.seed), SearchState())[0]
 
 
@@ -218,7 +224,8 @@ def _power_without_rules(
 
 def _released(draft: Draft) -> Draft:
     """Let the channels run to the middle of their fittings, without anchors or meanders."""
-    lengths, stretch = np.zeros(len(draft.pos)), np.ones(len(draft.source))
+    lengths = np.zeros(len(draft.pos))
+    stretch = np.ones(len(draft.source))
     anchor = np.full_like(draft.pos, np.nan)
     return replace(draft, fitting_length=lengths, anchor=anchor, stretch=stretch)
 

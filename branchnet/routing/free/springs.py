@@ -77,7 +77,8 @@ def bending(draft: Draft, weight: Floats, length: Floats, through_junctions: boo
     is_in_series = (draft.target[pairs] == corners[:, :1]).sum(axis=1) == 1
     kept = is_in_series & (through_junctions | (draft.degree[corners[:, 0]] == 2))
     pairs, corners = pairs[kept], corners[kept]
-    inverse, flow = 1 / draft.length[pairs], np.sort(draft.flow[pairs])
+    inverse = 1 / draft.length[pairs]
+    flow = np.sort(draft.flow[pairs])
     stiffness = (weight * length**2)[pairs].min(axis=1) / draft.length[pairs].mean(axis=1)
     # A trunk runs smoothly on into the branch that takes most of its flow.
     stiffness *= (flow[:, 0] / flow[:, 1]) ** CURVE.through_power

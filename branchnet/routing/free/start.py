@@ -119,7 +119,9 @@ class Drafter:
         self, side: int, ports: Floats, inside: Floats, flows: Floats, wanted: Floats
     ) -> dict[int, Floats]:
         """Return the straight stubs by the rows of their ports, of which the first is the root."""
-        space, domain, stubs = self.problem.space, self.problem.roadmap.domain, {}
+        space = self.problem.space
+        domain = self.problem.roadmap.domain
+        stubs = {}
         if not space.is_smooth:
             return {}
         reach = space.free_reach(self.problem.model, flows)
@@ -135,7 +137,9 @@ class Drafter:
         return stubs
 
     def _rewired(self, draft: Draft, other: Fence | None) -> Draft:
-        model, space, roadmap = self.problem.model, self.problem.space, self.problem.roadmap
+        model = self.problem.model
+        space = self.problem.space
+        roadmap = self.problem.roadmap
         is_blocked = blocked(draft, roadmap, other).any()
         if not (is_blocked or (self.attempt and space.planar)):
             return draft
@@ -163,7 +167,8 @@ class Drafter:
 
     def _gathered(self, draft: Draft, other: Fence | None) -> Draft:
         """Give one junction to side branches that are too close along a wide channel."""
-        planar, inner = self.problem.space.planar, ~draft.fixed[draft.ends].any(axis=1)
+        planar = self.problem.space.planar
+        inner = ~draft.fixed[draft.ends].any(axis=1)
         fence = np.empty(0, object) if other is None else junctions.lines(*other)
         for share in START.gathered / np.array([1, 2, 4]):
             shortest = self._apart(draft) * np.where(inner, share, 1e-9)
@@ -176,10 +181,13 @@ class Drafter:
         self, draft: Draft, ports: Ints, given: Floats, lead: Floats, is_tip: Mask
     ) -> Draft:
         """Put the ports back in their places, with a bend at a tip or after a long lead."""
-        way, channel = row_lengths(draft.pos[ports] - given), np.zeros(len(draft.pos), dtype=int)
+        way = row_lengths(draft.pos[ports] - given)
+        channel = np.zeros(len(draft.pos), dtype=int)
         channel[draft.ends] = np.arange(len(draft.source))[:, None]
-        apart, length = self._apart(draft)[channel[ports]], draft.length[channel[ports]]
-        bent, count = is_tip | (way > 0) & ((way > apart) | (length > 3 * apart)), len(draft.pos)
+        apart = self._apart(draft)[channel[ports]]
+        length = draft.length[channel[ports]]
+        bent = is_tip | (way > 0) & ((way > apart) | (length > 3 * apart))
+        count = len(draft.pos)
         for port in ports[bent]:
             own = np.flatnonzero((draft.ends == port).any(axis=1))
             draft = draft.split(own, 1.0 * (draft.target[own] == port))

@@ -50,7 +50,7 @@ def recipes(across: int, deep: int) -> list[Recipe]:
     (('comb', 1), ('comb', 1), ('comb', 1))
     """
     if across == 1:
-        return [()] * (deep == 1)
+        return [()] if deep == 1 else []
     found: list[Recipe] = []
     if deep == 1:
         found += [(("row", 2),), (("row", 3),)][: 1 + (across % 6 == 0)]
@@ -105,7 +105,8 @@ class _Builder:
 
     def _grow(self, rows: Ints, start: complex, heading: complex, recipe: Recipe, fan: Any) -> None:
         """`fan` is the gaps before the next crossbars, or the spread and room that give them."""
-        local, flow = (self.pos[rows] - start) / heading, float(self.flow[rows].sum())
+        local = (self.pos[rows] - start) / heading
+        flow = float(self.flow[rows].sum())
         if len(rows) == 1:
             gate = self.ports.gates[rows[0]]
             if abs(local[0].imag) > self.board.same or gate.way not in (0, -heading):
@@ -114,7 +115,8 @@ class _Builder:
         (kind, count), rest = recipe[0], recipe[recipe[0][0] != "row" :]
         if kind == "comb":
             distinct, rank = self.ranks(local.real)
-            here, inner = start, (SHAPES.inner_spread, float(self.board.optimal_half_width(flow)))
+            here = start
+            inner = (SHAPES.inner_spread, float(self.board.optimal_half_width(flow)))
             for tee in range(count):
                 own = rank * count // len(distinct) == tee
                 if (depth := self.middle(local.real[own])) < -self.board.same:
@@ -217,7 +219,8 @@ def with_feed(board: Board, ports: Ports, free: Any) -> Iterator[Skeleton]:
     for heading, recipe, spread, is_array in builder.arrangements():
         local = builder.pos / heading
         front, lane = local.real.min(), 2 * half + board.clearance
-        edge, inlet = (corners / heading).real.min() + 1.5 * half, (root.pos / heading).real
+        edge = (corners / heading).real.min() + 1.5 * half
+        inlet = (root.pos / heading).real
         # The stem starts level with the inlet if that is well before the ports, or else far back.
         backs = [inlet + (root.way == heading) * 3 * lane, max(edge, front - np.ptp(local.imag))]
         if np.ptp(local.real) > board.same:

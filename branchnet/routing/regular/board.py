@@ -45,8 +45,11 @@ class Ports(NamedTuple):
 class Board:
     def __init__(self, problem: RoutingProblem) -> None:
         assert problem.space.domain
-        self.problem, self.space, self.model = problem, problem.space, problem.model
-        self.clearance, domain = self.space.clearance, problem.space.domain
+        self.problem = problem
+        self.space = problem.space
+        self.model = problem.model
+        self.clearance = self.space.clearance
+        domain = problem.space.domain
         self.size = float(np.ptp(domain.shape.bounds, axis=0).max())
         self.same = _SAME * self.size
         keep_out = [

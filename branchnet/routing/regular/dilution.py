@@ -48,7 +48,8 @@ class LadderRouter:
         assert problem.supplies
         assert problem.objective.mixing
         self.board, self.refit, self.via = Board(problem), refit, via
-        self.supplies, self.mixing = problem.supplies, problem.objective.mixing
+        self.supplies = problem.supplies
+        self.mixing = problem.objective.mixing
         self.inlets = [side.root for side in self.board.sides]
         self.outlets = self.board.ports(problem.trees[0]).gates
         self.half = max(
@@ -70,7 +71,8 @@ class LadderRouter:
             if not (led := self._led(placing, mixes)):
                 continue
             # Channels that would cover the whole chip, and more, are not worth finishing.
-            trials, vias = [each for each in led[0] if each.cover < 1.3], led[1]
+            trials = [each for each in led[0] if each.cover < 1.3]
+            vias = led[1]
             sized += 1
             if trials and (layout := best_of(trials[0].board.problem, trials, nearest)):
                 found.append((self._score(layout), len(found), layout, vias))
@@ -113,14 +115,15 @@ class LadderRouter:
         if stages.is_parallel and (detours or any(gate.way for gate in self.outlets)):
             return
         # Each lead that fans out, or goes round the ladder, needs a track of its own.
-        track, stub = LADDERS.track * self.lane, 2.5 * self.lane + 4 * self.via
+        track = LADDERS.track * self.lane
+        stub = 2.5 * self.lane + 4 * self.via
         side = track * (np.ceil(detours / 2) + bool(detours))
         low += stub + self.inlets[0].straight + track * (2 + 2 * swapped) + 1j * side
         high -= stub + max(gate.straight for gate in self.outlets) + 1j * side
         fan = track * (count if crossings or detours else (count + 1) // 2)
         pitch = (high - low).imag / count
         even = low.imag + pitch * (np.arange(count) + 0.5)
-        options = [(even, high - fan - self.lane)] * (not stages.is_parallel)
+        options = [(even, high - fan - self.lane)] if not stages.is_parallel else []
         if not crossings and low.imag < outlets.imag[0] and outlets.imag[-1] < high.imag:
             options.append((outlets.imag, high))
         shares = (stages.rung / (stages.rung + stages.carried + 1e-300))[stages.merges]
@@ -206,7 +209,8 @@ class _Assembly(NamedTuple):
 
     def joined(self, shape: Ladder) -> tuple[list[Ports], list[Skeleton]]:
         """Return the ladder's two trees with their leads, and one for each lead that runs under."""
-        stages, steadiness = self.stages, (dict[int, float](), dict[int, float]())
+        stages = self.stages
+        steadiness = (dict[int, float](), dict[int, float]())
         for lane, (_, *feeds) in shape.merges.items():
             flows = np.array([stages.carried[lane], stages.rung[lane]])
             for least, row, share in zip(steadiness, feeds, flows / flows.sum(), strict=True):
@@ -235,15 +239,14 @@ class _Assembly(NamedTuple):
         line = self.frame.placed(branch.points)
         line = np.r_[lead(inlet)[::-1], line] if branch.parent < 0 else line
         if branch.gate >= 0:
-            line, branch = (
-                np.r_[line, lead(2 + branch.gate)],
-                branch._replace(gate=gates.index(2 + branch.gate)),
-            )
+            line = np.r_[line, lead(2 + branch.gate)]
+            branch = branch._replace(gate=gates.index(2 + branch.gate))
         return grid.with_diagonals(branch._replace(points=corners_of(line)), self.board)
 
     def _port(self, name: Hashable) -> Via:
         star = next(star for star in self.board.problem.stars if name in star.names.tolist())
-        whole, row = self.board.problem.trees[0], star.names.tolist().index(name)
+        whole = self.board.problem.trees[0]
+        row = star.names.tolist().index(name)
         flow = whole.demand[whole.names.tolist().index(name)] if row else 0.0
         return name, complex(*star.pos[row, :2]), float(flow)
 

@@ -38,11 +38,11 @@ class _Grid:
         half: float,
         lines: int = SEARCH.grid_lines,
     ) -> None:
-        self.board, self.half, self.lane = board, half, 2 * half + board.clearance
-        step, places = (
-            max(self.lane, board.size / lines),
-            np.array([g.pos for g in gates]),
-        )
+        self.board = board
+        self.half = half
+        self.lane = 2 * half + board.clearance
+        step = max(self.lane, board.size / lines)
+        places = np.array([g.pos for g in gates])
         low, high = np.reshape(free.bounds, (2, 2)) + np.array([[1.05], [-1.05]]) * half
         xs, ys = map(self._lines, (places.real, places.imag), low, high, (step, step))
         self.points = (xs[:, None] + 1j * ys).ravel()
@@ -63,7 +63,8 @@ class _Grid:
             np.minimum(self.room, gaps.min(axis=0)),
         )
         # By node: how far along the tree it is from the root; NaN if it is not on the tree.
-        self.depth, self.lines = np.full(len(self.points), np.nan), list[Line]()
+        self.depth = np.full(len(self.points), np.nan)
+        self.lines = list[Line]()
 
     def _lines(self, through: Floats, low: float, high: float, step: float) -> Floats:
         through = np.sort(through)
@@ -139,14 +140,16 @@ class _Grid:
     def connect(self, root: Gate, gate: Gate, manner: Manner) -> bool:
         """Join a gate to the tree. A state of the search is a node, and the axis of arriving."""
         checkpoint()
-        edges, count = np.flatnonzero(self.usable(root, gate)), len(self.points)
+        edges = np.flatnonzero(self.usable(root, gate))
+        count = len(self.points)
         comfort = max(3 * self.lane, manner.twig * self.board.size / 3)
         crowding = np.exp(-np.maximum(self.gap[edges] - self.half, 0) / comfort)
         cost = np.abs(self.high - self.low)[edges] * (1 + manner.crowding * crowding)
         links = self.ends[edges] + count * self.axis[edges, None]
         links = np.vstack([links, np.arange(count)[:, None] + [0, count]])
         cost = np.r_[cost, np.full(count, SEARCH.turn_cost * self.board.size)]
-        links, cost = np.vstack([links, links[:, ::-1]]), np.r_[cost, cost]
+        links = np.vstack([links, links[:, ::-1]])
+        cost = np.r_[cost, cost]
         # A way ends where it first meets the tree.
         onward = np.isnan(self.depth[links[:, 0] % count])
         graph = sparse.csr_array((cost[onward], tuple(links[onward].T)), shape=(2 * count,) * 2)
@@ -203,7 +206,8 @@ def mirrors_of(board: Board, ports: Ports) -> list[complex]:
             np.allclose(flow[twin], flow, 1e-9, 0) and (way[twin] == _mirrored(way, 0, axis)).all()
         )
         is_along = ports.root.way == _mirrored(ports.root.way, 0, axis)
-        found += [axis] * bool(is_alike and is_along and apart.min(axis=1).max() < board.same)
+        if is_alike and is_along and apart.min(axis=1).max() < board.same:
+            found.append(axis)
     return found
 
 
@@ -277,7 +281,8 @@ def trees(board: Board, ports: Ports, free: Any, manners: Sequence[Manner]) -> I
 
 def with_diagonals(branch: Branch, board: Board) -> Branch:
     """Make a diagonal of each short sidestep, which has no room for two round corners."""
-    points, lane = branch.points.copy(), 2 * board.optimal_half_width(branch.flow) + board.clearance
+    points = branch.points.copy()
+    lane = 2 * board.optimal_half_width(branch.flow) + board.clearance
     for row in range(1, len(points) - 2):
         before, step, after = np.diff(points[row - 1 : row + 3])
         is_sidestep = (

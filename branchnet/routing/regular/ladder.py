@@ -41,7 +41,8 @@ class Stages(NamedTuple):
         """Outlets of one mixture keep the order in which they lie `beside` each other."""
         demand = supplies.flow.sum(axis=0)
         order = np.lexsort((beside, -np.round(supplies.flow[main] / demand, 12)))
-        share, demand = (supplies.flow[main] / demand)[order], demand[order]
+        share = (supplies.flow[main] / demand)[order]
+        demand = demand[order]
         solute = np.cumsum((share * demand)[::-1])[::-1]
         carried = np.divide(
             solute, np.append(1.0, share[:-1]), out=np.zeros_like(share), where=share > 0
@@ -106,11 +107,15 @@ def in_series(
         line.append(start + 1j * across)
         if stages.rung[lane]:
             main.append(Branch(corners_of(line), parent, -1, flow))
-            parent, line, flow = len(main) - 1, line[-1:], flow + stages.rung[lane]
+            parent = len(main) - 1
+            line = line[-1:]
+            flow = flow + stages.rung[lane]
             merges[lane] = len(main), parent
         if lane + 1 < stages.reached:
             main.append(Branch(corners_of([*line, tap + 1j * across]), parent, -1, flow))
-            parent, line, flow = len(main) - 1, [tap + 1j * across], stages.carried[lane + 1]
+            parent = len(main) - 1
+            line = [tap + 1j * across]
+            flow = stages.carried[lane + 1]
         main.append(
             Branch(corners_of([*line, end + 1j * across]), parent, lane, stages.demand[lane])
         )
@@ -135,7 +140,9 @@ def in_parallel(
 ) -> Ladder | None:
     """`merge` is the share of the way along the lanes at which the rungs meet, and `behind` the far
     corner of the second rail's way round the outlets. The rest is as `in_series` takes it."""
-    rail, mixed, plain = span[0] + gap, stages.merges, np.flatnonzero(stages.share == 0)
+    rail = span[0] + gap
+    mixed = stages.merges
+    plain = np.flatnonzero(stages.share == 0)
     beside = np.append((lanes[1:] + lanes[:-1]) / 2, behind.imag - gap)
     start = rail + merge * (span[1] - rail)
     if min(*(beside - lanes)[mixed], start - rail, span[1] - start) < gap or not len(mixed):

@@ -116,7 +116,8 @@ class Leader:
     def _plain(self, row: int, start: complex, aside: Floats, layer: int) -> Iterator[Any]:
         """Yield a straight lead, one with a sidestep, and one with a single corner."""
         way, port = self.ends[row].way, self.ports[row]
-        ahead, step = ((port.pos - start) / way).real, 1j * way * aside[row]
+        ahead = ((port.pos - start) / way).real
+        step = 1j * way * aside[row]
         lines = [[start, port.pos]] if abs(aside[row]) < self.board.same else []
         if not lines:
             # Of leads that step to one side, the one furthest on that side steps first.
@@ -138,15 +139,20 @@ class Leader:
 
     def _free(self, row: int, leads: dict[int, Lead], layer: int) -> Any:
         """Return where a lead's walls may stand in a layer."""
-        clearance, taken = 1.02 * self.board.clearance, [self.body] * (not layer)
+        clearance = 1.02 * self.board.clearance
+        taken = [self.body] * (not layer)
         for other, (end, port) in enumerate(zip(self.ends, self.ports, strict=True)):
             if other == row:
                 continue
-            start, lead, half = end.pos + end.way * self.stub, leads.get(other), self.half[other]
+            start = end.pos + end.way * self.stub
+            lead = leads.get(other)
+            half = self.half[other]
             approach = port.pos + port.way * (port.straight + self.lane)
             taken += [port.outline, _axis([port.pos, approach]).buffer(half)]
-            taken += [_axis([end.pos, start]).buffer(half)] * (not layer)
-            taken += [_disc(start, self.via)] * (not lead or bool(lead.layer))
+            if not layer:
+                taken.append(_axis([end.pos, start]).buffer(half))
+            if not lead or bool(lead.layer):
+                taken.append(_disc(start, self.via))
             taken += [_axis(lead.points).buffer(half, 2)] if lead and lead.layer == layer else []
         if layer:
             # Its own via needs room in the upper layer too.

@@ -69,7 +69,8 @@ class Room(NamedTuple):
         )
 
     def outline(self, points: Any, hand: int) -> Any:
-        xs, ys = np.array([self.start, self.end]), np.array([-self.right, self.left])
+        xs = np.array([self.start, self.end])
+        ys = np.array([-self.right, self.left])
         corners = self._on(points, hand, xs[[0, 1, 1, 0]] + 1j * ys[[0, 0, 1, 1]])
         return shapely.Polygon(as_points(corners))
 
@@ -136,15 +137,14 @@ class Survey:
 
         It gets half of the way to the branches `rivals`, which want room of their own.
         """
-        discs, middle = self.discs, stretch.origin + stretch.heading * edges.mean()
+        discs = self.discs
+        middle = stretch.origin + stretch.heading * edges.mean()
         around = math.hypot(np.ptp(edges) / 2, 2 * reach) + discs.radius.max() + half
         near = np.array(self._index.query_ball_point([middle.real, middle.imag], around), dtype=int)
         near = near[np.isin(discs.layer[near], (-1, stretch.layer))]
         local = (discs.pos[near] - stretch.origin) / stretch.heading
-        radius, is_own = (
-            _DISC_SPARE * (discs.radius[near] + half),
-            discs.branch[near] == stretch.branch,
-        )
+        radius = _DISC_SPARE * (discs.radius[near] + half)
+        is_own = discs.branch[near] == stretch.branch
         # The line itself, and the arcs at its ends, are no obstacle.
         matters = ~(is_own & (np.abs(local.imag) < radius))
         matters &= np.abs(local.real - edges.mean()) < np.ptp(edges) / 2 + radius
@@ -166,7 +166,8 @@ class Survey:
         rivals: Any,
     ) -> Room | None:
         """Return the least room that holds `extra` beside all these stretches, or the largest."""
-        start, end = stretches[0].start + pitch / 2, stretches[0].end - pitch / 2
+        start = stretches[0].start + pitch / 2
+        end = stretches[0].end - pitch / 2
         if end - start < pitch:
             return None
         edges = np.linspace(start, end, min(int(4 * (end - start) / pitch), _MOST_STRIPS) + 1)
@@ -178,7 +179,8 @@ class Survey:
         first, last = np.triu_indices(len(edges) - 1)
         later = np.where(np.tri(len(edges) - 1, k=-1, dtype=bool), np.inf, swings[:, None])
         sides = np.minimum.accumulate(later, axis=2)[:, first, last]
-        length, (near, far) = edges[last + 1] - edges[first], np.sort(sides, axis=0)
+        length = edges[last + 1] - edges[first]
+        (near, far) = np.sort(sides, axis=0)
         for swing in SHAPES.swing * pitch * 1.2 ** np.arange(40):
             kept = np.minimum(far, swing), np.minimum(near, swing)
             lobes = _most_lobes(length, *kept, pitch)

@@ -48,10 +48,8 @@ class Outline:
         """Each branch's length; in an array, that of its longest sibling that feeds a like tree."""
         lengths, first = self.length.copy(), 0
         for skeleton in self.skeletons:
-            own, first = (
-                lengths[first : first + len(skeleton.branches)],
-                first + len(skeleton.branches),
-            )
+            own = lengths[first : first + len(skeleton.branches)]
+            first = first + len(skeleton.branches)
             children: dict[int, list[int]] = {}
             for row, branch in enumerate(skeleton.branches):
                 children.setdefault(branch.parent, []).append(row)
@@ -137,13 +135,12 @@ class Outline:
         # Two lines that part at a junction may still run side by side further on.
         for _ in range(2):
             long = np.flatnonzero(draft.length > 4 * widest[path])
-            draft, path = draft.split(long, np.full(len(long), 0.5)), np.r_[path, path[long]]
+            draft = draft.split(long, np.full(len(long), 0.5))
+            path = np.r_[path, path[long]]
         inspector = Inspector(draft, widest[path], draft.lead, self.layer[path], draft.lead)
         pairs, found = inspector.neighbours(self.board.space.rules)
-        spare, wish = (
-            found[:, :1] - self.board.clearance - 2 * least,
-            widest[path[pairs]] - 0.9 * least,
-        )
+        spare = found[:, :1] - self.board.clearance - 2 * least
+        wish = widest[path[pairs]] - 0.9 * least
         np.minimum.at(widest, path[pairs], least + spare * wish / wish.sum(axis=1, keepdims=True))
 
     def rooms(self, extra: Floats, half: Floats, link: Ints, is_urgent: Mask) -> dict[int, Room]:
@@ -168,7 +165,8 @@ class Outline:
         for rows in sorted(
             groups, key=lambda rows: (~is_urgent[rows[0]], -(extra * half)[rows[0]])
         ):
-            survey, wanted = Survey(Discs.joined(discs)), float(extra[rows].max())
+            survey = Survey(Discs.joined(discs))
+            wanted = float(extra[rows].max())
             # It takes more than its half of the space beside another only if it must.
             for rivals in (np.setdiff1d(wanting, list(found)), rows):
                 room = self._best_room(survey, rows, half[rows[0]], wanted, rivals)
@@ -185,7 +183,8 @@ class Outline:
         self, survey: Survey, rows: Ints, half: float, extra: float, rivals: Ints
     ) -> Room | None:
         half *= SHAPES.pitch_spare
-        pitch, wanted = 2 * half + 1.002 * self.board.clearance, SHAPES.length_spare * extra
+        pitch = 2 * half + 1.002 * self.board.clearance
+        wanted = SHAPES.length_spare * extra
         rooms = []
         # A branch's longest lines first, since a meander that swings less is neater.
         for line in np.argsort(-np.abs(np.diff(self.branches[rows[0]].points)), kind="stable"):
@@ -197,7 +196,8 @@ class Outline:
         return max(rooms, key=lambda room: room.capacity, default=None)
 
     def _stretch(self, row: int, line: int) -> Stretch:
-        points, steps = self.branches[row].points, np.diff(self.branches[row].points)
+        points = self.branches[row].points
+        steps = np.diff(self.branches[row].points)
         taken = self.radii[row].copy()
         taken[1:-1] *= np.tan(np.abs(np.angle(steps[1:] / steps[:-1])) / 2)
         taken[[0, -1]] = [gate.straight if gate else 0.0 for gate in self.gates[row]]

@@ -76,12 +76,14 @@ def branches_of(
         places.setdefault(found, point)
         return found
 
-    root, gates = key(start.pos), {key(gate.pos): k for k, gate in enumerate(ends)}
+    root = key(start.pos)
+    gates = {key(gate.pos): k for k, gate in enumerate(ends)}
     for line in lines:
         graph.add_edges_from((a, b) for a, b in pairwise(map(key, line)) if a != b)
     if not (all(node in graph for node in (root, *gates)) and nx.is_tree(graph)):
         return None
-    tree, flow = nx.dfs_tree(graph, root), dict[tuple[int, int], float]()
+    tree = nx.dfs_tree(graph, root)
+    flow = dict[tuple[int, int], float]()
     for node in reversed(list(tree)):
         own = ends[gates[node]].flow if node in gates else 0.0
         flow[node] = own + math.fsum(flow[child] for child in tree[node])
@@ -117,7 +119,8 @@ def gates_of(branch: Branch, ports: Ports) -> tuple[Gate | None, Gate | None]:
 
 def corner_radii(branch: Branch, ports: Ports, half_width: float) -> Floats:
     """Return the radius at each of its points: as wanted, or what the lines beside it allow."""
-    steps, radii = np.diff(branch.points), np.zeros(len(branch.points))
+    steps = np.diff(branch.points)
+    radii = np.zeros(len(branch.points))
     spare = np.abs(steps) / 2
     for end, gate in zip((0, -1), gates_of(branch, ports), strict=True):
         length = abs(steps[end])
@@ -170,19 +173,19 @@ def _welded(ladder: Draft) -> Draft:
 
 
 def _tree(ports: Ports, skeleton: Skeleton, courses: list[Any]) -> Tree:
-    given, counts = ports.tree, [len(course) - 1 for course in courses]
+    given = ports.tree
+    counts = [len(course) - 1 for course in courses]
     points = np.concatenate([[ports.root.pos], *(course[1:] for course in courses)])
     last, parent = np.cumsum(counts), np.arange(len(points)) - 1
     parent[last - counts + 1] = [last[b.parent] if b.parent >= 0 else 0 for b in skeleton.branches]
     # The row of each node in the given tree, or -1.
-    rows, junctions = np.r_[0, np.full(len(points) - 1, -1)], given_junctions(ports)
+    rows = np.r_[0, np.full(len(points) - 1, -1)]
+    junctions = given_junctions(ports)
     for node, branch, fed in zip(last, skeleton.branches, skeleton.fed(), strict=True):
         rows[node] = ports.rows[branch.gate] if branch.gate >= 0 else junctions.get(fed, -1)
     pos = np.column_stack([points.real, points.imag, np.zeros(len(points))])
-    names, is_given = (
-        [given.names[row] if row >= 0 else None for row in rows],
-        (rows >= 0) & given.is_port[rows],
-    )
+    names = [given.names[row] if row >= 0 else None for row in rows]
+    is_given = (rows >= 0) & given.is_port[rows]
     pressure = np.where(is_given, given.pressure[rows], np.nan)
     columns = names, pos, is_given, is_given * given.demand[rows]
     tree = Tree.of(parent, np.arange(len(points)), *columns, pressure=pressure)

@@ -43,7 +43,9 @@ class Trial:
         widest_mixer: float = np.inf,
     ) -> None:
         """`widest_mixer` is the greatest half width of a channel in which streams mix."""
-        self.board, self.skeletons, objective = board, skeletons, board.problem.objective
+        self.board = board
+        self.skeletons = skeletons
+        objective = board.problem.objective
         flow = np.array([branch.flow for skeleton in skeletons for branch in skeleton.branches])
         half = board.optimal_half_width(flow)
         mixers, self._steadiness = (_by_branch(skeletons, key) for key in ("mixers", "steadiness"))
@@ -79,14 +81,17 @@ class Trial:
         self._has_left_out, self._evenness = False, 1.0
         self.steps, self._kinds = twigs & may_step, self._shortest()
         start = LinkSizes.plain(board.log_radius(half), self._kinds)
-        self.sizes, self._is_barred = start, np.zeros(len(flow), dtype=bool)
+        self.sizes = start
+        self._is_barred = np.zeros(len(flow), dtype=bool)
         self._resize(1.0, start=with_resistors(start, self.steps))
         # The share of the chip that its channels and their walls would cover, given all the room.
         pitch = 2 * board.half_width(self.sizes.log_radius) + board.clearance
         self.cover = float((pitch * self.sizes.length).sum() / board.free.area)
 
     def _mixing_lengths(self, flow: Floats, unevenness: Floats) -> Floats:
-        board, length, rows = self.board, np.zeros(len(flow)), np.flatnonzero(unevenness)
+        board = self.board
+        length = np.zeros(len(flow))
+        rows = np.flatnonzero(unevenness)
         if mixing := board.problem.objective.mixing:
             width, depth = 2 * self._mixer_cap[rows], board.model.depth
             size = np.column_stack([width, np.full(len(rows), depth) if depth else width])
@@ -136,7 +141,9 @@ class Trial:
 
     def _ranges(self) -> Ranges:
         """Return what each link may be, which is what all of its branches may."""
-        board, circuit, length = self.board, self.circuit, self.outline.length
+        board = self.board
+        circuit = self.circuit
+        length = self.outline.length
         shortest = np.maximum(self._evenness * self._shortest(), np.maximum(length, self._to_mix))
         longest = np.where(self._is_barred, length, np.inf)
         for row, room in self.rooms.items():
@@ -144,7 +151,8 @@ class Trial:
                 max(shortest[row], length[row] + room.least),
                 length[row] + room.capacity,
             )
-        low, high = np.full(len(length), board.model.log_limits[0]), self._widest_radius
+        low = np.full(len(length), board.model.log_limits[0])
+        high = self._widest_radius
         if self.aims.budget and not self.aims.budget.is_limit:
             is_main = np.array([branch.parent < 0 for branch in self.outline.branches])
             is_main[len(self.skeletons[0].branches) :] = False
@@ -196,7 +204,8 @@ class Trial:
         self.outline = Outline(board, self.skeletons, board.half_width(self.sizes.log_radius[0]))
         length, first = self.outline.length, self.sizes
         for turn in range(SEARCH.rounds):
-            half, shortest = board.half_width(self.sizes.log_radius[0]), self._shortest()
+            half = board.half_width(self.sizes.log_radius[0])
+            shortest = self._shortest()
             must = (shortest - length) * (shortest > (1 + _NEAR) * length)
             extra = np.maximum(self.sizes.length.sum(axis=0) - length, must)
             is_slight = extra < np.maximum(

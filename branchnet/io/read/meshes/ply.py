@@ -36,7 +36,8 @@ def read(path: Path) -> MeshFile:
     data = (ascii_of if is_text else read_bytes)(path, limits.MESH_BYTES)
     if not (end := _END.search(data, 0, _LONGEST_HEADER)):
         raise ValueError
-    elements, start = _elements(data[: end.start()].decode("latin-1")), end.end()
+    elements = _elements(data[: end.start()].decode("latin-1"))
+    start = end.end()
     order = ">" if re.search(rb"format\s+binary_big", head) else "<"
     if is_text:
         # Text is then read as if it were binary, with every value a double.

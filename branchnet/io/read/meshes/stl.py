@@ -18,7 +18,8 @@ _LOOP = re.compile(rb"outer\s++loop\s++(vertex\s(?:[^e]++|e(?!nd))*+)endloop")
 
 def read(path: Path) -> MeshFile:
     head = read_bytes(path, limits.MESH_BYTES, 4096)
-    stated, size = int.from_bytes(head[80:_HEADER], "little"), path.stat().st_size - _HEADER
+    stated = int.from_bytes(head[80:_HEADER], "little")
+    size = path.stat().st_size - _HEADER
     # Binary files may begin with "solid" too.
     if size != stated * FACET.itemsize and is_text(head):
         return _text(ascii_of(path, limits.MESH_BYTES).lower())

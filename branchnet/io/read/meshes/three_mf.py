@@ -45,7 +45,9 @@ class _Object:
 def read(path: Path) -> MeshFile:
     archive = unpackable(read_bytes(path, limits.MESH_BYTES), limits.MESH_BYTES)
     parts = {_part_name(name): name for name in archive.namelist()}
-    root, objects, units = _root(archive, parts), dict[Key, _Object](), {}
+    root = _root(archive, parts)
+    objects = dict[Key, _Object]()
+    units = {}
     for part in dict.fromkeys([root, *(name for name in parts if name.endswith(".model"))]):
         of_part, units[part] = _model(part, archive.read(parts[part]))
         objects |= of_part

@@ -20,7 +20,9 @@ class Assembly:
     """`notes` say what was left out or assumed. `unmodelled` names what forbids a simulation."""
 
     def __init__(self, notes: list[str]) -> None:
-        self.graph, self.notes, self.unmodelled = nx.DiGraph(), notes, list[str]()
+        self.graph = nx.DiGraph()
+        self.notes = notes
+        self.unmodelled = list[str]()
 
     def node(self, name: Hashable, pos: Any, **attributes: Any) -> None:
         if not (np.abs(pos) < _LARGEST).all():
@@ -33,7 +35,8 @@ class Assembly:
 
     def channel(self, source: Hashable, target: Hashable, **edge: Any) -> None:
         """Add a channel. A second one between two nodes gets a node in its middle."""
-        graph, label = self.graph, f"channel {edge.get('name', f'{source} -> {target}')}"
+        graph = self.graph
+        label = f"channel {edge.get('name', f'{source} -> {target}')}"
         for node in (source, target):
             if node not in graph:
                 raise InputError(f"{label} ends at node {node}, which is not listed; add it")
@@ -49,7 +52,8 @@ class Assembly:
             return
         count = next(k for k in range(1, len(graph) + 2) if f"{source}-{target}:{k}" not in graph)
         aside = np.cross(end - start, [0, 0, 1] if (end - start)[:2].any() else [1, 0, 0])
-        middle, bow = f"{source}-{target}:{count}", _BOW * ((count + 1) // 2) * (-1) ** count
+        middle = f"{source}-{target}:{count}"
+        bow = _BOW * ((count + 1) // 2) * (-1) ** count
         self.node(middle, (start + end) / 2 + bow * aside)
         if "elevation" in graph.nodes[source]:
             graph.nodes[middle]["elevation"] = graph.nodes[source]["elevation"]

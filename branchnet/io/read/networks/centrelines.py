@@ -13,8 +13,8 @@ from branchnet.io.read.networks.overlaps import Centrelines, merged
 from branchnet.io.read.polydata import PolyData
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.swc import read_swc
+from branchnet.names import from_system
 from branchnet.network.traversal import into_and_out_of
-from branchnet.text import from_system
 
 # The names of a radius, as vmtk and others write them, in lower case.
 _RADII = ("maximuminscribedsphereradius", "radius", "radii", "r")
@@ -29,7 +29,8 @@ _STRAIGHT = 1e-6
 
 def read_swc_network(path: Path, inputs: Inputs) -> nx.DiGraph:
     nodes, radii = read_swc(path, inputs)
-    assembly, home = Assembly(inputs.warnings), {node.name: node.name for node in nodes}
+    assembly = Assembly(inputs.warnings)
+    home = {node.name: node.name for node in nodes}
     with located(path):
         if not radii:
             raise InputError("has no radii; add them, or name it as nodes in a design file")
@@ -102,7 +103,8 @@ def _assemble(assembly: Assembly, found: Centrelines, flow: Floats | None) -> No
     (source, target), count = found.ends.T, len(found.points)
     a, b = found.radius[source], found.radius[target]
     step = found.points[target] - found.points[source]
-    length, degree = row_lengths(step), np.bincount(found.ends.ravel(), minlength=count)
+    length = row_lengths(step)
+    degree = np.bincount(found.ends.ravel(), minlength=count)
     # The tube that resists laminar flow as much as the cone between the two radii.
     radius = b * (3 * (a / b) ** 3 / ((a / b) ** 2 + a / b + 1)) ** 0.25
     if flow is not None:

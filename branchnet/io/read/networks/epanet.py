@@ -14,9 +14,9 @@ from branchnet.io.read.networks.assembly import Assembly
 from branchnet.io.read.networks.lines import Row, lines_of
 from branchnet.io.read.reading import Inputs
 from branchnet.io.write.epanet import ITS_WATER, LARGEST_ABSOLUTE_VISCOSITY
+from branchnet.names import from_system
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.mains import GRAVITY
-from branchnet.text import from_system
 
 _FOOT, _GALLON, _DAY = 0.3048, 3.785411784e-3, 86400
 _US_FLOWS = {"CFS": _FOOT**3, "GPM": _GALLON / 60, "MGD": 1e6 * _GALLON / _DAY}
@@ -28,28 +28,14 @@ _FORMULAS = {"H-W": ("hazen_williams", "hazen_williams_c"), "C-M": ("manning", "
 _FORMULAS |= {"D-W": ("auto", "roughness")}
 _SECONDS = {"SEC": 1, "MIN": 60, "HOU": 3600, "DAY": _DAY}
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-_USED: tuple[str, ...] = (
-    "JUNCTIONS",
-    "RESERVOIRS",
-    "TANKS",
-    "PIPES",
-    "PUMPS",
-    "VALVES",
-    "EMITTERS",
-    "LEAKAGE",
+_USED = (
+    *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "EMITTERS", "LEAKAGE"),
+    *("DEMANDS", "STATUS", "PATTERNS", "CONTROLS", "RULES", "OPTIONS", "TIMES", "COORDINATES"),
 )
-_USED += ("DEMANDS", "STATUS", "PATTERNS", "CONTROLS", "RULES", "OPTIONS", "TIMES", "COORDINATES")
-_UNUSED: tuple[str, ...] = (
-    "TITLE",
-    "CURVES",
-    "QUALITY",
-    "SOURCES",
-    "REACTIONS",
-    "MIXING",
-    "ENERGY",
-    "REPORT",
+_UNUSED = (
+    *("TITLE", "CURVES", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "ENERGY", "REPORT"),
+    *("VERTICES", "LABELS", "BACKDROP", "TAGS", "ROUGHNESS", "END"),
 )
-_UNUSED += ("VERTICES", "LABELS", "BACKDROP", "TAGS", "ROUGHNESS", "END")
 _Sections = dict[str, list[Row]]
 
 
@@ -93,7 +79,8 @@ class _Reader:
         self.units = _Units(
             (_US_FLOWS | _SI_FLOWS)[flow], *((_FOOT, 0.0254) if is_us else (1, 1e-3))
         )
-        density, viscosity = 1000 * self._number("SPECIFIC GRAVITY"), self._number("VISCOSITY")
+        density = 1000 * self._number("SPECIFIC GRAVITY")
+        viscosity = self._number("VISCOSITY")
         viscosity *= ITS_WATER if viscosity > LARGEST_ABSOLUTE_VISCOSITY else self.units.length**2
         with located("[OPTIONS]"):
             self.fluid = Fluid(density, density * viscosity)
@@ -103,7 +90,8 @@ class _Reader:
                 row.number(k, "factor") for k in range(1, len(row.words))
             ]
         step = self._time("PATTERN TIMESTEP") or 3600
-        self.period, self.varies = int(self._time("PATTERN START") // step), False
+        self.period = int(self._time("PATTERN START") // step)
+        self.varies = False
 
     def _setting(self, key: str, section: str = "OPTIONS") -> Row | None:
         """Return the words that follow a key."""
@@ -219,7 +207,9 @@ class _Reader:
             by_status[own := "CV" if own == "CV" else status.get(name, own)].append(name)
             edge = {"length": units.length * row.number(3, "length")}
             edge["radius"] = units.diameter * row.number(4, "diameter") / 2
-            edge[key] = row.number(5, "roughness") * (units.length / 1000) ** (key == "roughness")
+            # A true roughness is in thousandths of the unit of length. The coefficients have none.
+            unit = units.length / 1000 if key == "roughness" else 1.0
+            edge[key] = row.number(5, "roughness") * unit
             if loss := row.number(6, "minor loss", 0.0):
                 edge["minor_loss"] = loss
             if loss < 0 or edge[key] < 0 or (edge[key] == 0 and key != "roughness"):
@@ -229,11 +219,13 @@ class _Reader:
                     self.assembly.channel(row.words[1], row.words[2], name=name, **edge)
         for own, words in (("CLOSED", "is closed, and left out"), ("CV", "may flow either way")):
             if names := by_status[own]:
-                valve = ", since its check valve is not modelled" * (own == "CV")
+                valve = ", since its check valve is not modelled" if own == "CV" else ""
                 self.assembly.notes.append(f"pipe {some_of(names, 10)} {words}{valve}")
 
     def _name_the_rest(self) -> None:
-        sections, notes, unmodelled = self.sections, self.assembly.notes, self.assembly.unmodelled
+        sections = self.sections
+        notes = self.assembly.notes
+        unmodelled = self.assembly.unmodelled
         for key, noun in (("PUMPS", "pump"), ("VALVES", "valve")):
             unmodelled += [f"{noun} {row.words[0]}" for row in sections[key]]
         for key, noun in (("EMITTERS", "the emitter at"), ("LEAKAGE", "the leakage of")):

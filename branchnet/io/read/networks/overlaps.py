@@ -62,7 +62,8 @@ def _from_parting(found: Centrelines, line: Ints, same: float) -> tuple[Centreli
     point, segment = Index(axes).overlaps(Capsules(points, points, _SAME_VESSEL * radius))
     offset = axes.take(segment).from_axis(points[point])
     order = np.argsort(-row_lengths(offset))
-    gap, nearest = np.full(len(line), np.inf), np.zeros(len(line), dtype=np.int64)
+    gap = np.full(len(line), np.inf)
+    nearest = np.zeros(len(line), dtype=np.int64)
     gap[point[order]], nearest[point[order]] = row_lengths(offset)[order], order
     is_within = gap < _SAME_VESSEL * radius
     if not is_within[0]:
@@ -73,7 +74,8 @@ def _from_parting(found: Centrelines, line: Ints, same: float) -> tuple[Centreli
         last -= 1
     if is_within.all() and (gap < _COPY * radius).all() and (last or gap[-1] <= same):
         return found, line[:0]
-    row, foot = segment[nearest[last]], points[last] - offset[nearest[last]]
+    row = segment[nearest[last]]
+    foot = points[last] - offset[nearest[last]]
     to_ends = row_lengths(found.points[found.ends[row]] - foot)
     if to_ends.min() <= max(same, gap[last], min(_AT_END * to_ends.sum(), _AT_END * radius[last])):
         return found, np.r_[found.ends[row, to_ends.argmin()], line[last + 1 :]]

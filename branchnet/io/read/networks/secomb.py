@@ -10,8 +10,8 @@ from branchnet.errors import InputError, counted, located
 from branchnet.io.read.networks.assembly import Assembly
 from branchnet.io.read.networks.lines import Row, lines_of
 from branchnet.io.read.reading import Inputs
+from branchnet.names import from_system
 from branchnet.physics.fluid import Fluid
-from branchnet.text import from_system
 
 _MICROMETRE, _NL_PER_MIN, _MMHG, _CENTIPOISE, _FEMTOLITRE = 1e-6, 1e-12 / 60, 133.322, 1e-3, 1e-18
 # The title, and five lines about the tissue's grid.
@@ -92,7 +92,9 @@ def _add_ports(assembly: Assembly, ports: list[Row], segments: list[Row]) -> Non
 def _rheology(path: Path, inputs: Inputs) -> tuple[Fluid, str]:
     """Return the blood and its law, from the file of parameters that lies beside the network."""
     density, notes = Fluid.preset("blood").density, inputs.warnings
-    plasma, cell, beside = _PLASMA, _RAT_CELL, path.with_name(_RHEOLOGY)
+    plasma = _PLASMA
+    cell = _RAT_CELL
+    beside = path.with_name(_RHEOLOGY)
     if not beside.exists():
         notes.append(
             f"no {_RHEOLOGY} lies beside it, so the blood is taken to be a rat's, with plasma of "
