@@ -83,7 +83,6 @@ class Editor:
 
     def reread(self, revision: int) -> Answer:
         with self._lock:
-            allowed(self._at(revision).path)
             self._at(revision).reread()
             return self._next_state()
 

@@ -13,7 +13,7 @@ from branchnet.editor.document import Document
 from branchnet.editor.guards import Guard
 from branchnet.editor.routes import application
 from branchnet.errors import InputError
-from branchnet.io.own_inputs import allowed, confined_to
+from branchnet.io.own_inputs import confined_to
 
 
 class Server(uvicorn.Server):
@@ -22,7 +22,7 @@ class Server(uvicorn.Server):
     def __init__(self, design_file: Path | None, port: int = 0) -> None:
         folder = design_file.absolute().parent if design_file else Path.cwd()
         with confined_to(folder):
-            document = Document.read(allowed(design_file.absolute())) if design_file else None
+            document = Document.read(design_file.absolute()) if design_file else None
         self.editor = Editor(folder, document)
         token = secrets.token_urlsafe(24)
         try:

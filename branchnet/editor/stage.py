@@ -24,7 +24,14 @@ from branchnet.io.read.point_table import OUTLETS
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import Table, table_of
 from branchnet.spec.chip import chip_of, plate_wells
-from branchnet.spec.schema import ChipTable, DomainTable, RegionTable, Units, validated
+from branchnet.spec.schema import (
+    ChipTable,
+    DomainTable,
+    RegionTable,
+    Units,
+    names_a_file,
+    validated,
+)
 from branchnet.spec.units import MILLIMETRES, to_si
 
 # Of a domain's size: its surface is shown within the first, and ports are picked on a mesh of
@@ -138,7 +145,7 @@ class Stage:
             if plate := plate_wells(source, self._chip() if "chip" in self.tables else None):
                 wells = zip(self._bare(plate[0].tolist()), plate[1], strict=True)
                 return [{"name": name, "x": x, "y": y} for (x, y, *_), name in wells]
-            if isinstance(source, str) and source != "auto":
+            if names_a_file(key, source):
                 inputs = self.inputs._replace(encoding=self._encoding())
                 return [
                     *self.rows(table_of(source, inputs, INLETS if key == "inlets" else OUTLETS))

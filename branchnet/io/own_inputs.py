@@ -51,7 +51,7 @@ def _replaces(target: Path, given: Path) -> bool:
 
 @contextmanager
 def confined_to(folder: Path) -> Iterator[None]:
-    """Within this, a design may name only files under `folder`."""
+    """Within this, readers open only files under `folder`."""
     token = _folder.set(folder)
     try:
         yield

@@ -206,8 +206,21 @@ class NetworkTable(SchemaTable):
     tubing: TubingTable | None = None
 
 
+_FILE_KEYS = ("inlets", "outlets", "nodes", "mesh", "mask", "demand")
+
+
+def is_auto(outlets: Any) -> bool:
+    return isinstance(outlets, str) and outlets == "auto"
+
+
 def names_a_plate(outlets: Any) -> bool:
     return isinstance(outlets, str) and outlets.lower().endswith("-well")
+
+
+def names_a_file(key: str, value: Any) -> bool:
+    """Whether a key's value is the name of a file, and not a word such as "auto"."""
+    is_word = key == "outlets" and (names_a_plate(value) or is_auto(value))
+    return key in _FILE_KEYS and isinstance(value, str) and not is_word
 
 
 class Round(SchemaTable):

@@ -93,6 +93,18 @@ def test_uploads_are_limited_checked_and_replace_nothing(client, monkeypatch):
     assert client.upload("b.stl", iter([STL])).status == 413
 
 
+def test_a_file_that_a_reader_looks_for_by_itself_is_confined_too(client):
+    rows = ["1", "-", "1 5 1 2 10 1 0.4", "2", "-", "1 0 0 0", "2 100 0 0", "2", "-"]
+    Path("work/network.dat").write_text("\n".join(["title"] * 6 + rows + ["1 0 20", "2 0 10"]))
+    Path("private.dat").write_text("secret\n" * 9)
+    Path("work/RheolParams.dat").symlink_to(Path("private.dat").absolute())
+    for key in ("inlet", "outlets"):
+        client.set(f"network.{key}", None)
+    client.set("network.nodes", "network.dat")
+    message = client.now("design")["fault"]["message"]
+    assert "RheolParams.dat: is outside the design's folder" in message
+
+
 def test_nothing_outside_the_folder_is_read_or_written(client):
     (outside := Path("outside.csv").absolute()).write_text("x,y,flow,name\n1,1,1,private\n")
     Path("outside.toml").write_text(bn.starter("chip"))

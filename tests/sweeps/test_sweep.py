@@ -159,6 +159,21 @@ def test_a_sweep_that_makes_nothing_says_why(command):
     assert status == 2 and "gone.csv: cannot be read" in err and "outlets: bad.csv: line 2" in err
 
 
+def test_a_table_of_inlets_travels_with_its_design(command):
+    write_files("cost.alpha = [1000]", sites=3)
+    Path("in.csv").write_text("name,x,y,z\nfar,-900,0,0\nnear,0,0,0\n")
+    Path("d.toml").write_text(DESIGN.replace("inlet = [0, 0, 0]", 'inlets = "in.csv"'))
+    (row,) = bn.sweep("s.toml", formats="json", workers=1).rows
+    assert row["status"] == "done"
+    assert "near" in bn.load(Path("exports/s", row["folder"], "network.json"))
+
+
+@pytest.mark.parametrize("word", ["auto", "96-well"])
+def test_a_word_for_the_outlets_is_no_file(word):
+    sweep = {"design": {"network": {"outlets": word}}, "vary": {"network.seed": [0]}}
+    assert members_of(sweep, Path())[0].tables["network"]["outlets"] == word
+
+
 def test_a_function_cannot_be_sent_to_a_worker(tmp_path):
     vary = {"channels.friction": [lambda reynolds: 0.02], "network.outlets": [[{"x": 1, "y": 2}]]}
     (row,) = bn.sweep({"design": tomllib.loads(DESIGN), "vary": vary}, tmp_path).rows

@@ -43,7 +43,7 @@ class Inputs(NamedTuple):
     encoding: str | None = None
 
     def file(self, name: str | os.PathLike[str]) -> Path:
-        return allowed(named_file(self.folder, name))
+        return named_file(self.folder, name)
 
 
 def named_file(folder: Path, name: str | os.PathLike[str]) -> Path:
@@ -59,6 +59,7 @@ def named_file(folder: Path, name: str | os.PathLike[str]) -> Path:
 
 def read_bytes(path: Path, most: int, only: int = -1) -> bytes:
     """Return the file, or `only` its first bytes, if it has at `most` so many."""
+    allowed(path)
     try:
         facts = path.stat()
         if stat.S_ISREG(facts.st_mode) and facts.st_size <= most:

@@ -16,7 +16,7 @@ from branchnet.network import build
 from branchnet.network.tree import Tree
 from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import chip_of, rules_of
-from branchnet.spec.schema import ChipTable, DomainTable, RulesTable
+from branchnet.spec.schema import ChipTable, DomainTable, RulesTable, is_auto
 
 
 def request_of(
@@ -79,10 +79,6 @@ def with_directions(request: DesignRequest | None, inlet: Any, drain: Any) -> De
 
 def is_count(outlets: Any) -> bool:
     return isinstance(outlets, int | float | np.number) or is_auto(outlets)
-
-
-def is_auto(outlets: Any) -> bool:
-    return isinstance(outlets, str) and outlets == "auto"
 
 
 def stand_in_inlet(request: DesignRequest | None) -> tuple[list[float], DesignRequest]:

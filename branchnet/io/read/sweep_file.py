@@ -18,11 +18,10 @@ from branchnet.errors import InputError, located, unknown
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.reading import named_file
 from branchnet.spec.numerals import split_quantity
-from branchnet.spec.schema import CostTable, dotted_keys, names_a_plate
+from branchnet.spec.schema import CostTable, dotted_keys, names_a_file
 from branchnet.spec.units import KINDS, scaled, unit_factor
 
 _RANGE_KEYS = ("from", "to", "step", "count", "scale")
-_FILE_KEYS = {"outlets", "nodes", "mesh", "mask", "demand"}
 _WHOLE_KEYS = {"seed", "outlets", "levels", "daughters", "layers", "sides", "cells_per_diameter"}
 _COSTS = CostTable.model_fields.keys() - {"wall_cost"}
 _FEWER = "vary fewer keys or values"
@@ -69,8 +68,7 @@ def _design(source: Any, folder: Path) -> dict[str, Any]:
 
 def _with_paths(value: Any, folder: Path, key: str = "") -> Any:
     def resolved(item: Any, key: str) -> Any:
-        is_file = key in _FILE_KEYS and isinstance(item, str) and not names_a_plate(item)
-        return named_file(folder, item) if is_file else item
+        return named_file(folder, item) if names_a_file(key, item) else item
 
     return with_leaves(value, resolved, key)
 
