@@ -60,6 +60,16 @@ def test_a_tiff_stack_has_a_page_for_each_z(options, tmp_path):
         read(path)
 
 
+@pytest.mark.parametrize("options", [{"ome": True}, {"metadata": None, "compression": "zlib"}])
+def test_a_stack_that_is_cut_short_is_refused(options, tmp_path):
+    tifffile.imwrite(path := tmp_path / "m.tif", np.pad(np.ones((6, 6, 6), "u1"), 1), **options)
+    with tifffile.TiffFile(path) as file:
+        sixth_page = file.pages[5].offset
+    path.write_bytes(path.read_bytes()[:sixth_page])
+    with pytest.raises(bn.InputError, match="cut short"):
+        read(path, voxel_size="1 mm")
+
+
 @settings(max_examples=8)
 @given(st.integers(0, 1000))
 def test_any_blob_keeps_its_voxels_inside_and_the_rest_outside(tmp_path_factory, seed):

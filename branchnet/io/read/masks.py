@@ -76,6 +76,7 @@ def _tiff(path: Path) -> tuple[Any, Floats]:
     import tifffile  # slow to import
 
     with tifffile.TiffFile(path) as file:
+        _require_all_pages(file)
         # Some programs write each slice as an image of its own.
         slices = [series for series in file.series if len(series.shape) == 2]
         is_paged = len(slices) == len(file.series) > 1
@@ -88,6 +89,13 @@ def _tiff(path: Path) -> tuple[Any, Floats]:
             raise InputError("is one picture in colour, and a mask is a stack of slices")
         stack = np.array([series.asarray() for series in slices]) if is_paged else file.asarray()
     return np.squeeze(stack).T, np.eye(3, 4)
+
+
+def _require_all_pages(file: Any) -> None:
+    """The last page links to none. Of a file that is cut short, tifffile gives what is left."""
+    file.filehandle.seek(file.pages.next_page_offset)
+    if file.filehandle.read(size := file.tiff.offsetsize) != bytes(size):
+        raise InputError("is damaged or cut short, so slices may be missing; save it again")
 
 
 def _nifti(path: Path, warnings: list[str], has_size: bool) -> tuple[Any, Floats]:
