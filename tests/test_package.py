@@ -86,6 +86,19 @@ def test_nothing_needs_a_utf8_locale(tmp_path):
         assert "Düse 肝" in (tmp_path / "out" / name).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
+def test_the_files_do_not_depend_on_pythons_hashes():
+    formats = "json,csv,svg,stl,html,3mf,dxf,mask,svzerod,vtp,swc"
+    command = [sys.executable, "-m", "branchnet", "design", ROOT / "examples/chambers.toml"]
+    written = []
+    for seed in "12":
+        environment = os.environ | {"PYTHONHASHSEED": seed}
+        subprocess.run([*command, "--out", seed, "--formats", formats], env=environment, check=True)
+        written.append({path.name: path.read_bytes() for path in Path(seed).iterdir()})
+    assert len(written[0]) >= 11
+    assert [name for name in written[0] if written[0][name] != written[1][name]] == []
+
+
 def test_imports_follow_the_manuals_list_of_layers():
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     layers = re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)

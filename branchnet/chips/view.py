@@ -72,9 +72,11 @@ class ChipGeometry(Geometry):
         # The lower layer first, and narrow under wide.
         order = np.lexsort(np.transpose([(run.half_width, plan.height(run)) for run in plan.runs]))
         runs, tags = [plan.runs[k] for k in order], []
+        # An undirected view would list neighbours in an order that changes from run to run.
+        links = nx.Graph(graph.edges)
         for name, shape in (ports | chambers).items():
             # The label stands opposite the channel, which may begin right under the port.
-            near = (node for _, node in nx.bfs_edges(graph.to_undirected(as_view=True), name))
+            near = (node for _, node in nx.bfs_edges(links, name))
             at = page(np.array(graph.nodes[name]["pos"]))
             places = (graph.nodes[n]["pos"] for n in near)
             inner_at = next(xy for pos in places if ((xy := page(np.array(pos))) != at).any())
