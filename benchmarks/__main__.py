@@ -61,7 +61,6 @@ parser.add_argument("suites", nargs="*", help=f"all, or of {', '.join(SUITES)}; 
 parser.add_argument("--steiner", type=Path, metavar="DIR", help="index.csv and its instances")
 parser.add_argument("--organs", type=Path, metavar="DIR", help="biventricle.stl and liver.obj")
 parser.add_argument("--networks", type=Path, metavar="DIR", help="Secomb's network.dat")
-parser.add_argument("--designs", type=Path, nargs="+", default=[], help="more files for as_built")
 parser.add_argument("--rounds", type=int, default=4, help="of trimming, in as_built")
 parser.add_argument("--release", default="db0641a", help="the commit for the suite release")
 parser.add_argument("--seed", type=int, default=0)

@@ -19,6 +19,13 @@ from branchnet.plots.draw import save_figure
 from branchnet.workflow import trimming
 
 PLOT = Path(__file__).parent.parent / "docs/pictures/validation.svg"
+_DESIGNS = Path(__file__).parent / "designs"
+FILES = {
+    "Divider of 4 in the free style, Re 8": "divider.toml",
+    "Tree of 8, Re 960": "fast_tree.toml",
+    "Header of 5, Re 42,000": "header.toml",
+    "Tree of 8, Re 5": "slow_tree.toml",
+}
 _FIRST_SEED = 20
 GRIDS = dict.fromkeys(["Planar tree, Re 100,000", "Planar tree, Re 500", "Tree, Re 2"], (8, 12))
 
@@ -78,7 +85,7 @@ def _measured(design, rounds, cells=None):
 
 
 def networks(arguments):
-    designs = {path.name: partial(bn.design, path) for path in sorted(arguments.designs)}
+    designs = {name: partial(bn.design, _DESIGNS / file) for name, file in FILES.items()}
     designs |= {name: partial(_design, name, arguments.seed) for name in KINDS}
     results = {}
 
