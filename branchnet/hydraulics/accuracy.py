@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, sums
+from branchnet.arrays import Floats, Mask, sums
 from branchnet.hydraulics.concentrations import mixture_errors, mixture_sensitivity
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.linear import Resistors
@@ -40,6 +40,8 @@ _ARM_LENGTH, _ARM_INERTIA = 0.15, np.array([0.28, 0.15])
 _OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
 # Errors are this many times greater where no fitted run was like the design.
 _UNTRIED, _JET, _TRANSITION = 2.0, 3.0, (1500, 4000)
+# The flow is a jet in a branch that is over this many times as wide as its feed.
+_JET_WIDTH = 1.25
 
 # By the cause of doubt: what would narrow the band.
 REMEDIES = {
@@ -130,8 +132,19 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
     return Accuracy(error, sensitivity.doubt(whole), cause)
 
 
-def deviations(network: Network, losses: Losses) -> dict[str, Floats]:
-    """Return by its cause the standard error of each channel's drop, in Pa."""
+def jets(streams: Streams) -> Mask:
+    """Return the nodes where a branch is much wider than its feed, as in no fitted fork."""
+    network, arms = streams.network, streams.arms
+    widths = streams.half_width[arms // 2] * ~streams.leaves[arms]
+    feed = sums(streams.node[arms], widths, len(network.pos))
+    return (streams.widest > _JET_WIDTH * feed) & (network.degree > 2)
+
+
+def deviations(network: Network, losses: Losses, is_jet: Mask | None = None) -> dict[str, Floats]:
+    """Return by its cause the standard error of each channel's drop, in Pa.
+
+    `is_jet` takes the place of the network's own `jets`.
+    """
     streams = streams_of(network, losses)
     model = losses.operating.model
     runs, gradient = streams.runs, losses.friction_gradient
@@ -141,7 +154,7 @@ def deviations(network: Network, losses: Losses) -> dict[str, Floats]:
     is_between = (reynolds > _TRANSITION[0]) & (reynolds < _TRANSITION[1])
     factor = np.where(is_between | (not is_tried), _UNTRIED, 1.0)
     friction = _FRICTION[losses.is_turbulent.astype(int)] * gradient * runs.total(losses.length)
-    length, inertia = _at_junctions(streams, losses)
+    length, inertia = _at_junctions(streams, losses, jets(streams) if is_jet is None else is_jet)
     return {
         "friction": factor * friction * runs.is_first,
         "stubs": factor * gradient * length,
@@ -150,7 +163,7 @@ def deviations(network: Network, losses: Losses) -> dict[str, Floats]:
     }
 
 
-def _at_junctions(streams: Streams, losses: Losses) -> tuple[Floats, Floats]:
+def _at_junctions(streams: Streams, losses: Losses, is_jet: Mask) -> tuple[Floats, Floats]:
     """Return each channel's standard error of length in m, and that of its inertial loss in Pa."""
     network = streams.network
     count = len(losses.length)
@@ -164,10 +177,7 @@ def _at_junctions(streams: Streams, losses: Losses) -> tuple[Floats, Floats]:
     length = np.sqrt(
         sums(channel, (crowding * _ARM_LENGTH) ** 2, count) + (_OVERLAP * overlap) ** 2
     )
-    # No fitted fork had a branch that is much wider than its feed, into which the flow is a jet.
-    feed = sums(node, half_width[channel] * ~leaves, len(network.pos))
-    is_jet = (streams.widest > 1.25 * feed)[node] & (network.degree[node] > 2)
-    head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet, _JET, 1.0)
+    head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet[node], _JET, 1.0)
     inertia = _ARM_INERTIA[losses.is_turbulent.astype(int)] * (1 + overlap / 2)
     return length * half_width, inertia * sums(channel, head * crowding * leaves, count)
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.hydraulics.accuracy import Sensitivity, deviations
-from branchnet.hydraulics.losses import along_paths
+from branchnet.arrays import Floats, Mask
+from branchnet.hydraulics.accuracy import Sensitivity, deviations, jets
+from branchnet.hydraulics.losses import along_paths, streams_of
 from branchnet.optimise.layout import Layout
 from branchnet.physics.regimes import HeldRegimes
 
@@ -22,9 +22,9 @@ _STEP, _MOST_STEPS = 0.25, 16
 _WORTH_IT = 0.985
 
 
-def _doubt(layout: Layout) -> float:
+def _doubt(layout: Layout, is_jet: Mask) -> float:
     network, losses = layout.network, layout.losses
-    return Sensitivity(network, losses).doubt(deviations(network, losses)["inertia"])
+    return Sensitivity(network, losses).doubt(deviations(network, losses, is_jet)["inertia"])
 
 
 def _narrowed(layout: Layout, pressure: float) -> Floats:
@@ -41,7 +41,11 @@ def firmed(layout: Layout, balanced: Callable[[Layout], Layout | None]) -> Layou
 
     `balanced` restores the balance after each step, and returns None if that breaks a rule.
     """
-    if layout.operating.model.junctions != "built" or (doubt := _doubt(layout)) <= _FIRM:
+    if layout.operating.model.junctions != "built":
+        return layout
+    # The doubt jumps where a branch comes to count as a jet, which would hide what a step gains.
+    is_jet = jets(streams_of(layout.network, layout.losses))
+    if (doubt := _doubt(layout, is_jet)) <= _FIRM:
         return layout
     held = HeldRegimes.around(layout.operating, layout.sized)
     power = layout.power
@@ -53,7 +57,7 @@ def firmed(layout: Layout, balanced: Callable[[Layout], Layout | None]) -> Layou
         trial = balanced(layout._replace(sized=held.sized(log_radius)))
         if not trial or (cost := trial.power / power - 1) > _MOST_COST:
             break
-        before, doubt = doubt, _doubt(trial)
+        before, doubt = doubt, _doubt(trial, is_jet)
         # A branch whose loss is mostly by its feed's speed starts far too wide. Narrowing it saves
         # power, and lowers the doubt only some steps later.
         if not (doubt < _WORTH_IT * before or cost < 0):
