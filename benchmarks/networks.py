@@ -1,7 +1,7 @@
 """Seeded balanced networks of every kind, on which the model of the built part is judged.
 
-Seeds 20 to 36 are reported. Those under 20 and from 100 were seen while the model and its standard
-errors were chosen.
+Seeds 20 to 36 are reported. Those under 20, 40 to 47 and from 100 were seen while the model and its
+standard errors were chosen.
 """
 
 import numpy as np
