@@ -7,8 +7,6 @@ from .errors import (
 )
 from .hydraulics.simulation import simulate as simulate
 from .io.read.cfd_results import compare as compare
-from .io.read.network_json import load as load
-from .io.write.summary import summary as summary
 from .network.generate import branching_tree as branching_tree
 from .physics.channel import optimal_channel as optimal_channel
 from .physics.dimensionless import (
@@ -25,6 +23,7 @@ from .physics.off_optimum import (
 from .plots.charts import draw_chart as draw_chart, save_chart as save_chart
 from .sweeps.run import sweep as sweep
 from .workflow.checks import check as check
+from .workflow.loading import load as load
 from .workflow.oxygen import oxygen as oxygen
 from .workflow.pipeline import (
     design as design,
@@ -33,6 +32,7 @@ from .workflow.pipeline import (
 )
 from .workflow.saving import export as export, save as save
 from .workflow.starters import starter as starter
+from .workflow.summarising import summary as summary
 from .workflow.trimming import trim as trim
 
 __version__: str

@@ -15,16 +15,29 @@ class InputError(BranchnetError, ValueError):
 
 
 class InfeasibleError(BranchnetError):
-    """The input is sound, but no design meets it. The message names what to relax.
+    """The input is sound, but no design was found that meets it. The message says what to change.
 
-    If channels were routed, `nearest` is the network that came nearest to keeping its rules.
+    If channels were laid out, `nearest` is the network that came nearest to all that was asked.
     """
 
     nearest: Any = None
 
 
-class FinalRefusalError(InfeasibleError):
-    """A refusal that a simpler model of the junctions would not lift."""
+class NoLayoutError(InfeasibleError):
+    """A candidate has no layout to offer, not even one that fails.
+
+    `cause` is a clause that says why, and `advice` is what might help. `changes` are such changes
+    as can be tried. If it `is_final`, a bound rules out every other candidate too.
+    """
+
+    def __init__(
+        self, cause: str, advice: str = "", changes: Iterable[Any] = (), is_final: bool = False
+    ) -> None:
+        super().__init__(f"{cause}; {advice}" if advice else cause)
+        self.cause = cause
+        self.advice = advice
+        self.changes = list(changes)
+        self.is_final = is_final
 
 
 class CancelledError(BranchnetError):

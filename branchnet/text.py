@@ -38,7 +38,7 @@ def quantity(value: float, si_unit: str) -> str:
 def measure(value: float, si_unit: str) -> str:
     """Return a quantity, with angles in degrees and shares in percent."""
     if si_unit == "share":
-        return f"{100 * value:.2g}%"
+        return f"{100 * value:.2g}%" if abs(value) < 0.1 else f"{number(round(100 * value, 1))}%"
     return f"{number(math.degrees(value))} deg" if si_unit == "rad" else quantity(value, si_unit)
 
 
@@ -61,6 +61,16 @@ def rounded_up(value: float) -> float:
     """
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / unit - 1e-9) * unit:.2g}")
+
+
+def rounded_down(value: float) -> float:
+    """Round a positive number down to two digits.
+
+    >>> rounded_down(1299), rounded_down(2e-4)
+    (1200.0, 0.0002)
+    """
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
 
 
 def place(pos: Iterable[float]) -> str:

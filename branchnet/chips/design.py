@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,29 +13,26 @@ from branchnet.chips.fittings import Terminal
 from branchnet.chips.processes import process_notes
 from branchnet.errors import located
 from branchnet.geometry.shapes import Polygon
+from branchnet.network.network import Network
 from branchnet.network.tree import Tree
-from branchnet.optimise.layout import Layout, SizedLayout
-from branchnet.optimise.solve import Objective
+from branchnet.optimise.objective import Objective
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized
-from branchnet.physics.validity import Caveat
-from branchnet.routing.bounds import require_possible
+from branchnet.routing.bounds import require_possible, require_reachable
 from branchnet.routing.draft import Draft
 from branchnet.routing.problem import RoutingProblem, problem_of
-from branchnet.routing.regular.dilution import Via
 from branchnet.routing.roadmap import Roadmap
-from branchnet.routing.router import Router
+from branchnet.routing.router import Via
 from branchnet.routing.space import DesignRequest, Fitting
+from branchnet.sizing.layout import Layout
 
 
-class DesignedChip(NamedTuple):
-    built: SizedLayout
-    problem: RoutingProblem
-    rules_cost: float | None
+class BuiltChip(NamedTuple):
+    # Its network has an edge for each port and chamber, and every node at its height.
+    layout: Layout
+    # The ports and chambers by node name, as they are stored.
+    fittings: dict[Hashable, Any]
     layers: int
-    style: str
-    # The extra power of a regular layout over the free style's, if that was designed too.
-    style_cost: float | None = None
 
 
 class FittedChip(NamedTuple):
@@ -46,29 +43,16 @@ class FittedChip(NamedTuple):
     chip: Chip
     layers: Layers
 
-    def routed(self, router: Router) -> DesignedChip:
-        return self.built(*router.route(self.problem))
-
-    def built(self, layout: Layout, cost: float | None) -> DesignedChip:
-        chip, count = self.chip, 1 + self.problem.space.layered
+    def build(self, layout: Layout) -> BuiltChip:
+        """Put a router's flat layout into the block."""
         widest = layout.sized_network.size[:, 0].max()
-        widest = max(widest, chip.chamber_diameter * (len(self.problem.trees) > 1))
-        notes = process_notes(chip, self.problem.model.depth, widest)
-        built = _lifted(layout._replace(notes=(*layout.notes, *notes)), *self[1:])
-        return DesignedChip(built, self.problem, cost, count, chip.style)
+        widest = max(widest, self.chip.chamber_diameter * (len(self.problem.trees) > 1))
+        notes = process_notes(self.chip, self.problem.model.depth, widest)
+        layout = _lift_into_block(layout._replace(notes=(*layout.notes, *notes)), self)
+        return BuiltChip(layout, _store_fittings(layout, self), 1 + self.problem.space.layered)
 
 
-class ChipDesign(NamedTuple):
-    tree: Tree
-    objective: Objective
-    request: DesignRequest
-    chip: Chip
-
-    def fitted(self, layers: int, style: str) -> FittedChip:
-        return fitted_chip(*self[:3], replace(self.chip, style=style), layers)
-
-
-def fitted_chip(
+def fit_chip(
     tree: Tree, objective: Objective, request: DesignRequest, chip: Chip, count: int
 ) -> FittedChip:
     """Settle the ports and chambers of a chip with `count` layers."""
@@ -95,7 +79,9 @@ def fitted_chip(
     problem = problem_of(tree, objective, request, site_radius)
     terminals = _terminals(problem, chip, layers)
     require_possible(problem, is_chip=True)
-    return FittedChip(_fitted(problem, terminals, chip, count), terminals, chip, layers)
+    problem = _move_to_feet(problem, terminals, chip, count)
+    require_reachable(problem)
+    return FittedChip(problem, terminals, chip, layers)
 
 
 def with_vias(fitted: FittedChip, vias: Mapping[Hashable, Via], radius: float) -> FittedChip:
@@ -106,7 +92,7 @@ def with_vias(fitted: FittedChip, vias: Mapping[Hashable, Via], radius: float) -
     for name, place, flow in vias.values():
         where = name, flow, np.array([place.real, place.imag, 0.0])
         terminals.append(fittings.chamber_at(*where, well, layers, radius / 2, problem.model.depth))
-    space = replace(problem.space, fittings=_seen(terminals, problem.model))
+    space = replace(problem.space, fittings=_list_fittings(terminals, problem.model))
     return fitted._replace(problem=problem._replace(space=space), terminals=terminals)
 
 
@@ -149,7 +135,7 @@ def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Term
     return terminals
 
 
-def _fitted(
+def _move_to_feet(
     problem: RoutingProblem, terminals: list[Terminal], chip: Chip, layers: int
 ) -> RoutingProblem:
     """Move the terminals to their feet, and make side sockets regions to keep out of."""
@@ -168,7 +154,7 @@ def _fitted(
         domain = replace(domain, keep_out=(*domain.keep_out, *map(Polygon, sockets)))
         roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, problem.seed)
     space = replace(
-        space, domain=domain, fittings=_seen(terminals, problem.model), layered=layers == 2
+        space, domain=domain, fittings=_list_fittings(terminals, problem.model), layered=layers == 2
     )
     space = replace(space, is_chip=True, meanders=True)
     if supplies := problem.supplies:
@@ -177,16 +163,16 @@ def _fitted(
     return problem._replace(trees=trees, space=space, roadmap=roadmap, supplies=supplies)
 
 
-def _seen(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, Fitting]:
-    edges = _edges(terminals, model)
-    return {t.name: t.fitting(float(edges[t.name].layout.losses.gradient[0])) for t in terminals}
+def _list_fittings(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, Fitting]:
+    edges = _size_edges(terminals, model)
+    return {t.name: t.fitting(float(edges[t.name].losses.gradient[0])) for t in terminals}
 
 
-def _edges(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, SizedLayout]:
+def _size_edges(terminals: list[Terminal], model: ChannelModel) -> dict[Hashable, Layout]:
     """Return each fitting's edge, sized once for all that are alike."""
     keys = [(t.flow, t.edge_radius, t.length, t.is_round) for t in terminals]
     alike = dict(zip(keys, terminals, strict=True))
-    sized = {key: SizedLayout.of(terminal.edge(model)) for key, terminal in alike.items()}
+    sized = {key: terminal.edge(model) for key, terminal in alike.items()}
     return {t.name: sized[key] for t, key in zip(terminals, keys, strict=True)}
 
 
@@ -206,13 +192,12 @@ def _with_hubs(draft: Draft) -> tuple[Draft, Ints]:
     return replace(grown, source=source, target=target), np.r_[np.arange(count), copied]
 
 
-def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layers) -> SizedLayout:
+def _lift_into_block(layout: Layout, fitted: FittedChip) -> Layout:
     """Give each fitting an edge of its own, and every node its height in the block."""
-    draft = layout.network
     model = layout.operating.model
-    by_name = {t.name: t for t in terminals}
-    assert isinstance(draft, Draft)
-    draft, origin = _with_hubs(draft)
+    by_name = {terminal.name: terminal for terminal in fitted.terminals}
+    assert isinstance(layout.network, Draft)
+    draft, origin = _with_hubs(layout.network)
     for side in (0, 1):
         own = np.flatnonzero(draft.is_terminal[draft.ends[:, side]] & (draft.length > 0))
         share = draft.fitting_length[draft.ends[own, side]] / draft.length[own]
@@ -220,32 +205,37 @@ def _lifted(layout: Layout, terminals: list[Terminal], chip: Chip, layers: Layer
         origin = np.r_[origin, origin[own]]
     is_fitting = draft.is_terminal[draft.ends].any(axis=1)
     owner = draft.ends[is_fitting][draft.is_terminal[draft.ends[is_fitting]]]
-    pos, names = draft.pos.copy(), draft.names[owner]
-    pos[draft.ends, 2] = np.take(layers.heights, draft.is_vein)[:, None]
-    pos[owner] = [by_name[name].opening(chip) for name in names]
-    draft = replace(draft, pos=pos).named()
-    sized = Sized._make(x[origin] for x in layout.sized)
-    layout = layout._replace(network=draft, operating=draft.operating_point(model), sized=sized)
-    layout, channels, caveats, _ = SizedLayout.of(layout)
-    half_depth = draft.at_nodes(channels.depth / 2)
-    is_round = model.section == "circle"
-    for node in np.flatnonzero(draft.is_site & bool(chip.chamber_length)).tolist():
-        chamber = by_name[draft.names[node]]
-        tips = (channels.width[draft.ends[:, side] == node].item() / 2 for side in (1, 0))
-        corners = chambers.oblong(chip, complex(*chamber.pos[:2]), chamber.way, tuple(tips))
-        by_name[chamber.name] = replace(chamber, corners=corners)
-    stored = {
-        name: by_name[name].stored(chip, float(half_depth[node]), is_round)
-        for node, name in zip(owner.tolist(), names, strict=True)
-    }
-    edges, columns = _edges(terminals, model), channels.columns()
-    for key, column in columns.items():
-        columns[key] = column.astype(object) if column.dtype.kind == "U" else column.copy()
-        columns[key][is_fitting] = [getattr(edges[name].channels, key)[0] for name in names]
-    layout.network.is_fitting[:] = is_fitting
-    for row, name in zip(np.flatnonzero(is_fitting), names, strict=True):
-        network, _, own_size = edges[name].layout[:3]
-        layout.network.size[row], layout.network.is_round[row] = network.size, network.is_round[0]
-        sized.is_turbulent[row] = own_size.is_turbulent[0]
-    caveats = [Caveat(caveat.where & ~is_fitting, caveat.text) for caveat in caveats]
-    return SizedLayout(layout, replace(channels, **columns), caveats, stored)
+    pos = draft.pos.copy()
+    pos[draft.ends, 2] = np.take(fitted.layers.heights, draft.is_vein)[:, None]
+    pos[owner] = [by_name[name].opening(fitted.chip) for name in draft.names[owner]]
+    network = Network(**replace(draft, pos=pos).named().columns())
+    layout = layout._replace(
+        network=network,
+        operating=network.operating_point(model),
+        sized=Sized._make(column[origin] for column in layout.sized),
+        fitting_volume=0.0,
+    )
+    network = replace(layout.sized_network, is_fitting=is_fitting)
+    edges = _size_edges(fitted.terminals, model)
+    for row, name in zip(np.flatnonzero(is_fitting), draft.names[owner], strict=True):
+        edge = edges[name].sized_network
+        network.size[row], network.is_round[row] = edge.size[0], edge.is_round[0]
+    return layout._replace(network=network)
+
+
+def _store_fittings(layout: Layout, fitted: FittedChip) -> dict[Hashable, Any]:
+    """Shape each port and chamber to the channels that it joins, before they enter it."""
+    network, chip = layout.network, fitted.chip
+    width, depth = layout._replace(network=replace(network, is_fitting=None)).sized_network.size.T
+    half_depth = network.at_nodes(depth / 2)
+    by_name = {terminal.name: terminal for terminal in fitted.terminals}
+    stored = {}
+    for node in np.flatnonzero(network.is_terminal).tolist():
+        terminal = by_name[network.names[node]]
+        if network.is_site[node] and chip.chamber_length:
+            tips = (width[network.ends[:, side] == node].item() / 2 for side in (1, 0))
+            corners = chambers.oblong(chip, complex(*terminal.pos[:2]), terminal.way, tuple(tips))
+            terminal = replace(terminal, corners=corners)
+        is_round = layout.operating.model.section == "circle"
+        stored[terminal.name] = terminal.stored(chip, float(half_depth[node]), is_round)
+    return stored

@@ -17,11 +17,11 @@ from branchnet.chips import chambers
 from branchnet.chips.chip import ROUND_REACH, Chip, Layers, Port
 from branchnet.errors import InputError
 from branchnet.network.tree import Tree
-from branchnet.optimise.layout import Layout
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import sized_as_given
 from branchnet.routing.space import Fitting
+from branchnet.sizing.layout import Layout
 from branchnet.text import place, quantity
 
 _UP = np.array([0.0, 0.0, 1.0])

@@ -7,7 +7,8 @@ import numpy as np
 
 from branchnet.chips.chip import Chip
 from branchnet.network.tree import Tree
-from branchnet.optimise.solve import Objective, starting_model
+from branchnet.optimise.objective import Objective
+from branchnet.optimise.solve import starting_model
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.text import quantity

@@ -3,6 +3,7 @@
 Points are complex numbers.
 """
 
+import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -16,16 +17,21 @@ _SAME = 1e-3
 ARC_STEP = 15.0
 
 
-def arc(centre: complex, start: complex, turn: float) -> Any:
-    """Return points from `start` around `centre`, at most `ARC_STEP` apart."""
-    steps = math.ceil(abs(math.degrees(turn)) / ARC_STEP - 1e-6)
-    return centre + (start - centre) * np.exp(1j * np.linspace(0, turn, steps + 1))
-
-
-def rounded_corner(corner: complex, heading: complex, turn: float, radius: float) -> Any:
-    """Return the arc in place of a corner, which a line reaches along the unit `heading`."""
-    start = corner - heading * radius * math.tan(abs(turn) / 2)
-    return arc(start + 1j * heading * math.copysign(radius, turn), start, turn)
+def round_corners(points: Any, radii: Floats) -> Any:
+    """Return a line with an arc in place of each corner. `radii` has a value for each point."""
+    course = [points[:1]]
+    for before, corner, after, radius in zip(
+        points, points[1:], points[2:], radii[1:], strict=False
+    ):
+        heading = (corner - before) / abs(corner - before)
+        turn = cmath.phase((after - corner) / heading)
+        start = corner - heading * radius * math.tan(abs(turn) / 2)
+        centre = start + 1j * heading * math.copysign(radius, turn)
+        steps = math.ceil(abs(math.degrees(turn)) / ARC_STEP - 1e-6)
+        course.append(centre + (start - centre) * np.exp(1j * np.linspace(0, turn, steps + 1)))
+    line = np.concatenate([*course, points[-1:]])
+    # Two arcs that meet have the same point twice.
+    return line[np.r_[True, np.abs(np.diff(line)) > 1e-4 * radii[radii > 0].min(initial=1e-9)]]
 
 
 def as_points(path: Any) -> Floats:

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, least_of_each, row_lengths, unit_rows
+from branchnet.arrays import Floats, Ints, Mask, least_of_each, row_lengths, sums, unit_rows
 from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import MAX_TURN, Rules
 from branchnet.network.network import Network, channel_name
-from branchnet.network.traversal import meeting_pairs
+from branchnet.network.traversal import meeting_pairs, parts
 
 PLACES_LISTED = 5
 # A value this share under its limit is rounding.
 _ROUNDING = 1e-9
+# In radians: a smaller turn is rounding too.
+_STRAIGHT = 1e-6
 # Two points of one channel are just its own curve if they are this share of the way apart.
 _OPEN_CURVE = 0.5
 
@@ -101,16 +103,23 @@ class Inspector:
 
     def containment(self, domain: Domain, margin: float) -> Finding:
         """Return the tissue between each channel and the surface, to a thousandth of its radius."""
-        wanted = self.reach + margin
-        step = np.maximum(0.08 * wanted, self.length / 4000)
-        leads = self.lead[self.paths.ends[self.paths.number]] - self.paths.to_ends
-        found = domain.sound(self.pos[self.ends], 1.05 * wanted, step, 20 * wanted.max(), leads)
+        found = self._sound(domain, self.reach + margin)
         rows = found.least()
         rows = rows[least_of_each(self.paths.number, found.depth[rows] - self.reach)]
         segments = found.segment[rows]
         value = found.depth[rows] - self.reach[segments]
         pos = self.point(segments, found.share[rows])
         return finding("margin", "m", value, margin, pos, lambda row: self.label(segments[row]))
+
+    def _sound(self, domain: Domain, wanted: Floats) -> Any:
+        step = np.maximum(0.08 * wanted, self.length / 4000)
+        leads = self.lead[self.paths.ends[self.paths.number]] - self.paths.to_ends
+        return domain.sound(self.pos[self.ends], 1.05 * wanted, step, 20 * wanted.max(), leads)
+
+    def find_least_depths(self, domain: Domain, margin: float, reach: Floats) -> Floats:
+        """Return each segment's least distance to the surface, as far as this `reach` needs it."""
+        found = self._sound(domain, reach + margin)
+        return found.depth[found.least()]
 
     def neighbours(self, rules: Rules) -> tuple[Ints, Floats]:
         """Return the pairs of nearby segments that need a wall between them. For each pair, also
@@ -184,11 +193,20 @@ class Inspector:
         length = self.paths.length
         return finding("min_length", "m", length, limit, pos, lambda row: self.label(widest[row]))
 
+    def find_bend_radii(self) -> Floats:
+        """A bend's radius is that of the widest arc which takes at most half of either straight.
+
+        A node at which a channel only changes its size does not end a straight.
+        """
+        passages, turns = self.network.passages, self.network.turns
+        straight = parts(passages[turns < _STRAIGHT], len(self.length))
+        shorter = sums(straight, self.length)[straight[passages]].min(axis=1)
+        return shorter / np.maximum(2 * np.tan(turns / 2), _STRAIGHT)
+
     def bends(self, rules: Rules) -> list[Finding]:
-        """A bend's radius is that of the widest arc which takes at most half of either segment."""
         passages, turn = self.network.passages, self.network.turns
         pos = self.pos[self.ends[passages[:, 0], 1]]
-        radius = self.length[passages].min(axis=1) / np.maximum(2 * np.tan(turn / 2), 1e-6)
+        radius = self.find_bend_radii()
         least = rules.bend_radius(self.reach[passages].max(axis=1))
 
         def what(row: int) -> str:

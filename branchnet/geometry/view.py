@@ -15,7 +15,7 @@ from branchnet.geometry import bodies
 from branchnet.geometry.clashes import clear_lengths, with_stubs
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.drawing import Drawing, draw_tubes
-from branchnet.geometry.inspection import Finding, Inspector, finding
+from branchnet.geometry.inspection import Finding, Inspector
 from branchnet.geometry.lumen import lumen
 from branchnet.geometry.mesh import Mesh
 from branchnet.geometry.plan import Plan
@@ -152,16 +152,9 @@ class Geometry:
         """Measure the network against its stored rules, or the given ones in their place."""
         if process is not None:
             raise InputError("a process is for a chip, and this network is none")
-        network, wall = self.network, self.graph.graph["wall"]
+        network = self.network
         reach = section_reach(self.shape, network.size / 2, not np.ptp(network.pos[:, 2]), False)
         lead = numbers(network.nodes, "lead", 0.0)
         one_layer = np.zeros(len(reach), dtype=np.int64)
         inspector = Inspector(network, reach, lead, one_layer, np.zeros_like(lead))
-        radius = network["radius"]
-        middle = network.pos[network.ends].mean(axis=1)
-        rules = Rules(**stored | given).settled(0.0)
-        return inspector.findings(rules, self.domain, self.is_smooth) + [
-            finding(key, "m", radius, wall[key], middle, network.label, key == "max_radius")
-            for key in ("min_radius", "max_radius")
-            if wall.get(key)
-        ]
+        return inspector.findings(Rules(**stored | given).settled(0.0), self.domain, self.is_smooth)

@@ -17,7 +17,7 @@ from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, streams_of
 from branchnet.hydraulics.part import bends, ports
 from branchnet.hydraulics.part.streams import Streams
-from branchnet.hydraulics.robustness import tubing_drops
+from branchnet.hydraulics.robustness import flow_exponents
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
@@ -91,10 +91,8 @@ class Sensitivity:
 
     def __init__(self, network: Network, losses: Losses) -> None:
         self._network = network
-        slope = losses.drop * np.maximum(losses.by_flow(), 0.05)
-        self._conductance = network.flow / (
-            slope + tubing_drops(network, network.ends, network.flow)
-        )
+        tubing = network.tubing[network.target] * network.flow
+        self._conductance = network.flow / (losses.drop * flow_exponents(losses) + tubing)
         self._resistors = Resistors(network.ends, self._conductance, network.is_outlet)
         self._mixture = mixture_sensitivity(network, network.ends, network.flow)
         self._feeds = np.flatnonzero(network.demand[network.target] > 0)

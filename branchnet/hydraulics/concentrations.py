@@ -80,7 +80,7 @@ def mixture_sensitivity(network: Network, ends: Ints, flow: Floats) -> Floats | 
 
 @np.errstate(all="ignore")
 def unevenness(network: Network, flow: Floats, mixing: Mixing) -> Floats:
-    """Return by node how far the stream that divides there is from even, as a share; or 0."""
+    """Return by node how far the stream that arrives there is from even, as a share."""
     (before, after) = _along(network.ends, flow)
     size = np.abs(flow)
     count = len(network.pos)
@@ -91,5 +91,4 @@ def unevenness(network: Network, flow: Floats, mixing: Mixing) -> Floats:
     start = np.zeros(count)
     np.maximum.at(start, after, first * (share < 1 - 1e-9))
     decay = mixing.decay(size, network.size, bool(network.is_round.all())) * network.working_length
-    left = np.exp(longest_paths(before, after, -decay, np.log(start)))
-    return left * (np.bincount(before, minlength=count) > 1)
+    return np.exp(longest_paths(before, after, -decay, np.log(start)))

@@ -1,18 +1,20 @@
 """Check a user's graph for simulation, and turn it and its boundary conditions into arrays."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Mask, positive_number
+from branchnet.arrays import Floats, Mask, positive_number
 from branchnet.errors import InputError, located, some_of
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.traversal import parts
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.laws import LAWS
 from branchnet.physics.model import ChannelModel, as_fluid
+from branchnet.physics.section import built_section
 
 # What a design fixed about its sizes, which no longer binds once they are given.
 _SIZING_ONLY = dict.fromkeys(("min_radius", "max_radius", "catalogue"))
@@ -51,6 +53,9 @@ def given_network(graph: nx.Graph, model: ChannelModel) -> GraphNetwork:
         raise InputError("the network has no channels")
     network = GraphNetwork.of(graph, model.section)
     network = replace(network, stated_length=numbers(network.edges, "length"))
+    if "volume" in graph.graph and "format_version" in graph.graph:
+        network = _follow_moved_nodes(network, graph.graph)
+        network = follow_edited_radii(network, graph.graph)
     network = replace(network, **_own_losses(network, model))
     width, depth = network.size.T
     for key, values, rows in (
@@ -79,6 +84,40 @@ def given_network(graph: nx.Graph, model: ChannelModel) -> GraphNetwork:
             f"{some_of(detached)} cannot be reached from an inlet; join or remove them"
         )
     return replace(network, is_inlet=inlets, is_outlet=outlets)
+
+
+@np.errstate(all="ignore")
+def _find_stored_areas(network: GraphNetwork, facts: Mapping[str, Any]) -> Floats:
+    """Return the areas for which a design's stored stresses and friction factors were found."""
+    stress = numbers(network.edges, "wall_shear_stress")
+    friction = numbers(network.edges, "friction_factor")
+    density = facts.get("fluid", {}).get("density", np.nan)
+    return network.flow / np.sqrt(8 * stress / (friction * density))
+
+
+def _follow_moved_nodes(network: GraphNetwork, facts: Mapping[str, Any]) -> GraphNetwork:
+    """A design's lengths are only stored results, unless they were changed themselves."""
+    volume = _find_stored_areas(network, facts) @ network.stated_length
+    is_as_stored = np.isclose(volume, facts["volume"], rtol=1e-9, atol=0.0)
+    has_places = not np.isnan(network.pos).any()
+    return replace(network, stated_length=None) if is_as_stored and has_places else network
+
+
+@np.errstate(all="ignore")
+def follow_edited_radii(network: GraphNetwork, facts: Mapping[str, Any]) -> GraphNetwork:
+    """In a design whose channels are not round, give any whose `radius` alone was changed the width
+    and depth of that area. A changed width or depth counts as it is. `facts` are its graph's."""
+    wall = facts.get("wall", {})
+    if network.is_round.all() or wall.get("section", "circle") == "circle":
+        return network
+    width, depth = network.size.T
+    of_sides, _ = built_section(wall["section"], width, depth, network.is_round)
+    radius = numbers(network.edges, "radius")
+    stored = np.sqrt(_find_stored_areas(network, facts) / np.pi)
+    is_edited = np.abs(radius / stored - 1) > 1e-9
+    is_edited &= np.abs(of_sides / stored - 1) < 1e-9
+    growth = np.where(is_edited, radius / of_sides, 1.0)[:, None]
+    return replace(network, size=network.size * growth ** ([2, 0] if "depth" in wall else [1, 1]))
 
 
 def _own_losses(network: GraphNetwork, model: ChannelModel) -> dict[str, Any]:

@@ -1,8 +1,11 @@
-"""How far a balanced network's split moves if its channels are made too wide or too narrow, or if
-one outlet stands at a stray pressure. The inlet's flow is held, as by a syringe pump.
+"""How far a balanced network's split moves under the errors of a real bench.
+
+Its channels may all come out too wide or too narrow, each may be off by its own amount, or one
+outlet may stand at a stray pressure. The inlet's flow is held, as by a syringe pump.
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,36 +13,36 @@ import numpy as np
 from branchnet.arrays import Floats, Ints, Mask, sums
 from branchnet.hydraulics.concentrations import mixture_errors, mixture_sensitivity
 from branchnet.hydraulics.linear import Resistors
-from branchnet.hydraulics.losses import built_losses
+from branchnet.hydraulics.losses import Losses, built_losses
+from branchnet.hydraulics.response import Response
 from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
 
 # A channel that an error of size would close keeps this share of its width.
 NEARLY_CLOSED = 0.05
+# A band under scatter holds at this many of an outlet's standard deviations.
+DEVIATIONS = 2.0
 _NEWTON_STEPS = 12
-# Only the outlets with least pressure across their own channels are tried under a stray pressure.
-_TRIED, _TRIED_VALUES = (4, 256), 2_000_000
+# Of a large network only the likeliest outlets are tried: at least so many, and as many more as
+# keep outlets times paths within the second number.
+_FEWEST_TRIED, _TRIED_VALUES = 16, 500_000
+# So many random builds tell which outlets scatter moves most.
+_DRAWS = 16
 
 
-class Tolerance(NamedTuple):
-    """Each outlet is to stay within the share `flow` of its own, under either of the two errors."""
+class BenchErrors(NamedTuple):
+    """The errors of a real part and its bench. Each is taken alone."""
 
-    flow: float
     # In m: of all widths or diameters at once, either way.
     size: float = 0.0
     # In Pa: at any one outlet.
     pressure: float = 0.0
+    # In m: the standard deviation of each branch's own width or diameter.
+    scatter: float = 0.0
 
 
-# A common printer's error, and a millimetre of water. A split that moves by more is fragile.
-USUAL = Tolerance(0.2, 20e-6, 10.0)
-
-
-class Robustness(NamedTuple):
-    """The worst share by which an outlet's or site's flow is off, under each error."""
-
-    size: float
-    pressure: float
+# A common printer's error, and a millimetre of water.
+USUAL_ERRORS = BenchErrors(size=20e-6, pressure=10.0, scatter=20e-6)
 
 
 def biased(size: Floats, is_round: Mask | bool, bias: Floats | float) -> Floats:
@@ -52,28 +55,9 @@ def with_bias(network: Network, bias: float) -> Network:
     return replace(network, size=biased(network.size, network.is_round, bias))
 
 
-def tubing_drops(network: Network, ends: Ints, flow: Floats) -> Floats:
-    """Return the drop in the tubing beyond each of these paths."""
-    return network.tubing[ends[:, 1]] * flow
-
-
-def stray_errors(
-    ends: Ints, slope: Floats, flow: Floats, is_outlet: Mask, tried: Ints, mixture: Floats | None
-) -> Floats:
-    """Return the share of its flow that one pascal at its outlet takes from each `tried` path.
-
-    `slope` is each path's drop per share of its flow. By reciprocity, no other outlet's pressure
-    moves an outlet's flow as much as its own does. With the sensitivity of a `mixture`, it is the
-    change of any outlet's concentration if that is more.
-    """
-    resistors = Resistors(ends, flow / slope, is_outlet)
-    cases = np.arange(len(tried))
-    given = np.zeros((len(is_outlet), len(tried)))
-    loss = np.zeros((len(ends), len(tried)))
-    given[ends[tried, 1], cases] = 1.0
-    excess = resistors.excess(loss, resistors.pressures(loss, given))
-    own = np.abs(excess[tried, cases]) / slope[tried]
-    return own if mixture is None else np.maximum(own, np.abs(mixture / slope @ excess).max(axis=0))
+def flow_exponents(losses: Losses) -> Floats:
+    """Return each channel's dln(drop)/dln(flow), kept above zero where a yield stress rules."""
+    return np.maximum(losses.by_flow(), 0.05)
 
 
 class _Paths:
@@ -81,53 +65,105 @@ class _Paths:
 
     def __init__(self, network: Network, model: ChannelModel, bias: float = 0.0) -> None:
         paths = network.paths
-        losses = built_losses(with_bias(network, bias), model)
         self.network = network
         self.ends = paths.ends
         self.flow = np.zeros(len(paths.ends))
         self.flow[paths.number] = network.flow
-        self.drop = sums(paths.number, losses.drop + network.fitting_drops())
-        steepness = losses.drop * np.maximum(losses.by_flow(), 0.05) + network.fitting_drops()
-        self.exponent = sums(paths.number, steepness) / self.drop
-        self.tubing = tubing_drops(network, self.ends, self.flow)
+        self._losses = built_losses(with_bias(network, bias), model)
+        self._fittings = network.fitting_drops(bias)
+        self.drop = sums(paths.number, self._losses.drop + self._fittings)
+        self.tubing = network.tubing[self.ends[:, 1]] * self.flow
 
-    def shares(self) -> Floats:
-        """Find each outlet's or site's flow by Newton's method, as a share of its design flow.
+    @cached_property
+    def exponent(self) -> Floats:
+        slope = self._losses.drop * flow_exponents(self._losses) + self._fittings
+        return sums(self.network.paths.number, slope) / self.drop
+
+    def find_shares(self) -> Floats:
+        """Find each outlet's or site's flow by Newton's method, as a share of what it is to get.
         Any mixtures follow, as shares of their concentrations."""
+        network = self.network
         share = np.ones(len(self.flow))
-        given = np.nan_to_num(self.network.pressure)
+        given = np.nan_to_num(network.pressure)
         for _ in range(_NEWTON_STEPS):
             drop = self.drop * share**self.exponent
             slope = self.exponent * drop / share + self.tubing
-            resistors = Resistors(self.ends, self.flow / slope, self.network.is_outlet)
+            resistors = Resistors(self.ends, self.flow / slope, network.is_outlet)
             loss = drop + self.tubing * (share - 1)
             step = resistors.excess(loss, resistors.pressures(loss, given)) / slope
             # One length of step for all keeps the flows' sum at each junction.
             share += step * min(1.0, 0.9 / max(float((-step / share).max()), 1e-300))
             if np.abs(step).max() < 1e-5:
                 break
-        mixtures = 1 + mixture_errors(self.network, self.ends, self.flow * share)
-        return np.append(share[self.network.demand[self.ends[:, 1]] > 0], mixtures)
+        is_served = network.demand > 0
+        arriving = sums(self.ends[:, 1], self.flow * share, len(network.pos))
+        mixtures = 1 + mixture_errors(network, self.ends, self.flow * share)
+        return np.append(arriving[is_served] / network.demand[is_served], mixtures)
 
-    def worst_stray_error(self) -> float:
+    def respond(self) -> Response:
         slope = self.exponent * self.drop + self.tubing
-        is_outlet = self.network.is_outlet
-        twigs = np.flatnonzero(is_outlet[self.ends[:, 1]])
-        tried = twigs[np.argsort(slope[twigs])[: np.clip(_TRIED_VALUES // len(slope), *_TRIED)]]
         mixture = mixture_sensitivity(self.network, self.ends, self.flow)
-        return float(stray_errors(self.ends, slope, self.flow, is_outlet, tried, mixture).max())
+        return Response(self.ends, slope, self.flow, self.network.is_outlet, mixture)
 
 
-@np.errstate(all="ignore")
-def robustness(network: Network, model: ChannelModel, errors: Tolerance) -> Robustness:
-    """Judge a network that has sizes, its design flows, and its outlets' pressures."""
-    shares = np.array([_Paths(network, model, sign * errors.size).shares() for sign in (1, -1)])
-    size = float(np.abs(shares - 1).max())
-    return Robustness(size, errors.pressure * _Paths(network, model).worst_stray_error())
+class Robustness:
+    """Judges a network that has sizes, its flows, and its outlets' pressures.
 
+    Each method returns the worst share by which an outlet's or site's flow or mixture is off.
+    """
 
-@np.errstate(all="ignore")
-def minor_share(network: Network, model: ChannelModel) -> float:
-    """Return how far off the worst flow would be if junctions, bends and ports lost nothing."""
-    ideal, own = (_Paths(network, m).shares() for m in (replace(model, junctions="ideal"), model))
-    return float(np.abs(ideal - own).max())
+    def __init__(self, network: Network, model: ChannelModel) -> None:
+        self._network = network
+        self._model = model
+        self._by_bias: dict[float, _Paths] = {}
+
+    def _paths(self, bias: float = 0.0) -> _Paths:
+        if bias not in self._by_bias:
+            self._by_bias[bias] = _Paths(self._network, self._model, bias)
+        return self._by_bias[bias]
+
+    @cached_property
+    def _response(self) -> Response:
+        return self._paths().respond()
+
+    def _choose_likeliest(self, paths: Ints, likelihood: Floats) -> Ints:
+        count = max(_TRIED_VALUES // len(likelihood), _FEWEST_TRIED)
+        return paths[np.argsort(-likelihood[paths], kind="stable")[:count]]
+
+    def measure(self, errors: BenchErrors) -> BenchErrors:
+        """Return in the place of each error the share by which it moves a flow; 0 for none."""
+        return BenchErrors(
+            size=errors.size and self.measure_bias(errors.size),
+            pressure=errors.pressure and self.measure_stray_pressure(errors.pressure),
+            scatter=errors.scatter and self.measure_scatter(errors.scatter),
+        )
+
+    @np.errstate(all="ignore")
+    def measure_bias(self, size: float) -> float:
+        """With every width this much too large, or too small. For zero, it is the imbalance."""
+        shares = [self._paths(bias).find_shares() for bias in {size, -size}]
+        return float(np.abs(np.array(shares) - 1).max())
+
+    @np.errstate(all="ignore")
+    def measure_stray_pressure(self, pressure: float) -> float:
+        """By reciprocity, no other outlet's pressure moves an outlet's flow as its own does."""
+        twigs = np.flatnonzero(self._network.is_outlet[self._paths().ends[:, 1]])
+        tried = self._choose_likeliest(twigs, 1 / self._response.slope)
+        return pressure * float(np.abs(self._response.find_sensitivities(tried)[:, tried]).max())
+
+    @np.errstate(all="ignore")
+    def measure_scatter(self, scatter: float) -> float:
+        """At `DEVIATIONS` of an outlet's standard deviations, to first order in each drop."""
+        response = self._response
+        deviation = (self._paths(-scatter).drop - self._paths(scatter).drop) / 2
+        noise = np.random.default_rng(0).standard_normal((_DRAWS, len(deviation)))
+        sampled = (response.change_flows(noise * deviation) / response.flow).std(axis=0)
+        serving = np.flatnonzero(self._network.demand[self._paths().ends[:, 1]] > 0)
+        sensitivities = response.find_sensitivities(self._choose_likeliest(serving, sampled))
+        return DEVIATIONS * float(np.linalg.norm(sensitivities * deviation, axis=1).max())
+
+    @np.errstate(all="ignore")
+    def measure_minor_share(self) -> float:
+        """If junctions, bends and ports lost nothing."""
+        ideal = _Paths(self._network, replace(self._model, junctions="ideal"))
+        return float(np.abs(ideal.find_shares() - self._paths().find_shares()).max())

@@ -202,7 +202,10 @@ def _mixing_doubts(graph: nx.Graph, network: GraphNetwork, flow: Floats) -> list
     if backward := network.names[network.is_outlet & (network.outflow(flow) < 0)].tolist():
         doubts.append(f"flow enters at {some_of(backward)}, and is taken to carry no solute")
     if "mixing" in graph.graph:
-        left = unevenness(network, flow, mixing := Mixing(**graph.graph["mixing"]))
+        mixing = Mixing(**graph.graph["mixing"])
+        upstream = np.where(flow < 0, network.target, network.source)
+        divides = np.bincount(upstream, minlength=len(network.pos)) > 1
+        left = unevenness(network, flow, mixing) * divides
         if left.max() > 2 * mixing.evenness:
             doubts.append(
                 f"the stream is still uneven by up to {left.max():.0%} where it divides at "

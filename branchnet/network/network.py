@@ -215,8 +215,9 @@ class Network:
         """Return for each node the greatest sum of the channels' `step` on any way to it."""
         return longest_paths(self.source, self.target, step, np.zeros(len(self.pos)))
 
-    def fitting_drops(self) -> Floats:
-        """Return by channel the drops in ports and chambers that are not channels themselves."""
+    def fitting_drops(self, bias: float = 0.0) -> Floats:
+        """Return by channel the drops in ports and chambers that are not channels themselves, if
+        their diameters are larger by `bias`."""
         return np.zeros(len(self.source))
 
     def highest_drop(self, gradient: Floats) -> float:
@@ -227,10 +228,6 @@ class Network:
         """Return the least pressure at each node that drives these drops to every outlet."""
         given = np.where(self.is_outlet, np.nan_to_num(self.pressure), -np.inf)
         return longest_paths(self.target, self.source, drop, given)
-
-    def highest_inlet(self, drop: Floats) -> Mask:
-        needed = np.where(self.is_inlet, self.to_outlets(drop + self.fitting_drops()), -np.inf)
-        return np.arange(len(needed)) == needed.argmax()
 
     def at_nodes(self, values: Floats) -> Floats:
         """Return for each node the greatest value of its channels, or zero."""

@@ -24,6 +24,9 @@ _TABLES_OF_NUMBERS = {
     "tolerance": ("flow", "size", "pressure"),
     "sensitivity": ("size", "size_error", "pressure", "pressure_error"),
 }
+# Requirements whose values are words, and those whose values are lists. Others have one number.
+_NAMED_REQUIREMENTS = ("style", "centrelines", "junctions", "connections")
+_LISTED_REQUIREMENTS = ("shear", "catalogue")
 _SEQUENCES = list, tuple, np.ndarray
 
 
@@ -134,8 +137,40 @@ def _require_attributes(graph: nx.DiGraph) -> None:
     for key, parts in _TABLES_OF_NUMBERS.items():
         if key in graph.graph:
             _require_numbers("the graph", key, *map(graph.graph[key].get, parts))
+    _require_requirements(graph.graph)
     if "measured" in graph.graph:
         _require_measured(graph.graph["measured"])
+
+
+def _require_requirements(facts: dict[str, Any]) -> None:
+    entries = facts.get("requirements", [])
+    for entry in entries if isinstance(entries, list) else [None]:
+        if not (isinstance(entry, dict) and entry.keys() >= {"name", "asked", "achieved", "met"}):
+            raise _damaged("the graph", "requirements")
+        if not (isinstance(entry["name"], str) and _is_value(entry["asked"], entry["name"])):
+            raise _damaged("the graph", "requirements")
+        if not _is_value(entry["achieved"], entry["name"], least=-1e300):
+            raise _damaged("the graph", "requirements")
+    if not isinstance(budget := facts.get("budget", {}), dict):
+        raise _damaged("the graph", "budget")
+    _require_numbers("the graph", "budget", *budget.values(), above=0.0)
+    for table, key in (("tolerance", "scatter"), ("sensitivity", "scatter")):
+        _require_numbers("the graph", table, facts.get(table, {}).get(key, 0.0))
+    if "scatter" in facts.get("sensitivity", {}):
+        _require_numbers("the graph", "sensitivity", facts["sensitivity"].get("scatter_error"))
+
+
+def _is_value(value: Any, name: str, least: float = 0.0) -> bool:
+    """Whether this may be what the requirement of this name asks or achieves."""
+    if value is None or name in _NAMED_REQUIREMENTS:
+        return True
+    is_list = isinstance(value, list | tuple)
+    if is_list != (name in _LISTED_REQUIREMENTS) or (is_list and not value):
+        return False
+    if name == "shear" and len(value) != 2:
+        return False
+    items = value if is_list else [value]
+    return all(isinstance(item, float | int) and least <= item < 1e300 for item in items)
 
 
 def _require_nodes(graph: nx.DiGraph) -> None:

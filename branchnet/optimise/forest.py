@@ -11,12 +11,13 @@ from branchnet.arrays import Floats
 from branchnet.hydraulics.losses import Losses
 from branchnet.network.forest import side_by_side, twins, upstream_of, with_merges
 from branchnet.network.tree import Tree
-from branchnet.optimise.layout import Arranger, Layout
+from branchnet.optimise.arranger import Arranger
 from branchnet.optimise.placement.place import roughly_placed
 from branchnet.physics.channel import least_power, optimal_sizes, size_channels
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized, sized_as_given
+from branchnet.sizing.layout import Layout
 
 # In its diameters: the least length of a shared outlet's own channel.
 _TAIL = 4.0
@@ -91,9 +92,10 @@ class ForestLayout:
             network,
             operating,
             Sized._make(map(np.concatenate, zip(*sized, strict=True))),
-            all(each.keeps_limits for each in layouts),
-            tuple(dict.fromkeys(note for each in layouts for note in each.notes)),
-            max(gaps, default=None),
+            keeps_limits=all(each.keeps_limits for each in layouts),
+            notes=tuple(dict.fromkeys(note for each in layouts for note in each.notes)),
+            obstacle=next((each.obstacle for each in layouts if each.obstacle), None),
+            gap=max(gaps, default=None),
         )
 
 

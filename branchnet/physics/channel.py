@@ -130,12 +130,8 @@ def size_channels(
     """Return the optimal channels, or those of given radii, and the doubts about them."""
     with np.errstate(all="ignore"):
         sized = sized or optimal_sizes(operating)
-        parts = [
-            steepness_and_exponent(operating[rows], Sized._make(column[rows] for column in sized))
-            for rows in _batches(operating)
-        ]
-        steepness, exponent = np.concatenate(parts, axis=1)
-        conditions = Conditions(operating, _radius(operating, sized))
+        steepness, exponent = find_exponents(operating, sized)
+        conditions = Conditions(operating, exact_radius(operating, sized))
         friction = conditions.friction_factor(sized.is_turbulent)
         gradient = conditions.gradient(friction)
         stress = gradient * conditions.diameter / 4
@@ -160,11 +156,20 @@ def size_channels(
         return channel, caveats(conditions, sized.is_turbulent, sized.on_transition)
 
 
+def find_exponents(operating: OperatingPoint, sized: Sized) -> Floats:
+    """Return (2, n): B / f, and the local x of Q ~ R^x."""
+    parts = [
+        steepness_and_exponent(operating[rows], Sized._make(column[rows] for column in sized))
+        for rows in _batches(operating)
+    ]
+    return np.concatenate(parts, axis=1)
+
+
 def least_power(operating: OperatingPoint) -> Floats:
     """Return the optimal power per length, in W/m: the weight of a channel in a network."""
     with np.errstate(all="ignore"):
         sized = optimal_sizes(operating)
-        power = Conditions(operating, _radius(operating, sized)).power(sized.is_turbulent)
+        power = Conditions(operating, exact_radius(operating, sized)).power(sized.is_turbulent)
     _require_answer(operating, sized, power)
     return power
 
@@ -185,7 +190,7 @@ def optimal_sizes(operating: OperatingPoint) -> Sized:
     return Sized._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
-def _radius(operating: OperatingPoint, sized: Sized) -> Floats:
+def exact_radius(operating: OperatingPoint, sized: Sized) -> Floats:
     """Return exp(ln R), with a radius at a limit or a catalogue size set to exactly that."""
     radius = np.exp(sized.log_radius)
     for limit in (

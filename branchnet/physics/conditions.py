@@ -55,6 +55,22 @@ class OperatingPoint:
         wall = self.roughness[rows]
         return OperatingPoint(self.model, self.flow[rows], *costs, wall, section, own)
 
+    @cached_property
+    def log_limits(self) -> Floats:
+        """(2, n): each channel's least and greatest ln R."""
+        limits = np.outer(self.model.log_limits, np.ones(len(self)))
+        for limit in self.model.size_limits:
+            limits = np.clip(limit.bound_radius(self), *limits)
+        return limits
+
+    def name_limits(self, log_radius: Floats) -> tuple[str, str]:
+        """Return the keys that stand in the way of the narrow ones of these radii, and the wide."""
+        least, most = self.model.log_limits
+        other = " and ".join(limit.name for limit in self.model.size_limits)
+        narrow = "min_radius" if (log_radius < least).any() or not other else other
+        wide = "max_radius" if (log_radius > most).any() or not other else other
+        return narrow, wide
+
     def scaled(self, flow_factor: float) -> "OperatingPoint":
         return replace(self, flow=self.flow * flow_factor)
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
-from branchnet.arrays import positive, positive_number
+from branchnet.arrays import Floats, positive, positive_number
 from branchnet.errors import InputError, unknown
 from branchnet.physics import user_law
 from branchnet.physics.fluid import Fluid
@@ -16,8 +16,20 @@ from branchnet.physics.section import SHAPES
 Friction = str | Callable[..., Any]
 JUNCTION_MODELS = ("built", "ideal")
 _USUAL_HAEMATOCRIT = 0.45
-_NOT_OPTIONS = ("fluid", "alpha", "junctions", "law")
+_NOT_OPTIONS = ("fluid", "alpha", "junctions", "size_limits", "law")
 _MAY_BE_ZERO = {"alpha", "wall_cost", "roughness", "relative_roughness", "slip_length"}
+
+
+@runtime_checkable
+class SizeLimit(Protocol):
+    """A limit on the radius that differs from channel to channel, such as a window of shear."""
+
+    @property
+    def name(self) -> str:
+        """Its key in a design file."""
+
+    def bound_radius(self, operating: Any) -> tuple[Floats, Floats]:
+        """Return the least and the greatest ln R of each channel of an `OperatingPoint`."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,8 @@ class ChannelModel:
     catalogue: tuple[float, ...] | None = None
     # "built" counts what junctions, bends and ports do to the flow, and "ideal" does not.
     junctions: str = "ideal"
+    # Every solver keeps these, as far as min_radius and max_radius allow.
+    size_limits: tuple[SizeLimit, ...] = ()
     law: Law = field(init=False, repr=False, compare=False)
 
     @classmethod
@@ -67,7 +81,11 @@ class ChannelModel:
     @property
     def unlimited(self) -> "ChannelModel":
         """The same model with any radius allowed."""
-        return replace(self, min_radius=None, max_radius=None, catalogue=None)
+        return replace(self, min_radius=None, max_radius=None, catalogue=None, size_limits=())
+
+    @property
+    def has_size_limits(self) -> bool:
+        return bool(self.min_radius or self.max_radius or self.size_limits)
 
     def no_wider_than(self, width: float) -> "ChannelModel":
         """Return the model with the `max_radius` at which a channel is this wide."""

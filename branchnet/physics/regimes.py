@@ -39,7 +39,7 @@ class HeldRegimes:
                 span = probes[first, rows], probes[first + 1, rows]
                 found = root_between(margin_at, operating[rows], *span, 1e-13)
                 ends[side, rows] = np.where(np.isnan(found), span[0], found - sign * _INSIDE)
-        return cls(sized.is_turbulent, ends, np.clip(ends, *operating.model.log_limits))
+        return cls(sized.is_turbulent, ends, np.clip(ends, *operating.log_limits))
 
     def __getitem__(self, rows: Ints) -> "HeldRegimes":
         bounds = self.regime_bounds[:, rows], self.bounds[:, rows]

@@ -57,7 +57,7 @@ def cheapest_radius(operating: OperatingPoint) -> Sized:
     model, law = operating.model, operating.model.law
     if model.catalogue:
         return _from_catalogue(operating, np.log(model.catalogue))
-    limits = model.log_limits
+    limits = operating.log_limits
     guess = np.clip(_first_guess(operating), *limits)
     low = np.maximum(guess - _REACH, limits[0])
     high = np.minimum(guess + _REACH, limits[1])
@@ -85,9 +85,13 @@ def cheapest_radius(operating: OperatingPoint) -> Sized:
 def _from_catalogue(operating: OperatingPoint, sizes: Floats) -> Sized:
     best = np.full(len(operating), sizes[-1])
     least = np.full(len(operating), np.inf)
+    low, high = operating.log_limits
     for size in sizes:
         conditions = Conditions(operating, np.full(len(operating), np.exp(size)))
         power = conditions.power(conditions.margin >= 0)
+        # A size beyond a channel's own limits counts as so dear that only the nearest can win.
+        beyond = np.maximum(np.maximum(low - size, size - high) - _INSIDE, 0.0)
+        power = np.where(beyond > 0, 1e100 * (1 + beyond), power)
         best = np.where(power < least, size, best)
         least = np.fmin(power, least)
     return sized_as_given(operating, best)

@@ -19,6 +19,7 @@ from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.plots.panel import Curve
+from branchnet.results.refreshing import refresh
 
 # The dimensionless flows that charts span: optimal Re from about 20 to 2e7.
 FLOW_SPAN = (1e2, 1e12)
@@ -57,6 +58,7 @@ class Subject:
         require_designed(network)
         if fluid is not None or alpha is not None or options.keys() - {"friction"}:
             raise InputError("a network brings its own fluid, cost and wall; leave those out")
+        network = refresh(network)
         has_law = bool(options) or not is_name_only(network.graph["wall"].get("friction"))
         changes = options if has_law else {"friction": "laminar"}
         model = ChannelModel.from_stored(network.graph, **changes)

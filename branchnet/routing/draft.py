@@ -113,8 +113,13 @@ class Draft(Network):
         nodes = self.ends.ravel()[ends]
         return ends, nodes, self.fitting_length[nodes]
 
-    def fitting_drops(self) -> Floats:
-        return self.fitting_loss[self.source] + (self.fitting_loss * self.is_outlet)[self.target]
+    def fitting_drops(self, bias: float = 0.0) -> Floats:
+        loss = self.fitting_loss
+        if bias:
+            # By Poiseuille's law. A bore that the bias would close keeps a tenth of its diameter.
+            diameter = np.where(self.bore[:, 0] > 0, 2 * self.bore[:, 0], np.inf)
+            loss = loss / np.maximum(1 + bias / diameter, 0.1) ** 4
+        return loss[self.source] + (loss * self.is_outlet)[self.target]
 
     def with_bends_at(self, channels: Ints, share: Floats) -> Self:
         """Split these channels, and give each new bend the pressure that is there."""

@@ -1,87 +1,96 @@
-"""What stops a design from keeping its rules, in words that say where and what to relax."""
+"""How a router's own layout stands to the rules, and how much room they leave its channels."""
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.errors import InfeasibleError, counted
-from branchnet.geometry.inspection import Finding, Inspector
-from branchnet.optimise.layout import Layout
+from branchnet.arrays import Floats
+from branchnet.changes import Change
+from branchnet.errors import NoLayoutError, counted
+from branchnet.geometry.inspection import Inspector
+from branchnet.optimise.fitting import MOST_WIDENING, Room
 from branchnet.physics.sizing import regime_at
 from branchnet.routing.draft import Draft
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.space import FreeSpace
-from branchnet.text import breach, place, quantity
+from branchnet.sizing.layout import Layout
+from branchnet.text import place, quantity, rounded_down
 
-_REMEDIES = {
-    "margin": "lower margin, or raise alpha for narrower channels",
-    "clearance": "lower clearance, move the ports apart, or raise alpha for narrower channels",
-    "min_angle": "lower min_angle",
-    "min_length": "lower min_length, or move the ports apart",
-    "min_bend_radius": "lower min_bend_radius, or give the channels more room",
-    "turn": "give the channels more room",
-}
+# Of the room that is measured: the rest is kept for what a wider channel newly comes near.
+_USED_ROOM = 0.9
 
 
-class Fault(NamedTuple):
-    count: int  # type: ignore[assignment]
-    text: str
-
-
-def findings(layout: Layout, space: FreeSpace) -> list[Finding]:
+def _inspect(layout: Layout, space: FreeSpace, widening: float = 1.0) -> Inspector:
     network = layout.network
     assert isinstance(network, Draft)
     reach = space.reach(layout.operating, layout.sized.log_radius, faceted=False)
     layer = network.is_vein * int(space.layered)
-    inspector = Inspector(network, reach, network.lead, layer, network.fitting_radius)
-    return inspector.findings(space.rules, space.domain, space.is_smooth)
+    return Inspector(network, widening * reach, network.lead, layer, network.fitting_radius)
+
+
+def _find_beyond_limits(layout: Layout) -> Floats:
+    """Return (2, m): by how much ln R is under its least, and over its greatest."""
+    low, high = layout.operating.log_limits
+    return np.array([low - layout.sized.log_radius, layout.sized.log_radius - high])
 
 
 @np.errstate(all="ignore")
-def faults(layout: Layout, space: FreeSpace, slack: float = 1e-9) -> list[Fault]:
-    """List what is wrong with a layout, whose radii may pass their limits by `slack` in ln R."""
-    found = []
-    for rule, unit, broken, worst in findings(layout, space):
-        if broken:
-            places = ", ".join(breach(spot, unit) for spot in worst[: min(broken, 3)])
-            text = f"{rule} fails in {counted(broken, 'place')}: {places}; {_REMEDIES[rule]}"
-            found.append(Fault(broken, text))
-    network, log_radius = layout.network, layout.sized.log_radius
-    (low, high) = layout.operating.model.log_limits
-    ends = network.pos[network.target]
-    keys = ("min_width", "the chip's thickness") if space.is_chip else ("min_radius", "max_radius")
-    for key, beyond in zip(keys, (low - log_radius, log_radius - high), strict=True):
-        if count := len(np.unique(network.paths.number[beyond > slack])):
-            row = int(beyond.argmax())
-            text = (
-                f"balance needs {counted(count, 'channel')} beyond {key}, such as "
-                f"{network.label(row)} at {place(ends[row])}; "
-                "relax that limit, or give the channels more room"
-            )
-            found.append(Fault(count, text))
+def count_faults(layout: Layout, space: FreeSpace, slack: float = 1e-9) -> int:
+    """Count the places where a layout breaks a rule, or a radius limit by over `slack` in ln R."""
+    network = layout.network
+    findings = _inspect(layout, space).findings(space.rules, space.domain, space.is_smooth)
+    is_beyond = _find_beyond_limits(layout).max(axis=0) > slack
     # Such a channel would not have the drop that the balance counts on.
-    crossed = regime_at(layout.operating, log_radius) != layout.sized.is_turbulent
-    if network.is_balanced and crossed.any():
-        text = (
-            "balance needs a channel across the laminar-turbulent transition at "
-            f"{place(ends[crossed.argmax()])}; change the flow or alpha a little"
-        )
-        found.append(Fault(int(crossed.sum()), text))
-    return found
+    has_crossed = regime_at(layout.operating, layout.sized.log_radius) != layout.sized.is_turbulent
+    beyond = len(np.unique(network.paths.number[is_beyond]))
+    return (
+        sum(found.broken for found in findings) + beyond + has_crossed.sum() * network.is_balanced
+    )
 
 
-class RulesNotKeptError(InfeasibleError):
-    """Holds the `layout` that came nearest to keeping the rules."""
+def name_obstacle(layout: Layout, space: FreeSpace) -> str | None:
+    """Say so if balance has taken some of a layout's radii beyond their limits."""
+    network = layout.network
+    keys = layout.operating.name_limits(layout.sized.log_radius)
+    if space.is_chip:
+        of_chip = {"min_radius": "min_width", "max_radius": "the chip's thickness or max_width"}
+        keys = of_chip.get(keys[0], keys[0]), of_chip.get(keys[1], keys[1])
+    for key, beyond in zip(keys, _find_beyond_limits(layout), strict=True):
+        if count := len(np.unique(network.paths.number[beyond > 1e-9])):
+            return (
+                f"no balanced design was found within the limits: balance needs "
+                f"{counted(count, 'channel')} beyond {key}, such as that at "
+                + place(network.pos[network.target[beyond.argmax()]])
+            )
+    return None
 
-    layout: Layout
+
+def room_in(space: FreeSpace) -> Room:
+    return Room(partial(_find_widening, space), lambda layout: not count_faults(layout, space))
 
 
-def refusal(found: list[Fault], layout: Layout) -> RulesNotKeptError:
-    texts = ". Also ".join(fault.text for fault in found)
-    error = RulesNotKeptError(f"no design was found that keeps the rules: {texts}")
-    error.layout = layout
-    return error
+@np.errstate(all="ignore")
+def _find_widening(space: FreeSpace, layout: Layout) -> Floats:
+    """Return by channel how much its ln R may grow, if its neighbours grow as much."""
+    network, rules = layout.network, space.rules
+    # At a fixed depth, the width goes as the area.
+    power = 2.0 if layout.operating.model.depth else 1.0
+    inspector, most = _inspect(layout, space), np.exp(power * MOST_WIDENING)
+    reach = inspector.reach
+    factor = np.full(len(reach), most)
+    pairs, found = _inspect(layout, space, most).neighbours(rules)
+    shared = (found[:, 0] - space.clearance) / reach[pairs].sum(axis=1)
+    np.minimum.at(factor, pairs, shared[:, None])
+    if space.domain:
+        depth = inspector.find_least_depths(space.domain, space.margin, most * reach)
+        factor = np.minimum(factor, (depth - space.margin) / reach)
+    diameters = np.where(network.is_twig, max(space.outlet_length, 1.0), 1.0)
+    factor = np.minimum(factor, network.paths.total(network.length) / (2 * diameters * reach))
+    if space.is_smooth and rules.min_bend_radius is None:
+        spare = inspector.find_bend_radii()[:, None] / rules.bend_radius(reach[network.passages])
+        np.minimum.at(factor, network.passages, spare)
+    return _USED_ROOM * np.log(np.maximum(factor, 1.0)) / power
 
 
 def require_room_at_terminals(problem: RoutingProblem) -> None:
@@ -101,9 +110,12 @@ def require_room_at_terminals(problem: RoutingProblem) -> None:
         gap = distance[:, 0] - reach - reach[nearest[:, 0]]
         if gap.min() < space.clearance:
             one, other = int(gap.argmin()), int(nearest[gap.argmin(), 0])
-            raise InfeasibleError(
-                f"clearance cannot hold between {names[one]} and {names[other]} at "
-                f"{place(pos[one])}: they are {quantity(distance[one, 0], 'm')} apart, centre to "
-                f"centre, and the clearance is {quantity(space.clearance, 'm')}; "
-                f"{_REMEDIES['clearance']}"
+            left = gap.min()
+            closer = [rounded_down(share * left) for share in (0.9, 0.3)] if left > 0 else []
+            raise NoLayoutError(
+                f"clearance = {quantity(space.clearance, 'm')} cannot hold between {names[one]} and "
+                f"{names[other]} at {place(pos[one])}, which are {quantity(distance[one, 0], 'm')} "
+                "apart, centre to centre",
+                advice="lower clearance, move the ports apart, or raise alpha for narrower channels",
+                changes=[Change("rules.clearance", value, "m", "lower") for value in closer],
             )

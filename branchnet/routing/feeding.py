@@ -12,18 +12,21 @@ from scipy.spatial import KDTree
 
 from branchnet import limits
 from branchnet.arrays import Floats, Ints, row_lengths, sums
-from branchnet.errors import FinalRefusalError, counted
+from branchnet.changes import ALL_FLOWS, Change
+from branchnet.errors import NoLayoutError, counted
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.domain import Domain
 from branchnet.network import build
 from branchnet.network.network import Network
 from branchnet.network.tree import Tree
-from branchnet.optimise.solve import Objective, starting_model
+from branchnet.optimise.objective import Objective
+from branchnet.optimise.solve import starting_model
 from branchnet.progress import report
+from branchnet.routing.faults import count_faults
 from branchnet.routing.ports import deepened
 from branchnet.routing.problem import WIDER_TWIG, first_space
 from branchnet.routing.space import DesignRequest, TissueSamples
-from branchnet.routing.vessels import RoutedVessels, routed
+from branchnet.routing.vessels import RoutedVessels, route_vessels
 from branchnet.text import quantity
 from branchnet.transport.oxygen import Oxygen, oxygen_in
 from branchnet.transport.tissue import Tissue
@@ -41,10 +44,18 @@ _SAMPLES, _FEWEST_SAMPLES, _CANDIDATES, _FEWEST_CANDIDATES = 80, 20_000, 6, 1500
 _LEFT_OVER = 0.5
 
 
-def feeding(
-    tree: Tree, objective: Objective, request: DesignRequest, tissue: Tissue, fed: float
+def feed_tissue(
+    tree: Tree,
+    objective: Objective,
+    request: DesignRequest,
+    tissue: Tissue,
+    in_plane: bool = False,
 ) -> RoutedVessels:
-    """Return vessels that feed this share of the tissue. `tree` gives the inlet and the flow."""
+    """Return vessels that feed the share `fed` of the tissue, or else the last that were tried.
+
+    `tree` gives the inlet and the flow. `in_plane` is as in `route_vessels`.
+    """
+    fed = objective.asked["fed"]
     domain, flow = request.domain, float(tree.demand.sum())
     assert domain
     model = starting_model(tree, objective, trees=1 + request.has_drain)
@@ -59,12 +70,12 @@ def feeding(
     stalled = 0
     aims = objective
     for _ in range(_MOST_ROUNDS):
-        found = routed(tree, aims, request)
-        if found.refusal and aims is not objective:
-            found = routed(tree, objective, request)
-        if found.refusal:
+        found = route_vessels(tree, aims, request, in_plane)
+        if aims is not objective and count_faults(found.routed.layout, found.space):
+            found = route_vessels(tree, objective, request, in_plane)
+        if count_faults(found.routed.layout, found.space):
             return found
-        network = found.layout.sized_network
+        network = found.routed.layout.sized_network
         oxygen = oxygen_in(network, domain, tissue, found.space.margin)
         sites = network.pos[network.is_site if request.has_drain else network.is_outlet]
         state = f"{counted(len(sites), 'site')} feed {1 - oxygen.starved:.1%}"
@@ -90,13 +101,7 @@ def feeding(
             drain=network.pos[network.is_outlet][0] if request.has_drain else None,
             tissue=TissueSamples(points, np.full(len(points), len(sites) / len(points))),
         )
-    remedy = "lower fed or the uptake, or lower margin so that vessels can reach the surface"
-    if (ample := _ample_flow(tissue, volume)) > flow:
-        remedy = f"raise the flow to about {quantity(ample, 'm^3/s')}"
-    raise FinalRefusalError(
-        f"no design was found that feeds {100 * fed:g}% of the tissue: {state}, and more do not "
-        f"help; {remedy}"
-    )
+    return found
 
 
 def _ample_flow(tissue: Tissue, volume: float) -> float:
@@ -105,10 +110,13 @@ def _ample_flow(tissue: Tissue, volume: float) -> float:
 
 def _require_enough_flow(tissue: Tissue, volume: float, flow: float, fed: float) -> None:
     if (least := tissue.least_flow(fed * volume)) > flow:
-        raise FinalRefusalError(
-            "the flow cannot carry the oxygen that this tissue takes, wherever the vessels lie; it "
-            f"needs at least {quantity(least, 'm^3/s')}, so raise it to about "
-            + quantity(_ample_flow(tissue, volume), "m^3/s")
+        ample = _ample_flow(tissue, volume)
+        raise NoLayoutError(
+            "the flow cannot carry the oxygen that this tissue takes, wherever the vessels lie: it "
+            f"needs at least {quantity(least, 'm^3/s')}",
+            advice=f"raise it to about {quantity(ample, 'm^3/s')}",
+            changes=[Change(ALL_FLOWS, ample, "m^3/s", "raise")],
+            is_final=True,
         )
 
 
@@ -122,9 +130,11 @@ def _rough_count(tissue: Tissue, domain: Domain, radius: float) -> float:
 
 def _require_few_enough(count: float) -> None:
     if count > limits.FED_SITES:
-        raise FinalRefusalError(
+        raise NoLayoutError(
             f"feeding this tissue would take over {limits.FED_SITES:,} sites, which is the limit "
-            'for outlets = "auto"; check the units of the uptake and the domain, or give a count'
+            'for outlets = "auto"',
+            advice="check the units of the uptake and the domain, or give a count",
+            is_final=True,
         )
 
 
@@ -145,7 +155,7 @@ def _nearest_vessel(network: Network, points: Floats) -> tuple[Ints, Floats]:
 
 def _new_sites(found: RoutedVessels, domain: Domain, oxygen: Oxygen, fed: float) -> Floats:
     """Return the ends of the twigs that cover most starved tissue for their length."""
-    network = found.layout.sized_network
+    network = found.routed.layout.sized_network
     space = found.space
     random = np.random.default_rng(0)
     count = int((network.demand > 0).sum())

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, row_lengths
-from branchnet.errors import InfeasibleError, InputError
+from branchnet.errors import InputError, NoLayoutError
 from branchnet.geometry.domain import Domain
 from branchnet.routing.roadmap import Roadmap
 from branchnet.text import place, quantity
@@ -137,8 +137,9 @@ def deepened(
     return points
 
 
-def too_thin(wanted: float) -> InfeasibleError:
-    return InfeasibleError(
+def too_thin(wanted: float) -> NoLayoutError:
+    return NoLayoutError(
         f"the main channel must stay {quantity(wanted, 'm')} from the surface, and the domain is "
-        "nowhere that thick; check its unit, lower the flow or margin, or raise alpha"
+        "nowhere that thick",
+        advice="check its unit, lower the flow or margin, or raise alpha",
     )

@@ -14,7 +14,8 @@ from branchnet.geometry.domain import Domain
 from branchnet.geometry.shapes import Box
 from branchnet.network.forest import Supplies, share_of_first, star_from
 from branchnet.network.tree import Tree, require_distinct_places
-from branchnet.optimise.solve import Objective, starting_model
+from branchnet.optimise.objective import Objective
+from branchnet.optimise.solve import attach_tubing, starting_model
 from branchnet.optimise.topology.assignment import assigned, without_shared_outlets
 from branchnet.physics.model import ChannelModel
 from branchnet.routing.ports import chosen_port
@@ -96,6 +97,10 @@ def problem_of(
             )
     _require_inside([tree], request.domain, twig)
     tree, supplies = _supplied(tree, request, model, seed) if request.inlets else (tree, None)
+    if objective.tubing:
+        # Only now are the outlets' flows known.
+        tree, objective = attach_tubing(tree, objective, request.has_drain)
+        model = starting_model(tree, objective, trees=1 + request.has_drain)
     trees = [tree, *(_star_from(drain, tree) for drain in drains)]
     _require_inside([*trees[1:], *(supplies.stars(tree) if supplies else ())], request.domain, twig)
     if request.is_smooth:

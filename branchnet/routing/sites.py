@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Mask, row_lengths, unit_rows, vector_sums
-from branchnet.errors import InfeasibleError, InputError
+from branchnet.errors import InputError, NoLayoutError
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.domain import Domain
 from branchnet.progress import report
@@ -64,9 +64,10 @@ def spread_sites(
     deep = tissue[few][domain.depth(tissue[few], 2 * wanted).depth > wanted]
     deep = deep[~_beside(ports, deep)]
     if len(deep) < 2 * count:
-        raise InfeasibleError(
+        raise NoLayoutError(
             f"too little of the domain is {quantity(wanted, 'm')} from its surface, as an outlet "
-            "must be; check its unit, or lower the flow, min_radius or margin"
+            "must be",
+            advice="check its unit, or lower the flow, min_radius or margin",
         )
     if lane and (is_inner := domain.depth(tissue[few], 2 * lane).depth > lane).mean() > 0.5:
         few = np.flatnonzero(is_inner)

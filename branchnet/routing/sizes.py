@@ -46,7 +46,7 @@ class Sizes(NamedTuple):
     @property
     def built_radius(self) -> Floats:
         """ln R within the limits."""
-        return np.clip(self.log_radius, *self.operating.model.log_limits)
+        return np.clip(self.log_radius, *self.operating.log_limits)
 
     def gradient(self, log_radius: Floats) -> Floats:
         return self.losses.resized(log_radius).gradient
@@ -60,7 +60,7 @@ class Sizes(NamedTuple):
 
 
 def _losses(draft: Draft, operating: OperatingPoint, log_radius: Floats, regimes: Mask) -> Losses:
-    radius = np.exp(np.clip(log_radius, *operating.model.log_limits))
+    radius = np.exp(np.clip(log_radius, *operating.log_limits))
     return to_hold(draft, losses(draft, operating, radius, regimes))
 
 
@@ -69,8 +69,7 @@ def free_sizes(draft: Draft, model: ChannelModel) -> Sizes:
     operating = draft.operating_point(model)
     log_radius, is_turbulent, *_ = optimal_sizes(operating)
     found = Losses(operating, np.exp(log_radius), is_turbulent, draft.working_length)
-    limits = np.outer(model.log_limits, np.ones(len(operating)))
-    return Sizes(found, log_radius, limits, found.power_per_length)
+    return Sizes(found, log_radius, operating.log_limits, found.power_per_length)
 
 
 def gradients(draft: Draft) -> Floats:

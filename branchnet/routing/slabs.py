@@ -10,10 +10,11 @@ from branchnet.arrays import Floats
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.shapes import Polygon, outline_of
 from branchnet.network.tree import Tree
-from branchnet.optimise.layout import Layout
-from branchnet.optimise.solve import Objective, starting_model
+from branchnet.optimise.objective import Objective
+from branchnet.optimise.solve import starting_model
 from branchnet.routing.problem import WIDER_TWIG, first_space
 from branchnet.routing.space import DesignRequest
+from branchnet.sizing.layout import Layout
 
 # A slab is at most this share as thick as it is wide.
 _FLAT = 0.25

@@ -168,6 +168,7 @@ class Channels(SchemaTable):
     hazen_williams_c: Number | None = None
     manning_n: Number | None = None
     catalogue: list[Length] | None = None
+    shear: list[Annotated[float, _Quantity("stress")]] | None = None
 
 
 class Generator(SchemaTable):
@@ -199,6 +200,7 @@ class NetworkTable(SchemaTable):
     search: bool | None = None
     effort: str = "normal"
     seed: Count = 0
+    inlet_pressure: Annotated[float, _Quantity("pressure")] | None = None
     outlet_pressure: str | None = None
     outlet_length: Number = OUTLET_LENGTH
     junctions: str | None = None
@@ -268,6 +270,7 @@ class ToleranceTable(SchemaTable):
     flow: Annotated[float, _Quantity("share")]
     size: Length | None = None
     pressure: Annotated[float, _Quantity("pressure")] | None = None
+    scatter: Length | None = None
 
 
 class TissueTable(SchemaTable):
@@ -337,7 +340,8 @@ class Export(SchemaTable):
 class DesignFile(SchemaTable):
     units: Units = Units()
     fluid: FluidTable
-    cost: CostTable
+    # Only a design with an inlet_pressure may leave it out.
+    cost: CostTable | None = None
     channels: Channels = Channels()
     network: NetworkTable
     domain: DomainTable | None = None

@@ -1,4 +1,4 @@
-"""Check any designed network against rules: those it was designed for, or others."""
+"""Check any designed network against its requirements, and against its own rules or others."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -6,19 +6,18 @@ from typing import Any
 import networkx as nx
 
 from branchnet.errors import counted
-from branchnet.geometry.inspection import Finding, finding
-from branchnet.hydraulics.accuracy import WIDE_BAND, flow_errors
-from branchnet.hydraulics.given import given_model, given_network
+from branchnet.geometry.inspection import Finding
+from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.validation import require_designed
-from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
+from branchnet.requirements.kinds import Verdict, list_requirements, read_stored, word_entry
+from branchnet.requirements.requirement import Asked
+from branchnet.results.refreshing import evaluate_stored, refresh
 from branchnet.spec.schema import RulesTable, validated
 from branchnet.tables import aligned, html_table
 from branchnet.text import breach, percentage
 
-# How far a balanced design's flows may be from their targets, as a share.
-_DELIVERED = 1e-3
 _LAW_IS_GONE = (
     "the friction law was a Python function, of which a file holds only the name; check the "
     "design before saving it, or call simulate with friction=your_function"
@@ -27,12 +26,15 @@ _LAW_IS_GONE = (
 
 @dataclass(frozen=True)
 class Check:
-    """One finding for each rule that applies."""
+    """One finding for each rule and each requirement that applies."""
 
     findings: list[Finding]
     # By rule: why it could not be checked.
     skipped: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # As the graph attribute of that name, but measured afresh. An upper limit or a fallback that
+    # the manual allows is listed here as not met, and has no finding.
+    requirements: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
@@ -47,6 +49,12 @@ class Check:
             else:
                 tightest = f"tightest: {breach(worst[0], unit)}" if worst else "nothing is near"
                 rows.append((rule, f"holds; {tightest}"))
+        shown = {"flows", *(found.rule for found in self.findings)}
+        rows += [
+            (entry["name"], f"not met, but allowed: {word_entry(entry)}")
+            for entry in self.requirements
+            if not entry["met"] and entry["name"] not in shown
+        ]
         rows += [(rule, f"NOT CHECKED: {reason}") for rule, reason in self.skipped.items()]
         verdict = "passed" if self.passed else "failed"
         return [*rows, (verdict, "as far as it was checked" if self.skipped else "")]
@@ -60,7 +68,7 @@ class Check:
 
 
 def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> Check:
-    """Measure a designed network against its rules, and simulate its balance.
+    """Measure a designed network against all that was asked of it, from its sizes as they are.
 
     Args:
         network: A designed network. One without rules is held to a clearance of zero.
@@ -76,32 +84,39 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
     (True, False)
     """
     require_designed(network)
-    stored = validated(RulesTable, network.graph.get("rules", {}), within="rules").given()
+    graph = refresh(network)
+    facts, geometry = graph.graph, geometry_of(graph)
+    stored = validated(RulesTable, facts.get("rules", {}), within="rules").given()
     given = validated(RulesTable, rules, within="rules").given()
-    findings = geometry_of(network).findings(stored, given, process)
-    if network.graph["outlet_pressure"] == "free":
-        return Check(findings)
-    if is_name_only(network.graph["wall"]["friction"]):
-        return Check(findings, {"balance": _LAW_IS_GONE})
-    balance, warnings = _balance(network, given_model(network))
-    if network.graph.get("junctions") != "built":
-        built, doubts = _balance(network, given_model(network, built=True))
+    if is_name_only(facts["wall"]["friction"]):
+        is_balanced = facts["outlet_pressure"] != "free"
+        hydraulic = ["balance"] * is_balanced + list(facts.get("budget", ()))
+        return Check(
+            geometry.findings(stored, given, process), dict.fromkeys(hydraulic, _LAW_IS_GONE)
+        )
+
+    values = read_stored(facts) | {"rules": stored, "changed_rules": given, "process": process}
+    evaluation = evaluate_stored(graph)
+    verdict = Verdict.of(list_requirements(Asked(values, geometry)), evaluation)
+    findings = [
+        each.finding for each in verdict.outcomes if each.finding and (each.met or each.fails)
+    ]
+    warnings = verdict.list_warnings() + _doubt_balance(evaluation)
+    return Check(findings, {}, warnings, [outcome.stored() for outcome in verdict.outcomes])
+
+
+def _doubt_balance(evaluation: Evaluation) -> list[str]:
+    if not evaluation.network.is_balanced:
+        return []
+    warnings = []
+    if not evaluation.delivery.converged:
+        warnings.append("the flows did not converge, so the balance is rough")
+    if evaluation.model.junctions != "built":
+        built = replace(evaluation, model=replace(evaluation.model, junctions="built"))
+        worst = percentage(max([*built.flow_errors, *built.mixture_errors]))
         warnings.append(
             "this design is balanced for ideal junctions, and as built its worst flow is off by "
-            f"about {percentage(built.worst[0].value)}{' (unconverged)' * bool(doubts)}; design it "
-            'again with junctions = "built", or run branchnet trim'
+            f"about {worst}{'' if built.delivery.converged else ' (unconverged)'}; design it again "
+            'with junctions = "built", or run branchnet trim'
         )
-    return Check([*findings, balance], warnings=warnings)
-
-
-def _balance(graph: nx.DiGraph, model: ChannelModel) -> tuple[Finding, list[str]]:
-    """Simulate afresh, on the lengths between the nodes, so that an edited network is judged."""
-    network = replace(given_network(graph, model), stated_length=None)
-    (error, converged) = flow_errors(network, model)
-    rows = network.demand > 0
-    labels = [f"the flow error of {name}" for name in network.names[rows]]
-    pos = network.pos[rows]
-    # A trimmed design's model has learnt the error that CFD last found.
-    limit = _DELIVERED + min(1.1 * graph.graph.get("trim", {}).get("error", 0.0), WIDE_BAND)
-    found = finding("balance", "share", error, limit, pos, labels.__getitem__, at_most=True)
-    return found, (["the flows did not converge, so the balance is rough"] if not converged else [])
+    return warnings

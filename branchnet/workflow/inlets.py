@@ -16,8 +16,8 @@ from branchnet.network.network import Network
 _EXACT, _COMPARED = 6, 64
 
 
-def single_inlets(design: Design) -> Iterator[Design]:
-    """Yield the design from each inlet alone, where that might take less power.
+def single_inlets(design: Design, has_failed: bool) -> Iterator[Design]:
+    """Yield the design from each inlet alone, where that might take less power, or if it `has_failed`.
 
     Outlets are assigned by their power with free pressures and no rules, which a small design's
     balance or rules can overturn.
@@ -25,9 +25,12 @@ def single_inlets(design: Design) -> Iterator[Design]:
     objective, outlets = design.objective, len(design.tree) - 1
     if len(design.inlets) < 2 or any(inlet.flow for inlet in design.inlets):
         return
-    if objective.mixing or objective.budget or design.fed or outlets > _COMPARED:
+    if objective.mixing or objective.asked.get("fed") or outlets > _COMPARED:
         return
-    if design.is_balanced or design.request or outlets > _EXACT:
+    # A budget gives each design its own alpha, so their powers do not compare.
+    if objective.budget and not has_failed:
+        return
+    if has_failed or design.is_balanced or design.request or outlets > _EXACT:
         request = design.request and design.request._replace(inlets=())
         for inlet in design.inlets:
             tree = star_from(inlet, design.tree)
@@ -49,6 +52,6 @@ def unused_inlets(graph: nx.DiGraph, inlets: Sequence[Inlet]) -> list[str]:
     if not (unused := [inlet.name for inlet in inlets if inlet.name not in graph]):
         return []
     return [
-        f"the inlet {some_of(unused)} is left out, since the design takes less power without it; "
+        f"the inlet {some_of(unused)} is left out, since the design does better without it; "
         "to use it all the same, give it a flow"
     ]

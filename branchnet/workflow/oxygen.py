@@ -8,6 +8,7 @@ from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.network.validation import require_designed
 from branchnet.progress import Cancel, Progress, watched
+from branchnet.results.refreshing import refresh
 from branchnet.transport.oxygen import Oxygen
 
 
@@ -38,4 +39,4 @@ def oxygen(
     """
     require_designed(network)
     with watched(progress, cancel):
-        return oxygen_of(geometry_of(network), tissue)
+        return oxygen_of(geometry_of(refresh(network)), tissue)

@@ -6,45 +6,23 @@ from pathlib import Path
 from typing import Any
 
 import networkx as nx
-import numpy as np
 from numpy.typing import ArrayLike
 
-from branchnet.arrays import positive
-from branchnet.chips.chip import Chip
-from branchnet.chips.processes import with_process_section
+from branchnet.changes import Change
 from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.io.own_inputs import one_run
-from branchnet.io.read import requests
+from branchnet.io.read.arguments import Arguments, Ports, read_ports, read_tree
 from branchnet.io.read.design import Design
 from branchnet.io.read.design_file import parse_design
-from branchnet.io.read.domain import DomainReader
-from branchnet.io.read.inlets import read_inlets
 from branchnet.io.read.nested import read_toml
-from branchnet.io.read.reading import Inputs
 from branchnet.io.write.files import PathLike
 from branchnet.names import from_system
 from branchnet.network import build
-from branchnet.network.forest import Inlet
-from branchnet.network.measured import Measured
 from branchnet.network.schema import EDGE_ATTRIBUTES, NODE_ATTRIBUTES
-from branchnet.network.tree import Tree
-from branchnet.optimise.solve import Objective
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.fluid import Fluid
 from branchnet.progress import Cancel, Progress, watched
-from branchnet.routing.space import DesignRequest
-from branchnet.spec.chip import plate_wells
-from branchnet.spec.schema import (
-    ChipTable,
-    DomainTable,
-    MixingTable,
-    RulesTable,
-    TissueTable,
-    ToleranceTable,
-    TubingTable,
-    validated,
-)
 from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
 
@@ -87,11 +65,15 @@ def design(
 
 def design_tables(tables: Mapping[str, Any], folder: Path, name: str) -> nx.DiGraph:
     """Design from a file's tables, whose paths are relative to `folder`."""
-    parsed = parse_design(tables, folder)
-    if "formats" in parsed.export:
-        with located("[export] formats"):
-            chosen_formats(parsed.export["formats"])
-    return run(parsed, name)
+
+    def read(change: Change | None) -> Design:
+        parsed = parse_design(change.apply_to(tables) if change else tables, folder)
+        if "formats" in parsed.export:
+            with located("[export] formats"):
+                chosen_formats(parsed.export["formats"])
+        return parsed
+
+    return run(read, name)
 
 
 def design_network(
@@ -145,72 +127,29 @@ def design_network(
         seed: Decides the search's random moves.
         progress, cancel: As in `design`, which also says what is returned and raised.
         options: Those of `optimal_channel`, and at most one budget: `volume` (m^3),
-            `pressure_drop` (Pa), `inlet_radius` (m) or `wall_shear_stress` (Pa).
+            `pressure_drop` (Pa), `inlet_radius` (m) or `wall_shear_stress` (Pa). Also `shear`, the
+            least and greatest wall stress of every channel (Pa), and `inlet_pressure` (Pa).
 
     >>> fork = design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", volume=1e-5)
     >>> round(fork.graph["volume"], 9)
     1e-05
     """
-    warnings: list[str] = []
-    directions = inlet_direction, drain_direction
-    request, block = _request(domain, rules, chip, drain, directions, warnings)
-    block, options = with_process_section(block, options)
-    objective = Objective.of(fluid, alpha, SearchSettings(effort, seed), outlet_length, options)
-    objective = objective._replace(junctions=junctions)
-    listed: list[Inlet] = []
-    if inlets is not None:
-        with located("inlets"):
-            if inlet is not None:
-                raise InputError("they stand in place of the inlet; pass None for that")
-            rows = list(inlets) if isinstance(inlets, tuple) else inlets
-            listed, inlet = read_inlets(rows, Inputs(Path(), {}, warnings))
-    if inlet is None:
-        inlet, request = requests.stand_in_inlet(request)
-    if plate := plate_wells(outlets, block):
-        outlets, names = plate[0], names or plate[1]
-    if requests.is_count(outlets):
-        ports, request = requests.spread_outlets(inlet, outlets, flow, names, request)
-    else:
-        ports = build.with_flows(inlet, outlets, flow, names)
-    ports = _with_pressures(ports, outlet_pressure, chip, tolerance, tubing)
-    levels: Any = (
-        [] if concentration is None else positive("concentration", concentration, or_zero=True)
-    )
-    if concentration is not None and np.shape(levels) != (len(ports) - 1,):
-        raise InputError(f"concentration needs one value for each of {len(ports) - 1} outlets")
-    table = None if mixing is None else validated(MixingTable, mixing, within="mixing")
-    wanted = dict(zip(ports.names[1:], levels, strict=False))
-    given = Design(ports, objective, warnings, request, block).with_inlets(listed, wanted, table)
+    network = {
+        "outlet_pressure": outlet_pressure,
+        "outlet_length": outlet_length,
+        "junctions": junctions,
+        "drain": drain,
+        "inlet_direction": inlet_direction,
+        "drain_direction": drain_direction,
+        "tubing": tubing,
+    }
+    tables = {"domain": domain, "rules": rules, "chip": chip, "tolerance": tolerance}
+    tables |= {"tissue": tissue, "mixing": mixing, "network": network}
+    arguments = Arguments.of(fluid, alpha, options, tables)
+    ports = Ports(inlet, inlets, outlets, flow, names, concentration)
+    search = SearchSettings(effort, seed)
     with watched(progress, cancel):
-        return run(_with_tables(given, tolerance, tubing, tissue))
-
-
-def _with_tables(design: Design, tolerance: Any, tubing: Any, tissue: Any) -> Design:
-    table = None if tissue is None else validated(TissueTable, tissue, within="tissue")
-    design = design.with_tissue(table)
-    return design.on_the_bench(
-        None if tolerance is None else validated(ToleranceTable, tolerance, within="tolerance"),
-        None if tubing is None else validated(TubingTable, tubing, within="tubing"),
-        {},
-    )
-
-
-def _with_pressures(tree: Tree, pressures: Any, *need_balance: Any) -> Tree:
-    default = "free" if all(table is None for table in need_balance) else "equal"
-    return build.with_pressures(tree, default if pressures is None else pressures)
-
-
-def _request(
-    domain: Any, rules: Any, chip: Any, drain: Any, directions: tuple[Any, Any], warnings: list[str]
-) -> tuple[DesignRequest | None, Chip | None]:
-    request, block = requests.request_of(
-        None if domain is None else validated(DomainTable, domain, within="domain"),
-        None if rules is None else validated(RulesTable, rules, within="rules"),
-        None if chip is None else validated(ChipTable, chip, within="chip"),
-        drain,
-        DomainReader(Inputs(Path(), {}, warnings)),
-    )
-    return requests.with_directions(request, *directions), block
+        return run(lambda change: read_ports(ports, arguments.with_change(change), search))
 
 
 def optimise_network(
@@ -257,21 +196,28 @@ def optimise_network(
     >>> optimise_network(tree, "water", alpha=1000).number_of_edges()
     7
     """
-    warnings: list[str] = []
-    directions = inlet_direction, drain_direction
-    request, block = _request(domain, rules, chip, drain, directions, warnings)
-    block, options = with_process_section(block, options)
-    settings = SearchSettings(effort, seed)
-    objective = Objective.of(fluid, alpha, settings if search else None, outlet_length, options)
-    objective = objective._replace(junctions=junctions)
     if not isinstance(outlet_pressure, str | Mapping | None):
         raise InputError('outlet_pressure must be "free", "equal", or a dictionary by outlet')
-    tree = _with_pressures(build.from_graph(graph, flow), outlet_pressure, chip, tolerance, tubing)
-    measured = Measured.of_graph(tree, graph)
-    given = Design(tree, objective, warnings, request, block, measured=measured)
-    given = given.with_inlets((), {}, None)
+    network = {
+        "outlet_pressure": outlet_pressure,
+        "outlet_length": outlet_length,
+        "junctions": junctions,
+        "drain": drain,
+        "inlet_direction": inlet_direction,
+        "drain_direction": drain_direction,
+        "tubing": tubing,
+    }
+    tables = {"domain": domain, "rules": rules, "chip": chip, "tolerance": tolerance}
+    tables |= {"tissue": tissue, "network": network}
+    arguments = Arguments.of(fluid, alpha, options, tables)
+    settings = SearchSettings(effort, seed)
+    tree = build.from_graph(graph, flow)
+
+    def read(change: Change | None) -> Design:
+        return read_tree(tree, graph, arguments.with_change(change), settings if search else None)
+
     with watched(progress, cancel):
-        result = run(_with_tables(given, tolerance, tubing, tissue), graph.name or "network")
+        result = run(read, graph.name or "network")
     # A search makes new junctions, which may reuse the names of the old ones.
     kept = graph.subgraph(compress(tree.names, tree.fixed)) if search else graph
     for name, data in result.nodes(data=True):

@@ -189,10 +189,9 @@ def _require_replaceable(path: Path, entry: Format) -> None:
 def _geometry(graph: "nx.DiGraph") -> "Geometry":
     # Importing these late keeps `branchnet --help` quick.
     from branchnet.io.read.domain import geometry_of
-    from branchnet.network.validation import require_drawable
+    from branchnet.results.refreshing import refresh
 
-    require_drawable(graph)
-    return geometry_of(graph)
+    return geometry_of(refresh(graph))
 
 
 def _write(geometry: "Geometry", name: str, options: dict[str, Any], path: Path) -> None:

@@ -1,163 +1,153 @@
-"""The steps of a design, in order: solve, build the graph, review."""
+"""The steps of a design: try its candidates, judge each, and return the best or refuse.
 
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any, TypeVar
+Design -> candidates -> layout -> sizing -> evaluation -> requirements met? -> best graph
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import networkx as nx
 
-from branchnet.chips.design import ChipDesign
-from branchnet.chips.styles import solve_chip
-from branchnet.errors import BranchnetError, FinalRefusalError, InfeasibleError, InputError
-from branchnet.io.read import requests
+from branchnet.changes import ALL_FLOWS, Change
+from branchnet.errors import InfeasibleError, InputError, NoLayoutError
 from branchnet.io.read.design import Design
-from branchnet.io.write.notebook import shown
-from branchnet.network.measured import compared
-from branchnet.optimise.layout import Layout, SizedLayout
-from branchnet.optimise.solve import solve, starting_model
-from branchnet.routing.feeding import feeding
-from branchnet.routing.vessels import routed
-from branchnet.workflow.inlets import single_inlets, unused_inlets, with_concentrations
-from branchnet.workflow.oxygen import oxygen
-from branchnet.workflow.result import graph_of
-from branchnet.workflow.review import review, rewiring
-from branchnet.workflow.unit_mistakes import unit_mistakes
+from branchnet.progress import quietly, report
+from branchnet.requirements.kinds import Verdict
+from branchnet.work import OutOfWorkError, limit_work
+from branchnet.workflow.candidates import Candidate, list_candidates
+from branchnet.workflow.inlets import single_inlets, unused_inlets
+from branchnet.workflow.notebook import shown
+from branchnet.workflow.proposals import Proposal, propose
+from branchnet.workflow.refusals import add_suspicions, list_changes, scale_flows, word_refusal
+from branchnet.workflow.result import build_graph
 
-Error = TypeVar("Error", bound=BranchnetError)
-_ONLY_IDEAL = (
-    "no design within the limits was found that is balanced as built, so this one is balanced for "
-    "ideal junctions"
-)
-_ONLY_CORNERS = (
-    "no design with smooth curves was found that keeps the rules, so this one has corners; give "
-    "the channels more room, or set a smaller min_bend_radius"
-)
+# Gives the design as the user wrote it, or with one change.
+Reader = Callable[[Change | None], Design]
+
+# In seconds of work, and in multiples of the first candidate's: no fallback starts after both.
+_FALLBACK_WORK, _FALLBACK_TURNS = 20.0, 4.0
+# The same for all the changes that a refusal tries.
+_REMEDY_WORK, _REMEDY_TURNS = 5.0, 1.5
 
 
-def run(design: Design, name: str = "network") -> nx.DiGraph:
-    graph = _first_found(design, name)
-    for alone in single_inlets(design):
-        with suppress(InputError, InfeasibleError):
-            graph = min(graph, _first_found(alone, name), key=lambda each: each.graph["power"])
+class Attempt(NamedTuple):
+    """What became of a candidate: a graph and its verdict, or else an error."""
+
+    work: float
+    proposal: Proposal | None = None
+    graph: nx.DiGraph | None = None
+    verdict: Verdict | None = None
+    error: NoLayoutError | InputError | None = None
+
+    @property
+    def is_met(self) -> bool:
+        return bool(self.verdict and not self.verdict.failures)
+
+    @property
+    def does_not_fit(self) -> bool:
+        return isinstance(self.error, InputError)
+
+    @property
+    def cause(self) -> str:
+        if not (self.verdict and self.proposal):
+            return getattr(self.error, "cause", str(self.error))
+        worst = self.verdict.failures[0]
+        return self.proposal.layout.obstacle or worst.requirement.explain(worst)
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Lower is better: by the requirements that fail, by those given up, and then by power."""
+        if not (self.verdict and self.graph):
+            return (1.0, self.does_not_fit)
+        given_up = sum(not outcome.met for outcome in self.verdict.outcomes)
+        return 0.0, *self.verdict.rank, given_up, self.graph.graph["power"]
+
+
+def run(read: Reader, name: str = "network") -> nx.DiGraph:
+    """Return the best design that meets all that is asked. Raises `InfeasibleError` if none does."""
+    design = read(None)
+    attempts = _try_design(design, name)
+    best = min(attempts, key=lambda attempt: attempt.rank)
+    if not best.is_met:
+        raise _refuse(design, best, read, work=attempts[0].work)
+    graph, proposal = best.graph, best.proposal
+    assert graph
+    assert proposal
+    if proposal.find_rules_cost:
+        graph.graph["rules_cost"] = proposal.find_rules_cost()
     graph.graph["warnings"] += unused_inlets(graph, design.inlets)
-    return graph
-
-
-def _first_found(design: Design, name: str) -> nx.DiGraph:
-    refusal = None
-    for simpler, junctions in _ways(design):
-        try:
-            return _designed(simpler, name, junctions)
-        except FinalRefusalError:
-            raise
-        except InfeasibleError as error:
-            refusal = refusal if refusal and refusal.nearest else error
-    assert refusal
-    raise refusal
-
-
-def _ways(design: Design) -> Iterator[tuple[Design, str]]:
-    """Yield the design with its model of junctions, and then ever simpler ones. Each of those says
-    what it lacks, which is more use than a refusal."""
-    given, request = design.objective.junctions, design.request
-    junctions = given or ("built" if design.is_balanced else "ideal")
-    yield design, junctions
-    if request and request.is_smooth and not request.needs_curves:
-        cornered = request._replace(is_smooth=False)
-        design = design._replace(request=cornered, warnings=[*design.warnings, _ONLY_CORNERS])
-        yield design, junctions
-    if design.is_balanced and not given:
-        yield design._replace(warnings=[*design.warnings, _ONLY_IDEAL]), "ideal"
-
-
-def _designed(design: Design, name: str, junctions: str) -> nx.DiGraph:
-    model = replace(design.objective.model, junctions=junctions)
-    # With free pressures the optimum is the paper's, whatever the junctions then lose.
-    objective = design.objective._replace(model=model) if design.is_balanced else design.objective
-    try:
-        built, of_rules, refusal = _solved(design._replace(objective=objective))
-    except (InputError, InfeasibleError) as error:
-        raise _explained(design, error) from None
-
-    built = built._replace(layout=_connected_up(built.layout, design, junctions))
-    graph = graph_of(built, design, str(name), of_rules)
-    _add_remarks(graph, built, design)
-    if refusal:
-        failure = _explained(design, InfeasibleError(str(refusal)))
-        graph.graph["failing"], failure.nearest = str(failure), shown(graph)
-        raise failure
-    if design.tissue:
-        graph.graph["tissue"] = design.tissue.stored()
-        found = oxygen(graph)
-        graph.graph["oxygen"] = found.figures()
-        graph.graph["warnings"] += found.warnings
     return shown(graph)
 
 
-def _connected_up(layout: Layout, design: Design, junctions: str) -> Layout:
-    """Return the layout with its tubing, its inlets' solute and this model of its junctions."""
-    network = layout.network.with_tubing(design.objective.tubing)
-    if design.has_drain:
-        network = replace(network, pressure=network.pressure + network.tubing * network.demand)
-    model = replace(layout.operating.model, junctions=junctions)
-    return layout._replace(
-        network=with_concentrations(network, design.inlets),
-        operating=replace(layout.operating, model=model),
-    )
+def _try_design(design: Design, name: str) -> list[Attempt]:
+    """Try the design's candidates, and then those of each of its inlets alone."""
+    attempts = _try_candidates(design, name)
+    if attempts[0].does_not_fit:
+        raise InputError(add_suspicions(str(attempts[0].error), design))
+    for alone in single_inlets(design, has_failed=not attempts[-1].is_met):
+        attempts += _try_candidates(alone, name)
+    return attempts
 
 
-def _add_remarks(graph: nx.DiGraph, built: SizedLayout, design: Design) -> None:
-    """Set the result against what the user gave, and then review it."""
-    network = built.layout.network
-    model = built.layout.operating.model
-    if design.request and not design.objective.search:
-        graph.graph["warnings"] += rewiring(design.tree, network)
-    if design.measured:
-        graph.graph["measured"] = compared(design.measured, graph, model)
-    graph.graph["warnings"] += unit_mistakes(design.tree, model, design.units, graph)
-    review(graph, built)
+def _try_candidates(design: Design, name: str) -> list[Attempt]:
+    """Try candidates until one meets the requirements, or a bound rules all out, or work runs out."""
+    attempts: list[Attempt] = []
+    for candidate in list_candidates(design, attempts):
+        attempts.append(_try_candidate(design, candidate, name))
+        first, last = attempts[0], attempts[-1]
+        spent = sum(attempt.work for attempt in attempts)
+        is_spent = spent > max(_FALLBACK_WORK, _FALLBACK_TURNS * first.work)
+        if last.is_met or first.does_not_fit or getattr(last.error, "is_final", False) or is_spent:
+            break
+    return attempts
 
 
-def _explained(design: Design, error: Error) -> Error:
-    """Add what the solvers cannot know: a mistake of units, or that a catalogue set a limit."""
-    notes = []
-    with suppress(BranchnetError):
-        model = starting_model(design.tree, design.objective)
-        notes = unit_mistakes(design.tree, model, design.units)
-    if design.objective.model.catalogue and "_radius" in str(error).replace("bend_radius", ""):
-        notes.append("the catalogue's least and greatest sizes are radius limits too")
-    return type(error)(". Also, ".join([str(error), *notes]))
+def _try_candidate(design: Design, candidate: Candidate, name: str) -> Attempt:
+    with limit_work() as meter:
+        try:
+            proposal = propose(design, candidate)
+            graph, verdict = build_graph(proposal, design, candidate, name)
+        except (NoLayoutError, InputError) as error:
+            return Attempt(meter.spent, error=error)
+    return Attempt(meter.spent, proposal, graph, verdict)
 
 
-def _solved(design: Design) -> tuple[SizedLayout, dict[str, Any], InfeasibleError | None]:
-    """Return the network, the graph attributes that tell of its rules, and why it fails if so."""
-    if not (request := design.request):
-        inlets = design.inlets if len(design.inlets) > 1 else ()
-        return SizedLayout.of(solve(design.tree, design.objective, inlets)), {}, None
-    tree = requests.fitted(design.tree, request)
-    chip = None
-    refusal = None
-    cost: float | None
-    if design.chip:
-        found = solve_chip(ChipDesign(tree, design.objective, request, design.chip))
-        built = found.built
-        space = found.problem.space
-        cost = found.rules_cost
-        chip = design.chip.stored(found.layers) | {"style": found.style}
-        chip |= {} if found.style_cost is None else {"style_cost": found.style_cost}
-    else:
-        if design.tissue and design.fed:
-            vessels = feeding(tree, design.objective, request, design.tissue, design.fed)
-        else:
-            vessels = routed(tree, design.objective, request)
-        layout, space, cost, refusal, _ = vessels
-        built = SizedLayout.of(layout)
-    attributes = {
-        "rules": space.rules.stored(),
-        "rules_cost": cost,
-        "centrelines": "smooth" if space.is_smooth else None,
-        "domain": space.domain and space.domain.stored(),
-        "chip": chip,
-    }
-    return built, attributes, refusal
+def _refuse(design: Design, nearest: Attempt, read: Reader, work: float) -> InfeasibleError:
+    error = nearest.error if isinstance(nearest.error, NoLayoutError) else None
+    changes = list_changes(design, nearest.verdict, error)
+    remedy = _find_remedy(changes, read, most_work=max(_REMEDY_WORK, _REMEDY_TURNS * work))
+    text = word_refusal(nearest.cause, remedy, design, nearest.verdict, error)
+    refusal = InfeasibleError(add_suspicions(text, design))
+    if nearest.graph:
+        refusal.nearest = shown(nearest.graph)
+        refusal.nearest.graph["failing"] = str(refusal)
+    return refusal
+
+
+def _find_remedy(changes: Iterator[Change], read: Reader, most_work: float) -> Change | None:
+    """Return the first change with which the design is really made, if work allows."""
+    report("seeking a change that works")
+    with quietly(), limit_work(most_work):
+        for change in changes:
+            try:
+                is_of_flows = change.key == ALL_FLOWS
+                changed = scale_flows(read(None), change.value) if is_of_flows else read(change)
+                if _is_made_at_once(changed):
+                    return change
+            except InputError:
+                continue
+            except OutOfWorkError:
+                break
+    return None
+
+
+def _is_made_at_once(design: Design) -> bool:
+    """Whether the design is made without any slow fallback."""
+    attempts: list[Attempt] = []
+    for candidate in list_candidates(design, attempts):
+        if attempts and candidate.router == "free" and attempts[-1].verdict:
+            break
+        attempts.append(_try_candidate(design, candidate, "trial"))
+        if attempts[-1].is_met or getattr(attempts[-1].error, "is_final", False):
+            break
+    return attempts[-1].is_met

@@ -3,9 +3,9 @@
 import json
 import logging
 import tempfile
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -14,23 +14,22 @@ from branchnet.arrays import Floats, positive_number, whole_number
 from branchnet.cfd.running import require_openfoam, run_case
 from branchnet.errors import InputError
 from branchnet.hydraulics.accuracy import corrections
-from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads
 from branchnet.io.read.cfd_results import compare
 from branchnet.io.read.domain import geometry_of
-from branchnet.io.write.notebook import shown
+from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.result import to_graph
 from branchnet.network.schema import inlet_flows
 from branchnet.network.validation import require_designed
-from branchnet.optimise.balance.polish import polished
-from branchnet.optimise.budget import Budget
-from branchnet.optimise.layout import Layout
-from branchnet.physics.channel import size_channels
-from branchnet.physics.conditions import Conditions
-from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import sized_as_given
 from branchnet.progress import Cancel, Progress, watched
+from branchnet.requirements.budgets import Budget
+from branchnet.requirements.kinds import list_requirements, read_stored
+from branchnet.requirements.requirement import Asked, Requirement
+from branchnet.results.refreshing import copy_network, evaluate_stored, refresh, renew_results
+from branchnet.sizing.layout import Layout
+from branchnet.sizing.rebalancing import rebalance_radii
 from branchnet.text import percentage
+from branchnet.workflow.notebook import shown
 from branchnet.workflow.saving import export
 
 # In ln R: how much wider a channel may get. A tighter bound is tried where a rule would break.
@@ -38,6 +37,21 @@ _WIDENINGS = (np.inf, 0.03, 0.01, 0.003, 0.0)
 # The error of the CFD itself in an outlet's flow, from the grid study in docs/validation.md.
 _CFD_ERROR = {"laminar": 0.015, "RANS": 0.04}
 _log = logging.getLogger(__name__)
+
+
+class _Run(NamedTuple):
+    """One design, and what CFD found of it."""
+
+    # The share by which its worst flow is off.
+    error: float
+    number: int
+    graph: nx.DiGraph
+    # By node: each outlet's or site's flow. By edge: the correction that the model has learnt.
+    served: Floats
+    correction: Floats
+    # "laminar" or "RANS", and the run's doubts.
+    kind: str
+    warnings: list[str]
 
 
 def trim(
@@ -76,42 +90,90 @@ def trim(
             "trim cannot resize channels that come from a catalogue, or that touch; design "
             "without the catalogue, and with [rules]"
         )
-    model = replace(ChannelModel.from_stored(network.graph), junctions="built")
     require_openfoam()
-    graph, tried = deepcopy(network), []
-    graph.graph.update(junctions="built", trim={"rounds": 0, "error": 0.0})
+    graph = refresh(network)
+    # These are of the design's making. The others are of its results, and are found again.
+    notes = [text for text in graph.graph["warnings"] if text not in _list_result_warnings(graph)]
+    notes = [text for text in notes if not text.startswith(("as built,", "trim: "))]
+    held = _hold_requirements(graph)
+    graph = _with_asked_flows(graph)
+    runs: list[_Run] = []
     with watched(progress, cancel):
-        for turn in range(rounds + 1):
-            arrays = GraphNetwork.of(graph)
-            served, drop, kind, warnings = _computed(graph, arrays, f"trim, run {turn + 1}")
-            error = float(
-                np.abs(served[arrays.demand > 0] / arrays.demand[arrays.demand > 0] - 1).max()
-            )
-            _log.info("run %d: the worst flow is off by %s", turn + 1, percentage(error))
-            # The model learns from every run, whether or not the channels then change.
-            arrays = replace(arrays, correction=corrections(arrays, model, served, drop))
-            tried.append((error, turn, graph, arrays, served, warnings))
-            if error <= to or turn == rounds:
+        for number in range(rounds + 1):
+            runs.append(run := _run_cfd(graph, number))
+            _log.info("run %d: the worst flow is off by %s", number + 1, percentage(run.error))
+            if run.error <= to or number == rounds:
                 break
-            graph = _resized(graph, arrays, model)
-    error, turn, graph, arrays, served, warnings = min(tried, key=lambda run: run[0])
-    graph = _with_sizes(graph, _Stored.of(arrays, model))
-    delivered = dict(
-        zip(arrays.names[arrays.demand > 0], served[arrays.demand > 0].tolist(), strict=True)
-    )
-    nx.set_node_attributes(graph, delivered, "delivered_flow")
-    graph.graph["trim"] = {"rounds": turn, "error": error}
-    graph.graph["flow_accuracy"] = error + _CFD_ERROR[kind]
-    if error > to:
+            graph = _resize(_with_corrections(run), held)
+    return shown(_finish(min(runs, key=lambda run: run.error), network, notes, to))
+
+
+def _list_result_warnings(graph: nx.DiGraph) -> list[str]:
+    again = copy_network(graph)
+    again.graph["warnings"] = []
+    renew_results(again, keeps_flows=True)
+    return again.graph["warnings"]
+
+
+def _hold_requirements(graph: nx.DiGraph) -> list[Requirement]:
+    """A budget may be unspent, so it is what the design spent that stays."""
+    evaluation = evaluate_stored(graph)
+    return [
+        replace(each, value=each.find_value(evaluation)) if isinstance(each, Budget) else each
+        for each in list_requirements(Asked(read_stored(graph.graph)))
+    ]
+
+
+def _with_asked_flows(graph: nx.DiGraph) -> nx.DiGraph:
+    """Return a copy with built junctions, whose edges carry the flows that its outlets ask for."""
+    graph = copy_network(graph)
+    graph.graph.update(junctions="built", trim={"rounds": 0, "error": 0.0})
+    network = GraphNetwork.of(graph)
+    for edge, flow in zip(network.edges, Branching(network).summed(network.demand), strict=True):
+        edge["flow"] = float(flow)
+    renew_results(graph, keeps_flows=True)
+    return graph
+
+
+def _run_cfd(graph: nx.DiGraph, number: int) -> _Run:
+    evaluation = evaluate_stored(graph)
+    network = evaluation.network
+    assert isinstance(network, GraphNetwork)
+    served, drop, kind, warnings = _computed(graph, network, f"trim, run {number + 1}")
+    is_served = network.demand > 0
+    error = float(np.abs(served[is_served] / network.demand[is_served] - 1).max())
+    # The model learns from every run, whether or not the channels then change.
+    correction = corrections(network, evaluation.model, served, drop)
+    return _Run(error, number, graph, served, correction, kind, warnings)
+
+
+def _with_corrections(run: _Run) -> nx.DiGraph:
+    graph = copy_network(run.graph)
+    for (*_, edge), correction in zip(graph.edges(data=True), run.correction.tolist(), strict=True):
+        if not edge.get("fitting"):
+            edge["correction"] = correction
+    return graph
+
+
+def _finish(best: _Run, given: nx.DiGraph, notes: list[str], to: float) -> nx.DiGraph:
+    graph = _with_corrections(best)
+    facts = graph.graph
+    facts.update(trim={"rounds": best.number, "error": best.error}, warnings=[])
+    renew_results(graph, keeps_flows=True)
+    if "rules_cost" in facts:
+        growth = facts["power"] / given.graph["power"]
+        facts["rules_cost"] = max((1 + facts["rules_cost"]) * growth - 1, 0.0)
+    warnings = list(best.warnings)
+    if best.error > to:
         warnings.append(
-            f"it reached {percentage(error)}, not {percentage(to)}; allow more rounds, raise "
+            f"it reached {percentage(best.error)}, not {percentage(to)}; allow more rounds, raise "
             "cells_per_diameter, or relax the radius limits"
         )
-    kept = [
-        text for text in graph.graph["warnings"] if not text.startswith(("as built,", "trim: "))
-    ]
-    graph.graph["warnings"] = kept + [f"trim: {text}" for text in warnings]
-    return shown(graph)
+    # What CFD found stands in place of the model's own doubt.
+    facts["flow_accuracy"] = best.error + _CFD_ERROR[best.kind]
+    of_results = [text for text in facts["warnings"] if not text.startswith("as built,")]
+    facts["warnings"] = [*notes, *of_results, *(f"trim: {text}" for text in warnings)]
+    return graph
 
 
 def _computed(
@@ -131,72 +193,37 @@ def _computed(
     return served, found.pressure_drop.computed, expected["model"], found.warnings
 
 
-class _Stored(Layout):
-    """A layout on a stored network, whose ports and chambers keep their sizes."""
-
-    @classmethod
-    def of(cls, network: GraphNetwork, model: ChannelModel) -> "_Stored":
-        operating = network.operating_point(model)
-        return cls(network, operating, sized_as_given(operating, np.log(network["radius"])))
-
-    @property
-    def losses(self) -> Losses:
-        section = Conditions(self.operating, np.exp(self.sized.log_radius)).section
-        size = np.where(self.network.is_fitting, self.network.size.T, section[:2]).T
-        return built_losses(replace(self.network, size=size), self.operating.model)
-
-
-def _resized(graph: nx.DiGraph, network: GraphNetwork, model: ChannelModel) -> nx.DiGraph:
+def _resize(graph: nx.DiGraph, held: list[Requirement]) -> nx.DiGraph:
     """Balance the corrected model, and widen no channel so far that it breaks a rule."""
-
-    def broken(design: nx.DiGraph) -> int:
-        findings = geometry_of(design).findings(design.graph.get("rules", {}), {}, None)
-        return sum(found.broken for found in findings)
-
-    layout = _Stored.of(network, model)
-    allowed = broken(graph)
-    overspent = None
-    # A budget may be unspent, or shared with tubing, so it is what the design spent that stays.
-    pressure = network.pressure[network.is_inlet].max() - network.pressure[network.is_outlet].min()
-    spent = {"volume": graph.graph["volume"], "pressure_drop": float(pressure)}
-    for name in graph.graph.get("budget", {}).keys() & spent:
-        overspent = Budget(name, spent[name]).overspent
+    evaluation = evaluate_stored(graph)
+    operating = evaluation.network.operating_point(evaluation.model)
+    layout = Layout(
+        evaluation.network, operating, sized_as_given(operating, np.log(evaluation.radius))
+    )
+    has_rules = "rules" in graph.graph
+    allowed = _count_broken_rules(graph) if has_rules else 0
     for widening in _WIDENINGS:
         widest = layout.sized.log_radius + widening
-        resized = _with_sizes(graph, polished(layout, "rules" in graph.graph, overspent, widest))
-        if "rules" not in graph.graph or broken(resized) <= allowed:
+        resized = _with_sizes(graph, rebalance_radii(layout, held, widest, spares_room=has_rules))
+        if not has_rules or _count_broken_rules(resized) <= allowed:
             break
-        overspent = None
     return resized
 
 
+def _count_broken_rules(graph: nx.DiGraph) -> int:
+    return sum(
+        found.broken for found in geometry_of(graph).findings(graph.graph["rules"], {}, None)
+    )
+
+
 def _with_sizes(graph: nx.DiGraph, layout: Layout) -> nx.DiGraph:
-    """Return a copy of the graph with this layout's sizes and corrections, and all that follows."""
-    network = layout.network
-    losses = layout.losses
-    model = layout.operating.model
-    bare = replace(network, pressure=np.where(network.is_outlet, network.pressure, np.nan))
-    channels, _ = size_channels(layout.operating, layout.sized)
-    fresh = to_graph(bare, channels, losses.drop, inlet_heads(network, losses), model.stored())
-    graph = deepcopy(graph)
-    for (*ends, edge), correction in zip(graph.edges(data=True), network.correction, strict=True):
-        new = fresh.edges[tuple(ends)]
-        if edge.get("fitting"):
-            edge["power"] += edge["flow"] * (new["pressure_drop"] - edge["pressure_drop"])
-            edge["pressure_drop"] = new["pressure_drop"]
-            continue
-        edge.update(new, correction=float(correction))
-        for name in ends:
-            if "port" in graph.nodes[name] and graph.degree(name) == 1:
-                graph.nodes[name]["port"] = [
-                    new.get(key, 2 * new["radius"]) for key in ("width", "depth")
-                ]
-    nx.set_node_attributes(graph, dict(fresh.nodes(data="pressure")), "pressure")
-    facts, edges = graph.graph, GraphNetwork.of(graph)
-    if "rules_cost" in facts:
-        facts["rules_cost"] = max(
-            (1 + facts["rules_cost"]) * float(edges["power"].sum()) / facts["power"] - 1, 0.0
-        )
-    facts.update(power=float(edges["power"].sum()), pumping_power=fresh.graph["pumping_power"])
-    facts["volume"] = float(np.pi * edges["radius"] ** 2 @ edges.length)
+    """Return a copy of the graph with this layout's sizes, and all that follows from them."""
+    graph = copy_network(graph)
+    evaluation = layout.evaluate()
+    sizes = zip(evaluation.radius.tolist(), evaluation.network.size.tolist(), strict=True)
+    for (*_, edge), (radius, (width, depth)) in zip(graph.edges(data=True), sizes, strict=True):
+        edge["radius"] = radius
+        if "width" in edge:
+            edge.update(width=width, depth=depth)
+    renew_results(graph, keeps_flows=True)
     return graph

@@ -7,7 +7,6 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import branchnet as bn
-from branchnet.optimise.balance import polish
 from tests import paper
 from tests.cli.test_command import PORTS, outputs, write_files
 from tests.conftest import slow
@@ -348,8 +347,12 @@ def test_slow_branches_of_a_fast_trunk_are_balanced_too():
 
 
 def test_a_balance_that_is_not_reached_is_told(monkeypatch):
-    monkeypatch.setattr(polish, "_MOST_ROUNDS", 1)
-    assert "the balance did not converge" in str(designed("turbulent", 5).graph["warnings"])
+    monkeypatch.setattr("branchnet.sizing.sizer._MOST_STEPS", 1)
+    graph = designed("turbulent", 5).graph
+    assert "balanced for ideal junctions" in str(graph["warnings"])
+    assert [entry["name"] for entry in graph["requirements"] if not entry["met"]] == ["junctions"]
+    with pytest.raises(bn.InfeasibleError, match="delivers all its flows"):
+        designed("turbulent", 5, junctions="built")
 
 
 @pytest.mark.slow

@@ -14,16 +14,15 @@ from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.shapes import Ball, Box
 from branchnet.network.build import Node, from_nodes, star, with_pressures
-from branchnet.optimise.solve import Objective
+from branchnet.optimise.objective import Objective
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.model import ChannelModel
 from branchnet.routing.draft import Draft
-from branchnet.routing.faults import faults
+from branchnet.routing.faults import count_faults
 from branchnet.routing.free import bends, detours, junctions
 from branchnet.routing.free.contacts import Contacts
 from branchnet.routing.free.corners import rounded
 from branchnet.routing.free.halving import halved
-from branchnet.routing.free.meanders import best_course
 from branchnet.routing.free.power import BalancedPower
 from branchnet.routing.free.relax import relax, sized
 from branchnet.routing.free.router import FreeRouter
@@ -59,13 +58,13 @@ def line(*points):
 def test_a_router_keeps_the_rules(router, pressures):
     tree = with_pressures(star([0, 0], [[0.1, 0.005], [0.1, -0.01]], None, 2e-8), pressures)
     problem = problem_of(
-        tree, Objective(MODEL, None, SearchSettings()), DesignRequest(RULES, ISLAND)
+        tree, Objective(MODEL, search=SearchSettings()), DesignRequest(RULES, ISLAND)
     )
-    layout, cost = router.route(problem)
+    layout, find_cost, _ = router.route(problem)
     axes = shapely.multilinestrings(layout.network.pos[layout.network.ends][..., :2])
     assert axes.distance(shapely.Point(0.05, 0)) > 0.011
-    assert faults(layout, problem.space) == []
-    assert 0 < cost < 0.15
+    assert count_faults(layout, problem.space) == 0
+    assert 0 < find_cost() < 0.15
 
 
 @pytest.mark.parametrize("pressures", ["free", "equal"])

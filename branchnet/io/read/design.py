@@ -1,25 +1,33 @@
 """`Design`: all that a user asks for, checked, whether it came from a file or from arguments."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from branchnet import limits
+from branchnet.arrays import positive_number
 from branchnet.chips.chip import Chip
+from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.io.read.inlets import fed_by
 from branchnet.network.forest import Inlet
 from branchnet.network.measured import Measured
 from branchnet.network.tree import Tree
-from branchnet.optimise.solve import Objective
+from branchnet.optimise.objective import Objective
+from branchnet.optimise.tubing import Tubing
 from branchnet.physics.mixing import Mixing
+from branchnet.physics.model import SizeLimit
+from branchnet.requirements.budgets import Budget, PressureDrop
 from branchnet.routing.space import DesignRequest
-from branchnet.spec.bench import tolerance_of, with_tubing
 from branchnet.spec.schema import (
     MixingTable,
     TissueTable,
     ToleranceTable,
     TubingTable,
 )
+from branchnet.text import quantity
 from branchnet.transport.tissue import Tissue
 
 _USUALLY_FED = 0.99
@@ -38,8 +46,6 @@ class Design(NamedTuple):
     # The names of the units of a file's bare numbers.
     units: Mapping[str, str] = {}
     tissue: Tissue | None = None
-    # The share of the tissue that is to be fed, if the design chooses its count of outlets.
-    fed: float | None = None
     # Where they are listed. The tree is then a star from the first.
     inlets: Sequence[Inlet] = ()
 
@@ -79,11 +85,16 @@ class Design(NamedTuple):
             if request.domain and request.domain.planar and any(each.pos[2] for each in inlets):
                 raise InputError("a planar domain or a chip takes ports by x and y alone; remove z")
             request = request._replace(inlets=inlets)
-        objective = self.objective._replace(mixing=mixing)
+        objective = self.objective._replace(mixing=mixing).asking(mixing=mixing and asdict(mixing))
         return self._replace(tree=tree, inlets=inlets, objective=objective, request=request)
 
     def with_tissue(self, table: TissueTable | None) -> "Design":
-        if table and (self.chip or not (self.request and self.request.domain)):
+        if self.chip and (table or (self.request and self.request.feeds_tissue)):
+            raise InputError(
+                'a chip takes no [tissue] and no outlets = "auto", since its block is solid and '
+                "holds no cells; remove those, or replace [chip] by a [domain]"
+            )
+        if table and not (self.request and self.request.domain):
             raise InputError("[tissue] fills a [domain]; add one, or remove the table")
         fed = table.fed if table else None
         if self.request and self.request.feeds_tissue:
@@ -94,7 +105,9 @@ class Design(NamedTuple):
                 raise InputError('[tissue] fed: must be a share such as "99%", over 0 and up to 1')
         elif fed is not None:
             raise InputError('[tissue] fed: is for outlets = "auto"; set that, or remove it')
-        return self._replace(tissue=table.tissue(), fed=fed) if table else self
+        if table is None:
+            return self
+        return self._replace(tissue=table.tissue(), objective=self.objective.asking(fed=fed))
 
     def on_the_bench(
         self,
@@ -105,15 +118,70 @@ class Design(NamedTuple):
         """Add a tolerance, and tubing, in place of which an outlet may have a `resistance`."""
         if not (tolerance or tubing or resistance):
             return self
-        if self.fed and not self.has_drain and (tubing or resistance):
-            raise InputError('tubing is for open outlets, not for those of outlets = "auto"')
         if not self.is_balanced:
             raise InputError(
                 'a tolerance or tubing needs a balanced design; set outlet_pressure = "equal"'
             )
-        objective = self.objective._replace(
-            tolerance=tolerance_of(tolerance, self.tree) if tolerance else None
-        )
-        with located("[network] tubing"):
-            tree, objective = with_tubing(self.tree, objective, tubing, resistance, self.has_drain)
-        return self._replace(tree=tree, objective=objective)
+        objective = self.objective
+        if tolerance:
+            objective = objective.asking(tolerance=self._read_tolerance(tolerance))
+        if tubing or resistance:
+            with located("[network] tubing"):
+                length = positive_number("length", tubing.length) if tubing else 0.0
+                diameter = positive_number("diameter", tubing.diameter) if tubing else 0.0
+            objective = objective._replace(tubing=Tubing(length, diameter, resistance))
+        return self._replace(objective=objective)
+
+    def _read_tolerance(self, table: ToleranceTable) -> dict[str, float]:
+        with located("[tolerance]"):
+            if not 0 < table.flow < 1:
+                raise InputError('flow is a share between 0 and 100%; write it like "5%"')
+            if not (table.size or table.pressure or table.scatter):
+                raise InputError(
+                    'give the error to withstand, as size = "30 um", pressure = "10 Pa" or '
+                    'scatter = "10 um"'
+                )
+            outlets, remedy = self.tree.is_outlet.sum(), "use fewer, or remove the table"
+            limits.require_at_most(outlets, limits.TOLERANT_OUTLETS, "the outlets", remedy)
+        return {"size": 0.0, "pressure": 0.0} | table.given()
+
+    def complete(self) -> "Design":
+        """Add what the design as a whole asks for, and let its requirements steer the solvers."""
+        objective = self.objective.asking(**self._list_preferences())
+        is_open = self.request is None
+        if self.is_balanced and (is_open or objective.outlet_length != OUTLET_LENGTH):
+            objective = objective.asking(outlet_length=objective.outlet_length)
+        requirements = objective.requirements
+        budget = next((each for each in requirements if isinstance(each, Budget)), None)
+        if "inlet_pressure" in objective.asked:
+            budget = PressureDrop(self._find_drive(objective.asked["inlet_pressure"]))
+        windows = tuple(each for each in requirements if isinstance(each, SizeLimit))
+        model = replace(objective.model, size_limits=windows)
+        return self._replace(objective=objective._replace(model=model, budget=budget))
+
+    def _list_preferences(self) -> dict[str, Any]:
+        """Return by name what a candidate may give up, or None where it does not apply."""
+        chip, request = self.chip, self.request
+        junctions = self.objective.junctions or "built"
+        is_kept = request is not None and self.objective.search is None
+        return {
+            "style": chip and chip.style,
+            "layers": chip and chip.layers,
+            "centrelines": "smooth" if request and request.is_smooth else None,
+            "junctions": junctions if self.is_balanced else None,
+            "connections": "given" if is_kept else None,
+        }
+
+    def _find_drive(self, inlet_pressure: float) -> float:
+        """Return how far an inlet at this pressure is above the lowest outlet."""
+        with located("[network] inlet_pressure"):
+            if not self.is_balanced:
+                raise InputError(
+                    'sets the flows only if the outlets have pressures; remove outlet_pressure = "free"'
+                )
+            pressures = np.zeros(1) if self.has_drain else self.tree.pressure
+            if inlet_pressure <= (highest := float(np.nanmax(pressures))):
+                raise InputError(
+                    f"is not above the highest outlet's, {quantity(highest, 'Pa')}; raise it"
+                )
+        return inlet_pressure - float(np.nanmin(pressures))

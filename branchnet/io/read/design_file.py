@@ -17,6 +17,7 @@ from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.design import Design
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.given_tree import GivenTree, read_given_tree
+from branchnet.io.read.idle_keys import list_idle_keys
 from branchnet.io.read.inlets import read_inlets, total_of
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import Table, table_of
@@ -24,14 +25,12 @@ from branchnet.network import build
 from branchnet.network.forest import Inlet
 from branchnet.network.generate import branching_tree
 from branchnet.network.tree import Tree
-from branchnet.optimise.budget import Budget, split_cost
-from branchnet.optimise.solve import Objective
+from branchnet.optimise.objective import Objective, read_cost
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.model import JUNCTION_MODELS, ChannelModel
 from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import plate_wells
 from branchnet.spec.schema import (
-    CostTable,
     DesignFile,
     NetworkTable,
     Units,
@@ -45,7 +44,7 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     file = validated(DesignFile, data, bare)
     with located("[fluid]"):
         fluid = file.fluid.fluid()
-    alpha, budget, other_costs = _costs(file.cost)
+    cost, other_costs = _costs(file)
     with located("[network]"):
         encoding = None if file.network.encoding is None else known_encoding(file.network.encoding)
     inputs = Inputs(folder, bare, [], encoding)
@@ -56,7 +55,8 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
         request = requests.with_directions(request, *directions)
     chip, channels = with_process_section(chip, file.channels.given())
     with located("[channels]"):
-        model = ChannelModel.of(fluid, alpha, **other_costs, **channels)
+        objective = Objective.of(fluid, cost, other_costs | channels)
+    model = objective.model
     if fluid.haematocrit is not None and model.law.coefficient != "haematocrit":
         raise InputError(
             '[fluid] haematocrit: is for friction = "pries_vitro" or "pries_vivo"; set one under '
@@ -71,31 +71,41 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
         outlet_length = positive_number("outlet_length", file.network.outlet_length)
         if (junctions := file.network.junctions) not in (None, *JUNCTION_MODELS):
             raise unknown("value of junctions", junctions, JUNCTION_MODELS)
-    objective = Objective(model, budget, _search(file.network), outlet_length, junctions)
+    search = _search(file.network)
+    objective = objective._replace(search=search, outlet_length=outlet_length, junctions=junctions)
     export, units = file.export.given(), dict(file.units)
     design = Design(tree, objective, inputs.warnings, request, chip, export, measured, units)
     design = design.with_inlets(inlets, extras.get("concentration", {}), file.mixing)
     design = design.with_tissue(file.tissue)
-    return design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
+    design = design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
+    design.warnings.extend(list_idle_keys(design, data))
+    return design.complete()
 
 
-def _costs(table: CostTable) -> tuple[float, Budget | None, dict[str, Any]]:
-    """Return alpha or a first guess at it, any budget, and the table's other keys."""
-    others = table.given()
+def _costs(file: DesignFile) -> tuple[tuple[float, dict[str, float]], dict[str, Any]]:
+    """Return what `read_cost` gives, and the other keys of [cost]."""
+    drive = file.network.inlet_pressure
+    if file.cost is None and drive is None:
+        raise InputError("[cost] is missing; add it")
+    others = file.cost.given() if file.cost else {}
+    if drive is not None:
+        with located("[network]"):
+            others["inlet_pressure"] = positive_number("inlet_pressure", drive)
     with located("[cost]"):
-        alpha, budget = split_cost(others.pop("alpha", None), others)
-    if not (alpha or table.wall_cost):
+        alpha, asked = read_cost(others.pop("alpha", None), others)
+    if not (alpha or others.get("wall_cost")):
         raise InputError("[cost] alpha: must be positive, not 0")
-    return alpha, budget, others
+    return (alpha, asked), others
 
 
 def _with_pressures(given: GivenTree, file: DesignFile) -> Tree:
-    """Give the outlets their pressures. A chip, a tolerance or tubing implies equal ones."""
+    """Give the outlets their pressures. Much that a bench has implies equal ones."""
     stated = file.network.outlet_pressure
     if given.pressures and stated is not None:
         raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
     has_tubing = file.network.tubing or "resistance" in given.extras
-    implied = "equal" if file.chip or file.tolerance or has_tubing else "free"
+    is_driven = file.network.inlet_pressure is not None
+    implied = "equal" if file.chip or file.tolerance or has_tubing or is_driven else "free"
     return build.with_pressures(given.tree, given.pressures or stated or implied)
 
 

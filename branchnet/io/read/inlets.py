@@ -23,6 +23,7 @@ _ROUNDING = 1e-4
 def read_inlets(source: Any, inputs: Inputs) -> tuple[list[Inlet], list[float]]:
     """Return the inlets, and the first one's place with as many coordinates as were given."""
     table = table_of(source, inputs, INLETS)
+    table.refuse_sums()
     points = table.points()
     flows = table.numbers("flow")
     levels = table.numbers("concentration")

@@ -12,31 +12,8 @@ from branchnet.io.read.nested import read_json
 from branchnet.io.read.networks.formats import format_of, read_given
 from branchnet.io.read.reading import Inputs
 from branchnet.io.write.files import PathLike
-from branchnet.io.write.notebook import shown
 from branchnet.network.schema import FORMAT_VERSION
-from branchnet.network.validation import require_drawable
 from branchnet.spec.units import unit_factor
-
-
-def load(path: PathLike, *, unit: str | None = None, encoding: str | None = None) -> nx.DiGraph:
-    """Return a stored design, or another program's network with its own boundary conditions.
-
-    Args:
-        path: A network.json of any release, or a .swc, .vtp, .inp or .dat file.
-        unit: Of the lengths in an SWC or VTP file that states none, such as "cm".
-        encoding: Of a text file, where a guess would be wrong.
-
-    Raises `InputError` if the file is damaged, or of a later release.
-
-    >>> import branchnet as bn
-    >>> fork = bn.design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", alpha=1000)
-    >>> len(load(bn.export(fork, "json", "fork.json")))
-    4
-    """
-    graph = read_graph(path, unit, encoding)
-    with located(path):
-        require_drawable(graph)
-    return shown(graph)
 
 
 def read_graph(path: PathLike, unit: str | None = None, encoding: str | None = None) -> nx.DiGraph:

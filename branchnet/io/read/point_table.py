@@ -31,7 +31,6 @@ NODES = TableForm(
     ),
     limits.NODES,
 )
-_SUMS = {"total", "totals", "sum", "subtotal", "grand total", "summe", "gesamt", "totaal"}
 _YES = {"1", "true", "yes", "y", "x", "wahr", "vrai", "waar", "verdadero", "vero"}
 _NO = {"", "0", "false", "no", "n", "falsch", "faux", "onwaar", "falso"}
 
@@ -39,8 +38,7 @@ _NO = {"", "0", "false", "no", "n", "falsch", "faux", "onwaar", "falso"}
 def outlets_of(table: Table) -> tuple[Floats, Floats, list[str | None]]:
     """Return points, flows (NaN where none is given) and names."""
     names = table.texts("name")
-    is_sum = [name.lower().rstrip(":") in _SUMS for name in names]
-    table.refuse("name", is_sum, "looks like a sum of the other rows; remove it")
+    table.refuse_sums()
     points = table.points()
     for axis, values in zip("xyz", points.T, strict=False):
         table.refuse(axis, np.isnan(values), "is empty; every outlet needs this coordinate")

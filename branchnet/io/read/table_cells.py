@@ -29,6 +29,7 @@ _THOUSANDS = re.compile(r",0\d\d(?![^,])")
 # Rows that share a merged cell have the same position or pressure, but may divide one of these.
 _NOT_SHARED = ("flow", "resistance", "demand", "name", "id", "target")
 _log = logging.getLogger(__name__)
+_SUMS = {"total", "totals", "sum", "subtotal", "grand total", "summe", "gesamt", "totaal"}
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Table:
 
     def where(self, row: int, column: str) -> str:
         return f"{self.place} {self.row_numbers[row]}, column {column}"
+
+    def refuse_sums(self) -> None:
+        """Refuse a row that a spreadsheet has added to total the others."""
+        is_sum = [name.lower().rstrip(":") in _SUMS for name in self.texts("name")]
+        self.refuse("name", is_sum, "looks like a sum of the other rows; remove it")
 
     def refuse(self, column: str, bad: Any, problem: str) -> None:
         if np.any(bad):

@@ -14,9 +14,9 @@ from branchnet.names import printable
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import inlet_flows, pressure_span, radius_range, total_flow
 from branchnet.network.traversal import longest_paths
-from branchnet.network.validation import require_drawable
 from branchnet.physics.channel import REGIMES
 from branchnet.physics.user_law import is_name_only
+from branchnet.requirements.kinds import word_entry
 from branchnet.text import number, percentage, quantity
 
 _AS_DESIGNED = 1e-3
@@ -57,7 +57,16 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         "Re": f"{number(min(reynolds))} to {number(max(reynolds))}: "
         + ", ".join(f"{regimes[regime]:,} {regime}" for regime in REGIMES if regimes[regime]),
         **_optional_figures(graph),
+        **_word_requirements(facts.get("requirements", [])),
     }
+
+
+def _word_requirements(entries: list[dict[str, Any]]) -> dict[str, str]:
+    met = ", ".join(printable(entry["name"]) for entry in entries if entry["met"])
+    missed = "; ".join(
+        printable(f"{entry['name']}: {word_entry(entry)}") for entry in entries if not entry["met"]
+    )
+    return {label: text for label, text in (("met", met), ("NOT MET", missed)) if text}
 
 
 def _inlets(graph: nx.DiGraph, flows: dict[Any, float]) -> str:
@@ -114,6 +123,11 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
                 f"{quantity(moved['size'], 'm')} off, and by {percentage(moved['pressure_error'])} "
                 f"under {quantity(moved['pressure'], 'Pa')} at one outlet"
             )
+            if "scatter" in moved:
+                figures["scatter"] = (
+                    f"a flow changes by {percentage(moved['scatter_error'])} at two standard "
+                    f"deviations, if each branch's width has one of {quantity(moved['scatter'], 'm')}"
+                )
     elif error < _AS_DESIGNED:
         figures["if open"] = f"outlets at one pressure get their flows within {_AS_DESIGNED:.1%}"
     else:
@@ -181,16 +195,3 @@ def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
         "dead volume": f"{quantity(volume, 'm^3')}, ports included",
         "residence": f"{mean} on average; {least} to {most} by the quickest and slowest way",
     }
-
-
-def summary(graph: nx.DiGraph) -> str:
-    """Return the headline figures of `graph` as text. Raises `InputError` if it is no design.
-
-    >>> import branchnet as bn
-    >>> fork = bn.design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", alpha=1000)
-    >>> "2 outlets, 1 junction" in summary(fork)
-    True
-    """
-    require_drawable(graph)
-    lines = [f"  {label:<11} {text}" for label, text in headline_figures(graph).items()]
-    return "\n".join([printable(graph.graph["name"]), *lines])

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, Mask
-from branchnet.errors import InfeasibleError, counted, some_of
+from branchnet.errors import counted, some_of
 from branchnet.hydraulics.losses import Losses, terms_of
 from branchnet.network.network import Network
 from branchnet.network.traversal import highest_below, sum_above
 from branchnet.network.tree import Tree
 from branchnet.optimise.balance.newton import TOO_NARROW, TOO_SHORT, TOO_WIDE, Balance, Iterate
-from branchnet.optimise.layout import Layout
 from branchnet.optimise.placement.place import contract, roughly_placed
 from branchnet.optimise.topology.balanced_regraft import totals_below
 from branchnet.physics.channel import optimal_sizes
@@ -20,6 +19,7 @@ from branchnet.physics.conditions import Conditions
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.progress import report
+from branchnet.sizing.layout import Layout
 
 # Lengths are smoothed over these shares of the mean length, in turn.
 _SMOOTHING = (3e-2, 3e-3, 3e-4, 1e-5, 3e-7)
@@ -131,26 +131,25 @@ class BalancedLayout:
         )
 
     def finish(self, layout: Layout) -> Layout:
-        """Return the last layout, if it keeps the limits."""
+        """Return the last layout, and say what kept it from balance if anything did."""
         problem, iterate, gain = self.solution
         tree = problem.tree.named("junction")
-        model = problem.operating.model
-        notes = []
-        low, high = model.log_limits
-        faults = {
-            "narrower than min_radius; lower min_radius": iterate.log_radius < low - _MET,
-            "wider than max_radius; raise max_radius": iterate.log_radius > high + _MET,
-            f"shorter than {self.outlet_length:g} diameters; lower outlet_length or min_radius, or "
-            "free a fixed junction": problem.shortfalls(iterate)[TOO_SHORT] > _MET,
+        low, high = problem.operating.log_limits
+        narrow, wide = problem.operating.name_limits(iterate.log_radius)
+        needs = {
+            f"narrower than {narrow} allows": iterate.log_radius < low - _MET,
+            f"wider than {wide} allows": iterate.log_radius > high + _MET,
+            f"shorter than outlet_length = {self.outlet_length:g} diameters": (
+                problem.shortfalls(iterate)[TOO_SHORT] > _MET
+            ),
         }
-        if found := [(text, where) for text, where in faults.items() if where.any()]:
-            raise InfeasibleError(
-                "no balanced design was found within the limits: "
-                + "; and ".join(
-                    f"{_fed_by(tree, where)} would need a channel {text}" for text, where in found
-                )
+        obstacle = None
+        if found := [(text, where) for text, where in needs.items() if where.any()]:
+            obstacle = "no balanced design was found within the limits: " + ", and ".join(
+                f"{_fed_by(tree, where)} would need a channel {text}" for text, where in found
             )
-        if (stuck := iterate.excess[[TOO_NARROW, TOO_WIDE]].max(axis=0) > _MET).any():
+        notes = []
+        if not found and (stuck := iterate.excess[[TOO_NARROW, TOO_WIDE]].max(axis=0) > _MET).any():
             notes.append(
                 f"a channel on the laminar-turbulent transition prevents exact balance of "
                 f"{_fed_by(tree, stuck)}; change the flow or alpha a little"
@@ -160,13 +159,14 @@ class BalancedLayout:
                 f"the design is balanced, but its power did not converge: {gain:.0e} of it "
                 "could still be gained"
             )
-        return layout._replace(network=layout.network.named("junction"), notes=tuple(notes))
+        network = layout.network.named("junction")
+        return layout._replace(network=network, notes=tuple(notes), obstacle=obstacle)
 
     def _start(self, model: ChannelModel) -> tuple[Balance, Iterate]:
         """Start from the free optimum, with pressures shared as in the laminar closed form."""
         tree = self.given
         operating = tree.operating_point(model)
-        unlimited = replace(operating, model=replace(model, min_radius=None, max_radius=None))
+        unlimited = replace(operating, model=model.unlimited)
         sized = optimal_sizes(unlimited)
         free = Losses(operating, np.exp(sized.log_radius), sized.is_turbulent, tree.length)
         upkeep, gradient = free.state.upkeep, free.friction_gradient

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from branchnet.optimise.layout import Layout
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.routing.draft import Draft
-from branchnet.routing.faults import faults
+from branchnet.routing.faults import count_faults
 from branchnet.routing.free.corners import rounded
 from branchnet.routing.free.curves import Curver
 from branchnet.routing.free.meanders import (
@@ -24,6 +23,7 @@ from branchnet.routing.free.relax import Relaxed, rebalanced, relax, sized
 from branchnet.routing.free.tuning import ATTEMPTS, CURVE, PENALTY, RELAX
 from branchnet.routing.sizes import Sizes, floors, with_first_pressures
 from branchnet.routing.space import FreeSpace
+from branchnet.sizing.layout import Layout
 
 # The rounds of the schedule that a draft needs if it was relaxed before.
 _WARM_ROUNDS = range(RELAX.firm_from - 3, 80)
@@ -76,12 +76,12 @@ class RuledLayout:
         misses, tries = 0, ATTEMPTS.meander_tries + least_tries
         for turn in range(tries):
             self.shaped, stretch = self._shaped(relaxed, model)
-            if not self.space.meanders and faults(self.size(model), self.space):
+            if not self.space.meanders and count_faults(self.size(model), self.space):
                 # Rounding took length that the bends were there to give.
                 self.shaped = relaxed
             if turn == tries - 1 or not stretch:
                 break
-            if turn >= least_tries and not faults(self.size(model), self.space):
+            if turn >= least_tries and not count_faults(self.size(model), self.space):
                 break
             draft = given_room(relaxed.draft, stretch)
             if turn >= max(ATTEMPTS.tries_for_room, least_tries):
@@ -157,7 +157,7 @@ class RuledLayout:
         draft = self.shaped.draft
         lead, space = draft.lead, self.space
         if layout.operating.model.junctions == "built":
-            # Soundings prove nothing just beyond a lead, where a polished channel may need room.
+            # Soundings prove nothing just beyond a lead, where a rebalanced channel may need room.
             # Finer ones there would fail stored networks that have always passed.
             reach = draft.at_nodes(space.reach(layout.operating, layout.sized.log_radius))
             lead = lead + PENALTY.unsounded * (reach + space.margin)

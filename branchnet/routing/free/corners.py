@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats
-from branchnet.geometry.arcs import as_points, rounded_corner
+from branchnet.geometry.arcs import as_points, round_corners
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.obstacles import Obstacles, through
 from branchnet.routing.free.tuning import BEND
@@ -33,11 +33,11 @@ def rounded(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:
         tangent = math.tan(abs(turn) / 2)
         corner = shapely.linestrings(draft.pos[[ends[0], bend, ends[1]], :2])
         near = obstacles.near(into, shapely.points(draft.pos[bend, :2]), abs(spare) + reach[into])
-        near, heading = near[near != out], before / abs(before)
+        near, line = near[near != out], flat[[ends[0], bend, ends[1]]]
         least = np.minimum(obstacles.gaps(near, corner), reach[into]) * (1 - 1e-9)
         radii = np.minimum(np.array(BEND.corner_radii) * reach[into], spare / tangent)
         for radius in radii[radii > reach[into]]:
-            points = as_points(rounded_corner(flat[bend], heading, turn, radius))
+            points = as_points(round_corners(line, np.array([0.0, radius, 0.0]))[1:-1])
             if (obstacles.gaps(near, shapely.linestrings(points)) >= least).all():
                 obstacles.add(into, points, reach[into] + space.clearance)
                 pos[bend, :2], courses[int(into)] = points[-1], points[:-1]

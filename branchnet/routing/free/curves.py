@@ -21,8 +21,8 @@ from branchnet.routing.free.descent import descend
 from branchnet.routing.free.power import FreePower
 from branchnet.routing.free.relax import STRAINED, Relaxed
 from branchnet.routing.free.springs import Springs
-from branchnet.routing.free.tuning import CURVE, PENALTY, RELAX
-from branchnet.routing.pressures import best_pressures
+from branchnet.routing.free.taper import find_preferred_radii, size_vessels
+from branchnet.routing.free.tuning import CURVE, RELAX
 from branchnet.routing.sizes import Sizes
 from branchnet.routing.space import FreeSpace
 
@@ -99,10 +99,7 @@ class Curver:
         (draft, sizes) = relax.sized(draft, self.model, True, renews)
         if not draft.is_balanced:
             return draft, sizes
-        liked = np.array([np.full_like(had, -np.inf), had + growth])
-        if draft.is_site.any():
-            liked = np.minimum(_tapering(draft, sizes, had), liked[1] - [[growth], [0.0]])
-        draft = best_pressures(draft, sizes, liked, PENALTY.limit_slack)
+        draft = size_vessels(draft, sizes, find_preferred_radii(draft, sizes, had, growth))
         return relax.sized(draft, self.model, holds=True, renews=False)
 
     def _may_split(self, draft: Draft, step: Floats | float) -> np.ndarray:
@@ -160,17 +157,3 @@ def _unbent(draft: Draft, sizes: Sizes, length: Floats) -> Springs:
     """Return springs against any change of curvature, so that a push makes no kink."""
     rods = springs.bending(draft, sizes.weight, length, False)
     return rods._replace(rest=np.einsum("kj,kji->ki", rods.factors, draft.pos[rods.nodes]))
-
-
-def _tapering(draft: Draft, sizes: Sizes, log_radius: Floats) -> Floats:
-    """Return the range of ln R in which a pair's vessels narrow steadily toward their sites."""
-    low, high = optimal_sizes(sizes.operating).log_radius + np.where(
-        draft.is_twig, np.array(CURVE.crossing_sizes)[:, None], np.array(CURVE.trunk_sizes)[:, None]
-    )
-    # Each path's parent is the one at its end nearer the port that carries most flow.
-    order = np.argsort(np.repeat(draft.flow, 2), kind="stable")
-    parent = np.zeros(len(draft.pos))
-    parent[draft.ends.ravel()[order]] = log_radius[order // 2] - CURVE.least_taper
-    parent[draft.is_port] = np.inf
-    high = np.minimum(high, parent[draft.paths.ends[draft.paths.number, 1 * draft.is_vein]])
-    return np.array([np.minimum(low, high - CURVE.narrowing), high])

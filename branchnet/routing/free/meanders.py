@@ -1,51 +1,19 @@
-"""Lengthen a channel with a meander where the least width still passes too much.
+"""Lengthen a free chip's channels with meanders, where the least width still passes too much."""
 
-A meander has lobes to alternate sides of a straight channel, one pitch each, with half a pitch at
-either end to turn off the line. Every turn has a radius of half the pitch.
-"""
-
-import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.optimize import brentq
 
 from branchnet.arrays import Floats, Ints
-from branchnet.geometry.arcs import ARC_STEP, arc, as_points
+from branchnet.geometry.arcs import as_points, round_corners
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.obstacles import Obstacles, through
 from branchnet.routing.free.tuning import MEANDER, PENALTY
+from branchnet.routing.meanders import Discs, Stretch, Survey
 from branchnet.routing.sizes import Sizes, gradients
 from branchnet.routing.space import FreeSpace
-
-# What a turn of half a circle, drawn in straight steps, measures in pitches.
-_HALF_TURN = 180 / ARC_STEP * math.sin(math.radians(ARC_STEP / 2))
-
-
-class Course(NamedTuple):
-    """In pitches: where the meander begins, and each lobe's height, positive to the left."""
-
-    start: float
-    heights: Floats
-
-    @property
-    def extra(self) -> float:
-        """How much longer it is than the straight line."""
-        return 2 * float(np.abs(self.heights).sum()) + (len(self.heights) + 1) * (_HALF_TURN - 2)
-
-    def points(self) -> np.ndarray:
-        """Return the axis as complex numbers, with the straight channel along the real line."""
-        sides, quarter = np.sign(self.heights), math.pi / 2
-        turns = [arc(self.start + 0.5j * sides[0], self.start, sides[0] * quarter)]
-        for lobe, (height, side) in enumerate(zip(self.heights, sides, strict=True), 1):
-            centre = self.start + lobe + 1j * (height - side / 2)
-            turns.append(arc(centre, centre - 0.5, -side * math.pi))
-        centre = self.start + len(sides) + 1 + 0.5j * sides[-1]
-        path = np.concatenate([*turns, arc(centre, centre - 0.5, sides[-1] * quarter)])
-        return path[np.abs(np.diff(path, prepend=-1)) > 1e-3]
 
 
 def allowed_to_meander(draft: Draft) -> Draft:
@@ -100,7 +68,7 @@ def meandered(
 ) -> tuple[Draft, dict[int, float]]:
     """Draw the meanders, each with `more` length than straight channel would need. Also return,
     by `_path_keys`, the stretch to try where one did not fit."""
-    if not draft.is_balanced or not sizes.operating.model.min_radius:
+    if not draft.is_balanced or not np.isfinite(sizes.bounds[0]).any():
         return draft, {}
     reach = space.reach(sizes.operating, sizes.built_radius)
     extra = extra_lengths(draft, sizes) + more
@@ -131,75 +99,23 @@ def _along(
 ) -> tuple[Floats, float] | None:
     """Return the points of a meander along a channel of this half width, and the length added."""
     pitch = (2 * half + space.clearance) * 1.02
-    if (slots := int(2 * draft.length[channel] / pitch - 1)) < 4:
+    ends = draft.pos[draft.ends[channel], :2] @ [1, 1j]
+    length = abs(ends[1] - ends[0])
+    if length < 2 * pitch:
         return None
-    start, end = draft.pos[draft.ends[channel], :2] @ [1, 1j]
-    unit = pitch * (end - start) / abs(end - start)
-    start += (end - start - unit * slots / 2) / 2
-    free = _headroom(obstacles, channel, start, unit, slots, half, extra / pitch)
-    course = best_course(free, extra / pitch)
-    return course and (as_points(start + unit * course.points()), course.extra * pitch)
-
-
-def _headroom(
-    obstacles: Obstacles,
-    channel: int,
-    start: complex,
-    unit: complex,
-    slots: int,
-    half_width: float,
-    most: float,
-) -> Floats:
-    """Return (2, slots): how many pitches the axis may go left and right, by half pitch."""
-    pitch, most = abs(unit), min(most / 2 + 2, MEANDER.highest)
-    line = shapely.linestrings(as_points(start + unit * np.array([0, slots / 2])))
-    near = obstacles.near(channel, line.buffer(most * pitch, cap_style="flat"), half_width)
-    kept = obstacles.kept[near] + half_width
-    barred = shapely.union_all(shapely.buffer(obstacles.axes[near], kept, quad_segs=6))
-    barred = shapely.transform(barred, lambda xy: as_points((xy @ [1, 1j] - start) / unit))
-    edges, free = np.arange(slots + 1) / 2, np.empty((2, slots))
-    for row, side in enumerate((1, -1)):
-        strips = shapely.box(edges[:-1], 0, edges[1:], side * most)
-        nearest = np.abs(shapely.bounds(shapely.intersection(strips, barred))[:, 1 + 2 * row])
-        free[row] = np.nan_to_num(nearest, nan=most)
-    return free
-
-
-def _fitting_lobes(free: Floats, extra: float) -> Iterator[tuple[int, int, Floats]]:
-    """Yield the first slot, the first side and the room for each lobe, of meanders worth trying."""
-    slots = free.shape[1]
-    lobe_room = np.minimum(free[:, :-1], free[:, 1:])
-    needed = max(int(extra / (2 * MEANDER.lowest + _HALF_TURN - 2)), 1)
-    best_count = round(extra / (2 * MEANDER.best_height))
-    for first, side in np.ndindex(slots - 3, 2):
-        lobes = np.arange((slots - first) // 2 - 1)
-        room = lobe_room[(side + lobes) % 2, first + 1 + 2 * lobes]
-        usable = int(np.argmin(np.append(room >= MEANDER.lowest, False)))
-        usable *= bool(free[side, first] > 0.5)
-        for count in {min(usable, needed, max(best_count + k, 1)) for k in (0, 2, 99)} - {0}:
-            if free[(side + count - 1) % 2, first + 2 * count + 1] >= 0.5:
-                yield first, side, room[:count]
-
-
-def best_course(free: Floats, extra: float) -> Course | None:
-    """Return the most even and central meander that adds `extra` pitches of length within the
-    `_headroom`, or else the one that adds most."""
-
-    def heights_needed(count: int) -> float:
-        return (extra - (count + 1) * (_HALF_TURN - 2)) / 2
-
-    def rank(choice: tuple[int, int, Floats]) -> tuple[float, float]:
-        (first, _, room), slots = choice, free.shape[1]
-        total = heights_needed(len(room))
-        height = max(total / len(room), MEANDER.lowest)
-        uneven = max(float(height / room.min()) - 1, 0.0)
-        flaws = 5 * uneven + 3 * (uneven > 0) + abs(math.log(height / MEANDER.best_height))
-        return max(total - room.sum(), 0.0), flaws + abs(first + len(room) + 1 - slots / 2) / slots
-
-    if not (best := min(_fitting_lobes(free, extra), key=rank, default=None)):
+    # No lobe swings further than half of the length that is wanted.
+    near = obstacles.near(channel, shapely.linestrings(as_points(ends)), extra / 2 + 2 * pitch)
+    if not len(near):
         return None
-    first, side, room = best
-    if (total := max(heights_needed(len(room)), len(room) * MEANDER.lowest)) < room.sum():
-        level = brentq(lambda top: np.minimum(room, top).sum() - total, 0, room.max(), xtol=1e-13)
-        room = np.minimum(room, level)
-    return Course(first / 2, room * (-1.0) ** (side + np.arange(len(room))))
+    shapes, owner = shapely.get_parts(obstacles.axes[near], return_index=True)
+    survey = Survey(Discs.along(shapes, obstacles.kept[near][owner], -1, -1, half))
+    heading = (ends[1] - ends[0]) / length
+    stretch = Stretch(
+        channel, layer=0, hand=1, origin=ends[0], heading=heading, start=0, end=length
+    )
+    if not (box := survey.find_box(0, [stretch], half, pitch, extra, rivals=[])):
+        return None
+    added = float(np.clip(extra, box.least, box.capacity))
+    course = round_corners(*box.drawn(ends, np.zeros(2), hand=1, extra=added))
+    is_between = np.abs(course[:, None] - ends).min(axis=1) > 1e-3 * pitch
+    return as_points(course[is_between]), added

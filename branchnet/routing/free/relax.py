@@ -24,6 +24,7 @@ from branchnet.routing.free.tuning import PENALTY, RELAX
 from branchnet.routing.sites import aside_of_trunks
 from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_sizes, gradients
 from branchnet.routing.space import FreeSpace
+from branchnet.work import spend_work
 
 # A term with more excess than this breaks its rule, as far as the relaxation is concerned.
 STRAINED = RELAX.slack_used * PENALTY.slack
@@ -97,6 +98,7 @@ def relax(
         sizes, contacts = _surveyed(draft, model, space, listed, turn, spacing, stride)
         draft = contacts.draft
         strained = contacts.strained(contacts.start, STRAINED)
+        spend_work(RELAX.work_a_round + RELAX.work_a_node * len(draft.pos))
         too_far = contacts.power.beyond_limits(contacts.start) > _BEYOND_LIMIT
         count = int(strained.sum() + too_far.sum())
         report("fitting the channels to the rules", None, f"{count} nodes still break one")

@@ -1,8 +1,10 @@
 """`FreeRouter`: connect, draft and relax, and try again if a rule still fails."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,18 +12,17 @@ from branchnet.hydraulics.losses import to_hold
 from branchnet.network.forest import side_by_side, trees_of
 from branchnet.network.network import Network
 from branchnet.network.tree import Tree
-from branchnet.optimise.balance.catalogue import in_listed_sizes
-from branchnet.optimise.balance.finishing import finished
-from branchnet.optimise.layout import Layout
+from branchnet.optimise.finishing import arrange_and_balance
+from branchnet.optimise.fitting import meet_requirements
+from branchnet.optimise.objective import Objective
 from branchnet.optimise.placement.place import roughly_placed
-from branchnet.optimise.resizing.tolerant import within_tolerance
-from branchnet.optimise.solve import INTERRUPTED, Objective, connections
+from branchnet.optimise.solve import INTERRUPTED, connections
 from branchnet.optimise.topology.anneal import SearchState
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.channel import least_power
 from branchnet.progress import report
 from branchnet.routing.draft import Draft
-from branchnet.routing.faults import faults, refusal, require_room_at_terminals
+from branchnet.routing.faults import count_faults, name_obstacle, require_room_at_terminals, room_in
 from branchnet.routing.free import junctions
 from branchnet.routing.free.arranger import RuledLayout
 from branchnet.routing.free.bends import removable
@@ -34,6 +35,14 @@ from branchnet.routing.free.tuning import ATTEMPTS, CURVE
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.router import Routed
 from branchnet.routing.sizes import free_sizes, with_first_pressures
+from branchnet.sizing.layout import Layout
+from branchnet.work import Meter, limit_work
+
+
+class _Attempt(NamedTuple):
+    layout: Layout
+    faults: int
+    find_rules_cost: Callable[[], float]
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,8 @@ class FreeRouter:
     """The `Router` for channels at any angle. Each attempt starts from other connections."""
 
     attempts: int = 4
+    # In seconds of work, after which no further attempt begins.
+    most_work: float = math.inf
 
     def _plan(self, problem: RoutingProblem) -> list[tuple[int, bool]]:
         """Return each attempt's number, and whether it keeps the junctions apart. Junctions that
@@ -54,71 +65,73 @@ class FreeRouter:
         return parted + [(attempt, False) for attempt in range(self.attempts)]
 
     def route(self, problem: RoutingProblem) -> Routed:
-        (layout, cost) = self._first_found(problem)
-        objective = problem.objective
-        if not objective.tolerance or objective.model.catalogue:
-            return Routed(layout, cost)
-        aims = objective.tolerance, objective.budget, objective.tubing
-        robust = within_tolerance(layout, *aims, lambda trial: not faults(trial, problem.space))
-        # A budget may have changed alpha, and powers compare only at one.
-        operating = layout.network.operating_point(robust.operating.model)
-        power = layout._replace(operating=operating).power
-        return Routed(robust, max((1 + cost) * robust.power / power - 1, 0.0))
-
-    def _first_found(self, problem: RoutingProblem) -> Routed:
         require_room_at_terminals(problem)
-        shared, failures, passed, parted = SearchState(), [], [], None
+        shared = SearchState()
+        with limit_work() as meter:
+            found = self._try_attempts(problem, shared, meter)
+        layout = found.layout
+        if not found.faults:
+            layout = meet_requirements(layout, problem.objective, room_in(problem.space))
+        notes = (*problem.notes, *layout.notes, *([INTERRUPTED] if shared.stop else []))
+        layout = layout._replace(notes=notes, obstacle=name_obstacle(layout, problem.space))
+        return Routed(layout, found.find_rules_cost)
+
+    def _try_attempts(self, problem: RoutingProblem, shared: SearchState, meter: Meter) -> _Attempt:
+        """Return the first attempt that keeps the rules at a fair cost, or else the nearest."""
         # An attempt has the same connections whether or not it parts the junctions.
         connected = cache(partial(_connected, problem, shared=shared))
         interleaved = cache(partial(_interleaved, problem, shared=shared))
-        for count, (attempt, parts_junctions) in enumerate(self._plan(problem), 1):
+        failed: list[_Attempt] = []
+        parted = overlapping = None
+        for count, (number, parts_junctions) in enumerate(self._plan(problem), 1):
             if parted and parts_junctions:
                 continue
             report(f"routing, attempt {count}")
-            trees = [connected(k, attempt) for k in range(len(problem.trees))]
+            trees = [connected(side, number) for side in range(len(problem.trees))]
             space = replace(problem.space, parts_junctions=parts_junctions)
-            start, fence = (
-                interleaved(attempt) if len(trees) > 1 and space.is_smooth else (trees, None)
-            )
-            arranger = _arranger(problem._replace(space=space), start, attempt, fence)
-            layout = _laid_out(problem, arranger)
-            if found := faults(layout, problem.space):
-                failures.append((found, layout))
+            is_woven = len(trees) > 1 and space.is_smooth
+            start, fence = interleaved(number) if is_woven else (trees, None)
+            arranger = _arranger(problem._replace(space=space), start, number, fence)
+            attempt = _lay_out(problem, arranger, trees)
+            if attempt.faults:
+                failed.append(attempt)
             elif parts_junctions:
-                parted = _routed(problem, trees, layout, shared)
-                if parted.cost <= ATTEMPTS.dear_parting:
+                parted = attempt
+                if parted.find_rules_cost() <= ATTEMPTS.dear_parting:
                     return parted
             else:
-                passed.append((trees, layout))
+                overlapping = attempt
                 # Otherwise a bend lies nearer to a junction than the relaxation would have it.
-                if layout.keeps_limits:
+                if attempt.layout.keeps_limits:
                     break
-            if shared.stop or len(problem.trees[0]) > ATTEMPTS.most_outlets:
+            is_large = len(problem.trees[0]) > ATTEMPTS.most_outlets
+            if shared.stop or is_large or meter.spent > self.most_work:
                 break
-        overlapping = passed[-1][1].power if passed else np.inf
-        if parted and parted.layout.power < ATTEMPTS.worth_overlap * overlapping:
-            return parted
-        if not passed:
-            found, layout = min(failures, key=lambda one: sum(fault.count for fault in one[0]))
-            raise refusal(found, layout._replace(notes=(*problem.notes, *layout.notes)))
-        return _routed(problem, *passed[-1], shared)
+        if parted and overlapping:
+            is_worth_it = parted.layout.power < ATTEMPTS.worth_overlap * overlapping.layout.power
+            return parted if is_worth_it else overlapping
+        return parted or overlapping or min(failed, key=lambda attempt: attempt.faults)
 
 
-def _routed(
-    problem: RoutingProblem, trees: Sequence[Network], layout: Layout, shared: SearchState
-) -> Routed:
-    # The design without rules is only found with its minor losses held, so these are too.
-    weight = to_hold(layout.network, layout.losses).power_per_length
-    power = float(weight @ layout.network.working_length) / (1 + (layout.firming_cost or 0.0))
-    cost = max(power / _power_without_rules(problem, trees, layout) - 1, 0.0)
-    notes = (*problem.notes, *layout.notes, *([INTERRUPTED] if shared.stop else []))
-    return Routed(layout._replace(notes=notes), cost)
+def _lay_out(problem: RoutingProblem, arranger: RuledLayout, trees: Sequence[Network]) -> _Attempt:
+    def keeps_rules(layout: Layout, slack: float) -> bool:
+        return not count_faults(layout, problem.space, slack)
+
+    @cache
+    def find_rules_cost() -> float:
+        # The design without rules is only found with its minor losses held, so these are too.
+        weight = to_hold(layout.network, layout.losses).power_per_length
+        power = float(weight @ layout.network.working_length) / (1 + (layout.firming_cost or 0.0))
+        return max(power / _power_without_rules(problem, trees, layout) - 1, 0.0)
+
+    layout = arrange_and_balance(arranger, problem.model, problem.objective, keeps_rules)
+    return _Attempt(layout, count_faults(layout, problem.space), find_rules_cost)
 
 
 def cost_of_rules(problem: RoutingProblem, layout: Layout) -> float:
     """Return another router's extra power over a design with no rules, size limits or fittings."""
     search = problem.objective.search and replace(problem.objective.search, effort="quick")
-    model = replace(problem.model, min_radius=None, max_radius=None, junctions="ideal")
+    model = replace(problem.model.unlimited, junctions="ideal")
     problem = problem._replace(objective=problem.objective._replace(search=search), model=model)
     trees = [_connected(problem, side, 0, SearchState()) for side in range(len(problem.trees))]
     return max(layout.power / _power_without_rules(problem, trees, layout) - 1, 0.0)
@@ -187,16 +200,6 @@ def _free_tree(problem: RoutingProblem, star: Tree) -> Tree:
     return connections(free, model, SearchSettings("quick", problem.seed), SearchState())[0]
 
 
-def _laid_out(problem: RoutingProblem, arranger: RuledLayout) -> Layout:
-    def keeps_rules(layout: Layout, slack: float) -> bool:
-        return not faults(layout, problem.space, slack)
-
-    layout = finished(arranger, problem.model, problem.objective.budget, keeps_rules)
-    if not arranger.listed or faults(layout, problem.space):
-        return layout
-    return in_listed_sizes(layout, problem.objective.model)
-
-
 def _power_without_rules(
     problem: RoutingProblem, trees: Sequence[Network], layout: Layout
 ) -> float:
@@ -212,14 +215,19 @@ def _power_without_rules(
     starts = [with_first_pressures(draft, model)]
     # At a radius limit the straight trees may have no balance near them, which the design has.
     # And where their junctions overlap, the losses there may hold them in a poor optimum.
-    is_hard = model.min_radius or model.max_radius or model.junctions == "built"
+    is_hard = model.has_size_limits or model.junctions == "built"
     if is_hard and isinstance(layout.network, Draft):
         own = _released(layout.network)
         own = _straight(own) if problem.space.is_smooth else own
-        starts += [] if problem.objective.model.catalogue else [own]
+        starts += [] if problem.objective.model.catalogue else [_with_own_drain(own)]
     within_fittings = float(layout.weight @ (layout.network.length - layout.network.working_length))
     least = min(unruled(draft, model, planar, ATTEMPTS.smoothings).power for draft in starts)
     return least - within_fittings
+
+
+def _with_own_drain(draft: Draft) -> Draft:
+    """Put the outlets back at the pressures for which the draft was relaxed, before any tubing."""
+    return replace(draft, pressure=np.where(draft.is_outlet, draft.node_pressure, np.nan))
 
 
 def _released(draft: Draft) -> Draft:

@@ -61,6 +61,8 @@ class Relaxation:
     shrinking: float = 0.7
     settled_gain: float = 2e-5  # Far below the difference between two seeds.
     most_rounds: int = 120
+    work_a_round: float = 8e-3  # In seconds, as is the next.
+    work_a_node: float = 1e-4
     patience: int = 25  # In rounds without fewer faults; another attempt then does better.
     last_edit: int = 25  # Adding and removing bends for longer would never settle.
     worth_bending: float = 0.25  # Sideways force over weight, which is about the bend's angle.
@@ -146,6 +148,8 @@ class Curves:
     # and a trunk beyond these makes a jet, which no formula predicts.
     crossing_sizes: tuple[float, float] = (-1.0, 0.1)
     trunk_sizes: tuple[float, float] = (-0.1, 1.0)
+    preference: float = 5.0  # Leaving those sizes costs this many wishes of a usual path's power.
+    size_precision: float = 0.05  # In ln R. The next round's sizing goes on from there.
     least_taper: float = 0.015  # In ln R. The loss at a junction has a kink where two are equal.
     # Penalty weights, which double in each round without relief. From the first a channel narrows
     # to its optimum, and from the second beyond it.
@@ -160,10 +164,6 @@ class Curves:
 @dataclass(frozen=True)
 class Meanders:
     most_stretch: float = 30.0  # More would fill a chip.
-    # In pitches: a lobe's least height, which its turns need; its best looking; its greatest.
-    lowest: float = 1.0
-    best_height: float = 2.5
-    highest: float = 20.0
     spare_width: float = 1.08  # A meander that is longer than needed makes its channel wider.
     gain: float = 6.0  # The length that a meander adds for each length of channel that it takes.
     more_room: float = 1.35  # A path whose meander did not fit asks to be this much longer.

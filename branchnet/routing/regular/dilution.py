@@ -1,6 +1,7 @@
 """`LadderRouter`: stand a ladder in several ways on a chip, and finish the most promising."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -8,25 +9,24 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats
+from branchnet.errors import NoLayoutError
 from branchnet.geometry.arcs import as_points
-from branchnet.hydraulics.robustness import minor_share
 from branchnet.network.tree import Tree
-from branchnet.optimise.layout import Layout
-from branchnet.optimise.resizing.tolerant import band_of
+from branchnet.optimise.fitting import Judged
 from branchnet.physics.mixing import first_unevenness
 from branchnet.progress import report
+from branchnet.requirements.tolerance import Band
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.regular import grid, ladder
 from branchnet.routing.regular.board import Board, Gate, Ports
+from branchnet.routing.regular.choice import finish_best, finish_nearest
 from branchnet.routing.regular.ladder import Ladder, Stages
 from branchnet.routing.regular.leads import FRAMES, LaneFrame, Lead, Leader, free_boxes
-from branchnet.routing.regular.router import CutOffError, NoRegularLayoutError, best_of, refusal_of
 from branchnet.routing.regular.skeleton import Branch, Skeleton, corners_of
 from branchnet.routing.regular.trial import Trial
 from branchnet.routing.regular.tuning import LADDERS
+from branchnet.routing.router import Routed, Via
 
-# The name, the place and the flow of a via, or of a port.
-Via = tuple[Hashable, complex, float]
 # Takes the vias, each by the name of the port to which it leads in the lower layer.
 Refit = Callable[[Mapping[Hashable, Via]], RoutingProblem]
 
@@ -41,10 +41,60 @@ class _Placing(NamedTuple):
     lanes: Floats
 
 
+@dataclass(frozen=True)
 class LadderRouter:
-    """`refit` gives the problem again with vias, whose radius `via` is 0 if there is one layer."""
+    """The `Router` for chips that mix two inlets."""
 
-    def __init__(self, problem: RoutingProblem, refit: Refit, via: float = 0.0) -> None:
+    # Gives the problem again with vias, whose radius is 0 if there is one layer.
+    refit: Refit
+    via_radius: float = 0.0
+    # If not, only parallel ladders will do, whose streams never divide again.
+    mixes: bool = True
+
+    def route(self, problem: RoutingProblem) -> Routed:
+        site = _LadderSite(problem, self.refit, self.via_radius)
+        has_band = any(isinstance(each, Band) for each in problem.objective.requirements)
+        found: list[tuple[float, Routed]] = []
+        tried: list[tuple[list[Trial], dict[Hashable, Via]]] = []
+        for placing in site.list_placings(self.mixes)[: LADDERS.placings]:
+            report("placing the ladder")
+            if not (led := site.lead_to(placing, self.mixes)):
+                continue
+            trials, vias = led
+            # Channels that would cover the whole chip, and more, are not worth finishing.
+            trials = [trial for trial in trials if trial.cover < LADDERS.most_cover]
+            tried.append((trials, vias))
+            if judged := finish_best(trials):
+                found.append((_score(judged), Routed(judged.layout, vias=vias)))
+                # Sizing for a band is slow, so the first ladder that keeps it will do.
+                if has_band and not judged.verdict.failures:
+                    break
+            if len(found) >= LADDERS.enough or len(tried) >= LADDERS.most_sized:
+                break
+        if found:
+            return min(found, key=lambda scored: scored[0])[1]
+        for trials, vias in tried:
+            if judged := finish_nearest(trials):
+                return Routed(judged.layout, vias=vias)
+        if tried:
+            raise NoLayoutError("the chip has no room for channels that are long enough to mix")
+        raise NoLayoutError(
+            "no ladder was found whose channels reach every port",
+            advice="leave a clear space between the inlets and the outlets, put the outlets in a "
+            "row in the order of their concentrations, or allow two layers",
+        )
+
+
+def _score(judged: Judged) -> float:
+    layout = judged.layout
+    unsteady = layout.evaluate().robustness.measure_minor_share()
+    return float(np.log(layout.power)) + LADDERS.unsteady * (unsteady + judged.verdict.shortfall)
+
+
+class _LadderSite:
+    """A chip as a place to stand a ladder. `via` is the radius of a via, or 0 for one layer."""
+
+    def __init__(self, problem: RoutingProblem, refit: Refit, via: float) -> None:
         assert problem.supplies
         assert problem.objective.mixing
         self.board, self.refit, self.via = Board(problem), refit, via
@@ -58,49 +108,16 @@ class LadderRouter:
         )
         self.lane = 2 * self.half + self.board.clearance
 
-    def laid_out(self, mixes: bool = True) -> tuple[Layout, Mapping[Hashable, Via]]:
-        """Return the layout and its vias, or raise `NoRegularLayoutError`.
-
-        Unless it `mixes`, only parallel ladders will do, whose streams never divide again.
-        """
-        found, nearest, sized = list[tuple[Any, ...]](), list[Trial](), 0
-        placings = sorted(self._placings(), key=lambda placing: placing.cost)
-        placings = [each for each in placings if mixes or each.stages.is_parallel]
-        for placing in placings[: LADDERS.placings]:
-            report("placing the ladder")
-            if not (led := self._led(placing, mixes)):
-                continue
-            # Channels that would cover the whole chip, and more, are not worth finishing.
-            trials = [each for each in led[0] if each.cover < 1.3]
-            vias = led[1]
-            sized += 1
-            if trials and (layout := best_of(trials[0].board.problem, trials, nearest)):
-                found.append((self._score(layout), len(found), layout, vias))
-            # Sizing for a tolerance is slow, so the first ladder that keeps it will do.
-            tolerance = self.board.problem.objective.tolerance
-            is_kept = tolerance and found and band_of(found[-1][2], tolerance) <= tolerance.flow
-            if is_kept or len(found) >= LADDERS.enough or sized >= LADDERS.most_sized:
-                break
-        if found:
-            *_, layout, vias = min(found)
-            return layout, vias
-        if not sized:
-            raise CutOffError("no ladder was found whose channels reach every port")
-        if nearest:
-            raise refusal_of(nearest)
-        raise NoRegularLayoutError("the chip has no room for channels that are long enough to mix")
-
-    def _score(self, layout: Layout) -> float:
-        tolerance = self.board.problem.objective.tolerance
-        missed = max(band_of(layout, tolerance) / tolerance.flow - 1, 0.0) if tolerance else 0.0
-        unsteady = minor_share(layout.sized_network, layout.operating.model)
-        return float(np.log(layout.power)) + LADDERS.unsteady * (unsteady + missed)
-
-    def _placings(self) -> Iterator[_Placing]:
+    def list_placings(self, mixes: bool) -> list[_Placing]:
+        """Return the ways to stand a ladder, the most promising first."""
         boxes = free_boxes(self.board, [*self.inlets, *self.outlets])
-        for box, frame, main, is_parallel in product(boxes, FRAMES, (0, 1), (False, True)):
+        kinds = (False, True) if mixes else (True,)
+        placings: list[_Placing] = []
+        for box, frame, main, is_parallel in product(boxes, FRAMES, (0, 1), kinds):
             beside = frame.local([gate.pos for gate in self.outlets]).imag
-            yield from self._within(box, frame, Stages.of(self.supplies, main, beside, is_parallel))
+            stages = Stages.of(self.supplies, main, beside, is_parallel)
+            placings += self._within(box, frame, stages)
+        return sorted(placings, key=lambda placing: placing.cost)
 
     def _within(self, box: Any, frame: LaneFrame, stages: Stages) -> Iterator[_Placing]:
         """Yield the ladder with its lanes evenly spread, and with each in line with its outlet."""
@@ -147,7 +164,7 @@ class LadderRouter:
         first = first_unevenness(share, step, not self.board.model.depth)
         return np.where(stages.share > 0, first, 0.0)
 
-    def _led(
+    def lead_to(
         self, placing: _Placing, mixes: bool
     ) -> tuple[list[Trial], dict[Hashable, Via]] | None:
         """Return a trial for each shape of ladder in this place, if its leads can be routed."""
@@ -182,7 +199,7 @@ class LadderRouter:
         names = [self.supplies.inlets[k].name for k in (stages.main, 1 - stages.main)]
         names += self.board.problem.trees[0].names[1:][stages.outlet].tolist()
         vias: dict[Hashable, Via] = {
-            name: (("via", name), complex(lead.points[0]), port.flow)
+            name: Via(("via", name), complex(lead.points[0]), port.flow)
             for name, lead, port in zip(names, leads, ports, strict=True)
             if lead.layer
         }
@@ -228,8 +245,8 @@ class _Assembly(NamedTuple):
         for row, (name, lead) in enumerate(zip(self.names, self.leads, strict=True)):
             if lead.layer:
                 via, way = self.vias[name], 1 if row > 1 else -1
-                sides.append(self._ports([via, self._port(name)][::way], via[2], 1))
-                skeletons.append(Skeleton([Branch(lead.points[::way], -1, 0, via[2])]))
+                sides.append(self._ports([via, self._port(name)][::way], via.flow, 1))
+                skeletons.append(Skeleton([Branch(lead.points[::way], -1, 0, via.flow)]))
         return sides, skeletons
 
     def _with_leads(self, branch: Branch, inlet: int, gates: list[int]) -> Branch:
@@ -248,7 +265,7 @@ class _Assembly(NamedTuple):
         whole = self.board.problem.trees[0]
         row = star.names.tolist().index(name)
         flow = whole.demand[whole.names.tolist().index(name)] if row else 0.0
-        return name, complex(*star.pos[row, :2]), float(flow)
+        return Via(name, complex(*star.pos[row, :2]), float(flow))
 
     def _upper(self, row: int) -> Via:
         """Return where one of the ladder's ends stops in the upper layer: its port, or its via."""

@@ -16,10 +16,12 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints, Mask
+from branchnet.geometry.arcs import as_points
 from branchnet.progress import checkpoint
 from branchnet.routing.regular.board import Board, Gate, Ports
 from branchnet.routing.regular.skeleton import Branch, Line, Skeleton, branches_of
 from branchnet.routing.regular.tuning import LADDERS, SEARCH, Manner
+from branchnet.work import spend_work
 
 # The lanes that are tried, as shares of the optimal trunk's half width.
 _LANES = (1.3, 0.65, 0.0)
@@ -76,8 +78,16 @@ class _Grid:
         """Return how far each edge is from the nearest place where no wall may stand."""
         border = shapely.get_coordinates(shapely.segmentize(free.boundary, self.lane / 3))
         samples = self.low + np.linspace(0, 1, 5)[:, None] * (self.high - self.low)
-        distance = KDTree(border).query(np.stack([samples.real, samples.imag], axis=-1))[0]
-        return (distance * shapely.contains_xy(free, samples.real, samples.imag)).min(axis=0)
+        # Edges share their ends, and a place where no wall may stand needs no distance.
+        places, row = np.unique(samples, return_inverse=True)
+        shapely.prepare(free)
+        is_free = shapely.contains_xy(free, places.real, places.imag)
+        distance = np.zeros(len(places))
+        # Points along straight borders are searched fastest in a tree that is cut at midpoints.
+        index = KDTree(border, balanced_tree=False)
+        distance[is_free] = index.query(as_points(places[is_free]))[0]
+        spend_work(SEARCH.work_a_grid_edge * len(self.ends))
+        return distance[row.reshape(samples.shape)].min(axis=0)
 
     def _distance(self, one: complex, other: complex) -> Floats:
         """Return how far each edge is from the box with these corners."""
@@ -140,6 +150,7 @@ class _Grid:
     def connect(self, root: Gate, gate: Gate, manner: Manner) -> bool:
         """Join a gate to the tree. A state of the search is a node, and the axis of arriving."""
         checkpoint()
+        spend_work(SEARCH.work_a_grid_edge / 10 * len(self.ends))
         edges = np.flatnonzero(self.usable(root, gate))
         count = len(self.points)
         comfort = max(3 * self.lane, manner.twig * self.board.size / 3)

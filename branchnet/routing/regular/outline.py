@@ -1,4 +1,4 @@
-"""A skeleton on its board: its courses, how wide each branch may be, and its meanders' rooms."""
+"""A skeleton on its board: its courses, how wide each branch may be, and its meanders' boxes."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -8,13 +8,14 @@ import numpy as np
 import shapely
 
 from branchnet.arrays import Floats, Ints, Mask, sums
+from branchnet.geometry.arcs import round_corners
 from branchnet.geometry.inspection import Inspector
-from branchnet.optimise.resizing.circuit import labels
 from branchnet.routing.draft import Draft
+from branchnet.routing.meanders import Discs, MeanderBox, Stretch, Survey
 from branchnet.routing.regular.board import Board
-from branchnet.routing.regular.meanders import Discs, Room, Stretch, Survey
-from branchnet.routing.regular.skeleton import Skeleton, corner_radii, drafted, gates_of, rounded
+from branchnet.routing.regular.skeleton import Skeleton, corner_radii, drafted, gates_of
 from branchnet.routing.regular.tuning import SHAPES
+from branchnet.sizing.symmetry import label_rows
 
 # A bound on a width stays this far within the rule, against rounding and a round channel's facets.
 _WITHIN = 0.995
@@ -36,7 +37,7 @@ class Outline:
         ]
         self.is_sound = bool(np.isfinite(np.concatenate(self.radii)).all())
         if self.is_sound:
-            self._courses = [*map(rounded, (b.points for b in self.branches), self.radii)]
+            self._courses = [*map(round_corners, (b.points for b in self.branches), self.radii)]
             self.draft, self.path = drafted(board, skeletons, self._courses)
             self.length = sums(self.path, self.draft.working_length)
             points = np.concatenate(self._courses)
@@ -65,20 +66,20 @@ class Outline:
                 )
         return lengths
 
-    def drawn(self, rooms: Mapping[int, Room], length: Floats) -> tuple[Draft, Ints]:
+    def drawn(self, boxes: Mapping[int, MeanderBox], length: Floats) -> tuple[Draft, Ints]:
         """Return the draft whose branches have these lengths, and each channel's branch."""
         courses = list(self._courses)
-        for row, room in rooms.items():
+        for row, box in boxes.items():
             shape = self.branches[row].points, self.radii[row], self.hands[row]
-            courses[row] = rounded(*room.drawn(*shape, length[row] - self.length[row]))
+            courses[row] = round_corners(*box.drawn(*shape, length[row] - self.length[row]))
         return drafted(self.board, self.skeletons, courses)
 
-    def widest(self, wanted: Floats, rooms: Mapping[int, Room]) -> Floats:
+    def widest(self, wanted: Floats, boxes: Mapping[int, MeanderBox]) -> Floats:
         """Return the greatest half widths, up to those `wanted`. Neighbours share their gap."""
         board, space = self.board, self.board.space
         inside = shapely.covers(board.free, self.axes)
         widest = np.minimum(wanted, inside * shapely.distance(self.axes, board.free.boundary))
-        self._keep_clear(widest, *self._obstacles(rooms))
+        self._keep_clear(widest, *self._obstacles(boxes))
         # A channel is longer than it is wide, and a twig longer still if the process allows.
         is_twig = np.array([branch.gate >= 0 for branch in self.branches])
         stubby = np.maximum(
@@ -101,23 +102,27 @@ class Outline:
         if widest.min() >= board.least:
             self._share_gaps(widest)
         widest = np.where(widest < board.least, widest, np.maximum(_WITHIN * widest, board.least))
-        for row, room in rooms.items():
-            widest[row] = min(widest[row], (room.pitch - 1.001 * board.clearance) / 2)
+        for row, box in boxes.items():
+            widest[row] = min(widest[row], (box.pitch - 1.001 * board.clearance) / 2)
         return widest
 
-    def _obstacles(self, rooms: Mapping[int, Room]) -> tuple[Any, Floats, list[set[int]], Ints]:
+    def _obstacles(
+        self, boxes: Mapping[int, MeanderBox]
+    ) -> tuple[Any, Floats, list[set[int]], Ints]:
         """Return shapes, and for each its gap to a wall, its own branches and its layer."""
         owners: dict[complex, set[int]] = {}
         outlines = {}
         for row, gate in ((k, gate) for k, ends in enumerate(self.gates) for gate in ends if gate):
             owners.setdefault(gate.pos, set()).add(row)
             outlines[gate.pos] = gate.outline
-        boxes = [room.outline(self.branches[k].points, self.hands[k]) for k, room in rooms.items()]
+        outlines_of_boxes = [
+            box.outline(self.branches[k].points, self.hands[k]) for k, box in boxes.items()
+        ]
         clearance = self.board.clearance
-        gaps = [clearance] * len(owners) + [(room.pitch + clearance) / 2 for room in rooms.values()]
-        layers = np.r_[np.full(len(owners), -1), self.layer[list(rooms)]]
-        exempt = [*owners.values(), *({row} for row in rooms)]
-        return np.array([*outlines.values(), *boxes]), np.array(gaps), exempt, layers
+        gaps = [clearance] * len(owners) + [(box.pitch + clearance) / 2 for box in boxes.values()]
+        layers = np.r_[np.full(len(owners), -1), self.layer[list(boxes)]]
+        exempt = [*owners.values(), *({row} for row in boxes)]
+        return np.array([*outlines.values(), *outlines_of_boxes]), np.array(gaps), exempt, layers
 
     def _keep_clear(
         self, widest: Floats, shapes: Any, gaps: Floats, exempt: list[set[int]], layers: Ints
@@ -143,10 +148,12 @@ class Outline:
         wish = widest[path[pairs]] - 0.9 * least
         np.minimum.at(widest, path[pairs], least + spare * wish / wish.sum(axis=1, keepdims=True))
 
-    def rooms(self, extra: Floats, half: Floats, link: Ints, is_urgent: Mask) -> dict[int, Room]:
+    def find_boxes(
+        self, extra: Floats, half: Floats, link: Ints, is_urgent: Mask
+    ) -> dict[int, MeanderBox]:
         """Find room for each branch's `extra` length, the urgent and the greatest need first.
 
-        Branches of one link and one shape get the same room, so that their meanders are alike.
+        Branches of one link and one shape get the same box, so that their meanders are alike.
         """
         board, wanting = self.board, np.flatnonzero(extra > 0)
         if not len(wanting):
@@ -159,9 +166,9 @@ class Outline:
             Discs.along(shapely.get_parts(board.free), board.least / 2, -1, -1, board.least),
         ]
         lines = [np.abs(np.diff(self.branches[row].points)) for row in wanting]
-        group = labels(link[wanting], *np.transpose([(len(x), x[0], x.sum()) for x in lines]))
+        group = label_rows(link[wanting], *np.transpose([(len(x), x[0], x.sum()) for x in lines]))
         groups = [wanting[group == number] for number in range(group.max() + 1)]
-        found: dict[int, Room] = {}
+        found: dict[int, MeanderBox] = {}
         for rows in sorted(
             groups, key=lambda rows: (~is_urgent[rows[0]], -(extra * half)[rows[0]])
         ):
@@ -169,31 +176,33 @@ class Outline:
             wanted = float(extra[rows].max())
             # It takes more than its half of the space beside another only if it must.
             for rivals in (np.setdiff1d(wanting, list(found)), rows):
-                room = self._best_room(survey, rows, half[rows[0]], wanted, rivals)
-                if room and room.capacity >= wanted:
+                box = self._find_best_box(survey, rows, half[rows[0]], wanted, rivals)
+                if box and box.capacity >= wanted:
                     break
-            if room:
-                found |= dict.fromkeys(rows.tolist(), room)
-                boxes = [room.outline(self.branches[row].points, self.hands[row]) for row in rows]
-                gap = (room.pitch + board.clearance) / 2
-                discs.append(Discs.along(boxes, gap, -1, self.layer[rows], board.least))
+            if box:
+                found |= dict.fromkeys(rows.tolist(), box)
+                outlines_of_boxes = [
+                    box.outline(self.branches[row].points, self.hands[row]) for row in rows
+                ]
+                gap = (box.pitch + board.clearance) / 2
+                discs.append(Discs.along(outlines_of_boxes, gap, -1, self.layer[rows], board.least))
         return found
 
-    def _best_room(
+    def _find_best_box(
         self, survey: Survey, rows: Ints, half: float, extra: float, rivals: Ints
-    ) -> Room | None:
+    ) -> MeanderBox | None:
         half *= SHAPES.pitch_spare
         pitch = 2 * half + 1.002 * self.board.clearance
         wanted = SHAPES.length_spare * extra
-        rooms = []
+        boxes = []
         # A branch's longest lines first, since a meander that swings less is neater.
         for line in np.argsort(-np.abs(np.diff(self.branches[rows[0]].points)), kind="stable"):
             stretches = [self._stretch(row, line) for row in rows]
-            if room := survey.room(int(line), stretches, half, pitch, wanted, rivals):
-                rooms.append(room)
-                if room.capacity >= wanted:
+            if box := survey.find_box(int(line), stretches, half, pitch, wanted, rivals):
+                boxes.append(box)
+                if box.capacity >= wanted:
                     break
-        return max(rooms, key=lambda room: room.capacity, default=None)
+        return max(boxes, key=lambda box: box.capacity, default=None)
 
     def _stretch(self, row: int, line: int) -> Stretch:
         points = self.branches[row].points

@@ -1,80 +1,74 @@
 """`RegularRouter`: draw several skeletons, size each roughly, and finish the most promising."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import shapely
 
-from branchnet.errors import InfeasibleError
-from branchnet.hydraulics.concentrations import unevenness
-from branchnet.hydraulics.robustness import Tolerance
-from branchnet.optimise.balance.catalogue import in_listed_sizes
-from branchnet.optimise.layout import Layout
-from branchnet.optimise.resizing.tolerant import band_of, is_safely_within
+from branchnet.errors import NoLayoutError
+from branchnet.optimise.fitting import Judged
 from branchnet.progress import report
-from branchnet.routing.faults import faults
 from branchnet.routing.free.router import cost_of_rules
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.regular import arrays, grid
 from branchnet.routing.regular.board import Board, Ports
+from branchnet.routing.regular.choice import finish_best, finish_nearest
 from branchnet.routing.regular.skeleton import Skeleton, given_junctions
-from branchnet.routing.regular.trial import MET, Trial
+from branchnet.routing.regular.trial import Trial
 from branchnet.routing.regular.tuning import SEARCH
 from branchnet.routing.router import Routed
 
-# As a share of a flow: a finished layout is balanced this nearly, by its own model.
-_BALANCED = 1e-4
-# As a multiple of its band: a tolerance that is missed by more is not met by other skeletons.
-# Nor are they tried for more ports than these, which would take long.
-_FAR_OUTSIDE, _FEW_PORTS = 2.0, 16
-
-
-class NoRegularLayoutError(InfeasibleError):
-    """Its message is a clause that says why. The figures are of the layout that came nearest."""
-
-    # As shares: by which it is out of balance, and over its budget. Both are 0 if there was none.
-    imbalance = overspent = 0.0
-
-
-class CutOffError(NoRegularLayoutError):
-    """No way was found to some port, whatever the channels' sizes."""
+# As a share of itself: a band that is missed by more is not met by other skeletons. Nor are they
+# tried for more ports than these, which would take long.
+_FAR_OUTSIDE, _FEW_PORTS = 1.0, 16
+# As a multiple of the chip: channels that would cover this much have no room in any layout.
+_FAR_TOO_FULL = 2.0
 
 
 class RegularRouter:
     """The `Router` for balanced chips whose channels run at multiples of 45 degrees."""
 
     def route(self, problem: RoutingProblem) -> Routed:
-        layout = self.laid_out(problem)
-        return Routed(layout, cost_of_rules(problem, layout))
-
-    def laid_out(self, problem: RoutingProblem) -> Layout:
         _require_plain(problem)
-        board, tolerance = Board(problem), problem.objective.tolerance
-        _require_connected(board)
-        nearest: list[Trial] = []
-        best: tuple[float, Layout] | None = None
-        for candidates in _tiers(board):
-            for may_step in (False, True)[: 1 + bool(tolerance)]:
-                report("drawing regular layouts")
-                trials = [Trial(board, skeletons, may_step) for skeletons in candidates]
-                if layout := best_of(problem, trials, nearest):
-                    band = band_of(layout, tolerance) / tolerance.flow if tolerance else 0.0
-                    best = min(best or (np.inf, layout), (band, layout), key=lambda pair: pair[0])
-                    if not tolerance or is_safely_within(layout, tolerance):
-                        return layout
-            # Other skeletons have no more room than these.
-            is_settled = best and (
-                not 1 < best[0] < _FAR_OUTSIDE or len(board.sides[0].gates) > _FEW_PORTS
-            )
-            if is_settled or (nearest and min(trial.cover for trial in nearest) > 1):
-                break
-        if best:
-            return best[1]
-        if not (nearest or problem.objective.search):
-            raise NoRegularLayoutError("no regular layout has the given connections")
-        raise refusal_of(nearest)
+        trials: list[Trial] = []
+        judged = _search(Board(problem), trials) or finish_nearest(trials)
+        if not judged:
+            lacks = "keeps the rules" if problem.objective.search else "has the given connections"
+            raise NoLayoutError(f"no regular layout {lacks}")
+        return Routed(judged.layout, partial(cost_of_rules, problem, judged.layout))
+
+
+def _search(board: Board, tried: list[Trial]) -> Judged | None:
+    """Return the first layout that is safely within all that is asked, or else the one that comes
+    nearest to its band. Every trial is added to `tried`."""
+    requirements = board.problem.objective.requirements
+    may_have_resistors = any(each.gains_by_resistors for each in requirements)
+    best: Judged | None = None
+    for candidates in _tiers(board):
+        for has_resistors in (False, True)[: 1 + may_have_resistors]:
+            report("drawing regular layouts")
+            trials = [Trial(board, skeletons, has_resistors) for skeletons in candidates]
+            tried += trials
+            sized = [trial for trial in trials if trial.found]
+            if sized and not best and min(trial.cover for trial in sized) > _FAR_TOO_FULL:
+                return finish_nearest(tried)
+            if judged := finish_best(trials):
+                if judged.is_safe:
+                    return judged
+                best = judged if not best or judged.rank < best.rank else best
+        has_many_ports = len(board.sides[0].gates) > _FEW_PORTS
+        if best and (has_many_ports or not 0 < best.verdict.shortfall < _FAR_OUTSIDE):
+            break
+        # Routed trees to many ports take long, and seldom do better than a drawn one that balances.
+        if has_many_ports and any(trial.is_balanced and trial.misses_limit for trial in tried):
+            break
+        # Other skeletons have no more room than these.
+        if min((trial.cover for trial in tried if trial.found), default=0.0) > 1:
+            break
+    return best
 
 
 def _require_plain(problem: RoutingProblem) -> None:
@@ -86,16 +80,7 @@ def _require_plain(problem: RoutingProblem) -> None:
         (not np.isnan(tree.roughness).all(), "a channel has a roughness of its own"),
     ):
         if is_so:
-            raise NoRegularLayoutError(reason)
-
-
-def _require_connected(board: Board) -> None:
-    # A port may stand in the margin, and reach the free space from there.
-    parts = shapely.get_parts(board.free.buffer(-0.99 * board.least))
-    ports = [gate.outline for side in board.sides for gate in (side.root, *side.gates)]
-    reach = 2 * (board.space.margin + board.least)
-    if not any(shapely.dwithin(part, ports, reach).all() for part in parts):
-        raise CutOffError("no channel of the least width can reach every port")
+            raise NoLayoutError(reason)
 
 
 def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
@@ -163,48 +148,3 @@ def _keeps_connections(board: Board, ports: Ports, skeleton: Skeleton) -> bool:
     if board.problem.objective.search or ports.is_drain:
         return True
     return {fed for fed in skeleton.fed() if len(fed) > 1} == given_junctions(ports).keys()
-
-
-def best_of(problem: RoutingProblem, trials: list[Trial], nearest: list[Trial]) -> Layout | None:
-    """Finish trials in the order of their promise, until none is left that could do better."""
-    best: tuple[float, Layout] | None = None
-    ranked = sorted(((trial.score, k) for k, trial in enumerate(trials) if trial.found))
-    finished = 0
-    for promise, row in ranked:
-        if finished == SEARCH.finished or (best and promise > best[0] - 0.02):
-            break
-        if (trial := trials[row]).is_met:
-            report("finding room for meanders")
-            trial.find_room()
-        nearest += [trial] if trial.found else []
-        # That a ladder's mixers have no room is quickly seen, so such a trial does not count.
-        finished += bool(trial.found or not problem.objective.mixing)
-        if trial.is_met and not (best and trial.score > best[0]):
-            layout = _checked(problem, trial.layout()) or _checked(
-                problem, trial.layout(again=True)
-            )
-            best = (trial.score, layout) if layout else best
-    return best and best[1]
-
-
-def _checked(problem: RoutingProblem, layout: Layout) -> Layout | None:
-    if problem.objective.model.catalogue:
-        layout = in_listed_sizes(layout, problem.objective.model)
-    is_balanced = band_of(layout, Tolerance(0.0)) < _BALANCED
-    if not is_balanced or faults(layout, problem.space):
-        return None
-    network, mixing = layout.sized_network, problem.objective.mixing
-    if mixing and unevenness(network, network.flow, mixing).max() > mixing.evenness:
-        return None
-    return layout._replace(notes=problem.notes)
-
-
-def refusal_of(trials: list[Trial]) -> NoRegularLayoutError:
-    if not (results := [trial.found for trial in trials if trial.found]):
-        return NoRegularLayoutError("no regular layout keeps the rules")
-    balanced = [found.overspent for found in results if found.imbalance.max() < MET]
-    reason = "keeps the budget" if any(balanced) else "has room for the meanders that balance needs"
-    error = NoRegularLayoutError(f"no regular layout {reason}")
-    error.imbalance = min(float(found.imbalance.max()) for found in results)
-    error.overspent = min(balanced or [found.overspent for found in results])
-    return error

@@ -1,6 +1,5 @@
 """A tree as straight lines, and the draft that has those lines with round corners."""
 
-import cmath
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,7 +12,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints
-from branchnet.geometry.arcs import rounded_corner
 from branchnet.network.forest import side_by_side
 from branchnet.network.tree import Tree
 from branchnet.routing.draft import Draft
@@ -129,20 +127,6 @@ def corner_radii(branch: Branch, ports: Ports, half_width: float) -> Floats:
     most = np.minimum(spare[1:], spare[:-1]) / tangent
     radii[1:-1] = np.minimum(most, 2 * SHAPES.corner * half_width)
     return radii if (spare > 0).all() else radii - np.inf
-
-
-def rounded(points: Any, radii: Floats) -> Any:
-    """Return the line with an arc in place of each corner."""
-    course = [points[:1]]
-    for before, corner, after, radius in zip(
-        points, points[1:], points[2:], radii[1:], strict=False
-    ):
-        heading = (corner - before) / abs(corner - before)
-        turn = cmath.phase((after - corner) / heading)
-        course.append(rounded_corner(corner, heading, turn, radius))
-    line = np.concatenate([*course, points[-1:]])
-    # Two arcs that meet have the same point twice.
-    return line[np.r_[True, np.abs(np.diff(line)) > 1e-4 * radii[radii > 0].min(initial=1e-9)]]
 
 
 def drafted(board: Board, skeletons: Sequence[Skeleton], courses: list[Any]) -> tuple[Draft, Ints]:

@@ -2,34 +2,46 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.hydraulics.robustness import USUAL
-from branchnet.optimise.layout import Layout
-from branchnet.optimise.resizing.circuit import Circuit, LinkSizes, with_sizes
-from branchnet.optimise.resizing.resize import Aims, Ranges, Resized, resized
-from branchnet.optimise.resizing.tolerant import (
-    aimed,
-    finished_as,
-    with_resistors,
-    without_needless_steps,
-)
+from branchnet.arrays import Floats
+from branchnet.hydraulics.robustness import USUAL_ERRORS, BenchErrors
+from branchnet.optimise.fitting import draw_in_catalogue, settle_sizing
 from branchnet.physics.sizing import sized_as_given
+from branchnet.requirements.tolerance import Band, Tolerance
+from branchnet.routing.meanders import MeanderBox
 from branchnet.routing.regular.board import Board
-from branchnet.routing.regular.meanders import Room
 from branchnet.routing.regular.outline import Outline
 from branchnet.routing.regular.skeleton import Skeleton
 from branchnet.routing.regular.tuning import LADDERS, SEARCH, SHAPES
+from branchnet.sizing.circuit import Circuit, Drawn
+from branchnet.sizing.layout import Layout
+from branchnet.sizing.links import LEAD, LinkSizes, Ranges
+from branchnet.sizing.resistors import draw_sizes, seed_resistors, tidy_resistors
+from branchnet.sizing.sizer import minimise_power
+from branchnet.sizing.step import Constraint, Price, Sizing, Step
+from branchnet.work import spend_work
 
 # A branch may be this many times as wide as its optimum, or as it was last sized. A lead that
 # ends in a resistor should lose next to nothing, and may be wider still.
-_FIRST_WIDENING, _WIDENING = (4.0, 16.0), 2.0
-# The share of a tolerance's band for which room is found, before the minor losses are known.
-_FIRST_AIM = 0.75
-# As shares: a length is as wanted, and a requirement is met.
-_NEAR, MET = 2e-3, 2e-3
+_FIRST_WIDENING, _FIRST_LEAD_WIDENING, _WIDENING = 4.0, 16.0, 2.0
+# As a share: a length is as wanted, or a requirement is met, as far as the sizer's circuit can tell.
+_NEAR = 2e-3
+
+
+@dataclass(frozen=True)
+class _SteadyFeeds:
+    """Wishes by link for a least drop, as a share of the pressure at the link's end."""
+
+    least: Floats
+
+    def add_rows(self, step: Step) -> None:
+        circuit, links = step.circuit, np.flatnonzero(self.least)
+        beyond = step.pressure[circuit.ends[links, 1]] - float(np.nanmin(circuit.pressure))
+        lacking = (beyond * self.least[links] - step.drop[links]) / step.drop.constant.max()
+        step.programme.require_at_most(lacking, step.allow_miss(Price.WISH, np.ones(len(links))))
 
 
 class Trial:
@@ -39,159 +51,163 @@ class Trial:
         self,
         board: Board,
         skeletons: Sequence[Skeleton],
-        may_step: bool = False,
+        has_resistors: bool = False,
         widest_mixer: float = np.inf,
     ) -> None:
         """`widest_mixer` is the greatest half width of a channel in which streams mix."""
         self.board = board
         self.skeletons = skeletons
-        objective = board.problem.objective
+        self.objective = board.problem.objective
+        self.found: Sizing | None = None
+        self.boxes: dict[int, MeanderBox] = {}
+        self.has_sought_room = False
+        # The share of the chip that its channels and their walls would cover, given all the room.
+        self.cover = 0.0
+
         flow = np.array([branch.flow for skeleton in skeletons for branch in skeleton.branches])
         half = board.optimal_half_width(flow)
-        mixers, self._steadiness = (_by_branch(skeletons, key) for key in ("mixers", "steadiness"))
+        mixers = _by_branch(skeletons, "mixers")
         self._mixer_cap = np.where(mixers > 0, np.minimum(widest_mixer, _WIDENING * half), np.inf)
         half = np.minimum(half, self._mixer_cap)
-        self.found: Resized | None = None
-        self.cover = 0.0
         self.outline = Outline(board, skeletons, half)
-        self.rooms: dict[int, Room] = {}
         if not self.outline.is_sound:
             return
-        self.widest = self.outline.widest(_FIRST_WIDENING[may_step] * half, {})
+        widening = _FIRST_LEAD_WIDENING if has_resistors else _FIRST_WIDENING
+        self.widest = self.outline.widest(widening * half, {})
         if self.widest.min() < board.least:
             return
         if (self.widest < half).any():
-            self.outline = Outline(board, skeletons, half := np.minimum(half, self.widest))
+            half = np.minimum(half, self.widest)
+            self.outline = Outline(board, skeletons, half)
+
         twigs = np.array([branch.gate >= 0 for branch in self.outline.branches])
-        self._to_mix = self._mixing_lengths(flow, mixers)
-        self.aims = Aims(objective.budget, objective.tolerance)
-        self.has_equal_paths = not objective.mixing
-        self.is_even = (
-            all(s.is_array for s in skeletons) and np.ptp(flow[twigs]) < 1e-9 * flow.min()
-        )
-        if tolerance := objective.tolerance:
-            self.aims = self.aims._replace(
-                tolerance=tolerance._replace(flow=_FIRST_AIM * tolerance.flow)
-            )
-        elif self.is_even:
-            size = min(SEARCH.evenness.size, 0.6 * half.min())
-            self.aims = Aims(
-                objective.budget, SEARCH.evenness._replace(size=size), SEARCH.evenness_price
-            )
-        self._has_left_out, self._evenness = False, 1.0
-        self.steps, self._kinds = twigs & may_step, self._shortest()
-        start = LinkSizes.plain(board.log_radius(half), self._kinds)
-        self.sizes = start
+        has_equal_flows = np.ptp(flow[twigs]) < 1e-9 * flow.min()
+        self.is_even = has_equal_flows and all(skeleton.is_array for skeleton in skeletons)
+        self.has_equal_paths = not self.objective.mixing
+        self._to_mix = self._find_mixing_lengths(flow, mixers)
+        self._requirements = self.objective.requirements
+        self._has_band = any(isinstance(each, Band) for each in self._requirements)
+        self._wishes = self._list_wishes(half)
+        self._has_left_out = False
+        # The share of its siblings' length that a branch must have.
+        self._evenness = 1.0
+        self._has_resistor = twigs & has_resistors
         self._is_barred = np.zeros(len(flow), dtype=bool)
-        self._resize(1.0, start=with_resistors(start, self.steps))
-        # The share of the chip that its channels and their walls would cover, given all the room.
+        # Branches are sized as one only if they have the same of these lengths.
+        self._kinds = self._find_shortest()
+        self.sizes = LinkSizes.plain(board.log_radius(half), self._kinds)
+        self._resize(1.0, start=seed_resistors(self.sizes, self._has_resistor))
         pitch = 2 * board.half_width(self.sizes.log_radius) + board.clearance
         self.cover = float((pitch * self.sizes.length).sum() / board.free.area)
 
-    def _mixing_lengths(self, flow: Floats, unevenness: Floats) -> Floats:
-        board = self.board
+    def _list_wishes(self, half_width: Floats) -> list[Constraint]:
+        """Equal flows to an array are kept equal under an error of size, even if nobody asked."""
+        if self._has_band or not self.is_even:
+            return []
+        error = BenchErrors(size=min(SEARCH.evenness_error, 0.6 * half_width.min()))
+        return [Tolerance(SEARCH.evenness, error, Price.STRONG_WISH)]
+
+    def _find_mixing_lengths(self, flow: Floats, unevenness: Floats) -> Floats:
         length = np.zeros(len(flow))
         rows = np.flatnonzero(unevenness)
-        if mixing := board.problem.objective.mixing:
-            width, depth = 2 * self._mixer_cap[rows], board.model.depth
+        if mixing := self.objective.mixing:
+            width, depth = 2 * self._mixer_cap[rows], self.board.model.depth
             size = np.column_stack([width, np.full(len(rows), depth) if depth else width])
             needed = mixing.length(flow[rows], size, not depth, unevenness[rows])
             length[rows] = LADDERS.length_spare * needed + 2 * width
         return length
 
-    def _shortest(self) -> Floats:
+    def _find_shortest(self) -> Floats:
+        if self.has_equal_paths:
+            return self.outline.equal_lengths
         length = self.outline.length
         # A meander adds a pitch or two at the least.
         least = length + 2 * (2 * self._mixer_cap + self.board.clearance)
-        mixed = np.where(self._to_mix > length, np.maximum(self._to_mix, least), length)
-        return self.outline.equal_lengths if self.has_equal_paths else mixed
+        return np.where(self._to_mix > length, np.maximum(self._to_mix, least), length)
 
-    def _layout(self) -> tuple[Layout, Ints]:
-        board, problem = self.board, self.board.problem
-        draft, path = self.outline.drawn(self.rooms, self.sizes.length.sum(axis=0))
-        operating = (draft := draft.with_tubing(problem.objective.tubing)).operating_point(
-            board.model
-        )
+    def _draw(self) -> Drawn:
+        board = self.board
+        draft, path = self.outline.drawn(self.boxes, self.sizes.total_length)
+        spend_work(SEARCH.work_a_drawing + SEARCH.work_a_channel * len(path))
+        operating = draft.operating_point(board.model)
+        sized = sized_as_given(operating, self.sizes.log_radius[LEAD, path])
         volume = sum(fitting.volume for fitting in board.space.fittings.values())
-        sized = sized_as_given(operating, self.sizes.log_radius[0, path])
-        return with_sizes(Layout(draft, operating, sized, fitting_volume=volume), path, self.sizes)
+        layout = Layout(draft, operating, sized, fitting_volume=volume)
+        return draw_sizes(self.objective.connect_tubing(layout), path, self.sizes)
 
-    def _resize(self, move: float, start: LinkSizes | None = None, is_drawn: bool = False) -> None:
-        """Size within the rooms. If it `is_drawn` nearly as it will be, its minor losses count."""
-        (layout, path), length = self._layout(), self.outline.length
-        bias = self.aims.tolerance.size if self.aims.tolerance else 0.0
-        self.circuit = circuit = Circuit(layout, path, bias, self._kinds, length * is_drawn)
-        if self._steadiness.any():
-            self.aims = self.aims._replace(steadiness=self._steadiness[circuit.first])
-        if (tolerance := self.board.problem.objective.tolerance) and is_drawn:
-            self.aims = self.aims._replace(tolerance=aimed(tolerance, layout))
-        ranges = self._ranges()
-        self.found = resized(
-            circuit, (start or self.sizes).of(circuit.first), ranges, self.aims, move
-        )
+    def _resize(
+        self, stride: float, start: LinkSizes | None = None, is_drawn: bool = False
+    ) -> None:
+        """Size within the boxes. If it `is_drawn` nearly as it will be, its minor losses count."""
+        drawn, length = self._draw(), self.outline.length
+        self.circuit = circuit = Circuit(drawn, traits=[self._kinds, length * is_drawn])
+        if is_drawn and self.objective.model.catalogue:
+            drawn = draw_in_catalogue(drawn, self.objective)
+            circuit.calibrate(drawn)
+        evaluation = drawn.layout.evaluate() if is_drawn else None
+        constraints = [*(each.aim(evaluation) for each in self._requirements), *self._wishes]
+        if (steadiness := _by_branch(self.skeletons, "steadiness")).any():
+            constraints.append(_SteadyFeeds(steadiness[circuit.first]))
+        sizes = (start or self.sizes).select(circuit.first)
+        ranges = circuit.restrict(self._find_ranges())
+        self.found = minimise_power(circuit, sizes, ranges, constraints, stride)
         if self.found:
-            sizes = self.found.sizes.of(circuit.link)
+            sizes = self.found.sizes.select(circuit.link)
             # A resistor that fills its whole line, and more, needs no lead.
-            meanders = sizes.length.sum(axis=0) > (1 + _NEAR) * length
-            self.sizes, self.steps = without_needless_steps(sizes, ~meanders)
+            meanders = sizes.total_length > (1 + _NEAR) * length
+            self.sizes, self._has_resistor = tidy_resistors(sizes, ~meanders)
 
     @property
     def _widest_radius(self) -> Floats:
         return self.board.log_radius(np.minimum(self.widest, self._mixer_cap))
 
-    def _ranges(self) -> Ranges:
-        """Return what each link may be, which is what all of its branches may."""
-        board = self.board
-        circuit = self.circuit
+    def _find_ranges(self) -> Ranges:
         length = self.outline.length
-        shortest = np.maximum(self._evenness * self._shortest(), np.maximum(length, self._to_mix))
+        shortest = np.max([self._evenness * self._find_shortest(), length, self._to_mix], axis=0)
         longest = np.where(self._is_barred, length, np.inf)
-        for row, room in self.rooms.items():
-            shortest[row], longest[row] = (
-                max(shortest[row], length[row] + room.least),
-                length[row] + room.capacity,
-            )
-        low = np.full(len(length), board.model.log_limits[0])
-        high = self._widest_radius
-        if self.aims.budget and not self.aims.budget.is_limit:
-            is_main = np.array([branch.parent < 0 for branch in self.outline.branches])
-            is_main[len(self.skeletons[0].branches) :] = False
-            trunk = board.log_radius(board.optimal_half_width(board.sides[0].root.flow))
-            low[is_main] = high[is_main] = np.minimum(trunk, high[is_main])
-
-        def least(values: Floats) -> Floats:
-            by_link = np.full(len(circuit.first), np.inf)
-            np.minimum.at(by_link, circuit.link, values)
-            return by_link
-
-        shortest = -least(-shortest)
-        return Ranges(
-            -least(-low),
-            least(high),
-            shortest,
-            np.maximum(least(longest), shortest),
-            self.steps[circuit.first],
-        )
+        for row, box in self.boxes.items():
+            shortest[row] = max(shortest[row], length[row] + box.least)
+            longest[row] = length[row] + box.capacity
+        narrowest = np.full(len(length), self.board.model.log_limits[0])
+        return Ranges(narrowest, self._widest_radius, shortest, longest, self._has_resistor)
 
     @property
     def score(self) -> float:
         """The logarithm of the cost, with prices on what is missed, fragile or irregular."""
         assert self.found
-        score = self.found.score(self.aims) + sum(skeleton.penalty for skeleton in self.skeletons)
+        score = self.found.score + sum(skeleton.penalty for skeleton in self.skeletons)
         score += SEARCH.unequal_paths * (self.is_even and not self.has_equal_paths)
-        if not self.board.problem.objective.tolerance:
-            circuit, sizes = self.circuit, self.found.sizes
-            drop = (circuit.gradients(sizes.log_radius)[0] * sizes.length).sum(axis=0)
-            stray = circuit.stray_errors(circuit.exponent * drop + circuit.fixed + circuit.tubing)
-            error = max(USUAL.pressure * stray.max(), SEARCH.stray_floor)
+        if not self._has_band:
+            circuit = self.circuit
+            twigs = circuit.first[circuit.is_outlet[circuit.ends[:, 1]]]
+            response = circuit.respond(circuit.drop(self.found.sizes))
+            stray = np.abs(response.find_sensitivities(twigs)[:, twigs]).max()
+            error = max(USUAL_ERRORS.pressure * stray, SEARCH.stray_floor)
             score += SEARCH.stray_weight * np.log(error)
         return float(score)
 
+    @property
+    def is_balanced(self) -> bool:
+        return bool(self.found and self.found.imbalance.max() < _NEAR)
+
+    @property
+    def misses_limit(self) -> bool:
+        return bool(self.found and self.found.missed(Price.LIMIT) > _NEAR)
+
+    @property
+    def is_met(self) -> bool:
+        """Whether it is balanced within its limits. A band is judged afterwards."""
+        return self.is_balanced and not self.misses_limit
+
+    def _misses_band(self, by: float) -> bool:
+        return not self.found or self.found.missed(Price.BAND, Price.STRONG_WISH) > by
+
     def find_room(self) -> None:
-        """Give the meanders that sizing asks for their rooms, and size again within those."""
+        """Give the meanders that sizing asks for their boxes, and size again within those."""
+        self.has_sought_room = True
         start = copy(self)
         self._find_room(SHAPES.slight_meander)
-        if self._has_left_out and not (self.is_met and self.found and self.found.outside < MET):
+        if self._has_left_out and (not self.is_met or self._misses_band(by=_NEAR)):
             tidy = copy(self)
             vars(self).update(vars(start))
             self._find_room(0.0)
@@ -201,68 +217,68 @@ class Trial:
     def _find_room(self, slight: float) -> None:
         """Leave out the meanders that add under a pitch or so, or under the share `slight`."""
         board = self.board
-        self.outline = Outline(board, self.skeletons, board.half_width(self.sizes.log_radius[0]))
-        length, first = self.outline.length, self.sizes
-        for turn in range(SEARCH.rounds):
-            half = board.half_width(self.sizes.log_radius[0])
-            shortest = self._shortest()
+        self.outline = Outline(board, self.skeletons, board.half_width(self.sizes.log_radius[LEAD]))
+        length, first_sizes = self.outline.length, self.sizes
+        for number in range(SEARCH.rounds):
+            half = board.half_width(self.sizes.log_radius[LEAD])
+            pitch = 2 * half + board.clearance
+            shortest = self._find_shortest()
             must = (shortest - length) * (shortest > (1 + _NEAR) * length)
-            extra = np.maximum(self.sizes.length.sum(axis=0) - length, must)
-            is_slight = extra < np.maximum(
-                1.5 * (2 * half + board.clearance), slight * length * (must == 0)
-            )
-            self.rooms = self.outline.rooms(
-                extra * ~is_slight, half, self.circuit.link, self._to_mix > 0
-            )
-            self._has_left_out |= bool(
-                (is_slight & (extra > 3 * (2 * half + board.clearance))).any()
-            )
+            extra = np.maximum(self.sizes.total_length - length, must)
+            is_slight = extra < np.maximum(1.5 * pitch, slight * length * (must == 0))
+            self._has_left_out |= bool((is_slight & (extra > 3 * pitch)).any())
+            wanted, is_urgent = extra * ~is_slight, self._to_mix > 0
+            self.boxes = self.outline.find_boxes(wanted, half, self.circuit.link, is_urgent)
             capacity = np.zeros(len(half))
-            capacity[list(self.rooms)] = [room.capacity for room in self.rooms.values()]
+            capacity[list(self.boxes)] = [box.capacity for box in self.boxes.values()]
             if (length + capacity < self._to_mix).any():
                 self.found = None
-                return None
+                return
             if (capacity < must).any() and self.has_equal_paths:
-                self.has_equal_paths, self._kinds, self.sizes = False, length, first
-                self.rooms = {}
-                self._resize(1.0)
-                return self._find_room(slight) if self.found else None
-            self._is_barred = self._is_barred | (capacity == 0) & (
-                (extra > _NEAR * length) | (turn > 1) | self.steps
-            )
-            self.widest = self.outline.widest(_WIDENING * half, self.rooms).clip(board.least)
+                self._give_up_equal_paths(first_sizes, slight)
+                return
+            has_had_its_chance = (extra > _NEAR * length) | (number > 1) | self._has_resistor
+            self._is_barred = self._is_barred | ((capacity == 0) & has_had_its_chance)
+            self.widest = self.outline.widest(_WIDENING * half, self.boxes).clip(board.least)
             self._resize(0.5)
             if not self.found:
-                return None
-            extra = self.sizes.length.sum(axis=0) - length
+                return
+            extra = self.sizes.total_length - length
             is_cramped = (extra > _NEAR * length) & (extra > (1 - _NEAR) * capacity)
             if not is_cramped.any():
                 break
         self._is_barred = capacity == 0
-        for move in (0.3, 0.1):
+        self._resize_as_drawn()
+
+    def _give_up_equal_paths(self, sizes: LinkSizes, slight: float) -> None:
+        self.has_equal_paths = False
+        self._kinds, self.sizes, self.boxes = self.outline.length, sizes, {}
+        self._resize(1.0)
+        if self.found:
+            self._find_room(slight)
+
+    def _resize_as_drawn(self) -> None:
+        for stride in (0.3, 0.1):
             if self.found:
-                self._resize(move, is_drawn=True)
-            if self.found and self.found.outside > MET / 10 and self._evenness == 1:
+                self._resize(stride, is_drawn=True)
+            if self.found and self._misses_band(by=_NEAR / 10) and self._evenness == 1:
                 # A meander's bends lose more than a straight, so it is better a little shorter.
                 self._evenness = SEARCH.nearly_equal
-                self._resize(move, is_drawn=True)
-        return None
+                self._resize(stride, is_drawn=True)
 
-    @property
-    def is_met(self) -> bool:
-        """Whether it is balanced within its budget. A tolerance is judged afterwards."""
-        return bool(self.found and self.found.imbalance.max() + self.found.overspent < MET)
-
-    def layout(self, again: bool = False) -> Layout:
-        """Return the design, polished. If that fell short, size it `again` as it was drawn."""
-        for _ in range(2 * again):
+    def refine(self) -> None:
+        """Size it again as it is drawn, for when its layout could not be balanced exactly."""
+        for _ in range(2):
             before = self.found
             self._resize(0.05, is_drawn=True)
             self.found = self.found or before
+
+    def settle(self) -> Layout:
+        """Return the design, balanced exactly if it can be."""
         assert self.found
-        layout, path = self._layout()
-        widest = self._widest_radius[path]
-        return finished_as(layout, self.found, self.aims.budget, widest)
+        layout, path, _ = self._draw()
+        settled = settle_sizing(layout, self.found, self.objective, self._widest_radius[path])
+        return settled._replace(notes=self.board.problem.notes)
 
 
 def _by_branch(skeletons: Sequence[Skeleton], field: str) -> Floats:

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from branchnet.hydraulics.robustness import Tolerance
-
 
 @dataclass(frozen=True)
 class Shapes:
@@ -12,8 +10,6 @@ class Shapes:
     corner: float = 2.5
     # A meander's channel may widen by this factor after its pitch is set, for the last balancing.
     pitch_spare: float = 1.04
-    # In pitches: a meander swings this far if it has room, and further only if it must.
-    swing: float = 3.5
     # A meander reserves this much more length than it needs, since its need is still changing.
     length_spare: float = 1.3
     # A meander that adds under this share of its channel looks like a slip, so widths do its work.
@@ -65,9 +61,13 @@ class SkeletonSearch:
     finished: int = 5
     # Sizing and finding room take turns at most this often.
     rounds: int = 4
-    # Equal flows to an array are kept this near, at this price, even if no tolerance is given.
-    evenness: Tolerance = Tolerance(0.003, 30e-6)  # noqa: RUF009
-    evenness_price: float = 100.0
+    # In seconds of work: for each drawing of a trial, and for each of its channels.
+    work_a_drawing: float = 0.015
+    work_a_channel: float = 2e-5
+    work_a_grid_edge: float = 3e-6  # The same, to survey one edge of the routing grid.
+    # Equal flows to an array are kept this near under this error in m, even if no band is asked.
+    evenness: float = 0.003
+    evenness_error: float = 30e-6
     # For that, a meander may leave its branch only this share of the length of its siblings.
     nearly_equal: float = 0.8
     # In the logarithm of the cost: what unequal paths to an array, and a broken symmetry, count as.
@@ -103,6 +103,8 @@ class Ladders:
     # The search ends once this many placings have given a ladder, or this many have been sized.
     enough: int = 2
     most_sized: int = 5
+    # As a share of the chip: the most that a ladder's channels may seem to need before it is drawn.
+    most_cover: float = 1.3
     # As multiples of the least width: how wide a flat mixer may be. A wider one is longer too.
     flat_mixers: tuple[float, ...] = (1.05, 1.4, 2.0)
     # A mixer is this much longer than it must be, for the last balancing.

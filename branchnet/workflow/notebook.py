@@ -4,7 +4,7 @@ import networkx as nx
 
 from branchnet.errors import BranchnetError
 from branchnet.io.write.summary import headline_figures
-from branchnet.network.validation import require_drawable
+from branchnet.results.refreshing import refresh
 from branchnet.tables import html_picture, html_table
 
 # A larger drawing would take megabytes of the notebook.
@@ -18,12 +18,12 @@ class ShownDiGraph(nx.DiGraph):
         from branchnet.io.write.svg import layout
 
         try:
-            require_drawable(self)
-            figures = headline_figures(self)
-            svg = layout(geometry_of(self)) if self.number_of_edges() <= _MOST_DRAWN else ""
-        except BranchnetError:  # a part of a network, or an edited one
+            graph = refresh(self)
+            figures = headline_figures(graph)
+            svg = layout(geometry_of(graph)) if self.number_of_edges() <= _MOST_DRAWN else ""
+        except BranchnetError:  # a part of a network, or a damaged one
             return None
-        table = html_table([self.graph["name"], ""], figures.items(), self.graph["warnings"])
+        table = html_table([self.graph["name"], ""], figures.items(), graph.graph["warnings"])
         return table + html_picture(svg.encode(), "The layout") * bool(svg)
 
 

@@ -10,12 +10,16 @@ from scipy.spatial import KDTree
 
 from branchnet.arrays import Floats, Ints
 from branchnet.geometry.arcs import ARC_STEP, as_points
-from branchnet.routing.regular.tuning import SHAPES
+from branchnet.work import spend_work
 
 # What rounding a right angle saves, in radii. The arc is drawn as chords.
 _CHORDS = math.ceil(90 / ARC_STEP - 1e-6)
 _CUT = 2 - 2 * _CHORDS * math.sin(math.pi / 4 / _CHORDS)
 _MOST_STRIPS = 48
+# In seconds of work, to survey one stretch.
+_WORK_A_STRETCH = 1e-3
+# In pitches: a meander swings this far if it has room, and further only if it must.
+_SWING = 3.5
 # Obstacles are discs at most this many of their radii apart, and so this much larger.
 _DISC_STEP, _DISC_SPARE = 0.5, 1.033
 
@@ -31,7 +35,7 @@ def _most_lobes(length: Any, far: Any, near: Any, pitch: float) -> Any:
     return np.where((far < pitch) | (near < 0), 0, lobes - (near < pitch) * (1 - lobes % 2)).clip(0)
 
 
-class Room(NamedTuple):
+class MeanderBox(NamedTuple):
     """A box for a meander's axis: along one line of a branch, and to its left and right."""
 
     line: int
@@ -156,7 +160,7 @@ class Survey:
         is_left = stretch.hand * local.imag > 0
         return np.array([free[:, side].min(axis=1, initial=reach) for side in (is_left, ~is_left)])
 
-    def room(
+    def find_box(
         self,
         line: int,
         stretches: list[Stretch],
@@ -164,14 +168,15 @@ class Survey:
         pitch: float,
         extra: float,
         rivals: Any,
-    ) -> Room | None:
-        """Return the least room that holds `extra` beside all these stretches, or the largest."""
+    ) -> MeanderBox | None:
+        """Return the least box that holds `extra` beside all these stretches, or the largest."""
         start = stretches[0].start + pitch / 2
         end = stretches[0].end - pitch / 2
         if end - start < pitch:
             return None
+        spend_work(_WORK_A_STRETCH * len(stretches))
         edges = np.linspace(start, end, min(int(4 * (end - start) / pitch), _MOST_STRIPS) + 1)
-        reach = max(min(0.6, 10 * pitch / (end - start)) * extra, SHAPES.swing * pitch) + pitch
+        reach = max(min(0.6, 10 * pitch / (end - start)) * extra, _SWING * pitch) + pitch
         swings = np.min(
             [self.swings(each, edges, half, reach, rivals) for each in stretches], axis=0
         )
@@ -181,7 +186,7 @@ class Survey:
         sides = np.minimum.accumulate(later, axis=2)[:, first, last]
         length = edges[last + 1] - edges[first]
         (near, far) = np.sort(sides, axis=0)
-        for swing in SHAPES.swing * pitch * 1.2 ** np.arange(40):
+        for swing in _SWING * pitch * 1.2 ** np.arange(40):
             kept = np.minimum(far, swing), np.minimum(near, swing)
             lobes = _most_lobes(length, *kept, pitch)
             capacity = np.where(lobes > 0, _extra(lobes, *kept, pitch), 0.0)
@@ -190,5 +195,5 @@ class Survey:
         if capacity[best := capacity.argmax()] <= 0:
             return None
         left, right = np.minimum(sides[:, best], swing).tolist()
-        room = Room(line, edges[first[best]], edges[last[best] + 1], left, right, pitch)
-        return room._replace(start=room.end - room.lobes_for(extra) * pitch)
+        box = MeanderBox(line, edges[first[best]], edges[last[best] + 1], left, right, pitch)
+        return box._replace(start=box.end - box.lobes_for(extra) * pitch)

@@ -1,0 +1,93 @@
+"""The one list of requirements, and the verdict of all of them on a design."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from branchnet.hydraulics.evaluation import Evaluation
+from branchnet.requirements import budgets, flows, preferences, sizes
+from branchnet.requirements.fed_tissue import FedTissue
+from branchnet.requirements.inlet_pressure import InletPressure
+from branchnet.requirements.requirement import Asked, Outcome, Requirement, word_value
+from branchnet.requirements.rules import Rules
+from branchnet.requirements.scatter import Scatter
+from branchnet.requirements.shear import ShearWindow
+from branchnet.requirements.tolerance import Tolerance
+
+# Of several that a design misses, a refusal names the first.
+KINDS: list[type[Requirement]] = [
+    Rules,
+    flows.Flows,
+    flows.Mixtures,
+    flows.Evenness,
+    sizes.MinRadius,
+    sizes.MaxRadius,
+    sizes.MaxWidth,
+    sizes.Catalogue,
+    sizes.OutletLength,
+    ShearWindow,
+    InletPressure,
+    *budgets.BUDGETS.values(),
+    Tolerance,
+    Scatter,
+    FedTissue,
+    preferences.Style,
+    preferences.Layers,
+    preferences.Centrelines,
+    preferences.Junctions,
+    preferences.Connections,
+]
+
+
+def list_requirements(asked: Asked) -> list[Requirement]:
+    return [requirement for kind in KINDS for requirement in kind.read(asked)]
+
+
+def unit_of(name: str) -> str:
+    """Return the SI unit of the outcome of this name, which is empty if it has none."""
+    return next((unit for kind in KINDS if (unit := kind.unit_of(name)) is not None), "")
+
+
+def word_entry(entry: Mapping[str, Any]) -> str:
+    """Return what one of a graph's `requirements` asked and achieved, as people read it."""
+    asked, achieved = (
+        word_value(entry[key], unit_of(entry["name"])) for key in ("asked", "achieved")
+    )
+    return f"{achieved} for {asked}"
+
+
+def read_stored(facts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what was asked of a stored design, from its graph attributes.
+
+    A file from before the list of requirements has only its budget, its tables and its wall.
+    """
+    values = {entry["name"]: entry["asked"] for entry in facts.get("requirements", ())}
+    if "requirements" not in facts and "chip" not in facts:
+        values |= {key: facts["wall"].get(key) for key in ("min_radius", "max_radius", "catalogue")}
+    values |= facts.get("budget", {})
+    return values | {table: facts.get(table) for table in ("tolerance", "mixing", "rules")}
+
+
+class Verdict(NamedTuple):
+    outcomes: list[Outcome]
+
+    @classmethod
+    def of(cls, requirements: Iterable[Requirement], evaluation: Evaluation) -> "Verdict":
+        return cls([outcome for each in requirements for outcome in each.measure(evaluation)])
+
+    @property
+    def failures(self) -> Sequence[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.fails]
+
+    @property
+    def shortfall(self) -> float:
+        """The sum of the shares by which the failures are missed."""
+        return sum(outcome.shortfall for outcome in self.failures)
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """Lower is better."""
+        return len(self.failures), self.shortfall
+
+    def list_warnings(self) -> list[str]:
+        passed = (outcome for outcome in self.outcomes if not outcome.fails)
+        return [text for outcome in passed if (text := outcome.requirement.warn(outcome))]

@@ -1,0 +1,1 @@
+"""What a graph stores of its evaluation: written at design, and renewed after any edit."""

@@ -1,0 +1,152 @@
+"""Store on a graph what its evaluation finds, and what a user should know before building it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from branchnet.errors import counted, some_of
+from branchnet.geometry.clashes import blocked_ports, touching_pairs
+from branchnet.geometry.view import Geometry
+from branchnet.hydraulics.accuracy import REMEDIES, WIDE_BAND, pressure_needed
+from branchnet.hydraulics.evaluation import Evaluation
+from branchnet.hydraulics.robustness import USUAL_ERRORS, BenchErrors
+from branchnet.io.read.domain import geometry_of
+from branchnet.io.read.tissue import oxygen_of
+from branchnet.physics.validity import Caveat
+from branchnet.requirements.kinds import Verdict, list_requirements
+from branchnet.requirements.requirement import Asked
+from branchnet.text import percentage, quantity
+
+MOST_TOUCHES_LISTED = 10_000
+# A split that a usual error moves by more than this share is fragile.
+_FRAGILE = 0.2
+
+
+def store_totals(graph: nx.DiGraph, figures: Mapping[str, Any]) -> None:
+    """Store the sums over the channels, given `Evaluation.tabulate_channels`."""
+    graph.graph["power"] = float(figures["power"].sum())
+    graph.graph["pumping_power"] = float(figures["flow"] @ figures["pressure_drop"])
+    graph.graph["volume"] = float(np.pi * figures["radius"] ** 2 @ figures["length"])
+
+
+def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) -> Verdict:
+    """Store every result that the graph has as a whole, add its warnings, and judge it."""
+    facts, network = graph.graph, evaluation.network
+    geometry = geometry_of(graph)
+    warnings = _list_caveats(evaluation, has_rules="rules" in facts)
+    warnings += _store_delivery(graph, evaluation)
+    facts["touches"] = []
+    if "rules" not in facts:
+        warnings += _inspect(geometry, network.is_balanced)
+    if network.is_balanced:
+        warnings += _store_robustness(graph, evaluation)
+        warnings += _store_accuracy(graph, evaluation)
+    else:
+        facts["built_pressure"] = pressure_needed(network, evaluation.model)
+    if "tissue" in facts:
+        oxygen = oxygen_of(geometry)
+        facts["oxygen"] = oxygen.figures()
+        warnings += oxygen.warnings
+    verdict = Verdict.of(list_requirements(Asked(asked, geometry)), evaluation)
+    facts["requirements"] = [outcome.stored() for outcome in verdict.outcomes]
+    facts["warnings"] += [*verdict.list_warnings(), *warnings]
+    return verdict
+
+
+def _list_caveats(evaluation: Evaluation, has_rules: bool) -> list[str]:
+    network = evaluation.network
+    stubby = Caveat(
+        (network.paths.total(network.length) < 2 * evaluation.radius) & (not has_rules),
+        "shorter than one diameter, where the laws for developed flow are only rough",
+    )
+    caveats = [*evaluation.list_caveats(), stubby]
+    return [caveat.naming(network.label) for caveat in caveats if caveat.where.any()]
+
+
+def _store_delivery(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
+    """Store what each outlet gets: open, or at the pressure that it was balanced for."""
+    network, flows = evaluation.network, evaluation.delivery
+    served = network.demand > 0
+    delivered = zip(network.names[served], network.served(flows.flow)[served].tolist(), strict=True)
+    nx.set_node_attributes(graph, dict(delivered), "delivered_flow")
+    return [] if flows.converged else ["the delivered flows did not converge, and are rough"]
+
+
+def _store_robustness(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
+    """Store how far the usual errors, or the tolerance's, move the flows."""
+    asked = graph.graph.get("tolerance", {})
+    errors = BenchErrors(**{key: asked.get(key) or x for key, x in USUAL_ERRORS._asdict().items()})
+    moved = evaluation.robustness.measure(errors)
+    graph.graph["sensitivity"] = {}
+    for key, error, share in zip(BenchErrors._fields, errors, moved, strict=True):
+        graph.graph["sensitivity"] |= {key: error, f"{key}_error": share}
+    # Scatter moves nearly every fine network this far, so it is reported without a warning.
+    causes = {
+        f"if all widths are {quantity(errors.size, 'm')} off": moved.size,
+        f"under {quantity(errors.pressure, 'Pa')} at one outlet": moved.pressure,
+    }
+    limit = max(_FRAGILE, asked.get("flow", 0.0))
+    moves = [f"{percentage(share)} {cause}" for cause, share in causes.items() if share > limit]
+    if not moves:
+        return []
+    remedy = "give both size and pressure under [tolerance]" if asked else "add [tolerance]"
+    return [
+        f"the split is fragile: a flow changes by {', and by '.join(moves)}; {remedy} to "
+        "design against that"
+    ]
+
+
+def _store_accuracy(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
+    """Store the band of the flows as built, and say what would narrow a wide one."""
+    found = evaluation.accuracy
+    band, remedy = found.band, REMEDIES[found.cause]
+    if evaluation.model.junctions == "built":
+        # An edited network runs at other flows than those asked for.
+        band = max(found.error, float(evaluation.flow_errors.max())) + found.doubt
+    else:
+        band = max(band, float(evaluation.flow_errors.max()) + found.doubt)
+    is_off = band > 2 * found.doubt
+    if graph.graph["touches"]:
+        band = max(band, 1.0)
+        remedy = "add [rules], to keep the channels from touching"
+    elif is_off and evaluation.model.junctions == "ideal":
+        remedy = 'set junctions = "built", so that the balance counts junctions, bends and ports'
+    elif is_off:
+        remedy = "it is not balanced, so design it again"
+    graph.graph["flow_accuracy"] = band
+    if band <= WIDE_BAND:
+        return []
+    too = " and the pressure needed may be well above the design's" * (found.cause == "inertia")
+    return [
+        f"as built, a flow may be off by {percentage(band)}{too}; {remedy}, or correct the design "
+        "by CFD with branchnet trim"
+    ]
+
+
+def _inspect(geometry: Geometry, balanced: bool) -> list[str]:
+    graph, tubes, warnings = geometry.graph, geometry.any_tubes, []
+    pairs = touching_pairs(tubes)
+    touches = [[tubes.label(a), tubes.label(b)] for a, b in pairs[:MOST_TOUCHES_LISTED].tolist()]
+    graph.graph["touches"] = touches
+    if touches:
+        more = "at least " if len(touches) < len(pairs) else ""
+        warnings.append(
+            f"channels touch away from their junction in {more}{counted(len(touches), 'place')} "
+            f"({some_of([f'{a} with {b}' for a, b in touches])}), so flow would cross there; "
+            "add [rules] with a clearance, or raise alpha for narrower channels"
+        )
+    if blocked := [tubes.names[port] for port in blocked_ports(tubes).tolist()]:
+        warnings.append(
+            f"another channel touches the opening of {counted(len(blocked), 'port')} "
+            f"({some_of(blocked)}); move the ports apart, or raise alpha for narrower channels"
+        )
+    stubs = [tubes.names[node] for node in tubes.target[tubes.channel < 0].tolist()]
+    if balanced and (buried := [name for name in stubs if graph.nodes[name]["kind"] == "outlet"]):
+        warnings.append(
+            "in the solid, a wider channel swallows the own channel of "
+            f"{counted(len(buried), 'outlet')} "
+            f"({some_of(buried)}), which will upset the balance there; raise outlet_length"
+        )
+    return warnings

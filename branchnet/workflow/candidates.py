@@ -1,0 +1,181 @@
+"""The one list of candidates: the ways to lay a design out, from what was asked to ever simpler.
+
+A candidate is tried only while none before it has met the requirements. One that gives something up
+says so, which is more use than a refusal.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+from branchnet.chips.mixers import must_cross
+from branchnet.io.read import requests
+from branchnet.io.read.design import Design
+from branchnet.requirements.budgets import Budget, PressureDrop
+from branchnet.requirements.flows import Flows
+from branchnet.requirements.kinds import Verdict
+from branchnet.requirements.tolerance import Band
+from branchnet.routing.slabs import plane_of
+
+# The free style can take minutes to fail, so it is not tried where the regular one is this far over
+# a budget; or where, with one tree, a flow is this far off.
+_HOPELESS_OVERSPENDING, _HOPELESS_IMBALANCE = 0.3, 0.2
+# A solver that moves nodes spends a pressure_drop whole, so one that fails is tried at these shares.
+_LOWER_BUDGETS = (0.2, 0.04)
+_ONLY_IDEAL = (
+    "no design within the limits was found that is balanced as built, so this one is balanced for "
+    "ideal junctions"
+)
+_ONLY_CORNERS = (
+    "no design with smooth curves was found that keeps the rules, so this one has corners; give "
+    "the channels more room, or set a smaller min_bend_radius"
+)
+
+
+class Candidate(NamedTuple):
+    # The model of junctions: "built" or "ideal".
+    junctions: str
+    # Warnings that say what it gives up.
+    notes: tuple[str, ...] = ()
+    # Of the budget: the share that the nodes are placed for.
+    budget_share: float = 1.0
+    # Whether the nodes are placed for limits that differ by channel, or only the sizer sees those.
+    is_steered: bool = True
+    # For vessels: whether they may have corners, and whether they keep to the plane of a slab.
+    has_corners: bool = False
+    in_plane: bool = False
+    # For a chip: "regular", "free" or "ladder".
+    router: str | None = None
+    layers: int = 1
+    turns_chambers: bool = False
+    # How often the free router may start afresh.
+    attempts: int = 4
+    # Whether a ladder's streams must have mixed before they leave.
+    mixes: bool = True
+
+
+class Tried(Protocol):
+    """What became of a candidate."""
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """None if it gave no layout."""
+
+    @property
+    def cause(self) -> str:
+        """A clause that says why it failed."""
+
+    @property
+    def does_not_fit(self) -> bool:
+        """Whether the design's own sizes rule it out, as a thin block does a second layer."""
+
+
+def list_candidates(design: Design, tried: Sequence[Tried]) -> Iterator[Candidate]:
+    """Yield the candidates in order. The caller adds to `tried` what becomes of each."""
+    objective = design.objective
+    asked = Candidate(objective.junctions or ("built" if design.is_balanced else "ideal"))
+    last = asked
+    for last in _list_layouts(design, asked, tried):
+        yield last
+    if objective.model.size_limits:
+        # The sizer then finds the nearest that it can, which is the narrowest window in reach.
+        yield next(_list_layouts(design, asked, []))._replace(is_steered=False)
+    spends_whole = last.router in (None, "free") and "pressure_drop" in objective.asked
+    is_too_narrow = design.chip.style == "free" if design.chip else _miss_only_bands(tried)
+    if spends_whole and is_too_narrow and not _overspends(tried[-1], PressureDrop, 0.0):
+        for share in _LOWER_BUDGETS:
+            yield last._replace(budget_share=share, attempts=1)
+    # Ideal junctions would only hide what they do to a band, and a regular router counts them anyway.
+    may_be_ideal = design.is_balanced and not objective.junctions and last.router in (None, "free")
+    if may_be_ideal and not _miss_only_bands(tried):
+        yield last._replace(junctions="ideal", notes=(*last.notes, _ONLY_IDEAL))
+
+
+def _list_layouts(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Iterator[Candidate]:
+    if design.objective.mixing:
+        return _list_ladders(design, asked)
+    if design.chip:
+        return _list_chips(design, asked, tried)
+    return _list_vessels(design, asked, tried) if design.request else iter([asked])
+
+
+def _list_vessels(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Iterator[Candidate]:
+    request = design.request
+    assert request
+    ways = [False]
+    if plane := plane_of(requests.fitted(design.tree, request), design.objective, request):
+        ways = [False, True] if plane.has_two_layers else [True, False]
+    for in_plane in ways:
+        yield asked._replace(in_plane=in_plane)
+    if not (request.needs_curves or _miss_only_bands(tried)):
+        for in_plane in ways:
+            yield asked._replace(in_plane=in_plane, has_corners=True, notes=(_ONLY_CORNERS,))
+
+
+def _list_chips(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Iterator[Candidate]:
+    """A pair of trees gets a second layer only if one has no room."""
+    chip = design.chip
+    assert chip
+    if chip.layers or not design.has_drain:
+        yield from _list_styles(design, asked._replace(layers=chip.layers or 1, attempts=5), tried)
+        return
+    yield from _list_styles(design, asked._replace(layers=1, attempts=2), tried)
+    for candidate in _list_styles(design, asked._replace(layers=2, attempts=4), tried):
+        yield candidate
+        if tried[-1].does_not_fit and not candidate.turns_chambers:
+            if not chip.chamber_length:
+                yield asked._replace(router="free", layers=1, attempts=5)
+            return
+
+
+def _list_styles(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Iterator[Candidate]:
+    chip = design.chip
+    assert chip
+    if chip.style == "free":
+        yield asked._replace(router="free")
+        return
+    yield asked._replace(router="regular")
+    regular = tried[-1]
+    if design.has_drain and not _miss_only_bands([regular]):
+        yield asked._replace(router="regular", turns_chambers=True)
+    if not (chip.chamber_length or _is_hopeless(regular, design.has_drain)):
+        note = f'{regular.cause}, so the layout is that of style = "free"'
+        yield asked._replace(router="free", notes=(note,))
+
+
+def _list_ladders(design: Design, asked: Candidate) -> Iterator[Candidate]:
+    assert design.chip
+    ladder = asked._replace(router="ladder", layers=design.chip.layers or 1)
+    yield ladder
+    # A second layer only helps the leads to cross.
+    if not design.chip.layers and must_cross(design.tree, design.inlets):
+        yield ladder._replace(layers=2)
+    yield ladder._replace(layers=1, mixes=False)
+
+
+def _miss_only_bands(tried: Sequence[Tried]) -> bool:
+    """Whether some candidate has met all but a band, for which a simpler one is no better."""
+    verdicts = [each.verdict for each in tried if each.verdict]
+    return any(
+        all(isinstance(outcome.requirement, Band) for outcome in verdict.failures)
+        for verdict in verdicts
+    )
+
+
+def _overspends(tried: Tried, kind: type[Budget], by: float) -> bool:
+    failures = tried.verdict.failures if tried.verdict else ()
+    return any(
+        isinstance(each.requirement, kind) and each.achieved > (1 + by) * each.asked
+        for each in failures
+    )
+
+
+def _is_hopeless(regular: Tried, has_drain: bool) -> bool:
+    """Whether the free style would fail too, given how the regular one did."""
+    if not regular.verdict:
+        return False
+    imbalance = [
+        each.shortfall for each in regular.verdict.failures if type(each.requirement) is Flows
+    ]
+    if not has_drain and max(imbalance, default=0.0) > _HOPELESS_IMBALANCE:
+        return True
+    return _miss_only_bands([regular]) or _overspends(regular, Budget, _HOPELESS_OVERSPENDING)

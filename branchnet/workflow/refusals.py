@@ -1,0 +1,147 @@
+"""The words of a refusal, and the changes that are worth trying before it is given."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from branchnet.changes import ALL_FLOWS, Change
+from branchnet.errors import BranchnetError, NoLayoutError
+from branchnet.io.read.design import Design
+from branchnet.optimise.solve import starting_model
+from branchnet.requirements.kinds import Verdict
+from branchnet.requirements.requirement import Outcome, word_value
+from branchnet.text import rounded_down, rounded_up
+from branchnet.workflow.unit_mistakes import unit_mistakes
+
+_SIZE_LIMITS = ("min_radius", "max_radius", "max_width")
+# As a share: a size this near its limit is held by it.
+_AT_LIMIT = 0.01
+
+
+def word_refusal(
+    cause: str,
+    remedy: Change | None,
+    design: Design,
+    verdict: Verdict | None,
+    error: NoLayoutError | None,
+) -> str:
+    """Return one sentence: what cannot be had, and a change that works. Other failures follow."""
+    if "max_width" in design.objective.asked and "max_radius" not in design.objective.asked:
+        cause = cause.replace("max_radius", "max_width")
+    if limits := [each for each in _list_binding_limits(verdict) if each.name not in cause]:
+        cause += ", within " + " and ".join(
+            f"{each.name} = {word_value(each.asked, 'm')}" for each in limits
+        )
+    if remedy:
+        text = f"{cause}; {remedy}, which was tried and works"
+    else:
+        text = f"{cause}; {(error and error.advice) or _advise_untried(design)}"
+    failures = verdict.failures if verdict else ()
+    if others := [each.name for each in failures[1:]]:
+        text += f". The nearest design also misses {', '.join(others)}"
+    return text
+
+
+def _advise_untried(design: Design) -> str:
+    if design.chip:
+        return "no one change that was tried is enough, so make the chip larger, or ask for less"
+    return "no one change that was tried is enough, so give the channels more room, or ask for less"
+
+
+def _list_binding_limits(verdict: Verdict | None) -> list[Outcome]:
+    outcomes = verdict.outcomes if verdict else []
+    limits = [each for each in outcomes if each.name in _SIZE_LIMITS and each.met]
+    return [each for each in limits if abs(each.achieved / each.asked - 1) < _AT_LIMIT]
+
+
+def add_suspicions(text: str, design: Design) -> str:
+    """Add what the solvers cannot know: a mistake of units, or that a catalogue set a limit."""
+    notes = []
+    # The design may be so far off that it has no first guess either.
+    with suppress(BranchnetError):
+        model = starting_model(design.tree, design.objective)
+        notes = unit_mistakes(design.tree, model, design.units)
+    if design.objective.model.catalogue and ("min_radius" in text or "max_radius" in text):
+        notes.append("the catalogue's least and greatest sizes are radius limits too")
+    return ". Also, ".join([text, *notes])
+
+
+def list_changes(
+    design: Design, verdict: Verdict | None, error: NoLayoutError | None
+) -> Iterator[Change]:
+    """Yield the changes to try, the likeliest first: those of what failed, and then the design's."""
+    if error:
+        yield from error.changes
+    if verdict:
+        worst = verdict.failures[0]
+        yield from worst.requirement.suggest(worst)
+    yield from _loosen_sizes(design)
+    if design.objective.mixing:
+        total = float(design.tree.demand.sum())
+        for share in (0.3, 0.01):
+            yield Change(ALL_FLOWS, share * total, "m^3/s", "lower")
+    if design.chip:
+        yield from _refine_chip(design, lacks_length=verdict is not None)
+    elif design.request and "alpha" in design.objective.asked:
+        yield Change("cost.alpha", rounded_up(30 * design.objective.model.alpha), "W/m^3", "raise")
+
+
+def _loosen_sizes(design: Design) -> Iterator[Change]:
+    asked = design.objective.asked
+    if least := asked.get("min_radius"):
+        for share in (0.5, 0.1):
+            yield Change("channels.min_radius", rounded_down(share * least), "m", "lower")
+    for key in ("max_radius", "max_width"):
+        if most := asked.get(key):
+            yield Change(f"channels.{key}", rounded_up(3 * most), "m", "raise")
+    for key in (*_SIZE_LIMITS, "catalogue", "shear"):
+        if asked.get(key):
+            yield Change(f"channels.{key}", None)
+    if length := asked.get("outlet_length"):
+        yield Change("network.outlet_length", rounded_down(length / 4), "", "lower")
+
+
+def _refine_chip(design: Design, lacks_length: bool) -> Iterator[Change]:
+    """Without a layout it is the walls and ports that bind, and otherwise the meanders' length."""
+    chip, request = design.chip, design.request
+    assert chip
+    assert request
+    assert request.domain
+    process, rules = chip.process, request.rules
+    if request.domain.keep_out and not lacks_length:
+        yield Change("chip.keep_out", None, verb="move or remove")
+
+    def narrow_channels(share: float) -> Change:
+        return Change("chip.min_width", rounded_up(share * process.min_width), "m", "lower")
+
+    def thin_walls(share: float) -> Change:
+        wall = rounded_up(share * (rules.clearance or 0.0))
+        keys = ["chip.min_wall"] if wall < process.min_wall else []
+        if (rules.clearance or 0.0) > process.min_wall:
+            keys.append("rules.clearance")
+        first, *others = (Change(key, wall, "m", "lower") for key in keys)
+        return first._replace(also=tuple(others))
+
+    def narrow_ports(share: float) -> Change:
+        diameter = rounded_up(share * (chip.outlet_diameter or chip.port_diameter))
+        return Change("chip.outlet_diameter", diameter, "m", "lower")
+
+    for share in (0.5, 0.2):
+        if lacks_length:
+            yield from (narrow_channels(share), thin_walls(share))
+        else:
+            yield from (narrow_ports(share), thin_walls(share), narrow_channels(share))
+    if (rules.margin or 0.0) > process.min_wall:
+        yield Change("chip.margin", process.min_wall, "m", "lower")
+
+
+def scale_flows(design: Design, total: float) -> Design:
+    """Return the design with all its flows changed in proportion, to this total."""
+    tree = design.tree
+    share = total / tree.demand.sum()
+    inlets = [inlet._replace(flow=inlet.flow and share * inlet.flow) for inlet in design.inlets]
+    request = design.request
+    if request and request.inlets:
+        request = request._replace(inlets=inlets)
+    tree = replace(tree, demand=share * tree.demand, flow=share * tree.flow)
+    return design._replace(tree=tree, inlets=inlets, request=request)
