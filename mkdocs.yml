@@ -27,6 +27,7 @@ nav:
       - Oxygen: oxygen.md
       - CFD: cfd.md
       - Delivering flows: delivering-flows.md
+      - Requirements: requirements.md
       - Simulate: simulate.md
       - Sweeps: sweeps.md
       - Python: python.md

@@ -125,6 +125,8 @@ def tables_of(options, seed):
         tables["channels"]["friction"] = "pries_vitro"
     if options["tolerance"] != "no tolerance":
         tables["tolerance"] = dict(_TOLERANCES[options["tolerance"]])
+    if options["tolerance"] == "pressure" and options["inlets"] == "mixtures":
+        tables["tolerance"]["pressure"] = "1 Pa"  # Such slow flows spend little pressure.
     if options["tubing"] == "tubing":
         tables["network"]["tubing"] = {"length": 50, "diameter": 0.8}
     if options["junctions"] == "ideal":

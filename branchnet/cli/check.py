@@ -23,7 +23,7 @@ def check(
     process: Annotated[Text, option("In place of a chip's.", "NAME")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check a network against its rules, and name the worst places."""
+    """Check a network against its rules and requirements, and name the worst places."""
     with progress_bar("reading the network"):
         graph = bn.load(network)
     rules: dict[str, Any] = {"clearance": clearance, "margin": margin}
@@ -37,7 +37,12 @@ def check(
             for found in result.findings
         ]
         report = {"passed": result.passed, "findings": findings, "skipped": result.skipped}
-        print(json.dumps(report | {"warnings": result.warnings}, indent=1))
+        print(
+            json.dumps(
+                report | {"requirements": result.requirements, "warnings": result.warnings},
+                indent=1,
+            )
+        )
     else:
         print(result)
     if broken := [found.rule for found in result.findings if found.broken]:

@@ -58,7 +58,7 @@ class Judged(NamedTuple):
         return not self.verdict.failures and self.lacks_reserve <= _NEAR_AIM
 
     @property
-    def rank(self) -> tuple[int, float, float]:
+    def rank(self) -> tuple[float, ...]:
         """Lower is better."""
         return *self.verdict.rank, self.lacks_reserve
 

@@ -105,6 +105,6 @@ def _read_window(window: Any) -> tuple[float, float] | None:
     stresses = positive("shear", window, or_zero=True)
     if stresses.shape != (2,) or stresses[0] >= stresses[1]:
         raise InputError(
-            'shear is a window from a lower stress to a higher one; write it like ["0.5 Pa", "2 Pa"]'
+            'shear is a window from a lower stress to a higher; write it like ["0.5 Pa", "2 Pa"]'
         )
     return float(stresses[0]), float(stresses[1])

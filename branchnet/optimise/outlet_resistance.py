@@ -15,7 +15,7 @@ from branchnet.hydraulics.losses import along_paths, streams_of
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.sizing.layout import Layout
 
-# There is enough when inertia can move no flow by more than this share, or it costs this much power.
+# It is enough when inertia moves no flow by more than this share, or it costs this much power.
 _STEADY, _MOST_COST = 0.08, 0.33
 # The drops that are tried rise by this much, in dynamic pressures of the fastest channel.
 _STEP, _MOST_STEPS = 0.25, 16

@@ -70,7 +70,7 @@ def solve(tree: Tree, objective: Objective, inlets: Sequence[Inlet] = ()) -> Lay
 
 
 def attach_tubing(tree: Tree, objective: Objective, has_drain: bool) -> tuple[Tree, Objective]:
-    """Return the tree at the pressures before its tubing, and the objective with its resistances."""
+    """Return the tree at the pressures before its tubing, and an objective with its resistances."""
     if not objective.tubing:
         return tree, objective
     tree, resistance = objective.tubing.attach(tree, objective.model.fluid, has_drain)

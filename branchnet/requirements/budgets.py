@@ -87,7 +87,8 @@ class Budget(Requirement):
 
     def _limit(self, step: Step, spent: Linear) -> np.ndarray:
         """Hold what is spent to the budget, and return the rows that do so."""
-        share = spent / self.value
+        # Far over a budget, the miss is a share of what is spent, or it would outweigh the balance.
+        share = 1 + (spent - self.value) / max(self.value, spent.constant.max())
         over = step.allow_miss(Price.LIMIT)
         if not (step.is_rebalancing and self.is_spent):
             return step.programme.require_at_most(share, 1 + over)

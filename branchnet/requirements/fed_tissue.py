@@ -1,4 +1,4 @@
-"""`[tissue] fed`: enough of the tissue gets its oxygen. `routing.feeding` adds sites until it does."""
+"""`[tissue] fed`: enough tissue gets its oxygen. `routing.feeding` adds sites until it does."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -36,8 +36,8 @@ class FedTissue(Requirement):
 
     def explain(self, outcome: Outcome) -> str:
         return (
-            f"no design was found that feeds {100 * self.value:g}% of the tissue: the nearest feeds "
-            f"{outcome.achieved:.1%}, and more sites do not help"
+            f"no design was found that feeds {100 * self.value:g}% of the tissue: the nearest "
+            f"feeds {outcome.achieved:.1%}, and more sites do not help"
         )
 
     def suggest(self, outcome: Outcome) -> Iterator[Change]:

@@ -27,6 +27,7 @@ class Flows(Requirement):
     name = "flows"
     table = "network"
     unit = "share"
+    is_basic = True
 
     @classmethod
     def read(cls, asked: Asked) -> Iterator[Self]:
@@ -65,7 +66,8 @@ class Flows(Requirement):
             return None
         return (
             "a channel on the laminar-turbulent transition prevents exact balance, and one of the "
-            f"{self.name} is off by {percentage(outcome.achieved)}; change the flow or alpha a little"
+            f"{self.name} is off by {percentage(outcome.achieved)}; "
+            "change the flow or alpha a little"
         )
 
     def suggest(self, outcome: Outcome) -> Iterator[Change]:
@@ -122,6 +124,7 @@ class Evenness(Requirement):
         if outcome.met:
             return None
         return (
-            "there is no room for the streams to mix at these flows, so they reach each outlet side "
-            "by side; what it collects has its concentration, but lower the flows if it must be even"
+            "there is no room for the streams to mix at these flows, so they reach each outlet "
+            "side by side; what it collects has its concentration, but lower the flows if it must "
+            "be even"
         )

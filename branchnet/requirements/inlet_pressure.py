@@ -41,7 +41,8 @@ class InletPressure(Requirement):
 
     def add_rows(self, step: Step) -> None:
         drive = self.value - float(np.nanmin(step.circuit.open_pressure))
-        error = (step.inlet_pressure - self.value) / drive
+        error = step.inlet_pressure - self.value
+        error = error / np.maximum(drive, drive + error.constant)
         each = np.ones(len(error))
         miss = step.allow_miss(Price.LIMIT, each) - step.allow_miss(Price.LIMIT, each)
         step.programme.require_equal(error, miss)

@@ -84,9 +84,10 @@ class Verdict(NamedTuple):
         return sum(outcome.shortfall for outcome in self.failures)
 
     @property
-    def rank(self) -> tuple[int, float]:
+    def rank(self) -> tuple[float, ...]:
         """Lower is better."""
-        return len(self.failures), self.shortfall
+        basic = sum(outcome.requirement.is_basic for outcome in self.failures)
+        return basic, len(self.failures), self.shortfall
 
     def list_warnings(self) -> list[str]:
         passed = (outcome for outcome in self.outcomes if not outcome.fails)

@@ -60,6 +60,8 @@ class Requirement:
     # The table of the design file that holds its key, and the SI unit of its value.
     table: ClassVar[str]
     unit: ClassVar[str]
+    # Whether a design that misses it is of no use at all, and so further off than any other.
+    is_basic: ClassVar[bool] = False
     # Whether a narrow resistor at the end of an outlet's channel may help to meet it.
     gains_by_resistors: ClassVar[bool] = False
 

@@ -1,4 +1,4 @@
-"""`[rules]`, and a chip's process. The routers keep them, and `geometry.inspection` measures them."""
+"""`[rules]`, and a chip's process. Routers keep them, and `geometry.inspection` measures them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ class Rules(Requirement):
     name = "rules"
     table = "rules"
     unit = "m"
+    is_basic = True
 
     geometry: Geometry
     # In place of the stored rules and process, for `check`.

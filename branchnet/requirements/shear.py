@@ -55,7 +55,7 @@ class ShearWindow(Requirement):
         )
 
     def add_rows(self, step: Step) -> None:
-        """One miss on each side serves all links, so the nearest design has the narrowest window."""
+        """All links share one miss on each side, so the nearest has the narrowest window."""
         narrowest, widest = self.bound_radius(step.circuit.operating)
         step.require_radii_within(narrowest, widest, Price.LIMIT)
 

@@ -76,8 +76,11 @@ class Band(Requirement):
         yield Change("tolerance", None)
 
     def _require_within(self, step: Step, error: Floats, by_drop: Floats, more: Linear) -> None:
-        """Keep these errors in the band. `by_drop` is (errors, paths): how the logarithm of each
-        answers to a pascal more in a path's drop. `more` is any further change of the logarithms."""
+        """Keep these errors in the band.
+
+        `by_drop` is (errors, paths): how the logarithm of each answers to a pascal more in a path's
+        drop. `more` is any further change of the logarithms.
+        """
         slopes = sum_by_link(step, by_drop, step.drop.constant)
         changed = (1 + slopes @ step.drop.change + more) * error
         step.programme.require_at_most(changed, self.value + step.allow_miss(self.price))

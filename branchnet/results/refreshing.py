@@ -152,7 +152,7 @@ def renew_results(graph: nx.DiGraph, keeps_flows: bool = False) -> None:
 
 
 def _find_flows(evaluation: Evaluation) -> Floats:
-    """Return each channel's flow: the sum of its outlets' if those are imposed, or else what runs."""
+    """Return each channel's flow: the sum of its outlets' where imposed, or else what runs."""
     network = evaluation.network
     assert isinstance(network, GraphNetwork)
     flow = Branching(network).summed(network.demand)

@@ -113,9 +113,9 @@ def require_room_at_terminals(problem: RoutingProblem) -> None:
             left = gap.min()
             closer = [rounded_down(share * left) for share in (0.9, 0.3)] if left > 0 else []
             raise NoLayoutError(
-                f"clearance = {quantity(space.clearance, 'm')} cannot hold between {names[one]} and "
-                f"{names[other]} at {place(pos[one])}, which are {quantity(distance[one, 0], 'm')} "
-                "apart, centre to centre",
-                advice="lower clearance, move the ports apart, or raise alpha for narrower channels",
+                f"clearance = {quantity(space.clearance, 'm')} cannot hold between {names[one]} "
+                f"and {names[other]} at {place(pos[one])}, which are "
+                f"{quantity(distance[one, 0], 'm')} apart, centre to centre",
+                advice="lower clearance, move the ports apart, or raise alpha for thinner channels",
                 changes=[Change("rules.clearance", value, "m", "lower") for value in closer],
             )

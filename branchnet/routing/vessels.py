@@ -26,7 +26,7 @@ class RoutedVessels(NamedTuple):
 def route_vessels(
     tree: Tree, objective: Objective, request: DesignRequest, in_plane: bool = False
 ) -> RoutedVessels:
-    """Return the nearest layout. It keeps to a slab's plane if asked, and if there is such a one."""
+    """Return the nearest layout. It keeps to a slab's plane if asked, and if it has one."""
     if in_plane and (plane := plane_of(tree, objective, request)):
         flat = route_vessels(plane.tree, plane.objective, plane.request)
         routed = flat.routed._replace(layout=plane.lifted(flat.routed.layout, objective))

@@ -62,7 +62,10 @@ def draw_listed(layout: Layout, listed: ChannelModel) -> tuple[Layout, Ints]:
         return Losses(operating, np.exp(size), regimes, np.ones(len(size))).friction_gradient
 
     steep, wanted, gentle = map(find_gradient, (narrow, log_radius, wide))
-    narrow_share = np.nan_to_num((wanted - gentle) / (steep - gentle), posinf=0.0, neginf=0.0)
+    # At either end of the catalogue the two sizes are one.
+    narrow_share = np.divide(
+        wanted - gentle, steep - gentle, out=np.zeros(len(wanted)), where=steep != gentle
+    )
     gathered = _gather_downstream(layout.network, log_radius, narrow_share)
     network, origin, is_narrow = layout.network.stepped(gathered)
     operating = network.operating_point(replace(listed, alpha=operating.model.alpha))

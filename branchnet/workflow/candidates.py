@@ -19,7 +19,7 @@ from branchnet.routing.slabs import plane_of
 # The free style can take minutes to fail, so it is not tried where the regular one is this far over
 # a budget; or where, with one tree, a flow is this far off.
 _HOPELESS_OVERSPENDING, _HOPELESS_IMBALANCE = 0.3, 0.2
-# A solver that moves nodes spends a pressure_drop whole, so one that fails is tried at these shares.
+# A solver that moves nodes spends a pressure_drop whole, so a failure is tried at these shares.
 _LOWER_BUDGETS = (0.2, 0.04)
 _ONLY_IDEAL = (
     "no design within the limits was found that is balanced as built, so this one is balanced for "
@@ -84,7 +84,7 @@ def list_candidates(design: Design, tried: Sequence[Tried]) -> Iterator[Candidat
     if spends_whole and is_too_narrow and not _overspends(tried[-1], PressureDrop, 0.0):
         for share in _LOWER_BUDGETS:
             yield last._replace(budget_share=share, attempts=1)
-    # Ideal junctions would only hide what they do to a band, and a regular router counts them anyway.
+    # Ideal junctions would hide what they do to a band, and a regular router counts them anyway.
     may_be_ideal = design.is_balanced and not objective.junctions and last.router in (None, "free")
     if may_be_ideal and not _miss_only_bands(tried):
         yield last._replace(junctions="ideal", notes=(*last.notes, _ONLY_IDEAL))

@@ -17,7 +17,7 @@ _EXACT, _COMPARED = 6, 64
 
 
 def single_inlets(design: Design, has_failed: bool) -> Iterator[Design]:
-    """Yield the design from each inlet alone, where that might take less power, or if it `has_failed`.
+    """Yield the design from each inlet alone, if that might take less power or it `has_failed`.
 
     Outlets are assigned by their power with free pressures and no rules, which a small design's
     balance or rules can overturn.

@@ -69,7 +69,7 @@ def add_suspicions(text: str, design: Design) -> str:
 def list_changes(
     design: Design, verdict: Verdict | None, error: NoLayoutError | None
 ) -> Iterator[Change]:
-    """Yield the changes to try, the likeliest first: those of what failed, and then the design's."""
+    """Yield the changes to try, the likeliest first: those of what failed, then the design's."""
     if error:
         yield from error.changes
     if verdict:
@@ -109,7 +109,7 @@ def _refine_chip(design: Design, lacks_length: bool) -> Iterator[Change]:
     assert request.domain
     process, rules = chip.process, request.rules
     if request.domain.keep_out and not lacks_length:
-        yield Change("chip.keep_out", None, verb="move or remove")
+        yield Change("chip.keep_out", None, verb="move or remove the")
 
     def narrow_channels(share: float) -> Change:
         return Change("chip.min_width", rounded_up(share * process.min_width), "m", "lower")

@@ -35,7 +35,7 @@ _REWIRED = (
 def build_graph(
     proposal: Proposal, design: Design, candidate: Candidate, name: str
 ) -> tuple[nx.DiGraph, Verdict]:
-    """Return the graph, with the attributes of docs/formats.md, and how it meets its requirements."""
+    """Return the graph that docs/formats.md describes, and how it meets its requirements."""
     layout, asked = proposal.layout, design.objective.asked
     evaluation = _evaluate(layout, design, candidate)
     network, model = evaluation.network, evaluation.model
@@ -74,7 +74,7 @@ def build_graph(
 
 
 def _evaluate(layout: Layout, design: Design, candidate: Candidate) -> Evaluation:
-    """Evaluate the layout as a plain network, with its inlets' solute and its model of junctions."""
+    """Evaluate the layout as a plain network, with its solute and its model of junctions."""
     columns = layout.sized_network.columns()
     if columns["is_fitting"] is None:
         columns["is_fitting"] = np.zeros(len(layout.operating), dtype=bool)

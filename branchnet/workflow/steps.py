@@ -64,7 +64,7 @@ class Attempt(NamedTuple):
 
 
 def run(read: Reader, name: str = "network") -> nx.DiGraph:
-    """Return the best design that meets all that is asked. Raises `InfeasibleError` if none does."""
+    """Return the best design that meets all that is asked, or raise `InfeasibleError`."""
     design = read(None)
     attempts = _try_design(design, name)
     best = min(attempts, key=lambda attempt: attempt.rank)
@@ -90,7 +90,7 @@ def _try_design(design: Design, name: str) -> list[Attempt]:
 
 
 def _try_candidates(design: Design, name: str) -> list[Attempt]:
-    """Try candidates until one meets the requirements, or a bound rules all out, or work runs out."""
+    """Try candidates until one meets the requirements, a bound rules all out, or work ends."""
     attempts: list[Attempt] = []
     for candidate in list_candidates(design, attempts):
         attempts.append(_try_candidate(design, candidate, name))

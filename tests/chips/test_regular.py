@@ -141,13 +141,13 @@ def test_the_free_style_stands_in_and_says_so():
 
 
 @pytest.mark.slow
-def test_the_summary_gives_the_extra_power_over_the_free_style():
+def test_the_summary_bounds_the_extra_power_over_the_free_style():
     cost = {"pressure_drop": None, "alpha": 300}
     regular, free = (
         bn.design(case("mill_round_dxf", cost=cost, chip={"style": s})) for s in ("regular", "free")
     )
-    stated = re.search(r"regular style costs (\S+)% more", bn.summary(regular))[1]
-    assert 1 + float(stated) / 100 == approx(regular.graph["power"] / free.graph["power"], rel=0.01)
+    stated = re.search(r"regular style costs at most about (\S+)% more", bn.summary(regular))[1]
+    assert 1 < regular.graph["power"] / free.graph["power"] < 1 + float(stated) / 100
 
 
 def test_each_label_stands_at_its_own_port(tmp_path):

@@ -44,7 +44,7 @@ def write_files(*edits):
 
 
 def outputs(folder="exports/d"):
-    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
 
 
 @pytest.mark.parametrize(

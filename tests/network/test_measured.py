@@ -158,10 +158,12 @@ def test_of_a_pair_the_supply_is_read(name, tmp_path):
 
 
 def test_flows_that_do_not_add_up_are_refused(tmp_path):
-    network = example("power_law").copy()
-    next(iter(network.edges.values()))["flow"] *= 1.5
+    path = bn.export(example("power_law"), "csv", tmp_path)
+    rows = [line.split(",") for line in path.read_text().splitlines()]
+    rows[1][2] = str(1.5 * float(rows[1][2]))
+    path.write_text("\n".join(map(",".join, rows)))
     with pytest.raises(bn.InputError, match="line 2, column flow: does not agree"):
-        design(bn.export(network, "csv", tmp_path))
+        design(path)
 
 
 @pytest.mark.parametrize(

@@ -293,7 +293,7 @@ EQUAL_NODES = (PORTS, 'nodes = "nodes.csv"\noutlet_pressure = "equal"')
                 ('alpha = "1000 W/m^3"', 'volume = "1 uL"'),
                 ('roughness = "10 um"', "min_radius = 0.5"),
             ],
-            ["no design has volume", "lower min_radius"],
+            ["volume = 1 uL", "within min_radius = 500 um", "raise volume to"],
         ),
         (
             [
@@ -302,7 +302,7 @@ EQUAL_NODES = (PORTS, 'nodes = "nodes.csv"\noutlet_pressure = "equal"')
                 (",a\n", ",a,0\n"),
                 (",b\n", ",b,2 kPa\n"),
             ],
-            ["differ by 2000 Pa", "raise pressure_drop"],
+            ["differ by 2 kPa", "raise pressure_drop"],
         ),
     ],
 )

@@ -10,6 +10,7 @@ from pytest import approx
 from scipy.optimize import approx_fprime
 
 import branchnet as bn
+from branchnet.geometry.arcs import round_corners
 from branchnet.geometry.domain import Domain
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.shapes import Ball, Box
@@ -26,6 +27,7 @@ from branchnet.routing.free.halving import halved
 from branchnet.routing.free.power import BalancedPower
 from branchnet.routing.free.relax import relax, sized
 from branchnet.routing.free.router import FreeRouter
+from branchnet.routing.meanders import MeanderBox
 from branchnet.routing.problem import problem_of
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.sizes import with_first_pressures
@@ -145,14 +147,11 @@ def test_halving_a_grid_gives_an_h_tree():
 
 
 @settings(max_examples=40)
-@given(st.floats(3, 200), st.lists(st.floats(0, 6), min_size=24, max_size=24))
-def test_a_meander_adds_its_length_within_its_room(extra, room):
-    for free in (np.full((2, 60), 20.0), np.reshape(room, (2, 12))):
-        if course := best_course(free, extra):
-            points = course.points()
-            added = np.abs(np.diff(points)).sum() - (points[-1] - points[0]).real
-            assert added == approx(course.extra, abs=3e-3 * len(course.heights))
-            slot = np.clip((2 * points.real).astype(int), 0, free.shape[1] - 1)
-            inner = np.abs(2 * points.real - np.round(2 * points.real)) > 1e-6
-            assert (np.abs(points.imag) <= free[(points.imag < 0) * 1, slot] + 1e-9)[inner].all()
-    assert best_course(np.full((2, 60), 20.0), extra).extra == approx(extra)
+@given(st.floats(0, 1), st.floats(1, 8), st.floats(0, 8), st.floats(2, 30))
+def test_a_meander_adds_its_length_within_its_box(share, left, right, length):
+    box = MeanderBox(line=0, start=1.0, end=1.0 + length, left=left, right=right, pitch=1.0)
+    extra = box.least + share * (box.capacity - box.least)
+    line = np.array([0, length + 2 + 0j])
+    points = round_corners(*box.drawn(line, np.zeros(2), hand=1, extra=extra))
+    assert np.abs(np.diff(points)).sum() - (length + 2) == approx(extra, abs=1e-3)
+    assert -right - 1e-9 <= points.imag.min() <= points.imag.max() <= left + 1e-9

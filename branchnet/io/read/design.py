@@ -177,7 +177,8 @@ class Design(NamedTuple):
         with located("[network] inlet_pressure"):
             if not self.is_balanced:
                 raise InputError(
-                    'sets the flows only if the outlets have pressures; remove outlet_pressure = "free"'
+                    "sets the flows only if the outlets have pressures; "
+                    'remove outlet_pressure = "free"'
                 )
             pressures = np.zeros(1) if self.has_drain else self.tree.pressure
             if inlet_pressure <= (highest := float(np.nanmax(pressures))):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from branchnet.io.read.design import Design
+from branchnet.spec.schema import names_a_file
 
 Tables = Mapping[str, Any]
 
@@ -29,12 +30,35 @@ def _gives(*keys: str) -> Callable[[Design, Tables], bool]:
     return lambda _, tables: all(_look_up(tables, key) is not None for key in keys)
 
 
+def _draws_no_lots(design: Design, _: Tables) -> bool:
+    return not (design.objective.search or design.request)
+
+
+def _reads_no_text(_: Design, tables: Tables) -> bool:
+    keys = ("network.inlets", "network.outlets", "network.nodes", "domain.demand")
+    return not any(names_a_file(key.partition(".")[2], _look_up(tables, key)) for key in keys)
+
+
+def _has_one_outlet(design: Design, _: Tables) -> bool:
+    is_counted = design.request and design.request.feeds_tissue
+    return design.has_drain or (design.tree.is_outlet.sum() == 1 and not is_counted)
+
+
 def _has_no_socket(design: Design, _: Tables) -> bool:
     assert design.chip
     return design.chip.inlet_port == design.chip.outlet_port == "hole"
 
 
+_NO_SEARCH = "the connections are given; set search = true"
 _IDLE = [
+    _Idle(
+        "fluid.cell_volume",
+        lambda design, _: design.objective.model.law.coefficient != "haematocrit",
+        'it is for friction = "pries_vitro" or "pries_vivo"',
+    ),
+    _Idle("network.effort", _draws_no_lots, _NO_SEARCH),
+    _Idle("network.seed", _draws_no_lots, _NO_SEARCH),
+    _Idle("network.encoding", _reads_no_text, "the design names no table's file"),
     _Idle(
         "network.outlet_length",
         lambda design, _: not design.is_balanced,
@@ -44,6 +68,26 @@ _IDLE = [
         "network.outlet_pressure",
         lambda design, tables: design.has_drain and tables["network"]["outlet_pressure"] == "free",
         "a design with a drain is always balanced",
+    ),
+    _Idle(
+        "rules.margin",
+        lambda design, _: not (design.request and design.request.domain),
+        "it is kept from the surface of a domain; add [domain]",
+    ),
+    _Idle(
+        "tolerance.pressure",
+        _has_one_outlet,
+        "all the flow leaves by one outlet, whatever its pressure",
+    ),
+    _Idle(
+        "chip.port",
+        _gives("chip.inlet_port", "chip.outlet_port"),
+        "inlet_port and outlet_port both stand in its place",
+    ),
+    _Idle(
+        "chip.port_diameter",
+        _gives("chip.inlet_diameter", "chip.outlet_diameter"),
+        "inlet_diameter and outlet_diameter both stand in its place",
     ),
     _Idle(
         "chip.chamber_diameter",

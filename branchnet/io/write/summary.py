@@ -50,7 +50,7 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         "above the lowest outlet",
         **({"inlets": _inlets(graph, inlets)} if len(inlets) > 1 else {}),
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
-        f"{quantity(facts['pumping_power'], 'W')}",
+        f"{quantity(facts['pumping_power'], 'W')}{_word_alpha(facts)}",
         # A chip gives the same figure as its dead volume.
         **({} if "chip" in facts else {"volume": quantity(facts["volume"], "m^3")}),
         "radius": " to ".join(quantity(radius, "m") for radius in radius_range(graph)),
@@ -59,6 +59,12 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         **_optional_figures(graph),
         **_word_requirements(facts.get("requirements", [])),
     }
+
+
+def _word_alpha(facts: dict[str, Any]) -> str:
+    if not (budget := facts.get("budget")):
+        return ""
+    return f"; alpha is {number(facts['alpha'])} W/m^3, implied by the {', '.join(budget)} budget"
 
 
 def _word_requirements(entries: list[dict[str, Any]]) -> dict[str, str]:
@@ -80,9 +86,6 @@ def _inlets(graph: nx.DiGraph, flows: dict[Any, float]) -> str:
 
 def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
     facts, figures = graph.graph, {}
-    if isinstance(budget := facts.get("budget"), dict):
-        cause = f"implied by the {', '.join(budget)} budget"
-        figures["alpha"] = f"{number(facts['alpha'])} W/m^3, {cause}"
     if isinstance(cost := facts.get("catalogue_cost"), float):
         figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
     if isinstance(cost := facts.get("firming_cost"), float):
@@ -124,9 +127,9 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
                 f"under {quantity(moved['pressure'], 'Pa')} at one outlet"
             )
             if "scatter" in moved:
-                figures["scatter"] = (
-                    f"a flow changes by {percentage(moved['scatter_error'])} at two standard "
-                    f"deviations, if each branch's width has one of {quantity(moved['scatter'], 'm')}"
+                figures["robustness"] += (
+                    f"; a scatter of {quantity(moved['scatter'], 'm')} in each branch moves one by "
+                    f"{percentage(moved['scatter_error'])}, at two standard deviations"
                 )
     elif error < _AS_DESIGNED:
         figures["if open"] = f"outlets at one pressure get their flows within {_AS_DESIGNED:.1%}"

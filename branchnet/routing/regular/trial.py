@@ -27,7 +27,7 @@ from branchnet.work import spend_work
 # A branch may be this many times as wide as its optimum, or as it was last sized. A lead that
 # ends in a resistor should lose next to nothing, and may be wider still.
 _FIRST_WIDENING, _FIRST_LEAD_WIDENING, _WIDENING = 4.0, 16.0, 2.0
-# As a share: a length is as wanted, or a requirement is met, as far as the sizer's circuit can tell.
+# As a share: a length is as wanted, or a requirement met, as far as the sizer can tell.
 _NEAR = 2e-3
 
 
