@@ -15,6 +15,7 @@ from benchmarks import (
     release,
     scaling,
     search,
+    sizer,
     solids,
     vessels,
 )
@@ -24,6 +25,7 @@ SUITES = {
     "layouts": search.layouts,
     "steiner": search.steiner,
     "vascular": balance.vascular,
+    "sizer": sizer.run,
     "simulation": balance.simulation,
     "lumen": solids.lumen,
     "rules": solids.rules,

@@ -55,4 +55,5 @@ class Scatter(Band):
         )
         by_drop = by_resistance * circuit.exponent[circuit.link] / response.flow
         own = sum_by_link(step, by_deviation, by_link.constant) @ by_link.change
-        self._require_within(step, error[is_felt], by_drop, more=own)
+        predicted = self._predict_errors(step, error[is_felt], by_drop, more=own)
+        step.programme.require_at_most(predicted, self._allow_band(step))

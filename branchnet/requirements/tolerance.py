@@ -75,15 +75,18 @@ class Band(Requirement):
                 yield Change(f"tolerance.{key}", rounded_down(smaller), unit, "lower")
         yield Change("tolerance", None)
 
-    def _require_within(self, step: Step, error: Floats, by_drop: Floats, more: Linear) -> None:
-        """Keep these errors in the band.
+    def _allow_band(self, step: Step) -> Linear:
+        """All causes share one miss, so that the nearest design has the narrowest band."""
+        return self.value + step.allow_miss(self.price)
+
+    def _predict_errors(self, step: Step, error: Floats, by_drop: Floats, more: Linear) -> Linear:
+        """Return these errors as the step will leave them.
 
         `by_drop` is (errors, paths): how the logarithm of each answers to a pascal more in a path's
         drop. `more` is any further change of the logarithms.
         """
         slopes = sum_by_link(step, by_drop, step.drop.constant)
-        changed = (1 + slopes @ step.drop.change + more) * error
-        step.programme.require_at_most(changed, self.value + step.allow_miss(self.price))
+        return (1 + slopes @ step.drop.change + more) * error
 
 
 def sum_by_link(step: Step, by_path: Floats, scale: Floats) -> Floats:
@@ -124,14 +127,14 @@ class Tolerance(Band):
     def add_rows(self, step: Step) -> None:
         if step.is_rebalancing:
             return  # The aim has left room for so small a change.
+        band = self._allow_band(step)
         if self.errors.size:
-            self._add_size_rows(step)
+            self._add_size_rows(step, band)
         if self.errors.pressure:
-            self._add_pressure_rows(step)
+            self._add_pressure_rows(step, band)
 
-    def _add_size_rows(self, step: Step) -> None:
+    def _add_size_rows(self, step: Step, band: Linear) -> None:
         circuit = step.circuit
-        band = self.value + step.allow_miss(self.price)
         for bias in (self.errors.size, -self.errors.size):
             change = step.flow_shares_under(bias) - 1
             watched = [change[circuit.serves]]
@@ -141,7 +144,7 @@ class Tolerance(Band):
                 step.programme.require_at_most(error, band)
                 step.programme.require_at_most(-error, band)
 
-    def _add_pressure_rows(self, step: Step) -> None:
+    def _add_pressure_rows(self, step: Step, band: Linear) -> None:
         """With the sensitivities W and the response M of `hydraulics.response`, a pascal at the end
         of path t moves the flow i by W[i, t]. A resistance dr more in path k changes that by
         -W[i, k] M[k, t] dr."""
@@ -158,4 +161,5 @@ class Tolerance(Band):
         by_resistance = (worst * pulls)[is_felt] / moved[is_felt, None]
         by_drop = by_resistance * circuit.exponent[circuit.link] / response.flow
         error = self.errors.pressure * np.abs(moved[is_felt])
-        self._require_within(step, error, by_drop, more=Linear.zeros(len(error)))
+        predicted = self._predict_errors(step, error, by_drop, more=Linear.zeros(len(error)))
+        step.programme.require_at_most(predicted, band)
