@@ -196,7 +196,8 @@ def _add_cost(tables, options):
     trees = 2 if options["drain"] == "drain" else 1
     # A chip's ports and chambers hold most of its volume.
     volume = 20 * trees + (60 if options["place"] in _CHIPS else 0)
-    pressure = f"{(60 if is_slow else 500) * trees} Pa"
+    # A yield stress takes some 100 Pa along a ladder's mixers, however slow the flow.
+    pressure = f"{(60 if is_slow and options['fluid'] != 'yield stress' else 500) * trees} Pa"
     if cost == "inlet_pressure":
         tables["network"]["inlet_pressure"] = pressure
         return

@@ -77,15 +77,19 @@ class Evaluation:
         network = self.network
         drop = self.losses.drop + network.fitting_drops()
         if network.is_balanced:
-            found = network.to_outlets(drop) - self.inlet_heads
-            return np.where(network.is_outlet, network.pressure, found)
+            # Tubing loses more or less than was planned if an edit has changed the flow in it.
+            surplus = network.served(network.flow) - network.demand
+            at_outlets = network.pressure + network.tubing * surplus
+            found = replace(network, pressure=at_outlets).to_outlets(drop) - self.inlet_heads
+            return np.where(network.is_outlet, at_outlets, found)
         return _find_free_pressures(network, drop) - self.inlet_heads
 
     @property
     def lowest_open_pressure(self) -> float:
         """That of the lowest outlet, beyond any tubing."""
         network = self.network
-        return float((self.pressure - network.tubing * network.demand)[network.is_outlet].min())
+        in_tubing = network.tubing * network.served(network.flow)
+        return float((self.pressure - in_tubing)[network.is_outlet].min())
 
     @property
     def pump_pressure(self) -> float:

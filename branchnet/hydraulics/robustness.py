@@ -109,7 +109,7 @@ class _Paths:
 class Robustness:
     """Judges a network that has sizes, its flows, and its outlets' pressures.
 
-    Each method returns the worst share by which an outlet's or site's flow or mixture is off.
+    Each method returns the worst share by which an outlet's or site's flow or mixture moves.
     """
 
     def __init__(self, network: Network, model: ChannelModel) -> None:
@@ -138,11 +138,20 @@ class Robustness:
             scatter=errors.scatter and self.measure_scatter(errors.scatter),
         )
 
+    @cached_property
+    @np.errstate(all="ignore")
+    def _shares(self) -> Floats:
+        return self._paths().find_shares()
+
+    def measure_imbalance(self) -> float:
+        """Without any error."""
+        return float(np.abs(self._shares - 1).max())
+
     @np.errstate(all="ignore")
     def measure_bias(self, size: float) -> float:
-        """With every width this much too large, or too small. For zero, it is the imbalance."""
-        shares = [self._paths(bias).find_shares() for bias in {size, -size}]
-        return float(np.abs(np.array(shares) - 1).max())
+        """With every width this much too large, or too small."""
+        shares = np.array([self._paths(bias).find_shares() for bias in (size, -size)])
+        return float(np.abs(shares / self._shares - 1).max())
 
     @np.errstate(all="ignore")
     def measure_stray_pressure(self, pressure: float) -> float:
@@ -166,4 +175,4 @@ class Robustness:
     def measure_minor_share(self) -> float:
         """If junctions, bends and ports lost nothing."""
         ideal = _Paths(self._network, replace(self._model, junctions="ideal"))
-        return float(np.abs(ideal.find_shares() - self._paths().find_shares()).max())
+        return float(np.abs(ideal.find_shares() - self._shares).max())

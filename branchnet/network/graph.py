@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, finite
+from branchnet.arrays import Floats, Ints, finite, sums
 from branchnet.errors import InputError
 from branchnet.memory import collector_paused
 from branchnet.network.network import Network
@@ -40,17 +40,25 @@ class GraphNetwork(Network):
             size[~is_round] = given[~is_round]
         tubing = np.where(kinds == "outlet", numbers(nodes, "resistance", 0.0), 0.0)
         concentration = numbers(nodes, "concentration")
+        demand = np.where(np.isin(kinds, ["outlet", "site"]), numbers(nodes, "flow", 0.0), 0.0)
+        source = np.array([row_of[link[0]] for link in links], dtype=np.int64)
+        target = np.array([row_of[link[1]] for link in links], dtype=np.int64)
+        flow = numbers(edges, "flow")
+        # A stored pressure before tubing is that at the flow which the edges bring. After an edit
+        # this is not the demand, for which a network's is.
+        brought = sums(target, flow, len(nodes)) - sums(source, flow, len(nodes))
+        lacking = np.nan_to_num(demand - brought)
         return cls(
             names=np.fromiter(graph, dtype=object),
             pos=_positions(nodes),
             fixed=np.ones(len(nodes), dtype=bool),
             is_inlet=kinds == "inlet",
             is_outlet=kinds == "outlet",
-            demand=np.where(np.isin(kinds, ["outlet", "site"]), numbers(nodes, "flow", 0.0), 0.0),
-            pressure=numbers(nodes, "pressure"),
-            source=np.array([row_of[link[0]] for link in links], dtype=np.int64),
-            target=np.array([row_of[link[1]] for link in links], dtype=np.int64),
-            flow=numbers(edges, "flow"),
+            demand=demand,
+            pressure=numbers(nodes, "pressure") + tubing * lacking,
+            source=source,
+            target=target,
+            flow=flow,
             roughness=numbers(edges, "roughness"),
             size=size,
             is_round=is_round,

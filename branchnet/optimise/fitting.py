@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.arrays import Floats, sums
+from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.optimise.objective import Objective
 from branchnet.physics.model import ChannelModel
 from branchnet.progress import report
 from branchnet.requirements.budgets import hold_budgets
+from branchnet.requirements.flows import DELIVERED
 from branchnet.requirements.kinds import Verdict
 from branchnet.requirements.requirement import Requirement
-from branchnet.sizing.catalogue import draw_listed
+from branchnet.sizing.catalogue import draw_listed, round_up_to_listed
 from branchnet.sizing.circuit import Circuit, Drawn
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import LinkSizes, Ranges, greatest_of_each
@@ -45,22 +47,31 @@ class Judged(NamedTuple):
     verdict: Verdict
     # The share by which it lacks what its requirements aim to keep in reserve.
     lacks_reserve: float
+    evaluation: Evaluation
 
     @classmethod
     def of(cls, layout: Layout, requirements: Sequence[Requirement]) -> "Judged":
         evaluation = layout.evaluate()
         aims = [aim for each in requirements if (aim := each.aim(evaluation)) is not each]
         verdict = Verdict.of(requirements, evaluation)
-        return cls(layout, verdict, Verdict.of(aims, evaluation).shortfall)
+        return cls(layout, verdict, Verdict.of(aims, evaluation).shortfall, evaluation)
+
+    @property
+    def is_unbalanced(self) -> bool:
+        is_to_balance = self.layout.network.is_balanced
+        return is_to_balance and self.evaluation.robustness.measure_imbalance() > DELIVERED
 
     @property
     def is_safe(self) -> bool:
+        # A loss jumps where a second listed size appears, which may leave no balance nearby.
+        if self.layout.operating.model.catalogue and self.is_unbalanced:
+            return False
         return not self.verdict.failures and self.lacks_reserve <= _NEAR_AIM
 
     @property
     def rank(self) -> tuple[float, ...]:
         """Lower is better."""
-        return *self.verdict.rank, self.lacks_reserve
+        return self.is_unbalanced, *self.verdict.rank, self.lacks_reserve
 
 
 def meet_requirements(layout: Layout, objective: Objective, room: Room | None = None) -> Layout:
@@ -73,7 +84,7 @@ def meet_requirements(layout: Layout, objective: Objective, room: Room | None = 
     for trial in _list_resizings(layout, objective, room):
         judged = Judged.of(trial, requirements)
         best = min(best, judged, key=lambda each: each.rank)
-        if not best.verdict.failures:
+        if not (best.verdict.failures or best.is_unbalanced):
             break
     return best.layout
 
@@ -162,13 +173,11 @@ def _list_sizes(layout: Layout, objective: Objective, room: Room | None) -> Layo
         return layout
     widest = np.full(len(layout.operating), np.inf)
     if room:
-        # The router has left room for the next size up, and no more.
-        sizes = np.log(objective.model.catalogue)
-        above = sizes.take(np.searchsorted(sizes, layout.sized.log_radius - 1e-9), mode="clip")
         roomy = _rebalance(layout, objective, widest, spares_room=True)
         if room.keeps_rules(roomy):
             return roomy
-        widest = above
+        # The router has left room for the next size up, and no more.
+        widest = round_up_to_listed(layout.sized.log_radius, objective.model.catalogue)
     return _rebalance(layout, objective, widest, spares_room=bool(room))
 
 

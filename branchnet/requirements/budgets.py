@@ -1,8 +1,8 @@
 """The budgets that may stand in place of alpha: a volume, a pressure drop, a radius or a stress."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -21,6 +21,10 @@ MET = 1e-3
 _NEARLY_SPENT = 0.02
 
 
+def _has_rival(asked: Asked) -> bool:
+    return any(asked.values.get(key) for key in ("tolerance", "inlet_pressure", "shear"))
+
+
 @dataclass(frozen=True)
 class Budget(Requirement):
     """It decides alpha. `optimise.budget` finds that, and the sizer then holds the budget."""
@@ -37,6 +41,8 @@ class Budget(Requirement):
     catalogue: tuple[float, ...] = ()
     # CFD has corrected the model since the design spent it.
     is_trimmed: bool = False
+    # Some other requirement also decides the sizes.
+    has_rival: bool = False
     # For the sizer: whether all of it is to be spent, where it seeks the least change.
     is_spent: bool = True
 
@@ -45,7 +51,13 @@ class Budget(Requirement):
         if (value := asked.values.get(cls.name)) is not None:
             catalogue = tuple(asked.values.get("catalogue") or ())
             is_trimmed = bool(asked.geometry and "trim" in asked.geometry.graph.graph)
-            yield cls(value, bool(catalogue) or cls._may_be_unspent(asked), catalogue, is_trimmed)
+            yield cls(
+                value,
+                is_upper_limit=bool(catalogue) or cls._may_be_unspent(asked),
+                catalogue=catalogue,
+                is_trimmed=is_trimmed,
+                has_rival=_has_rival(asked),
+            )
 
     @classmethod
     def _may_be_unspent(cls, asked: Asked) -> bool:
@@ -74,7 +86,7 @@ class Budget(Requirement):
         asked, achieved = (word_value(x, self.unit) for x in (self.value, outcome.achieved))
         if self.is_trimmed:
             return f"as CFD corrected it, the design has a {self.name} of {achieved}, not {asked}"
-        if self.catalogue:
+        if self.catalogue and not (self.has_rival and self.is_amount):
             return (
                 f"the catalogue's sizes cannot give exactly {self.name} = {asked}; this design has "
                 + achieved
@@ -107,12 +119,10 @@ class Volume(Budget):
 
     @classmethod
     def _may_be_unspent(cls, asked: Asked) -> bool:
-        values = asked.values
-        style = values.get("style")
+        style = asked.values.get("style")
         if asked.geometry:
             style = style or asked.geometry.graph.graph.get("chip", {}).get("style")
-        has_rival = values.get("tolerance") or values.get("inlet_pressure") or values.get("shear")
-        return style == "regular" or bool(has_rival)
+        return style == "regular" or _has_rival(asked)
 
     def find_value(self, evaluation: Evaluation) -> float:
         return evaluation.volume
@@ -200,6 +210,21 @@ class WallShearStress(_OfMainChannel):
 
 
 BUDGETS = {kind.name: kind for kind in (Volume, PressureDrop, InletRadius, WallShearStress)}
+
+
+def advise_by_budget(text: str, asked: Mapping[str, Any]) -> str:
+    """Put advice to change alpha in terms of the key that the user gave in its place.
+
+    >>> advise_by_budget("lower alpha for slower flow", {"volume": 1e-6})
+    'raise volume for slower flow'
+    """
+    powers = {"inlet_pressure": PressureDrop.power_of_alpha}
+    powers |= {name: kind.power_of_alpha for name, kind in BUDGETS.items()}
+    key = next((key for key in powers if asked.get(key) is not None), None)
+    if key is None:
+        return text
+    up, down = ("raise", "lower") if powers[key] > 0 else ("lower", "raise")
+    return text.replace("raise alpha", f"{up} {key}").replace("lower alpha", f"{down} {key}")
 
 
 def hold_budgets(requirements: Iterable[Requirement], evaluation: Evaluation) -> list[Requirement]:

@@ -18,6 +18,8 @@ from branchnet.text import percentage
 
 # How far a balanced design's flows and mixtures may be from their targets, as a share.
 DELIVERED = 1e-3
+# Friction jumps by some two thirds at the transition, which puts a flow no further off than this.
+_MOST_BY_TRANSITION = 0.5
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Flows(Requirement):
         found = finding(rule, self.unit, errors, self.value, pos, name_error, at_most=True)
         worst = found.worst[0].value
         # No size gives a drop within the jump that friction makes at the transition.
-        is_excused = bool(evaluation.on_transition.any())
+        is_excused = bool(evaluation.on_transition.any()) and worst < _MOST_BY_TRANSITION
         shortfall = worst if found.broken else 0.0
         return Outcome(self, self.name, self.value, worst, shortfall, found, is_excused)
 

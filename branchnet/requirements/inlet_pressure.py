@@ -25,6 +25,8 @@ class InletPressure(Requirement):
         network = evaluation.network
         inlets = np.flatnonzero(network.is_inlet)
         drive = self.value - evaluation.lowest_open_pressure
+        # An edit may have put the outlets above the inlet's pressure.
+        drive = drive if drive > 0 else evaluation.pump_pressure
         errors = np.abs(evaluation.pressure[inlets] - self.value) / drive
         places = [
             Place(

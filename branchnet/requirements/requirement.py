@@ -37,6 +37,8 @@ class Outcome(NamedTuple):
     finding: Finding | None = None
     # The manual lets this miss pass, as an upper limit or a fallback.
     is_excused: bool = False
+    # Of several ways in which it may be missed: the worst, by the requirement's own name for it.
+    cause: str = ""
 
     @property
     def met(self) -> bool:

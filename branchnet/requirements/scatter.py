@@ -11,7 +11,6 @@ from branchnet.hydraulics.robustness import DEVIATIONS, BenchErrors
 from branchnet.requirements.requirement import Asked, Outcome
 from branchnet.requirements.tolerance import Band, sum_by_link
 from branchnet.sizing.step import Step
-from branchnet.text import quantity
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,8 @@ class Scatter(Band):
             yield cls(table["flow"], BenchErrors(scatter=table["scatter"]))
 
     def measure(self, evaluation: Evaluation) -> Iterator[Outcome]:
-        scatter = self.errors.scatter
-        cause = f"at two standard deviations of a scatter of {quantity(scatter, 'm')}"
-        yield self._compare_causes(
-            evaluation, {cause: evaluation.robustness.measure_scatter(scatter)}
-        )
+        moved = evaluation.robustness.measure_scatter(self.errors.scatter)
+        yield self._compare_causes(evaluation, {"scatter": moved})
 
     def add_rows(self, step: Step) -> None:
         """With the sensitivities W and the response M of `hydraulics.response`, and each drop's

@@ -48,7 +48,8 @@ class ShearWindow(Requirement):
         lowest, highest = low.worst[0].value, high.worst[0].value
         beyond = max(least / lowest - 1, 0.0) + max(highest / most - 1, 0.0)
         broken = low.broken + high.broken
-        places = [*low.worst[: low.broken], *high.worst[: high.broken]] or high.worst
+        tighter = low if least / lowest > highest / most else high
+        places = [*low.worst[: low.broken], *high.worst[: high.broken]] or tighter.worst
         found = low._replace(broken=broken, worst=places)
         yield Outcome(
             self, self.name, [least, most], [lowest, highest], beyond * bool(broken), found

@@ -21,6 +21,7 @@ from branchnet.text import percentage, quantity, rounded_down, rounded_up
 _GREATEST_AIM, _LEAST_AIM, _FIRST_AIM = 0.96, 0.4, 0.75
 # A link that changes an error by under this share, as its own drop doubles, is left out of its row.
 _NEGLIGIBLE = 2e-3
+_AS_BUILT = "as built"
 
 
 @dataclass(frozen=True)
@@ -42,37 +43,47 @@ class Band(Requirement):
         share = float(np.clip(_GREATEST_AIM * spare, _LEAST_AIM, _GREATEST_AIM))
         return replace(self, value=share * self.value)
 
+    def _word_cause(self, key: str) -> str:
+        """Say which error it is: one of the table's keys, or else the doubt of the model."""
+        return {
+            "size": f"if all widths are {quantity(self.errors.size, 'm')} off",
+            "pressure": f"under {quantity(self.errors.pressure, 'Pa')} at one outlet",
+            "scatter": "at two standard deviations of a scatter of "
+            + quantity(self.errors.scatter, "m"),
+            _AS_BUILT: "as built, by what its junctions may do",
+        }[key]
+
     def _compare_causes(self, evaluation: Evaluation, moved: dict[str, float]) -> Outcome:
         """Return the outcome, given how far the worst flow moves by each cause."""
         network = evaluation.network
         inlet = tuple(network.pos[network.is_inlet.argmax()].tolist())
+        causes = sorted(moved, key=lambda cause: -moved[cause])
         places = [
-            Place(f"the worst flow's error {cause}", inlet, share, self.value)
-            for cause, share in sorted(moved.items(), key=lambda item: -item[1])
+            Place(
+                f"the worst flow's error {self._word_cause(each)}", inlet, moved[each], self.value
+            )
+            for each in causes
         ]
         worst = places[0].value if places else 0.0
         found = Finding(self.name, self.unit, sum(x > self.value for x in moved.values()), places)
-        return Outcome(self, self.name, self.value, worst, max(worst / self.value - 1, 0.0), found)
+        shortfall, cause = max(worst / self.value - 1, 0.0), next(iter(causes), "")
+        return Outcome(self, self.name, self.value, worst, shortfall, found, cause=cause)
 
     def explain(self, outcome: Outcome) -> str:
-        assert outcome.finding
-        cause = outcome.finding.worst[0].what.removeprefix("the worst flow's error ")
         return (
             f"no design was found that keeps every flow within {percentage(self.value)}: the best "
-            f"band within reach is {percentage(outcome.achieved)}, {cause}"
+            f"band within reach is {percentage(outcome.achieved)}, "
+            + self._word_cause(outcome.cause)
         )
 
     def suggest(self, outcome: Outcome) -> Iterator[Change]:
         for spare in (1.05, 1.4):
             if (band := rounded_up(spare * outcome.achieved)) < 0.95:
                 yield Change("tolerance.flow", band, self.unit)
-        assert outcome.finding
-        cause = outcome.finding.worst[0].what
-        for key, words in (("size", "widths"), ("pressure", "one outlet"), ("scatter", "scatter")):
-            if words in cause:
-                smaller = 0.7 * getattr(self.errors, key) * self.value / outcome.achieved
-                unit = "Pa" if key == "pressure" else "m"
-                yield Change(f"tolerance.{key}", rounded_down(smaller), unit, "lower")
+        if outcome.cause != _AS_BUILT:
+            smaller = 0.7 * getattr(self.errors, outcome.cause) * self.value / outcome.achieved
+            unit = "Pa" if outcome.cause == "pressure" else "m"
+            yield Change(f"tolerance.{outcome.cause}", rounded_down(smaller), unit, "lower")
         yield Change("tolerance", None)
 
     def _allow_band(self, step: Step) -> Linear:
@@ -113,15 +124,15 @@ class Tolerance(Band):
         errors, moved = self.errors, {}
         found = evaluation.robustness.measure(errors)
         if errors.size:
-            moved[f"if all widths are {quantity(errors.size, 'm')} off"] = found.size
+            moved["size"] = found.size
         if errors.pressure:
-            moved[f"under {quantity(errors.pressure, 'Pa')} at one outlet"] = found.pressure
+            moved["pressure"] = found.pressure
         # A band means nothing if the part as drawn may be far outside it. No model is sure of
-        # under a few percent, though, and ideal junctions have a warning of their own.
+        # under a few percent, though, and whoever asks for ideal junctions is warned of them.
         if evaluation.model.junctions == "built":
             as_built = self.flow_accuracy or evaluation.accuracy.doubt
             if as_built > max(self.value, WIDE_BAND):
-                moved["as built, by what its junctions may do"] = as_built
+                moved[_AS_BUILT] = as_built
         yield self._compare_causes(evaluation, moved)
 
     def add_rows(self, step: Step) -> None:
@@ -157,6 +168,7 @@ class Tolerance(Band):
         moved = worst[np.arange(len(twigs)), twigs]
         if not (is_felt := np.abs(moved) * self.errors.pressure > 0.01 * self.value).any():
             return
+        # The first rows are the twigs' own flows, and any others are mixtures.
         pulls = sensitivities[: len(twigs)] * response.flow[twigs, None]
         by_resistance = (worst * pulls)[is_felt] / moved[is_felt, None]
         by_drop = by_resistance * circuit.exponent[circuit.link] / response.flow

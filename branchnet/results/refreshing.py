@@ -53,10 +53,11 @@ def copy_network(graph: nx.DiGraph) -> nx.DiGraph:
     return copy
 
 
-def evaluate_stored(graph: nx.DiGraph) -> Evaluation:
-    """Evaluate a designed graph at the flows that its edges hold."""
+def evaluate_stored(graph: nx.DiGraph, **wall: Any) -> Evaluation:
+    """Evaluate a designed graph at the flows that its edges hold, with any changes to its wall."""
     facts = graph.graph
-    model = replace(ChannelModel.from_stored(facts), junctions=facts.get("junctions", "ideal"))
+    model = ChannelModel.from_stored(facts, **wall)
+    model = replace(model, junctions=facts.get("junctions", "ideal"))
     network = follow_edited_radii(GraphNetwork.of(graph), facts)
     is_given = network.is_outlet & (facts["outlet_pressure"] != "free")
     return Evaluation(
@@ -71,44 +72,64 @@ def _is_stale(graph: nx.DiGraph) -> bool:
     evaluation = evaluate_stored(graph)
     network = evaluation.network
     assert isinstance(network, GraphNetwork)
-    losses = evaluation.losses
-    drop = losses.drop - evaluation.inlet_heads[network.source]
+    return (
+        _have_channels_changed(evaluation, network)
+        or _have_losses_changed(evaluation, network)
+        or _have_flows_changed(network)
+        or _have_pressures_changed(evaluation, network)
+    )
+
+
+def _have_channels_changed(evaluation: Evaluation, network: GraphNetwork) -> bool:
+    """Whether a size, a position or the fluid was edited. No friction law enters into this."""
     fresh = {
         "radius": evaluation.radius,
         "length": network.length,
-        "reynolds": losses.state.hydraulic_reynolds,
-        "wall_shear_stress": evaluation.wall_shear_stress,
+        "reynolds": evaluation.losses.state.hydraulic_reynolds,
     }
-    if any(_differ(numbers(network.edges, key), column) for key, column in fresh.items()):
+    return any(_differ(numbers(network.edges, key), column) for key, column in fresh.items())
+
+
+def _have_losses_changed(evaluation: Evaluation, network: GraphNetwork) -> bool:
+    """Whether a wall or a cost was edited."""
+    if _differ(numbers(network.edges, "wall_shear_stress"), evaluation.wall_shear_stress):
         return True
+    losses = evaluation.losses
     upkeep = losses.state.upkeep * network.length
-    power = numbers(network.edges, "power")
-    scale = network.flow * losses.drop + upkeep
-    if _differ(power, network.flow * drop + upkeep, scale):
-        return True
-    return _have_ports_changed(evaluation, network)
+    power = network.flow * (losses.drop - evaluation.inlet_heads[network.source]) + upkeep
+    return _differ(numbers(network.edges, "power"), power, network.flow * losses.drop + upkeep)
 
 
-def _have_ports_changed(evaluation: Evaluation, network: GraphNetwork) -> bool:
-    """Whether the outlets' flows or pressures are others than those that the results are for."""
+def _have_flows_changed(network: GraphNetwork) -> bool:
+    """Whether an outlet's flow was edited, so that the edges no longer bring it."""
     is_served = network.demand > 0
-    arriving = network.served(network.flow)[is_served]
+    demand, brought = network.demand[is_served], network.served(network.flow)[is_served]
+    if not _differ(brought, demand):
+        return False
+    # The edges of a balanced network that was refreshed before bring what it really delivers.
     delivered = numbers(network.nodes, "delivered_flow")[is_served]
+    is_refreshed = network.is_balanced and not _differ(brought, delivered)
+    return not is_refreshed or _differ(brought.sum(), demand.sum())
+
+
+def _have_pressures_changed(evaluation: Evaluation, network: GraphNetwork) -> bool:
+    """Whether a node's pressure was edited."""
     stored = numbers(network.nodes, "pressure")
     has_its_pressures = not _differ(stored, evaluation.pressure, np.ptp(stored))
     if not network.is_balanced:
-        return _differ(arriving, network.demand[is_served]) or not has_its_pressures
-    if _differ(arriving.sum(), network.demand[is_served].sum()):
-        return True
-    if _differ(arriving, network.demand[is_served]) and _differ(arriving, delivered):
-        return True
+        return not has_its_pressures
     drop = evaluation.losses.drop - evaluation.inlet_heads[network.source]
-    if has_its_pressures and not _differ(
-        -np.diff(stored[network.ends])[:, 0], drop, np.ptp(stored)
-    ):
+    stored_drop = stored[network.source] - stored[network.target]
+    if has_its_pressures and not _differ(stored_drop, drop, np.ptp(stored)):
         return False
-    # A design that is not quite balanced has stored what it delivers.
-    return _differ(network.served(evaluation.delivery.flow)[is_served], delivered)
+    # The drops of a design that is out of balance never add up, but it has stored what it delivers.
+    # Flows that do not converge prove nothing, since they turn on rounding.
+    if not evaluation.delivery.converged:
+        return not has_its_pressures
+    is_served = network.demand > 0
+    delivered = network.served(evaluation.delivery.flow)[is_served]
+    before = numbers(network.nodes, "delivered_flow")[is_served]
+    return _differ(before, delivered, network.demand[is_served])
 
 
 def _differ(stored: Any, fresh: Any, scale: Any = None) -> bool:
@@ -117,9 +138,10 @@ def _differ(stored: Any, fresh: Any, scale: Any = None) -> bool:
 
 
 def _require_unedited(graph: nx.DiGraph) -> None:
-    network = GraphNetwork.of(graph)
-    volume = np.pi * numbers(network.edges, "radius") ** 2 @ network.length
-    if _differ(graph.graph["volume"], volume):
+    evaluation = evaluate_stored(graph, friction="auto")
+    network = evaluation.network
+    assert isinstance(network, GraphNetwork)
+    if _have_channels_changed(evaluation, network) or _have_flows_changed(network):
         raise InputError(
             "the network was changed, but its friction law was a Python function, of which a file "
             "holds only the name; design it again, or call simulate with friction=your_function"

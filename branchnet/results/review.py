@@ -15,6 +15,7 @@ from branchnet.hydraulics.robustness import USUAL_ERRORS, BenchErrors
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.physics.validity import Caveat
+from branchnet.requirements.budgets import advise_by_budget
 from branchnet.requirements.kinds import Verdict, list_requirements
 from branchnet.requirements.requirement import Asked
 from branchnet.text import percentage, quantity
@@ -22,6 +23,7 @@ from branchnet.text import percentage, quantity
 MOST_TOUCHES_LISTED = 10_000
 # A split that a usual error moves by more than this share is fragile.
 _FRAGILE = 0.2
+_ASK_FOR_BUILT = 'set junctions = "built", so that the balance counts junctions, bends and ports'
 
 
 def store_totals(graph: nx.DiGraph, figures: Mapping[str, Any]) -> None:
@@ -42,7 +44,7 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
         warnings += _inspect(geometry, network.is_balanced)
     if network.is_balanced:
         warnings += _store_robustness(graph, evaluation)
-        warnings += _store_accuracy(graph, evaluation)
+        warnings += _store_accuracy(graph, evaluation, asked)
     else:
         facts["built_pressure"] = pressure_needed(network, evaluation.model)
     if "tissue" in facts:
@@ -51,7 +53,8 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
         warnings += oxygen.warnings
     verdict = Verdict.of(list_requirements(Asked(asked, geometry)), evaluation)
     facts["requirements"] = [outcome.stored() for outcome in verdict.outcomes]
-    facts["warnings"] += [*verdict.list_warnings(), *warnings]
+    warnings = [*verdict.list_warnings(), *warnings]
+    facts["warnings"] += [advise_by_budget(text, asked) for text in warnings]
     return verdict
 
 
@@ -98,7 +101,9 @@ def _store_robustness(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
     ]
 
 
-def _store_accuracy(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
+def _store_accuracy(
+    graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]
+) -> list[str]:
     """Store the band of the flows as built, and say what would narrow a wide one."""
     found = evaluation.accuracy
     band, remedy = found.band, REMEDIES[found.cause]
@@ -112,17 +117,18 @@ def _store_accuracy(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
         band = max(band, 1.0)
         remedy = "add [rules], to keep the channels from touching"
     elif is_off and evaluation.model.junctions == "ideal":
-        remedy = 'set junctions = "built", so that the balance counts junctions, bends and ports'
+        # Where ideal ones are a fallback, built ones have already been tried.
+        if asked.get("junctions") != "built":
+            remedy = _ASK_FOR_BUILT
     elif is_off:
         remedy = "it is not balanced, so design it again"
     graph.graph["flow_accuracy"] = band
     if band <= WIDE_BAND:
         return []
     too = " and the pressure needed may be well above the design's" * (found.cause == "inertia")
-    return [
-        f"as built, a flow may be off by {percentage(band)}{too}; {remedy}, or correct the design "
-        "by CFD with branchnet trim"
-    ]
+    if not evaluation.model.catalogue:
+        remedy += ", or correct the design by CFD with branchnet trim"
+    return [f"as built, a flow may be off by {percentage(band)}{too}; {remedy}"]
 
 
 def _inspect(geometry: Geometry, balanced: bool) -> list[str]:

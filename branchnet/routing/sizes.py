@@ -56,7 +56,9 @@ class Sizes(NamedTuple):
         """The gradient that is left however wide the channel."""
         if not self.operating.model.fluid.yield_stress and self.losses.minor is None:
             return 0.0
-        return self.gradient(self.log_radius + _FAR_WIDER)
+        far = self.gradient(self.log_radius + _FAR_WIDER)
+        # The law for a coil means nothing for a channel that is wider than its bend.
+        return np.where(far < self.losses.gradient, far, 0.0)
 
 
 def _losses(draft: Draft, operating: OperatingPoint, log_radius: Floats, regimes: Mask) -> Losses:

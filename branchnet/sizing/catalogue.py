@@ -13,6 +13,21 @@ from branchnet.physics.model import ChannelModel, SizeLimit
 from branchnet.physics.sizing import regime_at, sized_as_given
 from branchnet.sizing.layout import Layout
 
+# In ln R: a size this near to a listed one is that one, but for rounding.
+_SAME_SIZE = 1e-9
+
+
+def round_up_to_listed(log_radius: Floats, catalogue: tuple[float, ...]) -> Floats:
+    """Return ln R of the next listed size up, or of the largest if there is none."""
+    sizes = np.log(catalogue)
+    return sizes.take(np.searchsorted(sizes, log_radius - _SAME_SIZE), mode="clip")
+
+
+def round_down_to_listed(log_radius: Floats, catalogue: tuple[float, ...]) -> Floats:
+    """Return ln R of the next listed size down, or of the smallest if there is none."""
+    sizes = np.log(catalogue)
+    return sizes.take(np.searchsorted(sizes, log_radius + _SAME_SIZE) - 1, mode="clip")
+
 
 def without_catalogue(model: ChannelModel) -> ChannelModel:
     """Return the model with any radius that two of its listed sizes can stand for."""
@@ -39,10 +54,9 @@ class _ListedWithin:
         return self.limit.name
 
     def bound_radius(self, operating: OperatingPoint) -> tuple[Floats, Floats]:
-        sizes = np.log(self.catalogue)
         low, high = self.limit.bound_radius(operating)
-        above = sizes.take(np.searchsorted(sizes, low), mode="clip")
-        below = sizes.take(np.searchsorted(sizes, high, "right") - 1, mode="clip")
+        above = round_up_to_listed(low, self.catalogue)
+        below = round_down_to_listed(high, self.catalogue)
         return np.minimum(above, below), below
 
 

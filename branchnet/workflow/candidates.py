@@ -12,7 +12,9 @@ from branchnet.io.read import requests
 from branchnet.io.read.design import Design
 from branchnet.requirements.budgets import Budget, PressureDrop
 from branchnet.requirements.flows import Flows
+from branchnet.requirements.inlet_pressure import InletPressure
 from branchnet.requirements.kinds import Verdict
+from branchnet.requirements.requirement import Requirement
 from branchnet.requirements.tolerance import Band
 from branchnet.routing.slabs import plane_of
 
@@ -70,7 +72,11 @@ class Tried(Protocol):
 
 
 def list_candidates(design: Design, tried: Sequence[Tried]) -> Iterator[Candidate]:
-    """Yield the candidates in order. The caller adds to `tried` what becomes of each."""
+    """Yield the candidates in order.
+
+    Which comes next depends on how the last one failed. So before the caller asks for another, it
+    must append to `tried` what became of the last.
+    """
     objective = design.objective
     asked = Candidate(objective.junctions or ("built" if design.is_balanced else "ideal"))
     last = asked
@@ -80,13 +86,14 @@ def list_candidates(design: Design, tried: Sequence[Tried]) -> Iterator[Candidat
         # The sizer then finds the nearest that it can, which is the narrowest window in reach.
         yield next(_list_layouts(design, asked, []))._replace(is_steered=False)
     spends_whole = last.router in (None, "free") and "pressure_drop" in objective.asked
-    is_too_narrow = design.chip.style == "free" if design.chip else _miss_only_bands(tried)
-    if spends_whole and is_too_narrow and not _overspends(tried[-1], PressureDrop, 0.0):
+    # Less pressure means wider channels: for a free chip's least width, or for a band.
+    gains_by_less = design.chip.style == "free" if design.chip else _miss_only_bands(tried)
+    if spends_whole and gains_by_less and not _overspends(tried[-1], (PressureDrop,), 0.0):
         for share in _LOWER_BUDGETS:
             yield last._replace(budget_share=share, attempts=1)
     # Ideal junctions would hide what they do to a band, and a regular router counts them anyway.
     may_be_ideal = design.is_balanced and not objective.junctions and last.router in (None, "free")
-    if may_be_ideal and not _miss_only_bands(tried):
+    if may_be_ideal and "tolerance" not in objective.asked:
         yield last._replace(junctions="ideal", notes=(*last.notes, _ONLY_IDEAL))
 
 
@@ -161,10 +168,10 @@ def _miss_only_bands(tried: Sequence[Tried]) -> bool:
     )
 
 
-def _overspends(tried: Tried, kind: type[Budget], by: float) -> bool:
+def _overspends(tried: Tried, kinds: tuple[type[Requirement], ...], by: float) -> bool:
     failures = tried.verdict.failures if tried.verdict else ()
     return any(
-        isinstance(each.requirement, kind) and each.achieved > (1 + by) * each.asked
+        isinstance(each.requirement, kinds) and each.achieved > (1 + by) * each.asked
         for each in failures
     )
 
@@ -178,4 +185,5 @@ def _is_hopeless(regular: Tried, has_drain: bool) -> bool:
     ]
     if not has_drain and max(imbalance, default=0.0) > _HOPELESS_IMBALANCE:
         return True
-    return _miss_only_bands([regular]) or _overspends(regular, Budget, _HOPELESS_OVERSPENDING)
+    is_far_over = _overspends(regular, (Budget, InletPressure), _HOPELESS_OVERSPENDING)
+    return is_far_over or _miss_only_bands([regular])

@@ -72,10 +72,15 @@ def list_changes(
     """Yield the changes to try, the likeliest first: those of what failed, then the design's."""
     if error:
         yield from error.changes
-    if verdict:
-        worst = verdict.failures[0]
-        yield from worst.requirement.suggest(worst)
+    failures = verdict.failures if verdict else ()
+    if len(failures) > 1:
+        # No change of one of them mends the others, but they may share a cause.
+        yield from _raise_drive(design)
+    for failure in failures:
+        yield from failure.requirement.suggest(failure)
     yield from _loosen_sizes(design)
+    if len(failures) == 1:
+        yield from _raise_drive(design)
     if design.objective.mixing:
         total = float(design.tree.demand.sum())
         for share in (0.3, 0.01):
@@ -84,6 +89,13 @@ def list_changes(
         yield from _refine_chip(design, lacks_length=verdict is not None)
     elif design.request and "alpha" in design.objective.asked:
         yield Change("cost.alpha", rounded_up(30 * design.objective.model.alpha), "W/m^3", "raise")
+
+
+def _raise_drive(design: Design) -> Iterator[Change]:
+    """With pressure to spend, channels may be narrow and long, and the split is sturdier."""
+    for key in ("network.inlet_pressure", "cost.pressure_drop"):
+        if pressure := design.objective.asked.get(key.partition(".")[2]):
+            yield Change(key, rounded_up(3 * pressure), "Pa", "raise")
 
 
 def _loosen_sizes(design: Design) -> Iterator[Change]:

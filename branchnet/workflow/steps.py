@@ -3,6 +3,7 @@
 Design -> candidates -> layout -> sizing -> evaluation -> requirements met? -> best graph
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from branchnet.changes import ALL_FLOWS, Change
 from branchnet.errors import InfeasibleError, InputError, NoLayoutError
 from branchnet.io.read.design import Design
 from branchnet.progress import quietly, report
+from branchnet.requirements.budgets import advise_by_budget
 from branchnet.requirements.kinds import Verdict
 from branchnet.work import OutOfWorkError, limit_work
 from branchnet.workflow.candidates import Candidate, list_candidates
@@ -56,11 +58,14 @@ class Attempt(NamedTuple):
 
     @property
     def rank(self) -> tuple[float, ...]:
-        """Lower is better: by the requirements that fail, by those given up, and then by power."""
+        """Lower is better: by the requirements that fail, by those given up, and then by power.
+
+        One without a layout comes after all others, and last of all one that does not even fit.
+        """
         if not (self.verdict and self.graph):
-            return (1.0, self.does_not_fit)
+            return math.inf, self.does_not_fit
         given_up = sum(not outcome.met for outcome in self.verdict.outcomes)
-        return 0.0, *self.verdict.rank, given_up, self.graph.graph["power"]
+        return *self.verdict.rank, given_up, self.graph.graph["power"]
 
 
 def run(read: Reader, name: str = "network") -> nx.DiGraph:
@@ -117,6 +122,7 @@ def _refuse(design: Design, nearest: Attempt, read: Reader, work: float) -> Infe
     changes = list_changes(design, nearest.verdict, error)
     remedy = _find_remedy(changes, read, most_work=max(_REMEDY_WORK, _REMEDY_TURNS * work))
     text = word_refusal(nearest.cause, remedy, design, nearest.verdict, error)
+    text = advise_by_budget(text, design.objective.asked)
     refusal = InfeasibleError(add_suspicions(text, design))
     if nearest.graph:
         refusal.nearest = shown(nearest.graph)

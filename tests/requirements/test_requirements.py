@@ -271,3 +271,47 @@ def test_a_remedy_is_tried_on_arguments_as_on_a_file():
     ports = [0, 0], [[0.06, 0.01], [0.06, -0.01]], 5e-9, "water"
     with pytest.raises(bn.InfeasibleError, match=r"raise volume to \S+ uL under \[cost\], which"):
         bn.design_network(*ports, volume=1e-9, min_radius=2e-4)
+
+
+# Its jets are so fast that no design is balanced as built.
+FAST_MANIFOLD = {
+    "units": {"length": "mm", "flow": "mL/min"},
+    "fluid": {"name": "water"},
+    "cost": {"pressure_drop": "2 kPa"},
+    "channels": {"catalogue": [0.4, 0.5, 0.6, 0.75, 1.0, 1.25, 1.5, 2.0]},
+    "network": {
+        "inlet": [0, 0, 40],
+        "flow": 160,
+        "outlets": [{"x": x, "y": 0, "z": 0} for x in range(-35, 36, 10)],
+    },
+}
+
+
+@pytest.mark.slow
+def test_ideal_junctions_never_stand_in_under_a_band_and_the_nearest_can_be_written():
+    refusal = refusal_of(changed(FAST_MANIFOLD, tolerance={"flow": "10%", "scatter": "20 um"}))
+    assert refusal.nearest.graph["junctions"] == "built"
+    assert bn.load(bn.export(refusal.nearest, "json", "nearest.json")).graph["failing"]
+
+
+@pytest.mark.slow
+def test_two_misses_with_one_cause_are_mended_by_more_drive():
+    tables = changed(
+        SLIDE,
+        channels={"depth": 0.25, "shear": ["0.2 Pa", "2 Pa"]},
+        chip={"process": "resin", "min_width": None},
+        network={
+            "inlet_pressure": "80 Pa",
+            "flow": 600,
+            "outlets": [{"x": 65, "y": 3.5 + 3.7 * row} for row in range(6)],
+        },
+        tolerance={"flow": "10%", "size": "20 um", "pressure": "10 Pa"},
+    )
+    assert "raise inlet_pressure to 240 Pa" in str(refusal_of(tables))
+
+
+def test_advice_names_the_budget_that_was_given_in_place_of_alpha():
+    graph = bn.design(changed(FAST_MANIFOLD, channels=None, network={"outlet_pressure": "equal"}))
+    warnings = str(graph.graph["warnings"])
+    assert "lower pressure_drop for slower flow" in warnings
+    assert "alpha" not in warnings

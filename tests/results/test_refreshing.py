@@ -151,3 +151,67 @@ def test_oxygen_follows_an_edit():
     slow = bn.design_network([0, 0, 0], [[0.004, 0, 0]], 1e-11, "water", **options)
     assert bn.oxygen(graph).outflow == approx(slow.graph["oxygen"]["outflow"], rel=0.02)
     assert refresh(graph).graph["oxygen"]["outflow"] < 0.9 * graph.graph["oxygen"]["outflow"]
+
+
+def achieved(graph, name):
+    return next(each for each in bn.check(graph).requirements if each["name"] == name)
+
+
+def fed_through_tubing():
+    options = {"inlet_pressure": 1000, "tubing": {"length": 0.1, "diameter": 5e-4}}
+    return bn.design_network([0, 0], OUTLETS, 1e-8, "water", junctions="ideal", **options)
+
+
+def test_tubing_loses_twice_as_much_at_twice_the_flow():
+    graph = fed_through_tubing()
+    for name, kind in graph.nodes(data="kind"):
+        if kind == "outlet":
+            graph.nodes[name]["flow"] *= 2
+    assert achieved(graph, "inlet_pressure")["achieved"] == approx(2000, rel=1e-6)
+    assert bn.simulate(graph).inlet_pressure == approx(2000, rel=1e-6)
+
+
+def test_tubing_stays_open_to_the_air_when_an_edit_moves_the_flows():
+    graph = fed_through_tubing()
+    feed_of(graph, "outlet_1")["radius"] *= 0.7
+    fresh = refresh(graph)
+    assert refresh(fresh) is fresh
+    node = fresh.nodes["outlet_1"]
+    assert node["delivered_flow"] < 0.9 * node["flow"]
+    assert node["pressure"] == approx(node["resistance"] * node["delivered_flow"], rel=1e-6)
+    assert fresh.nodes["inlet"]["pressure"] == approx(bn.simulate(graph).inlet_pressure, rel=1e-6)
+
+
+def test_outlets_above_the_inlets_pressure_fail_the_check():
+    graph = fed_through_tubing()
+    for name, kind in graph.nodes(data="kind"):
+        if kind == "outlet":
+            graph.nodes[name]["pressure"] += 5000
+    assert not achieved(graph, "inlet_pressure")["met"]
+
+
+def test_an_edits_imbalance_does_not_count_as_a_change_under_an_error_of_size():
+    graph = balanced()
+    feed_of(graph, "outlet_1")["radius"] *= 0.5
+    fresh = refresh(graph)
+    circuit = LaminarCircuit(fresh)
+    plain = circuit.solve().shares
+    runs = [circuit.solve(wider=bias).shares for bias in (20e-6, -20e-6)]
+    moved = max(abs(run[name] / plain[name] - 1) for run in runs for name in plain)
+    assert fresh.graph["sensitivity"]["size_error"] == approx(moved, rel=1e-3)
+
+
+@pytest.mark.parametrize("edit", ["fluid", "flow"])
+def test_an_edit_is_refused_where_the_friction_law_is_only_a_name(edit):
+    def own_law(reynolds):
+        return 64 / reynolds
+
+    designed = bn.design_network([0, 0], OUTLETS, 5e-9, "water", 1000, friction=own_law)
+    graph = bn.load(bn.export(designed, "json", "law.json"))
+    assert refresh(graph) is graph
+    if edit == "fluid":
+        graph.graph["fluid"]["consistency"] *= 10
+    else:
+        graph.nodes["outlet_1"]["flow"] *= 2
+    with pytest.raises(bn.InputError, match="the network was changed"):
+        bn.summary(graph)

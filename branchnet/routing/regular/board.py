@@ -12,6 +12,7 @@ from branchnet.network.tree import Tree
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.routing.problem import RoutingProblem
+from branchnet.sizing.catalogue import round_down_to_listed, round_up_to_listed
 
 # As a share of the chip's size: points nearer than this are one.
 _SAME = 1e-7
@@ -92,12 +93,18 @@ class Board:
         )
 
     def half_width(self, log_radius: Floats) -> Floats:
+        """Return the room that channels take. With a catalogue, it is that of the next size up."""
+        if catalogue := self.problem.objective.model.catalogue:
+            log_radius = round_up_to_listed(log_radius, catalogue)
         radius = np.exp(log_radius)
         return np.pi * radius**2 / (2 * self.model.depth) if self.model.depth else radius
 
     def log_radius(self, half_width: Floats) -> Floats:
+        """Return the greatest ln R that can be drawn in this room."""
         depth = self.model.depth
-        return np.log(np.sqrt(2 * half_width * depth / np.pi) if depth else half_width)
+        log_radius = np.log(np.sqrt(2 * half_width * depth / np.pi) if depth else half_width)
+        catalogue = self.problem.objective.model.catalogue
+        return round_down_to_listed(log_radius, catalogue) if catalogue else log_radius
 
     @cached_property
     def _optimum(self) -> tuple[Floats, Floats]:

@@ -52,7 +52,7 @@ def finish_best(trials: list[Trial]) -> Judged | None:
 
 def _settle_soundly(trial: Trial) -> Judged | None:
     layout = trial.settle()
-    is_balanced = layout.evaluate().robustness.measure_bias(0.0) < _BALANCED
+    is_balanced = layout.evaluate().robustness.measure_imbalance() < _BALANCED
     if not is_balanced or count_faults(layout, trial.board.space):
         return None
     judged = Judged.of(layout, trial.objective.requirements)
