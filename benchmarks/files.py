@@ -11,11 +11,11 @@ import numpy as np
 
 import branchnet as bn
 from benchmarks.common import print_table, timed
-from branchnet import limits
 from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.point_table import OUTLETS, outlets_of
 from branchnet.io.read.table_cells import read_table
+from branchnet.utilities import limits
 
 _SITES = """
 fluid.name = "blood"

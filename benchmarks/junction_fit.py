@@ -18,11 +18,11 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.common import print_table
 from benchmarks.junction_runs import RESULTS, REYNOLDS, sample
-from branchnet.arrays import sums
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.losses import built_losses, streams_of
 from branchnet.hydraulics.part import formulas, term
 from branchnet.network.graph import GraphNetwork
+from branchnet.utilities.arrays import sums
 
 
 def products(*choices):

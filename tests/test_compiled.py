@@ -12,7 +12,7 @@ from tests.conftest import ROOT
 
 def test_a_light_kernel_gives_one_result_whether_or_not_it_is_compiled(monkeypatch):
     def written(rows):
-        monkeypatch.setattr("branchnet.compiled._ROWS_INTERPRETED", rows)
+        monkeypatch.setattr("branchnet.utilities.compiled._ROWS_INTERPRETED", rows)
         outlets = np.random.default_rng(0).random((14, 3))
         graph = bn.design_network([0, 0, 0], outlets, 1e-6, "water", 1000, outlet_pressure="equal")
         return bn.export(graph, "json", "a.json").read_bytes()

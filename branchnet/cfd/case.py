@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, whole_number
 from branchnet.cfd import meshing, solving
 from branchnet.cfd.domain import Extended, extended
 from branchnet.cfd.expected import expected, site_zones
 from branchnet.cfd.profiles import developed
 from branchnet.cfd.surface import Patches, patches, plain_patches
 from branchnet.errors import InputError
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.losses import built_losses
 from branchnet.network.traversal import parts
 from branchnet.physics.fluid import Fluid
+from branchnet.utilities.arrays import Floats, whole_number
 
 _OTHER_LAWS = ("pries_vitro", "pries_vivo")
 _OTHER_PHYSICS = ("slip_length", "bend_radius", "porosity")

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, positive_number, sums
 from branchnet.errors import some_of
-from branchnet.geometry.lumen import frames_along
+from branchnet.geometry.solids.lumen import frames_along
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
-from branchnet.names import report_renamed
+from branchnet.utilities.arrays import Floats, positive_number, sums
+from branchnet.utilities.names import report_renamed
 
 DEFAULT_EXTENSION = 3.0
 # Names that the case itself uses, or that OpenFOAM's dictionaries would take for something else.

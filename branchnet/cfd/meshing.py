@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
 from branchnet.cfd.surface import Patches
 from branchnet.errors import InputError
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.tubes import Tubes
-from branchnet.limits import CFD_CELLS
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.limits import CFD_CELLS
 
 _BACKGROUND_CELLS = 20_000
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.cfd.domain import Opening
 from branchnet.geometry.arcs import as_points
 from branchnet.physics.fluid import Fluid
+from branchnet.utilities.arrays import Floats
 
 _RINGS, _SPOKES = 30, 48
 

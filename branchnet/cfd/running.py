@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from branchnet.errors import BranchnetError, InputError
-from branchnet.progress import report
+from branchnet.utilities.progress import report
 
 _SECONDS_BETWEEN_LOOKS = 0.3
 

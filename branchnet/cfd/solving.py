@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from branchnet.arrays import Floats
 from branchnet.physics.fluid import Fluid
+from branchnet.utilities.arrays import Floats
 
 # A turbulent case that has not settled by its limit only goes on swinging about its mean.
 ITERATIONS, TURBULENT_ITERATIONS, NEWTONIAN_ITERATIONS = 1000, 500, 40

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, whole_number
 from branchnet.cfd.domain import Opening, extended
 from branchnet.errors import InputError, counted
-from branchnet.geometry import blend
-from branchnet.geometry.blending import blended
-from branchnet.geometry.halfedges import FREE, ON_CREASE, Halfedges
-from branchnet.geometry.lumen import lumen
-from branchnet.geometry.mesh import Mesh, cap_patches
-from branchnet.geometry.remesh import Fitter, halfedges_of, least_angles, remeshed
-from branchnet.geometry.shapes import Surface
+from branchnet.geometry.domains.shapes import Surface
+from branchnet.geometry.meshes.halfedges import FREE, ON_CREASE, Halfedges
+from branchnet.geometry.meshes.mesh import Mesh, cap_patches
+from branchnet.geometry.meshes.remesh import Fitter, halfedges_of, least_angles, remeshed
+from branchnet.geometry.solids import blend
+from branchnet.geometry.solids.blending import blended
+from branchnet.geometry.solids.lumen import lumen
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, whole_number
 
 DEFAULT_SIDES = 16
 _SHARP = np.radians(40)

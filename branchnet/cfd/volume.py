@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows, vector_sums
 from branchnet.cfd.domain import Opening
 from branchnet.cfd.surface import Patches
 from branchnet.errors import InputError, missing_extra
-from branchnet.progress import report
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, unit_rows, vector_sums
+from branchnet.utilities.progress import report
 
 # Where each layer ends, as a share of the depth of all three. Each is 1.3 times the last.
 _LAYERS = np.array([0.0, 1.0, 2.3, 3.99]) / 3.99

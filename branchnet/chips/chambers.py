@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError
 from branchnet.geometry.arcs import as_points
@@ -12,6 +11,7 @@ from branchnet.hydraulics.losses import Losses
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
+from branchnet.utilities.arrays import Floats
 
 # A taper's tip is this share of its channel's width, so that their walls cross and do not touch.
 _TIP = 0.98

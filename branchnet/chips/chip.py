@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.errors import InputError, unknown
 from branchnet.physics.model import ChannelModel
-from branchnet.text import quantity
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.text import quantity
 
 BLOCKS = {"slide": (75.5e-3, 25.5e-3, 4e-3), "microplate": (127.76e-3, 85.48e-3, 4e-3)}
 # Rows, columns and pitch.

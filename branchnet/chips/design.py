@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
 from branchnet.chips import chambers, fittings
 from branchnet.chips.chip import Chip, Layers
 from branchnet.chips.fittings import Terminal
 from branchnet.chips.processes import process_notes
 from branchnet.errors import located
-from branchnet.geometry.shapes import Polygon
+from branchnet.geometry.domains.shapes import Polygon
 from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.optimise.objective import Objective
@@ -25,6 +24,7 @@ from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.router import Via
 from branchnet.routing.space import DesignRequest, Fitting
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import Floats, Ints
 
 
 class BuiltChip(NamedTuple):

@@ -14,11 +14,11 @@ from OCP.gp import gp_Ax1, gp_Ax2, gp_Circ, gp_Dir, gp_Pnt, gp_Vec
 from OCP.GProp import GProp_GProps
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 
-from branchnet.arrays import Floats
 from branchnet.chips.solids import OVERSHOOT
 from branchnet.geometry.arcs import Piece, pieces_of
 from branchnet.geometry.plan import Cone, Plan, Run
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.progress import checkpoint
 
 _MM = 1e3
 # In mm: faces nearer than this are one. In radians: pieces that meet at less have no corner.

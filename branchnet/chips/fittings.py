@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats
 from branchnet.chips import chambers
 from branchnet.chips.chip import ROUND_REACH, Chip, Layers, Port
 from branchnet.errors import InputError
@@ -22,7 +21,8 @@ from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import sized_as_given
 from branchnet.routing.space import Fitting
 from branchnet.sizing.layout import Layout
-from branchnet.text import place, quantity
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.text import place, quantity
 
 _UP = np.array([0.0, 0.0, 1.0])
 

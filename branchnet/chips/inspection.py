@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from branchnet.chips.chip import Process
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.inspection import Finding, Inspector, finding
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.rules import Rules

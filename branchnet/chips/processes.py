@@ -11,7 +11,7 @@ from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import starting_model
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import OperatingPoint
-from branchnet.text import quantity
+from branchnet.utilities.text import quantity
 
 # These cut or expose one flat layer.
 _ONE_DEPTH = ("milling", "soft_lithography")

@@ -5,13 +5,13 @@ from collections.abc import Hashable, Mapping
 import manifold3d
 import numpy as np
 
-from branchnet.arrays import Floats, unit_rows
 from branchnet.errors import InputError
-from branchnet.geometry.bodies import CROTCH, filleted
-from branchnet.geometry.mesh import Mesh, band, fan
-from branchnet.geometry.pieces import dome_rings, profile
+from branchnet.geometry.domains.shapes import frustum, prism
+from branchnet.geometry.meshes.mesh import Mesh, band, fan
 from branchnet.geometry.plan import Cone, Plan, Run
-from branchnet.geometry.shapes import frustum, prism
+from branchnet.geometry.solids.bodies import CROTCH, filleted
+from branchnet.geometry.solids.pieces import dome_rings, profile
+from branchnet.utilities.arrays import Floats, unit_rows
 
 _PORT_SIDES = 48
 # Of the whole volume. The channels of each inlet are a body of their own, and far larger.

@@ -6,17 +6,17 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, unit_rows
 from branchnet.chips import solids
 from branchnet.chips.chip import Process
 from branchnet.chips.inspection import chip_findings
 from branchnet.errors import InputError
 from branchnet.geometry.drawing import Drawing, Tag, heading, paging
 from branchnet.geometry.inspection import Finding
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
+from branchnet.utilities.arrays import Floats, Ints, unit_rows
 
 
 class ChipGeometry(Geometry):

@@ -26,9 +26,9 @@ from branchnet.cli import (
 )
 from branchnet.cli.ahead import compile_ahead_when_needed
 from branchnet.cli.console import tell
-from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
 from branchnet.errors import BranchnetError, InfeasibleError
 from branchnet.io.own_inputs import one_run
+from branchnet.utilities.defaults import OBJECTS_BETWEEN_COLLECTIONS
 
 BAD_INPUT, CANNOT_BE_MET = 2, 3
 

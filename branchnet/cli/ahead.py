@@ -8,8 +8,8 @@ import threading
 from contextlib import suppress
 
 from branchnet.errors import InputError
-from branchnet.progress import compiling
-from branchnet.threads import thread_count
+from branchnet.utilities.progress import compiling
+from branchnet.utilities.threads import thread_count
 
 
 def compile_ahead_when_needed() -> None:

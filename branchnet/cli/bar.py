@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from branchnet.progress import compiling, watched
+from branchnet.utilities.progress import compiling, watched
 
 # In s: work that ends sooner shows no bar.
 _DELAY = 1.0

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 
-from branchnet.names import printable
+from branchnet.utilities.names import printable
 
 
 def tell(message: str) -> None:

@@ -7,8 +7,8 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import InputError, located
+from branchnet.utilities.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 
 Command = TypeVar("Command", bound=Callable[..., None])
 Text = str | None

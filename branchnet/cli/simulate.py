@@ -13,10 +13,10 @@ from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import AnyNetwork, AsJson, Text, Unit, option
 from branchnet.errors import counted, located
-from branchnet.names import printable
 from branchnet.spec.units import to_si
-from branchnet.tables import aligned
-from branchnet.text import number, quantity
+from branchnet.utilities.names import printable
+from branchnet.utilities.tables import aligned
+from branchnet.utilities.text import number, quantity
 
 if TYPE_CHECKING:
     from branchnet.hydraulics.simulation import Simulation

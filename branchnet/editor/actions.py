@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 import branchnet as bn
-from branchnet import limits
 from branchnet.editor import folder as files, results
 from branchnet.editor.document import ConflictError, Document
 from branchnet.editor.stage import Stage
@@ -18,7 +17,8 @@ from branchnet.io.own_inputs import allowed
 from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.point_table import OUTLETS
 from branchnet.io.read.table_cells import read_table
-from branchnet.progress import compiling
+from branchnet.utilities import limits
+from branchnet.utilities.progress import compiling
 from branchnet.workflow.json_schema import json_schema
 from branchnet.workflow.previews import sketch_of
 from branchnet.workflow.saving import FORMATS

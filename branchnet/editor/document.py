@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from branchnet import limits
 from branchnet.editor.toml_text import Change, changed
 from branchnet.errors import InputError
 from branchnet.io.read.nested import read_toml_and_text
 from branchnet.io.read.reading import read_bytes, too_large
 from branchnet.io.write.files import write_together
+from branchnet.utilities import limits
 
 _STEPS_KEPT = 200
 

@@ -8,7 +8,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from branchnet.errors import InputError
-from branchnet.limits import MEGABYTE
+from branchnet.utilities.limits import MEGABYTE
 
 # The address holds the token, so it must reach no other site and no cache.
 _HEADERS = [

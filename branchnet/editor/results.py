@@ -9,7 +9,7 @@ import networkx as nx
 from branchnet.chips.view import ChipGeometry
 from branchnet.editor.stage import Stage
 from branchnet.errors import BranchnetError
-from branchnet.geometry.shapes import rings_of
+from branchnet.geometry.domains.shapes import rings_of
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.write.summary import headline_figures
 from branchnet.network.branching import Branching

@@ -20,12 +20,12 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
-from branchnet import limits
 from branchnet.editor.actions import Download, Editor
 from branchnet.editor.guards import TooLargeError, body_of
 from branchnet.errors import BranchnetError, CancelledError
 from branchnet.io.own_inputs import confined_to
-from branchnet.notices import logged_warnings
+from branchnet.utilities import limits
+from branchnet.utilities.notices import logged_warnings
 
 _OWN = Path(__file__).parent / "assets"
 _SHARED = Path(__file__).parent.parent / "plots/assets/channels.js"

@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from branchnet import limits
 from branchnet.errors import InputError
-from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.shapes import Box, rings_of
+from branchnet.geometry.domains.shapes import Box, rings_of
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.headers import KIND_OF
@@ -33,6 +32,7 @@ from branchnet.spec.schema import (
     validated,
 )
 from branchnet.spec.units import MILLIMETRES, to_si
+from branchnet.utilities import limits
 
 # Of a domain's size: its surface is shown within the first, and ports are picked on a mesh of
 # about the second.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.utilities.arrays import Floats
 
 # As shares: two steps are equally long, and two turns equal.
 _SAME = 1e-3

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, counted_out
-from branchnet.compiled import helper, in_place_kernel, kernel
-from branchnet.geometry.boxes import BoxTree, next_box
-from branchnet.vectors import Vector, dot, minus, norm, plus, row, set_row
+from branchnet.geometry.meshes.boxes import BoxTree, next_box
+from branchnet.utilities.arrays import Floats, Ints, counted_out
+from branchnet.utilities.compiled import helper, in_place_kernel, kernel
+from branchnet.utilities.vectors import Vector, dot, minus, norm, plus, row, set_row
 
 # The most overlaps listed for one capsule, which bounds the work on a hopelessly crowded design.
 MOST_OVERLAPS = 64

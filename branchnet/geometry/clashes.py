@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.tubes import Tubes
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.progress import checkpoint
 
 # A stub stands two of its own radii proud of its host, or longer where that is not clear.
 _LENGTHS = (1.0, 1.5, 2.25, 3.5)

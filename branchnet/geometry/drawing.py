@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, row_lengths
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.inspection import Finding
 from branchnet.geometry.tubes import Tubes
+from branchnet.utilities.arrays import Floats, Ints, row_lengths
 
 # In a projection, the names of more outlets than this would hide the network.
 _MOST_NAMED = 100

@@ -6,12 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, least_of_each, row_lengths, sums, unit_rows
 from branchnet.geometry.capsules import Capsules, Index, approaches
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.rules import MAX_TURN, Rules
 from branchnet.network.network import Network, channel_name
 from branchnet.network.traversal import meeting_pairs, parts
+from branchnet.utilities.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    least_of_each,
+    row_lengths,
+    sums,
+    unit_rows,
+)
 
 PLACES_LISTED = 5
 # A value this share under its limit is rounding.

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, unit_rows
 from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import channel_name
 from branchnet.network.paths import Paths
 from branchnet.network.traversal import into_and_out_of
+from branchnet.utilities.arrays import Floats, Ints, unit_rows
 
 # Quarter circles have this many sides, which keeps their area within 0.2%.
 _ARC = 16

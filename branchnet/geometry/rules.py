@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, positive_number
 from branchnet.errors import InputError
+from branchnet.utilities.arrays import Floats, positive_number
 
 _WIDEST_ANGLE = math.radians(90)
 # A smooth centreline turns by no more than this at any node.

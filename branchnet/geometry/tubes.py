@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.geometry.capsules import Capsules, Index
-from branchnet.geometry.circles import corner_reach
+from branchnet.geometry.meshes.circles import corner_reach
 from branchnet.network.network import Network
 from branchnet.network.paths import Paths
 from branchnet.network.traversal import chain_ends
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 SIDES = 24
 # A polygon of the circle's area has its corners this much further out.

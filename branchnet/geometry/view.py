@@ -8,21 +8,21 @@ from typing import Any, TypeVar
 import networkx as nx
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints
 from branchnet.errors import InputError
-from branchnet.geometry import bodies
 from branchnet.geometry.clashes import clear_lengths, with_stubs
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.drawing import Drawing, draw_tubes
 from branchnet.geometry.inspection import Finding, Inspector
-from branchnet.geometry.lumen import lumen
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.rules import Rules
-from branchnet.geometry.smooth_lumen import smooth_lumen
+from branchnet.geometry.solids import bodies
+from branchnet.geometry.solids.lumen import lumen
+from branchnet.geometry.solids.smooth_lumen import smooth_lumen
 from branchnet.geometry.tubes import Tubes, section_reach
 from branchnet.network.graph import GraphNetwork, numbers
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints
 
 T = TypeVar("T")
 DomainSource = Callable[[Mapping[str, Any]], Domain | None]

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask, sums
 from branchnet.hydraulics.concentrations import mixture_errors, mixture_sensitivity
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.linear import Resistors
@@ -22,6 +21,7 @@ from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
+from branchnet.utilities.arrays import Floats, Mask, sums
 
 # A band of flows that is wider than this comes with advice.
 WIDE_BAND = 0.05

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask, finite, positive, positive_number, sums
 from branchnet.errors import InputError, some_of, unknown
 from branchnet.hydraulics.flow_solver import Boundary
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.traversal import parts
+from branchnet.utilities.arrays import Floats, Mask, finite, positive, positive_number, sums
 
 ByPort = float | Mapping[Hashable, float]
 # Of the total: given flows that differ by less than this in their sum only differ by rounding.

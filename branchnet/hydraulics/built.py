@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.hydraulics.losses import Losses, MinorLosses
 from branchnet.physics.conditions import Conditions
 from branchnet.physics.roots import invert
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 # A drop within this share of the yield threshold moves nothing that rounding leaves visible.
 _BARELY_YIELDING = 1e-13

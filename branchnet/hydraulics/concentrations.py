@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from branchnet.arrays import Floats, Ints, sums
 from branchnet.network.network import Network
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.mixing import Mixing, first_unevenness
+from branchnet.utilities.arrays import Floats, Ints, sums
 
 # Of the range between the inlets: an outlet that asks for less is judged against this much.
 _FAINTEST = 1e-6

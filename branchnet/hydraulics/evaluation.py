@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask, least_of_each
 from branchnet.hydraulics.accuracy import Accuracy, accuracy
 from branchnet.hydraulics.concentrations import mixture_errors
 from branchnet.hydraulics.flow_solver import Boundary, Flows, solve_flows
@@ -23,6 +22,7 @@ from branchnet.physics.channel import REGIMES, find_exponents
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat, caveats
+from branchnet.utilities.arrays import Floats, Mask, least_of_each
 
 # In ln Re: a channel this near the critical Reynolds number was sized to lie on it.
 _ON_TRANSITION = 1e-6

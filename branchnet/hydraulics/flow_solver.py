@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from branchnet.arrays import Floats, Mask
 from branchnet.errors import InputError
 from branchnet.hydraulics.built import BuiltChannels, Response
 from branchnet.hydraulics.linear import incidence, symmetric_factors
@@ -20,7 +19,8 @@ from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
 from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import Anderson
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats, Mask
+from branchnet.utilities.progress import checkpoint
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9

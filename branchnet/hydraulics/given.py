@@ -7,7 +7,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats, Mask, positive_number
 from branchnet.errors import InputError, located, some_of
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.traversal import parts
@@ -15,6 +14,7 @@ from branchnet.physics.fluid import Fluid
 from branchnet.physics.laws import LAWS
 from branchnet.physics.model import ChannelModel, as_fluid
 from branchnet.physics.section import built_section
+from branchnet.utilities.arrays import Floats, Mask, positive_number
 
 # What a design fixed about its sizes, which no longer binds once they are given.
 _SIZING_ONLY = dict.fromkeys(("min_radius", "max_radius", "catalogue"))

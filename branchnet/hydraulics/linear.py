@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from branchnet.arrays import Floats, Ints, Mask
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 
 def incidence(ends: Ints, nodes: int, scale: Floats | float = 1.0) -> sparse.csc_array:

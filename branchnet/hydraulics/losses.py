@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.hydraulics.part import term
 from branchnet.hydraulics.part.streams import Streams
 from branchnet.network.network import Network
@@ -25,6 +24,7 @@ from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
 from branchnet.physics.section import Section, built_section
 from branchnet.physics.sizing import regime_at
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 # In logarithms: the step of the central differences that give derivatives under any law.
 STEP = 1e-4

@@ -8,8 +8,8 @@ pressure at an outlet acts as an error in the drop of that outlet's path.
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.hydraulics.linear import Resistors
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 
 class Response:

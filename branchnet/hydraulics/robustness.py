@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, sums
 from branchnet.hydraulics.concentrations import mixture_errors, mixture_sensitivity
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, built_losses
 from branchnet.hydraulics.response import Response
 from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
+from branchnet.utilities.arrays import Floats, Ints, Mask, sums
 
 # A channel that an error of size would close keeps this share of its width.
 NEARLY_CLOSED = 0.05

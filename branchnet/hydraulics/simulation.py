@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Mask, finite, positive, positive_number, whole_number
 from branchnet.errors import InputError, counted, some_of
 from branchnet.hydraulics.accuracy import as_built
 from branchnet.hydraulics.boundaries import ByPort, PortValues, by_node, given_boundary
@@ -26,9 +24,11 @@ from branchnet.physics.mains import GRAVITY
 from branchnet.physics.mixing import Mixing
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.validity import Caveat, caveats
-from branchnet.progress import Cancel, Progress, report, watched
-from branchnet.tables import html_table
-from branchnet.text import quantity
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Mask, finite, positive, positive_number, whole_number
+from branchnet.utilities.progress import Cancel, Progress, report, watched
+from branchnet.utilities.tables import html_table
+from branchnet.utilities.text import quantity
 
 # Junction losses above this share of the pumping power are worth a warning.
 _LOSSES_MATTER = 0.05

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, Mask, sums, unit_rows
 from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.traversal import chain_ends, depth_first, parents_among
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, Mask, sums, unit_rows
 
 
 class Side(NamedTuple):

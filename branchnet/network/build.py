@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, Mask, finite, positive, positive_number
 from branchnet.errors import InputError, located, some_of, unknown
 from branchnet.network.traversal import depth_first
 from branchnet.network.tree import Tree, require_distinct_places
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, Mask, finite, positive, positive_number
 
 # A stated total may differ from the sum of the outlets' flows by this share: rounding in a table.
 _TOTAL_TOLERANCE = 1e-4

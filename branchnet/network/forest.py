@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows
 from branchnet.network.network import Network
 from branchnet.network.tree import Tree
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, unit_rows
 
 AnyNetwork = TypeVar("AnyNetwork", bound=Network)
 

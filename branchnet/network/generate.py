@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, positive, positive_number, whole_number
 from branchnet.errors import InputError
 from branchnet.network.build import as_point
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, positive, positive_number, whole_number
 
 # The angle between two equal daughters: between the laminar and the turbulent optimum.
 _FORK = np.radians(64)

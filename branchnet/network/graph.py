@@ -6,10 +6,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, finite, sums
 from branchnet.errors import InputError
-from branchnet.memory import collector_paused
 from branchnet.network.network import Network
+from branchnet.utilities.arrays import Floats, Ints, finite, sums
+from branchnet.utilities.memory import collector_paused
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

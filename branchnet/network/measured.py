@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, sums
 from branchnet.errors import located
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
@@ -20,6 +19,7 @@ from branchnet.network.tree import Tree
 from branchnet.physics.channel import size_channels
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.off_optimum import finite_power
+from branchnet.utilities.arrays import Floats, Ints, sums
 
 
 class Measured(NamedTuple):

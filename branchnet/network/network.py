@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.network.paths import Paths
 from branchnet.network.traversal import into_and_out_of, longest_paths
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 
 # A part of a channel smaller than this share is left out.
 _SLIVER = 1e-8

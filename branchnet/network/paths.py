@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 from branchnet.network.traversal import longest_paths, parts
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
 
 # In radians: a smaller turn is rounding, and a larger one is a corner of its own.
 _STRAIGHT, _MITRE = 1e-6, np.radians(46)

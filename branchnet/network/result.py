@@ -7,10 +7,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.memory import collector_paused
 from branchnet.network.network import Network
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.memory import collector_paused
+from branchnet.utilities.progress import checkpoint
 
 _ROWS_AT_ONCE = 20_000
 

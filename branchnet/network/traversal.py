@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import light_kernel
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import light_kernel
 
 
 @light_kernel

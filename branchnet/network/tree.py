@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError
 from branchnet.network.network import Network
 from branchnet.network.traversal import depth_first, parents_among, sum_below
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 # Fixed nodes closer than this share of the design's size are at one place.
 SAME_PLACE = 1e-9

@@ -8,13 +8,13 @@ import networkx as nx
 import numpy as np
 
 from branchnet.errors import InputError, some_of, unknown
-from branchnet.memory import collector_paused
 from branchnet.network.network import channel_name
 from branchnet.network.schema import EDGE_UNITS, GRAPH_NUMBERS, KINDS, MEASURED_NUMBERS
 from branchnet.physics.channel import REGIMES
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
-from branchnet.progress import checkpoint
+from branchnet.utilities.memory import collector_paused
+from branchnet.utilities.progress import checkpoint
 
 _TABLES_OF_NUMBERS = {
     "trim": ("rounds", "error"),

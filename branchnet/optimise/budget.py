@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
 from branchnet.optimise.arranger import Arranger
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
-from branchnet.progress import report
 from branchnet.requirements.budgets import Budget
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.progress import report
 
 # In logarithms: a budget is met this nearly.
 _MET = 2e-7

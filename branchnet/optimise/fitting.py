@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, sums
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.optimise.objective import Objective
 from branchnet.physics.model import ChannelModel
-from branchnet.progress import report
 from branchnet.requirements.budgets import hold_budgets
 from branchnet.requirements.flows import DELIVERED
 from branchnet.requirements.kinds import Verdict
@@ -23,6 +21,8 @@ from branchnet.sizing.rebalancing import rebalance_radii
 from branchnet.sizing.resistors import SlenderResistors, draw_sizes, seed_resistors, tidy_resistors
 from branchnet.sizing.sizer import minimise_power
 from branchnet.sizing.step import Constraint, Price, Sizing
+from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.progress import report
 
 # In ln R: how much wider and narrower than it was arranged a channel may get.
 MOST_WIDENING, _MOST_NARROWING = 1.2, 2.0

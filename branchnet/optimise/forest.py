@@ -7,7 +7,6 @@ from typing import Self
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.hydraulics.losses import Losses
 from branchnet.network.forest import side_by_side, twins, upstream_of, with_merges
 from branchnet.network.tree import Tree
@@ -18,6 +17,7 @@ from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized, sized_as_given
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import Floats
 
 # In its diameters: the least length of a shared outlet's own channel.
 _TAIL = 4.0

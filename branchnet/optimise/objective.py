@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import positive, positive_number
-from branchnet.defaults import DEFAULT_ALPHA, OUTLET_LENGTH
 from branchnet.errors import InputError
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.optimise.tubing import DRAIN, Tubing
@@ -18,6 +16,8 @@ from branchnet.requirements.budgets import BUDGETS, Budget
 from branchnet.requirements.kinds import list_requirements
 from branchnet.requirements.requirement import Asked, Requirement
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import positive, positive_number
+from branchnet.utilities.defaults import DEFAULT_ALPHA, OUTLET_LENGTH
 
 
 class Objective(NamedTuple):

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
 from branchnet.hydraulics.accuracy import Sensitivity, deviations, jets
 from branchnet.hydraulics.losses import along_paths, streams_of
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import Floats, Mask
 
 # It is enough when inertia moves no flow by more than this share, or it costs this much power.
 _STEADY, _MOST_COST = 0.08, 0.33

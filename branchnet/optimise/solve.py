@@ -6,7 +6,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from branchnet.changes import Change
 from branchnet.errors import NoLayoutError
 from branchnet.network.forest import Inlet
 from branchnet.network.tree import Tree
@@ -29,7 +28,8 @@ from branchnet.physics.model import ChannelModel
 from branchnet.requirements.budgets import Budget, PressureDrop
 from branchnet.sizing.catalogue import without_catalogue
 from branchnet.sizing.layout import Layout
-from branchnet.text import quantity, rounded_up
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import quantity, rounded_up
 
 # Up to this many outlets, every candidate tree is balanced in full before one is chosen.
 _FEW_OUTLETS = 30

@@ -5,7 +5,7 @@ Diameters are in um, for human red cells. `haematocrit` is that of the discharge
 
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.utilities.arrays import Floats
 
 # In m^3: the mean volume of the human red cell, for which the laws were fitted.
 HUMAN_CELL = 92e-18

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from branchnet.arrays import Floats, positive
 from branchnet.errors import InputError, counted
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.exponent import steepness_and_exponent
@@ -14,8 +13,9 @@ from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel, Friction
 from branchnet.physics.sizing import Sized, cheapest_radius
 from branchnet.physics.validity import Caveat, caveats
-from branchnet.tables import html_table
-from branchnet.text import quantity
+from branchnet.utilities.arrays import Floats, positive
+from branchnet.utilities.tables import html_table
+from branchnet.utilities.text import quantity
 
 # Channels sized at once: few enough that the work stays in the processor's cache.
 _BATCH = 4096

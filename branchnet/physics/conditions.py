@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
 from branchnet.physics import blood
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.laws import Formula
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.section import Section, section_of
+from branchnet.utilities.arrays import Floats, Mask
 
 
 def generalised_reynolds(fluid: Fluid, velocity: Floats, diameter: Floats) -> Floats:

@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.physics.turbulent import colebrook
+from branchnet.utilities.arrays import Floats
 
 
 def schmidt_laminar(reynolds: Floats, curvature_ratio: Floats) -> Floats:

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from branchnet.arrays import plain, positive, positive_number
 from branchnet.errors import InputError
 from branchnet.physics.channel import optimal_channel
 from branchnet.physics.conditions import generalised_reynolds
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.laminar import hanks
 from branchnet.physics.model import Friction, as_fluid
+from branchnet.utilities.arrays import plain, positive, positive_number
 
 
 class Scales(NamedTuple):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.laws import Formula
 from branchnet.physics.minimise import log_slopes
 from branchnet.physics.sizing import Sized, cheapest_radius, margin_at, margin_slope
+from branchnet.utilities.arrays import Floats
 
 # Second differences need a longer step than first ones to stay clear of rounding.
 _STEP = 1e-4

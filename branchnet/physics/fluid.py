@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from branchnet.arrays import positive_number
 from branchnet.errors import InputError, unknown
+from branchnet.utilities.arrays import positive_number
 
 FLOW_INDEX_RANGE = (0.05, 3.0)
 

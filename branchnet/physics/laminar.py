@@ -6,8 +6,8 @@
 import numpy as np
 from scipy.special import expit, log_expit
 
-from branchnet.arrays import Floats
 from branchnet.physics.roots import solve_rising
+from branchnet.utilities.arrays import Floats
 
 # Stands in for no yield stress where a logarithm is taken.
 _NO_PLUG = 1e-300

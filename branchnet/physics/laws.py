@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.physics import blood, curved, laminar, mains, packed, turbulent
+from branchnet.utilities.arrays import Floats
 
 NEWTONIAN = ("Newtonian",)
 ANY_FLUID = ("Newtonian", "power-law", "Bingham", "Herschel-Bulkley")

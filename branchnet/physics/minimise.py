@@ -5,9 +5,9 @@ Derivatives are central differences, so a correlation is only ever a function fo
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.laws import Formula
+from branchnet.utilities.arrays import Floats
 
 # Balances truncation against rounding, at about 1e-10 of the radius.
 _STEP = 2e-5

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from branchnet.arrays import Floats, positive_number
 from branchnet.errors import InputError
+from branchnet.utilities.arrays import Floats, positive_number
 
 # The first zero of the slope of Bessel's J1, which gives the slowest mode across a round channel.
 _ROUND_MODE = 1.8412

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Protocol, runtime_checkable
 
-from branchnet.arrays import Floats, positive, positive_number
 from branchnet.errors import InputError, unknown
 from branchnet.physics import user_law
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.laws import LAWS, Law, automatic_law
 from branchnet.physics.materials import wall_roughness
 from branchnet.physics.section import SHAPES
+from branchnet.utilities.arrays import Floats, positive, positive_number
 
 Friction = str | Callable[..., Any]
 JUNCTION_MODELS = ("built", "ideal")

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from branchnet.arrays import Floats, plain, positive, positive_number
 from branchnet.errors import InputError
 from branchnet.physics.channel import least_power, size_channels
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel
+from branchnet.utilities.arrays import Floats, plain, positive, positive_number
 
 
 class Shortcut(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.utilities.arrays import Floats
 
 VISCOUS, INERTIAL = 150.0, 1.75
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.minimise import minimise
 from branchnet.physics.sizing import Sized, margin_at, root_between
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 # Where to look for the transition, on each side of a channel's radius.
 _PROBES = np.array([0.25, 0.5, 1, 2, 4, 8])

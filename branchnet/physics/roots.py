@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.utilities.arrays import Floats, Ints
 
 # Convergence is quadratic, so the step after one this small is below rounding error.
 _LAST_STEP = 1e-9

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ellipe, zeta
 
-from branchnet.arrays import Floats, Mask
+from branchnet.utilities.arrays import Floats, Mask
 
 _ODD_FIFTH_POWERS = 31 / 32 * float(zeta(5))
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.roots import invert
+from branchnet.utilities.arrays import Floats, Ints
 
 # In ln R, from a Newtonian pipe's radius. Under a yield stress, some stresses have no radius.
 _REACH = 10.0

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.minimise import minimise, power_at
+from branchnet.utilities.arrays import Floats, Mask
 
 # How far from the first guess a radius is sought: a factor of 5e8 either way.
 _REACH = 20.0

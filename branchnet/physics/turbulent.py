@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import expit, log_expit, wrightomega
 
-from branchnet.arrays import Floats
 from branchnet.physics.laminar import herschel_bulkley
 from branchnet.physics.roots import solve_rising
+from branchnet.utilities.arrays import Floats
 
 _TWO_LOG10 = 2 / np.log(10)
 

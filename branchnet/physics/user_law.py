@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.errors import InputError, located, unknown
 from branchnet.physics.laws import Formula, Law, single_law
+from branchnet.utilities.arrays import Floats
 
 # What the function may ask for by name, after its first parameter, the Reynolds number.
 INPUTS = (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Mask
 from branchnet.errors import counted
 from branchnet.physics.conditions import Conditions
+from branchnet.utilities.arrays import Mask
 
 _QUANTITIES = {
     "reynolds": "Re",

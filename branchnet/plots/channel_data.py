@@ -5,12 +5,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.hydraulics.concentrations import is_mixture
-from branchnet.names import printable
 from branchnet.network.branching import Branching
 from branchnet.network.schema import EDGE_UNITS
-from branchnet.text import fitting_unit
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.names import printable
+from branchnet.utilities.text import fitting_unit
 
 _LABELS = {
     "reynolds": "Reynolds number",

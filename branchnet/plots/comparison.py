@@ -10,7 +10,7 @@ from branchnet.io.read.cfd_results import Comparison
 from branchnet.io.write.files import write_together
 from branchnet.plots.draw import picture_path, save_figure
 from branchnet.plots.panel import OWN_COLOUR
-from branchnet.text import fitting_unit
+from branchnet.utilities.text import fitting_unit
 
 _MOST_BARS = 16
 

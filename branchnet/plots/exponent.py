@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.physics.channel import Channel
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.plots.panel import REYNOLDS, Axis, Curve, Panel, broken_at_jumps, level, power_of_ten
 from branchnet.plots.subject import Subject, optimum, unit_model
+from branchnet.utilities.arrays import Floats
 
 _FLOWS = np.geomspace(1e4, 1e17, 390)
 _SPAN = (1e3, 1e9)

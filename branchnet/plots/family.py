@@ -13,10 +13,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from branchnet.errors import counted
 from branchnet.io.read.sweep_file import as_text
-from branchnet.names import printable
 from branchnet.plots.draw import save_figure
 from branchnet.plots.panel import OTHER_COLOURS
-from branchnet.text import fitting_unit, number
+from branchnet.utilities.names import printable
+from branchnet.utilities.text import fitting_unit, number
 
 Row = Mapping[str, Any]
 _SEED = "network.seed"

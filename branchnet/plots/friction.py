@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
-from branchnet.arrays import Floats
 from branchnet.physics import laminar, turbulent
 from branchnet.physics.dimensionless import critical_reynolds
 from branchnet.plots.panel import REYNOLDS, Axis, Curve, Panel, broken_at_jumps, power_of_ten
 from branchnet.plots.subject import Subject
+from branchnet.utilities.arrays import Floats
 
 _SPAN = (1e2, 1e8)
 _FRICTION = Axis("friction_factor", "Darcy friction factor f")

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.defaults import DEFAULT_ALPHA
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.dimensionless import Scales, scales
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized, cheapest_radius
 from branchnet.plots.panel import Axis, Band, Curve, Panel, Patch, broken_at_jumps, level
 from branchnet.plots.subject import FLOW_SPAN, Subject, optimum, unit_model
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.defaults import DEFAULT_ALPHA
 
 _FLOW = Axis("dimensionless_flow", "Dimensionless flow Q̃", limits=FLOW_SPAN)
 _ROUGHNESS = Axis("dimensionless_roughness", "Dimensionless roughness ε̃", limits=(1e-2, 1e4))

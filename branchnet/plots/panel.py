@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
+from branchnet.utilities.arrays import Floats
 
 # family: one of an ordered set, coloured along a scale. other: unrelated to its neighbours.
 # faint: where the family member before it leaves its range. own, marks: the user's.

@@ -16,14 +16,14 @@ from branchnet.geometry.view import Geometry
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.summary import headline_figures
 from branchnet.io.write.svg import layout
-from branchnet.names import markup
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.plots import exponent, optimum, vasculature, waste
 from branchnet.plots.channel_data import channel_data, rounded
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
-from branchnet.text import fitting_unit, number, quantity
+from branchnet.utilities.names import markup
+from branchnet.utilities.text import fitting_unit, number, quantity
 
 
 def write(geometry: Geometry, path: Path) -> None:

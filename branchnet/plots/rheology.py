@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.plots.panel import Axis, Curve, Panel
 from branchnet.plots.subject import Subject
+from branchnet.utilities.arrays import Floats
 
 # Flow index and yield stress, for curves whose viscous stress is 1 at a shear rate of 1.
 _MODELS = {

@@ -7,8 +7,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.validation import require_designed
@@ -20,6 +18,8 @@ from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.plots.panel import Curve
 from branchnet.results.refreshing import refresh
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 
 # The dimensionless flows that charts span: optimal Re from about 20 to 2e7.
 FLOW_SPAN = (1e2, 1e12)

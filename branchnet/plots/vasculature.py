@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats
 from branchnet.geometry.capsules import Capsules
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.network.branching import Branching, Vessels
 from branchnet.plots.panel import Axis, Curve, Panel
-from branchnet.text import fitting_unit, quantity
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.text import fitting_unit, quantity
 
 _SAMPLES = 20_000
 _NEIGHBOURS = 16

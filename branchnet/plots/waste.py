@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.off_optimum import power_at_radius, shortcut
 from branchnet.plots.panel import Axis, Curve, Panel, Style
 from branchnet.plots.subject import Subject, optimum, unit_model
+from branchnet.utilities.arrays import Floats
 
 _ERRORS = np.linspace(-30, 30, 61)
 _WASTE = Axis("extra_power_percent", "Extra power (%)", log=False)

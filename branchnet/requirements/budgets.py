@@ -224,7 +224,15 @@ def advise_by_budget(text: str, asked: Mapping[str, Any]) -> str:
     if key is None:
         return text
     up, down = ("raise", "lower") if powers[key] > 0 else ("lower", "raise")
-    return text.replace("raise alpha", f"{up} {key}").replace("lower alpha", f"{down} {key}")
+    advice = {
+        "raise alpha": f"{up} {key}",
+        "lower alpha": f"{down} {key}",
+        "change the flow, alpha": f"change the flow, {key}",
+        "change the flow or alpha": f"change the flow or {key}",
+    }
+    for old, new in advice.items():
+        text = text.replace(old, new)
+    return text
 
 
 def hold_budgets(requirements: Iterable[Requirement], evaluation: Evaluation) -> list[Requirement]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from branchnet.changes import Change
 from branchnet.geometry.inspection import Finding, Place
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.requirements.requirement import Asked, Outcome, Requirement
-from branchnet.text import rounded_down
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import rounded_down
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
-from branchnet.changes import Change
 from branchnet.geometry.inspection import finding
 from branchnet.hydraulics.accuracy import WIDE_BAND
 from branchnet.hydraulics.concentrations import unevenness
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.physics.mixing import Mixing
 from branchnet.requirements.requirement import Asked, Outcome, Requirement
-from branchnet.text import percentage
+from branchnet.utilities.arrays import Floats, Mask
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import percentage
 
 # How far a balanced design's flows and mixtures may be from their targets, as a share.
 DELIVERED = 1e-3

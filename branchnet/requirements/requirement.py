@@ -6,13 +6,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.changes import Change
 from branchnet.geometry.inspection import Finding, finding
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.sizing.step import Step
-from branchnet.text import measure, rounded_down, rounded_up
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import measure, rounded_down, rounded_up
 
 
 class Asked(NamedTuple):

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 
-from branchnet.changes import Change
 from branchnet.errors import counted
 from branchnet.geometry.inspection import Finding
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.requirements.requirement import Asked, Outcome, Requirement
-from branchnet.text import breach, rounded_down
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import breach, rounded_down
 
 _RULES = ("margin", "clearance", "min_angle", "min_length", "min_bend_radius")
 _OF_A_PROCESS = ("min_width", "min_wall", "min_roof", "min_floor")

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.changes import Change
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.shear import log_radius_for_shear
 from branchnet.requirements.requirement import Asked, Outcome, Requirement, word_value
 from branchnet.sizing.step import Price, Step
-from branchnet.text import rounded_down, rounded_up
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import rounded_down, rounded_up
 
 # As a share of a stress: sizes aim this far inside the window, to stay there through rounding.
 _SPARE = 1e-4

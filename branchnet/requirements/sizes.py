@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from branchnet.arrays import sums
-from branchnet.changes import Change
 from branchnet.geometry.inspection import finding
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.requirements.requirement import Outcome, Requirement
 from branchnet.sizing.links import LEAD, greatest_of_each
 from branchnet.sizing.step import Price, Step
+from branchnet.utilities.arrays import sums
+from branchnet.utilities.changes import Change
 
 # As a share: a radius this near a listed one is that one.
 _LISTED = 1e-6

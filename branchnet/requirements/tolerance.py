@@ -6,8 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from branchnet.arrays import Floats, vector_sums
-from branchnet.changes import Change
 from branchnet.geometry.inspection import Finding, Place
 from branchnet.hydraulics.accuracy import WIDE_BAND
 from branchnet.hydraulics.evaluation import Evaluation
@@ -15,7 +13,9 @@ from branchnet.hydraulics.robustness import BenchErrors
 from branchnet.requirements.requirement import Asked, Outcome, Requirement
 from branchnet.sizing.linear import Linear
 from branchnet.sizing.step import Price, Step
-from branchnet.text import percentage, quantity, rounded_down, rounded_up
+from branchnet.utilities.arrays import Floats, vector_sums
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import percentage, quantity, rounded_down, rounded_up
 
 # The share of the band that the sizer aims at: at most, at least, and before a layout is drawn.
 _GREATEST_AIM, _LEAST_AIM, _FIRST_AIM = 0.96, 0.4, 0.75

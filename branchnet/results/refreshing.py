@@ -10,7 +10,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.errors import InputError
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.hydraulics.given import follow_edited_radii
@@ -21,6 +20,7 @@ from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.requirements.kinds import read_stored
 from branchnet.results.review import review, store_totals
+from branchnet.utilities.arrays import Floats
 
 # As a share: a stored figure this near to a fresh one differs only by rounding.
 _SAME = 1e-6

@@ -18,7 +18,7 @@ from branchnet.physics.validity import Caveat
 from branchnet.requirements.budgets import advise_by_budget
 from branchnet.requirements.kinds import Verdict, list_requirements
 from branchnet.requirements.requirement import Asked
-from branchnet.text import percentage, quantity
+from branchnet.utilities.text import percentage, quantity
 
 MOST_TOUCHES_LISTED = 10_000
 # A split that a usual error moves by more than this share is fragile.

@@ -7,13 +7,13 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from branchnet.arrays import row_lengths
-from branchnet.changes import Change
 from branchnet.errors import NoLayoutError, some_of
 from branchnet.hydraulics.losses import straight_drop
 from branchnet.network.tree import Tree
 from branchnet.routing.problem import RoutingProblem
-from branchnet.text import quantity, rounded_down, rounded_up
+from branchnet.utilities.arrays import row_lengths
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import quantity, rounded_down, rounded_up
 
 # Channels overlap at junctions and regain pressure there, so a bound must be passed by a factor.
 # A chip's near miss is left to its router, which finds a remedy and tries it.

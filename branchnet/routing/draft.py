@@ -6,7 +6,6 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, least_of_each, row_lengths
 from branchnet.network.forest import side_by_side, twins, upstream_of, with_merges
 from branchnet.network.network import Network
 from branchnet.network.traversal import (
@@ -17,6 +16,7 @@ from branchnet.network.traversal import (
     sum_below,
 )
 from branchnet.routing.space import Fitting
+from branchnet.utilities.arrays import Floats, Ints, Mask, least_of_each, row_lengths
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,8 +5,6 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats
-from branchnet.changes import Change
 from branchnet.errors import NoLayoutError, counted
 from branchnet.geometry.inspection import Inspector
 from branchnet.optimise.fitting import MOST_WIDENING, Room
@@ -15,7 +13,9 @@ from branchnet.routing.draft import Draft
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.space import FreeSpace
 from branchnet.sizing.layout import Layout
-from branchnet.text import place, quantity, rounded_down
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import place, quantity, rounded_down
 
 # Of the room that is measured: the rest is kept for what a wider channel newly comes near.
 _USED_ROOM = 0.9

@@ -10,26 +10,26 @@ import heapq
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, row_lengths, sums
-from branchnet.changes import ALL_FLOWS, Change
 from branchnet.errors import NoLayoutError, counted
 from branchnet.geometry.capsules import Capsules, Index
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.network import build
 from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import starting_model
-from branchnet.progress import report
 from branchnet.routing.faults import count_faults
 from branchnet.routing.ports import deepened
 from branchnet.routing.problem import WIDER_TWIG, first_space
 from branchnet.routing.space import DesignRequest, TissueSamples
 from branchnet.routing.vessels import RoutedVessels, route_vessels
-from branchnet.text import quantity
 from branchnet.transport.oxygen import Oxygen, oxygen_in
 from branchnet.transport.tissue import Tissue
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums
+from branchnet.utilities.changes import ALL_FLOWS, Change
+from branchnet.utilities.progress import report
+from branchnet.utilities.text import quantity
 
 _MOST_ROUNDS, _PATIENCE = 40, 6
 # The first round has this share of the sites that Krogh's cylinders would need.

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints
 from branchnet.geometry.arcs import ARC_STEP, as_points
-from branchnet.work import spend_work
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.work import spend_work
 
 # What rounding a right angle saves, in radii. The arc is drawn as chords.
 _CHORDS = math.ceil(90 / ARC_STEP - 1e-6)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, row_lengths
 from branchnet.errors import InputError, NoLayoutError
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.routing.roadmap import Roadmap
-from branchnet.text import place, quantity
+from branchnet.utilities.arrays import Floats, row_lengths
+from branchnet.utilities.text import place, quantity
 
 _PORT_CANDIDATES, _SAMPLES = 60, 40_000
 # Behind a port the domain should be this share as deep as it is anywhere, which rules out a slab's

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats
 from branchnet.errors import InputError, counted, some_of
 from branchnet.geometry.capsules import Capsules
-from branchnet.geometry.domain import Domain
-from branchnet.geometry.shapes import Box
+from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.domains.shapes import Box
 from branchnet.network.forest import Supplies, share_of_first, star_from
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.optimise.objective import Objective
@@ -22,7 +21,8 @@ from branchnet.routing.ports import chosen_port
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.sites import Sites, spread_sites
 from branchnet.routing.space import DesignRequest, FreeSpace, TissueSamples
-from branchnet.text import place
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.text import place
 
 # A balanced twig and trunk can be this much wider than the free optimum, so room is sought for it.
 WIDER_TWIG, WIDER_TRUNK = 1.25, 1.12

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.network.traversal import parts
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths
 
 NEIGHBOURS = 14  # Fewer leave a graph in space without straight ways across it.
 TIGHTNESS = 6.0  # A link with next to no room counts this many times longer.

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Mask, row_lengths, unit_rows, vector_sums
 from branchnet.errors import InputError, NoLayoutError
 from branchnet.geometry.capsules import Capsules, Index
-from branchnet.geometry.domain import Domain
-from branchnet.progress import report
+from branchnet.geometry.domains.domain import Domain
 from branchnet.routing.draft import Draft
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.space import Demand, FreeSpace, TissueSamples
-from branchnet.text import quantity
+from branchnet.utilities.arrays import Floats, Mask, row_lengths, unit_rows, vector_sums
+from branchnet.utilities.progress import report
+from branchnet.utilities.text import quantity
 
 # Samples of tissue for each site: to place it, to measure what it serves, and to draw its vessels.
 _TO_PLACE, _TO_MEASURE, _TO_PULL = 40, 150, 80

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
 from branchnet.hydraulics.losses import Losses, along_paths, losses, terms_of, to_hold
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.channel import optimal_sizes
@@ -14,6 +13,7 @@ from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
 from branchnet.physics.sizing import Sized, margin_at, margin_slope, regime_at
 from branchnet.routing.draft import Draft
+from branchnet.utilities.arrays import Floats, Mask
 
 # In ln R: a channel this much wider has only the gradient that its yield stress asks for.
 _FAR_WIDER = 12.0

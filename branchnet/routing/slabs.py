@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats
-from branchnet.geometry.domain import Domain
-from branchnet.geometry.shapes import Polygon, outline_of
+from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.domains.shapes import Polygon, outline_of
 from branchnet.network.tree import Tree
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import starting_model
 from branchnet.routing.problem import WIDER_TWIG, first_space
 from branchnet.routing.space import DesignRequest
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import Floats
 
 # A slab is at most this share as thick as it is wide.
 _FLAT = 0.25

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import section_reach
 from branchnet.network.forest import Inlet
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
+from branchnet.utilities.arrays import Floats
 
 # The relative demand for flow at (n, 3) points.
 Demand = Callable[[Floats], Floats]

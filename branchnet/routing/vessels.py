@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.network.tree import Tree
 from branchnet.optimise.objective import Objective
 from branchnet.routing.bounds import require_possible
@@ -14,6 +13,7 @@ from branchnet.routing.problem import problem_of
 from branchnet.routing.router import Routed
 from branchnet.routing.slabs import plane_of
 from branchnet.routing.space import DesignRequest, FreeSpace
+from branchnet.utilities.arrays import Floats
 
 
 class RoutedVessels(NamedTuple):

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, sums
 from branchnet.hydraulics.losses import Losses
 from branchnet.network.network import Network
 from branchnet.network.paths import Paths
@@ -12,6 +11,7 @@ from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel, SizeLimit
 from branchnet.physics.sizing import regime_at, sized_as_given
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import Floats, Ints, sums
 
 # In ln R: a size this near to a listed one is that one, but for rounding.
 _SAME_SIZE = 1e-9

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, sums
 from branchnet.hydraulics.concentrations import mixture_sensitivity
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads
 from branchnet.hydraulics.response import Response
@@ -19,6 +18,7 @@ from branchnet.physics.sizing import Sized
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import LinkSizes, Ranges
 from branchnet.sizing.symmetry import label_alike
+from branchnet.utilities.arrays import Floats, Ints, sums
 
 # In its dynamic pressures: about the most that a channel loses by its own speed, at its two ends.
 # A slow branch loses more, but by the speed of its feed, whatever its own size.

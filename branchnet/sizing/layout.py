@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.hydraulics.losses import Losses, built_losses, losses
 from branchnet.network.network import Network
 from branchnet.physics.channel import exact_radius
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.sizing import Sized
+from branchnet.utilities.arrays import Floats
 
 
 class Layout(NamedTuple):

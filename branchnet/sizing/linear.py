@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from branchnet.arrays import Floats, Ints, counted_out, sums
+from branchnet.utilities.arrays import Floats, Ints, counted_out, sums
 
 
 @dataclass(frozen=True)

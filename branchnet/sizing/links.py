@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, sums
+from branchnet.utilities.arrays import Floats, Ints, Mask, sums
 
 LEAD, RESISTOR = 0, 1
 

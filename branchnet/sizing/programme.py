@@ -10,8 +10,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from branchnet.arrays import Floats, Ints, sums
 from branchnet.sizing.linear import Linear, stack_rows
+from branchnet.utilities.arrays import Floats, Ints, sums
 
 _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 # A row that is passed by less than this is kept, but for rounding.

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, sums
 from branchnet.network.network import Network
 from branchnet.network.paths import Paths
 from branchnet.physics.model import ChannelModel
@@ -15,6 +14,7 @@ from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import LinkSizes, Ranges, greatest_of_each
 from branchnet.sizing.sizer import rebalance
 from branchnet.sizing.step import Constraint
+from branchnet.utilities.arrays import Floats, Ints, sums
 
 # In ln R. So small a step at a site is no use, and its loss changes too sharply to balance.
 _EVEN = 0.01

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from branchnet.arrays import Ints, Mask
 from branchnet.hydraulics.losses import Losses
 from branchnet.physics.sizing import Sized
 from branchnet.sizing.circuit import Drawn
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import LEAD, RESISTOR, LinkSizes
 from branchnet.sizing.step import Price, Step
+from branchnet.utilities.arrays import Ints, Mask
 
 # A step of over this much in ln R has so many necks, each this many of the last one's widths long.
 _NEEDS_NECKS, _NECKS, _NECK_LENGTH = 0.35, 4, 0.7

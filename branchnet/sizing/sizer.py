@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.physics.roots import Anderson
-from branchnet.progress import checkpoint
 from branchnet.sizing.circuit import Circuit, Drawn
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import LEAD, RESISTOR, LinkSizes, Ranges
 from branchnet.sizing.step import Constraint, MoveLimits, Sizing, Step
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.progress import checkpoint
 
 _MOST_STEPS = 60
 # In ln R: the longest step that the linear model bears. A length may change this many times more.

@@ -15,13 +15,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, sums
 from branchnet.network.traversal import longest_paths
 from branchnet.sizing.circuit import Circuit
 from branchnet.sizing.linear import Linear
 from branchnet.sizing.links import LEAD, RESISTOR, LinkSizes, Ranges
 from branchnet.sizing.programme import Programme, Solution
-from branchnet.work import spend_work
+from branchnet.utilities.arrays import Floats, Ints, sums
+from branchnet.utilities.work import spend_work
 
 # In seconds of work: a step's own, and that of each term in its rows.
 _WORK_A_STEP, _WORK_A_TERM = 4e-3, 4e-6

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Ints, sums
 from branchnet.network.network import Network
+from branchnet.utilities.arrays import Ints, sums
 
 # Numbers that agree to about this share are the same.
 _ALIKE = 1e-6

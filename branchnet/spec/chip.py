@@ -3,12 +3,12 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-from branchnet import limits
-from branchnet.arrays import positive_number
 from branchnet.chips.chip import BLOCKS, PORT_KINDS, STYLES, WELL_PLATES, Chip, Process, wells
 from branchnet.errors import InputError, located, unknown
 from branchnet.geometry.rules import Rules
 from branchnet.spec.schema import ChipTable, names_a_plate
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import positive_number
 
 _DEFAULT_MARGIN = 1e-3
 _SIZES = [f"{part}_diameter" for part in ("port", "inlet", "outlet", "chamber")]

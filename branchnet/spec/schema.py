@@ -16,11 +16,11 @@ from pydantic import (
     model_validator,
 )
 
-from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located, unknown
 from branchnet.physics.fluid import Fluid
 from branchnet.spec.units import KINDS, to_si, unit_factor
 from branchnet.transport.tissue import Tissue
+from branchnet.utilities.defaults import OUTLET_LENGTH
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any, cast
 
 from branchnet.errors import BranchnetError, InputError
-from branchnet.names import from_system
 from branchnet.spec.numerals import LONGEST, split_quantity
+from branchnet.utilities.names import from_system
 
 MILLIMETRES = 1000.0
 # No quantity is this large, and products of a few such do not overflow.

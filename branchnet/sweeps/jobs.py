@@ -15,7 +15,7 @@ from branchnet import __version__
 from branchnet.errors import BranchnetError, InfeasibleError, InputError
 from branchnet.io.read.reading import named_file
 from branchnet.io.read.sweep_file import Member, with_leaves
-from branchnet.notices import logged_warnings
+from branchnet.utilities.notices import logged_warnings
 from branchnet.workflow.saving import formats_of, save
 
 FIGURES = ("power", "pumping_power", "volume", "alpha", "pressure_drop", "min_radius", "max_radius")

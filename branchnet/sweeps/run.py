@@ -9,21 +9,21 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from branchnet import limits
-from branchnet.arrays import whole_number
 from branchnet.errors import InputError, counted, located
 from branchnet.io.own_inputs import one_run
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.reading import read_bytes
 from branchnet.io.read.sweep_file import Member, members_of
 from branchnet.io.write.files import PathLike
-from branchnet.progress import Cancel, Progress, report, watched
 from branchnet.sweeps import records
 from branchnet.sweeps.cluster import Cluster, lost_scheduler
 from branchnet.sweeps.jobs import Job, Outcome
 from branchnet.sweeps.processes import Processes
 from branchnet.sweeps.summary import Sweep
-from branchnet.threads import usable_cores
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import whole_number
+from branchnet.utilities.progress import Cancel, Progress, report, watched
+from branchnet.utilities.threads import usable_cores
 from branchnet.workflow.saving import chosen_formats, folder_for
 
 # Each worker's next job is ready for it, and no more are held in memory.

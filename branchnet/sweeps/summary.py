@@ -9,10 +9,10 @@ from typing import Any
 from branchnet.errors import counted
 from branchnet.io.read.sweep_file import Member, as_text
 from branchnet.io.write.files import write_rows, write_together
-from branchnet.names import as_cell, printable
 from branchnet.sweeps.jobs import FIGURES, Outcome
-from branchnet.tables import aligned, html_picture, html_table
-from branchnet.text import quantity
+from branchnet.utilities.names import as_cell, printable
+from branchnet.utilities.tables import aligned, html_picture, html_table
+from branchnet.utilities.text import quantity
 
 TABLE, PLOT = "summary.csv", "power_volume.svg"
 _SHOWN = {"power": "W", "pumping_power": "W", "volume": "m^3", "pressure_drop": "Pa"}

@@ -8,7 +8,7 @@ import signal
 import threading
 from typing import Any, BinaryIO
 
-from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
+from branchnet.utilities.defaults import OBJECTS_BETWEEN_COLLECTIONS
 
 
 def serve() -> None:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from branchnet.arrays import Floats, Ints, least_of_each, row_lengths
 from branchnet.geometry.capsules import Capsules, Index
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.network.network import Network
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats, Ints, least_of_each, row_lengths
+from branchnet.utilities.progress import checkpoint
 
 # A cell with less of the domain than this is left out, since it would only slow the solver.
 _SLIVER = 0.02

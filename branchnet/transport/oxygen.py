@@ -12,18 +12,18 @@ import pyamg
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from branchnet import limits
-from branchnet.arrays import Floats, sums
 from branchnet.errors import InputError
 from branchnet.geometry.capsules import Capsules, Index
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
 from branchnet.network.network import Network
-from branchnet.progress import checkpoint, report
-from branchnet.tables import html_table
-from branchnet.text import number, quantity
 from branchnet.transport.grid import Grid, Lattice, Walls, tissue_bounds
 from branchnet.transport.sources import Sources
 from branchnet.transport.tissue import Tissue
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.progress import checkpoint, report
+from branchnet.utilities.tables import html_table
+from branchnet.utilities.text import number, quantity
 
 # By default the tissue's reach spans this many cells, within these counts of cells.
 _CELLS_A_REACH, _USUAL_CELLS = 4.0, (30_000, 400_000)

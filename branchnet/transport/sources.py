@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from branchnet.arrays import Floats, Ints, counted_out, sums, unit_rows
-from branchnet.geometry.lumen import frames_along
+from branchnet.geometry.solids.lumen import frames_along
 from branchnet.network.network import Network
 from branchnet.transport.grid import Grid
+from branchnet.utilities.arrays import Floats, Ints, counted_out, sums, unit_rows
 
 # In cells: interpolation misses the peak on a ring by this much of the slope there, on average.
 _MISSED_PEAK = 1 / 6

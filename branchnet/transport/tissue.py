@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, positive_number
 from branchnet.errors import InputError, unknown
+from branchnet.utilities.arrays import Floats, positive_number
 
 CELLS = {
     # Ahluwalia (2017), doi:10.1038/srep42113.

@@ -15,8 +15,8 @@ from branchnet.requirements.kinds import Verdict, list_requirements, read_stored
 from branchnet.requirements.requirement import Asked
 from branchnet.results.refreshing import evaluate_stored, refresh
 from branchnet.spec.schema import RulesTable, validated
-from branchnet.tables import aligned, html_table
-from branchnet.text import breach, percentage
+from branchnet.utilities.tables import aligned, html_table
+from branchnet.utilities.text import breach, percentage
 
 _LAW_IS_GONE = (
     "the friction law was a Python function, of which a file holds only the name; check the "

@@ -9,13 +9,13 @@ from itertools import product
 
 import numpy as np
 
-from branchnet.defaults import OBJECTS_BETWEEN_COLLECTIONS
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.optimise.topology import balanced_anneal
 from branchnet.optimise.topology.anneal import Annealer, Candidate, SearchState
 from branchnet.optimise.topology.bisection import bisect
 from branchnet.optimise.topology.regraft import sweep
 from branchnet.optimise.topology.weights import tabulate
+from branchnet.utilities.defaults import OBJECTS_BETWEEN_COLLECTIONS
 
 
 def compile_ahead() -> None:

@@ -5,7 +5,7 @@ import networkx as nx
 from branchnet.errors import BranchnetError
 from branchnet.io.write.summary import headline_figures
 from branchnet.results.refreshing import refresh
-from branchnet.tables import html_picture, html_table
+from branchnet.utilities.tables import html_picture, html_table
 
 # A larger drawing would take megabytes of the notebook.
 _MOST_DRAWN = 5000

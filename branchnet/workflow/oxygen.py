@@ -7,9 +7,9 @@ import networkx as nx
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.network.validation import require_designed
-from branchnet.progress import Cancel, Progress, watched
 from branchnet.results.refreshing import refresh
 from branchnet.transport.oxygen import Oxygen
+from branchnet.utilities.progress import Cancel, Progress, watched
 
 
 def oxygen(

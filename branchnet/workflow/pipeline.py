@@ -8,8 +8,6 @@ from typing import Any
 import networkx as nx
 from numpy.typing import ArrayLike
 
-from branchnet.changes import Change
-from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.io.own_inputs import one_run
 from branchnet.io.read.arguments import Arguments, Ports, read_ports, read_tree
@@ -17,12 +15,14 @@ from branchnet.io.read.design import Design
 from branchnet.io.read.design_file import parse_design
 from branchnet.io.read.nested import read_toml
 from branchnet.io.write.files import PathLike
-from branchnet.names import from_system
 from branchnet.network import build
 from branchnet.network.schema import EDGE_ATTRIBUTES, NODE_ATTRIBUTES
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.fluid import Fluid
-from branchnet.progress import Cancel, Progress, watched
+from branchnet.utilities.changes import Change
+from branchnet.utilities.defaults import OUTLET_LENGTH
+from branchnet.utilities.names import from_system
+from branchnet.utilities.progress import Cancel, Progress, watched
 from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from branchnet.changes import ALL_FLOWS, Change
 from branchnet.errors import BranchnetError, NoLayoutError
 from branchnet.io.read.design import Design
 from branchnet.optimise.solve import starting_model
 from branchnet.requirements.kinds import Verdict
 from branchnet.requirements.requirement import Outcome, word_value
-from branchnet.text import rounded_down, rounded_up
+from branchnet.utilities.changes import ALL_FLOWS, Change
+from branchnet.utilities.text import rounded_down, rounded_up
 from branchnet.workflow.unit_mistakes import unit_mistakes
 
 _SIZE_LIMITS = ("min_radius", "max_radius", "max_width")

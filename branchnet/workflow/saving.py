@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from branchnet.errors import InputError, unknown
 from branchnet.io.own_inputs import inputs_so_far, one_run
 from branchnet.io.write.files import PathLike, write_together
-from branchnet.progress import Cancel, Progress, report, watched
+from branchnet.utilities.progress import Cancel, Progress, report, watched
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from branchnet.changes import ALL_FLOWS, Change
 from branchnet.errors import InfeasibleError, InputError, NoLayoutError
 from branchnet.io.read.design import Design
-from branchnet.progress import quietly, report
 from branchnet.requirements.budgets import advise_by_budget
 from branchnet.requirements.kinds import Verdict
-from branchnet.work import OutOfWorkError, limit_work
+from branchnet.utilities.changes import ALL_FLOWS, Change
+from branchnet.utilities.progress import quietly, report
+from branchnet.utilities.work import OutOfWorkError, limit_work
 from branchnet.workflow.candidates import Candidate, list_candidates
 from branchnet.workflow.inlets import single_inlets, unused_inlets
 from branchnet.workflow.notebook import shown

@@ -3,8 +3,8 @@
 import networkx as nx
 
 from branchnet.io.write.summary import headline_figures
-from branchnet.names import printable
 from branchnet.results.refreshing import refresh
+from branchnet.utilities.names import printable
 
 
 def summary(graph: nx.DiGraph) -> str:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import Floats, positive_number, whole_number
 from branchnet.cfd.running import require_openfoam, run_case
 from branchnet.errors import InputError
 from branchnet.hydraulics.accuracy import corrections
@@ -21,14 +20,15 @@ from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import inlet_flows
 from branchnet.network.validation import require_designed
 from branchnet.physics.sizing import sized_as_given
-from branchnet.progress import Cancel, Progress, watched
 from branchnet.requirements.budgets import Budget
 from branchnet.requirements.kinds import list_requirements, read_stored
 from branchnet.requirements.requirement import Asked, Requirement
 from branchnet.results.refreshing import copy_network, evaluate_stored, refresh, renew_results
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.rebalancing import rebalance_radii
-from branchnet.text import percentage
+from branchnet.utilities.arrays import Floats, positive_number, whole_number
+from branchnet.utilities.progress import Cancel, Progress, watched
+from branchnet.utilities.text import percentage
 from branchnet.workflow.notebook import shown
 from branchnet.workflow.saving import export
 

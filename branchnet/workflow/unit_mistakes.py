@@ -9,7 +9,7 @@ from branchnet.network.tree import Tree
 from branchnet.physics.channel import size_channels
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
-from branchnet.text import number, quantity
+from branchnet.utilities.text import number, quantity
 
 # A network's size over its widest channel's diameter. A water main stays under the second.
 _THREADLIKE, _ANY_SIZE_THREADLIKE = 5e3, 1e6

@@ -20,7 +20,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 import branchnet as bn
 from branchnet.cfd.running import run_case
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.branching import Branching
 

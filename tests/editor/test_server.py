@@ -16,8 +16,8 @@ import pytest
 import trimesh
 
 import branchnet as bn
-from branchnet import limits
 from branchnet.editor.folder import templates
+from branchnet.utilities import limits
 from tests.editor.driving import Client, serving
 
 DESIGN = Path("work/pipes.toml")

@@ -8,9 +8,9 @@ from pytest import approx
 from scipy.spatial import KDTree
 
 import branchnet as bn
+from branchnet.geometry.domains.mending import mended
+from branchnet.geometry.domains.shapes import shadow_of
 from branchnet.geometry.drawing import view_of
-from branchnet.geometry.mending import mended
-from branchnet.geometry.shapes import shadow_of
 from branchnet.io.read.domain import stored_domain
 from tests import brute_force
 from tests.conftest import slow

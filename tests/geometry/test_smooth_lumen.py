@@ -6,10 +6,10 @@ from hypothesis import given, settings, strategies as st
 from pytest import approx
 
 import branchnet as bn
-from branchnet.geometry.lumen import lumen
-from branchnet.geometry.mesh import Edges, Mesh
-from branchnet.geometry.smooth_lumen import smooth_lumen
-from branchnet.geometry.untangling import untangled
+from branchnet.geometry.meshes.mesh import Edges, Mesh
+from branchnet.geometry.solids.lumen import lumen
+from branchnet.geometry.solids.smooth_lumen import smooth_lumen
+from branchnet.geometry.solids.untangling import untangled
 from branchnet.io.read.domain import geometry_of
 from tests import brute_force
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings, strategies as st
 from pytest import approx
 from scipy.spatial.transform import Rotation
 
-from branchnet.geometry.mending import mended
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.domains.mending import mended
+from branchnet.geometry.meshes.mesh import Mesh
 from tests import brute_force
 
 

@@ -16,7 +16,7 @@ import wntr
 from hypothesis import given, settings, strategies as st
 
 import branchnet as bn
-from branchnet.geometry.mending import mended
+from branchnet.geometry.domains.mending import mended
 from branchnet.io.read.design_file import parse_design
 from branchnet.io.read.given_tree import read_given_tree
 from branchnet.io.read.mesh_file import read_mesh

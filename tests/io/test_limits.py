@@ -12,12 +12,12 @@ import networkx as nx
 import pytest
 
 import branchnet as bn
-from branchnet import limits
 from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.nested import read_json, read_toml
 from branchnet.io.read.point_table import OUTLETS
 from branchnet.io.read.table_cells import read_table
 from branchnet.io.write.files import write_together
+from branchnet.utilities import limits
 from tests.conftest import ROOT, example
 
 STORED = ROOT / "tests/data/version_1"

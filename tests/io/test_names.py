@@ -11,7 +11,7 @@ import wntr
 from IPython.core.formatters import DisplayFormatter
 
 import branchnet as bn
-from branchnet.names import from_cell
+from branchnet.utilities.names import from_cell
 from branchnet.workflow.saving import FORMATS
 
 NAMES = [

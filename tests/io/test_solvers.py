@@ -11,7 +11,7 @@ from wntr.epanet.toolkit import ENepanet
 from wntr.epanet.util import EN
 
 import branchnet as bn
-from branchnet.names import identifiers
+from branchnet.utilities.names import identifiers
 from tests.conftest import INPUTS
 from tests.optimise.test_balance import designed
 

@@ -11,9 +11,9 @@ from scipy.optimize import approx_fprime
 
 import branchnet as bn
 from branchnet.geometry.arcs import round_corners
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.domains.shapes import Ball, Box
 from branchnet.geometry.rules import Rules
-from branchnet.geometry.shapes import Ball, Box
 from branchnet.network.build import Node, from_nodes, star, with_pressures
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.topology.search import SearchSettings

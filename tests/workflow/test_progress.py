@@ -60,7 +60,7 @@ def test_watching_changes_nothing_and_ends_with_the_call():
 
 
 def test_a_pipe_gets_no_progress(command, monkeypatch):
-    monkeypatch.setattr("branchnet.progress._SECONDS_BETWEEN_NOTICES", 0.0)
+    monkeypatch.setattr("branchnet.utilities.progress._SECONDS_BETWEEN_NOTICES", 0.0)
     monkeypatch.setattr("branchnet.cli.bar._DELAY", 0.0)
     status, _, err = command("design", ROOT / "examples/perfusion_3d.toml", "--formats", "json")
     assert status == 0
@@ -68,7 +68,7 @@ def test_a_pipe_gets_no_progress(command, monkeypatch):
 
 
 def test_any_count_of_threads_gives_one_result(monkeypatch):
-    monkeypatch.setattr("branchnet.threads._ROWS_A_PART", 50)
+    monkeypatch.setattr("branchnet.utilities.threads._ROWS_A_PART", 50)
 
     def written(count):
         monkeypatch.setenv("BRANCHNET_THREADS", count)

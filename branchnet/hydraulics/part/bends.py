@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
 from branchnet.hydraulics.part.streams import Streams
+from branchnet.utilities.arrays import Floats
 
 # In radians. The two legs of a sharper corner overlap too far for any formula.
 SHARPEST_CORNER = np.radians(155)

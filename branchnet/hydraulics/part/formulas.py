@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.utilities.arrays import Floats, Ints
 
 
 @cache

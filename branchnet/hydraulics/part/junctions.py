@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums, vector_sums
 from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
 from branchnet.hydraulics.part.streams import Streams
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, vector_sums
 
 # As a share of the length over which a profile develops.
 _SKEW_LASTS = 0.5

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, sums
 from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
 from branchnet.hydraulics.part.streams import TURBULENT_ENERGY, Streams
 from branchnet.physics.section import built_section
+from branchnet.utilities.arrays import Floats, Ints, sums
 
 # In dynamic pressures. Laminar: the extra drop while the profile develops (Shah and London 1978).
 # Turbulent: a sharp-edged entrance (Crane TP-410).

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, sums, unit_rows
 from branchnet.network.network import Network
 from branchnet.network.paths import Paths
 from branchnet.network.traversal import meeting_pairs
 from branchnet.physics.conditions import Conditions
+from branchnet.utilities.arrays import Floats, Ints, Mask, sums, unit_rows
 
 # Two channels in series whose sizes differ by less than this share are one run.
 _SAME_SIZE = 0.01

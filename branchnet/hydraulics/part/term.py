@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchnet.arrays import Floats, sums
 from branchnet.hydraulics.part import bends, junctions, ports
 from branchnet.hydraulics.part.formulas import FittedFormula
 from branchnet.hydraulics.part.streams import Streams
+from branchnet.utilities.arrays import Floats, sums
 
 # However deep a run is buried, or however much pressure it regains, it keeps this share of its
 # friction. The solvers need every drop to be positive.

@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from branchnet.arrays import positive, positive_number
-from branchnet.changes import Change
 from branchnet.chips.chip import Chip
 from branchnet.chips.processes import with_process_section
-from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.io.read import requests
 from branchnet.io.read.design import Design
@@ -30,6 +27,9 @@ from branchnet.requirements.budgets import BUDGETS
 from branchnet.routing.space import DesignRequest
 from branchnet.spec import schema
 from branchnet.spec.chip import plate_wells
+from branchnet.utilities.arrays import positive, positive_number
+from branchnet.utilities.changes import Change
+from branchnet.utilities.defaults import OUTLET_LENGTH
 
 
 class Arguments(NamedTuple):

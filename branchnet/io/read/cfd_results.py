@@ -11,9 +11,9 @@ from branchnet.errors import InputError
 from branchnet.io.read.nested import read_json
 from branchnet.io.read.reading import read_text
 from branchnet.io.write.files import PathLike
-from branchnet.limits import TABLE_BYTES
-from branchnet.tables import aligned, html_table
-from branchnet.text import quantity
+from branchnet.utilities.limits import TABLE_BYTES
+from branchnet.utilities.tables import aligned, html_table
+from branchnet.utilities.text import quantity
 
 # The mesh's volume is the lumen's within this share, unless snappyHexMesh went astray.
 _SAME_VOLUME = 0.02

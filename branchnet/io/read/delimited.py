@@ -7,10 +7,10 @@ from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from branchnet import limits
 from branchnet.errors import InputError, located
 from branchnet.io.read.headers import TableForm
 from branchnet.io.read.reading import read_text
+from branchnet.utilities import limits
 
 # The header is among this many first rows.
 TITLE_ROWS = 100

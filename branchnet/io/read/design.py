@@ -6,10 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import positive_number
 from branchnet.chips.chip import Chip
-from branchnet.defaults import OUTLET_LENGTH
 from branchnet.errors import InputError, located
 from branchnet.io.read.inlets import fed_by
 from branchnet.network.forest import Inlet
@@ -27,8 +24,11 @@ from branchnet.spec.schema import (
     ToleranceTable,
     TubingTable,
 )
-from branchnet.text import quantity
 from branchnet.transport.tissue import Tissue
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import positive_number
+from branchnet.utilities.defaults import OUTLET_LENGTH
+from branchnet.utilities.text import quantity
 
 _USUALLY_FED = 0.99
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import positive_number
 from branchnet.chips.chambers import flows_for_shear
 from branchnet.chips.chip import Chip
 from branchnet.chips.processes import with_process_section
@@ -36,6 +35,7 @@ from branchnet.spec.schema import (
     Units,
     validated,
 )
+from branchnet.utilities.arrays import positive_number
 
 
 def parse_design(data: Mapping[str, Any], folder: Path) -> Design:

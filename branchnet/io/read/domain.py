@@ -10,13 +10,11 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from branchnet import limits
-from branchnet.arrays import Floats, finite, positive_number
 from branchnet.chips.view import ChipGeometry
 from branchnet.errors import InputError, located
-from branchnet.geometry.domain import Domain
-from branchnet.geometry.mending import mended
-from branchnet.geometry.shapes import Ball, Box, Cylinder, Polygon, Shape, Surface
+from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.domains.mending import mended
+from branchnet.geometry.domains.shapes import Ball, Box, Cylinder, Polygon, Shape, Surface
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.headers import TableForm
 from branchnet.io.read.masks import read_mask
@@ -27,6 +25,8 @@ from branchnet.io.read.table_cells import table_of
 from branchnet.routing.space import Demand
 from branchnet.spec.schema import DomainTable, RegionTable, validated
 from branchnet.spec.units import unit_factor
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, finite, positive_number
 
 _SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh", "mask")
 _DEMAND_NEIGHBOURS = 8

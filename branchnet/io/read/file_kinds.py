@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from branchnet import limits
 from branchnet.errors import InputError
 from branchnet.io.read.reading import read_bytes
+from branchnet.utilities import limits
 
 _SNIFFED = 8192
 _DAMAGE = zipfile.BadZipFile, ValueError, NotImplementedError, OverflowError, OSError

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, sums
 from branchnet.errors import InputError, located, some_of
 from branchnet.io.read import point_table
 from branchnet.io.read.headers import END_COLUMNS, TableForm
@@ -16,10 +14,12 @@ from branchnet.io.read.networks.formats import format_of, read_given
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.swc import read_swc
 from branchnet.io.read.table_cells import Table, table_of
-from branchnet.names import from_cell
 from branchnet.network import build
 from branchnet.network.measured import Measured, without_bends
 from branchnet.network.tree import Tree
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.names import from_cell
 
 _CHANNELS = TableForm(
     ("source", "target", *END_COLUMNS), ("flow", "radius", "target_kind"), limits.NODES, True

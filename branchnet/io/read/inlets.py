@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from branchnet import limits
 from branchnet.errors import InputError, some_of
 from branchnet.io.read.headers import TableForm
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import table_of
 from branchnet.network.forest import Inlet, share_of_first, star_from
 from branchnet.network.tree import Tree, require_distinct_places
-from branchnet.text import number, quantity
+from branchnet.utilities import limits
+from branchnet.utilities.text import number, quantity
 
 INLETS = TableForm(("x", "y"), ("z", "name", "flow", "concentration"), limits.INLETS)
 # Flows may differ by this share from what they should add up to: rounding in a table.

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Mask, positive
 from branchnet.errors import InputError, located
-from branchnet.geometry.isosurface import surface_of
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.domains.isosurface import surface_of
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.io.read.file_kinds import kind_of, wrong_kind
 from branchnet.io.read.meshes.faces import require_few_triangles
 from branchnet.io.read.reading import read_bytes
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Mask, positive
 
 _NIFTI_UNITS = {"meter": 1.0, "mm": 1e-3, "micron": 1e-6}
 _MOST_LABELS = 64

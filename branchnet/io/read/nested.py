@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from branchnet import limits
 from branchnet.errors import InputError, located
 from branchnet.io.read.file_kinds import expecting
 from branchnet.io.read.reading import read_text
+from branchnet.utilities import limits
 
 # Every alternative matches to its end or to the text's, so that no place is scanned twice.
 _TOML_TEXT = re.compile(

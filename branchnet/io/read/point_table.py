@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats
 from branchnet.errors import InputError
 from branchnet.io.read.headers import TableForm
 from branchnet.io.read.table_cells import Table, read_table
 from branchnet.network.build import Node
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats
 
 # What an outlet may have besides its flow and its pressure. None is negative.
 OUTLET_EXTRAS = ("resistance", "shear", "port_diameter", "concentration")

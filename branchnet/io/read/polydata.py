@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints
 from branchnet.errors import InputError
 from branchnet.io.read.reading import numbers_in, read_bytes, too_large
 from branchnet.io.read.xml_tags import each_tag
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints
 
 _APPENDED = re.compile(rb"<AppendedData([^>]*+)>\s*+_")
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.errors import InputError, located
 from branchnet.io.own_inputs import allowed, note_input
 from branchnet.io.read.code_pages import from_code_page
-from branchnet.limits import MEGABYTE
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.limits import MEGABYTE
 
 # UTF-32's marks begin as UTF-16's do, so they come first.
 _MARKS = {

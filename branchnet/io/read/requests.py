@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import whole_number
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.domains.shapes import Box
 from branchnet.geometry.rules import Rules
-from branchnet.geometry.shapes import Box
 from branchnet.io.read.domain import DomainReader
 from branchnet.network import build
 from branchnet.network.tree import Tree
 from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import chip_of, rules_of
 from branchnet.spec.schema import ChipTable, DomainTable, RulesTable, is_auto
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import whole_number
 
 
 def request_of(

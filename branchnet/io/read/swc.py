@@ -8,8 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import InputError, counted, located, some_of
 from branchnet.io.read.delimited import require_rows
 from branchnet.io.read.file_kinds import expecting
@@ -19,6 +17,8 @@ from branchnet.io.read.stated_units import stated_units
 from branchnet.io.read.table_cells import Table
 from branchnet.network.build import Node
 from branchnet.network.traversal import chain_ends, parts
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 _FORM = TableForm(("index", "type", "x", "y", "z", "radius", "parent"), (), limits.NODES)
 _SOMA, _OUR_DRAIN = "1", "4"

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import whole_number
 from branchnet.errors import InputError, located, unknown
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.reading import named_file
 from branchnet.spec.numerals import split_quantity
 from branchnet.spec.schema import CostTable, dotted_keys, names_a_file
 from branchnet.spec.units import KINDS, scaled, unit_factor
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import whole_number
 
 _RANGE_KEYS = ("from", "to", "step", "count", "scale")
 _WHOLE_KEYS = {"seed", "outlets", "levels", "daughters", "layers", "sides", "cells_per_diameter"}

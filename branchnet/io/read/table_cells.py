@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats
 from branchnet.errors import InputError, located, some_of, unknown
 from branchnet.io.read.delimited import TITLE_ROWS, Sheet, read_delimited
 from branchnet.io.read.file_kinds import expecting
@@ -22,6 +20,8 @@ from branchnet.io.read.reading import Inputs
 from branchnet.io.read.workbook import DoubtfulCell, is_workbook, read_workbook
 from branchnet.spec.numerals import has_three_decimals, marks_shown, split_quantity
 from branchnet.spec.units import LARGEST, is_everyday, scaled, to_si, unit_factor
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats
 
 _BLANKS = " \t\n\xa0\u200b\ufeff\u202f\u3000"
 # What an unquoted 1,000 looks like, once it has filled two cells.

@@ -11,11 +11,11 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from branchnet import limits
 from branchnet.errors import InputError, located, some_of
 from branchnet.io.read.delimited import TITLE_ROWS, Rows, Sheet, is_comment
 from branchnet.io.read.headers import TableForm
 from branchnet.io.read.reading import read_bytes, unpackable
+from branchnet.utilities import limits
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ROWS_OF_A_SHEET = 2**20

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, counted_out, positive_number
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.polydata import write_polydata
 from branchnet.network.branching import Branching
 from branchnet.spec.units import MILLIMETRES
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, counted_out, positive_number
 
 _MICROMETRES = 1e6
 # In radii: how far from a shared point a narrower branch's own first point is.

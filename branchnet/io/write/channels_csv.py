@@ -6,8 +6,8 @@ from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.headers import END_COLUMNS
 from branchnet.io.write.files import write_rows
-from branchnet.names import as_cell
 from branchnet.network.schema import EDGE_UNITS, MEASURED_NUMBERS
+from branchnet.utilities.names import as_cell
 
 
 def write(geometry: Geometry, path: Path) -> None:

@@ -11,11 +11,11 @@ from scipy.interpolate import CubicHermiteSpline
 
 from branchnet.errors import InputError, counted
 from branchnet.geometry.view import Geometry
-from branchnet.names import identifiers, printable, report_renamed
 from branchnet.network.schema import inlet_flows
 from branchnet.physics.fluid import Fluid
 from branchnet.spec.units import MILLIMETRES
-from branchnet.text import number
+from branchnet.utilities.names import identifiers, printable, report_renamed
+from branchnet.utilities.text import number
 
 # EPANET's own 32.2 ft/s^2, so that its heads stand for exactly our pressures.
 _GRAVITY = 32.2 * 0.3048

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
-from branchnet.progress import checkpoint
+from branchnet.utilities.progress import checkpoint
 
 
 def _plain(value: Any) -> Any:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, unit_rows
 from branchnet.cfd.domain import DEFAULT_EXTENSION
 from branchnet.cfd.surface import DEFAULT_SIDES, patches
-from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.polygons import normals_of
+from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.geometry.meshes.polygons import normals_of
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.polydata import write_polydata
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats, Ints, unit_rows
+from branchnet.utilities.progress import checkpoint
 
 _AT_ONCE = 10_000
 _KEYWORDS = b"facet normal", b"\nouter loop\n", b"endloop\nendfacet\n"

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from branchnet.arrays import Floats, positive_number, unit_rows
 from branchnet.errors import InputError
-from branchnet.geometry import bodies
-from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.polygons import normals_of
+from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.geometry.meshes.polygons import normals_of
+from branchnet.geometry.solids import bodies
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.meshes.stl import FACET
 from branchnet.spec.units import MILLIMETRES
-from branchnet.text import quantity
+from branchnet.utilities.arrays import Floats, positive_number, unit_rows
+from branchnet.utilities.text import quantity
 
 # In mm. Readers weld vertices closer than about 1e-8 of the file's unit.
 _FINEST_GRID = 2.0**-24

@@ -10,14 +10,14 @@ import numpy as np
 from branchnet.errors import counted
 from branchnet.hydraulics.accuracy import accuracy
 from branchnet.hydraulics.given import given_model
-from branchnet.names import printable
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import inlet_flows, pressure_span, radius_range, total_flow
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.channel import REGIMES
 from branchnet.physics.user_law import is_name_only
 from branchnet.requirements.kinds import word_entry
-from branchnet.text import number, percentage, quantity
+from branchnet.utilities.names import printable
+from branchnet.utilities.text import number, percentage, quantity
 
 _AS_DESIGNED = 1e-3
 

@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 from matplotlib import colormaps
 
-from branchnet.arrays import Floats, Ints
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.concentrations import is_mixture
 from branchnet.io.write.svg_labels import Label, port_labels
-from branchnet.names import markup
 from branchnet.spec.units import MILLIMETRES
-from branchnet.text import fitting_unit, number, quantity
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.names import markup
+from branchnet.utilities.text import fitting_unit, number, quantity
 
 _INK, _ALARM = "#1d2733", "#d81b1b"
 # In the height of the letters: the radius of the ring around a fault.

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats
 from branchnet.geometry.drawing import Tag
-from branchnet.names import markup
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.names import markup
 
 # A character's width in font sizes, on the generous side.
 _LETTER = 0.62

@@ -8,9 +8,9 @@ from typing import Any
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
-from branchnet.names import identifiers, report_renamed
 from branchnet.network.schema import inlet_flows, total_flow
 from branchnet.physics.fluid import Fluid
+from branchnet.utilities.names import identifiers, report_renamed
 
 # From SI.
 _LENGTH, _FLOW, _PRESSURE = 1e2, 1e6, 10.0

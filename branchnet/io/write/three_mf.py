@@ -8,8 +8,8 @@ import numpy as np
 
 from branchnet.geometry.view import Geometry
 from branchnet.io.write import stl
-from branchnet.names import markup
 from branchnet.spec.units import MILLIMETRES
+from branchnet.utilities.names import markup
 
 _HEAD = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"

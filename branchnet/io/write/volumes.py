@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from branchnet import limits
-from branchnet.arrays import positive_number
 from branchnet.errors import InputError
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.polydata import data_array
 from branchnet.network.branching import Branching
-from branchnet.progress import report
 from branchnet.spec.units import MILLIMETRES
 from branchnet.transport.grid import Lattice, Walls, tissue_bounds
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import positive_number
+from branchnet.utilities.progress import report
 
 _TISSUE, _SUPPLY, _DRAIN = 1, 2, 3
 # By default the thinnest vessel is this many voxels wide, unless that makes more voxels than these.

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
 from branchnet.errors import counted, some_of
 from branchnet.hydraulics.losses import Losses, terms_of
 from branchnet.network.network import Network
@@ -18,8 +17,9 @@ from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import Conditions
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.regimes import HeldRegimes
-from branchnet.progress import report
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import Floats, Mask
+from branchnet.utilities.progress import report
 
 # Lengths are smoothed over these shares of the mean length, in turn.
 _SMOOTHING = (3e-2, 3e-3, 3e-4, 1e-5, 3e-7)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, kernel
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import helper, kernel
 
 
 @helper

@@ -15,9 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.compiled import in_place_kernel
-from branchnet.defaults import MOST_PARTED
 from branchnet.hydraulics.losses import STENCIL, STEP, Losses, losses, streams_of, terms_of, to_hold
 from branchnet.hydraulics.part.streams import DISTURBED
 from branchnet.network.tree import Tree
@@ -25,7 +22,10 @@ from branchnet.optimise.balance.block_elimination import newton_step
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.minimise import log_slopes
 from branchnet.physics.regimes import HeldRegimes
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.compiled import in_place_kernel
+from branchnet.utilities.defaults import MOST_PARTED
+from branchnet.utilities.progress import checkpoint
 
 # How far ln R is sought from its last value. No radius that far off has the gradient asked for.
 _REACH = 12.0

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, long_helper
-from branchnet.vectors import (
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import helper, long_helper
+from branchnet.utilities.vectors import (
     ZERO,
     Symmetric,
     factorise,

@@ -2,8 +2,8 @@
 
 import math
 
-from branchnet.compiled import helper
-from branchnet.vectors import Vector, dot, minus, plus
+from branchnet.utilities.compiled import helper
+from branchnet.utilities.vectors import Vector, dot, minus, plus
 
 
 @helper

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, in_place_kernel, long_helper
 from branchnet.optimise.placement.elimination import SpringTree, eliminate, settle
-from branchnet.vectors import (
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import helper, in_place_kernel, long_helper
+from branchnet.utilities.vectors import (
     ZERO,
     Vector,
     dot,

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import light_kernel
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.interior_point import Problem, Workspace, minimise_length
-from branchnet.progress import report
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import light_kernel
+from branchnet.utilities.progress import report
 
 # A certified relative gap above this is reported as unconverged.
 ACCEPTED_GAP = 1e-8

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.network.traversal import depth_first, parents_among, sum_below
 from branchnet.optimise.placement.interior_point import Problem, Workspace, minimise_length
 from branchnet.optimise.topology.linked_tree import Nodes, link, positions, set_positions
 from branchnet.optimise.topology.regraft import MOVE, NEAREST, SPARE_SCRATCH, Search, sweep
 from branchnet.optimise.topology.weights import WeightTable
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 _NEIGHBOURS = 16
 # All junctions are placed afresh this often in one anneal, since single moves stall on clusters.

@@ -13,7 +13,6 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints
 from branchnet.network.forest import Inlet, Supplies, star_from
 from branchnet.network.traversal import sum_above
 from branchnet.network.tree import Tree
@@ -24,7 +23,8 @@ from branchnet.optimise.topology.search import Searcher, SearchSettings
 from branchnet.physics.channel import least_power
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
-from branchnet.progress import quietly, report
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.progress import quietly, report
 
 # Every choice is tried for up to this many outlets, if there are no more choices than these.
 _FEW_OUTLETS, _FEW_CHOICES = 7, 5000

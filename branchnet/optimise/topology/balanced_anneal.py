@@ -5,10 +5,10 @@ The best tree for free pressures is already close, so this anneal runs cool and 
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.optimise.topology.anneal import Annealer, Candidate, anchor, as_candidate
 from branchnet.optimise.topology.balanced_regraft import SUMS, Totals, balanced_sweep, totals_below
 from branchnet.optimise.topology.linked_tree import set_positions
+from branchnet.utilities.arrays import Floats
 
 _HEAT = 0.12
 # Later cycles run up to this many times hotter, to leave the first one's valley.

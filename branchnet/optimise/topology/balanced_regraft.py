@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.compiled import helper, in_place_kernel, kernel
 from branchnet.optimise.placement.fermat import fermat
 from branchnet.optimise.topology.linked_tree import add_flow, hang, point, put, sibling
 from branchnet.optimise.topology.regraft import Search, gather, nearest_outlet, uniform
 from branchnet.optimise.topology.weights import weight_of
-from branchnet.vectors import Vector, dot, minus, norm, plus
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.compiled import helper, in_place_kernel, kernel
+from branchnet.utilities.vectors import Vector, dot, minus, norm, plus
 
 SUMS = np.dtype(
     [

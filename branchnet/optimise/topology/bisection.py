@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
+from branchnet.utilities.arrays import Floats, Ints
 
 
 def bisect(points: Floats) -> tuple[Ints, Floats]:

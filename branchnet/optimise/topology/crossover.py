@@ -7,10 +7,10 @@ partition crossover of Whitley, Hains and Howe (2009), with shared sets found as
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths
-from branchnet.compiled import light_kernel
 from branchnet.network.traversal import chain_ends, outlets_below
 from branchnet.optimise.topology.anneal import Annealer, Candidate
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.utilities.compiled import light_kernel
 
 
 def crossed(one: Candidate, other: Candidate, annealer: Annealer) -> Candidate:

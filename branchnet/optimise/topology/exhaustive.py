@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
 from branchnet.optimise.placement.interior_point import Problem, Workspace, minimise_length
 from branchnet.optimise.topology.anneal import Candidate
 from branchnet.optimise.topology.weights import PowerPerLength
+from branchnet.utilities.arrays import Floats, Ints
 
 # There are 10,395 binary trees on 7 outlets, and 13 times as many on 8.
 MOST_OUTLETS = 7

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.compiled import helper
 from branchnet.optimise.placement.fermat import fermat
 from branchnet.optimise.topology.weights import WeightTable, weight_of
-from branchnet.vectors import Vector, minus, norm
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.compiled import helper
+from branchnet.utilities.vectors import Vector, minus, norm
 
 NODE = np.dtype(
     [

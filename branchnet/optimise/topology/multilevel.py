@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import light_kernel
 from branchnet.optimise.topology.anneal import Annealer, Candidate
 from branchnet.optimise.topology.bisection import bisect
 from branchnet.optimise.topology.crossover import crossed
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import light_kernel
 
 # The starting temperature, as a share of the cost of a typical twig.
 _COARSE_HEAT, _FINE_HEAT = 0.18, 0.25

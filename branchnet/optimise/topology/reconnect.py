@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
 from branchnet.errors import InputError
 from branchnet.network.traversal import nearest_above
 from branchnet.network.tree import Tree
 from branchnet.optimise.placement.place import Frame
 from branchnet.optimise.topology.anneal import Candidate
+from branchnet.utilities.arrays import Floats, Ints
 
 # From points within the unit ball, the outlets' flows and perhaps a start, to the best tree.
 Finder = Callable[[Floats, Floats, Candidate | None], Candidate]

@@ -18,8 +18,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.compiled import helper, in_place_kernel
 from branchnet.optimise.placement.fermat import fermat
 from branchnet.optimise.topology.linked_tree import (
     Nodes,
@@ -32,7 +30,9 @@ from branchnet.optimise.topology.linked_tree import (
     sibling,
 )
 from branchnet.optimise.topology.weights import WeightTable, weight_of
-from branchnet.vectors import dot, minus, norm
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.compiled import helper, in_place_kernel
+from branchnet.utilities.vectors import dot, minus, norm
 
 # The state of one move.
 MOVE = np.dtype(

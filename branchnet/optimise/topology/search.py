@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, whole_number
 from branchnet.errors import unknown
 from branchnet.optimise.topology import balanced_anneal, exhaustive, multilevel
 from branchnet.optimise.topology.anneal import Annealer, Candidate, SearchState
 from branchnet.optimise.topology.crossover import crossed
 from branchnet.optimise.topology.weights import PowerPerLength, WeightTable, tabulate
-from branchnet.progress import checkpoint, report
-from branchnet.threads import thread_count
+from branchnet.utilities.arrays import Floats, whole_number
+from branchnet.utilities.progress import checkpoint, report
+from branchnet.utilities.threads import thread_count
 
 EFFORTS = {"quick": 1 / 6, "normal": 1.0, "thorough": 16.0}
 # Sweeps for each of two trees at normal effort, by the number of outlets.

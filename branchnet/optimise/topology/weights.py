@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats
-from branchnet.compiled import helper
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.compiled import helper
 
 _PARTS = 2.0**50
 # 64 points an octave: within 1e-4 of a smooth w, and 1e-3 beside a kink.

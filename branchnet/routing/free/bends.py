@@ -3,11 +3,11 @@
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.tuning import BEND
 from branchnet.routing.space import FreeSpace
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 
 
 def _straight_runs(draft: Draft, reach: Floats, clearance: float) -> Floats:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, row_lengths, unit_rows
 from branchnet.routing.free.junctions import lines
 from branchnet.routing.free.tuning import CURVE
 from branchnet.routing.problem import RoutingProblem
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, unit_rows
 
 
 class Fence(NamedTuple):

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.hydraulics.part.streams import DISTURBED
 from branchnet.network.traversal import meeting_pairs
@@ -19,6 +18,7 @@ from branchnet.routing.free.descent import Slopes
 from branchnet.routing.free.power import FreePower
 from branchnet.routing.free.tuning import CURVE, PENALTY
 from branchnet.routing.space import FreeSpace
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths
 
 # Of the distance wanted: planar channels this close have crossed.
 _CROSSED = 1e-9

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats
 from branchnet.geometry.arcs import as_points, round_corners
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.obstacles import Obstacles, through
 from branchnet.routing.free.tuning import BEND
 from branchnet.routing.space import FreeSpace
+from branchnet.utilities.arrays import Floats
 
 
 def rounded(draft: Draft, space: FreeSpace, reach: Floats) -> Draft:

@@ -9,11 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.geometry.rules import MAX_TURN
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.model import ChannelModel
-from branchnet.progress import report
 from branchnet.routing.draft import Draft
 from branchnet.routing.free import bends, relax, springs
 from branchnet.routing.free.contacts import Contacts
@@ -25,6 +23,8 @@ from branchnet.routing.free.taper import find_preferred_radii, size_vessels
 from branchnet.routing.free.tuning import CURVE, RELAX
 from branchnet.routing.sizes import Sizes
 from branchnet.routing.space import FreeSpace
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.progress import report
 
 
 class Curver:

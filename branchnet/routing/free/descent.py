@@ -9,9 +9,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, sums
 from branchnet.hydraulics.linear import symmetric_factors
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths, sums
+from branchnet.utilities.progress import checkpoint
 
 
 class TrustRegion(NamedTuple):

@@ -7,11 +7,9 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, Mask, unit_rows
 from branchnet.physics.channel import least_power
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
-from branchnet.progress import checkpoint
 from branchnet.routing.draft import Draft
 from branchnet.routing.free import regraft
 from branchnet.routing.free.combs import Fence
@@ -19,6 +17,8 @@ from branchnet.routing.free.junctions import lines
 from branchnet.routing.free.tuning import START
 from branchnet.routing.roadmap import NEIGHBOURS, TIGHTNESS, Roadmap, least_depth
 from branchnet.routing.space import FreeSpace
+from branchnet.utilities.arrays import Floats, Ints, Mask, unit_rows
+from branchnet.utilities.progress import checkpoint
 
 # Flows are counted in this part of the least demand, and priced at this many sizes.
 _PARTS, _PRICES = 16, 200

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Ints
 from branchnet.network.tree import Tree
 from branchnet.routing.free.tuning import START
+from branchnet.utilities.arrays import Ints
 
 
 def halved(star: Tree, connected: Callable[[Tree], Tree]) -> Tree | None:

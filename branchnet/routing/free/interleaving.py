@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, unit_rows
 from branchnet.geometry.capsules import Capsules
-from branchnet.geometry.circles import spread_directions
+from branchnet.geometry.meshes.circles import spread_directions
 from branchnet.network.network import Network
 from branchnet.network.tree import Tree
 from branchnet.routing.free.tuning import CURVE
 from branchnet.routing.problem import RoutingProblem
+from branchnet.utilities.arrays import Floats, unit_rows
 
 _DIRECTIONS = 64
 # A tip without room costs this many times the distance by which it lacks it.

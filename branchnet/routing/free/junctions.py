@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, row_lengths, unit_rows
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.tuning import START
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, unit_rows
 
 # Channels through a terminal in a straight line all leave it to this side.
 _ASIDE = np.array([-0.36, 0.8, 0.48])

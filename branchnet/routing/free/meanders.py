@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints
 from branchnet.geometry.arcs import as_points, round_corners
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.obstacles import Obstacles, through
@@ -14,6 +13,7 @@ from branchnet.routing.free.tuning import MEANDER, PENALTY
 from branchnet.routing.meanders import Discs, Stretch, Survey
 from branchnet.routing.sizes import Sizes, gradients
 from branchnet.routing.space import FreeSpace
+from branchnet.utilities.arrays import Floats, Ints
 
 
 def allowed_to_meander(draft: Draft) -> Draft:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.junctions import lines
 from branchnet.routing.space import FreeSpace
+from branchnet.utilities.arrays import Floats
 
 # Arcs are drawn in chords, which stand a little off their circle.
 _SPARE = 1.01

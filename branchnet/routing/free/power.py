@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, row_lengths
 from branchnet.hydraulics.losses import STEP
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.conditions import Conditions
@@ -19,6 +18,7 @@ from branchnet.routing.free.descent import Slopes, TrustRegion
 from branchnet.routing.free.springs import anchors
 from branchnet.routing.free.tuning import MEANDER, PENALTY
 from branchnet.routing.sizes import Sizes
+from branchnet.utilities.arrays import Floats, row_lengths
 
 
 class ChannelCost(NamedTuple):

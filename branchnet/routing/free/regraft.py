@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, kernel
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import helper, kernel
 
 # A link that is blocked costs this many times more.
 _BLOCKED = 200.0

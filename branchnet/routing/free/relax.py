@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Mask
 from branchnet.hydraulics.losses import streams_of
 from branchnet.physics.model import ChannelModel
-from branchnet.progress import report
 from branchnet.routing.draft import Draft
 from branchnet.routing.free import bends
 from branchnet.routing.free.contacts import Contacts
@@ -24,7 +22,9 @@ from branchnet.routing.free.tuning import PENALTY, RELAX
 from branchnet.routing.sites import aside_of_trunks
 from branchnet.routing.sizes import Sizes, at_gradients, balanced_sizes, free_sizes, gradients
 from branchnet.routing.space import FreeSpace
-from branchnet.work import spend_work
+from branchnet.utilities.arrays import Floats, Mask
+from branchnet.utilities.progress import report
+from branchnet.utilities.work import spend_work
 
 # A term with more excess than this breaks its rule, as far as the relaxation is concerned.
 STRAINED = RELAX.slack_used * PENALTY.slack

@@ -20,7 +20,6 @@ from branchnet.optimise.solve import INTERRUPTED, connections
 from branchnet.optimise.topology.anneal import SearchState
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.physics.channel import least_power
-from branchnet.progress import report
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import count_faults, name_obstacle, require_room_at_terminals, room_in
 from branchnet.routing.free import junctions
@@ -36,7 +35,8 @@ from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.router import Routed
 from branchnet.routing.sizes import free_sizes, with_first_pressures
 from branchnet.sizing.layout import Layout
-from branchnet.work import Meter, limit_work
+from branchnet.utilities.progress import report
+from branchnet.utilities.work import Meter, limit_work
 
 
 class _Attempt(NamedTuple):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums, vector_sums
 from branchnet.geometry.capsules import Capsules
 from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.descent import Slopes
 from branchnet.routing.free.tuning import CURVE, MEANDER
 from branchnet.routing.space import FreeSpace
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, vector_sums
 
 
 class Springs(NamedTuple):

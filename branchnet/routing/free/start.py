@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths
 from branchnet.geometry.rules import BEND_RADII
 from branchnet.network.forest import side_by_side, trees_of
 from branchnet.network.network import Network
@@ -25,6 +24,7 @@ from branchnet.routing.ports import entries, stub
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.sizes import free_sizes
 from branchnet.routing.space import Fitting
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from branchnet.arrays import Floats, sums
 from branchnet.physics.channel import optimal_sizes
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.tuning import CURVE, PENALTY
@@ -15,6 +14,7 @@ from branchnet.sizing.links import LEAD, LinkSizes, Ranges, greatest_of_each
 from branchnet.sizing.rebalancing import join_paths_at
 from branchnet.sizing.sizer import minimise_power
 from branchnet.sizing.step import Price, Step
+from branchnet.utilities.arrays import Floats, sums
 
 
 @dataclass(frozen=True)

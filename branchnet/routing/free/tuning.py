@@ -5,7 +5,7 @@ pass, since `faults` measures the result; they decide its power, and how soon it
 import math
 from dataclasses import dataclass
 
-from branchnet.defaults import MOST_PARTED
+from branchnet.utilities.defaults import MOST_PARTED
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints
 from branchnet.routing.regular import grid
 from branchnet.routing.regular.board import Board, Gate, Ports
 from branchnet.routing.regular.skeleton import Line, Skeleton, branches_of
 from branchnet.routing.regular.tuning import SEARCH, SHAPES
+from branchnet.utilities.arrays import Floats, Ints
 
 # Each step is ("fan", blocks) or ("comb", tees), of which a split has one. The last may be
 # ("row", 2) or ("row", 3): fans all the way, in twos or in threes wherever there is a choice.

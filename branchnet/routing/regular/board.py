@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats
 from branchnet.network.tree import Tree
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.routing.problem import RoutingProblem
 from branchnet.sizing.catalogue import round_down_to_listed, round_up_to_listed
+from branchnet.utilities.arrays import Floats
 
 # As a share of the chip's size: points nearer than this are one.
 _SAME = 1e-7

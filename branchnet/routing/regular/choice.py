@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.optimise.fitting import Judged
-from branchnet.progress import report
 from branchnet.requirements.tolerance import Band
 from branchnet.routing.faults import count_faults
 from branchnet.routing.regular.trial import Trial
 from branchnet.routing.regular.tuning import SEARCH
 from branchnet.sizing.step import Price
+from branchnet.utilities.progress import report
 
 # As a share of a flow: a finished layout is balanced this nearly, by its own model.
 _BALANCED = 1e-4

@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats
 from branchnet.errors import NoLayoutError
 from branchnet.geometry.arcs import as_points
 from branchnet.network.tree import Tree
 from branchnet.optimise.fitting import Judged
 from branchnet.physics.mixing import first_unevenness
-from branchnet.progress import report
 from branchnet.requirements.tolerance import Band
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.regular import grid, ladder
@@ -26,6 +24,8 @@ from branchnet.routing.regular.skeleton import Branch, Skeleton, corners_of
 from branchnet.routing.regular.trial import Trial
 from branchnet.routing.regular.tuning import LADDERS
 from branchnet.routing.router import Routed, Via
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.progress import report
 
 # Takes the vias, each by the name of the port to which it leads in the lower layer.
 Refit = Callable[[Mapping[Hashable, Via]], RoutingProblem]

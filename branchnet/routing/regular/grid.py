@@ -15,13 +15,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.geometry.arcs import as_points
-from branchnet.progress import checkpoint
 from branchnet.routing.regular.board import Board, Gate, Ports
 from branchnet.routing.regular.skeleton import Branch, Line, Skeleton, branches_of
 from branchnet.routing.regular.tuning import LADDERS, SEARCH, Manner
-from branchnet.work import spend_work
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.progress import checkpoint
+from branchnet.utilities.work import spend_work
 
 # The lanes that are tried, as shares of the optimal trunk's half width.
 _LANES = (1.3, 0.65, 0.0)

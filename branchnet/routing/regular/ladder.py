@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.network.forest import Supplies
 from branchnet.routing.regular.board import Gate
 from branchnet.routing.regular.skeleton import Branch, Line, branches_of, corners_of
 from branchnet.routing.regular.tuning import Rungs
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 # Of a lane's flow: a rung with less is left out, since its neighbours' mixtures are the same.
 _NO_RUNG = 1e-7

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats
 from branchnet.routing.regular import grid
 from branchnet.routing.regular.board import Board, Gate
 from branchnet.routing.regular.skeleton import corners_of
 from branchnet.routing.regular.tuning import LADDERS
+from branchnet.utilities.arrays import Floats
 
 # Two rectangles that share more of the smaller one than this are much the same.
 _ALIKE = 0.85

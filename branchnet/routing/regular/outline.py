@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, Mask, sums
 from branchnet.geometry.arcs import round_corners
 from branchnet.geometry.inspection import Inspector
 from branchnet.routing.draft import Draft
@@ -16,6 +15,7 @@ from branchnet.routing.regular.board import Board
 from branchnet.routing.regular.skeleton import Skeleton, corner_radii, drafted, gates_of
 from branchnet.routing.regular.tuning import SHAPES
 from branchnet.sizing.symmetry import label_rows
+from branchnet.utilities.arrays import Floats, Ints, Mask, sums
 
 # A bound on a width stays this far within the rule, against rounding and a round channel's facets.
 _WITHIN = 0.995

@@ -10,7 +10,6 @@ import shapely
 
 from branchnet.errors import NoLayoutError
 from branchnet.optimise.fitting import Judged
-from branchnet.progress import report
 from branchnet.routing.free.router import cost_of_rules
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.regular import arrays, grid
@@ -20,6 +19,7 @@ from branchnet.routing.regular.skeleton import Skeleton, given_junctions
 from branchnet.routing.regular.trial import Trial
 from branchnet.routing.regular.tuning import SEARCH
 from branchnet.routing.router import Routed
+from branchnet.utilities.progress import report
 
 # As a share of itself: a band that is missed by more is not met by other skeletons. Nor are they
 # tried for more ports than these, which would take long.

@@ -11,12 +11,12 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints
 from branchnet.network.forest import side_by_side
 from branchnet.network.tree import Tree
 from branchnet.routing.draft import Draft
 from branchnet.routing.regular.board import Board, Gate, Ports
 from branchnet.routing.regular.tuning import SHAPES
+from branchnet.utilities.arrays import Floats, Ints
 
 Line = Sequence[complex]
 

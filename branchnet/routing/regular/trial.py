@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from branchnet.arrays import Floats
 from branchnet.hydraulics.robustness import USUAL_ERRORS, BenchErrors
 from branchnet.optimise.fitting import draw_in_catalogue, settle_sizing
 from branchnet.physics.sizing import sized_as_given
@@ -22,7 +21,8 @@ from branchnet.sizing.links import LEAD, LinkSizes, Ranges
 from branchnet.sizing.resistors import draw_sizes, seed_resistors, tidy_resistors
 from branchnet.sizing.sizer import minimise_power
 from branchnet.sizing.step import Constraint, Price, Sizing, Step
-from branchnet.work import spend_work
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.work import spend_work
 
 # A branch may be this many times as wide as its optimum, or as it was last sized. A lead that
 # ends in a resistor should lose next to nothing, and may be wider still.

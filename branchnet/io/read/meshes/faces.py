@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, counted_out
 from branchnet.errors import InputError
-from branchnet.geometry.polygons import triangulated
+from branchnet.geometry.meshes.polygons import triangulated
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, counted_out
 
 
 class MeshFile(NamedTuple):

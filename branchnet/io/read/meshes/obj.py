@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from branchnet import limits
 from branchnet.errors import InputError
 from branchnet.io.read.meshes.faces import MeshFile, of_polygons, require_few_triangles
 from branchnet.io.read.reading import ascii_of, numbers_in
+from branchnet.utilities import limits
 
 # A vertex may go on with a weight or a colour, and a face's corner with its texture and normal.
 _VERTEX = re.compile(rb"^[ \t]*+v[ \t]++((?:[^\s#]++[ \t]*+){0,3})", re.MULTILINE)

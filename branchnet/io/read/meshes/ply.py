@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet import limits
 from branchnet.io.read.meshes.faces import MeshFile, of_polygons, of_strips, require_few_triangles
 from branchnet.io.read.reading import ascii_of, numbers_in, read_bytes
+from branchnet.utilities import limits
 
 _OLD_NAMES = ("char", "uchar", "short", "ushort", "int", "uint", "float", "double")
 _NEW_NAMES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from branchnet import limits
 from branchnet.errors import InputError
 from branchnet.io.read.meshes.faces import MeshFile, of_polygons, require_few_triangles
 from branchnet.io.read.reading import ascii_of, numbers_in, read_bytes
+from branchnet.utilities import limits
 
 _HEADER = 84
 FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])

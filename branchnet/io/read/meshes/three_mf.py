@@ -10,13 +10,13 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats
 from branchnet.errors import InputError, counted
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.io.read.meshes.faces import MeshFile, require_few_triangles, require_known
 from branchnet.io.read.reading import read_bytes, unpackable
 from branchnet.io.read.xml_tags import each_tag, tags_of
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats
 
 _MILLIMETRES = {"micron": 1e-3, "millimeter": 1, "centimeter": 10, "meter": 1e3}
 _MILLIMETRES |= {"inch": 25.4, "foot": 304.8}

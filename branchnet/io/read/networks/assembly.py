@@ -6,9 +6,9 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from branchnet import limits
 from branchnet.errors import InputError, counted, some_of
 from branchnet.physics.fluid import Fluid
+from branchnet.utilities import limits
 
 # In m: sizes and places beyond these are mistakes, and would overflow.
 _SMALLEST, _LARGEST = 1e-12, 1e12

@@ -5,16 +5,16 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, row_lengths
 from branchnet.errors import InputError, counted, located
 from branchnet.io.read.networks.assembly import Assembly
 from branchnet.io.read.networks.overlaps import Centrelines, merged
 from branchnet.io.read.polydata import PolyData
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.swc import read_swc
-from branchnet.names import from_system
 from branchnet.network.traversal import into_and_out_of
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, row_lengths
+from branchnet.utilities.names import from_system
 
 # The names of a radius, as vmtk and others write them, in lower case.
 _RADII = ("maximuminscribedsphereradius", "radius", "radii", "r")

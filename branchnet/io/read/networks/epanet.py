@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from branchnet import limits
 from branchnet.errors import located, some_of, unknown
 from branchnet.io.read.networks.assembly import Assembly
 from branchnet.io.read.networks.lines import Row, lines_of
 from branchnet.io.read.reading import Inputs
 from branchnet.io.write.epanet import ITS_WATER, LARGEST_ABSOLUTE_VISCOSITY
-from branchnet.names import from_system
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.mains import GRAVITY
+from branchnet.utilities import limits
+from branchnet.utilities.names import from_system
 
 _FOOT, _GALLON, _DAY = 0.3048, 3.785411784e-3, 86400
 _US_FLOWS = {"CFS": _FOOT**3, "GPM": _GALLON / 60, "MGD": 1e6 * _GALLON / _DAY}

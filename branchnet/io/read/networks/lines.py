@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from branchnet import limits
 from branchnet.errors import InputError, located
 from branchnet.io.read.delimited import require_rows
 from branchnet.io.read.reading import Inputs, read_text
+from branchnet.utilities import limits
 
 
 class Row(NamedTuple):

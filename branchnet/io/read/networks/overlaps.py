@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet import limits
-from branchnet.arrays import Floats, Ints, row_lengths
 from branchnet.geometry.capsules import Capsules, Index
-from branchnet.progress import checkpoint
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, row_lengths
+from branchnet.utilities.progress import checkpoint
 
 # In radii: lines nearer than this are in one vessel, and a line that stays this near is a copy.
 _SAME_VESSEL, _COPY = 0.5, 0.15

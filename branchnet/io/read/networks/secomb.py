@@ -10,8 +10,8 @@ from branchnet.errors import InputError, counted, located
 from branchnet.io.read.networks.assembly import Assembly
 from branchnet.io.read.networks.lines import Row, lines_of
 from branchnet.io.read.reading import Inputs
-from branchnet.names import from_system
 from branchnet.physics.fluid import Fluid
+from branchnet.utilities.names import from_system
 
 _MICROMETRE, _NL_PER_MIN, _MMHG, _CENTIPOISE, _FEMTOLITRE = 1e-6, 1e-12 / 60, 133.322, 1e-3, 1e-18
 # The title, and five lines about the tissue's grid.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from branchnet.text import measure
+from branchnet.utilities.text import measure
 
 # In place of a key: all flows change in proportion, to a new total.
 ALL_FLOWS = "flows"

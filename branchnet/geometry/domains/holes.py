@@ -7,10 +7,10 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, row_lengths, sums, unit_rows, vector_sums
-from branchnet.geometry.mesh import Edges, Mesh
-from branchnet.geometry.polygons import triangulated
+from branchnet.geometry.meshes.mesh import Edges, Mesh
+from branchnet.geometry.meshes.polygons import triangulated
 from branchnet.network.traversal import parts
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, unit_rows, vector_sums
 
 # A crack is narrower than these shares of the mesh's size, and of the edges along it.
 _WIDEST_CRACK, _OF_AN_EDGE = 1e-3, 0.1

@@ -14,8 +14,13 @@ import manifold3d
 import numpy as np
 import shapely
 
-from branchnet import limits
-from branchnet.arrays import (
+from branchnet.errors import InputError
+from branchnet.geometry.domains.shapes import Surface
+from branchnet.geometry.meshes.mesh import Edges, Mesh
+from branchnet.geometry.meshes.polygons import flattened, normals_of
+from branchnet.network.traversal import parts
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import (
     Floats,
     Ints,
     Mask,
@@ -24,12 +29,7 @@ from branchnet.arrays import (
     unit_rows,
     vector_sums,
 )
-from branchnet.errors import InputError
-from branchnet.geometry.mesh import Edges, Mesh
-from branchnet.geometry.polygons import flattened, normals_of
-from branchnet.geometry.shapes import Surface
-from branchnet.network.traversal import parts
-from branchnet.progress import checkpoint
+from branchnet.utilities.progress import checkpoint
 
 # As shares of the mesh's size. The swelling closes gaps that single precision may have opened.
 _SWELL, _SHAKE, _JUST_IN_FRONT, _FINEST = 4e-6, 4e-7, 1e-12, 1e-7

@@ -9,11 +9,11 @@ import logging
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Mask
-from branchnet.geometry import pieces, star_junctions
 from branchnet.geometry.clashes import touching_pairs
-from branchnet.geometry.mesh import Mesh, band, fan
+from branchnet.geometry.meshes.mesh import Mesh, band, fan
+from branchnet.geometry.solids import pieces, star_junctions
 from branchnet.geometry.tubes import SIDES, Tubes
+from branchnet.utilities.arrays import Floats, Mask
 
 _log = logging.getLogger(__name__)
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import manifold3d
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.geometry.boxes import z_order
 from branchnet.geometry.capsules import MOST_OVERLAPS, Capsules, Index
-from branchnet.geometry.mesh import Mesh, band, fan
+from branchnet.geometry.meshes.boxes import z_order
+from branchnet.geometry.meshes.mesh import Mesh, band, fan
 from branchnet.geometry.tubes import CORNER_REACH, SIDES
 from branchnet.network.traversal import parts
-from branchnet.progress import checkpoint
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.progress import checkpoint
 
 # How a piece ends. A pointed end is to be opened again, and its point marks it.
 FLAT, DOMED, POINTED = range(3)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from branchnet.errors import InputError
-from branchnet.progress import checkpoint
+from branchnet.utilities.progress import checkpoint
 
 # Fewer rows than these are not worth a thread.
 _ROWS_A_PART = 1000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.compiled import helper, kernel
-from branchnet.geometry.boxes import BoxTree, next_box
-from branchnet.vectors import Vector, cross, dot, minus, plus, row, scaled, set_row
+from branchnet.geometry.meshes.boxes import BoxTree, next_box
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.compiled import helper, kernel
+from branchnet.utilities.vectors import Vector, cross, dot, minus, plus, row, scaled, set_row
 
 
 @helper

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from branchnet.arrays import Ints, Mask
-from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.shapes import Surface
+from branchnet.geometry.domains.shapes import Surface
+from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.utilities.arrays import Ints, Mask
 
 # More crossings than these are no small folds.
 _MOST_CROSSINGS = 2000

@@ -8,9 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, in_place_kernel, kernel
-from branchnet.vectors import ZERO, Vector, cross, dot, minus, norm, plus, row, scaled, set_row
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import helper, in_place_kernel, kernel
+from branchnet.utilities.vectors import (
+    ZERO,
+    Vector,
+    cross,
+    dot,
+    minus,
+    norm,
+    plus,
+    row,
+    scaled,
+    set_row,
+)
 
 FREE, ON_CREASE, CORNER = range(3)
 # In the size wanted: edges are split above the first, and collapsed below the second. Below the

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, unit_rows
-from branchnet.geometry.circles import corner_reach
-from branchnet.geometry.lumen import frames_along
+from branchnet.geometry.meshes.circles import corner_reach
+from branchnet.geometry.solids.lumen import frames_along
 from branchnet.geometry.tubes import Tubes
+from branchnet.utilities.arrays import Floats, Ints, unit_rows
 
 
 def rings(tubes: Tubes, sides: int) -> Floats:

@@ -17,10 +17,10 @@ import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
-from branchnet.progress import compiling
+from branchnet.utilities.progress import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parent.parent
 _ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, **_ALWAYS}
 # Python takes about as long over this many rows as numba takes to load a cached kernel.
@@ -64,7 +64,7 @@ def _cache_folder() -> Path:
     digest = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
-        if b"branchnet.compiled" in source:
+        if b"branchnet.utilities.compiled" in source:
             digest.update(source)
     base = Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__")  # type: ignore[attr-defined]
     return base / f"kernels-{digest.hexdigest()[:12]}"

@@ -4,7 +4,7 @@ import base64
 import itertools
 from collections.abc import Hashable, Iterable, Sequence
 
-from branchnet.names import markup
+from branchnet.utilities.names import markup
 
 _MOST_ROWS_SHOWN = 25
 

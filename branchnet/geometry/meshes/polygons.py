@@ -3,7 +3,7 @@
 import manifold3d
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, counted_out, vector_sums
+from branchnet.utilities.arrays import Floats, Ints, counted_out, vector_sums
 
 # Triangles that are few enough to stay in the cache.
 _AT_ONCE = 8192

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.compiled import helper
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.compiled import helper
 
 # Each number of ten bits, with two zeros after every bit.
 _SPREAD_BITS = np.array([int(f"{number:b}", 8) for number in range(1024)], np.int64)

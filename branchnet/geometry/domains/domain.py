@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import manifold3d
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, least_of_each, row_lengths
 from branchnet.errors import InputError
-from branchnet.geometry.shapes import Depth, Shape, Surface, shadow_of
+from branchnet.geometry.domains.shapes import Depth, Shape, Surface, shadow_of
+from branchnet.utilities.arrays import Floats, Ints, Mask, least_of_each, row_lengths
 
 # The steps of Roberts' additive sequence, whose every run of points covers a box evenly.
 _STRIDES = {2: 1.324717957244746, 3: 1.220744084605760}

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask, places_in, row_lengths, sums, unit_rows
-from branchnet.compiled import light_kernel
 from branchnet.errors import InputError, counted
-from branchnet.geometry.holes import capped, drawn_together
-from branchnet.geometry.mesh import Edges, Mesh
-from branchnet.geometry.polygons import normals_of
-from branchnet.geometry.shapes import Surface
-from branchnet.geometry.union import united
+from branchnet.geometry.domains.holes import capped, drawn_together
+from branchnet.geometry.domains.shapes import Surface
+from branchnet.geometry.domains.union import united
+from branchnet.geometry.meshes.mesh import Edges, Mesh
+from branchnet.geometry.meshes.polygons import normals_of
 from branchnet.network.traversal import parts
-from branchnet.progress import checkpoint, report
+from branchnet.utilities.arrays import Floats, Ints, Mask, places_in, row_lengths, sums, unit_rows
+from branchnet.utilities.compiled import light_kernel
+from branchnet.utilities.progress import checkpoint, report
 
 # Of the mesh's size: vertices this close are one, and a solid this thin on average is a sheet.
 _WELD, _THINNEST = 1e-7, 1e-5

@@ -7,7 +7,7 @@ import manifold3d
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.arrays import Floats, Ints, Mask
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 
 class Mesh(NamedTuple):

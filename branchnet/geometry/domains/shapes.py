@@ -13,14 +13,14 @@ import manifold3d
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, Mask, unit_rows
-from branchnet.geometry.boxes import BoxTree
-from branchnet.geometry.circles import corner_reach
-from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.polygons import normals_of
-from branchnet.geometry.triangles import piercings, to_surface, windings
-from branchnet.memory import collector_paused
-from branchnet.threads import by_rows
+from branchnet.geometry.meshes.boxes import BoxTree
+from branchnet.geometry.meshes.circles import corner_reach
+from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.geometry.meshes.polygons import normals_of
+from branchnet.geometry.meshes.triangles import piercings, to_surface, windings
+from branchnet.utilities.arrays import Floats, Ints, Mask, unit_rows
+from branchnet.utilities.memory import collector_paused
+from branchnet.utilities.threads import by_rows
 
 _SIDES = 128
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, Mask
-from branchnet.compiled import helper, in_place_kernel, kernel
 from branchnet.geometry.capsules import Index
-from branchnet.geometry.halfedges import FREE, Halfedges
+from branchnet.geometry.meshes.halfedges import FREE, Halfedges
 from branchnet.geometry.tubes import Tubes
-from branchnet.vectors import Vector, cross, dot, minus, norm, plus, row, scaled, set_row
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.compiled import helper, in_place_kernel, kernel
+from branchnet.utilities.vectors import Vector, cross, dot, minus, norm, plus, row, scaled, set_row
 
 # In radii: the length of a taper, the width of a blend, and the most that a tube may flare to.
 _TAPER, _BLEND, _FLARE = 2.0, 0.9, 1.13

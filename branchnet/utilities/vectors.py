@@ -5,8 +5,8 @@ A symmetric matrix is (xx, xy, xz, yy, yz, zz).
 
 import math
 
-from branchnet.arrays import Floats
-from branchnet.compiled import helper
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.compiled import helper
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints, places_in, row_lengths, unit_rows, vector_sums
-from branchnet.geometry import halfedges
-from branchnet.geometry.boxes import z_order
-from branchnet.geometry.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
-from branchnet.geometry.mesh import Mesh
-from branchnet.progress import report
+from branchnet.geometry.meshes import halfedges
+from branchnet.geometry.meshes.boxes import z_order
+from branchnet.geometry.meshes.halfedges import CORNER, FREE, LONGEST, SHORTEST, Halfedges
+from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.utilities.arrays import Floats, Ints, places_in, row_lengths, unit_rows, vector_sums
+from branchnet.utilities.progress import report
 
 # Puts the vertices on the surface, and sets their sizes and homes.
 Fitter = Callable[[Halfedges], None]

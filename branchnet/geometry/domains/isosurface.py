@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from branchnet.arrays import Mask, vector_sums
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.utilities.arrays import Mask, vector_sums
 
 # In voxels: this much blur takes the steps out of the surface.
 _BLUR, _BORDER = 0.8, 3

@@ -9,14 +9,14 @@ import manifold3d
 import numpy as np
 import shapely
 
-from branchnet.arrays import Floats, Ints, Mask
 from branchnet.errors import some_of
 from branchnet.geometry.capsules import Capsules
-from branchnet.geometry.domain import Domain
+from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.domains.shapes import prism
 from branchnet.geometry.drawing import shadows
-from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.shapes import prism
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.tubes import Tubes
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 # Makes the fluid volume of tubes, to a tolerance.
 Mesher = Callable[[Tubes, float], Mesh]

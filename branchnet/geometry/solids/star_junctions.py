@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from branchnet.arrays import Floats, Ints, Mask, row_lengths, unit_rows
 from branchnet.geometry.capsules import Capsules
-from branchnet.geometry.circles import spread_directions
-from branchnet.geometry.mesh import Mesh
+from branchnet.geometry.meshes.circles import spread_directions
+from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.tubes import SIDES, Tubes
 from branchnet.network.traversal import meeting_pairs
-from branchnet.threads import each
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.utilities.threads import each
 
 # In the tube's radius: how far its ring lies beyond the last place where it meets another.
 _BEYOND = 0.3

@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from branchnet.arrays import Floats, Ints
-from branchnet.geometry import blend
 from branchnet.geometry.capsules import Capsules
-from branchnet.geometry.halfedges import FREE, Halfedges
-from branchnet.geometry.mesh import Mesh
-from branchnet.geometry.remesh import halfedges_of, remeshed
+from branchnet.geometry.meshes.halfedges import FREE, Halfedges
+from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.geometry.meshes.remesh import halfedges_of, remeshed
+from branchnet.geometry.solids import blend
 from branchnet.geometry.tubes import Tubes
-from branchnet.threads import in_parts
+from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.threads import in_parts
 
 
 def blended(tubes: Tubes, union: Mesh, patch: Ints, ports: Ints, fineness: float) -> Halfedges:

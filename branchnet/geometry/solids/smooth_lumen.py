@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from branchnet.arrays import Ints, Mask, row_lengths
-from branchnet.geometry import swept
-from branchnet.geometry.blending import blended
 from branchnet.geometry.capsules import Index
-from branchnet.geometry.lumen import lumen
-from branchnet.geometry.mesh import Edges, Mesh, cap_patches, fan
+from branchnet.geometry.meshes.mesh import Edges, Mesh, cap_patches, fan
+from branchnet.geometry.solids import swept
+from branchnet.geometry.solids.blending import blended
+from branchnet.geometry.solids.lumen import lumen
+from branchnet.geometry.solids.untangling import untangled
 from branchnet.geometry.tubes import Tubes
-from branchnet.geometry.untangling import untangled
+from branchnet.utilities.arrays import Ints, Mask, row_lengths
 
 # Around a vessel: usually, and in a network with more junctions than this.
 _SIDES, _FEWER_SIDES, _MANY_JUNCTIONS = 16, 12, 400

@@ -1,0 +1,1 @@
+"""Triangle meshes as arrays: searching them, editing them and remeshing them."""

@@ -1,0 +1,5 @@
+"""The closed surfaces of a network, from its `Tubes`.
+
+`lumen` joins `pieces` and `star_junctions`. `smooth_lumen` joins `swept` tubes to a `blend`.
+`bodies` puts a wall or tissue around either.
+"""
