@@ -62,6 +62,7 @@ def in_openfoam(_):
         "Chambers": (partial(bn.design, EXAMPLES / "chambers.toml"), 5),
         "1:10:100": (chip_layouts.log_divider, 4),
         "1:10:100 on a small chip": (chip_layouts.short_log_divider, 5),
+        "Even printhead": (chip_layouts.even_printhead, 7),
     }
 
     def rows():

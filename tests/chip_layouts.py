@@ -95,6 +95,23 @@ def short_log_divider():
     return bn.design(case("budget_log", tolerance=ROBUST, **changes))
 
 
+def even_printhead(nozzles=8):
+    """A symmetric splitter for a shear-thinning ink, in creeping flow."""
+    middle = 2.5 * nozzles / 2 + 2.5
+    tables = {
+        "units": {"length": "mm", "flow": "mL/min"},
+        "fluid": {"density": 1100, "consistency": "100 Pa*s^0.45", "flow_index": 0.45},
+        "cost": {"alpha": 20_000},
+        "chip": {"size": [2 * middle, 20, 6], "port_diameter": 0.8},
+        "network": {
+            "inlet": [middle, 20],
+            "flow": 0.03 * nozzles,
+            "outlets": [{"x": 3.75 + 2.5 * row, "y": 0} for row in range(nozzles)],
+        },
+    }
+    return bn.design(tables)
+
+
 def resistor_shares(graph, bias=0.0, stray=None):
     """Each outlet's or site's flow over its design flow, by Kirchhoff's laws and friction alone.
 

@@ -2,7 +2,8 @@
 
 Each kind of loss has a standard error, found from the runs of single junctions and from networks
 that are kept apart from the reported ones. Errors of those sizes are drawn for every channel, and
-carried through the linearised network to the outlets.
+carried through the linearised network to the outlets. Channels that symmetry makes alike share most
+of their viscous error, since the model is wrong about each of them in the same way.
 """
 
 from dataclasses import replace
@@ -20,8 +21,9 @@ from branchnet.hydraulics.robustness import flow_exponents
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
+from branchnet.network.symmetry import label_alike
 from branchnet.physics.model import ChannelModel
-from branchnet.utilities.arrays import Floats, Mask, sums
+from branchnet.utilities.arrays import Floats, Ints, Mask, sums
 
 # A band of flows that is wider than this comes with advice.
 WIDE_BAND = 0.05
@@ -42,6 +44,10 @@ _OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
 _UNTRIED, _JET, _TRANSITION = 2.0, 3.0, (1500, 4000)
 # The flow is a jet in a branch that is over this many times as wide as its feed.
 _JET_WIDTH = 1.25
+# Of the viscous error of alike channels, this share is each one's own, for what its neighbours do.
+_OWN_SHARE = 1 / 3
+# Symmetry narrows no band below this, since no run of CFD was fine enough to confirm that.
+_NARROWEST_BY_SYMMETRY = 0.025
 
 # By the cause of doubt: what would narrow the band.
 REMEDIES = {
@@ -63,6 +69,13 @@ class Accuracy(NamedTuple):
     @property
     def band(self) -> float:
         return self.error + self.doubt
+
+
+class _Shared(NamedTuple):
+    """By channel: a standard error in Pa, which is drawn once for all the channels of a group."""
+
+    deviation: Floats
+    group: Ints
 
 
 def as_built(network: Network, model: ChannelModel) -> Losses:
@@ -106,12 +119,16 @@ class Sensitivity:
             return worst
         return np.maximum(worst, np.abs(shares @ self._mixture.T).max(-1))
 
-    def doubt(self, deviation: Floats, effort: float = 1.0) -> float:
+    def doubt(self, deviation: Floats, effort: float = 1.0, shared: _Shared | None = None) -> float:
         """Return the worst error that drops with these standard errors keep to, as a rule."""
         draws = int(effort * np.clip(_DRAWN_VALUES / len(deviation), *_DRAWS))
-        noise = np.random.default_rng(0).standard_normal((len(deviation), draws))
+        random = np.random.default_rng(0)
+        errors = deviation[:, None] * random.standard_normal((len(deviation), draws))
+        if shared:
+            noise = random.standard_normal((shared.group.max() + 1, draws))
+            errors += shared.deviation[:, None] * noise[shared.group]
         level = np.zeros((len(self._network.pos), draws))
-        return float(np.quantile(self.worst_error(deviation[:, None] * noise, level), _CONFIDENCE))
+        return float(np.quantile(self.worst_error(errors, level), _CONFIDENCE))
 
 
 @np.errstate(all="ignore")
@@ -127,7 +144,35 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
         # An error this large is beyond the reach of the linearised network.
         errors, converged = flow_errors(network, replace(model, junctions="built"))
         error = float(errors.max() if converged else np.fmax(errors.max(), error))
-    return Accuracy(error, sensitivity.doubt(whole), cause)
+    doubt = sensitivity.doubt(whole)
+    if doubt > _NARROWEST_BY_SYMMETRY and (group := _group_alike(network, losses)) is not None:
+        own, shared = _share_errors(network, causes, group)
+        doubt = min(max(sensitivity.doubt(own, shared=shared), _NARROWEST_BY_SYMMETRY), doubt)
+    return Accuracy(error, doubt, cause)
+
+
+def _group_alike(network: Network, losses: Losses) -> Ints | None:
+    """Return a label for each path, which alike ones share; or None if all differ."""
+    paths = network.paths
+    columns = network.flow * losses.length, losses.length, losses.drop
+    group, _ = label_alike(network, paths.ends, [sums(paths.number, each) for each in columns])
+    return group if group.max() + 1 < len(group) else None
+
+
+def _share_errors(
+    network: Network, causes: dict[str, Floats], group: Ints
+) -> tuple[Floats, _Shared]:
+    """Divide each channel's standard error into its own and its group's.
+
+    Inertia carries the skew of a bend on to the next junction, so alike arms do not share that.
+    """
+    path = network.paths.number
+    viscous = sum(deviation**2 for name, deviation in causes.items() if name != "inertia")
+    own = np.sqrt(causes["inertia"] ** 2 + _OWN_SHARE**2 * viscous)
+    shared = np.zeros(len(path))
+    # It does not matter where along a path an error lies.
+    shared[np.unique(path, return_index=True)[1]] = np.sqrt(sums(path, np.asarray(viscous)))
+    return own, _Shared(np.sqrt(1 - _OWN_SHARE**2) * shared, group[path])
 
 
 def jets(streams: Streams) -> Mask:

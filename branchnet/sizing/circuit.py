@@ -11,13 +11,13 @@ from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads
 from branchnet.hydraulics.response import Response
 from branchnet.hydraulics.robustness import biased, flow_exponents, with_bias
 from branchnet.network.network import Network
+from branchnet.network.symmetry import label_alike
 from branchnet.physics.conditions import Conditions
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.physics.section import built_section
 from branchnet.physics.sizing import Sized
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import LinkSizes, Ranges
-from branchnet.sizing.symmetry import label_alike
 from branchnet.utilities.arrays import Floats, Ints, sums
 
 # In its dynamic pressures: about the most that a channel loses by its own speed, at its two ends.

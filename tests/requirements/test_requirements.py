@@ -10,6 +10,7 @@ from hypothesis import given, settings, strategies as st
 from pytest import approx
 
 import branchnet as bn
+from tests.chip_layouts import even_printhead
 from tests.laminar_circuit import LaminarCircuit
 
 UNITS = {"length": "mm", "flow": "uL/min"}
@@ -315,3 +316,15 @@ def test_advice_names_the_budget_that_was_given_in_place_of_alpha():
     warnings = str(graph.graph["warnings"])
     assert "lower pressure_drop for slower flow" in warnings
     assert "alpha" not in warnings
+
+
+def test_an_even_splitter_in_creeping_flow_has_a_narrow_band_and_still_tells_of_scatter():
+    graph = even_printhead()
+    assert 0.02 < graph.graph["flow_accuracy"] < 0.05
+    assert graph.graph["sensitivity"]["scatter_error"] > 0.3
+    assert "scatter of 20 um" in bn.summary(graph)
+
+
+def test_the_summary_gives_the_drive_with_the_tubing():
+    network = {"inlet_pressure": "3 kPa", "tubing": {"length": 100, "diameter": 0.5}}
+    assert "and 3 kPa with the tubing" in bn.summary(bn.design(changed(FORK, network=network)))

@@ -47,7 +47,7 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         "network": f"{served}, {counted(kinds['junction'], 'junction')}"
         f", {counted(len(ends), 'channel')}, {quantity(length, 'm')} in all",
         "flow": f"{quantity(flow, 'm^3/s')} at {quantity(pressure_span(graph), 'Pa')} "
-        "above the lowest outlet",
+        f"above the lowest outlet{_word_tubing(graph)}",
         **({"inlets": _inlets(graph, inlets)} if len(inlets) > 1 else {}),
         "power": f"{quantity(facts['power'], 'W')}, of which pumping "
         f"{quantity(facts['pumping_power'], 'W')}{_word_alpha(facts)}",
@@ -59,6 +59,16 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
         **_optional_figures(graph),
         **_word_requirements(facts.get("requirements", [])),
     }
+
+
+def _word_tubing(graph: nx.DiGraph) -> str:
+    """The pump must also drive the flows through any tubing."""
+    if not any(resistance for _, resistance in graph.nodes(data="resistance")):
+        return ""
+    network = GraphNetwork.of(graph)
+    beyond = (network.pressure - network.tubing * network.demand)[network.is_outlet]
+    drive = network.pressure[network.is_inlet].max() - beyond.min()
+    return f", and {quantity(drive, 'Pa')} with the tubing"
 
 
 def _word_alpha(facts: dict[str, Any]) -> str:

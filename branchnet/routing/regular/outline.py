@@ -9,12 +9,12 @@ import shapely
 
 from branchnet.geometry.arcs import round_corners
 from branchnet.geometry.inspection import Inspector
+from branchnet.network.symmetry import label_rows
 from branchnet.routing.draft import Draft
 from branchnet.routing.meanders import Discs, MeanderBox, Stretch, Survey
 from branchnet.routing.regular.board import Board
 from branchnet.routing.regular.skeleton import Skeleton, corner_radii, drafted, gates_of
 from branchnet.routing.regular.tuning import SHAPES
-from branchnet.sizing.symmetry import label_rows
 from branchnet.utilities.arrays import Floats, Ints, Mask, sums
 
 # A bound on a width stays this far within the rule, against rounding and a round channel's facets.

@@ -1,4 +1,4 @@
-"""Find the paths of a network that nothing tells apart, so that they can be sized as one."""
+"""Find the paths of a network that nothing tells apart, such as the twigs of an even splitter."""
 
 from typing import Any
 
