@@ -17,6 +17,7 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 import branchnet as bn
 from branchnet.io.read.domain import DomainReader
+from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.reading import Inputs
 from branchnet.spec.schema import RegionTable
 from tests import brute_force
@@ -161,14 +162,41 @@ def test_every_writer_gives_one_shape(writer, tmp_path):
     assert found == dict.fromkeys(found, (approx(SHAPE.volume, rel=1e-4), []))
 
 
-def test_ply_strips_are_read(tmp_path):
+def write_strips(path):
     corners = "".join(f"{k & 1} {k >> 1 & 1} {k >> 2}\n" for k in range(8))
-    (tmp_path / "cube.ply").write_text(
+    path.write_text(
         "ply\nformat ascii 1.0\nelement vertex 8\nproperty float x\nproperty float y\n"
         "property float z\nelement tristrips 1\nproperty list int int vertex_indices\nend_header\n"
         f"{corners}20 4 0 5 1 7 3 6 2 4 0 -1 0 2 1 3 -1 4 5 6 7\n"
     )
-    assert read(tmp_path / "cube.ply") == (approx(1), [])
+    return path
+
+
+def test_ply_strips_are_read(tmp_path):
+    assert read(write_strips(tmp_path / "cube.ply")) == (approx(1), [])
+
+
+def area_by_trimesh(path):
+    try:
+        return trimesh.load_mesh(path, process=False).area
+    except ValueError:
+        return 0.0
+
+
+@pytest.mark.parametrize(
+    "name", ["namevertex.stl", "neg.obj", "tabs.obj", "concave.obj", "cyl.ply", "strips.ply"]
+)
+def test_each_reader_of_our_own_is_kept_for_a_fault_of_trimesh(name, tmp_path):
+    """Once a format has no case left here, read it through trimesh and delete our reader."""
+    path = INPUTS / name
+    if name == "strips.ply":
+        path = write_strips(tmp_path / name)
+    elif name == "concave.obj":
+        corners = "".join(f"v {x} {y} 0\n" for x, y in [(0, 0), (2, 1), (4, 0), (2, 3)])
+        (path := tmp_path / name).write_text(f"{corners}f 1 2 3 4\n")
+    ours = trimesh.Trimesh(*read_mesh(path)[:2], process=False).area
+    assert ours == approx(4) or name != "concave.obj"
+    assert ours > 0 and area_by_trimesh(path) != approx(ours, rel=0.01)
 
 
 @settings(max_examples=25)

@@ -1,4 +1,8 @@
-"""Wavefront OBJ: the polygons of all its objects and groups. No material file is opened."""
+"""Wavefront OBJ: the polygons of all its objects and groups. No material file is opened.
+
+trimesh is not used, since it loses bodies whose faces count backward, and fills a concave polygon
+wrongly. tests/io/test_meshes.py shows each fault.
+"""
 
 import re
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""PLY, as text or binary of either byte order, with polygons or triangle strips."""
+"""PLY, as text or binary of either byte order, with polygons or triangle strips.
+
+trimesh is not used, since it cannot read strips, or a binary file that mixes polygons.
+tests/io/test_meshes.py shows each fault.
+"""
 
 import re
 import struct

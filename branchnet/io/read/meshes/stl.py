@@ -1,5 +1,10 @@
-"""STL, binary or text, with any number of solids."""
+"""STL, binary or text, with any number of solids.
 
+trimesh reads the binary form, once its count and its length agree. It fails on text in which a
+solid's name holds a keyword, so that is read here. tests/io/test_meshes.py shows the fault.
+"""
+
+import io
 import re
 from pathlib import Path
 
@@ -36,9 +41,12 @@ def read(path: Path) -> MeshFile:
             f"has {len(extra):,} bytes after the {stated:,} triangles that it states, which may be "
             "more of them; export it again"
         )
-    vertices = np.frombuffer(data, FACET, stated, _HEADER)["corners"].reshape(-1, 3)
+    from trimesh.exchange.stl import load_stl_binary  # slow to import
+
+    facets = data[_HEADER : _HEADER + stated * FACET.itemsize]
+    mesh = load_stl_binary(io.BytesIO(bytes(80) + stated.to_bytes(4, "little") + facets))
     with np.errstate(invalid="ignore"):
-        return MeshFile(vertices.astype(float), np.arange(3 * stated).reshape(-1, 3))
+        return MeshFile(mesh["vertices"].astype(float), mesh["faces"].astype(np.int64))
 
 
 def is_text(head: bytes) -> bool:
