@@ -29,6 +29,7 @@ nav:
       - Delivering flows: delivering-flows.md
       - Requirements: requirements.md
       - Simulate: simulate.md
+      - Any network: any-network.md
       - Sweeps: sweeps.md
       - Python: python.md
   - Reference:

@@ -6,6 +6,7 @@ from .errors import (
     InputError as InputError,
 )
 from .hydraulics.simulation import simulate as simulate
+from .io.design import Design as Design
 from .io.read.cfd_results import compare as compare
 from .network.generate import branching_tree as branching_tree
 from .physics.channel import optimal_channel as optimal_channel
@@ -25,14 +26,15 @@ from .sweeps.run import sweep as sweep
 from .workflow.checks import check as check
 from .workflow.loading import load as load
 from .workflow.oxygen import oxygen as oxygen
-from .workflow.pipeline import (
-    design as design,
+from .workflow.pipeline import design as design
+from .workflow.saving import export as export, save as save
+from .workflow.shorthands import (
     design_network as design_network,
     optimise_network as optimise_network,
 )
-from .workflow.saving import export as export, save as save
 from .workflow.starters import starter as starter
 from .workflow.summarising import summary as summary
 from .workflow.trimming import trim as trim
+from .workflow.views import draw as draw, outline as outline, solid as solid, table as table
 
 __version__: str

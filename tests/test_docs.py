@@ -12,10 +12,12 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 import jsonschema
+import nbformat
 import numpy as np
 import pytest
 import shapely
 from matplotlib.image import imread
+from nbclient import NotebookClient
 
 import branchnet as bn
 from branchnet.editor.folder import templates
@@ -23,6 +25,7 @@ from branchnet.physics.laws import LAWS
 from branchnet.plots.catalogue import CHARTS
 from branchnet.workflow.json_schema import json_schema
 from branchnet.workflow.saving import FORMATS
+from tests import brute_force
 from tests.conftest import ROOT, example, missing_tool
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,6 +76,21 @@ def test_examples_run_and_links_lead_somewhere(page, command, tmp_path, monkeypa
     for link, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)"#]*)#?([^)"]*)', text):
         assert (target := page.parent / (link or page.name)).exists()
         assert not anchor or anchor in anchors_of(target)
+
+
+@pytest.mark.slow
+def test_the_notebook_goes_from_a_shape_to_an_stl_file(tmp_path):
+    notebook = nbformat.read(ROOT / "examples/notebook.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())
+    ]
+    assert sum("image/png" in data for data in shown) == 1
+    assert sum("<table" in data.get("text/html", "") for data in shown) == 4
+    tissue = brute_force.solid(tmp_path / "exports/notebook/tissue.stl")
+    assert 0.95 < tissue.volume / (np.pi * (12**2 - 2**2) * 8) < 1
+    assert bn.Design.from_file(tmp_path / "exports/notebook/disc.toml").rules
 
 
 def test_the_manual_names_every_public_name_format_law_and_panel():

@@ -10,7 +10,7 @@ from branchnet.cfd.domain import Extended, extended
 from branchnet.cfd.expected import expected, site_zones
 from branchnet.cfd.profiles import developed
 from branchnet.cfd.surface import Patches, patches, plain_patches
-from branchnet.errors import InputError
+from branchnet.errors import InputError, counted
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
@@ -49,8 +49,13 @@ class Case:
             raise InputError("CFD has no form of this friction law; export patches instead")
         if parts(geometry.network.ends, len(geometry.network.pos)).any():
             raise InputError(
-                "a case is one body of fluid, and this design's inlets feed separate ones; export "
+                "a case is one body of fluid, and this network's inlets feed separate ones; export "
                 "patches, or design each inlet with its outlets alone"
+            )
+        if (hidden := geometry.network.is_port.sum() - len(geometry.tubes.ports)) > 0:
+            raise InputError(
+                f"flow enters or leaves at {counted(hidden, 'node')} where pipes meet, which the "
+                "fluid's surface has no opening for; give each a short pipe of its own"
             )
         cells = whole_number("cells_per_diameter", cells, least=4)
         domain = geometry.once(extended, extension)

@@ -1,6 +1,7 @@
 """`ChipGeometry`: the shapes of a stored chip."""
 
 from dataclasses import fields
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -32,6 +33,10 @@ class ChipGeometry(Geometry):
     @property
     def vessels(self) -> Tubes:
         raise InputError("this format is not for a chip; use chip or mould")
+
+    def outline(self) -> Any:
+        ports = self.plan.outlines("inlet", "outlet")
+        return shapely.union_all([self.plan.channels(), *ports.values()])
 
     def lumen(self, tolerance: float) -> Mesh:
         return Mesh.of(solids.void(self.plan, self.extent), tolerance)

@@ -4,17 +4,19 @@ import json
 from typing import Annotated, Any
 
 import branchnet as bn
+from branchnet.cli import conditions
 from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
-from branchnet.cli.options import AsJson, NetworkFile, Text, option
+from branchnet.cli.options import AnyNetwork, AsJson, Text, Unit, option, with_options
 from branchnet.errors import InfeasibleError, located
 
 Length = Annotated[Text, option("In place of the design's.", "LENGTH")]
 Angle = Annotated[Text, option("In place of the design's.", "ANGLE")]
 
 
+@with_options(conditions.DOMAIN, *conditions.GROUPS)
 def check(
-    network: NetworkFile,
+    network: AnyNetwork,
     clearance: Length = None,
     margin: Length = None,
     min_angle: Angle = None,
@@ -22,14 +24,18 @@ def check(
     min_bend_radius: Length = None,
     process: Annotated[Text, option("In place of a chip's.", "NAME")] = None,
     as_json: AsJson = False,
+    unit: Unit = None,
+    **options: str | None,
 ) -> None:
     """Check a network against its rules and requirements, and name the worst places."""
     with progress_bar("reading the network"):
-        graph = bn.load(network)
+        graph = bn.load(network, unit=unit)
     rules: dict[str, Any] = {"clearance": clearance, "margin": margin}
     rules |= {"min_angle": min_angle, "min_length": min_length, "min_bend_radius": min_bend_radius}
     with progress_bar("checking the rules"), located(network):
-        result = bn.check(graph, process=process, **rules)
+        result = bn.check(
+            graph, process=process, **rules, **conditions.read_conditions(options, graph)
+        )
     warn(result.warnings)
     if as_json:
         findings = [

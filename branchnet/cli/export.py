@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import Annotated
 
 import branchnet as bn
+from branchnet.cli import conditions
 from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
-from branchnet.cli.options import AnyNetwork, Text, Unit, option
+from branchnet.cli.options import AnyNetwork, JunctionLosses, Text, Unit, option, with_options
 from branchnet.workflow.saving import FORMATS
 
 
+@with_options(*conditions.GROUPS, conditions.DOMAIN)
 def export(
     network: AnyNetwork,
     format: Annotated[str, option(f"One of {', '.join(FORMATS)}.", "NAME")],
@@ -22,8 +24,13 @@ def export(
     sides: Annotated[int | None, option("Triangles around a channel, for CFD.", "N")] = None,
     cells_per_diameter: Annotated[int | None, option("Of openfoam.", "N")] = None,
     unit: Unit = None,
+    junction_losses: JunctionLosses = None,
+    **given: str | None,
 ) -> None:
-    """Write a network in another format."""
+    """Write a network in another format.
+
+    One that has only sizes takes its conditions as in simulate.
+    """
     from branchnet.spec.schema import Export, validated
 
     lengths = {"wall_thickness": wall_thickness, "base_thickness": base_thickness}
@@ -31,6 +38,7 @@ def export(
     options |= {"extension": extension, "sides": sides, "cells_per_diameter": cells_per_diameter}
     with progress_bar("reading the network"):
         graph = bn.load(network, unit=unit)
+    options |= conditions.read_conditions(given, graph) | {"junction_losses": junction_losses}
     with progress_bar("writing the file"):
         path = bn.export(graph, format, out, **options)
     warn(graph.graph["warnings"])

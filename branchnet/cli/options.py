@@ -20,6 +20,9 @@ AnyNetwork = Annotated[
 Unit = Annotated[
     Text, typer.Option("--unit", metavar="UNIT", help="Of an SWC or VTP file's lengths.")
 ]
+JunctionLosses = Annotated[
+    bool | None, typer.Option(help="Count junctions as built. [default: the network's model]")
+]
 
 FLUID = {
     "fluid": "A preset: water, blood, glycerol or air. The next six override it.",

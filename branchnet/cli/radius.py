@@ -9,9 +9,9 @@ from branchnet.cli import options as shared
 from branchnet.cli.console import warn
 from branchnet.cli.options import AsJson, option
 from branchnet.errors import located
-from branchnet.spec.units import to_si
 from branchnet.utilities.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 from branchnet.utilities.text import number, quantity
+from branchnet.utilities.units import to_si
 
 
 @shared.with_options(shared.FLUID, shared.COST, shared.CHANNELS)

@@ -2,45 +2,31 @@
 
 import json
 from collections.abc import Hashable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 import branchnet as bn
-from branchnet.cli import options as shared
+from branchnet.cli import conditions, options as shared
 from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
-from branchnet.cli.options import AnyNetwork, AsJson, Text, Unit, option
+from branchnet.cli.options import AnyNetwork, AsJson, JunctionLosses, Text, Unit, option
 from branchnet.errors import counted, located
-from branchnet.spec.units import to_si
 from branchnet.utilities.names import printable
 from branchnet.utilities.tables import aligned
 from branchnet.utilities.text import number, quantity
+from branchnet.utilities.units import to_si
 
 if TYPE_CHECKING:
     from branchnet.hydraulics.simulation import Simulation
 
 _MOST_ROWS = 20
-_WALL = {key: shared.CHANNELS[key] for key in ("roughness", "material", "friction")}
 
 
-@shared.with_options(shared.FLUID, _WALL)
+@shared.with_options(*conditions.GROUPS)
 def simulate(
     network: AnyNetwork,
-    flow: Annotated[Text, option("Into the inlets, in all. [default: the file's]")] = None,
-    pressure: Annotated[Text, option("At the inlets, in place of --flow.")] = None,
-    outlet_pressure: Annotated[Text, option("One for all, or 'design'.")] = None,
-    outlet_resistance: Annotated[Text, option('Such as "2 mmHg*s/mL".')] = None,
-    outlets: Annotated[
-        Path | None, option("Columns name, and flow, pressure or resistance.", "TABLE")
-    ] = None,
-    inlets: Annotated[Path | None, option("The same, and concentration.", "TABLE")] = None,
     unit: Unit = None,
     encoding: Annotated[Text, option("Of the network's file, such as gbk.", "NAME")] = None,
-    junction_losses: Annotated[
-        bool | None, typer.Option(help="Count junctions as built. [default: the network's model]")
-    ] = None,
+    junction_losses: JunctionLosses = None,
     bias: Annotated[Text, option('Added to every width or diameter: "-30 um".')] = None,
     tolerance: Annotated[Text, option('Standard deviation of sizes: "20 um" or "2%".')] = None,
     samples: Annotated[int, option("Builds to sample.", "N")] = 200,
@@ -53,32 +39,22 @@ def simulate(
     Outlets are open to one pressure, unless the file has conditions of its own.
     """
     from branchnet.io.read.network_json import read_graph
-    from branchnet.io.read.point_table import port_conditions
 
     with progress_bar("reading the network"):
         graph = read_graph(network, unit, encoding)
-    given: dict[str, Any] = {"junction_losses": junction_losses}
-    for key, flag, text, kind in (
-        ("inlet_flow", "flow", flow, "flow"),
-        ("inlet_pressure", "pressure", pressure, "pressure"),
-        ("outlet_pressure", "outlet-pressure", outlet_pressure, "pressure"),
-        ("outlet_resistance", "outlet-resistance", outlet_resistance, "resistance"),
-        ("bias", "bias", bias, "length"),
-        ("tolerance", "tolerance", tolerance, "length"),
-    ):
-        with located(f"--{flag}"):
-            if key == "tolerance" and text and text.strip().endswith("%"):
-                given["relative_tolerance"] = to_si(text, "share")
-            elif text is not None:
-                is_stored = (key, text) == ("outlet_pressure", "design")
-                given[key] = text if is_stored else to_si(text, kind)
-    for side, table in (("inlet", inlets), ("outlet", outlets)):
-        if table is not None:
-            given |= port_conditions(table, side, {str(name): name for name in graph})
-    given |= shared.channel_options_of(options)
-    fluid = shared.fluid_of(options, graph.graph.get("fluid"))
+    given = conditions.read_conditions(options, graph)
+    given["junction_losses"] = junction_losses
+    if bias is not None:
+        with located("--bias"):
+            given["bias"] = to_si(bias, "length")
+    if tolerance is not None:
+        with located("--tolerance"):
+            if tolerance.strip().endswith("%"):
+                given["relative_tolerance"] = to_si(tolerance, "share")
+            else:
+                given["tolerance"] = to_si(tolerance, "length")
     with progress_bar("solving for the flows"), located(network):
-        result = bn.simulate(graph, fluid=fluid, samples=samples, seed=seed, **given)
+        result = bn.simulate(graph, samples=samples, seed=seed, **given)
     warn(result.warnings)
     rows = [
         {"id": name, "flow": delivered, "design_flow": graph.nodes[name].get("flow")}

@@ -9,7 +9,7 @@ from branchnet.cli.console import warn
 from branchnet.cli.options import NetworkFile, option
 from branchnet.errors import InfeasibleError, InputError, located
 from branchnet.io.own_inputs import require_no_input
-from branchnet.spec.units import to_si
+from branchnet.utilities.units import to_si
 from branchnet.workflow.saving import FORMATS, default_formats, formats_of
 
 

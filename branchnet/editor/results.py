@@ -14,7 +14,7 @@ from branchnet.io.read.domain import geometry_of
 from branchnet.io.write.summary import headline_figures
 from branchnet.network.branching import Branching
 from branchnet.plots.channel_data import channel_data
-from branchnet.spec.units import unit_factor
+from branchnet.utilities.units import unit_factor
 from branchnet.workflow.saving import MOST_CHANNELS_DRAWN
 
 _TABLE = re.compile(r"\[([a-z_.]+)\](?: (\w+)(?=:| is missing))?")

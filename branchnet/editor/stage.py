@@ -31,8 +31,8 @@ from branchnet.spec.schema import (
     names_a_file,
     validated,
 )
-from branchnet.spec.units import MILLIMETRES, to_si
 from branchnet.utilities import limits
+from branchnet.utilities.units import MILLIMETRES, to_si
 
 # Of a domain's size: its surface is shown within the first, and ports are picked on a mesh of
 # about the second.

@@ -21,11 +21,19 @@ _PROJECTIONS = 60
 _SLACK = 0.01
 
 
-def with_stubs(tubes: Tubes, port_size: Floats) -> Tubes:
-    """Add stubs, and move their ports to the free ends. `port_size` is (k, 2), by port."""
+def with_stubs(tubes: Tubes, port_size: Floats, frees_covered: bool = True) -> Tubes:
+    """Add stubs, and move their ports to the free ends. `port_size` is (k, 2), by port.
+
+    A port gets one if channels meet there, or with `frees_covered` if another channel covers it.
+    """
+    is_meeting = tubes.degree[tubes.ports] > 1
+    if not (frees_covered or is_meeting.any()):
+        return tubes
     # The index is large, so it is built on a copy that can be dropped.
     slots, hosts = _obstructions(result := replace(tubes))
-    needy = np.union1d(slots, np.flatnonzero(tubes.degree[tubes.ports] > 1))
+    if not frees_covered:
+        slots, hosts = slots[is_meeting[slots]], hosts[is_meeting[slots]]
+    needy = np.union1d(slots, np.flatnonzero(is_meeting))
     if not len(needy):
         return result
     nodes = tubes.ports[needy]

@@ -1,4 +1,4 @@
-"""`Geometry`: the shapes of a designed graph, each built once for all the formats of a run."""
+"""`Geometry`: the shapes of a sized graph, each built once for all the formats of a run."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 
 import networkx as nx
 import numpy as np
+import shapely
 
 from branchnet.errors import InputError
 from branchnet.geometry.clashes import clear_lengths, with_stubs
 from branchnet.geometry.domains.domain import Domain
-from branchnet.geometry.drawing import Drawing, draw_tubes
+from branchnet.geometry.drawing import Drawing, draw_tubes, shadows
 from branchnet.geometry.inspection import Finding, Inspector
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.plan import Plan
@@ -20,10 +21,13 @@ from branchnet.geometry.solids import bodies
 from branchnet.geometry.solids.lumen import lumen
 from branchnet.geometry.solids.smooth_lumen import smooth_lumen
 from branchnet.geometry.tubes import Tubes, section_reach
+from branchnet.network.direction import view_downstream
 from branchnet.network.graph import GraphNetwork, numbers
+from branchnet.network.schema import has_flows
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, Ints
 
+NO_BLOCK = "this is for a chip, and the network has no block around it; design it with [chip]"
 T = TypeVar("T")
 DomainSource = Callable[[Mapping[str, Any]], Domain | None]
 
@@ -47,7 +51,11 @@ class Geometry:
 
     @cached_property
     def network(self) -> GraphNetwork:
-        return GraphNetwork.of(self.graph)
+        return view_downstream(self.graph)
+
+    def require_places(self) -> None:
+        if np.isnan(self.network.pos).any():
+            raise InputError("this needs the channels' places; give every node a pos")
 
     @cached_property
     def domain(self) -> Domain | None:
@@ -65,21 +73,26 @@ class Geometry:
 
     @cached_property
     def plan(self) -> Plan:
+        self.require_places()
         return Plan(self.network, self.shape)
 
     @cached_property
     def any_tubes(self) -> Tubes:
-        """The tubes, however many. Only a design without rules can have ports that need stubs."""
-        tubes = Tubes.of(self.network, self.shape)
-        if "given" in self.graph.graph:
-            # Flow may leave another program's network at any node, but only an end is an opening.
+        """The tubes, however many. A port where channels meet gets a stub, and so does one that
+        another channel covers in a design without rules."""
+        self.require_places()
+        facts, network = self.graph.graph, self.network
+        # CFD has no gravity, so there the fluid's weight is part of its pressure.
+        weight = network.weigh_heights(facts["fluid"]["density"]) if has_flows(self.graph) else 0.0
+        tubes = Tubes.of(replace(network, pressure=network.pressure + weight), self.shape)
+        if facts.get("given", {}).get("is_schematic"):
+            # Water is drawn from a main at any node, but only an end is an opening.
             is_end = tubes.degree == 1
             return replace(
                 tubes, is_inlet=tubes.is_inlet & is_end, is_outlet=tubes.is_outlet & is_end
             )
-        if "rules" in self.graph.graph:
-            return tubes
-        return with_stubs(tubes, np.array([self.network.nodes[row]["port"] for row in tubes.ports]))
+        port_size = np.array([network.nodes[row]["port"] for row in tubes.ports]).reshape(-1, 2)
+        return with_stubs(tubes, port_size, frees_covered=not facts.keys() & {"rules", "given"})
 
     @property
     def tubes(self) -> Tubes:
@@ -100,14 +113,24 @@ class Geometry:
 
     @property
     def mesher(self) -> bodies.Mesher:
+        if self.shape != "circle" and (self.network.is_round & ~self.network.is_fitting).any():
+            raise InputError(
+                "a solid has one kind of section, and these channels are partly round; give every "
+                "edge a width and a depth, or only a radius"
+            )
         return smooth_lumen if self.has_blended_solid else lumen
+
+    def outline(self) -> Any:
+        """Return the fluid's shadow from above, as one shapely geometry."""
+        tubes = self.tubes
+        return shapely.union_all(shadows(tubes, tubes.pos[:, :2], tubes.half_size[:, 0]))
 
     def lumen(self, tolerance: float) -> Mesh:
         return self.mesher(self.tubes, tolerance)
 
     def block(self, tolerance: float, mould_base: float | None = None) -> Mesh:
         """Return a chip's block, or its mould on a base of that thickness."""
-        raise InputError("this format is for a chip; add [chip] to the design")
+        raise InputError(NO_BLOCK)
 
     # What a slicer is given.
     part = lumen
@@ -152,6 +175,7 @@ class Geometry:
         """Measure the network against its stored rules, or the given ones in their place."""
         if process is not None:
             raise InputError("a process is for a chip, and this network is none")
+        self.require_places()
         network = self.network
         reach = section_reach(self.shape, network.size / 2, not np.ptp(network.pos[:, 2]), False)
         lead = numbers(network.nodes, "lead", 0.0)

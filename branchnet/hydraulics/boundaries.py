@@ -11,7 +11,7 @@ from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.traversal import parts
 from branchnet.utilities.arrays import Floats, Mask, finite, positive, positive_number, sums
 
-ByPort = float | Mapping[Hashable, float]
+ByPort = float | str | Mapping[Hashable, float | str]
 # Of the total: given flows that differ by less than this in their sum only differ by rounding.
 _ROUNDING = 1e-4
 
@@ -20,14 +20,16 @@ class PortValues(NamedTuple):
     """What the caller gives for the inlets, or for the outlets: one value, or values by name."""
 
     flow: ByPort | None = None
-    pressure: ByPort | str | None = None
+    pressure: ByPort | None = None
     resistance: ByPort | None = None
 
 
-class _Conditions:
+class PortConditions:
     """By node. A port has a `flow`, or else a `pressure` beyond its `resistance`."""
 
-    def __init__(self, network: GraphNetwork, is_balanced: bool) -> None:
+    def __init__(
+        self, network: GraphNetwork, inlets: PortValues, outlets: PortValues, is_balanced: bool
+    ) -> None:
         own = [node.get("boundary", {}) for node in network.nodes]
         if not all(isinstance(each, dict) for each in own):
             raise InputError("a node's boundary is a dictionary of flow, pressure or resistance")
@@ -40,20 +42,36 @@ class _Conditions:
         self.designed = network.pressure - tubing * network.demand
         # The ports for which the network itself states nothing.
         self.is_open = network.is_port & np.isnan(self.flow) & np.isnan(self.pressure)
-        outlets = self.is_open & network.is_outlet
-        self.pressure[outlets] = self.designed[outlets] if is_balanced else 0.0
+        opened = self.is_open & network.is_outlet
+        self.pressure[opened] = self.designed[opened] if is_balanced else 0.0
         self.flow[self.is_open & network.is_inlet] = self._design_flows()
+        self._lay_over("inlet", network.is_inlet, inlets)
+        self._lay_over("outlet", network.is_outlet, outlets)
+
+    def as_stated(self, port: int) -> dict[str, float]:
+        """Return the `boundary` with which a node states what holds at this port."""
+        if np.isnan(self.pressure[port]):
+            return {"flow": float(self.flow[port])}
+        beyond = {"resistance": float(self.resistance[port])} if self.resistance[port] else {}
+        return {"pressure": float(self.pressure[port])} | beyond
 
     def _design_flows(self) -> Floats:
         network = self.network
         inlets = self.is_open & self.network.is_inlet
         if network.is_inlet.sum() > 1:
-            return -network.outflow(network.flow)[inlets]
+            return self._stored_inflows()[inlets]
         outlets = [network.nodes[row].get("flow", 0) for row in np.flatnonzero(network.is_outlet)]
-        return np.full(inlets.sum(), finite("an outlet's flow", outlets).sum() or np.nan)
+        return np.full(inlets.sum(), finite("outlet_flow", outlets).sum() or np.nan)
 
-    def lay_over(self, side: str, ports: Mask, given: PortValues) -> None:
-        if isinstance(given.pressure, str):
+    def _stored_inflows(self) -> Floats:
+        """NaN at a node that has no channel with a stored flow."""
+        network = self.network
+        has_flow = network.at_nodes(1.0 * ~np.isnan(network.flow)) > 0
+        return np.where(has_flow, -network.outflow(np.nan_to_num(network.flow)), np.nan)
+
+    def _lay_over(self, side: str, ports: Mask, given: PortValues) -> None:
+        # Text without a digit is a word, and no quantity.
+        if isinstance(given.pressure, str) and not any(map(str.isdigit, given.pressure)):
             if (side, given.pressure) != ("outlet", "design"):
                 raise unknown(f"{side} pressure", given.pressure, ["design"])
             stored = zip(self.network.names[ports], self.designed[ports], strict=True)
@@ -107,23 +125,18 @@ def by_node(network: GraphNetwork, key: str, ports: Mask, values: Any) -> Floats
     return column
 
 
-def given_boundary(
-    network: GraphNetwork,
-    inlets: PortValues,
-    outlets: PortValues,
-    is_balanced: bool,
-    weight: Floats,
-) -> Boundary:
+def given_boundary(held: PortConditions, weight: Floats) -> Boundary:
     """`weight` is by node the pressure of the fluid's own height, which the solver's include."""
-    held = _Conditions(network, is_balanced)
-    held.lay_over("inlet", network.is_inlet, inlets)
-    held.lay_over("outlet", network.is_outlet, outlets)
+    network = held.network
     has_pressure = network.is_port & ~np.isnan(held.pressure)
     if (is_unknown := network.is_port & ~has_pressure & np.isnan(held.flow)).any():
         if (is_unknown & network.is_outlet).any():
             raise InputError("an outlet has no valid pressure; restore it, or give one")
         if network.is_inlet.sum() == 1:
-            raise InputError("the outlets have no flows; give an inlet flow or pressure")
+            raise InputError(
+                "the outlets have no flows; give an inlet flow or pressure, as inlet_flow or "
+                "inlet_pressure, or with --flow or --pressure"
+            )
         names = some_of(network.names[is_unknown].tolist())
         raise InputError(f"the inlet {names} has no flow or pressure; give one for each inlet")
     sign = np.select([has_pressure, network.is_inlet, network.is_outlet], [0, 1, -1], 0)

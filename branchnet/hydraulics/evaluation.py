@@ -26,6 +26,8 @@ from branchnet.utilities.arrays import Floats, Mask, least_of_each
 
 # In ln Re: a channel this near the critical Reynolds number was sized to lie on it.
 _ON_TRANSITION = 1e-6
+# An outlet that gets less than this share of its flow gets none.
+_NO_FLOW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,13 @@ class Evaluation:
         """The flows that really run, with the outlets open or at their given pressures."""
         boundary = Boundary.as_designed(self.network, self.network.pressure)
         return solve_flows(self.network, self.model, boundary)
+
+    @property
+    def feeds_every_outlet(self) -> bool:
+        """Whether the network's own flows reach each outlet and site. An edit may undo that."""
+        network = self.network
+        is_served = network.demand > 0
+        return bool((network.served(network.flow) > _NO_FLOW * network.demand)[is_served].all())
 
     @cached_property
     def flow_errors(self) -> Floats:

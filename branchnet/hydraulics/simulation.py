@@ -10,17 +10,22 @@ import numpy as np
 
 from branchnet.errors import InputError, counted, some_of
 from branchnet.hydraulics.accuracy import as_built
-from branchnet.hydraulics.boundaries import ByPort, PortValues, by_node, given_boundary
+from branchnet.hydraulics.boundaries import (
+    ByPort,
+    PortConditions,
+    PortValues,
+    by_node,
+    given_boundary,
+)
 from branchnet.hydraulics.concentrations import carried, unevenness
 from branchnet.hydraulics.flow_solver import Flows, solve_flows
 from branchnet.hydraulics.given import given_model, given_network
 from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
 from branchnet.hydraulics.robustness import NEARLY_CLOSED, biased
-from branchnet.network.graph import GraphNetwork, numbers
+from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
-from branchnet.network.validation import require_modelled
-from branchnet.physics.fluid import Fluid
-from branchnet.physics.mains import GRAVITY
+from branchnet.network.validation import require_modelled, require_simple
+from branchnet.physics.fluid import FluidLike
 from branchnet.physics.mixing import Mixing
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.validity import Caveat, caveats
@@ -83,9 +88,9 @@ def simulate(
     inlet_resistance: ByPort | None = None,
     inlet_concentration: ByPort | None = None,
     outlet_flow: ByPort | None = None,
-    outlet_pressure: ByPort | str | None = None,
+    outlet_pressure: ByPort | None = None,
     outlet_resistance: ByPort | None = None,
-    fluid: Fluid | str | None = None,
+    fluid: FluidLike | None = None,
     junction_losses: bool | None = None,
     bias: float = 0.0,
     tolerance: float = 0.0,
@@ -119,26 +124,24 @@ def simulate(
         samples: How many builds to draw within the tolerance.
         seed: Decides which builds are drawn.
         progress, cancel: As in `design`.
-        options: Keys of a design file's [channels], in SI, in place of the design's.
+        options: Keys of a design file's [channels], in place of the design's.
 
     Returns a `Simulation`, with flows in m^3/s and pressures in Pa. Raises `InputError` if a size
     is missing, a node is cut off, or the conditions conflict.
 
     >>> pipe = nx.DiGraph([("in", "out", {"radius": 1e-3, "length": 1.0})])
-    >>> round(simulate(pipe, inlet_flow=1e-7, fluid=Fluid(1000, 1e-3)).inlet_pressure, 1)
-    254.6
+    >>> round(simulate(pipe, inlet_flow=1e-7, fluid="water").inlet_pressure, 1)
+    255.1
     """
-    if not isinstance(network, nx.Graph) or network.is_multigraph():
-        raise InputError("the network must be a networkx Graph or DiGraph")
+    require_simple(network)
     notes = require_modelled(network, has_fluid=fluid is not None)
     model = given_model(network, fluid, junction_losses, **options)
     built = _biased(given_network(network, model), bias)
-    height = finite("a node's elevation", numbers(built.nodes, "elevation", 0.0))
-    weight = model.fluid.density * GRAVITY * height
+    weight = built.weigh_heights(model.fluid.density)
     inlets = PortValues(inlet_flow, inlet_pressure, inlet_resistance)
     outlets = PortValues(outlet_flow, outlet_pressure, outlet_resistance)
     is_balanced = network.graph.get("outlet_pressure", "free") != "free"
-    boundary = given_boundary(built, inlets, outlets, is_balanced, weight)
+    boundary = given_boundary(PortConditions(built, inlets, outlets, is_balanced), weight)
     solutes = _solutes(built, inlet_concentration)
     # Start from the stored flows, or from Murray's law at a shear rate of about 100/s.
     guess = built.size.prod(axis=1) ** 1.5
@@ -220,7 +223,7 @@ def _biased(network: GraphNetwork, bias: float) -> GraphNetwork:
     if (closed := network.size[:, 0] + error / (1 - NEARLY_CLOSED) <= 0).any():
         channel = network.label(int(closed.argmax()))
         raise InputError(
-            f"a bias of {quantity(bias, 'm')} closes channel {channel}; check its unit"
+            f"a bias of {quantity(float(error), 'm')} closes channel {channel}; check its unit"
         )
     return replace(network, size=biased(network.size, network.is_round, float(error)))
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from branchnet.errors import InputError
 
@@ -24,6 +25,13 @@ def one_run(inputs: Iterable[Path] = ()) -> Iterator[set[Path]]:
 
 def inputs_so_far() -> set[Path]:
     return _inputs.get() or set()
+
+
+def input_files_of(graph: Any) -> set[Path]:
+    """Return the files that a graph was made from. A view of a graph has that graph's."""
+    while not hasattr(graph, "input_files") and hasattr(graph, "_graph"):
+        graph = graph._graph
+    return set(getattr(graph, "input_files", ()))
 
 
 def note_input(path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,9 @@ class Branching:
             ("supply", np.flatnonzero(~self.is_vein), network.source, network.target),
             ("drain", np.flatnonzero(self.is_vein), network.target, network.source),
         ):
-            ports = network.rows_of("inlet" if name == "supply" else "outlet")[: len(rows)]
+            # After an edit, flow may also enter at an outlet.
+            unfed = np.setdiff1d(above[rows], below[rows])
+            ports = np.union1d(network.rows_of("inlet" if name == "supply" else "outlet"), unfed)
             # The trees are found with a row for each port, and then one for each channel.
             row = np.full(len(network.pos), -1)
             rising = np.argsort(network.flow[rows], kind="stable")
@@ -62,8 +65,11 @@ class Branching:
             channel = np.append(ports, rows)
             trees = [depth_first(parent, root) for root in range(len(ports))]
             if sum(map(len, trees)) != len(parent):
-                raise InputError("the network has loops, and this needs a tree or a pair")
-            for own in trees:
+                raise InputError(
+                    "some channels lead from no inlet, and this needs a tree; join them"
+                )
+            # An inlet from which no channel leads has no tree.
+            for own in (own for own in trees if len(own) > 1):
                 channels = channel[np.r_[own[1], own[1:]]]
                 yield Side(name, nodes[own], parents_among(parent, own), channels)
 
@@ -83,15 +89,35 @@ class Branching:
 
     @cached_property
     def order(self) -> Ints:
-        """One for a twig, and one more wherever two channels of the highest order meet."""
+        """One for a twig, and one more wherever two channels of the highest order meet.
+
+        A channel that only joins a greater stream, as a cross-link does, raises no order.
+        """
+        network = self.network
         orders = np.zeros(len(self.length), dtype=np.int64)
+        is_end = (network.degree == 1) | network.is_terminal
         for side in self.sides():
-            highest, ties = [0] * len(side.nodes), [2] * len(side.nodes)
+            # By node: the highest order below it, which is 0 if nothing counts, and how often.
+            highest, ties = [0] * len(side.nodes), [0] * len(side.nodes)
+            ends = is_end[side.nodes].tolist()
             for node, above in reversed(list(enumerate(side.parent.tolist()))[1:]):
-                orders[side.channel[node]] = own = highest[node] + (ties[node] > 1)
+                own = highest[node] + (ties[node] > 1) if highest[node] else int(ends[node])
+                orders[side.channel[node]] = max(own, 1)
                 if own >= highest[above]:
                     highest[above], ties[above] = own, 1 + (own == highest[above])
         return orders
+
+    def average(self, values: Floats, channels: Ints, groups: Ints) -> Floats:
+        """Return the mean by length in each group of these channels, without ports and chambers."""
+        weight = (self.length * np.where(self.network.is_fitting, 1e-30, 1.0))[channels]
+        return sums(groups, weight * values[channels]) / sums(groups, weight)
+
+    def vessels_by_side(self) -> dict[str, Vessels]:
+        """Return the vessels of the supply, and of any drain."""
+        return {
+            name: Vessels._make(map(np.concatenate, zip(*map(self.vessels, own), strict=True)))
+            for name, own in groupby(self.sides(), key=lambda side: side.name)
+        }
 
     def vessels(self, side: Side) -> Vessels:
         order = self.order[side.channel]
@@ -101,7 +127,7 @@ class Branching:
         first = chain_ends(np.where(begins, np.arange(len(order)), np.maximum(parent, 0)))
         starts, vessel = np.unique(first[1:], return_inverse=True)
         length = sums(vessel, self.length[channel[1:]])
-        radius = sums(vessel, (self.length * self.network["radius"])[channel[1:]]) / length
+        radius = self.average(self.network["radius"], channel[1:], vessel)
         pos = self.network.pos[side.nodes]
         heading = unit_rows(pos - pos[parent])
         turn = np.arccos(np.clip((heading * heading[parent]).sum(axis=1), -1, 1))

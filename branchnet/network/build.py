@@ -12,7 +12,7 @@ from branchnet.errors import InputError, located, some_of, unknown
 from branchnet.network.traversal import depth_first
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.utilities import limits
-from branchnet.utilities.arrays import Floats, Ints, Mask, finite, positive, positive_number
+from branchnet.utilities.arrays import Floats, Ints, Mask, finite, positive_number
 
 # A stated total may differ from the sum of the outlets' flows by this share: rounding in a table.
 _TOTAL_TOLERANCE = 1e-4
@@ -108,8 +108,11 @@ def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
 
 def from_graph(graph: nx.Graph, total: float | None = None) -> Tree:
     """Return the tree of a graph with node attributes pos, flow and fixed, and edge roughness."""
-    if not isinstance(graph, nx.Graph):
-        raise InputError(f"the network must be a networkx graph, not {type(graph).__name__}")
+    return from_nodes(list_nodes(graph), total)
+
+
+def list_nodes(graph: nx.Graph) -> list[Node]:
+    """Return a graph's nodes, each with the one that feeds it."""
     limits.require_at_most(len(graph), limits.NODES, "the nodes", "use fewer")
     if not graph.is_directed():
         graph = _directed(graph)
@@ -124,21 +127,14 @@ def from_graph(graph: nx.Graph, total: float | None = None) -> Tree:
         parent, roughness = (feeds[0][0], feeds[0][2].get("roughness")) if feeds else (None, None)
         place = data.get("pos"), data.get("flow"), bool(data.get("fixed"))
         nodes.append(Node(name, parent, *place, roughness))
-    return from_nodes(nodes, total)
-
-
-def with_flows(inlet: Any, outlets: Any, flow: Any, names: Sequence[Hashable] | None) -> Tree:
-    """Return a `star`, where `flow` is the total or one value for each outlet."""
-    flows = positive("flow", flow)
-    if flows.ndim:
-        return star(inlet, outlets, flows.ravel(), None, names)
-    return star(inlet, outlets, None, float(flows), names)
+    return nodes
 
 
 def with_pressures(tree: Tree, pressures: Any) -> Tree:
     """Give each outlet its pressure: "free", "equal", a mapping by name, or a list in order."""
     outlets = np.flatnonzero(tree.demand > 0)
-    if isinstance(pressures, str):
+    # Text without a digit is a word, and no quantity.
+    if isinstance(pressures, str) and not any(map(str.isdigit, pressures)):
         if pressures not in ("free", "equal"):
             raise unknown("outlet_pressure", pressures, ("free", "equal"))
         pressures = np.full(len(outlets), 0.0 if pressures == "equal" else np.nan)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from branchnet.network.paths import Paths
-from branchnet.network.traversal import into_and_out_of, longest_paths
+from branchnet.network.traversal import into_and_out_of, longest_paths, parts
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths, sums, unit_rows
@@ -190,6 +190,11 @@ class Network:
         feet = self.ends.ravel()[ends]
         inset = row_lengths((self.pos[feet] - self.pos[owner[feet]])[:, :2])
         return ends, owner[feet], inset * self.bore[owner[feet], 1]
+
+    def count_loops(self) -> int:
+        """Return how many channels could be cut with every node still joined as it is."""
+        separate = int(parts(self.ends, len(self.pos)).max()) + 1
+        return len(self.source) - len(self.pos) + separate
 
     def label(self, channel: int) -> str:
         return channel_name(self.names[self.source[channel]], self.names[self.target[channel]])

@@ -1,9 +1,10 @@
-"""The attributes of a designed network, and their totals. See docs/formats.md."""
+"""The attributes of a network, and their totals. See docs/formats.md."""
 
 from collections.abc import Hashable
 
 import networkx as nx
 
+from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
 
 FORMAT_VERSION = 2
@@ -23,12 +24,32 @@ EDGE_UNITS = {
     "power": "W",
     "exponent": "",
 }
+# The givens that a user may set on a design's edge or outlet as text with a unit.
+MAY_HAVE_UNITS = ("radius", "width", "depth", "roughness", "flow")
+# In a table of segments: where each begins and ends.
+END_COLUMNS = tuple(f"{end}_{axis}" for end in ("source", "target") for axis in "xyz")
 # In each row of the graph's `measured`: the flow, then each of three beside its optimum.
 MEASURED_NUMBERS: tuple[str, ...] = ("flow", "radius", "optimal_radius", "length", "optimal_length")
 MEASURED_NUMBERS += ("power", "optimal_power")
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
 NODE_ATTRIBUTES |= {"lead", "fitting", "resistance", "concentration"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting", "correction"}
+EDGE_ATTRIBUTES |= {"branch"}
+
+
+def has_flows(graph: nx.DiGraph) -> bool:
+    """Whether the graph has results: it is a design, or was evaluated under its conditions."""
+    return "given" not in graph.graph or "power" in graph.graph
+
+
+def require_flows(graph: nx.DiGraph) -> None:
+    """Refuse a network that has only sizes, and say what it lacks."""
+    if not has_flows(graph):
+        raise InputError(f"this needs the flows, but {graph.graph['given']['unsolved']}")
+
+
+def has_places(graph: nx.Graph) -> bool:
+    return all(pos is not None for _, pos in graph.nodes(data="pos"))
 
 
 def version_for(graph: nx.DiGraph) -> int:
@@ -38,13 +59,13 @@ def version_for(graph: nx.DiGraph) -> int:
     return 1 + (is_new or sum(node["kind"] == "inlet" for node in nodes) > 1)
 
 
-def total_flow(graph: nx.DiGraph) -> float:
-    return sum(node["flow"] for _, node in graph.nodes(data=True) if node["kind"] == "outlet")
-
-
 def inlet_flows(graph: nx.DiGraph) -> dict[Hashable, float]:
+    """Return what enters at each inlet."""
     inlets = (name for name, kind in graph.nodes(data="kind") if kind == "inlet")
-    return {name: sum(flow for *_, flow in graph.out_edges(name, data="flow")) for name in inlets}
+    return {
+        name: graph.out_degree(name, weight="flow") - graph.in_degree(name, weight="flow")
+        for name in inlets
+    }
 
 
 def pressure_span(graph: nx.DiGraph) -> float:

@@ -1,4 +1,7 @@
-"""Refuse a graph that is damaged or is no design, and name the first thing wrong with it."""
+"""Refuse a graph that is damaged, and name the first thing wrong with it.
+
+A design's results may be missing, as on a channel that was added by hand, but not invalid.
+"""
 
 from collections.abc import Hashable
 from itertools import compress
@@ -8,10 +11,19 @@ import networkx as nx
 import numpy as np
 
 from branchnet.errors import InputError, some_of, unknown
+from branchnet.network.graph import is_design, numbers
 from branchnet.network.network import channel_name
-from branchnet.network.schema import EDGE_UNITS, GRAPH_NUMBERS, KINDS, MEASURED_NUMBERS
+from branchnet.network.schema import (
+    EDGE_UNITS,
+    GRAPH_NUMBERS,
+    KINDS,
+    MAY_HAVE_UNITS,
+    MEASURED_NUMBERS,
+    has_places,
+)
 from branchnet.physics.channel import REGIMES
 from branchnet.physics.model import ChannelModel
+from branchnet.physics.section import SHAPES
 from branchnet.physics.user_law import is_name_only
 from branchnet.utilities.memory import collector_paused
 from branchnet.utilities.progress import checkpoint
@@ -32,23 +44,31 @@ _SEQUENCES = list, tuple, np.ndarray
 
 @collector_paused()
 def require_designed(graph: nx.DiGraph) -> None:
-    """Refuse a graph that writers could not use, naming the first thing wrong with it."""
-    is_simple = isinstance(graph, nx.DiGraph) and not graph.is_multigraph()
-    if not is_simple or "format_version" not in graph.graph:
-        raise InputError("this is not a designed network; pass it through optimise_network first")
-    if "given" in graph.graph:
+    """Refuse a graph that is no design, or a damaged one."""
+    if not is_design(graph):
         raise InputError(
-            "this needs a design, and the network is another program's; simulate or draw it, or "
-            "name its file as nodes in a design file"
+            "this needs a design, with flows that are asked for, and the network has only sizes; "
+            "pass it through optimise_network first"
         )
     if not graph.number_of_edges():
         raise InputError("the network has no channels; design it again")
     _require_attributes(graph)
+    require_setting(graph)
     _require_model(graph.graph)
-    if "chip" in graph.graph:
-        _require_chip(graph)
     _require_nodes(graph)
     _require_edges(graph)
+
+
+def require_simple(graph: Any) -> None:
+    if not isinstance(graph, nx.Graph):
+        raise InputError(
+            f"the network must be a networkx Graph or DiGraph, not a {type(graph).__name__}"
+        )
+    if graph.is_multigraph():
+        raise InputError(
+            "the network must be a networkx Graph or DiGraph; give a second channel between two "
+            "nodes a node in its middle"
+        )
 
 
 def require_modelled(graph: nx.Graph, has_fluid: bool) -> list[str]:
@@ -71,7 +91,7 @@ def require_modelled(graph: nx.Graph, has_fluid: bool) -> list[str]:
 
 
 def require_given(graph: nx.Graph) -> None:
-    """Refuse a damaged copy of another program's network. Such a one has sizes, and no flows."""
+    """Refuse a damaged copy of a network whose sizes were given: another program's, or a user's."""
     given = graph.graph["given"]
     kinds = {"unmodelled": list, "states_fluid": bool, "is_schematic": bool}
     if not (isinstance(given, dict) and all(isinstance(given.get(k), kinds[k]) for k in kinds)):
@@ -81,25 +101,31 @@ def require_given(graph: nx.Graph) -> None:
             raise _damaged("the graph", key)
     if not all(isinstance(note, str) for note in graph.graph["warnings"]):
         raise _damaged("the graph", "warnings")
-    if graph.graph["wall"].get("section") != "circle" or not graph.number_of_edges():
+    if graph.graph["wall"].get("section") not in SHAPES or not graph.number_of_edges():
         raise _damaged("the graph", "wall")
+    require_setting(graph)
     for name, pos in graph.nodes(data="pos"):
-        if not isinstance(pos, _SEQUENCES) or len(pos) != 3:
+        if pos is not None and (not isinstance(pos, _SEQUENCES) or len(pos) not in (2, 3)):
             raise _damaged(f"node {name!r}", "pos")
-        _require_numbers(name, "pos", *pos)
+
+
+def require_stored(graph: nx.DiGraph) -> None:
+    """Refuse a damaged graph from a file."""
+    if graph.is_multigraph():
+        raise InputError("is not a designed network, but a multigraph; write it again")
+    if "given" not in graph.graph:
+        return require_designed(graph)
+    require_given(graph)
+    if has_places(graph):
+        for name, pos in graph.nodes(data="pos"):
+            _require_numbers(name, "pos", *pos)
+        require_apart(graph)
     for source, target, radius in graph.edges(data="radius"):
         _require_numbers((source, target), "radius", radius, above=0.0)
-    _require_apart(graph)
+    return None
 
 
-def require_drawable(graph: nx.DiGraph) -> None:
-    """Refuse a graph that is neither a design nor another program's network."""
-    if isinstance(graph, nx.DiGraph) and "given" in graph.graph:
-        return require_given(graph)
-    return require_designed(graph)
-
-
-def _require_apart(graph: nx.Graph) -> None:
+def require_apart(graph: nx.Graph) -> None:
     pos = {name: tuple(data["pos"]) for name, data in graph.nodes(data=True)}
     for source, target in graph.edges():
         if pos[source] == pos[target]:
@@ -119,7 +145,11 @@ def _require_attributes(graph: nx.DiGraph) -> None:
     ):
         if not isinstance(graph.graph.get(key), kind):
             raise _damaged("the graph", key)
-    for key in ("flow_accuracy", "built_pressure"):
+
+
+def require_setting(graph: nx.Graph) -> None:
+    """Refuse an invalid one of the attributes that any network may have."""
+    for key in ("flow_accuracy", "built_pressure", "alpha", "wall_cost"):
         _require_numbers("the graph", key, graph.graph.get(key, 0.0))
     if graph.graph.get("centrelines", "smooth") != "smooth":
         raise _damaged("the graph", "centrelines")
@@ -140,6 +170,8 @@ def _require_attributes(graph: nx.DiGraph) -> None:
     _require_requirements(graph.graph)
     if "measured" in graph.graph:
         _require_measured(graph.graph["measured"])
+    if "chip" in graph.graph:
+        _require_chip(graph)
 
 
 def _require_requirements(facts: dict[str, Any]) -> None:
@@ -176,38 +208,41 @@ def _is_value(value: Any, name: str, least: float = 0.0) -> bool:
 def _require_nodes(graph: nx.DiGraph) -> None:
     names = list(graph)
     nodes = [data for _, data in graph.nodes(data=True)]
-    kinds = [data.get("kind") for data in nodes]
+    kinds = [data.get("kind", "junction") for data in nodes]
     if "inlet" not in kinds or "outlet" not in kinds:
         raise InputError("the network needs an inlet and at least one outlet; design it again")
     for name, data, kind in zip(names, nodes, kinds, strict=True):
         if kind not in KINDS:
             raise unknown(f"kind of node {name!r}:", kind, KINDS)
-        if not isinstance(data.get("pos"), _SEQUENCES) or len(data["pos"]) != 3:
+        if not isinstance(data.get("pos"), _SEQUENCES) or len(data["pos"]) not in (2, 3):
             raise _damaged(f"node {name!r}", "pos")
-        is_port = kind == "inlet" or kind == "outlet"
-        if is_port and not (isinstance(data.get("port"), list | tuple) and len(data["port"]) == 2):
+        if "port" in data and not (
+            isinstance(data["port"], list | tuple) and len(data["port"]) == 2
+        ):
             raise _damaged(f"node {name!r}", "port")
 
     def of_kinds(*wanted: str) -> tuple[list[Any], list[Any]]:
         is_wanted = [kind in wanted for kind in kinds]
         return list(compress(names, is_wanted)), list(compress(nodes, is_wanted))
 
-    for axis in range(3):
+    for axis in (0, 1, -1):
         _require_all(names, "pos", [data["pos"][axis] for data in nodes])
     ports, own = of_kinds("inlet", "outlet")
     for side in range(2):
-        _require_all(ports, "port", [data["port"][side] for data in own], above=0.0)
-    _require_column(names, nodes, "pressure")
+        _require_all(ports, "port", [data.get("port", (1.0, 1.0))[side] for data in own], above=0.0)
+    _require_column(names, nodes, "pressure", 0.0)
+    if graph.graph["outlet_pressure"] == "given":
+        _require_column(*of_kinds("outlet"), "pressure")
     _require_column(names, nodes, "lead", 0.0)
     for key in ("concentration", "resistance"):
         _require_column(names, nodes, key, 0.0, above=-1e-300)
     served = of_kinds("outlet", "site")
     _require_column(*served, "flow", above=0.0)
-    _require_column(*served, "delivered_flow")
-    for kind, (name, into), (_, out) in zip(
-        kinds, graph.in_degree(), graph.out_degree(), strict=True
-    ):
-        if not (out if kind == "inlet" else into):
+    _require_column(*served, "delivered_flow", 0.0)
+    is_inlet = dict(zip(names, (kind == "inlet" for kind in kinds), strict=True))
+    for part in nx.weakly_connected_components(graph):
+        if len(part) == 1 or not any(map(is_inlet.get, part)):
+            name = next(name for name in names if name in part)
             raise InputError(f"node {name!r} is cut off from the flow; restore its channel")
 
 
@@ -216,19 +251,22 @@ def _require_edges(graph: nx.DiGraph) -> None:
     places = [link[:2] for link in links]
     edges = [link[2] for link in links]
     for key in EDGE_UNITS:
-        is_size = key in ("flow", "radius", "length", "reynolds")
-        _require_column(places, edges, key, above=0.0 if is_size else -1e300)
-    if graph.graph["wall"].get("section") != "circle":
-        has_sides = ["width" in data or not data.get("fitting") for data in edges]
-        sided = list(compress(places, has_sides)), list(compress(edges, has_sides))
-        for key in ("width", "depth"):
-            _require_column(*sided, key, above=0.0)
+        _require_column(
+            places, edges, key, 1.0, above=0.0 if key in ("radius", "length") else -1e300
+        )
+    is_round = graph.graph["wall"].get("section") == "circle"
+    for key in () if is_round else ("width", "depth"):
+        _require_column(places, edges, key, 1.0, above=0.0)
+    for source, target, data in links:
+        if "radius" not in data and (is_round or "width" not in data):
+            size = "radius" if is_round else "width"
+            raise InputError(f"channel {channel_name(source, target)} has no {size}; give it one")
     _require_column(places, edges, "roughness", 0.0)
     _require_column(places, edges, "correction", 0.0, above=-1.0)
     for source, target, data in links:
-        if data.get("regime") not in REGIMES:
+        if data.get("regime", "laminar") not in (*REGIMES, "stalled"):
             raise _damaged(f"channel {channel_name(source, target)}", "regime")
-    _require_apart(graph)
+    require_apart(graph)
 
 
 def _require_measured(rows: Any) -> None:
@@ -267,7 +305,7 @@ def _require_model(attributes: dict[str, Any]) -> None:
     wall = attributes["wall"]
     if not {"section", "friction", "roughness"} <= wall.keys():
         raise _damaged("the graph", "wall")
-    if not {"flow_index", "yield_stress"} <= attributes["fluid"].keys():
+    if not {"density", "consistency", "flow_index", "yield_stress"} <= attributes["fluid"].keys():
         raise _damaged("the graph", "fluid")
     try:
         changes = {"friction": "laminar"} if is_name_only(wall["friction"]) else {}
@@ -279,15 +317,18 @@ def _require_model(attributes: dict[str, Any]) -> None:
 def _require_column(
     places: list[Any], items: list[Any], key: str, missing: Any = None, above: float = -1e300
 ) -> None:
-    _require_all(places, key, [item.get(key, missing) for item in items], above)
+    values = [item.get(key, missing) for item in items]
+    if key in MAY_HAVE_UNITS and any(isinstance(value, str) for value in values):
+        values = numbers(items, key, np.nan if missing is None else missing).tolist()
+    _require_all(places, key, values, above)
 
 
 def _require_all(places: list[Any], key: str, values: list[Any], above: float = -1e300) -> None:
     """Judge a value of each node or edge: all at once if they are plain floats."""
     checkpoint()
     if set(map(type, values)) == {float}:
-        numbers = np.array(values)
-        if above < numbers.min() and numbers.max() < 1e300:
+        column = np.array(values)
+        if above < column.min() and column.max() < 1e300:
             return
     for place, value in zip(places, values, strict=True):
         _require_numbers(place, key, value, above=above)
@@ -300,4 +341,4 @@ def _require_numbers(place: Hashable, key: str, *values: Any, above: float = -1e
 
 
 def _damaged(place: object, key: str) -> InputError:
-    return InputError(f"{place} has no valid {key!r}; restore it, or design the network again")
+    return InputError(f"{place} has no valid {key!r}; correct it, or make the network again")

@@ -9,7 +9,7 @@ import numpy as np
 from branchnet.errors import InputError
 from branchnet.optimise.topology.search import SearchSettings
 from branchnet.optimise.tubing import DRAIN, Tubing
-from branchnet.physics.fluid import Fluid
+from branchnet.physics.fluid import FluidLike
 from branchnet.physics.mixing import Mixing
 from branchnet.physics.model import ChannelModel
 from branchnet.requirements.budgets import BUDGETS, Budget
@@ -63,7 +63,7 @@ class Objective(NamedTuple):
     @classmethod
     def of(
         cls,
-        fluid: Fluid | str,
+        fluid: FluidLike,
         cost: tuple[float, dict[str, float]],
         options: dict[str, Any],
     ) -> "Objective":

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from branchnet.errors import InputError, counted
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.exponent import steepness_and_exponent
-from branchnet.physics.fluid import Fluid
+from branchnet.physics.fluid import FluidLike
 from branchnet.physics.model import ChannelModel, Friction
 from branchnet.physics.sizing import Sized, cheapest_radius
 from branchnet.physics.validity import Caveat, caveats
@@ -79,7 +79,7 @@ class Channel:
 
 def optimal_channel(
     flow: ArrayLike,
-    fluid: Fluid | str,
+    fluid: FluidLike,
     alpha: float,
     roughness: ArrayLike = 0.0,
     friction: Friction = "auto",
@@ -93,11 +93,12 @@ def optimal_channel(
         alpha: The cost of volume, in W/m^3. A higher cost gives narrower channels.
         roughness: Of the wall, in m: a number or an array.
         friction: A law's name, or a function from the Reynolds number to Darcy's f.
-        options: The other keys of a design file's [channels], in SI, and `wall_cost` in W/m^2.
+        options: The other keys of a design file's [channels], and `wall_cost` in W/m^2.
 
     Returns a `Channel`. Raises `InputError` for bad input, or if the law has no optimum.
 
-    >>> water = Fluid(density=1000, consistency=1e-3)
+    >>> import branchnet as bn
+    >>> water = bn.Fluid(density=1000, consistency=1e-3)
     >>> channel = optimal_channel(20e-3 / 60, water, alpha=1000, roughness=1e-5)
     >>> round(channel.radius, 6), channel.regime
     (0.010997, 'turbulent')

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from branchnet.errors import InputError
 from branchnet.physics.channel import optimal_channel
 from branchnet.physics.conditions import generalised_reynolds
-from branchnet.physics.fluid import Fluid
+from branchnet.physics.fluid import Fluid, FluidLike, as_fluid
 from branchnet.physics.laminar import hanks
-from branchnet.physics.model import Friction, as_fluid
+from branchnet.physics.model import Friction
 from branchnet.utilities.arrays import plain, positive, positive_number
 
 
@@ -41,7 +41,7 @@ def scales(fluid: Fluid, alpha: Any) -> Scales:
 
 
 def dimensionless_groups(
-    flow: ArrayLike, fluid: Fluid | str, alpha: float, roughness: ArrayLike = 0.0
+    flow: ArrayLike, fluid: FluidLike, alpha: float, roughness: ArrayLike = 0.0
 ) -> Groups:
     """Return the dimensionless flow, yield stress and roughness, and the flow index.
 
@@ -77,7 +77,7 @@ def optimal_reynolds(
     return optimal_channel(flow, fluid, 1.0, roughness, friction).reynolds
 
 
-def reynolds_number(flow: ArrayLike, radius: ArrayLike, fluid: Fluid | str) -> Any:
+def reynolds_number(flow: ArrayLike, radius: ArrayLike, fluid: FluidLike) -> Any:
     """Return the generalised Reynolds number of a round channel.
 
     `flow` (m^3/s) and `radius` (m) are numbers or arrays, and `fluid` a `Fluid` or a preset's name.

@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from branchnet.errors import InputError, unknown
 from branchnet.physics import user_law
-from branchnet.physics.fluid import Fluid
+from branchnet.physics.fluid import Fluid, FluidLike, as_fluid
 from branchnet.physics.laws import LAWS, Law, automatic_law
 from branchnet.physics.materials import wall_roughness
 from branchnet.physics.section import SHAPES
@@ -61,7 +61,7 @@ class ChannelModel:
     law: Law = field(init=False, repr=False, compare=False)
 
     @classmethod
-    def of(cls, fluid: Fluid | str, alpha: float, **options: Any) -> "ChannelModel":
+    def of(cls, fluid: FluidLike, alpha: float, **options: Any) -> "ChannelModel":
         """Return the model for a user's arguments, where presets may stand by name."""
         for name in options:
             if name not in (known := (*OPTIONS, "material", "max_width", "haematocrit")):
@@ -219,12 +219,3 @@ class ChannelModel:
 
 
 OPTIONS = tuple(f.name for f in fields(ChannelModel) if f.name not in _NOT_OPTIONS)
-
-
-def as_fluid(fluid: Fluid | str) -> Fluid:
-    """Return the fluid itself, or the preset of that name."""
-    if isinstance(fluid, str):
-        return Fluid.preset(fluid)
-    if not isinstance(fluid, Fluid):
-        raise InputError(f"fluid must be a Fluid or a preset's name, not {fluid!r:.60}")
-    return fluid

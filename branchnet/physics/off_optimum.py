@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from branchnet.errors import InputError
 from branchnet.physics.channel import least_power, size_channels
 from branchnet.physics.conditions import Conditions, OperatingPoint
-from branchnet.physics.fluid import Fluid
+from branchnet.physics.fluid import FluidLike
 from branchnet.physics.model import ChannelModel
 from branchnet.utilities.arrays import Floats, plain, positive, positive_number
 
@@ -30,13 +30,14 @@ def power_at_radius(operating: OperatingPoint, radius: Floats) -> Floats:
 
 
 def power_per_length(
-    flow: ArrayLike, radius: ArrayLike, fluid: Fluid | str, alpha: float, **options: Any
+    flow: ArrayLike, radius: ArrayLike, fluid: FluidLike, alpha: float, **options: Any
 ) -> Any:
     """Return the pumping power plus the upkeep, in W/m, of a channel of any `radius` (m).
 
     `flow` (m^3/s), `fluid`, `alpha` (W/m^3) and `options` are as in `optimal_channel`.
 
-    >>> round(power_per_length(1e-6, 1e-3, Fluid(1000, 1e-3), alpha=1000), 6)
+    >>> import branchnet as bn
+    >>> round(power_per_length(1e-6, 1e-3, bn.Fluid(1000, 1e-3), alpha=1000), 6)
     0.005688
     """
     model = ChannelModel.of(fluid, alpha, **options)
@@ -51,7 +52,7 @@ def power_per_length(
 def shortcut_radii(
     flow: ArrayLike,
     reference_flow: float,
-    fluid: Fluid | str,
+    fluid: FluidLike,
     alpha: float,
     exponent: float | None = None,
     **options: Any,

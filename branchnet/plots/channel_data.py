@@ -7,6 +7,7 @@ import numpy as np
 
 from branchnet.hydraulics.concentrations import is_mixture
 from branchnet.network.branching import Branching
+from branchnet.network.graph import numbers
 from branchnet.network.schema import EDGE_UNITS
 from branchnet.utilities.arrays import Floats
 from branchnet.utilities.names import printable
@@ -24,7 +25,6 @@ _LABELS = {
 def channel_data(graph: nx.DiGraph, tree: Branching, unit: tuple[str, float]) -> dict[str, Any]:
     """Return places and sizes in the `unit` of length, which is a name and its size in m."""
     network, shape = tree.network, graph.graph["wall"]["section"]
-    delivered = np.array([node.get("delivered_flow", 0.0) for node in network.nodes], dtype=float)
     units = EDGE_UNITS | ({} if shape == "circle" else {"width": "m", "depth": "m"})
     length_unit, length_size = unit
     return {
@@ -40,7 +40,7 @@ def channel_data(graph: nx.DiGraph, tree: Branching, unit: tuple[str, float]) ->
             *(_quantity(key, network[key], unit) for key, unit in units.items()),
             _quantity("pressure", network.pressure[network.target], "Pa"),
             _quantity("order", tree.order.astype(float), ""),
-            _quantity("delivered", 100 * tree.summed(delivered) / network["flow"], "%"),
+            *_tabulate_delivery(graph, tree),
             *(
                 [_quantity("concentration", network.concentration[network.source], "")]
                 if is_mixture(network)
@@ -48,6 +48,14 @@ def channel_data(graph: nx.DiGraph, tree: Branching, unit: tuple[str, float]) ->
             ),
         ],
     }
+
+
+def _tabulate_delivery(graph: nx.DiGraph, tree: Branching) -> list[dict[str, Any]]:
+    """Only a design has flows that were asked for."""
+    if "given" in graph.graph:
+        return []
+    delivered = tree.summed(numbers(tree.network.nodes, "delivered_flow", 0.0))
+    return [_quantity("delivered", 100 * delivered / tree.network.flow, "%")]
 
 
 def _quantity(key: str, values: Floats, si_unit: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from branchnet.errors import InputError
 from branchnet.io.write.files import PathLike, write_together
-from branchnet.physics.fluid import Fluid
+from branchnet.physics.fluid import FluidLike
 from branchnet.plots.catalogue import build, panel_names
 from branchnet.plots.draw import PICTURES, draw, save_figure
 from branchnet.plots.panel import Panel
@@ -27,7 +27,7 @@ def draw_chart(
     ax: Axes,
     *,
     panel: str | None = None,
-    fluid: Fluid | str | None = None,
+    fluid: FluidLike | None = None,
     alpha: float | None = None,
     network: nx.DiGraph | None = None,
     **options: Any,
@@ -55,7 +55,7 @@ def save_chart(
     *,
     data: PathLike | None = None,
     panel: str | None = None,
-    fluid: Fluid | str | None = None,
+    fluid: FluidLike | None = None,
     alpha: float | None = None,
     network: nx.DiGraph | None = None,
     **options: Any,

@@ -13,8 +13,8 @@ from branchnet.geometry.view import Geometry
 from branchnet.io.write.files import PathLike, write_together
 from branchnet.network.branching import Branching
 from branchnet.plots.draw import picture_path, save_figure
-from branchnet.spec.units import MILLIMETRES
 from branchnet.transport.oxygen import Oxygen
+from branchnet.utilities.units import MILLIMETRES
 
 _ARTERY, _VEIN, _STARVED = "#c62828", "#1f4e9c", "#4a4a4a"
 _MOST_DOTS = 5000

@@ -37,7 +37,9 @@ def write(geometry: Geometry, path: Path) -> None:
     if domain := geometry.tissue:
         distances = vasculature.tissue_distances(tree, domain)
         figures["tissue"] = vasculature.reach_in_words(distances)
-        more = [vasculature.reach(distances), *vasculature.by_order(tree)]
+        more = [vasculature.reach(distances)]
+    if domain or "given" in graph.graph:
+        more += vasculature.by_order(tree)
     if "measured" in graph.graph:
         more.insert(0, vasculature.measured_radii(graph.graph["measured"]))
     # With every "<" escaped, no name can close the script element that holds the data.
@@ -80,14 +82,18 @@ def _fluid(graph: nx.DiGraph) -> str:
         parts[1] += f"^{fluid['flow_index']:g}"
     if fluid["yield_stress"]:
         parts.append(f"yield stress {quantity(fluid['yield_stress'], 'Pa')}")
-    return f"{', '.join(parts)}; alpha {number(graph.graph['alpha'])} W/m^3"
+    alpha = graph.graph["alpha"]
+    return ", ".join(parts) + (f"; alpha {number(alpha)} W/m^3" if alpha else "")
 
 
 def _data(graph: nx.DiGraph, tree: Branching, more: list[Panel]) -> dict[str, Any]:
-    subject = Subject.of(None, None, graph, {})
-    assert subject
-    panels = [optimum.own_curve(subject), exponent.own_curve(subject), waste.tolerance(subject)]
-    panels += [_deliveries(graph, tree.network), *more]
+    panels = more
+    # Only a design was sized for a cost, and for flows that were asked for.
+    if "given" not in graph.graph:
+        subject = Subject.of(None, None, graph, {})
+        assert subject
+        own = [optimum.own_curve(subject), exponent.own_curve(subject), waste.tolerance(subject)]
+        panels = [*own, _deliveries(graph, tree.network), *more]
     unit = fitting_unit(np.ptp(tree.network.pos, axis=0).max() / 10, "m")
     return channel_data(graph, tree, unit) | {
         "charts": [_chart(panel) for panel in panels],

@@ -8,12 +8,13 @@ import networkx as nx
 import numpy as np
 
 from branchnet.errors import InputError
+from branchnet.network.direction import view_downstream
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.validation import require_designed
+from branchnet.network.schema import require_flows
 from branchnet.physics.channel import Channel, size_channels
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.dimensionless import Scales, scales
-from branchnet.physics.fluid import Fluid
+from branchnet.physics.fluid import Fluid, FluidLike
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.plots.panel import Curve
@@ -23,6 +24,7 @@ from branchnet.utilities.defaults import DEFAULT_ALPHA, DEFAULT_FLUID
 
 # The dimensionless flows that charts span: optimal Re from about 20 to 2e7.
 FLOW_SPAN = (1e2, 1e12)
+_RULES_OF_SIDES = ("depth", "aspect_ratio")
 
 
 def unit_model(flow_index: float = 1.0, yield_stress: float = 0.0, **options: Any) -> ChannelModel:
@@ -44,7 +46,7 @@ class Subject:
     @classmethod
     def of(
         cls,
-        fluid: Fluid | str | None,
+        fluid: FluidLike | None,
         alpha: float | None,
         network: nx.DiGraph | None,
         options: dict[str, Any],
@@ -55,14 +57,21 @@ class Subject:
                 return None
             alpha = DEFAULT_ALPHA if alpha is None else alpha
             return cls(ChannelModel.of(fluid or DEFAULT_FLUID, alpha, **options))
-        require_designed(network)
-        if fluid is not None or alpha is not None or options.keys() - {"friction"}:
-            raise InputError("a network brings its own fluid, cost and wall; leave those out")
         network = refresh(network)
-        has_law = bool(options) or not is_name_only(network.graph["wall"].get("friction"))
+        require_flows(network)
+        facts = network.graph
+        # A network that was not designed has no cost, so it may be held against any.
+        has_cost = bool(facts["alpha"] or facts["wall_cost"])
+        if fluid is not None or (alpha is not None and has_cost) or options.keys() - {"friction"}:
+            raise InputError("a network brings its own fluid, cost and wall; leave those out")
+        if not has_cost:
+            facts = facts | {"alpha": DEFAULT_ALPHA if alpha is None else alpha}
+        has_law = bool(options) or not is_name_only(facts["wall"].get("friction"))
         changes = options if has_law else {"friction": "laminar"}
-        model = ChannelModel.from_stored(network.graph, **changes)
-        return cls(model, GraphNetwork.of(network), has_law)
+        channels = view_downstream(network).without_still()
+        if facts["wall"]["section"] != "circle" and not facts["wall"].keys() & _RULES_OF_SIDES:
+            changes = changes | {"depth": float(np.median(channels.size[:, 1]))}
+        return cls(ChannelModel.from_stored(facts, **changes), channels, has_law)
 
     @cached_property
     def scales(self) -> Scales:

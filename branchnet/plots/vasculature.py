@@ -1,6 +1,5 @@
 """What users of synthetic vessels compare: the reach of tissue, Strahler orders, measured radii."""
 
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.spatial import KDTree
 
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domains.domain import Domain
-from branchnet.network.branching import Branching, Vessels
+from branchnet.network.branching import Branching
 from branchnet.plots.panel import Axis, Curve, Panel
 from branchnet.utilities.arrays import Floats
 from branchnet.utilities.text import fitting_unit, quantity
@@ -59,10 +58,7 @@ def measured_radii(rows: list[dict[str, Any]]) -> Panel:
 
 
 def by_order(tree: Branching) -> list[Panel]:
-    sides = {
-        name: Vessels._make(map(np.concatenate, zip(*map(tree.vessels, own), strict=True)))
-        for name, own in groupby(tree.sides(), key=lambda side: side.name)
-    }
+    sides = tree.vessels_by_side()
     panels = []
     for key, label in (("radius", "Radius"), ("length", "Length"), ("angle", "Branching angle")):
         typical = float(np.median(getattr(sides["supply"], key)))

@@ -1,9 +1,11 @@
 """Stored results are only a cache. This finds out whether a graph's are stale, and renews them.
 
-A graph's givens are its nodes' `pos`, its channels' sizes and walls, its fluid and costs, and its
-outlets' `flow` and, if it is balanced, their `pressure`. All else follows from those.
+A design's givens are its connections, its nodes' `pos`, its channels' sizes and walls, its fluid
+and costs, and its outlets' `flow` and, if it is balanced, their `pressure`. All else follows from
+those. `given_sizes` does the same for any other network.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +14,22 @@ import numpy as np
 
 from branchnet.errors import InputError
 from branchnet.hydraulics.evaluation import Evaluation
+from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.given import follow_edited_radii
+from branchnet.io.read.domain import geometry_of
 from branchnet.network.branching import Branching
-from branchnet.network.graph import GraphNetwork, numbers
-from branchnet.network.validation import require_drawable
+from branchnet.network.direction import point_downstream, view_downstream
+from branchnet.network.graph import GraphNetwork, is_design, numbers
+from branchnet.network.schema import EDGE_UNITS, MAY_HAVE_UNITS
+from branchnet.network.traversal import parts
+from branchnet.network.validation import require_designed, require_simple
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.requirements.kinds import read_stored
-from branchnet.results.review import review, store_totals
+from branchnet.results.conditions import SURROUNDINGS, read_surroundings
+from branchnet.results.given_sizes import evaluate_given
+from branchnet.results.review import review, store_oxygen
+from branchnet.results.storing import store_flows, store_shape
 from branchnet.utilities.arrays import Floats
 
 # As a share: a stored figure this near to a fresh one differs only by rounding.
@@ -29,13 +39,23 @@ _OF_THE_MAKING = ("placement_gap", "catalogue_cost", "firming_cost", "rules_cost
 _EDITED = "the network was changed after it was designed, so its figures were worked out afresh"
 
 
-def refresh(graph: nx.DiGraph) -> nx.DiGraph:
+def refresh(graph: nx.Graph, conditions: Mapping[str, Any] = {}) -> nx.DiGraph:
     """Return the graph itself if its results follow from its givens, or else a copy whose do.
 
-    Raises `InputError` if it is damaged, or if an edit has stopped or turned the flow in a channel.
+    It may be any graph with sizes. `conditions` have the keys of `CONDITIONS`. Raises `InputError`
+    if it is damaged.
     """
-    require_drawable(graph)
-    if "given" in graph.graph or not _is_stale(graph):
+    require_simple(graph)
+    if is_design(graph):
+        require_designed(graph)
+    if surroundings := read_surroundings(conditions):
+        graph = _surround(graph, surroundings)
+    of_flow = {key: value for key, value in conditions.items() if key not in SURROUNDINGS}
+    if of_flow or not is_design(graph):
+        return evaluate_given(graph, of_flow)
+    if not _is_stale(graph):
+        if surroundings:
+            graph.graph["warnings"] = graph.graph["warnings"] + store_oxygen(geometry_of(graph))
         return graph
     fresh = copy_network(graph)
     for key in _OF_THE_MAKING:
@@ -45,11 +65,19 @@ def refresh(graph: nx.DiGraph) -> nx.DiGraph:
     return fresh
 
 
+def _surround(graph: nx.Graph, surroundings: Mapping[str, Any]) -> nx.Graph:
+    """Return a copy with this domain or tissue."""
+    if "chip" in graph.graph:
+        raise InputError("a chip is its own domain, and holds no tissue; leave those out")
+    placed = graph.copy()
+    placed.graph.update(surroundings)
+    return placed
+
+
 def copy_network(graph: nx.DiGraph) -> nx.DiGraph:
     """Return a copy whose attributes can be set without changing the graph's."""
     copy = graph.copy()
     copy.graph["warnings"] = list(graph.graph["warnings"])
-    vars(copy)["input_files"] = getattr(graph, "input_files", ())
     return copy
 
 
@@ -58,7 +86,7 @@ def evaluate_stored(graph: nx.DiGraph, **wall: Any) -> Evaluation:
     facts = graph.graph
     model = ChannelModel.from_stored(facts, **wall)
     model = replace(model, junctions=facts.get("junctions", "ideal"))
-    network = follow_edited_radii(GraphNetwork.of(graph), facts)
+    network = follow_edited_radii(view_downstream(graph), facts)
     is_given = network.is_outlet & (facts["outlet_pressure"] != "free")
     return Evaluation(
         replace(network, pressure=np.where(is_given, network.pressure, np.nan)), model
@@ -73,11 +101,36 @@ def _is_stale(graph: nx.DiGraph) -> bool:
     network = evaluation.network
     assert isinstance(network, GraphNetwork)
     return (
-        _have_channels_changed(evaluation, network)
+        _have_connections_changed(network)
+        or _are_givens_unconverted(network)
+        or _have_channels_changed(evaluation, network)
         or _have_losses_changed(evaluation, network)
         or _have_flows_changed(network)
         or _have_pressures_changed(evaluation, network)
     )
+
+
+def _have_connections_changed(network: GraphNetwork) -> bool:
+    """Whether a channel or a node was added or removed, or some flow is still or runs backward."""
+    if network.is_still is not None or "None" in network.kinds:
+        return True
+    needed = {*EDGE_UNITS, "regime"} | (set() if network.is_round.all() else {"depth"})
+    for edge, is_round in zip(network.edges, network.is_round.tolist(), strict=True):
+        if not (edge.keys() >= needed or (is_round and edge.keys() >= needed - {"depth"})):
+            return True
+    for key, rows in (("port", network.is_port), ("delivered_flow", network.demand > 0)):
+        if any(key not in network.nodes[row] for row in np.flatnonzero(rows).tolist()):
+            return True
+    is_inside = ~network.is_port
+    surplus = network.outflow(network.flow)[is_inside]
+    return _differ(surplus, 0.0, network.at_nodes(network.flow)[is_inside])
+
+
+def _are_givens_unconverted(network: GraphNetwork) -> bool:
+    """Whether a size has a unit, or a place has no z."""
+    items = network.nodes + network.edges
+    has_text = any(str in {type(item.get(key)) for item in items} for key in MAY_HAVE_UNITS)
+    return has_text or any(len(node["pos"]) != 3 for node in network.nodes)
 
 
 def _have_channels_changed(evaluation: Evaluation, network: GraphNetwork) -> bool:
@@ -141,7 +194,8 @@ def _require_unedited(graph: nx.DiGraph) -> None:
     evaluation = evaluate_stored(graph, friction="auto")
     network = evaluation.network
     assert isinstance(network, GraphNetwork)
-    if _have_channels_changed(evaluation, network) or _have_flows_changed(network):
+    is_changed = _have_connections_changed(network) or _have_channels_changed(evaluation, network)
+    if is_changed or _have_flows_changed(network):
         raise InputError(
             "the network was changed, but its friction law was a Python function, of which a file "
             "holds only the name; design it again, or call simulate with friction=your_function"
@@ -154,36 +208,41 @@ def renew_results(graph: nx.DiGraph, keeps_flows: bool = False) -> None:
     If it `keeps_flows`, its edges have those that were asked for, and not those that then run.
     """
     evaluation = evaluate_stored(graph)
+    pressure = None
+    if not keeps_flows:
+        evaluation, pressure = _find_flows(evaluation)
     network = evaluation.network
     assert isinstance(network, GraphNetwork)
-    if not keeps_flows:
-        evaluation = replace(evaluation, network=replace(network, flow=_find_flows(evaluation)))
-    figures = evaluation.tabulate_channels()
-    if graph.graph["wall"]["section"] != "circle":
-        figures["width"], figures["depth"] = network.size.T
-    for key, column in figures.items():
-        for edge, value in zip(network.edges, column.tolist(), strict=True):
-            if key in edge:
-                edge[key] = value
-    store_totals(graph, figures)
-    for node, pressure in zip(network.nodes, evaluation.pressure.tolist(), strict=True):
-        node["pressure"] = pressure
-    for row in np.flatnonzero(network.is_port & (network.degree == 1)):
-        network.nodes[row]["port"] = network.size[network.widest[row]].tolist()
+    pressure = evaluation.pressure if pressure is None else pressure
+    store_flows(graph, evaluation, evaluation.tabulate_channels(), pressure)
+    store_shape(network, evaluation.radius)
     review(graph, evaluation, read_stored(graph.graph))
 
 
-def _find_flows(evaluation: Evaluation) -> Floats:
-    """Return each channel's flow: the sum of its outlets' where imposed, or else what runs."""
-    network = evaluation.network
+def _find_flows(evaluation: Evaluation) -> tuple[Evaluation, Floats | None]:
+    """Return the evaluation at the flows that run, and the pressures if outlets are held at any.
+
+    Where the outlets' flows are imposed and there is no loop, each channel has the sum of those.
+    """
+    network, model = evaluation.network, evaluation.model
     assert isinstance(network, GraphNetwork)
-    flow = Branching(network).summed(network.demand)
-    if not network.is_balanced:
-        return flow
-    flow = replace(evaluation, network=replace(network, flow=flow)).delivery.flow
-    if not (flow > 0).all():
-        raise InputError(
-            f"as the network was changed, the flow in {network.label(int(flow.argmin()))} stops or "
-            "runs backward, which a design cannot hold; simulate it, or undo the change"
-        )
-    return flow
+    flow, pressure = Branching(network).summed(network.demand), None
+    asked = replace(network, flow=flow)
+    if network.is_balanced or network.count_loops():
+        # A channel that no outlet needs may yet carry flow, and the solver needs a scale for it.
+        least = network.demand[network.demand > 0].min()
+        guess = replace(network, flow=np.where(flow < _SAME * least, least, flow))
+        solved = solve_flows(guess, model, _hold_ports(asked))
+        flow, pressure = solved.flow, solved.pressure if network.is_balanced else None
+    return replace(evaluation, network=point_downstream(replace(network, flow=flow))), pressure
+
+
+def _hold_ports(network: GraphNetwork) -> Boundary:
+    """Return a design's own conditions, given the flows that it asks for."""
+    if network.is_balanced:
+        return Boundary.as_designed(network, network.pressure)
+    # Every port has its flow, so one node of each separate part is given a pressure.
+    is_given = np.zeros(len(network.pos), dtype=bool)
+    is_given[np.unique(parts(network.ends, len(is_given)), return_index=True)[1]] = True
+    nothing = np.zeros(len(is_given))
+    return Boundary(is_given, nothing, nothing, -network.outflow(network.flow) * ~is_given)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import networkx as nx
-import numpy as np
 
 from branchnet.errors import counted, some_of
 from branchnet.geometry.clashes import blocked_ports, touching_pairs
@@ -26,13 +25,6 @@ _FRAGILE = 0.2
 _ASK_FOR_BUILT = 'set junctions = "built", so that the balance counts junctions, bends and ports'
 
 
-def store_totals(graph: nx.DiGraph, figures: Mapping[str, Any]) -> None:
-    """Store the sums over the channels, given `Evaluation.tabulate_channels`."""
-    graph.graph["power"] = float(figures["power"].sum())
-    graph.graph["pumping_power"] = float(figures["flow"] @ figures["pressure_drop"])
-    graph.graph["volume"] = float(np.pi * figures["radius"] ** 2 @ figures["length"])
-
-
 def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) -> Verdict:
     """Store every result that the graph has as a whole, add its warnings, and judge it."""
     facts, network = graph.graph, evaluation.network
@@ -42,20 +34,32 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
     facts["touches"] = []
     if "rules" not in facts:
         warnings += _inspect(geometry, network.is_balanced)
-    if network.is_balanced:
+    if network.is_balanced and not evaluation.feeds_every_outlet:
+        # Errors are shares of each outlet's flow, which mean nothing where that is gone.
+        facts.pop("sensitivity", None)
+        facts["flow_accuracy"] = float(evaluation.flow_errors.max())
+    elif network.is_balanced:
         warnings += _store_robustness(graph, evaluation)
         warnings += _store_accuracy(graph, evaluation, asked)
     else:
         facts["built_pressure"] = pressure_needed(network, evaluation.model)
-    if "tissue" in facts:
-        oxygen = oxygen_of(geometry)
-        facts["oxygen"] = oxygen.figures()
-        warnings += oxygen.warnings
+    warnings += store_oxygen(geometry)
     verdict = Verdict.of(list_requirements(Asked(asked, geometry)), evaluation)
     facts["requirements"] = [outcome.stored() for outcome in verdict.outcomes]
     warnings = [*verdict.list_warnings(), *warnings]
     facts["warnings"] += [advise_by_budget(text, asked) for text in warnings]
     return verdict
+
+
+def store_oxygen(geometry: Geometry) -> list[str]:
+    """Store the oxygen's figures if the graph has a tissue, and return the doubts about them."""
+    facts = geometry.graph.graph
+    facts.pop("oxygen", None)
+    if "tissue" not in facts:
+        return []
+    oxygen = oxygen_of(geometry)
+    facts["oxygen"] = oxygen.figures()
+    return oxygen.warnings
 
 
 def _list_caveats(evaluation: Evaluation, has_rules: bool) -> list[str]:

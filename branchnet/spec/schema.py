@@ -17,10 +17,10 @@ from pydantic import (
 )
 
 from branchnet.errors import InputError, located, unknown
-from branchnet.physics.fluid import Fluid
-from branchnet.spec.units import KINDS, to_si, unit_factor
+from branchnet.physics.fluid import Fluid, as_fluid
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities.defaults import OUTLET_LENGTH
+from branchnet.utilities.units import KINDS, to_si, unit_factor
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,12 @@ class SchemaTable(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _check_keys(cls, data: Any) -> Any:
+        cls.require_known_keys(data)
+        return data
+
+    @classmethod
+    def require_known_keys(cls, data: Any) -> None:
         if not isinstance(data, Mapping):
             raise InputError(f"expected a table of keys, not {data!r:.60}")
         for key in data:
@@ -82,7 +87,6 @@ class SchemaTable(BaseModel):
                 if homes:
                     raise InputError(f"unknown key {key!r} here; it belongs under [{homes[0]}]")
                 raise unknown("key", key, cls.model_fields)
-        return data
 
     def given(self) -> dict[str, Any]:
         return {key: value for key, value in self if value is not None}
@@ -106,7 +110,7 @@ class FluidTable(SchemaTable):
     name: str | None = None
     density: Annotated[float, _Quantity("density")] | None = None
     viscosity: Annotated[float, _Quantity("viscosity")] | None = None
-    # Its unit depends on the flow index, so `fluid` converts it.
+    # Its unit depends on the flow index, so `Fluid` converts it.
     consistency: Any = None
     flow_index: Number | None = None
     yield_stress: Annotated[float, _Quantity("stress")] | None = None
@@ -115,30 +119,7 @@ class FluidTable(SchemaTable):
 
     def fluid(self, base: Mapping[str, float] | None = None) -> Fluid:
         """Return the keys laid over the preset, or else over `base`."""
-        values = self.given()
-        preset = dict(base or {}) if self.name is None else vars(Fluid.preset(values.pop("name")))
-        if self.viscosity is not None:
-            preset = preset | {"flow_index": 1.0}
-        n = values.get("flow_index", preset.get("flow_index", 1.0))
-        if self.viscosity is not None and self.consistency is not None:
-            raise InputError("viscosity and consistency exclude each other; keep one")
-        if n != preset.get("flow_index", 1.0) and self.consistency is None:
-            raise InputError("a flow_index other than 1 needs consistency (Pa s^n), not viscosity")
-        if self.consistency is not None:
-            with located("consistency"):
-                unit = f"Pa*s^{n:.12g}"
-                values["consistency"] = to_si(self.consistency, "consistency", si_unit=unit)
-        if self.viscosity == 0:
-            raise InputError("viscosity must be positive, not 0")
-        if self.viscosity:
-            values["consistency"] = values.pop("viscosity")
-        values = preset | values
-        for key, wanted in (("density", "density"), ("consistency", "viscosity")):
-            if key not in values:
-                raise InputError(
-                    f'{wanted} is missing; give it, or a preset such as name = "water"'
-                )
-        return Fluid(**values)
+        return as_fluid(self.given(), base)
 
 
 class CostTable(SchemaTable):
@@ -398,3 +379,11 @@ def validated(
     usual = f"{error['msg'].lower()}, not {error['input']!r:.60}"
     cause = error.get("ctx", {}).get("error") or usual
     raise InputError(f"{place}: {cause}" if place else str(cause))
+
+
+def read_tables(tables: Mapping[str, Any]) -> tuple[DesignFile, dict[str, float]]:
+    """Return a design's tables in SI, and the size in SI of each unit that [units] states."""
+    if isinstance(tables.get("fluid"), Fluid):
+        tables = {**tables, "fluid": tables["fluid"].stored()}
+    bare = validated(Units, tables.get("units", {}), within="units").factors()
+    return validated(DesignFile, tables, bare), bare

@@ -57,6 +57,14 @@ class Oxygen:
     concentration: Floats = field(repr=False)
     share: Floats = field(repr=False)
 
+    @property
+    def coordinates(self) -> tuple[Floats, ...]:
+        """In m: the x, y and z of the cells' centres, along the three axes of `concentration`."""
+        origin, spacing, shape = self.lattice
+        return tuple(
+            low + spacing * (np.arange(n) + 0.5) for low, n in zip(origin, shape, strict=True)
+        )
+
     def figures(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in ("minimum", "mean", "outflow", "starved")}
 

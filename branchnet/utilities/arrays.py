@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from branchnet.errors import InputError
+from branchnet.errors import InputError, located
+from branchnet.utilities.units import KIND_OF_ARGUMENT, all_to_si
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -14,15 +15,25 @@ Mask = NDArray[np.bool_]
 
 
 def finite(name: str, value: Any) -> Floats:
-    """Return `value` as an array of finite numbers."""
-    try:
-        if value is None or isinstance(value, str | bool) or hasattr(value, "units"):
-            raise TypeError
-        numbers = np.asarray(value, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be given in plain SI numbers, not {value!r:.60}") from None
+    """Return `value` as an array of finite numbers in SI. A quantity may come with its unit."""
+    numbers = _as_numbers(value)
+    if numbers is None and value is not None and name in KIND_OF_ARGUMENT:
+        with located(name):
+            numbers = _as_numbers(all_to_si(value, KIND_OF_ARGUMENT[name]))
+    if numbers is None:
+        raise InputError(f"{name} must be given in plain SI numbers, not {value!r:.60}")
     _refuse(name, numbers, ~np.isfinite(numbers), "finite")
     return numbers
+
+
+def _as_numbers(value: Any) -> Floats | None:
+    """Return None for anything but bare numbers. numpy would drop pint's units."""
+    if value is None or isinstance(value, str | bool) or hasattr(value, "units"):
+        return None
+    try:
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> Floats:

@@ -38,14 +38,14 @@ class Change(NamedTuple):
     def _write(self, value: float) -> str:
         return measure(value, self.unit).replace(",", "")
 
-    def apply_to(self, tables: Mapping[str, Any], is_written: bool = True) -> dict[str, Any]:
-        """Return a design's tables with this change: as a file would have it, or else in SI."""
+    def apply_to(self, tables: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a design's tables with this change, as a file would have it."""
         changed = dict(tables)
         for each in (self, *self.also):
             table, _, key = each.key.partition(".")
             changed[table] = {k: x for k, x in (changed.get(table) or {}).items() if k != key}
             if key and each.value is not None:
-                changed[table][key] = each.as_written if is_written else each.value
+                changed[table][key] = each.as_written
             elif not key and each.value is None:
                 changed[table] = None
         return changed

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 from branchnet.chips.mixers import must_cross
 from branchnet.io.read import requests
-from branchnet.io.read.design import Design
+from branchnet.io.read.design import ParsedDesign
 from branchnet.requirements.budgets import Budget, PressureDrop
 from branchnet.requirements.flows import Flows
 from branchnet.requirements.inlet_pressure import InletPressure
@@ -71,7 +71,7 @@ class Tried(Protocol):
         """Whether the design's own sizes rule it out, as a thin block does a second layer."""
 
 
-def list_candidates(design: Design, tried: Sequence[Tried]) -> Iterator[Candidate]:
+def list_candidates(design: ParsedDesign, tried: Sequence[Tried]) -> Iterator[Candidate]:
     """Yield the candidates in order.
 
     Which comes next depends on how the last one failed. So before the caller asks for another, it
@@ -97,7 +97,9 @@ def list_candidates(design: Design, tried: Sequence[Tried]) -> Iterator[Candidat
         yield last._replace(junctions="ideal", notes=(*last.notes, _ONLY_IDEAL))
 
 
-def _list_layouts(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Iterator[Candidate]:
+def _list_layouts(
+    design: ParsedDesign, asked: Candidate, tried: Sequence[Tried]
+) -> Iterator[Candidate]:
     if design.objective.mixing:
         return _list_ladders(design, asked)
     if design.chip:
@@ -105,7 +107,9 @@ def _list_layouts(design: Design, asked: Candidate, tried: Sequence[Tried]) -> I
     return _list_vessels(design, asked, tried) if design.request else iter([asked])
 
 
-def _list_vessels(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Iterator[Candidate]:
+def _list_vessels(
+    design: ParsedDesign, asked: Candidate, tried: Sequence[Tried]
+) -> Iterator[Candidate]:
     request = design.request
     assert request
     ways = [False]
@@ -118,7 +122,9 @@ def _list_vessels(design: Design, asked: Candidate, tried: Sequence[Tried]) -> I
             yield asked._replace(in_plane=in_plane, has_corners=True, notes=(_ONLY_CORNERS,))
 
 
-def _list_chips(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Iterator[Candidate]:
+def _list_chips(
+    design: ParsedDesign, asked: Candidate, tried: Sequence[Tried]
+) -> Iterator[Candidate]:
     """A pair of trees gets a second layer only if one has no room."""
     chip = design.chip
     assert chip
@@ -134,7 +140,9 @@ def _list_chips(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Ite
             return
 
 
-def _list_styles(design: Design, asked: Candidate, tried: Sequence[Tried]) -> Iterator[Candidate]:
+def _list_styles(
+    design: ParsedDesign, asked: Candidate, tried: Sequence[Tried]
+) -> Iterator[Candidate]:
     chip = design.chip
     assert chip
     if chip.style == "free":
@@ -149,7 +157,7 @@ def _list_styles(design: Design, asked: Candidate, tried: Sequence[Tried]) -> It
         yield asked._replace(router="free", notes=(note,))
 
 
-def _list_ladders(design: Design, asked: Candidate) -> Iterator[Candidate]:
+def _list_ladders(design: ParsedDesign, asked: Candidate) -> Iterator[Candidate]:
     assert design.chip
     ladder = asked._replace(router="ladder", layers=design.chip.layers or 1)
     yield ladder

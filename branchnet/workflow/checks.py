@@ -1,4 +1,4 @@
-"""Check any designed network against its requirements, and against its own rules or others."""
+"""Check any network against its requirements, and against its own rules or others."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,15 +8,14 @@ import networkx as nx
 from branchnet.errors import counted
 from branchnet.geometry.inspection import Finding
 from branchnet.hydraulics.evaluation import Evaluation
-from branchnet.io.read.domain import geometry_of
-from branchnet.network.validation import require_designed
 from branchnet.physics.user_law import is_name_only
 from branchnet.requirements.kinds import Verdict, list_requirements, read_stored, word_entry
 from branchnet.requirements.requirement import Asked
-from branchnet.results.refreshing import evaluate_stored, refresh
+from branchnet.results.refreshing import evaluate_stored
 from branchnet.spec.schema import RulesTable, validated
 from branchnet.utilities.tables import aligned, html_table
 from branchnet.utilities.text import breach, percentage
+from branchnet.workflow.saving import prepare_geometry
 
 _LAW_IS_GONE = (
     "the friction law was a Python function, of which a file holds only the name; check the "
@@ -67,14 +66,15 @@ class Check:
         return html_table(verdict, rows, self.warnings)
 
 
-def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> Check:
-    """Measure a designed network against all that was asked of it, from its sizes as they are.
+def check(network: nx.Graph, *, process: str | None = None, **rules: Any) -> Check:
+    """Measure a network against all that was asked of it, from its sizes as they are.
 
     Args:
-        network: A designed network. One without rules is held to a clearance of zero.
+        network: A design, or any graph that `simulate` takes. One without rules is held to a
+            clearance of zero.
         process: The name of a process, in place of a chip's own.
         rules: `clearance`, `margin`, `min_length`, `min_bend_radius` (m) or `min_angle` (rad), in
-            place of its own.
+            place of its own. Also a `domain` and conditions, as in `save`.
 
     Returns a `Check`, whether or not it passed. Raises `InputError` for an unknown rule or process.
 
@@ -83,11 +83,13 @@ def check(network: nx.DiGraph, *, process: str | None = None, **rules: Any) -> C
     >>> check(fork).passed, check(fork, min_length=5.0).passed
     (True, False)
     """
-    require_designed(network)
-    graph = refresh(network)
-    facts, geometry = graph.graph, geometry_of(graph)
+    geometry, rules = prepare_geometry(network, rules, own=RulesTable.model_fields)
+    graph, facts = geometry.graph, geometry.graph.graph
     stored = validated(RulesTable, facts.get("rules", {}), within="rules").given()
     given = validated(RulesTable, rules, within="rules").given()
+    if "given" in facts:
+        # Nothing but the rules was asked of it.
+        return Check(geometry.findings(stored, given, process))
     if is_name_only(facts["wall"]["friction"]):
         is_balanced = facts["outlet_pressure"] != "free"
         hydraulic = ["balance"] * is_balanced + list(facts.get("budget", ()))

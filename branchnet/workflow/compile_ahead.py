@@ -31,7 +31,7 @@ def compile_ahead() -> None:
 
 
 def _design_with_rules() -> None:
-    from branchnet.workflow.pipeline import design_network
+    from branchnet.workflow.shorthands import design_network
 
     corners = np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)])
     faces = list(product((0, 1), (2, 3), (4, 5)))

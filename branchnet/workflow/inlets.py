@@ -8,7 +8,7 @@ import numpy as np
 
 from branchnet.errors import some_of
 from branchnet.hydraulics.concentrations import carried
-from branchnet.io.read.design import Design
+from branchnet.io.read.design import ParsedDesign
 from branchnet.network.forest import Inlet, star_from
 from branchnet.network.network import Network
 
@@ -16,7 +16,7 @@ from branchnet.network.network import Network
 _EXACT, _COMPARED = 6, 64
 
 
-def single_inlets(design: Design, has_failed: bool) -> Iterator[Design]:
+def single_inlets(design: ParsedDesign, has_failed: bool) -> Iterator[ParsedDesign]:
     """Yield the design from each inlet alone, if that might take less power or it `has_failed`.
 
     Outlets are assigned by their power with free pressures and no rules, which a small design's

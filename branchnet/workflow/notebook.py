@@ -3,7 +3,9 @@
 import networkx as nx
 
 from branchnet.errors import BranchnetError
+from branchnet.io.own_inputs import input_files_of
 from branchnet.io.write.summary import headline_figures
+from branchnet.network.schema import has_places
 from branchnet.results.refreshing import refresh
 from branchnet.utilities.tables import html_picture, html_table
 
@@ -12,6 +14,13 @@ _MOST_DRAWN = 5000
 
 
 class ShownDiGraph(nx.DiGraph):
+    """Its `input_files` are those that it was made from, which `save` will not write over."""
+
+    def copy(self, as_view: bool = False) -> nx.DiGraph:
+        copy = super().copy(as_view)
+        copy.input_files = input_files_of(self)
+        return copy
+
     def _repr_html_(self) -> str | None:
         # These are slow to import.
         from branchnet.io.read.domain import geometry_of
@@ -20,10 +29,11 @@ class ShownDiGraph(nx.DiGraph):
         try:
             graph = refresh(self)
             figures = headline_figures(graph)
-            svg = layout(geometry_of(graph)) if self.number_of_edges() <= _MOST_DRAWN else ""
+            is_drawn = self.number_of_edges() <= _MOST_DRAWN and has_places(graph)
+            svg = layout(geometry_of(graph)) if is_drawn else ""
         except BranchnetError:  # a part of a network, or a damaged one
             return None
-        table = html_table([self.graph["name"], ""], figures.items(), graph.graph["warnings"])
+        table = html_table([graph.graph["name"], ""], figures.items(), graph.graph["warnings"])
         return table + html_picture(svg.encode(), "The layout") * bool(svg)
 
 

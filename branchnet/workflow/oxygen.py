@@ -4,30 +4,32 @@ from typing import Any
 
 import networkx as nx
 
-from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.tissue import oxygen_of
-from branchnet.network.validation import require_designed
-from branchnet.results.refreshing import refresh
+from branchnet.network.schema import require_flows
+from branchnet.spec.schema import TissueTable
 from branchnet.transport.oxygen import Oxygen
 from branchnet.utilities.progress import Cancel, Progress, watched
+from branchnet.workflow.saving import prepare_geometry
 
 
 def oxygen(
-    network: nx.DiGraph,
+    network: nx.Graph,
     *,
     progress: Progress | None = None,
     cancel: Cancel | None = None,
     **tissue: Any,
 ) -> Oxygen:
-    """Find the steady oxygen in the tissue around a network, at its design flows.
+    """Find the steady oxygen in the tissue around a network, at its own flows.
 
     Args:
-        network: A design that has a domain.
+        network: A design, or any graph that `simulate` takes.
         progress, cancel: As in `design`.
-        tissue: Keys of a design file's [tissue], in SI, in place of the design's.
+        tissue: Keys of a design file's [tissue], in place of the design's. Also the `domain` and
+            the conditions that the network lacks, as in `save`.
 
     Returns an `Oxygen`, with the `minimum`, `mean` and `outflow` in mol/m^3, and the `starved`
-    share of the tissue. Raises `InputError` without a domain, or without an uptake.
+    share of the tissue; docs/oxygen.md describes its field. Raises `InputError` without a domain,
+    or without an uptake.
 
     >>> import branchnet as bn
     >>> rod = {"cylinder": {"start": [0, 0, 0], "end": [0.004, 0, 0], "radius": 0.001}}
@@ -37,6 +39,8 @@ def oxygen(
     >>> oxygen(vessel, uptake=1e-4).starved
     0.0
     """
-    require_designed(network)
     with watched(progress, cancel):
-        return oxygen_of(geometry_of(refresh(network)), tissue)
+        geometry, changes = prepare_geometry(network, tissue, own=TissueTable.model_fields)
+        require_flows(geometry.graph)
+        geometry.require_places()
+        return oxygen_of(geometry, changes)

@@ -8,7 +8,7 @@ from branchnet.chips.design import fit_chip
 from branchnet.chips.mixers import build_mixer, make_ladder_router
 from branchnet.chips.processes import with_chosen_depth
 from branchnet.io.read import requests
-from branchnet.io.read.design import Design
+from branchnet.io.read.design import ParsedDesign
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import solve
 from branchnet.routing.feeding import feed_tissue
@@ -34,7 +34,7 @@ class Proposal(NamedTuple):
     find_rules_cost: Callable[[], float] | None = None
 
 
-def propose(design: Design, candidate: Candidate) -> Proposal:
+def propose(design: ParsedDesign, candidate: Candidate) -> Proposal:
     """Return the candidate's layout. Raises `NoLayoutError` if it has none."""
     objective = _adapt_objective(design, candidate)
     if not (request := design.request):
@@ -47,7 +47,7 @@ def propose(design: Design, candidate: Candidate) -> Proposal:
     return _propose_vessels(design, request, candidate.in_plane)
 
 
-def _adapt_objective(design: Design, candidate: Candidate) -> Objective:
+def _adapt_objective(design: ParsedDesign, candidate: Candidate) -> Objective:
     objective = design.objective
     model, budget = objective.model, objective.budget
     # With free pressures the optimum is the paper's, whatever the junctions then lose.
@@ -61,7 +61,7 @@ def _adapt_objective(design: Design, candidate: Candidate) -> Objective:
     return objective.asking(style="free") if candidate.router == "free" else objective
 
 
-def _propose_vessels(design: Design, request: DesignRequest, in_plane: bool) -> Proposal:
+def _propose_vessels(design: ParsedDesign, request: DesignRequest, in_plane: bool) -> Proposal:
     if design.tissue and design.objective.asked.get("fed"):
         found = feed_tissue(design.tree, design.objective, request, design.tissue, in_plane)
     else:
@@ -70,7 +70,7 @@ def _propose_vessels(design: Design, request: DesignRequest, in_plane: bool) -> 
     return Proposal(routed.layout, _store_space(found.space), {}, routed.find_rules_cost)
 
 
-def _propose_chip(design: Design, candidate: Candidate) -> Proposal:
+def _propose_chip(design: ParsedDesign, candidate: Candidate) -> Proposal:
     assert design.chip
     assert design.request
     objective, notes = design.objective, []

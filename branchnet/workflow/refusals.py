@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from branchnet.errors import BranchnetError, NoLayoutError
-from branchnet.io.read.design import Design
+from branchnet.io.read.design import ParsedDesign
 from branchnet.optimise.solve import starting_model
 from branchnet.requirements.kinds import Verdict
 from branchnet.requirements.requirement import Outcome, word_value
@@ -21,7 +21,7 @@ _AT_LIMIT = 0.01
 def word_refusal(
     cause: str,
     remedy: Change | None,
-    design: Design,
+    design: ParsedDesign,
     verdict: Verdict | None,
     error: NoLayoutError | None,
 ) -> str:
@@ -42,7 +42,7 @@ def word_refusal(
     return text
 
 
-def _advise_untried(design: Design) -> str:
+def _advise_untried(design: ParsedDesign) -> str:
     if design.chip:
         return "no one change that was tried is enough, so make the chip larger, or ask for less"
     return "no one change that was tried is enough, so give the channels more room, or ask for less"
@@ -54,7 +54,7 @@ def _list_binding_limits(verdict: Verdict | None) -> list[Outcome]:
     return [each for each in limits if abs(each.achieved / each.asked - 1) < _AT_LIMIT]
 
 
-def add_suspicions(text: str, design: Design) -> str:
+def add_suspicions(text: str, design: ParsedDesign) -> str:
     """Add what the solvers cannot know: a mistake of units, or that a catalogue set a limit."""
     notes = []
     # The design may be so far off that it has no first guess either.
@@ -67,7 +67,7 @@ def add_suspicions(text: str, design: Design) -> str:
 
 
 def list_changes(
-    design: Design, verdict: Verdict | None, error: NoLayoutError | None
+    design: ParsedDesign, verdict: Verdict | None, error: NoLayoutError | None
 ) -> Iterator[Change]:
     """Yield the changes to try, the likeliest first: those of what failed, then the design's."""
     if error:
@@ -91,14 +91,14 @@ def list_changes(
         yield Change("cost.alpha", rounded_up(30 * design.objective.model.alpha), "W/m^3", "raise")
 
 
-def _raise_drive(design: Design) -> Iterator[Change]:
+def _raise_drive(design: ParsedDesign) -> Iterator[Change]:
     """With pressure to spend, channels may be narrow and long, and the split is sturdier."""
     for key in ("network.inlet_pressure", "cost.pressure_drop"):
         if pressure := design.objective.asked.get(key.partition(".")[2]):
             yield Change(key, rounded_up(3 * pressure), "Pa", "raise")
 
 
-def _loosen_sizes(design: Design) -> Iterator[Change]:
+def _loosen_sizes(design: ParsedDesign) -> Iterator[Change]:
     asked = design.objective.asked
     if least := asked.get("min_radius"):
         for share in (0.5, 0.1):
@@ -113,7 +113,7 @@ def _loosen_sizes(design: Design) -> Iterator[Change]:
         yield Change("network.outlet_length", rounded_down(length / 4), "", "lower")
 
 
-def _refine_chip(design: Design, lacks_length: bool) -> Iterator[Change]:
+def _refine_chip(design: ParsedDesign, lacks_length: bool) -> Iterator[Change]:
     """Without a layout it is the walls and ports that bind, and otherwise the meanders' length."""
     chip, request = design.chip, design.request
     assert chip
@@ -147,7 +147,7 @@ def _refine_chip(design: Design, lacks_length: bool) -> Iterator[Change]:
         yield Change("chip.margin", process.min_wall, "m", "lower")
 
 
-def scale_flows(design: Design, total: float) -> Design:
+def scale_flows(design: ParsedDesign, total: float) -> ParsedDesign:
     """Return the design with all its flows changed in proportion, to this total."""
     tree = design.tree
     share = total / tree.demand.sum()

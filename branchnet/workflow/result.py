@@ -8,7 +8,8 @@ import networkx as nx
 import numpy as np
 
 from branchnet.hydraulics.evaluation import Evaluation
-from branchnet.io.read.design import Design
+from branchnet.io.read.design import ParsedDesign
+from branchnet.network.branch_names import name_branches
 from branchnet.network.measured import compared
 from branchnet.network.network import Network
 from branchnet.network.result import to_graph
@@ -19,7 +20,8 @@ from branchnet.optimise.placement.place import ACCEPTED_GAP
 from branchnet.physics.channel import size_channels
 from branchnet.requirements.budgets import BUDGETS
 from branchnet.requirements.kinds import Verdict
-from branchnet.results.review import review, store_totals
+from branchnet.results.review import review
+from branchnet.results.storing import store_totals
 from branchnet.sizing.layout import Layout
 from branchnet.workflow.candidates import Candidate
 from branchnet.workflow.inlets import with_concentrations
@@ -33,7 +35,7 @@ _REWIRED = (
 
 
 def build_graph(
-    proposal: Proposal, design: Design, candidate: Candidate, name: str
+    proposal: Proposal, design: ParsedDesign, candidate: Candidate, name: str
 ) -> tuple[nx.DiGraph, Verdict]:
     """Return the graph that docs/formats.md describes, and how it meets its requirements."""
     layout, asked = proposal.layout, design.objective.asked
@@ -42,6 +44,7 @@ def build_graph(
     attributes = _list_attributes(layout, design, evaluation) | dict(proposal.attributes)
     stated = {key: value for key, value in attributes.items() if value is not None}
     figures = evaluation.tabulate_channels()
+    figures["branch"] = name_branches(network)[network.paths.number]
     graph = to_graph(network, figures, evaluation.pressure, {"name": str(name)} | stated)
     store_totals(graph, figures)
     has_tubing = network.tubing > 0
@@ -73,7 +76,7 @@ def build_graph(
     return graph, review(graph, evaluation, {**asked, "rules": stated.get("rules")})
 
 
-def _evaluate(layout: Layout, design: Design, candidate: Candidate) -> Evaluation:
+def _evaluate(layout: Layout, design: ParsedDesign, candidate: Candidate) -> Evaluation:
     """Evaluate the layout as a plain network, with its solute and its model of junctions."""
     columns = layout.sized_network.columns()
     if columns["is_fitting"] is None:
@@ -86,7 +89,9 @@ def _evaluate(layout: Layout, design: Design, candidate: Candidate) -> Evaluatio
     return Evaluation(network, model)
 
 
-def _list_attributes(layout: Layout, design: Design, evaluation: Evaluation) -> dict[str, Any]:
+def _list_attributes(
+    layout: Layout, design: ParsedDesign, evaluation: Evaluation
+) -> dict[str, Any]:
     asked = design.objective.asked
     return {
         **evaluation.model.stored(),

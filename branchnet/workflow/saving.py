@@ -1,16 +1,19 @@
 """The table of output formats. A format is a function ``write(geometry, path, **options)``."""
 
+import logging
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
+from weakref import WeakKeyDictionary
 
-from branchnet.errors import InputError, unknown
-from branchnet.io.own_inputs import inputs_so_far, one_run
-from branchnet.io.write.files import PathLike, write_together
+from branchnet.errors import InputError, located, unknown
+from branchnet.io.own_inputs import input_files_of, inputs_so_far, one_run
+from branchnet.io.write.files import PathLike, write_to_stream, write_together
 from branchnet.utilities.progress import Cancel, Progress, report, watched
 
 if TYPE_CHECKING:
@@ -20,6 +23,9 @@ if TYPE_CHECKING:
 
 # Past this many channels, solids and drawings take gigabytes and are written only on request.
 MOST_CHANNELS_DRAWN = 50_000
+Stream = TypeVar("Stream", bound=IO[Any])
+_LOGGED: "WeakKeyDictionary[nx.Graph, list[str]]" = WeakKeyDictionary()
+_log = logging.getLogger(__name__)
 
 
 class Format(NamedTuple):
@@ -32,18 +38,23 @@ class Format(NamedTuple):
     options: tuple[str, ...] = ()
     # If the format is a folder: the file by which an earlier one is known, and may be replaced.
     marker: str | None = None
+    # What it needs of a network besides its sizes: "flows", "places", or both.
+    needs: tuple[str, ...] = ("places",)
 
 
 _SURFACE, _CASE = ("extension", "sides"), ("extension", "sides", "cells_per_diameter")
+_FLOWS, _BOTH = ("flows",), ("flows", "places")
 FORMATS = {
-    "json": Format("network.json", "io.write.network_json", math.inf),
-    "csv": Format("channels.csv", "io.write.channels_csv", math.inf),
+    "json": Format("network.json", "io.write.network_json", math.inf, needs=()),
+    "csv": Format("channels.csv", "io.write.channels_csv", math.inf, needs=_FLOWS),
+    "branches": Format("branches.csv", "io.write.channels_csv", 0, "write_branches", needs=()),
+    "outlets": Format("outlets.csv", "io.write.channels_csv", 0, "write_outlets", needs=_FLOWS),
     "measured": Format("measured.csv", "io.write.channels_csv", 0, "write_measured"),
     "svg": Format("layout.svg", "io.write.svg", MOST_CHANNELS_DRAWN),
     "stl": Format("lumen.stl", "io.write.stl", MOST_CHANNELS_DRAWN),
-    "html": Format("report.html", "plots.report", MOST_CHANNELS_DRAWN),
-    "epanet": Format("network.inp", "io.write.epanet"),
-    "svzerod": Format("svzerod.json", "io.write.svzerod"),
+    "html": Format("report.html", "plots.report", MOST_CHANNELS_DRAWN, needs=_BOTH),
+    "epanet": Format("network.inp", "io.write.epanet", needs=_FLOWS),
+    "svzerod": Format("svzerod.json", "io.write.svzerod", needs=_FLOWS),
     "tissue": Format("tissue.stl", "io.write.stl", 0, "write_tissue"),
     "vessels": Format("vessels.stl", "io.write.stl", 0, "write_vessels", ("wall_thickness",)),
     "vtp": Format("centrelines.vtp", "io.write.centrelines", 0, "write_vtp", ("spacing",)),
@@ -51,7 +62,7 @@ FORMATS = {
     "swc": Format("network.swc", "io.write.centrelines", 0, "write_swc", ("spacing",)),
     "xcavate": Format("xcavate.txt", "io.write.centrelines", 0, "write_xcavate", ("spacing",)),
     "voxels": Format("voxels.tif", "io.write.volumes", 0, "write_voxels", ("voxel_size",)),
-    "oxygen": Format("oxygen.vti", "io.write.volumes", 0, "write_oxygen"),
+    "oxygen": Format("oxygen.vti", "io.write.volumes", 0, "write_oxygen", needs=_BOTH),
     "chip": Format("chip.stl", "io.write.stl", 0, "write_chip"),
     "mould": Format("mould.stl", "io.write.stl", 0, "write_mould", ("base_thickness",)),
     "3mf": Format("model.3mf", "io.write.three_mf"),
@@ -62,11 +73,9 @@ FORMATS = {
     "patches": Format("patches.stl", "io.write.patches", 0, "write", _SURFACE),
     "patches_vtp": Format("patches.vtp", "io.write.patches", 0, "write_vtp", _SURFACE),
     "msh": Format("volume.msh", "io.write.msh", 0, "write", _SURFACE),
-    "openfoam": Format("openfoam", "io.write.openfoam", 0, "write", _CASE, "expected.json"),
+    "openfoam": Format("openfoam", "io.write.openfoam", 0, "write", _CASE, "expected.json", _BOTH),
 }
-# These need sizes alone, so they also take another program's network.
-_FOR_ANY = ("json", "svg", "stl", "3mf", "vessels", "patches", "patches_vtp", "msh")
-_OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
+OPTIONS = sorted({option for entry in FORMATS.values() for option in entry.options})
 
 
 def folder_for(source: Path) -> Path:
@@ -79,9 +88,11 @@ def default_formats(channels: int = 1) -> list[str]:
 
 
 def formats_of(graph: "nx.DiGraph", usual: list[str]) -> list[str]:
-    """Return the formats that a design asks for, or the usual ones and any only it has."""
-    if "given" in graph.graph:
-        return [name for name in usual if name in _FOR_ANY]
+    """Return the formats that a design asks for, or the usual ones that suit it and its own."""
+    from branchnet.network.schema import has_flows, has_places
+
+    has = {"flows": has_flows(graph), "places": has_places(graph)}
+    usual = [name for name in usual if all(has[need] for need in FORMATS[name].needs)]
     special = [name for name in ("chip", "measured") if name in graph.graph]
     return graph.graph.get("export", {}).get("formats") or usual + special
 
@@ -99,7 +110,7 @@ def chosen_formats(names: str | Iterable[str]) -> list[str]:
 
 
 def save(
-    graph: "nx.DiGraph",
+    graph: "nx.Graph",
     folder: PathLike,
     formats: str | Iterable[str] | None = None,
     *,
@@ -107,14 +118,16 @@ def save(
     cancel: Cancel | None = None,
     **options: Any,
 ) -> list[Path]:
-    """Write a designed network in several formats: all of them, or none if one fails.
+    """Write a network in several formats: all of them, or none if one fails.
 
     Args:
-        graph: A designed network.
+        graph: A design, or any graph that `simulate` takes.
         folder: Where the files go. It is made if it is missing.
         formats: Names from docs/formats.md, in a list or with commas. The default is the design's.
         progress, cancel: As in `design`.
-        options: Keys of a design file's [export], in SI, in place of the design's.
+        options: Keys of a design file's [export], in place of the design's. Also the conditions
+            that the graph lacks, as `simulate` takes them: `fluid`, `inlet_flow`, `inlet_pressure`
+            and the like; and a `domain` and its `tissue`, as a `Design` takes them.
 
     Returns the paths. Raises `InputError` if a format does not suit, or cannot be written.
 
@@ -123,31 +136,41 @@ def save(
     >>> [path.name for path in save(fork, "fork", "json,csv")]
     ['network.json', 'channels.csv']
     """
-    geometry = _geometry(graph)
-    if formats is None:
-        formats = formats_of(graph, default_formats(graph.number_of_edges()))
-    paths = {name: Path(folder, FORMATS[name].file_name) for name in chosen_formats(formats)}
-    paths = _with_lower_mask(graph, paths)
-    for name, path in paths.items():
-        _require_replaceable(path, FORMATS[name])
+    chosen = None if formats is None else chosen_formats(formats)
     with watched(progress, cancel), _sparing_inputs(graph):
-        return write_together({paths[k]: partial(_write, geometry, k, options) for k in paths})
+        has_conditions = any(x is not None and key not in OPTIONS for key, x in options.items())
+        geometry, options = prepare_geometry(graph, options, OPTIONS)
+        usual = default_formats(graph.number_of_edges())
+        if "given" in graph.graph and not ("power" in graph.graph or has_conditions):
+            # Another program's network, as it was read, is by default only stored and drawn.
+            usual = [name for name in usual if "flows" not in FORMATS[name].needs]
+        chosen = chosen or chosen_formats(formats_of(geometry.graph, usual))
+        paths = {name: Path(folder, FORMATS[name].file_name) for name in chosen}
+        return _write_all(geometry, _with_lower_mask(graph, paths), options)
+
+
+@overload
+def export(graph: "nx.Graph", format: str, path: PathLike, **options: Any) -> Path: ...
+
+
+@overload
+def export(graph: "nx.Graph", format: str, path: Stream, **options: Any) -> Stream: ...
 
 
 def export(
-    graph: "nx.DiGraph",
+    graph: "nx.Graph",
     format: str,
-    path: PathLike,
+    path: PathLike | IO[Any],
     *,
     progress: Progress | None = None,
     cancel: Cancel | None = None,
     **options: Any,
-) -> Path:
-    """Write a designed network in one format, and return the path.
+) -> Path | IO[Any]:
+    """Write a network in one format, and return the path or the file object.
 
     Args:
         format: A name from docs/formats.md.
-        path: The file to write, or an existing folder to write it in.
+        path: The file to write, an existing folder to write it in, or an open file object.
         graph, progress, cancel, options: As in `save`, which also says what is raised.
 
     >>> import branchnet as bn
@@ -155,14 +178,61 @@ def export(
     >>> export(fork, "svg", "fork.svg").name
     'fork.svg'
     """
-    geometry = _geometry(graph)
-    (name,), target = chosen_formats([format]), Path(path)
-    if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
-        target /= FORMATS[name].file_name
-    _require_replaceable(target, FORMATS[name])
-    paths = _with_lower_mask(graph, {name: target})
+    (name,) = chosen_formats([format])
     with watched(progress, cancel), _sparing_inputs(graph):
-        return write_together({paths[k]: partial(_write, geometry, k, options) for k in paths})[0]
+        geometry, options = prepare_geometry(graph, options, OPTIONS)
+        if not isinstance(path, str | os.PathLike):
+            if FORMATS[name].marker:
+                raise InputError(
+                    f"{name} is a folder of files, which a stream cannot hold; name one"
+                )
+            write = partial(_write, geometry, name, options)
+            write_to_stream(path, FORMATS[name].file_name, write)
+            return path
+        target = Path(path)
+        if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
+            target /= FORMATS[name].file_name
+        return _write_all(geometry, _with_lower_mask(graph, {name: target}), options)[0]
+
+
+def prepare_geometry(
+    graph: "nx.Graph", keywords: Mapping[str, Any], own: Iterable[str] = ()
+) -> tuple["Geometry", dict[str, Any]]:
+    """Return the graph's geometry under the conditions among a function's `keywords`.
+
+    Also return those keywords that are the function's `own`.
+    """
+    # Importing these late keeps `branchnet --help` quick.
+    from branchnet.io.read.domain import geometry_of
+    from branchnet.results.conditions import split_conditions
+    from branchnet.results.refreshing import refresh
+
+    conditions, options = split_conditions(keywords, own)
+    fresh = refresh(graph, conditions)
+    if fresh is not graph:
+        _log_new_warnings(graph, fresh.graph["warnings"])
+    return geometry_of(fresh), options
+
+
+def _log_new_warnings(graph: "nx.Graph", warnings: list[str]) -> None:
+    """The caller cannot see the copy that has these, so each is logged, once for each graph."""
+    known = {*_LOGGED.get(graph, ()), *map(str, graph.graph.get("warnings", ()))}
+    for warning in warnings:
+        if warning not in known:
+            _log.warning("%s", warning)
+    _LOGGED[graph] = warnings
+
+
+def choose_options(geometry: "Geometry", name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that a format takes: the caller's, or else those of the design."""
+    given = geometry.graph.graph.get("export", {}) | dict(options)
+    return {key: given[key] for key in FORMATS[name].options if key in given}
+
+
+def _write_all(geometry: "Geometry", paths: dict[str, Path], options: dict[str, Any]) -> list[Path]:
+    for name, path in paths.items():
+        _require_replaceable(path, FORMATS[name])
+    return write_together({paths[k]: partial(_write, geometry, k, options) for k in paths})
 
 
 def _with_lower_mask(graph: "nx.DiGraph", paths: dict[str, Path]) -> dict[str, Path]:
@@ -174,7 +244,7 @@ def _with_lower_mask(graph: "nx.DiGraph", paths: dict[str, Path]) -> dict[str, P
 
 def _sparing_inputs(graph: "nx.DiGraph") -> AbstractContextManager[object]:
     """Protect the files that the command has read, and those that the graph was designed from."""
-    return one_run({*inputs_so_far(), *getattr(graph, "input_files", ())})
+    return one_run({*inputs_so_far(), *input_files_of(graph)})
 
 
 def _is_replaceable(folder: Path, entry: Format) -> bool:
@@ -186,26 +256,15 @@ def _require_replaceable(path: Path, entry: Format) -> None:
         raise InputError(f"{path}: is a folder that branchnet did not write; choose another place")
 
 
-def _geometry(graph: "nx.DiGraph") -> "Geometry":
-    # Importing these late keeps `branchnet --help` quick.
-    from branchnet.io.read.domain import geometry_of
-    from branchnet.results.refreshing import refresh
-
-    return geometry_of(refresh(graph))
-
-
 def _write(geometry: "Geometry", name: str, options: dict[str, Any], path: Path) -> None:
-    for key in options.keys() - _OPTIONS:
-        raise unknown("option", key, _OPTIONS)
-    if "given" in geometry.graph.graph and name not in _FOR_ANY:
-        raise InputError(
-            f"the format {name} needs a design's flows; another program's network takes "
-            f"{', '.join(_FOR_ANY)}"
-        )
+    from branchnet.network.schema import require_flows
+
     entry = FORMATS[name]
+    with located(f"the format {name}"):
+        if "flows" in entry.needs:
+            require_flows(geometry.graph)
+        if "places" in entry.needs:
+            geometry.require_places()
     report(f"writing {entry.file_name}")
-    given = geometry.graph.graph.get("export", {}) | {
-        k: v for k, v in options.items() if v is not None
-    }
     write = getattr(import_module(f"branchnet.{entry.module}"), entry.function)
-    write(geometry, path, **{key: given[key] for key in entry.options if key in given})
+    write(geometry, path, **choose_options(geometry, name, options))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from branchnet.errors import InfeasibleError, InputError, NoLayoutError
-from branchnet.io.read.design import Design
+from branchnet.io.read.design import ParsedDesign
 from branchnet.requirements.budgets import advise_by_budget
 from branchnet.requirements.kinds import Verdict
 from branchnet.utilities.changes import ALL_FLOWS, Change
@@ -24,7 +24,7 @@ from branchnet.workflow.refusals import add_suspicions, list_changes, scale_flow
 from branchnet.workflow.result import build_graph
 
 # Gives the design as the user wrote it, or with one change.
-Reader = Callable[[Change | None], Design]
+Reader = Callable[[Change | None], ParsedDesign]
 
 # In seconds of work, and in multiples of the first candidate's: no fallback starts after both.
 _FALLBACK_WORK, _FALLBACK_TURNS = 20.0, 4.0
@@ -84,7 +84,7 @@ def run(read: Reader, name: str = "network") -> nx.DiGraph:
     return shown(graph)
 
 
-def _try_design(design: Design, name: str) -> list[Attempt]:
+def _try_design(design: ParsedDesign, name: str) -> list[Attempt]:
     """Try the design's candidates, and then those of each of its inlets alone."""
     attempts = _try_candidates(design, name)
     if attempts[0].does_not_fit:
@@ -94,7 +94,7 @@ def _try_design(design: Design, name: str) -> list[Attempt]:
     return attempts
 
 
-def _try_candidates(design: Design, name: str) -> list[Attempt]:
+def _try_candidates(design: ParsedDesign, name: str) -> list[Attempt]:
     """Try candidates until one meets the requirements, a bound rules all out, or work ends."""
     attempts: list[Attempt] = []
     for candidate in list_candidates(design, attempts):
@@ -107,7 +107,7 @@ def _try_candidates(design: Design, name: str) -> list[Attempt]:
     return attempts
 
 
-def _try_candidate(design: Design, candidate: Candidate, name: str) -> Attempt:
+def _try_candidate(design: ParsedDesign, candidate: Candidate, name: str) -> Attempt:
     with limit_work() as meter:
         try:
             proposal = propose(design, candidate)
@@ -117,7 +117,7 @@ def _try_candidate(design: Design, candidate: Candidate, name: str) -> Attempt:
     return Attempt(meter.spent, proposal, graph, verdict)
 
 
-def _refuse(design: Design, nearest: Attempt, read: Reader, work: float) -> InfeasibleError:
+def _refuse(design: ParsedDesign, nearest: Attempt, read: Reader, work: float) -> InfeasibleError:
     error = nearest.error if isinstance(nearest.error, NoLayoutError) else None
     changes = list_changes(design, nearest.verdict, error)
     remedy = _find_remedy(changes, read, most_work=max(_REMEDY_WORK, _REMEDY_TURNS * work))
@@ -147,7 +147,7 @@ def _find_remedy(changes: Iterator[Change], read: Reader, most_work: float) -> C
     return None
 
 
-def _is_made_at_once(design: Design) -> bool:
+def _is_made_at_once(design: ParsedDesign) -> bool:
     """Whether the design is made without any slow fallback."""
     attempts: list[Attempt] = []
     for candidate in list_candidates(design, attempts):

@@ -10,8 +10,9 @@ import branchnet as bn
 from branchnet.workflow.json_schema import json_schema
 
 GROUPS = {
-    "Design": "design design_network optimise_network branching_tree starter sweep",
+    "Design": "Design design design_network optimise_network branching_tree starter sweep",
     "Judge a design": "summary check simulate oxygen compare trim",
+    "Meshes, tables and pictures": "solid outline table draw",
     "Files and charts": "load save export draw_chart save_chart",
     "One channel": "Fluid optimal_channel power_per_length shortcut_radii reynolds_number "
     "critical_reynolds dimensionless_groups optimal_reynolds",
@@ -21,7 +22,7 @@ OPENING = """# Functions
 
 <!-- `make reference` writes this page from the docstrings. -->
 
-These are all the public names, as in `import branchnet as bn`. All numbers are SI.
+These are all the public names, as in `import branchnet as bn`. Bare numbers are SI.
 [Python](python.md) shows them at work, and lists the attributes of their results."""
 
 

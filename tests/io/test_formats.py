@@ -11,7 +11,7 @@ from pytest import approx
 
 import branchnet as bn
 from branchnet.io.write import stl
-from branchnet.spec.units import to_si
+from branchnet.utilities.units import to_si
 from branchnet.workflow.saving import FORMATS
 from tests.conftest import ROOT, slow
 

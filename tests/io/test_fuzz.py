@@ -27,7 +27,7 @@ from branchnet.io.read.sweep_file import members_of
 from branchnet.io.read.table_cells import read_table
 from branchnet.io.write.polydata import write_polydata
 from branchnet.spec.schema import dotted_keys
-from branchnet.spec.units import KINDS, to_si
+from branchnet.utilities.units import KINDS, to_si
 from branchnet.workflow.starters import KINDS as STARTERS
 from tests.conftest import ROOT
 from tests.io.test_networks import mesentery, town, traced

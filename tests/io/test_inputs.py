@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import branchnet as bn
-from branchnet.spec import units
+from branchnet.utilities import units
 from tests.conftest import INPUTS, ROOT
 
 BASE = {"fluid": {"name": "water"}, "cost": {"alpha": 1000}}

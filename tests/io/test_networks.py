@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import wntr
 from hypothesis import given, settings, strategies as st
@@ -159,9 +160,28 @@ def test_a_given_network_is_drawn_stored_and_made_solid(command):
     assert "Radius (um)" in "".join(ElementTree.parse(drawing).getroot().itertext())
     assert brute_force.genus(brute_force.solid(lumen)) == 9
     assert "2 inlets, 2 outlets, 12 junctions, 9 loops" in bn.summary(graph)
-    status, _, err = command("export", "network.dat", "--format", "csv", "--out", "a.csv")
-    assert (status, "needs a design" in err) == (2, True)
-    assert command("check", stored).status == 2
+    assert command("export", "network.dat", "--format", "csv", "--out", "a.csv").status == 0
+    flows = pd.read_csv("a.csv", float_precision="round_trip").flow
+    assert list(flows) == approx(list(bn.simulate(graph).flows.values()), rel=1e-9, abs=0)
+    assert "clearance" in command("check", stored).out
+
+
+@pytest.mark.filterwarnings("ignore:Changing the headloss")
+@pytest.mark.parametrize("formula", ["H-W", "C-M", "D-W"])
+def test_a_town_that_is_written_again_has_its_flows_and_heads_in_epanet(formula):
+    wntr.network.write_inpfile(town(formula), "town.inp", units="LPS")
+    bn.export(bn.load("town.inp"), "epanet", "again.inp")
+    (flows, heads), (flows_again, heads_again) = (
+        by_epanet(k, "LPS") for k in ("town.inp", "again.inp")
+    )
+    # The second of two pipes side by side is written in two halves.
+    assert (
+        np.abs(np.subtract.outer(list(flows.values()), list(flows_again.values())))
+        .min(axis=1)
+        .max()
+        < 1e-5
+    )
+    assert heads == approx({name: heads_again[name] for name in heads}, rel=1e-3)
 
 
 def channels(graph):

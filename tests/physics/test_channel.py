@@ -188,7 +188,7 @@ def test_a_result_outside_its_law_says_so(flow, fluid, options, words):
     [
         ({"flow": -1}, "flow must be positive"),
         ({"flow": [1, np.nan]}, r"finite, not nan \(item 1\)"),
-        ({"flow": "1 L/s"}, "plain SI numbers"),
+        ({"flow": "1 L"}, "not a unit of flow"),
         ({"friction": "colebrook", "roughness": 1, "max_radius": 0.1}, "no optimal radius"),
         ({"alpha": 0}, "alpha must be positive"),
         ({"fluid": "watr"}, "did you mean 'water'"),

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from branchnet.spec.units import to_si
+from branchnet.utilities.units import to_si
 from tests.laminar_circuit import LaminarCircuit
 
 MM, ML_A_MINUTE = 1e-3, 1e-6 / 60

@@ -136,11 +136,16 @@ def test_any_given_may_be_edited(edit):
         assert feed_of(fresh, "outlet_1")["width"] == approx(0.81 * width)
 
 
-def test_an_edit_that_turns_a_flow_round_is_refused():
-    graph = balanced()
+@pytest.mark.parametrize(
+    "asked", [{}, {"tolerance": {"flow": 0.3, "size": 2e-5, "scatter": 1e-6, "pressure": 1}}]
+)
+def test_an_edit_that_turns_a_flow_round_gives_it_a_negative_flow(asked):
+    graph = balanced(**asked)
     graph.nodes["outlet_1"]["pressure"] = 1e5
-    with pytest.raises(bn.InputError, match="outlet_1 stops or runs backward"):
-        bn.summary(graph)
+    flow = feed_of(refresh(graph), "outlet_1")["flow"]
+    assert flow == approx(bn.simulate(graph).outlet_flows["outlet_1"], rel=1e-6) and flow < 0
+    assert "NOT MET" in bn.summary(graph) and not bn.check(graph).passed
+    bn.save(graph, "out")
 
 
 def test_oxygen_follows_an_edit():

@@ -1,4 +1,4 @@
-"""`Design`: all that a user asks for, checked, whether it came from a file or from arguments."""
+"""`ParsedDesign`: all that a user asks for, in SI and checked as a whole, with its files read."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -33,7 +33,7 @@ from branchnet.utilities.text import quantity
 _USUALLY_FED = 0.99
 
 
-class Design(NamedTuple):
+class ParsedDesign(NamedTuple):
     tree: Tree
     objective: Objective
     warnings: list[str]
@@ -59,7 +59,7 @@ class Design(NamedTuple):
 
     def with_inlets(
         self, inlets: Sequence[Inlet], wanted: Mapping[Hashable, float], table: MixingTable | None
-    ) -> "Design":
+    ) -> "ParsedDesign":
         """Feed a star from these inlets. `wanted` has the outlets' concentrations."""
         if wanted and not inlets:
             raise InputError("an outlet's concentration needs two inlets; list them as inlets")
@@ -88,7 +88,7 @@ class Design(NamedTuple):
         objective = self.objective._replace(mixing=mixing).asking(mixing=mixing and asdict(mixing))
         return self._replace(tree=tree, inlets=inlets, objective=objective, request=request)
 
-    def with_tissue(self, table: TissueTable | None) -> "Design":
+    def with_tissue(self, table: TissueTable | None) -> "ParsedDesign":
         if self.chip and (table or (self.request and self.request.feeds_tissue)):
             raise InputError(
                 'a chip takes no [tissue] and no outlets = "auto", since its block is solid and '
@@ -114,7 +114,7 @@ class Design(NamedTuple):
         tolerance: ToleranceTable | None,
         tubing: TubingTable | None,
         resistance: Mapping[Hashable, float],
-    ) -> "Design":
+    ) -> "ParsedDesign":
         """Add a tolerance, and tubing, in place of which an outlet may have a `resistance`."""
         if not (tolerance or tubing or resistance):
             return self
@@ -145,7 +145,7 @@ class Design(NamedTuple):
             limits.require_at_most(outlets, limits.TOLERANT_OUTLETS, "the outlets", remedy)
         return {"size": 0.0, "pressure": 0.0} | table.given()
 
-    def complete(self) -> "Design":
+    def complete(self) -> "ParsedDesign":
         """Add what the design as a whole asks for, and let its requirements steer the solvers."""
         objective = self.objective.asking(**self._list_preferences())
         is_open = self.request is None

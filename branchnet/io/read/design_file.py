@@ -1,4 +1,4 @@
-"""Read a design file into a checked model and tree."""
+"""Read a design's tables, from a file or from Python, into a checked model and tree."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,8 +12,9 @@ from branchnet.chips.chip import Chip
 from branchnet.chips.processes import with_process_section
 from branchnet.errors import InputError, located, unknown
 from branchnet.io.read import point_table, requests
+from branchnet.io.read.arguments import Ports
 from branchnet.io.read.code_pages import known_encoding
-from branchnet.io.read.design import Design
+from branchnet.io.read.design import ParsedDesign
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.given_tree import GivenTree, read_given_tree
 from branchnet.io.read.idle_keys import list_idle_keys
@@ -26,22 +27,21 @@ from branchnet.network.generate import branching_tree
 from branchnet.network.tree import Tree
 from branchnet.optimise.objective import Objective, read_cost
 from branchnet.optimise.topology.search import SearchSettings
+from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import JUNCTION_MODELS, ChannelModel
 from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import plate_wells
 from branchnet.spec.schema import (
     DesignFile,
     NetworkTable,
-    Units,
-    validated,
+    read_tables,
 )
-from branchnet.utilities.arrays import positive_number
+from branchnet.utilities.arrays import finite, positive_number
 
 
-def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
+def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     """Return the design that a file's tables describe. Paths in them are relative to `folder`."""
-    bare = validated(Units, data.get("units", {}), within="units").factors()
-    file = validated(DesignFile, data, bare)
+    file, bare = read_tables(data)
     with located("[fluid]"):
         fluid = file.fluid.fluid()
     cost, other_costs = _costs(file)
@@ -57,13 +57,17 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
     with located("[channels]"):
         objective = Objective.of(fluid, cost, other_costs | channels)
     model = objective.model
-    if fluid.haematocrit is not None and model.law.coefficient != "haematocrit":
+    # A `Fluid` may well be used with other laws too, so there it is only an idle key.
+    is_written = fluid.haematocrit is not None and not isinstance(data["fluid"], Fluid)
+    if is_written and model.law.coefficient != "haematocrit":
         raise InputError(
             '[fluid] haematocrit: is for friction = "pries_vitro" or "pries_vivo"; set one under '
             "[channels], or remove it"
         )
     network, inlets = _with_first_inlet(file.network, inputs)
     given, request = _tree(network, inputs, request, chip, model, total_of(inlets))
+    ports = network.nodes if network.outlets is None else network.outlets
+    given = Ports.of(ports).lay_over(given)
     measured, extras = given.measured, given.extras
     with located("[network]"):
         tree = _with_pressures(given, file)
@@ -73,12 +77,12 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> Design:
             raise unknown("value of junctions", junctions, JUNCTION_MODELS)
     search = _search(file.network)
     objective = objective._replace(search=search, outlet_length=outlet_length, junctions=junctions)
-    export, units = file.export.given(), dict(file.units)
-    design = Design(tree, objective, inputs.warnings, request, chip, export, measured, units)
+    export, units = file.export.given(), {} if isinstance(ports, Ports) else dict(file.units)
+    design = ParsedDesign(tree, objective, inputs.warnings, request, chip, export, measured, units)
     design = design.with_inlets(inlets, extras.get("concentration", {}), file.mixing)
     design = design.with_tissue(file.tissue)
     design = design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
-    design.warnings.extend(list_idle_keys(design, data))
+    design.warnings.extend(list_idle_keys(design, {**data, "fluid": file.fluid.given()}))
     return design.complete()
 
 
@@ -101,12 +105,13 @@ def _costs(file: DesignFile) -> tuple[tuple[float, dict[str, float]], dict[str, 
 def _with_pressures(given: GivenTree, file: DesignFile) -> Tree:
     """Give the outlets their pressures. Much that a bench has implies equal ones."""
     stated = file.network.outlet_pressure
-    if given.pressures and stated is not None:
+    if given.pressures is not None and stated is not None:
         raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
     has_tubing = file.network.tubing or "resistance" in given.extras
     is_driven = file.network.inlet_pressure is not None
     implied = "equal" if file.chip or file.tolerance or has_tubing or is_driven else "free"
-    return build.with_pressures(given.tree, given.pressures or stated or implied)
+    pressures = (stated or implied) if given.pressures is None else given.pressures
+    return build.with_pressures(given.tree, pressures)
 
 
 def _with_own_ports(
@@ -166,20 +171,26 @@ def _tree(
         if network.nodes is not None:
             if network.inlet is not None:
                 raise InputError("the inlet is the row without a parent; remove inlet")
-            return read_given_tree(network.nodes, inputs, network.flow), request
-        inlet = network.inlet
+            return read_given_tree(Ports.of(network.nodes).source, inputs, network.flow), request
+        inlet, ports = network.inlet, Ports.of(network.outlets)
         total = supplied if network.flow is None else network.flow
         if inlet is None:
             inlet, request = requests.stand_in_inlet(request)
-        if requests.is_count(network.outlets):
-            count, flow = network.outlets, total
-            tree, request = requests.spread_outlets(inlet, count, flow, None, request)
+        if requests.is_count(ports.source):
+            flow = total if ports.flows is None else ports.flows
+            tree, request = requests.spread_outlets(inlet, ports.source, flow, ports.names, request)
             return GivenTree(tree), request
-        if plate := plate_wells(network.outlets, chip):
-            return GivenTree(build.star(inlet, plate[0], None, total, plate[1])), request
-        outlets = table_of(network.outlets, inputs, point_table.OUTLETS)
-        chambers = chip if request and request.has_drain else None
-        return _star(inlet, outlets, total, network.flow, chambers, model), request
+        if plate := plate_wells(ports.source, chip):
+            points, names = plate
+        elif isinstance(ports.source, np.ndarray):
+            points, names = finite("outlets", ports.source) * inputs.bare.get("length", 1.0), None
+        else:
+            outlets = table_of(ports.source, inputs, point_table.OUTLETS)
+            chambers = chip if request and request.has_drain else None
+            return _star(inlet, outlets, total, network.flow, chambers, model), request
+        total = total if ports.flows is None else None
+        labels = names if ports.names is None else ports.names
+        return GivenTree(build.star(inlet, points, ports.flows, total, labels)), request
 
 
 def _star(
@@ -206,4 +217,4 @@ def _star(
     total = total if np.isnan(flows).any() else stated
     tree = build.star(inlet, points, flows, total, names)
     extras = point_table.extras_of(outlets, tree.names[1:])
-    return GivenTree(tree, outlets.by_name("pressure", tree.names[1:]), None, extras)
+    return GivenTree(tree, outlets.by_name("pressure", tree.names[1:]) or None, None, extras)

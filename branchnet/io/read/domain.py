@@ -24,9 +24,9 @@ from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import table_of
 from branchnet.routing.space import Demand
 from branchnet.spec.schema import DomainTable, RegionTable, validated
-from branchnet.spec.units import unit_factor
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, finite, positive_number
+from branchnet.utilities.units import unit_factor
 
 _SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh", "mask")
 _DEMAND_NEIGHBOURS = 8

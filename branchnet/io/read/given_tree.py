@@ -9,13 +9,14 @@ import numpy as np
 
 from branchnet.errors import InputError, located, some_of
 from branchnet.io.read import point_table
-from branchnet.io.read.headers import END_COLUMNS, TableForm
+from branchnet.io.read.headers import TableForm
 from branchnet.io.read.networks.formats import format_of, read_given
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.swc import read_swc
 from branchnet.io.read.table_cells import Table, table_of
 from branchnet.network import build
 from branchnet.network.measured import Measured, without_bends
+from branchnet.network.schema import END_COLUMNS
 from branchnet.network.tree import Tree
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, sums
@@ -30,8 +31,8 @@ _KEPT = 0.02
 
 class GivenTree(NamedTuple):
     tree: Tree
-    # By outlet, where the file has any.
-    pressures: Mapping[Hashable, float] = {}
+    # Where any are given: in a form that `build.with_pressures` takes.
+    pressures: Any = None
     # If the file has radii.
     measured: Measured | None = None
     # By column and by outlet, as from `point_table.extras_of`.
@@ -39,7 +40,14 @@ class GivenTree(NamedTuple):
 
 
 def read_given_tree(source: Any, inputs: Inputs, total: float | None) -> GivenTree:
-    """Read a tree of nodes or channels."""
+    """Read a tree of nodes or channels, or take that of a graph."""
+    if isinstance(source, nx.Graph):
+        graph = supply_of(source)
+        tree = build.from_graph(graph, total)
+        measured = Measured.of_graph(tree, graph)
+        # A router drew these bends, and will draw its own again.
+        is_routed = "rules" in source.graph and "format_version" in source.graph
+        return GivenTree(without_bends(tree) if is_routed else tree, measured=measured)
     if isinstance(source, str | os.PathLike) and (name := format_of(path := inputs.file(source))):
         if name == "swc":
             return _without_bends(*read_swc(path, inputs), total)
@@ -56,9 +64,17 @@ def read_given_tree(source: Any, inputs: Inputs, total: float | None) -> GivenTr
     tree = build.from_nodes(nodes, total)
     measured = Measured.of(tree, radii) if radii else None
     names = table.texts("id")
-    return GivenTree(
-        tree, table.by_name("pressure", names), measured, point_table.extras_of(table, names)
-    )
+    pressures = table.by_name("pressure", names) or None
+    return GivenTree(tree, pressures, measured, point_table.extras_of(table, names))
+
+
+def supply_of(graph: nx.Graph) -> nx.Graph:
+    """Return the first of two trees that meet at sites, or any other graph as it is."""
+    sites = [name for name, kind in graph.nodes(data="kind") if kind == "site"]
+    if not (sites and graph.is_directed()):
+        return graph
+    drain = {name for layer in nx.bfs_layers(graph, sites) for name in layer} - set(sites)
+    return nx.restricted_view(graph, drain, [])
 
 
 def _nodes_of(
@@ -92,7 +108,7 @@ def _without_bends(
 ) -> GivenTree:
     """Return a traced tree, whose points between junctions count for the comparison alone."""
     tree = build.from_nodes(nodes, total)
-    return GivenTree(without_bends(tree), {}, Measured.of(tree, radii) if radii else None)
+    return GivenTree(without_bends(tree), None, Measured.of(tree, radii) if radii else None)
 
 
 def _radii(table: Table, nodes: list[build.Node]) -> list[float]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from branchnet.errors import InputError
-from branchnet.spec.units import is_everyday
+from branchnet.network.schema import END_COLUMNS
+from branchnet.utilities.units import is_everyday
 
-END_COLUMNS = tuple(f"{end}_{axis}" for end in ("source", "target") for axis in "xyz")
 # The kind of quantity in each column of numbers. Any other column is text.
 KIND_OF = dict.fromkeys(("x", "y", "z", "radius", "diameter", "roughness", *END_COLUMNS), "length")
 KIND_OF |= {kind: kind for kind in ("flow", "pressure", "resistance")} | {"demand": "share"}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from branchnet.io.read.design import Design
+from branchnet.io.read.design import ParsedDesign
 from branchnet.spec.schema import names_a_file
 
 Tables = Mapping[str, Any]
@@ -13,7 +13,7 @@ class _Idle(NamedTuple):
     # Dotted, as in "chip.socket_depth".
     key: str
     # Takes the design and its tables.
-    is_idle: Callable[[Design, Tables], object]
+    is_idle: Callable[[ParsedDesign, Tables], object]
     # Completes "has no effect, since".
     reason: str
 
@@ -26,36 +26,38 @@ def _look_up(tables: Tables, key: str) -> Any:
     return value
 
 
-def _gives(*keys: str) -> Callable[[Design, Tables], bool]:
+def _gives(*keys: str) -> Callable[[ParsedDesign, Tables], bool]:
     return lambda _, tables: all(_look_up(tables, key) is not None for key in keys)
 
 
-def _draws_no_lots(design: Design, _: Tables) -> bool:
+def _counts_no_cells(design: ParsedDesign, _: Tables) -> bool:
+    return design.objective.model.law.coefficient != "haematocrit"
+
+
+def _draws_no_lots(design: ParsedDesign, _: Tables) -> bool:
     return not (design.objective.search or design.request)
 
 
-def _reads_no_text(_: Design, tables: Tables) -> bool:
+def _reads_no_text(_: ParsedDesign, tables: Tables) -> bool:
     keys = ("network.inlets", "network.outlets", "network.nodes", "domain.demand")
     return not any(names_a_file(key.partition(".")[2], _look_up(tables, key)) for key in keys)
 
 
-def _has_one_outlet(design: Design, _: Tables) -> bool:
+def _has_one_outlet(design: ParsedDesign, _: Tables) -> bool:
     is_counted = design.request and design.request.feeds_tissue
     return design.has_drain or (design.tree.is_outlet.sum() == 1 and not is_counted)
 
 
-def _has_no_socket(design: Design, _: Tables) -> bool:
+def _has_no_socket(design: ParsedDesign, _: Tables) -> bool:
     assert design.chip
     return design.chip.inlet_port == design.chip.outlet_port == "hole"
 
 
 _NO_SEARCH = "the connections are given; set search = true"
+_FOR_PRIES = 'it is for friction = "pries_vitro" or "pries_vivo"'
 _IDLE = [
-    _Idle(
-        "fluid.cell_volume",
-        lambda design, _: design.objective.model.law.coefficient != "haematocrit",
-        'it is for friction = "pries_vitro" or "pries_vivo"',
-    ),
+    _Idle("fluid.haematocrit", _counts_no_cells, _FOR_PRIES),
+    _Idle("fluid.cell_volume", _counts_no_cells, _FOR_PRIES),
     _Idle("network.effort", _draws_no_lots, _NO_SEARCH),
     _Idle("network.seed", _draws_no_lots, _NO_SEARCH),
     _Idle("network.encoding", _reads_no_text, "the design names no table's file"),
@@ -102,7 +104,7 @@ _IDLE = [
 ]
 
 
-def list_idle_keys(design: Design, tables: Tables) -> list[str]:
+def list_idle_keys(design: ParsedDesign, tables: Tables) -> list[str]:
     """Return a warning for each key of these tables, as the user gave them, that has no effect."""
     warnings = []
     for key, is_idle, reason in _IDLE:

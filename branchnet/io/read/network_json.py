@@ -13,7 +13,7 @@ from branchnet.io.read.networks.formats import format_of, read_given
 from branchnet.io.read.reading import Inputs
 from branchnet.io.write.files import PathLike
 from branchnet.network.schema import FORMAT_VERSION
-from branchnet.spec.units import unit_factor
+from branchnet.utilities.units import unit_factor
 
 
 def read_graph(path: PathLike, unit: str | None = None, encoding: str | None = None) -> nx.DiGraph:

@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import re
+import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,13 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branchnet.errors import InputError, located, unknown
+from branchnet.io.design import Design
 from branchnet.io.read.nested import read_toml
 from branchnet.io.read.reading import named_file
-from branchnet.spec.numerals import split_quantity
 from branchnet.spec.schema import CostTable, dotted_keys, names_a_file
-from branchnet.spec.units import KINDS, scaled, unit_factor
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import whole_number
+from branchnet.utilities.numerals import split_quantity
+from branchnet.utilities.units import KINDS, scaled, unit_factor
 
 _RANGE_KEYS = ("from", "to", "step", "count", "scale")
 _WHOLE_KEYS = {"seed", "outlets", "levels", "daughters", "layers", "sides", "cells_per_diameter"}
@@ -61,6 +63,8 @@ def _design(source: Any, folder: Path) -> dict[str, Any]:
         path = named_file(folder, source)
         with located("design"):
             source, folder = read_toml(path), path.parent
+    elif isinstance(source, Design):
+        source, folder = tomllib.loads(source.to_toml()), source.folder
     elif not isinstance(source, Mapping):
         raise InputError('design must name a design file, as in design = "manifold.toml"')
     return _with_paths(source, folder)

@@ -18,10 +18,10 @@ from branchnet.io.read.file_kinds import expecting
 from branchnet.io.read.headers import KIND_OF, TableForm, columns_of
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.workbook import DoubtfulCell, is_workbook, read_workbook
-from branchnet.spec.numerals import has_three_decimals, marks_shown, split_quantity
-from branchnet.spec.units import LARGEST, is_everyday, scaled, to_si, unit_factor
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats
+from branchnet.utilities.numerals import has_three_decimals, marks_shown, split_quantity
+from branchnet.utilities.units import LARGEST, is_everyday, scaled, to_si, unit_factor
 
 _BLANKS = " \t\n\xa0\u200b\ufeff\u202f\u3000"
 # What an unquoted 1,000 looks like, once it has filled two cells.

@@ -18,9 +18,11 @@ def oxygen_of(geometry: Geometry, changes: Mapping[str, Any] = {}) -> Oxygen:
     facts = geometry.graph.graph
     stored = dict(geometry.graph.graph.get("tissue", {}))
     if not (domain := geometry.tissue):
-        raise InputError("oxygen is found in a tissue, so the design needs a [domain]")
+        raise InputError(
+            "oxygen is found in a tissue, so it needs a [domain]; design in one, or give a domain"
+        )
     if not (stored or changes):
-        raise InputError("the design has no [tissue]; add one with the cells' uptake")
+        raise InputError("the network has no [tissue]; add one with the cells' uptake")
     if changes.keys() & _RATES:
         stored.pop("uptake", None)
     if "cells" in changes:

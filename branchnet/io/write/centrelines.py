@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branchnet.errors import InputError
+from branchnet.errors import InputError, counted
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.polydata import write_polydata
 from branchnet.network.branching import Branching
-from branchnet.spec.units import MILLIMETRES
+from branchnet.network.schema import has_flows
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, Ints, counted_out, positive_number
+from branchnet.utilities.units import MILLIMETRES
 
 _MICROMETRES = 1e6
 # In radii: how far from a shared point a narrower branch's own first point is.
@@ -68,11 +69,14 @@ def _branches(geometry: Geometry, spacing: float | None) -> _Branches:
         "BranchId": paths.number[channel],
         "StrahlerOrder": tree.order[channel],
         "IsDrain": tree.is_vein[channel].astype(np.int64),
-        "Flow": network.flow[channel],
-        "Pressure": along(network.pressure),
-        "WallShearStress": network["wall_shear_stress"][channel],
-        "Reynolds": network["reynolds"][channel],
     }
+    if has_flows(geometry.graph):
+        arrays |= {
+            "Flow": network["flow"][channel],
+            "Pressure": along(network.pressure),
+            "WallShearStress": network["wall_shear_stress"][channel],
+            "Reynolds": network["reynolds"][channel],
+        }
     return _Branches(along(network.pos) * MILLIMETRES, arrays, lines)
 
 
@@ -132,6 +136,13 @@ def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> N
     """Write each point with the radius of the channel from its parent. A pair has two roots."""
     network = geometry.network
     tree, count = Branching(network), 0
+    # The loops of a pair, or of a dilution's ladder, are opened again by giving it two roots.
+    loops = network.count_loops() - max(int(network.is_site.sum()) - 1, 0)
+    if loops > 0 and "mixing" not in geometry.graph.graph:
+        raise InputError(
+            f"SWC gives each point one parent, and so cannot hold this network's "
+            f"{counted(loops, 'loop')}; use vtp"
+        )
     steps = tree.steps(_checked(spacing))
     radius = network["radius"] * _MICROMETRES
     with path.open("w", encoding="ascii", newline="\n") as file:

@@ -1,4 +1,4 @@
-"""network.inp: an EPANET 2 input file, in L/s, m and mm, with Darcy-Weisbach friction."""
+"""network.inp: an EPANET 2 input file, in L/s, m and mm."""
 
 import logging
 import math
@@ -7,15 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import networkx as nx
+import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from branchnet.errors import InputError, counted
 from branchnet.geometry.view import Geometry
-from branchnet.network.schema import inlet_flows
+from branchnet.network.graph import numbers
+from branchnet.network.traversal import parts
 from branchnet.physics.fluid import Fluid
-from branchnet.spec.units import MILLIMETRES
+from branchnet.physics.mains import GRAVITY
+from branchnet.utilities.arrays import Mask
 from branchnet.utilities.names import identifiers, printable, report_renamed
 from branchnet.utilities.text import number
+from branchnet.utilities.units import MILLIMETRES
 
 # EPANET's own 32.2 ft/s^2, so that its heads stand for exactly our pressures.
 _GRAVITY = 32.2 * 0.3048
@@ -23,12 +27,16 @@ _LITRES = 1000.0
 # Above this, EPANET reads VISCOSITY as a multiple of its own water's.
 LARGEST_ABSOLUTE_VISCOSITY = 1e-3
 ITS_WATER = 1.1e-5 * 0.3048**2
-_ITS_LAWS = ("auto", "laminar", "colebrook")
-_OTHER_LAWS = ("slip_length", "bend_radius", "porosity", "hazen_williams_c", "manning_n")
+_DARCY_LAWS = ("auto", "laminar", "colebrook")
+# By the key of a law's coefficient: EPANET's name for that law.
+_EMPIRICAL_LAWS = {"hazen_williams_c": "H-W", "manning_n": "C-M"}
+_OTHER_PHYSICS = ("slip_length", "bend_radius", "porosity")
 # It refuses a roughness of zero.
 _SMOOTHEST = 1e-12
 # As shares of a drop: how far its turbulent law may be from Colebrook's, and its own arithmetic.
 _SAME_DROP, _ROUNDING = 0.05, 5e-4
+# In m^3/s: somewhat over its accuracy of 1e-5, in its own ft^3/s.
+_SMALL_FLOW = 1e-6
 _ByPipe = dict[tuple[Hashable, Hashable], float]
 _log = logging.getLogger(__name__)
 
@@ -41,10 +49,11 @@ def write(geometry: Geometry, path: Path) -> None:
             f"EPANET models Newtonian fluids only, and this one is {fluid.rheology}; use "
             "branchnet simulate"
         )
-    is_plain = wall["section"] == "circle" and not wall.keys() & _OTHER_LAWS
-    if not (is_plain and wall["friction"] in _ITS_LAWS):
+    coefficient = next((key for key in _EMPIRICAL_LAWS if key in wall), None)
+    is_plain = wall["section"] == "circle" and not wall.keys() & _OTHER_PHYSICS
+    if not (is_plain and (coefficient or wall["friction"] in _DARCY_LAWS)):
         raise InputError(
-            "EPANET models plain round pipes with its own friction law only; use svzerod or "
+            "EPANET models plain round pipes with its own friction laws only; use svzerod or "
             "branchnet simulate"
         )
     ids = identifiers(graph, longest=31)
@@ -52,17 +61,25 @@ def write(geometry: Geometry, path: Path) -> None:
     pipes = []
     drops = {}
     is_built = graph.graph.get("junctions") == "built"
-    for count, (a, b, edge) in enumerate(graph.edges(data=True), 1):
+    common = wall[coefficient] if coefficient else wall["roughness"]
+    walls = numbers(geometry.network.edges, coefficient or "roughness").tolist()
+    for count, ((a, b, edge), own) in enumerate(zip(graph.edges(data=True), walls, strict=True), 1):
         diameter = 2 * edge["radius"]
-        common = wall.get("relative_roughness", 0) * diameter or wall["roughness"]
-        roughness = edge.get("roughness", common)
-        length, minor = _as_built(edge, fluid) if is_built else (edge["length"], 0)
-        drops[a, b] = _its_drop(edge, fluid, length, roughness, minor)
-        sizes = length, diameter * MILLIMETRES, max(roughness, _SMOOTHEST) * MILLIMETRES, minor
-        figures = " ".join(f"{size:.12g}" for size in sizes)
-        pipes.append(f"pipe_{count} {ids[a]} {ids[b]} {figures} Open")
+        length, minor = edge["length"], float(edge.get("minor_loss", 0))
+        if is_built and edge["flow"]:
+            length, minor = _as_built(edge, fluid)
+        if coefficient:
+            roughness = common if math.isnan(own) else own
+            drops[a, b] = abs(edge["pressure_drop"])
+        else:
+            if math.isnan(own):
+                own = wall.get("relative_roughness", 0) * diameter or common
+            roughness = max(own, _SMOOTHEST) * MILLIMETRES
+            drops[a, b] = _its_drop(edge, fluid, length, own, minor) if edge["flow"] else 0.0
+        figures = (f"{x:.12g}" for x in (length, diameter * MILLIMETRES, roughness, minor))
+        pipes.append(f"pipe_{count} {ids[a]} {ids[b]} {' '.join(figures)} Open")
     _warn_of_other_drops(graph, drops)
-    junctions, reservoirs = _nodes(graph, ids, fluid, drops)
+    junctions, reservoirs = _list_nodes(geometry, ids, fluid, drops)
     viscosity = fluid.consistency / fluid.density
     if viscosity > LARGEST_ABSOLUTE_VISCOSITY:
         viscosity /= ITS_WATER
@@ -73,14 +90,17 @@ def write(geometry: Geometry, path: Path) -> None:
         "PIPES": pipes,
         "OPTIONS": [
             "UNITS LPS",
-            "HEADLOSS D-W",
+            f"HEADLOSS {_EMPIRICAL_LAWS.get(coefficient or '', 'D-W')}",
             f"SPECIFIC GRAVITY {fluid.density / 1000:.12g}",
             f"VISCOSITY {viscosity:.12g}",
             "ACCURACY 0.00001",
             "TRIALS 200",
+            *_limit_change(geometry),
         ],
         "COORDINATES": [
-            f"{ids[name]} {x:.9g} {y:.9g}" for name, (x, y, _) in graph.nodes(data="pos")
+            f"{ids[name]} {pos[0]:.9g} {pos[1]:.9g}"
+            for name, pos in graph.nodes(data="pos")
+            if pos is not None
         ],
         "END": [],
     }
@@ -88,13 +108,24 @@ def write(geometry: Geometry, path: Path) -> None:
     path.write_text(text, encoding="ascii", errors="replace", newline="\n")
 
 
+def _limit_change(geometry: Geometry) -> list[str]:
+    """EPANET takes its accuracy as absolute where flows are small, and would then stop at once."""
+    flow = geometry.network.flow
+    return [f"FLOWCHANGE {1e-5 * flow.max() * _LITRES:.3g}"] if flow.sum() < _SMALL_FLOW else []
+
+
 def _as_built(edge: dict[str, Any], fluid: Fluid) -> tuple[float, float]:
     """Return the length and the minor loss that give a pipe its whole drop at its design flow."""
     head = fluid.density / 2 * (edge["flow"] / (math.pi * edge["radius"] ** 2)) ** 2
     gradient = edge["friction_factor"] * head / (2 * edge["radius"])
+    drop = _find_drop_along_flow(edge)
     # EPANET takes no negative loss, so a pipe that loses less than its friction is shorter.
-    length = min(max(edge["pressure_drop"] / gradient, 1e-6 * edge["length"]), edge["length"])
-    return length, max(edge["pressure_drop"] - gradient * length, 0.0) / head
+    length = min(max(drop / gradient, 1e-6 * edge["length"]), edge["length"])
+    return length, max(drop - gradient * length, 0.0) / head
+
+
+def _find_drop_along_flow(edge: dict[str, Any]) -> float:
+    return edge["pressure_drop"] * math.copysign(1.0, edge["flow"])
 
 
 def _its_friction(reynolds: float, relative_roughness: float) -> float:
@@ -120,7 +151,7 @@ def _its_drop(
 ) -> float:
     """Return the drop that EPANET will find in a pipe at its design flow."""
     diameter = 2 * edge["radius"]
-    speed = edge["flow"] / (math.pi * edge["radius"] ** 2)
+    speed = abs(edge["flow"]) / (math.pi * edge["radius"] ** 2)
     reynolds = fluid.density * speed * diameter / fluid.consistency
     friction = _its_friction(reynolds, roughness / diameter)
     return (friction * length / diameter + minor) * fluid.density * speed**2 / 2
@@ -128,7 +159,7 @@ def _its_drop(
 
 def _warn_of_other_drops(graph: nx.DiGraph, drops: _ByPipe) -> None:
     # A pipe that regains pressure has no drop to compare.
-    ours = {pipe: drop for pipe in drops if (drop := graph.edges[pipe]["pressure_drop"]) > 0}
+    ours = {pipe: drop for pipe in drops if (drop := _find_drop_along_flow(graph.edges[pipe])) > 0}
     ratios = {pipe: drops[pipe] / drop for pipe, drop in ours.items()}
     if differing := [pipe for pipe, ratio in ratios.items() if abs(ratio - 1) > _SAME_DROP]:
         worst = max(differing, key=lambda pipe: abs(math.log(ratios[pipe])))
@@ -143,33 +174,44 @@ def _warn_of_other_drops(graph: nx.DiGraph, drops: _ByPipe) -> None:
         )
 
 
-def _pressure_needed(graph: nx.DiGraph, drops: _ByPipe) -> float:
-    """Return the inlet's pressure at which EPANET's own friction leaves no outlet below zero."""
-    lost: dict[Hashable, float] = {}
-    for node in nx.topological_sort(graph):
-        lost[node] = max((lost[a] + drops[a, node] for a in graph.pred[node]), default=0.0)
-    return max(lost.values()) * (1 + _ROUNDING)
-
-
-def _nodes(
-    graph: nx.DiGraph, ids: dict[Hashable, str], fluid: Fluid, drops: _ByPipe
-) -> tuple[list[str], list[str]]:
-    """List junctions and reservoirs. Balanced outlets are reservoirs; free ones have demands."""
-    balanced = graph.graph["outlet_pressure"] != "free"
-    inflow = inlet_flows(graph)
+def _choose_reservoirs(geometry: Geometry) -> Mask:
+    """Return the nodes that are held at a head. The other ports have their flows as demands."""
+    facts, network = geometry.graph.graph, geometry.network
+    is_held = network.is_outlet & (facts.get("outlet_pressure") != "free")
+    if "given" in facts:
+        own = [node.get("boundary", {}) for node in network.nodes]
+        is_open = np.array([node["kind"] == "outlet" for node in network.nodes])
+        has_flow, has_pressure = (~np.isnan(numbers(own, key)) for key in ("flow", "pressure"))
+        is_held = network.is_port & (has_pressure | (is_open & ~has_flow))
+    if is_held.all():  # EPANET needs a junction
+        is_held = network.is_outlet.copy()
     # Inlets that share an outlet would not keep their flows if both were held at a head.
-    parts = nx.weakly_connected_components(graph)
-    held = {next(name for name in inflow if name in part) for part in parts}
+    part = parts(network.ends, len(is_held))
+    for lacking in np.setdiff1d(part, part[is_held]):
+        is_held[np.argmax(network.is_inlet & (part == lacking))] = True
+    return is_held
+
+
+def _list_nodes(
+    geometry: Geometry, ids: dict[Hashable, str], fluid: Fluid, drops: _ByPipe
+) -> tuple[list[str], list[str]]:
+    """Return the lines of the junctions, and of the reservoirs."""
+    network, is_held = geometry.network, _choose_reservoirs(geometry)
+    pressure = network.pressure
+    if geometry.graph.graph.get("outlet_pressure") == "free":
+        # At this pressure EPANET's own friction leaves no outlet below zero.
+        needed = network.from_inlets(np.array(list(drops.values()))).max() * (1 + _ROUNDING)
+        pressure = np.maximum(pressure, needed)
+    height = numbers(network.nodes, "elevation", 0.0)
+    # Heads that were read with their heights are given back as they were.
+    gravity = GRAVITY if any("elevation" in node for node in network.nodes) else _GRAVITY
+    head = height + pressure / (fluid.density * gravity)
+    demand = np.where(network.is_port, network.outflow(network["flow"]), 0.0) * _LITRES
     junctions, reservoirs = [], []
-    for name, node in graph.nodes(data=True):
+    for row, name in enumerate(network.names):
         remark = "" if ids[name] == name else f" ;{printable(name)[:100]}"
-        if node["kind"] == "outlet" if balanced else name in held:
-            least = -math.inf if balanced else _pressure_needed(graph, drops)
-            head = max(node["pressure"], least) / (fluid.density * _GRAVITY)
-            reservoirs.append(f"{ids[name]} {head:.12g}{remark}")
+        if is_held[row]:
+            reservoirs.append(f"{ids[name]} {head[row]:.12g}{remark}")
         else:
-            demand = {"inlet": -inflow.get(name, 0.0), "outlet": node.get("flow")}.get(
-                node["kind"], 0.0
-            )
-            junctions.append(f"{ids[name]} 0 {demand * _LITRES:.12g}{remark}")
+            junctions.append(f"{ids[name]} {height[row]:.12g} {demand[row]:.12g}{remark}")
     return junctions, reservoirs

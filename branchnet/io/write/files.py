@@ -4,6 +4,7 @@ import csv
 import os
 import secrets
 import shutil
+import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,6 +15,8 @@ from branchnet.errors import InputError
 from branchnet.io.own_inputs import require_no_input
 
 PathLike = str | os.PathLike[str]
+# Every binary format has a zero among this many of its first bytes.
+_SNIFFED = 4096
 
 
 def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> list[Path]:
@@ -37,6 +40,37 @@ def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> list[Pat
             "choose another place, or free some space"
         ) from None
     return list(drafts)
+
+
+def write_to_stream(stream: Any, file_name: str, write: Callable[[Path], object]) -> None:
+    """Write a whole file aside, and then copy it to an open file object of bytes or of text."""
+    if not hasattr(stream, "write"):
+        raise InputError(f"{stream!r:.60} is neither a path nor an open file; give one of those")
+    try:
+        with tempfile.TemporaryDirectory(prefix="branchnet-") as folder:
+            write(draft := Path(folder, file_name))
+            with draft.open("rb") as file:
+                if _takes_bytes(stream):
+                    shutil.copyfileobj(file, stream)
+                elif b"\0" in file.read(_SNIFFED):
+                    raise InputError(
+                        f'{file_name} is binary; open the file with "wb", or use BytesIO'
+                    )
+                else:
+                    # The stream itself ends the lines as its system does.
+                    stream.write(draft.read_text(encoding="utf-8"))
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"the file object cannot be written ({error}); open another") from None
+
+
+def _takes_bytes(stream: Any) -> bool:
+    try:
+        stream.write(b"")
+    except TypeError:
+        return False
+    return True
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from branchnet.errors import InputError
 from branchnet.geometry.domains.shapes import rings_of
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.svg import svg_path
-from branchnet.spec.units import MILLIMETRES
 from branchnet.utilities.names import markup
+from branchnet.utilities.units import MILLIMETRES
 
 # Each layer's colour in a DXF file. Solid that channels enclose has a layer of its own.
 _COLOURS = {"edge": 8, "channels": 5, "islands": 3, "channels_2": 4, "islands_2": 2, "ports": 1}

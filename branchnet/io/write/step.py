@@ -5,7 +5,7 @@ from pathlib import Path
 
 from branchnet.chips import solids
 from branchnet.errors import InputError, missing_extra
-from branchnet.geometry.view import Geometry
+from branchnet.geometry.view import NO_BLOCK, Geometry
 
 # As a share of the fluid's volume. The meshed solid has chords where this one has arcs.
 _SAME_VOLUME = 0.01
@@ -15,7 +15,7 @@ _NUMBERED_NAME = re.compile(rb"'Open CASCADE STEP translator [^']*'")
 
 def write(geometry: Geometry, path: Path) -> None:
     if "chip" not in geometry.graph.graph:
-        raise InputError("this format is for a chip; add [chip] to the design")
+        raise InputError(NO_BLOCK)
     try:
         from OCP.Message import Message
         from OCP.STEPControl import STEPControl_AsIs, STEPControl_Reader, STEPControl_Writer

@@ -5,33 +5,40 @@ from pathlib import Path
 
 import numpy as np
 
-from branchnet.errors import InputError
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.meshes.polygons import normals_of
-from branchnet.geometry.solids import bodies
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.meshes.stl import FACET
-from branchnet.spec.units import MILLIMETRES
-from branchnet.utilities.arrays import Floats, positive_number, unit_rows
+from branchnet.io.write.solids import build_solid, find_grid
+from branchnet.utilities.arrays import Floats, unit_rows
 from branchnet.utilities.text import quantity
+from branchnet.utilities.units import MILLIMETRES
 
-# In mm. Readers weld vertices closer than about 1e-8 of the file's unit.
-_FINEST_GRID = 2.0**-24
-_LEAST_STEPS_A_RADIUS = 16
 _FACETS_AT_ONCE = 20_000
-_BASE_THICKNESS = 2e-3
 # Twice the radius by which PrusaSlicer closes each slice, by default.
 _SEALED = 1e-4
 _log = logging.getLogger(__name__)
 
 
 def write(geometry: Geometry, path: Path) -> None:
-    write_mesh(geometry.once(type(geometry).lumen, tolerance_of(geometry)), path, "lumen")
+    write_mesh(build_solid(geometry, "lumen"), path, "lumen")
 
 
 def write_chip(geometry: Geometry, path: Path) -> None:
-    write_mesh(geometry.once(type(geometry).block, tolerance_of(geometry)), path, "chip")
+    write_mesh(build_solid(geometry, "chip"), path, "chip")
     geometry.once(warn_of_sealing)
+
+
+def write_mould(geometry: Geometry, path: Path, **options: float) -> None:
+    write_mesh(build_solid(geometry, "mould", **options), path, "mould")
+
+
+def write_tissue(geometry: Geometry, path: Path) -> None:
+    write_mesh(build_solid(geometry, "tissue"), path, "tissue")
+
+
+def write_vessels(geometry: Geometry, path: Path, **options: float) -> None:
+    write_mesh(build_solid(geometry, "vessels", **options), path, "vessels")
 
 
 def warn_of_sealing(geometry: Geometry) -> None:
@@ -42,61 +49,6 @@ def warn_of_sealing(geometry: Geometry) -> None:
             "PrusaSlicer pass --slice-closing-radius 0, or else raise min_width",
             *(quantity(width, "m") for width in (_SEALED, narrowest)),
         )
-
-
-def write_mould(geometry: Geometry, path: Path, base_thickness: float = _BASE_THICKNESS) -> None:
-    base = positive_number("base_thickness", base_thickness)
-    write_mesh(geometry.block(tolerance_of(geometry), base), path, "mould")
-
-
-def write_tissue(geometry: Geometry, path: Path) -> None:
-    if (domain := geometry.domain) is None:
-        raise InputError("the tissue is the domain less the lumen, so the design needs a [domain]")
-    tubes = geometry.vessels
-    graph = geometry.graph
-    has_sites = geometry.network.is_site.any()
-    nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
-    opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes])
-    cover = max(graph.graph.get("rules", {}).get("margin", 0.0), tubes.half_size.min())
-    tolerance = tolerance_of(geometry, domain.shape.bounds)
-    solid = bodies.tissue(geometry.mesher, tubes, domain, opens, cover, tolerance)
-    write_mesh(Mesh.of(solid, tolerance), path, "tissue")
-
-
-def write_vessels(geometry: Geometry, path: Path, wall_thickness: float | None = None) -> None:
-    if wall_thickness is None:
-        raise InputError("vessels need a wall_thickness; give it under [export], or as an option")
-    tubes = geometry.vessels
-    thickness = positive_number("wall_thickness", wall_thickness)
-    tolerance = tolerance_of(geometry, tubes.pos + np.sign(tubes.pos) * thickness)
-    if thickness < _LEAST_STEPS_A_RADIUS * tolerance:
-        raise InputError(f"a wall_thickness of {thickness:g} m is too thin for STL; check its unit")
-    write_mesh(
-        Mesh.of(bodies.walled(geometry.mesher, tubes, thickness, tolerance), tolerance),
-        path,
-        "vessels",
-    )
-
-
-def _grid(farthest: float) -> float:
-    """Return the step of single precision this far from the origin, in mm."""
-    return max(float(np.spacing(np.float32(min(farthest, 1e38)))), _FINEST_GRID)
-
-
-def tolerance_of(geometry: Geometry, points: Floats | None = None) -> float:
-    """Return the finest detail that the file can hold, in m, if it has these `points` too."""
-    tubes = geometry.tubes
-    points = geometry.extent if points is None else points
-    farthest = max(np.abs(tubes.pos).max(), np.abs(points).max())
-    farthest = (farthest + 2 * tubes.half_size.max()) * MILLIMETRES
-    thinnest = tubes.half_size.min() * MILLIMETRES
-    if thinnest < _LEAST_STEPS_A_RADIUS * _grid(farthest):
-        raise InputError(
-            f"STL's single precision cannot hold a channel {2 * thinnest:.3g} mm wide at "
-            f"{farthest:.3g} mm from the origin; check the units, move the design nearer the "
-            "origin, set min_radius, or leave out the stl format"
-        )
-    return 2 * _grid(farthest) / MILLIMETRES
 
 
 def write_mesh(mesh: Mesh, path: Path, title: str) -> None:
@@ -118,9 +70,7 @@ def single_precision(vertices: Floats) -> Floats:
     STL has no connectivity. Readers rebuild it from equal coordinates, so two vertices that
     rounded to one point would pinch the surface.
     """
-    if not len(vertices):
-        raise InputError("the channels leave nothing of this solid; check the sizes and units")
-    grid = _grid(1.0001 * np.abs(vertices).max())
+    grid = find_grid(1.0001 * np.abs(vertices).max())
     cells = np.round(vertices / grid).astype(np.int64)
     while True:
         # Equal cells have equal keys, and the rare others that do are moved to no harm.

@@ -1,6 +1,7 @@
-"""A designed network in a few lines."""
+"""A network in a few lines."""
 
 from collections import Counter
+from itertools import islice
 from statistics import median
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 from branchnet.errors import counted
 from branchnet.hydraulics.accuracy import accuracy
 from branchnet.hydraulics.given import given_model
+from branchnet.network.direction import view_downstream
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.schema import inlet_flows, pressure_span, radius_range, total_flow
+from branchnet.network.schema import has_flows, radius_range
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.channel import REGIMES
 from branchnet.physics.user_law import is_name_only
@@ -20,52 +22,76 @@ from branchnet.utilities.names import printable
 from branchnet.utilities.text import number, percentage, quantity
 
 _AS_DESIGNED = 1e-3
+_MOST_INLETS = 12
 
 
 def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
+    facts, network = graph.graph, view_downstream(graph)
+    figures = {}
+    if "failing" in facts:
+        figures["FAILING"] = f"do not build this: {printable(facts['failing'])}"
+    figures["network"] = _count_parts(graph, network)
+    if has_flows(graph):
+        figures |= _word_drive(graph, network)
+    else:
+        figures["flow"] = f"not known, since {printable(facts['given']['unsolved'])}"
+    # A chip gives the same figure as its dead volume.
+    if "chip" not in facts:
+        figures["volume"] = quantity(facts["volume"], "m^3")
+    figures["radius"] = " to ".join(quantity(radius, "m") for radius in radius_range(graph))
+    if not has_flows(graph):
+        return figures
+    figures["Re"] = _word_regimes(network)
+    figures |= _optional_figures(graph, network)
+    if "given" not in facts:
+        figures |= _word_delivery(graph)
+    return figures | _word_requirements(facts.get("requirements", []))
+
+
+def _count_parts(graph: nx.DiGraph, network: GraphNetwork) -> str:
+    kinds = Counter(network.kinds.tolist())
+    counts = {"inlet": kinds["inlet"]} if "given" in graph.graph else {}
+    counts |= {"site": kinds["site"]} if kinds["site"] else {"outlet": kinds["outlet"]}
+    counts["junction"] = kinds["junction"]
+    # Two trees that meet at sites, and the ladder of a dilution, have loops by design.
+    is_tree_by_design = not (kinds["site"] or "mixing" in graph.graph)
+    if is_tree_by_design and ((loops := network.count_loops()) or "given" in graph.graph):
+        counts["loop"] = loops
+    counts["channel"] = int((network.kinds[network.target] != "bend").sum())
+    parts = ", ".join(counted(count, noun) for noun, count in counts.items())
+    return f"{parts}, {quantity(network['length'].sum(), 'm')} in all"
+
+
+def _word_drive(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
     facts = graph.graph
-    kinds = Counter(kind for _, kind in graph.nodes(data="kind"))
-    if "given" in facts:
-        counts = (counted(kinds[kind], kind) for kind in ("inlet", "outlet", "junction"))
-        loops = graph.number_of_edges() - len(graph) + nx.number_weakly_connected_components(graph)
-        return {
-            "network": ", ".join([*counts, counted(loops, "loop")]),
-            "radius": " to ".join(quantity(radius, "m") for radius in radius_range(graph)),
-        }
-    ends = [edge for _, b, edge in graph.edges(data=True) if graph.nodes[b]["kind"] != "bend"]
-    regimes = Counter(edge["regime"] for edge in ends)
-    reynolds = [value for *_, value in graph.edges(data="reynolds")]
-    flow = sum((inlets := inlet_flows(graph)).values())
-    length = sum(length for *_, length in graph.edges(data="length"))
-    served = counted(kinds["site"], "site") if kinds["site"] else counted(kinds["outlet"], "outlet")
-    return {
-        **(
-            {"FAILING": f"do not build this: {printable(facts['failing'])}"}
-            if "failing" in facts
-            else {}
-        ),
-        "network": f"{served}, {counted(kinds['junction'], 'junction')}"
-        f", {counted(len(ends), 'channel')}, {quantity(length, 'm')} in all",
-        "flow": f"{quantity(flow, 'm^3/s')} at {quantity(pressure_span(graph), 'Pa')} "
-        f"above the lowest outlet{_word_tubing(graph)}",
-        **({"inlets": _inlets(graph, inlets)} if len(inlets) > 1 else {}),
-        "power": f"{quantity(facts['power'], 'W')}, of which pumping "
-        f"{quantity(facts['pumping_power'], 'W')}{_word_alpha(facts)}",
-        # A chip gives the same figure as its dead volume.
-        **({} if "chip" in facts else {"volume": quantity(facts["volume"], "m^3")}),
-        "radius": " to ".join(quantity(radius, "m") for radius in radius_range(graph)),
-        "Re": f"{number(min(reynolds))} to {number(max(reynolds))}: "
-        + ", ".join(f"{regimes[regime]:,} {regime}" for regime in REGIMES if regimes[regime]),
-        **_optional_figures(graph),
-        **_word_requirements(facts.get("requirements", [])),
+    entering = -network.outflow(network.flow)[network.is_inlet]
+    inlets = dict(zip(network.names[network.is_inlet], entering.tolist(), strict=True))
+    drive = network.pressure[network.is_inlet].max() - network.pressure[network.is_outlet].min()
+    figures = {
+        "flow": f"{quantity(entering.sum(), 'm^3/s')} at {quantity(drive, 'Pa')} above the lowest "
+        f"outlet{_word_tubing(network)}"
     }
+    if len(inlets) > 1:
+        figures["inlets"] = _inlets(graph, inlets)
+    pumping = quantity(facts["pumping_power"], "W")
+    figures["power"] = f"pumping {pumping}"
+    if facts["alpha"] or facts["wall_cost"]:
+        total = quantity(facts["power"], "W")
+        figures["power"] = f"{total}, of which pumping {pumping}{_word_alpha(facts)}"
+    return figures
 
 
-def _word_tubing(graph: nx.DiGraph) -> str:
+def _word_regimes(network: GraphNetwork) -> str:
+    reynolds = network["reynolds"]
+    regimes = Counter(network["regime"][network.kinds[network.target] != "bend"].tolist())
+    counts = (f"{regimes[name]:,} {name}" for name in (*REGIMES, "stalled") if regimes[name])
+    return f"{number(reynolds.min())} to {number(reynolds.max())}: {', '.join(counts)}"
+
+
+def _word_tubing(network: GraphNetwork) -> str:
     """The pump must also drive the flows through any tubing."""
-    if not any(resistance for _, resistance in graph.nodes(data="resistance")):
+    if not network.tubing.any():
         return ""
-    network = GraphNetwork.of(graph)
     beyond = (network.pressure - network.tubing * network.demand)[network.is_outlet]
     drive = network.pressure[network.is_inlet].max() - beyond.min()
     return f", and {quantity(drive, 'Pa')} with the tubing"
@@ -89,19 +115,21 @@ def _inlets(graph: nx.DiGraph, flows: dict[Any, float]) -> str:
     each = (
         f"{printable(name)} {quantity(flow, 'm^3/s')} at "
         + quantity(graph.nodes[name]["pressure"], "Pa")
-        for name, flow in flows.items()
+        for name, flow in islice(flows.items(), _MOST_INLETS)
     )
-    return f"{'; '.join(each)}; hold each to its flow"
+    more = [f"and {len(flows) - _MOST_INLETS:,} more"] * (len(flows) > _MOST_INLETS)
+    advice = ["hold each to its flow"] * ("given" not in graph.graph)
+    return "; ".join([*each, *more, *advice])
 
 
-def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
+def _optional_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
     facts, figures = graph.graph, {}
     if isinstance(cost := facts.get("catalogue_cost"), float):
         figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
     if isinstance(cost := facts.get("firming_cost"), float):
         figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
     if "chip" in facts:
-        figures |= _chip_figures(graph)
+        figures |= _chip_figures(graph, network)
     if mixing := facts.get("mixing"):
         figures["mixing"] = (
             f"each stream is even within {percentage(mixing['evenness'])} before it divides, at a "
@@ -122,6 +150,12 @@ def _optional_figures(graph: nx.DiGraph) -> dict[str, str]:
     if isinstance(gap := facts.get("placement_gap"), float):
         gap = max(gap, 1e-15)
         figures["placement"] = f"proven within {gap:.1e} of the least power for these connections"
+    return figures
+
+
+def _word_delivery(graph: nx.DiGraph) -> dict[str, str]:
+    """Say how nearly a design's outlets get the flows that were asked for."""
+    facts, figures = graph.graph, {}
     served = (node for node in graph.nodes.values() if node["kind"] in ("outlet", "site"))
     shares = sorted(node["delivered_flow"] / node["flow"] for node in served)
     error = max(1 - shares[0], shares[-1] - 1)
@@ -161,7 +195,7 @@ def _balance(graph: nx.DiGraph) -> str:
     if (band := facts.get("flow_accuracy")) is None:
         if is_name_only(facts["wall"]["friction"]):
             return "for friction alone; its error as built is unknown"
-        band = accuracy(GraphNetwork.of(graph), given_model(graph)).band
+        band = accuracy(view_downstream(graph), given_model(graph)).band
     what = "its flow and its mixture" if "mixing" in facts else "its flow"
     words = f"{where} gets {what} within {percentage(band)} as built"
     if trim := facts.get("trim"):
@@ -189,14 +223,14 @@ def _style_cost(exact: float | None, rules_cost: float) -> str:
     return f'the regular style costs {more} than style = "free"'
 
 
-def _chip_figures(graph: nx.DiGraph) -> dict[str, str]:
-    chip = graph.graph["chip"]
-    network = GraphNetwork.of(graph)
+def _chip_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
+    chip, network = graph.graph["chip"], network.without_still()
     volume = graph.graph["volume"]
     transit = np.pi * network["radius"] ** 2 * network["length"] / network.flow
     start = np.where(network.is_inlet, 0, -np.inf)
     quickest = -longest_paths(network.source, network.target, -transit, start)[network.is_outlet]
-    times = volume / total_flow(graph), quickest.min(), network.from_inlets(transit).max()
+    total = network.demand[network.is_outlet].sum()
+    times = volume / total, quickest.min(), network.from_inlets(transit).max()
     mean, least, most = (quantity(time, "s") for time in times)
     pump = network.pump_pressure
     highest = "highest " * int(network.is_inlet.sum() > 1)

@@ -11,10 +11,10 @@ from matplotlib import colormaps
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.concentrations import is_mixture
 from branchnet.io.write.svg_labels import Label, port_labels
-from branchnet.spec.units import MILLIMETRES
 from branchnet.utilities.arrays import Floats, Ints
 from branchnet.utilities.names import markup
 from branchnet.utilities.text import fitting_unit, number, quantity
+from branchnet.utilities.units import MILLIMETRES
 
 _INK, _ALARM = "#1d2733", "#d81b1b"
 # In the height of the letters: the radius of the ring around a fault.
@@ -67,7 +67,9 @@ def _shown(geometry: Geometry, rows: Ints) -> tuple[Floats, _Scale]:
             return values, _Scale(f"{title}; the darkest is none", faintest / 10, highest)
     else:
         title, values = "Reynolds number", network["reynolds"]
-    return values, _Scale(title, values[rows].min(), values[rows].max())
+    # A still channel has no Reynolds number, and gets the lowest colour.
+    drawn = values[rows][values[rows] > 0]
+    return values, _Scale(title, drawn.min(), drawn.max())
 
 
 def write(geometry: Geometry, path: Path) -> None:

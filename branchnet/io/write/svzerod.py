@@ -6,10 +6,13 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
-from branchnet.network.schema import inlet_flows, total_flow
+from branchnet.network.graph import GraphNetwork
 from branchnet.physics.fluid import Fluid
+from branchnet.utilities.arrays import Floats
 from branchnet.utilities.names import identifiers, report_renamed
 
 # From SI.
@@ -17,9 +20,9 @@ _LENGTH, _FLOW, _PRESSURE = 1e2, 1e6, 10.0
 
 
 def write(geometry: Geometry, path: Path) -> None:
-    graph = geometry.graph
-    rheology = Fluid(**graph.graph["fluid"]).rheology
-    if rheology != "Newtonian":
+    graph, network = geometry.graph, geometry.network
+    fluid = Fluid(**graph.graph["fluid"])
+    if (rheology := fluid.rheology) != "Newtonian":
         raise InputError(
             f"svZeroDSolver models Newtonian fluids only, and this one is {rheology}; use "
             "branchnet simulate"
@@ -42,34 +45,36 @@ def write(geometry: Geometry, path: Path) -> None:
         )
         return len(vessels) - 1
 
-    for a, b, edge in graph.edges(data=True):
-        # Exact in laminar flow. In turbulent flow, the resistance at the design's flow.
-        # The inlet's channel can have a negative drop, which would make the solver unstable.
-        resistance = max(edge["pressure_drop"], 0.0) / edge["flow"]
-        vessel = add_vessel(f"branch{len(vessels)}_seg0", edge["length"], resistance)
+    ends = network.names[network.ends].tolist()
+    columns = network["length"].tolist(), _find_resistances(network, fluid).tolist()
+    for (a, b), length, resistance in zip(ends, *columns, strict=True):
+        vessel = add_vessel(f"branch{len(vessels)}_seg0", length, resistance)
         leaving[a].append(vessel)
         entering[b].append(vessel)
 
-    total, inflow = total_flow(graph), inlet_flows(graph)
+    outflow = network.outflow(network["flow"])
+    # The solver knows no heights, so the fluid's weight is part of its pressures.
+    pressure = network.pressure + network.weigh_heights(fluid.density)
+    is_dead_end = ~network.is_port & (np.bincount(network.source, minlength=len(outflow)) == 0)
     conditions = []
-    for name, node in graph.nodes(data=True):
-        if node["kind"] not in ("inlet", "outlet"):
-            continue
-        own, others = (leaving, entering) if node["kind"] == "inlet" else (entering, leaving)
+    for row in np.flatnonzero(network.is_port | is_dead_end).tolist():
+        name, side = network.names[row], "inlet" if network.is_inlet[row] else "outlet"
+        own, others = (leaving, entering) if side == "inlet" else (entering, leaving)
         if len(own[name]) == 1 and not others[name]:
             vessel = own[name].pop()
         else:
             # A boundary condition needs a vessel's free end.
             vessel = add_vessel(f"branch{len(vessels)}_seg0")
             others[name].append(vessel)
-        label = f"{node['kind'].upper()}_{ids[name]}"
-        vessels[vessel].setdefault("boundary_conditions", {})[node["kind"]] = label
-        if node["kind"] == "inlet":
-            kind = "FLOW"
-            values = {"Q": [inflow[name] * _FLOW] * 2, "t": [0.0, 1.0]}
-        else:
+        label = f"{side.upper()}_{ids[name]}"
+        vessels[vessel].setdefault("boundary_conditions", {})[side] = label
+        if network.is_outlet[row]:
             kind = "PRESSURE"
-            values = {"P": [node["pressure"] * _PRESSURE] * 2, "t": [0.0, 1.0]}
+            values = {"P": [pressure[row] * _PRESSURE] * 2, "t": [0.0, 1.0]}
+        else:
+            kind = "FLOW"
+            inflow = 0.0 - outflow[row] if network.is_inlet[row] else 0.0
+            values = {"Q": [inflow * _FLOW] * 2, "t": [0.0, 1.0]}
         conditions.append({"bc_name": label, "bc_type": kind, "bc_values": values})
 
     junctions = [
@@ -83,10 +88,20 @@ def write(geometry: Geometry, path: Path) -> None:
         if entering[name] and leaving[name]
     ]
     # Its tolerance is absolute, on flows and pressures alike.
-    highest = max(abs(pressure) for _, pressure in graph.nodes(data="pressure")) * _PRESSURE
+    highest, total = np.abs(pressure).max() * _PRESSURE, outflow[network.is_outlet].sum()
     steps: dict[str, float] = {"number_of_cardiac_cycles": 1}
     steps["number_of_time_pts_per_cardiac_cycle"] = 2
     steps["absolute_tolerance"] = 1e-12 * max(highest, total * _FLOW)
     model = {"simulation_parameters": steps, "boundary_conditions": conditions}
     model |= {"junctions": junctions, "vessels": vessels}
     path.write_text(json.dumps(model, indent=1) + "\n", encoding="ascii", newline="\n")
+
+
+def _find_resistances(network: GraphNetwork, fluid: Fluid) -> Floats:
+    """These are exact in laminar flow. In turbulent flow they hold at the network's own flows."""
+    # The inlet's channel can have a negative drop, which would make the solver unstable.
+    resistance = np.maximum(network["pressure_drop"], 0.0) / network.flow
+    if network.is_still is None:
+        return resistance
+    poiseuille = 8 * fluid.consistency * network["length"] / (np.pi * network["radius"] ** 4)
+    return np.where(network.is_still, poiseuille, resistance)

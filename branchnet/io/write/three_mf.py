@@ -8,8 +8,9 @@ import numpy as np
 
 from branchnet.geometry.view import Geometry
 from branchnet.io.write import stl
-from branchnet.spec.units import MILLIMETRES
+from branchnet.io.write.solids import tolerance_of
 from branchnet.utilities.names import markup
+from branchnet.utilities.units import MILLIMETRES
 
 _HEAD = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
@@ -26,7 +27,7 @@ _PARTS = {
 
 
 def write(geometry: Geometry, path: Path) -> None:
-    mesh = geometry.once(type(geometry).part, stl.tolerance_of(geometry))
+    mesh = geometry.once(type(geometry).part, tolerance_of(geometry))
     geometry.once(stl.warn_of_sealing)
     model, name = io.StringIO(), markup(geometry.graph.graph["name"])
     model.write(

@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from branchnet.errors import InputError
 from branchnet.geometry.capsules import Capsules, Index
+from branchnet.geometry.domains.shapes import Surface
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.polydata import data_array
+from branchnet.io.write.solids import build_solid
 from branchnet.network.branching import Branching
-from branchnet.spec.units import MILLIMETRES
 from branchnet.transport.grid import Lattice, Walls, tissue_bounds
 from branchnet.utilities import limits
-from branchnet.utilities.arrays import positive_number
+from branchnet.utilities.arrays import Floats, positive_number
 from branchnet.utilities.progress import report
+from branchnet.utilities.units import MILLIMETRES
 
 _TISSUE, _SUPPLY, _DRAIN = 1, 2, 3
 # By default the thinnest vessel is this many voxels wide, unless that makes more voxels than these.
@@ -46,9 +47,11 @@ def write_oxygen(geometry: Geometry, path: Path) -> None:
 def write_voxels(geometry: Geometry, path: Path, voxel_size: float | None = None) -> None:
     """Write a page for each z, with y down its rows and x along them, as ImageJ does."""
     network, domain = geometry.network, geometry.tissue
-    if domain is None or geometry.shape != "circle":
-        raise InputError("voxels are for round vessels in a [domain]; use the stl format")
-    bounds = tissue_bounds(domain, network, geometry.graph.graph.get("rules", {}).get("margin", 0))
+    if domain:
+        margin = geometry.graph.graph.get("rules", {}).get("margin", 0)
+        bounds = tissue_bounds(domain, network, margin)
+    else:
+        bounds = _find_box_around(geometry)
     volume = np.ptp(bounds, axis=0).prod()
     usual = max(network.size.min() / _VOXELS_A_DIAMETER, (volume / _USUAL_VOXELS) ** (1 / 3))
     size = (
@@ -61,14 +64,21 @@ def write_voxels(geometry: Geometry, path: Path, voxel_size: float | None = None
         )
     lattice = Lattice.around(bounds, size)
     is_vein = Branching(network).is_vein
-    vessels = Index(Capsules.between(network.pos, network.ends, network["radius"]))
+    is_round = geometry.shape == "circle" and "chip" not in geometry.graph.graph
+    reach = network["radius"] if is_round else np.hypot(*network.size.T)
+    vessels = Index(Capsules.between(network.pos, network.ends, reach))
+    # Only a round vessel is its own capsule.
+    lumen = None if is_round else Surface(*build_solid(geometry, "lumen"))
     labels = np.zeros(lattice.shape, dtype=np.uint8)
     for cells in lattice.batches():
         report("labelling the voxels", cells[0] / labels.size)
         points = lattice.centres(cells)
-        own = domain.contains(points * [1, 1, not domain.planar]) * _TISSUE
+        own = np.zeros(len(cells), dtype=np.uint8)
+        if domain:
+            own[domain.contains(points * [1, 1, not domain.planar])] = _TISSUE
         point, channel, distance = Walls.near(vessels, points, 0.0)
-        own[point] = np.where(distance < 0, np.where(is_vein[channel], _DRAIN, _SUPPLY), own[point])
+        is_inside = distance < 0 if lumen is None else lumen.contains(points[point])
+        own[point[is_inside]] = np.where(is_vein[channel[is_inside]], _DRAIN, _SUPPLY)
         labels.flat[cells] = own
     step, corner = size * MILLIMETRES, -lattice.origin / size
     facts = {"axes": "ZYX", "unit": "mm", "spacing": step, "min": 0, "max": _DRAIN}
@@ -76,3 +86,12 @@ def write_voxels(geometry: Geometry, path: Path, voxel_size: float | None = None
     tifffile.imwrite(
         path, labels.T, imagej=True, resolution=(1 / step,) * 2, metadata=facts, compression="zlib"
     )
+
+
+def _find_box_around(geometry: Geometry) -> Floats:
+    """Return a chip's block, or else a box that leaves room around every channel."""
+    if "chip" in geometry.graph.graph:
+        return np.array([np.zeros(3), geometry.extent])
+    network = geometry.network
+    room = np.hypot(*network.size.T).max() / 2 + network.size.min()
+    return np.array([network.pos.min(axis=0) - room, network.pos.max(axis=0) + room])

@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any, cast
 
 from branchnet.errors import BranchnetError, InputError
-from branchnet.spec.numerals import LONGEST, split_quantity
 from branchnet.utilities.names import from_system
+from branchnet.utilities.numerals import LONGEST, split_quantity
 
 MILLIMETRES = 1000.0
 # No quantity is this large, and products of a few such do not overflow.
@@ -33,6 +33,28 @@ KINDS = {
     "diffusivity": ("m^2/s", "m^2/s"),
     "cost per volume": ("W/m^3", "W/m^3"),
     "cost per area": ("W/m^2", "W/m^2"),
+}
+
+
+# The kind of quantity that each argument of the public functions is, by its name.
+KIND_OF_ARGUMENT = {
+    name: kind
+    for kind, names in {
+        "length": "radius length width depth roughness min_radius max_radius max_width catalogue "
+        "slip_length bend_radius particle_diameter inlet outlets pos bias tolerance spacing "
+        "voxel_size wall_thickness base_thickness",
+        "flow": "flow reference_flow inlet_flow outlet_flow",
+        "pressure": "pressure inlet_pressure outlet_pressure",
+        "resistance": "resistance inlet_resistance outlet_resistance",
+        "density": "density",
+        "viscosity": "viscosity",
+        "stress": "yield_stress",
+        "volume": "cell_volume",
+        "share": "haematocrit porosity relative_roughness relative_tolerance to",
+        "cost per volume": "alpha",
+        "cost per area": "wall_cost",
+    }.items()
+    for name in names.split()
 }
 
 
@@ -142,11 +164,12 @@ def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
 
 
 def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = None) -> float:
-    """Return a string with its unit, or a number in the unit whose SI value is `bare`.
+    """Return text with its unit, pint's quantity, or a number in the unit that is `bare` in SI.
 
     >>> to_si("3 cP", "viscosity")
     0.003
     """
+    value = as_text(value)
     if isinstance(value, str):
         number, unit = split_quantity(value)
         if not unit and number:
@@ -158,6 +181,27 @@ def to_si(value: object, kind: str, bare: float = 1.0, si_unit: str | None = Non
             f"expected a {kind}, as a number or a string with its unit, not {value!r:.60}"
         )
     return scaled(cast(float, value), bare)
+
+
+def as_text(value: Any) -> Any:
+    """Return pint's quantity as text with its unit, or a list of such. Anything else stays."""
+    if not (hasattr(value, "units") and hasattr(value, "magnitude")):
+        return value
+    if getattr(value.magnitude, "ndim", 0):
+        return [as_text(item) for item in value]
+    return f"{float(value.magnitude)!r} {value.units:C}"
+
+
+def all_to_si(values: Any, kind: str) -> Any:
+    """Apply `to_si` to one value, or to each in lists of any depth.
+
+    >>> all_to_si([["1 mm", 0.5]], "length")
+    [[0.001, 0.5]]
+    """
+    values = as_text(values)
+    if isinstance(values, list | tuple) or getattr(values, "ndim", 0) > 0:
+        return [all_to_si(value, kind) for value in values]
+    return to_si(values, kind)
 
 
 def scaled(number: float, factor: float) -> float:
