@@ -116,10 +116,11 @@ class Evaluation:
 
     @property
     def feeds_every_outlet(self) -> bool:
-        """Whether the network's own flows reach each outlet and site. An edit may undo that."""
+        """Whether flow reaches each outlet and site by all its channels. An edit may undo that."""
         network = self.network
-        is_served = network.demand > 0
-        return bool((network.served(network.flow) > _NO_FLOW * network.demand)[is_served].all())
+        is_fed = network.served(network.flow) > _NO_FLOW * network.demand
+        is_fed[network.target[network.flow < _NO_FLOW * network.demand[network.target]]] = False
+        return bool(is_fed[network.demand > 0].all())
 
     @cached_property
     def flow_errors(self) -> Floats:

@@ -52,14 +52,18 @@ def given_model(
 def given_network(graph: nx.Graph, model: ChannelModel) -> GraphNetwork:
     """Return the graph's arrays, if every channel has a size and is connected to an inlet."""
     network = sized_network(graph, model.section)
-    if not (network.is_inlet.any() and network.is_outlet.any()):
-        raise InputError('the network needs a node of kind "inlet" and one of kind "outlet"')
+    require_ports(network)
     part = parts(network.ends, len(graph))
     if detached := network.names[~np.isin(part, part[network.is_inlet])].tolist():
         raise InputError(
             f"{some_of(detached)} cannot be reached from an inlet; join or remove them"
         )
     return replace(network, **_own_losses(network, model))
+
+
+def require_ports(network: GraphNetwork) -> None:
+    if not (network.is_inlet.any() and network.is_outlet.any()):
+        raise InputError('the network needs a node of kind "inlet" and one of kind "outlet"')
 
 
 def sized_network(graph: nx.Graph, section: str) -> GraphNetwork:
@@ -70,8 +74,8 @@ def sized_network(graph: nx.Graph, section: str) -> GraphNetwork:
     network = replace(network, stated_length=numbers(network.edges, "length"))
     if "volume" in graph.graph and "format_version" in graph.graph:
         network = follow_edited_radii(network, graph.graph)
-    if not np.isnan(network.pos).any() and _are_lengths_results(network, graph):
-        network = replace(network, stated_length=None)
+    if not np.isnan(network.pos).any():
+        network = _forget_stored_lengths(network, graph)
     _require_sizes(network)
 
     def ports(is_of_kind: Mask, ends: Any) -> Mask:
@@ -120,16 +124,17 @@ def _find_stored_areas(network: GraphNetwork, facts: Mapping[str, Any]) -> Float
     return np.where(friction > 0, area, np.nan)
 
 
-def _are_lengths_results(network: GraphNetwork, graph: nx.Graph) -> bool:
-    """Whether the edges' lengths are as they were stored, and so must follow nodes that move."""
+def _forget_stored_lengths(network: GraphNetwork, graph: nx.Graph) -> GraphNetwork:
+    """A length that is still as branchnet stored it is only a result, and follows its nodes."""
     facts, length = graph.graph, network.stated_length
     if not is_design(graph):
-        stored = facts.get("given", {}).get("straight_length")
-        return isinstance(stored, float) and bool(np.isclose(np.nansum(length), stored, 1e-12, 0))
+        is_stored = np.isclose(length, numbers(network.edges, "distance"), rtol=1e-9, atol=0.0)
+        return replace(network, stated_length=np.where(is_stored, np.nan, length))
     area = _find_stored_areas(network, facts)
     is_still = numbers(network.edges, "friction_factor") == 0
     area[is_still] = np.pi * numbers(network.edges, "radius")[is_still] ** 2
-    return bool(np.isclose(np.nansum(area * length), facts.get("volume", 0), rtol=1e-9, atol=0))
+    is_stored = np.isclose(np.nansum(area * length), facts.get("volume", 0), rtol=1e-9, atol=0.0)
+    return replace(network, stated_length=None) if is_stored else network
 
 
 @np.errstate(all="ignore")

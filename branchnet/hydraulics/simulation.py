@@ -297,6 +297,7 @@ def review_flows(
         if abs(share) > _LOSSES_MATTER:
             warnings.append(
                 f"junction and entrance losses are left out, and would change the pumping power "
-                f"by about {share:+.0%}; simulate with --junction-losses to see their effect"
+                f"by about {share:+.0%}; simulate with --junction-losses, or "
+                "junction_losses=True, to see their effect"
             )
     return regimes, warnings

@@ -15,9 +15,15 @@ def name_branches(network: Network) -> Any:
     A branch is named after its two ends, and a second one between the same ends is numbered. One
     that a graph has named already keeps its name, unless an edit has split it or joined it.
     """
-    names = [channel_name(*ends) for ends in network.names[network.paths.ends].tolist()]
+    ends = network.names[network.paths.ends].tolist()
+    names = [channel_name(source, target) for source, target in ends]
     if isinstance(network, GraphNetwork):
-        names = [own or name for own, name in zip(_find_own_names(network), names, strict=True)]
+        for path, own in enumerate(_find_own_names(network)):
+            # A name that was made from its ends holds only while they have theirs.
+            source, target = ends[path]
+            of_ends = names[path], channel_name(target, source)
+            if own and (channel_name("", "") not in own or own.startswith(of_ends)):
+                names[path] = own
     return np.array(_number_repeats(names), dtype=object)
 
 
@@ -30,7 +36,7 @@ def store_branches(network: GraphNetwork) -> None:
 def _find_own_names(network: GraphNetwork) -> list[str | None]:
     """Return by path the name that all its edges have, and no other's, or else None."""
     paths = network.paths
-    stated = [str(edge.get("branch", "")) for edge in network.edges]
+    stated = [str(edge.get("branch") or "") for edge in network.edges]
     pairs = set(zip(paths.number.tolist(), stated, strict=True))
     names_on_path = Counter(path for path, _ in pairs)
     paths_of_name = Counter(name for _, name in pairs)

@@ -12,7 +12,8 @@ import numpy as np
 
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.schema import has_flows
-from branchnet.utilities.arrays import Floats, Mask
+from branchnet.network.traversal import longest_paths
+from branchnet.utilities.arrays import Ints, Mask
 
 # As a share of the greatest flow: any less is the solver's rounding, and counts as none.
 STILL = 1e-12
@@ -36,11 +37,9 @@ def point_downstream(network: GraphNetwork) -> GraphNetwork:
     size = np.abs(np.nan_to_num(network.flow))
     trickle = STILL * (size.max() or 1.0)
     is_still = size <= trickle
-    is_backward, turn = _trace_channels(network, is_still)
-    # Of two trickles that meet, the one that came first goes on, and so no trickle feeds itself.
-    flow = np.where(is_still, trickle / (1 + turn / len(size)), size)
-    is_turned = np.where(is_still, is_backward, network.flow < 0)
-    return replace(_turn_channels(network, is_turned), flow=flow, is_still=is_still)
+    moving = _turn_channels(network, ~is_still & (network.flow < 0))
+    downstream = _turn_channels(moving, _find_backward_trickles(moving, is_still))
+    return replace(downstream, flow=np.where(is_still, trickle, size), is_still=is_still)
 
 
 def _point_from_inlets(network: GraphNetwork) -> GraphNetwork:
@@ -51,21 +50,51 @@ def _point_from_inlets(network: GraphNetwork) -> GraphNetwork:
     return point_downstream(network)
 
 
-def _trace_channels(network: GraphNetwork, is_still: Mask) -> tuple[Mask, Floats]:
-    """Walk the still channels depth first, from the inlets and from where flow runs.
+def _find_backward_trickles(network: GraphNetwork, is_still: Mask) -> Mask:
+    """Return the still channels to turn, so that each whole branch leads to a node of later rank.
 
-    Return by channel whether it is walked from its target, and how many are walked before it.
+    No way along the channels can then come back to where it began.
     """
     links = nx.MultiGraph()
     for row in np.flatnonzero(is_still).tolist():
         links.add_edge(*network.ends[row].tolist(), key=row)
-    is_reached = network.is_inlet | (network.at_nodes(np.where(is_still, 0.0, 1.0)) > 0)
-    highest_first = np.argsort(-np.nan_to_num(network.pressure), kind="stable")
-    starts = [node for node in highest_first[is_reached[highest_first]].tolist() if node in links]
-    is_backward, turn = np.zeros(len(is_still), dtype=bool), np.zeros(len(is_still))
-    for count, (start, _, row) in enumerate(nx.edge_dfs(links, starts)):
-        is_backward[row], turn[row] = start != network.source[row], count
-    return is_backward, turn
+    rank = _rank_nodes(network, is_still, links)
+    is_passed = (network.degree == 2) & ~network.is_terminal
+    is_passed &= network.at_nodes(np.where(is_still, 0.0, 1.0)) == 0
+    starts = [node for node in links if not is_passed[node]]
+    is_backward, branch = np.zeros(len(is_still), dtype=bool), list[int]()
+    # A walk that is depth first goes from one end of a branch to the other without a break.
+    for start, end, row in nx.edge_dfs(links, starts):
+        if not branch:
+            first = start
+        branch.append(row)
+        is_backward[row] = start != network.source[row]
+        if not is_passed[end]:
+            # A ring is entered from both sides.
+            is_backward[[row] if end == first else branch] ^= rank[end] <= rank[first]
+            branch = []
+    return is_backward
+
+
+def _rank_nodes(network: GraphNetwork, is_still: Mask, links: nx.MultiGraph) -> Ints:
+    """Number the nodes down the flow, and then by how far they are from it along still `links`."""
+    source, target = network.source[~is_still], network.target[~is_still]
+    height = np.nan_to_num(network.pressure)
+    if not (height[source] > height[target]).all():
+        height = -longest_paths(source, target, np.ones(len(source)), np.zeros(len(height)))
+    is_reached = network.is_inlet.copy()
+    is_reached[source] = is_reached[target] = True
+    for part in nx.connected_components(links):
+        # Where no flow and no inlet is, an end stands in.
+        if not is_reached[nodes := sorted(part)].any():
+            is_reached[nodes[network.degree[nodes].argmin()]] = True
+    highest_first = np.argsort(-height, kind="stable")
+    reached = highest_first[is_reached[highest_first]].tolist()
+    layers = list(nx.bfs_layers(links, [node for node in reached if node in links]))
+    order = reached + [node for layer in layers[1:] for node in layer]
+    rank = np.full(len(height), len(height))
+    rank[order] = np.arange(len(order))
+    return rank
 
 
 def _turn_channels(network: GraphNetwork, is_turned: Mask) -> GraphNetwork:
@@ -77,7 +106,7 @@ def _turn_channels(network: GraphNetwork, is_turned: Mask) -> GraphNetwork:
 
 
 def _follow_ports(network: GraphNetwork) -> GraphNetwork:
-    """Where nothing was asked of the ports, each is what its flow makes of it."""
+    """In a network that is no design, a port is an inlet or an outlet by the way its flow runs."""
     outflow = network.outflow(network.flow)
     is_moving = np.abs(outflow) > STILL * network.flow.max() * network.degree
     is_inlet = np.where(network.is_port & is_moving, outflow < 0, network.is_inlet)

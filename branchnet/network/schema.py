@@ -34,7 +34,7 @@ MEASURED_NUMBERS += ("power", "optimal_power")
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
 NODE_ATTRIBUTES |= {"lead", "fitting", "resistance", "concentration"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting", "correction"}
-EDGE_ATTRIBUTES |= {"branch"}
+EDGE_ATTRIBUTES |= {"branch", "distance"}
 
 
 def has_flows(graph: nx.DiGraph) -> bool:

@@ -216,6 +216,8 @@ def _require_nodes(graph: nx.DiGraph) -> None:
             raise unknown(f"kind of node {name!r}:", kind, KINDS)
         if not isinstance(data.get("pos"), _SEQUENCES) or len(data["pos"]) not in (2, 3):
             raise _damaged(f"node {name!r}", "pos")
+        if "kind" not in data and "flow" in data:
+            raise InputError(f'node {name!r} has a flow but no kind; give it the kind "outlet"')
         if "port" in data and not (
             isinstance(data["port"], list | tuple) and len(data["port"]) == 2
         ):
@@ -295,10 +297,24 @@ def _require_chip(graph: nx.DiGraph) -> None:
                 for cone in node[key]["cones"] or [{}]:
                     _require_numbers(name, key, *np.reshape([cone["start"], cone["end"]], 6))
                     _require_numbers(name, key, *np.reshape(cone["radii"], 2), above=0.0)
+                _require_unmoved(name, node, tolerance=1e-9 * length)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
         raise _damaged(place, key) from None
+
+
+def _require_unmoved(name: Hashable, node: dict[str, Any], tolerance: float) -> None:
+    """A port or a chamber has its own shape, on whose axis its node stands."""
+    cone = node["fitting"]["cones"][0]
+    ends = np.array([cone["start"][:2], cone["end"][:2]], dtype=float)
+    place = np.array(node["pos"][:2], dtype=float)
+    detour = np.linalg.norm(ends - place, axis=1).sum() - np.linalg.norm(ends[1] - ends[0])
+    if detour > tolerance:
+        raise InputError(
+            f"node {name!r} was moved away from its bore or chamber, which an edit cannot move; "
+            "put it back, and move it in the design"
+        )
 
 
 def _require_model(attributes: dict[str, Any]) -> None:

@@ -56,8 +56,8 @@ class Band(Requirement):
     def _compare_causes(self, evaluation: Evaluation, moved: dict[str, float]) -> Outcome:
         """Return the outcome, given how far the worst flow moves by each cause."""
         if not evaluation.feeds_every_outlet:
-            # An edit has moved that flow by all of itself, before any error.
-            moved = dict.fromkeys(moved, float(evaluation.flow_errors.max()))
+            # An edit has stopped a flow, which any error then changes by all of itself.
+            moved = dict.fromkeys(moved, max(float(evaluation.flow_errors.max()), 1.0))
         network = evaluation.network
         inlet = tuple(network.pos[network.is_inlet.argmax()].tolist())
         causes = sorted(moved, key=lambda cause: -moved[cause])

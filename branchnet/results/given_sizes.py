@@ -7,20 +7,21 @@ are `simulate`'s. Where the conditions are lacking it has only its shape, and `g
 
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from branchnet.errors import InputError, counted, some_of
+from branchnet.errors import InputError, counted, some_of, unknown
 from branchnet.hydraulics.boundaries import PortConditions, PortValues, by_node
 from branchnet.hydraulics.evaluation import Evaluation
-from branchnet.hydraulics.given import given_model, given_network, sized_network
+from branchnet.hydraulics.given import given_model, given_network, require_ports, sized_network
 from branchnet.hydraulics.simulation import Simulation, simulate
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.direction import point_downstream, view_downstream
 from branchnet.network.graph import GraphNetwork, find_section, numbers
-from branchnet.network.schema import EDGE_UNITS, FORMAT_VERSION, has_places
+from branchnet.network.schema import EDGE_UNITS, FORMAT_VERSION, KINDS, has_places
 from branchnet.network.validation import (
     require_apart,
     require_given,
@@ -58,11 +59,14 @@ def evaluate_given(graph: nx.Graph, conditions: Mapping[str, Any]) -> nx.DiGraph
         require_given(graph)
     if "fluid" in conditions:
         conditions = {**conditions, "fluid": as_fluid(conditions["fluid"])}
+    _refuse_misspellings(graph)
     copy = _copy_as_given(graph)
     network = sized_network(graph, section := find_section(graph))
     _store_sizes(copy, network, section)
     _note_guessed_ports(copy, network)
+    _note_dead_ends(copy, network)
     try:
+        require_ports(network)
         _state_conditions(copy, graph, conditions)
         run = simulate(copy)
     except InputError as error:
@@ -73,6 +77,17 @@ def evaluate_given(graph: nx.Graph, conditions: Mapping[str, Any]) -> nx.DiGraph
         _store_results(copy, run, is_directed=graph.is_directed())
     _review_shape(copy)
     return copy
+
+
+def _refuse_misspellings(graph: nx.Graph) -> None:
+    """A user's own kinds of node are let be, but one that is nearly a port's would close it."""
+    for kind in {str(kind) for _, kind in graph.nodes(data="kind")} - set(KINDS):
+        if get_close_matches(kind.lower(), ("inlet", "outlet"), cutoff=0.8):
+            raise unknown("kind of node", kind, KINDS)
+    for name, boundary in graph.nodes(data="boundary"):
+        for key in boundary if isinstance(boundary, dict) else ():
+            if key not in PortValues._fields:
+                raise unknown(f"key in the boundary of {name!r}:", key, PortValues._fields)
 
 
 def _copy_as_given(graph: nx.Graph) -> nx.DiGraph:
@@ -115,11 +130,11 @@ def _store_sizes(copy: nx.DiGraph, network: GraphNetwork, section: str) -> None:
         edge.update(radius=float(radius[row]), length=float(network.length[row]))
         if not network.is_round[row]:
             edge["width"], edge["depth"] = network.size[row].tolist()
-    facts["given"].pop("straight_length", None)
     if has_places(copy):
         require_apart(copy)
-        if np.allclose(network.length, replace(network, stated_length=None).length, 1e-9, 0.0):
-            facts["given"]["straight_length"] = float(network.length.sum())
+        # By this a later reader tells a length that was stated from one that must follow its nodes.
+        distances = replace(network, stated_length=None).length.tolist()
+        nx.set_edge_attributes(copy, dict(zip(copy.edges, distances, strict=True)), "distance")
     facts["volume"] = float(np.pi * radius**2 @ network.length)
 
 
@@ -130,6 +145,15 @@ def _note_guessed_ports(copy: nx.DiGraph, network: GraphNetwork) -> None:
         copy.graph["warnings"].append(
             f"all the edges at {some_of(names)} point one way, so that is taken to be a port; give "
             'each port its kind, "inlet" or "outlet", to choose them yourself'
+        )
+
+
+def _note_dead_ends(copy: nx.DiGraph, network: GraphNetwork) -> None:
+    is_blind = (network.degree == 1) & ~network.is_port
+    if names := network.names[is_blind & network.is_port.any()].tolist():
+        copy.graph["warnings"].append(
+            f"{some_of(names)} ends a channel but is no port, so it is closed; to open it, give it "
+            'the kind "outlet"'
         )
 
 
@@ -263,6 +287,8 @@ def _review_shape(copy: nx.DiGraph) -> None:
             f"({some_of([network.label(row) for row in rows[:4].tolist()])}) is not the distance "
             "between its ends; the flows follow the lengths, but solids and CFD the positions"
         )
+    if network.length.sum() < network.size[network.paths.is_first, 0].sum():
+        facts["warnings"].append("channels are wider than they are long; check that sizes are in m")
     if len(network.edges) <= _MOST_INSPECTED and "rules" not in facts:
         findings = geometry.findings({}, {}, None)
         for found in (each for each in findings if each.rule == "clearance" and each.broken):

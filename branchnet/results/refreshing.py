@@ -16,19 +16,19 @@ from branchnet.errors import InputError
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.given import follow_edited_radii
-from branchnet.io.read.domain import geometry_of
 from branchnet.network.branching import Branching
 from branchnet.network.direction import point_downstream, view_downstream
 from branchnet.network.graph import GraphNetwork, is_design, numbers
 from branchnet.network.schema import EDGE_UNITS, MAY_HAVE_UNITS
 from branchnet.network.traversal import parts
 from branchnet.network.validation import require_designed, require_simple
+from branchnet.physics.fluid import Fluid, as_fluid
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.requirements.kinds import read_stored
 from branchnet.results.conditions import SURROUNDINGS, read_surroundings
 from branchnet.results.given_sizes import evaluate_given
-from branchnet.results.review import review, store_oxygen
+from branchnet.results.review import review
 from branchnet.results.storing import store_flows, store_shape
 from branchnet.utilities.arrays import Floats
 
@@ -40,12 +40,15 @@ _EDITED = "the network was changed after it was designed, so its figures were wo
 
 
 def refresh(graph: nx.Graph, conditions: Mapping[str, Any] = {}) -> nx.DiGraph:
-    """Return the graph itself if its results follow from its givens, or else a copy whose do.
+    """Return a design as it is if nothing has changed, or else a copy with fresh results.
 
-    It may be any graph with sizes. `conditions` have the keys of `CONDITIONS`. Raises `InputError`
-    if it is damaged.
+    It may be any graph with sizes. `conditions` have the keys of `CONDITIONS`, and count as a
+    change. Raises `InputError` if it is damaged.
     """
     require_simple(graph)
+    if is_design(graph) and isinstance(fluid := graph.graph.get("fluid"), Fluid | str):
+        graph = graph.copy()
+        graph.graph["fluid"] = as_fluid(fluid).stored()
     if is_design(graph):
         require_designed(graph)
     if surroundings := read_surroundings(conditions):
@@ -53,9 +56,7 @@ def refresh(graph: nx.Graph, conditions: Mapping[str, Any] = {}) -> nx.DiGraph:
     of_flow = {key: value for key, value in conditions.items() if key not in SURROUNDINGS}
     if of_flow or not is_design(graph):
         return evaluate_given(graph, of_flow)
-    if not _is_stale(graph):
-        if surroundings:
-            graph.graph["warnings"] = graph.graph["warnings"] + store_oxygen(geometry_of(graph))
+    if not (surroundings or _is_stale(graph)):
         return graph
     fresh = copy_network(graph)
     for key in _OF_THE_MAKING:

@@ -35,9 +35,9 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
     if "rules" not in facts:
         warnings += _inspect(geometry, network.is_balanced)
     if network.is_balanced and not evaluation.feeds_every_outlet:
-        # Errors are shares of each outlet's flow, which mean nothing where that is gone.
+        # Errors are found as shares of the flows into the outlets, and one of those is gone.
         facts.pop("sensitivity", None)
-        facts["flow_accuracy"] = float(evaluation.flow_errors.max())
+        facts["flow_accuracy"] = max(float(evaluation.flow_errors.max()), 1.0)
     elif network.is_balanced:
         warnings += _store_robustness(graph, evaluation)
         warnings += _store_accuracy(graph, evaluation, asked)

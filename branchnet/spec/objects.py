@@ -32,11 +32,12 @@ def as_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
 def as_region(region: Any) -> Any:
     """Return the keys of a domain or a keep-out, for which a mesh or a polygon may stand."""
     if _is_mesh(region):
-        # Other units are not to be trusted, since scaling a mesh leaves them as they were.
-        unit = {"mesh_unit": "m"} if getattr(region, "units", None) == METRES else {}
-        region = {"mesh": region} | unit
+        region = {"mesh": region}
     elif isinstance(region, shapely.Geometry):
         region = {"polygon": region}
+    # Other units are not to be trusted, since scaling a mesh leaves them as they were.
+    if isinstance(region, Mapping) and getattr(region.get("mesh"), "units", None) == METRES:
+        region = {"mesh_unit": "m", **region}
     if isinstance(region, Mapping) and isinstance(region.get("polygon"), shapely.Geometry):
         region = {**region, **_list_corners(region["polygon"], region.get("holes") or [])}
     return _copy_value(region)
@@ -94,8 +95,9 @@ def _copy_rows(rows: Any, key: str) -> Any:
     if isinstance(rows, nx.Graph):
         return rows.copy()
     if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
-        rows = rows.to_dict("list")
-    if isinstance(rows, Mapping) and all(np.ndim(column) == 1 for column in rows.values()):
+        has_named_index = getattr(getattr(rows, "index", None), "name", None) in ("name", "id")
+        rows = (rows.reset_index() if has_named_index else rows).to_dict("list")
+    if isinstance(rows, Mapping) and all(map(_is_sequence, rows.values())):
         return _turn_columns(rows, key)
     if key == "outlets" and lists_points(rows):
         return _copy_points(rows)
@@ -105,8 +107,12 @@ def _copy_rows(rows: Any, key: str) -> Any:
 def lists_points(outlets: Any) -> bool:
     """Whether these are coordinates, and not a table, a file's name or a count."""
     if type(outlets) in (list, tuple):
-        return bool(outlets) and all(np.ndim(row) == 1 for row in outlets[:2])
+        return bool(outlets) and all(map(_is_sequence, outlets[:2]))
     return getattr(outlets, "ndim", 0) > 0
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
 
 
 def _copy_points(points: Any) -> Any:

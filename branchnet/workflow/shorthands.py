@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from branchnet.errors import InputError, unknown
+from branchnet.errors import InputError, located, unknown
 from branchnet.io.design import Design
 from branchnet.io.own_inputs import input_files_of
 from branchnet.io.read.arguments import Ports
@@ -208,7 +209,9 @@ def optimise_network(
         tolerance=tolerance,
         **tables,
     )
-    result = design(asked, progress=progress, cancel=cancel)
+    is_inherited = domain is None and asked.domain is not None
+    with located("in the design's own domain") if is_inherited else nullcontext():
+        result = design(asked, progress=progress, cancel=cancel)
     result.name = str(graph.name or "network")
     result.input_files |= input_files_of(graph)
     if is_design(graph) and (dropped := _list_dropped(graph, result, given=outlet_pressure)):
@@ -257,6 +260,8 @@ def _is_default(key: str, value: Any) -> bool:
 
 def _read_places(outlets: Any) -> Any:
     """Return coordinates as an array in m, and a table, a count or a name as a `Design` has it."""
+    if (axes := sorted(getattr(outlets, "columns", ()), key=str)) in (list("xy"), list("xyz")):
+        return finite("outlets", outlets[axes])
     if isinstance(outlets, str | int | float | np.number | os.PathLike | Mapping) or _has_rows(
         outlets
     ):
@@ -265,16 +270,14 @@ def _read_places(outlets: Any) -> Any:
 
 
 def _has_rows(outlets: Any) -> bool:
-    """Whether this is a table with names for its columns. A frame of two or three is points."""
+    """Whether this is a table whose columns have names, and not an array of points."""
     if isinstance(outlets, list | tuple):
         return any(isinstance(row, Mapping) for row in outlets[:1])
-    return {"x", "y"} <= set(columns := getattr(outlets, "columns", ())) and bool(
-        set(columns) - set("xyz")
-    )
+    return {"x", "y"} <= set(getattr(outlets, "columns", ()))
 
 
 def _list_names(names: Any) -> list[Hashable]:
-    if isinstance(names, str) or not isinstance(names, Iterable):
+    if not isinstance(names, Iterable):
         raise InputError(f"names lists one for each outlet, and {names!r:.60} is no list")
     return [name.item() if isinstance(name, np.generic) else name for name in names]
 
@@ -309,7 +312,8 @@ def _list_dropped(earlier: nx.Graph, result: nx.DiGraph, given: Any) -> list[str
         {entry["name"] for entry in facts.get("requirements", ())} for facts in (before, after)
     )
     dropped += sorted((asked_before - asked_after) & {"shear", "inlet_pressure"})
-    if before.get("outlet_pressure") != "free" == after["outlet_pressure"] and given is None:
+    was_balanced = before.get("outlet_pressure") != "free"
+    if was_balanced and after["outlet_pressure"] == "free" and given is None:
         dropped.append("outlet_pressure")
     has_tubing = [any(x for _, x in each.nodes(data="resistance")) for each in (earlier, result)]
     return dropped + ["tubing"] * (has_tubing == [True, False])

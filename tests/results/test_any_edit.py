@@ -161,6 +161,7 @@ def test_a_stored_graph_follows_a_moved_node_but_keeps_a_length_that_was_stated(
     graph, conditions = case("loop")
     moved = stored(graph, **conditions)
     moved.nodes["tap"]["pos"] = [0.011, -0.016, 0.0]
+    moved.remove_node("up")
     assert stored(moved).edges["down", "tap"]["length"] == approx(0.012)
     winding = graph.copy()
     winding.edges["down", "tap"]["length"] = 0.02
@@ -226,3 +227,69 @@ def test_a_likely_slip_in_a_graph_gets_a_warning(edit, words, caplog):
     edit(graph)
     bn.summary(graph, **case("loop").conditions)
     assert words in caplog.text
+
+
+def grid_of_channels():
+    graph = nx.grid_2d_graph(3, 3)
+    graph.add_edges_from([((-1, 0), (0, 0)), ((2, 2), (3, 2))])
+    nx.set_node_attributes(graph, {node: 1e-3 * np.array(node) for node in graph}, "pos")
+    nx.set_edge_attributes(graph, 5e-5, "radius")
+    return graph
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), st.booleans())
+def test_channels_without_flow_never_lead_round_in_a_circle(seed, has_flows):
+    graph = nx.gnm_random_graph(9, 11, seed=seed)
+    graph = graph.subgraph(max(nx.connected_components(graph), key=len)).copy()
+    graph.add_edges_from([("in", min(graph)), (min(graph), "out")])
+    nx.set_edge_attributes(graph, 1e-3, "radius")
+    nx.set_edge_attributes(graph, 1.0, "length")
+    nx.set_node_attributes(graph, {"in": "inlet", "out": "outlet"}, "kind")
+    table = bn.table(graph, **({"fluid": "water", "inlet_flow": 1e-8} if has_flows else {}))
+    branches = nx.MultiDiGraph(list(zip(table["source"], table["target"], strict=True)))
+    assert nx.is_directed_acyclic_graph(branches)
+    assert nx.descendants(branches, "in") == set(branches) - {"in"}
+
+
+def test_a_grid_without_ports_has_shapes_and_says_what_its_flows_lack():
+    graph = grid_of_channels()
+    bn.save(graph, "out", "vmtk,vtp,stl,branches")
+    with pytest.raises(bn.InputError, match='needs a node of kind "inlet"'):
+        bn.summary(graph, fluid="water", inlet_flow=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [({"kind": "Outlet"}, "did you mean 'outlet'"), ({"boundary": {"presure": 1}}, "'pressure'")],
+)
+def test_a_misspelt_port_is_refused(slip, words):
+    graph = grid_of_channels()
+    graph.nodes[3, 2].update(slip)
+    with pytest.raises(bn.InputError, match=words):
+        bn.summary(graph)
+
+
+def test_a_chips_port_cannot_be_moved_off_its_bore():
+    chip = small_chip()
+    chip.nodes["outlet_1"]["pos"][0] -= 1e-3
+    with pytest.raises(bn.InputError, match="'outlet_1' was moved away from its bore"):
+        bn.solid(chip, "chip")
+
+
+def test_a_design_is_judged_again_in_another_domain():
+    graph = designed(domain={"box": [[0, -0.015], [0.04, 0.015]]})
+    assert "NOT MET     margin" in bn.summary(graph, domain={"box": [[0, -0.002], [0.04, 0.002]]})
+
+
+def test_names_that_were_made_follow_the_nodes_and_a_fluid_may_be_named():
+    graph = nx.relabel_nodes(designed(), {"outlet_1": "liver"})
+    graph.graph["fluid"] = "blood"
+    assert "junction_1 -> liver" in bn.table(graph)["branch"]
+    assert stored(graph).graph["fluid"] == bn.Fluid.preset("blood").stored()
+
+
+def test_a_still_link_between_outlets_gives_no_figure_of_robustness():
+    graph = designed()
+    join_outlets(graph)
+    assert "robustness" not in bn.summary(graph)

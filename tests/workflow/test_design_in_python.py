@@ -126,7 +126,7 @@ def test_a_mesh_is_a_domain_and_another_networks_solid_a_keep_out():
         fluid="water",
         cost={"alpha": 30},
         network=ports,
-        domain={"mesh": block, "keep_out": [bn.solid(rod)]},
+        domain={"mesh": block, "keep_out": [{"mesh": bn.solid(rod)}]},
     )
     graph = assert_same_through_toml(design)
     points = bn.solid(graph).sample(3000)
@@ -150,6 +150,9 @@ def test_a_data_frame_may_be_the_outlets():
     graph = assert_same_through_toml(bn.Design(fluid="water", cost={"alpha": 30}, network=ports))
     assert (graph.nodes["b"]["flow"], graph.nodes["c"]["resistance"]) == (approx(2e-8), 2e9)
     assert nx.utils.graphs_equal(bn.design_network([0, 0], frame, 6e-8, "water", 30), graph)
+    assert "a" in bn.design_network([0, 0], frame.set_index("name"), 6e-8, "water", 30)
+    turned = bn.design_network([0, 0], frame[["y", "x"]], [1e-8] * 3, "water", 30)
+    assert turned.nodes["outlet_1"]["pos"][:2] == list(POINTS[0])
 
 
 def test_a_function_makes_a_design_but_no_file():

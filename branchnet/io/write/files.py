@@ -46,23 +46,25 @@ def write_to_stream(stream: Any, file_name: str, write: Callable[[Path], object]
     """Write a whole file aside, and then copy it to an open file object of bytes or of text."""
     if not hasattr(stream, "write"):
         raise InputError(f"{stream!r:.60} is neither a path nor an open file; give one of those")
-    try:
-        with tempfile.TemporaryDirectory(prefix="branchnet-") as folder:
-            write(draft := Path(folder, file_name))
-            with draft.open("rb") as file:
-                if _takes_bytes(stream):
-                    shutil.copyfileobj(file, stream)
-                elif b"\0" in file.read(_SNIFFED):
-                    raise InputError(
-                        f'{file_name} is binary; open the file with "wb", or use BytesIO'
-                    )
-                else:
-                    # The stream itself ends the lines as its system does.
-                    stream.write(draft.read_text(encoding="utf-8"))
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise InputError(f"the file object cannot be written ({error}); open another") from None
+    with tempfile.TemporaryDirectory(prefix="branchnet-") as folder:
+        (draft,) = write_together({Path(folder, file_name): write})
+        try:
+            _copy_to_stream(draft, stream)
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            raise InputError(f"the file object cannot be written ({error}); open another") from None
+
+
+def _copy_to_stream(path: Path, stream: Any) -> None:
+    with path.open("rb") as file:
+        if _takes_bytes(stream):
+            shutil.copyfileobj(file, stream)
+        elif b"\0" in file.read(_SNIFFED):
+            raise InputError(f'{path.name} is binary; open the file with "wb", or use BytesIO')
+        else:
+            # The stream itself ends the lines as its system does.
+            stream.write(path.read_text(encoding="utf-8"))
 
 
 def _takes_bytes(stream: Any) -> bool:
