@@ -23,6 +23,8 @@ from branchnet.utilities.arrays import Floats, Ints, whole_number
 DEFAULT_SIDES = 16
 _SHARP = np.radians(40)
 _POOREST_ANGLE = 2.0
+# As a share: how far a cap's area may be from its port's.
+_WHOLE_CAP = 0.1
 _log = logging.getLogger(__name__)
 
 
@@ -47,6 +49,20 @@ def plain_patches(geometry: Geometry, extension: float) -> Patches:
     tubes, _, openings, _ = geometry.once(extended, extension)
     vertices, faces = mesh = geometry.extended_lumen(tubes, 2e-4 * tubes.half_size.min())
     return _sorted(vertices, faces, _caps(mesh, openings), openings)
+
+
+def _require_caps(surface: Patches, openings: list[Opening], sides: int) -> None:
+    """Remeshing can shrink a cap, or swallow it, where other channels come near."""
+    # A polygon within a circle has this share of its area.
+    inscribed = np.sinc(2 / sides)
+    for row, opening in enumerate(openings):
+        half_sides = np.linalg.norm(opening.axes, axis=1)
+        share = surface.area(row) / (half_sides.prod() * (4 if opening.is_rectangle else np.pi))
+        if not inscribed - _WHOLE_CAP <= share <= 1 + _WHOLE_CAP:
+            raise InputError(
+                f"the port {opening.name!r} has {share:.0%} of its area in the surface, since "
+                "other channels crowd it; move it clear of them, or raise extension or sides"
+            )
 
 
 def _sorted(vertices: Floats, faces: Ints, patch: Ints, openings: list[Opening]) -> Patches:
@@ -76,6 +92,7 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
         mesh = halfedges_of(start, _caps(start, openings), no_homes, _SHARP)
         mesh = remeshed(mesh, _on_solid(mesh, tubes, size))
     result = _sorted(mesh.pos, mesh.corner.reshape(-1, 3), mesh.patch, openings)
+    _require_caps(result, openings, sides)
     if poor := int((least_angles(result.mesh) < _POOREST_ANGLE).sum()):
         triangles = counted(poor, "triangle")
         _log.warning("%s with an angle under 2 degrees, where channels crowd", triangles)
@@ -92,7 +109,8 @@ def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
     patch = cap_patches(mesh, places, outward, reach, within)
     for row in np.setdiff1d(np.arange(len(openings)), patch):
         raise InputError(
-            f"another channel covers the port {openings[row].name!r}; design with [rules]"
+            f"another channel covers the port {openings[row].name!r}; move it clear, or design "
+            "with [rules]"
         )
     return patch
 

@@ -112,6 +112,8 @@ def _as_text(result: "Simulation", outlets: list[dict[str, Any]]) -> str:
         )
         ranked = sorted(outlets, key=share)
         outlets = ranked[: _MOST_ROWS // 2] + ranked[-_MOST_ROWS // 2 :]
+    if not outlets:
+        return "\n".join(lines)
     kind = "site or outlet" if result.site_flows else "outlet"
     header = [kind, "flow", "of design" if is_designed else "", "pressure"]
     if result.concentrations:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from branchnet.errors import InputError
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.tubes import Tubes
 from branchnet.utilities.arrays import Floats, Ints, Mask
@@ -19,6 +20,8 @@ _BATCH = 2048
 _PROJECTIONS = 60
 # In radii: about the depth of a facet, below which the solid shows no gap.
 _SLACK = 0.01
+# In radii: the stretch before a port that has the size of the port.
+_FLARE_LENGTH = 1.2
 
 
 def with_stubs(tubes: Tubes, port_size: Floats, frees_covered: bool = True) -> Tubes:
@@ -61,6 +64,32 @@ def with_stubs(tubes: Tubes, port_size: Floats, frees_covered: bool = True) -> T
         if not len(unsettled):
             break
     return result
+
+
+def flare_ports(tubes: Tubes, flare: Floats) -> Tubes:
+    """Give the last stretch before each port its own size: by node, so many times its tube's.
+
+    That stretch is long enough for the rounded end of the rest to stay clear of the port's cap.
+    """
+    if not ((flare > 0) & (flare < np.inf)).all():
+        raise InputError("a port's flare is its radius over its channel's; make it positive")
+    for side in (0, 1):
+        ports = tubes.ends[:, side]
+        rows = np.flatnonzero((tubes.degree[ports] == 1) & (flare[tubes.node[ports]] != 1))
+        if not len(rows):
+            continue
+        ratio = flare[tubes.node[ports[rows]]]
+        wanted = _FLARE_LENGTH * tubes.capsules.radius[rows] * np.maximum(ratio, 1.0)
+        share = wanted / tubes.length[rows]
+        is_split = share < 1 / _FLARE_LENGTH
+        count = len(tubes)
+        tubes = tubes.split(rows[is_split], (1 - share if side else share)[is_split])
+        if not side:  # the first parts come last
+            rows[is_split] = count + np.arange(is_split.sum())
+        size = tubes.size.copy()
+        size[rows] *= ratio[:, None]
+        tubes = replace(tubes, size=size)
+    return tubes
 
 
 def blocked_ports(tubes: Tubes) -> Ints:
@@ -155,7 +184,14 @@ def clear_lengths(tubes: Tubes, ports: Ints, wanted: Floats) -> Floats:
         probes = Capsules(bases, tips, 1.3 * reach)
         probe, tube = tubes.index.overlaps(probes)
         one, other = Index(probes).overlaps(probes)
-        length[np.union1d(probe[tube != own[probe]], one[one != other])] *= share
+        # A port's own channel lies behind it, however short its last tube is.
+        behind = ((tubes.pos[tubes.ends[tube]] - start[probe, None]) * outward[probe, None]).sum(
+            axis=2
+        )
+        is_own = (tubes.paths.number[tube] == tubes.paths.number[own[probe]]) & (
+            behind.max(axis=1) <= 1e-6 * reach[probe]
+        )
+        length[np.union1d(probe[~is_own], one[one != other])] *= share
     return length
 
 

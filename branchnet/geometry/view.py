@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from branchnet.errors import InputError
-from branchnet.geometry.clashes import clear_lengths, with_stubs
+from branchnet.geometry.clashes import clear_lengths, flare_ports, with_stubs
 from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.drawing import Drawing, draw_tubes, shadows
 from branchnet.geometry.inspection import Finding, Inspector
@@ -91,6 +91,8 @@ class Geometry:
             return replace(
                 tubes, is_inlet=tubes.is_inlet & is_end, is_outlet=tubes.is_outlet & is_end
             )
+        if "given" in facts:
+            tubes = flare_ports(tubes, numbers(network.nodes, "flare", 1.0))
         port_size = np.array([network.nodes[row]["port"] for row in tubes.ports]).reshape(-1, 2)
         return with_stubs(tubes, port_size, frees_covered=not facts.keys() & {"rules", "given"})
 

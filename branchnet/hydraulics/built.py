@@ -12,6 +12,8 @@ from branchnet.utilities.arrays import Floats, Ints, Mask
 
 # A drop within this share of the yield threshold moves nothing that rounding leaves visible.
 _BARELY_YIELDING = 1e-13
+# Against its way a channel counts as resisting this many times as much.
+_SHUT = 1e12
 
 
 class Response(NamedTuple):
@@ -25,10 +27,11 @@ class BuiltChannels:
     """The loss model at fixed sizes, for signed flows and drops.
 
     The flows of `nominal` only set the scale at which solving starts. Where friction jumps up at
-    the transition, all drops within the jump give the critical flow.
+    the transition, all drops within the jump give the critical flow. `one_way` is a network's.
     """
 
-    def __init__(self, nominal: Losses) -> None:
+    def __init__(self, nominal: Losses, one_way: Floats | None = None) -> None:
+        self._one_way = 0.0 if one_way is None else one_way
         operating = nominal.operating
         self.nominal_flow = operating.flow
         self._steepness = np.ones(len(operating))
@@ -58,13 +61,19 @@ class BuiltChannels:
             if self._switches
         ]
 
+    def find_nominal_conductance(self) -> Floats:
+        """Return each channel's flow over its drop, at its nominal flow and by its open way."""
+        flow = np.where(self._one_way < 0, -self.nominal_flow, self.nominal_flow)
+        return flow / self.drop(flow)
+
     def drop(self, flow: Floats) -> Floats:
         size = np.maximum(np.abs(flow), 1e-40 * self.nominal_flow)
-        return np.sign(flow) * self.losses.carrying(size, size >= self.critical_flow).drop
+        drop = np.sign(flow) * self.losses.carrying(size, size >= self.critical_flow).drop
+        return np.where(self._one_way * flow < 0, _SHUT * drop, drop)
 
     def respond(self, drop: Floats, guess: Floats) -> Response:
         """Return the flows under these drops. Where two regimes fit a drop, the guess decides."""
-        size = np.abs(drop)
+        size = np.where(self._one_way * drop < 0, 0.0, np.abs(drop))
         start = np.where(guess == 0, self.nominal_flow, np.abs(guess))
         is_turbulent = held = np.zeros(len(drop), dtype=bool)
         if self._switches:

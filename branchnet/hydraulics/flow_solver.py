@@ -65,7 +65,7 @@ class Flows(NamedTuple):
 @np.errstate(all="ignore")
 def solve_flows(network: Network, model: ChannelModel, boundary: Boundary) -> Flows:
     """Return the flows in a network that has sizes. Its own flows are the first guess."""
-    channels = BuiltChannels(built_losses(network, model))
+    channels = BuiltChannels(built_losses(network, model), network.one_way)
     if not terms_of(model):
         channels.hold(channels.stated_minor)
         return _Circuit(network, boundary).solve(channels)
@@ -130,7 +130,7 @@ class _Circuit:
         return step
 
     def solve(self, channels: BuiltChannels, start: Flows | None = None) -> Flows:
-        nominal = channels.nominal_flow / channels.drop(channels.nominal_flow)
+        nominal = channels.find_nominal_conductance()
         if start is None:
             pressure = self.boundary.pressure.copy()
             surplus = self.surplus(nominal * (self.incidence @ pressure), pressure)

@@ -62,7 +62,10 @@ def given_network(graph: nx.Graph, model: ChannelModel) -> GraphNetwork:
 
 
 def require_ports(network: GraphNetwork) -> None:
-    if not (network.is_inlet.any() and network.is_outlet.any()):
+    """Inlets that are held at pressures may feed each other, or nothing."""
+    inlets = (network.nodes[row].get("boundary") for row in np.flatnonzero(network.is_inlet))
+    is_held = any(isinstance(boundary, dict) and "pressure" in boundary for boundary in inlets)
+    if not (network.is_inlet.any() and (network.is_outlet.any() or is_held)):
         raise InputError('the network needs a node of kind "inlet" and one of kind "outlet"')
 
 
@@ -81,6 +84,8 @@ def sized_network(graph: nx.Graph, section: str) -> GraphNetwork:
     def ports(is_of_kind: Mask, ends: Any) -> Mask:
         """Where no node has the kind, those with no edge in, or with no edge out."""
         is_open = (np.bincount(ends, minlength=len(graph)) == 0) & graph.is_directed()
+        # A node that is called a junction is none, even where it ends a channel.
+        is_open &= ~np.isin(network.kinds, ("junction", "bend")) | ("given" not in graph.graph)
         return is_of_kind if is_of_kind.any() else is_open
 
     inlets = ports(network.is_inlet, network.target)
@@ -182,4 +187,8 @@ def _own_losses(network: GraphNetwork, model: ChannelModel) -> dict[str, Any]:
             columns[column] = values = numbers(network.edges, key, missing)
             if (bad := (values < 0) | (values >= (1 if key == "haematocrit" else np.inf))).any():
                 raise InputError(f"channel {network.label(int(bad.argmax()))} has no valid {key}")
+    if any("one_way" in edge for edge in network.edges):
+        columns["one_way"] = ways = numbers(network.edges, "one_way", 0.0)
+        if (bad := ~np.isin(ways, (-1, 0, 1))).any():
+            raise InputError(f"channel {network.label(int(bad.argmax()))} has no valid one_way")
     return columns

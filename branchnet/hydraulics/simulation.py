@@ -37,6 +37,8 @@ from branchnet.utilities.text import quantity
 
 # Junction losses above this share of the pumping power are worth a warning.
 _LOSSES_MATTER = 0.05
+# As a share of a pressure.
+_ROUNDING = 1e-9
 
 
 class Spread(NamedTuple):
@@ -165,6 +167,11 @@ def simulate(
         return dict(zip(built.names[nodes], built.served(flows.flow)[nodes].tolist(), strict=True))
 
     pressure = flows.pressure - weight
+    if is_schematic and (low := built.names[pressure < -_ROUNDING * np.abs(weight).max()].tolist()):
+        warnings.append(
+            f"the pressure is negative at {some_of(low)}, down to {quantity(pressure.min(), 'Pa')}"
+            "; real pipes would not deliver the demand there"
+        )
     entering = 0.0 - built.outflow(flows.flow)[built.is_inlet]
     levels = None
     if solutes is not None:

@@ -102,7 +102,7 @@ def _turn_channels(network: GraphNetwork, is_turned: Mask) -> GraphNetwork:
     target = np.where(is_turned, network.source, network.target)
     # It may have been turned before.
     is_turned = is_turned if network.is_turned is None else is_turned ^ network.is_turned
-    return replace(network, source=source, target=target, is_turned=is_turned)
+    return replace(network, source=source, target=target, is_turned=is_turned, one_way=None)
 
 
 def _follow_ports(network: GraphNetwork) -> GraphNetwork:

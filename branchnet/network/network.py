@@ -27,7 +27,7 @@ class Network:
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
         *("source", "target", "flow", "roughness"),
         *("size", "is_round", "is_fitting", "stated_length", "correction"),
-        *("coefficient", "minor_loss"),
+        *("coefficient", "minor_loss", "one_way"),
     )
 
     # Objects; None for a node that has no name yet.
@@ -62,6 +62,8 @@ class Network:
     # dynamic pressures that it loses besides its friction.
     coefficient: Any = None
     minor_loss: Any = None
+    # 1 where flow may only run from source to target, -1 for the other way, and 0 for both.
+    one_way: Any = None
     # By node, where the inlets carry a solute: what it has, or is to get. NaN where that is open.
     concentration: Any = None
     # In a chip, (n, 4): the radius of each node's port or chamber, and whether it is upright; and

@@ -86,6 +86,8 @@ def require_modelled(graph: nx.Graph, has_fluid: bool) -> list[str]:
             "; replace each by a reservoir or a demand, or use EPANET"
             + "".join(f". Also, {note}" for note in notes if "tank" in note)
         )
+    if "unsolvable" in given:
+        raise InputError(f"cannot be simulated, since {given['unsolvable']}")
     assumed = "the file states no fluid, so it is taken to be blood; for another, give a fluid"
     return notes + ([assumed] if not has_fluid and not given["states_fluid"] else [])
 

@@ -228,9 +228,10 @@ class RegionTable(SchemaTable):
     mesh: Any = None
     mesh_unit: str | None = None
     scale: Number | None = None
-    # A NIfTI or TIFF file's name; and one length, or three.
+    # A scan's file name; one length, or three; and one label's number or name, or several.
     mask: Any = None
     voxel_size: Annotated[list[Length], BeforeValidator(_as_list)] | None = None
+    label: Annotated[list[Count | str], BeforeValidator(_as_list)] | None = None
 
 
 class DomainTable(RegionTable):

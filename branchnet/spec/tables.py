@@ -162,6 +162,7 @@ class Region(TypedDict, total=False):
     scale: float
     mask: File
     voxel_size: Quantity | Point
+    label: int | str | Sequence[int | str]
 
 
 class Domain(Region, total=False):

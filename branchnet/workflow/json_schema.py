@@ -57,6 +57,10 @@ def _beyond_types() -> dict[str, Schema]:
         "network.nodes": _file_or_rows(NODES),
         "network.drain": {"type": ["array", "string"]},
         "domain.voxel_size": {"type": ["array", "number", "string"]},
+        "domain.label": {
+            "type": ["array", "integer", "string"],
+            "items": {"type": ["integer", "string"]},
+        },
         "export.formats": {"items": {"enum": list(FORMATS)}},
     }
 

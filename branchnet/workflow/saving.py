@@ -60,7 +60,8 @@ FORMATS = {
     "vtp": Format("centrelines.vtp", "io.write.centrelines", 0, "write_vtp", ("spacing",)),
     "vmtk": Format("vmtk.vtp", "io.write.centrelines", 0, "write_vmtk", ("spacing",)),
     "swc": Format("network.swc", "io.write.centrelines", 0, "write_swc", ("spacing",)),
-    "xcavate": Format("xcavate.txt", "io.write.centrelines", 0, "write_xcavate", ("spacing",)),
+    "xcavate": Format("xcavate.txt", "io.write.xcavate", 0, "write", ("spacing",)),
+    "xcavate_ends": Format("xcavate_inlet_outlet.txt", "io.write.xcavate", 0, "write_ends"),
     "voxels": Format("voxels.tif", "io.write.volumes", 0, "write_voxels", ("voxel_size",)),
     "oxygen": Format("oxygen.vti", "io.write.volumes", 0, "write_oxygen", needs=_BOTH),
     "chip": Format("chip.stl", "io.write.stl", 0, "write_chip"),
@@ -146,7 +147,7 @@ def save(
             usual = [name for name in usual if "flows" not in FORMATS[name].needs]
         chosen = chosen or chosen_formats(formats_of(geometry.graph, usual))
         paths = {name: Path(folder, FORMATS[name].file_name) for name in chosen}
-        return _write_all(geometry, _with_lower_mask(graph, paths), options)
+        return _write_all(geometry, _add_companions(graph, paths), options)
 
 
 @overload
@@ -192,7 +193,7 @@ def export(
         target = Path(path)
         if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
             target /= FORMATS[name].file_name
-        return _write_all(geometry, _with_lower_mask(graph, {name: target}), options)[0]
+        return _write_all(geometry, _add_companions(graph, {name: target}), options)[0]
 
 
 def prepare_geometry(
@@ -235,11 +236,16 @@ def _write_all(geometry: "Geometry", paths: dict[str, Path], options: dict[str, 
     return write_together({paths[k]: partial(_write, geometry, k, options) for k in paths})
 
 
-def _with_lower_mask(graph: "nx.DiGraph", paths: dict[str, Path]) -> dict[str, Path]:
-    """A chip of two layers has a second mask, beside the first."""
-    if "mask" not in paths or graph.graph.get("chip", {}).get("layers") != 2:
-        return paths
-    return paths | {"mask_2": paths["mask"].with_stem(f"{paths['mask'].stem}_2")}
+def _add_companions(graph: "nx.Graph", paths: dict[str, Path]) -> dict[str, Path]:
+    """Beside its first file X-CAVATE needs a second, and a chip of two layers a second mask."""
+    companions = {"xcavate": ("xcavate_ends", "inlet_outlet")}
+    if graph.graph.get("chip", {}).get("layers") == 2:
+        companions["mask"] = "mask_2", "2"
+    return paths | {
+        second: paths[first].with_stem(f"{paths[first].stem}_{ending}")
+        for first, (second, ending) in companions.items()
+        if first in paths
+    }
 
 
 def _sparing_inputs(graph: "nx.DiGraph") -> AbstractContextManager[object]:

@@ -180,6 +180,15 @@ def read_xcavate(path, known):
     assert len(re.findall(r"(?m)^-?\d.*,.*,.*,", text)) == sum(counts)
 
 
+def read_xcavate_ends(path, known):
+    inlets, outlets = path.read_text().removeprefix("inlet\n").split("outlet\n")
+    places = [np.loadtxt(rows.splitlines(), delimiter=",", ndmin=2) for rows in (inlets, outlets)]
+    assert [len(each) for each in places] == [
+        len(known.run.inlet_flows),
+        len(known.run.outlet_flows),
+    ]
+
+
 def read_voxels(path, known):
     with tifffile.TiffFile(path) as stack:
         labels, size = stack.asarray(), stack.imagej_metadata["spacing"] / 1000
@@ -261,6 +270,7 @@ READERS = {
     "vmtk": read_vmtk,
     "swc": read_swc,
     "xcavate": read_xcavate,
+    "xcavate_ends": read_xcavate_ends,
     "voxels": read_voxels,
     "oxygen": read_oxygen,
     "dxf": read_dxf,
@@ -399,3 +409,12 @@ def test_what_is_no_open_file_is_refused():
     ):
         with pytest.raises(bn.InputError, match=words):
             bn.export(graph, name, target)
+
+
+def test_an_edge_with_a_width_and_a_depth_is_a_rectangle():
+    graph = nx.DiGraph()
+    graph.add_edge("in", "out", width=3e-4, depth=1e-4, radius=np.sqrt(3e-8 / np.pi), length=0.02)
+    # By the series solution for a duct of three to one.
+    assert bn.simulate(graph, fluid="water", inlet_pressure=100).inlet_flow == approx(
+        9.86e-11, rel=1e-3, abs=0
+    )

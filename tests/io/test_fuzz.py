@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import openpyxl
 import pytest
+import tifffile
 import trimesh
 import wntr
 from hypothesis import given, settings, strategies as st
@@ -30,6 +31,7 @@ from branchnet.spec.schema import dotted_keys
 from branchnet.utilities.units import KINDS, to_si
 from branchnet.workflow.starters import KINDS as STARTERS
 from tests.conftest import ROOT
+from tests.io import test_masks
 from tests.io.test_networks import mesentery, town, traced
 from tests.network.test_measured import SWC
 
@@ -126,7 +128,16 @@ def samples(tmp_path_factory):
     polygons = box.faces.ravel(), 3 * np.arange(1, 13)
     write_polydata(folder / "box.vtp", box.vertices, "Polys", *polygons, {}, {})
     wntr.network.write_inpfile(town(), str(folder / "town.inp"))
+    test_masks.nifti(folder / "mask.nii", test_masks.BLOCK[::4, ::4, ::3], np.eye(4))
+    facts = {"axes": "ZYX", "unit": "mm", "spacing": 2}
+    stack = test_masks.BLOCK[::4, ::3, ::2]
+    tifffile.imwrite(folder / "mask.tif", stack, imagej=True, resolution=(2, 2), metadata=facts)
+    test_masks.write_segmentation(folder / "mask.nrrd")
     files = {
+        **{
+            name: ((folder / name).read_bytes(), test_masks.read)
+            for name in ("mask.nii", "mask.tif", "mask.nrrd")
+        },
         "outlets.csv": (table.encode(), read_outlets),
         "wide.csv": (table.encode("utf-16"), read_outlets),
         "book.xlsx": ((folder / "book.xlsx").read_bytes(), read_outlets),
@@ -173,6 +184,9 @@ def samples(tmp_path_factory):
         "box.3mf",
         "box.obj",
         "box.vtp",
+        "mask.nii",
+        "mask.tif",
+        "mask.nrrd",
     ],
 )
 @fuzzing

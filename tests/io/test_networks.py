@@ -260,7 +260,7 @@ def test_an_swc_tree_needs_a_flow_and_says_that_it_takes_blood(command):
     ("name", "text", "words"),
     [
         ("a.inp", "[JUNCTIONS]\na 0 1\n[PIPES]\np a b 1 1 1", "line 4: channel p ends at node b"),
-        ("a.inp", "[JUNCTIONS]\na high", "line 2: its elevation or head is 'high'"),
+        ("a.inp", "[JUNCTIONS]\na high", "line 2: its elevation is 'high'"),
         ("a.inp", "[JUNKTIONS]\na 0", "line 1: unknown section"),
         ("a.inp", "[OPTIONS]\nUnits pints", "line 2: UNITS is one of"),
         ("a.dat", "title\n" * 6 + "900000000000 segments\nName", "line 7: states 900,000,000,000"),

@@ -62,6 +62,7 @@ class DomainReader:
             ("mesh_unit", "mesh"),
             ("scale", "mesh"),
             ("voxel_size", "mask"),
+            ("label", "mask"),
         ):
             if getattr(region, key) is not None and given != [owner]:
                 raise InputError(f"{key} belongs with {owner}; remove it")
@@ -84,9 +85,9 @@ class DomainReader:
         inputs, name = self.inputs, "the mesh"
         if region.mask is not None:
             if not (inputs and isinstance(region.mask, str | os.PathLike)):
-                raise InputError("expected the name of a NIfTI or TIFF file")
+                raise InputError("expected the name of a NIfTI, NRRD or TIFF file")
             path = inputs.file(region.mask)
-            mesh = MeshFile(*read_mask(path, region.voxel_size, inputs.warnings), "m")
+            mesh = MeshFile(*read_mask(path, region.voxel_size, region.label, inputs.warnings), "m")
             name = path.name
         elif inputs and isinstance(region.mesh, str | os.PathLike):
             path = inputs.file(region.mesh)

@@ -1,8 +1,8 @@
-"""Read a segmented scan, in NIfTI or as a TIFF stack, as the surface around its tissue."""
+"""Read a segmented scan, in any of the formats in `scans`, as the surface around its tissue."""
 
-import math
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,121 +12,71 @@ from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.io.read.file_kinds import kind_of, wrong_kind
 from branchnet.io.read.meshes.faces import require_few_triangles
 from branchnet.io.read.reading import read_bytes
+from branchnet.io.read.scans.labels import find_tissue
+from branchnet.io.read.scans.scan import Scan
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, Mask, positive
 
-_NIFTI_UNITS = {"meter": 1.0, "mm": 1e-3, "micron": 1e-6}
-_MOST_LABELS = 64
+# By a file's kind: its module, which is slow to import, and the format's name.
+_READERS = {
+    **dict.fromkeys(("nifti", "gzip"), ("nifti", "NIfTI file")),
+    "nrrd": ("nrrd_file", "NRRD file"),
+    "tiff": ("tiff", "TIFF stack"),
+}
 
 
-def read_mask(path: Path, voxel_size: list[float] | None, warnings: list[str]) -> Mesh:
-    """Return the surface in m. A `voxel_size`, in x, y and z, replaces a NIfTI file's own frame."""
-    read_bytes(path, limits.MESH_BYTES, 0)
-    if not (found := kind_of(path)) or found.name not in ("tiff", "nifti", "gzip"):
-        remedy = "save it as NIfTI or as a TIFF stack"
-        raise (
-            wrong_kind(path, found, "a mask", remedy)
-            if found
-            else InputError(f"{path}: is not a mask; {remedy}")
-        )
+def read_mask(
+    path: Path,
+    voxel_size: list[float] | None,
+    labels: Sequence[int | str] | None,
+    warnings: list[str],
+) -> Mesh:
+    """Return the surface in m. A `voxel_size`, in x, y and z, replaces the file's own frame."""
+    if voxel_size is not None and len(voxel_size) not in (1, 3):
+        raise InputError("voxel_size is one length, or three for x, y and z")
+    scan = _read_scan(path)
     with located(path):
-        if voxel_size is not None and len(voxel_size) not in (1, 3):
-            raise InputError("voxel_size is one length, or three for x, y and z")
-        if voxel_size is None and found.name == "tiff":
-            raise InputError(
-                "a TIFF stack needs voxel_size; give one length, or three for x, y and z"
-            )
-        try:
-            values, frame = (
-                _tiff(path) if found.name == "tiff" else _nifti(path, warnings, bool(voxel_size))
-            )
-        except InputError:
-            raise
-        except Exception:  # both libraries pass on whatever their decoders raise
-            raise InputError(
-                "is not a valid NIfTI file or TIFF stack; save it again, unpacked"
-            ) from None
+        frame, notes = scan.frame, list(scan.doubts)
         if voxel_size:
             size = np.broadcast_to(positive("voxel_size", voxel_size), 3)
-            frame = np.column_stack([np.diag(size), size / 2])
-        if not (np.isfinite(frame).all() and np.linalg.det(frame[:, :3])):
-            raise InputError("its voxels have no size; give voxel_size")
-        mask, corner = _cropped(_tissue(values, path, warnings))
-        require_few_triangles(
-            2 * sum(int(np.diff(np.pad(mask, 1), axis=k).sum()) for k in range(3))
-        )
-    vertices, faces = surface_of(mask)
+            frame, notes = np.column_stack([np.diag(size), size / 2]), []
+        if frame is None or not (np.isfinite(frame).all() and np.linalg.det(frame[:, :3])):
+            raise InputError(
+                "states no size of its voxels, so it needs voxel_size; give one length, or three "
+                "for x, y and z"
+            )
+        mask, corner = _crop(find_tissue(scan, labels, notes))
+        faces = sum(int(np.diff(np.pad(mask, 1), axis=axis).sum()) for axis in range(3))
+        require_few_triangles(2 * faces)
+    warnings += [f"{path.name} {note}" for note in notes]
+    vertices, triangles = surface_of(mask)
     is_mirrored = np.linalg.det(frame[:, :3]) < 0
-    return Mesh(
-        (vertices + corner) @ frame[:, :3].T + frame[:, 3], faces[:, :: -1 if is_mirrored else 1]
-    )
+    placed = (vertices + corner) @ frame[:, :3].T + frame[:, 3]
+    return Mesh(placed, triangles[:, ::-1] if is_mirrored else triangles)
 
 
-def _require_volume(shape: tuple[int, ...]) -> None:
-    limits.require_at_most(
-        math.prod(shape), limits.MASK_VOXELS, "its voxels", "crop or resample it"
-    )
-    if len([count for count in shape if count > 1]) != 3:
-        raise InputError(
-            f"has the shape {shape}, and a mask is one volume in one channel; save just that"
-        )
+def _read_scan(path: Path) -> Scan:
+    read_bytes(path, limits.MESH_BYTES, 0)
+    remedy = "save it as NIfTI, as NRRD or as a TIFF stack"
+    if not (found := kind_of(path)):
+        raise InputError(f"{path}: is not a mask; {remedy}")
+    if found.name not in _READERS:
+        raise wrong_kind(path, found, "a mask", remedy)
+    module, name = _READERS[found.name]
+    read = import_module(f"branchnet.io.read.scans.{module}").read
+    with located(path), np.errstate(all="ignore"):
+        try:
+            scan: Scan = read(path)
+        except InputError:
+            raise
+        except Exception:  # the libraries pass on whatever their decoders raise
+            raise InputError(f"is not a valid {name}; save it again") from None
+        if scan.layers[0].dtype.kind not in "biuf" or scan.layers[0].ndim != 3:
+            raise InputError("has colours or complex numbers, and a mask has labels; segment it")
+    return scan
 
 
-def _tiff(path: Path) -> tuple[Any, Floats]:
-    import tifffile  # slow to import
-
-    with tifffile.TiffFile(path) as file:
-        _require_all_pages(file)
-        # Some programs write each slice as an image of its own.
-        slices = [series for series in file.series if len(series.shape) == 2]
-        is_paged = len(slices) == len(file.series) > 1
-        _require_volume((len(slices), *slices[0].shape) if is_paged else file.series[0].shape)
-        if (
-            "S" in file.series[0].axes
-            and file.pages.first.photometric == 2
-            and len(file.pages) == 1
-        ):
-            raise InputError("is one picture in colour, and a mask is a stack of slices")
-        stack = np.array([series.asarray() for series in slices]) if is_paged else file.asarray()
-    return np.squeeze(stack).T, np.eye(3, 4)
-
-
-def _require_all_pages(file: Any) -> None:
-    """The last page links to none. Of a file that is cut short, tifffile gives what is left."""
-    file.filehandle.seek(file.pages.next_page_offset)
-    if file.filehandle.read(size := file.tiff.offsetsize) != bytes(size):
-        raise InputError("is damaged or cut short, so slices may be missing; save it again")
-
-
-def _nifti(path: Path, warnings: list[str], has_size: bool) -> tuple[Any, Floats]:
-    import nibabel  # slow to import
-
-    image: Any = nibabel.load(path)
-    _require_volume(image.shape)
-    unit = image.header.get_xyzt_units()[0]
-    if unit not in _NIFTI_UNITS and not has_size:
-        warnings.append(
-            f"{path.name} states no unit, and is read in mm; for another, give voxel_size"
-        )
-    return np.squeeze(np.asanyarray(image.dataobj)), image.affine[:3] * _NIFTI_UNITS.get(unit, 1e-3)
-
-
-def _tissue(values: Any, path: Path, warnings: list[str]) -> Mask:
-    """Every label but 0 is tissue; in a map of probabilities, all over a half."""
-    values = np.nan_to_num(values)
-    labels = np.unique(values)
-    if labels[0] >= 0 and labels[-1] <= 1:
-        return values > 0.5
-    if labels[0] < 0 or len(labels) > _MOST_LABELS or (len(labels) > 2 and (labels % 1).any()):
-        raise InputError("is a scan in shades of grey; segment it first, with 0 outside the tissue")
-    if labels[0] > 0 < len(labels) - 1:
-        raise InputError("has no voxel of 0, which marks the outside; relabel it")
-    if len(labels) > 2:
-        warnings.append(f"{path.name} has {len(labels) - 1} labels, which all count as tissue")
-    return values > 0
-
-
-def _cropped(mask: Mask) -> tuple[Mask, Floats]:
+def _crop(mask: Mask) -> tuple[Mask, Floats]:
     """Return the box of voxels that holds the tissue, and its first corner."""
     if not mask.any():
         raise InputError("marks no tissue; check that it is the right file")

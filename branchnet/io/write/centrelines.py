@@ -1,4 +1,4 @@
-"""centrelines.vtp and vmtk.vtp, in mm, network.swc in um, and xcavate.txt in cm."""
+"""centrelines.vtp and vmtk.vtp, in mm, and network.swc in um."""
 
 from collections import deque
 from pathlib import Path
@@ -25,7 +25,7 @@ def _checked(spacing: float | None) -> float | None:
     return None if spacing is None else positive_number("spacing", spacing)
 
 
-class _Branches(NamedTuple):
+class Branches(NamedTuple):
     """Points along each branch, from its upstream end. Branches that meet share their end."""
 
     points: Floats
@@ -34,7 +34,7 @@ class _Branches(NamedTuple):
     lines: list[Ints]
 
 
-def _branches(geometry: Geometry, spacing: float | None) -> _Branches:
+def sample_branches(geometry: Geometry, spacing: float | None) -> Branches:
     """A shared point has the values of the widest branch there. The others have a point of their
     own just beside it, so that their values do not blend into that one's."""
     network, paths = geometry.network, geometry.network.paths
@@ -77,12 +77,12 @@ def _branches(geometry: Geometry, spacing: float | None) -> _Branches:
             "WallShearStress": network["wall_shear_stress"][channel],
             "Reynolds": network["reynolds"][channel],
         }
-    return _Branches(along(network.pos) * MILLIMETRES, arrays, lines)
+    return Branches(along(network.pos) * MILLIMETRES, arrays, lines)
 
 
 def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
     """Write one line for each branch, which runs downstream and is joined to its neighbours."""
-    points, arrays, lines = _branches(geometry, spacing)
+    points, arrays, lines = sample_branches(geometry, spacing)
     offsets = np.cumsum(list(map(len, lines)))
     by_line = {"BranchId": np.arange(len(lines))}
     write_polydata(path, points, "Lines", np.concatenate(lines), offsets, arrays, by_line)
@@ -91,7 +91,7 @@ def write_vtp(geometry: Geometry, path: Path, spacing: float | None = None) -> N
 def write_vmtk(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
     """Write vmtk's layout: a whole line from the inlet for each outlet, or through each site."""
     network = geometry.network
-    (points, arrays, lines) = _branches(geometry, spacing)
+    (points, arrays, lines) = sample_branches(geometry, spacing)
     starts, ends = network.paths.ends.T.tolist()
     arriving, leaving = ({node: k for k, node in enumerate(side)} for side in (ends, starts))
     routes, count = [], 0
@@ -115,21 +115,6 @@ def write_vmtk(geometry: Geometry, path: Path, spacing: float | None = None) -> 
     arrays = {name: values[rows] for name, values in arrays.items()}
     by_line = {"CenterlineIds": np.arange(len(routes))}
     write_polydata(path, points[rows], "Lines", np.arange(len(rows)), offsets, arrays, by_line)
-
-
-def write_xcavate(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
-    """Write each branch as a vessel for X-CAVATE, by default with points a radius apart."""
-    if geometry.shape != "circle":
-        raise InputError("X-CAVATE prints round vessels, and these are not")
-    points, arrays, lines = _branches(
-        geometry, spacing or float(np.median(geometry.network["radius"]))
-    )
-    table = np.column_stack([points, arrays["MaximumInscribedSphereRadius"]]) / 10
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        for number, rows in enumerate(lines):
-            file.write(f"Vessel: {number}, Number of Points: {len(rows)}\n\n")
-            np.savetxt(file, table[rows], "%.9f", ", ")
-            file.write("\n")
 
 
 def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> None:

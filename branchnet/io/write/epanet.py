@@ -77,7 +77,7 @@ def write(geometry: Geometry, path: Path) -> None:
             roughness = max(own, _SMOOTHEST) * MILLIMETRES
             drops[a, b] = _its_drop(edge, fluid, length, own, minor) if edge["flow"] else 0.0
         figures = (f"{x:.12g}" for x in (length, diameter * MILLIMETRES, roughness, minor))
-        pipes.append(f"pipe_{count} {ids[a]} {ids[b]} {' '.join(figures)} Open")
+        pipes.append(f"pipe_{count} {ids[a]} {ids[b]} {' '.join(figures)} {_word_status(edge)}")
     _warn_of_other_drops(graph, drops)
     junctions, reservoirs = _list_nodes(geometry, ids, fluid, drops)
     viscosity = fluid.consistency / fluid.density
@@ -106,6 +106,13 @@ def write(geometry: Geometry, path: Path) -> None:
     }
     text = "\n".join("\n".join([f"[{name}]", *lines, ""]) for name, lines in sections.items())
     path.write_text(text, encoding="ascii", errors="replace", newline="\n")
+
+
+def _word_status(edge: dict[str, Any]) -> str:
+    """A check valve lets flow run only along its pipe. Any other one-way pipe stays as it is."""
+    if edge.get("one_way", 0) > 0:
+        return "CV"
+    return "Closed" if edge.get("one_way") and not edge["flow"] else "Open"
 
 
 def _limit_change(geometry: Geometry) -> list[str]:

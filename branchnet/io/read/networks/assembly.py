@@ -17,12 +17,16 @@ _BOW = 0.12
 
 
 class Assembly:
-    """`notes` say what was left out or assumed. `unmodelled` names what forbids a simulation."""
+    """`notes` say what was left out or assumed.
+
+    `unmodelled` names parts that forbid a simulation, and `unsolvable` says why the conditions do.
+    """
 
     def __init__(self, notes: list[str]) -> None:
         self.graph = nx.DiGraph()
         self.notes = notes
         self.unmodelled = list[str]()
+        self.unsolvable = ""
 
     def node(self, name: Hashable, pos: Any, **attributes: Any) -> None:
         if not (np.abs(pos) < _LARGEST).all():
@@ -33,15 +37,18 @@ class Assembly:
     def port(self, name: Hashable, kind: str, **boundary: float) -> None:
         self.graph.nodes[name].update({"kind": kind} | ({"boundary": boundary} if boundary else {}))
 
+    def require_ends(self, source: Hashable, target: Hashable, label: str) -> None:
+        for node in (source, target):
+            if node not in self.graph:
+                raise InputError(f"{label} ends at node {node}, which is not listed; add it")
+        if source == target:
+            raise InputError(f"{label} has one node at both ends; remove it")
+
     def channel(self, source: Hashable, target: Hashable, **edge: Any) -> None:
         """Add a channel. A second one between two nodes gets a node in its middle."""
         graph = self.graph
         label = f"channel {edge.get('name', f'{source} -> {target}')}"
-        for node in (source, target):
-            if node not in graph:
-                raise InputError(f"{label} ends at node {node}, which is not listed; add it")
-        if source == target:
-            raise InputError(f"{label} has one node at both ends; remove it")
+        self.require_ends(source, target, label)
         start, end = (np.array(graph.nodes[name]["pos"]) for name in (source, target))
         edge.setdefault("length", float(np.linalg.norm(end - start)))
         for key in ("radius", "length"):
@@ -79,7 +86,7 @@ class Assembly:
             if len(part) == 1 or all(graph.nodes[node]["kind"] != "inlet" for node in part)
             for node in part
         ]
-        if self.unmodelled:
+        if self.unmodelled or self.unsolvable:
             lost = [node for node in lost if not graph.degree(node)]
         if len(lost) == len(graph):
             raise InputError("has no place at which flow enters; add one")
@@ -90,7 +97,9 @@ class Assembly:
         for node, data in graph.nodes(data=True):
             if data["kind"] == "junction" and len(graph.pred[node]) == len(graph.succ[node]) == 1:
                 data["kind"] = "bend"
-        given = {"unmodelled": self.unmodelled, "states_fluid": fluid is not None}
+        given: dict[str, Any] = {"unmodelled": self.unmodelled, "states_fluid": fluid is not None}
+        if self.unsolvable:
+            given["unsolvable"] = self.unsolvable
         graph.graph.update(
             format_version=2,
             name=name,

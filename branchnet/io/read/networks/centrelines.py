@@ -1,16 +1,27 @@
 """Read centrelines with radii: a VTP file of vmtk, SimVascular or our own, or an SWC file."""
 
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
+from scipy.spatial import KDTree
 
 from branchnet.errors import InputError, counted, located
+from branchnet.io.read.networks import traced
 from branchnet.io.read.networks.assembly import Assembly
-from branchnet.io.read.networks.overlaps import Centrelines, merged
+from branchnet.io.read.networks.branches import list_branches
+from branchnet.io.read.networks.partings import place_partings
+from branchnet.io.read.networks.skeleton import (
+    SAME_VESSEL,
+    Skeleton,
+    join_by_geometry,
+    join_exactly,
+)
 from branchnet.io.read.polydata import PolyData
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.swc import read_swc
+from branchnet.network.build import Node
 from branchnet.network.traversal import into_and_out_of
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, Ints, row_lengths
@@ -18,8 +29,8 @@ from branchnet.utilities.names import from_system
 
 # The names of a radius, as vmtk and others write them, in lower case.
 _RADII = ("maximuminscribedsphereradius", "radius", "radii", "r")
-# Only our own files have all of these, which are in mm and m^3/s.
-_OURS = {"StrahlerOrder", "IsDrain", "Flow"}
+# Only our own files have all of these. They are in mm, and any flows in m^3/s.
+_OURS = {"StrahlerOrder", "IsDrain", "BranchId"}
 _MILLIMETRE = 1e-3
 # In its own radius: the point that our files put beside a junction is no further from it.
 _BESIDE = 0.101
@@ -30,25 +41,36 @@ _STRAIGHT = 1e-6
 def read_swc_network(path: Path, inputs: Inputs) -> nx.DiGraph:
     nodes, radii = read_swc(path, inputs)
     assembly = Assembly(inputs.warnings)
-    home = {node.name: node.name for node in nodes}
     with located(path):
         if not radii:
             raise InputError("has no radii; add them, or name it as nodes in a design file")
         tree = nx.DiGraph((node.parent, node.name) for node in nodes if node.parent is not None)
         if not nx.is_tree(tree):
             raise InputError("its parents form a loop; every chain of them must end at the root")
-        place = {node.name: node.pos for node in nodes}
-        for name in nx.topological_sort(tree):
-            parent = home.get(next(iter(tree.pred[name]), None))
-            # Tracing programs often repeat a point where a branch begins.
-            if parent is not None and (place[name] == place[parent]).all():
-                home[name] = parent
-                continue
-            assembly.node(name, place[name])
-            if parent is not None:
-                assembly.channel(parent, name, radius=radii[name])
-        assembly.ports_at_ends()
+        names = list(nx.topological_sort(tree))
+        skeleton = _build_skeleton(names, {node.name: node for node in nodes}, radii)
+        if len(skeleton.ends):
+            branches = list_branches(skeleton, pinned=[0])
+            traced.assemble(assembly, skeleton, branches, inlets=[0], names=names)
         return assembly.finished(from_system(path.stem), None)
+
+
+def _build_skeleton(
+    names: list[Hashable], nodes: Mapping[Hashable, Node], radii: Mapping[Hashable, float]
+) -> Skeleton:
+    """`names` has each parent before its children. A point has the radius of its own segment."""
+    points = np.array([nodes[name].pos for name in names])
+    home: dict[Hashable, int] = {names[0]: 0}
+    ends, own = [], []
+    for row, name in enumerate(names[1:], 1):
+        parent = home[nodes[name].parent]
+        # Tracing programs often repeat a point where a branch begins.
+        is_repeated = (points[row] == points[parent]).all()
+        home[name] = parent if is_repeated else row
+        if not is_repeated:
+            ends.append((parent, row))
+            own.append((radii[name], radii[name]))
+    return Skeleton(points, np.arange(len(names)), np.array(ends, np.int64), np.array(own))
 
 
 def read_vtp(path: Path, inputs: Inputs) -> nx.DiGraph:
@@ -57,22 +79,23 @@ def read_vtp(path: Path, inputs: Inputs) -> nx.DiGraph:
         try:
             data = PolyData(path)
             points, radius, lines = _lines(data)
-            flow = data.values("Flow") if set(data.names()) >= _OURS else None
+            is_ours = set(data.names()) >= _OURS
+            flow = data.values("Flow") if is_ours and "Flow" in data.names() else None
         except InputError:
             raise
         except (ValueError, KeyError, IndexError, OverflowError, TypeError):
             raise InputError("is damaged, or is no VTP file; export it again") from None
-        if flow is None and "length" not in inputs.bare:
-            assembly.notes.append(
-                "it states no unit, and is read in mm; for another, give its unit"
+        if is_ours:
+            _assemble_ours(
+                assembly, join_exactly(points * _MILLIMETRE, radius * _MILLIMETRE, lines), flow
             )
-        unit = inputs.bare.get("length", _MILLIMETRE) if flow is None else _MILLIMETRE
-        starts, ends = (points[[line[k] for line in lines]] for k in (0, -1))
-        if np.ptp(ends, axis=0).max() < radius[lines[0][-1]] < np.ptp(starts, axis=0).max():
-            assembly.notes.append("all its lines end at one place, which is taken as the inlet")
-            lines = [line[::-1] for line in lines]
-        found = merged(points * unit, radius * unit, lines)
-        _assemble(assembly, found, flow)
+        else:
+            if "length" not in inputs.bare:
+                assembly.notes.append(
+                    "it states no unit, and is read in mm; for another, give its unit"
+                )
+            unit = inputs.bare.get("length", _MILLIMETRE)
+            _assemble_traced(assembly, points * unit, radius * unit, lines)
         return assembly.finished(from_system(path.stem), None)
 
 
@@ -98,18 +121,36 @@ def _lines(data: PolyData) -> tuple[Floats, Floats, list[Ints]]:
     return points, radius, lines
 
 
-def _assemble(assembly: Assembly, found: Centrelines, flow: Floats | None) -> None:
-    """Nodes are named by their points' numbers. Only our own files have a `flow`."""
+def _assemble_traced(assembly: Assembly, points: Floats, radius: Floats, lines: list[Ints]) -> None:
+    """Nodes are named by their points' numbers, and those that were added by numbers after them."""
+    skeleton = join_by_geometry(points, radius, lines, assembly.notes)
+    skeleton, branches = place_partings(skeleton, list_branches(skeleton))
+    is_added = skeleton.names < 0
+    # A point may also be in the skeleton twice, where its line comes back to it.
+    is_added[
+        np.setdiff1d(np.arange(len(is_added)), np.unique(skeleton.names, return_index=True)[1])
+    ] = True
+    names = np.where(is_added, len(points) + np.arange(len(is_added)), skeleton.names).tolist()
+    tips = np.array([(line[0], line[-1]) for line in lines]).ravel()
+    ports = np.flatnonzero(skeleton.degree == 1)
+    line_ends = np.zeros(len(names), dtype=np.int64)
+    if len(ports):
+        distance, nearest = KDTree(skeleton.points[ports]).query(points[tips])
+        np.add.at(line_ends, ports[nearest[distance < 2 * SAME_VESSEL * radius[tips]]], 1)
+    inlets = traced.choose_inlets(branches, line_ends, assembly.notes)
+    traced.note_turned_inlets(branches, inlets, names, assembly.notes)
+    traced.assemble(assembly, skeleton, branches, inlets, names)
+
+
+def _assemble_ours(assembly: Assembly, found: Skeleton, flow: Floats | None) -> None:
+    """Our own lines are exact, and run downstream. Nodes are named by their points' numbers."""
     (source, target), count = found.ends.T, len(found.points)
-    a, b = found.radius[source], found.radius[target]
+    a, b = found.radii.T
     step = found.points[target] - found.points[source]
     length = row_lengths(step)
     degree = np.bincount(found.ends.ravel(), minlength=count)
-    # The tube that resists laminar flow as much as the cone between the two radii.
-    radius = b * (3 * (a / b) ** 3 / ((a / b) ** 2 + a / b + 1)) ** 0.25
-    if flow is not None:
-        # Ours has each channel's radius at its end, unless a wider one meets it there.
-        radius = np.where((length < _BESIDE * a) & (b > a), a, b)
+    # Each channel's radius is at its end, unless a wider one meets it there.
+    radius = np.where((length < _BESIDE * a) & (b > a), a, b)
     into, out = into_and_out_of(source, target, count)
     heading = step / np.maximum(length, 1e-300)[:, None]
     is_spare = (degree == 2) & (into >= 0) & (out >= 0)

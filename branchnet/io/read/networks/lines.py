@@ -14,6 +14,8 @@ from branchnet.utilities import limits
 class Row(NamedTuple):
     line: int
     words: list[str]
+    # Blanks part the words, so a comma can be taken for a decimal mark.
+    takes_commas: bool = True
 
     def error(self, problem: str) -> InputError:
         return InputError(f"line {self.line}: {problem}")
@@ -27,8 +29,11 @@ class Row(NamedTuple):
         if place >= len(self.words) and default is not None:
             return default
         word = self.word(place, meaning)
+        if "," in word and not self.takes_commas:
+            raise self.error(
+                f"its {meaning} is {word!r:.40}; write numbers with a decimal point and no commas"
+            )
         try:
-            # Blanks part the words, so a comma can only be a decimal mark.
             value = float(word.replace(",", ".").replace("\u2212", "-"))
         except ValueError:
             value = math.nan

@@ -1,0 +1,1 @@
+"""One reader for each format of a scan. Each gives a `Scan`."""
