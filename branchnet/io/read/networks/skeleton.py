@@ -210,7 +210,7 @@ def _put_node(skeleton: Skeleton, place: Floats, radius: float) -> tuple[Skeleto
 
 def _add_segments(skeleton: Skeleton, nodes: Ints, radius: Floats) -> Skeleton:
     ends, radii = (np.column_stack([each[:-1], each[1:]]) for each in (nodes, radius))
-    has_length = (np.diff(skeleton.points[ends], axis=1) != 0).any(axis=(1, 2))
+    has_length = (skeleton.points[nodes[:-1]] != skeleton.points[nodes[1:]]).any(axis=1)
     # A point that lies on its neighbour gives way to it.
     for first, second in ends[~has_length].tolist():
         ends[ends == max(first, second)] = min(first, second)
