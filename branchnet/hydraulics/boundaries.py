@@ -99,7 +99,11 @@ class PortConditions:
         if inlets.sum() == 1:
             return 1.0
         if not self.flow[inlets].sum() > 0:
-            raise InputError("there are several inlets; give each its own flow, by name")
+            names = some_of(self.network.names[inlets].tolist())
+            raise InputError(
+                f"there are several inlets, {names}; give each its own flow, by name or with "
+                "--inlets"
+            )
         return self.flow[inlets] / self.flow[inlets].sum()
 
     def _column(self, key: str, ports: Mask, values: Any) -> Floats:

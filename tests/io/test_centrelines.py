@@ -1,5 +1,7 @@
 """Centrelines mean the same vessels, however a program has drawn them."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from pytest import approx
 
 import branchnet as bn
 from branchnet.cfd import surface
+from branchnet.io.write.polydata import write_polydata
 from tests import brute_force
 from tests.cfd_cases import read_patches
 from tests.conftest import slow
@@ -142,3 +145,32 @@ def test_jitter_is_no_bend():
 def test_separate_vessels_are_named():
     graph = load(draw([[0, 0], [60, 0]], 2), draw([[30, 9], [30, 30]], 1))
     assert any("2 separate vessels" in warning for warning in graph.graph["warnings"])
+
+
+def test_a_collateral_that_ends_within_its_own_trunk_closes_a_loop():
+    graph = load(draw([[0, 0], [80, 0]], 2), draw([[20, 0], [30, 15], [50, 15], [60, 1.4]], 1))
+    assert list_kinds(graph) == ["inlet", "outlet"]
+
+
+def test_paths_that_share_only_their_first_point_are_still_merged():
+    lines = [draw([[0, 0], [20, 0], [35, side]], 1, step) for side, step in ((9, 0.5), (-9, 0.7))]
+    table, offsets = np.vstack(lines), np.cumsum([len(line) for line in lines])
+    rows = np.arange(len(table))
+    rows[offsets[0]] = 0
+    write_polydata(Path("a.vtp"), table[:, :3], "Lines", rows, offsets, {"Radius": table[:, 3]}, {})
+    assert nx.is_arborescence(graph := bn.load("a.vtp"))
+    assert list_kinds(graph) == ["inlet", "outlet", "outlet"]
+
+
+@pytest.mark.parametrize("width", [0.3, 0.5, 2])
+def test_a_short_stenosis_keeps_its_resistance(width):
+    line = draw([[0, 0], [30, 0]], 1, step=0.02)
+    line[:, 3] -= 0.6 * np.exp(-(((line[:, 0] - 15.1) / width) ** 2))
+    run = bn.simulate(load(line), inlet_flow=1e-8, junction_losses=False)
+    assert run.inlet_pressure == approx(1e-8 * resist(0.02, line[1:, 3]).sum(), rel=0.03)
+
+
+def test_noise_that_stays_is_named():
+    line = draw([[0, 0], [40, 0]], 1, step=0.05)
+    line[:, :3] += np.random.default_rng(0).normal(0, 0.2, (len(line), 3))
+    assert any("so much noise" in warning for warning in load(line).graph["warnings"])

@@ -142,6 +142,7 @@ Units LPS
         ("B 0 5", "B 0 5 night", "line 3: names the pattern 'night'"),
         ("B 0 5", "B 0 5\nC 0 0", "line 4: junction C has no pipe"),
         ("R 50", "R 50\n[TANKS]\nT 60 7 1 5 10", "line 7: its level must lie between"),
+        ("LPS", "LPS\n[CONTROLS]\nLINK 3 CLOSED IF NODE r ABOVE 2", "line 13: names the node 'r'"),
         ("3 R B", "2 R B", "line 9: link 2 is listed twice"),
         ("Units LPS", "Units LPS\nViscocity 2\nFriction 3", "line 13: 'Friction' is no option"),
         ("LPS", "LPS\n[TIMES]\nPattern Start 14 PM", "line 13: a time of day with PM"),

@@ -205,7 +205,7 @@ def test_a_stack_has_the_spacing_that_it_states(kind, tmp_path):
     assert_block(read(path, **keys), MIDDLE + SIZE / 2)
 
 
-def write_segmentation(path):
+def write_segmentation(path, names=(b"liver", b"tumour")):
     """As 3D Slicer saves two segments that overlap: in layers, and in left, posterior, superior."""
     tumour = np.zeros_like(BLOCK)
     tumour[12:16, 6:10, 5:9] = 1
@@ -219,6 +219,7 @@ def write_segmentation(path):
         facts = {"Name": name, "Layer": str(layer), "LabelValue": "1"}
         header |= {f"Segment{layer}_{key}": value for key, value in facts.items()}
     nrrd.write(str(path), np.array([BLOCK, tumour]), header)
+    path.write_bytes(path.read_bytes().replace(b"liver", names[0]).replace(b"tumour", names[1]))
     return path
 
 
@@ -255,3 +256,9 @@ def test_an_nrrd_that_unpacks_past_its_stated_size_is_refused(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"6 6 6", b"900 900 900"))
     with pytest.raises(bn.InputError, match="crop or resample"):
         read(path)
+
+
+def test_segments_may_share_a_name_in_any_letters(tmp_path):
+    path = write_segmentation(tmp_path / "m.seg.nrrd", names=["Läppchen".encode()] * 2)
+    for keys in ({}, {"label": "Läppchen"}):
+        assert_block(read(path, **keys), MIDDLE + np.array([1, 2, 3]))

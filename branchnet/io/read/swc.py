@@ -90,7 +90,9 @@ def _table(path: Path, inputs: Inputs) -> Table:
     with located(path):
         units = stated_units(header)
     if "length" not in units and "length" not in inputs.bare:
-        message = "%s: states no unit, and is read in um; for another, set [units] length"
+        message = (
+            "%s: states no unit, and is read in um; for another, give --unit, or [units] length"
+        )
         _log.warning(message, path.name)
     units = {"length": inputs.bare.get("length", _USUAL_UNIT)} | units
     columns = dict(zip(_FORM.required, zip(*rows, strict=True), strict=True))

@@ -92,7 +92,7 @@ def read_vtp(path: Path, inputs: Inputs) -> nx.DiGraph:
         else:
             if "length" not in inputs.bare:
                 assembly.notes.append(
-                    "it states no unit, and is read in mm; for another, give its unit"
+                    "it states no unit, and is read in mm; for another, give --unit, or unit="
                 )
             unit = inputs.bare.get("length", _MILLIMETRE)
             _assemble_traced(assembly, points * unit, radius * unit, lines)
@@ -122,24 +122,35 @@ def _lines(data: PolyData) -> tuple[Floats, Floats, list[Ints]]:
 
 
 def _assemble_traced(assembly: Assembly, points: Floats, radius: Floats, lines: list[Ints]) -> None:
-    """Nodes are named by their points' numbers, and those that were added by numbers after them."""
     skeleton = join_by_geometry(points, radius, lines, assembly.notes)
     skeleton, branches = place_partings(skeleton, list_branches(skeleton))
-    is_added = skeleton.names < 0
-    # A point may also be in the skeleton twice, where its line comes back to it.
-    is_added[
-        np.setdiff1d(np.arange(len(is_added)), np.unique(skeleton.names, return_index=True)[1])
-    ] = True
-    names = np.where(is_added, len(points) + np.arange(len(is_added)), skeleton.names).tolist()
+    names = _name_points(skeleton, len(points))
     tips = np.array([(line[0], line[-1]) for line in lines]).ravel()
-    ports = np.flatnonzero(skeleton.degree == 1)
-    line_ends = np.zeros(len(names), dtype=np.int64)
-    if len(ports):
-        distance, nearest = KDTree(skeleton.points[ports]).query(points[tips])
-        np.add.at(line_ends, ports[nearest[distance < 2 * SAME_VESSEL * radius[tips]]], 1)
+    line_ends = _count_line_ends(skeleton, points[tips], radius[tips])
     inlets = traced.choose_inlets(branches, line_ends, assembly.notes)
     traced.note_turned_inlets(branches, inlets, names, assembly.notes)
     traced.assemble(assembly, skeleton, branches, inlets, names)
+
+
+def _name_points(skeleton: Skeleton, count: int) -> list[int]:
+    """A point has its number among the file's `count`, and one that was added a number after those.
+
+    Where a line comes back to a point, its second use counts as added.
+    """
+    is_first_use = np.zeros(len(skeleton.names), dtype=bool)
+    is_first_use[np.unique(skeleton.names, return_index=True)[1]] = True
+    is_own = is_first_use & (skeleton.names >= 0)
+    return np.where(is_own, skeleton.names, count + np.arange(len(is_own))).tolist()
+
+
+def _count_line_ends(skeleton: Skeleton, tips: Floats, radius: Floats) -> Ints:
+    """Return by point how many of the file's lines end there, if it is a port."""
+    ports = np.flatnonzero(skeleton.degree == 1)
+    counts = np.zeros(len(skeleton.points), dtype=np.int64)
+    if len(ports):
+        distance, nearest = KDTree(skeleton.points[ports]).query(tips)
+        np.add.at(counts, ports[nearest[distance < 2 * SAME_VESSEL * radius]], 1)
+    return counts
 
 
 def _assemble_ours(assembly: Assembly, found: Skeleton, flow: Floats | None) -> None:

@@ -145,7 +145,8 @@ class _Reader:
         return {name: self.units.length * scale * place for name, place in places.items()}
 
     def _add_pipes(self, key: str, stores: dict[str, _Store]) -> None:
-        levels = {name: store.level for name, store in stores.items()}
+        levels: dict[str, float | None] = dict.fromkeys(self.assembly.graph)
+        levels |= {name: store.level for name, store in stores.items() if store.is_tank}
         notes, closed = self.assembly.notes, []
         states = find_states(self.sections, self.settings.clock_start, levels, notes)
         for row, _ in map(split_status, self.sections["PIPES"]):
@@ -243,6 +244,10 @@ class _Reader:
             )
         if self.varies or self.settings.duration or sections["RULES"] or sections["CONTROLS"]:
             notes.append("time is not modelled: demands, heads and controls are those at time zero")
+        if not any(row.words[0].upper().startswith("UNIT") for row in sections["OPTIONS"]):
+            notes.append(
+                "it states no UNITS, so it is read as EPANET does, in GPM, feet and inches"
+            )
         if self.settings.demand_model == "PDA":
             notes.append("its demands depend on pressure, which is not modelled; all are met whole")
 

@@ -25,9 +25,12 @@ def split_status(row: Row) -> tuple[Row, str]:
 
 
 def find_states(
-    sections: Sections, clock_start: int, levels: Mapping[str, float], notes: list[str]
+    sections: Sections, clock_start: int, levels: Mapping[str, float | None], notes: list[str]
 ) -> dict[str, str]:
-    """Return by link "OPEN", "CLOSED" or "CV". `levels` are the tanks', in the file's unit."""
+    """Return by link "OPEN", "CLOSED" or "CV".
+
+    `levels` has every node: a tank's level in the file's unit, and otherwise None.
+    """
     states: dict[str, str] = {}
     for key in ("PIPES", "PUMPS", "VALVES"):
         for row in sections[key]:
@@ -53,7 +56,9 @@ def find_states(
             states[link] = state
     if waiting:
         links = ", ".join(dict.fromkeys(waiting))
-        notes.append(f"its [CONTROLS] by a junction's pressure are not applied, to {links:.200}")
+        notes.append(f"its [CONTROLS] by a node that is no tank are not applied, to {links:.200}")
+    if sections["RULES"]:
+        notes.append("its [RULES] are not applied")
     return states
 
 
@@ -95,15 +100,17 @@ def _read_leading_number(name: str) -> int:
     return int(found[0]) if (found := re.match(r"[-+]?[0-9]{1,18}", name)) else 0
 
 
-def _is_due(row: Row, clock_start: int, levels: Mapping[str, float]) -> bool | None:
-    """Whether a control acts at time zero; or None if that turns on a junction's pressure."""
+def _is_due(row: Row, clock_start: int, levels: Mapping[str, float | None]) -> bool | None:
+    """Whether a control acts at time zero; or None if that turns on a node that is no tank."""
     trigger = match_stem(row.word(4, "condition"), ("TIME", "CLOCKTIME"))
     if trigger == "TIME":
         return read_seconds(row, 5) == 0
     if trigger:
         return read_seconds(row, 5) % DAY == clock_start
     side = choose(row, 6, "its comparison", ("ABOVE", "BELOW"))
-    level, limit = levels.get(row.words[5]), row.number(7, "level")
+    if (node := row.words[5]) not in levels:
+        raise row.error(f"names the node {node!r:.40}, which is not listed; correct its name")
+    level, limit = levels[node], row.number(7, "level")
     if level is None:
         return None
     return level >= limit if side == "ABOVE" else level <= limit

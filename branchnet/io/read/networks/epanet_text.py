@@ -45,7 +45,9 @@ def split_sections(lines: Iterable[tuple[int, str]]) -> Sections:
             name = next((each for each in _USED + _UNUSED if each[:4] == stem), "")
             if not name:
                 with located(f"line {number}"):
-                    raise unknown("section", words[0], _USED + _UNUSED, listed=False)
+                    raise unknown(
+                        "section", words[0].strip("[]").upper(), _USED + _UNUSED, listed=False
+                    )
             if name == "END":
                 break
         elif name in _USED:

@@ -26,6 +26,7 @@ _RHEOLOGY = "RheolParams.dat"
 # What that file holds as it comes with the programs: a rat's blood.
 _PLASMA, _RAT_CELL, _HAEMATOCRIT = 1.0466, 55.0, 0.4
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?")
+# Pries's law in vivo, as rows 1, 2 and 5 of that file give it.
 _LAW = [0.8, -0.075, -11, 12, 6, -0.085, 3.2, -2.44, -0.06, 0.645, 1.1]
 
 
@@ -156,7 +157,12 @@ def _add_unlisted_ends(assembly: Assembly, entering: dict[int, float]) -> None:
 
 
 def _read_blood(path: Path, inputs: Inputs) -> _Blood:
-    """Return the blood and its law, from the file of parameters that lies beside the network."""
+    """Return the blood and its law, from the file of parameters that lies beside the network.
+
+    Its rows, from 0: the law of phase separation; two rows of the law of viscosity; two of the
+    solver's; the width of the wall's layer; the constant viscosity, the plasma's and a cell's
+    volume; the constant haematocrit; whether the viscosity varies; and whether the phases separate.
+    """
     density = Fluid.preset("blood").density
     # The programs come from Windows, where the case of a name does not count.
     spellings = (path.with_name(name) for name in (_RHEOLOGY, _RHEOLOGY.lower(), "rheolParams.dat"))

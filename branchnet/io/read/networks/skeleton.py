@@ -10,6 +10,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.io.read.networks.smoothing import Line, average_crowds, subdivide
@@ -24,6 +26,8 @@ SAME_VESSEL = 0.5
 _PARTING = 0.08
 # In its radii: an end this near a vessel's axis is at its wall.
 _AT_WALL = 1.15
+# In their two radii together: an end is only joined to what is further than this along the lines.
+_FAR_ALONG = 3.0
 # As a share of the network's size: single precision cannot tell nearer points apart.
 _SAME_POINT = 3e-7
 # With more lines than these, lines that share points exactly are not searched for other overlaps.
@@ -70,11 +74,8 @@ def join_by_geometry(
     points: Floats, radius: Floats, lines: list[Ints], notes: list[str]
 ) -> Skeleton:
     """Return the skeleton of the lines. `notes` gets what was joined without meeting."""
-    skeleton, used = join_exactly(points, radius, lines), np.concatenate(lines)
-    # Lines that use each other's points have said how they are joined.
-    is_joined = len(np.unique(used)) < len(used)
-    is_welded = len(np.unique(skeleton.ends)) <= len(np.unique(used)) - len(lines) / 2
-    if not (is_joined or (len(lines) > _FEW_LINES and is_welded)):
+    skeleton = join_exactly(points, radius, lines)
+    if len(lines) <= _FEW_LINES or not _share_their_ends(points, lines):
         remedy = "merge them first, as vmtkcenterlinemerge does"
         limits.require_at_most(
             len(lines), limits.LOOSE_LINES, "its lines that share no points", remedy
@@ -88,6 +89,12 @@ def join_by_geometry(
                 line = average_crowds(Line(points[rows], radius[rows], twin[rows]))
                 skeleton = _add_line(skeleton, subdivide(line))
     return _join_loose_ends(skeleton, notes)
+
+
+def _share_their_ends(points: Floats, lines: list[Ints]) -> bool:
+    """Whether the lines meet exactly in about as many places as a network of them has junctions."""
+    uses = np.bincount(_find_twins(points, lines)[np.concatenate(lines)])
+    return bool((uses > 1).sum() >= len(lines) / 4)
 
 
 def _find_twins(points: Floats, lines: list[Ints]) -> Ints:
@@ -221,16 +228,19 @@ def _add_segments(skeleton: Skeleton, nodes: Ints, radius: Floats) -> Skeleton:
 
 
 def _join_loose_ends(skeleton: Skeleton, notes: list[str]) -> Skeleton:
-    """Join each part to another that one of its ends lies within, or at the wall of."""
-    part = parts(skeleton.ends, len(skeleton.points))
-    if len(np.unique(part[skeleton.ends])) == 1:
-        return skeleton
+    """Join each end that lies within another vessel, or at its wall."""
+    # By point: the chain that it is in, if the junctions are taken out.
+    is_inner = (skeleton.degree <= 2)[skeleton.ends].all(axis=1)
+    chain = parts(skeleton.ends[is_inner], len(skeleton.points))
     is_tip: Mask = (skeleton.degree == 1)[skeleton.ends]
     tips, radius = skeleton.ends[is_tip], skeleton.radii[is_tip]
     places = skeleton.points[tips]
     walls = Capsules.between(skeleton.points, skeleton.ends, _AT_WALL * skeleton.radii.max(axis=1))
     tip, segment = Index(walls).overlaps(Capsules(places, places, np.zeros(len(tips))))
-    is_other = part[tips[tip]] != part[skeleton.ends[segment, 0]]
+    is_other = (chain[tips[tip], None] != chain[skeleton.ends[segment]]).all(axis=1)
+    tip, segment = tip[is_other], segment[is_other]
+    reach = _FAR_ALONG * (radius[tip] + skeleton.radii[segment].max(axis=1))
+    is_other = _are_far_along(skeleton, tips[tip], segment, reach)
     nothing = _Feet(
         np.full(len(tips), -1), places.copy(), np.full(len(tips), np.inf), radius.copy()
     )
@@ -240,8 +250,8 @@ def _join_loose_ends(skeleton: Skeleton, notes: list[str]) -> Skeleton:
         checkpoint()
         if tips[row] in joined:
             continue
-        # The place is sought again among the other parts, whose segments may have been split.
-        is_own = np.isin(skeleton.ends, np.flatnonzero(part == part[tips[row]])).all(axis=1)
+        # The place is sought again among the other chains, whose segments may have been split.
+        is_own = np.isin(skeleton.ends, np.flatnonzero(chain == chain[tips[row]])).any(axis=1)
         others = skeleton._replace(ends=skeleton.ends[~is_own], radii=skeleton.radii[~is_own])
         others, node = _put_node(others, feet.place[row], feet.radius[row])
         own = skeleton.ends[is_own]
@@ -257,3 +267,19 @@ def _join_loose_ends(skeleton: Skeleton, notes: list[str]) -> Skeleton:
             f"lines that end at another vessel's wall are joined to its axis: {from_wall:,}"
         )
     return skeleton
+
+
+def _are_far_along(skeleton: Skeleton, tips: Ints, segments: Ints, reach: Floats) -> Mask:
+    """Return for each pair whether the lines lead from its tip to its segment only beyond `reach`.
+
+    A short twig ends within its own parent, and is joined to that already.
+    """
+    lengths = row_lengths(np.diff(skeleton.points[skeleton.ends], axis=1)[:, 0])
+    links = sparse.csr_array((lengths, skeleton.ends.T), shape=(len(skeleton.points),) * 2)
+    is_far = np.ones(len(tips), dtype=bool)
+    for tip in np.unique(tips).tolist():
+        checkpoint()
+        own = tips == tip
+        along = dijkstra(links, directed=False, indices=tip, limit=reach[own].max())
+        is_far[own] = along[skeleton.ends[segments[own]]].min(axis=1) > reach[own]
+    return is_far

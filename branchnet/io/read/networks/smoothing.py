@@ -13,7 +13,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import polynomial
 
-from branchnet.utilities.arrays import Floats, Ints, counted_out, row_lengths, sums, vector_sums
+from branchnet.utilities.arrays import (
+    Floats,
+    Ints,
+    counted_out,
+    row_lengths,
+    sums,
+    unit_rows,
+    vector_sums,
+)
 from branchnet.utilities.compiled import light_kernel
 
 # All in radii. Points nearer than this are averaged; those further apart than this are meant.
@@ -24,6 +32,8 @@ _ANY_OFFSET, _MEAN_OFFSET, _FEW, _SAG = 0.3, 0.08, 5, 0.1
 _SHORTEST = 1.0
 # One channel stands for radii that differ by up to this factor.
 _TAPER = 1.1
+# In radians: where short channels keep turning by more than this, noise is left in them.
+_JAGGED_TURN = np.radians(20)
 # A long segment is laid against other lines at up to this many places.
 _MOST_PARTS = 8
 # In radians, and as a share of a radius: a smaller turn or step is rounding.
@@ -52,13 +62,26 @@ def average_crowds(line: Line) -> Line:
     crowd = _number_crowds(line.points, _CROWDED * line.radius)
     counts = np.bincount(crowd)
     points = vector_sums(crowd, line.points) / counts[:, None]
-    radius = (sums(crowd, line.radius**-4.0) / counts) ** -0.25
+    radius = _share_resistance(line.radius, np.cumsum(counts) - (counts + 1) / 2)
     averaged = Line(points, radius, line.names[np.cumsum(counts) - counts])
     # Beside an end, a point within the noise of it would give the line a direction of no meaning.
     to_ends = np.minimum(*(row_lengths(points - points[end]) for end in (0, -1)))
     is_kept = to_ends > _CROWDED / 2 * radius
     is_kept[[0, -1]] = True
     return averaged.take(is_kept)
+
+
+def _share_resistance(radius: Floats, middles: Floats) -> Floats:
+    """Return the radii at these places among the rows, with which a line resists as it did.
+
+    Each point gives its resistance to the two places beside it, by how near they are.
+    """
+    before, share = np.divmod(np.interp(np.arange(len(radius)), middles, range(len(middles))), 1)
+    rows, weights = np.append(before, before + 1).astype(np.int64), np.append(1 - share, share)
+    total = sums(rows, weights * np.tile(radius**-4.0, 2))[:-1]
+    shared = (total / sums(rows, weights)[:-1]) ** -0.25
+    # The ends are ports, which keep their own.
+    return np.r_[radius[0], shared[1:-1], radius[-1]]
 
 
 @light_kernel
@@ -128,16 +151,32 @@ def _find_segment_radii(averaged: Line, radii: Floats) -> Floats:
     first = averaged.names[:-1]
     is_whole = np.diff(averaged.names) == 1
     means = np.column_stack([averaged.radius[:-1], averaged.radius[1:]])
-    return _find_cone_radii(*np.where(is_whole[:, None], radii[first], means).T)
+    ends = np.where(is_whole[:, None], radii[first], means)
+    # Close points stand for crowds, whose resistances must add up. A cone would blunt a stenosis.
+    is_close = np.diff(averaged.along) < _SHORTEST * np.median(averaged.radius)
+    return np.where(is_close, (ends**-4.0).mean(axis=1) ** -0.25, _find_cone_radii(*ends.T))
 
 
 def _continue_into_junctions(radius: Floats, along: Floats, buried: tuple[float, float]) -> Floats:
-    """Give the segments that reach into a junction the radius of the first one outside it."""
+    """Give the segments that reach into a junction the radius of the first one outside it.
+
+    If that is a narrowing, they keep their own, up to the branch's usual one.
+    """
     start, end = np.minimum(buried, along[-1] / 3)
     outside = np.flatnonzero((along[:-1] >= start) & (along[1:] <= along[-1] - end))
     if not len(outside):
         return radius
-    return radius[np.arange(len(radius)).clip(outside[0], outside[-1])]
+    nearest = radius[np.arange(len(radius)).clip(outside[0], outside[-1])]
+    return np.maximum(nearest, np.minimum(radius, np.median(radius[outside])))
+
+
+def is_jagged(line: Line) -> bool:
+    """Whether drawn channels turn sharply again and again, as no vessel does."""
+    steps = np.diff(line.points, axis=0)
+    heading = unit_rows(steps)
+    is_sharp = (heading[:-1] * heading[1:]).sum(axis=1) < np.cos(_JAGGED_TURN)
+    is_sharp &= row_lengths(steps[1:]) < _SPARSE * line.radius[1:-1]
+    return bool(is_sharp.sum() >= max(_FEW, len(is_sharp) / 3))
 
 
 def _choose_corners(line: Line, radius: Floats) -> Ints:

@@ -9,7 +9,7 @@ from branchnet.errors import counted, some_of
 from branchnet.io.read.networks.assembly import Assembly
 from branchnet.io.read.networks.branches import Branch
 from branchnet.io.read.networks.skeleton import Skeleton
-from branchnet.io.read.networks.smoothing import Line, draw_channels
+from branchnet.io.read.networks.smoothing import Line, draw_channels, is_jagged
 from branchnet.utilities.arrays import Ints
 from branchnet.utilities.progress import checkpoint
 
@@ -38,6 +38,7 @@ def choose_inlets(branches: list[Branch], line_ends: Ints, notes: list[str]) -> 
             # Where each line is a whole path, all of them end at the inlet.
             most = max(2, *(line_ends[node] for node in ports))
             shared = [node for node in ports if line_ends[node] == most]
+            # Lines seldom run from one end through every junction by chance.
             weight = len(junctions) * (len(starts) == 1)
             inlets += _choose_among(ports, starts if is_sound else [], shared, weight)
     if len(parts) > 1:
@@ -67,12 +68,11 @@ def _choose_among(
         return abs(np.log(entering / max(leaving, 1e-9 * entering)))
 
     ends = [node for node in ports if node not in starts]
-    if len(ends) == 1 and len(starts) > 1:
-        # All the lines run toward one end, as they do when they are traced back from the tips.
-        starts = ends
+    # Lines that all run toward one end were traced back from the tips.
+    drawn = ends if len(ends) == 1 and len(starts) > 1 else starts
     widest = [max(ports, key=ports.__getitem__)]
-    if starts and measure_imbalance(starts) <= measure_imbalance(widest) + _BY_DIRECTION * weight:
-        return starts
+    if drawn and measure_imbalance(drawn) <= measure_imbalance(widest) + _BY_DIRECTION * weight:
+        return drawn
     return widest
 
 
@@ -87,6 +87,7 @@ def assemble(
     degree, widest = skeleton.degree, np.zeros(len(skeleton.points))
     np.maximum.at(widest, skeleton.ends, skeleton.radii)
     buried = np.where(degree > 2, widest, 0.0)
+    jagged = 0
     for branch in _point_from(inlets, branches, degree):
         checkpoint()
         nodes, (first, last) = branch.nodes, branch.nodes[[0, -1]].tolist()
@@ -96,6 +97,7 @@ def assemble(
         kept, radius = draw_channels(line, branch.radii, (buried[first], buried[last]))
         if first == last and len(radius) < 3:
             continue  # A ring this small is noise.
+        jagged += is_jagged(kept)
         for node, place in zip(kept.names.tolist(), kept.points, strict=True):
             if names[node] not in assembly.graph:
                 assembly.node(names[node], place)
@@ -111,6 +113,11 @@ def assemble(
                 assembly.port(names[node], "inlet" if node in inlets else "outlet")
             if degree[node] == 1 and abs(flare - 1) > _SAME_RADIUS:
                 assembly.graph.nodes[names[node]]["flare"] = float(flare)
+    if jagged:
+        assembly.notes.append(
+            f"{counted(jagged, 'line')} kept so much noise that lengths and drops are overstated; "
+            "smooth the centrelines first"
+        )
 
 
 def note_turned_inlets(

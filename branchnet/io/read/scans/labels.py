@@ -16,8 +16,12 @@ _ROUNDING = 0.02
 _FEW_LABELS, _MANY_LABELS = 64, 200
 # Labels fill patches: at least this share of the neighbours within the tissue are alike.
 _ALIKE = 0.3
-# What certainty is stored as. A map is within a tenth of that, or of nothing, in most voxels.
-_CERTAIN, _MOSTLY = (1, 100, 255, 1000, 32767, 65535), 0.7
+# What certainty may be stored as, in a map of probabilities.
+_CERTAIN = (1, 100, 255, 1000, 32767, 65535)
+# Such a map has at least so many values. Within this share of certainty or of nothing, it is sure.
+_LEAST_SHADES, _SURE = 8, 0.1
+# It is unsure in at most this share of all voxels, and sure in this share of the tissue.
+_MOST_UNSURE = _LEAST_SURE = 0.3
 _GREY = "is a scan in shades of grey; segment it first, with 0 outside the tissue"
 
 
@@ -30,6 +34,7 @@ def find_tissue(scan: Scan, labels: Sequence[int | str] | None, notes: list[str]
         return np.any([_find_label(layers, scan, label) for label in labels], axis=0)
     if len(scan.segments) > 1:
         notes.append(_word_several(list(scan.segments)))
+    if len(scan.segments) > 1 or len(layers) > 1:
         return np.any([values > 0 for values in layers], axis=0)
     return _find_unchosen(layers[0], notes)
 
@@ -47,14 +52,14 @@ def _find_label(layers: list[Any], scan: Scan, label: int | str) -> Mask:
             raise InputError(f"names no segments, so the label {label!r:.60} must be a number")
         if label not in scan.segments:
             raise unknown("label", label, scan.segments)
-        segment = scan.segments[label]
+        segments = scan.segments[label]
     elif len(layers) > 1:
         raise InputError(f"has layers, so name the label: {some_of(list(scan.segments), 12)}")
     else:
-        segment = Segment(0, label)
-    values = layers[segment.layer if len(layers) > 1 else 0]
-    if not (is_chosen := values == segment.label).any():
-        present = [f"{value:g}" for value in np.unique(values) if value]
+        segments = [Segment(0, label)]
+    each = [layers[layer if len(layers) > 1 else 0] == value for layer, value in segments]
+    if not (is_chosen := np.any(each, axis=0)).any():
+        present = [f"{value:g}" for value in np.unique(layers) if value]
         raise InputError(
             f"has no voxel of the label {label}; its labels are {some_of(present, 12)}"
         )
@@ -88,17 +93,18 @@ def _find_certainty(values: Any, levels: Any) -> int | None:
 
     Such a map rises from its outside through a rim, in which neighbours are seldom alike.
     """
-    certain = next((top for top in _CERTAIN if 0.9 * top <= levels[-1] <= top), None)
-    if certain is None or len(levels) < 8:
+    certain = next((top for top in _CERTAIN if (1 - _SURE) * top <= levels[-1] <= top), None)
+    if certain is None or len(levels) < _LEAST_SHADES:
         return None
-    is_between = (values > 0.1 * certain) & (values < 0.9 * certain)
-    if is_between.mean() > 1 - _MOSTLY or not is_between.any():
+    is_sure = values >= (1 - _SURE) * certain
+    is_between = (values > _SURE * certain) & ~is_sure
+    if is_between.mean() > _MOST_UNSURE or not is_between.any():
         return None
     if _lies_in_patches(np.where(is_between, values, 0), least=0.5):
         return None
     is_outermost = (values > 0) & ndimage.binary_dilation(values == 0)
     is_faint_outside = not is_outermost.any() or values[is_outermost].mean() < certain / 3
-    is_sure_inside = (values >= 0.9 * certain).sum() > 0.3 * (values > certain / 2).sum()
+    is_sure_inside = is_sure.sum() > _LEAST_SURE * (values > certain / 2).sum()
     return certain if is_sure_inside or (is_faint_outside and levels[0] == 0) else None
 
 

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from branchnet.errors import InputError
 from branchnet.io.read.scans.scan import Scan, Segment, require_volume
+from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats
 from branchnet.utilities.units import unit_factor
 
@@ -31,7 +33,7 @@ _WIDEST_VALUE, _CHUNK = 8, 1 << 24
 
 def read(path: Path) -> Scan:
     with path.open("rb") as file:
-        header = nrrd.read_header(file)
+        header = nrrd.read_header(_read_header_lines(file))
         if header.keys() & {"data file", "datafile"}:
             raise InputError("keeps its voxels in another file; save it as one .nrrd file")
         sizes = tuple(int(size) for size in header["sizes"])
@@ -46,6 +48,12 @@ def read(path: Path) -> Scan:
     return Scan(list(values) if layers > 1 else [np.squeeze(values)], frame, doubts, segments)
 
 
+def _read_header_lines(file: IO[bytes]) -> Iterator[str]:
+    """pynrrd would drop the letters of a segment's name that are not in ASCII."""
+    while line := file.readline(limits.LINE_LENGTH):
+        yield line.decode("utf-8", "replace")
+
+
 def _require_no_more(file: IO[bytes], encoding: str, most: int) -> None:
     """pynrrd would unpack all that there is, whatever size the header states."""
     if encoding in _UNPACKERS:
@@ -57,15 +65,14 @@ def _require_no_more(file: IO[bytes], encoding: str, most: int) -> None:
         file.seek(start)
 
 
-def _list_segments(header: dict[str, Any]) -> dict[str, Segment]:
-    segments = {}
+def _list_segments(header: dict[str, Any]) -> dict[str, list[Segment]]:
+    segments: dict[str, list[Segment]] = {}
     for key, name in header.items():
         if found := re.fullmatch(r"Segment(\d+)_Name", key):
             # Before version 4.11, each segment had a layer of its own.
             layer: Any = header.get(f"Segment{found[1]}_Layer", found[1])
-            segments[name] = Segment(
-                int(layer), int(header.get(f"Segment{found[1]}_LabelValue", 1))
-            )
+            label = header.get(f"Segment{found[1]}_LabelValue", 1)
+            segments.setdefault(name, []).append(Segment(int(layer), int(label)))
     return segments
 
 

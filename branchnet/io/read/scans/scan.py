@@ -23,7 +23,8 @@ class Scan(NamedTuple):
     frame: Floats | None
     # What had to be assumed about that frame, each as the rest of a sentence about the file.
     doubts: list[str]
-    segments: Mapping[str, Segment] = {}
+    # By name. Several may share one.
+    segments: Mapping[str, list[Segment]] = {}
 
 
 def require_volume(shape: tuple[int, ...], layers: int = 1) -> None:
