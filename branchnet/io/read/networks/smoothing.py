@@ -62,7 +62,7 @@ def average_crowds(line: Line) -> Line:
     crowd = _number_crowds(line.points, _CROWDED * line.radius)
     counts = np.bincount(crowd)
     points = vector_sums(crowd, line.points) / counts[:, None]
-    radius = _share_resistance(line.radius, np.cumsum(counts) - (counts + 1) / 2)
+    radius = _share_resistance(line, sums(crowd, line.along) / counts)
     averaged = Line(points, radius, line.names[np.cumsum(counts) - counts])
     # Beside an end, a point within the noise of it would give the line a direction of no meaning.
     to_ends = np.minimum(*(row_lengths(points - points[end]) for end in (0, -1)))
@@ -71,13 +71,15 @@ def average_crowds(line: Line) -> Line:
     return averaged.take(is_kept)
 
 
-def _share_resistance(radius: Floats, middles: Floats) -> Floats:
-    """Return the radii at these places among the rows, with which a line resists as it did.
+def _share_resistance(line: Line, places: Floats) -> Floats:
+    """Return the radii at these distances along a line, with which it resists as it did.
 
     Each point gives its resistance to the two places beside it, by how near they are.
     """
-    before, share = np.divmod(np.interp(np.arange(len(radius)), middles, range(len(middles))), 1)
-    rows, weights = np.append(before, before + 1).astype(np.int64), np.append(1 - share, share)
+    radius, steps = line.radius, np.gradient(line.along)
+    before, share = np.divmod(np.interp(line.along, places, range(len(places))), 1)
+    rows = np.append(before, before + 1).astype(np.int64)
+    weights = np.append(1 - share, share) * np.tile(steps + 1e-9 * radius, 2) + 1e-300
     total = sums(rows, weights * np.tile(radius**-4.0, 2))[:-1]
     shared = (total / sums(rows, weights)[:-1]) ** -0.25
     # The ends are ports, which keep their own.
