@@ -152,6 +152,8 @@ def _find_segment_radii(averaged: Line, radii: Floats) -> Floats:
     """Between two points that were neighbours it is their segment's own, and else by the means."""
     first = averaged.names[:-1]
     is_whole = np.diff(averaged.names) == 1
+    # A point beside a crowd has taken a share of its resistance.
+    is_whole &= np.r_[True, is_whole[:-1]] & np.r_[is_whole[1:], True]
     means = np.column_stack([averaged.radius[:-1], averaged.radius[1:]])
     ends = np.where(is_whole[:, None], radii[first], means)
     # Close points stand for crowds, whose resistances must add up. A cone would blunt a stenosis.
