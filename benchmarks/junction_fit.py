@@ -17,8 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from benchmarks.common import print_table
-from benchmarks.junction_runs import RESULTS, REYNOLDS, sample
-from branchnet.hydraulics.given import given_model
+from benchmarks.junction_runs import RESULTS, REYNOLDS, model_of, sample
 from branchnet.hydraulics.losses import built_losses, streams_of
 from branchnet.hydraulics.part import formulas, term
 from branchnet.network.graph import GraphNetwork
@@ -40,6 +39,15 @@ def junction_terms(shape):
     )
 
 
+def swept_terms(shape):
+    kinds = "swept stem,swept twig,parted"
+    weights = "1,relief,root_relief,own,relief own"
+    angles = "1,cosine,cosine cosine,slant,overhang"
+    terms = products("radius,extent,reach", angles, weights, "1,host", kinds, shape)
+    terms += products("crotch", "1,overhang,sine", "relief,relief own", "1,host", kinds, shape)
+    return terms + products("funnel,shortcut", "1,relief,own", "1,sine", "1,stem", shape)
+
+
 def inertial_terms(*more):
     """Each vanishes where a channel runs straight on, with its size and its flow unchanged."""
     changes = "versine,sine,rest,rest rest,rest share,rest versine,rest sine,share versine,merged"
@@ -58,6 +66,11 @@ LAMINAR = "1,slow,fast", "1,developed,undeveloped"
 BEND = "radius", "angle tight tight arc,angle tight arc,corner corner,overlap"
 STEP = "radius,reach,half_depth", "relief,relief own"
 MOUTH = "radius relief,half_depth relief,bore own,radius own,orifice", "1,upright"
+TAPER = "funnel,size", "1,steepness,steepness steepness"
+NARROWING = (
+    "funnel,funnel steepness,bore gain,half_depth gain,radius,half_depth in_bore,bore in_bore",
+    "1,upright",
+)
 LAMINAR_BEND = "coil,coil tight,versine,corner corner,angle arc,angle arc tight"
 # Each step: the families that it is fitted on, the most terms, and the candidates by formula.
 STEPS = [
@@ -69,6 +82,12 @@ STEPS = [
     ("bend,hairpin flat creeping", 4, {"bend flat": products(*BEND, "1,squareness")}),
     ("port round creeping", 3, {"mouth round": products(*MOUTH)}),
     ("port flat creeping", 4, {"mouth flat": products(*MOUTH)}),
+    ("swept flat creeping", 20, {"streamlined junction flat": swept_terms("1,squareness")}),
+    ("swept round creeping", 8, {"streamlined junction round": swept_terms("1")}),
+    ("taper flat creeping", 2, {"taper flat": products(*TAPER)}),
+    ("taper round creeping", 1, {"taper round": products(*TAPER)}),
+    ("narrowing flat creeping", 5, {"narrowing flat": products(*NARROWING)}),
+    ("narrowing round creeping", 2, {"narrowing round": products(*NARROWING)}),
     (
         "bend,hairpin round,flat laminar",
         5,
@@ -127,7 +146,7 @@ def _ways(key, rows):
     graph, flows = sample(*key), {row["node"]: float(row["flow"]) for row in rows}
     for *ends, edge in graph.edges(data=True):
         edge["flow"] = flows.get(str(ends[1]), edge["flow"])
-    network, model = GraphNetwork.of(graph), given_model(graph)
+    network, model = GraphNetwork.of(graph), model_of(graph)
     model = replace(model, junctions="ideal")
     friction = built_losses(
         network, model, is_turbulent=np.full(len(network.flow), "turbulent" in key[0])

@@ -9,6 +9,8 @@ import subprocess
 import tempfile
 import zlib
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import networkx as nx
@@ -17,11 +19,17 @@ import numpy as np
 import branchnet as bn
 from branchnet.cfd import solving
 from branchnet.cfd.case import Case
+from branchnet.chips import solids
+from branchnet.geometry.domains.shapes import frustum
+from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.geometry.plan import Plan
+from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.losses import built_losses
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.write.openfoam import write_case
 from branchnet.network.graph import GraphNetwork
+from branchnet.plane_flow.solving import solve_field
 
 RESULTS = Path(__file__).parent / "data/junctions.csv"
 WATER, RADIUS = bn.Fluid(1000, 1e-3), 1e-3
@@ -62,7 +70,15 @@ FAMILIES = {
     "port flat creeping": 14,
     "port round laminar": 8,
     "port flat laminar": 10,
+    # A chip's shapes. The flat ones are solved by the field.
+    "swept flat creeping": 900,
+    "swept round creeping": 160,
+    "taper flat creeping": 60,
+    "taper round creeping": 12,
+    "narrowing flat creeping": 60,
+    "narrowing round creeping": 12,
 }
+STREAMLINED = ("swept", "taper", "narrowing")
 
 
 def sample(family, number):
@@ -73,26 +89,90 @@ def sample(family, number):
     def spread(least, most):
         return float(np.exp(random.uniform(np.log(least), np.log(most))))
 
-    depth = 2 * RADIUS / spread(0.8, 4.5) if section == "flat" else None
+    aspects = (0.5, 30) if kind in STREAMLINED else (0.8, 4.5)
+    depth = 2 * RADIUS / spread(*aspects) if section == "flat" else None
     diameter = 4 * RADIUS * depth / (2 * RADIUS + depth) if depth else 2 * RADIUS
     area = 2 * RADIUS * depth if depth else np.pi * RADIUS**2
     least, most = REYNOLDS[regime]
     # Slower flow forgets a corner before it reaches the fork.
     flow = spread(max(least, 60 * (kind == "skewed")), most) * 1e-6 / diameter * area
-    if kind == "port":
-        return _between_ports(random, spread, depth, flow)
+    if kind in ("port", "narrowing"):
+        return _between_ports(random, spread, depth, flow, kind)
 
     def exposed():
         """In diameters. Creeping flow has developed after two."""
         return 2.0 if regime == "creeping" else spread(2, 14)
 
-    arms = {"bend": _bend, "hairpin": _hairpin, "step": _step}.get(kind, _fork)
+    arms = {"bend": _bend, "hairpin": _hairpin, "step": _step, "taper": _taper, "swept": _swept}
     graph = nx.DiGraph()
-    for points, radius, share in arms(random, spread, exposed, depth, kind):
+    for points, radius, share in arms.get(kind, _fork)(random, spread, exposed, depth, kind):
         names = [tuple(np.round(point, 9) + 0.0) for point in points]
         nx.add_path(graph, names, radius=radius * RADIUS, flow=share * flow)
     nx.set_node_attributes(graph, {name: np.array(name) * RADIUS for name in graph}, "pos")
-    return _finished(nx.convert_node_labels_to_integers(graph), depth, regime)
+    graph = _finished(nx.convert_node_labels_to_integers(graph), depth, regime)
+    if kind in STREAMLINED:
+        narrowest = min(edge.get("width", RADIUS) for *_, edge in graph.edges(data=True))
+        graph.graph["crotch_radius"] = narrowest * spread(0.05, 0.9)
+    return graph
+
+
+def model_of(graph):
+    """A single junction has no block around it, and so states its own crotch."""
+    model = given_model(graph)
+    return replace(model, crotch_radius=graph.graph.get("crotch_radius", model.crotch_radius))
+
+
+class _Streamlined(Geometry):
+    """A chip's junction, with its arms cut off square."""
+
+    @cached_property
+    def plan(self):
+        return Plan(self.network, self.shape, self.graph.graph["crotch_radius"])
+
+    def extended_lumen(self, extended, tolerance):
+        fluid = solids.plumbed(self.plan, {}, is_filleted=False)
+        for port, outward in zip(extended.ports, extended.outward(extended.ports), strict=True):
+            radius, end = 1.2 * extended.half_size[extended.widest[port], 0], extended.pos[port]
+            fluid -= frustum(end, end + radius * outward, (radius, radius), 24)
+        return Mesh.of(fluid, tolerance)
+
+
+def _geometry(graph):
+    is_own = "crotch_radius" in graph.graph
+    return _Streamlined(graph, lambda _: None) if is_own else geometry_of(graph)
+
+
+def _swept(random, spread, _exposed, depth, _kind):
+    """A chip's fork: mostly at multiples of 45 degrees, with arms of any widths, some of them short.
+
+    The flows owe little to the sizes, without which a fit could not tell the arms' losses apart.
+    """
+    shapes = [[90, -90], [0, 90], [0, 90, -90], [45, -45], [0, 45], [45, -90], [0, 45, -45], None]
+    turns = shapes[random.choice(8, p=[0.24, 0.24, 0.14, 0.06, 0.08, 0.06, 0.03, 0.15])]
+    if turns is None:
+        turns = random.uniform(-70, 20) + np.array([0, random.uniform(35, 115)])
+    axes = np.exp(1j * np.radians([180, *turns]))
+    least = 0.1 if depth else 0.35
+    radii = np.array([spread(random.choice([least, 0.55]), 1.0) for _ in axes])
+    radii[0] = random.choice([1.0, 1.0, 1.0, radii[0]])
+    radii /= radii.max()
+    if random.random() < 0.3:
+        radii[-1] = radii[-2]
+    shares = radii[1:] ** (1.0 if depth else 2.5) * random.uniform(0.1, 1.0, len(turns))
+    between = np.angle(axes[:, None] / axes)
+    is_acute = (np.abs(between) < 1.5) & (between != 0)
+    parting = (is_acute * (radii + radii[:, None]) / np.abs(np.sin(between)).clip(0.1)).max(axis=1)
+    for arm, share in enumerate([1.0, *shares / shares.sum()]):
+        whole = (1 + radii[arm]) / 0.45
+        length = max(whole * random.choice([1, 1, random.uniform(0.6, 1)]), 2.4 * parting[arm])
+        points = np.outer([0, length], [axes[arm].real, axes[arm].imag, 0])
+        yield points[:: 1 if arm else -1], radii[arm], share
+
+
+def _taper(random, spread, _exposed, depth, _kind):
+    before, after = random.permutation([1.0, spread(0.15 if depth else 0.4, 0.95)])
+    yield np.outer([-random.uniform(2.5, 6), 0], [1, 0, 0]), before, 1.0
+    yield np.outer([0, random.uniform(2.5, 6)], [1, 0, 0]), after, 1.0
 
 
 def _fork(random, spread, exposed, depth, kind):
@@ -180,16 +260,24 @@ def _finished(graph, depth, regime):
         kinds = {(0, 1): "inlet", (1, 0): "outlet"}
         node["kind"] = kinds.get((graph.in_degree(name), graph.out_degree(name)), "junction")
         node.update(flow=graph.in_degree(name, "flow"), pressure=0.0)
+        if node["kind"] != "junction":
+            ((*_, edge),) = [*graph.in_edges(name, data=True), *graph.out_edges(name, data=True)]
+            node["port"] = [edge.get("width", 2 * edge["radius"]), depth or 2 * edge["radius"]]
     return graph
 
 
-def _between_ports(random, spread, depth, flow):
+def _between_ports(random, spread, depth, flow, kind):
     """Return a chip that is one channel from a port in its top or its side to one in its top."""
     bore, half_depth = RADIUS * spread(0.9, 4), depth / 2 if depth else RADIUS
+    if kind == "narrowing":
+        bore = RADIUS * spread(max(0.1, half_depth / RADIUS / 2) if depth else 0.35, 1.0)
+        bore = min(bore, 0.95 * RADIUS)
     wall, is_side = 0.1 * RADIUS, random.random() < 0.3
     thickness = 4 * bore + 2.5 * half_depth
     start, middle = 0.0 if is_side else 2 * bore + RADIUS, 2 * bore + 2 * RADIUS
-    end = start + 3 * bore + RADIUS * spread(7, 20)
+    end = start + 3 * bore + RADIUS * spread(*((3, 12) if kind == "narrowing" else (7, 20)))
+    if kind == "narrowing":
+        start, end = (start + RADIUS, end + RADIUS) if start else (2 * RADIUS, end + 2 * RADIUS)
     chip = {
         "size": [end + middle, 2 * middle, thickness],
         "port_diameter": 2 * bore,
@@ -201,6 +289,9 @@ def _between_ports(random, spread, depth, flow):
     options |= {"inlet_radius": radius, "friction": "laminar", "outlet_pressure": "free"}
     graph = bn.design_network([start, middle], [[end, middle]], flow, WATER, chip=chip, **options)
     graph.graph["junctions"] = "built"
+    if kind == "port":
+        # These runs are of a channel that keeps its width to the end.
+        del graph.graph["chip"]["crotch_radius"]
     return graph
 
 
@@ -213,11 +304,25 @@ def _last(folder, name):
     return history[-max(len(history) // 20, 1) :].mean(axis=0), len(history)
 
 
+def _solve_by_field(graph):
+    """Yield each port's node, flow and pressure, with the sample's flows imposed."""
+    flows = {name: graph.in_degree(name, "flow") for name in graph if not graph.out_degree(name)}
+    given = nx.DiGraph(graph)
+    for name in list(flows)[:-1]:
+        given.nodes[name]["boundary"] = {"flow": flows[name]}
+    geometry = _geometry(given)
+    found = solve_field(geometry, resolution=1.3)
+    for name, flow in (found.inlet_flows | found.outlet_flows).items():
+        yield name, f"{flow:.6g}", f"{found.port_pressures[name]:.6g}"
+
+
 def computed(job):
     """Return a row for each port: its flow, its static pressure and its momentum factor."""
     family, number = job
     graph = sample(family, number)
-    case = Case.of(geometry_of(graph), 0.0, 32, 10 if "creeping" in family else 8)
+    if family.split()[0] in STREAMLINED and "flat" in family:
+        return [[family, number, *row, 1.2, 1] for row in _solve_by_field(graph)]
+    case = Case.of(_geometry(graph), 0.0, 32, 10 if "creeping" in family else 8)
     nodes = {patch: found["node"] for patch, found in case.expected["patches"].items()}
     flows = {str(name): node.get("flow") for name, node in graph.nodes(data=True)}
     outlets = sorted(nodes.keys() - case.inlets.keys(), key=lambda patch: flows[nodes[patch]])
@@ -227,9 +332,9 @@ def computed(job):
         velocity[patch] = {"type": "flowRateOutletVelocity", "value": "uniform (0 0 0)"}
         velocity[patch]["volumetricFlowRate"] = flows[nodes[patch]]
         pressure[patch] = {"type": "zeroGradient"}
-    if "uneven" in family:
+    if "uneven" in family or "swept" in family:
         network = GraphNetwork.of(graph)
-        lost = network.from_inlets(built_losses(network, given_model(graph)).drop) / WATER.density
+        lost = network.from_inlets(built_losses(network, model_of(graph)).drop) / WATER.density
         for patch in outlets:
             pressure[patch]["value"] = f"uniform {lost.max() - lost[int(nodes[patch])]:.9g}"
     control = case.dictionaries["system/controlDict"]

@@ -24,6 +24,7 @@ from .physics.off_optimum import (
 from .plots.charts import draw_chart as draw_chart, save_chart as save_chart
 from .sweeps.run import sweep as sweep
 from .workflow.checks import check as check
+from .workflow.field import field as field
 from .workflow.loading import load as load
 from .workflow.oxygen import oxygen as oxygen
 from .workflow.pipeline import design as design

@@ -22,6 +22,7 @@ WELL_PLATES = {
     "96-well": (8, 12, 9e-3),
     "384-well": (16, 24, 4.5e-3),
 }
+KEPT_IF_ROOMY = ("port_clearance", "max_aspect")
 STYLES = ("regular", "free")
 PORT_KINDS = ("hole", "tubing", "luer")
 _LUER_MOUTH, _LUER_DEPTH, _LUER_TAPER = 4.25e-3, 7.5e-3, 0.06
@@ -38,6 +39,12 @@ class Process:
     min_roof: float
     min_floor: float
 
+    @property
+    def crotch_radius(self) -> float:
+        """Of the tip of a wedge between channels. It is just under half a wall, so that rounding
+        it fills no wall that keeps the rule."""
+        return 0.49 * self.min_wall
+
     @classmethod
     def preset(cls, name: str) -> "Process":
         if name not in PROCESSES:
@@ -51,6 +58,34 @@ PROCESSES = {
     "milling": Process(0.2e-3, 0.3e-3, 0.5e-3, 0.5e-3),
     "soft_lithography": Process(0.02e-3, 0.04e-3, 0.5e-3, 0.1e-3),
 }
+
+
+class Customs(NamedTuple):
+    """What is usual with a process. A design keeps the first three if it has the room."""
+
+    # From a port's bore to any other channel, and between channels. With 0 the least wall holds.
+    port_clearance: float
+    wall: float
+    # A channel's depth over its width.
+    max_aspect: float
+    # How far widths come out from those drawn.
+    size_error: float
+    # Otherwise it cuts or exposes flat layers.
+    is_printed: bool
+
+
+CUSTOMS = {
+    "resin": Customs(0.0, 0.0, 3.0, 20e-6, is_printed=True),
+    "filament": Customs(0.0, 0.0, 3.0, 100e-6, is_printed=True),
+    "milling": Customs(0.0, 0.0, 3.0, 10e-6, is_printed=False),
+    # Its ports are punched by hand, and its walls must bond.
+    "soft_lithography": Customs(0.5e-3, 0.1e-3, 2.0, 2e-6, is_printed=False),
+}
+
+
+def customs_of(facts: Mapping[str, Any]) -> Customs:
+    """Return those of a graph's process. Any other network counts as printed in resin."""
+    return CUSTOMS.get(facts.get("chip", {}).get("process"), CUSTOMS["resin"])
 
 
 class Port(NamedTuple):
@@ -94,10 +129,15 @@ class Chip:
     turns_chambers: bool = False
     # The user gave no section, and the process makes only rectangles of one depth.
     chooses_depth: bool = False
+    port_clearance: float | None = None
+    max_aspect: float | None = None
+    # The keys of the process that the user gave, which no custom overrides.
+    given: frozenset[str] = frozenset()
 
     def stored(self, layers: int) -> dict[str, Any]:
         facts = {"size": list(self.size), "process": self.process_name, "layers": layers}
-        return facts | asdict(self.process)
+        facts |= {key: value for key in KEPT_IF_ROOMY if (value := getattr(self, key))}
+        return facts | asdict(self.process) | {"crotch_radius": self.process.crotch_radius}
 
     def port(self, is_inlet: bool, name: Hashable = None) -> Port:
         kind = self.inlet_port if is_inlet else self.outlet_port
@@ -134,6 +174,7 @@ class Chip:
         """Return the model within the process's least width and the block's thickness."""
         width = self.process.min_width
         if model.section == "rectangle" and model.depth:
+            width = max(width, model.depth / (self.max_aspect or math.inf))
             least = math.sqrt(width * model.depth / math.pi)
             most = math.inf
             depth = model.depth
@@ -158,8 +199,9 @@ class Chip:
         if least > most:
             raise InputError(
                 f"max_width or max_radius is under the least width, {quantity(width, 'm')}; raise "
-                "it, or lower min_width"
+                f"it, or {'lower min_width' if width == self.process.min_width else 'raise max_aspect'}"
             )
+        model = replace(model, crotch_radius=self.process.crotch_radius)
         return replace(model, min_radius=least, max_radius=most if most < math.inf else None)
 
 

@@ -113,9 +113,12 @@ def _terminals(problem: RoutingProblem, chip: Chip, layers: Layers) -> list[Term
             half_width = min(half_width, max(kind.mouth, 1.3 * least))
         height = layers.heights[side]
         is_hub = chip.style == "regular" and any(name == tree.names[0] for tree, _ in roots)
-        return fittings.port_at(
+        terminal = fittings.port_at(
             name, flow, pos, kind, chip, height, half_width, space.margin, is_hub
         )
+        # Every channel keeps the clearance from the mouth anyway.
+        spare = kind.bore + (chip.port_clearance or 0.0) - kind.mouth - space.clearance
+        return replace(terminal, spare=max(spare, 0.0))
 
     terminals = []
     for tree, side in roots:

@@ -55,6 +55,8 @@ class Terminal:
     # An oblong chamber's.
     corners: Any = None
     taper: float = 0.0
+    # A port's: how much further other channels keep from it than from each other.
+    spare: float = 0.0
 
     @property
     def is_side(self) -> bool:
@@ -78,7 +80,7 @@ class Terminal:
 
     def fitting(self, gradient: float) -> Fitting:
         length = self.length * (1 if self.port else 2)
-        radius = self.fitting_radius or self.radius
+        radius = (self.fitting_radius or self.radius) + self.spare
         volume = math.pi * self.edge_radius**2 * length
         is_upright = not (self.is_side or self.taper)
         bore = (
@@ -87,7 +89,8 @@ class Terminal:
             self.taper,
             2 * self.half_height,
         )
-        shape = self.half_width, bore, self.outline(), self.way
+        outline = self.outline().buffer(self.spare) if self.spare else self.outline()
+        shape = self.half_width, bore, outline, self.way
         return Fitting(radius, self.fitting_length, gradient * length, volume, *shape)
 
     def opening(self, chip: Chip) -> Floats:
@@ -105,7 +108,8 @@ class Terminal:
 
     def stored(self, chip: Chip, half_depth: float, is_round: bool) -> dict[str, Any]:
         """Describe it as cones, given the half depth of the channel that it joins."""
-        below = half_depth * (ROUND_REACH if is_round else 1.0)
+        # A round channel narrows to a bore that is narrower than itself.
+        below = ROUND_REACH * min(half_depth, self.edge_radius) if is_round else half_depth
         middle = self.foot + _UP * self.height
         opening = self.opening(chip)
         if self.port is None:

@@ -1,5 +1,8 @@
 """A stored chip as the checks see it: flat, and against its process."""
 
+from collections.abc import Hashable, Mapping
+from typing import Any
+
 import numpy as np
 import shapely
 
@@ -15,10 +18,29 @@ def chip_findings(
     plan: Plan, rules: Rules, domain: Domain | None, process: Process, thickness: float
 ) -> list[Finding]:
     inspector = _flat_inspector(plan)
-    more = _beside_other_fittings(plan, inspector, rules.clearance or 0.0)
+    outlines = plan.outlines("inlet", "outlet", "site")
+    more = _beside_other_fittings(plan, inspector, outlines, rules.clearance or 0.0)
     found = inspector.findings(rules, domain)
     found = [own.joined(more) if own.rule == more.rule else own for own in found]
     return found + _process_findings(plan, process, thickness)
+
+
+def find_port_clearances(plan: Plan, least: float) -> Finding:
+    """Measure from each port's bore to every channel but its own, on its way out."""
+    inspector, network = _flat_inspector(plan), plan.network
+    is_round = network.is_port & (inspector.fitting_radius > 0)
+    inspector.fitting_radius = is_round * network.bore[:, 0]
+    found = inspector.beside_fittings(least)
+    bores = {name: plan.cones[name][0].outline() for name in network.names[network.is_port]}
+    found = found.joined(_beside_other_fittings(plan, inspector, bores, least))
+    return found._replace(rule="port_clearance")
+
+
+def find_aspects(plan: Plan, most: float) -> Finding:
+    runs = plan.runs
+    pos = plan.network.pos[[run.nodes[len(run.nodes) // 2] for run in runs]]
+    aspect = np.array([run.half_depth / run.half_width for run in runs])
+    return finding("max_aspect", "", aspect, most, pos, lambda k: plan.label(runs[k]), at_most=True)
 
 
 def _flat_inspector(plan: Plan) -> Inspector:
@@ -42,13 +64,14 @@ def _flat_inspector(plan: Plan) -> Inspector:
     return Inspector(flat, flat.size[:, 0] / 2, numbers(network.nodes, "lead", 0.0), layer, radius)
 
 
-def _beside_other_fittings(plan: Plan, inspector: Inspector, clearance: float) -> Finding:
+def _beside_other_fittings(
+    plan: Plan, inspector: Inspector, outlines: Mapping[Hashable, Any], clearance: float
+) -> Finding:
     """Measure from each side port, and each oblong chamber, to the channels of others."""
     network = plan.network
-    outlines = plan.outlines("inlet", "outlet", "site")
     axes = shapely.linestrings(inspector.pos[inspector.ends][..., :2])
     gaps, places, names = [], [], []
-    for node in network.rows_of("inlet", "outlet", "site").tolist():
+    for node in np.flatnonzero([name in outlines for name in network.names]).tolist():
         name, paths = network.names[node], inspector.paths
         is_other = (paths.ends[paths.number] != node).all(axis=1)
         if ((bore := plan.cones[name][0]).corners or not bore.is_upright) and is_other.any():

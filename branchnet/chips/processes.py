@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.chips.chip import Chip
+from branchnet.chips.chip import CUSTOMS, Chip
+from branchnet.geometry.rules import Rules
 from branchnet.network.tree import Tree
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import starting_model
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import OperatingPoint
+from branchnet.physics.model import ChannelModel
 from branchnet.utilities.text import quantity
 
-# These cut or expose one flat layer.
-_ONE_DEPTH = ("milling", "soft_lithography")
 # Width over depth. A wider roof of PDMS may sag onto its floor (Xia and Whitesides 1998).
 _WIDEST_SOFT_ROOF = 10.0
 _USUAL_DEPTHS = np.outer([1e-6, 1e-5, 1e-4, 1e-3], [1, 1.5, 2, 2.5, 3, 4, 5, 8]).ravel()
@@ -24,7 +24,7 @@ def with_process_section(
     chip: Chip | None, options: dict[str, Any]
 ) -> tuple[Chip | None, dict[str, Any]]:
     """Make the channels rectangles if the process needs that, and the user has named no section."""
-    if not chip or chip.process_name not in _ONE_DEPTH or options.get("section") is not None:
+    if not chip or CUSTOMS[chip.process_name].is_printed or options.get("section") is not None:
         return chip, options
     depth = options.get("depth")
     # Until the depth is chosen, the sections are squares.
@@ -52,6 +52,30 @@ def with_chosen_depth(
         "was chosen; for another, set depth under [channels]"
     )
     return objective._replace(model=model), note
+
+
+def apply_customs(chip: Chip, rules: Rules, model: ChannelModel) -> tuple[Chip, Rules]:
+    """Return the chip and its rules with the room that is usual, wherever the user gave none."""
+    customs, depth = CUSTOMS[chip.process_name], model.depth
+    if not chip.port_clearance and customs.port_clearance > (rules.clearance or 0.0):
+        chip = replace(chip, port_clearance=customs.port_clearance)
+    if depth and not (chip.max_aspect or model.catalogue or "min_width" in chip.given):
+        widest = np.pi * (model.max_radius or np.inf) ** 2 / depth
+        if chip.process.min_width < depth / customs.max_aspect < widest:
+            chip = replace(chip, max_aspect=customs.max_aspect)
+    if "min_wall" not in chip.given and customs.wall > (rules.clearance or 0.0):
+        rules = replace(rules, clearance=customs.wall)
+    return chip, rules
+
+
+def narrow_trunks(tree: Tree, objective: Objective, trees: int, share: float) -> Objective:
+    """Let no channel be wider than this share of the inlet's best width, or than an outlet's."""
+    model = starting_model(tree, objective, trees)
+    flows = np.array([tree.demand.sum(), tree.demand.max()])
+    trunk, twig = np.exp(optimal_sizes(OperatingPoint.of(model, flows)).log_radius)
+    # At a fixed depth, the width goes as the area.
+    most = max(trunk * share ** (0.5 if model.depth else 1.0), twig)
+    return objective._replace(model=replace(objective.model, max_radius=float(most)))
 
 
 def process_notes(chip: Chip, depth: float | None, widest: float) -> list[str]:

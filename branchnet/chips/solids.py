@@ -1,6 +1,8 @@
 """A chip's solids: its void, the block around that, and a mould to cast it on."""
 
 from collections.abc import Hashable, Mapping
+from itertools import pairwise
+from typing import Any
 
 import manifold3d
 import numpy as np
@@ -11,6 +13,7 @@ from branchnet.geometry.meshes.mesh import Mesh, band, fan
 from branchnet.geometry.plan import Cone, Plan, Run
 from branchnet.geometry.solids.bodies import CROTCH, filleted
 from branchnet.geometry.solids.pieces import dome_rings, profile
+from branchnet.geometry.streamlining import Sweep, Transition
 from branchnet.utilities.arrays import Floats, unit_rows
 
 _PORT_SIDES = 48
@@ -34,15 +37,48 @@ def _channels(plan: Plan, is_filleted: bool = False) -> list[manifold3d.Manifold
             radius = CROTCH * min(half, *(run.half_width for run in plan.runs))
             outlines = [filleted(outline, radius) for outline in outlines]
         return [prism(o, z - half, z + half) for o, z in zip(outlines, plan.heights, strict=True)]
-    widest: dict[int, Run] = {}
-    for run in sorted(plan.runs, key=lambda run: run.half_width):
-        widest |= dict.fromkeys(run.nodes[[0, -1]].tolist(), run)
-    at_ends = ((run, [widest[node] for node in run.nodes[[0, -1]]]) for run in plan.runs)
-    return [_swept(plan.network.pos[run.nodes], run, hosts).solid() for run, hosts in at_ends]
+    widest: dict[int | None, Run] = {}
+    for stroke in sorted(plan.strokes, key=lambda stroke: stroke.run.half_width):
+        widest |= dict.fromkeys(stroke.ends, stroke.run)
+    tubes = []
+    for run, points, ends in plan.strokes:
+        axis = _lift(points, plan.find_height(run.channel))
+        hosts = [None if node is None else widest[node] for node in ends]
+        tubes.append(_swept(axis, run, hosts).solid())
+    levels = (plan.find_height(each.widest.channel) for each in plan.transitions)
+    return tubes + list(map(join_sweeps, plan.transitions, levels))
 
 
-def _swept(points: Floats, run: Run, widest: list[Run]) -> Mesh:
-    """Return a round tube with mitred joints, and a dome at each end where it is the widest."""
+def join_sweeps(transition: Transition, height: float) -> manifold3d.Manifold:
+    """Return a junction or a taper between round channels."""
+    return _union([part for sweep in transition.sweeps for part in _roll_ball(sweep, height)])
+
+
+def _lift(points: Any, height: float) -> Floats:
+    return np.column_stack([points.real, points.imag, np.full(len(points), height)])
+
+
+def _roll_ball(sweep: Sweep, height: float) -> list[manifold3d.Manifold]:
+    """Return convex pieces of a round sweep, which cannot fold however tightly it turns."""
+    centres = _lift(sweep.points, height)
+    along = unit_rows(np.gradient(centres, axis=0))
+    frames = np.stack([along, np.cross([0.0, 0.0, 1.0], along), 0 * along + [0, 0, 1]], axis=1)
+    dome = [(out, width) for out, width, _ in dome_rings("circle", 1.0)]
+    rings = [(0.0, 1.0), *dome, *((-out, width) for out, width in dome)]
+    ball = np.array(
+        [[out, *(width * corner)] for out, width in rings for corner in profile("circle")]
+    )
+    # Its ends lie just within the tubes that they join.
+    radii = sweep.half_widths * np.r_[_TUCKED, np.ones(len(centres) - 2), _TUCKED]
+    balls = (centres[:, None] + radii[:, None, None] * (ball @ frames))[::2]
+    return [manifold3d.Manifold.hull_points(np.vstack(pair)) for pair in pairwise(balls)]
+
+
+def _swept(points: Floats, run: Run, widest: list[Run | None]) -> Mesh:
+    """Return a round tube with mitred joints, and a dome at each end where it is the `widest`.
+
+    That has None where the tube ends within a transition.
+    """
     heading = unit_rows(np.diff(points, axis=0))
     before = np.vstack([heading[:1], heading])
     after = np.vstack([heading, heading[-1:]])
@@ -54,7 +90,14 @@ def _swept(points: Floats, run: Run, widest: list[Run]) -> Mesh:
         if other is run:
             tip = [(end, sign * out, width) for out, width, _ in dome_rings("circle", 1.0)]
         else:
-            tip = [(end, sign * 0.05, min(_TUCKED * other.half_width / run.half_width, _TUCKED))]
+            host = (other or run).half_width
+            tip = [
+                (
+                    end,
+                    sign * 0.05,
+                    min(host / run.half_width, 1.0) * (_TUCKED if other else _TUCKED**2),
+                )
+            ]
         rings = [*tip[::-1], *rings] if sign < 0 else [*rings, *tip]
     at, out, scale = np.transpose(rings)
     at, corners = at.astype(int), profile("circle") * run.half_width

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from branchnet.chips import solids
-from branchnet.chips.chip import Process
-from branchnet.chips.inspection import chip_findings
+from branchnet.chips.chip import PROCESSES, Process, customs_of
+from branchnet.chips.inspection import chip_findings, find_aspects, find_port_clearances
 from branchnet.errors import InputError
 from branchnet.geometry.drawing import Drawing, Tag, heading, paging
 from branchnet.geometry.inspection import Finding
@@ -17,7 +17,11 @@ from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
+from branchnet.network.network import channel_name
 from branchnet.utilities.arrays import Floats, Ints, unit_rows
+from branchnet.utilities.text import breach
+
+_FINDERS = {"port_clearance": find_port_clearances, "max_aspect": find_aspects}
 
 
 class ChipGeometry(Geometry):
@@ -64,7 +68,28 @@ class ChipGeometry(Geometry):
         least = own if process is None else Process.preset(process)
         walls = {key: max(stored.get(key, 0.0), least.min_wall) for key in ("clearance", "margin")}
         rules = Rules(**stored | walls | given)
-        return chip_findings(self.plan, rules, self.domain, least, self.extent[2])
+        found, chip = (
+            chip_findings(self.plan, rules, self.domain, least, self.extent[2]),
+            self.graph.graph["chip"],
+        )
+        return found + [find(self.plan, chip[key]) for key, find in _FINDERS.items() if key in chip]
+
+    def list_doubts(self) -> list[str]:
+        """Warn where the chip has less room than is usual, and none was asked for."""
+        facts, doubts = self.graph.graph, []
+        customs, chip = customs_of(facts), facts["chip"]
+        # Whoever gives a least width of their own knows their process better.
+        is_preset = chip["min_width"] == getattr(PROCESSES.get(chip["process"]), "min_width", None)
+        for key, find in _FINDERS.items():
+            applies = (
+                getattr(customs, key) and key not in chip and (is_preset or key != "max_aspect")
+            )
+            if applies and (found := find(self.plan, getattr(customs, key))).broken:
+                doubts.append(
+                    f"the {key} that is usual with its process is not kept: "
+                    f"{breach(found.worst[0], found.unit)}; to insist on one, set {key} under [chip]"
+                )
+        return doubts
 
     def drawing(self, scale: float) -> Drawing:
         assert self.domain
@@ -75,8 +100,12 @@ class ChipGeometry(Geometry):
         ports = plan.outlines("inlet", "outlet")
         vias = plan.outlines("junction")
         # The lower layer first, and narrow under wide.
-        order = np.lexsort(np.transpose([(run.half_width, plan.height(run)) for run in plan.runs]))
-        runs, tags = [plan.runs[k] for k in order], []
+        widths = self.network.size[:, 0]
+        pieces = sorted(
+            plan.pieces, key=lambda piece: (plan.find_height(piece[0]), widths[piece[0]])
+        )
+        rows, shapes = zip(*pieces, strict=True)
+        tags = []
         # An undirected view would list neighbours in an order that changes from run to run.
         links = nx.Graph(graph.edges)
         for name, shape in (ports | chambers).items():
@@ -93,12 +122,16 @@ class ChipGeometry(Geometry):
             tags.append(Tag(str(name), at, outward, max(radii) * scale, is_main))
         return Drawing(
             "from above" + (", two layers" if len(plan.heights) > 1 else ""),
-            shapely.transform([*plan.polygons[order], *chambers.values(), *vias.values()], page),
-            np.array([run.channel for run in runs] + [-1] * (len(chambers) + len(vias))),
-            [*map(plan.label, runs), *map(str, chambers | vias)],
+            shapely.transform([*shapes, *chambers.values(), *vias.values()], page),
+            np.array([*rows] + [-1] * (len(chambers) + len(vias))),
+            [*map(self._name_branch, rows), *map(str, chambers | vias)],
             shapely.transform(plan.channels(), page),
             shapely.transform(self.domain.outline(), page),
             shapely.transform(shapely.union_all(list(ports.values())), page),
             tags,
-            min(run.half_width for run in runs) * scale,
+            min(run.half_width for run in plan.runs) * scale,
         )
+
+    def _name_branch(self, channel: int) -> str:
+        network = self.network
+        return channel_name(*network.names[network.paths.ends[network.paths.number[channel]]])

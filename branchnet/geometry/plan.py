@@ -8,14 +8,22 @@ import numpy as np
 import shapely
 
 from branchnet.errors import InputError
+from branchnet.geometry.streamlining import (
+    ARC,
+    Streamliner,
+    Transition,
+    cut_line,
+    find_kept_spans,
+    outline_line,
+)
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import channel_name
 from branchnet.network.paths import Paths
 from branchnet.network.traversal import into_and_out_of
 from branchnet.utilities.arrays import Floats, Ints, unit_rows
 
-# Quarter circles have this many sides, which keeps their area within 0.2%.
-_ARC = 16
+# In the least half width: finer details of an outline are left out.
+_FINEST = 1e-3
 # A run ends at a corner sharper than this cosine.
 _SMOOTH = np.cos(np.radians(20))
 
@@ -28,6 +36,15 @@ class Run(NamedTuple):
     channel: int
     half_width: float
     half_depth: float
+
+
+class Stroke(NamedTuple):
+    """What is drawn of a run at its own width. Its points are complex numbers."""
+
+    run: Run
+    points: Any
+    # For its start and its end: the node, or None where a transition takes over before that.
+    ends: tuple[int | None, int | None]
 
 
 class Cone(NamedTuple):
@@ -45,7 +62,7 @@ class Cone(NamedTuple):
         if self.corners is not None:
             return shapely.Polygon(self.corners)
         if self.is_upright:
-            return shapely.Point(self.start[:2]).buffer(max(self.radii), _ARC)
+            return shapely.Point(self.start[:2]).buffer(max(self.radii), ARC)
         (across,) = unit_rows(np.cross(self.end - self.start, [0, 0, 1])[None])
         ends = zip((self.start, self.end), self.radii, strict=True)
         corners = [(end + side * radius * across)[:2] for end, radius in ends for side in (1, -1)]
@@ -53,11 +70,17 @@ class Cone(NamedTuple):
 
 
 class Plan:
-    """A view of a designed network whose channels are all level."""
+    """A view of a network whose channels are all level.
 
-    def __init__(self, network: GraphNetwork, shape: str) -> None:
+    A chip with a `crotch_radius` is streamlined. Otherwise each run simply has round ends.
+    """
+
+    def __init__(
+        self, network: GraphNetwork, shape: str, crotch_radius: float | None = None
+    ) -> None:
         self.network = network
         self.shape = shape
+        self.crotch_radius = crotch_radius
         self.rows = np.flatnonzero(~network.is_fitting)
         if np.ptp(network.pos[network.ends[self.rows], 2], axis=1).any():
             raise InputError(
@@ -83,19 +106,50 @@ class Plan:
     def label(self, run: Run) -> str:
         return channel_name(*(self.network.names[node] for node in run.nodes[[0, -1]]))
 
-    def height(self, run: Run) -> float:
-        return float(self.network.pos[run.nodes[0], 2])
-
     @cached_property
     def heights(self) -> list[float]:
         """Of the layers, from the top."""
-        return sorted({self.height(run) for run in self.runs}, reverse=True)
+        return sorted({self.find_height(run.channel) for run in self.runs}, reverse=True)
 
     @cached_property
-    def polygons(self) -> Any:
-        """One for each run, with round ends."""
-        axes = [shapely.LineString(self.network.pos[run.nodes, :2]) for run in self.runs]
-        return shapely.buffer(axes, [run.half_width for run in self.runs], quad_segs=_ARC)
+    def _streamliner(self) -> Streamliner | None:
+        if self.crotch_radius is None:
+            return None
+        return Streamliner(self.network, self.crotch_radius, self.shape == "rectangle")
+
+    @cached_property
+    def transitions(self) -> list[Transition]:
+        return self._streamliner.list_transitions() if self._streamliner else []
+
+    @cached_property
+    def strokes(self) -> list[Stroke]:
+        places, strokes = self.network.pos[:, :2] @ [1, 1j], []
+        # By channel: from and to where it is drawn at its own width, measured from its source.
+        kept = np.tile([-np.inf, np.inf], (len(self.network.source), 1))
+        if streamliner := self._streamliner:
+            paths = streamliner.runs
+            kept[self.rows] = find_kept_spans(paths, self.transitions)[paths.number]
+            kept[self.rows] -= paths.start[:, None]
+        for run in self.runs:
+            points = places[run.nodes]
+            length, same = np.abs(np.diff(points)).sum(), 1e-6 * run.half_width
+            start, end = np.clip(kept[run.channel], 0, length)
+            if end - start > same:
+                first, last = run.nodes[[0, -1]].tolist()
+                ends = (first if start < same else None), (last if end > length - same else None)
+                strokes.append(Stroke(run, cut_line(points, start, end), ends))
+        return strokes
+
+    @cached_property
+    def pieces(self) -> list[tuple[int, Any]]:
+        """The outline of each stroke and then of each transition, after its channel's row."""
+        drawn = [
+            (run.channel, outline_line(points, run.half_width)) for run, points, _ in self.strokes
+        ]
+        return drawn + [(each.widest.channel, each.outline) for each in self.transitions]
+
+    def find_height(self, channel: int) -> float:
+        return float(self.network.pos[self.network.source[channel], 2])
 
     @cached_property
     def cones(self) -> dict[Hashable, list[Cone]]:
@@ -122,12 +176,12 @@ class Plan:
             if name in self.cones:
                 found[name] = shapely.union_all([cone.outline() for cone in self.cones[name]])
             elif "port" in node:
-                found[name] = shapely.Point(node["pos"][:2]).buffer(node["port"][0] / 2, _ARC)
+                found[name] = shapely.Point(node["pos"][:2]).buffer(node["port"][0] / 2, ARC)
         return found
 
     def channels(self, height: float | None = None, chambers: bool = True) -> Any:
         """Return the merged footprint of one layer, or of all."""
-        own = [height is None or self.height(run) == height for run in self.runs]
+        own = [shape for row, shape in self.pieces if height in (None, self.find_height(row))]
         sites = self.outlines("site", "junction").values() if chambers else ()
-        merged = shapely.union_all([*self.polygons[own], *sites])
-        return shapely.simplify(merged, 1e-5 * min(run.half_width for run in self.runs))
+        merged = shapely.union_all([*own, *sites])
+        return shapely.simplify(merged, _FINEST * min(run.half_width for run in self.runs))

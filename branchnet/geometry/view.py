@@ -74,7 +74,7 @@ class Geometry:
     @cached_property
     def plan(self) -> Plan:
         self.require_places()
-        return Plan(self.network, self.shape)
+        return Plan(self.network, self.shape, self.graph.graph.get("chip", {}).get("crotch_radius"))
 
     @cached_property
     def any_tubes(self) -> Tubes:
@@ -170,6 +170,10 @@ class Geometry:
         if self.shape == "rectangle" and is_slab and not self.is_exact:
             return Mesh.of(bodies.slab(extended), tolerance)
         return self.mesher(extended, tolerance)
+
+    def list_doubts(self) -> list[str]:
+        """Return warnings about the making of the part."""
+        return []
 
     def findings(
         self, stored: dict[str, float], given: dict[str, float], process: str | None

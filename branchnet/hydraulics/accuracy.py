@@ -43,7 +43,7 @@ _OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
 # Errors are this many times greater where no fitted run was like the design.
 _UNTRIED, _JET, _TRANSITION = 2.0, 3.0, (1500, 4000)
 # The flow is a jet in a branch that is over this many times as wide as its feed.
-_JET_WIDTH = 1.25
+JET_WIDTH = 1.25
 # Of the viscous error of alike channels, this share is each one's own, for what its neighbours do.
 _OWN_SHARE = 1 / 3
 # Symmetry narrows no band below this, since no run of CFD was fine enough to confirm that.
@@ -180,7 +180,7 @@ def jets(streams: Streams) -> Mask:
     network, arms = streams.network, streams.arms
     widths = streams.half_width[arms // 2] * ~streams.leaves[arms]
     feed = sums(streams.node[arms], widths, len(network.pos))
-    return (streams.widest > _JET_WIDTH * feed) & (network.degree > 2)
+    return (streams.widest > JET_WIDTH * feed) & (network.degree > 2)
 
 
 def deviations(network: Network, losses: Losses, is_jet: Mask | None = None) -> dict[str, Floats]:

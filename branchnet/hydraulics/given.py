@@ -46,7 +46,9 @@ def given_model(
         raise InputError("junction losses depend on angles, so every node needs a pos")
     own = graph.graph.get("junctions", "ideal") if is_placed else "ideal"
     junctions = own if built is None else "built" if built else "ideal"
-    return replace(ChannelModel.of(fluid, 1.0, **options), junctions=junctions)
+    crotch_radius = graph.graph.get("chip", {}).get("crotch_radius")
+    model = ChannelModel.of(fluid, 1.0, **options)
+    return replace(model, junctions=junctions, crotch_radius=crotch_radius)
 
 
 def given_network(graph: nx.Graph, model: ChannelModel) -> GraphNetwork:

@@ -41,8 +41,8 @@ class BenchErrors(NamedTuple):
     scatter: float = 0.0
 
 
-# A common printer's error, and a millimetre of water.
-USUAL_ERRORS = BenchErrors(size=20e-6, pressure=10.0, scatter=20e-6)
+# In Pa: a millimetre of water.
+USUAL_STRAY_PRESSURE = 10.0
 
 
 def biased(size: Floats, is_round: Mask | bool, bias: Floats | float) -> Floats:

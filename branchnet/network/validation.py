@@ -288,6 +288,8 @@ def _require_chip(graph: nx.DiGraph) -> None:
         length, width, thickness = chip["size"]
         limits = [chip[f"min_{part}"] for part in ("width", "wall", "roof", "floor")]
         _require_numbers(place, key, length, width, thickness, chip["layers"], *limits, above=0.0)
+        more = chip.keys() & {"crotch_radius", "port_clearance", "max_aspect"}
+        _require_numbers(place, key, *map(chip.get, more), above=0.0)
         if not {"rules", "domain"} <= graph.graph.keys() or not isinstance(chip["process"], str):
             raise TypeError
         for name, node in graph.nodes(data=True):

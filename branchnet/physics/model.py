@@ -16,7 +16,7 @@ from branchnet.utilities.arrays import Floats, positive, positive_number
 Friction = str | Callable[..., Any]
 JUNCTION_MODELS = ("built", "ideal")
 _USUAL_HAEMATOCRIT = 0.45
-_NOT_OPTIONS = ("fluid", "alpha", "junctions", "size_limits", "law")
+_NOT_OPTIONS = ("fluid", "alpha", "junctions", "crotch_radius", "size_limits", "law")
 _MAY_BE_ZERO = {"alpha", "wall_cost", "roughness", "relative_roughness", "slip_length"}
 
 
@@ -56,6 +56,8 @@ class ChannelModel:
     catalogue: tuple[float, ...] | None = None
     # "built" counts what junctions, bends and ports do to the flow, and "ideal" does not.
     junctions: str = "ideal"
+    # In a chip whose junctions are streamlined: the radius of the wedges between its channels.
+    crotch_radius: float | None = None
     # Every solver keeps these, as far as min_radius and max_radius allow.
     size_limits: tuple[SizeLimit, ...] = ()
     law: Law = field(init=False, repr=False, compare=False)
@@ -215,7 +217,8 @@ class ChannelModel:
     def from_stored(cls, attributes: Mapping[str, Any], **changes: Any) -> "ChannelModel":
         """Return the model of a designed network, from its graph attributes."""
         options = {"wall_cost": attributes["wall_cost"], **attributes["wall"], **changes}
-        return cls.of(Fluid(**attributes["fluid"]), attributes["alpha"], **options)
+        model = cls.of(Fluid(**attributes["fluid"]), attributes["alpha"], **options)
+        return replace(model, crotch_radius=attributes.get("chip", {}).get("crotch_radius"))
 
 
 OPTIONS = tuple(f.name for f in fields(ChannelModel) if f.name not in _NOT_OPTIONS)

@@ -13,7 +13,7 @@ from branchnet.utilities.changes import Change
 from branchnet.utilities.text import breach, rounded_down
 
 _RULES = ("margin", "clearance", "min_angle", "min_length", "min_bend_radius")
-_OF_A_PROCESS = ("min_width", "min_wall", "min_roof", "min_floor")
+_OF_A_PROCESS = ("min_width", "min_wall", "min_roof", "min_floor", "port_clearance")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Rules(Requirement):
     def unit_of(cls, name: str) -> str | None:
         if name in ("min_angle", "turn"):
             return "rad"
+        if name == "max_aspect":
+            return ""
         return "m" if name in (*_RULES, *_OF_A_PROCESS) else None
 
     def measure(self, evaluation: Evaluation) -> Iterator[Outcome]:

@@ -5,12 +5,13 @@ from typing import Any
 
 import networkx as nx
 
+from branchnet.chips.chip import customs_of
 from branchnet.errors import counted, some_of
 from branchnet.geometry.clashes import blocked_ports, touching_pairs
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.accuracy import REMEDIES, WIDE_BAND, pressure_needed
 from branchnet.hydraulics.evaluation import Evaluation
-from branchnet.hydraulics.robustness import USUAL_ERRORS, BenchErrors
+from branchnet.hydraulics.robustness import USUAL_STRAY_PRESSURE, BenchErrors
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.physics.validity import Caveat
@@ -43,6 +44,7 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
         warnings += _store_accuracy(graph, evaluation, asked)
     else:
         facts["built_pressure"] = pressure_needed(network, evaluation.model)
+    warnings += geometry.list_doubts()
     warnings += store_oxygen(geometry)
     verdict = Verdict.of(list_requirements(Asked(asked, geometry)), evaluation)
     facts["requirements"] = [outcome.stored() for outcome in verdict.outcomes]
@@ -84,7 +86,9 @@ def _store_delivery(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
 def _store_robustness(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
     """Store how far the usual errors, or the tolerance's, move the flows."""
     asked = graph.graph.get("tolerance", {})
-    errors = BenchErrors(**{key: asked.get(key) or x for key, x in USUAL_ERRORS._asdict().items()})
+    size = customs_of(graph.graph).size_error
+    usual = BenchErrors(size=size, pressure=USUAL_STRAY_PRESSURE, scatter=size)
+    errors = BenchErrors(**{key: asked.get(key) or x for key, x in usual._asdict().items()})
     moved = evaluation.robustness.measure(errors)
     graph.graph["sensitivity"] = {}
     for key, error, share in zip(BenchErrors._fields, errors, moved, strict=True):

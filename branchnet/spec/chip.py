@@ -12,7 +12,7 @@ from branchnet.utilities.arrays import positive_number
 
 _DEFAULT_MARGIN = 1e-3
 _SIZES = [f"{part}_diameter" for part in ("port", "inlet", "outlet", "chamber")]
-_SIZES += ["socket_depth", "height"]
+_SIZES += ["socket_depth", "height", "port_clearance", "max_aspect"]
 
 
 def chip_of(table: ChipTable, has_drain: bool) -> Chip:
@@ -37,7 +37,7 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
         remedy = "check the unit of size, or raise min_width"
         widths = max(size) / process.min_width
         limits.require_at_most(widths, limits.CHIP_WIDTHS, "its length in least widths", remedy)
-        return Chip(size, table.process, process, **kinds, **sizes)
+        return Chip(size, table.process, process, given=frozenset(least), **kinds, **sizes)
 
 
 def _oblong(table: ChipTable, has_drain: bool) -> dict[str, float]:

@@ -296,6 +296,8 @@ class ChipTable(SchemaTable):
     min_wall: Length | None = None
     min_roof: Length | None = None
     min_floor: Length | None = None
+    port_clearance: Length | None = None
+    max_aspect: Number | None = None
     port: str = "hole"
     inlet_port: str | None = None
     outlet_port: str | None = None

@@ -196,6 +196,8 @@ class Chip(TypedDict, total=False):
     min_wall: Quantity
     min_roof: Quantity
     min_floor: Quantity
+    port_clearance: Quantity
+    max_aspect: float
     port: PortKind
     inlet_port: PortKind
     outlet_port: PortKind

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from branchnet.chips.mixers import must_cross
+from branchnet.chips.processes import apply_customs
 from branchnet.io.read import requests
 from branchnet.io.read.design import ParsedDesign
 from branchnet.requirements.budgets import Budget, PressureDrop
@@ -23,6 +24,7 @@ from branchnet.routing.slabs import plane_of
 _HOPELESS_OVERSPENDING, _HOPELESS_IMBALANCE = 0.3, 0.2
 # A solver that moves nodes spends a pressure_drop whole, so a failure is tried at these shares.
 _LOWER_BUDGETS = (0.2, 0.04)
+_NARROWED_TRUNK = 0.5
 _ONLY_IDEAL = (
     "no design within the limits was found that is balanced as built, so this one is balanced for "
     "ideal junctions"
@@ -49,6 +51,10 @@ class Candidate(NamedTuple):
     router: str | None = None
     layers: int = 1
     turns_chambers: bool = False
+    # Whether it leaves the room that is usual with its process.
+    keeps_customs: bool = False
+    # No channel is wider than this share of the trunk's best width.
+    trunk_share: float = 1.0
     # How often the free router may start afresh.
     attempts: int = 4
     # Whether a ladder's streams must have mixed before they leave.
@@ -100,11 +106,25 @@ def list_candidates(design: ParsedDesign, tried: Sequence[Tried]) -> Iterator[Ca
 def _list_layouts(
     design: ParsedDesign, asked: Candidate, tried: Sequence[Tried]
 ) -> Iterator[Candidate]:
-    if design.objective.mixing:
-        return _list_ladders(design, asked)
-    if design.chip:
-        return _list_chips(design, asked, tried)
-    return _list_vessels(design, asked, tried) if design.request else iter([asked])
+    if not design.chip:
+        yield from _list_vessels(design, asked, tried) if design.request else [asked]
+        return
+    is_ladder = bool(design.objective.mixing)
+    plain = _list_ladders(design, asked) if is_ladder else _list_chips(design, asked, tried)
+    first = next(plain)
+    if _has_customs(design):
+        yield first._replace(keeps_customs=True)
+    yield first
+    yield from plain
+
+
+def _has_customs(design: ParsedDesign) -> bool:
+    """Whether the room that is usual is more than the chip must have anyway."""
+    chip, request = design.chip, design.request
+    assert chip
+    assert request
+    usual = apply_customs(chip, request.rules, design.objective.model)
+    return usual != (chip, request.rules)
 
 
 def _list_vessels(
@@ -150,6 +170,8 @@ def _list_styles(
         return
     yield asked._replace(router="regular")
     regular = tried[-1]
+    if _may_lack_room(regular):
+        yield asked._replace(router="regular", trunk_share=_NARROWED_TRUNK)
     if design.has_drain and not _miss_only_bands([regular]):
         yield asked._replace(router="regular", turns_chambers=True)
     if not (chip.chamber_length or _is_hopeless(regular, design.has_drain)):
@@ -174,6 +196,12 @@ def _miss_only_bands(tried: Sequence[Tried]) -> bool:
         all(isinstance(outcome.requirement, Band) for outcome in verdict.failures)
         for verdict in verdicts
     )
+
+
+def _may_lack_room(regular: Tried) -> bool:
+    """Whether narrower trunks might help, as they cannot where the pressure is already too high."""
+    is_over = _overspends(regular, (PressureDrop, InletPressure), _HOPELESS_OVERSPENDING)
+    return not (regular.does_not_fit or is_over or _miss_only_bands([regular]))
 
 
 def _overspends(tried: Tried, kinds: tuple[type[Requirement], ...], by: float) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from branchnet.chips.design import fit_chip
 from branchnet.chips.mixers import build_mixer, make_ladder_router
-from branchnet.chips.processes import with_chosen_depth
+from branchnet.chips.processes import apply_customs, narrow_trunks, with_chosen_depth
 from branchnet.io.read import requests
 from branchnet.io.read.design import ParsedDesign
 from branchnet.optimise.objective import Objective
@@ -81,7 +81,15 @@ def _propose_chip(design: ParsedDesign, candidate: Candidate) -> Proposal:
         notes.append(note)
     style = "free" if candidate.router == "free" else "regular"
     chip = replace(design.chip, style=style, turns_chambers=candidate.turns_chambers)
-    fitted = fit_chip(design.tree, objective, design.request, chip, candidate.layers)
+    request = design.request
+    if candidate.keeps_customs:
+        chip, rules = apply_customs(chip, request.rules, objective.model)
+        request = request._replace(rules=rules)
+    if candidate.trunk_share < 1:
+        objective = narrow_trunks(
+            design.tree, objective, 1 + design.has_drain, candidate.trunk_share
+        )
+    fitted = fit_chip(design.tree, objective, request, chip, candidate.layers)
 
     router: Router = RegularRouter()
     if candidate.router == "ladder":
@@ -95,7 +103,8 @@ def _propose_chip(design: ParsedDesign, candidate: Candidate) -> Proposal:
 
     layout = built.layout._replace(notes=(*notes, *built.layout.notes))
     stored = {"chip": chip.stored(built.layers) | {"style": style}}
-    attributes = _store_space(fitted.problem.space) | stored
+    # A usual wall is only a wish, so it is the rules that were asked for that `check` keeps.
+    attributes = _store_space(replace(fitted.problem.space, rules=design.request.rules)) | stored
     return Proposal(layout, attributes, built.fittings, routed.find_rules_cost)
 
 

@@ -138,6 +138,10 @@ def _refine_chip(design: ParsedDesign, lacks_length: bool) -> Iterator[Change]:
         diameter = rounded_up(share * (chip.outlet_diameter or chip.port_diameter))
         return Change("chip.outlet_diameter", diameter, "m", "lower")
 
+    if chip.port_clearance:
+        yield Change("chip.port_clearance", rounded_down(chip.port_clearance / 3), "m", "lower")
+    if chip.max_aspect:
+        yield Change("chip.max_aspect", rounded_up(2 * chip.max_aspect), "", "raise")
     for share in (0.5, 0.2):
         if lacks_length:
             yield from (narrow_channels(share), thin_walls(share))

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from branchnet.hydraulics.part import streamlined
 from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
 from branchnet.hydraulics.part.streams import Streams
 from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, vector_sums
@@ -34,6 +35,9 @@ def viscous(streams: Streams) -> Iterator[FittedFormula]:
     factors["slant"] = cosine * sine / (sine**2 + 0.1)
     factors["overhang"] = np.maximum(cosine, 0.0) / np.maximum(sine, 0.25)
     factors["squareness"] = streams.squareness[own // 2]
+    if streams.is_streamlined:
+        yield from streamlined.junctions(streams, factors)
+        return
     yield FittedFormula(
         f"junction {streams.section}", True, own // 2, -host * reach * relief, factors
     )

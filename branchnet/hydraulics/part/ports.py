@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from branchnet.hydraulics.part import streamlined
 from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
 from branchnet.hydraulics.part.streams import TURBULENT_ENERGY, Streams
 from branchnet.physics.section import built_section
@@ -54,20 +55,31 @@ def mouths(streams: Streams) -> Iterator[FittedFormula]:
     is_tapered = streams.network.bore[nodes, 2] > 0
     if is_tapered.any():
         yield _tapers(streams, ends[is_tapered] // 2, nodes[is_tapered])
-    half_width = streams.half_width[channel]
-    half_depth = streams.half_depth[channel]
+    half_width, half_depth = streams.half_width[channel], streams.half_depth[channel]
+    # How many times as much the channel resists where it meets the bore, as along its run.
+    narrowing = np.ones(len(ends))
+    if (
+        narrows := streams.is_streamlined & streams.network.is_port[nodes] & (half_width > bore)
+    ).any():
+        yield streamlined.narrowings(streams, ends[narrows], bore[narrows], upright[narrows])
+        half_width = np.where(narrows, bore, half_width)
+        half_depth = half_depth if streams.is_flat else half_width
+        narrowing = streamlined.find_resistance(streams, channel, half_width)
+    resistance = narrowing * streams.resistance[channel]
     # The channel's share of the resistance of itself and the bore, length for length.
-    relief = 1 / (1 + 1 / (4 * np.pi * bore**4 * streams.resistance[channel]))
+    relief = 1 / (1 + 1 / (4 * np.pi * bore**4 * resistance))
     wall = upright * np.sqrt(np.maximum(bore**2 - half_width**2 / 3, 0.0))
-    factors = {"radius": half_width, "half_depth": half_depth, "bore": bore, "upright": upright}
-    factors |= {"relief": relief, "own": 1 - relief}
+    lengths = {"radius": half_width, "half_depth": half_depth, "bore": bore}
+    factors = {name: narrowing * length for name, length in lengths.items()}
+    factors |= {"upright": upright, "relief": relief, "own": 1 - relief}
     # A bore that is narrower than its channel is an orifice in the channel's roof.
     factors["orifice"] = 1 / (4 * np.pi * bore**3 * streams.resistance[channel])
     factors = {name: factor[~is_tapered] for name, factor in factors.items()}
-    known = ((inset - wall) * relief)[~is_tapered]
+    known = (narrowing * (inset - wall) * relief)[~is_tapered]
     yield FittedFormula(f"mouth {streams.section}", True, channel[~is_tapered], known, factors)
 
     v = state.velocity[channel]
+    v = v * (streams.half_width * streams.half_depth)[channel] / (half_width * half_depth)
     u = _in_bores(streams)[0]
     head = streams.half_density
     is_turbulent = streams.is_turbulent[channel]

@@ -7,12 +7,11 @@ import numpy as np
 
 from branchnet.network.network import Network
 from branchnet.network.paths import Paths
+from branchnet.network.transitions import SAME_SIZE
 from branchnet.network.traversal import meeting_pairs
 from branchnet.physics.conditions import Conditions
 from branchnet.utilities.arrays import Floats, Ints, Mask, sums, unit_rows
 
-# Two channels in series whose sizes differ by less than this share are one run.
-_SAME_SIZE = 0.01
 # No formula reaches a junction of more arms, and their pairs would be too many to list.
 MOST_ARMS = 12
 # Arms count as parting by at least 15 degrees, since nearer ones would never come apart.
@@ -74,6 +73,7 @@ class Streams:
         )
         self.half_density = state.model.fluid.density / 2
         self.mouths = network.mouths()
+        self.is_streamlined = state.model.crotch_radius is not None
 
     @property
     def squareness(self) -> Floats:
@@ -109,7 +109,7 @@ class Streams:
         """By node: whether the flow passes with no change of size. A site never counts, since its
         two vessels are sized apart, and their losses would jump as the sizes passed each other."""
         narrowest = 1 / np.maximum(self.network.at_nodes(1 / self.half_width), 1e-300)
-        is_even = self.widest < (1 + _SAME_SIZE) * narrowest
+        is_even = self.widest < (1 + SAME_SIZE) * narrowest
         return self.is_through & is_even & ~self.network.is_site
 
     def joined_at(self, nodes: Mask) -> Paths:

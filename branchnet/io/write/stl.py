@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from branchnet.chips.chip import customs_of
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.meshes.polygons import normals_of
 from branchnet.geometry.view import Geometry
@@ -43,7 +44,8 @@ def write_vessels(geometry: Geometry, path: Path, **options: float) -> None:
 
 def warn_of_sealing(geometry: Geometry) -> None:
     narrowest = geometry.network.size[:, 0].min()
-    if "chip" in geometry.graph.graph and narrowest < _SEALED:
+    facts = geometry.graph.graph
+    if "chip" in facts and customs_of(facts).is_printed and narrowest < _SEALED:
         _log.warning(
             "a slicer's default closes gaps under about %s, and so would seal channels %s wide; in "
             "PrusaSlicer pass --slice-closing-radius 0, or else raise min_width",

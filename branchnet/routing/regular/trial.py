@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from branchnet.hydraulics.robustness import USUAL_ERRORS, BenchErrors
+from branchnet.hydraulics.accuracy import JET_WIDTH
+from branchnet.hydraulics.robustness import USUAL_STRAY_PRESSURE, BenchErrors
 from branchnet.optimise.fitting import draw_in_catalogue, settle_sizing
 from branchnet.physics.sizing import sized_as_given
 from branchnet.requirements.tolerance import Band, Tolerance
@@ -177,14 +178,26 @@ class Trial:
         assert self.found
         score = self.found.score + sum(skeleton.penalty for skeleton in self.skeletons)
         score += SEARCH.unequal_paths * (self.is_even and not self.has_equal_paths)
+        score += SEARCH.jet * self._measure_jets()
         if not self._has_band:
             circuit = self.circuit
             twigs = circuit.first[circuit.is_outlet[circuit.ends[:, 1]]]
             response = circuit.respond(circuit.drop(self.found.sizes))
             stray = np.abs(response.find_sensitivities(twigs)[:, twigs]).max()
-            error = max(USUAL_ERRORS.pressure * stray, SEARCH.stray_floor)
+            error = max(USUAL_STRAY_PRESSURE * stray, SEARCH.stray_floor)
             score += SEARCH.stray_weight * np.log(error)
         return float(score)
+
+    def _measure_jets(self) -> float:
+        """Return the logarithm of how much too wide a branch is for its parent, at worst."""
+        if self.objective.mixing:
+            return 0.0
+        half, first, worst = self.board.half_width(self.sizes.log_radius[LEAD]), 0, 0.0
+        for skeleton in self.skeletons:
+            parent = np.array([branch.parent for branch in skeleton.branches])
+            own, first = half[first : first + len(parent)], first + len(parent)
+            worst = (own / own[parent])[parent >= 0].max(initial=worst)
+        return float(np.log(max(worst / JET_WIDTH, 1.0)))
 
     @property
     def is_balanced(self) -> bool:

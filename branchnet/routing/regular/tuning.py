@@ -73,6 +73,9 @@ class SkeletonSearch:
     # In the logarithm of the cost: what unequal paths to an array, and a broken symmetry, count as.
     unequal_paths: float = 0.7
     asymmetry: float = 0.7
+    # The same, for each factor of e by which a branch is so much wider than its parent that it
+    # takes a jet. Such a chip looks like a mistake, and its flows are the least sure.
+    jet: float = 0.7
     # Halving the error under a stray pressure is worth this power of two in cost, down to a floor.
     stray_weight: float = 0.6
     stray_floor: float = 0.05

@@ -1,0 +1,98 @@
+"""The fluid of a flat network from above, with the openings by which it enters and leaves."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from branchnet.errors import InputError
+from branchnet.geometry.arcs import as_points
+from branchnet.geometry.plan import Plan
+from branchnet.geometry.streamlining import ARC
+
+# In mu / a^3: what creeping flow loses on one side of a round opening of radius a (Sampson 1891).
+_ONE_SIDE = 1.5
+
+
+class Opening(NamedTuple):
+    """A port. The plane flow ends at its `outline`, within which the pressure is even."""
+
+    node: int
+    outline: Any
+    # Of the bore beyond, over the viscosity, in 1/m^3.
+    resistance: float
+
+
+class Stretch(NamedTuple):
+    """A line along which the fluid has one width. Its points are complex numbers."""
+
+    points: Any
+    half_width: float
+    # Its row among the region's `pieces`, or -1.
+    piece: int
+
+
+class Region(NamedTuple):
+    fluid: Any
+    depth: float
+    openings: list[Opening]
+    stretches: list[Stretch]
+    # The shapes that were merged into the fluid.
+    pieces: list[Any]
+    chambers: dict[Hashable, Any]
+
+
+def find_region(plan: Plan) -> Region:
+    """Raises `InputError` unless the channels are rectangles of one depth, in one layer."""
+    network = plan.network
+    depths = network.size[plan.rows, 1]
+    if (
+        plan.shape != "rectangle"
+        or network.is_round[plan.rows].any()
+        or np.ptp(depths) > 1e-6 * depths.max()
+    ):
+        raise InputError(
+            "the field is for rectangular channels of one depth; for others, export openfoam"
+        )
+    if len(plan.heights) > 1:
+        raise InputError("a second layer is beyond the field; export openfoam for this chip")
+    openings = [_find_opening(plan, node) for node in np.flatnonzero(network.is_port).tolist()]
+    fluid = plan.channels().difference(shapely.union_all([each.outline for each in openings]))
+    stretches = [
+        Stretch(stroke.points, stroke.run.half_width, row)
+        for row, stroke in enumerate(plan.strokes)
+    ]
+    pieces = [shape for _, shape in plan.pieces]
+    chambers = plan.outlines("site")
+    for name, outline in chambers.items():
+        if plan.cones[name][0].corners is not None:
+            stretches.append(_find_straight_part(plan.cones[name][0].corners, len(pieces)))
+        pieces.append(outline)
+    return Region(fluid, float(depths.max()), openings, stretches, pieces, chambers)
+
+
+def _find_opening(plan: Plan, node: int) -> Opening:
+    network = plan.network
+    if cones := plan.cones.get(network.names[node]):
+        # As elsewhere, a socket counts at the bore's width, as if the tubing were in.
+        bore, radius = cones[0], cones[0].radii[0]
+        depth = network.size[plan.rows[0], 1]
+        length = np.linalg.norm(bore.end - bore.start) - bore.is_upright * depth
+        resistance = 8 * length / (np.pi * radius**4) + bore.is_upright * _ONE_SIDE / radius**3
+        return Opening(node, bore.outline(), float(resistance))
+    rows = np.flatnonzero((network.ends == node).any(axis=1))
+    place, half_width = network.pos[node, :2] @ [1, 1j], network.size[rows, 0].max() / 2
+    if len(rows) > 1:
+        return Opening(node, shapely.Point(place.real, place.imag).buffer(half_width, ARC), 0.0)
+    # A bare channel is cut off square, so its round end lies within the opening.
+    outward = place - network.pos[network.ends[rows[0]].sum() - node, :2] @ [1, 1j]
+    corners = 1.01 * half_width * outward / abs(outward) * np.array([-1j, 1 - 1j, 1 + 1j, 1j])
+    return Opening(node, shapely.Polygon(as_points(place + corners)), 0.0)
+
+
+def _find_straight_part(corners: Any, piece: int) -> Stretch:
+    """An oblong chamber's eight corners run down one side and back along the other."""
+    places = np.array(corners) @ [1, 1j]
+    side, other = places[[1, 2]], places[[6, 5]]
+    return Stretch((side + other) / 2, abs(side[0] - other[0]) / 2, piece)

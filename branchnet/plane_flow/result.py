@@ -1,0 +1,81 @@
+"""`Field`: what the flow in a flat chip comes to, in SI."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.text import percentage, quantity
+
+_MOST_LISTED = 24
+
+
+@dataclass(frozen=True, repr=False)
+class Field:
+    """The arrays are by point, at the corners and the middles of the sides of the mesh's cells."""
+
+    # At the highest inlet, above the lowest open end.
+    inlet_pressure: float
+    # By name. A chamber's flow is among the `site_flows`.
+    inlet_flows: dict[Hashable, float]
+    outlet_flows: dict[Hashable, float]
+    site_flows: dict[Hashable, float]
+    port_pressures: dict[Hashable, float]
+    # The share of the channels' floor, away from their side walls, that has under a quarter of its
+    # channel's mean shear. Chambers and ports do not count.
+    stagnant: float
+    # By the name of each outlet, where there is a solute.
+    outlet_concentrations: dict[Hashable, float]
+    # What the network's model gives: `inlet_pressure`, and the flows by outlet and chamber.
+    modelled_pressure: float
+    modelled_flows: dict[Hashable, float]
+
+    # (n, 2), and (k, 3) rows of those.
+    points: Floats
+    triangles: Ints
+    pressure: Floats
+    # (n, 2): the mean over the depth.
+    velocity: Floats
+    # The size of the stress on the floor.
+    shear: Floats
+    is_stagnant: Mask
+    concentration: Floats | None
+    converged: bool
+    warnings: list[str]
+
+    @property
+    def flow_errors(self) -> dict[Hashable, float]:
+        """By outlet and chamber: the share by which its flow is above the model's."""
+        flows = self.outlet_flows | self.site_flows
+        least = 1e-9 * max(self.modelled_flows.values())
+        return {k: flows[k] / q - 1 for k, q in self.modelled_flows.items() if abs(q) > least}
+
+    def figures(self) -> dict[str, Any]:
+        """Return all but the arrays, as plain values for JSON."""
+        by_name = ("inlet_flows", "outlet_flows", "site_flows", "outlet_concentrations")
+        plain = ("inlet_pressure", "stagnant", "converged", "warnings")
+        named = {key: {str(k): v for k, v in getattr(self, key).items()} for key in by_name}
+        return {key: getattr(self, key) for key in plain} | named
+
+    def __repr__(self) -> str:
+        errors, flows = self.flow_errors, self.site_flows or self.outlet_flows
+        worst = max(map(abs, errors.values()))
+        lines = [
+            f"pressure    {quantity(self.inlet_pressure, 'Pa')}, where the network's model has "
+            f"{quantity(self.modelled_pressure, 'Pa')}",
+            f"flows       within {worst:.2%} of the model's",
+            f"floor shear up to {quantity(np.quantile(self.shear, 0.995), 'Pa')}, but for sharp corners",
+            f"stagnant    {percentage(self.stagnant)} of the channels' floor",
+        ]
+        listed = sorted(flows, key=lambda name: -abs(errors.get(name, 0.0)))[:_MOST_LISTED]
+        for name in (name for name in flows if name in listed):
+            line = (
+                f"  {name!s:<14} {quantity(flows[name], 'm^3/s'):>14}  {errors.get(name, 0.0):+.2%}"
+            )
+            level = self.outlet_concentrations.get(name)
+            lines.append(line + ("" if level is None else f"  concentration {level:.4g}"))
+        if len(flows) > len(listed):
+            lines.append(f"  and {len(flows) - len(listed):,} more that are nearer")
+        return "\n".join(lines)
