@@ -68,14 +68,13 @@ def apply_customs(chip: Chip, rules: Rules, model: ChannelModel) -> tuple[Chip, 
     return chip, rules
 
 
-def narrow_trunks(tree: Tree, objective: Objective, trees: int, share: float) -> Objective:
-    """Let no channel be wider than this share of the inlet's best width, or than an outlet's."""
-    model = starting_model(tree, objective, trees)
-    flows = np.array([tree.demand.sum(), tree.demand.max()])
-    trunk, twig = np.exp(optimal_sizes(OperatingPoint.of(model, flows)).log_radius)
-    # At a fixed depth, the width goes as the area.
-    most = max(trunk * share ** (0.5 if model.depth else 1.0), twig)
-    return objective._replace(model=replace(objective.model, max_radius=float(most)))
+def estimate_radii(tree: Tree, objective: Objective, chip: Chip, trees: int) -> tuple[float, float]:
+    """Return about the radius of the widest outlet's channel, and of the trunk."""
+    model, width = starting_model(tree, objective, trees), chip.process.min_width
+    flows = np.array([tree.demand.max(), tree.demand.sum()])
+    least = np.sqrt(width * model.depth / np.pi) if model.depth else width / 2
+    radii = np.exp(optimal_sizes(OperatingPoint.of(model, flows)).log_radius).clip(least)
+    return float(radii[0]), float(radii[1])
 
 
 def process_notes(chip: Chip, depth: float | None, widest: float) -> list[str]:

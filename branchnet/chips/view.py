@@ -1,5 +1,6 @@
 """`ChipGeometry`: the shapes of a stored chip."""
 
+import itertools
 from dataclasses import fields
 from typing import Any
 
@@ -99,12 +100,11 @@ class ChipGeometry(Geometry):
         chambers = plan.outlines("site")
         ports = plan.outlines("inlet", "outlet")
         vias = plan.outlines("junction")
-        # The lower layer first, and narrow under wide.
-        widths = self.network.size[:, 0]
-        pieces = sorted(
-            plan.pieces, key=lambda piece: (plan.find_height(piece[0]), widths[piece[0]])
-        )
+        # The lower layer first, and in each its junctions under its channels.
+        pieces = sorted(plan.pieces, key=lambda piece: -plan.find_height(piece[0]))[::-1]
         rows, shapes = zip(*pieces, strict=True)
+        feeds = dict(zip(self.network.names[self.network.target], itertools.count()))
+        block = self.domain.shape.outline()
         tags = []
         # An undirected view would list neighbours in an order that changes from run to run.
         links = nx.Graph(graph.edges)
@@ -119,17 +119,19 @@ class ChipGeometry(Geometry):
             # Where the far side has a channel too, the label turns aside.
             is_through = name in chambers or graph.degree(next(nx.all_neighbors(graph, name))) > 2
             outward = heading(inner_at, at) + is_through * np.pi / (2 if name in chambers else 4)
-            tags.append(Tag(str(name), at, outward, max(radii) * scale, is_main))
+            is_long = name in plan.cones and plan.cones[name][0].corners is not None
+            tags.append(Tag(str(name), at, outward, max(radii) * scale, is_main, is_long))
         return Drawing(
             "from above" + (", two layers" if len(plan.heights) > 1 else ""),
             shapely.transform([*shapes, *chambers.values(), *vias.values()], page),
-            np.array([*rows] + [-1] * (len(chambers) + len(vias))),
+            np.array([*rows, *map(feeds.get, chambers), *[-1] * len(vias)]),
             [*map(self._name_branch, rows), *map(str, chambers | vias)],
             shapely.transform(plan.channels(), page),
-            shapely.transform(self.domain.outline(), page),
+            shapely.transform(block, page),
             shapely.transform(shapely.union_all(list(ports.values())), page),
             tags,
             min(run.half_width for run in plan.runs) * scale,
+            keep_out=shapely.transform(block.difference(self.domain.outline()), page),
         )
 
     def _name_branch(self, channel: int) -> str:

@@ -24,6 +24,8 @@ class Tag(NamedTuple):
     heading: float
     radius: float
     is_main: bool
+    # The name lies on a long chamber, and not beside it.
+    is_centred: bool = False
 
 
 class Drawing(NamedTuple):
@@ -40,6 +42,8 @@ class Drawing(NamedTuple):
     thinnest: float
     # Of a failing design: each rule that it breaks, at its worst places.
     faults: tuple[Tag, ...] = ()
+    # In a chip: the regions that stay solid.
+    keep_out: Any = None
 
 
 def paging(points: Floats, scale: float) -> Callable[[Floats], Floats]:

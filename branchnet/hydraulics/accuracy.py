@@ -18,7 +18,6 @@ from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, strea
 from branchnet.hydraulics.part import bends, ports
 from branchnet.hydraulics.part.streams import Streams
 from branchnet.hydraulics.robustness import flow_exponents
-from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
 from branchnet.network.symmetry import label_alike
@@ -236,18 +235,18 @@ def _at_bends_and_ports(streams: Streams, losses: Losses) -> Floats:
 
 
 @np.errstate(all="ignore")
-def corrections(network: GraphNetwork, model: ChannelModel, served: Floats, drop: float) -> Floats:
+def corrections(
+    network: GraphNetwork, model: ChannelModel, flow: Floats, pressure: Floats
+) -> Floats:
     """Return the `correction` of each channel with which the model gives what was measured.
 
-    `served` is each outlet's or site's flow by node, and `drop` the inlet's pressure over the
-    outlets' mean. Of all such corrections this is the likeliest, given the standard errors.
+    That is each channel's `flow`, and by node the static `pressure` at the ports. Of all such
+    corrections this is the likeliest, given the standard errors.
     """
-    flow = Branching(network).summed(np.maximum(served, 0.05 * network.demand))
     measured, paths = replace(network, flow=flow), network.paths
-    losses, outlets = as_built(measured, model), network.is_outlet
+    losses = as_built(measured, model)
     variance = sums(paths.number, sum(x**2 for x in deviations(measured, losses).values()))
-    inlet = drop + np.average(network.pressure[outlets], weights=network.demand[outlets])
-    given = np.where(outlets, network.pressure, inlet + inlet_heads(measured, losses))
+    given = pressure + inlet_heads(measured, losses)
     resistors = Resistors(paths.ends, 1 / variance, network.is_port)
     loss = sums(paths.number, losses.drop)
     excess = resistors.excess(loss, resistors.pressures(loss, given))

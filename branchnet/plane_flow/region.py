@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.errors import InputError
 from branchnet.geometry.arcs import as_points
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.streamlining import ARC
+from branchnet.utilities.arrays import Floats, Ints
 
 # In mu / a^3: what creeping flow loses on one side of a round opening of radius a (Sampson 1891).
 _ONE_SIDE = 1.5
@@ -42,21 +42,18 @@ class Region(NamedTuple):
     pieces: list[Any]
     chambers: dict[Hashable, Any]
 
+    @property
+    def port_nodes(self) -> Ints:
+        return np.array([opening.node for opening in self.openings])
+
+    @property
+    def bore_resistances(self) -> Floats:
+        return np.array([opening.resistance for opening in self.openings])
+
 
 def find_region(plan: Plan) -> Region:
-    """Raises `InputError` unless the channels are rectangles of one depth, in one layer."""
+    """The channels must be rectangles of one depth, in one layer."""
     network = plan.network
-    depths = network.size[plan.rows, 1]
-    if (
-        plan.shape != "rectangle"
-        or network.is_round[plan.rows].any()
-        or np.ptp(depths) > 1e-6 * depths.max()
-    ):
-        raise InputError(
-            "the field is for rectangular channels of one depth; for others, export openfoam"
-        )
-    if len(plan.heights) > 1:
-        raise InputError("a second layer is beyond the field; export openfoam for this chip")
     openings = [_find_opening(plan, node) for node in np.flatnonzero(network.is_port).tolist()]
     fluid = plan.channels().difference(shapely.union_all([each.outline for each in openings]))
     stretches = [
@@ -69,7 +66,9 @@ def find_region(plan: Plan) -> Region:
         if plan.cones[name][0].corners is not None:
             stretches.append(_find_straight_part(plan.cones[name][0].corners, len(pieces)))
         pieces.append(outline)
-    return Region(fluid, float(depths.max()), openings, stretches, pieces, chambers)
+    return Region(
+        fluid, float(network.size[plan.rows[0], 1]), openings, stretches, pieces, chambers
+    )
 
 
 def _find_opening(plan: Plan, node: int) -> Opening:

@@ -4,10 +4,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from branchnet.utilities.arrays import Floats, Ints, Mask
-from branchnet.utilities.text import percentage, quantity
+from branchnet.utilities.text import quantity
 
 _MOST_LISTED = 24
 
@@ -22,6 +20,8 @@ class Field:
     inlet_flows: dict[Hashable, float]
     outlet_flows: dict[Hashable, float]
     site_flows: dict[Hashable, float]
+    # By channel, from its upstream node to its downstream one.
+    flows: dict[tuple[Hashable, Hashable], float]
     port_pressures: dict[Hashable, float]
     # The share of the channels' floor, away from their side walls, that has under a quarter of its
     # channel's mean shear. Chambers and ports do not count.
@@ -59,16 +59,19 @@ class Field:
         named = {key: {str(k): v for k, v in getattr(self, key).items()} for key in by_name}
         return {key: getattr(self, key) for key in plain} | named
 
+    def list_findings(self) -> dict[str, str]:
+        """Return the main figures in words, by their headings."""
+        pressures = (quantity(x, "Pa") for x in (self.inlet_pressure, self.modelled_pressure))
+        worst = max(map(abs, self.flow_errors.values()))
+        return {
+            "pressure": "{}, where the network's model has {}".format(*pressures),
+            "flows": f"within {worst:.2%} of the model's",
+            "stagnant": f"{self.stagnant:.2%} of the channels' floor",
+        }
+
     def __repr__(self) -> str:
         errors, flows = self.flow_errors, self.site_flows or self.outlet_flows
-        worst = max(map(abs, errors.values()))
-        lines = [
-            f"pressure    {quantity(self.inlet_pressure, 'Pa')}, where the network's model has "
-            f"{quantity(self.modelled_pressure, 'Pa')}",
-            f"flows       within {worst:.2%} of the model's",
-            f"floor shear up to {quantity(np.quantile(self.shear, 0.995), 'Pa')}, but for sharp corners",
-            f"stagnant    {percentage(self.stagnant)} of the channels' floor",
-        ]
+        lines = [f"{key:<9} {words}" for key, words in self.list_findings().items()]
         listed = sorted(flows, key=lambda name: -abs(errors.get(name, 0.0)))[:_MOST_LISTED]
         for name in (name for name in flows if name in listed):
             line = (

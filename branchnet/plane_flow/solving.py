@@ -1,31 +1,29 @@
 """From a network and its conditions to its `Field`."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 import skfem
-from scipy.sparse.csgraph import connected_components
-from skfem.helpers import dot
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.boundaries import PortConditions, PortValues, given_boundary
 from branchnet.hydraulics.concentrations import at_inlets, is_mixture
 from branchnet.hydraulics.given import given_model
-from branchnet.hydraulics.linear import incidence
 from branchnet.hydraulics.simulation import simulate
 from branchnet.network.schema import require_flows
 from branchnet.physics.mixing import Mixing
 from branchnet.plane_flow.mesh import mesh_region
 from branchnet.plane_flow.region import Region, find_region
 from branchnet.plane_flow.result import Field
+from branchnet.plane_flow.sections import find_branch_flows
 from branchnet.plane_flow.solute import carry_solute
 from branchnet.plane_flow.stagnation import find_stagnant, is_in_chamber
 from branchnet.plane_flow.stokes import PlaneFlow, Ports, Profiles, solve_flow
 from branchnet.plane_flow.strips import Fineness
-from branchnet.plane_flow.validity import list_doubts
+from branchnet.plane_flow.validity import list_doubts, name_obstacle
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, Ints, positive_number, sums
 from branchnet.utilities.progress import report
@@ -34,100 +32,133 @@ from branchnet.utilities.progress import report
 _LEAST_RESISTANCE = 1e-6
 # A channel up to this many times as deep as it is wide needs one more term over its depth.
 _DEEPEST_BY_TERMS = (0.0, 2.5, 7.0, 15.0)
+_RESOLUTIONS = (0.25, 16.0)
+
+
+class _Scales(NamedTuple):
+    """The solver's unit of length is half the depth, and its pressures stay in Pa."""
+
+    length: float
+    viscosity: float
+
+    @property
+    def flow(self) -> float:
+        return self.length**3 / self.viscosity
 
 
 def solve_field(
     geometry: Geometry, resolution: float = 1.0, most_triangles: int = limits.FIELD_TRIANGLES
 ) -> Field:
     """Raises `InputError` for a network that is beyond the field, or too large for it."""
-    graph, network = geometry.graph, geometry.network
-    require_flows(graph)
-    region, model = find_region(geometry.plan), given_model(graph)
-    warnings = list_doubts(geometry.plan, model)
+    require_flows(geometry.graph)
+    geometry.require_places()
+    if obstacle := name_obstacle(geometry):
+        raise InputError(f"{obstacle}; export openfoam for this network")
+    network, region = geometry.network, find_region(geometry.plan)
+    scales = _Scales(region.depth / 2, given_model(geometry.graph).fluid.consistency)
+    has_solute = is_mixture(network)
+
     report("meshing the outline")
-    fineness = Fineness(
-        region.depth, positive_number("resolution", resolution), is_mixture(network)
-    )
+    fineness = Fineness(region.depth, _check_resolution(resolution), has_solute)
     points, corners = mesh_region(region, fineness, most_triangles)
-    unit, viscosity = region.depth / 2, model.fluid.consistency
-    mesh = skfem.MeshTri(np.ascontiguousarray(points.T / unit), np.ascontiguousarray(corners.T))
-    # Pressures stay in Pa, so a flow of 1 in the solver is this many m^3/s.
-    unit_flow = unit**3 / viscosity
-    ports, nodes = _list_ports(geometry, region, mesh, unit_flow, viscosity)
+    mesh = skfem.MeshTri(*map(np.ascontiguousarray, (points.T / scales.length, corners.T)))
+    ports = _list_ports(geometry, region, mesh, scales)
 
     report("solving the flow")
     deepest = region.depth / network.size[geometry.plan.rows, 0].min()
-    flow = solve_flow(
-        mesh, Profiles.of(1 + int(np.searchsorted(_DEEPEST_BY_TERMS, deepest))), ports
-    )
-    if not flow.converged:
-        warnings.append("the field did not converge, so its figures are unsure")
-    level, leaving = None, np.zeros(0)
-    if fineness.has_solute:
+    terms = 1 + int(np.searchsorted(_DEEPEST_BY_TERMS, deepest))
+    flow = solve_flow(mesh, Profiles.of(terms), ports)
+    level, leaving = None, None
+    if has_solute:
         report("carrying the solute")
-        diffusivity = graph.graph.get("mixing", {}).get("diffusivity", Mixing.diffusivity)
-        entering = np.where(flow.outflow < 0, np.nan_to_num(at_inlets(network)[nodes]), np.nan)
-        level, leaving = carry_solute(flow, ports.facets, entering, diffusivity * unit / unit_flow)
+        diffusivity = geometry.graph.graph.get("mixing", {}).get("diffusivity", Mixing.diffusivity)
+        given = np.nan_to_num(at_inlets(network)[region.port_nodes])
+        entering = np.where(flow.outflow < 0, given, np.nan)
+        spreading = diffusivity * scales.length / scales.flow
+        level, leaving = carry_solute(flow, ports.facets, entering, spreading)
 
-    is_inlet, names = network.is_inlet[nodes], network.names[nodes]
-    bores = viscosity * unit_flow * np.array([each.resistance for each in region.openings])
-    at_ports = flow.port_pressure - bores * flow.outflow
-    beyond = np.where(ports.has_flow, at_ports, ports.pressure)
-    outflow, run = unit_flow * flow.outflow, simulate(graph)
-    places, shear = unit * flow.basis.doflocs.T, np.hypot(*flow.floor_shear)
+    places, shear = scales.length * flow.basis.doflocs.T, np.hypot(*flow.floor_shear)
     stagnant, is_stagnant = _measure_stagnation(geometry, region, flow, places, shear)
-    site_flows = {
-        k: unit_flow * _find_flow_through(flow, v, unit) for k, v in region.chambers.items()
-    }
-    served = network.served(_list_flows(run.flows, network))
-    is_served = network.is_outlet | np.isin(network.names, list(site_flows))
-    highest = max(run.pressures[name] for name in names[is_inlet])
+    unsettled = [] if flow.converged else ["the field did not converge, so its figures are unsure"]
     return Field(
-        inlet_pressure=float(at_ports[is_inlet].max() - beyond[~is_inlet].min()),
-        inlet_flows=_name(names, -outflow, is_inlet),
-        outlet_flows=_name(names, outflow, ~is_inlet),
-        site_flows=site_flows,
-        port_pressures=dict(zip(names.tolist(), at_ports.tolist(), strict=True)),
+        **_list_figures(geometry, region, scales, ports, flow, leaving),
         stagnant=stagnant,
-        outlet_concentrations=_name(names, leaving, ~is_inlet) if len(leaving) else {},
-        modelled_pressure=float(highest - beyond[~is_inlet].min()),
-        modelled_flows=_name(network.names, served, is_served),
         points=places,
         triangles=_quarter_cells(flow.basis),
         pressure=np.append(flow.pressure, flow.pressure[mesh.facets].mean(axis=0)),
-        velocity=flow.flux.T * unit_flow / unit / region.depth,
+        velocity=flow.flux.T * scales.flow / scales.length / region.depth,
         shear=shear,
         is_stagnant=is_stagnant,
         concentration=level,
         converged=flow.converged,
-        warnings=warnings,
+        warnings=list_doubts(geometry) + unsettled,
     )
+
+
+def _check_resolution(resolution: float) -> float:
+    if (
+        not _RESOLUTIONS[0]
+        <= (value := positive_number("resolution", resolution))
+        <= _RESOLUTIONS[1]
+    ):
+        raise InputError("resolution lies between {:g} and {:g}; 1 is usual".format(*_RESOLUTIONS))
+    return value
+
+
+def _list_figures(
+    geometry: Geometry,
+    region: Region,
+    scales: _Scales,
+    ports: Ports,
+    flow: PlaneFlow,
+    leaving: Floats | None,
+) -> dict[str, Any]:
+    """Return those of a `Field`'s figures that are by port and by channel."""
+    network, nodes = geometry.network, region.port_nodes
+    is_inlet, names = network.is_inlet[nodes], network.names[nodes]
+    outflow = scales.flow * flow.outflow
+    at_ports = flow.port_pressure - scales.viscosity * region.bore_resistances * outflow
+    lowest = np.where(ports.has_flow, at_ports, ports.pressure)[~is_inlet].min()
+
+    along = (
+        scales.flow * find_branch_flows(geometry.plan, flow, scales.length)[network.paths.number]
+    )
+    # Where several channels meet under a port, its bore is a branch of its own.
+    through_ports = sums(nodes, np.abs(outflow), len(network.pos))[network.ends].max(axis=1)
+    along = np.where(np.isnan(along), through_ports, along)
+    ends = [(a, b) for a, b in network.names[network.ends].tolist()]
+    is_chamber = np.array([name in region.chambers for name in network.names])
+
+    run = simulate(geometry.graph)
+    return {
+        "inlet_pressure": float(at_ports[is_inlet].max() - lowest),
+        "inlet_flows": _name(names, -outflow, is_inlet),
+        "outlet_flows": _name(names, outflow, ~is_inlet),
+        "site_flows": _name(network.names, network.served(along), is_chamber),
+        "flows": dict(zip(ends, along.tolist(), strict=True)),
+        "port_pressures": dict(zip(names.tolist(), at_ports.tolist(), strict=True)),
+        "outlet_concentrations": {} if leaving is None else _name(names, leaving, ~is_inlet),
+        "modelled_pressure": float(run.inlet_pressure - lowest),
+        "modelled_flows": run.outlet_flows | run.site_flows,
+    }
 
 
 def _name(names: Any, values: Floats, chosen: Any) -> dict[Hashable, float]:
     return dict(zip(names[chosen].tolist(), values[chosen].tolist(), strict=True))
 
 
-def _list_flows(flows: Any, network: Any) -> Floats:
-    """By channel of a network that points downstream, whichever way its graph's edge runs."""
-    ends = (tuple(pair) for pair in network.names[network.ends].tolist())
-    return np.array([flows[pair] if pair in flows else -flows[pair[::-1]] for pair in ends])
-
-
-def _list_ports(
-    geometry: Geometry, region: Region, mesh: Any, unit_flow: float, viscosity: float
-) -> tuple[Ports, Ints]:
-    """Return the conditions that `simulate` would hold, and each port's node."""
+def _list_ports(geometry: Geometry, region: Region, mesh: Any, scales: _Scales) -> Ports:
+    """Return the conditions that `simulate` would hold."""
     network = geometry.network
     is_balanced = geometry.graph.graph.get("outlet_pressure", "free") != "free"
     held = PortConditions(network, PortValues(), PortValues(), is_balanced)
     boundary = given_boundary(held, np.zeros(len(network.pos)))
-    nodes = np.array([opening.node for opening in region.openings])
+    nodes = region.port_nodes
     has_flow = ~boundary.is_given[nodes] & (boundary.leak[nodes] == 0)
-    bores = viscosity * np.array([opening.resistance for opening in region.openings])
-    resistance = np.maximum(unit_flow * (bores + held.resistance[nodes]), _LEAST_RESISTANCE)
+    beyond = scales.viscosity * region.bore_resistances + held.resistance[nodes]
+    resistance = np.maximum(scales.flow * beyond, _LEAST_RESISTANCE)
     border = mesh.boundary_facets()
-    ends = region.depth / 2 * mesh.p.T[mesh.facets[:, border]]
+    ends = scales.length * mesh.p.T[mesh.facets[:, border]]
     # The border follows an opening's outline only so finely, and a wall leaves it at an angle.
     near = np.minimum(0.05 * np.linalg.norm(ends[1] - ends[0], axis=1), 0.01 * region.depth)
     index = shapely.STRtree([opening.outline for opening in region.openings])
@@ -136,8 +167,8 @@ def _list_ports(
     for node, own in zip(nodes, facets, strict=True):
         if not len(own):
             raise InputError(f"no channel opens into the port {network.names[node]!r}; run check")
-    outflow = -boundary.inflow[nodes] / unit_flow
-    return Ports(facets, has_flow, outflow, boundary.pressure[nodes], resistance), nodes
+    outflow = -boundary.inflow[nodes] / scales.flow
+    return Ports(facets, has_flow, outflow, boundary.pressure[nodes], resistance)
 
 
 def _quarter_cells(basis: Any) -> Ints:
@@ -163,18 +194,3 @@ def _measure_stagnation(
     area = fine.dx.ravel()
     share = area @ is_stagnant[: len(area)] / (area @ ~is_in_chamber(region, places))
     return float(share), is_stagnant[len(area) :]
-
-
-def _find_flow_through(flow: PlaneFlow, chamber: Any, unit: float) -> float:
-    """The cells across each mouth form a band, through which the elements conserve flow exactly."""
-    mesh = flow.basis.mesh
-    is_inside = shapely.contains_xy(chamber.buffer(0.1 * unit), *(unit * mesh.p))
-    cells = np.flatnonzero(np.ptp(1 * is_inside[mesh.t], axis=0))
-    band = skfem.Basis(mesh, flow.basis.elem, elements=cells)
-    rise = band.with_element(skfem.ElementTriP1()).interpolate(1.0 * is_inside).grad
-    entering = (dot(np.array([band.interpolate(part) for part in flow.flux]), rise) * band.dx).sum(
-        axis=1
-    )
-    links = incidence(mesh.t[:, cells].T[:, [0, 1, 1, 2]].reshape(-1, 2), mesh.nvertices)
-    mouth = connected_components(links.T @ links)[1][mesh.t[0, cells]]
-    return float(sums(mouth, entering).clip(0).sum())

@@ -1,32 +1,47 @@
 """What the field leaves out, and whether that matters in a network."""
 
-from dataclasses import replace
+import numpy as np
 
-from branchnet.errors import InputError
-from branchnet.geometry.plan import Plan
-from branchnet.hydraulics.losses import built_losses
-from branchnet.physics.model import ChannelModel
+from branchnet.geometry.view import Geometry
+from branchnet.hydraulics.given import given_model
+from branchnet.hydraulics.losses import Losses, built_losses
 from branchnet.utilities.text import number, percentage
 
 # As a share of the drop along the way of the flow: inertia that adds more than this is named.
 _SLIGHT_INERTIA = 0.01
-INERTIA = "inertia is beyond the field"
+_INERTIA = "inertia is beyond the field"
 
 
-def list_doubts(plan: Plan, model: ChannelModel) -> list[str]:
-    """Raises `InputError` where the field would be plainly wrong."""
+def is_flat(geometry: Geometry) -> bool:
+    """Whether the channels are level rectangles of one depth."""
+    network = geometry.network
+    is_channel = ~network.is_fitting
+    depths, heights = network.size[is_channel, 1], network.pos[network.ends[is_channel], 2]
+    is_rectangle = geometry.shape == "rectangle" and not network.is_round[is_channel].any()
+    is_level = not np.ptp(heights, axis=1).any()
+    return bool(is_rectangle and is_level and np.ptp(depths) <= 1e-6 * depths.max())
+
+
+def name_obstacle(geometry: Geometry) -> str | None:
+    """Say why the field would be plainly wrong in this network, if it would."""
+    if not is_flat(geometry):
+        return "the field is for level, rectangular channels of one depth"
+    model = given_model(geometry.graph)
+    if len(geometry.plan.heights) > 1:
+        return "a second layer is beyond the field"
     if model.fluid.rheology != "Newtonian":
-        raise InputError("a non-Newtonian fluid is beyond the field; export openfoam for it")
-    if model.law.laminar.name != "laminar" and model.friction != "auto":
-        raise InputError(
-            f"the field has plain walls and a plain fluid, and so not friction = {model.friction!r}; "
-            'use "auto"'
-        )
-    network = plan.network
-    losses = built_losses(network, replace(model, junctions="built"))
-    reynolds = number(float(losses.state.hydraulic_reynolds[plan.rows].max()))
-    if losses.is_turbulent[plan.rows].any():
-        raise InputError(f"{INERTIA}: the flow is turbulent, at Re {reynolds}; export openfoam")
+        return "a non-Newtonian fluid is beyond the field"
+    if model.law.laminar.name != "laminar":
+        return f"the friction law {model.law.laminar.name} is beyond the field"
+    losses = _find_losses(geometry)
+    if losses.is_turbulent[geometry.plan.rows].any():
+        return f"{_INERTIA}: the flow is turbulent, at Re {_word_reynolds(geometry, losses)}"
+    return None
+
+
+def list_doubts(geometry: Geometry) -> list[str]:
+    """Return warnings for a network that has no obstacle."""
+    network, losses = geometry.network, _find_losses(geometry)
     assert losses.minor is not None
     _, coefficient, fixed = losses.minor
     inertial = coefficient * losses.dynamic_pressure + fixed
@@ -34,6 +49,14 @@ def list_doubts(plan: Plan, model: ChannelModel) -> list[str]:
     if share < _SLIGHT_INERTIA:
         return []
     return [
-        f"{INERTIA}: at Re {reynolds} it adds about {percentage(share)} to the pressure, and may "
-        "move the flows as much, and make eddies; export openfoam to see those"
+        f"{_INERTIA}: at Re {_word_reynolds(geometry, losses)} it adds about {percentage(share)} "
+        "to the pressure, may move the flows as much, and may make eddies; export openfoam for those"
     ]
+
+
+def _find_losses(geometry: Geometry) -> Losses:
+    return built_losses(geometry.network, given_model(geometry.graph, built=True))
+
+
+def _word_reynolds(geometry: Geometry, losses: Losses) -> str:
+    return number(float(losses.state.hydraulic_reynolds[geometry.plan.rows].max()))

@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 from plotly.offline import get_plotlyjs
 
+from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.summary import headline_figures
@@ -22,6 +23,7 @@ from branchnet.plots import exponent, optimum, vasculature, waste
 from branchnet.plots.channel_data import channel_data, rounded
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
 from branchnet.plots.subject import Subject
+from branchnet.utilities import limits
 from branchnet.utilities.names import markup
 from branchnet.utilities.text import fitting_unit, number, quantity
 
@@ -52,7 +54,7 @@ def write(geometry: Geometry, path: Path) -> None:
         ),
         warnings="\n".join(f"<li>{markup(warning)}</li>" for warning in graph.graph["warnings"]),
         layout=geometry.once(layout),
-        oxygen=_oxygen(geometry) if "tissue" in graph.graph else "",
+        maps=_oxygen(geometry) if "tissue" in graph.graph else _field(geometry),
         data=data,
         style=style,
         plotly=get_plotlyjs(),
@@ -65,14 +67,36 @@ def _oxygen(geometry: Geometry) -> str:
     # matplotlib is slow to load, and most reports have no oxygen.
     from branchnet.plots.oxygen import oxygen_figure
 
-    picture = io.BytesIO()
     figure = oxygen_figure(geometry.once(oxygen_of), geometry)
-    figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     words = "Oxygen in three slices, and the starved tissue among the vessels"
-    return (
-        f'<h2>Oxygen</h2>\n<img id="oxygen" style="max-width:100%" alt="{words}" src="{source}">\n'
-    )
+    return f"<h2>Oxygen</h2>\n{_embed(figure, 'oxygen', words, dpi=110)}"
+
+
+def _field(geometry: Geometry) -> str:
+    """Return the maps of a flat chip, or a line on why it has none."""
+    if "chip" not in geometry.graph.graph or geometry.shape != "rectangle":
+        return ""
+    from branchnet.plane_flow.solving import solve_field
+    from branchnet.plots.field import field_figure
+
+    heading = "<h2>Inside the channels</h2>\n"
+    try:
+        found = solve_field(geometry, most_triangles=limits.REPORTED_TRIANGLES)
+    except InputError as error:
+        is_large = "over the limit" in str(error)
+        reason = "they would take long; run branchnet field --plot" if is_large else str(error)
+        return f"{heading}<p>There are no maps here: {markup(reason)}.</p>\n"
+    findings = (f"{key}: {words}" for key, words in found.list_findings().items())
+    text = "In the field, " + "; ".join([*findings, *found.warnings])
+    words = "The shear on the floor, the pressure, and any solute"
+    return f"{heading}<p>{markup(text)}.</p>\n{_embed(field_figure(found, geometry), 'field', words, 150)}"
+
+
+def _embed(figure: Any, name: str, words: str, dpi: int) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=dpi, metadata={"Software": None})
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    return f'<img id="{name}" style="max-width:100%" alt="{words}" src="{source}">\n'
 
 
 def _fluid(graph: nx.DiGraph) -> str:

@@ -4,11 +4,12 @@ A candidate is tried only while none before it has met the requirements. One tha
 says so, which is more use than a refusal.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from branchnet.chips.mixers import must_cross
-from branchnet.chips.processes import apply_customs
+from branchnet.chips.processes import apply_customs, estimate_radii
 from branchnet.io.read import requests
 from branchnet.io.read.design import ParsedDesign
 from branchnet.requirements.budgets import Budget, PressureDrop
@@ -16,6 +17,7 @@ from branchnet.requirements.flows import Flows
 from branchnet.requirements.inlet_pressure import InletPressure
 from branchnet.requirements.kinds import Verdict
 from branchnet.requirements.requirement import Requirement
+from branchnet.requirements.rules import Rules
 from branchnet.requirements.tolerance import Band
 from branchnet.routing.slabs import plane_of
 
@@ -24,7 +26,12 @@ from branchnet.routing.slabs import plane_of
 _HOPELESS_OVERSPENDING, _HOPELESS_IMBALANCE = 0.3, 0.2
 # A solver that moves nodes spends a pressure_drop whole, so a failure is tried at these shares.
 _LOWER_BUDGETS = (0.2, 0.04)
-_NARROWED_TRUNK = 0.5
+# Trunks are narrowed in so many tries, to no less than this share of their radius. A range of radii
+# within this factor is not worth another try.
+_NARROWINGS, _NARROWEST_TRUNK, _WORTH_NARROWING = 6, 0.5, 1.015
+# As a share: a layout that fails to balance may be this far over its pressure for that reason alone.
+_NEAR_BUDGET = 0.02
+_PRESSURES = (PressureDrop, InletPressure)
 _ONLY_IDEAL = (
     "no design within the limits was found that is balanced as built, so this one is balanced for "
     "ideal junctions"
@@ -53,8 +60,8 @@ class Candidate(NamedTuple):
     turns_chambers: bool = False
     # Whether it leaves the room that is usual with its process.
     keeps_customs: bool = False
-    # No channel is wider than this share of the trunk's best width.
-    trunk_share: float = 1.0
+    # The radius to which its trunks are narrowed.
+    trunk_radius: float | None = None
     # How often the free router may start afresh.
     attempts: int = 4
     # Whether a ladder's streams must have mixed before they leave.
@@ -71,6 +78,10 @@ class Tried(Protocol):
     @property
     def cause(self) -> str:
         """A clause that says why it failed."""
+
+    @property
+    def widest_radius(self) -> float | None:
+        """Of its channels, if it gave a layout."""
 
     @property
     def does_not_fit(self) -> bool:
@@ -170,8 +181,8 @@ def _list_styles(
         return
     yield asked._replace(router="regular")
     regular = tried[-1]
-    if _may_lack_room(regular):
-        yield asked._replace(router="regular", trunk_share=_NARROWED_TRUNK)
+    if _is_too_wide(regular) and not _overspends(regular, _PRESSURES, _HOPELESS_OVERSPENDING):
+        yield from _list_narrowings(design, asked._replace(router="regular"), tried)
     if design.has_drain and not _miss_only_bands([regular]):
         yield asked._replace(router="regular", turns_chambers=True)
     if not (chip.chamber_length or _is_hopeless(regular, design.has_drain)):
@@ -198,10 +209,32 @@ def _miss_only_bands(tried: Sequence[Tried]) -> bool:
     )
 
 
-def _may_lack_room(regular: Tried) -> bool:
-    """Whether narrower trunks might help, as they cannot where the pressure is already too high."""
-    is_over = _overspends(regular, (PressureDrop, InletPressure), _HOPELESS_OVERSPENDING)
-    return not (regular.does_not_fit or is_over or _miss_only_bands([regular]))
+def _list_narrowings(
+    design: ParsedDesign, regular: Candidate, tried: Sequence[Tried]
+) -> Iterator[Candidate]:
+    """Bisect for trunks that are narrow enough to fit and to balance, but keep the pressure."""
+    assert design.chip
+    twig, trunk = estimate_radii(design.tree, design.objective, design.chip, 1 + design.has_drain)
+    high = tried[-1].widest_radius or trunk
+    low = max(_NARROWEST_TRUNK * high, twig)
+    for _ in range(_NARROWINGS):
+        if high < _WORTH_NARROWING * low:
+            return
+        yield regular._replace(trunk_radius=(radius := math.sqrt(low * high)))
+        is_too_wide = _is_too_wide(tried[-1])
+        if _overspends(tried[-1], _PRESSURES, _NEAR_BUDGET if is_too_wide else 0.0):
+            low = radius
+        elif is_too_wide:
+            high = radius
+        else:
+            return
+
+
+def _is_too_wide(regular: Tried) -> bool:
+    """Whether it failed in a way that narrower trunks may mend: by its room, or by its balance."""
+    if not regular.verdict:
+        return not regular.does_not_fit
+    return any(type(each.requirement) in (Flows, Rules) for each in regular.verdict.failures)
 
 
 def _overspends(tried: Tried, kinds: tuple[type[Requirement], ...], by: float) -> bool:

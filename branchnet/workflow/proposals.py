@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from branchnet.chips.design import fit_chip
 from branchnet.chips.mixers import build_mixer, make_ladder_router
-from branchnet.chips.processes import apply_customs, narrow_trunks, with_chosen_depth
+from branchnet.chips.processes import apply_customs, with_chosen_depth
 from branchnet.io.read import requests
 from branchnet.io.read.design import ParsedDesign
 from branchnet.optimise.objective import Objective
@@ -85,13 +85,12 @@ def _propose_chip(design: ParsedDesign, candidate: Candidate) -> Proposal:
     if candidate.keeps_customs:
         chip, rules = apply_customs(chip, request.rules, objective.model)
         request = request._replace(rules=rules)
-    if candidate.trunk_share < 1:
-        objective = narrow_trunks(
-            design.tree, objective, 1 + design.has_drain, candidate.trunk_share
-        )
+    if radius := candidate.trunk_radius:
+        radius = min(radius, objective.model.max_radius or radius)
+        objective = objective._replace(model=replace(objective.model, max_radius=radius))
     fitted = fit_chip(design.tree, objective, request, chip, candidate.layers)
 
-    router: Router = RegularRouter()
+    router: Router = RegularRouter(is_hasty=bool(candidate.trunk_radius))
     if candidate.router == "ladder":
         router = make_ladder_router(fitted, candidate.mixes)
     elif style == design.chip.style == "free":

@@ -64,6 +64,7 @@ FORMATS = {
     "xcavate_ends": Format("xcavate_inlet_outlet.txt", "io.write.xcavate", 0, "write_ends"),
     "voxels": Format("voxels.tif", "io.write.volumes", 0, "write_voxels", ("voxel_size",)),
     "oxygen": Format("oxygen.vti", "io.write.volumes", 0, "write_oxygen", needs=_BOTH),
+    "field": Format("field.vtu", "io.write.field", needs=_BOTH),
     "chip": Format("chip.stl", "io.write.stl", 0, "write_chip"),
     "mould": Format("mould.stl", "io.write.stl", 0, "write_mould", ("base_thickness",)),
     "3mf": Format("model.3mf", "io.write.three_mf"),

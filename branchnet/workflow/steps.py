@@ -11,6 +11,7 @@ import networkx as nx
 
 from branchnet.errors import InfeasibleError, InputError, NoLayoutError
 from branchnet.io.read.design import ParsedDesign
+from branchnet.network.schema import radius_range
 from branchnet.requirements.budgets import advise_by_budget
 from branchnet.requirements.kinds import Verdict
 from branchnet.utilities.changes import ALL_FLOWS, Change
@@ -48,6 +49,10 @@ class Attempt(NamedTuple):
     @property
     def does_not_fit(self) -> bool:
         return isinstance(self.error, InputError)
+
+    @property
+    def widest_radius(self) -> float | None:
+        return radius_range(self.graph)[1] if self.graph else None
 
     @property
     def cause(self) -> str:

@@ -1,8 +1,9 @@
-"""Trim a balanced design by CFD: run it, correct the model by what is found, and resize."""
+"""Trim a balanced design by the field or by CFD: run it, correct the model by what is found, and resize."""
 
 import json
 import logging
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from branchnet.cfd.running import require_openfoam, run_case
 from branchnet.errors import InputError
 from branchnet.hydraulics.accuracy import corrections
+from branchnet.hydraulics.concentrations import mixture_errors
 from branchnet.io.read.cfd_results import compare
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.branching import Branching
@@ -20,6 +22,8 @@ from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import inlet_flows
 from branchnet.network.validation import require_designed
 from branchnet.physics.sizing import sized_as_given
+from branchnet.plane_flow.solving import solve_field
+from branchnet.plane_flow.validity import list_doubts, name_obstacle
 from branchnet.requirements.budgets import Budget
 from branchnet.requirements.kinds import list_requirements, read_stored
 from branchnet.requirements.requirement import Asked, Requirement
@@ -27,7 +31,7 @@ from branchnet.results.refreshing import copy_network, evaluate_stored, refresh,
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.rebalancing import rebalance_radii
 from branchnet.utilities.arrays import Floats, positive_number, whole_number
-from branchnet.utilities.progress import Cancel, Progress, watched
+from branchnet.utilities.progress import Cancel, Progress, report, watched
 from branchnet.utilities.text import percentage
 from branchnet.workflow.notebook import shown
 from branchnet.workflow.saving import export
@@ -35,8 +39,22 @@ from branchnet.workflow.saving import export
 # In ln R: how much wider a channel may get. A tighter bound is tried where a rule would break.
 _WIDENINGS = (np.inf, 0.03, 0.01, 0.003, 0.0)
 # The error of the CFD itself in an outlet's flow, from the grid study in docs/validation.md.
-_CFD_ERROR = {"laminar": 0.015, "RANS": 0.04}
+_CFD_ERROR = {"laminar": 0.015, "RANS": 0.04, "field": 0.01}
+# As a share of its design flow: the model cannot learn from a channel that is nearly still.
+_LEAST_FLOW = 0.05
 _log = logging.getLogger(__name__)
+
+
+class _Measured(NamedTuple):
+    # By channel, and by node at the ports.
+    flow: Floats
+    pressure: Floats
+    kind: str
+    warnings: list[str]
+
+
+# Takes the graph, its arrays, and the name of the step.
+Solver = Callable[[nx.DiGraph, GraphNetwork, str], _Measured]
 
 
 class _Run(NamedTuple):
@@ -46,10 +64,9 @@ class _Run(NamedTuple):
     error: float
     number: int
     graph: nx.DiGraph
-    # By node: each outlet's or site's flow. By edge: the correction that the model has learnt.
-    served: Floats
+    # By edge: the correction that the model has learnt.
     correction: Floats
-    # "laminar" or "RANS", and the run's doubts.
+    # A key of `_CFD_ERROR`, and the run's doubts.
     kind: str
     warnings: list[str]
 
@@ -62,16 +79,18 @@ def trim(
     progress: Progress | None = None,
     cancel: Cancel | None = None,
 ) -> nx.DiGraph:
-    """Resize a balanced design until OpenFOAM finds that it delivers its flows.
+    """Resize a balanced design until a solver of its real shape finds that it delivers its flows.
+
+    That is the field where it holds, as in a flat chip in slow flow, and otherwise OpenFOAM.
 
     Args:
         network: A balanced design. Its [export] may set the mesh's `cells_per_diameter`.
         to: The share by which the worst flow may be off.
-        rounds: The most times to resize. Each takes one more run of OpenFOAM.
+        rounds: The most times to resize. Each takes one more run of the solver.
         progress, cancel: As in `design`.
 
     Returns the best design that was run, with its `rounds` and its `error` in the graph's `trim`.
-    No node moves, and rules that held still hold. Raises `InputError` without OpenFOAM.
+    No node moves, and rules that held still hold. Raises `InputError` if it lacks OpenFOAM.
 
     >>> import branchnet as bn
     >>> trim(bn.design("examples/divider.toml")).graph["trim"]  # doctest: +SKIP
@@ -81,17 +100,13 @@ def trim(
     rounds = whole_number("rounds", rounds, least=0)
     if network.graph["outlet_pressure"] == "free":
         raise InputError('trim needs a balanced design; set outlet_pressure = "equal"')
-    if len(inlet_flows(network)) > 1:
-        raise InputError(
-            "trim takes a design with one inlet; run this one's openfoam export instead"
-        )
     if network.graph["wall"].get("catalogue") or network.graph.get("touches"):
         raise InputError(
             "trim cannot resize channels that come from a catalogue, or that touch; design "
             "without the catalogue, and with [rules]"
         )
-    require_openfoam()
     graph = refresh(network)
+    measure = _choose_solver(graph)
     # These are of the design's making. The others are of its results, and are found again.
     notes = [text for text in graph.graph["warnings"] if text not in _list_result_warnings(graph)]
     notes = [text for text in notes if not text.startswith(("as built,", "trim: "))]
@@ -100,7 +115,7 @@ def trim(
     runs: list[_Run] = []
     with watched(progress, cancel):
         for number in range(rounds + 1):
-            runs.append(run := _run_cfd(graph, number))
+            runs.append(run := _run_once(graph, number, measure))
             _log.info("run %d: the worst flow is off by %s", number + 1, percentage(run.error))
             if run.error <= to or number == rounds:
                 break
@@ -135,16 +150,47 @@ def _with_asked_flows(graph: nx.DiGraph) -> nx.DiGraph:
     return graph
 
 
-def _run_cfd(graph: nx.DiGraph, number: int) -> _Run:
+def _choose_solver(graph: nx.DiGraph) -> Solver:
+    geometry = geometry_of(graph)
+    if not (reason := name_obstacle(geometry) or "".join(list_doubts(geometry))):
+        return _measure_by_field
+    if len(inlet_flows(graph)) > 1:
+        raise InputError(
+            f"trim takes several inlets only where the field holds, and {reason.partition(';')[0]}; "
+            "run this design's openfoam export instead"
+        )
+    require_openfoam()
+    return _measure_by_openfoam
+
+
+def _run_once(graph: nx.DiGraph, number: int, measure: Solver) -> _Run:
     evaluation = evaluate_stored(graph)
     network = evaluation.network
     assert isinstance(network, GraphNetwork)
-    served, drop, kind, warnings = _computed(graph, network, f"trim, run {number + 1}")
+    flow, pressure, kind, warnings = measure(graph, network, f"trim, run {number + 1}")
     is_served = network.demand > 0
-    error = float(np.abs(served[is_served] / network.demand[is_served] - 1).max())
+    errors = network.served(flow)[is_served] / network.demand[is_served] - 1
+    error = float(np.abs(np.append(errors, mixture_errors(network, network.ends, flow))).max())
     # The model learns from every run, whether or not the channels then change.
-    correction = corrections(network, evaluation.model, served, drop)
-    return _Run(error, number, graph, served, correction, kind, warnings)
+    flow = np.maximum(flow, _LEAST_FLOW * network.flow)
+    correction = corrections(network, evaluation.model, flow, pressure)
+    return _Run(error, number, graph, correction, kind, warnings)
+
+
+def _measure_by_field(graph: nx.DiGraph, network: GraphNetwork, step: str) -> _Measured:
+    report(step)
+    found = solve_field(geometry_of(graph))
+    flow = np.array([found.flows[a, b] for a, b in network.names[network.ends].tolist()])
+    pressure = np.array([found.port_pressures.get(name, 0.0) for name in network.names])
+    return _Measured(flow, pressure, "field", found.warnings)
+
+
+def _measure_by_openfoam(graph: nx.DiGraph, network: GraphNetwork, step: str) -> _Measured:
+    served, drop, kind, warnings = _computed(graph, network, step)
+    outlets = network.is_outlet
+    inlet = drop + np.average(network.pressure[outlets], weights=network.demand[outlets])
+    pressure = np.where(outlets, network.pressure, inlet)
+    return _Measured(Branching(network).summed(served), pressure, kind, warnings)
 
 
 def _with_corrections(run: _Run) -> nx.DiGraph:
@@ -159,6 +205,8 @@ def _finish(best: _Run, given: nx.DiGraph, notes: list[str], to: float) -> nx.Di
     graph = _with_corrections(best)
     facts = graph.graph
     facts.update(trim={"rounds": best.number, "error": best.error}, warnings=[])
+    if best.kind == "field":
+        facts["trim"]["solver"] = "field"
     renew_results(graph, keeps_flows=True)
     if "rules_cost" in facts:
         growth = facts["power"] / given.graph["power"]
@@ -166,8 +214,8 @@ def _finish(best: _Run, given: nx.DiGraph, notes: list[str], to: float) -> nx.Di
     warnings = list(best.warnings)
     if best.error > to:
         warnings.append(
-            f"it reached {percentage(best.error)}, not {percentage(to)}; allow more rounds, raise "
-            "cells_per_diameter, or relax the radius limits"
+            f"it reached {percentage(best.error)}, not {percentage(to)}; allow more rounds, "
+            f"{'raise cells_per_diameter, ' * (best.kind != 'field')}or relax the radius limits"
         )
     # What CFD found stands in place of the model's own doubt.
     facts["flow_accuracy"] = best.error + _CFD_ERROR[best.kind]

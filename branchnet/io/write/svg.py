@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.concentrations import is_mixture
 from branchnet.io.write.svg_labels import Label, port_labels
+from branchnet.network.schema import has_flows
 from branchnet.utilities.arrays import Floats, Ints
 from branchnet.utilities.names import markup
 from branchnet.utilities.text import fitting_unit, number, quantity
@@ -19,6 +20,8 @@ from branchnet.utilities.units import MILLIMETRES
 _INK, _ALARM = "#1d2733", "#d81b1b"
 # In the height of the letters: the radius of the ring around a fault.
 _RING = 1.2
+# In the same: the smallest letters on a chip. Names that then have no room are left out.
+_LEAST_LETTERS = 0.6
 _LEGEND_STEPS = 48
 # Concentrations that span more than this factor are coloured by their logarithm.
 _LINEAR_RANGE = 30
@@ -54,7 +57,8 @@ class _Scale(NamedTuple):
 def _shown(geometry: Geometry, rows: Ints) -> tuple[Floats, _Scale]:
     """Return the values that colour the channels, of which these `rows` are drawn."""
     network = geometry.network
-    if "given" in geometry.graph.graph:
+    facts = geometry.graph.graph
+    if "given" in facts and not ("chip" in facts and has_flows(geometry.graph)):
         unit, size = fitting_unit(float(np.median(network["radius"])), "m")
         title, values = f"Radius ({unit})", network["radius"] / size
     elif is_mixture(network):
@@ -65,6 +69,8 @@ def _shown(geometry: Geometry, rows: Ints) -> tuple[Floats, _Scale]:
             return values, _Scale(title, values.min(), highest, is_log=False)
         if not values.all():
             return values, _Scale(f"{title}; the darkest is none", faintest / 10, highest)
+    elif "chip" in facts:
+        title, values = "Mean wall shear (Pa)", network["wall_shear_stress"]
     else:
         title, values = "Reynolds number", network["reynolds"]
     # A still channel has no Reynolds number, and gets the lowest colour.
@@ -86,7 +92,9 @@ def layout(geometry: Geometry) -> str:
     em = size / 55
     digits = max(3 - int(np.floor(np.log10(drawn.thinnest))), 0)
     rings = [tag._replace(radius=_RING * em) for tag in drawn.faults]
-    labels = port_labels([*drawn.tags, *rings], shapely.union(outline, drawn.holes), em)
+    is_chip = "chip" in geometry.graph.graph
+    taken = shapely.union(outline, drawn.holes)
+    labels = port_labels([*drawn.tags, *rings], taken, em, least=_LEAST_LETTERS * em * is_chip)
     boxes = np.array([bounds, *(label.box for label in labels)])
     left, top = boxes[:, :2].min(axis=0) - 2 * em
     right, bottom = boxes[:, 2:].max(axis=0) + 2 * em
@@ -97,7 +105,8 @@ def layout(geometry: Geometry) -> str:
     pen = f'stroke="{_INK}" stroke-width="{size / 1200:.3g}" stroke-linejoin="round"'
 
     # At true scale a long pipe is a hairline, whose colour would not show.
-    is_widened = 2 * MILLIMETRES * np.median(network["radius"]) < _LEAST_WIDTH * size
+    is_thin = 2 * MILLIMETRES * np.median(network["radius"]) < _LEAST_WIDTH * size
+    is_widened = is_thin and not is_chip
     edge = f'stroke-width="{_LEAST_WIDTH * size:.3g}" stroke-linejoin="round"'
     paints = [f'fill="{c}"' + (f' stroke="{c}" {edge}' if is_widened else "") for c in colours]
     view = drawn.view + (", widths exaggerated" if is_widened else "")
@@ -116,7 +125,9 @@ def layout(geometry: Geometry) -> str:
             f'<rect id="background" x="{left:.7g}" y="{top:.7g}" width="{width:g}" '
             f'height="{height:g}" fill="white"/>',
             *if_any("domain", ground, f'fill="#f3ece6" {pen.replace(_INK, "#b9a898")}'),
-            *if_any("outline", outline, f'fill="none" {pen}'),
+            *(_hatch(drawn.keep_out, em, digits) if drawn.keep_out else ()),
+            # A line around a chip's fine channels would widen them.
+            *if_any("outline", outline, 'fill="none"' + f" {pen}" * (not is_chip)),
             '<g id="channels">',
             *(
                 f'<path {paints[row]} fill-rule="evenodd" d="{svg_path(polygon, digits)}">'
@@ -142,6 +153,19 @@ def layout(geometry: Geometry) -> str:
     )
 
 
+def _hatch(keep_out: Any, em: float, digits: int) -> Iterator[str]:
+    """Hatching says that a region is solid, where white would look like a hole."""
+    pen = f'stroke="#9c8a78" stroke-width="{em / 14:.3g}"'
+    yield (
+        f'<pattern id="hatch" width="{em / 2:.4g}" height="{em:.4g}" patternUnits="userSpaceOnUse" '
+        f'patternTransform="rotate(45)"><path d="M{em / 4:.4g},0V{em:.4g}" {pen}/></pattern>'
+    )
+    yield (
+        f'<path id="keep-out" fill="url(#hatch)" {pen} fill-rule="evenodd" '
+        f'd="{svg_path(keep_out, digits)}"><title>kept solid</title></path>'
+    )
+
+
 def svg_path(shape: Any, digits: int) -> str:
     rings = shapely.get_rings(shapely.get_parts(shape))
     return " ".join(
@@ -151,8 +175,8 @@ def svg_path(shape: Any, digits: int) -> str:
 
 
 def _colours(shade: Floats) -> list[str]:
-    # The last tenth of viridis is too pale on white.
-    channels = colormaps["viridis"](0.9 * shade, bytes=True).tolist()
+    # The last fifth of viridis is too pale for a fine line on white.
+    channels = colormaps["viridis"](0.8 * shade, bytes=True).tolist()
     return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
 
 

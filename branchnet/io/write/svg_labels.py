@@ -26,6 +26,8 @@ class Label(NamedTuple):
     size: float
     # -1, 0 or 1: the text runs left of x, is centred on it, or runs right.
     side: int
+    # It lies on a coloured shape.
+    has_plate: bool = False
 
     @property
     def box(self) -> tuple[float, float, float, float]:
@@ -35,14 +37,22 @@ class Label(NamedTuple):
 
     def svg(self) -> str:
         anchor = ("end", "middle", "start")[self.side + 1]
-        return (
+        left, top, right, bottom = self.box
+        plate = (
+            f'<rect x="{left - self.size / 4:.7g}" y="{top:.7g}" rx="{self.size / 4:.3g}" '
+            f'width="{right - left + self.size / 2:.4g}" height="{bottom - top:.4g}" fill="white"/>'
+        )
+        return plate * self.has_plate + (
             f'<text x="{self.x:.7g}" y="{self.y + 0.35 * self.size:.7g}" '
             f'font-size="{self.size:.4g}" text-anchor="{anchor}">{markup(self.text)}</text>'
         )
 
 
-def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
-    """Put each port's name beside it, at size `em`, or smaller where the ports crowd."""
+def port_labels(tags: list[Tag], outline: Any, em: float, least: float = 0.0) -> list[Label]:
+    """Put each port's name beside it, at size `em`, or smaller where the ports crowd.
+
+    With a `least` size, a name that would cover another is left out.
+    """
     if not tags:
         return []
     at = np.array([tag.at for tag in tags])
@@ -54,16 +64,21 @@ def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
     letters = np.median([min(len(tag.text), _LONGEST) for tag in tags])
     if len(spacing):
         common = min(common, np.median(spacing) / (_LETTER * max(letters, 1) * 1.1))
+    common = max(common, least)
     shapely.prepare(outline)
 
     labels: list[Label] = []
     taken = np.empty((0, 4))
-    for text, point, heading, radius, is_main in tags:
+    for text, point, heading, radius, is_main, is_centred in tags:
         text = text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
         size = em if is_main else common
         turns = _TURNS if len(at) <= _MOST_ARRANGED else _TURNS[:1]
-        trials = product((size, 0.6 * size) if len(turns) > 1 else (size,), heading + turns)
+        trials = product(
+            (size, max(0.6 * size, least)) if len(turns) > 1 else (size,), heading + turns
+        )
         choices = [_beside(point, angle, radius, text, height) for height, angle in trials]
+        if is_centred:
+            choices = [Label(text, *point, size, side=0, has_plate=True)] * len(choices)
         best = 0
         if len(choices) > 1:
             boxes = np.array([label.box for label in choices])
@@ -73,6 +88,8 @@ def port_labels(tags: list[Tag], outline: Any, em: float) -> list[Label]:
             nearest = index.nearest(shapely.points((boxes[:, :2] + boxes[:, 2:]) / 2))
             strays = (at[nearest] != point).any(axis=1)
             best = int((4 * strays + 2 * clash.all(axis=2).sum(axis=1) + covers).argmin())
+            if least and not is_main and clash[best].all(axis=1).any():
+                continue
             taken = np.vstack([taken, boxes[best]])
         labels.append(choices[best])
     return labels

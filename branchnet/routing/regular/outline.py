@@ -175,8 +175,10 @@ class Outline:
             survey = Survey(Discs.joined(discs))
             wanted = float(extra[rows].max())
             # It takes more than its half of the space beside another only if it must.
-            for rivals in (np.setdiff1d(wanting, list(found)), rows):
-                box = self._find_best_box(survey, rows, half[rows[0]], wanted, rivals)
+            others, own = np.setdiff1d(wanting, list(found)), half[rows[0]]
+            tries = [(room, others) for room in self._list_spreads(own, wanted)]
+            for room, rivals in [*tries, (own, others), (own, rows)]:
+                box = self._find_best_box(survey, rows, room, wanted, rivals)
                 if box and box.capacity >= wanted:
                     break
             if box:
@@ -187,6 +189,15 @@ class Outline:
                 gap = (box.pitch + board.clearance) / 2
                 discs.append(Discs.along(outlines_of_boxes, gap, -1, self.layer[rows], board.least))
         return found
+
+    def _list_spreads(self, half: float, extra: float) -> list[float]:
+        """Return the half widths that a fine meander would have at its more open pitches."""
+        board = self.board
+        # It should still have a few lobes, so that its length can be chosen.
+        widest = min(SHAPES.open_pitch * board.size, extra / 10)
+        pitches = widest / np.array([1.0, 1.6])
+        spread = (pitches - board.clearance) / 2
+        return spread[pitches > 1.3 * (2 * half + board.clearance)].tolist()
 
     def _find_best_box(
         self, survey: Survey, rows: Ints, half: float, extra: float, rivals: Ints

@@ -1,6 +1,7 @@
 """`RegularRouter`: draw several skeletons, size each roughly, and finish the most promising."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
 from typing import Any
@@ -28,20 +29,24 @@ _FAR_OUTSIDE, _FEW_PORTS = 1.0, 16
 _FAR_TOO_FULL = 2.0
 
 
+@dataclass(frozen=True)
 class RegularRouter:
     """The `Router` for balanced chips whose channels run at multiples of 45 degrees."""
+
+    # Whether it stops at the first kind of skeleton that can be sized at all.
+    is_hasty: bool = False
 
     def route(self, problem: RoutingProblem) -> Routed:
         _require_plain(problem)
         trials: list[Trial] = []
-        judged = _search(Board(problem), trials) or finish_nearest(trials)
+        judged = _search(Board(problem), trials, self.is_hasty) or finish_nearest(trials)
         if not judged:
             lacks = "keeps the rules" if problem.objective.search else "has the given connections"
             raise NoLayoutError(f"no regular layout {lacks}")
         return Routed(judged.layout, partial(cost_of_rules, problem, judged.layout))
 
 
-def _search(board: Board, tried: list[Trial]) -> Judged | None:
+def _search(board: Board, tried: list[Trial], is_hasty: bool) -> Judged | None:
     """Return the first layout that is safely within all that is asked, or else the one that comes
     nearest to its band. Every trial is added to `tried`."""
     requirements = board.problem.objective.requirements
@@ -59,11 +64,16 @@ def _search(board: Board, tried: list[Trial]) -> Judged | None:
                 if judged.is_safe:
                     return judged
                 best = judged if not best or judged.rank < best.rank else best
+        if is_hasty and any(trial.found for trial in tried):
+            break
         has_many_ports = len(board.sides[0].gates) > _FEW_PORTS
         if best and (has_many_ports or not 0 < best.verdict.shortfall < _FAR_OUTSIDE):
             break
         # Routed trees to many ports take long, and seldom do better than a drawn one that balances.
         if has_many_ports and any(trial.is_balanced and trial.misses_limit for trial in tried):
+            break
+        # Nor do they settle where an even array, with all the room that it asked for, did not.
+        if not best and any(t.is_met and t.has_sought_room and t.is_even for t in tried):
             break
         # Other skeletons have no more room than these.
         if min((trial.cover for trial in tried if trial.found), default=0.0) > 1:

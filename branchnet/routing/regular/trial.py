@@ -22,7 +22,7 @@ from branchnet.sizing.links import LEAD, LinkSizes, Ranges
 from branchnet.sizing.resistors import draw_sizes, seed_resistors, tidy_resistors
 from branchnet.sizing.sizer import minimise_power
 from branchnet.sizing.step import Constraint, Price, Sizing, Step
-from branchnet.utilities.arrays import Floats
+from branchnet.utilities.arrays import Floats, Ints
 from branchnet.utilities.work import spend_work
 
 # A branch may be this many times as wide as its optimum, or as it was last sized. A lead that
@@ -43,6 +43,24 @@ class _SteadyFeeds:
         beyond = step.pressure[circuit.ends[links, 1]] - float(np.nanmin(circuit.pressure))
         lacking = (beyond * self.least[links] - step.drop[links]) / step.drop.constant.max()
         step.programme.require_at_most(lacking, step.allow_miss(Price.WISH, np.ones(len(links))))
+
+
+@dataclass(frozen=True)
+class _NoJets:
+    """Wishes that no link be much wider than its parent. It would take a jet, whose flow is the least
+    sure, and the chip would look like a mistake."""
+
+    links: Ints
+    parents: Ints
+    # In ln R.
+    most: float
+
+    def add_rows(self, step: Step) -> None:
+        log_radius = step.log_radius[LEAD]
+        excess = log_radius[self.links] - log_radius[self.parents] - self.most
+        step.programme.require_at_most(
+            excess, step.allow_miss(Price.WISH, np.ones(len(self.links)))
+        )
 
 
 class Trial:
@@ -66,7 +84,7 @@ class Trial:
         self.cover = 0.0
 
         flow = np.array([branch.flow for skeleton in skeletons for branch in skeleton.branches])
-        half = board.optimal_half_width(flow)
+        self._best_half_width = half = board.optimal_half_width(flow)
         mixers = _by_branch(skeletons, "mixers")
         self._mixer_cap = np.where(mixers > 0, np.minimum(widest_mixer, _WIDENING * half), np.inf)
         half = np.minimum(half, self._mixer_cap)
@@ -149,6 +167,8 @@ class Trial:
         constraints = [*(each.aim(evaluation) for each in self._requirements), *self._wishes]
         if (steadiness := _by_branch(self.skeletons, "steadiness")).any():
             constraints.append(_SteadyFeeds(steadiness[circuit.first]))
+        if not self.objective.mixing:
+            constraints.append(self._wish_for_no_jets())
         sizes = (start or self.sizes).select(circuit.first)
         ranges = circuit.restrict(self._find_ranges())
         self.found = minimise_power(circuit, sizes, ranges, constraints, stride)
@@ -157,6 +177,17 @@ class Trial:
             # A resistor that fills its whole line, and more, needs no lead.
             meanders = sizes.total_length > (1 + _NEAR) * length
             self.sizes, self._has_resistor = tidy_resistors(sizes, ~meanders)
+
+    def _wish_for_no_jets(self) -> _NoJets:
+        pairs, first = [], 0
+        for skeleton in self.skeletons:
+            own = enumerate(branch.parent for branch in skeleton.branches)
+            pairs += [(first + row, first + parent) for row, parent in own if parent >= 0]
+            first += len(skeleton.branches)
+        links = np.unique(self.circuit.link[np.array(pairs, np.int64).reshape(-1, 2)], axis=0)
+        # At a fixed depth, the width goes as the area.
+        most = np.log(JET_WIDTH) / (2.1 if self.board.model.depth else 1.05)
+        return _NoJets(links[:, 0], links[:, 1], most)
 
     @property
     def _widest_radius(self) -> Floats:
@@ -178,7 +209,8 @@ class Trial:
         assert self.found
         score = self.found.score + sum(skeleton.penalty for skeleton in self.skeletons)
         score += SEARCH.unequal_paths * (self.is_even and not self.has_equal_paths)
-        score += SEARCH.jet * self._measure_jets()
+        bloat = self.board.half_width(self.sizes.log_radius[LEAD]) / self._best_half_width
+        score += SEARCH.bloat * np.log(max(bloat.max() / _WIDENING, 1.0))
         if not self._has_band:
             circuit = self.circuit
             twigs = circuit.first[circuit.is_outlet[circuit.ends[:, 1]]]
@@ -187,17 +219,6 @@ class Trial:
             error = max(USUAL_STRAY_PRESSURE * stray, SEARCH.stray_floor)
             score += SEARCH.stray_weight * np.log(error)
         return float(score)
-
-    def _measure_jets(self) -> float:
-        """Return the logarithm of how much too wide a branch is for its parent, at worst."""
-        if self.objective.mixing:
-            return 0.0
-        half, first, worst = self.board.half_width(self.sizes.log_radius[LEAD]), 0, 0.0
-        for skeleton in self.skeletons:
-            parent = np.array([branch.parent for branch in skeleton.branches])
-            own, first = half[first : first + len(parent)], first + len(parent)
-            worst = (own / own[parent])[parent >= 0].max(initial=worst)
-        return float(np.log(max(worst / JET_WIDTH, 1.0)))
 
     @property
     def is_balanced(self) -> bool:

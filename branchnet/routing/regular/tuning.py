@@ -10,6 +10,8 @@ class Shapes:
     corner: float = 2.5
     # A meander's channel may widen by this factor after its pitch is set, for the last balancing.
     pitch_spare: float = 1.04
+    # As a share of the chip: a finer meander is spread toward this pitch, where there is room.
+    open_pitch: float = 1 / 130
     # A meander reserves this much more length than it needs, since its need is still changing.
     length_spare: float = 1.3
     # A meander that adds under this share of its channel looks like a slip, so widths do its work.
@@ -73,9 +75,9 @@ class SkeletonSearch:
     # In the logarithm of the cost: what unequal paths to an array, and a broken symmetry, count as.
     unequal_paths: float = 0.7
     asymmetry: float = 0.7
-    # The same, for each factor of e by which a branch is so much wider than its parent that it
-    # takes a jet. Such a chip looks like a mistake, and its flows are the least sure.
-    jet: float = 0.7
+    # The same, for each factor of e by which a channel is over twice its best width. Such a lead
+    # holds slow fluid under a wide roof, and another skeleton can often do with a shorter one.
+    bloat: float = 1.0
     # Halving the error under a stray pressure is worth this power of two in cost, down to a floor.
     stray_weight: float = 0.6
     stray_floor: float = 0.05

@@ -1,0 +1,114 @@
+"""Maps of a chip's field: the shear on its floor, its pressure, and any solute."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from shapely import transform
+from shapely.plotting import plot_polygon
+
+from branchnet.geometry.view import Geometry
+from branchnet.io.write.files import PathLike, write_together
+from branchnet.plane_flow.result import Field
+from branchnet.plots.draw import picture_path, save_figure
+from branchnet.utilities.text import fitting_unit
+from branchnet.utilities.units import MILLIMETRES
+
+_STAGNANT, _BLOCK, _EDGE = "#e8173a", "#f3ece6", "#9c8a78"
+# Values that span more than this factor are coloured by their logarithm.
+_LINEAR_RANGE = 12
+# In the widest channel's widths: half the side of the close view.
+_CLOSE = 3.0
+
+
+def draw_shear(axes: Any, found: Field, geometry: Geometry, window: Any = None) -> Any:
+    """Draw the shear on the floor with its stagnant parts in red, and return the image.
+
+    `window` has the lower and the upper corner of a close view, in m.
+    """
+    network = geometry.network
+    means = network["wall_shear_stress"][geometry.plan.rows]
+    if window is not None:
+        means = found.shear[((found.points > window[0]) & (found.points < window[1])).all(axis=1)]
+        norm = Normalize(0.0, float(np.quantile(means, 0.98)))
+    elif means.max() > _LINEAR_RANGE * means.min():
+        norm = LogNorm(max(means.min() / 3, means.max() / 1e4), 1.5 * means.max(), clip=True)
+    else:
+        norm = Normalize(0.0, 1.4 * means.max())
+    image = _draw_map(axes, found, geometry, found.shear.clip(norm.vmin), norm, "viridis")
+    still = found.triangles[found.is_stagnant[found.triangles].sum(axis=1) > 1]
+    marks = PolyCollection(list(MILLIMETRES * found.points[still]), color=_STAGNANT, linewidth=0.2)
+    axes.add_collection(marks)
+    if window is not None:
+        axes.set(xlim=MILLIMETRES * window[:, 0], ylim=MILLIMETRES * window[:, 1])
+    return image
+
+
+def _draw_map(
+    axes: Any, found: Field, geometry: Geometry, values: Any, norm: Any, colours: str
+) -> Any:
+    def draw(shape: Any, fill: str, **style: Any) -> None:
+        if not shape.is_empty:
+            in_mm = transform(shape, lambda points: MILLIMETRES * points)
+            plot_polygon(
+                in_mm, axes, False, facecolor=fill, edgecolor=_EDGE, linewidth=0.4, **style
+            )
+
+    if "chip" in geometry.graph.graph and geometry.domain:
+        block = geometry.domain.shape.outline()
+        draw(block, _BLOCK, zorder=0)
+        draw(block.difference(geometry.domain.outline()), "none", hatch="////")
+    for name in geometry.network.names[geometry.network.is_port]:
+        for cone in geometry.plan.cones.get(name, [])[:1]:
+            draw(cone.outline(), "white", zorder=3)
+    x, y = MILLIMETRES * found.points.T
+    image = axes.tripcolor(
+        x, y, found.triangles, values, shading="gouraud", norm=norm, cmap=colours
+    )
+    image.set_rasterized(True)
+    axes.set_aspect("equal")
+    axes.margins(0.01)
+    axes.grid(visible=False)
+    return image
+
+
+def _frame_main_junction(geometry: Geometry) -> Any:
+    network = geometry.network
+    through = network.at_nodes(network.flow) * (network.degree > 2)
+    is_channel = ~network.is_fitting
+    node = int(through.argmax()) if through.any() else int(network.source[is_channel][0])
+    half = _CLOSE * network.at_nodes(network.size[:, 0] * is_channel)[node]
+    return network.pos[node, :2] + half * np.array([[-1.5, -1.0], [1.5, 1.0]])
+
+
+def field_figure(found: Field, geometry: Geometry) -> Figure:
+    unit, size = fitting_unit(float(np.ptp(found.pressure)), "Pa")
+    maps = [(f"Pressure ({unit})", found.pressure / size, Normalize(), "plasma")]
+    if (level := found.concentration) is not None:
+        faintest = min(x for x in found.outlet_concentrations.values() if x > 1e-6 * level.max())
+        is_log = level.max() > _LINEAR_RANGE * faintest
+        norm = LogNorm(faintest / 3, level.max()) if is_log else Normalize()
+        maps.append(("Concentration", level.clip(faintest / 3 * is_log), norm, "viridis"))
+    is_chip = "chip" in geometry.graph.graph
+    width, height = geometry.extent[:2] if is_chip else np.ptp(found.points, axis=0)
+    tall = 9 * float(np.clip(height / width, 0.2, 0.8)) + 0.5
+    figure = Figure(figsize=(11, tall * (1 + len(maps)) + 4), layout="constrained")
+    *whole, close = figure.subplots(2 + len(maps), height_ratios=[tall] * (1 + len(maps)) + [4])
+    title = f"Shear on the floor (Pa); the {found.stagnant:.2%} that is stagnant is red"
+    panels = [(whole[0], draw_shear(whole[0], found, geometry), title)]
+    for axes, (title, *shown) in zip(whole[1:], maps, strict=True):
+        panels.append((axes, _draw_map(axes, found, geometry, *shown), title))
+    image = draw_shear(close, found, geometry, _frame_main_junction(geometry))
+    for axes, own, title in [*panels, (close, image, "Shear at the main junction (Pa)")]:
+        axes.set(title=title, xlabel="x (mm)", ylabel="y (mm)")
+        figure.colorbar(own, cax=axes.inset_axes((1.02, 0.0, 0.02, 1.0)))
+    return figure
+
+
+def save_field(found: Field, geometry: Geometry, path: PathLike) -> Path:
+    draw = partial(save_figure, field_figure(found, geometry))
+    return write_together({picture_path(path): draw})[0]
