@@ -1,6 +1,5 @@
 """Chips: equal splitters and plates, random layouts, and robust dividers against OpenFOAM."""
 
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,6 @@ import numpy as np
 import branchnet as bn
 from benchmarks.common import print_table, timed
 from tests import chip_layouts
-from tests.cfd_cases import solved
 from tests.mixture_cases import seeded_dilution, worst_errors
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -54,30 +52,6 @@ def random(arguments):
         ]
 
     print_table(["Regular", "Free", "Refused"], [row()])
-
-
-def in_openfoam(_):
-    designs = {
-        "Divider": (partial(bn.design, EXAMPLES / "divider.toml"), 4),
-        "Chambers": (partial(bn.design, EXAMPLES / "chambers.toml"), 5),
-        "1:10:100": (chip_layouts.log_divider, 4),
-        "1:10:100 on a small chip": (chip_layouts.short_log_divider, 5),
-        "Even printhead": (chip_layouts.even_printhead, 7),
-    }
-
-    def rows():
-        for name, (design, cells) in designs.items():
-            graph = design()
-            with tempfile.TemporaryDirectory() as case:
-                found = solved(graph, case, extension=0, cells_per_diameter=cells)
-            worst = max(abs(pair.error) for pair in found.flows.values())
-            drop = found.pressure_drop.computed / graph.nodes["inlet"]["pressure"] - 1
-            band = graph.graph["flow_accuracy"]
-            yield name, str(cells), f"{worst:.1%}", f"{band:.1%}", f"{drop:+.1%}"
-
-    print_table(
-        ["Design", "Cells a diameter", "Worst flow", "Stated band", "Pressure drop"], rows()
-    )
 
 
 def _mixture(seed):

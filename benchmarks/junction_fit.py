@@ -66,6 +66,7 @@ LAMINAR = "1,slow,fast", "1,developed,undeveloped"
 BEND = "radius", "angle tight tight arc,angle tight arc,corner corner,overlap"
 STEP = "radius,reach,half_depth", "relief,relief own"
 MOUTH = "radius relief,half_depth relief,bore own,radius own,orifice", "1,upright"
+SQUARENESS = "1,squareness,squareness squareness"
 TAPER = "funnel,size", "1,steepness,steepness steepness"
 NARROWING = (
     "funnel,funnel steepness,bore gain,half_depth gain,radius,half_depth in_bore,bore in_bore",
@@ -84,6 +85,7 @@ STEPS = [
     ("port flat creeping", 4, {"mouth flat": products(*MOUTH)}),
     ("swept flat creeping", 20, {"streamlined junction flat": swept_terms("1,squareness")}),
     ("swept round creeping", 8, {"streamlined junction round": swept_terms("1")}),
+    ("meander flat creeping", 5, {"meander flat": products(*BEND, SQUARENESS)}),
     ("taper flat creeping", 2, {"taper flat": products(*TAPER)}),
     ("taper round creeping", 1, {"taper round": products(*TAPER)}),
     ("narrowing flat creeping", 5, {"narrowing flat": products(*NARROWING)}),
@@ -291,6 +293,8 @@ def _write(table):
         f"# Fitted at Re: {ranges}.",
         "# For 3 or 4 arms of 0.22 to 1.08 times the trunk's width and at least 27 degrees apart,",
         "# flat channels up to 4.5 times as wide as deep, and bores of 0.9 to 4 channel widths.",
+        "# In streamlined chips: arms down to 0.1 of the widest, or 0.35 if round; flat channels",
+        "# of 0.5 to 30 depths; and bores down to 0.1 of their channel's width.",
     ]
     for name, terms in table.items():
         lines += ["", f'["{name}"]', *(f'"{key}" = {value}' for key, value in terms.items())]

@@ -73,12 +73,13 @@ FAMILIES = {
     # A chip's shapes. The flat ones are solved by the field.
     "swept flat creeping": 900,
     "swept round creeping": 160,
+    "meander flat creeping": 150,
     "taper flat creeping": 60,
     "taper round creeping": 12,
     "narrowing flat creeping": 60,
     "narrowing round creeping": 12,
 }
-STREAMLINED = ("swept", "taper", "narrowing")
+STREAMLINED = ("swept", "meander", "taper", "narrowing")
 
 
 def sample(family, number):
@@ -103,7 +104,14 @@ def sample(family, number):
         """In diameters. Creeping flow has developed after two."""
         return 2.0 if regime == "creeping" else spread(2, 14)
 
-    arms = {"bend": _bend, "hairpin": _hairpin, "step": _step, "taper": _taper, "swept": _swept}
+    arms = {
+        "bend": _bend,
+        "meander": _bend,
+        "hairpin": _hairpin,
+        "step": _step,
+        "taper": _taper,
+        "swept": _swept,
+    }
     graph = nx.DiGraph()
     for points, radius, share in arms.get(kind, _fork)(random, spread, exposed, depth, kind):
         names = [tuple(np.round(point, 9) + 0.0) for point in points]
@@ -143,7 +151,7 @@ def _geometry(graph):
 
 
 def _swept(random, spread, _exposed, depth, _kind):
-    """A chip's fork: mostly at multiples of 45 degrees, with arms of any widths, some of them short.
+    """A chip's fork: mostly at multiples of 45 degrees, with arms of any widths, some short.
 
     The flows owe little to the sizes, without which a fit could not tell the arms' losses apart.
     """
@@ -221,9 +229,11 @@ def _fork(random, spread, exposed, depth, kind):
         yield points[:: -1 if is_feed else 1], radii[arm], share
 
 
-def _bend(random, spread, exposed, depth, _kind):
+def _bend(random, spread, exposed, depth, kind):
     angle, radius = np.radians(random.uniform(20, 180)), spread(1.3, 12)
-    if random.random() < 0.4:
+    if kind == "meander":
+        angle, radius = np.radians(random.choice([45, 90, 180, 180]) - 1e-6), spread(1.05, 7)
+    if random.random() < (0.15 if kind == "meander" else 0.4):
         angle, corners = min(angle, np.radians(random.uniform(70, 110))), np.zeros(1)
     else:
         turns = np.linspace(0, angle, int(angle / np.radians(15)) + 2)

@@ -197,9 +197,10 @@ class Chip:
         most = min(most, model.max_radius or math.inf)
         least = max(least, model.min_radius or 0.0)
         if least > most:
+            remedy = "lower min_width" if width == self.process.min_width else "raise max_aspect"
             raise InputError(
                 f"max_width or max_radius is under the least width, {quantity(width, 'm')}; raise "
-                f"it, or {'lower min_width' if width == self.process.min_width else 'raise max_aspect'}"
+                f"it, or {remedy}"
             )
         model = replace(model, crotch_radius=self.process.crotch_radius)
         return replace(model, min_radius=least, max_radius=most if most < math.inf else None)

@@ -88,7 +88,7 @@ class ChipGeometry(Geometry):
             if applies and (found := find(self.plan, getattr(customs, key))).broken:
                 doubts.append(
                     f"the {key} that is usual with its process is not kept: "
-                    f"{breach(found.worst[0], found.unit)}; to insist on one, set {key} under [chip]"
+                    f"{breach(found.worst[0], found.unit)}; to insist, set {key} under [chip]"
                 )
         return doubts
 

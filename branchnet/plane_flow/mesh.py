@@ -1,7 +1,7 @@
 """Triangles over a region: strips along its channels, and Delaunay's in the patches between them.
 
-A patch gets points along its border, and a quadtree's within. Any side of the border that is not yet
-a side of a triangle is halved until it is. Points are complex numbers.
+A patch gets points along its border, and a quadtree's within. Any side of the border that is not
+yet a side of a triangle is halved until it is. Points are complex numbers.
 """
 
 from collections.abc import Callable
@@ -85,6 +85,7 @@ class _Border:
 
     def __init__(self, patches: Any, strips: list[Strip], size_at: Callable[[Any], Floats]) -> None:
         self._cuts = [strip.grid[row] for strip in strips for row in (0, -1)]
+        self._index = KDTree(as_points(np.array([(cut[0] + cut[-1]) / 2 for cut in self._cuts])))
         self._size_at = size_at
         rings = [[self._follow(ring) for ring in shapely.get_rings(patch)] for patch in patches]
         drawn = [[as_points(points) for points, _ in each] for each in rings]
@@ -117,13 +118,7 @@ class _Border:
         return np.concatenate(parts), np.array(is_cut)
 
     def _find_cuts(self, points: Any) -> list[tuple[int, int, Any]]:
-        """Return the strips' ends on a ring in its order, after the rows of their first and last."""
-        if not self._cuts:
-            return []
-        if not hasattr(self, "_index"):
-            self._index = KDTree(
-                as_points(np.array([(cut[0] + cut[-1]) / 2 for cut in self._cuts]))
-            )
+        """Return each strip's end on a ring: the rows at which it lies, and its own points."""
         after = np.roll(points, -1)
         distance, near = self._index.query(as_points((points + after) / 2))
         found = []

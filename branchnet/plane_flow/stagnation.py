@@ -16,7 +16,7 @@ _BESIDE_WALLS = 0.2
 def find_stagnant(
     region: Region, network: Network, rows: Ints, mean_shear: Floats, places: Floats, shear: Floats
 ) -> Mask:
-    """Return which (n, 2) places are stagnant. `rows` are the channels, and `mean_shear` is by edge."""
+    """Return which (n, 2) places are stagnant. The channels are the `rows` of the network."""
     is_stagnant = np.zeros(len(places), dtype=bool)
     low = np.flatnonzero(shear < STAGNANT * mean_shear[rows].max())
     low = low[~is_in_chamber(region, places[low])]

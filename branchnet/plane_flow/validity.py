@@ -50,7 +50,7 @@ def list_doubts(geometry: Geometry) -> list[str]:
         return []
     return [
         f"{_INERTIA}: at Re {_word_reynolds(geometry, losses)} it adds about {percentage(share)} "
-        "to the pressure, may move the flows as much, and may make eddies; export openfoam for those"
+        "to the pressure, may move the flows as much, and may make eddies; export openfoam for that"
     ]
 
 

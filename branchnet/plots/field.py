@@ -2,12 +2,13 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from shapely import transform
 from shapely.plotting import plot_polygon
 
@@ -25,54 +26,68 @@ _LINEAR_RANGE = 12
 _CLOSE = 3.0
 
 
-def draw_shear(axes: Any, found: Field, geometry: Geometry, window: Any = None) -> Any:
-    """Draw the shear on the floor with its stagnant parts in red, and return the image.
+class _Map(NamedTuple):
+    title: str
+    values: Any
+    norm: Normalize
+    colours: str
 
-    `window` has the lower and the upper corner of a close view, in m.
-    """
+
+def draw_shear(axes: Any, found: Field, geometry: Geometry) -> Any:
+    """Draw the shear on the floor with its stagnant parts in red, and return the image."""
     network = geometry.network
-    means = network["wall_shear_stress"][geometry.plan.rows]
-    if window is not None:
-        means = found.shear[((found.points > window[0]) & (found.points < window[1])).all(axis=1)]
-        norm = Normalize(0.0, float(np.quantile(means, 0.98)))
-    elif means.max() > _LINEAR_RANGE * means.min():
-        norm = LogNorm(max(means.min() / 3, means.max() / 1e4), 1.5 * means.max(), clip=True)
-    else:
-        norm = Normalize(0.0, 1.4 * means.max())
-    image = _draw_map(axes, found, geometry, found.shear.clip(norm.vmin), norm, "viridis")
-    still = found.triangles[found.is_stagnant[found.triangles].sum(axis=1) > 1]
-    marks = PolyCollection(list(MILLIMETRES * found.points[still]), color=_STAGNANT, linewidth=0.2)
-    axes.add_collection(marks)
-    if window is not None:
-        axes.set(xlim=MILLIMETRES * window[:, 0], ylim=MILLIMETRES * window[:, 1])
+    is_bore = network.is_fitting & network.is_port[network.ends].any(axis=1)
+    means = network["wall_shear_stress"][~is_bore]
+    least, norm = 0.0, Normalize(0.0, 1.4 * means.max())
+    if means.max() > _LINEAR_RANGE * means.min():
+        least = max(means.min() / 3, means.max() / 1e4)
+        norm = LogNorm(least, 1.5 * means.max())
+    image = _draw_map(axes, found, geometry, _Map("", found.shear.clip(least), norm, "viridis"))
+    _mark_stagnant(axes, found)
     return image
 
 
-def _draw_map(
-    axes: Any, found: Field, geometry: Geometry, values: Any, norm: Any, colours: str
-) -> Any:
-    def draw(shape: Any, fill: str, **style: Any) -> None:
+def _draw_close_view(axes: Any, found: Field, geometry: Geometry) -> Any:
+    low, high = _frame_main_junction(geometry)
+    corners = found.points[found.triangles]
+    seen = found.triangles[((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)]
+    levels = MaxNLocator(24).tick_values(0.0, np.quantile(found.shear[seen], 0.98))
+    _draw_block(axes, geometry)
+    x, y = MILLIMETRES * found.points.T
+    image = axes.tricontourf(x, y, seen, found.shear, levels, extend="max")
+    _mark_stagnant(axes, found)
+    across, up = MILLIMETRES * np.transpose([low, high])
+    axes.set(xlim=across, ylim=up, aspect="equal")
+    return image
+
+
+def _mark_stagnant(axes: Any, found: Field) -> None:
+    still = found.triangles[found.is_stagnant[found.triangles].sum(axis=1) > 1]
+    marks = PolyCollection(list(MILLIMETRES * found.points[still]), color=_STAGNANT, linewidth=0.2)
+    axes.add_collection(marks)
+
+
+def _draw_block(axes: Any, geometry: Geometry) -> None:
+    def draw(shape: Any, **style: Any) -> None:
         if not shape.is_empty:
             in_mm = transform(shape, lambda points: MILLIMETRES * points)
-            plot_polygon(
-                in_mm, axes, False, facecolor=fill, edgecolor=_EDGE, linewidth=0.4, **style
-            )
+            plot_polygon(in_mm, axes, add_points=False, edgecolor=_EDGE, linewidth=0.4, **style)
 
     if "chip" in geometry.graph.graph and geometry.domain:
         block = geometry.domain.shape.outline()
-        draw(block, _BLOCK, zorder=0)
-        draw(block.difference(geometry.domain.outline()), "none", hatch="////")
-    for name in geometry.network.names[geometry.network.is_port]:
-        for cone in geometry.plan.cones.get(name, [])[:1]:
-            draw(cone.outline(), "white", zorder=3)
+        draw(block, facecolor=_BLOCK, zorder=0)
+        draw(block.difference(geometry.domain.outline()), facecolor="none", hatch="////")
+        for name in geometry.network.names[geometry.network.is_port]:
+            draw(geometry.plan.cones[name][0].outline(), facecolor="white", zorder=3)
+
+
+def _draw_map(axes: Any, found: Field, geometry: Geometry, shown: _Map) -> Any:
+    _draw_block(axes, geometry)
     x, y = MILLIMETRES * found.points.T
-    image = axes.tripcolor(
-        x, y, found.triangles, values, shading="gouraud", norm=norm, cmap=colours
-    )
-    image.set_rasterized(True)
+    style = {"shading": "gouraud", "norm": shown.norm, "cmap": shown.colours, "rasterized": True}
+    image = axes.tripcolor(x, y, found.triangles, shown.values, **style)
     axes.set_aspect("equal")
     axes.margins(0.01)
-    axes.grid(visible=False)
     return image
 
 
@@ -87,12 +102,12 @@ def _frame_main_junction(geometry: Geometry) -> Any:
 
 def field_figure(found: Field, geometry: Geometry) -> Figure:
     unit, size = fitting_unit(float(np.ptp(found.pressure)), "Pa")
-    maps = [(f"Pressure ({unit})", found.pressure / size, Normalize(), "plasma")]
+    maps = [_Map(f"Pressure ({unit})", found.pressure / size, Normalize(), "plasma")]
     if (level := found.concentration) is not None:
         faintest = min(x for x in found.outlet_concentrations.values() if x > 1e-6 * level.max())
         is_log = level.max() > _LINEAR_RANGE * faintest
         norm = LogNorm(faintest / 3, level.max()) if is_log else Normalize()
-        maps.append(("Concentration", level.clip(faintest / 3 * is_log), norm, "viridis"))
+        maps.append(_Map("Concentration", level.clip(faintest / 3 * is_log), norm, "viridis"))
     is_chip = "chip" in geometry.graph.graph
     width, height = geometry.extent[:2] if is_chip else np.ptp(found.points, axis=0)
     tall = 9 * float(np.clip(height / width, 0.2, 0.8)) + 0.5
@@ -100,9 +115,9 @@ def field_figure(found: Field, geometry: Geometry) -> Figure:
     *whole, close = figure.subplots(2 + len(maps), height_ratios=[tall] * (1 + len(maps)) + [4])
     title = f"Shear on the floor (Pa); the {found.stagnant:.2%} that is stagnant is red"
     panels = [(whole[0], draw_shear(whole[0], found, geometry), title)]
-    for axes, (title, *shown) in zip(whole[1:], maps, strict=True):
-        panels.append((axes, _draw_map(axes, found, geometry, *shown), title))
-    image = draw_shear(close, found, geometry, _frame_main_junction(geometry))
+    for axes, shown in zip(whole[1:], maps, strict=True):
+        panels.append((axes, _draw_map(axes, found, geometry, shown), shown.title))
+    image = _draw_close_view(close, found, geometry)
     for axes, own, title in [*panels, (close, image, "Shear at the main junction (Pa)")]:
         axes.set(title=title, xlabel="x (mm)", ylabel="y (mm)")
         figure.colorbar(own, cax=axes.inset_axes((1.02, 0.0, 0.02, 1.0)))

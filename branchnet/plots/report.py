@@ -89,7 +89,8 @@ def _field(geometry: Geometry) -> str:
     findings = (f"{key}: {words}" for key, words in found.list_findings().items())
     text = "In the field, " + "; ".join([*findings, *found.warnings])
     words = "The shear on the floor, the pressure, and any solute"
-    return f"{heading}<p>{markup(text)}.</p>\n{_embed(field_figure(found, geometry), 'field', words, 150)}"
+    picture = _embed(field_figure(found, geometry), "field", words, dpi=150)
+    return f"{heading}<p>{markup(text)}.</p>\n{picture}"
 
 
 def _embed(figure: Any, name: str, words: str, dpi: int) -> str:

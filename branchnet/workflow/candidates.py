@@ -29,7 +29,7 @@ _LOWER_BUDGETS = (0.2, 0.04)
 # Trunks are narrowed in so many tries, to no less than this share of their radius. A range of radii
 # within this factor is not worth another try.
 _NARROWINGS, _NARROWEST_TRUNK, _WORTH_NARROWING = 6, 0.5, 1.015
-# As a share: a layout that fails to balance may be this far over its pressure for that reason alone.
+# As a share: a layout that fails to balance may be this far over its pressure for that alone.
 _NEAR_BUDGET = 0.02
 _PRESSURES = (PressureDrop, InletPressure)
 _ONLY_IDEAL = (

@@ -27,8 +27,9 @@ def field(
         conditions: Those of `simulate`, in place of the network's own, as in `save`.
 
     Returns a `Field`, with the `inlet_pressure` in Pa, the `outlet_flows` by name in m^3/s, the
-    `stagnant` share of the floor, and maps; docs/field.md describes it. Raises `InputError` for round
-    channels, a second layer, a non-Newtonian fluid or turbulence, and warns of lesser inertia.
+    `stagnant` share of the floor, and maps; docs/field.md describes it. Raises `InputError` for
+    round channels, a second layer, a non-Newtonian fluid or turbulence. Lesser inertia gives a
+    warning.
 
     >>> import branchnet as bn
     >>> duct = nx.DiGraph()

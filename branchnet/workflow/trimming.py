@@ -1,4 +1,4 @@
-"""Trim a balanced design by the field or by CFD: run it, correct the model by what is found, and resize."""
+"""Trim a balanced design by the field or CFD: run it, correct the model by that, and resize."""
 
 import json
 import logging
@@ -156,8 +156,8 @@ def _choose_solver(graph: nx.DiGraph) -> Solver:
         return _measure_by_field
     if len(inlet_flows(graph)) > 1:
         raise InputError(
-            f"trim takes several inlets only where the field holds, and {reason.partition(';')[0]}; "
-            "run this design's openfoam export instead"
+            "trim takes several inlets only where the field holds, and "
+            f"{reason.partition(';')[0]}; run this design's openfoam export instead"
         )
     require_openfoam()
     return _measure_by_openfoam

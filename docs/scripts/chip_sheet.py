@@ -4,12 +4,14 @@ import sys
 import tomllib
 from pathlib import Path
 
-import shapely
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from shapely.plotting import plot_polygon
 
 import branchnet as bn
 from branchnet.io.read.domain import geometry_of
+from branchnet.plots.field import draw_shear
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -69,16 +71,39 @@ CHIPS = {
     ),
 }
 
-figure = Figure(figsize=(13, 10), layout="constrained")
-for axes, (title, tables) in zip(figure.subplots(4, 3).flat, CHIPS.items(), strict=True):
-    geometry = geometry_of(bn.design(tables))
-    holes = shapely.union_all(list(geometry.plan.outlines("inlet", "outlet").values()))
-    for shape, fill, edge in (
-        (geometry.domain.outline(), "#f3ece6", "#b9a898"),
-        (geometry.plan.channels(), "#1f4e9c", "none"),
-        (holes, "white", "#22303c"),
-    ):
-        plot_polygon(shape, axes, add_points=False, facecolor=fill, edgecolor=edge, linewidth=0.5)
-    axes.set(title=title, aspect="equal")
-    axes.set_axis_off()
-figure.savefig(sys.argv[1], dpi=130)
+
+def draw_sheet(path):
+    """A flat chip has the shear of its field, and a round one that of its network."""
+    figure = Figure(figsize=(15, 11.5), layout="constrained")
+    for axes, (title, tables) in zip(figure.subplots(4, 3).flat, CHIPS.items(), strict=True):
+        geometry = geometry_of(graph := bn.design(tables))
+        is_flat = geometry.shape == "rectangle"
+        image = (
+            draw_shear(axes, bn.field(graph), geometry) if is_flat else _draw_round(axes, geometry)
+        )
+        figure.colorbar(image, cax=axes.inset_axes((1.01, 0.1, 0.02, 0.8))).ax.set_title(
+            "Pa", size=9
+        )
+        axes.set(title=title, aspect="equal")
+        axes.set_axis_off()
+    figure.savefig(path, dpi=170)
+
+
+def _draw_round(axes, geometry):
+    shear = geometry.network["wall_shear_stress"]
+    image = ScalarMappable(Normalize(0, 1.4 * shear[geometry.plan.rows].max()), "viridis")
+    shapes = [(geometry.domain.outline(), "#f3ece6", "#9c8a78")]
+    shapes += [
+        (shape, image.to_rgba(shear[row]), "none") for row, shape in geometry.plan.pieces[::-1]
+    ]
+    shapes += [
+        (port, "white", "#9c8a78") for port in geometry.plan.outlines("inlet", "outlet").values()
+    ]
+    for shape, fill, edge in shapes:
+        plot_polygon(shape, axes, add_points=False, facecolor=fill, edgecolor=edge, linewidth=0.4)
+    axes.margins(0.01)
+    return image
+
+
+if __name__ == "__main__":
+    draw_sheet(sys.argv[1])

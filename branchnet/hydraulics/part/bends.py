@@ -43,7 +43,9 @@ def bends(streams: Streams, friction_factor: Floats) -> Iterator[FittedFormula]:
     factors = {"radius": half_width, "angle": angle, "tight": tight, "arc": 1 - tight}
     factors |= {"corner": corner, "overlap": np.tan(corner / 2) - corner / 2}
     factors["squareness"] = streams.squareness[channel]
-    yield FittedFormula(f"bend {streams.section}", True, channel, 0.0, factors)
+    # A flat chip's meanders are many tight arcs, so it has a formula from many runs of the field.
+    name = "meander" if streams.is_streamlined and streams.is_flat else "bend"
+    yield FittedFormula(f"{name} {streams.section}", True, channel, 0.0, factors)
 
     head = streams.half_density * state.velocity[channel] ** 2
     reynolds = state.reynolds[channel]

@@ -1,7 +1,7 @@
 """Viscous losses in a chip's streamlined junctions and tapers, whose shapes `transitions` gives.
 
-Each arm's *funnel* is the length that it gains or loses by the theory of lubrication, from its width
-along the way. The fitted terms add what that theory misses.
+Each arm's *funnel* is the length that it gains or loses by the theory of lubrication, from its
+width along the way. The fitted terms add what that theory misses.
 """
 
 from collections.abc import Iterator

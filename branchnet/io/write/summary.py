@@ -200,7 +200,8 @@ def _balance(graph: nx.DiGraph) -> str:
     words = f"{where} gets {what} within {percentage(band)} as built"
     if trim := facts.get("trim"):
         rounds = counted(trim["rounds"], "round")
-        words += f"; after {rounds} of trimming, CFD finds {percentage(trim['error'])}"
+        solver = "the field" if trim.get("solver") == "field" else "CFD"
+        words += f"; after {rounds} of trimming, {solver} finds {percentage(trim['error'])}"
     return words
 
 

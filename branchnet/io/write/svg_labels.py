@@ -78,7 +78,7 @@ def port_labels(tags: list[Tag], outline: Any, em: float, least: float = 0.0) ->
         )
         choices = [_beside(point, angle, radius, text, height) for height, angle in trials]
         if is_centred:
-            choices = [Label(text, *point, size, side=0, has_plate=True)] * len(choices)
+            choices = [Label(text, point[0], point[1], size, side=0, has_plate=True)] * len(choices)
         best = 0
         if len(choices) > 1:
             boxes = np.array([label.box for label in choices])

@@ -47,8 +47,8 @@ class _SteadyFeeds:
 
 @dataclass(frozen=True)
 class _NoJets:
-    """Wishes that no link be much wider than its parent. It would take a jet, whose flow is the least
-    sure, and the chip would look like a mistake."""
+    """Wishes that no link be much wider than its parent. It would take a jet, whose flow is
+    the least sure, and the chip would look like a mistake."""
 
     links: Ints
     parents: Ints
