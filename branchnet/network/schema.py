@@ -7,7 +7,7 @@ import networkx as nx
 from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 2
 # The name under which the first release offered a graph's arrays.
 Columns = GraphNetwork.of
 KINDS = ("inlet", "outlet", "junction", "bend", "site")
@@ -53,15 +53,10 @@ def has_places(graph: nx.Graph) -> bool:
 
 
 def version_for(graph: nx.DiGraph) -> int:
-    """Return the first version that has a form for all of it.
-
-    Version 2 added tubing, oblong chambers and several inlets, and version 3 streamlined chips.
-    """
-    if "crotch_radius" in graph.graph.get("chip", {}):
-        return 3
+    """Return 2 for what version 1 had no form for: tubing, oblong chambers, or several inlets."""
     nodes = [node for _, node in graph.nodes(data=True)]
     is_new = any("resistance" in node or "outline" in node.get("fitting", ()) for node in nodes)
-    return 1 + (is_new or sum(node.get("kind") == "inlet" for node in nodes) > 1)
+    return 1 + (is_new or sum(node["kind"] == "inlet" for node in nodes) > 1)
 
 
 def inlet_flows(graph: nx.DiGraph) -> dict[Hashable, float]:

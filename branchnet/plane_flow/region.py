@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from scipy.special import ellipe
 
 from branchnet.geometry.arcs import as_points
 from branchnet.geometry.plan import Plan
@@ -22,6 +23,18 @@ class Opening(NamedTuple):
     outline: Any
     # Of the bore beyond, over the viscosity, in 1/m^3.
     resistance: float
+    # The area of a bore that lies in line with its channel; infinite for an upright one; or 0 for
+    # a bare end, past which the channel is taken to run on.
+    room: float = 0.0
+
+    def find_mouth_resistance(self, width: float, depth: float) -> float:
+        """Return what a channel of these sides loses in opening into it, over the viscosity.
+
+        It is that of one side of an ellipse of the same area and shape (Roscoe 1949).
+        """
+        short, long = np.sort([width, depth]) / np.sqrt(np.pi)
+        in_the_open = _ONE_SIDE * 2 / np.pi * ellipe(1 - (short / long) ** 2) / (long * short**2)
+        return float(in_the_open * max(1 - width * depth / self.room, 0.0)) if self.room else 0.0
 
 
 class Stretch(NamedTuple):
@@ -79,7 +92,8 @@ def _find_opening(plan: Plan, node: int) -> Opening:
         depth = network.size[plan.rows[0], 1]
         length = np.linalg.norm(bore.end - bore.start) - bore.is_upright * depth
         resistance = 8 * length / (np.pi * radius**4) + bore.is_upright * _ONE_SIDE / radius**3
-        return Opening(node, bore.outline(), float(resistance))
+        room = np.inf if bore.is_upright else np.pi * radius**2
+        return Opening(node, bore.outline(), float(resistance), room)
     rows = np.flatnonzero((network.ends == node).any(axis=1))
     place, half_width = network.pos[node, :2] @ [1, 1j], network.size[rows, 0].max() / 2
     if len(rows) > 1:

@@ -1,11 +1,12 @@
 """From a network and its conditions to its `Field`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 import skfem
+from scipy.spatial.distance import pdist
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
@@ -14,6 +15,7 @@ from branchnet.hydraulics.concentrations import at_inlets, is_mixture
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.simulation import simulate
 from branchnet.network.schema import require_flows
+from branchnet.network.traversal import parts
 from branchnet.physics.mixing import Mixing
 from branchnet.plane_flow.mesh import mesh_region
 from branchnet.plane_flow.region import Region, find_region
@@ -21,7 +23,7 @@ from branchnet.plane_flow.result import Field
 from branchnet.plane_flow.sections import find_branch_flows
 from branchnet.plane_flow.solute import carry_solute
 from branchnet.plane_flow.stagnation import find_stagnant, is_in_chamber
-from branchnet.plane_flow.stokes import PlaneFlow, Ports, Profiles, solve_flow
+from branchnet.plane_flow.stokes import Mouth, PlaneFlow, Ports, Profiles, solve_flow
 from branchnet.plane_flow.strips import Fineness
 from branchnet.plane_flow.validity import list_doubts, name_obstacle
 from branchnet.utilities import limits
@@ -168,7 +170,24 @@ def _list_ports(geometry: Geometry, region: Region, mesh: Any, scales: _Scales) 
         if not len(own):
             raise InputError(f"no channel opens into the port {network.names[node]!r}; run check")
     outflow = -boundary.inflow[nodes] / scales.flow
-    return Ports(facets, has_flow, outflow, boundary.pressure[nodes], resistance)
+    mouths = [
+        mouth
+        for number, own in enumerate(facets)
+        for mouth in _list_mouths(region, mesh, number, own, scales)
+    ]
+    return Ports(facets, has_flow, outflow, boundary.pressure[nodes], resistance, mouths)
+
+
+def _list_mouths(
+    region: Region, mesh: Any, port: int, facets: Ints, scales: _Scales
+) -> Iterator[Mouth]:
+    vertices, ends = np.unique(mesh.facets[:, facets].T, return_inverse=True)
+    ends = ends.reshape(-1, 2).astype(np.int64)
+    part = parts(ends, len(vertices))
+    for number in range(part.max() + 1):
+        width = scales.length * pdist(mesh.p.T[vertices[part == number]]).max()
+        resistance = region.openings[port].find_mouth_resistance(width, region.depth)
+        yield Mouth(port, facets[part[ends[:, 0]] == number], resistance * scales.length**3)
 
 
 def _quarter_cells(basis: Any) -> Ints:

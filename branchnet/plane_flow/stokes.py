@@ -57,6 +57,13 @@ class Profiles(NamedTuple):
         return cls(stiffness, flow, np.array([slope(-1) for slope in slopes]) @ combination)
 
 
+class Mouth(NamedTuple):
+    port: int
+    facets: Ints
+    # What the flow loses as it leaves the plane there.
+    resistance: float
+
+
 class Ports(NamedTuple):
     """By port. It has the flow `outflow`, or else the `pressure` beyond its `resistance`."""
 
@@ -66,6 +73,8 @@ class Ports(NamedTuple):
     outflow: Floats
     pressure: Floats
     resistance: Floats
+    # Each place where a channel opens into a port.
+    mouths: list[Mouth]
 
 
 class PlaneFlow(NamedTuple):
@@ -114,14 +123,18 @@ def _assemble(basis: Any, free: Ints, profiles: Profiles, ports: Ports) -> tuple
     slopes = (skfem.BilinearForm(lambda u, q, _, k=k: u.grad[k] * q) for k in (0, 1))
     divergence = sparse.hstack([form.assemble(basis, linear)[:, free] for form in slopes]).tocsr()
     # By Gauss's theorem, a node's whole divergence is its part in the flow through the border.
-    leaving, port = np.asarray(divergence.sum(axis=0)).ravel(), np.full(basis.N, -1)
-    for number, facets in enumerate(ports.facets):
-        port[basis.get_dofs(facets).all()] = number
-    port = np.tile(port[free], 2)
-    rim = np.flatnonzero(port >= 0)
-    outflows = sparse.csr_array((leaving[rim], (port[rim], rim)), (len(ports.facets), len(port)))
-    constraints = sparse.kron(profiles.flow[None], sparse.vstack([-divergence, outflows]))
+    leaving, mouth = np.asarray(divergence.sum(axis=0)).ravel(), np.full(basis.N, -1)
+    for number, each in enumerate(ports.mouths):
+        mouth[basis.get_dofs(each.facets).all()] = number
+    mouth = np.tile(mouth[free], 2)
+    rim = np.flatnonzero(mouth >= 0)
+    owners, _, losses = zip(*ports.mouths, strict=True)
+    by_mouth = sparse.csr_array((leaving[rim], (mouth[rim], rim)), (len(owners), len(mouth)))
+    by_port = sparse.csr_array((np.ones(len(owners)), (owners, range(len(owners))))) @ by_mouth
+    constraints = sparse.kron(profiles.flow[None], sparse.vstack([-divergence, by_port]))
+    outflows = sparse.kron(profiles.flow[None], by_mouth)
     momentum = sparse.block_diag([viscous + k * drag for k in np.repeat(profiles.stiffness, 2)])
+    momentum += outflows.T @ sparse.diags_array(np.array(losses)) @ outflows
     leaks = np.append(np.zeros(linear.N), ~ports.has_flow / ports.resistance)
     blocks = [[momentum, constraints.T], [constraints, sparse.diags_array(-leaks)]]
     # Each is a small share of what eliminating the velocities would put there.

@@ -21,7 +21,7 @@ from branchnet.hydraulics.simulation import Simulation, simulate
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.direction import point_downstream, view_downstream
 from branchnet.network.graph import GraphNetwork, find_section, numbers
-from branchnet.network.schema import EDGE_UNITS, KINDS, has_places, version_for
+from branchnet.network.schema import EDGE_UNITS, FORMAT_VERSION, KINDS, has_places
 from branchnet.network.validation import (
     require_apart,
     require_given,
@@ -106,9 +106,7 @@ def _copy_as_given(graph: nx.Graph) -> nx.DiGraph:
     if not isinstance(wall := facts.get("wall", {}), dict) or find_section(graph) not in SHAPES:
         raise InputError("the network's wall is a dictionary of the keys of [channels]; correct it")
     facts["wall"] = {key: x for key, x in wall.items() if key not in _LIMITS_OF_SIZE}
-    # Version 1 had no form for a network that is no design.
-    version = max(version_for(copy), 2) if "chip" in facts else 2
-    facts.update(format_version=version, name=str(facts.get("name") or "network"))
+    facts.update(format_version=FORMAT_VERSION, name=str(facts.get("name") or "network"))
     require_setting(copy)
     return copy
 
