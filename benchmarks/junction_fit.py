@@ -281,7 +281,7 @@ def run(_arguments):
             table.setdefault(names[k][0], {})[names[k][1]] = float(f"{coefficient:.4g}")
         shares = (f"{x:.1%}" for x in (_rms(target), _rms(errors), np.median(np.abs(errors))))
         rows.append([", ".join(candidates), samples.max() + 1, len(chosen), *shares])
-    print_table(["FittedFormula", "Runs", "Terms", "Unfitted", "Left out", "Its median"], rows)
+    print_table(["Formula", "Runs", "Terms", "Unfitted", "Left out", "Its median"], rows)
     _write(table)
 
 

@@ -8,10 +8,11 @@ import branchnet as bn
 from tests.conftest import ROOT
 
 
-def random_chip(seed, is_roomy=False):
+def random_chip(seed, is_roomy=False, is_creeping=False):
     """Two to sixteen outlets of unequal flows; some with side ports, a keep-out or a drain.
 
     Ports are 4.5 mm apart, 3 from the edge and 2 from a keep-out; or if it is roomy, 7, 5 and 5.
+    In creeping flow it carries an oil, with the same best sizes as for water.
     """
     apart, edge, clear = (7, 5, 5e-3) if is_roomy else (4.5, 3, 2e-3)
     rng = np.random.default_rng(seed)
@@ -47,8 +48,9 @@ def random_chip(seed, is_roomy=False):
         else {}
     )
     alpha, drain = 10 ** rng.uniform(1.5, 3.5), drain if rng.random() < 0.25 else None
+    fluid, alpha = (bn.Fluid(1000, 0.1), 100 * alpha) if is_creeping else ("water", alpha)
     return bn.design_network(
-        inlet, outlets, flows, "water", alpha, chip=chip, drain=drain, seed=seed, **section
+        inlet, outlets, flows, fluid, alpha, chip=chip, drain=drain, seed=seed, **section
     )
 
 

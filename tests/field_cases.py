@@ -1,11 +1,15 @@
 """Ducts, a merge and small chips for the field, with the closed forms that they are held to."""
 
+import copy
+import json
+from itertools import count
+
 import networkx as nx
 import numpy as np
 
 import branchnet as bn
-
-WATER = bn.Fluid(1000, 1e-3)
+from tests.cfd_cases import WATER, solved
+from tests.chip_layouts import random_chip
 
 
 def duct(width, depth, length=0.02):
@@ -90,3 +94,33 @@ SMALL_CHIPS = {
         chamber={"width": 1.2, "length": 4},
     ),
 }
+
+
+def errors_against_openfoam(graph, folder, cells):
+    """The shares by which the field's worst flow and its pressure are off OpenFOAM's."""
+    found = bn.field(graph)
+    run = solved(graph, folder, extension=0, cells_per_diameter=cells)
+    expected = json.loads((folder / "expected.json").read_text())
+    regions = expected["sites"] or expected["patches"]
+    computed = {regions[k]["node"]: pair.computed for k, pair in run.flows.items() if k in regions}
+    flows = found.site_flows or found.outlet_flows
+    # OpenFOAM gives a chamber's flow by interpolation, so it is shares of the total that count.
+    ratios = np.array([flow / computed[name] for name, flow in flows.items()])
+    ratios *= sum(computed[name] for name in flows) / sum(flows.values())
+    return np.abs(ratios - 1).max(), found.inlet_pressure / run.pressure_drop.computed - 1
+
+
+def list_regular_chips(first_seed, is_creeping=True):
+    """Yield seeded chips that are regular, flat and in one layer, each after its seed."""
+    for seed in count(first_seed):
+        graph = random_chip(seed, is_roomy=True, is_creeping=is_creeping)
+        chip, wall = graph.graph["chip"], graph.graph["wall"]
+        if (chip["style"], chip["layers"], wall["section"]) == ("regular", 1, "rectangle"):
+            yield seed, graph
+
+
+def with_round_ends(graph):
+    """A chip that states no `crotch_radius` is drawn as capsules."""
+    graph = copy.deepcopy(graph)
+    del graph.graph["chip"]["crotch_radius"]
+    return graph

@@ -33,7 +33,9 @@ class Sweep(NamedTuple):
     half_widths: Floats
 
     def outline(self) -> Any:
-        discs = shapely.buffer(shapely.points(as_points(self.points)), self.half_widths, ARC)
+        discs = shapely.buffer(
+            shapely.points(as_points(self.points)), self.half_widths, quad_segs=ARC
+        )
         pairs = shapely.multipolygons(np.column_stack([discs[:-1], discs[1:]]))
         return shapely.union_all(shapely.convex_hull(pairs))
 

@@ -89,8 +89,9 @@ def _find_opening(plan: Plan, node: int) -> Opening:
     if cones := plan.cones.get(network.names[node]):
         # As elsewhere, a socket counts at the bore's width, as if the tubing were in.
         bore, radius = cones[0], cones[0].radii[0]
-        depth = network.size[plan.rows[0], 1]
-        length = np.linalg.norm(bore.end - bore.start) - bore.is_upright * depth
+        # An upright bore starts at the floor, and its flow at the channel's axis.
+        below = bore.is_upright * network.size[plan.rows[0], 1] / 2
+        length = np.linalg.norm(bore.end - bore.start) - below
         resistance = 8 * length / (np.pi * radius**4) + bore.is_upright * _ONE_SIDE / radius**3
         room = np.inf if bore.is_upright else np.pi * radius**2
         return Opening(node, bore.outline(), float(resistance), room)

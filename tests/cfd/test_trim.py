@@ -58,7 +58,7 @@ def other_solver(monkeypatch):
         flows = run.outlet_flows | run.site_flows
         return np.array([flows.get(name, 0) for name in graph]), run.inlet_pressure, "laminar", []
 
-    monkeypatch.setattr(trimming, "require_openfoam", lambda: None)
+    monkeypatch.setattr(trimming, "_choose_solver", lambda _: trimming._measure_by_openfoam)
     monkeypatch.setattr(trimming, "_computed", computed)
     return lambda graph: computed(graph, GraphNetwork.of(graph), "")[0]
 

@@ -42,7 +42,7 @@ def nodes(graph, *kinds):
 
 
 def footprint(graph):
-    """In mm, from the stored edges."""
+    """In mm, from the stored edges, each with round ends."""
     lines = [
         ([graph.nodes[n]["pos"][:2] for n in (a, b)], e)
         for a, b, e in graph.edges(data=True)
@@ -56,6 +56,22 @@ def footprint(graph):
             for ends, e in lines
         ]
     )
+
+
+def assert_has_footprint(drawn, graph):
+    """Only junctions, changes of width and ports may depart from the edges' own outlines."""
+    streamlined = []
+    for name, node in graph.nodes(data=True):
+        edges = [*graph.in_edges(name, data=True), *graph.out_edges(name, data=True)]
+        widths = [1e3 * e.get("width", 2 * e["radius"]) for *_, e in edges if "fitting" not in e]
+        if widths and (len(widths) != 2 or max(widths) > 1.01 * min(widths)):
+            streamlined.append(
+                shapely.Point(1e3 * np.array(node["pos"][:2])).buffer(2 * max(widths))
+            )
+    plain = footprint(graph)
+    differing = drawn.symmetric_difference(plain)
+    assert differing.difference(shapely.union_all(streamlined)).area < 0.003 * plain.area
+    assert differing.area < 0.03 * plain.area
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -191,7 +207,7 @@ def test_prusa_slicer_takes_it(name, kind, tmp_path):
 @pytest.mark.parametrize("name", [*EXAMPLES, "round"])
 def test_dxf_and_mask_hold_the_footprint_at_true_scale(name, tmp_path):
     graph = chip(name)
-    outline, (length, width, _) = footprint(graph), np.multiply(graph.graph["chip"]["size"], 1e3)
+    length, width, _ = np.multiply(graph.graph["chip"]["size"], 1e3)
     drawing = ezdxf.readfile(bn.export(graph, "dxf", tmp_path))
     audit = drawing.audit()
     assert (audit.errors, audit.fixes, drawing.units) == ([], [], ezdxf.units.MM)
@@ -201,7 +217,7 @@ def test_dxf_and_mask_hold_the_footprint_at_true_scale(name, tmp_path):
         for layer, entities in drawing.modelspace().groupby("layer").items()
     }
     (channels,), (edge,) = layers["CHANNELS"], layers["EDGE"]
-    assert channels.symmetric_difference(outline).area < 0.005 * outline.area
+    assert_has_footprint(channels, graph)
     assert edge.bounds == approx((0, 0, length, width))
     assert len(layers["PORTS"]) == len(nodes(graph, "inlet", "outlet"))
     assert shapely.area(shapely.intersection(layers["PORTS"], channels)).min() > 0.005
@@ -215,7 +231,7 @@ def test_dxf_and_mask_hold_the_footprint_at_true_scale(name, tmp_path):
     assert list(groups) == ["edge", "channels", "ports"]
     corners = np.array(re.findall(r"([-\d.]+),([-\d.]+)", groups["channels"]), dtype=float)
     drawn = shapely.Polygon(corners * [1, -1] + [0, width])
-    assert drawn.symmetric_difference(outline).area < 0.005 * outline.area
+    assert drawn.symmetric_difference(channels).area < 0.001 * channels.area
 
 
 @pytest.mark.slow

@@ -138,7 +138,7 @@ def test_firming_goes_on_when_a_branch_comes_to_count_as_a_jet(monkeypatch):
     """OpenFOAM finds this tree's flows 17% off if firming stops at the jump, and 4% if not."""
     costs = []
     for width in (1.25, 2.0):
-        monkeypatch.setattr("branchnet.hydraulics.accuracy._JET_WIDTH", width)
+        monkeypatch.setattr("branchnet.hydraulics.accuracy.JET_WIDTH", width)
         costs.append(bn.design(ROOT / "benchmarks/designs/fast_tree.toml").graph["firming_cost"])
     assert costs[0] == approx(costs[1])
     assert costs[0] > 0.1

@@ -286,6 +286,7 @@ REFUSALS = {
     "chip": (CASES, "has no block"),
     "mould": (CASES, "has no block"),
     "step": (CASES, "has no block"),
+    "field": (CASES, "rectangular channels"),
     "mask_2": (CASES, "second layer|in space"),
     "swc": (("edited", "loop"), "one parent"),
     "dxf": (("imported",), "in space"),

@@ -36,10 +36,12 @@ LONG = ("msh", "step", "openfoam", "oxygen")
 
 @pytest.mark.parametrize("name", [*sorted(FORMATS.keys() - {"mask_2", *LONG}), *slow(*LONG)])
 def test_a_stored_network_exports_the_same_bytes(name, graph, tmp_path):
-    if name in ("chip", "mould", "step", "tissue", "vessels", "voxels", "oxygen"):
+    if name in ("chip", "mould", "step", "tissue", "vessels", "voxels", "oxygen", "field"):
         room = {"domain": {"box": [[0, 0], [0.03, 0.02]]}}
         if name in ("chip", "mould", "step"):
             room = {"chip": {"size": [0.03, 0.02, 0.004]}}
+        if name == "field":
+            room = {"chip": {"size": [0.03, 0.02, 0.004]}, "section": "rectangle", "depth": 5e-4}
         outlets = [[0.025, 0.005], [0.025, 0.01], [0.025, 0.015]]
         graph = bn.design_network([0, 0.01], outlets, 1e-8, "water", 1000, names=AWKWARD, **room)
         graph.graph["export"] = {"wall_thickness": 1e-4, "voxel_size": 1e-4}

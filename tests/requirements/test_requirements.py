@@ -171,9 +171,9 @@ def test_the_summary_gives_the_scatter_that_symmetry_cannot_cancel():
     graph = bn.design(changed(SLIDE, cost={"alpha": 1000}))
     moved = graph.graph["sensitivity"]
     assert moved["size_error"] < 0.005
-    assert moved["scatter_error"] == approx(LaminarCircuit(graph).worst_under_scatter(20e-6), 0.05)
+    assert moved["scatter_error"] == approx(LaminarCircuit(graph).worst_under_scatter(10e-6), 0.05)
     assert re.search(
-        r"robustness .* scatter of 20 um in each branch moves one by \d\d%", bn.summary(graph)
+        r"robustness .* scatter of 10 um in each branch moves one by \d\d%", bn.summary(graph)
     )
 
 
