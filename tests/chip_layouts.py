@@ -55,10 +55,12 @@ def random_chip(seed, is_roomy=False, is_creeping=False):
 
 
 def case(name, **changes):
-    """The tables of a design in tests/data/chips, with some keys changed, or removed by None."""
+    """The tables of a design in tests/data/chips, with some changed. None removes one."""
     tables = tomllib.loads((ROOT / "tests/data/chips" / f"{name}.toml").read_text())
     for table, keys in changes.items():
-        tables[table] = {k: v for k, v in (tables.get(table, {}) | keys).items() if v is not None}
+        merged = tables.pop(table, {}) | (keys or {})
+        if keys is not None:
+            tables[table] = {k: v for k, v in merged.items() if v is not None}
     return tables
 
 
