@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 from shapely import transform
 from shapely.plotting import plot_polygon
 
@@ -45,6 +45,12 @@ def draw_shear(axes: Any, found: Field, geometry: Geometry) -> Any:
     image = _draw_map(axes, found, geometry, _Map("", found.shear.clip(least), norm, "viridis"))
     _mark_stagnant(axes, found)
     return image
+
+
+def draw_scale(image: Any, axes: Any) -> None:
+    """Draw the colours' scale, with plain numbers even where it is logarithmic."""
+    ticks = LogLocator(subs=(1, 3)) if isinstance(image.norm, LogNorm) else None
+    axes.figure.colorbar(image, cax=axes, ticks=ticks, format="%g").minorticks_off()
 
 
 def _draw_close_view(axes: Any, found: Field, geometry: Geometry) -> Any:
@@ -120,7 +126,7 @@ def field_figure(found: Field, geometry: Geometry) -> Figure:
     image = _draw_close_view(close, found, geometry)
     for axes, own, title in [*panels, (close, image, "Shear at the main junction (Pa)")]:
         axes.set(title=title, xlabel="x (mm)", ylabel="y (mm)")
-        figure.colorbar(own, cax=axes.inset_axes((1.02, 0.0, 0.02, 1.0)))
+        draw_scale(own, axes.inset_axes((1.02, 0.0, 0.02, 1.0)))
     return figure
 
 

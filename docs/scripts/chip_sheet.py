@@ -11,7 +11,7 @@ from shapely.plotting import plot_polygon
 
 import branchnet as bn
 from branchnet.io.read.domain import geometry_of
-from branchnet.plots.field import draw_shear
+from branchnet.plots.field import draw_scale, draw_shear
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -81,9 +81,8 @@ def draw_sheet(path):
         image = (
             draw_shear(axes, bn.field(graph), geometry) if is_flat else _draw_round(axes, geometry)
         )
-        figure.colorbar(image, cax=axes.inset_axes((1.01, 0.1, 0.02, 0.8))).ax.set_title(
-            "Pa", size=9
-        )
+        draw_scale(image, scale := axes.inset_axes((1.01, 0.1, 0.02, 0.8)))
+        scale.set_title("Pa", size=9)
         axes.set(title=title, aspect="equal")
         axes.set_axis_off()
     figure.savefig(path, dpi=170)

@@ -9,7 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import branchnet as bn
+from branchnet.io.read.domain import geometry_of
 from branchnet.plots.draw import save_figure
+from branchnet.plots.field import save_field
 
 FOLDER, FLOW, ALPHA = Path(sys.argv[1]), 1e-6, 1000
 BLUE, ORANGE, INK = "#0072b2", "#d55e00", "#1d2733"
@@ -95,3 +97,6 @@ bn.export(bn.design(tomllib.loads(bn.starter("pipes"))), "svg", FOLDER / "pipes.
 guide = (Path(__file__).parents[1] / "chips.md").read_text(encoding="utf-8")
 chip = tomllib.loads(re.search(r"```toml\n(.*?)```", guide, re.DOTALL)[1])
 bn.export(bn.design(chip), "svg", FOLDER / "chip.svg")
+
+chambers = bn.design(Path(__file__).parents[2] / "examples/chambers.toml")
+save_field(bn.field(chambers), geometry_of(chambers), FOLDER / "field.png")

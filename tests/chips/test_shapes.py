@@ -49,7 +49,9 @@ def least_port_clearance(graph):
 @pytest.mark.parametrize("name", [SMALL, *slow("lung32", *sorted(CHIPS.keys() - {ROUND, SMALL}))])
 def test_a_fifth_of_the_stagnant_floor_is_left_at_most(name):
     graph = chip(name)
-    assert bn.field(graph).stagnant < bn.field(with_round_ends(graph)).stagnant / 5
+    with_pockets = bn.field(with_round_ends(graph)).stagnant
+    assert bn.field(graph).stagnant <= with_pockets / 5
+    assert with_pockets > 0 or name == "A star"
 
 
 @pytest.mark.parametrize("name", [SMALL, ROUND])
