@@ -36,5 +36,7 @@ def field(
         from branchnet.plots.field import save_field
 
         save_field(found, geometry, plot)
-    warn(found.warnings)
+    # The graph's own were told as it was evaluated.
+    told = geometry.graph.graph["warnings"] if geometry.graph is not graph else []
+    warn([text for text in found.warnings if text not in told])
     print(json.dumps(found.figures()) if as_json else found)

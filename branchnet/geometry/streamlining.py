@@ -16,7 +16,13 @@ import shapely
 from branchnet.geometry.arcs import as_points
 from branchnet.network.network import Network
 from branchnet.network.paths import Paths
-from branchnet.network.transitions import SAME_SIZE, blend_widths, find_extents, find_port_extents
+from branchnet.network.transitions import (
+    OF_A_RUN,
+    SAME_SIZE,
+    blend_widths,
+    find_extents,
+    find_port_extents,
+)
 from branchnet.utilities.arrays import Floats, sums
 
 # Quarter circles have this many sides, which keeps their area within 0.2%.
@@ -103,8 +109,8 @@ class Streamliner:
         self._is_inside[network.ends[network.is_fitting]] = False
         is_through = self._is_inside & (network.degree == 2)
         is_through &= sums(network.source, np.ones(len(network.source)), count) == 1
-        widths = network.at_nodes(self._half_width) * network.at_nodes(1 / self._half_width)
-        self._is_plain = is_through & (widths < 1 + SAME_SIZE)
+        ratio = network.at_nodes(self._half_width) * network.at_nodes(1 / self._half_width)
+        self._is_plain = is_through & (ratio < 1 + SAME_SIZE)
         source, target = network.ends[rows].T.copy()
         # Its arrays are by the channels in `rows`.
         self.runs = Paths(network.pos, source, target, network.length[rows], self._is_plain)
@@ -189,8 +195,7 @@ class Streamliner:
             if turn.real > 0:
                 span = one.half_width + other.half_width + 2 * radius
                 reach[[i, j]] = np.maximum(reach[[i, j]], span / max(abs(turn.imag), 0.25))
-        most = find_extents(reach, np.inf, self.runs.length[[a.run for a in arms]])
-        reach = np.minimum(reach, most)
+        reach = np.minimum(reach, OF_A_RUN * self.runs.length[[arm.run for arm in arms]])
         whole = shapely.union(transition.outline, _outline_arms(arms, transition.extents, reach))
         closed = whole.buffer(radius, 2 * ARC).buffer(-radius, ARC // 2)
         # Closing also nibbles at round ends, by the facets of its arcs.

@@ -66,7 +66,9 @@ class Flows(NamedTuple):
 def solve_flows(network: Network, model: ChannelModel, boundary: Boundary) -> Flows:
     """Return the flows in a network that has sizes. Its own flows are the first guess."""
     channels = BuiltChannels(built_losses(network, model), network.one_way)
-    if not terms_of(model):
+    at_ports = boundary.pressure[boundary.is_given | (boundary.leak > 0)]
+    # Without a drive nothing flows, and losses that go with the flows would never settle.
+    if not (terms_of(model) and (boundary.inflow.any() or np.ptp(at_ports))):
         channels.hold(channels.stated_minor)
         return _Circuit(network, boundary).solve(channels)
     guess = network.flow

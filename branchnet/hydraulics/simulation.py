@@ -290,9 +290,11 @@ def review_flows(
     cases = [~moving, on_transition, is_turbulent]
     regimes = np.select(cases, ["stalled", "transition", "turbulent"], "laminar")
     doubts = [Caveat(c.where & moving, c.text) for c in caveats(state, is_turbulent, on_transition)]
-    if model.fluid.yield_stress or with_junctions:
-        cause = "yield stress" if model.fluid.yield_stress else "junction's loss"
-        doubts.append(Caveat(~moving, f"stalled: the pressure does not overcome the {cause}"))
+    if model.fluid.yield_stress:
+        doubts.append(Caveat(~moving, "stalled: the pressure does not overcome the yield stress"))
+    elif with_junctions:
+        cause = "it leads to a closed end, or the pressure does not overcome a junction's loss"
+        doubts.append(Caveat(~moving, f"stalled: {cause}"))
     warnings = [doubt.naming(network.label) for doubt in doubts if doubt.where.any()]
     if not flows.converged:
         warnings.append("the flow solver did not converge; treat these flows as rough")

@@ -16,7 +16,7 @@ SAME_SIZE = 0.01
 _AT_PORTS = 4.0
 # As shares of a run: the most that each takes, so that two never overlap. A run is at least as long
 # as it is wide, so a port's share keeps its whole width from reaching behind the bore.
-_OF_A_RUN, _OF_A_PORTS_RUN = 0.45, 0.52
+OF_A_RUN, _OF_A_PORTS_RUN = 0.45, 0.52
 
 
 def find_extents(half_width: Floats, widest: Any, run_length: Floats) -> Floats:
@@ -24,13 +24,13 @@ def find_extents(half_width: Floats, widest: Any, run_length: Floats) -> Floats:
 
     A longer funnel into a narrow arm would slow its flow, and a shorter one leaves no wedge.
     """
-    return np.minimum(widest + half_width, _OF_A_RUN * run_length)
+    return np.minimum(widest + half_width, OF_A_RUN * run_length)
 
 
 def find_port_extents(half_width: Floats, run_length: Floats, has_two: Any) -> Floats:
     """Return the length of the tapers to ports. A run that `has_two` ports shares itself evenly."""
     return np.minimum(
-        _AT_PORTS * half_width, np.where(has_two, _OF_A_RUN, _OF_A_PORTS_RUN) * run_length
+        _AT_PORTS * half_width, np.where(has_two, OF_A_RUN, _OF_A_PORTS_RUN) * run_length
     )
 
 

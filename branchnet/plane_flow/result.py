@@ -8,6 +8,8 @@ from branchnet.utilities.arrays import Floats, Ints, Mask
 from branchnet.utilities.text import quantity
 
 _MOST_LISTED = 24
+# As a share of the greatest of its kind: any less is the solver's rounding.
+_NONE = 1e-7
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,6 +22,8 @@ class Field:
     inlet_flows: dict[Hashable, float]
     outlet_flows: dict[Hashable, float]
     site_flows: dict[Hashable, float]
+    # On the floor, at each chamber's centre.
+    site_shears: dict[Hashable, float]
     # By channel, from its upstream node to its downstream one.
     flows: dict[tuple[Hashable, Hashable], float]
     port_pressures: dict[Hashable, float]
@@ -31,6 +35,7 @@ class Field:
     # What the network's model gives: `inlet_pressure`, and the flows by outlet and chamber.
     modelled_pressure: float
     modelled_flows: dict[Hashable, float]
+    modelled_concentrations: dict[Hashable, float]
 
     # (n, 2), and (k, 3) rows of those.
     points: Floats
@@ -49,12 +54,13 @@ class Field:
     def flow_errors(self) -> dict[Hashable, float]:
         """By outlet and chamber: the share by which its flow is above the model's."""
         flows = self.outlet_flows | self.site_flows
-        least = 1e-9 * max(self.modelled_flows.values())
+        least = _NONE * max(map(abs, self.modelled_flows.values()))
         return {k: flows[k] / q - 1 for k, q in self.modelled_flows.items() if abs(q) > least}
 
     def figures(self) -> dict[str, Any]:
         """Return all but the arrays, as plain values for JSON."""
-        by_name = ("inlet_flows", "outlet_flows", "site_flows", "outlet_concentrations")
+        by_name: tuple[str, ...] = ("inlet_flows", "outlet_flows", "site_flows", "site_shears")
+        by_name += ("outlet_concentrations",)
         plain = ("inlet_pressure", "stagnant", "converged", "warnings")
         named = {key: {str(k): v for k, v in getattr(self, key).items()} for key in by_name}
         return {key: getattr(self, key) for key in plain} | named
@@ -63,22 +69,35 @@ class Field:
         """Return the main figures in words, by their headings."""
         pressures = (quantity(x, "Pa") for x in (self.inlet_pressure, self.modelled_pressure))
         worst = max(map(abs, self.flow_errors.values()))
-        return {
+        findings = {
             "pressure": "{}, where the network's model has {}".format(*pressures),
             "flows": f"within {worst:.2%} of the model's",
-            "stagnant": f"{self.stagnant:.2%} of the channels' floor",
         }
+        if modelled := self.modelled_concentrations:
+            least = _NONE * max(modelled.values())
+            found = self.outlet_concentrations
+            off = max((abs(found[k] / x - 1) for k, x in modelled.items() if x > least), default=0)
+            findings["mixtures"] = f"within {off:.2%} of the model's, whose streams mix at once"
+        return findings | {"stagnant": f"{self.stagnant:.2%} of the channels' floor"}
 
     def __repr__(self) -> str:
         errors, flows = self.flow_errors, self.site_flows or self.outlet_flows
         lines = [f"{key:<9} {words}" for key, words in self.list_findings().items()]
         listed = sorted(flows, key=lambda name: -abs(errors.get(name, 0.0)))[:_MOST_LISTED]
+        flows, levels = _without_rounding(flows), _without_rounding(self.outlet_concentrations)
         for name in (name for name in flows if name in listed):
-            line = (
-                f"  {name!s:<14} {quantity(flows[name], 'm^3/s'):>14}  {errors.get(name, 0.0):+.2%}"
-            )
-            level = self.outlet_concentrations.get(name)
-            lines.append(line + ("" if level is None else f"  concentration {level:.4g}"))
+            error = round(errors.get(name, 0.0), 4) + 0.0
+            words = [f"  {name!s:<14} {quantity(flows[name], 'm^3/s'):>14}  {error:+.2%}"]
+            if name in levels:
+                words.append(f"concentration {levels[name]:.4g}")
+            if name in self.site_shears:
+                words.append(f"{quantity(self.site_shears[name], 'Pa')} at its centre")
+            lines.append("  ".join(words))
         if len(flows) > len(listed):
             lines.append(f"  and {len(flows) - len(listed):,} more that are nearer")
         return "\n".join(lines)
+
+
+def _without_rounding(values: dict[Hashable, float]) -> dict[Hashable, float]:
+    least = _NONE * max(map(abs, values.values()), default=0.0)
+    return {name: value if abs(value) > least else 0.0 for name, value in values.items()}

@@ -69,6 +69,7 @@ def _find_delay(basis: Any, flux: Floats, spreading: float) -> Floats:
     linear = basis.with_element(skfem.ElementTriP1())
     slopes = [function.grad for (function,) in linear.basis]
     crossing = 4 * sum(np.abs(dot(flux, slope)) for slope in slopes)
+    # Where diffusion rules, the delay is spacing^2 / 12 over it, and a cell has four spacings.
     diffusing = 96 * spreading * sum(dot(slope, slope) for slope in slopes)
     return 1 / np.hypot(crossing, diffusing)
 

@@ -74,14 +74,16 @@ def solve_field(
     if has_solute:
         report("carrying the solute")
         diffusivity = geometry.graph.graph.get("mixing", {}).get("diffusivity", Mixing.diffusivity)
-        given = np.nan_to_num(at_inlets(network)[region.port_nodes])
-        entering = np.where(flow.outflow < 0, given, np.nan)
+        stated = np.nan_to_num(at_inlets(network)[region.port_nodes])
+        entering = np.where(flow.outflow < 0, stated, np.nan)
         spreading = diffusivity * scales.length / scales.flow
         level, leaving = carry_solute(flow, ports.facets, entering, spreading)
 
     places, shear = scales.length * flow.basis.doflocs.T, np.hypot(*flow.floor_shear)
     stagnant, is_stagnant = _measure_stagnation(geometry, region, flow, places, shear)
     unsettled = [] if flow.converged else ["the field did not converge, so its figures are unsure"]
+    # These tell where a graph's outline is not its circuit, as where channels cross.
+    given = geometry.graph.graph["warnings"] if "given" in geometry.graph.graph else []
     return Field(
         **_list_figures(geometry, region, scales, ports, flow, leaving),
         stagnant=stagnant,
@@ -93,7 +95,7 @@ def solve_field(
         is_stagnant=is_stagnant,
         concentration=level,
         converged=flow.converged,
-        warnings=list_doubts(geometry) + unsettled,
+        warnings=given + list_doubts(geometry) + unsettled,
     )
 
 
@@ -117,7 +119,9 @@ def _list_figures(
 ) -> dict[str, Any]:
     """Return those of a `Field`'s figures that are by port and by channel."""
     network, nodes = geometry.network, region.port_nodes
-    is_inlet, names = network.is_inlet[nodes], network.names[nodes]
+    names = network.names[nodes]
+    # A port keeps its kind, even if its flow runs backward.
+    is_inlet = np.array([geometry.graph.nodes[name]["kind"] == "inlet" for name in names])
     outflow = scales.flow * flow.outflow
     at_ports = flow.port_pressure - scales.viscosity * region.bore_resistances * outflow
     lowest = np.where(ports.has_flow, at_ports, ports.pressure)[~is_inlet].min()
@@ -132,6 +136,8 @@ def _list_figures(
     is_chamber = np.array([name in region.chambers for name in network.names])
 
     run = simulate(geometry.graph)
+    beyond = zip(names, ports.has_flow, ports.pressure, is_inlet, strict=True)
+    modelled_ends = [run.pressures[k] if has else p for k, has, p, inlet in beyond if not inlet]
     return {
         "inlet_pressure": float(at_ports[is_inlet].max() - lowest),
         "inlet_flows": _name(names, -outflow, is_inlet),
@@ -140,9 +146,23 @@ def _list_figures(
         "flows": dict(zip(ends, along.tolist(), strict=True)),
         "port_pressures": dict(zip(names.tolist(), at_ports.tolist(), strict=True)),
         "outlet_concentrations": {} if leaving is None else _name(names, leaving, ~is_inlet),
-        "modelled_pressure": float(run.inlet_pressure - lowest),
+        "site_shears": _find_site_shears(region, flow, scales),
+        "modelled_pressure": float(run.inlet_pressure - min(modelled_ends)),
+        "modelled_concentrations": {k: run.concentrations[k] for k in run.outlet_flows}
+        if run.concentrations and leaving is not None
+        else {},
         "modelled_flows": run.outlet_flows | run.site_flows,
     }
+
+
+def _find_site_shears(region: Region, flow: PlaneFlow, scales: _Scales) -> dict[Hashable, float]:
+    """Return the shear on the floor at each chamber's centre."""
+    if not region.chambers:
+        return {}
+    centres = shapely.get_coordinates(shapely.point_on_surface(list(region.chambers.values())))
+    probes = flow.basis.probes(centres.T / scales.length)
+    shear = np.hypot(*(probes @ part for part in flow.floor_shear))
+    return dict(zip(region.chambers, shear.tolist(), strict=True))
 
 
 def _name(names: Any, values: Floats, chosen: Any) -> dict[Hashable, float]:

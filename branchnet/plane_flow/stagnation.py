@@ -11,6 +11,8 @@ STAGNANT = 0.25
 # As a share of a channel's lesser side: the shear on any floor falls to nothing within this of a
 # side wall. Beyond it, developed flow has over half of the mean.
 _BESIDE_WALLS = 0.2
+# Of the greatest mean shear: a channel with less has no flow, and is judged by the usual shear.
+_STILL = 1e-5
 
 
 def find_stagnant(
@@ -18,6 +20,8 @@ def find_stagnant(
 ) -> Mask:
     """Return which (n, 2) places are stagnant. The channels are the `rows` of the network."""
     is_stagnant = np.zeros(len(places), dtype=bool)
+    moves = mean_shear > _STILL * mean_shear[rows].max()
+    mean_shear = np.where(moves, mean_shear, np.median(mean_shear[rows][moves[rows]]))
     low = np.flatnonzero(shear < STAGNANT * mean_shear[rows].max())
     low = low[~is_in_chamber(region, places[low])]
     narrowest = min(network.size[rows, 0].min(), region.depth)

@@ -9,6 +9,7 @@ from branchnet.utilities.text import number, percentage
 
 # As a share of the drop along the way of the flow: inertia that adds more than this is named.
 _SLIGHT_INERTIA = 0.01
+_OF_A_CIRCUIT = ("one_way", "minor_loss")
 _INERTIA = "inertia is beyond the field"
 
 
@@ -33,6 +34,8 @@ def name_obstacle(geometry: Geometry) -> str | None:
         return "a non-Newtonian fluid is beyond the field"
     if model.law.laminar.name != "laminar":
         return f"the friction law {model.law.laminar.name} is beyond the field"
+    if own := [key for key in _OF_A_CIRCUIT if any(e.get(key) for e in geometry.network.edges)]:
+        return f"a channel's {own[0]} has no shape, and so is beyond the field"
     losses = _find_losses(geometry)
     if losses.is_turbulent[geometry.plan.rows].any():
         return f"{_INERTIA}: the flow is turbulent, at Re {_word_reynolds(geometry, losses)}"
@@ -49,8 +52,9 @@ def list_doubts(geometry: Geometry) -> list[str]:
     if share < _SLIGHT_INERTIA:
         return []
     return [
-        f"{_INERTIA}: at Re {_word_reynolds(geometry, losses)} it adds about {percentage(share)} "
-        "to the pressure, may move the flows as much, and may make eddies; export openfoam for that"
+        f"{_INERTIA}: at Re {_word_reynolds(geometry, losses)} it would add about "
+        f"{percentage(share)} to the pressure, may move the flows as much, and may make "
+        "eddies; export openfoam for that"
     ]
 
 

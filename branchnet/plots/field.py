@@ -16,12 +16,15 @@ from branchnet.geometry.view import Geometry
 from branchnet.io.write.files import PathLike, write_together
 from branchnet.plane_flow.result import Field
 from branchnet.plots.draw import picture_path, save_figure
+from branchnet.utilities.names import printable
 from branchnet.utilities.text import fitting_unit
 from branchnet.utilities.units import MILLIMETRES
 
 _STAGNANT, _BLOCK, _EDGE = "#e8173a", "#f3ece6", "#9c8a78"
 # Values that span more than this factor are coloured by their logarithm.
-_LINEAR_RANGE = 12
+_LINEAR_RANGE, _FAINTEST = 12, 3e-4
+# Ports and chambers are named if there are no more than these.
+_MOST_NAMED = 20
 # In the widest channel's widths: half the side of the close view.
 _CLOSE = 3.0
 
@@ -31,6 +34,8 @@ class _Map(NamedTuple):
     values: Any
     norm: Normalize
     colours: str
+    # It changes along long cells, over which a blend of the ends' colours would show as a step.
+    is_graded: bool = False
 
 
 def draw_shear(axes: Any, found: Field, geometry: Geometry) -> Any:
@@ -38,9 +43,11 @@ def draw_shear(axes: Any, found: Field, geometry: Geometry) -> Any:
     network = geometry.network
     is_bore = network.is_fitting & network.is_port[network.ends].any(axis=1)
     means = network["wall_shear_stress"][~is_bore]
+    # A channel without flow would leave all the others one colour.
+    means = means[means > _FAINTEST * means.max()]
     least, norm = 0.0, Normalize(0.0, 1.4 * means.max())
     if means.max() > _LINEAR_RANGE * means.min():
-        least = max(means.min() / 3, means.max() / 1e4)
+        least = means.min() / 3
         norm = LogNorm(least, 1.5 * means.max())
     image = _draw_map(axes, found, geometry, _Map("", found.shear.clip(least), norm, "viridis"))
     _mark_stagnant(axes, found)
@@ -53,18 +60,30 @@ def draw_scale(image: Any, axes: Any) -> None:
     axes.figure.colorbar(image, cax=axes, ticks=ticks, format="%g").minorticks_off()
 
 
-def _draw_close_view(axes: Any, found: Field, geometry: Geometry) -> Any:
-    low, high = _frame_main_junction(geometry)
+def _draw_close_view(axes: Any, found: Field, geometry: Geometry) -> tuple[Any, str]:
+    """Draw the main merge's solute if there is any, or else the main junction's shear."""
+    has_solute = found.concentration is not None
+    values = found.shear if found.concentration is None else found.concentration
+    low, high = _frame_main_junction(geometry, is_merge=has_solute)
     corners = found.points[found.triangles]
     seen = found.triangles[((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)]
-    levels = MaxNLocator(24).tick_values(0.0, np.quantile(found.shear[seen], 0.98))
+    levels = MaxNLocator(24).tick_values(0.0, np.quantile(values[seen], 0.98))
     _draw_block(axes, geometry)
     x, y = MILLIMETRES * found.points.T
-    image = axes.tricontourf(x, y, seen, found.shear, levels, extend="max")
+    image = axes.tricontourf(x, y, seen, values.clip(0.0), levels, extend="max")
     _mark_stagnant(axes, found)
     across, up = MILLIMETRES * np.transpose([low, high])
     axes.set(xlim=across, ylim=up, aspect="equal")
-    return image
+    return image, "Concentration at a merge" if has_solute else "Shear at the main junction (Pa)"
+
+
+def _name_terminals(axes: Any, geometry: Geometry) -> None:
+    network = geometry.network
+    rows = np.flatnonzero(network.is_terminal)
+    for row in rows.tolist() if len(rows) <= _MOST_NAMED else ():
+        place = MILLIMETRES * network.pos[row, :2]
+        style = {"textcoords": "offset points", "ha": "center", "size": 8, "parse_math": False}
+        axes.annotate(printable(network.names[row]), place, (0, 9), **style)
 
 
 def _mark_stagnant(axes: Any, found: Field) -> None:
@@ -90,16 +109,26 @@ def _draw_block(axes: Any, geometry: Geometry) -> None:
 def _draw_map(axes: Any, found: Field, geometry: Geometry, shown: _Map) -> Any:
     _draw_block(axes, geometry)
     x, y = MILLIMETRES * found.points.T
-    style = {"shading": "gouraud", "norm": shown.norm, "cmap": shown.colours, "rasterized": True}
-    image = axes.tripcolor(x, y, found.triangles, shown.values, **style)
+    style = {"norm": shown.norm, "cmap": shown.colours}
+    if shown.is_graded:
+        image = axes.tricontourf(x, y, found.triangles, shown.values, 48, **style)
+        # Without an edge, a fine channel would fall between the pixels.
+        image.set(edgecolor="face", linewidth=0.6)
+    else:
+        image = axes.tripcolor(x, y, found.triangles, shown.values, shading="gouraud", **style)
+    image.set_rasterized(True)
     axes.set_aspect("equal")
     axes.margins(0.01)
     return image
 
 
-def _frame_main_junction(geometry: Geometry) -> Any:
+def _frame_main_junction(geometry: Geometry, is_merge: bool) -> Any:
     network = geometry.network
     through = network.at_nodes(network.flow) * (network.degree > 2)
+    if is_merge:
+        # The merge of the streams that differ most.
+        through = network.at_nodes(np.abs(np.diff(network.concentration[network.ends])[:, 0]))
+        through *= np.bincount(network.target, minlength=len(through)) > 1
     is_channel = ~network.is_fitting
     node = int(through.argmax()) if through.any() else int(network.source[is_channel][0])
     half = _CLOSE * network.at_nodes(network.size[:, 0] * is_channel)[node]
@@ -108,7 +137,9 @@ def _frame_main_junction(geometry: Geometry) -> Any:
 
 def field_figure(found: Field, geometry: Geometry) -> Figure:
     unit, size = fitting_unit(float(np.ptp(found.pressure)), "Pa")
-    maps = [_Map(f"Pressure ({unit})", found.pressure / size, Normalize(), "plasma")]
+    maps = [
+        _Map(f"Pressure ({unit})", found.pressure / size, Normalize(), "plasma", is_graded=True)
+    ]
     if (level := found.concentration) is not None:
         faintest = min(x for x in found.outlet_concentrations.values() if x > 1e-6 * level.max())
         is_log = level.max() > _LINEAR_RANGE * faintest
@@ -123,8 +154,8 @@ def field_figure(found: Field, geometry: Geometry) -> Figure:
     panels = [(whole[0], draw_shear(whole[0], found, geometry), title)]
     for axes, shown in zip(whole[1:], maps, strict=True):
         panels.append((axes, _draw_map(axes, found, geometry, shown), shown.title))
-    image = _draw_close_view(close, found, geometry)
-    for axes, own, title in [*panels, (close, image, "Shear at the main junction (Pa)")]:
+    _name_terminals(whole[0], geometry)
+    for axes, own, title in [*panels, (close, *_draw_close_view(close, found, geometry))]:
         axes.set(title=title, xlabel="x (mm)", ylabel="y (mm)")
         draw_scale(own, axes.inset_axes((1.02, 0.0, 0.02, 1.0)))
     return figure

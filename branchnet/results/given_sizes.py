@@ -262,7 +262,8 @@ def _compare_flows(copy: nx.DiGraph, delivered: Mapping[Any, float]) -> list[str
     """Warn of outlets that state a flow, and get another."""
     nodes = [copy.nodes[name] for name in delivered]
     stated = numbers(nodes, "flow")
-    if not (has_flow := stated > 0).any():
+    is_imposed = np.array(["flow" in node.get("boundary", {}) for node in nodes], dtype=bool)
+    if not (has_flow := (stated > 0) & ~is_imposed).any():
         return []
     shares = np.array(list(delivered.values()))[has_flow] / stated[has_flow]
     # A change of the total alone is no surprise.

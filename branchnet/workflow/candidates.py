@@ -101,7 +101,8 @@ def list_candidates(design: ParsedDesign, tried: Sequence[Tried]) -> Iterator[Ca
         yield last
     if objective.model.size_limits:
         # The sizer then finds the nearest that it can, which is the narrowest window in reach.
-        yield next(_list_layouts(design, asked, []))._replace(is_steered=False)
+        first = next(_list_layouts(design, asked, []))
+        yield first._replace(is_steered=False, keeps_customs=False)
     spends_whole = last.router in (None, "free") and "pressure_drop" in objective.asked
     # Less pressure means wider channels: for a free chip's least width, or for a band.
     gains_by_less = design.chip.style == "free" if design.chip else _miss_only_bands(tried)

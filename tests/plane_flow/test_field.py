@@ -94,7 +94,7 @@ def test_a_slender_fork_divides_as_its_resistances_do_and_loses_nothing(turns, w
 @pytest.mark.parametrize("name", SMALL_CHIPS)
 def test_a_small_chip_agrees_with_openfoam(name, tmp_path):
     """Finer meshes are in the benchmark `field_openfoam`."""
-    flow, pressure = errors_against_openfoam(small_chip(name), tmp_path / "case", cells=10)
+    flow, pressure = errors_against_openfoam(small_chip(name), tmp_path / "case", cells=13)
     assert flow < 0.01
     assert abs(pressure) < 0.03
 
@@ -152,7 +152,7 @@ def test_a_second_layer_is_refused():
 def test_inertia_is_named_where_it_matters():
     graph = small_chip(DIVIDER)
     assert bn.field(graph).warnings == []
-    (warning,) = bn.field(graph, inlet_flow=3e-8).warnings
+    warning = bn.field(graph, inlet_flow=3e-8).warnings[-1]
     assert warning.startswith("inertia is beyond the field: at Re")
 
 
@@ -194,3 +194,47 @@ def test_trim_takes_the_field_and_needs_no_openfoam(monkeypatch):
     assert bn.field(trimmed, resolution=2).outlet_flows == approx(wanted, rel=0.003, abs=0)
     assert trimmed.graph["trim"]["solver"] == "field"
     assert bn.check(trimmed).passed
+
+
+def _tee():
+    graph = nx.DiGraph()
+    places = {"in": (0, 0), "tee": (5, 0), "out": (10, 0), "side": (5, 5)}
+    graph.add_nodes_from((name, {"pos": np.multiply(at, 1e-3)}) for name, at in places.items())
+    graph.add_edges_from([("in", "tee"), ("tee", "out"), ("tee", "side")], width=5e-4, depth=1e-4)
+    return graph
+
+
+def test_a_channel_without_flow_is_stagnant():
+    found = bn.field(_tee(), fluid=WATER, inlet_flow=1e-10, outlet_flow={"side": 0})
+    assert 0.2 < found.stagnant < 1 / 3
+
+
+def test_an_outlet_whose_flow_runs_backward_stays_an_outlet():
+    pressures = {"side": 300, "out": 0}
+    found = bn.field(_tee(), fluid=WATER, inlet_flow=1e-10, outlet_pressure=pressures)
+    assert found.outlet_flows["side"] < 0
+    assert found.outlet_flows == approx(found.modelled_flows, rel=0.1, abs=0)
+    assert "side" in str(found)
+
+
+def test_a_chip_without_a_drive_is_refused():
+    with pytest.raises(bn.InputError, match="nothing flows"):
+        bn.field(small_chip(DIVIDER), inlet_pressure=0)
+
+
+def test_what_a_graph_states_and_its_outline_lacks_is_refused_or_told():
+    conditions, graph = {"fluid": WATER, "inlet_flow": 1e-10}, _tee()
+    graph.edges["tee", "side"]["length"] = 0.02
+    assert "is not the distance" in "".join(bn.field(graph, **conditions).warnings)
+    graph.edges["tee", "side"]["one_way"] = 1
+    with pytest.raises(bn.InputError, match="one_way has no shape"):
+        bn.field(graph, **conditions)
+
+
+def test_a_chambers_centre_has_the_shear_of_the_series():
+    found = bn.field(small_chip(CHAMBERS))
+    odd = np.arange(1, 40, 2)
+    sides = 8 / np.pi**2 * np.sum(1 / (odd**2 * np.cosh(odd * np.pi * 1.2 / 0.4 / 2)))
+    for name, flow in found.site_flows.items():
+        gradient = flow * series_resistance(1.2e-3, 4e-4, 1)
+        assert found.site_shears[name] == approx(gradient * 2e-4 * (1 - sides), rel=0.03)

@@ -64,6 +64,7 @@ def junctions(streams: Streams, of_pairs: dict[str, Any]) -> Iterator[FittedForm
 def _find_funnels(streams: Streams, extent: Floats) -> tuple[Floats, Floats]:
     """Return by end the funnel of its half of its sweeps, and what their curves cut off."""
     arms, count = streams.arms, len(streams.node)
+    # Each arm gets a far end of its own, so that two arms pair only at their junction.
     rows = meeting_pairs(np.column_stack([streams.node[arms], len(streams.widest) + arms]))[0]
     own, other = arms[np.vstack([rows, rows[:, ::-1]]).T]
     own, other = (each[streams.leaves[own] != streams.leaves[other]] for each in (own, other))
@@ -75,7 +76,8 @@ def _find_funnels(streams: Streams, extent: Floats) -> tuple[Floats, Floats]:
         from_wide = np.where(near > far, share, 1 - share)
         wide, narrow = np.maximum(near, far), np.minimum(near, far)
         width = blend_widths(wide, narrow, from_wide, np.maximum(cosine, 0.0) ** 4)
-        # The sweeps of one arm start as one, and lie side by side once they have parted.
+        # An arm's n sweeps start as one, with their mean width, and part toward the sum of their
+        # widths. That sum is therefore scaled by a factor that rises from 1 / n.
         width = sums(own, width, count)[own] * sweeps[own] ** (share - 1)
         back, onward = 2 * (1 - share) * extent[own], 2 * share * extent[other]
         speed = np.sqrt(np.maximum(back**2 + onward**2 + 2 * back * onward * cosine, 0.0))
