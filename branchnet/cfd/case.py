@@ -16,6 +16,7 @@ from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.losses import built_losses
+from branchnet.network.schema import require_one_fluid
 from branchnet.network.traversal import parts
 from branchnet.physics.fluid import Fluid
 from branchnet.utilities.arrays import Floats, whole_number
@@ -39,6 +40,7 @@ class Case:
     @classmethod
     def of(cls, geometry: Geometry, extension: float, sides: int, cells: int) -> "Case":
         """Prepare the case, with at least `cells` cells across each channel."""
+        require_one_fluid(geometry.graph, "an OpenFOAM case")
         wall = geometry.graph.graph["wall"]
         if wall.keys() & _OTHER_PHYSICS or wall["friction"] == "casson":
             raise InputError(

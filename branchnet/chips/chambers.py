@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from branchnet.chips.chip import Chip
+from branchnet.devices.chamber import find_taper, list_corners
 from branchnet.errors import InputError
 from branchnet.geometry.arcs import as_points
 from branchnet.hydraulics.losses import Losses
@@ -12,9 +13,6 @@ from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import invert
 from branchnet.utilities.arrays import Floats
-
-# A taper's tip is this share of its channel's width, so that their walls cross and do not touch.
-_TIP = 0.98
 
 
 def toward_supply(inlet: complex, drain: complex, chambers: Any, is_turned: bool) -> complex:
@@ -31,17 +29,13 @@ def toward_supply(inlet: complex, drain: complex, chambers: Any, is_turned: bool
 
 def taper_of(chip: Chip) -> float:
     """Return the length of each end of an oblong chamber, or 0 for a round one."""
-    return min(chip.chamber_diameter, (chip.chamber_length or 0.0) / 3)
+    return find_taper(chip.chamber_diameter, chip.chamber_length or 0.0)
 
 
 def oblong(chip: Chip, centre: complex, way: complex, tips: tuple[float, float]) -> Floats:
     """Return the (8, 2) corners of a chamber, whose channels have the half widths `tips`."""
     assert chip.chamber_length
-    end, half = chip.chamber_length / 2, chip.chamber_diameter / 2
-    along = np.array([end, end - taper_of(chip), taper_of(chip) - end, -end])
-    side = along + 1j * np.minimum([_TIP * tips[0], half, half, _TIP * tips[1]], half)
-    corners = centre + way * np.r_[side, side[::-1].conjugate()]
-    return as_points(corners)
+    return as_points(centre - way * list_corners(chip.chamber_diameter, chip.chamber_length, tips))
 
 
 def flows_for_shear(chip: Chip, model: ChannelModel, shear: Floats) -> Floats:

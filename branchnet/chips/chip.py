@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from branchnet.devices.kinds import Choice
 from branchnet.errors import InputError, unknown
 from branchnet.physics.model import ChannelModel
 from branchnet.utilities.arrays import Floats
@@ -24,6 +25,7 @@ WELL_PLATES = {
 }
 KEPT_IF_ROOMY = ("port_clearance", "max_aspect")
 STYLES = ("regular", "free")
+FACES = ("top", "bottom")
 PORT_KINDS = ("hole", "tubing", "luer")
 _LUER_MOUTH, _LUER_DEPTH, _LUER_TAPER = 4.25e-3, 7.5e-3, 0.06
 # A tubing socket's diameter over the tubing's.
@@ -96,11 +98,21 @@ class Port(NamedTuple):
     mouth: float
     seat: float
     socket_depth: float
+    # Whether it opens through the bottom, unless it is in a side.
+    is_below: bool = False
+
+
+class Hole(NamedTuple):
+    """It goes right through the block."""
+
+    x: float
+    y: float
+    diameter: float
 
 
 class Layers(NamedTuple):
-    # Of the supply's and the drain's axes.
-    heights: tuple[float, float]
+    # Of their axes, from the top. One layer is listed twice, for the supply and the drain.
+    heights: tuple[float, ...]
     # The most that a channel may reach above or below its axis.
     half_depth: float
 
@@ -131,41 +143,53 @@ class Chip:
     chooses_depth: bool = False
     port_clearance: float | None = None
     max_aspect: float | None = None
+    inlet_face: str = "top"
+    outlet_face: str = "top"
+    # By the name of a port, in place of those.
+    faces: Mapping[Hashable, str] = field(default_factory=dict)
+    holes: tuple[Hole, ...] = ()
+    # What stands at the sites, unless that is a plain port, or a chamber for one stream.
+    device: Choice | None = None
+    # The `width` and `length` of the channel in which all the sites' streams run side by side.
+    gradient: Mapping[str, float] | None = None
     # The keys of the process that the user gave, which no custom overrides.
     given: frozenset[str] = frozenset()
 
     def stored(self, layers: int) -> dict[str, Any]:
         facts = {"size": list(self.size), "process": self.process_name, "layers": layers}
         facts |= {key: value for key in KEPT_IF_ROOMY if (value := getattr(self, key))}
+        facts |= {"holes": [hole._asdict() for hole in self.holes]} if self.holes else {}
         return facts | asdict(self.process) | {"crotch_radius": self.process.crotch_radius}
 
     def port(self, is_inlet: bool, name: Hashable = None) -> Port:
         kind = self.inlet_port if is_inlet else self.outlet_port
         own = self.inlet_diameter if is_inlet else self.diameters.get(name, self.outlet_diameter)
         radius = (own or self.port_diameter) / 2
+        is_below = self.faces.get(name, self.inlet_face if is_inlet else self.outlet_face) != "top"
         if kind == "tubing":
             depth = self.socket_depth or min(4 * radius, 0.4 * self.size[2])
-            return Port(kind, radius / 2, _PRESS_FIT * radius, _PRESS_FIT * radius, depth)
+            return Port(kind, radius / 2, _PRESS_FIT * radius, _PRESS_FIT * radius, depth, is_below)
         if kind == "luer":
             depth = self.socket_depth or _LUER_DEPTH
             seat = (_LUER_MOUTH - _LUER_TAPER * depth) / 2
-            return Port(kind, min(radius, 0.9 * seat), _LUER_MOUTH / 2, seat, depth)
-        return Port(kind, radius, radius, radius, 0.0)
+            return Port(kind, min(radius, 0.9 * seat), _LUER_MOUTH / 2, seat, depth, is_below)
+        return Port(kind, radius, radius, radius, 0.0, is_below)
 
     def inward(self, pos: Floats) -> Floats | None:
-        """Return the way into the block from a port on its edge, and None for a port in the top."""
+        """Return the way into the block from a port on its edge, and None for any other."""
         for axis, sign in np.ndindex(2, 2):
             if abs(pos[axis] - sign * self.size[axis]) <= 1e-6 * self.size[axis]:
                 return np.eye(3)[axis] * (1 - 2 * sign)
         return None
 
-    def layered(self, count: int, socket_depth: float, side_radius: float) -> Layers:
-        """Put the layers between floor and roof, under top sockets, and clear for side ports."""
-        low = self.process.min_floor
-        high = self.size[2] - socket_depth - self.process.min_roof
-        if count == 2:
-            half = (high - low - self.process.min_wall) / 4
-            return Layers((high - half, low + half), half)
+    def layered(self, count: int, sockets: tuple[float, float], side_radius: float) -> Layers:
+        """Put the layers between floor and roof, clear of the depths of the `sockets` in the top
+        and in the bottom, and so that side ports fit."""
+        low, wall = sockets[1] + self.process.min_floor, self.process.min_wall
+        high = self.size[2] - sockets[0] - self.process.min_roof
+        if count > 1:
+            half = (high - low - (count - 1) * wall) / (2 * count)
+            return Layers(tuple(np.linspace(high - half, low + half, count).tolist()), half)
         middle = max((low + high) / 2, low + 1.001 * side_radius)
         height = middle if self.height is None else self.height
         return Layers((height, height), min(height - low, high - height))

@@ -1,6 +1,6 @@
 """A chip's block as an exact solid, with true arcs, in OpenCASCADE. Lengths here are in mm."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -15,7 +15,7 @@ from OCP.GProp import GProp_GProps
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 from OCP.TopoDS import TopoDS
 
-from branchnet.chips.solids import OVERSHOOT, join_sweeps
+from branchnet.chips.solids import join_sweeps, list_cutters
 from branchnet.geometry.arcs import Piece, pieces_of
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.plan import Cone, Plan, Run
@@ -121,14 +121,19 @@ def _sew_facets(transition: Transition, height: float) -> Any:
     return Builder.BRepBuilderAPI_MakeSolid(TopoDS.Shell(sewing.SewedShape())).Solid()
 
 
+def _raise_ring(ring: Any, floor: float, rise: Floats) -> Any:
+    corners = (np.array(ring) @ [_MM, 1j * _MM]).tolist()
+    face = _face(map(Piece, corners, [*corners[1:], corners[0]]), floor)
+    return Primitive.BRepPrimAPI_MakePrism(face, gp_Vec(*rise)).Shape()
+
+
 def _fitting(cone: Cone, beyond: float) -> Any:
     start = cone.start * _MM
     axis = (cone.end - cone.start) * _MM
     (first, last) = np.multiply(cone.radii, _MM)
     if cone.corners is not None:
-        corners = (np.array(cone.corners) @ [_MM, 1j * _MM]).tolist()
-        face = _face(map(Piece, corners, [*corners[1:], corners[0]]), start[2])
-        return Primitive.BRepPrimAPI_MakePrism(face, gp_Vec(*axis)).Shape()
+        body, *holes = (_raise_ring(ring, start[2], axis) for ring in (cone.corners, *cone.holes))
+        return _combined(BRepAlgoAPI_Cut(), body, holes) if holes else body
     axes = gp_Ax2(gp_Pnt(*start), gp_Dir(*axis))
     length = (1 + beyond) * np.linalg.norm(axis)
     if first == last:
@@ -151,9 +156,8 @@ def _combined(operation: Any, first: Any, others: list[Any]) -> Any:
     return operation.Shape()
 
 
-def block(plan: Plan, size: Floats) -> Any:
-    """Return the block less its channels, ports and chambers."""
-    ports = plan.outlines("inlet", "outlet")
+def block(plan: Plan, size: Floats, holes: Sequence[Cone]) -> Any:
+    """Return the block less its channels, fittings and holes."""
     cutters = []
     balls = dict[tuple[complex, float], Any]()
     is_flat = plan.shape == "rectangle"
@@ -177,12 +181,11 @@ def block(plan: Plan, size: Floats) -> Any:
         # With its poles along the widest pipe, what shows of a ball reads back as the same face.
         axes = gp_Ax2(_point(*at), gp_Dir(way.real, way.imag, 0), gp_Dir(*_seam(way)))
         cutters.append(Primitive.BRepPrimAPI_MakeSphere(axes, _BALL * radius).Shape())
-    cutters += [
-        _fitting(c, OVERSHOOT * (name in ports)) for name, own in plan.cones.items() for c in own
-    ]
+    cutters += [_fitting(*cutter) for cutter in list_cutters(plan)]
     fluid = _combined(BRepAlgoAPI_Fuse(), cutters[0], cutters[1:])
     whole = Primitive.BRepPrimAPI_MakeBox(*size * _MM).Shape()
-    tidy = ShapeUpgrade_UnifySameDomain(_combined(BRepAlgoAPI_Cut(), whole, [fluid]))
+    empty = [fluid, *(_fitting(hole, 0.0) for hole in holes)]
+    tidy = ShapeUpgrade_UnifySameDomain(_combined(BRepAlgoAPI_Cut(), whole, empty))
     tidy.Build()
     return tidy.Shape()
 

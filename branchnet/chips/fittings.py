@@ -57,6 +57,10 @@ class Terminal:
     taper: float = 0.0
     # A port's: how much further other channels keep from it than from each other.
     spare: float = 0.0
+    # Its row among the model's fluids.
+    fluid: int = 0
+    # Whether it is a nozzle's, which bores lead to and no channel.
+    is_tip: bool = False
 
     @property
     def is_side(self) -> bool:
@@ -64,12 +68,14 @@ class Terminal:
 
     def at_height(self, height: float, chip: Chip) -> "Terminal":
         """Return a port for a channel in another layer."""
-        upright = math.hypot(self.fitting_length, chip.size[2] - height)
+        upright = math.hypot(self.fitting_length, _find_face(self.port, chip) - height)
         return replace(self, height=height, length=self.length if self.is_side else upright)
 
     def edge(self, model: ChannelModel) -> Layout:
         """Return the fitting's edge as a network of its own."""
-        model = replace(model.unlimited, junctions="ideal")
+        # Without a channel to charge it to, a tip pays for the energy of its own jet.
+        junctions = model.junctions if self.is_tip else "ideal"
+        model = replace(model.unlimited.carrying(self.fluid), junctions=junctions)
         model = replace(model, section="circle", depth=None) if self.is_round else model
         nodes = np.arange(2)
         operating = OperatingPoint.of(model, self.flow)
@@ -95,7 +101,8 @@ class Terminal:
 
     def opening(self, chip: Chip) -> Floats:
         """Return the place of its node in the finished network."""
-        return self.pos + _UP * (chip.size[2] if self.port and not self.is_side else self.height)
+        is_upright = self.port and not self.is_side
+        return self.pos + _UP * (_find_face(self.port, chip) if is_upright else self.height)
 
     def outline(self, short_by: float = 0.0) -> Any:
         if self.taper:
@@ -116,17 +123,28 @@ class Terminal:
             rise = _UP * self.half_height
             cones = [(middle - rise, middle + rise, self.radius, self.radius)]
         else:
-            start = middle if self.is_side else middle - _UP * below
+            way = 0 if self.is_side or self.is_tip else 1 if self.port.is_below else -1
+            start = middle + way * _UP * below
             cones = [(start, opening, self.port.bore, self.port.bore)]
             if self.port.socket_depth:
                 bore_length = math.dist(start, opening)
                 seat = opening + (start - opening) * self.port.socket_depth / bore_length
                 cones.append((seat, opening, self.port.seat, self.port.mouth))
-        listed = [
-            {"start": a.tolist(), "end": b.tolist(), "radii": radii} for a, b, *radii in cones
-        ]
+        listed = [store_cone(*cone) for cone in cones]
         shape = {"outline": self.corners.tolist(), "taper": self.taper} if self.taper else {}
+        if self.port and self.port.is_below and not self.is_side:
+            shape = {"face": "bottom"}
         return {"kind": self.port.kind if self.port else "chamber", "cones": listed, **shape}
+
+
+def store_cone(start: Floats, end: Floats, first: float, last: float = 0.0) -> dict[str, Any]:
+    """Without a `last` radius it is a cylinder."""
+    return {"start": start.tolist(), "end": end.tolist(), "radii": [first, last or first]}
+
+
+def _find_face(port: Port | None, chip: Chip) -> float:
+    """Return the height at which an upright port opens."""
+    return 0.0 if port and port.is_below else chip.size[2]
 
 
 def _fitting_length(radius: float, half_width: float) -> float:
@@ -148,7 +166,7 @@ def port_at(
     """Return a port. The channels of a hub, which may be several, run right to its axis."""
     if (inward := chip.inward(pos)) is None:
         fitting_length = 0.0 if is_hub else _fitting_length(port.bore, half_width)
-        length = math.hypot(fitting_length, chip.size[2] - height)
+        length = math.hypot(fitting_length, _find_face(port, chip) - height)
         edge = length, port.bore, True
         return Terminal(name, flow, pos, pos, port, port.mouth, fitting_length, height, *edge)
     process = chip.process
@@ -197,8 +215,8 @@ def chamber_at(
     return Terminal(*where, fitting_length, height, *edge, half_height, **shape)
 
 
-def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) -> None:
-    """Refuse fittings that leave the block, or too thin a wall between them."""
+def require_apart(terminals: list[Any], chip: Chip, keep_out: list[Any]) -> None:
+    """Refuse terminals or devices that leave the block, or too thin a wall between them."""
     wall = chip.process.min_wall
     block = shapely.box(0, 0, *chip.size[:2])
     outlines = np.array([terminal.outline() for terminal in terminals])
@@ -209,6 +227,12 @@ def require_apart(terminals: list[Terminal], chip: Chip, keep_out: list[Any]) ->
                 f"{quantity(wall, 'm')} of wall to its edge; move it in, or for a side port put it "
                 "exactly on the edge"
             )
+        for hole in chip.holes:
+            if outline.distance(shapely.Point(hole[:2])) < hole.diameter / 2 + 0.999 * wall:
+                raise InputError(
+                    f"{terminal.name!r} leaves under {quantity(wall, 'm')} of wall to the hole at "
+                    f"{place(np.array(hole[:2]))}; move one of them"
+                )
         if shapely.intersects(outline, keep_out).any():
             raise InputError(
                 f"{terminal.name!r} at {place(terminal.pos[:2])} reaches into a keep-out region; "

@@ -12,6 +12,8 @@ from branchnet.geometry.inspection import Finding, Inspector, finding
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.rules import Rules
 from branchnet.network.graph import numbers
+from branchnet.network.traversal import parts
+from branchnet.utilities.arrays import Ints, row_lengths
 
 
 def chip_findings(
@@ -19,7 +21,10 @@ def chip_findings(
 ) -> list[Finding]:
     inspector = _flat_inspector(plan)
     outlines = plan.outlines("inlet", "outlet", "site")
+    for name in _list_devices(plan):
+        outlines.pop(name, None)
     more = _beside_other_fittings(plan, inspector, outlines, rules.clearance or 0.0)
+    more = more.joined(_beside_devices(plan, inspector, rules.clearance or 0.0))
     found = inspector.findings(rules, domain)
     found = [own.joined(more) if own.rule == more.rule else own for own in found]
     return found + _process_findings(plan, process, thickness)
@@ -31,7 +36,8 @@ def find_port_clearances(plan: Plan, least: float) -> Finding:
     is_round = network.is_port & (inspector.fitting_radius > 0)
     inspector.fitting_radius = is_round * network.bore[:, 0]
     found = inspector.beside_fittings(least)
-    bores = {name: plan.cones[name][0].outline() for name in network.names[network.is_port]}
+    ports = set(network.names[network.is_port]) - set(_list_devices(plan))
+    bores = {name: plan.cones[name][0].outline() for name in ports}
     found = found.joined(_beside_other_fittings(plan, inspector, bores, least))
     return found._replace(rule="port_clearance")
 
@@ -43,6 +49,46 @@ def find_aspects(plan: Plan, most: float) -> Finding:
     return finding("max_aspect", "", aspect, most, pos, lambda k: plan.label(runs[k]), at_most=True)
 
 
+def _list_devices(plan: Plan) -> dict[Hashable, int]:
+    """Return the row of each node whose fitting has ports of its own, by its name."""
+    nodes = enumerate(zip(plan.network.names, plan.network.nodes, strict=True))
+    return {name: row for row, (name, node) in nodes if "ports" in node.get("fitting", ())}
+
+
+def _number_devices(plan: Plan) -> Ints:
+    """Return by node the row of the device that it belongs to, or -1."""
+    network, rows = plan.network, list(_list_devices(plan).values())
+    part = parts(network.ends[network.is_fitting], len(network.pos))
+    device = np.full(len(part), -1)
+    device[part[rows]] = rows
+    return device[part]
+
+
+def _beside_devices(plan: Plan, inspector: Inspector, clearance: float) -> Finding:
+    """Measure from each part of a device to the channels in its layers, but its own."""
+    network, paths = plan.network, inspector.paths
+    axes = shapely.linestrings(inspector.pos[inspector.ends][..., :2])
+    index, device = shapely.STRtree(axes), _number_devices(plan)
+    height, ends = network.pos[network.source[plan.rows], 2], paths.ends[paths.number]
+    gaps, places, names = [], [], []
+    for name, row in _list_devices(plan).items():
+        for cone in plan.cones[name]:
+            outline = cone.outline()
+            near = index.query(outline, "dwithin", 2 * (clearance + inspector.reach.max()))
+            near = near[np.isin(height[near], list(filter(cone.reaches, plan.heights)))]
+            is_own = device[ends[near]] == row
+            if cone.is_upright and cone.corners is None:
+                # A via belongs to the one stream that it takes.
+                apart = row_lengths(network.pos[ends[near], :2].reshape(-1, 2) - cone.start[:2])
+                is_own &= apart.reshape(-1, 2) < cone.radii[0]
+            if len(near := near[~is_own.any(axis=1)]):
+                gap = shapely.distance(axes[near], outline) - inspector.reach[near]
+                gaps.append(gap.min())
+                places.append(cone.start)
+                names.append(f"the device at {name} with {inspector.label(near[gap.argmin()])}")
+    return finding("clearance", "m", np.array(gaps), clearance, np.array(places), names.__getitem__)
+
+
 def _flat_inspector(plan: Plan) -> Inspector:
     """Run each channel on to the middle of its port or chamber, or to a side port's foot."""
     network = plan.network
@@ -51,7 +97,8 @@ def _flat_inspector(plan: Plan) -> Inspector:
     home = nodes.copy()
     pos = network.pos * [1, 1, 0]
     radius = np.zeros(len(nodes))
-    for ends in network.ends[network.is_fitting].tolist():
+    device = _number_devices(plan)
+    for ends in network.ends[network.is_fitting & (device[network.source] < 0)].tolist():
         foot, terminal = sorted(ends, key=lambda node: "fitting" in network.nodes[node])
         cones, home[foot] = plan.cones.get(network.names[terminal], []), terminal
         if cones and cones[0].is_upright:
@@ -93,10 +140,10 @@ def _process_findings(plan: Plan, process: Process, thickness: float) -> list[Fi
     floor = pos[:, 2] - half_depth
     measured = {"min_width": width, "min_roof": roof, "min_floor": floor}
     if len(plan.heights) > 1:
-        # Against the deepest channel of the other layer.
-        is_upper = pos[:, 2] == plan.heights[0]
-        other = np.where(is_upper, half_depth[~is_upper].max(), half_depth[is_upper].max())
-        measured["min_wall"] = plan.heights[0] - plan.heights[1] - half_depth - other
+        # Against the deepest channel of the nearest other layer.
+        deepest = np.array([half_depth[pos[:, 2] == height].max() for height in plan.heights])
+        apart = np.abs(pos[:, 2:] - plan.heights)
+        measured["min_wall"] = np.where(apart > 0, apart - deepest, np.inf).min(axis=1) - half_depth
     return [
         finding(key, "m", value, getattr(process, key), pos, lambda row: plan.label(runs[row]))
         for key, value in measured.items()

@@ -45,12 +45,13 @@ def build_mixer(fitted: FittedChip, routed: Routed) -> BuiltChip:
     """The router takes a via for a chamber, but it has no flow to deliver, and is a junction."""
     built = with_vias(fitted, routed.vias, _find_via_radius(fitted)).build(routed.layout)
     network = built.layout.network
-    names = np.where(network.is_site, np.array(None), network.names)
-    demand = network.demand * network.is_outlet
+    vias = {via.name for via in routed.vias.values()}
+    is_via = np.array([name in vias for name in network.names])
+    names, demand = np.where(is_via, np.array(None), network.names), network.demand * ~is_via
     named = replace(network, names=names, demand=demand, fixed=network.is_port).named()
     renamed = dict(zip(network.names, named.names, strict=True))
     fittings = {
-        renamed[name]: own | {"kind": own["kind"].replace("chamber", "via")}
+        renamed[name]: own | ({"kind": "via"} if name in vias else {})
         for name, own in built.fittings.items()
     }
     return BuiltChip(built.layout._replace(network=named), fittings, 1 + bool(routed.vias))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from branchnet.chips.chip import CUSTOMS, Chip
+from branchnet.errors import InputError
 from branchnet.geometry.rules import Rules
 from branchnet.network.tree import Tree
 from branchnet.optimise.objective import Objective
@@ -21,10 +22,20 @@ _USUAL_DEPTHS = np.outer([1e-6, 1e-5, 1e-4, 1e-3], [1, 1.5, 2, 2.5, 3, 4, 5, 8])
 
 
 def with_process_section(
-    chip: Chip | None, options: dict[str, Any]
+    chip: Chip | None, options: dict[str, Any], has_flat_device: bool
 ) -> tuple[Chip | None, dict[str, Any]]:
-    """Make the channels rectangles if the process needs that, and the user has named no section."""
-    if not chip or CUSTOMS[chip.process_name].is_printed or options.get("section") is not None:
+    """Make the channels rectangles if the process or a device needs that, and the user has named
+    no section."""
+    if not chip:
+        return chip, options
+    if options.get("section") is not None:
+        if has_flat_device and (options["section"] != "rectangle" or not options.get("depth")):
+            raise InputError(
+                "a gradient, or a device other than a nozzle, is as deep as the channels, so they "
+                'must be flat; give section = "rectangle" and a depth under [channels]'
+            )
+        return chip, options
+    if CUSTOMS[chip.process_name].is_printed and not has_flat_device:
         return chip, options
     depth = options.get("depth")
     # Until the depth is chosen, the sections are squares.
@@ -47,8 +58,13 @@ def with_chosen_depth(
     # A greatest width was stored as the radius of a square.
     most = model.max_radius and float(np.sqrt(model.max_radius * depth / np.sqrt(np.pi)))
     model = replace(model, depth=depth, aspect_ratio=None, max_radius=most)
+    maker = (
+        "the device needs"
+        if CUSTOMS[chip.process_name].is_printed
+        else f"the {chip.process_name} process makes"
+    )
     note = (
-        f"the {chip.process_name} process makes channels of one depth, and {quantity(depth, 'm')} "
+        f"{maker} channels of one depth, and {quantity(depth, 'm')} "
         "was chosen; for another, set depth under [channels]"
     )
     return objective._replace(model=model), note

@@ -1,6 +1,6 @@
 """A chip's solids: its void, the block around that, and a mould to cast it on."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -22,7 +22,7 @@ _SPECK = 1e-4
 # A daughter of its parent's own width begins this much narrower, inside the parent's dome.
 _TUCKED = 0.98
 # Of a port's length: how far its cutter stands out of the block, so that no skin is left.
-OVERSHOOT = 0.02
+_OVERSHOOT = 0.02
 
 
 def _union(solids: list[manifold3d.Manifold]) -> manifold3d.Manifold:
@@ -110,17 +110,25 @@ def _swept(points: Floats, run: Run, widest: list[Run | None]) -> Mesh:
 
 
 def _cone(cone: Cone, beyond: float = 0.0) -> manifold3d.Manifold:
-    start, end, (first, last), corners = cone
-    if corners is not None:
+    start, end, (first, last), *_ = cone
+    if cone.corners is not None:
         return prism(cone.outline(), start[2], end[2])
     radii = first, last + beyond * (last - first)
     return frustum(start, end + beyond * (end - start), radii, _PORT_SIDES)
 
 
+def list_cutters(plan: Plan) -> Iterator[tuple[Cone, float]]:
+    """Yield every fitting's cones, each with the share by which it stands out past its end."""
+    for name, node in zip(plan.network.names, plan.network.nodes, strict=True):
+        for cone in plan.cones.get(name, ()):
+            opens = (
+                node["kind"] in ("inlet", "outlet") and (cone.end == plan.cones[name][0].end).all()
+            )
+            yield cone, _OVERSHOOT * opens
+
+
 def _cutter(plan: Plan) -> manifold3d.Manifold:
-    ports = plan.outlines("inlet", "outlet")
-    named = ((name, cone) for name, own in plan.cones.items() for cone in own)
-    cones = [_cone(cone, OVERSHOOT * (name in ports)) for name, cone in named]
+    cones = [_cone(*cutter) for cutter in list_cutters(plan)]
     return _solid_parts(_union(_channels(plan) + cones))
 
 
@@ -136,23 +144,37 @@ def void(plan: Plan, size: Floats) -> manifold3d.Manifold:
 
 def plumbed(plan: Plan, ends: Mapping[Hashable, Floats], is_filleted: bool) -> manifold3d.Manifold:
     """Return the fluid once tubing is in: no sockets, and each bore run on to its end."""
-    firsts = ((name, own[0]) for name, own in plan.cones.items())
-    bores = [_cone(bore._replace(end=ends.get(name, bore.end))) for name, bore in firsts]
+    bores = [
+        _cone(cone._replace(end=ends[name]) if is_first and name in ends else cone)
+        for name, cone, is_first in _list_bores(plan)
+    ]
     return _solid_parts(_union(_channels(plan, is_filleted) + bores))
 
 
-def chip(plan: Plan, size: Floats) -> manifold3d.Manifold:
-    return _solid_parts(manifold3d.Manifold.cube(size) - _cutter(plan))
+def _list_bores(plan: Plan) -> Iterator[tuple[Hashable, Cone, bool]]:
+    """Yield all cones but the sockets, after their node's name, and whether each is its first."""
+    for name, (first, *others) in plan.cones.items():
+        yield name, first, True
+        yield from ((name, cone, False) for cone in others if (cone.end != first.end).any())
 
 
-def mould(plan: Plan, size: Floats, base: float) -> manifold3d.Manifold:
-    """Raise the channels on a base, from their floor or, if round, their axis. Ports are posts."""
+def chip(plan: Plan, size: Floats, holes: Sequence[Cone]) -> manifold3d.Manifold:
+    cutter = _union([_cutter(plan), *map(_cone, holes)])
+    return _solid_parts(manifold3d.Manifold.cube(size) - cutter)
+
+
+def mould(plan: Plan, size: Floats, holes: Sequence[Cone], base: float) -> manifold3d.Manifold:
+    """Raise the channels on a base, from their floor or, if round, their axis.
+
+    Ports and holes are posts. A bore in the bottom would be a pit, and is left to be drilled.
+    """
     if len(plan.heights) > 1:
-        raise InputError("a mould casts one layer, and this chip has two; make each from the dxf")
+        raise InputError("a mould casts one layer, and this chip has more; make each from the dxf")
     level = plan.heights[0] - plan.runs[0].half_depth * (plan.shape == "rectangle")
     sunk = [0.0, 0.0, 1e-3 * min(run.half_depth for run in plan.runs)]
     # Bores alone, since a socket on its post would lock the casting on.
-    bores = [_cone(own[0]) for own in plan.cones.values()]
-    raised = _union(_channels(plan) + bores).translate([0.0, 0.0, base - level - sunk[2]])
+    bores = [_cone(cone) for _, cone, _ in _list_bores(plan)]
+    posts = [_cone(hole._replace(end=np.append(hole.end[:2], size[2]))) for hole in holes]
+    raised = _union(_channels(plan) + bores + posts).translate([0.0, 0.0, base - level - sunk[2]])
     within = manifold3d.Manifold.cube([*size[:2], size[2] + base]).translate([0.0, 0.0, base / 2])
     return _solid_parts(manifold3d.Manifold.cube([*size[:2], base]) + (raised ^ within))

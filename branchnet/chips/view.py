@@ -15,6 +15,7 @@ from branchnet.errors import InputError
 from branchnet.geometry.drawing import Drawing, Tag, heading, paging
 from branchnet.geometry.inspection import Finding
 from branchnet.geometry.meshes.mesh import Mesh
+from branchnet.geometry.plan import Cone
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
@@ -36,6 +37,15 @@ class ChipGeometry(Geometry):
         return np.array(self.graph.graph["chip"]["size"], dtype=float)
 
     @property
+    def holes(self) -> list[Cone]:
+        """Each stands out of both faces."""
+        thickness, found = self.extent[2], []
+        for hole in self.graph.graph["chip"].get("holes", ()):
+            start, end = (np.array([hole["x"], hole["y"], k * thickness]) for k in (-0.1, 1.1))
+            found.append(Cone(start, end, (hole["diameter"] / 2,) * 2))
+        return found
+
+    @property
     def vessels(self) -> Tubes:
         raise InputError("this format is not for a chip; use chip or mould")
 
@@ -48,8 +58,8 @@ class ChipGeometry(Geometry):
 
     def block(self, tolerance: float, mould_base: float | None = None) -> Mesh:
         if mould_base is None:
-            return Mesh.of(solids.chip(self.plan, self.extent), tolerance)
-        return Mesh.of(solids.mould(self.plan, self.extent, mould_base), tolerance)
+            return Mesh.of(solids.chip(self.plan, self.extent, self.holes), tolerance)
+        return Mesh.of(solids.mould(self.plan, self.extent, self.holes, mould_base), tolerance)
 
     part = block
 
@@ -103,8 +113,14 @@ class ChipGeometry(Geometry):
         # The lower layer first, and in each its junctions under its channels.
         pieces = sorted(plan.pieces, key=lambda piece: -plan.find_height(piece[0]))[::-1]
         rows, shapes = zip(*pieces, strict=True)
-        feeds = dict(zip(self.network.names[self.network.target], itertools.count()))
+        # A chamber has the colour of its way out, where any streams have met.
+        feeds = dict(zip(self.network.names[self.network.source], itertools.count()))
         block = self.domain.shape.outline()
+        # The holes are the last of the keep-out regions.
+        shapes_kept = [shape.outline() for shape in self.domain.keep_out]
+        solid = len(shapes_kept) - len(self.holes)
+        keep_out = block & shapely.union_all(shapes_kept[:solid])
+        block -= shapely.union_all(shapes_kept[solid:])
         tags = []
         # An undirected view would list neighbours in an order that changes from run to run.
         links = nx.Graph(graph.edges)
@@ -119,10 +135,12 @@ class ChipGeometry(Geometry):
             # Where the far side has a channel too, the label turns aside.
             is_through = name in chambers or graph.degree(next(nx.all_neighbors(graph, name))) > 2
             outward = heading(inner_at, at) + is_through * np.pi / (2 if name in chambers else 4)
-            is_long = name in plan.cones and plan.cones[name][0].corners is not None
+            is_long = "taper" in graph.nodes[name]["fitting"]
+            if "ports" in graph.nodes[name]["fitting"] and name in chambers:
+                radii = [np.ptp(np.reshape(shape.bounds, (2, 2)), axis=0).min() / 2]
             tags.append(Tag(str(name), at, outward, max(radii) * scale, is_main, is_long))
         return Drawing(
-            "from above" + (", two layers" if len(plan.heights) > 1 else ""),
+            "from above" + ("", ", two layers", ", three layers")[min(len(plan.heights), 3) - 1],
             shapely.transform([*shapes, *chambers.values(), *vias.values()], page),
             np.array([*rows, *map(feeds.get, chambers), *[-1] * len(vias)]),
             [*map(self._name_branch, rows), *map(str, chambers | vias)],
@@ -131,7 +149,7 @@ class ChipGeometry(Geometry):
             shapely.transform(shapely.union_all(list(ports.values())), page),
             tags,
             min(run.half_width for run in plan.runs) * scale,
-            keep_out=shapely.transform(block.difference(self.domain.outline()), page),
+            keep_out=shapely.transform(keep_out, page),
         )
 
     def _name_branch(self, channel: int) -> str:

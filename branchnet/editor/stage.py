@@ -17,7 +17,7 @@ from branchnet.geometry.domains.shapes import Box, rings_of
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.domain import DomainReader
-from branchnet.io.read.headers import KIND_OF
+from branchnet.io.read.headers import find_kind
 from branchnet.io.read.inlets import INLETS
 from branchnet.io.read.point_table import OUTLETS
 from branchnet.io.read.reading import Inputs
@@ -97,8 +97,8 @@ class Stage:
         remedy = "keep so many in a table's file"
         limits.require_at_most(len(table), limits.EDITED_PORTS, "the editor's ports", remedy)
         columns: dict[str, list[Any]] = {"name": table.texts("name")}
-        for column in (name for name in table.form.known if name in KIND_OF):
-            unit = self.inputs.bare.get(KIND_OF[column], 1.0)
+        for column in (name for name in table.form.known if find_kind(name)):
+            unit = self.inputs.bare.get(find_kind(column), 1.0)
             values = table.filled(column) if column in "xy" else table.numbers(column)
             columns[column] = ["" if math.isnan(x) else _short(x / unit) for x in values.tolist()]
         rows = zip(*columns.values(), strict=True)

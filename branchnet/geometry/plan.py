@@ -51,16 +51,23 @@ class Cone(NamedTuple):
     start: Floats
     end: Floats
     radii: tuple[float, float]
-    # An oblong chamber's outline, which stands in place of the circle.
+    # The outline of an oblong chamber or a device, which stands in place of the circle.
     corners: Any = None
+    holes: Any = ()
 
     @property
     def is_upright(self) -> bool:
         return bool((self.start[:2] == self.end[:2]).all())
 
+    def reaches(self, height: float) -> bool:
+        """Whether it lies in the layer whose axes are at this height."""
+        low, high = sorted((self.start[2], self.end[2]))
+        spare = 1e-9 * high if self.is_upright else max(self.radii)
+        return bool(low - spare <= height <= high + spare)
+
     def outline(self) -> Any:
         if self.corners is not None:
-            return shapely.Polygon(self.corners)
+            return shapely.Polygon(self.corners, self.holes)
         if self.is_upright:
             return shapely.Point(self.start[:2]).buffer(max(self.radii), ARC)
         (across,) = unit_rows(np.cross(self.end - self.start, [0, 0, 1])[None])
@@ -160,7 +167,8 @@ class Plan:
                     np.array(c["start"], float),
                     np.array(c["end"], float),
                     tuple(c["radii"]),
-                    node["fitting"].get("outline"),
+                    c.get("outline", node["fitting"].get("outline")),
+                    c.get("holes", ()),
                 )
                 for c in node["fitting"]["cones"]
             ]
@@ -182,6 +190,8 @@ class Plan:
     def channels(self, height: float | None = None, chambers: bool = True) -> Any:
         """Return the merged footprint of one layer, or of all."""
         own = [shape for row, shape in self.pieces if height in (None, self.find_height(row))]
-        sites = self.outlines("site", "junction").values() if chambers else ()
+        names = self.network.names[self.network.rows_of("site", "junction")] if chambers else ()
+        cones = (cone for name in names for cone in self.cones.get(name, ()))
+        sites = [cone.outline() for cone in cones if height is None or cone.reaches(height)]
         merged = shapely.union_all([*own, *sites])
         return shapely.simplify(merged, _FINEST * min(run.half_width for run in self.runs))

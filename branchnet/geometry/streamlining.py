@@ -121,6 +121,8 @@ class Streamliner:
         ends, owners, _ = self.network.mouths()
         feet = zip(self.network.ends.ravel()[ends].tolist(), owners.tolist(), strict=True)
         bores = {foot: self.network.bore[own, 0] for foot, own in feet if self.network.is_port[own]}
+        if (neck := self.network.neck) is not None:
+            bores |= {node: neck[node] / 2 for node in np.flatnonzero(neck).tolist()}
         found = []
         for node, arms in self._gather_arms().items():
             if self._is_inside[node] and len({arm.enters for arm in arms}) == 2:

@@ -15,7 +15,7 @@ from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.drawing import Drawing, draw_tubes, shadows
 from branchnet.geometry.inspection import Finding, Inspector
 from branchnet.geometry.meshes.mesh import Mesh
-from branchnet.geometry.plan import Plan
+from branchnet.geometry.plan import Cone, Plan
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.solids import bodies
 from branchnet.geometry.solids.lumen import lumen
@@ -170,6 +170,11 @@ class Geometry:
         if self.shape == "rectangle" and is_slab and not self.is_exact:
             return Mesh.of(bodies.slab(extended), tolerance)
         return self.mesher(extended, tolerance)
+
+    @property
+    def holes(self) -> list[Cone]:
+        """Those that go right through a chip."""
+        return []
 
     def list_doubts(self) -> list[str]:
         """Return warnings about the making of the part."""

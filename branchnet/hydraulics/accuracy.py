@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.hydraulics.concentrations import mixture_errors, mixture_sensitivity
+from branchnet.hydraulics.concentrations import is_mixed_for, mixture_errors, mixture_sensitivity
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, streams_of
@@ -91,10 +91,10 @@ def flow_errors(network: Network, model: ChannelModel) -> tuple[Floats, bool]:
     """Return the share by which each outlet's or site's simulated flow or mixture is off, in
     the order of the nodes; and whether the simulation converged."""
     flows = solve_flows(network, model, Boundary.as_designed(network, network.pressure))
-    rows = network.demand > 0
-    errors = np.abs(network.served(flows.flow) / network.demand.clip(1e-300) - 1)
+    rows = network.wanted > 0
+    errors = np.abs(network.served(flows.flow) / network.wanted.clip(1e-300) - 1)
     if len(mixtures := np.abs(mixture_errors(network, network.ends, flows.flow))):
-        errors[network.is_outlet] = np.maximum(errors[network.is_outlet], mixtures)
+        errors[is_mixed_for(network)] = np.maximum(errors[is_mixed_for(network)], mixtures)
     return errors[rows], flows.converged
 
 
@@ -107,7 +107,7 @@ class Sensitivity:
         self._conductance = network.flow / (losses.drop * flow_exponents(losses) + tubing)
         self._resistors = Resistors(network.ends, self._conductance, network.is_outlet)
         self._mixture = mixture_sensitivity(network, network.ends, network.flow)
-        self._feeds = np.flatnonzero(network.demand[network.target] > 0)
+        self._feeds = np.flatnonzero(network.wanted[network.target] > 0)
 
     def worst_error(self, loss: Floats, given: Floats) -> Floats:
         """Return the worst share by which a flow or a mixture changes, for each column given."""
@@ -191,7 +191,8 @@ def deviations(network: Network, losses: Losses, is_jet: Mask | None = None) -> 
     model = losses.operating.model
     runs, gradient = streams.runs, losses.friction_gradient
     reynolds = losses.state.hydraulic_reynolds
-    is_plain = model.law.laminar.name in ("laminar", "colebrook") and not model.fluid.yield_stress
+    has_yield = any(fluid.yield_stress for fluid in model.all_fluids)
+    is_plain = model.law.laminar.name in ("laminar", "colebrook") and not has_yield
     is_tried = (model.section == "circle" or streams.is_flat) and is_plain
     is_between = (reynolds > _TRANSITION[0]) & (reynolds < _TRANSITION[1])
     factor = np.where(is_between | (not is_tried), _UNTRIED, 1.0)

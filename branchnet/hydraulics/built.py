@@ -52,7 +52,7 @@ class BuiltChannels:
         """Take these minor losses until they are renewed."""
         self.losses = losses = replace(self.losses, minor=minor)
         length, _, fixed = MinorLosses() if minor is None else minor
-        stress = losses.operating.model.fluid.yield_stress
+        stress = losses.operating.fluid.yield_stress
         # No flow starts under this drop.
         self.threshold = 4 * stress * (losses.length + length) / losses.state.diameter + fixed
         self._jump = [

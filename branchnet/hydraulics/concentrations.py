@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from branchnet.network.network import Network
 from branchnet.network.traversal import longest_paths
 from branchnet.physics.mixing import Mixing, first_unevenness
-from branchnet.utilities.arrays import Floats, Ints, sums
+from branchnet.utilities.arrays import Floats, Ints, Mask, sums
 
 # Of the range between the inlets: an outlet that asks for less is judged against this much.
 _FAINTEST = 1e-6
@@ -52,9 +52,16 @@ def is_mixture(network: Network) -> bool:
     return network.concentration is not None and bool(np.nanstd(at_inlets(network)) > 0)
 
 
+def is_mixed_for(network: Network) -> Mask:
+    """Return the nodes that ask for a concentration: the sites, or without any the outlets."""
+    # While a ladder is routed its vias are sites too, but ask for none.
+    sites = network.is_site & ~np.isnan(network.concentration)
+    return sites if sites.any() else network.is_outlet
+
+
 def _scales(network: Network) -> Floats:
     """Return what the error of each outlet's concentration is a share of: its own value."""
-    wanted = network.concentration[network.is_outlet]
+    wanted = network.concentration[is_mixed_for(network)]
     given = at_inlets(network)
     return np.maximum(wanted, _FAINTEST * (np.nanmax(given) - np.nanmin(given)))
 
@@ -64,7 +71,7 @@ def mixture_errors(network: Network, ends: Ints, flow: Floats) -> Floats:
     if not is_mixture(network):
         return np.empty(0)
     off = carried(ends, flow, at_inlets(network)) - network.concentration
-    return off[network.is_outlet] / _scales(network)
+    return off[is_mixed_for(network)] / _scales(network)
 
 
 def mixture_sensitivity(network: Network, ends: Ints, flow: Floats) -> Floats | None:
@@ -73,7 +80,7 @@ def mixture_sensitivity(network: Network, ends: Ints, flow: Floats) -> Floats | 
         return None
     level = carried(ends, flow, at_inlets(network))
     balance, total, _ = _balance(ends, flow, len(level))
-    outlets = 1.0 * np.equal.outer(np.arange(len(level)), np.flatnonzero(network.is_outlet))
+    outlets = 1.0 * np.equal.outer(np.arange(len(level)), np.flatnonzero(is_mixed_for(network)))
     reach = balance.solve(outlets, "T").T / _scales(network)[:, None]
     return reach[:, ends[:, 1]] * flow / total[ends[:, 1]] * -np.diff(level[ends])[:, 0]
 
@@ -89,6 +96,8 @@ def unevenness(network: Network, flow: Floats, mixing: Mixing) -> Floats:
     step = (level[before] - level[after]) / (1 - share) / level[after]
     first = np.nan_to_num(first_unevenness(share, step, bool(network.is_round.all())), posinf=0.0)
     start = np.zeros(count)
-    np.maximum.at(start, after, first * (share < 1 - 1e-9))
+    # What the sites pass on to a drain need not mix.
+    is_supply = network.from_inlets(1.0 * is_mixed_for(network)[network.target]) == 0
+    np.maximum.at(start, after, first * (share < 1 - 1e-9) * is_supply[network.source])
     decay = mixing.decay(size, network.size, bool(network.is_round.all())) * network.working_length
     return np.exp(longest_paths(before, after, -decay, np.log(start)))

@@ -118,16 +118,16 @@ class Evaluation:
     def feeds_every_outlet(self) -> bool:
         """Whether flow reaches each outlet and site by all its channels. An edit may undo that."""
         network = self.network
-        is_fed = network.served(network.flow) > _NO_FLOW * network.demand
-        is_fed[network.target[network.flow < _NO_FLOW * network.demand[network.target]]] = False
-        return bool(is_fed[network.demand > 0].all())
+        is_fed = network.served(network.flow) > _NO_FLOW * network.wanted
+        is_fed[network.target[network.flow < _NO_FLOW * network.wanted[network.target]]] = False
+        return bool(is_fed[network.wanted > 0].all())
 
     @cached_property
     def flow_errors(self) -> Floats:
-        """By outlet and site: the share by which the flow delivered there is off."""
+        """By outlet, site and stream: the share by which the flow delivered there is off."""
         network = self.network
-        is_served = network.demand > 0
-        return np.abs(network.served(self.delivery.flow)[is_served] / network.demand[is_served] - 1)
+        is_served = network.wanted > 0
+        return np.abs(network.served(self.delivery.flow)[is_served] / network.wanted[is_served] - 1)
 
     @cached_property
     def mixture_errors(self) -> Floats:

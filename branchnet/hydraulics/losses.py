@@ -85,7 +85,7 @@ class Losses:
 
     @property
     def dynamic_pressure(self) -> Floats:
-        return self.operating.model.fluid.density / 2 * self.state.velocity**2
+        return self.operating.fluid.density / 2 * self.state.velocity**2
 
     @property
     def gradient(self) -> Floats:

@@ -79,14 +79,26 @@ class _Paths:
         slope = self._losses.drop * flow_exponents(self._losses) + self._fittings
         return sums(self.network.paths.number, slope) / self.drop
 
-    def find_shares(self) -> Floats:
-        """Find each outlet's or site's flow by Newton's method, as a share of what it is to get.
-        Any mixtures follow, as shares of their concentrations."""
+    @cached_property
+    def serving(self) -> Ints:
+        """The paths that bring a flow that is asked for."""
+        network = self.network
+        return np.unique(network.paths.number[network.wanted[network.target] > 0])
+
+    @cached_property
+    def after_meeting(self) -> Floats:
+        """By path: its drop in the channels where streams have met."""
+        has_met = self.network.fluid == 0
+        return sums(self.network.paths.number, self._losses.drop * has_met)
+
+    def find_shares(self, more_drop: Floats | float = 0.0) -> Floats:
+        """Find each flow that is asked for by Newton's method, as a share of that. Any mixtures
+        follow, as shares of their concentrations."""
         network = self.network
         share = np.ones(len(self.flow))
         given = np.nan_to_num(network.pressure)
         for _ in range(_NEWTON_STEPS):
-            drop = self.drop * share**self.exponent
+            drop = (self.drop + more_drop) * share**self.exponent
             slope = self.exponent * drop / share + self.tubing
             resistors = Resistors(self.ends, self.flow / slope, network.is_outlet)
             loss = drop + self.tubing * (share - 1)
@@ -95,10 +107,10 @@ class _Paths:
             share += step * min(1.0, 0.9 / max(float((-step / share).max()), 1e-300))
             if np.abs(step).max() < 1e-5:
                 break
-        is_served = network.demand > 0
-        arriving = sums(self.ends[:, 1], self.flow * share, len(network.pos))
+        is_served = network.wanted > 0
+        arriving = sums(network.target, (self.flow * share)[network.paths.number], len(network.pos))
         mixtures = 1 + mixture_errors(network, self.ends, self.flow * share)
-        return np.append(arriving[is_served] / network.demand[is_served], mixtures)
+        return np.append(arriving[is_served] / network.wanted[is_served], mixtures)
 
     def respond(self) -> Response:
         slope = self.exponent * self.drop + self.tubing
@@ -167,9 +179,20 @@ class Robustness:
         deviation = (self._paths(-scatter).drop - self._paths(scatter).drop) / 2
         noise = np.random.default_rng(0).standard_normal((_DRAWS, len(deviation)))
         sampled = (response.change_flows(noise * deviation) / response.flow).std(axis=0)
-        serving = np.flatnonzero(self._network.demand[self._paths().ends[:, 1]] > 0)
+        serving = self._paths().serving
         sensitivities = response.find_sensitivities(self._choose_likeliest(serving, sampled))
         return DEVIATIONS * float(np.linalg.norm(sensitivities * deviation, axis=1).max())
+
+    @np.errstate(all="ignore")
+    def measure_thickening(self) -> tuple[float, float]:
+        """If streams that have met were twice as viscous: everywhere, and in the worst branch."""
+        paths = self._paths()
+        more = paths.after_meeting
+        tried = self._choose_likeliest(paths.serving, 1 / self._response.slope)
+        worst = np.abs(self._response.find_sensitivities(tried) * more).max(axis=0).argmax()
+        cases = more, more * (np.arange(len(more)) == worst)
+        everywhere, alone = (np.abs(paths.find_shares(x) / self._shares - 1).max() for x in cases)
+        return float(everywhere), float(alone)
 
     @np.errstate(all="ignore")
     def measure_minor_share(self) -> float:

@@ -72,6 +72,8 @@ class Simulation:
     inlet_flows: dict[Hashable, float] = field(default_factory=dict)
     # By node, if the inlets have concentrations.
     concentrations: dict[Hashable, float] | None = None
+    # Where streams meet in devices: by each port that they enter by, named as "site.inlet".
+    stream_flows: dict[Hashable, float] = field(default_factory=dict)
 
     def _repr_html_(self) -> str:
         inlets = self.inlet_flows if len(self.inlet_flows) > 1 else {}
@@ -117,7 +119,7 @@ def simulate(
             own pressures, and otherwise zero.
         inlet_resistance, outlet_resistance: In Pa s/m^3, between a port and its pressure. The
             default is that of the design's tubing.
-        fluid: A `Fluid` or a preset's name, in place of the design's.
+        fluid: A `Fluid` or a preset's name, in place of the design's, or of all of several.
         junction_losses: Whether junctions, bends and ports count as they are built. The default
             is the network's own model. A graph without positions is always ideal.
         bias: In m: added to every width or diameter. It may be negative.
@@ -190,6 +192,7 @@ def simulate(
         spread=spread,
         inlet_flows=dict(zip(built.names[built.is_inlet], entering.tolist(), strict=True)),
         concentrations=levels,
+        stream_flows={} if built.stream is None else served_at(built.stream > 0),
     )
 
 
@@ -290,7 +293,7 @@ def review_flows(
     cases = [~moving, on_transition, is_turbulent]
     regimes = np.select(cases, ["stalled", "transition", "turbulent"], "laminar")
     doubts = [Caveat(c.where & moving, c.text) for c in caveats(state, is_turbulent, on_transition)]
-    if model.fluid.yield_stress:
+    if np.any(state.fluid.yield_stress):
         doubts.append(Caveat(~moving, "stalled: the pressure does not overcome the yield stress"))
     elif with_junctions:
         cause = "it leads to a closed end, or the pressure does not overcome a junction's loss"

@@ -34,10 +34,11 @@ class Design:
     """All that a design file can say, for `design` to make.
 
     Args:
-        units, fluid, cost, channels, network, domain, rules, chip, tolerance, tissue, mixing,
-            export: The tables of docs/design-file.md, as dictionaries. Each is then an attribute,
-            which is None if it was left out. docs/python.md lists the objects that may stand in
-            them, such as a `Fluid`, an array of outlets, or a trimesh or shapely shape.
+        units, fluid, fluids, cost, channels, network, domain, rules, chip, device, tolerance,
+            tissue, mixing, export: The tables of docs/design-file.md, as dictionaries. Each is
+            then an attribute, which is None if it was left out. docs/python.md lists the objects
+            that may stand in them, such as a `Fluid`, an array of outlets, or a trimesh or shapely
+            shape.
 
     Raises `InputError` for an unknown key, a wrong type or unit, or a fluid that cannot be. How the
     keys go together, and the files that they name, are checked when the design is made.
@@ -52,12 +53,14 @@ class Design:
 
     units: typed.Units | None
     fluid: typed.FluidKeys | Fluid
+    fluids: Mapping[str, typed.FluidKeys | Fluid] | None
     cost: typed.Cost | None
     channels: typed.Channels | None
     network: typed.Network
     domain: typed.Domain | None
     rules: typed.Rules | None
     chip: typed.Chip | None
+    device: typed.Device | None
     tolerance: typed.Tolerance | None
     tissue: typed.Tissue | None
     mixing: typed.Mixing | None
@@ -71,12 +74,14 @@ class Design:
         *,
         units: typed.Units | None = None,
         fluid: typed.FluidKeys | Fluid | str | None = None,
+        fluids: Mapping[str, typed.FluidKeys | Fluid] | None = None,
         cost: typed.Cost | None = None,
         channels: typed.Channels | None = None,
         network: typed.Network | None = None,
         domain: typed.Domain | typed.Shape | None = None,
         rules: typed.Rules | None = None,
         chip: typed.Chip | None = None,
+        device: typed.Device | None = None,
         tolerance: typed.Tolerance | None = None,
         tissue: typed.Tissue | None = None,
         mixing: typed.Mixing | None = None,
@@ -86,12 +91,14 @@ class Design:
             {
                 "units": units,
                 "fluid": fluid,
+                "fluids": fluids,
                 "cost": cost,
                 "channels": channels,
                 "network": network,
                 "domain": domain,
                 "rules": rules,
                 "chip": chip,
+                "device": device,
                 "tolerance": tolerance,
                 "tissue": tissue,
                 "mixing": mixing,

@@ -19,6 +19,9 @@ class Inlet(NamedTuple):
     # None if the design may choose it.
     flow: float | None = None
     concentration: float | None = None
+    # The name of its fluid, and in a chip the face in which it opens, if it states them.
+    fluid: str | None = None
+    face: str | None = None
 
 
 class Supplies(NamedTuple):

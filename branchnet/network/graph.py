@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import networkx as nx
 import numpy as np
 
-from branchnet.errors import InputError
+from branchnet.errors import InputError, unknown
 from branchnet.network.network import Network
 from branchnet.physics.mains import GRAVITY
 from branchnet.utilities.arrays import Floats, Ints, finite, positive_number, sums
@@ -83,6 +83,9 @@ class GraphNetwork(Network):
             bore=np.array([_bore(node) for node in nodes]) if is_fitting.any() else None,
             resistance=tubing if tubing.any() else None,
             concentration=None if np.isnan(concentration).all() else concentration,
+            fluid=_find_fluids(edges, graph.graph.get("fluids")),
+            neck=_find_any(nodes, "neck"),
+            stream=_find_any(nodes, "stream_flow"),
             kinds=kinds,
             nodes=nodes,
             edges=edges,
@@ -139,6 +142,20 @@ def numbers(items: list[dict[str, Any]], key: str, missing: float = np.nan) -> F
         return np.array([_read_number(value, key) for value in values])
 
 
+def _find_any(nodes: list[dict[str, Any]], key: str) -> Floats | None:
+    return numbers(nodes, key, 0.0) if any(key in node for node in nodes) else None
+
+
+def _find_fluids(edges: list[dict[str, Any]], fluids: Any) -> Ints | None:
+    if not isinstance(fluids, dict) or not fluids:
+        return None
+    row_of = {name: row for row, name in enumerate((None, *fluids))}
+    named = [str(edge["fluid"]) if "fluid" in edge else None for edge in edges]
+    if strangers := [name for name in named if name not in row_of]:
+        raise unknown("fluid of a channel:", strangers[0], fluids)
+    return np.array([row_of[name] for name in named])
+
+
 def _positions(nodes: list[dict[str, Any]]) -> Floats:
     points: list[Any] = [node.get("pos") for node in nodes]
     if not points or any(point is None for point in points):
@@ -156,6 +173,8 @@ def _positions(nodes: list[dict[str, Any]]) -> Floats:
 def _bore(node: dict[str, Any]) -> tuple[float, float, float, float]:
     try:
         cone = node["fitting"]["cones"][0]
+        if "outline" in cone:
+            return 0.0, 0.0, 0.0, 0.0  # A device's channels end at its ports, and at no bore.
         taper = float(node["fitting"].get("taper", 0.0))
         is_upright = list(cone["start"][:2]) == list(cone["end"][:2]) and not taper
         return float(cone["radii"][0]), is_upright, taper, float(cone["end"][2] - cone["start"][2])

@@ -27,7 +27,7 @@ class Network:
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
         *("source", "target", "flow", "roughness"),
         *("size", "is_round", "is_fitting", "stated_length", "correction"),
-        *("coefficient", "minor_loss", "one_way"),
+        *("coefficient", "minor_loss", "one_way", "fluid"),
     )
 
     # Objects; None for a node that has no name yet.
@@ -64,6 +64,8 @@ class Network:
     minor_loss: Any = None
     # 1 where flow may only run from source to target, -1 for the other way, and 0 for both.
     one_way: Any = None
+    # Where there are several fluids: each channel's row among the model's `all_fluids`.
+    fluid: Any = None
     # By node, where the inlets carry a solute: what it has, or is to get. NaN where that is open.
     concentration: Any = None
     # In a chip, (n, 4): the radius of each node's port or chamber, and whether it is upright; and
@@ -71,6 +73,10 @@ class Network:
     bore: Any = None
     # By node, in Pa s/m^3: of the tubing beyond an outlet, whose drop is part of its `pressure`.
     resistance: Any = None
+    # By node, and 0 but at a device's port: its width; and where streams are to meet in that
+    # device, the flow that is to enter by it.
+    neck: Any = None
+    stream: Any = None
 
     def columns(self) -> dict[str, Any]:
         """Return the arrays that every network has, to make another kind of network from."""
@@ -118,6 +124,11 @@ class Network:
     def is_balanced(self) -> bool:
         """Whether the outlets' pressures are given."""
         return not np.isnan(self.pressure).all()
+
+    @property
+    def wanted(self) -> Floats:
+        """By node: the flow that is asked for there, at an outlet, a site or a device's port."""
+        return self.demand if self.stream is None else self.demand + self.stream
 
     @property
     def is_port(self) -> Mask:
@@ -205,6 +216,8 @@ class Network:
         """Return each channel's flow and wall under this model."""
         roughness = np.where(np.isnan(self.roughness), model.roughness, self.roughness)
         operating = OperatingPoint.of(model, np.abs(self.flow), roughness=roughness)
+        if self.fluid is not None:
+            operating = replace(operating, fluid_row=self.fluid)
         if self.coefficient is None:
             return operating
         own = np.where(np.isnan(self.coefficient), model.coefficient, self.coefficient)
@@ -266,6 +279,15 @@ class Network:
         by_node = [resistance.get(name, resistance.get(None, 0.0)) for name in self.names]
         return replace(self, resistance=self.is_outlet * np.array(by_node))
 
+    def with_fluids(self, by_inlet: Mapping[Hashable, int]) -> Self:
+        """Give each channel the `fluid` of the inlets that feed it, or 0 if theirs differ."""
+        given = np.array([by_inlet.get(name, -np.inf) for name in self.names], dtype=float)
+        level = np.zeros(len(self.source))
+        highest = longest_paths(self.source, self.target, level, given)
+        negated = np.where(np.isinf(given), given, -given)
+        lowest = -longest_paths(self.source, self.target, level, negated)
+        return replace(self, fluid=np.where(highest == lowest, highest, 0).astype(int)[self.source])
+
     def with_free_pressures(self) -> Self:
         return replace(self, pressure=np.full(len(self.pos), np.nan))
 
@@ -279,7 +301,7 @@ class Network:
         grown.pos[count:], grown.pressure[count:], grown.names[count:] = pos, np.nan, None
         for column in (grown.fixed, grown.is_inlet, grown.is_outlet, grown.demand):
             column[count:] = 0
-        for optional in (grown.bore, grown.resistance):
+        for optional in (grown.bore, grown.resistance, grown.neck, grown.stream):
             if optional is not None:
                 optional[count:] = 0
         if grown.concentration is not None:

@@ -35,6 +35,10 @@ def to_graph(
         edge["fitting"] = True
         for key in ("width", "depth") if network.is_round[channel] else ():
             edge.pop(key, None)
+    names = [None, *attributes.get("fluids", ())]
+    for channel in np.flatnonzero(network.fluid if names[1:] else ()):
+        ends = tuple(network.names[network.ends[channel]])
+        graph.edges[ends]["fluid"] = names[network.fluid[channel]]
     return graph
 
 
@@ -58,5 +62,8 @@ def _add_nodes(graph: nx.DiGraph, network: Network, pressure: Floats) -> None:
     if network.concentration is not None:
         levels = zip(network.names, network.concentration.tolist(), strict=True)
         nx.set_node_attributes(graph, dict(levels), "concentration")
+    for key, column in (("neck", network.neck), ("stream_flow", network.stream)):
+        for row in np.flatnonzero(() if column is None else column):
+            graph.nodes[network.names[row]][key] = float(column[row])
     for name in network.names[network.fixed & ~network.is_terminal]:
         graph.nodes[name]["fixed"] = True

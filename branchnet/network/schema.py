@@ -7,7 +7,7 @@ import networkx as nx
 from branchnet.errors import InputError
 from branchnet.network.graph import GraphNetwork
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The name under which the first release offered a graph's arrays.
 Columns = GraphNetwork.of
 KINDS = ("inlet", "outlet", "junction", "bend", "site")
@@ -32,9 +32,9 @@ END_COLUMNS = tuple(f"{end}_{axis}" for end in ("source", "target") for axis in 
 MEASURED_NUMBERS: tuple[str, ...] = ("flow", "radius", "optimal_radius", "length", "optimal_length")
 MEASURED_NUMBERS += ("power", "optimal_power")
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
-NODE_ATTRIBUTES |= {"lead", "fitting", "resistance", "concentration"}
+NODE_ATTRIBUTES |= {"lead", "fitting", "resistance", "concentration", "neck", "stream_flow"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting", "correction"}
-EDGE_ATTRIBUTES |= {"branch", "distance"}
+EDGE_ATTRIBUTES |= {"branch", "distance", "fluid"}
 
 
 def has_flows(graph: nx.DiGraph) -> bool:
@@ -48,13 +48,31 @@ def require_flows(graph: nx.DiGraph) -> None:
         raise InputError(f"this needs the flows, but {graph.graph['given']['unsolved']}")
 
 
+def require_one_fluid(graph: nx.DiGraph, whose: str) -> None:
+    """Refuse a network whose fluids differ, for `whose` model, which has only one."""
+    if any(fluid != graph.graph["fluid"] for fluid in graph.graph.get("fluids", {}).values()):
+        raise InputError(
+            f"{whose} has one fluid, and this network has several; give a fluid to fill all its "
+            "channels with, or use branchnet simulate"
+        )
+
+
 def has_places(graph: nx.Graph) -> bool:
     return all(pos is not None for _, pos in graph.nodes(data="pos"))
 
 
 def version_for(graph: nx.DiGraph) -> int:
-    """Return 2 for what version 1 had no form for: tubing, oblong chambers, or several inlets."""
-    nodes = [node for _, node in graph.nodes(data=True)]
+    """Return the first version that has a form for all of it.
+
+    Version 2 added tubing, oblong chambers, several inlets, and networks that are no designs.
+    Version 3 added devices, several fluids, holes, and ports in the bottom.
+    """
+    facts, nodes = graph.graph, [node for _, node in graph.nodes(data=True)]
+    has_device = any("neck" in node or "face" in node.get("fitting", ()) for node in nodes)
+    if has_device or "fluids" in facts or "holes" in facts.get("chip", {}):
+        return 3
+    if "given" in facts:
+        return 2
     is_new = any("resistance" in node or "outline" in node.get("fitting", ()) for node in nodes)
     return 1 + (is_new or sum(node["kind"] == "inlet" for node in nodes) > 1)
 

@@ -66,6 +66,8 @@ def _tabulate_branches(graph: nx.DiGraph, network: GraphNetwork) -> Table:
 
     table: Table = {"branch": name_branches(network).tolist(), "source": source, "target": target}
     table["side"] = np.where(tree.is_vein[first], "drain", "supply").tolist()
+    if "fluids" in graph.graph:
+        table["fluid"] = [network.edges[row].get("fluid") for row in first.tolist()]
     table["order"] = tree.order[first]
     table["segments"] = np.bincount(paths.number)
     table["length"] = paths.length

@@ -9,6 +9,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+import shapely
 
 from branchnet.errors import InputError, some_of, unknown
 from branchnet.network.graph import is_design, numbers
@@ -190,6 +191,9 @@ def _require_requirements(facts: dict[str, Any]) -> None:
     _require_numbers("the graph", "budget", *budget.values(), above=0.0)
     for table, key in (("tolerance", "scatter"), ("sensitivity", "scatter")):
         _require_numbers("the graph", table, facts.get(table, {}).get(key, 0.0))
+    if "viscosity_error" in (moved := facts.get("sensitivity", {})):
+        errors = moved["viscosity_error"], moved.get("own_viscosity_error")
+        _require_numbers("the graph", "sensitivity", *errors)
     if "scatter" in facts.get("sensitivity", {}):
         _require_numbers("the graph", "sensitivity", facts["sensitivity"].get("scatter_error"))
 
@@ -292,20 +296,46 @@ def _require_chip(graph: nx.DiGraph) -> None:
         _require_numbers(place, key, *map(chip.get, more), above=0.0)
         if not {"rules", "domain"} <= graph.graph.keys() or not isinstance(chip["process"], str):
             raise TypeError
+        for hole in chip.get("holes", ()):
+            _require_numbers(place, key, hole["x"], hole["y"], hole["diameter"], above=0.0)
+        ports = []
         for name, node in graph.nodes(data=True):
-            if node.get("kind") in ("inlet", "outlet", "site"):
-                place, key = f"node {name!r}", "fitting"
-                if "outline" in node[key] or "taper" in node[key]:
-                    _require_numbers(name, key, *np.reshape(node[key]["outline"], 16))
-                    _require_numbers(name, key, node[key]["taper"], above=0.0)
-                for cone in node[key]["cones"] or [{}]:
-                    _require_numbers(name, key, *np.reshape([cone["start"], cone["end"]], 6))
-                    _require_numbers(name, key, *np.reshape(cone["radii"], 2), above=0.0)
+            place, key = f"node {name!r}", "fitting"
+            is_terminal = node.get("kind") in ("inlet", "outlet", "site") and "neck" not in node
+            if is_terminal or key in node:
+                _require_fitting(name, node[key])
                 _require_unmoved(name, node, tolerance=1e-9 * length)
+                ports += node[key].get("ports", [])
+        _require_at_ports(graph, np.reshape(ports, (-1, 2)), tolerance=1e-9 * length)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
         raise _damaged(place, key) from None
+
+
+def _require_fitting(name: Hashable, fitting: dict[str, Any]) -> None:
+    """Raises `KeyError`, `TypeError` or `ValueError` too, for one of the wrong form."""
+    if "outline" in fitting or "taper" in fitting:
+        _require_numbers(name, "fitting", *np.reshape(fitting["outline"], 16))
+        _require_numbers(name, "fitting", fitting["taper"], above=0.0)
+    if "axis" in fitting:
+        _require_numbers(name, "fitting", *np.reshape(fitting["axis"], 4), fitting["width"])
+    for cone in fitting["cones"] or [{}]:
+        _require_numbers(name, "fitting", *np.reshape([cone["start"], cone["end"]], 6))
+        _require_numbers(name, "fitting", *np.reshape(cone["radii"], 2), above=0.0)
+        if "outline" in cone and not shapely.Polygon(cone["outline"], cone["holes"]).is_valid:
+            raise ValueError
+
+
+def _require_at_ports(graph: nx.DiGraph, ports: Any, tolerance: float) -> None:
+    for name, node in graph.nodes(data=True):
+        if "neck" in node:
+            _require_numbers(name, "neck", node["neck"], node.get("stream_flow", 1.0), above=0.0)
+            if np.abs(ports - node["pos"][:2]).max(axis=1).min(initial=np.inf) > tolerance:
+                raise InputError(
+                    f"node {name!r} was moved away from its device, which an edit cannot move; "
+                    "put it back"
+                )
 
 
 def _require_unmoved(name: Hashable, node: dict[str, Any], tolerance: float) -> None:

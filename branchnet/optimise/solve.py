@@ -24,6 +24,7 @@ from branchnet.optimise.topology.search import Searcher, SearchSettings
 from branchnet.optimise.tubing import DRAIN
 from branchnet.physics.channel import least_power, size_channels
 from branchnet.physics.conditions import OperatingPoint
+from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel
 from branchnet.requirements.budgets import Budget, PressureDrop
 from branchnet.sizing.catalogue import without_catalogue
@@ -69,11 +70,13 @@ def solve(tree: Tree, objective: Objective, inlets: Sequence[Inlet] = ()) -> Lay
     return layout
 
 
-def attach_tubing(tree: Tree, objective: Objective, has_drain: bool) -> tuple[Tree, Objective]:
+def attach_tubing(
+    tree: Tree, objective: Objective, has_drain: bool, fluids: Sequence[Fluid] = ()
+) -> tuple[Tree, Objective]:
     """Return the tree at the pressures before its tubing, and an objective with its resistances."""
     if not objective.tubing:
         return tree, objective
-    tree, resistance = objective.tubing.attach(tree, objective.model.fluid, has_drain)
+    tree, resistance = objective.tubing.attach(tree, fluids or [objective.model.fluid], has_drain)
     return tree, objective._replace(resistance=resistance)
 
 

@@ -1,6 +1,6 @@
 """The tubing beyond a design's outlets, whose drop the balance must allow for."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,11 +24,12 @@ class Tubing(NamedTuple):
     own: Mapping[Hashable, float]
 
     def attach(
-        self, tree: Tree, fluid: Fluid, has_drain: bool
+        self, tree: Tree, fluids: Sequence[Fluid], has_drain: bool
     ) -> tuple[Tree, dict[Hashable, float]]:
         """Raise each outlet's pressure by its tubing's drop. Also return the resistances by name.
 
-        The outlets must have their final flows, on which the drops depend.
+        The outlets must have their final flows, on which the drops depend. `fluids` has each
+        one's, or one for all.
         """
         names, flow = tree.names[tree.is_outlet].tolist(), tree.demand[tree.is_outlet]
         if has_drain:
@@ -39,9 +40,9 @@ class Tubing(NamedTuple):
                 "resistance"
             )
         common = np.zeros(len(flow))
-        if self.length:
+        for fluid in set(fluids) if self.length else ():
             drop = straight_drop(ChannelModel(fluid, 1.0), flow, self.diameter / 2, self.length)
-            common = drop / flow
+            common = np.where([each == fluid for each in fluids], drop / flow, common)
         pairs = zip(names, common.tolist(), strict=True)
         resistance = {name: self.own.get(name, shared) for name, shared in pairs}
         if has_drain:

@@ -145,7 +145,7 @@ def size_channels(
             reynolds=conditions.hydraulic_reynolds,
             friction_factor=friction,
             b_factor=friction * steepness,
-            plug_ratio=operating.model.fluid.yield_stress / stress,
+            plug_ratio=operating.fluid.yield_stress / stress,
             wall_shear_stress=stress,
             pressure_gradient=gradient,
             power_per_length=operating.flow * gradient + conditions.upkeep,

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from branchnet.physics import blood
-from branchnet.physics.fluid import Fluid
+from branchnet.physics.fluid import Fluid, FluidColumns
 from branchnet.physics.laws import Formula
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.section import Section, section_of
-from branchnet.utilities.arrays import Floats, Mask
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 
-def generalised_reynolds(fluid: Fluid, velocity: Floats, diameter: Floats) -> Floats:
+def generalised_reynolds(fluid: Fluid | FluidColumns, velocity: Floats, diameter: Floats) -> Floats:
     """Re = 8 rho V^(2-n) D^n (n / (6n + 2))^n / K, which is rho V D / mu at n = 1."""
     n = fluid.flow_index
     factor = 8 * fluid.density / fluid.consistency * (n / (6 * n + 2)) ** n
@@ -34,6 +34,8 @@ class OperatingPoint:
     section: Section | None = None
     # Each channel's own value of the law's coefficient.
     coefficient: Floats | None = None
+    # Each channel's row among the model's `all_fluids`.
+    fluid_row: Ints | None = None
 
     @classmethod
     def of(
@@ -53,7 +55,16 @@ class OperatingPoint:
         costs = self.alpha[rows], self.wall_cost[rows]
         own = None if self.coefficient is None else self.coefficient[rows]
         wall = self.roughness[rows]
-        return OperatingPoint(self.model, self.flow[rows], *costs, wall, section, own)
+        fluid_row = None if self.fluid_row is None else self.fluid_row[rows]
+        return OperatingPoint(self.model, self.flow[rows], *costs, wall, section, own, fluid_row)
+
+    @cached_property
+    def fluid(self) -> Fluid | FluidColumns:
+        if self.fluid_row is None or not self.model.fluids:
+            return self.model.fluid
+        fluids, keys = self.model.all_fluids, FluidColumns._fields
+        table = np.array([[getattr(fluid, key) for fluid in fluids] for key in keys])
+        return FluidColumns(*table[:, self.fluid_row])
 
     @cached_property
     def log_limits(self) -> Floats:
@@ -89,7 +100,8 @@ class Conditions:
     def __init__(self, operating: OperatingPoint, radius: Floats) -> None:
         model = operating.model
         self.operating, self.model, self.radius = operating, model, radius
-        self.flow_index = model.fluid.flow_index
+        self.fluid = operating.fluid
+        self.flow_index = self.fluid.flow_index
         self.porosity = model.porosity
         self.area = np.pi * radius**2
         self.velocity = operating.flow / self.area
@@ -100,7 +112,7 @@ class Conditions:
     @cached_property
     def hydraulic_reynolds(self) -> Floats:
         """On the hydraulic diameter: the Reynolds number that users see."""
-        return generalised_reynolds(self.model.fluid, self.velocity, self.diameter)
+        return generalised_reynolds(self.fluid, self.velocity, self.diameter)
 
     @cached_property
     def reynolds(self) -> Floats:
@@ -119,13 +131,12 @@ class Conditions:
 
     @property
     def yield_number(self) -> Floats:
-        fluid = self.model.fluid
-        return 8 * fluid.yield_stress / fluid.density / self.velocity**2
+        return 8 * self.fluid.yield_stress / self.fluid.density / self.velocity**2
 
     @property
     def hedstrom(self) -> Floats:
-        fluid, n = self.model.fluid, self.flow_index
-        rate = (fluid.yield_stress / fluid.consistency) ** ((2 - n) / n) if n < 2 else np.inf
+        fluid, n = self.fluid, np.minimum(self.flow_index, 2.0)
+        rate = np.where(n < 2, (fluid.yield_stress / fluid.consistency) ** ((2 - n) / n), np.inf)
         return self.diameter**2 * fluid.density / fluid.consistency * rate
 
     @property
@@ -176,7 +187,7 @@ class Conditions:
 
     def gradient(self, friction_factor: Floats) -> Floats:
         """Return the pressure drop per length by Darcy and Weisbach, in Pa/m."""
-        return friction_factor * (self.model.fluid.density / 2) * self.velocity**2 / self.diameter
+        return friction_factor * (self.fluid.density / 2) * self.velocity**2 / self.diameter
 
     def pumping(self, formula: Formula) -> Floats:
         """Return the pumping power under one correlation, in W/m."""

@@ -1,11 +1,11 @@
 """Fluids: the Herschel-Bulkley model, which holds the other three as special cases."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from branchnet.errors import InputError, located, unknown
-from branchnet.utilities.arrays import positive_number
+from branchnet.utilities.arrays import Floats, positive_number
 from branchnet.utilities.units import as_text, to_si
 
 FLOW_INDEX_RANGE = (0.05, 3.0)
@@ -98,9 +98,24 @@ class Fluid:
     @property
     def rheology(self) -> str:
         """The simplest model that describes this fluid."""
-        if self.yield_stress:
-            return "Bingham" if self.flow_index == 1 else "Herschel-Bulkley"
-        return "Newtonian" if self.flow_index == 1 else "power-law"
+        return name_rheology([self])
+
+
+class FluidColumns(NamedTuple):
+    """The fluids of several channels, with a value for each."""
+
+    density: Floats
+    consistency: Floats
+    flow_index: Floats
+    yield_stress: Floats
+
+
+def name_rheology(fluids: Sequence[Fluid]) -> str:
+    """Return the simplest model that describes all these fluids."""
+    is_linear = all(fluid.flow_index == 1 for fluid in fluids)
+    if any(fluid.yield_stress for fluid in fluids):
+        return "Bingham" if is_linear else "Herschel-Bulkley"
+    return "Newtonian" if is_linear else "power-law"
 
 
 def _read_consistency(consistency: Any, viscosity: Any, flow_index: float) -> float:

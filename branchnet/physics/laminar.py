@@ -92,6 +92,6 @@ def hanks(flow_index: float, plug: Floats, sheared: Floats) -> Floats:
 def laminar_limit(reynolds: Floats, flow_index: float, yield_number: Floats) -> Floats:
     """Re_crit with the plug ratio of the laminar solution at this flow and radius."""
     if not np.any(yield_number):
-        return hanks(flow_index, np.zeros(1), np.ones(1))[0]
+        return hanks(flow_index, np.zeros(()), np.ones(()))
     logit = _plug_logit(reynolds, flow_index, yield_number, 0.0)
     return hanks(flow_index, expit(logit), expit(-logit))

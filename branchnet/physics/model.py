@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from branchnet.errors import InputError, unknown
 from branchnet.physics import user_law
-from branchnet.physics.fluid import Fluid, FluidLike, as_fluid
+from branchnet.physics.fluid import Fluid, FluidLike, as_fluid, name_rheology
 from branchnet.physics.laws import LAWS, Law, automatic_law
 from branchnet.physics.materials import wall_roughness
 from branchnet.physics.section import SHAPES
@@ -16,7 +16,7 @@ from branchnet.utilities.arrays import Floats, positive, positive_number
 Friction = str | Callable[..., Any]
 JUNCTION_MODELS = ("built", "ideal")
 _USUAL_HAEMATOCRIT = 0.45
-_NOT_OPTIONS = ("fluid", "alpha", "junctions", "crotch_radius", "size_limits", "law")
+_NOT_OPTIONS = ("fluid", "fluids", "alpha", "junctions", "crotch_radius", "size_limits", "law")
 _MAY_BE_ZERO = {"alpha", "wall_cost", "roughness", "relative_roughness", "slip_length"}
 
 
@@ -60,6 +60,9 @@ class ChannelModel:
     crotch_radius: float | None = None
     # Every solver keeps these, as far as min_radius and max_radius allow.
     size_limits: tuple[SizeLimit, ...] = ()
+    # Where channels carry several: each one after its name. `fluid` is then that of any channel
+    # that names none, as where streams have met.
+    fluids: tuple[tuple[str, Fluid], ...] = ()
     law: Law = field(init=False, repr=False, compare=False)
 
     @classmethod
@@ -79,6 +82,19 @@ class ChannelModel:
             fluid = replace(fluid, haematocrit=options.pop("haematocrit"))
         model = cls(fluid, alpha, **options)
         return model if width is None else model.no_wider_than(positive_number("max_width", width))
+
+    @property
+    def all_fluids(self) -> list[Fluid]:
+        """A network's `fluid` has rows of this list."""
+        return [self.fluid, *(fluid for _, fluid in self.fluids)]
+
+    @property
+    def rheology(self) -> str:
+        return name_rheology(self.all_fluids)
+
+    def carrying(self, row: int) -> "ChannelModel":
+        """Return the model for channels that all carry this one of `all_fluids`."""
+        return replace(self, fluid=self.all_fluids[row], fluids=()) if self.fluids else self
 
     @property
     def unlimited(self) -> "ChannelModel":
@@ -155,7 +171,7 @@ class ChannelModel:
         if callable(friction):
             law = user_law.user_law(friction)
         elif friction == "auto":
-            law = automatic_law(self.fluid.rheology)
+            law = automatic_law(self.rheology)
         elif user_law.is_name_only(friction):
             raise InputError(
                 f"the law {friction!r} is a Python function, which a file cannot hold; "
@@ -179,13 +195,14 @@ class ChannelModel:
         return getattr(self, option) is not None
 
     def _check_fit(self, law: Law, name: str) -> None:
-        if self.fluid.rheology not in law.fluids:
+        if self.rheology not in law.fluids:
             remedy = f"remove {' and '.join(law.options)} and " if law.options else ""
             raise InputError(
                 f"friction {name!r} is for a {' or '.join(law.fluids)} fluid, and this one is "
-                f'{self.fluid.rheology}; {remedy}use friction = "auto"'
+                f'{self.rheology}; {remedy}use friction = "auto"'
             )
-        if self.fluid.flow_index >= 2 and law.turbulent.name in ("dodge_metzner", "torrance"):
+        steepest = max(fluid.flow_index for fluid in self.all_fluids)
+        if steepest >= 2 and law.turbulent.name in ("dodge_metzner", "torrance"):
             raise InputError('no turbulent law holds from flow_index 2; use friction = "laminar"')
         is_known = self.fluid.haematocrit is not None or self.fluid.is_whole_blood
         if law.coefficient == "haematocrit" and not is_known:
@@ -211,14 +228,24 @@ class ChannelModel:
         if callable(self.friction):
             options["friction"] = user_law.UserLawName.of(self.friction)
         costs = {"alpha": self.alpha, "wall_cost": options.pop("wall_cost")}
-        return costs | {"fluid": self.fluid.stored(), "wall": options, "junctions": self.junctions}
+        facts = costs | {"fluid": self.fluid.stored(), "wall": options, "junctions": self.junctions}
+        several = {name: fluid.stored() for name, fluid in self.fluids}
+        return facts | ({"fluids": several} if several else {})
 
     @classmethod
     def from_stored(cls, attributes: Mapping[str, Any], **changes: Any) -> "ChannelModel":
         """Return the model of a designed network, from its graph attributes."""
         options = {"wall_cost": attributes["wall_cost"], **attributes["wall"], **changes}
         model = cls.of(Fluid(**attributes["fluid"]), attributes["alpha"], **options)
-        return replace(model, crotch_radius=attributes.get("chip", {}).get("crotch_radius"))
+        crotch_radius = attributes.get("chip", {}).get("crotch_radius")
+        return replace(model, crotch_radius=crotch_radius, fluids=read_fluids(attributes))
+
+
+def read_fluids(attributes: Mapping[str, Any]) -> tuple[tuple[str, Fluid], ...]:
+    """Return the `fluids` among a graph's attributes."""
+    if not isinstance(several := attributes.get("fluids", {}), Mapping):
+        raise InputError("the network's fluids are a dictionary of fluids by name; correct it")
+    return tuple((name, as_fluid(fluid)) for name, fluid in several.items())
 
 
 OPTIONS = tuple(f.name for f in fields(ChannelModel) if f.name not in _NOT_OPTIONS)

@@ -13,7 +13,7 @@ _REACH = 10.0
 @np.errstate(all="ignore")
 def log_radius_for_shear(operating: OperatingPoint, stress: float) -> Floats:
     """Return each channel's ln R at which the mean stress around its wall is `stress`, in Pa."""
-    fluid = operating.model.fluid
+    fluid = operating.fluid
     shear_rate = (stress / fluid.consistency) ** (1 / fluid.flow_index)
     guess = np.log(4 * operating.flow / (np.pi * shear_rate)) / 3
 

@@ -99,7 +99,7 @@ def _from_catalogue(operating: OperatingPoint, sizes: Floats) -> Sized:
 
 def _first_guess(operating: OperatingPoint) -> Floats:
     """Return the larger of a round pipe's optima if laminar, and if turbulent at f = 0.03."""
-    fluid = operating.model.fluid
+    fluid = operating.fluid
     n = fluid.flow_index
     flow, alpha = operating.flow, operating.alpha
     alpha = np.where(alpha > 0, alpha, operating.wall_cost / np.cbrt(flow))

@@ -92,7 +92,7 @@ def torrance(reynolds: Floats, flow_index: float, yield_number: Floats) -> Float
     no_plug = _solve_log_law(weight, total)
     if not np.any(yield_number):
         return 4 / no_plug**2
-    log_all_plug = np.log(2 / np.sqrt(yield_number))
+    log_all_plug = np.log(2 / np.sqrt(np.maximum(yield_number, 1e-300)))
 
     def balance(logit: Floats) -> tuple[Floats, Floats]:
         log_y = log_all_plug + log_expit(logit) / 2

@@ -49,8 +49,7 @@ def mesh_region(
         require_few(count := count + 2 * strip.grid[1:, 1:].size)
     covered = shapely.union_all([strip.outline(_SPARE) for strip in strips])
     patches = shapely.get_parts(region.fluid.difference(covered))
-    least = min(stretch.half_width for stretch in region.stretches)
-    patches = patches[shapely.area(patches) > 1e-2 * least**2]
+    patches = patches[shapely.area(patches) > 1e-2 * region.least_half_width**2]
     checkpoint()
     size_at = _grade_sizes(region, fineness)
     border = _Border(patches, strips, size_at)
@@ -69,6 +68,8 @@ def _grade_sizes(region: Region, fineness: Fineness) -> Callable[[Any], Floats]:
     """Return the size of a cell at a wall, which grows with the distance from a narrow channel."""
     ends = np.concatenate([stretch.points[[0, -1]] for stretch in region.stretches])
     half_width = np.repeat([stretch.half_width for stretch in region.stretches], 2)
+    ends = np.append(ends, region.narrows[:, :2] @ [1, 1j])
+    half_width = np.append(half_width, region.narrows[:, 2])
     sizes, index = fineness.find_wall_size(half_width), KDTree(as_points(ends))
 
     def size_at(places: Any) -> Floats:

@@ -44,6 +44,8 @@ class Stretch(NamedTuple):
     half_width: float
     # Its row among the region's `pieces`, or -1.
     piece: int
+    # How many run side by side in it.
+    streams: int = 1
 
 
 class Region(NamedTuple):
@@ -53,7 +55,16 @@ class Region(NamedTuple):
     stretches: list[Stretch]
     # The shapes that were merged into the fluid.
     pieces: list[Any]
+    # The outlines of chambers and devices.
     chambers: dict[Hashable, Any]
+    # (k, 3): places on the walls of their narrow parts, each with about its half width.
+    narrows: Floats
+
+    @property
+    def least_half_width(self) -> float:
+        return float(
+            min(*(each.half_width for each in self.stretches), *self.narrows[:, 2], np.inf)
+        )
 
     @property
     def port_nodes(self) -> Ints:
@@ -74,14 +85,36 @@ def find_region(plan: Plan) -> Region:
         for row, stroke in enumerate(plan.strokes)
     ]
     pieces = [shape for _, shape in plan.pieces]
-    chambers = plan.outlines("site")
-    for name, outline in chambers.items():
-        if plan.cones[name][0].corners is not None:
-            stretches.append(_find_straight_part(plan.cones[name][0].corners, len(pieces)))
-        pieces.append(outline)
-    return Region(
-        fluid, float(network.size[plan.rows[0], 1]), openings, stretches, pieces, chambers
-    )
+    chambers, narrows = plan.outlines("site", "junction"), [np.empty((0, 3))]
+    depth = float(network.size[plan.rows[0], 1])
+    for name, node in zip(network.names, network.nodes, strict=True):
+        if name not in chambers:
+            continue
+        fitting = node["fitting"]
+        if "taper" in fitting:
+            stretches.append(_find_straight_part(fitting["outline"], len(pieces)))
+        if "axis" in fitting:
+            axis, streams = np.array(fitting["axis"]) @ [1, 1j], len(fitting["ports"]) - 1
+            stretches.append(Stretch(axis, fitting["width"] / 2, len(pieces), streams))
+        if "ports" in fitting:
+            narrows.append(find_narrows(chambers[name], depth))
+        pieces.append(chambers[name])
+    return Region(fluid, depth, openings, stretches, pieces, chambers, np.vstack(narrows))
+
+
+def find_narrows(outline: Any, depth: float) -> Floats:
+    """Return `Region.narrows` for a shape: its parts that a disc of each size cannot reach."""
+    found = [np.empty((0, 3))]
+    for radius in depth * 0.6 ** np.arange(9):
+        # With mitred corners, a corner of the outline is no narrow part.
+        wide = outline.buffer(-radius, join_style="mitre").buffer(1.01 * radius, join_style="mitre")
+        narrow = shapely.get_parts(outline - wide)
+        narrow = narrow[shapely.area(narrow) > 0.3 * radius**2]
+        if not len(narrow):
+            break
+        places = shapely.get_coordinates(shapely.segmentize(narrow, 2 * radius))
+        found.append(np.column_stack([places, np.full(len(places), 0.75 * radius)]))
+    return np.vstack(found)
 
 
 def _find_opening(plan: Plan, node: int) -> Opening:

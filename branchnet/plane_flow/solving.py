@@ -1,12 +1,11 @@
 """From a network and its conditions to its `Field`."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 import skfem
-from scipy.spatial.distance import pdist
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
@@ -15,15 +14,15 @@ from branchnet.hydraulics.concentrations import at_inlets, is_mixture
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.simulation import simulate
 from branchnet.network.schema import require_flows
-from branchnet.network.traversal import parts
 from branchnet.physics.mixing import Mixing
 from branchnet.plane_flow.mesh import mesh_region
+from branchnet.plane_flow.openings import find_facets, scale_mesh
 from branchnet.plane_flow.region import Region, find_region
 from branchnet.plane_flow.result import Field
 from branchnet.plane_flow.sections import find_branch_flows
 from branchnet.plane_flow.solute import carry_solute
-from branchnet.plane_flow.stagnation import find_stagnant, is_in_chamber
-from branchnet.plane_flow.stokes import Mouth, PlaneFlow, Ports, Profiles, solve_flow
+from branchnet.plane_flow.stagnation import find_channels, find_stagnant, is_in_chamber
+from branchnet.plane_flow.stokes import PlaneFlow, Ports, Profiles, solve_flow
 from branchnet.plane_flow.strips import Fineness
 from branchnet.plane_flow.validity import list_doubts, name_obstacle
 from branchnet.utilities import limits
@@ -32,8 +31,6 @@ from branchnet.utilities.progress import report
 
 # In the solver's units: a port whose pressure is given has at least this resistance.
 _LEAST_RESISTANCE = 1e-6
-# A channel up to this many times as deep as it is wide needs one more term over its depth.
-_DEEPEST_BY_TERMS = (0.0, 2.5, 7.0, 15.0)
 _RESOLUTIONS = (0.25, 16.0)
 
 
@@ -57,19 +54,27 @@ def solve_field(
     if obstacle := name_obstacle(geometry):
         raise InputError(f"{obstacle}; export openfoam for this network")
     network, region = geometry.network, find_region(geometry.plan)
-    scales = _Scales(region.depth / 2, given_model(geometry.graph).fluid.consistency)
+    model = given_model(geometry.graph)
+    scales = _Scales(region.depth / 2, model.fluid.consistency)
     has_solute = is_mixture(network)
 
     report("meshing the outline")
     fineness = Fineness(region.depth, _check_resolution(resolution), has_solute)
-    points, corners = mesh_region(region, fineness, most_triangles)
-    mesh = skfem.MeshTri(*map(np.ascontiguousarray, (points.T / scales.length, corners.T)))
-    ports = _list_ports(geometry, region, mesh, scales)
+    mesh = scale_mesh(mesh_region(region, fineness, most_triangles), scales.length)
+    # By channel, over that of the scales.
+    viscosity = network.operating_point(model).fluid.consistency / scales.viscosity
+    viscosity = np.broadcast_to(viscosity, len(network.source))
+    at_ports = network.at_nodes(viscosity)[region.port_nodes]
+    bores = scales.viscosity * at_ports * region.bore_resistances
+    ports = _list_ports(geometry, region, mesh, scales, at_ports, bores)
 
     report("solving the flow")
-    deepest = region.depth / network.size[geometry.plan.rows, 0].min()
-    terms = 1 + int(np.searchsorted(_DEEPEST_BY_TERMS, deepest))
-    flow = solve_flow(mesh, Profiles.of(terms), ports)
+    by_cell = 1.0
+    if np.ptp(viscosity):
+        centres = shapely.points(scales.length * mesh.p.T[mesh.t].mean(axis=0))
+        rows = np.flatnonzero(~(network.is_fitting & network.is_round))
+        by_cell = viscosity[rows[find_channels(network, rows, centres)]]
+    flow = solve_flow(mesh, Profiles.for_region(region), ports, by_cell)
     level, leaving = None, None
     if has_solute:
         report("carrying the solute")
@@ -85,7 +90,7 @@ def solve_field(
     # These tell where a graph's outline is not its circuit, as where channels cross.
     given = geometry.graph.graph["warnings"] if "given" in geometry.graph.graph else []
     return Field(
-        **_list_figures(geometry, region, scales, ports, flow, leaving),
+        **_list_figures(geometry, region, scales, ports, flow, leaving, bores),
         stagnant=stagnant,
         points=places,
         triangles=_quarter_cells(flow.basis),
@@ -116,6 +121,7 @@ def _list_figures(
     ports: Ports,
     flow: PlaneFlow,
     leaving: Floats | None,
+    bores: Floats,
 ) -> dict[str, Any]:
     """Return those of a `Field`'s figures that are by port and by channel."""
     network, nodes = geometry.network, region.port_nodes
@@ -123,7 +129,7 @@ def _list_figures(
     # A port keeps its kind, even if its flow runs backward.
     is_inlet = np.array([geometry.graph.nodes[name]["kind"] == "inlet" for name in names])
     outflow = scales.flow * flow.outflow
-    at_ports = flow.port_pressure - scales.viscosity * region.bore_resistances * outflow
+    at_ports = flow.port_pressure - bores * outflow
     lowest = np.where(ports.has_flow, at_ports, ports.pressure)[~is_inlet].min()
 
     along = (
@@ -131,9 +137,10 @@ def _list_figures(
     )
     # Where several channels meet under a port, its bore is a branch of its own.
     through_ports = sums(nodes, np.abs(outflow), len(network.pos))[network.ends].max(axis=1)
-    along = np.where(np.isnan(along), through_ports, along)
+    # A gradient's arms carry on what reaches their sites.
+    onward = network.served(np.nan_to_num(along))[network.source]
+    along = np.where(np.isnan(along), np.where(through_ports > 0, through_ports, onward), along)
     ends = [(a, b) for a, b in network.names[network.ends].tolist()]
-    is_chamber = np.array([name in region.chambers for name in network.names])
 
     run = simulate(geometry.graph)
     beyond = zip(names, ports.has_flow, ports.pressure, is_inlet, strict=True)
@@ -142,7 +149,7 @@ def _list_figures(
         "inlet_pressure": float(at_ports[is_inlet].max() - lowest),
         "inlet_flows": _name(names, -outflow, is_inlet),
         "outlet_flows": _name(names, outflow, ~is_inlet),
-        "site_flows": _name(network.names, network.served(along), is_chamber),
+        "site_flows": _name(network.names, network.served(along), network.kinds == "site"),
         "flows": dict(zip(ends, along.tolist(), strict=True)),
         "port_pressures": dict(zip(names.tolist(), at_ports.tolist(), strict=True)),
         "outlet_concentrations": {} if leaving is None else _name(names, leaving, ~is_inlet),
@@ -169,45 +176,21 @@ def _name(names: Any, values: Floats, chosen: Any) -> dict[Hashable, float]:
     return dict(zip(names[chosen].tolist(), values[chosen].tolist(), strict=True))
 
 
-def _list_ports(geometry: Geometry, region: Region, mesh: Any, scales: _Scales) -> Ports:
-    """Return the conditions that `simulate` would hold."""
+def _list_ports(
+    geometry: Geometry, region: Region, mesh: Any, scales: _Scales, viscosity: Floats, bores: Floats
+) -> Ports:
+    """Return the conditions that `simulate` would hold. The last two arguments are by port."""
     network = geometry.network
     is_balanced = geometry.graph.graph.get("outlet_pressure", "free") != "free"
     held = PortConditions(network, PortValues(), PortValues(), is_balanced)
     boundary = given_boundary(held, np.zeros(len(network.pos)))
     nodes = region.port_nodes
     has_flow = ~boundary.is_given[nodes] & (boundary.leak[nodes] == 0)
-    beyond = scales.viscosity * region.bore_resistances + held.resistance[nodes]
-    resistance = np.maximum(scales.flow * beyond, _LEAST_RESISTANCE)
-    border = mesh.boundary_facets()
-    ends = scales.length * mesh.p.T[mesh.facets[:, border]]
-    # The border follows an opening's outline only so finely, and a wall leaves it at an angle.
-    near = np.minimum(0.05 * np.linalg.norm(ends[1] - ends[0], axis=1), 0.01 * region.depth)
-    index = shapely.STRtree([opening.outline for opening in region.openings])
-    facet, port = index.query(shapely.points(ends.mean(axis=0)), "dwithin", near)
-    facets = [border[facet[port == number]] for number in range(len(nodes))]
-    for node, own in zip(nodes, facets, strict=True):
-        if not len(own):
-            raise InputError(f"no channel opens into the port {network.names[node]!r}; run check")
+    resistance = np.maximum(scales.flow * (bores + held.resistance[nodes]), _LEAST_RESISTANCE)
+    facets, mouths = find_facets(region, mesh, scales.length, network.names[nodes].tolist())
+    mouths = [each._replace(resistance=each.resistance * viscosity[each.port]) for each in mouths]
     outflow = -boundary.inflow[nodes] / scales.flow
-    mouths = [
-        mouth
-        for number, own in enumerate(facets)
-        for mouth in _list_mouths(region, mesh, number, own, scales)
-    ]
     return Ports(facets, has_flow, outflow, boundary.pressure[nodes], resistance, mouths)
-
-
-def _list_mouths(
-    region: Region, mesh: Any, port: int, facets: Ints, scales: _Scales
-) -> Iterator[Mouth]:
-    vertices, ends = np.unique(mesh.facets[:, facets].T, return_inverse=True)
-    ends = ends.reshape(-1, 2).astype(np.int64)
-    part = parts(ends, len(vertices))
-    for number in range(part.max() + 1):
-        width = scales.length * pdist(mesh.p.T[vertices[part == number]]).max()
-        resistance = region.openings[port].find_mouth_resistance(width, region.depth)
-        yield Mouth(port, facets[part[ends[:, 0]] == number], resistance * scales.length**3)
 
 
 def _quarter_cells(basis: Any) -> Ints:

@@ -28,7 +28,7 @@ def find_stagnant(
     core = region.fluid.buffer(-_BESIDE_WALLS * narrowest)
     low = low[shapely.contains_xy(core, *places[low].T)]
     points = shapely.points(places[low])
-    channel = rows[_find_channels(network, rows, points)]
+    channel = rows[find_channels(network, rows, points)]
     is_low = shear[low] < STAGNANT * mean_shear[channel]
     beside = _BESIDE_WALLS * np.minimum(network.size[channel[is_low], 0], region.depth)
     walls = region.fluid.boundary
@@ -41,7 +41,7 @@ def is_in_chamber(region: Region, places: Floats) -> Mask:
     return shapely.contains_xy(shapely.union_all(list(region.chambers.values())), *places.T)
 
 
-def _find_channels(network: Network, rows: Ints, points: Floats) -> Ints:
+def find_channels(network: Network, rows: Ints, points: Floats) -> Ints:
     """A point belongs to the channel whose axis is nearest, in that channel's own half widths."""
     axes, half_width = (
         shapely.linestrings(network.pos[network.ends[rows], :2]),

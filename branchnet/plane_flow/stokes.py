@@ -8,7 +8,8 @@ each term, and one equation of continuity for all:
     -laplacian(U_k) + lambda_k U_k + c_k grad(p) = 0,    div(sum of c_k U_k) = 0,
 
 in which lambda_k is the integral of the square of phi_k', and c_k that of phi_k. They are solved
-with Taylor and Hood's elements. Lengths are in half depths, and the viscosity is 1.
+with Taylor and Hood's elements. Lengths are in half depths, and the viscosity is 1. Where there are
+several fluids, the first two terms are multiplied by each cell's own viscosity.
 """
 
 from typing import Any, NamedTuple
@@ -17,15 +18,18 @@ import numpy as np
 import skfem
 from numpy.polynomial import Polynomial
 from scipy import linalg, sparse
-from skfem.models.poisson import laplace, mass
+from skfem.helpers import dot
 
 from branchnet.hydraulics.linear import symmetric_factors
+from branchnet.plane_flow.region import Region
 from branchnet.utilities.arrays import Floats, Ints, Mask
 from branchnet.utilities.progress import checkpoint
 
 # The fluid is let be this compressible, so that the matrix can be factored without pivoting. Each
 # round of refinement then takes most of that error out again.
 _COMPRESSIBILITY, _MOST_ROUNDS, _TOLERANCE = 1e-11, 30, 1e-9
+# A channel up to this many times as deep as it is wide needs one more term over its depth.
+_DEEPEST_BY_TERMS = (0.0, 2.5, 7.0, 15.0)
 
 
 class Profiles(NamedTuple):
@@ -55,6 +59,11 @@ class Profiles(NamedTuple):
         )
         flow = np.array([integrate(term) for term in terms]) @ combination
         return cls(stiffness, flow, np.array([slope(-1) for slope in slopes]) @ combination)
+
+    @classmethod
+    def for_region(cls, region: Region) -> "Profiles":
+        deepest = region.depth / (2 * region.least_half_width)
+        return cls.of(1 + int(np.searchsorted(_DEEPEST_BY_TERMS, deepest)))
 
 
 class Mouth(NamedTuple):
@@ -90,11 +99,13 @@ class PlaneFlow(NamedTuple):
     converged: bool
 
 
-def solve_flow(mesh: Any, profiles: Profiles, ports: Ports) -> PlaneFlow:
+def solve_flow(mesh: Any, profiles: Profiles, ports: Ports, viscosity: Any = 1.0) -> PlaneFlow:
+    """The `viscosity` is one number, or one for each cell."""
     basis = skfem.Basis(mesh, skfem.ElementTriP2(), intorder=4)
     walls = np.setdiff1d(mesh.boundary_facets(), np.concatenate(ports.facets))
     free = basis.complement_dofs(basis.get_dofs(walls))
-    matrix, slack = _assemble(basis, free, profiles, ports)
+    viscosity = np.broadcast_to(viscosity, mesh.nelements)
+    matrix, slack = _assemble(basis, free, profiles, ports, viscosity)
     count = len(ports.facets)
     given = np.zeros(matrix.shape[0])
     given[-count:] = np.where(ports.has_flow, ports.outflow, -ports.pressure / ports.resistance)
@@ -110,16 +121,25 @@ def solve_flow(mesh: Any, profiles: Profiles, ports: Ports) -> PlaneFlow:
     terms = np.zeros((len(profiles.flow), 2, basis.N))
     terms[..., free] = found[: 2 * len(terms) * len(free)].reshape(len(terms), 2, -1)
     flux, shear = (np.tensordot(each, terms, 1) for each in (profiles.flow, profiles.floor_slope))
+    at_nodes = np.ones(basis.N)
+    at_nodes[basis.element_dofs] = viscosity
+    shear *= at_nodes
     pressure, at_ports = np.split(found[-count - mesh.nvertices :], [mesh.nvertices])
     outflow = matrix[-count:, : -count - mesh.nvertices] @ found[: -count - mesh.nvertices]
     return PlaneFlow(basis, flux, shear, pressure, outflow, at_ports, converged)
 
 
-def _assemble(basis: Any, free: Ints, profiles: Profiles, ports: Ports) -> tuple[Any, Floats]:
+def _assemble(
+    basis: Any, free: Ints, profiles: Profiles, ports: Ports, viscosity: Floats
+) -> tuple[Any, Floats]:
     """Return the symmetric matrix for each term's two components, the pressures and the ports'.
     Also return the diagonal that makes the fluid compressible."""
     linear = basis.with_element(skfem.ElementTriP1())
-    viscous, drag = (form.assemble(basis)[free][:, free] for form in (laplace, mass))
+    forms = (
+        skfem.BilinearForm(lambda u, v, _: viscosity[:, None] * dot(u.grad, v.grad)),
+        skfem.BilinearForm(lambda u, v, _: viscosity[:, None] * u * v),
+    )
+    viscous, drag = (form.assemble(basis)[free][:, free] for form in forms)
     slopes = (skfem.BilinearForm(lambda u, q, _, k=k: u.grad[k] * q) for k in (0, 1))
     divergence = sparse.hstack([form.assemble(basis, linear)[:, free] for form in slopes]).tocsr()
     # By Gauss's theorem, a node's whole divergence is its part in the flow through the border.

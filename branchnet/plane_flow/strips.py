@@ -36,10 +36,10 @@ class Fineness(NamedTuple):
         """Return the size of a cell beside the wall of a channel."""
         return np.minimum(_OF_DEPTH * self.depth, _OF_WIDTH * 2 * half_width) / self.resolution
 
-    def divide_across(self, half_width: float) -> Floats:
+    def divide_across(self, half_width: float, streams: int) -> Floats:
         """Return the cells' borders, from -1 to 1."""
         most = 1.01 * _OF_WIDTH * 2 * half_width / self.resolution if self.has_solute else np.inf
-        growth = _GROWTH_ACROSS / self.resolution
+        growth, most = _GROWTH_ACROSS / self.resolution, most / streams
         return 2 * _divide(2 * half_width, self.find_wall_size(half_width), growth, most, 2) - 1
 
     def divide_along(self, length: float, half_width: float) -> Floats:
@@ -96,7 +96,7 @@ def lay_strips(region: Region, fineness: Fineness) -> Iterator[Strip]:
         margin = _MARGIN * stretch.half_width
         start, end = (_avoid_corners(stretch, at) for at in (start + margin, end - margin))
         if end - start > margin:
-            yield _fill(cut_line(stretch.points, start, end), stretch.half_width, fineness)
+            yield _fill(stretch._replace(points=cut_line(stretch.points, start, end)), fineness)
 
 
 def _find_free_span(axis: Any, obstacles: Any) -> tuple[float, float]:
@@ -119,7 +119,8 @@ def _avoid_corners(stretch: Stretch, distance: float) -> float:
     return float(np.clip(distance, along[row - 1] + spare, along[row] - spare))
 
 
-def _fill(points: Any, half_width: float, fineness: Fineness) -> Strip:
+def _fill(stretch: Stretch, fineness: Fineness) -> Strip:
+    points, half_width = stretch.points, stretch.half_width
     steps = np.diff(points)
     left = 1j * steps / np.abs(steps)
     before, after = np.r_[left[0], left], np.r_[left, left[-1]]
@@ -127,5 +128,5 @@ def _fill(points: Any, half_width: float, fineness: Fineness) -> Strip:
     shares = [fineness.divide_along(length, half_width)[:-1] for length in np.abs(steps).tolist()]
     at = np.concatenate([*(row + share for row, share in enumerate(shares)), [len(steps)]])
     centres, sides = (np.interp(at, np.arange(len(points)), each) for each in (points, mitre))
-    across = fineness.divide_across(half_width)
+    across = fineness.divide_across(half_width, stretch.streams)
     return Strip(centres[:, None] + half_width * np.outer(sides, across), half_width)

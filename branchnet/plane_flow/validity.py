@@ -30,7 +30,9 @@ def name_obstacle(geometry: Geometry) -> str | None:
     model = given_model(geometry.graph)
     if len(geometry.plan.heights) > 1:
         return "a second layer is beyond the field"
-    if model.fluid.rheology != "Newtonian":
+    if any(len(own) > 2 for own in geometry.plan.cones.values()):
+        return "the sloping bores of a nozzle are beyond the field"
+    if model.rheology != "Newtonian":
         return "a non-Newtonian fluid is beyond the field"
     if model.law.laminar.name != "laminar":
         return f"the friction law {model.law.laminar.name} is beyond the field"

@@ -15,7 +15,7 @@ from plotly.offline import get_plotlyjs
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.tissue import oxygen_of
-from branchnet.io.write.summary import headline_figures
+from branchnet.io.write.summary import headline_figures, word_fluid
 from branchnet.io.write.svg import layout
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
@@ -25,7 +25,7 @@ from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel,
 from branchnet.plots.subject import Subject
 from branchnet.utilities import limits
 from branchnet.utilities.names import markup
-from branchnet.utilities.text import fitting_unit, number, quantity
+from branchnet.utilities.text import fitting_unit, number
 
 
 def write(geometry: Geometry, path: Path) -> None:
@@ -101,20 +101,20 @@ def _embed(figure: Any, name: str, words: str, dpi: int) -> str:
 
 
 def _fluid(graph: nx.DiGraph) -> str:
-    fluid = graph.graph["fluid"]
-    parts = [f"{number(fluid['density'])} kg/m^3", f"{number(fluid['consistency'])} Pa s"]
-    if fluid["flow_index"] != 1:
-        parts[1] += f"^{fluid['flow_index']:g}"
-    if fluid["yield_stress"]:
-        parts.append(f"yield stress {quantity(fluid['yield_stress'], 'Pa')}")
+    several = graph.graph.get("fluids", {}).items()
+    named = [f"{name}: {word_fluid(fluid)}" for name, fluid in several]
     alpha = graph.graph["alpha"]
-    return ", ".join(parts) + (f"; alpha {number(alpha)} W/m^3" if alpha else "")
+    words = "; ".join(named) or word_fluid(graph.graph["fluid"])
+    return words + (f"; alpha {number(alpha)} W/m^3" if alpha else "")
 
 
 def _data(graph: nx.DiGraph, tree: Branching, more: list[Panel]) -> dict[str, Any]:
     panels = more
     # Only a design was sized for a cost, and for flows that were asked for.
-    if "given" not in graph.graph:
+    if "fluids" in graph.graph and "given" not in graph.graph:
+        # The charts of the optimum are for one fluid.
+        panels = [_deliveries(graph, tree.network), *more]
+    elif "given" not in graph.graph:
         subject = Subject.of(None, None, graph, {})
         assert subject
         own = [optimum.own_curve(subject), exponent.own_curve(subject), waste.tolerance(subject)]

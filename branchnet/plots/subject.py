@@ -10,7 +10,7 @@ import numpy as np
 from branchnet.errors import InputError
 from branchnet.network.direction import view_downstream
 from branchnet.network.graph import GraphNetwork
-from branchnet.network.schema import require_flows
+from branchnet.network.schema import require_flows, require_one_fluid
 from branchnet.physics.channel import Channel, size_channels
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.dimensionless import Scales, scales
@@ -59,6 +59,7 @@ class Subject:
             return cls(ChannelModel.of(fluid or DEFAULT_FLUID, alpha, **options))
         network = refresh(network)
         require_flows(network)
+        require_one_fluid(network, "a chart")
         facts = network.graph
         # A network that was not designed has no cost, so it may be held against any.
         has_cost = bool(facts["alpha"] or facts["wall_cost"])

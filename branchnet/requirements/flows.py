@@ -8,7 +8,7 @@ import numpy as np
 
 from branchnet.geometry.inspection import finding
 from branchnet.hydraulics.accuracy import WIDE_BAND
-from branchnet.hydraulics.concentrations import unevenness
+from branchnet.hydraulics.concentrations import is_mixed_for, unevenness
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.physics.mixing import Mixing
 from branchnet.requirements.requirement import Asked, Outcome, Requirement
@@ -38,7 +38,7 @@ class Flows(Requirement):
             yield cls(DELIVERED + min(1.1 * facts.get("trim", {}).get("error", 0.0), WIDE_BAND))
 
     def measure(self, evaluation: Evaluation) -> Iterator[Outcome]:
-        served = evaluation.network.demand > 0
+        served = evaluation.network.wanted > 0
         yield self._compare_errors(evaluation, "balance", "flow", served, evaluation.flow_errors)
 
     def _compare_errors(
@@ -89,7 +89,7 @@ class Mixtures(Flows):
             yield cls(DELIVERED)
 
     def measure(self, evaluation: Evaluation) -> Iterator[Outcome]:
-        outlets, errors = evaluation.network.is_outlet, evaluation.mixture_errors
+        outlets, errors = is_mixed_for(evaluation.network), evaluation.mixture_errors
         yield self._compare_errors(evaluation, self.name, "concentration", outlets, errors)
 
 
@@ -112,7 +112,7 @@ class Evenness(Requirement):
         network = evaluation.network
         left = unevenness(network, network.flow, self.mixing)
         divides = np.bincount(network.source, minlength=len(left)) > 1
-        nodes = np.flatnonzero(divides | network.is_outlet)
+        nodes = np.flatnonzero(divides | is_mixed_for(network))
 
         def name_stream(row: int) -> str:
             return f"the unevenness at {network.names[nodes[row]]}"

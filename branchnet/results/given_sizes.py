@@ -21,7 +21,7 @@ from branchnet.hydraulics.simulation import Simulation, simulate
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.direction import point_downstream, view_downstream
 from branchnet.network.graph import GraphNetwork, find_section, numbers
-from branchnet.network.schema import EDGE_UNITS, FORMAT_VERSION, KINDS, has_places
+from branchnet.network.schema import EDGE_UNITS, KINDS, has_places, version_for
 from branchnet.network.validation import (
     require_apart,
     require_given,
@@ -106,7 +106,7 @@ def _copy_as_given(graph: nx.Graph) -> nx.DiGraph:
     if not isinstance(wall := facts.get("wall", {}), dict) or find_section(graph) not in SHAPES:
         raise InputError("the network's wall is a dictionary of the keys of [channels]; correct it")
     facts["wall"] = {key: x for key, x in wall.items() if key not in _LIMITS_OF_SIZE}
-    facts.update(format_version=FORMAT_VERSION, name=str(facts.get("name") or "network"))
+    facts.update(format_version=version_for(copy), name=str(facts.get("name") or "network"))
     require_setting(copy)
     return copy
 
@@ -172,6 +172,11 @@ def _state_conditions(copy: nx.DiGraph, graph: nx.Graph, conditions: Mapping[str
     own_rule = {key: x for key, x in facts["wall"].items() if key in ("depth", "aspect_ratio")}
     facts.update(fluid=stored["fluid"], wall=wall | own_rule, junctions=model.junctions)
     facts["given"]["states_fluid"] |= fluid is not None
+    if facts.pop("fluids", None) and not model.fluids:
+        for edge in copy.edges.values():
+            edge.pop("fluid", None)
+    elif model.fluids:
+        facts["fluids"] = stored["fluids"]
     is_balanced = graph.graph.get("outlet_pressure", "free") != "free"
     if not (is_balanced or conditions.keys() & PORT_KEYS):
         return

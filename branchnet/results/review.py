@@ -93,6 +93,9 @@ def _store_robustness(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
     graph.graph["sensitivity"] = {}
     for key, error, share in zip(BenchErrors._fields, errors, moved, strict=True):
         graph.graph["sensitivity"] |= {key: error, f"{key}_error": share}
+    if evaluation.model.fluids and not evaluation.network.fluid.all():
+        everywhere, alone = evaluation.robustness.measure_thickening()
+        graph.graph["sensitivity"] |= {"viscosity_error": everywhere, "own_viscosity_error": alone}
     # Scatter moves nearly every fine network this far, so it is reported without a warning.
     causes = {
         f"if all widths are {quantity(errors.size, 'm')} off": moved.size,

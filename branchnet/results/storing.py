@@ -61,9 +61,9 @@ def _tabulate_still(
     evaluation: Evaluation, network: GraphNetwork, figures: Mapping[str, Any], pressure: Floats
 ) -> dict[str, Any]:
     """Return the columns with no flow in place of each trickle. A yield stress may hold a drop."""
-    fluid, state = evaluation.model.fluid, evaluation.losses.state
-    head = pressure + network.weigh_heights(fluid.density)
-    drop = (head[network.source] - head[network.target]) * (fluid.yield_stress > 0)
+    state = evaluation.losses.state
+    head = pressure + network.weigh_heights(evaluation.model.fluid.density)
+    drop = (head[network.source] - head[network.target]) * (state.fluid.yield_stress > 0)
     still = dict.fromkeys(("flow", "reynolds", "friction_factor", "exponent"), np.zeros(1))
     still |= {
         "pressure_drop": drop,

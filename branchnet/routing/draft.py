@@ -15,7 +15,7 @@ from branchnet.network.traversal import (
     parts,
     sum_below,
 )
-from branchnet.routing.space import Fitting
+from branchnet.routing.space import Fitting, FreeSpace
 from branchnet.utilities.arrays import Floats, Ints, Mask, least_of_each, row_lengths
 
 
@@ -27,7 +27,7 @@ class Draft(Network):
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
         *Network.BY_CHANNEL,
         *("is_vein", "is_turbulent", "stretch", "limit_multiplier", "wanted_length", "log_radius"),
-        "minor",
+        *("minor", "layer"),
     )
 
     # The pressure of every node, in a balanced design.
@@ -44,6 +44,8 @@ class Draft(Network):
     # (n, 3): where a junction is drawn back to; NaN for none.
     anchor: Floats
     is_vein: Mask
+    # In a regular layout: from the top.
+    layer: Ints
     is_turbulent: Mask
     # How many times its length a meander may make the channel.
     stretch: Floats
@@ -72,6 +74,7 @@ class Draft(Network):
             fitting_loss=fitting_loss,
             anchor=np.full((nodes, 3), np.nan),
             is_vein=np.zeros(channels, dtype=bool),
+            layer=np.zeros(channels, dtype=np.int64),
             is_turbulent=np.zeros(channels, dtype=bool),
             stretch=np.ones(channels),
             limit_multiplier=np.zeros(channels),
@@ -105,11 +108,18 @@ class Draft(Network):
             return np.zeros(self.ends.shape)
         return np.maximum(self.lead[self.paths.ends[self.paths.number]] - self.paths.to_ends, 0.0)
 
+    def find_layers(self, space: FreeSpace) -> Ints:
+        """Return each channel's layer, whichever router drew it."""
+        return np.maximum(self.layer, self.is_vein * space.layered)
+
     def with_fixed_first(self) -> Self:
         return self.kept(np.argsort(~self.fixed, kind="stable"), np.arange(len(self.source)))
 
     def mouths(self) -> tuple[Ints, Ints, Floats]:
-        ends = np.flatnonzero(self.bore[self.ends, 0] > 0)
+        is_mouth = self.bore[self.ends, 0] > 0
+        if self.is_fitting is not None:
+            is_mouth[self.is_fitting] = False
+        ends = np.flatnonzero(is_mouth)
         nodes = self.ends.ravel()[ends]
         return ends, nodes, self.fitting_length[nodes]
 
@@ -191,9 +201,13 @@ class Draft(Network):
         return with_merges(self, np.array(merges)).with_fixed_first()
 
     def drained_by(self, vein: Self) -> Self:
-        """Make a pair, given a second tree from the drain to sites of the same names."""
+        """Make a pair, given a second tree from the drain to sites of the same names.
+
+        Its ends of other names, which are the ports of devices, stay loose.
+        """
         row_of = {name: row for row, name in enumerate(self.names) if self.demand[row] > 0}
-        count, is_site = len(self.pos), vein.demand > 0
+        count = len(self.pos)
+        is_site = (vein.demand > 0) & np.array([name in row_of for name in vein.names])
         both = side_by_side([self, vein])
         columns = {field.name: getattr(both, field.name) for field in fields(both)}
         home = count + np.arange(len(vein.pos))

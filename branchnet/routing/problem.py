@@ -16,6 +16,7 @@ from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import attach_tubing, starting_model
 from branchnet.optimise.topology.assignment import assigned, without_shared_outlets
+from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel
 from branchnet.routing.ports import chosen_port
 from branchnet.routing.roadmap import Roadmap
@@ -99,7 +100,9 @@ def problem_of(
     tree, supplies = _supplied(tree, request, model, seed) if request.inlets else (tree, None)
     if objective.tubing:
         # Only now are the outlets' flows known.
-        tree, objective = attach_tubing(tree, objective, request.has_drain)
+        tree, objective = attach_tubing(
+            tree, objective, request.has_drain, _list_fluids(request, model)
+        )
         model = starting_model(tree, objective, trees=1 + request.has_drain)
     trees = [tree, *(_star_from(drain, tree) for drain in drains)]
     _require_inside([*trees[1:], *(supplies.stars(tree) if supplies else ())], request.domain, twig)
@@ -108,6 +111,14 @@ def problem_of(
     return RoutingProblem(
         trees, objective, model, space, roadmap, tuple(notes), directions, supplies
     )
+
+
+def _list_fluids(request: DesignRequest, model: ChannelModel) -> list[Fluid]:
+    """Return the fluid that leaves by each outlet, if they may differ."""
+    if request.streams is None or request.has_drain:
+        return []
+    own = [dict(model.fluids)[inlet.fluid or ""] for inlet in request.inlets]
+    return [own[each.argmax()] if each.max() == 1 else model.fluid for each in request.streams.T]
 
 
 def _with_ports(
@@ -156,6 +167,8 @@ def _supplied(
     if star.concentration is not None:
         share = share_of_first(request.inlets, star.concentration[1:])
         return star, Supplies(request.inlets, np.array([share, 1 - share]) * star.demand[1:])
+    if request.streams is not None:
+        return star, Supplies(request.inlets, request.streams * star.demand[1:])
     supplies = assigned(star, request.inlets, model, seed)
     if request.spreads_outlets or request.feeds_tissue:
         supplies = without_shared_outlets(supplies)

@@ -13,7 +13,7 @@ from branchnet.network.forest import Inlet
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
-from branchnet.utilities.arrays import Floats
+from branchnet.utilities.arrays import Floats, Mask
 
 # The relative demand for flow at (n, 3) points.
 Demand = Callable[[Floats], Floats]
@@ -48,6 +48,8 @@ class DesignRequest(NamedTuple):
     directions: tuple[Floats | None, Floats | None] = (None, None)
     # Several, in place of the one at the root of the design's tree.
     inlets: Sequence[Inlet] = ()
+    # (inlets, outlets): the share of each outlet's flow that each inlet gives, if that is asked.
+    streams: Floats | None = None
 
     @property
     def needs_curves(self) -> bool:
@@ -73,6 +75,27 @@ class Fitting(NamedTuple):
     # channel leaves it, or 0 for any. A chamber's is toward the supply.
     outline: Any = None
     way: complex = 0
+    # At a device's port: how far its channel runs straight; the one layer in which the `outline`
+    # stands, or -1 for all; and the name of that outline, if several ports have it.
+    straight: float = 0.0
+    layer: int = -1
+    owner: Hashable = None
+
+
+class Arm(NamedTuple):
+    """The way between a device's port and its node. It is short channels of fixed sizes."""
+
+    # The names of the two nodes. The port's may be a site's.
+    port: Hashable
+    device: Hashable
+    flow: float
+    enters: bool
+    # The port's width.
+    neck: float
+    # (k + 1, 3), from the port, and (k, 2) widths and depths.
+    points: Floats
+    size: Floats
+    is_round: Mask
 
 
 @dataclass(frozen=True)
@@ -97,8 +120,13 @@ class FreeSpace:
     meanders: bool = False
     # Junctions do not overlap, and an outlet's length counts outside them.
     parts_junctions: bool = False
-    # By the terminal's name.
+    # By the name of the terminal, or of a device's port.
     fittings: Mapping[Hashable, Fitting] = field(default_factory=dict)
+    # By the names of a tree's root and of a site. A root of None stands for any inlet.
+    arms: Mapping[tuple[Hashable, Hashable], Arm] = field(default_factory=dict)
+    # By the name of a tree's root: its layer from the top, and its row among the model's fluids.
+    layers: Mapping[Hashable, int] = field(default_factory=dict)
+    fluids: Mapping[Hashable, int] = field(default_factory=dict)
 
     @property
     def clearance(self) -> float:

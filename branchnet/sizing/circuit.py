@@ -70,6 +70,8 @@ class Circuit:
         self.link, node_label = np.arange(len(channel)), np.arange(len(network.pos))
         if traits is not None and self._mixture is None:
             walls = sums(path, np.nan_to_num(network.roughness) * network.length)
+            if network.fluid is not None:
+                traits = [*traits, network.fluid[channel]]
             traits = [self._path_flow, sums(path, network.fitting_drops()), tubing, walls, *traits]
             self.link, node_label = label_alike(network, self._path_ends, traits)
         self.first = np.unique(self.link, return_index=True)[1]
@@ -88,7 +90,7 @@ class Circuit:
 
         self.tubing = tubing[self.first]
         # The links that deliver a flow to an outlet or a site.
-        self.serves = sums(path, network.demand[network.target])[self.first] > 0
+        self.serves = sums(path, network.wanted[network.target])[self.first] > 0
         self.operating = layout.operating[channel[self.first]]
         self.flow = self.operating.flow
         self._sized = Sized._make(column[channel[self.first]] for column in layout.sized)

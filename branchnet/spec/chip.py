@@ -1,14 +1,26 @@
 """From a [chip] table to the chip, and to the domain and rules that it implies."""
 
+import math
 from dataclasses import asdict, replace
 from typing import Any
 
-from branchnet.chips.chip import BLOCKS, PORT_KINDS, STYLES, WELL_PLATES, Chip, Process, wells
+from branchnet.chips.chip import (
+    BLOCKS,
+    FACES,
+    PORT_KINDS,
+    STYLES,
+    WELL_PLATES,
+    Chip,
+    Hole,
+    Process,
+    wells,
+)
 from branchnet.errors import InputError, located, unknown
 from branchnet.geometry.rules import Rules
 from branchnet.spec.schema import ChipTable, names_a_plate
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import positive_number
+from branchnet.utilities.text import quantity
 
 _DEFAULT_MARGIN = 1e-3
 _SIZES = [f"{part}_diameter" for part in ("port", "inlet", "outlet", "chamber")]
@@ -24,20 +36,40 @@ def chip_of(table: ChipTable, has_drain: bool) -> Chip:
         kinds = {key: given.get(key, table.port) for key in ("inlet_port", "outlet_port")}
         for kind in {table.port, *kinds.values()} - set(PORT_KINDS):
             raise unknown("kind of port", kind, PORT_KINDS)
-        if table.layers not in (None, 1, 2):
-            raise InputError("layers is 1, or 2 in a design with a drain or with mixtures")
-        if table.layers == 2 and table.height is not None:
+        if table.layers not in (None, 1, 2, 3):
+            raise InputError("layers is 1, 2 or 3; correct it")
+        if (table.layers or 1) > 1 and table.height is not None:
             raise InputError("height is for one layer; remove it")
         sizes: dict[str, Any] = {k: positive_number(k, given[k]) for k in _SIZES if k in given}
         layers = table.layers or (None if table.height is None else 1)
         if table.style not in STYLES:
             raise unknown("style", table.style, STYLES)
         sizes |= {"layers": layers, "style": table.style, **_oblong(table, has_drain)}
+        for key in ("inlet_face", "outlet_face"):
+            if given[key] not in FACES:
+                raise unknown(key, given[key], FACES)
+            sizes[key] = given[key]
+        if table.gradient:
+            own = table.gradient.given().items()
+            sizes["gradient"] = {key: positive_number(f"a gradient's {key}", x) for key, x in own}
         size = _size(table)
+        sizes["holes"] = _read_holes(table, size, process.min_wall)
         remedy = "check the unit of size, or raise min_width"
         widths = max(size) / process.min_width
         limits.require_at_most(widths, limits.CHIP_WIDTHS, "its length in least widths", remedy)
         return Chip(size, table.process, process, given=frozenset(least), **kinds, **sizes)
+
+
+def _read_holes(table: ChipTable, size: tuple[float, ...], wall: float) -> tuple[Hole, ...]:
+    holes = [Hole(x.x, x.y, positive_number("a hole's diameter", x.diameter)) for x in table.holes]
+    for number, (x, y, diameter) in enumerate(holes):
+        gaps = [math.dist((x, y), other[:2]) - other.diameter / 2 for other in holes[:number]]
+        if min(x, y, size[0] - x, size[1] - y, *gaps) < diameter / 2 + 0.999 * wall:
+            raise InputError(
+                f"hole {number + 1} leaves under {quantity(wall, 'm')} of wall to the edge or to "
+                "another hole; move it"
+            )
+    return tuple(holes)
 
 
 def _oblong(table: ChipTable, has_drain: bool) -> dict[str, float]:

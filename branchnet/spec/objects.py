@@ -64,6 +64,8 @@ def _copy_value(value: Any, key: str = "") -> Any:
         return _list_keep_outs(value)
     if key in _ROWS:
         return _copy_rows(value, key)
+    if key == "outline" and isinstance(value, shapely.Geometry):
+        return _copy_value(_list_corners(value, []))
     if key == "mesh" and _is_mesh(value):
         return {"vertices": np.array(value.vertices), "faces": np.array(value.faces)}
     if key == "mesh" and isinstance(value, Mapping):

@@ -63,7 +63,8 @@ def _or_word(value: object, validate: Callable[[object], object]) -> object:
 
 
 Length = Annotated[float, _Quantity("length")]
-Point = list[Annotated[float, _Quantity("length", signed=True)]]
+Coordinate = Annotated[float, _Quantity("length", signed=True)]
+Point = list[Coordinate]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 
@@ -81,12 +82,13 @@ class SchemaTable(BaseModel):
     def require_known_keys(cls, data: Any) -> None:
         if not isinstance(data, Mapping):
             raise InputError(f"expected a table of keys, not {data!r:.60}")
+        known = [field.alias or key for key, field in cls.model_fields.items()]
         for key in data:
-            if key not in cls.model_fields:
+            if key not in known:
                 homes = [name for name, table in _TABLES.items() if key in table.model_fields]
                 if homes:
                     raise InputError(f"unknown key {key!r} here; it belongs under [{homes[0]}]")
-                raise unknown("key", key, cls.model_fields)
+                raise unknown("key", key, known)
 
     def given(self) -> dict[str, Any]:
         return {key: value for key, value in self if value is not None}
@@ -189,7 +191,7 @@ class NetworkTable(SchemaTable):
     tubing: TubingTable | None = None
 
 
-_FILE_KEYS = ("inlets", "outlets", "nodes", "mesh", "mask", "demand")
+_FILE_KEYS = ("inlets", "outlets", "nodes", "mesh", "mask", "demand", "outline")
 
 
 def is_auto(outlets: Any) -> bool:
@@ -283,6 +285,35 @@ class ChamberTable(SchemaTable):
     length: Length
 
 
+class HoleTable(SchemaTable):
+    x: Length
+    y: Length
+    diameter: Length
+
+
+class PortTable(SchemaTable):
+    name: str
+    x: Coordinate
+    y: Coordinate
+    width: Length | None = None
+    # The inlet that feeds it.
+    source: str | None = Field(default=None, alias="from")
+
+
+class DeviceTable(SchemaTable):
+    kind: str | None = None
+    width: Length | None = None
+    length: Length | None = None
+    orifice: Length | None = None
+    # A file's name, or corners.
+    outline: Any = None
+    outline_unit: str | None = None
+    ports: list[PortTable] | None = None
+    resistance: Annotated[float, _Quantity("resistance")] | None = None
+    continuous: str | None = None
+    via_diameter: Length | None = None
+
+
 class ChipTable(SchemaTable):
     style: str = "regular"
     size: Point | None = None
@@ -307,6 +338,10 @@ class ChipTable(SchemaTable):
     socket_depth: Length | None = None
     chamber_diameter: Length | None = None
     chamber: ChamberTable | None = None
+    gradient: ChamberTable | None = None
+    inlet_face: str = "top"
+    outlet_face: str = "top"
+    holes: list[HoleTable] = Field(default_factory=list)
     layers: Count | None = None
 
 
@@ -324,6 +359,7 @@ class Export(SchemaTable):
 class DesignFile(SchemaTable):
     units: Units = Units()
     fluid: FluidTable
+    fluids: dict[str, FluidTable] = Field(default_factory=dict)
     # Only a design with an inlet_pressure may leave it out.
     cost: CostTable | None = None
     channels: Channels = Channels()
@@ -331,6 +367,7 @@ class DesignFile(SchemaTable):
     domain: DomainTable | None = None
     rules: RulesTable | None = None
     chip: ChipTable | None = None
+    device: DeviceTable | None = None
     tolerance: ToleranceTable | None = None
     tissue: TissueTable | None = None
     mixing: MixingTable | None = None
@@ -346,6 +383,7 @@ _TABLES: dict[str, type[SchemaTable]] = {
     "domain": DomainTable,
     "rules": RulesTable,
     "chip": ChipTable,
+    "device": DeviceTable,
     "tolerance": ToleranceTable,
     "tissue": TissueTable,
     "mixing": MixingTable,
@@ -375,7 +413,8 @@ def validated(
     except ValidationError as errors:
         error = errors.errors()[0]
     path = [part for part in (within, *error["loc"]) if part and isinstance(part, str)]
-    tables = path if ".".join(path) in (*_TABLES, "units") else path[:-1]
+    is_table = ".".join(path) in (*_TABLES, "units") or (len(path), *path[:1]) == (2, "fluids")
+    tables = path if is_table else path[:-1]
     place = " ".join(([f"[{'.'.join(tables)}]"] if tables else []) + path[len(tables) :])
     if error["type"] == "missing":
         raise InputError(f"{place} is missing; add it")
@@ -388,5 +427,8 @@ def read_tables(tables: Mapping[str, Any]) -> tuple[DesignFile, dict[str, float]
     """Return a design's tables in SI, and the size in SI of each unit that [units] states."""
     if isinstance(tables.get("fluid"), Fluid):
         tables = {**tables, "fluid": tables["fluid"].stored()}
+    if isinstance(several := tables.get("fluids"), Mapping):
+        stored = {k: x.stored() if isinstance(x, Fluid) else x for k, x in several.items()}
+        tables = {**tables, "fluids": stored}
     bare = validated(Units, tables.get("units", {}), within="units").factors()
     return validated(DesignFile, tables, bare), bare

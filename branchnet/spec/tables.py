@@ -23,6 +23,7 @@ File: TypeAlias = str | PathLike[str]
 Shape: TypeAlias = Union["trimesh.Trimesh", "shapely.Polygon", "shapely.MultiPolygon"]
 # A table's columns by name, as a dictionary or a pandas DataFrame.
 Columns: TypeAlias = Mapping[str, Any]
+Face: TypeAlias = Literal["top", "bottom"]
 PortKind: TypeAlias = Literal["hole", "tubing", "luer"]
 
 
@@ -72,16 +73,22 @@ class Channels(TypedDict, total=False):
     shear: Point
 
 
-class Inlet(TypedDict, total=False):
+class _Port(TypedDict, total=False):
     x: Required[Quantity]
     y: Required[Quantity]
     z: Quantity
     name: str
     flow: Quantity
     concentration: Quantity
+    face: Face
 
 
-class Outlet(Inlet, total=False):
+class Inlet(_Port, total=False):
+    fluid: str
+
+
+class Outlet(_Port, total=False):
+    flows: Mapping[str, Quantity]
     pressure: Quantity
     resistance: Quantity
     shear: Quantity
@@ -183,6 +190,39 @@ class Chamber(TypedDict):
     length: Quantity
 
 
+class Hole(TypedDict):
+    x: Quantity
+    y: Quantity
+    diameter: Quantity
+
+
+# One of its keys is a word of Python's.
+DevicePort = TypedDict(
+    "DevicePort",
+    {
+        "name": Required[str],
+        "x": Required[Quantity],
+        "y": Required[Quantity],
+        "width": Quantity,
+        "from": str,
+    },
+    total=False,
+)
+
+
+class Device(TypedDict, total=False):
+    kind: str
+    width: Quantity
+    length: Quantity
+    orifice: Quantity
+    outline: "File | Points | shapely.Polygon"
+    outline_unit: str
+    ports: Sequence[DevicePort]
+    resistance: Quantity
+    continuous: str
+    via_diameter: Quantity
+
+
 class Chip(TypedDict, total=False):
     style: Literal["regular", "free"]
     size: Point
@@ -207,6 +247,10 @@ class Chip(TypedDict, total=False):
     socket_depth: Quantity
     chamber_diameter: Quantity
     chamber: Chamber
+    gradient: Chamber
+    inlet_face: Face
+    outlet_face: Face
+    holes: Sequence[Hole]
     layers: int
 
 

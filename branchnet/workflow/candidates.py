@@ -6,7 +6,10 @@ says so, which is more use than a refusal.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from branchnet.chips.mixers import must_cross
 from branchnet.chips.processes import apply_customs, estimate_radii
@@ -31,6 +34,7 @@ _LOWER_BUDGETS = (0.2, 0.04)
 _NARROWINGS, _NARROWEST_TRUNK, _WORTH_NARROWING = 6, 0.5, 1.015
 # As a share: a layout that fails to balance may be this far over its pressure for that alone.
 _NEAR_BUDGET = 0.02
+_MOST_LAYERS = 3
 _PRESSURES = (PressureDrop, InletPressure)
 _ONLY_IDEAL = (
     "no design within the limits was found that is balanced as built, so this one is balanced for "
@@ -122,6 +126,9 @@ def _list_layouts(
         yield from _list_vessels(design, asked, tried) if design.request else [asked]
         return
     is_ladder = bool(design.objective.mixing)
+    if design.chip.device and not is_ladder:
+        yield from _list_devices(design, asked, tried)
+        return
     plain = _list_ladders(design, asked) if is_ladder else _list_chips(design, asked, tried)
     first = next(plain)
     if _has_customs(design):
@@ -191,12 +198,46 @@ def _list_styles(
         yield asked._replace(router="free", notes=(note,))
 
 
+def _list_devices(
+    design: ParsedDesign, asked: Candidate, tried: Sequence[Tried]
+) -> Iterator[Candidate]:
+    """The fewest layers come first, and in each the devices face their supply before they turn."""
+    for layers, is_turned in product(_count_layers(design), (False, True)):
+        regular = asked._replace(router="regular", layers=layers, turns_chambers=is_turned)
+        if _has_customs(design):
+            yield regular._replace(keeps_customs=True)
+        yield regular
+        is_near = not _overspends(tried[-1], _PRESSURES, _HOPELESS_OVERSPENDING)
+        if tried[-1].verdict and _is_too_wide(tried[-1]) and is_near:
+            yield from _list_narrowings(design, regular, tried)
+
+
+def _count_layers(design: ParsedDesign) -> Sequence[int]:
+    """Return the counts of layers that might do.
+
+    Three trees that each reach the same three sites must cross. The drain is such a tree, and so
+    is the outside, for outlets in a side.
+    """
+    chip, request = design.chip, design.request
+    assert chip
+    assert chip.device
+    assert request
+    if chip.layers:
+        return [chip.layers]
+    streams = np.ones((1, 1)) if request.streams is None else request.streams
+    is_in_side = [chip.inward(pos) is not None for pos in design.tree.pos[1:]]
+    trees = (streams > 0).sum(axis=0) + np.logical_or(design.has_drain, is_in_side)
+    cross = (trees > 2).sum() > 2 and (streams > 0).all()
+    most = min(max(len(streams), 1 + design.has_drain), _MOST_LAYERS)
+    return range(1 + bool(cross or chip.device.kind.needs_via), most + 1)
+
+
 def _list_ladders(design: ParsedDesign, asked: Candidate) -> Iterator[Candidate]:
     assert design.chip
     ladder = asked._replace(router="ladder", layers=design.chip.layers or 1)
     yield ladder
     # A second layer only helps the leads to cross.
-    if not design.chip.layers and must_cross(design.tree, design.inlets):
+    if not (design.chip.layers or design.has_drain) and must_cross(design.tree, design.inlets):
         yield ladder._replace(layers=2)
     yield ladder._replace(layers=1, mixes=False)
 

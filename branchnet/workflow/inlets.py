@@ -25,7 +25,8 @@ def single_inlets(design: ParsedDesign, has_failed: bool) -> Iterator[ParsedDesi
     objective, outlets = design.objective, len(design.tree) - 1
     if len(design.inlets) < 2 or any(inlet.flow for inlet in design.inlets):
         return
-    if objective.mixing or objective.asked.get("fed") or outlets > _COMPARED:
+    has_streams = design.request is not None and design.request.streams is not None
+    if has_streams or objective.mixing or objective.asked.get("fed") or outlets > _COMPARED:
         return
     # A budget gives each design its own alpha, so their powers do not compare.
     if objective.budget and not has_failed:

@@ -8,8 +8,9 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
-from branchnet.chips.chip import BLOCKS, PORT_KINDS, PROCESSES, STYLES
-from branchnet.io.read.headers import KIND_OF, TableForm
+from branchnet.chips.chip import BLOCKS, FACES, PORT_KINDS, PROCESSES, STYLES
+from branchnet.devices.kinds import KINDS
+from branchnet.io.read.headers import TableForm, find_kind
 from branchnet.io.read.inlets import INLETS
 from branchnet.io.read.point_table import NODES, OUTLETS
 from branchnet.optimise.topology.search import EFFORTS
@@ -25,12 +26,15 @@ from branchnet.workflow.saving import FORMATS
 Schema = dict[str, Any]
 _QUANTITY = {"type": ["number", "string"]}
 # These tables have the keys of another, and so its hints.
-_HINTS_OF = {"circle": "sphere", "keep_out": "domain"}
+_HINTS_OF = {"circle": "sphere", "keep_out": "domain", "fluids": "fluid"}
 
 
 def _file_or_rows(form: TableForm, *others: str) -> Schema:
-    columns = {name: _QUANTITY if name in KIND_OF else {} for name in form.known}
-    row = {"type": "object", "properties": columns, "additionalProperties": False}
+    columns: Schema = {name: _QUANTITY if find_kind(name) else {} for name in form.known}
+    row: Schema = {"type": "object", "properties": columns, "additionalProperties": False}
+    if form is OUTLETS:
+        columns["flows"] = {"type": "object", "additionalProperties": _QUANTITY}
+        row["patternProperties"] = {"^flow_": _QUANTITY}
     return {"type": [*others, "string", "array"], "items": row}
 
 
@@ -48,6 +52,8 @@ def _beyond_types() -> dict[str, Schema]:
         "chip.preset": BLOCKS,
         "chip.process": PROCESSES,
         **dict.fromkeys(("chip.port", "chip.inlet_port", "chip.outlet_port"), PORT_KINDS),
+        **dict.fromkeys(("chip.inlet_face", "chip.outlet_face"), FACES),
+        "device.kind": KINDS,
         "tissue.cells": CELLS,
     }
     return {key: {"enum": list(dict.fromkeys(names))} for key, names in choices.items()} | {
@@ -56,6 +62,7 @@ def _beyond_types() -> dict[str, Schema]:
         "network.outlets": _file_or_rows(OUTLETS, "integer"),
         "network.nodes": _file_or_rows(NODES),
         "network.drain": {"type": ["array", "string"]},
+        "device.outline": {"type": ["string", "array", "object"]},
         "domain.voxel_size": {"type": ["array", "number", "string"]},
         "domain.label": {
             "type": ["array", "integer", "string"],
@@ -77,6 +84,8 @@ def json_schema() -> Schema:
         if "$ref" in schema:
             return table(whole["$defs"][schema["$ref"].rpartition("/")[2]], name)
         items = {"items": plain(schema["items"], name)} if "items" in schema else {}
+        if isinstance(each := schema.get("additionalProperties"), dict):
+            items = {"additionalProperties": plain(each, name), "properties": {}}
         kept = {key: x for key, x in schema.items() if key != "title" and x is not None}
         return kept | items
 

@@ -71,6 +71,7 @@ FORMATS = {
     "dxf": Format("layout.dxf", "io.write.outlines", 0, "write_dxf"),
     "mask": Format("mask.svg", "io.write.outlines", 0, "write_mask"),
     "mask_2": Format("mask_2.svg", "io.write.outlines", 0, "write_lower_mask"),
+    "mask_3": Format("mask_3.svg", "io.write.outlines", 0, "write_third_mask"),
     "step": Format("model.step", "io.write.step"),
     "patches": Format("patches.stl", "io.write.patches", 0, "write", _SURFACE),
     "patches_vtp": Format("patches.vtp", "io.write.patches", 0, "write_vtp", _SURFACE),
@@ -238,13 +239,13 @@ def _write_all(geometry: "Geometry", paths: dict[str, Path], options: dict[str, 
 
 
 def _add_companions(graph: "nx.Graph", paths: dict[str, Path]) -> dict[str, Path]:
-    """Beside its first file X-CAVATE needs a second, and a chip of two layers a second mask."""
-    companions = {"xcavate": ("xcavate_ends", "inlet_outlet")}
-    if graph.graph.get("chip", {}).get("layers") == 2:
-        companions["mask"] = "mask_2", "2"
+    """Beside its first file X-CAVATE needs a second, and a chip a mask for each lower layer."""
+    companions = [("xcavate", "xcavate_ends", "inlet_outlet")]
+    layers = graph.graph.get("chip", {}).get("layers", 1)
+    companions += [("mask", f"mask_{k}", str(k)) for k in (2, 3) if k <= layers]
     return paths | {
         second: paths[first].with_stem(f"{paths[first].stem}_{ending}")
-        for first, (second, ending) in companions.items()
+        for first, second, ending in companions
         if first in paths
     }
 

@@ -103,7 +103,10 @@ def _try_candidates(design: ParsedDesign, name: str) -> list[Attempt]:
     """Try candidates until one meets the requirements, a bound rules all out, or work ends."""
     attempts: list[Attempt] = []
     for candidate in list_candidates(design, attempts):
-        attempts.append(_try_candidate(design, candidate, name))
+        attempt = _try_candidate(design, candidate, name)
+        if candidate.keeps_customs and attempt.does_not_fit:
+            continue  # The next is the same with less room, and it is that one's word that counts.
+        attempts.append(attempt)
         first, last = attempts[0], attempts[-1]
         spent = sum(attempt.work for attempt in attempts)
         is_spent = spent > max(_FALLBACK_WORK, _FALLBACK_TURNS * first.work)

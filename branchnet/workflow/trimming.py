@@ -168,8 +168,8 @@ def _run_once(graph: nx.DiGraph, number: int, measure: Solver) -> _Run:
     network = evaluation.network
     assert isinstance(network, GraphNetwork)
     flow, pressure, kind, warnings = measure(graph, network, f"trim, run {number + 1}")
-    is_served = network.demand > 0
-    errors = network.served(flow)[is_served] / network.demand[is_served] - 1
+    is_served = network.wanted > 0
+    errors = network.served(flow)[is_served] / network.wanted[is_served] - 1
     error = float(np.abs(np.append(errors, mixture_errors(network, network.ends, flow))).max())
     # The model learns from every run, whether or not the channels then change.
     flow = np.maximum(flow, _LEAST_FLOW * network.flow)

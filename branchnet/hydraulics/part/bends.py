@@ -47,7 +47,7 @@ def bends(streams: Streams, friction_factor: Floats) -> Iterator[FittedFormula]:
     name = "meander" if streams.is_streamlined and streams.is_flat else "bend"
     yield FittedFormula(f"{name} {streams.section}", True, channel, 0.0, factors)
 
-    head = streams.half_density * state.velocity[channel] ** 2
+    head = streams.half_density[channel] * state.velocity[channel] ** 2
     reynolds = state.reynolds[channel]
     ratio = radius / state.diameter[channel]
     friction = friction_factor[channel]

@@ -88,7 +88,7 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
 
     v = state.velocity[channel]
     axis = streams.axis[arms]
-    head = streams.half_density
+    head = streams.half_density[channel]
     u, reynolds = opposite(v), state.hydraulic_reynolds[channel]
     cosine = -sum(opposite(axis[:, k]) * axis[:, k] for k in range(3))
     # Where only the size changes, the turn is a bend's.

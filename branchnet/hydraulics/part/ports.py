@@ -22,17 +22,15 @@ def _in_bores(streams: Streams) -> tuple[Floats, Floats]:
     side = 2 * nodes + streams.leaves[ends]
     flow = sums(side, streams.state.operating.flow[ends // 2])[side]
     speed = flow / (np.pi * streams.network.bore[nodes, 0] ** 2)
-    factor = np.where(
-        streams.is_turbulent[ends // 2], TURBULENT_ENERGY, streams.round_energy_factor
-    )
-    return speed, factor * streams.half_density * speed**2
+    factor = np.where(streams.is_turbulent, TURBULENT_ENERGY, streams.round_energy_factor)
+    return speed, (factor * streams.half_density)[ends // 2] * speed**2
 
 
 def heads(streams: Streams) -> tuple[Ints, Ints, Floats]:
     """Return each port's node, its channel, and by how much its total pressure is above static."""
     ends = streams.bare_ports
     node, channel = streams.node[ends], ends // 2
-    head = streams.half_density * (streams.energy_factor * streams.state.velocity**2)[channel]
+    head = (streams.half_density * streams.energy_factor * streams.state.velocity**2)[channel]
     if len(ends := streams.mouths[0]):
         nodes = streams.mouths[1]
         is_port = streams.network.is_port[streams.mouths[1]]
@@ -81,7 +79,7 @@ def mouths(streams: Streams) -> Iterator[FittedFormula]:
     v = state.velocity[channel]
     v = v * (streams.half_width * streams.half_depth)[channel] / (half_width * half_depth)
     u = _in_bores(streams)[0]
-    head = streams.half_density
+    head = streams.half_density[channel]
     is_turbulent = streams.is_turbulent[channel]
     enters = streams.leaves[ends]
     entering = _ENTRANCE[is_turbulent.astype(int)] * head * v * np.maximum(v - u, 0.0)

@@ -87,17 +87,33 @@ def _find_funnels(streams: Streams, extent: Floats) -> tuple[Floats, Floats]:
     return funnel / sweeps, shortcut / sweeps
 
 
-def narrowings(streams: Streams, ends: Ints, bore: Floats, upright: Floats) -> FittedFormula:
-    """Return what channels lose in narrowing to ports that are narrower than they are."""
-    channel, runs = ends // 2, streams.runs
-    half_width = streams.half_width[channel]
+def _find_port_funnels(streams: Streams, channel: Ints, bore: Floats) -> tuple[Floats, Floats]:
+    """Return the funnels of channels that narrow to these half widths, and the tapers' lengths."""
+    runs, half_width = streams.runs, streams.half_width[channel]
     has_two = ~streams.is_inside[runs.ends[runs.number[channel]]].any(axis=1)
     extent = find_port_extents(half_width, runs.total(streams.length)[channel], has_two)
     along = np.outer(_FROM_BORE, extent)
     discs = blend_widths(half_width, bore, 1 - _FROM_BORE[:, None], 1.0)
     # A short taper is wider than its discs are where they stand.
     width = np.sqrt((discs**2 - (along[:, None] - along) ** 2).max(axis=1))
-    funnel = np.trapezoid(find_resistance(streams, channel, width) - 1, along, axis=0)
+    return np.trapezoid(find_resistance(streams, channel, width) - 1, along, axis=0), extent
+
+
+def necks(streams: Streams) -> Iterator[FittedFormula]:
+    """Yield what channels lose in narrowing to the ports of devices."""
+    if streams.network.neck is None:
+        return
+    neck, channel = streams.network.neck[streams.node] / 2, np.arange(len(streams.node)) // 2
+    narrows = (neck > 0) & (streams.half_width[channel] > neck) & streams.is_channel[channel]
+    funnel, _ = _find_port_funnels(streams, channel[narrows], neck[narrows])
+    yield FittedFormula("neck", True, channel[narrows], funnel, {})
+
+
+def narrowings(streams: Streams, ends: Ints, bore: Floats, upright: Floats) -> FittedFormula:
+    """Return what channels lose in narrowing to ports that are narrower than they are."""
+    channel = ends // 2
+    half_width = streams.half_width[channel]
+    funnel, extent = _find_port_funnels(streams, channel, bore)
     factors = {"funnel": funnel, "steepness": (half_width - bore) / extent, "bore": bore}
     factors |= {"gain": find_resistance(streams, channel, bore) - 1, "radius": half_width}
     factors |= {"half_depth": streams.half_depth[channel], "upright": upright}

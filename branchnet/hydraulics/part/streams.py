@@ -71,7 +71,7 @@ class Streams:
         self.energy_factor = np.where(
             is_turbulent, TURBULENT_ENERGY, laminar * self.round_energy_factor
         )
-        self.half_density = state.model.fluid.density / 2
+        self.half_density = np.broadcast_to(state.fluid.density / 2, count)
         self.mouths = network.mouths()
         self.is_streamlined = state.model.crotch_radius is not None
 
@@ -81,8 +81,8 @@ class Streams:
         return self.half_depth / (self.half_depth + self.half_width)
 
     @property
-    def round_energy_factor(self) -> float:
-        n = self.state.flow_index
+    def round_energy_factor(self) -> Floats:
+        n = np.broadcast_to(self.state.flow_index, len(self.length))
         return 3 * (3 * n + 1) ** 2 / ((2 * n + 1) * (5 * n + 3))
 
     @cached_property

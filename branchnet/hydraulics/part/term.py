@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchnet.hydraulics.part import bends, junctions, ports
+from branchnet.hydraulics.part import bends, junctions, ports, streamlined
 from branchnet.hydraulics.part.formulas import FittedFormula
 from branchnet.hydraulics.part.streams import Streams
 from branchnet.utilities.arrays import Floats, sums
@@ -25,6 +25,7 @@ def formulas(streams: Streams, friction_factor: Floats) -> Iterator[FittedFormul
     yield from junctions.inertial(streams)
     yield from bends.bends(streams, friction_factor)
     yield from ports.mouths(streams)
+    yield from streamlined.necks(streams)
     node, channel, head = ports.heads(streams)
     yield FittedFormula("head", False, channel, head * streams.network.is_outlet[node], {})
 

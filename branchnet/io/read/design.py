@@ -9,6 +9,7 @@ import numpy as np
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located
 from branchnet.io.read.inlets import fed_by
+from branchnet.io.read.requests import ONLY_X_AND_Y
 from branchnet.network.forest import Inlet
 from branchnet.network.measured import Measured
 from branchnet.network.tree import Tree
@@ -69,21 +70,19 @@ class ParsedDesign(NamedTuple):
         if tree.concentration is not None:
             with located("[mixing]"):
                 mixing = Mixing(**table.given() if table else {})
-            if not self.chip or self.chip.style == "free" or self.has_drain or not tree.is_balanced:
+            if not self.chip or self.chip.style == "free" or not self.is_balanced:
                 raise InputError(
                     "mixtures are made in a [chip] of the regular style, with open outlets that "
-                    "are balanced; add that table, and remove any style, drain or outlet_pressure"
+                    "are balanced; add that table, and remove any style or outlet_pressure"
                 )
             limits.require_at_most(
                 len(wanted), limits.MIXTURES, "the mixtures' outlets", "use fewer"
             )
         elif table:
             raise InputError("[mixing] is for inlets whose concentrations differ; remove it")
-        elif self.chip and self.chip.layers == 2 and not self.has_drain:
-            raise InputError("[chip]: layers is 1, or 2 in a design with a drain or with mixtures")
         if request and len(inlets) > 1:
             if request.domain and request.domain.planar and any(each.pos[2] for each in inlets):
-                raise InputError("a planar domain or a chip takes ports by x and y alone; remove z")
+                raise InputError(ONLY_X_AND_Y)
             request = request._replace(inlets=inlets)
         objective = self.objective._replace(mixing=mixing).asking(mixing=mixing and asdict(mixing))
         return self._replace(tree=tree, inlets=inlets, objective=objective, request=request)

@@ -1,6 +1,6 @@
 """Read a design's tables, from a file or from Python, into a checked model and tree."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from branchnet.chips.chambers import flows_for_shear
 from branchnet.chips.chip import Chip
 from branchnet.chips.processes import with_process_section
 from branchnet.errors import InputError, located, unknown
-from branchnet.io.read import point_table, requests
+from branchnet.io.read import devices, point_table, requests, streams
 from branchnet.io.read.arguments import Ports
 from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.design import ParsedDesign
@@ -36,7 +36,12 @@ from branchnet.spec.schema import (
     NetworkTable,
     read_tables,
 )
-from branchnet.utilities.arrays import finite, positive_number
+from branchnet.utilities.arrays import Floats, finite, positive_number
+
+_IDLE_Z = (
+    "z has no effect, since a chip takes its ports by x and y alone; for one in the underside, "
+    'give face = "bottom"'
+)
 
 
 def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
@@ -53,25 +58,31 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     with located("[network]"):
         directions = file.network.inlet_direction, file.network.drain_direction
         request = requests.with_directions(request, *directions)
-    chip, channels = with_process_section(chip, file.channels.given())
+    network, inlets = _with_first_inlet(file.network, inputs)
+    inlets, fluids = streams.read_fluids(file.fluids, inlets, fluid)
+    if len(set(fluids.values())) == 1:
+        (fluid,) = set(fluids.values())
+    chip = devices.with_chambers(chip, file.device)
+    has_flat_device = devices.is_flat(file.device) or bool(chip and chip.gradient)
+    chip, channels = with_process_section(chip, file.channels.given(), has_flat_device)
     with located("[channels]"):
         objective = Objective.of(fluid, cost, other_costs | channels)
     model = objective.model
     # A `Fluid` may well be used with other laws too, so there it is only an idle key.
-    is_written = fluid.haematocrit is not None and not isinstance(data["fluid"], Fluid)
+    is_written = file.fluid.haematocrit is not None and not isinstance(data["fluid"], Fluid)
     if is_written and model.law.coefficient != "haematocrit":
         raise InputError(
             '[fluid] haematocrit: is for friction = "pries_vitro" or "pries_vivo"; set one under '
             "[channels], or remove it"
         )
-    network, inlets = _with_first_inlet(file.network, inputs)
-    given, request = _tree(network, inputs, request, chip, model, total_of(inlets))
+    given, request = _tree(network, inputs, request, chip, model, inlets)
     ports = network.nodes if network.outlets is None else network.outlets
     given = Ports.of(ports).lay_over(given)
     measured, extras = given.measured, given.extras
     with located("[network]"):
         tree = _with_pressures(given, file)
         chip = _with_own_ports(chip, extras, request)
+        chip = _with_faces(chip, given, inlets, request)
         outlet_length = positive_number("outlet_length", file.network.outlet_length)
         if (junctions := file.network.junctions) not in (None, *JUNCTION_MODELS):
             raise unknown("value of junctions", junctions, JUNCTION_MODELS)
@@ -80,8 +91,11 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     export, units = file.export.given(), {} if isinstance(ports, Ports) else dict(file.units)
     design = ParsedDesign(tree, objective, inputs.warnings, request, chip, export, measured, units)
     design = design.with_inlets(inlets, extras.get("concentration", {}), file.mixing)
+    design = devices.with_device(design, file.device, given.streams, fluids, inputs)
     design = design.with_tissue(file.tissue)
     design = design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
+    if chip and (given.states_z or 3 in (len(network.inlet or ()), np.size(network.drain))):
+        design.warnings.append(_IDLE_Z)
     design.warnings.extend(list_idle_keys(design, {**data, "fluid": file.fluid.given()}))
     return design.complete()
 
@@ -126,6 +140,25 @@ def _with_own_ports(
     return replace(chip, diameters=extras.get("port_diameter", {}), layers=layers)
 
 
+def _with_faces(
+    chip: Chip | None, given: GivenTree, inlets: Sequence[Inlet], request: DesignRequest | None
+) -> Chip | None:
+    """Give the chip the faces that single ports state."""
+    faces = {inlet.name: inlet.face for inlet in inlets if inlet.face} | dict(given.faces)
+    if not faces:
+        return chip
+    if not chip or (given.faces and request and request.has_drain):
+        raise InputError(
+            "a face is for a port of a chip, and a site with a drain has none; remove it"
+        )
+    places = dict(zip(given.tree.names, given.tree.pos, strict=True))
+    places |= {inlet.name: inlet.pos for inlet in inlets}
+    for name, face in faces.items():
+        if chip.inward(places[name]) is not None:
+            raise InputError(f"{name} is on the edge, so it cannot open in the {face}; move it in")
+    return replace(chip, faces=faces)
+
+
 def _with_first_inlet(network: NetworkTable, inputs: Inputs) -> tuple[NetworkTable, list[Inlet]]:
     """Return the table as if its first inlet were the only one, and all that it lists."""
     if network.inlets is None:
@@ -153,9 +186,9 @@ def _tree(
     request: DesignRequest | None,
     chip: Chip | None,
     model: ChannelModel,
-    supplied: float | None,
+    inlets: Sequence[Inlet],
 ) -> tuple[GivenTree, DesignRequest | None]:
-    """Return the tree, and what is left to choose. The inlets' flows may add up to `supplied`."""
+    """Return the tree, and what is left to choose."""
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
     if len(sources) != 1:
         found = f", not {' and '.join(sources)}" if sources else ""
@@ -173,7 +206,7 @@ def _tree(
                 raise InputError("the inlet is the row without a parent; remove inlet")
             return read_given_tree(Ports.of(network.nodes).source, inputs, network.flow), request
         inlet, ports = network.inlet, Ports.of(network.outlets)
-        total = supplied if network.flow is None else network.flow
+        total = total_of(inlets) if network.flow is None else network.flow
         if inlet is None:
             inlet, request = requests.stand_in_inlet(request)
         if requests.is_count(ports.source):
@@ -185,12 +218,15 @@ def _tree(
         elif isinstance(ports.source, np.ndarray):
             points, names = finite("outlets", ports.source) * inputs.bare.get("length", 1.0), None
         else:
-            outlets = table_of(ports.source, inputs, point_table.OUTLETS)
+            form = streams.with_stream_columns(point_table.OUTLETS, inlets)
+            outlets = table_of(streams.spread_flows(ports.source, inlets), inputs, form)
             chambers = chip if request and request.has_drain else None
-            return _star(inlet, outlets, total, network.flow, chambers, model), request
+            by_inlet = streams.read_streams(outlets, inlets)
+            return _star(inlet, outlets, total, network.flow, by_inlet, chambers, model), request
         total = total if ports.flows is None else None
         labels = names if ports.names is None else ports.names
-        return GivenTree(build.star(inlet, points, ports.flows, total, labels)), request
+        star = build.star(inlet, points, ports.flows, total, labels)
+        return GivenTree(star, states_z=np.shape(points)[-1] == 3), request
 
 
 def _star(
@@ -198,6 +234,7 @@ def _star(
     outlets: Table,
     total: float | None,
     stated: float | None,
+    by_inlet: Floats | None,
     chambers: Chip | None,
     model: ChannelModel,
 ) -> GivenTree:
@@ -206,6 +243,7 @@ def _star(
     Outlets without a flow share the `total`. If all have one, only a `stated` total is checked.
     """
     points, flows, names = point_table.outlets_of(outlets)
+    flows = flows if by_inlet is None else by_inlet.sum(axis=0)
     if shears := point_table.extras_of(outlets, range(len(flows))).get("shear"):
         if not chambers:
             raise InputError("a shear is that in a chamber; add [chip], and a drain")
@@ -217,4 +255,11 @@ def _star(
     total = total if np.isnan(flows).any() else stated
     tree = build.star(inlet, points, flows, total, names)
     extras = point_table.extras_of(outlets, tree.names[1:])
-    return GivenTree(tree, outlets.by_name("pressure", tree.names[1:]) or None, None, extras)
+    return GivenTree(
+        tree,
+        pressures=outlets.by_name("pressure", tree.names[1:]) or None,
+        extras=extras,
+        streams=by_inlet,
+        faces=outlets.read_faces(tree.names[1:]),
+        states_z=points.shape[1] == 3,
+    )

@@ -37,6 +37,11 @@ class GivenTree(NamedTuple):
     measured: Measured | None = None
     # By column and by outlet, as from `point_table.extras_of`.
     extras: Mapping[str, Mapping[Hashable, float]] = {}
+    # (inlets, outlets): what each takes from each, if that is given.
+    streams: Floats | None = None
+    # In a chip: the face of each outlet that states one, and whether any states a z.
+    faces: Mapping[Hashable, str] = {}
+    states_z: bool = False
 
 
 def read_given_tree(source: Any, inputs: Inputs, total: float | None) -> GivenTree:

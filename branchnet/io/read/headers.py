@@ -10,10 +10,9 @@ from branchnet.errors import InputError
 from branchnet.network.schema import END_COLUMNS
 from branchnet.utilities.units import is_everyday
 
-# The kind of quantity in each column of numbers. Any other column is text.
-KIND_OF = dict.fromkeys(("x", "y", "z", "radius", "diameter", "roughness", *END_COLUMNS), "length")
-KIND_OF |= {kind: kind for kind in ("flow", "pressure", "resistance")} | {"demand": "share"}
-KIND_OF |= {"shear": "stress", "port_diameter": "length", "concentration": "share"}
+_KINDS = dict.fromkeys(("x", "y", "z", "radius", "diameter", "roughness", *END_COLUMNS), "length")
+_KINDS |= {kind: kind for kind in ("flow", "pressure", "resistance")} | {"demand": "share"}
+_KINDS |= {"shear": "stress", "port_diameter": "length", "concentration": "share"}
 _ALIASES = {
     **dict.fromkeys(("flow_rate", "flowrate", "q"), "flow"),
     **{f"{axis}_{word}": axis for axis in "xyz" for word in ("coordinate", "position", "pos")},
@@ -27,6 +26,11 @@ _ALIASES = {
 _BRACKETED = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 _BEFORE_UNIT = re.compile(r"[\s_/,]+(?:in[\s_])?")
 _LONGEST = 100
+
+
+def find_kind(column: str) -> str:
+    """Return the kind of quantity in a column of numbers, or "" for one of text."""
+    return "flow" if column.startswith("flow_") else _KINDS.get(column, "")
 
 
 class TableForm(NamedTuple):
@@ -63,17 +67,17 @@ def heading(title: str, known: Sequence[str]) -> Heading:
     text = " ".join(normalize("NFKC", title[:_LONGEST]).split())
     text = text.lstrip("#\ufeff\u200b ").rstrip(":\u200b")
     label, unit = found.groups() if (found := _BRACKETED.fullmatch(text)) else (text, "")
-    if (name := _name(label)) in known:
-        return Heading(name, unit.strip() if name in KIND_OF else "")
+    if (name := name_column(label)) in known:
+        return Heading(name, unit.strip() if find_kind(name) else "")
     for gap in islice(_BEFORE_UNIT.finditer(text), 2):
-        name = _name(text[: gap.start()])
+        name = name_column(text[: gap.start()])
         unit = re.sub("_(per_)?", "/", text[gap.end() :])
-        if name in known and is_everyday(unit, KIND_OF.get(name, "")):
+        if name in known and is_everyday(unit, find_kind(name)):
             return Heading(name, unit, is_guess=True)
     return Heading(None)
 
 
-def _name(label: str) -> str:
+def name_column(label: str) -> str:
     name = re.sub(r"[\s_-]+", "_", label.strip().lower())
     return _ALIASES.get(name, name)
 

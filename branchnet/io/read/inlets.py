@@ -15,7 +15,9 @@ from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.utilities import limits
 from branchnet.utilities.text import number, quantity
 
-INLETS = TableForm(("x", "y"), ("z", "name", "flow", "concentration"), limits.INLETS)
+INLETS = TableForm(
+    ("x", "y"), ("z", "name", "flow", "concentration", "fluid", "face"), limits.INLETS
+)
 # Flows may differ by this share from what they should add up to: rounding in a table.
 _ROUNDING = 1e-4
 
@@ -37,7 +39,10 @@ def read_inlets(source: Any, inputs: Inputs) -> tuple[list[Inlet], list[float]]:
     table.refuse("name", [name in names[:k] for k, name in enumerate(names)], "is used twice")
     places = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     given = ([None if np.isnan(x) else x for x in column.tolist()] for column in (flows, levels))
-    return list(map(Inlet, names, places, *given)), points[0].tolist()
+    fluids, faces = [name or None for name in table.texts("fluid")], table.read_faces(names)
+    return list(map(Inlet, names, places, *given, fluids, map(faces.get, names))), points[
+        0
+    ].tolist()
 
 
 def total_of(inlets: Sequence[Inlet]) -> float | None:

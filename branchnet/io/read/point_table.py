@@ -15,7 +15,9 @@ from branchnet.utilities.arrays import Floats
 
 # What an outlet may have besides its flow and its pressure. None is negative.
 OUTLET_EXTRAS = ("resistance", "shear", "port_diameter", "concentration")
-OUTLETS = TableForm(("x", "y"), ("z", "flow", "name", "pressure", *OUTLET_EXTRAS), limits.OUTLETS)
+OUTLETS = TableForm(
+    ("x", "y"), ("z", "flow", "name", "pressure", "face", *OUTLET_EXTRAS), limits.OUTLETS
+)
 NODES = TableForm(
     ("id", "parent", "x", "y"),
     (

@@ -7,7 +7,7 @@ import numpy as np
 from branchnet.chips.chip import Chip
 from branchnet.errors import InputError, located
 from branchnet.geometry.domains.domain import Domain
-from branchnet.geometry.domains.shapes import Box
+from branchnet.geometry.domains.shapes import Ball, Box
 from branchnet.geometry.rules import Rules
 from branchnet.io.read.domain import DomainReader
 from branchnet.network import build
@@ -17,6 +17,10 @@ from branchnet.spec.chip import chip_of, rules_of
 from branchnet.spec.schema import ChipTable, DomainTable, RulesTable, is_auto
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import whole_number
+
+ONLY_X_AND_Y = (
+    "a planar domain or a chip takes ports by x and y alone; remove z, and in a chip give a face"
+)
 
 
 def request_of(
@@ -40,6 +44,7 @@ def request_of(
             )
         with located("[chip]"):
             keep_out = reader.keep_outs(block.keep_out, planar=True)
+        keep_out += tuple(Ball(np.array(hole[:2]), hole.diameter / 2) for hole in chip.holes)
         outline = Domain(Box(np.array([(0.0, 0.0), chip.size[:2]])), keep_out)
         request = request._replace(domain=outline, rules=rules_of(block, chip, request.rules))
         request = request._replace(is_smooth=False)
@@ -118,7 +123,7 @@ def fitted(tree: Tree, request: DesignRequest) -> Tree:
         raise InputError("[domain] demand is for a count of outlets; remove it, or give a count")
     heights = np.append(tree.pos[tree.fixed, 2], [] if request.drain is None else request.drain[2])
     if request.domain and request.domain.planar and heights.any():
-        raise InputError("a planar domain or a chip takes ports by x and y alone; remove z")
+        raise InputError(ONLY_X_AND_Y)
     if not request.has_drain:
         return tree
     if tree.is_balanced and np.nanstd(tree.pressure):

@@ -15,7 +15,7 @@ import numpy as np
 from branchnet.errors import InputError, located, some_of, unknown
 from branchnet.io.read.delimited import TITLE_ROWS, Sheet, read_delimited
 from branchnet.io.read.file_kinds import expecting
-from branchnet.io.read.headers import KIND_OF, TableForm, columns_of
+from branchnet.io.read.headers import TableForm, columns_of, find_kind
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.workbook import DoubtfulCell, is_workbook, read_workbook
 from branchnet.utilities import limits
@@ -74,6 +74,12 @@ class Table:
         values = self.numbers(column).tolist()
         return {name: x for name, x in zip(names, values, strict=True) if not math.isnan(x)}
 
+    def read_faces(self, names: Sequence[Hashable]) -> dict[Hashable, str]:
+        """Return by name the face of each port that states one."""
+        faces = [text.lower() for text in self.texts("face")]
+        self.refuse("face", [x not in ("", "top", "bottom") for x in faces], "is top or bottom")
+        return {name: face for name, face in zip(names, faces, strict=True) if face}
+
     def filled(self, column: str) -> Floats:
         values = self.numbers(column)
         self.refuse(column, np.isnan(values), "is empty; every row needs this")
@@ -81,7 +87,7 @@ class Table:
 
     def numbers(self, column: str) -> Floats:
         """Return the column in SI, NaN where a cell is empty."""
-        kind = KIND_OF[column]
+        kind = find_kind(column)
         bare = self.bare.get(column, self.bare.get(kind, 1.0))
         cells = self.cells.get(column, ())
         values = np.full(len(self), np.nan)
@@ -161,7 +167,7 @@ def read_table(
     factors = {} if sheet.form.is_ours else dict(bare)
     for name, unit in units.items():
         with located(f"{sheet.place} {sheet.header_row}, column {name}"):
-            factors[name] = unit_factor(unit, KIND_OF[name])
+            factors[name] = unit_factor(unit, find_kind(name))
     ignored = [t.strip() for k, t in enumerate(sheet.titles) if k not in places.values()]
     if (listed := [f"{t!r:.60}" for t in ignored if t]) and not sheet.form.is_ours:
         which = f"{some_of(listed)} {'are' if listed[1:] else 'is'} ignored"
@@ -175,7 +181,7 @@ def _gathered(sheet: Sheet, places: Mapping[str, int]) -> tuple[list[int], dict[
     """Return the rows that have anything in a known column."""
     numbers: list[int] = []
     cells: dict[str, list[Any]] = {name: [] for name in places}
-    numeric = {place: name for name, place in places.items() if name in KIND_OF}
+    numeric = {place: name for name, place in places.items() if find_kind(name)}
     widths, suspects = set(), []
     for number, row in sheet.body:
         known = [row[place] if place < len(row) else "" for place in places.values()]
@@ -220,16 +226,16 @@ def _row_of_units(cells: Mapping[str, Sequence[Any]]) -> dict[str, str]:
     units = {
         name: unit
         for name, column in cells.items()
-        if name in KIND_OF and column and (unit := str(column[0]).strip(_BLANKS + "()[]-"))
+        if find_kind(name) and column and (unit := str(column[0]).strip(_BLANKS + "()[]-"))
     }
-    return units if all(is_everyday(unit, KIND_OF[name]) for name, unit in units.items()) else {}
+    return units if all(is_everyday(unit, find_kind(name)) for name, unit in units.items()) else {}
 
 
 def _decimal_mark(
     path: Path, separator: str | None, cells: Mapping[str, Sequence[Any]]
 ) -> str | None:
     """Tell the decimal mark from the numbers. Semicolons hint at commas, but are no proof."""
-    numeric = (column for name, column in cells.items() if name in KIND_OF)
+    numeric = (column for name, column in cells.items() if find_kind(name))
     columns = [[cell for cell in column if isinstance(cell, str)] for column in numeric]
     if separator != ";" and not any("," in cell for column in columns for cell in column):
         return "."

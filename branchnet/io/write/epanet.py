@@ -13,6 +13,7 @@ from scipy.interpolate import CubicHermiteSpline
 from branchnet.errors import InputError, counted
 from branchnet.geometry.view import Geometry
 from branchnet.network.graph import numbers
+from branchnet.network.schema import require_one_fluid
 from branchnet.network.traversal import parts
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.mains import GRAVITY
@@ -43,6 +44,7 @@ _log = logging.getLogger(__name__)
 
 def write(geometry: Geometry, path: Path) -> None:
     graph = geometry.graph
+    require_one_fluid(graph, "EPANET")
     fluid, wall = Fluid(**graph.graph["fluid"]), graph.graph["wall"]
     if fluid.rheology != "Newtonian":
         raise InputError(

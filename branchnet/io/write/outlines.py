@@ -16,6 +16,8 @@ from branchnet.utilities.units import MILLIMETRES
 
 # Each layer's colour in a DXF file. Solid that channels enclose has a layer of its own.
 _COLOURS = {"edge": 8, "channels": 5, "islands": 3, "channels_2": 4, "islands_2": 2, "ports": 1}
+_COLOURS |= {"channels_3": 6, "islands_3": 30, "ports_bottom": 40, "holes": 7}
+_LEVELS = ("channels", "channels_2", "channels_3")
 _EDGE, _FLUID = 'fill="none" stroke="black" stroke-width="0.1"', 'fill="black"'
 _log = logging.getLogger(__name__)
 
@@ -24,15 +26,19 @@ def _layers(geometry: Geometry, only: int | None = None) -> dict[str, Any]:
     """Return the shapes by layer: of all levels of channels, or of `only` one with its ports."""
     plan, domain = geometry.plan, geometry.domain
     layers = {"edge": domain.shape.outline()} if domain else {}
-    levels = dict(zip(("channels", "channels_2"), plan.heights, strict=False))
+    levels = dict(zip(_LEVELS, plan.heights, strict=False))
     for number, (name, height) in enumerate(levels.items()):
         layers |= {name: plan.channels(height)} if only in (None, number) else {}
     ports = plan.outlines("inlet", "outlet")
-    if only == 1:
-        # A bore to the lower layer comes down through the upper, but the others end there.
-        between = np.mean(plan.heights)
-        ports = {name: x for name, x in ports.items() if plan.cones[name][0].start[2] < between}
-    layers["ports"] = shapely.union_all(list(ports.values()))
+    if only:
+        # A bore to a lower layer comes down through the upper, but the others end there.
+        reached = (k for k in ports if any(c.reaches(plan.heights[only]) for c in plan.cones[k]))
+        ports = {name: ports[name] for name in reached}
+    below = [name for name in ports if "face" in geometry.graph.nodes[name].get("fitting", ())]
+    layers["ports"] = shapely.union_all([ports[name] for name in ports if name not in below])
+    layers["ports_bottom"] = shapely.union_all([ports[name] for name in below])
+    layers["holes"] = shapely.union_all([hole.outline() for hole in geometry.holes])
+    layers = {name: shape for name, shape in layers.items() if not shape.is_empty}
     return {key: shapely.transform(layers[key], lambda xy: xy * MILLIMETRES) for key in layers}
 
 
@@ -86,6 +92,12 @@ def write_lower_mask(geometry: Geometry, path: Path) -> None:
     if len(geometry.plan.heights) < 2:
         raise InputError("this is the mask of a second layer, and the design has one; use mask")
     write_mask(geometry, path, 1)
+
+
+def write_third_mask(geometry: Geometry, path: Path) -> None:
+    if len(geometry.plan.heights) < 3:
+        raise InputError("this is the mask of a third layer, and the design has fewer; use mask")
+    write_mask(geometry, path, 2)
 
 
 def write_mask(geometry: Geometry, path: Path, level: int = 0) -> None:

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 from branchnet.chips import solids
 from branchnet.errors import InputError, missing_extra
 from branchnet.geometry.view import NO_BLOCK, Geometry
@@ -27,7 +29,7 @@ def write(geometry: Geometry, path: Path) -> None:
     writer = STEPControl_Writer()
     reader = STEPControl_Reader()
     size = geometry.extent
-    writer.Transfer(exact.block(geometry.plan, size), STEPControl_AsIs)
+    writer.Transfer(exact.block(geometry.plan, size, geometry.holes), STEPControl_AsIs)
     writer.Write(str(path))
     # Without dates and running numbers, the same design gives the same bytes.
     text = _WHEN_AND_WHO.sub(
@@ -36,6 +38,7 @@ def write(geometry: Geometry, path: Path) -> None:
     path.write_bytes(_NUMBERED_NAME.sub(b"'chip'", text))
     reader.ReadFile(str(path))
     fluid = size.prod() - (exact.volume_of(reader.OneShape()) if reader.TransferRoots() else 0.0)
+    fluid -= sum(np.pi * hole.radii[0] ** 2 * size[2] for hole in geometry.holes)
     if abs(error := fluid / solids.void(geometry.plan, size).volume() - 1) > _SAME_VOLUME:
         raise InputError(
             f"OpenCASCADE did not join these channels soundly, and their volume is {error:+.2%} "

@@ -54,7 +54,7 @@ def _count_parts(graph: nx.DiGraph, network: GraphNetwork) -> str:
     counts |= {"site": kinds["site"]} if kinds["site"] else {"outlet": kinds["outlet"]}
     counts["junction"] = kinds["junction"]
     # Two trees that meet at sites, and the ladder of a dilution, have loops by design.
-    is_tree_by_design = not (kinds["site"] or "mixing" in graph.graph)
+    is_tree_by_design = not (kinds["site"] or graph.graph.keys() & {"mixing", "fluids"})
     if is_tree_by_design and ((loops := network.count_loops()) or "given" in graph.graph):
         counts["loop"] = loops
     counts["channel"] = int((network.kinds[network.target] != "bend").sum())
@@ -111,6 +111,40 @@ def _word_requirements(entries: list[dict[str, Any]]) -> dict[str, str]:
     return {label: text for label, text in (("met", met), ("NOT MET", missed)) if text}
 
 
+def word_fluid(fluid: dict[str, float]) -> str:
+    parts = [f"{number(fluid['density'])} kg/m^3", f"{number(fluid['consistency'])} Pa s"]
+    if fluid["flow_index"] != 1:
+        parts[1] += f"^{fluid['flow_index']:g}"
+    if fluid["yield_stress"]:
+        parts.append(f"yield stress {quantity(fluid['yield_stress'], 'Pa')}")
+    return ", ".join(parts)
+
+
+def _word_devices(graph: nx.DiGraph) -> dict[str, str]:
+    """Say what stands at the sites, and what is assumed of streams that meet there."""
+    facts, figures = graph.graph, {}
+    fittings = (fitting for _, fitting in graph.nodes(data="fitting") if fitting)
+    devices = [fitting for fitting in fittings if "ports" in fitting]
+    if devices:
+        kind = printable(devices[0]["kind"])
+        figures["devices"] = f"{len(devices):,} {'of your own' if kind == 'own' else f'x {kind}'}"
+        if isinstance(resistance := devices[0].get("resistance"), float):
+            figures["devices"] += f", each of {resistance:.4g} Pa s/m^3 between its ports"
+        if kind in ("t_junction", "flow_focusing"):
+            figures["devices"] += "; the size of droplets is not predicted"
+    if "fluids" in facts and any(fluid is None for *_, fluid in graph.edges(data="fluid")):
+        alike = (name for name, fluid in facts["fluids"].items() if fluid == facts["fluid"])
+        name = printable(next(alike, "one fluid"))
+        figures["meeting"] = f"streams that have met count as {name} ({word_fluid(facts['fluid'])})"
+        if "viscosity_error" in (moved := facts.get("sensitivity", {})):
+            figures["meeting"] += (
+                f"; were they twice as viscous, a flow would move by "
+                f"{percentage(moved['viscosity_error'])}, or by "
+                f"{percentage(moved['own_viscosity_error'])} if that were so in one branch alone"
+            )
+    return figures
+
+
 def _inlets(graph: nx.DiGraph, flows: dict[Any, float]) -> str:
     each = (
         f"{printable(name)} {quantity(flow, 'm^3/s')} at "
@@ -130,6 +164,7 @@ def _optional_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str
         figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
     if "chip" in facts:
         figures |= _chip_figures(graph, network)
+    figures |= _word_devices(graph)
     if mixing := facts.get("mixing"):
         figures["mixing"] = (
             f"each stream is even within {percentage(mixing['evenness'])} before it divides, at a "

@@ -10,6 +10,7 @@ import numpy as np
 
 from branchnet.errors import InputError
 from branchnet.geometry.view import Geometry
+from branchnet.hydraulics.given import given_model
 from branchnet.network.graph import GraphNetwork
 from branchnet.physics.fluid import Fluid
 from branchnet.utilities.arrays import Floats
@@ -22,7 +23,7 @@ _LENGTH, _FLOW, _PRESSURE = 1e2, 1e6, 10.0
 def write(geometry: Geometry, path: Path) -> None:
     graph, network = geometry.graph, geometry.network
     fluid = Fluid(**graph.graph["fluid"])
-    if (rheology := fluid.rheology) != "Newtonian":
+    if (rheology := given_model(graph).rheology) != "Newtonian":
         raise InputError(
             f"svZeroDSolver models Newtonian fluids only, and this one is {rheology}; use "
             "branchnet simulate"

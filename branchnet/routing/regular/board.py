@@ -1,7 +1,8 @@
 """The chip as the regular router sees it: where walls may stand, and the ports of each tree."""
 
 from collections.abc import Hashable
-from functools import cached_property
+from copy import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,9 @@ class Gate(NamedTuple):
     straight: float = 0.0
     outline: Any = None
     flow: float = 0.0
+    # As in `Fitting`. Channels to gates of one owner need not keep clear of its outline.
+    layer: int = -1
+    owner: Hashable = None
 
 
 class Ports(NamedTuple):
@@ -41,6 +45,8 @@ class Ports(NamedTuple):
     rows: list[int]
     is_drain: bool = False
     layer: int = 0
+    # Its row among the model's fluids.
+    fluid: int = 0
 
 
 class Board:
@@ -67,6 +73,8 @@ class Board:
             mixed = own @ supplies.flow / supplies.flow.sum(axis=0)
             names = [*(inlet.name for inlet in supplies.inlets), *problem.trees[0].names[1:]]
             self.levels = dict(zip(names, [*own, *mixed], strict=True))
+        self._fluid = 0
+        self._optima: dict[int, tuple[Floats, Floats]] = {}
         self.is_pair = len(problem.trees) > 1
         # One for each inlet, and then any drain's.
         self.sides = [self.ports(star) for star in problem.stars]
@@ -74,23 +82,54 @@ class Board:
         self.least = float(self.half_width(np.array(self.model.log_limits[0])))
 
     def ports(self, tree: Tree, is_drain: bool = False) -> Ports:
+        space, root = self.space, tree.names[0]
+        tree, is_moved = self._move_to_arms(tree, is_drain)
+
         def gate(row: int) -> Gate:
-            fitting = self.space.fittings[tree.names[row]]
+            fitting = space.fittings[name := tree.names[row]]
             # A chamber is left on the side opposite to that on which it is entered.
-            way = fitting.way * (-1 if is_drain and row else 1)
-            straight = max(fitting.fitting_radius, fitting.fitting_length + 0.6 * fitting.bore[2])
-            flow = float(tree.demand[row] or tree.demand.sum())
-            return Gate(complex(*tree.pos[row, :2]), way, straight, fitting.outline, flow)
+            way = fitting.way * (-1 if is_drain and row and not is_moved else 1)
+            inset = fitting.fitting_length + 0.6 * fitting.bore[2]
+            return Gate(
+                pos=complex(*tree.pos[row, :2]),
+                way=way,
+                straight=max(fitting.fitting_radius, inset, fitting.straight),
+                outline=fitting.outline,
+                flow=float(tree.demand[row] or tree.demand.sum()),
+                layer=fitting.layer,
+                owner=name if fitting.owner is None else fitting.owner,
+            )
 
         rows = np.flatnonzero(tree.demand > 0).tolist()
-        return Ports(
-            tree,
-            gate(0),
-            [gate(row) for row in rows],
-            rows,
-            is_drain,
-            is_drain * self.space.layered,
-        )
+        layer = space.layers.get(root, is_drain * space.layered)
+        gates = [gate(row) for row in rows]
+        return Ports(tree, gate(0), gates, rows, is_drain, layer, space.fluids.get(root, 0))
+
+    def _move_to_arms(self, tree: Tree, is_drain: bool) -> tuple[Tree, bool]:
+        """Return the tree with devices' ports in place of their sites, and whether it has any."""
+        arms, root = self.space.arms, tree.names[0]
+        names, pos, demand = tree.names.copy(), tree.pos.copy(), tree.demand.copy()
+        moved, shared = set(), []
+        for row in np.flatnonzero(tree.demand > 0).tolist():
+            if arm := arms.get((root, names[row])) or (
+                not is_drain and arms.get((None, names[row]))
+            ):
+                shared += [row] * (arm.port in moved)
+                moved.add(arm.port)
+                names[row], pos[row, :2], demand[row] = arm.port, arm.points[0, :2], arm.flow
+        if not moved:
+            return tree, False
+        tree = replace(tree, names=names, pos=pos, demand=demand)
+        # The sites of a gradient are all drained by its one port.
+        return tree.select(np.delete(np.arange(len(tree)), shared)) if shared else tree, True
+
+    def carrying(self, ports: Ports) -> "Board":
+        """Return the board whose optimal widths are those for the fluid of this tree."""
+        if ports.fluid == self._fluid:
+            return self
+        board = copy(self)
+        board._fluid = ports.fluid
+        return board
 
     def half_width(self, log_radius: Floats) -> Floats:
         """Return the room that channels take. With a catalogue, it is that of the next size up."""
@@ -106,13 +145,15 @@ class Board:
         catalogue = self.problem.objective.model.catalogue
         return round_down_to_listed(log_radius, catalogue) if catalogue else log_radius
 
-    @cached_property
-    def _optimum(self) -> tuple[Floats, Floats]:
+    def _tabulate_optimum(self) -> tuple[Floats, Floats]:
         served = [flow for flow in self.problem.trees[0].demand.tolist() if flow]
-        flows = np.geomspace(min(served), 1.001 * sum(served), 24)
-        log_radius = optimal_sizes(OperatingPoint.of(self.model, flows)).log_radius
-        return np.log(flows), np.log(self.half_width(log_radius))
+        least = min(arm.flow for arm in self.space.arms.values()) if self.space.arms else np.inf
+        flows = np.geomspace(min(*served, least), 1.001 * sum(served), 24)
+        operating = OperatingPoint.of(self.model.carrying(self._fluid), flows)
+        return np.log(flows), np.log(self.half_width(optimal_sizes(operating).log_radius))
 
     def optimal_half_width(self, flow: Any) -> Any:
         """Return about the half width of least power for these flows, before any balancing."""
-        return np.exp(np.interp(np.log(flow), *self._optimum))
+        if self._fluid not in self._optima:
+            self._optima[self._fluid] = self._tabulate_optimum()
+        return np.exp(np.interp(np.log(flow), *self._optima[self._fluid]))

@@ -20,6 +20,7 @@ from branchnet.routing.regular.board import Board, Gate, Ports
 from branchnet.routing.regular.choice import finish_best, finish_nearest
 from branchnet.routing.regular.ladder import Ladder, Stages
 from branchnet.routing.regular.leads import FRAMES, LaneFrame, Lead, Leader, free_boxes
+from branchnet.routing.regular.router import list_skeletons
 from branchnet.routing.regular.skeleton import Branch, Skeleton, corners_of
 from branchnet.routing.regular.trial import Trial
 from branchnet.routing.regular.tuning import LADDERS
@@ -100,13 +101,29 @@ class _LadderSite:
         self.board, self.refit, self.via = Board(problem), refit, via
         self.supplies = problem.supplies
         self.mixing = problem.objective.mixing
-        self.inlets = [side.root for side in self.board.sides]
+        self.inlets = [side.root for side in self.board.sides[:2]]
         self.outlets = self.board.ports(problem.trees[0]).gates
         self.half = max(
             0.5 * float(self.board.optimal_half_width(self.supplies.flow.sum())),
             1.15 * self.board.least,
         )
         self.lane = 2 * self.half + self.board.clearance
+        self.drains = [self._draw_drain(ports) for ports in self.board.sides[2:]]
+
+    def _draw_drain(self, ports: Ports) -> Skeleton:
+        """Return the drain's tree, and take its room from that of the ladder and its leads."""
+        board = self.board
+        inlets = shapely.union_all([gate.outline for gate in self.inlets])
+        free = board.free.difference(inlets.buffer(board.clearance))
+        found = (each for tier in range(3) for each in list_skeletons(board, ports, free, tier))
+        if not (skeleton := next(found, None)):
+            raise NoLayoutError("no regular tree leads from every site to the drain")
+        reach = board.optimal_half_width([each.flow for each in skeleton.branches]) + self.lane
+        axes = [shapely.linestrings(as_points(each.points)) for each in skeleton.branches]
+        sites = shapely.union_all([gate.outline for gate in ports.gates]).buffer(2 * reach.max())
+        taken = shapely.buffer(shapely.difference(axes, sites), reach, quad_segs=2)
+        board.free = board.free.difference(shapely.union_all([*taken, ports.root.outline]))
+        return skeleton
 
     def list_placings(self, mixes: bool) -> list[_Placing]:
         """Return the ways to stand a ladder, the most promising first."""
@@ -208,7 +225,8 @@ class _LadderSite:
         for shape, width in product(ladders, widths):
             board = Board(problem)
             assembly = _Assembly(board, frame, stages, first, names, leads, vias)
-            board.sides, skeletons = assembly.joined(shape)
+            sides, skeletons = assembly.joined(shape)
+            board.sides, skeletons = sides + board.sides[2:], skeletons + self.drains
             trials.append(Trial(board, skeletons, widest_mixer=width * board.least))
         return trials, vias
 

@@ -148,7 +148,11 @@ class Leader:
             lead = leads.get(other)
             half = self.half[other]
             approach = port.pos + port.way * (port.straight + self.lane)
-            taken += [port.outline, _axis([port.pos, approach]).buffer(half)]
+            outline, own = port.outline, self.ports[row]
+            if port.owner == own.owner:
+                # They are ports of one device, to which this lead must come near.
+                outline = outline.difference(_disc(own.pos, own.straight + 2 * self.lane))
+            taken += [outline, _axis([port.pos, approach]).buffer(half)]
             if not layer:
                 taken.append(_axis([end.pos, start]).buffer(half))
             if not lead or bool(lead.layer):

@@ -1,6 +1,6 @@
 """A skeleton on its board: its courses, how wide each branch may be, and its meanders' boxes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -87,7 +87,7 @@ class Outline:
         )
         widest = np.minimum(widest, np.where(is_twig, stubby, self.length / 2))
         for row, (_, gate) in enumerate(self.gates):
-            if gate and board.is_pair:
+            if gate and board.is_pair and not space.arms:
                 # A channel is narrower than the chamber that it meets.
                 widest[row] = min(
                     widest[row],
@@ -110,19 +110,20 @@ class Outline:
         self, boxes: Mapping[int, MeanderBox]
     ) -> tuple[Any, Floats, list[set[int]], Ints]:
         """Return shapes, and for each its gap to a wall, its own branches and its layer."""
-        owners: dict[complex, set[int]] = {}
-        outlines = {}
+        owners: dict[Hashable, set[int]] = {}
+        gates = {}
         for row, gate in ((k, gate) for k, ends in enumerate(self.gates) for gate in ends if gate):
-            owners.setdefault(gate.pos, set()).add(row)
-            outlines[gate.pos] = gate.outline
+            owners.setdefault(gate.owner, set()).add(row)
+            gates[gate.owner] = gate
         outlines_of_boxes = [
             box.outline(self.branches[k].points, self.hands[k]) for k, box in boxes.items()
         ]
         clearance = self.board.clearance
         gaps = [clearance] * len(owners) + [(box.pitch + clearance) / 2 for box in boxes.values()]
-        layers = np.r_[np.full(len(owners), -1), self.layer[list(boxes)]]
+        layers = np.r_[[gate.layer for gate in gates.values()], self.layer[list(boxes)]]
         exempt = [*owners.values(), *({row} for row in boxes)]
-        return np.array([*outlines.values(), *outlines_of_boxes]), np.array(gaps), exempt, layers
+        outlines = [gate.outline for gate in gates.values()]
+        return np.array([*outlines, *outlines_of_boxes]), np.array(gaps), exempt, layers
 
     def _keep_clear(
         self, widest: Floats, shapes: Any, gaps: Floats, exempt: list[set[int]], layers: Ints
@@ -158,11 +159,11 @@ class Outline:
         board, wanting = self.board, np.flatnonzero(extra > 0)
         if not len(wanting):
             return {}
-        shapes, gaps, _, _ = self._obstacles({})
+        shapes, gaps, _, layers = self._obstacles({})
         reach = half * SHAPES.neighbour_spare + board.clearance
         discs = [
             Discs.along(self.axes, reach, np.arange(len(half)), self.layer, board.least),
-            Discs.along(shapes, gaps, -1, -1, board.least),
+            Discs.along(shapes, gaps, -1, layers, board.least),
             Discs.along(shapely.get_parts(board.free), board.least / 2, -1, -1, board.least),
         ]
         lines = [np.abs(np.diff(self.branches[row].points)) for row in wanting]

@@ -83,10 +83,11 @@ def _search(board: Board, tried: list[Trial], is_hasty: bool) -> Judged | None:
 
 def _require_plain(problem: RoutingProblem) -> None:
     tree = problem.trees[0]
+    is_shared = problem.supplies and problem.supplies.has_shared_outlet
     for is_so, reason in (
         (not problem.is_balanced, "the outlets' pressures are free"),
         ((tree.fixed & ~tree.is_port).any(), "a junction is fixed"),
-        (problem.supplies and problem.supplies.has_shared_outlet, "two inlets share an outlet"),
+        (is_shared and not problem.space.arms, "two inlets share an outlet"),
         (not np.isnan(tree.roughness).all(), "a channel has a roughness of its own"),
     ):
         if is_so:
@@ -95,27 +96,14 @@ def _require_plain(problem: RoutingProblem) -> None:
 
 def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
     """Yield lists of candidates, the most regular first. Each has a skeleton for each tree."""
-
-    def skeletons(tier: int, ports: Ports, free: Any) -> list[Skeleton]:
-        found = list(arrays.in_line(board, ports)) if tier < 2 else []
-        is_array = any(skeleton.is_array for skeleton in found)
-        if tier == 1:
-            found = found if is_array and board.is_pair else []
-            found = found or list(arrays.with_feed(board, ports, free))
-        elif tier > 1 or (found and not is_array):
-            found += grid.trees(board, ports, free, SEARCH.manners[3 * max(tier - 2, 0) :][:3])
-        found = [
-            s._replace(branches=[grid.with_diagonals(b, board) for b in s.branches]) for s in found
-        ]
-        distinct = {np.concatenate([b.points for b in s.branches]).tobytes(): s for s in found}
-        return [s for s in distinct.values() if _keeps_connections(board, ports, s)]
-
     for tier in range(2 + len(SEARCH.manners) // 3):
-        candidates = [[first] for first in skeletons(tier, board.sides[0], _free_for(board, []))]
+        firsts = list_skeletons(board, board.sides[0], _free_for(board, []), tier)
+        candidates = [[first] for first in firsts]
         if tier > 1 and not candidates:
             return  # a port is shut in, whatever the manner
         for ports in board.sides[1:]:
-            options = [skeletons(tier, ports, _free_for(board, drawn)) for drawn in candidates]
+            rooms = (_free_for(board, drawn) for drawn in candidates)
+            options = [list_skeletons(board, ports, room, tier) for room in rooms]
             candidates = [
                 [*drawn, own[number % len(own)]]
                 for number, (drawn, own) in enumerate(zip(candidates, options, strict=True))
@@ -124,19 +112,40 @@ def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
         yield candidates
 
 
+def list_skeletons(board: Board, ports: Ports, free: Any, tier: int) -> list[Skeleton]:
+    """Return the distinct skeletons of one tree. The higher the tier, the less regular they are."""
+    board = board.carrying(ports)
+    found = list(arrays.in_line(board, ports)) if tier < 2 else []
+    is_array = any(skeleton.is_array for skeleton in found)
+    if tier == 1:
+        # A tree that is in line with its root may stand beside one that is not.
+        found = found if is_array and (board.is_pair or board.space.arms) else []
+        found = found or list(arrays.with_feed(board, ports, free))
+    elif tier > 1 or (found and not is_array):
+        found += grid.trees(board, ports, free, SEARCH.manners[3 * max(tier - 2, 0) :][:3])
+    found = [
+        s._replace(branches=[grid.with_diagonals(b, board) for b in s.branches]) for s in found
+    ]
+    distinct = {np.concatenate([b.points for b in s.branches]).tobytes(): s for s in found}
+    return [s for s in distinct.values() if _keeps_connections(board, ports, s)]
+
+
 def _free_for(board: Board, drawn: list[Skeleton]) -> Any:
     """Return where the next tree's walls may stand, given the others' ports and those `drawn`."""
     own, taken = board.sides[len(drawn)], []
+    owners = {gate.owner for gate in own.gates}
     for far, other in zip_longest(board.sides, drawn):
         if far is own:
             continue
         taken.append(far.root.outline.buffer(board.clearance))
-        gates = shapely.union_all([gate.outline for gate in far.gates])
-        shares_gates = far.is_drain or own.is_drain
-        taken += [] if shares_gates else [gates.buffer(board.clearance)]
+        in_the_way = [gate for gate in far.gates if gate.layer in (-1, own.layer)]
+        gates = shapely.union_all([gate.outline for gate in in_the_way if gate.owner in owners])
+        others = [gate.outline for gate in in_the_way if gate.owner not in owners]
+        taken.append(shapely.union_all(others).buffer(board.clearance))
         if far.layer != own.layer:
             continue
-        lane = 2 * board.optimal_half_width(far.gates[0].flow) + board.clearance
+        half_width = board.carrying(far).optimal_half_width
+        lane = 2 * half_width(far.gates[0].flow) + board.clearance
         # Before the other tree is drawn, the ways out of its gates are kept open.
         lines = (
             [(b.points, b.flow) for b in other.branches]
@@ -147,9 +156,9 @@ def _free_for(board: Board, drawn: list[Skeleton]) -> Any:
             ]
         )
         for points, flow in lines:
-            reach = board.optimal_half_width(flow) + board.clearance
+            reach = half_width(flow) + board.clearance
             axis = shapely.linestrings(points.real, points.imag)
-            chambers = gates.buffer(2 * reach) if other and shares_gates else shapely.Polygon()
+            chambers = gates.buffer(2 * reach) if other else shapely.Polygon()
             taken.append(axis.difference(chambers).buffer(reach, 2))
     return board.free.difference(shapely.union_all(taken)) if taken else board.free
 

@@ -135,13 +135,18 @@ def drafted(board: Board, skeletons: Sequence[Skeleton], courses: list[Any]) -> 
     for ports, skeleton in zip(board.sides, skeletons, strict=True):
         own = [next(remaining) for _ in skeleton.branches]
         draft = Draft.begun(_tree(ports, skeleton, own), board.space.fittings)
-        drafts.append(replace(draft, is_vein=draft.is_vein | bool(ports.layer)))
+        drafts.append(replace(draft, layer=draft.layer + ports.layer))
     path = np.repeat(np.arange(len(courses)), [len(course) - 1 for course in courses])
     supply = side_by_side(drafts[: len(drafts) - board.is_pair])
     if board.levels:
         levels = np.array([board.levels.get(name, np.nan) for name in supply.names])
         supply = _welded(replace(supply, concentration=levels))
-    return supply.drained_by(drafts[-1]) if board.is_pair else supply, path
+    if not board.is_pair:
+        return supply, path
+    drain = drafts[-1]
+    if board.levels:
+        drain = replace(drain, concentration=np.full(len(drain.pos), np.nan))
+    return supply.drained_by(drain), path
 
 
 def _welded(ladder: Draft) -> Draft:

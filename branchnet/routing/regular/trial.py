@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,17 +11,19 @@ from branchnet.optimise.fitting import draw_in_catalogue, settle_sizing
 from branchnet.physics.sizing import sized_as_given
 from branchnet.requirements.tolerance import Band, Tolerance
 from branchnet.routing.meanders import MeanderBox
+from branchnet.routing.regular.arms import join_arms
 from branchnet.routing.regular.board import Board
 from branchnet.routing.regular.outline import Outline
 from branchnet.routing.regular.skeleton import Skeleton
 from branchnet.routing.regular.tuning import LADDERS, SEARCH, SHAPES
+from branchnet.routing.regular.wishes import NoJets, SpentBeforeMeeting, SteadyFeeds
 from branchnet.sizing.circuit import Circuit, Drawn
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import LEAD, LinkSizes, Ranges
 from branchnet.sizing.resistors import draw_sizes, seed_resistors, tidy_resistors
 from branchnet.sizing.sizer import minimise_power
-from branchnet.sizing.step import Constraint, Price, Sizing, Step
-from branchnet.utilities.arrays import Floats, Ints
+from branchnet.sizing.step import Constraint, Price, Sizing
+from branchnet.utilities.arrays import Floats
 from branchnet.utilities.work import spend_work
 
 # A branch may be this many times as wide as its optimum, or as it was last sized. A lead that
@@ -30,37 +31,6 @@ from branchnet.utilities.work import spend_work
 _FIRST_WIDENING, _FIRST_LEAD_WIDENING, _WIDENING = 4.0, 16.0, 2.0
 # As a share: a length is as wanted, or a requirement met, as far as the sizer can tell.
 _NEAR = 2e-3
-
-
-@dataclass(frozen=True)
-class _SteadyFeeds:
-    """Wishes by link for a least drop, as a share of the pressure at the link's end."""
-
-    least: Floats
-
-    def add_rows(self, step: Step) -> None:
-        circuit, links = step.circuit, np.flatnonzero(self.least)
-        beyond = step.pressure[circuit.ends[links, 1]] - float(np.nanmin(circuit.pressure))
-        lacking = (beyond * self.least[links] - step.drop[links]) / step.drop.constant.max()
-        step.programme.require_at_most(lacking, step.allow_miss(Price.WISH, np.ones(len(links))))
-
-
-@dataclass(frozen=True)
-class _NoJets:
-    """Wishes that no link be much wider than its parent. It would take a jet, whose flow is
-    the least sure, and the chip would look like a mistake."""
-
-    links: Ints
-    parents: Ints
-    # In ln R.
-    most: float
-
-    def add_rows(self, step: Step) -> None:
-        log_radius = step.log_radius[LEAD]
-        excess = log_radius[self.links] - log_radius[self.parents] - self.most
-        step.programme.require_at_most(
-            excess, step.allow_miss(Price.WISH, np.ones(len(self.links)))
-        )
 
 
 class Trial:
@@ -84,7 +54,12 @@ class Trial:
         self.cover = 0.0
 
         flow = np.array([branch.flow for skeleton in skeletons for branch in skeleton.branches])
-        self._best_half_width = half = board.optimal_half_width(flow)
+        self._best_half_width = half = np.concatenate(
+            [
+                board.carrying(ports).optimal_half_width([each.flow for each in skeleton.branches])
+                for ports, skeleton in zip(board.sides, skeletons, strict=True)
+            ]
+        )
         mixers = _by_branch(skeletons, "mixers")
         self._mixer_cap = np.where(mixers > 0, np.minimum(widest_mixer, _WIDENING * half), np.inf)
         half = np.minimum(half, self._mixer_cap)
@@ -100,13 +75,17 @@ class Trial:
             self.outline = Outline(board, skeletons, half)
 
         twigs = np.array([branch.gate >= 0 for branch in self.outline.branches])
-        has_equal_flows = np.ptp(flow[twigs]) < 1e-9 * flow.min()
+        # Streams that meet need only be equal among the sites, and not to each other.
+        groups = [[gate.flow for gate in ports.gates] for ports in board.sides]
+        groups = groups if board.space.fluids else [flow[twigs].tolist()]
+        has_equal_flows = max(map(np.ptp, groups)) < 1e-9 * flow.min()
         self.is_even = has_equal_flows and all(skeleton.is_array for skeleton in skeletons)
         self.has_equal_paths = not self.objective.mixing
         self._to_mix = self._find_mixing_lengths(flow, mixers)
         self._requirements = self.objective.requirements
         self._has_band = any(isinstance(each, Band) for each in self._requirements)
         self._wishes = self._list_wishes(half)
+        self._meeting: SpentBeforeMeeting | None = None
         self._has_left_out = False
         # The share of its siblings' length that a branch must have.
         self._evenness = 1.0
@@ -148,11 +127,14 @@ class Trial:
         board = self.board
         draft, path = self.outline.drawn(self.boxes, self.sizes.total_length)
         spend_work(SEARCH.work_a_drawing + SEARCH.work_a_channel * len(path))
+        if board.space.fluids:
+            draft = draft.with_fluids(board.space.fluids)
         operating = draft.operating_point(board.model)
         sized = sized_as_given(operating, self.sizes.log_radius[LEAD, path])
         volume = sum(fitting.volume for fitting in board.space.fittings.values())
         layout = Layout(draft, operating, sized, fitting_volume=volume)
-        return draw_sizes(self.objective.connect_tubing(layout), path, self.sizes)
+        drawn = join_arms(draw_sizes(layout, path, self.sizes), board)
+        return drawn._replace(layout=self.objective.connect_tubing(drawn.layout))
 
     def _resize(
         self, stride: float, start: LinkSizes | None = None, is_drawn: bool = False
@@ -166,9 +148,13 @@ class Trial:
         evaluation = drawn.layout.evaluate() if is_drawn else None
         constraints = [*(each.aim(evaluation) for each in self._requirements), *self._wishes]
         if (steadiness := _by_branch(self.skeletons, "steadiness")).any():
-            constraints.append(_SteadyFeeds(steadiness[circuit.first]))
+            constraints.append(SteadyFeeds(steadiness[circuit.first]))
         if not self.objective.mixing:
             constraints.append(self._wish_for_no_jets())
+        if (network := drawn.layout.network).stream is not None:
+            links = np.unique(circuit.link[drawn.path[network.stream[network.target] > 0]])
+            self._meeting = SpentBeforeMeeting.of(circuit, links)
+            constraints += [self._meeting] if self._meeting else []
         sizes = (start or self.sizes).select(circuit.first)
         ranges = circuit.restrict(self._find_ranges())
         self.found = minimise_power(circuit, sizes, ranges, constraints, stride)
@@ -178,7 +164,7 @@ class Trial:
             meanders = sizes.total_length > (1 + _NEAR) * length
             self.sizes, self._has_resistor = tidy_resistors(sizes, ~meanders)
 
-    def _wish_for_no_jets(self) -> _NoJets:
+    def _wish_for_no_jets(self) -> NoJets:
         pairs, first = [], 0
         for skeleton in self.skeletons:
             own = enumerate(branch.parent for branch in skeleton.branches)
@@ -187,7 +173,7 @@ class Trial:
         links = np.unique(self.circuit.link[np.array(pairs, np.int64).reshape(-1, 2)], axis=0)
         # At a fixed depth, the width goes as the area.
         most = np.log(JET_WIDTH) / (2.1 if self.board.model.depth else 1.05)
-        return _NoJets(links[:, 0], links[:, 1], most)
+        return NoJets(links[:, 0], links[:, 1], most)
 
     @property
     def _widest_radius(self) -> Floats:
@@ -211,6 +197,10 @@ class Trial:
         score += SEARCH.unequal_paths * (self.is_even and not self.has_equal_paths)
         bloat = self.board.half_width(self.sizes.log_radius[LEAD]) / self._best_half_width
         score += SEARCH.bloat * np.log(max(bloat.max() / _WIDENING, 1.0))
+        if self._meeting:
+            drop = self.circuit.drop(self.found.sizes)
+            lacking = self._meeting.measure(self.circuit, self.found.pressure, drop)
+            score += SEARCH.meeting_weight * lacking.clip(0.0).mean()
         if not self._has_band:
             circuit = self.circuit
             twigs = circuit.first[circuit.is_outlet[circuit.ends[:, 1]]]

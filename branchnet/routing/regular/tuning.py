@@ -81,6 +81,10 @@ class SkeletonSearch:
     # Halving the error under a stray pressure is worth this power of two in cost, down to a floor.
     stray_weight: float = 0.6
     stray_floor: float = 0.05
+    # A stream's own branch should lose this many times what the drain's branches do after it.
+    # Halving what it lacks of that is worth this power of two in cost.
+    spent_before: float = 20.0
+    meeting_weight: float = 1.5
 
 
 class Rungs(NamedTuple):

@@ -1,0 +1,1 @@
+"""What stands at a chip's sites. Each built-in device is one file, with a row in `kinds`."""

@@ -1,0 +1,179 @@
+"""A device's outline, from a DXF or SVG drawing or from a list of corners."""
+
+import io
+import os
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from branchnet.errors import InputError, counted, located
+from branchnet.io.read.file_kinds import expecting, kind_of
+from branchnet.io.read.reading import Inputs, read_bytes, read_text
+from branchnet.io.read.xml_tags import tags_of
+from branchnet.spec.schema import RegionTable, validated
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats
+from branchnet.utilities.units import unit_factor
+
+# As shares of the drawing's size: how finely curves are followed, and the gap that counts as none.
+_FINEST, _CLOSED = 2e-5, 1e-5
+# In m: a pixel of CSS, in which an SVG file with a stated size is measured.
+_PIXEL = 0.0254 / 96
+_SVG_UNITS = ("mm", "cm", "in", "pt", "pc")
+_SVG_STEPS = 48
+_NO_GEOMETRY = {"TEXT", "MTEXT", "DIMENSION", "LEADER", "MULTILEADER", "POINT", "ATTDEF", "ATTRIB"}
+
+
+def read_outline(source: Any, unit: str | None, inputs: Inputs) -> Any:
+    """Return one polygon in m. A closed line within another is a post, or an island."""
+    scale = unit_factor(unit.strip(), "length") if unit else None
+    if not isinstance(source, str | os.PathLike):
+        if unit:
+            raise InputError("outline_unit is for a file; remove it")
+        keys = source if isinstance(source, dict) else {"polygon": source}
+        region = validated(RegionTable, keys, inputs.bare)
+        rings = [region.polygon or [], *(region.holes or [])]
+        if any(len(ring) < 3 or {len(point) for point in ring} != {2} for ring in rings):
+            raise InputError("expected a file's name, or three corners or more, each as [x, y]")
+        return _enclose([np.array([*ring, ring[0]]) for ring in rings])
+    path = inputs.file(source)
+    with expecting(path, "a drawing", "save it as DXF or SVG", "dxf", "svg", "xml"):
+        read_bytes(path, limits.DRAWING_BYTES, only=0)
+        found = kind_of(path)
+        is_svg = found.name in ("svg", "xml") if found else path.suffix.lower() == ".svg"
+        lines, own = _read_svg(path) if is_svg else _read_dxf(path)
+        with located(path):
+            factor = scale or own or inputs.bare.get("length", 1.0)
+            return _enclose([factor * line for line in lines])
+
+
+def _read_dxf(path: Path) -> tuple[list[Floats], float | None]:
+    """Return the lines of the visible layers, and the size of the drawing's unit if it has one."""
+    import ezdxf  # slow to import
+    from ezdxf import disassemble, recover
+    from ezdxf.path import from_hatch, make_path
+
+    try:
+        if read_bytes(path, limits.DRAWING_BYTES, only=18) == b"AutoCAD Binary DXF":
+            drawing = ezdxf.readfile(path)
+        else:
+            text = read_text(path, limits.DRAWING_BYTES).strip()
+            if not text.endswith("EOF"):
+                raise ValueError
+            drawing, _ = recover.read(io.BytesIO(text.encode() + b"\n"))
+        hidden = {x.dxf.name.lower() for x in drawing.layers if x.is_off() or x.is_frozen()}
+        drawn = (each for each in drawing.modelspace() if each.dxftype() not in _NO_GEOMETRY)
+        entities = _take(disassemble.recursive_decompose(drawn), path)
+        entities = [each for each in entities if each.dxf.layer.lower() not in hidden]
+        entities = [each for each in entities if each.dxftype() not in _NO_GEOMETRY]
+        # A hatch repeats its border, unless it is all that there is.
+        hatches = [each for each in entities if each.dxftype() == "HATCH"]
+        curves = [make_path(each) for each in entities if each.dxftype() != "HATCH"]
+        curves = curves or [curve for each in hatches for curve in from_hatch(each)]
+        size = ezdxf.path.bbox(curves, fast=True).size.magnitude if curves else 0.0
+        lines = [list(curve.flattening(_FINEST * size, segments=2)) for curve in curves if curve]
+        unit = ezdxf.units.METER_FACTOR[drawing.units]
+    except InputError:
+        raise
+    except TypeError:
+        raise InputError(
+            f"{path}: has a solid, a region or a picture; draw the outline in lines and arcs alone"
+        ) from None
+    except (ezdxf.DXFError, ValueError, LookupError, ArithmeticError, RecursionError, OSError):
+        raise InputError(f"{path}: is no DXF drawing, or is damaged; save it again") from None
+    return [np.array(line)[:, :2] for line in lines], unit and 1 / unit
+
+
+def _read_svg(path: Path) -> tuple[list[Floats], float | None]:
+    """Return every shape's border with y upward, and the size of their unit if it is stated.
+
+    The origin is that of the file's own coordinates, so a viewBox may put it in the middle.
+    """
+    import svgelements as svg
+
+    text = read_text(path, limits.DRAWING_BYTES).strip()
+    # The text is decoded already, whatever its first line says.
+    text = text.partition("?>")[2] if text.startswith("<?xml") else text
+    try:
+        tags = _take(tags_of(text.encode()), path)
+        root, given = tags[0]
+        if root != "svg":
+            raise ValueError
+        _require_few_copies(tags, path)
+        page = svg.SVG.parse(io.StringIO(text), ppi=96, on_error="raise")
+        to_page = svg.Matrix(page.viewbox_transform) if page.viewbox else svg.Matrix()
+        shapes = (each for each in page.elements() if isinstance(each, svg.Shape))
+        lines = []
+        for shape in _take(shapes, path):
+            if shape.values.get("visibility") != "hidden":
+                is_filled = shape.fill is not None and shape.fill.value is not None
+                parts = abs(svg.Path(shape)).as_subpaths()
+                lines += [line for part in parts if len(line := _follow(part, is_filled)) > 1]
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError, SyntaxError):
+        raise InputError(f"{path}: is no SVG drawing, or is damaged; save it again") from None
+    has_unit = given.get("width", "").strip().endswith(_SVG_UNITS)
+    scale = np.array([1.0, -1.0] if has_unit else [1 / to_page.a, -1 / to_page.d])
+    lines = [(line - [to_page.e, to_page.f]) * scale for line in lines]
+    return lines, _PIXEL if has_unit else None
+
+
+def _require_few_copies(tags: list[tuple[str, dict[str, str]]], path: Path) -> None:
+    """Copies of groups that hold copies multiply, so only a few of those are safe to expand."""
+    groups = {given.get("id") for tag, given in tags if tag in ("g", "symbol", "use", "svg")}
+    links = (x for tag, given in tags if tag == "use" for key, x in given.items() if "href" in key)
+    copies = sum(link.lstrip("#") in groups for link in links)
+    remedy = "unlink the clones"
+    limits.require_at_most(copies, limits.COPIED_GROUPS, f"{path}: its copies of groups", remedy)
+
+
+def _follow(subpath: Any, is_filled: bool) -> Floats:
+    """A filled path is closed, whether or not it says so."""
+    points: list[Any] = []
+    for segment in subpath:
+        if type(segment).__name__ in ("Move", "Line", "Close"):
+            points += [(segment.end.x, segment.end.y)]
+        else:
+            points += np.array(segment.npoint(np.linspace(0, 1, _SVG_STEPS + 1)[1:])).tolist()
+    return np.array(points + points[:1] * (is_filled and len(points) > 2), dtype=float)
+
+
+def _take(items: Iterable[Any] | Iterator[Any], path: Path) -> list[Any]:
+    taken = list(islice(items, limits.DRAWN_SHAPES + 1))
+    remedy = "save the device alone"
+    limits.require_at_most(len(taken), limits.DRAWN_SHAPES, f"{path}: its shapes", remedy)
+    return taken
+
+
+def _enclose(lines: list[Floats]) -> Any:
+    """Return what lies within an odd number of the closed lines that these make up."""
+    if not lines or not all(np.isfinite(line).all() for line in lines):
+        raise InputError("has no lines; draw the outline of the fluid, seen from above")
+    size = float(np.ptp(np.vstack(lines), axis=0).max()) or 1.0
+    ends = np.array([line[[0, -1]] for line in lines]).reshape(-1, 2)
+    # Ends that all but meet are moved to the first of them.
+    points = shapely.points(ends)
+    own, near = shapely.STRtree(points).query(points, "dwithin", _CLOSED * size)
+    first = np.arange(len(ends))
+    np.minimum.at(first, own, near)
+    joined = ends[first].reshape(-1, 2, 2)
+    drawn = [np.vstack([a, line[1:-1], b]) for line, (a, b) in zip(lines, joined, strict=True)]
+    noded = shapely.union_all([shapely.linestrings(line) for line in drawn])
+    faces, cuts, dangling, _ = shapely.polygonize_full(shapely.get_parts(noded))
+    if not (dangling.is_empty and cuts.is_empty):
+        raise InputError(
+            "has a line that encloses nothing; close every outline, and remove the rest"
+        )
+    faces = shapely.get_parts(faces)
+    shells = shapely.polygons(shapely.get_exterior_ring(faces))
+    within = shapely.STRtree(shells).query(shapely.point_on_surface(faces), "within")[0]
+    outline = shapely.union_all(faces[np.bincount(within, minlength=len(faces)) % 2 == 1])
+    if not isinstance(outline, shapely.Polygon) or outline.is_empty:
+        count = counted(shapely.get_num_geometries(outline), "separate shape")
+        raise InputError(f"has {count}, and a device is one; join them, or remove the others")
+    return outline.simplify(_FINEST * size)
