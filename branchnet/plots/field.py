@@ -83,7 +83,9 @@ def _name_terminals(axes: Any, geometry: Geometry) -> None:
     for row in rows.tolist() if len(rows) <= _MOST_NAMED else ():
         place = MILLIMETRES * network.pos[row, :2]
         style = {"textcoords": "offset points", "ha": "center", "size": 8, "parse_math": False}
-        axes.annotate(printable(network.names[row]), place, (0, 9), **style)
+        # The font has no letters past Greek and Cyrillic.
+        if max(name := printable(network.names[row]), default="") < "\u0500":
+            axes.annotate(name, place, (0, 9), **style)
 
 
 def _mark_stagnant(axes: Any, found: Field) -> None:

@@ -156,7 +156,8 @@ def _is_made_at_once(design: ParsedDesign) -> bool:
     """Whether the design is made without any slow fallback."""
     attempts: list[Attempt] = []
     for candidate in list_candidates(design, attempts):
-        if attempts and candidate.router == "free" and attempts[-1].verdict:
+        is_slow = candidate.router == "free" or candidate.trunk_radius
+        if attempts and is_slow and attempts[-1].verdict:
             break
         attempts.append(_try_candidate(design, candidate, "trial"))
         if attempts[-1].is_met or getattr(attempts[-1].error, "is_final", False):

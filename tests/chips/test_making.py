@@ -147,4 +147,7 @@ def test_step_has_true_arcs_and_reads_back_with_the_fluids_volume(name, tmp_path
         fluid = size.prod() - gmsh.model.occ.getMass(*solid)
         faces = [gmsh.model.getType(*face) for face in gmsh.model.getEntities(2)]
     assert fluid == approx(brute_force.solid(bn.export(graph, "stl", tmp_path)).volume, rel=1e-3)
-    assert "Cylinder" in faces and len(faces) < 1.5 * graph.number_of_edges()
+    # Only the streamlined junctions are in facets, of which a round one needs many.
+    junctions = sum(kind == "junction" for _, kind in graph.nodes(data="kind"))
+    facets = junctions * (40 if graph.graph["wall"]["section"] == "rectangle" else 700)
+    assert "Cylinder" in faces and len(faces) < 1.5 * graph.number_of_edges() + facets
