@@ -44,6 +44,8 @@ class Drawing(NamedTuple):
     faults: tuple[Tag, ...] = ()
     # In a chip: the regions that stay solid.
     keep_out: Any = None
+    # The channels that others cover.
+    hidden: Any = None
 
 
 def paging(points: Floats, scale: float) -> Callable[[Floats], Floats]:

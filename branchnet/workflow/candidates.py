@@ -215,8 +215,8 @@ def _list_devices(
 def _count_layers(design: ParsedDesign) -> Sequence[int]:
     """Return the counts of layers that might do.
 
-    Three trees that each reach the same three sites must cross. The drain is such a tree, and so
-    is the outside, for outlets in a side.
+    Three trees that each reach the same three sites must cross, and with two sites one must go
+    right round the others. The drain is such a tree, and so is the outside, for outlets in a side.
     """
     chip, request = design.chip, design.request
     assert chip
@@ -227,7 +227,7 @@ def _count_layers(design: ParsedDesign) -> Sequence[int]:
     streams = np.ones((1, 1)) if request.streams is None else request.streams
     is_in_side = [chip.inward(pos) is not None for pos in design.tree.pos[1:]]
     trees = (streams > 0).sum(axis=0) + np.logical_or(design.has_drain, is_in_side)
-    cross = (trees > 2).sum() > 2 and (streams > 0).all()
+    cross = (trees > 2).sum() > 1 and (streams > 0).all()
     most = min(max(len(streams), 1 + design.has_drain), _MOST_LAYERS)
     return range(1 + bool(cross or chip.device.kind.needs_via), most + 1)
 

@@ -23,6 +23,8 @@ _RING = 1.2
 # In the same: the smallest letters on a chip. Names that then have no room are left out.
 _LEAST_LETTERS = 0.6
 _LEGEND_STEPS = 48
+# Okabe and Ito's colours, which most people can tell apart. The first is for streams that have met.
+_FLUIDS = ("#009e73", "#0072b2", "#e69f00", "#cc79a7", "#d55e00", "#56b4e9", "#333333")
 # Concentrations that span more than this factor are coloured by their logarithm.
 _LINEAR_RANGE = 30
 # As a share of the drawing's size.
@@ -36,6 +38,8 @@ class _Scale(NamedTuple):
     low: float
     high: float
     is_log: bool = True
+    # If the values are not numbers: the name of each, from `low` up.
+    names: tuple[str, ...] = ()
 
     @property
     def varies(self) -> bool:
@@ -58,6 +62,8 @@ def _shown(geometry: Geometry, rows: Ints) -> tuple[Floats, _Scale]:
     """Return the values that colour the channels, of which these `rows` are drawn."""
     network = geometry.network
     facts = geometry.graph.graph
+    if network.fluid is not None:
+        return network.fluid, _Scale("Fluid", 0, 0, names=("after meeting", *facts["fluids"]))
     if "given" in facts and not ("chip" in facts and has_flows(geometry.graph)):
         unit, size = fitting_unit(float(np.median(network["radius"])), "m")
         title, values = f"Radius ({unit})", network["radius"] / size
@@ -101,7 +107,8 @@ def layout(geometry: Geometry) -> str:
     width, height = max(right - left, 46 * em), bottom - top + 6 * em
     width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
     values, scale = _shown(geometry, drawn.rows[drawn.rows >= 0])
-    colours = [*_colours(scale.shade(values)), "#9aa5b1"]
+    colours = _colour_fluids(values) if scale.names else _colours(scale.shade(values))
+    colours.append("#9aa5b1")
     pen = f'stroke="{_INK}" stroke-width="{size / 1200:.3g}" stroke-linejoin="round"'
 
     # At true scale a long pipe is a hairline, whose colour would not show.
@@ -109,6 +116,7 @@ def layout(geometry: Geometry) -> str:
     is_widened = is_thin and not is_chip
     edge = f'stroke-width="{_LEAST_WIDTH * size:.3g}" stroke-linejoin="round"'
     paints = [f'fill="{c}"' + (f' stroke="{c}" {edge}' if is_widened else "") for c in colours]
+    dashes = f'stroke-dasharray="{em / 3:.3g} {em / 4:.3g}"'
     view = drawn.view + (", widths exaggerated" if is_widened else "")
     view = ("FAILS its rules; " if "failing" in geometry.graph.graph else "") + view
 
@@ -136,7 +144,9 @@ def layout(geometry: Geometry) -> str:
                     drawn.polygons, drawn.rows, drawn.titles, strict=True
                 )
             ),
-            '</g>\n<g id="ports">',
+            "</g>",
+            *if_any("hidden", drawn.hidden or shapely.Polygon(), f'fill="none" {pen} {dashes}'),
+            '<g id="ports">',
             *if_any("holes", drawn.holes, f'fill="white" {pen}'),
             *(
                 f'<circle class="fault" cx="{ring.at[0]:.7g}" cy="{ring.at[1]:.7g}" '
@@ -180,9 +190,23 @@ def _colours(shade: Floats) -> list[str]:
     return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
 
 
+def _colour_fluids(rows: Any) -> list[str]:
+    return [_FLUIDS[row and 1 + (row - 1) % (len(_FLUIDS) - 1)] for row in rows]
+
+
 def _legend(x: float, y: float, em: float, scale: _Scale) -> Iterator[str]:
     length = 20 * em
     yield Label(scale.title, x, y - em, em, 1).svg()
+    if names := scale.names:
+        # The names share the width of the scale, in two rows.
+        for row, (name, colour) in enumerate(
+            zip(names, _colour_fluids(range(len(names))), strict=True)
+        ):
+            column, line = divmod((row - 1) % len(names), 2)
+            left, top = x + column * 1.4 * length / -(-len(names) // 2), y + 1.5 * em * line
+            yield _bar(left, top, em, em, colour)
+            yield Label(name[:16], left + 1.4 * em, top + em / 2, em, 1).svg()
+        return
     varies = scale.varies
     shades = np.linspace(0, 1, _LEGEND_STEPS) if varies else np.array([0.5])
     for step, colour in enumerate(_colours(shades)):

@@ -104,6 +104,9 @@ def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
         for ports in board.sides[1:]:
             rooms = (_free_for(board, drawn) for drawn in candidates)
             options = [list_skeletons(board, ports, room, tier) for room in rooms]
+            if ports.is_drain and board.space.fluids:
+                # Where streams have met, the first is best, since its twigs are the shortest.
+                options = [own[:1] for own in options]
             candidates = [
                 [*drawn, own[number % len(own)]]
                 for number, (drawn, own) in enumerate(zip(candidates, options, strict=True))

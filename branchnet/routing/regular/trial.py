@@ -29,6 +29,8 @@ from branchnet.utilities.work import spend_work
 # A branch may be this many times as wide as its optimum, or as it was last sized. A lead that
 # ends in a resistor should lose next to nothing, and may be wider still.
 _FIRST_WIDENING, _FIRST_LEAD_WIDENING, _WIDENING = 4.0, 16.0, 2.0
+# In depths: where streams meet, a channel may always be this wide.
+_WIDEST_DRAIN = 8.0
 # As a share: a length is as wanted, or a requirement met, as far as the sizer can tell.
 _NEAR = 2e-3
 
@@ -63,6 +65,10 @@ class Trial:
         mixers = _by_branch(skeletons, "mixers")
         self._mixer_cap = np.where(mixers > 0, np.minimum(widest_mixer, _WIDENING * half), np.inf)
         half = np.minimum(half, self._mixer_cap)
+        # The wish to spend the pressure before streams meet would make a lake of the drain.
+        self._cap = self._mixer_cap
+        if board.space.fluids and board.is_pair:
+            self._cap = np.maximum(1.5 * half, _WIDEST_DRAIN / 2 * (board.model.depth or 0.0))
         self.outline = Outline(board, skeletons, half)
         if not self.outline.is_sound:
             return
@@ -177,7 +183,7 @@ class Trial:
 
     @property
     def _widest_radius(self) -> Floats:
-        return self.board.log_radius(np.minimum(self.widest, self._mixer_cap))
+        return self.board.log_radius(np.minimum(self.widest, self._cap))
 
     def _find_ranges(self) -> Ranges:
         length = self.outline.length
@@ -200,7 +206,11 @@ class Trial:
         if self._meeting:
             drop = self.circuit.drop(self.found.sizes)
             lacking = self._meeting.measure(self.circuit, self.found.pressure, drop)
-            score += SEARCH.meeting_weight * lacking.clip(0.0).mean()
+            score += SEARCH.meeting_weight * lacking.max(initial=0.0)
+            # Its long meanders lie best along long lines, where they need not swing far.
+            pitch = 2 * self.board.half_width(self.sizes.log_radius[LEAD]) + self.board.clearance
+            swing = pitch * self.sizes.total_length / self.outline.length**2
+            score += SEARCH.swing * np.log(max(swing.max(), SEARCH.neat_swing))
         if not self._has_band:
             circuit = self.circuit
             twigs = circuit.first[circuit.is_outlet[circuit.ends[:, 1]]]

@@ -78,5 +78,6 @@ class SpentBeforeMeeting:
         beyond, drop = self._find_beyond(step.circuit, step.pressure), step.drop[self.links]
         lacking = self.measure(step.circuit, step.pressure.constant, step.drop.constant)
         lacking = lacking + beyond.change / beyond.constant - drop.change / drop.constant
-        weights = np.full(len(self.links), SEARCH.meeting_weight / Price.WISH / len(self.links))
-        step.programme.require_at_most(lacking, step.allow_miss(Price.WISH, weights))
+        # It is the stream that lacks most that counts.
+        miss = step.allow_miss(Price.WISH, np.array([SEARCH.meeting_weight / Price.WISH]))
+        step.programme.require_at_most(lacking, miss)
