@@ -30,7 +30,7 @@ Reader = Callable[[Change | None], ParsedDesign]
 # In seconds of work, and in multiples of the first candidate's: no fallback starts after both.
 _FALLBACK_WORK, _FALLBACK_TURNS = 20.0, 4.0
 # The same for all the changes that a refusal tries.
-_REMEDY_WORK, _REMEDY_TURNS = 5.0, 1.5
+_REMEDY_WORK, _REMEDY_TURNS = 5.0, 2.5
 
 
 class Attempt(NamedTuple):
