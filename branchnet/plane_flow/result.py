@@ -4,6 +4,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import shapely
+
 from branchnet.utilities.arrays import Floats, Ints, Mask
 from branchnet.utilities.text import quantity
 
@@ -30,7 +33,7 @@ class Field:
     # The share of the channels' floor, away from their side walls, that has under a quarter of its
     # channel's mean shear. Chambers and ports do not count.
     stagnant: float
-    # By the name of each outlet, where there is a solute.
+    # By the name of each outlet and site, where there is a solute.
     outlet_concentrations: dict[Hashable, float]
     # What the network's model gives: `inlet_pressure`, and the flows by outlet and chamber.
     modelled_pressure: float
@@ -57,6 +60,20 @@ class Field:
         least = _NONE * max(map(abs, self.modelled_flows.values()))
         return {k: flows[k] / q - 1 for k, q in self.modelled_flows.items() if abs(q) > least}
 
+    def interpolate(self, values: Floats, places: Any) -> Floats:
+        """Return one of the arrays by point at (n, 2) places, or NaN outside the fluid."""
+        places = np.reshape(places, (-1, 2))
+        cells = shapely.polygons(self.points[self.triangles])
+        near = 1e-9 * float(np.ptp(self.points))
+        row, cell = shapely.STRtree(cells).query(shapely.points(places), "dwithin", near)
+        corners = self.points[self.triangles[cell]]
+        sides = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+        shares = np.linalg.solve(sides, (places[row] - corners[:, 0])[..., None])[..., 0]
+        weights = np.column_stack([1 - shares.sum(axis=1), shares])
+        found = np.full(len(places), np.nan)
+        found[row] = (weights * values[self.triangles[cell]]).sum(axis=1)
+        return found
+
     def figures(self) -> dict[str, Any]:
         """Return all but the arrays, as plain values for JSON."""
         by_name: tuple[str, ...] = ("inlet_flows", "outlet_flows", "site_flows", "site_shears")
@@ -76,7 +93,10 @@ class Field:
         if modelled := self.modelled_concentrations:
             least = _NONE * max(modelled.values())
             found = self.outlet_concentrations
-            off = max((abs(found[k] / x - 1) for k, x in modelled.items() if x > least), default=0)
+            errors = (
+                abs(x / modelled[k] - 1) for k, x in found.items() if modelled.get(k, 0) > least
+            )
+            off = max(errors, default=0.0)
             findings["mixtures"] = f"within {off:.2%} of the model's, whose streams mix at once"
         return findings | {"stagnant": f"{self.stagnant:.2%} of the channels' floor"}
 

@@ -1,6 +1,7 @@
 """From a network and its conditions to its `Field`."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,7 +90,7 @@ def solve_field(
     unsettled = [] if flow.converged else ["the field did not converge, so its figures are unsure"]
     # These tell where a graph's outline is not its circuit, as where channels cross.
     given = geometry.graph.graph["warnings"] if "given" in geometry.graph.graph else []
-    return Field(
+    found = Field(
         **_list_figures(geometry, region, scales, ports, flow, leaving, bores),
         stagnant=stagnant,
         points=places,
@@ -102,6 +103,13 @@ def solve_field(
         converged=flow.converged,
         warnings=given + list_doubts(geometry) + unsettled,
     )
+    if level is None or not network.is_site.any():
+        return found
+    names = network.names[network.is_site].tolist()
+    at_sites = found.interpolate(level, network.pos[network.is_site, :2]).clip(0.0).tolist()
+    # A site may lie in a post.
+    known = {k: x for k, x in zip(names, at_sites, strict=True) if not np.isnan(x)}
+    return replace(found, outlet_concentrations=found.outlet_concentrations | known)
 
 
 def _check_resolution(resolution: float) -> float:
@@ -155,7 +163,9 @@ def _list_figures(
         "outlet_concentrations": {} if leaving is None else _name(names, leaving, ~is_inlet),
         "site_shears": _find_site_shears(region, flow, scales),
         "modelled_pressure": float(run.inlet_pressure - min(modelled_ends)),
-        "modelled_concentrations": {k: run.concentrations[k] for k in run.outlet_flows}
+        "modelled_concentrations": {
+            k: run.concentrations[k] for k in run.outlet_flows | run.site_flows
+        }
         if run.concentrations and leaving is not None
         else {},
         "modelled_flows": run.outlet_flows | run.site_flows,
@@ -166,6 +176,7 @@ def _find_site_shears(region: Region, flow: PlaneFlow, scales: _Scales) -> dict[
     """Return the shear on the floor at each chamber's centre."""
     if not region.chambers:
         return {}
+    # A post may stand at a device's centre.
     centres = shapely.get_coordinates(shapely.point_on_surface(list(region.chambers.values())))
     probes = flow.basis.probes(centres.T / scales.length)
     shear = np.hypot(*(probes @ part for part in flow.floor_shear))

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from shapely import transform
 from shapely.plotting import plot_polygon
 
+from branchnet.geometry.arcs import as_points
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.files import PathLike, write_together
 from branchnet.plane_flow.result import Field
@@ -63,8 +64,16 @@ def draw_scale(image: Any, axes: Any) -> None:
 def _draw_close_view(axes: Any, found: Field, geometry: Geometry) -> tuple[Any, str]:
     """Draw the main merge's solute if there is any, or else the main junction's shear."""
     has_solute = found.concentration is not None
+    title = "Concentration at a merge" if has_solute else "Shear at the main junction (Pa)"
     values = found.shear if found.concentration is None else found.concentration
     low, high = _frame_main_junction(geometry, is_merge=has_solute)
+    if (device := _find_device(geometry)) and not has_solute:
+        low, high = np.min(outline := device["cones"][0]["outline"], 0), np.max(outline, 0)
+        low, high, title = (
+            low - (high - low) / 10,
+            high + (high - low) / 10,
+            "Shear in a device (Pa)",
+        )
     corners = found.points[found.triangles]
     seen = found.triangles[((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)]
     levels = MaxNLocator(24).tick_values(0.0, np.quantile(values[seen], 0.98))
@@ -74,7 +83,27 @@ def _draw_close_view(axes: Any, found: Field, geometry: Geometry) -> tuple[Any, 
     _mark_stagnant(axes, found)
     across, up = MILLIMETRES * np.transpose([low, high])
     axes.set(xlim=across, ylim=up, aspect="equal")
-    return image, "Concentration at a merge" if has_solute else "Shear at the main junction (Pa)"
+    return image, title
+
+
+def _find_device(geometry: Geometry) -> dict[str, Any]:
+    fittings = (node.get("fitting", {}) for node in geometry.network.nodes)
+    return next((fitting for fitting in fittings if "ports" in fitting), {})
+
+
+def _draw_profiles(axes: Any, found: Field, gradient: dict[str, Any]) -> None:
+    """Draw the concentration across a gradient's channel, at three places along it."""
+    assert found.concentration is not None
+    start, end = np.array(gradient["axis"]) @ [1, 1j]
+    across = gradient["width"] * np.linspace(-0.499, 0.499, 201)
+    for share in (0.1, 0.5, 1.0):
+        places = start + (end - start) * (share + 1j * across / abs(end - start))
+        level = found.interpolate(found.concentration, as_points(places))
+        label = f"{MILLIMETRES * share * abs(end - start):.3g} mm along"
+        axes.plot(MILLIMETRES * across, level, label=label)
+    title = "Concentration across the gradient"
+    axes.set(title=title, xlabel="To the left of its axis (mm)", ylabel="Concentration")
+    axes.legend()
 
 
 def _name_terminals(axes: Any, geometry: Geometry) -> None:
@@ -126,7 +155,7 @@ def _draw_map(axes: Any, found: Field, geometry: Geometry, shown: _Map) -> Any:
 
 def _frame_main_junction(geometry: Geometry, is_merge: bool) -> Any:
     network = geometry.network
-    through = network.at_nodes(network.flow) * (network.degree > 2)
+    through = network.at_nodes(network.flow * ~network.is_fitting) * (network.degree > 2)
     if is_merge:
         # The merge of the streams that differ most.
         through = network.at_nodes(np.abs(np.diff(network.concentration[network.ends])[:, 0]))
@@ -143,7 +172,8 @@ def field_figure(found: Field, geometry: Geometry) -> Figure:
         _Map(f"Pressure ({unit})", found.pressure / size, Normalize(), "plasma", is_graded=True)
     ]
     if (level := found.concentration) is not None:
-        faintest = min(x for x in found.outlet_concentrations.values() if x > 1e-6 * level.max())
+        asked = geometry.network.concentration[geometry.network.demand > 0]
+        faintest = asked[asked > 1e-6 * level.max()].min(initial=level.max())
         is_log = level.max() > _LINEAR_RANGE * faintest
         norm = LogNorm(faintest / 3, level.max()) if is_log else Normalize()
         maps.append(_Map("Concentration", level.clip(faintest / 3 * is_log), norm, "viridis"))
@@ -157,7 +187,11 @@ def field_figure(found: Field, geometry: Geometry) -> Figure:
     for axes, shown in zip(whole[1:], maps, strict=True):
         panels.append((axes, _draw_map(axes, found, geometry, shown), shown.title))
     _name_terminals(whole[0], geometry)
-    for axes, own, title in [*panels, (close, *_draw_close_view(close, found, geometry))]:
+    if "axis" in (device := _find_device(geometry)) and level is not None:
+        _draw_profiles(close, found, device)
+    else:
+        panels.append((close, *_draw_close_view(close, found, geometry)))
+    for axes, own, title in panels:
         axes.set(title=title, xlabel="x (mm)", ylabel="y (mm)")
         draw_scale(own, axes.inset_axes((1.02, 0.0, 0.02, 1.0)))
     return figure

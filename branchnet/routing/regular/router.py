@@ -102,8 +102,12 @@ def _tiers(board: Board) -> Iterator[list[list[Skeleton]]]:
         if tier > 1 and not candidates:
             return  # a port is shut in, whatever the manner
         for ports in board.sides[1:]:
-            rooms = (_free_for(board, drawn) for drawn in candidates)
-            options = [list_skeletons(board, ports, room, tier) for room in rooms]
+            # Trees in other layers leave the same room, however they are drawn.
+            rooms = [_free_for(board, drawn) for drawn in candidates]
+            within = {
+                room: list_skeletons(board, ports, room, tier) for room in dict.fromkeys(rooms)
+            }
+            options = [within[room] for room in rooms]
             if ports.is_drain and board.space.fluids:
                 # Where streams have met, the first is best, since its twigs are the shortest.
                 options = [own[:1] for own in options]

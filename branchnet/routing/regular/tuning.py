@@ -83,7 +83,7 @@ class SkeletonSearch:
     stray_floor: float = 0.05
     # A stream's own branch should lose this many times what the drain's branches do after it.
     # Halving what it lacks of that is worth this power of two in cost.
-    spent_before: float = 6.0
+    spent_before: float = 3.0
     meeting_weight: float = 1.0
     # The same for halving how far a meander swings, down to this share of its branch's length.
     swing: float = 0.4
