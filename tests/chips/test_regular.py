@@ -196,7 +196,7 @@ def test_a_budget_within_reach_is_met(cost, measure):
         ("split8_not_symmetric", {"cost": {"pressure_drop": 1}}, "pressure_drop"),
         ("split8_not_symmetric", {"chip": {"min_wall": 1.15, "min_width": 2}}, "min_wall"),
         pytest.param(
-            "log_fragile", {"chip": {"min_width": 1.5}}, "min_width", marks=pytest.mark.slow
+            "log_fragile", {"chip": {"min_width": 0.8}}, "min_width", marks=pytest.mark.slow
         ),
     ],
 )
