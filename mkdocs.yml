@@ -23,6 +23,7 @@ nav:
       - Pipes: pipes.md
       - Chips: chips.md
       - Mixtures: mixtures.md
+      - Devices and several fluids: devices.md
       - The flow inside a chip: field.md
       - Vasculature: vasculature.md
       - Oxygen: oxygen.md

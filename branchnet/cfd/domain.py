@@ -89,4 +89,13 @@ def extended(geometry: Geometry, extension: float) -> Extended:
     columns = names, patches, ports.tolist(), pos[ports], outward, reach, axes, is_rectangle
     openings = map(Opening, *columns)
     network = replace(tubes, stated_length=length)
-    return Extended(replace(tubes, pos=pos), network, list(openings), geometry.is_blended)
+    to_mesh = replace(tubes, pos=pos, size=_find_sizes_to_mesh(tubes))
+    return Extended(to_mesh, network, list(openings), geometry.is_blended)
+
+
+def _find_sizes_to_mesh(tubes: Tubes) -> Floats:
+    """A flat device's arms only stand for its resistance, so it is meshed as its ports are."""
+    if tubes.neck is None or not (is_arm := tubes.is_fitting & ~tubes.is_round).any():
+        return tubes.size
+    port = tubes.neck[tubes.neck > 0].min(), tubes.size[~tubes.is_fitting, 1].max()
+    return np.where(is_arm[:, None], port, tubes.size)

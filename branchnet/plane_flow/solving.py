@@ -14,6 +14,7 @@ from branchnet.hydraulics.boundaries import PortConditions, PortValues, given_bo
 from branchnet.hydraulics.concentrations import at_inlets, is_mixture
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.simulation import simulate
+from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import require_flows
 from branchnet.physics.mixing import Mixing
 from branchnet.plane_flow.mesh import mesh_region
@@ -161,7 +162,7 @@ def _list_figures(
         "flows": dict(zip(ends, along.tolist(), strict=True)),
         "port_pressures": dict(zip(names.tolist(), at_ports.tolist(), strict=True)),
         "outlet_concentrations": {} if leaving is None else _name(names, leaving, ~is_inlet),
-        "site_shears": _find_site_shears(region, flow, scales),
+        "site_shears": _find_site_shears(network, flow, scales),
         "modelled_pressure": float(run.inlet_pressure - min(modelled_ends)),
         "modelled_concentrations": {
             k: run.concentrations[k] for k in run.outlet_flows | run.site_flows
@@ -172,15 +173,18 @@ def _list_figures(
     }
 
 
-def _find_site_shears(region: Region, flow: PlaneFlow, scales: _Scales) -> dict[Hashable, float]:
+def _find_site_shears(
+    network: GraphNetwork, flow: PlaneFlow, scales: _Scales
+) -> dict[Hashable, float]:
     """Return the shear on the floor at each chamber's centre."""
-    if not region.chambers:
+    is_chamber = np.array(
+        [node.get("fitting", {}).get("kind") == "chamber" for node in network.nodes]
+    )
+    if not is_chamber.any():
         return {}
-    # A post may stand at a device's centre.
-    centres = shapely.get_coordinates(shapely.point_on_surface(list(region.chambers.values())))
-    probes = flow.basis.probes(centres.T / scales.length)
+    probes = flow.basis.probes(network.pos[is_chamber, :2].T / scales.length)
     shear = np.hypot(*(probes @ part for part in flow.floor_shear))
-    return dict(zip(region.chambers, shear.tolist(), strict=True))
+    return dict(zip(network.names[is_chamber].tolist(), shear.tolist(), strict=True))
 
 
 def _name(names: Any, values: Floats, chosen: Any) -> dict[Hashable, float]:

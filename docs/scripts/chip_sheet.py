@@ -1,16 +1,17 @@
-"""Draw twelve chips on one sheet, for the manual: python docs/scripts/chip_sheet.py FILE"""
+"""Draw eighteen chips on one sheet, for the manual: python docs/scripts/chip_sheet.py FILE"""
 
 import sys
 import tomllib
 from pathlib import Path
 
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from shapely.plotting import plot_polygon
 
 import branchnet as bn
 from branchnet.io.read.domain import geometry_of
+from branchnet.plane_flow.validity import name_obstacle
 from branchnet.plots.field import draw_scale, draw_shear
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -70,17 +71,29 @@ CHIPS = {
         "splitter", chip={"keep_out": [{"circle": {"centre": [27, 12.75], "radius": 5}}]}, **PLAIN
     ),
 }
+JOBS = EXAMPLES.parent / "tests/data/chips"
+WITH_DEVICES = {
+    title: tomllib.loads((JOBS / f"{name}.toml").read_text(encoding="utf-8"))
+    for title, name in {
+        "A dose series through chambers": "dose_chambers",
+        "A gradient in one channel": "gradient",
+        "Eight droplet makers, in red": "drop8",
+        "Eight nozzles of two inks, one under the other": "mm3d",
+        "Outlets in the bottom": "bottom",
+        "Sixteen traps of your own": "traps",
+    }.items()
+}
 
 
 def draw_sheet(path):
-    """A flat chip has the shear of its field, and a round one that of its network."""
-    figure = Figure(figsize=(15, 11.5), layout="constrained")
-    for axes, (title, tables) in zip(figure.subplots(4, 3).flat, CHIPS.items(), strict=True):
+    """A chip has the shear of its field where that holds, and otherwise that of its network."""
+    figure, chips = Figure(figsize=(15, 17.5), layout="constrained"), CHIPS | WITH_DEVICES
+    for axes, (title, tables) in zip(figure.subplots(6, 3).flat, chips.items(), strict=True):
         geometry = geometry_of(graph := bn.design(tables))
-        is_flat = geometry.shape == "rectangle"
-        image = (
-            draw_shear(axes, bn.field(graph), geometry) if is_flat else _draw_round(axes, geometry)
-        )
+        if name_obstacle(geometry):
+            image = _draw_means(axes, geometry)
+        else:
+            image = draw_shear(axes, bn.field(graph), geometry)
         draw_scale(image, scale := axes.inset_axes((1.01, 0.1, 0.02, 0.8)))
         scale.set_title("Pa", size=9)
         axes.set(title=title, aspect="equal")
@@ -88,13 +101,14 @@ def draw_sheet(path):
     figure.savefig(path, dpi=170)
 
 
-def _draw_round(axes, geometry):
-    shear = geometry.network["wall_shear_stress"]
-    image = ScalarMappable(Normalize(0, 1.4 * shear[geometry.plan.rows].max()), "viridis")
+def _draw_means(axes, geometry):
+    shear, plan = geometry.network["wall_shear_stress"], geometry.plan
+    least, most = shear[plan.rows].min(), 1.4 * shear[plan.rows].max()
+    image = ScalarMappable(LogNorm(least / 2, most) if most > 20 * least else Normalize(0, most))
+    pieces = sorted(plan.pieces[::-1], key=lambda piece: plan.find_height(piece[0]))
     shapes = [(geometry.domain.outline(), "#f3ece6", "#9c8a78")]
-    shapes += [
-        (shape, image.to_rgba(shear[row]), "none") for row, shape in geometry.plan.pieces[::-1]
-    ]
+    shapes += [(shape, image.to_rgba(shear[row]), "none") for row, shape in pieces]
+    shapes += [(shape, "#d81b1b", "none") for shape in plan.outlines("site").values()]
     shapes += [
         (port, "white", "#9c8a78") for port in geometry.plan.outlines("inlet", "outlet").values()
     ]

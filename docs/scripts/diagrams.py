@@ -100,3 +100,4 @@ bn.export(bn.design(chip), "svg", FOLDER / "chip.svg")
 
 chambers = bn.design(Path(__file__).parents[2] / "examples/chambers.toml")
 save_field(bn.field(chambers), geometry_of(chambers), FOLDER / "field.png")
+bn.export(bn.design(tomllib.loads(bn.starter("droplets"))), "svg", FOLDER / "droplets.svg")

@@ -288,6 +288,7 @@ REFUSALS = {
     "step": (CASES, "has no block"),
     "field": (CASES, "rectangular channels"),
     "mask_2": (CASES, "second layer|in space"),
+    "mask_3": (CASES, "third layer|in space"),
     "swc": (("edited", "loop"), "one parent"),
     "dxf": (("imported",), "in space"),
     "mask": (("imported",), "in space"),

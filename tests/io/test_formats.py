@@ -34,7 +34,9 @@ def outline_of(path):
 LONG = ("msh", "step", "openfoam", "oxygen")
 
 
-@pytest.mark.parametrize("name", [*sorted(FORMATS.keys() - {"mask_2", *LONG}), *slow(*LONG)])
+@pytest.mark.parametrize(
+    "name", [*sorted(FORMATS.keys() - {"mask_2", "mask_3", *LONG}), *slow(*LONG)]
+)
 def test_a_stored_network_exports_the_same_bytes(name, graph, tmp_path):
     if name in ("chip", "mould", "step", "tissue", "vessels", "voxels", "oxygen", "field"):
         room = {"domain": {"box": [[0, 0], [0.03, 0.02]]}}

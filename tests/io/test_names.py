@@ -21,7 +21,7 @@ NAMES = [
     "C:\\EVIL;\n[PIPES]",
     '肝臓 é";} #include $(touch EVIL)',
 ]
-_UNFIT = ("chip", "mould", "step", "mask_2", "measured", "oxygen", "field")
+_UNFIT = ("chip", "mould", "step", "mask_2", "mask_3", "measured", "oxygen", "field")
 FIT = {
     "chip": ["chip", "mould", "3mf", "dxf", "mask", "svg", "html"],
     "domain": [name for name in FORMATS if name not in _UNFIT],

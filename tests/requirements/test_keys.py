@@ -30,6 +30,9 @@ MIXED = {
         {"x": 52, "y": 28, "flow": 0.004, "concentration": 0.7},
     ],
 }
+FLAT = {"section": "rectangle", "depth": 0.3}
+TWO = [{"name": "a", "x": 4, "y": 12}, {"name": "b", "x": 4, "y": 28}]
+MEETING, ENDS = {"x": 40, "y": 20, "flows": {"a": 0.02, "b": 0.01}}, (("in", -2), ("out", 2))
 SCATTERED = [{"x": x, "y": y} for x, y in (90 * np.random.default_rng(0).random((300, 2))).tolist()]
 GENERATED = {"outlets": None, "flow": 1, "generator": {"levels": 2, "length": 40}}
 SOLID = {"inlet": [0, 10, 10], "outlets": [{"x": 15, "y": 10, "z": 10, "flow": 0.1}]}
@@ -54,6 +57,23 @@ DESIGNS = {
         "network": {"drain": [66, 20]},
     },
     "mixer": {"chip": {"size": [60, 40, 5]}, "network": MIXED},
+    "droplets": {
+        "chip": {"size": [60, 40, 5], "layers": 2},
+        "channels": FLAT,
+        "network": {"inlet": None, "inlets": TWO, "outlets": [MEETING], "drain": [56, 20]},
+        "device": {"kind": "flow_focusing"},
+    },
+    "trap": {
+        "chip": {"size": [60, 40, 5]},
+        "channels": FLAT,
+        "network": {"drain": [56, 20]},
+        "device": {"outline": "trap.svg", "ports": [{"name": k, "x": x, "y": 0} for k, x in ENDS]},
+    },
+    "gradient": {
+        "chip": {"size": [90, 40, 5], "gradient": {"width": 2, "length": 5}},
+        "channels": FLAT,
+        "network": MIXED | {"drain": [86, 20]},
+    },
     "sphere": {"network": SOLID, "domain": {"sphere": {"centre": [10, 10, 10], "radius": 10}}},
     "circle": {"domain": {"circle": {"centre": [30, 20], "radius": 30}}},
     "cylinder": {
@@ -180,7 +200,24 @@ VALUES = {
         "socket_depth": 1,
         "chamber_diameter": 3,
         "chamber": {"width": 2.5, "length": 7},
+        "gradient": {"width": 2.5, "length": 7},
+        "inlet_face": "bottom",
+        "outlet_face": "bottom",
+        "holes": [{"x": 20, "y": 35, "diameter": 2}],
         "layers": 2,
+    },
+    "fluids": {"oil": {"name": "glycerol"}},
+    "device": {
+        "kind": "t_junction",
+        "width": 0.4,
+        "length": 5,
+        "orifice": 0.25,
+        "outline": [[-2, -0.4], [2, -0.4], [2, 0.4], [-2, 0.4]],
+        "outline_unit": "cm",
+        "ports": [{"name": k, "x": x, "y": 0, "width": 0.4} for k, x in ENDS],
+        "resistance": 1e11,
+        "continuous": "b",
+        "via_diameter": 0.8,
     },
     "tolerance": {"flow": "8%", "size": "5 um", "pressure": 2, "scatter": "1 um"},
     "tissue": {
@@ -224,6 +261,9 @@ HOMES = {
     "chip.thickness": "sockets",
     "chip.socket_depth": "sockets",
     "chip.chamber": "chambers",
+    "chip.gradient": "gradient",
+    **{f"device.{key}": "trap" for key in ("outline", "outline_unit", "ports", "resistance")},
+    "device": "droplets",
     "tolerance": "tolerant",
     "tissue": "tissue",
     "mixing": "mixer",
@@ -244,6 +284,7 @@ KEYS = [key for key in ALL_KEYS if not any(other.startswith(f"{key}.") for other
 @pytest.fixture(autouse=True)
 def _with_input_files(_in_an_empty_folder):
     Path("outlets.csv").write_bytes("name,x,y,flow\nDüse,40,12,0.1\n".encode("cp1252"))
+    Path("trap.svg").write_text('<svg><path d="M-2,-.3H2V.3H-2Z"/></svg>')
     trimesh.creation.box(bounds=[[0, 0, 0], [20, 20, 20]]).export("cube.stl")
     tifffile.imwrite("cube.tif", np.ones((10, 10, 10), dtype=np.uint8), photometric="minisblack")
 

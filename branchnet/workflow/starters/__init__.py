@@ -4,13 +4,14 @@ from importlib import resources
 
 from branchnet.errors import unknown
 
-KINDS = ("pipes", "chip", "dilution", "vasculature", "cfd")
+KINDS = ("pipes", "chip", "dilution", "droplets", "vasculature", "cfd")
 
 
 def starter(kind: str) -> str:
     """Return the text of a commented design file.
 
-    `kind` is "pipes", "chip", "dilution", "vasculature" or "cfd". Raises `InputError` otherwise.
+    `kind` is "pipes", "chip", "dilution", "droplets", "vasculature" or "cfd". Raises `InputError`
+    otherwise.
 
     >>> "[fluid]" in starter("pipes")
     True
