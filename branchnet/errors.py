@@ -44,9 +44,9 @@ class CancelledError(BranchnetError):
     """The caller's `cancel` function asked to stop. Nothing half done is returned or written."""
 
 
-def unknown(kind: str, name: object, known: Iterable[str], listed: bool = True) -> InputError:
+def unknown(kind: str, name: object, known: Iterable[object], listed: bool = True) -> InputError:
     """The error for a name that is not among `known`, pointing to the nearest one."""
-    choices = list(known)
+    choices = [str(choice) for choice in known]
     nearest = difflib.get_close_matches(str(name)[:100].lower(), choices, n=1, cutoff=0.0)
     all_known = f" (known: {', '.join(choices)})" if listed else ""
     return InputError(f"unknown {kind} {name!r:.100}; did you mean {nearest[0]!r}?{all_known}")

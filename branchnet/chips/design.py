@@ -23,7 +23,7 @@ from branchnet.routing.draft import Draft
 from branchnet.routing.problem import RoutingProblem, problem_of
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.router import Via
-from branchnet.routing.space import DesignRequest, Fitting
+from branchnet.routing.space import Arm, DesignRequest, Fitting
 from branchnet.sizing.layout import Layout
 from branchnet.utilities.arrays import Floats, Ints
 
@@ -120,7 +120,7 @@ def _find_way(problem: RoutingProblem, chip: Chip) -> complex:
     sites = supply.pos[supply.demand > 0, :2] @ [1, 1j]
     inlet, drain = (complex(*tree.pos[0, :2]) for tree in (supply, problem.trees[-1]))
     if chip.device or chip.gradient or problem.objective.mixing:
-        inlet = np.mean([complex(*star.pos[0, :2]) for star in problem.stars])
+        inlet = complex(np.mean([complex(*star.pos[0, :2]) for star in problem.stars]))
         drain = drain if len(problem.trees) > 1 else sites.mean()
     return chambers.toward_supply(inlet, drain, sites, chip.turns_chambers)
 
@@ -207,7 +207,8 @@ def _move_to_feet(
     ]:
         domain = replace(domain, keep_out=(*domain.keep_out, *map(Polygon, sockets)))
         roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, problem.seed)
-    listed, arms = _list_fittings(terminals, problem.model), {}
+    listed = _list_fittings(terminals, problem.model)
+    arms: dict[Hashable, Arm] = {}
     for device in devices:
         listed |= device.fittings
         arms |= device.arms
@@ -276,7 +277,8 @@ def _lift_into_block(layout: Layout, fitted: FittedChip) -> Layout:
     pos[draft.ends[~is_arm], 2] = heights[~is_arm, None]
     pos[owner] = [by_name[name].opening(fitted.chip) for name in draft.names[owner]]
     columns = replace(draft, pos=pos, stated_length=None).named().columns()
-    network = Network(**columns | {"is_fitting": None})
+    columns["is_fitting"] = None
+    network = Network(**columns)
     if space.fluids:
         network = network.with_fluids(space.fluids)
     layout = layout._replace(

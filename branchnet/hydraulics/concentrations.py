@@ -97,7 +97,7 @@ def unevenness(network: Network, flow: Floats, mixing: Mixing) -> Floats:
     first = np.nan_to_num(first_unevenness(share, step, bool(network.is_round.all())), posinf=0.0)
     start = np.zeros(count)
     # What the sites pass on to a drain need not mix.
-    is_supply = network.from_inlets(1.0 * is_mixed_for(network)[network.target]) == 0
+    is_supply = network.from_inlets(is_mixed_for(network)[network.target].astype(float)) == 0
     np.maximum.at(start, after, first * (share < 1 - 1e-9) * is_supply[network.source])
     decay = mixing.decay(size, network.size, bool(network.is_round.all())) * network.working_length
     return np.exp(longest_paths(before, after, -decay, np.log(start)))

@@ -71,7 +71,7 @@ def solve_field(
     ports = _list_ports(geometry, region, mesh, scales, at_ports, bores)
 
     report("solving the flow")
-    by_cell = 1.0
+    by_cell: Floats | float = 1.0
     if np.ptp(viscosity):
         centres = shapely.points(scales.length * mesh.p.T[mesh.t].mean(axis=0))
         rows = np.flatnonzero(~(network.is_fitting & network.is_round))

@@ -105,7 +105,8 @@ def _draw_means(axes, geometry):
     shear, plan = geometry.network["wall_shear_stress"], geometry.plan
     least, most = shear[plan.rows].min(), 1.4 * shear[plan.rows].max()
     image = ScalarMappable(LogNorm(least / 2, most) if most > 20 * least else Normalize(0, most))
-    pieces = sorted(plan.pieces[::-1], key=lambda piece: plan.find_height(piece[0]))
+    pieces = plan.pieces[::-1]
+    pieces.sort(key=lambda piece: plan.find_height(piece[0]))
     shapes = [(geometry.domain.outline(), "#f3ece6", "#9c8a78")]
     shapes += [(shape, image.to_rgba(shear[row]), "none") for row, shape in pieces]
     shapes += [(shape, "#d81b1b", "none") for shape in plan.outlines("site").values()]

@@ -96,7 +96,8 @@ def _find_port_funnels(streams: Streams, channel: Ints, bore: Floats) -> tuple[F
     discs = blend_widths(half_width, bore, 1 - _FROM_BORE[:, None], 1.0)
     # A short taper is wider than its discs are where they stand.
     width = np.sqrt((discs**2 - (along[:, None] - along) ** 2).max(axis=1))
-    return np.trapezoid(find_resistance(streams, channel, width) - 1, along, axis=0), extent
+    funnels = np.trapezoid(find_resistance(streams, channel, width) - 1, along, axis=0)
+    return np.asarray(funnels), extent
 
 
 def necks(streams: Streams) -> Iterator[FittedFormula]:

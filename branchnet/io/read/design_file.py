@@ -94,7 +94,7 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     design = devices.with_device(design, file.device, given.streams, fluids, inputs)
     design = design.with_tissue(file.tissue)
     design = design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
-    if chip and (given.states_z or 3 in (len(network.inlet or ()), np.size(network.drain))):
+    if chip and (given.states_z or 3 in (len(network.inlet or ()), np.size(network.drain or ()))):
         design.warnings.append(_IDLE_Z)
     design.warnings.extend(list_idle_keys(design, {**data, "fluid": file.fluid.given()}))
     return design.complete()

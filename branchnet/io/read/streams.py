@@ -94,10 +94,9 @@ def read_fluids(
         with located(f"[network] inlets, {inlet.name}"):
             if inlet.fluid and inlet.fluid not in known:
                 raise unknown("fluid", inlet.fluid, known)
-            name, fluid = (
-                (inlet.fluid, known[inlet.fluid]) if inlet.fluid else (inlet.name, default)
-            )
-            if fluids.setdefault(str(name), fluid) != fluid:
+            name = inlet.fluid or str(inlet.name)
+            fluid = known[name] if inlet.fluid else default
+            if fluids.setdefault(name, fluid) != fluid:
                 raise InputError(f"two fluids would be called {name}; rename the inlet")
-        named.append(inlet._replace(fluid=str(name)))
+        named.append(inlet._replace(fluid=name))
     return named, fluids

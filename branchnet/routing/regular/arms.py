@@ -10,7 +10,7 @@ from branchnet.routing.draft import Draft
 from branchnet.routing.regular.board import Board
 from branchnet.routing.space import Arm, Fitting
 from branchnet.sizing.circuit import Drawn
-from branchnet.utilities.arrays import Ints, row_lengths
+from branchnet.utilities.arrays import Floats, Ints, row_lengths
 
 
 def join_arms(drawn: Drawn, board: Board) -> Drawn:
@@ -36,7 +36,8 @@ def _add_arms(draft: Draft, arms: list[Arm], board: Board) -> tuple[Draft, Ints]
     row_of = {name: row for row, name in enumerate(draft.names)}
     channel_at = np.zeros(len(draft.pos), dtype=np.int64)
     channel_at[draft.ends] = np.arange(len(draft.source))[:, None]
-    places, names, ends, copied = [], [], [], []
+    places: list[Floats] = []
+    names, ends, copied = [], [], []
     for arm in arms:
         nodes = [row_of[arm.port]]
         for point, name in zip(
