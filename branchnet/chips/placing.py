@@ -27,6 +27,8 @@ from branchnet.utilities.text import quantity
 _USUAL_VIA = 0.5e-3
 # In a port's widths: how far its channel runs straight, so that it can narrow to the port.
 _STRAIGHT = 1.5
+# A post is this much larger than the bores that it joins, so that no surfaces merely touch.
+_POST = 1.02
 
 
 class Stream(NamedTuple):
@@ -119,9 +121,7 @@ class Placer:
         """Return it or its mirror image, so that its entries are on the sides of their inlets."""
         if device.is_handed or len(streams) < 2:
             return device
-        roots = {star.names[0]: complex(*star.pos[0, :2]) for star in self.problem.stars}
-        between_inlets = ((roots[streams[1].root] - roots[streams[0].root]) / heading).imag
-        if between_inlets * (device.entries[1].pos - device.entries[0].pos).imag >= 0:
+        if self._compare_sides(device, streams, heading).imag >= 0:
             return device
 
         def mirror(port: Port) -> Port:
@@ -132,12 +132,25 @@ class Placer:
             outline, list(map(mirror, device.entries)), device.exit and mirror(device.exit)
         )
 
+    def _compare_sides(self, device: Device, streams: list[Stream], heading: complex) -> complex:
+        """Along and across the heading: positive if two entries lie in their inlets' order."""
+        roots = {star.names[0]: complex(*star.pos[0, :2]) for star in self.problem.stars}
+        inlets = (roots[streams[1].root] - roots[streams[0].root]) / heading
+        entries = np.round(device.entries[1].pos - device.entries[0].pos, 12)
+        return complex(inlets.real * entries.real, inlets.imag * entries.imag)
+
     def _place_flat(
         self, name: Hashable, pos: complex, device: Device, streams: list[Stream], kind: str
     ) -> Placed:
         """`streams` has one for each entry, and last the drain."""
         assert self.depth
         assert device.exit
+        span = float(np.ptp(np.reshape(device.outline.bounds, (2, 2)), axis=0).max())
+        if span > max(self.chip.size[:2]):
+            raise InputError(
+                f"[device]: it spans {quantity(span, 'm')}, which is more than the chip; check "
+                "the unit of its sizes"
+            )
         ports, via_radius = [*device.entries, device.exit], self.setting.via_radius
         resistances = find_arm_resistances(device, self.depth, via_radius)
         turn, level, half = self.heading, self.layers.heights[0], self.depth / 2
@@ -151,9 +164,10 @@ class Placer:
             points, sizes, neck = [_lift(pos, level)], [], port.width
             gates[stream.port] = Fitting(way=way, straight=_STRAIGHT * neck, layer=0, owner=name)
             if stream.layer:
-                via = at + way * via_radius
-                pieces += [draw_channel([at, via], neck)] if way else []
-                pieces.append(disc := _draw_disc(at := via, via_radius))
+                # The arm now ends at a via, which stands just beyond the port.
+                mouth, at = at, at + way * via_radius
+                disc = _draw_disc(at, via_radius)
+                pieces += [draw_channel([mouth, at], neck), disc] if way else [disc]
                 points.append(_lift(at, level))
                 below = self.layers.heights[stream.layer]
                 vias.append(
@@ -174,6 +188,7 @@ class Placer:
                 flow=stream.flow,
                 enters=port is not device.exit,
                 neck=neck,
+                # From the port to the site: through the via, if there is one, and the device.
                 points=np.array(points[::-1]),
                 size=np.array(sizes),
                 is_round=np.arange(len(sizes)) < len(sizes) - 1,
@@ -226,7 +241,7 @@ class Placer:
     def _place_nozzle(self, row: int, streams: list[Stream]) -> Placed:
         assert self.chip.device
         name, heights = self.whole.names[row], [self.layers.heights[s.layer] for s in streams]
-        tip, last_height = self._find_tip(row, heights)
+        tip, nearest = self._find_tip(row, heights)
         assert tip.port
         setting = self.setting._replace(
             streams=len(streams),
@@ -236,11 +251,15 @@ class Placer:
             rise=float(np.ptp(heights)) / 2,
         )
         turn, foot = -tip.way if tip.is_side else self.heading, complex(*tip.foot[:2])
-        device = self._face_inlets(self.chip.device.kind.draw(setting), streams, turn)
+        device = self.chip.device.kind.draw(setting)
+        # An upright nozzle may also turn about, so that each stream enters from its inlet's side.
+        if not tip.is_side and self._compare_sides(device, streams, turn).real < 0:
+            turn = -turn
+        device = self._face_inlets(device, streams, turn)
         arms, gates, cones, pieces = {}, {}, [], [tip.outline()]
         for port, stream, height in zip(device.entries, streams, heights, strict=True):
             at, radius = foot + turn * port.pos, port.width / 2
-            upright = [] if last_height in (None, height) else [_lift(at, last_height or 0.0)]
+            upright = [] if nearest in (None, height) else [_lift(at, nearest or 0.0)]
             points = np.array([_lift(at, height), *upright, _lift(foot, tip.height)])
             sizes = np.full((len(points) - 1, 2), port.width)
             is_round = np.ones(len(sizes), dtype=bool)
@@ -248,12 +267,12 @@ class Placer:
                 stream.port, name, stream.flow, True, port.width, points, sizes, is_round
             )
             # A short post joins the channel to its sloping bore.
-            reach = 1.02 * max(radius, (self.depth or 0.0) / 2)
+            reach = _POST * max(radius, (self.depth or 0.0) / 2)
             low, high = np.sort(points[[0, -2], 2]) + np.array([-reach, reach])
-            cones.append(store_cone(_lift(at, low), _lift(at, high), 1.02 * radius))
+            cones.append(store_cone(_lift(at, low), _lift(at, high), _POST * radius))
             cones.append(store_cone(points[-2], points[-1], radius))
-            pieces.append(draw_channel([at, foot], 1.02 * port.width))
-            gates[stream.port] = Fitting(1.02 * radius, outline=_draw_disc(at, 1.02 * radius))
+            pieces.append(draw_channel([at, foot], _POST * port.width))
+            gates[stream.port] = Fitting(_POST * radius, outline=_draw_disc(at, _POST * radius))
             if port.way:
                 gates[stream.port] = Fitting(way=turn * port.way, straight=port.width, owner=name)
         shape = shapely.union_all(pieces)

@@ -86,6 +86,8 @@ def _as_json(result: "Simulation", rows: list[dict[str, Any]], graph: Any) -> st
     }
     ends["outlets"] = [row for row in rows if row["id"] in result.outlet_flows]
     ends["sites"] = [row for row in rows if row["id"] in result.site_flows]
+    if result.stream_flows:
+        ends["streams"] = [{"id": name, "flow": q} for name, q in result.stream_flows.items()]
     return json.dumps({**totals, **ends, "nodes": nodes, "channels": channels})
 
 
@@ -127,4 +129,11 @@ def _as_text(result: "Simulation", outlets: list[dict[str, Any]]) -> str:
         pressure = quantity(row["pressure"], "Pa")
         level = [number(row["concentration"])] if result.concentrations else []
         table.append([printable(row["id"]), flow, of_design, pressure, *level, band])
-    return "\n".join(lines + [f"  {line}" for line in aligned(table)])
+    return "\n".join(lines + [f"  {line}" for line in aligned(table) + _list_streams(result)])
+
+
+def _list_streams(result: "Simulation") -> list[str]:
+    """Return what enters the devices where streams meet."""
+    rows = [[printable(name), quantity(q, "m^3/s")] for name, q in result.stream_flows.items()]
+    more = [f"and {len(rows) - _MOST_ROWS:,} more; --json has all"] * (len(rows) > _MOST_ROWS)
+    return aligned([["stream", "flow"], *rows[:_MOST_ROWS]]) + more if rows else []

@@ -18,6 +18,8 @@ _WAYS = np.array([1, 1j, -1, -1j])
 _ON = 0.01
 # In depths: an end of the outline up to this wide is a channel's, and its port is as wide.
 _WIDEST_END = 4.0
+# In least widths: an outline may be narrower for this far, where it tapers to a port.
+_TIP = 3.0
 
 
 class GivenPort(NamedTuple):
@@ -55,11 +57,20 @@ class Drawing(NamedTuple):
         outline = shapely.affinity.rotate(outline, np.angle(turn, deg=True), (0, 0))
         return Device(outline, ports[:-1], exit=ports[-1], is_handed=True)
 
+    def has_gap_under(self, width: float) -> bool:
+        """Whether a ball of that width could not take every way through the device."""
+        reached = self.outline.buffer(-0.495 * width)
+        if reached.is_empty or not isinstance(reached, shapely.Polygon):
+            return True
+        ports = shapely.points(as_points(np.array([port.pos for port in self.ports])))
+        is_cut_off = bool(shapely.distance(reached, ports).max() > _TIP * width)
+        return is_cut_off or len(reached.interiors) < len(self.outline.interiors)
+
     def _find_port(self, given: GivenPort, setting: Setting) -> Port:
         """Its channel leaves along x or y, whichever way is out of the outline soonest."""
         size = float(np.ptp(np.reshape(self.outline.bounds, (2, 2)), axis=0).max())
         point = shapely.Point(given.pos.real, given.pos.imag)
-        if self.outline.distance(point) > _ON * size:
+        if self.outline.exterior.distance(point) > _ON * size:
             low, high = map(place, np.reshape(self.outline.bounds, (2, 2)))
             raise InputError(
                 f"the port {given.name!r} at {place(np.array(point.coords[0]))} is not on the "

@@ -4,13 +4,20 @@ import numpy as np
 import shapely
 
 from branchnet.devices.device import Device, Port, Setting, draw_channel
+from branchnet.errors import InputError
 from branchnet.geometry.arcs import round_corners
+from branchnet.utilities.text import quantity
 
 
 def draw(setting: Setting) -> Device:
     """The inner stream comes by a via, within the loop. `length` is that of the way out."""
     width = setting.width
     orifice = setting.sizes.get("orifice", max(0.6 * width, setting.least_width))
+    if orifice > width:
+        raise InputError(
+            f"[device]: the orifice of {quantity(orifice, 'm')} is wider than its channels of "
+            f"{quantity(width, 'm')}; check its unit, or give a larger width"
+        )
     length = max(setting.sizes.get("length", 12 * width), 3 * width)
     half_loop = setting.via_radius + 1.5 * setting.wall + 1.5 * width
     via = -half_loop - 2 * width

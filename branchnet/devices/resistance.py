@@ -27,6 +27,7 @@ def find_arm_resistances(device: Device, depth: float, via_radius: float) -> lis
     own = np.diag(matrix)
     # What one entry's flow adds to the pressure at another is lost on the way that they share.
     shared = (matrix.sum() - own.sum()) / (matrix.size - len(own)) if len(own) > 1 else own[0] / 2
+    # Every entry keeps a little of its own, since an arm without resistance has no size.
     shared = min(shared, 0.99 * own.min())
     return [*(own - shared).tolist(), float(shared)]
 

@@ -155,9 +155,12 @@ def _choose_solver(graph: nx.DiGraph) -> Solver:
     if not (reason := name_obstacle(geometry) or "".join(list_doubts(geometry))):
         return _measure_by_field
     if len(inlet_flows(graph)) > 1:
+        remedy = "run this design's openfoam export instead"
+        if "fluids" in graph.graph:
+            remedy = "with several fluids, keep the design as it is"
         raise InputError(
             "trim takes several inlets only where the field holds, and "
-            f"{reason.partition(';')[0]}; run this design's openfoam export instead"
+            f"{reason.partition(';')[0]}; {remedy}"
         )
     require_openfoam()
     return _measure_by_openfoam

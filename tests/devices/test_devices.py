@@ -276,6 +276,8 @@ def test_a_design_with_devices_is_saved_as_it_is():
         ({"device": {"kind": None}}, "either a kind"),
         ({"device": {"orifice": 0.05}}, "orifice is not for t_junction"),
         ({"device": {"width": 0.001}}, "under the process's min_width"),
+        ({"device": {"width": 50}}, "more than the chip"),
+        ({"device": {"kind": "flow_focusing", "orifice": 50}}, "wider than its channels"),
         ({"device": {"continuous": "air"}}, "unknown inlet 'air'"),
         ({"device": {"kind": "nozzle"}}, "is an outlet; remove drain"),
         ({"device": {"kind": "flow_focusing"}, "chip": {"layers": 1}}, "needs a second layer"),
@@ -306,6 +308,12 @@ def test_a_bad_request_is_named(changes, words):
 def test_a_gradient_without_room_is_refused(gradient, words):
     with pytest.raises(bn.InputError, match=words):
         bn.design(case("gradient", chip={"gradient": gradient}))
+
+
+def test_the_command_lists_each_stream(command):
+    path = bn.export(bn.design(droplets(2)), "json", "n.json")
+    assert re.search(r"\.oil +\d", command("simulate", path).out)
+    assert len(json.loads(command("simulate", path, "--json").out)["streams"]) == 4
 
 
 def test_a_file_of_version_3_opens_whole():

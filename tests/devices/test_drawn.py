@@ -84,6 +84,25 @@ def test_an_svg_files_y_points_down_and_a_stated_unit_counts():
         '<svg xmlns="http://www.w3.org/2000/svg"><rect width="4" height="1"/></svg>'
     )
     assert read("a.svg", "cm").bounds == approx((0, -10, 40, 0))
+    assert read(_write_svg("a.svg"), "um").bounds == approx((-3e-3, -7e-4, 3e-3, 7e-4))
+
+
+@pytest.mark.parametrize(
+    ("more", "area"),
+    [
+        ('<rect x="2" y="1" width="1" height="1.5"/>', 6.5),  # a weir on the wall
+        ('<rect x="1" y="1" width="4" height="2"/>', 8),  # the outline again
+        ('<rect x="5" y="1.5" width="1" height="1"/>', 9),  # a stub beside it
+        ('<rect width="6" height="4" fill="#fff"/>', 8),  # a white page
+        ('<path d="M2,1.5 h1 v1 h-1 z m.5,0 h1 v1 h-1 z"/>', 6.5),  # posts that overlap
+    ],
+)
+def test_which_side_of_a_line_is_fluid(more, area):
+    Path("a.svg").write_text(
+        '<svg xmlns="http://www.w3.org/2000/svg" width="6mm" height="4mm" viewBox="0 0 6 4">'
+        f'{more}<rect x="1" y="1" width="4" height="2"/></svg>'
+    )
+    assert read("a.svg").area == approx(area, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -97,9 +116,11 @@ def test_an_svg_files_y_points_down_and_a_stated_unit_counts():
         ('<svg><path fill="none" d="M0,0 1,0 1,1"/></svg>', "encloses nothing"),
         ('<svg><circle r="1"/><circle cx="5" r="1"/></svg>', "2 separate shapes"),
         ('<svg><g id="a"><use href="#a"/></g></svg>', "no SVG drawing"),
+        ('<svg><circle r="1"/><circle cx="1" r="1"/></svg>', "closed lines that cross"),
+        ('<svg><path fill="none" d="M0,0 2,0 2,1 M0,0 0,1 2,1 M1,0 1,1"/></svg>', "divide its"),
         ("<svg>" + "<g/>" * 30_000 + "</svg>", "over the limit"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_bad_drawing_is_refused_by_name(text, words):
     Path("drawing").write_text(text)
@@ -148,6 +169,13 @@ def test_the_computed_resistance_agrees_with_openfoam(tmp_path):
     assert abs(run.pressure_drop.computed - graph.nodes["water"]["pressure"]) < 0.05 * drop
 
 
+def test_a_gap_that_the_process_may_not_make_is_told():
+    narrow = [(x, y / 2) for x, y in TRAP]
+    for outline, is_told in ((TRAP, False), (narrow, True)):
+        graph = bn.design(one_trap(outline, resistance=2e11))
+        assert any("a gap under" in words for words in graph.graph["warnings"]) == is_told
+
+
 @pytest.mark.parametrize(
     ("device", "words"),
     [
@@ -155,6 +183,8 @@ def test_the_computed_resistance_agrees_with_openfoam(tmp_path):
         ({"ports": [PORTS[0], PORTS[1] | {"x": 9}]}, "'out' .* is not on the device's outline"),
         ({"ports": [PORTS[0] | {"from": "oil"}, PORTS[1]]}, "unknown inlet 'oil'"),
         ({"ports": [PORTS[0], PORTS[1] | {"x": -3}]}, "at one place"),
+        ({"ports": [PORTS[0] | {"x": -2}, PORTS[1]]}, "'in' .* is not on the device's outline"),
+        ({"ports": [PORTS[0], PORTS[1] | {"name": "in"}]}, "one name"),
         ({"width": 1}, "not for an outline"),
         ({"outline_unit": "mm"}, "is for a file"),
         ({"resistance": 0}, "resistance must be positive"),

@@ -63,7 +63,7 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     if len(set(fluids.values())) == 1:
         (fluid,) = set(fluids.values())
     chip = devices.with_chambers(chip, file.device)
-    has_flat_device = devices.is_flat(file.device) or bool(chip and chip.gradient)
+    has_flat_device = devices.needs_flat_channels(file.device) or bool(chip and chip.gradient)
     chip, channels = with_process_section(chip, file.channels.given(), has_flat_device)
     with located("[channels]"):
         objective = Objective.of(fluid, cost, other_costs | channels)

@@ -16,12 +16,13 @@ from branchnet.network.forest import Inlet
 from branchnet.physics.fluid import Fluid
 from branchnet.spec.schema import DeviceTable, PortTable
 from branchnet.utilities.arrays import Floats, positive_number
+from branchnet.utilities.text import quantity
 
 _SIZES = ("width", "length", "orifice")
 _OF_A_DRAWING = ("outline_unit", "ports", "resistance")
 
 
-def is_flat(table: DeviceTable | None) -> bool:
+def needs_flat_channels(table: DeviceTable | None) -> bool:
     """Whether the device is as deep as the channels, whatever its streams."""
     if table is None or table.kind == "chamber":
         return False
@@ -40,8 +41,8 @@ def with_chambers(chip: Chip | None, table: DeviceTable | None) -> Chip | None:
         if table.kind is not None and table.kind not in KINDS:
             raise unknown("kind", table.kind, KINDS)
         own = KINDS[table.kind].sizes if table.kind else _OF_A_DRAWING
-        for key in table.given().keys() & {*_SIZES, *_OF_A_DRAWING} - set(own):
-            raise InputError(f"{key} is not for {table.kind or 'an outline'}; remove it")
+        if idle := table.given().keys() & {*_SIZES, *_OF_A_DRAWING} - set(own):
+            raise InputError(f"{min(idle)} is not for {table.kind or 'an outline'}; remove it")
         sizes = _read_sizes(table)
         if table.kind != "chamber" or not sizes:
             return chip
@@ -77,8 +78,8 @@ def with_device(
     with located("[device]" if table.given() else "[network] outlets"):
         _require_drain(design, name, KINDS[name].is_flat if name in KINDS else True, is_plain)
         if is_plain:
-            for key in table.given().keys() & {"continuous", "via_diameter"}:
-                raise InputError(f"{key} is for several streams; remove it")
+            if idle := table.given().keys() & {"continuous", "via_diameter"}:
+                raise InputError(f"{min(idle)} is for several streams; remove it")
             _require_layers(design, trees=2 if design.has_drain or design.objective.mixing else 1)
             return design
         order = _order_streams(design.inlets, streams, table.continuous)
@@ -192,7 +193,7 @@ def _require_counts(design: ParsedDesign, name: str, kind: Kind, streams: Floats
             takes = counted(most, "stream") if least == most else f"up to {most} streams"
             raise InputError(
                 f"{name if name in KINDS else 'this device'} takes {takes}, and {site} has "
-                f"{count}; give it flows by inlet, as in flows = {{ oil = 3, water = 1 }}"
+                f"{count}; give it so many flows by inlet, as in flows = {{ oil = 3, water = 1 }}"
             )
 
 
@@ -214,8 +215,17 @@ def _read_drawing(
     given = [GivenPort(port.name, complex(port.x, port.y), port.width) for port in ports]
     if len({port.pos for port in given} - {0}) < len(given):
         raise InputError("two ports are at one place, or one is at the site; move it")
+    if len({port.name for port in given}) < len(given):
+        raise InputError("two ports have one name; rename one")
+    assert design.chip
+    drawing, least = Drawing(outline, given, resistance), design.chip.process.min_width
+    if drawing.has_gap_under(least):
+        design.warnings.append(
+            f"the device has a gap under the min_width of {quantity(least, 'm')}, which only the "
+            "channels are held to; make sure that your process can make it"
+        )
     count = len(ports) - 1
-    return Kind(Drawing(outline, given, resistance).draw, range(count, count + 1), ()), order
+    return Kind(drawing.draw, range(count, count + 1), ()), order
 
 
 def _order_ports(
@@ -227,8 +237,10 @@ def _order_ports(
     if order == (None,) and len(ports) == 2 and len(exits) > 0:
         # Whatever feeds the site enters by the one that names a source, or else by the first.
         known = [design.tree.names[0], *(inlet.name for inlet in design.inlets), "mixture"]
-        if entries and entries[0].source not in known and design.inlets:
-            raise unknown("inlet", entries[0].source, known)
+        source = entries[0].source if entries else "mixture"
+        # A single inlet has no name of the user's, so any but the drain's can only mean it.
+        if source not in known and (design.inlets or source == "drain"):
+            raise unknown("inlet", source, known)
         return entries + exits
     if len(exits) != 1 or sorted(str(port.source) for port in entries) != sorted(map(str, order)):
         wanted = "one in" if order == (None,) else f"one from each of {', '.join(map(str, order))}"

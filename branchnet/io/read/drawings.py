@@ -16,7 +16,7 @@ from branchnet.io.read.reading import Inputs, read_bytes, read_text
 from branchnet.io.read.xml_tags import tags_of
 from branchnet.spec.schema import RegionTable, validated
 from branchnet.utilities import limits
-from branchnet.utilities.arrays import Floats
+from branchnet.utilities.arrays import Floats, Ints
 from branchnet.utilities.units import unit_factor
 
 # As shares of the drawing's size: how finely curves are followed, and the gap that counts as none.
@@ -109,7 +109,7 @@ def _read_svg(path: Path) -> tuple[list[Floats], float | None]:
         shapes = (each for each in page.elements() if isinstance(each, svg.Shape))
         lines = []
         for shape in _take(shapes, path):
-            if shape.values.get("visibility") != "hidden":
+            if shape.values.get("visibility") != "hidden" and not _is_background(shape, page):
                 is_filled = shape.fill is not None and shape.fill.value is not None
                 parts = abs(svg.Path(shape)).as_subpaths()
                 lines += [line for part in parts if len(line := _follow(part, is_filled)) > 1]
@@ -118,9 +118,16 @@ def _read_svg(path: Path) -> tuple[list[Floats], float | None]:
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError, SyntaxError):
         raise InputError(f"{path}: is no SVG drawing, or is damaged; save it again") from None
     has_unit = given.get("width", "").strip().endswith(_SVG_UNITS)
-    scale = np.array([1.0, -1.0] if has_unit else [1 / to_page.a, -1 / to_page.d])
-    lines = [(line - [to_page.e, to_page.f]) * scale for line in lines]
-    return lines, _PIXEL if has_unit else None
+    lines = [(line - [to_page.e, to_page.f]) * [1, -1] / to_page.a for line in lines]
+    return lines, _PIXEL * to_page.a if has_unit else None
+
+
+def _is_background(shape: Any, page: Any) -> bool:
+    """Whether it is a white rectangle, with no border, that fills the page."""
+    if type(shape).__name__ != "Rect" or shape.fill != "white" or shape.stroke.value is not None:
+        return False
+    left, top, right, bottom = shape.bbox()
+    return bool(right - left > 0.99 * page.width and bottom - top > 0.99 * page.height)
 
 
 def _require_few_copies(tags: list[tuple[str, dict[str, str]]], path: Path) -> None:
@@ -151,29 +158,78 @@ def _take(items: Iterable[Any] | Iterator[Any], path: Path) -> list[Any]:
 
 
 def _enclose(lines: list[Floats]) -> Any:
-    """Return what lies within an odd number of the closed lines that these make up."""
+    """Return the outermost closed lines, less those within them, with those within these again."""
     if not lines or not all(np.isfinite(line).all() for line in lines):
         raise InputError("has no lines; draw the outline of the fluid, seen from above")
     size = float(np.ptp(np.vstack(lines), axis=0).max()) or 1.0
-    ends = np.array([line[[0, -1]] for line in lines]).reshape(-1, 2)
-    # Ends that all but meet are moved to the first of them.
-    points = shapely.points(ends)
-    own, near = shapely.STRtree(points).query(points, "dwithin", _CLOSED * size)
-    first = np.arange(len(ends))
-    np.minimum.at(first, own, near)
-    joined = ends[first].reshape(-1, 2, 2)
-    drawn = [np.vstack([a, line[1:-1], b]) for line, (a, b) in zip(lines, joined, strict=True)]
-    noded = shapely.union_all([shapely.linestrings(line) for line in drawn])
-    faces, cuts, dangling, _ = shapely.polygonize_full(shapely.get_parts(noded))
-    if not (dangling.is_empty and cuts.is_empty):
-        raise InputError(
-            "has a line that encloses nothing; close every outline, and remove the rest"
-        )
-    faces = shapely.get_parts(faces)
-    shells = shapely.polygons(shapely.get_exterior_ring(faces))
-    within = shapely.STRtree(shells).query(shapely.point_on_surface(faces), "within")[0]
-    outline = shapely.union_all(faces[np.bincount(within, minlength=len(faces)) % 2 == 1])
+    gap = _CLOSED * size
+    shapes = _close(lines, gap)
+    depths = _count_around(shapes, gap)
+    outline = shapely.Polygon()
+    for depth in range(depths.max(initial=0) + 1):
+        own = shapely.union_all(shapes[depths == depth])
+        # A weir that is drawn up to the wall leaves no film of fluid behind it.
+        outline = outline - own.buffer(gap, join_style="mitre") if depth % 2 else outline | own
     if not isinstance(outline, shapely.Polygon) or outline.is_empty:
         count = counted(shapely.get_num_geometries(outline), "separate shape")
         raise InputError(f"has {count}, and a device is one; join them, or remove the others")
     return outline.simplify(_FINEST * size)
+
+
+def _close(lines: list[Floats], gap: float) -> Any:
+    """Return a polygon for each line that is closed, and for each ring that the others make."""
+    ends = np.array([line[[0, -1]] for line in lines]).reshape(-1, 2)
+    # Ends that all but meet are moved to the first of them.
+    points = shapely.points(ends)
+    own, near = shapely.STRtree(points).query(points, "dwithin", gap)
+    first = np.arange(len(ends))
+    np.minimum.at(first, own, near)
+    joined = ends[first].reshape(-1, 2, 2)
+    drawn = np.array(
+        [
+            shapely.linestrings(np.vstack([start, line[1:-1], end]))
+            for line, (start, end) in zip(lines, joined, strict=True)
+        ]
+    )
+    drawn = drawn[shapely.length(drawn) > gap]
+    is_closed = shapely.is_closed(drawn)
+    rings = [ring for line in drawn[is_closed] for ring in _find_rings([line])]
+    return np.array(rings + _find_rings(drawn[~is_closed]), dtype=object)
+
+
+def _find_rings(lines: Any) -> list[Any]:
+    noded = shapely.get_parts(shapely.union_all(lines))
+    faces, cuts, dangling, _ = shapely.polygonize_full(noded)
+    if not (dangling.is_empty and cuts.is_empty):
+        raise InputError(
+            "has a line that encloses nothing; close every outline, and remove the rest"
+        )
+    rings = shapely.get_exterior_ring(shapely.get_parts(faces))
+    if shapely.STRtree(rings).query(rings, "overlaps").size:
+        raise InputError(
+            "has lines that divide its outline, so it is unclear which side is fluid; make the "
+            "outline one closed line, and each post or weir another"
+        )
+    return shapely.polygons(rings).tolist()
+
+
+def _count_around(shapes: Any, gap: float) -> Ints:
+    """Return for each shape how many larger ones it lies within. One drawn twice counts once."""
+    area, slack = shapely.area(shapes), gap * shapely.length(shapes)
+    inner, outer = shapely.STRtree(shapes).query(shapes, "intersects")
+    is_pair = (area[inner] < area[outer]) | ((area[inner] == area[outer]) & (inner < outer))
+    inner, outer = inner[is_pair], outer[is_pair]
+    shared = shapely.area(shapely.intersection(shapes[inner], shapes[outer]))
+    is_within = shared > area[inner] - slack[inner]
+    is_copy = np.isin(np.arange(len(shapes)), outer[shared > area[outer] - slack[outer]])
+    around = is_within & ~is_copy[outer]
+    depths = np.bincount(inner[around], minlength=len(shapes))
+    depths[is_copy] = -1
+    # Posts may overlap. One that crosses the outline might as well be a part of the fluid.
+    is_crossing = ~is_within & (shared > slack[inner]) & (depths[inner] == 0) & (depths[outer] == 0)
+    if is_crossing.any():
+        raise InputError(
+            "has closed lines that cross, so it is unclear which side is fluid; unite them, or "
+            "subtract the one that is a wall"
+        )
+    return depths

@@ -43,8 +43,8 @@ def spread_flows(source: Any, inlets: Sequence[Inlet]) -> Any:
                     "are by the names of inlets, as in { oil = 3, water = 1 }; write them so, and "
                     "list the inlets under [network]"
                 )
-            for name in row["flows"].keys() - column_of.keys():
-                raise unknown("inlet", name, column_of)
+            if strange := [name for name in row["flows"] if name not in column_of]:
+                raise unknown("inlet", strange[0], column_of)
         own = {column_of[name]: flow for name, flow in row["flows"].items()}
         rows.append({key: cell for key, cell in row.items() if key != "flows"} | own)
     return rows

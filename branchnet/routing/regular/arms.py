@@ -1,6 +1,7 @@
 """Join trees that end at the ports of devices, through those devices."""
 
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -37,17 +38,19 @@ def _add_arms(draft: Draft, arms: list[Arm], board: Board) -> tuple[Draft, Ints]
     channel_at = np.zeros(len(draft.pos), dtype=np.int64)
     channel_at[draft.ends] = np.arange(len(draft.source))[:, None]
     places: list[Floats] = []
-    names, ends, copied = [], [], []
+    names: list[Hashable] = []
+    ends, copied = [], []
     for arm in arms:
         nodes = [row_of[arm.port]]
-        for point, name in zip(
-            arm.points[1:], [None] * (len(arm.size) - 1) + [arm.device], strict=True
-        ):
-            if name is None or name not in row_of:
-                row_of[name] = len(draft.pos) + len(places)
-                places.append(point)
-                names.append(name)
-            nodes.append(row_of[name])
+        for point in arm.points[1:-1]:
+            nodes.append(len(draft.pos) + len(places))
+            places.append(point)
+            names.append(None)
+        if arm.device not in row_of:
+            row_of[arm.device] = len(draft.pos) + len(places)
+            places.append(arm.points[-1])
+            names.append(arm.device)
+        nodes.append(row_of[arm.device])
         ends.append(np.column_stack([nodes[:-1], nodes[1:]])[:, :: 1 if arm.enters else -1])
         copied += [channel_at[nodes[0]]] * len(arm.size)
     count = len(draft.source)
