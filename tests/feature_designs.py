@@ -36,7 +36,7 @@ EXCLUDED = {
         (["count", "fed tissue"], ["open", "rules"]),
         (["fed tissue", "ellipse"], _CHIPS),
         (["mixtures"], ["open", "rules", "flat domain", "solid domain", "free chip"]),
-        (["mixtures"], ["drain", "count", "fed tissue", "ellipse"]),
+        (["mixtures"], ["count", "fed tissue", "ellipse"]),
     ]
     for pair in product(one, others)
 }

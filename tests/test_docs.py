@@ -46,6 +46,7 @@ SLOW = dict.fromkeys(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [pytest.param(page, id=page.name, marks=SLOW.get(page.name, ())) for page in PAGES]
 )

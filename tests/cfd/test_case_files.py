@@ -32,6 +32,7 @@ def test_names_that_differ_only_by_case_share_no_file(tmp_path):
     assert len(set(paths)) == len(paths)
 
 
+@pytest.mark.slow
 def test_allrun_calls_the_tools_of_openfoam_org_where_they_are_installed(tmp_path):
     """Those releases cannot be installed here, so each tool is a script that notes its call."""
     fluid = bn.Fluid(1000, 0.02, 0.6)

@@ -60,6 +60,7 @@ def test_caps_are_flat_and_extended_and_sections_have_the_designs_area(tmp_path)
     assert np.mean(areas) == approx(np.pi, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [4e-4, 8e-3])
 def test_a_cap_is_whole_however_deep_its_channel(depth, tmp_path):
     graph = fork(1e-3, 5, section="rectangle", depth=depth, outlet_pressure="equal")

@@ -63,6 +63,7 @@ def other_solver(monkeypatch):
     return lambda graph: computed(graph, GraphNetwork.of(graph), "")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [tree, pair, chip])
 def test_trimming_converges_keeps_the_rules_and_moves_no_node(make, other_solver, tmp_path):
     graph = make(0, 10)

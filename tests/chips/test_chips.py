@@ -204,6 +204,7 @@ def test_prusa_slicer_takes_it(name, kind, tmp_path):
     assert float(heights[-1]) == approx(float(info["size_z"]), abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*EXAMPLES, "round"])
 def test_dxf_and_mask_hold_the_footprint_at_true_scale(name, tmp_path):
     graph = chip(name)
@@ -289,7 +290,7 @@ def test_random_layouts_give_sound_chips(seed, tmp_path):
         ("size = [60, 30, 4]", "size = [60, 30]", "three positive lengths"),
         ("size = [60, 30, 4]", 'preset = "slid"', "did you mean 'slide'"),
         ("min_width = 0.3", 'process = "sla"', "unknown process"),
-        ("min_width = 0.3", "layers = 2", "with a drain"),
+        ("min_width = 0.3", "layers = 2", "layers is 1 here at most"),
         (
             "min_width = 0.3",
             "keep_out = [{ circle = { centre = [14, 23.5], radius = 2 } }]",

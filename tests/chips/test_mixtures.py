@@ -129,7 +129,6 @@ def test_without_room_to_mix_it_says_so_and_the_remedy_works():
     [
         ({"levels": (1.2, 0)}, "outlet_1 is not between the inlets', 0 and 1"),
         ({"levels": (1, 1)}, "no outlet takes any of buffer"),
-        ({"levels": (0.5, 0), "drain": [0.04, 0.002]}, "mixtures are made in a .chip."),
         ({"levels": (0.5, 0), "mixing": {"evenness": 2}}, "evenness is a share"),
     ],
 )

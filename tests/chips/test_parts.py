@@ -35,12 +35,15 @@ def test_wells_are_where_the_microplate_standard_puts_them():
 
 
 def test_two_layers_leave_exactly_the_floor_the_wall_and_the_roof():
-    (upper, lower), half = CHIP.layered(2, socket_depth=0.005, side_radius=0.0)
+    (upper, lower), half = CHIP.layered(2, sockets=(0.005, 0.0), side_radius=0.0)
     assert [lower - half, upper - lower - 2 * half, 0.007 - upper - half] == approx([3e-4] * 3)
 
 
 def test_the_least_radius_is_that_of_the_least_width():
-    model, layers = replace(MODEL, section="rectangle", depth=5e-4), CHIP.layered(1, 0.0, 0.0)
+    model, layers = (
+        replace(MODEL, section="rectangle", depth=5e-4),
+        CHIP.layered(1, (0.0, 0.0), 0.0),
+    )
     assert np.pi * CHIP.limited(model, layers, 0.0).min_radius ** 2 == approx(2e-4 * 5e-4)
     with pytest.raises(bn.InputError, match="do not fit"):
         CHIP.limited(replace(model, depth=0.012), layers, 0.0)
@@ -66,7 +69,9 @@ def test_a_side_port_enters_squarely_to_beyond_its_socket(x, y, inward):
 @pytest.mark.parametrize("layers", [1, 2])
 def test_a_chambers_edges_have_its_volume(layers):
     place = np.array([0.02, 0.01, 0])
-    chamber = fittings.chamber_at("c", 1e-9, place, CHIP, CHIP.layered(layers, 0, 0), 2e-4, 4e-4)
+    chamber = fittings.chamber_at(
+        "c", 1e-9, place, CHIP, CHIP.layered(layers, (0, 0), 0), 2e-4, 4e-4
+    )
     (cone,) = chamber.stored(CHIP, 2e-4, is_round=False)["cones"]
     assert chamber.fitting(0.0).volume == approx(np.pi * 1e-6 * (cone["end"][2] - cone["start"][2]))
 

@@ -63,6 +63,7 @@ def test_examples_write_every_format(example, command):
     }
 
 
+@pytest.mark.slow
 def test_a_second_process_writes_the_same_bytes(command):
     example = ROOT / "examples/perfusion_3d.toml"
     command("design", example, "--out", "one")

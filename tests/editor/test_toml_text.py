@@ -31,6 +31,7 @@ KEYS = [("cost", "volume"), ("rules", "margin"), ("network", "outlets", 0, "flow
 KEYS += [("network", "inlet", 1), ("network", "tubing", "length"), ("network", "outlets", 1, "x")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @given(changes=st.lists(st.tuples(st.sampled_from(KEYS), VALUES), max_size=4))
 def test_any_change_gives_those_values_and_keeps_every_comment(spelling, changes):

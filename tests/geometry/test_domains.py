@@ -13,7 +13,6 @@ from branchnet.geometry.domains.shapes import shadow_of
 from branchnet.geometry.drawing import view_of
 from branchnet.io.read.domain import stored_domain
 from tests import brute_force
-from tests.conftest import slow
 
 FLOW = 1e-7
 SQUARE = [[0, 0], [4, 0], [4, 4], [0, 4]]
@@ -71,7 +70,8 @@ def test_a_mesh_has_the_depths_of_the_torus_that_it_stands_for(make):
     assert surface.solid(0, 1).volume() == approx(torus().volume, rel=1e-3)
 
 
-@pytest.mark.parametrize("ending", ["stl", *slow("obj", "ply", "3mf")])
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["stl", "obj", "ply", "3mf"])
 def test_a_damaged_mesh_file_is_taken_and_its_faults_are_told(ending, tmp_path):
     damaged_torus().apply_scale(1000).export(path := tmp_path / f"organ.{ending}")
     unit = {} if ending == "3mf" else {"mesh_unit": "mm"}
@@ -109,6 +109,7 @@ def test_sites_are_even_and_have_the_flow_of_the_tissue_nearest_them():
     assert np.abs(np.array(graph.nodes["inlet"]["pos"]) - 0.015).max() == approx(0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "demand",
     [
@@ -152,6 +153,7 @@ flow = "5 mL/min"
 BOX = "box = [[0, 0, 0], [20, 20, 20]]"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [

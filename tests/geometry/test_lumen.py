@@ -38,6 +38,7 @@ def random_design(seed, radius, size, **options):
     return bn.design_network(inlet, outlets, flows, "water", 1000, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(50))
 def test_random_designs_are_solids(seed, tmp_path):
     radius, slenderness = np.geomspace(1e-5, 1, 50)[seed], (20, 60, 400)[seed % 3]

@@ -127,6 +127,7 @@ def test_the_summary_gives_a_band_and_an_ideal_design_is_told_its_error():
     assert ideal.graph["flow_accuracy"] / 2 < worst < ideal.graph["flow_accuracy"]
 
 
+@pytest.mark.slow
 def test_only_a_fast_design_pays_for_firming_and_says_so():
     slow, fast = tree(1, 2), tree(1, 900)
     assert "firming_cost" not in slow.graph
@@ -134,6 +135,7 @@ def test_only_a_fast_design_pays_for_firming_and_says_so():
     assert "narrower outlets" in bn.summary(fast)
 
 
+@pytest.mark.slow
 def test_firming_goes_on_when_a_branch_comes_to_count_as_a_jet(monkeypatch):
     """OpenFOAM finds this tree's flows 17% off if firming stops at the jump, and 4% if not."""
     costs = []

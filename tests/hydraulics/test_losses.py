@@ -54,6 +54,7 @@ def by_hand(edge):
     return (8e-3 * speed / edge["radius"] ** 2 + 400 * 500 * speed**2) * edge["length"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DESIGNS)
 def test_a_term_added_in_one_place_counts_everywhere(kind, tmp_path):
     def predicted(graph):

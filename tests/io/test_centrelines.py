@@ -62,7 +62,8 @@ def solve_vessels(vessels, flow):
     return flow * nx.resistance_distance(links, 0, "ground", "weight", invert_weight=False)
 
 
-@pytest.mark.parametrize("seed", [100, 101, 102, *slow(*range(103, 124))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(100, 124))
 def test_a_seeded_tree_or_loop_is_the_same_however_it_is_drawn(seed):
     vessels = seeded_vessels(seed, has_loop=seed % 2 == 0)
     place, radius = list_ends(vessels)[0]

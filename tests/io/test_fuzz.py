@@ -164,6 +164,7 @@ def samples(tmp_path_factory):
     return lambda name: (files[name][0], folder / name, files[name][1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -217,6 +218,7 @@ def places_in(value):
     return [place for key in keys for place in [(value, key), *places_in(value[key])]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tree", "chip", "pair", "measured"])
 @fuzzing
 @given(random=st.randoms(use_true_random=True), value=VALUES | st.none())

@@ -180,7 +180,7 @@ def test_a_version_1_file_opens_whole(name, tmp_path):
     assert all(path.stat().st_size for path in bn.save(network, tmp_path))
 
 
-@pytest.mark.parametrize("version", [3, "2.0", 1.5])
+@pytest.mark.parametrize("version", [4, "2.0", 1.5])
 @pytest.mark.parametrize(
     "arguments", [["simulate"], ["check"], ["export", "--format=csv", "--out=a"]]
 )

@@ -125,6 +125,7 @@ def list_orientations():
     return ["".join(letters) for way in ways for letters in way]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", ["nibabel", "nii.gz", "nrrd"])
 def test_every_orientation_of_one_scan_is_the_same_domain(writer, tmp_path):
     affine = trimesh.transformations.euler_matrix(0.2, -0.3, 0.1) @ np.diag([*SIZE, 1])

@@ -45,6 +45,7 @@ def network(request):
     return graph
 
 
+@pytest.mark.slow
 def test_in_files(network, tmp_path):
     formats, folder = FIT["chip" if "chip" in network.graph else "domain"], tmp_path / "a/b/out"
     bn.save(network, folder, formats, wall_thickness=1e-4, sides=10, voxel_size=2e-4)

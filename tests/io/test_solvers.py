@@ -81,6 +81,7 @@ def test_epanet_reads_a_thick_fluids_viscosity(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pressure", ["free", "equal"])
 @pytest.mark.parametrize("case", ["laminar", "rectangular", "turbulent"])
 @pytest.mark.parametrize("count", [1, 7, 40])

@@ -27,6 +27,7 @@ def pair():
     )
 
 
+@pytest.mark.slow
 def test_the_tissue_is_the_domain_less_the_lumen_with_both_ports_open(pair, tmp_path):
     tissue, lumen = (
         brute_force.solid(bn.export(pair, name, tmp_path)) for name in ("tissue", "stl")

@@ -74,6 +74,7 @@ def test_a_balanced_design_delivers_its_flows(case, seed, junctions):
     assert case != "mixed" or {"laminar", "turbulent"} <= regimes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["laminar", "mixed", "Herschel-Bulkley"])
 def test_the_drops_follow_the_papers_equations_to_each_outlets_own_pressure(case):
     scale = designed(case, junctions="ideal").nodes["inlet"]["pressure"]
@@ -119,6 +120,7 @@ def test_laminar_volumes_match_the_closed_form(count):
     assert graph.graph["alpha"] * graph.graph["volume"] == approx(2 * graph.graph["pumping_power"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_small_laminar_tree_is_the_best_of_all_topologies_and_positions(seed):
     inlet, outlets, flows = problem(2 * seed + 1, 4)
@@ -213,9 +215,10 @@ def test_a_given_tree_keeps_its_fixed_junction_and_frees_an_outlet_that_passed_f
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUDGETS)
 @pytest.mark.parametrize("pressure", ["free", "equal"])
-@pytest.mark.parametrize("case", ["laminar", "mixed", *slow("Herschel-Bulkley", "rectangular")])
+@pytest.mark.parametrize("case", ["laminar", "mixed", "Herschel-Bulkley", "rectangular"])
 def test_each_budget_is_met_at_the_alpha_reported(case, pressure, name):
     design = partial(designed, case, 6, outlet_pressure=pressure, junctions="ideal")
     target = 1.3 * measure(design(), name)

@@ -72,6 +72,7 @@ def least_by_brute_force(inlet, outlets, flows, weigh):
     return min(costs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", PHYSICS)
 def test_small_trees_are_the_best_of_all_topologies(case):
     fluid, decades, options = PHYSICS[case]

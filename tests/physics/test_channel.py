@@ -124,6 +124,7 @@ def test_no_radius_is_cheaper(flow, fluid, alpha, roughness):
     assert_cheapest(flow, fluid, alpha, roughness)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(fluids, decades(3, 4.5), st.sampled_from([None, "min_radius", "max_radius"]), decades(-1, 1))
 def test_no_radius_is_cheaper_near_the_transition(fluid, reynolds, limit, factor):

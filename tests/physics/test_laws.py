@@ -86,6 +86,7 @@ def test_the_exponent_agrees_with_finite_differences(fluid, options):
     assert found.exponent == approx(2e-3 / np.log(more.radius / less.radius), rel=1e-4)
 
 
+@pytest.mark.slow
 @every_case
 def test_every_law_places_junctions_and_reports(fluid, options, tmp_path):
     flows = np.array([1e-5, 3e-5])
@@ -267,6 +268,7 @@ def test_options_that_do_not_fit(options, words):
         bn.optimal_channel(1e-6, WATER, 1000, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("size", [{"depth": 1e-3}, {"aspect_ratio": 2.5}])
 @pytest.mark.parametrize("section", ["rectangle", "ellipse"])

@@ -24,6 +24,7 @@ def numbers(tmp_path, name, *columns, series=None, **options):
     ).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHARTS)
 def test_each_chart_works_with_no_options(name, command):
     assert command("chart", name, "--out", "chart.svg", "--csv", "a/numbers.csv")[::2] == (0, "")
@@ -92,6 +93,7 @@ def rows_in_the_charts_span():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", rows_in_the_charts_span())
 def test_chart_data_against_the_reference_radii(row, tmp_path):
     own = {"fluid": fluid_of(row), "alpha": row["alpha"], "roughness": row["roughness"]}

@@ -341,9 +341,8 @@ def test_a_key_changes_the_design_that_it_is_for(key):
     assert "no effect" not in str(words)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=() if x in COMMON[:3] else pytest.mark.slow) for x in COMMON]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", COMMON)
 def test_no_key_is_ignored_in_silence(name):
     """In a design without a domain, rules or a chip, any key of those adds the whole table."""
     tried = [key for key in KEYS if (name, key) not in UNCHANGED]

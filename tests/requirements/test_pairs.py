@@ -82,6 +82,7 @@ def with_pair(pair):
     return tables
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", sorted(map(sorted, EXCLUDED)), ids=" with ".join)
 def test_a_pair_that_cannot_stand_together_is_refused_or_named(pair):
     if set(pair) == {"drain", "free pressures"}:

@@ -136,6 +136,7 @@ def test_an_inlet_pressure_counts_the_outlets_pressures_and_their_tubing():
     assert LaminarCircuit(graph).solve().pressures["inlet"] == approx(500, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_an_inlet_pressure_that_no_size_can_spend_is_refused():
     tables = changed(FORK, network={"inlet_pressure": "50 kPa"}, channels={"min_radius": 0.1})
     refusal = refusal_of(tables)
@@ -191,6 +192,7 @@ def test_check_measures_the_tolerance():
     assert [found.rule for found in bn.check(graph).findings if found.broken] == ["tolerance"]
 
 
+@pytest.mark.slow
 def test_a_band_out_of_reach_is_not_blamed_on_a_pressure_that_cannot_be_spent():
     band = {"flow": "2%", "pressure": "30 Pa"}
     refusal = refusal_of(changed(SLIDE, cost={"pressure_drop": "100 kPa"}, tolerance=band))

@@ -77,6 +77,7 @@ def add_bypass(graph):
     graph.add_edges_from([("outlet_3", "around"), ("around", "inlet")], radius=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pressure", ["free", "equal"])
 @pytest.mark.parametrize(
     "edit", [add_outlet, add_dead_end, remove_outlet, join_outlets, add_bypass]
@@ -134,6 +135,7 @@ def test_a_link_without_a_size_is_named():
         bn.summary(graph)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.booleans())
 def test_any_graph_gets_kirchhoffs_flows_whichever_way_its_edges_point(seed, is_directed):

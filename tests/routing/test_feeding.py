@@ -50,6 +50,7 @@ def refusal_of_slow_flow(**options):
     return [float(x) * 1e-9 / 60 for x in re.findall(r"([\d.]+) uL/min", str(refusal.value))]
 
 
+@pytest.mark.slow
 def test_too_little_flow_is_refused_with_the_least_that_carries_the_uptake():
     assert refusal_of_slow_flow()[0] == approx(0.99 * 105e-9 * 2e-4 / 0.18, rel=0.01, abs=0)
 

@@ -130,6 +130,7 @@ def test_a_slabs_ports_are_square_to_opposite_sides():
     assert across @ into == approx(0.02)
 
 
+@pytest.mark.slow
 def test_ports_follow_the_directions_given_and_bends_the_radius():
     ports = {"inlet": [0, 0.01, 0.01], "drain": [0.02, 0.01, 0.01]}
     # Only one sense of a direction leads inside, so either may be given.

@@ -159,6 +159,7 @@ def test_a_sweep_that_makes_nothing_says_why(command):
     assert status == 2 and "gone.csv: cannot be read" in err and "outlets: bad.csv: line 2" in err
 
 
+@pytest.mark.slow
 def test_a_table_of_inlets_travels_with_its_design(command):
     write_files("cost.alpha = [1000]", sites=3)
     Path("in.csv").write_text("name,x,y,z\nfar,-900,0,0\nnear,0,0,0\n")

@@ -89,6 +89,7 @@ def test_the_starved_rind_of_an_organ_is_the_same_on_a_grid_twice_as_fine():
     assert abs(coarse - fine) < 0.01
 
 
+@pytest.mark.slow
 def test_the_command_the_summary_and_the_files_agree(command):
     bn.save(graph := block(), ".", "json,html,oxygen")
     status, out, err = command("oxygen", "network.json", "--json", "--plot", "o.png")

@@ -41,6 +41,8 @@ def assert_same_keys(hints, schema, place):
     for key, inner in schema["properties"].items():
         parts = list(parts_of(hints[key]))
         table = inner.get("items", inner) if "items" in inner else inner
+        if key == "fluids":
+            table = inner["additionalProperties"]
         if "properties" in table:
             (typed,) = {part for part in parts if typing.is_typeddict(part)}
             assert_same_keys(typing.get_type_hints(typed), table, f"{place}.{key}")
@@ -240,6 +242,7 @@ def test_a_plate_takes_an_array_of_names():
     ]
 
 
+@pytest.mark.slow
 def test_a_pair_is_optimised_again_in_its_own_domain_and_rules():
     room = {"domain": {"box": [[0, 0, 0], [0.02, 0.012, 0.008]]}, "rules": {"clearance": 3e-4}}
     pair = bn.design_network(None, 5, 2e-8, "blood", 300, drain="auto", **room)

@@ -80,6 +80,7 @@ def test_any_count_of_threads_gives_one_result(monkeypatch):
         written("many")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "words"),
     [

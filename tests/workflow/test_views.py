@@ -61,6 +61,7 @@ def test_the_outline_is_the_solids_shadow(kind):
     assert shapely.symmetric_difference(outline, shadow).area < 0.02 * shadow.area
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["divider", "chambers", "balanced"])
 def test_branches_are_what_the_summary_counts_and_gather_the_segments(name):
     graph = example(name)

@@ -75,12 +75,13 @@ def with_device(
     if chip.gradient:
         _require_gradient(design, table)
     is_plain = name in ("chamber", "nozzle") and streams is None
+    if is_plain:
+        _require_layers(design, trees=2 if design.has_drain or design.objective.mixing else 1)
     with located("[device]" if table.given() else "[network] outlets"):
         _require_drain(design, name, KINDS[name].is_flat if name in KINDS else True, is_plain)
         if is_plain:
             if idle := table.given().keys() & {"continuous", "via_diameter"}:
                 raise InputError(f"{min(idle)} is for several streams; remove it")
-            _require_layers(design, trees=2 if design.has_drain or design.objective.mixing else 1)
             return design
         order = _order_streams(design.inlets, streams, table.continuous)
         design = _with_streams(design, streams, fluids, order[0])
@@ -153,8 +154,8 @@ def _require_layers(design: ParsedDesign, trees: int) -> None:
         trees = 1
     if (design.chip.layers or 1) > trees:
         raise InputError(
-            f"[chip]: layers is 1, or one for each tree that may cross another, which is {trees} "
-            "here at most; lower it"
+            f"[chip] layers is {trees} here at most, since more are for trees that cross, as with "
+            "a drain or several streams; lower it"
         )
 
 
