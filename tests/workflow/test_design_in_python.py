@@ -63,7 +63,8 @@ def test_design_has_the_schemas_tables_and_keys_and_no_others(monkeypatch):
     assert_same_keys(hints, json_schema(), "design")
     assert set(bn.Design.__annotations__) == {*hints, "path"}
     for typed, form in ((tables.Inlet, INLETS), (tables.Outlet, OUTLETS), (tables.Node, NODES)):
-        assert set(typed.__annotations__) == set(form.known)
+        # In a table, the flows by inlet are a column each.
+        assert set(typed.__annotations__) - {"flows"} == set(form.known)
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
