@@ -53,6 +53,11 @@ def _write_in_pieces(path):
     return path
 
 
+def _pad_lines(path):
+    Path(path).write_text(Path(path).read_text().replace("\n", "  \n"))
+    return path
+
+
 def _write_svg(path, size='width="8mm" height="4mm"'):
     corners = " ".join(f"{x - 1},{-y}" for x, y in TRAP)
     posts = "".join(f'<circle cx="{x}" cy="{-y}" r="{r}"/>' for (x, y), r in POSTS)
@@ -69,6 +74,7 @@ def _write_svg(path, size='width="8mm" height="4mm"'):
         lambda: write_trap("a.dxf"),
         lambda: write_trap("a.dxf", ezdxf.units.IN, 1 / 25.4),
         lambda: write_trap("a.dxf", 13, 1000),
+        lambda: _pad_lines(write_trap("a.dxf")),
         lambda: _write_in_pieces("a.dxf"),
         lambda: _write_svg("a.svg"),
         lambda: _write_svg("a.svg", 'width="800" height="400"'),

@@ -61,7 +61,8 @@ def _read_dxf(path: Path) -> tuple[list[Floats], float | None]:
         if read_bytes(path, limits.DRAWING_BYTES, only=18) == b"AutoCAD Binary DXF":
             drawing = ezdxf.readfile(path)
         else:
-            text = read_text(path, limits.DRAWING_BYTES).strip()
+            rows = read_text(path, limits.DRAWING_BYTES).strip().split("\n")
+            text = "\n".join(row.rstrip() for row in rows)
             if not text.endswith("EOF"):
                 raise ValueError
             drawing, _ = recover.read(io.BytesIO(text.encode() + b"\n"))
