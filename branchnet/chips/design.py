@@ -208,7 +208,7 @@ def _move_to_feet(
         domain = replace(domain, keep_out=(*domain.keep_out, *map(Polygon, sockets)))
         roadmap = Roadmap.through(domain, len(terminals), roadmap.enough, problem.seed)
     listed = _list_fittings(terminals, problem.model)
-    arms: dict[Hashable, Arm] = {}
+    arms: dict[tuple[Hashable, Hashable], Arm] = {}
     for device in devices:
         listed |= device.fittings
         arms |= device.arms

@@ -253,7 +253,11 @@ class Placer:
         turn, foot = -tip.way if tip.is_side else self.heading, complex(*tip.foot[:2])
         device = self.chip.device.kind.draw(setting)
         # An upright nozzle may also turn about, so that each stream enters from its inlet's side.
-        if not tip.is_side and self._compare_sides(device, streams, turn).real < 0:
+        if (
+            not tip.is_side
+            and setting.layers == 1
+            and self._compare_sides(device, streams, turn).real < 0
+        ):
             turn = -turn
         device = self._face_inlets(device, streams, turn)
         arms, gates, cones, pieces = {}, {}, [], [tip.outline()]

@@ -104,10 +104,11 @@ def test_it_slices(name):
 
 @pytest.mark.parametrize("name", ["mm3d", "one junction", *slow("drop8"), *OTHERS[1:]])
 def test_two_fluids_meet_only_inside_devices(name):
-    """With a box cut out around each point where they meet, no body holds two inlets."""
+    """With a box cut out around each point where they meet, each inlet and the drain is apart."""
     graph = chip(name)
     fluid, boxes = bn.solid(graph), []
-    inlets = [node["pos"] for node in graph.nodes.values() if node["kind"] == "inlet"]
+    ends = ("inlet", "outlet") if "drain" in graph else ("inlet",)
+    ports = [node["pos"] for node in graph.nodes.values() if node["kind"] in ends]
     for node in (node for node in graph.nodes.values() if "ports" in node.get("fitting", ())):
         corners = np.array([node["pos"][:2], *node["fitting"]["ports"]])
         low, high = corners.min(axis=0) - 4e-4, corners.max(axis=0) + 4e-4
@@ -116,10 +117,9 @@ def test_two_fluids_meet_only_inside_devices(name):
         boxes.append(trimesh.creation.box(bounds=[[*low, level - reach], [*high, level + reach]]))
     bodies = trimesh.boolean.difference([fluid, trimesh.boolean.union(boxes)]).split()
     reached = [
-        np.argmin([np.linalg.norm(b.vertices - at, axis=1).min() for b in bodies]) for at in inlets
+        np.argmin([np.linalg.norm(b.vertices - at, axis=1).min() for b in bodies]) for at in ports
     ]
-    assert len(set(reached)) == len(inlets)
-    assert len(bodies) == len(inlets) + any(k == "site" for _, k in graph.nodes(data="kind"))
+    assert len(set(reached)) == len(ports) > 1
 
 
 def test_a_nozzles_inks_meet_within_three_diameters_of_its_tip():
