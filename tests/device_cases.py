@@ -130,6 +130,24 @@ def _find_drop(edge, fluid, flow):
     return 2 * stress * edge["length"] / radius
 
 
+def _list_ducts(graph, source, target):
+    """Return an edge as ducts in series, with those of a chamber's taper if it starts in one.
+
+    The network runs the chamber and the channel to the taper's middle, so those halves are taken
+    off again.
+    """
+    edge = graph.edges[source, target]
+    ducts = [(1, edge)]
+    for a, b in (*graph.in_edges(source), *graph.out_edges(target)):
+        site = graph.nodes[b if a == target else a]
+        if (taper := site.get("fitting", {}).get("taper")) and not edge.get("fitting"):
+            chamber = graph.edges[a, b]
+            ducts += [(-1, each | {"length": taper / 2}) for each in (edge, chamber)]
+            widths = np.linspace(edge["width"], chamber["width"], 201)[1::2]
+            ducts += [(1, chamber | {"width": width, "length": taper / 100}) for width in widths]
+    return ducts
+
+
 def solve_circuit(graph, thickening=1.0):
     """Return each edge's flow, by Newton's method on Kirchhoff's laws with friction alone.
 
@@ -143,13 +161,18 @@ def solve_circuit(graph, thickening=1.0):
         (np.tile([1.0, -1.0], len(ends)), (np.repeat(np.arange(len(ends)), 2), ends.ravel()))
     )[:, [node["kind"] != "outlet" for node in graph.nodes.values()]]
     flow = np.array([edge["flow"] for *_, edge in edges])
-    for _ in range(4):
-        drop, more = (
-            np.array(
-                [_find_drop(e[2], f, k * q) for e, f, q in zip(edges, fluids, flow, strict=True)]
-            )
-            for k in (1, 1.001)
+    ducts = [_list_ducts(graph, source, target) for source, target, _ in edges]
+
+    def find_drops(flows):
+        return np.array(
+            [
+                sum(sign * _find_drop(duct, fluid, flow) for sign, duct in own)
+                for own, fluid, flow in zip(ducts, fluids, flows, strict=True)
+            ]
         )
+
+    for _ in range(4):
+        drop, more = find_drops(flow), find_drops(1.001 * flow)
         conductance = 0.001 * flow / (more - drop)
         matrix = across.T @ sparse.diags_array(conductance) @ across
         flow = flow + conductance * (

@@ -127,6 +127,8 @@ def tables_of(options, seed):
         tables["tolerance"] = dict(_TOLERANCES[options["tolerance"]])
     if options["tolerance"] == "pressure" and options["inlets"] == "mixtures":
         tables["tolerance"]["pressure"] = "1 Pa"  # Such slow flows spend little pressure.
+    if options["sizes"] == "shear" and options["inlets"] == "mixtures":
+        tables["channels"]["shear"] = ["2 mPa", "8 Pa"]  # Nor do they give much shear.
     if options["tubing"] == "tubing":
         tables["network"]["tubing"] = {"length": 50, "diameter": 0.8}
     if options["junctions"] == "ideal":

@@ -55,7 +55,7 @@ def wall_stress(facts, section, flow):
 class Solved(NamedTuple):
     # By outlet and site: its flow over the one that it is to get.
     shares: dict
-    # By outlet, where the inlets carry a solute.
+    # By outlet and site, where the inlets carry a solute.
     concentrations: dict
     pressures: dict
 
@@ -156,7 +156,7 @@ class LaminarCircuit:
                 level[name] = np.average(arriving, weights=flows[feeds])
             else:
                 level[name] = self.graph.nodes[name]["concentration"]
-        return {name: level[name] for name, kind in self.kind.items() if kind == "outlet"}
+        return {name: level[name] for name, kind in self.kind.items() if kind in ("outlet", "site")}
 
     def changes(self, **errors):
         """Return the share by which each flow and each mixture changes under these errors."""

@@ -57,6 +57,7 @@ def _beyond_types() -> dict[str, Schema]:
         "tissue.cells": CELLS,
     }
     return {key: {"enum": list(dict.fromkeys(names))} for key, names in choices.items()} | {
+        ".fluids": {"description": "Further fluids, each by the name that an inlet gives it."},
         "fluid.consistency": _QUANTITY,
         "network.inlets": _file_or_rows(INLETS),
         "network.outlets": _file_or_rows(OUTLETS, "integer"),
@@ -85,7 +86,7 @@ def json_schema() -> Schema:
             return table(whole["$defs"][schema["$ref"].rpartition("/")[2]], name)
         items = {"items": plain(schema["items"], name)} if "items" in schema else {}
         if isinstance(each := schema.get("additionalProperties"), dict):
-            items = {"additionalProperties": plain(each, name), "properties": {}}
+            items = {"additionalProperties": plain(each, name), "properties": {}, "x-usual": []}
         kept = {key: x for key, x in schema.items() if key != "title" and x is not None}
         return kept | items
 

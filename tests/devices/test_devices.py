@@ -129,6 +129,15 @@ def test_a_nozzles_inks_meet_within_three_diameters_of_its_tip():
 
 
 @pytest.mark.slow
+def test_the_field_finds_every_dose_in_its_chamber():
+    found = bn.field(chip("dose_chambers"))
+    for site in tables_of("dose_chambers")["network"]["outlets"]:
+        name, level = site["name"], site["concentration"]
+        assert found.outlet_concentrations[name] == approx(level, rel=0.005, abs=1e-9)
+        assert found.site_flows[name] == approx(UL_MIN * site["flow"], rel=0.005, abs=0)
+
+
+@pytest.mark.slow
 def test_a_gradient_has_the_ideal_profile_for_its_diffusivity():
     graph = chip("gradient")
     found, fitting = bn.field(graph), graph.nodes["gradient"]["fitting"]

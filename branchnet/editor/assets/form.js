@@ -37,11 +37,13 @@ function addTable(form, name, table, isRequired) {
   const shownKeys = keys.filter((key) => !isDrawn([name, key]));
   // A key that is typed in among the others stays there, so that it does not jump away.
   const isUsual = (key) => table["x-usual"].includes(key) || (given?.[key] !== undefined && !isOpen.get(`${name}+`));
-  for (const key of shownKeys.filter(isUsual)) addField(section, [name, key], table.properties[key] ?? {});
+  // The user names the keys of some tables, as of fluids, and all of those have one form.
+  const schemaOf = (key) => table.properties[key] ?? (table.additionalProperties || {});
+  for (const key of shownKeys.filter(isUsual)) addField(section, [name, key], schemaOf(key));
   if (shownKeys.every(isUsual) && (isRequired || !given)) return;
   const [more, label] = addSection(section, `${name}+`, "More", false);
   label.className = "hint";
-  for (const key of shownKeys.filter((k) => !isUsual(k))) addField(more, [name, key], table.properties[key] ?? {});
+  for (const key of shownKeys.filter((k) => !isUsual(k))) addField(more, [name, key], schemaOf(key));
   if (given && !isRequired) {
     const button = Object.assign(add(more, "button", `Remove all of ${name}`), { type: "button" });
     button.onclick = () => change(() => [[[name], null]]);

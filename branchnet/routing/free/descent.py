@@ -66,7 +66,10 @@ def descend(
     # Levenberg's damping keeps most steps within the region, where confining would bend them.
     damping = row_lengths(gradient[:, :3]) / np.maximum(region.trust, 1e-300) * free[:, 0]
     hessian += sparse.diags_array(np.outer(damping, [1, 1, 1, 0]).ravel())
-    solve = _solver(sparse.csr_array(hessian)[columns][:, columns])
+    hessian = sparse.csr_array(hessian)[columns][:, columns]
+    if not np.isfinite(hessian.data).all():
+        return start, 0.0  # As where the energy has no value, there is no way down to be found.
+    solve = _solver(hessian)
     state, first, share = start, value, 1.0
     history: list[tuple[Floats, Floats]] = []
     for _ in range(steps):
