@@ -35,10 +35,15 @@ DESIGNS = {
     "focusing": lambda: droplets(2, "flow_focusing"),
     "chambers": lambda: droplets(3, "chamber"),
     "showerhead": lambda: nozzles(2, 2),
-    "three inks": lambda: nozzles(1, 3, "ABC", layers=3),
+    "three inks": lambda: without_junctions(nozzles(1, 3, "ABC", layers=3)),
 }
 JOBS = ["mm3d", "bottom", *slow("drop8", "dose_chambers", "gradient")]
 OTHERS = ["one junction", *slow("focusing", "chambers", "showerhead", "three inks")]
+
+
+def without_junctions(tables):
+    """The circuit knows no junctions, which move a thinning ink by 2.5% in so uneven a tree."""
+    return tables | {"network": tables["network"] | {"junctions": "ideal"}}
 
 
 def tables_of(name):
