@@ -26,6 +26,7 @@ def test_a_starter_runs_as_written(kind, command):
     status, _, err = command("design", f"{kind}.toml")
     assert status == 0 and "warning" not in err
     formats = tomllib.loads(bn.starter(kind))["export"]["formats"]
+    formats += ["mask_2"] * (kind == "droplets")  # Its lower layer comes with the mask.
     written = {path.name for path in Path("exports", kind).iterdir()}
     assert written == {FORMATS[name].file_name for name in formats}
     assert command("check", f"exports/{kind}/network.json").status == 0
