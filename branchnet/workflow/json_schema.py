@@ -84,7 +84,7 @@ def json_schema() -> Schema:
             return plain(others[0], name)
         if "$ref" in schema:
             return table(whole["$defs"][schema["$ref"].rpartition("/")[2]], name)
-        items = {"items": plain(schema["items"], name)} if "items" in schema else {}
+        items: Schema = {"items": plain(schema["items"], name)} if "items" in schema else {}
         if isinstance(each := schema.get("additionalProperties"), dict):
             items = {"additionalProperties": plain(each, name), "properties": {}, "x-usual": []}
         kept = {key: x for key, x in schema.items() if key != "title" and x is not None}
