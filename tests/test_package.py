@@ -100,6 +100,7 @@ def test_the_files_do_not_depend_on_pythons_hashes():
     assert [name for name in written[0] if written[0][name] != written[1][name]] == []
 
 
+@pytest.mark.slow
 def test_imports_follow_the_manuals_list_of_layers():
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     layers = re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)

@@ -69,6 +69,7 @@ def test_a_cap_is_whole_however_deep_its_channel(depth, tmp_path):
     assert patch["area"] == approx(graph["fork"]["left"]["width"] * depth, rel=1e-3, abs=0)
 
 
+@pytest.mark.slow
 def test_a_junction_has_no_ball_step_or_crevice(tmp_path):
     _, parts = read_patches(bn.export(fork(1e-3, 20), "patches", tmp_path, sides=32))
     wall = parts["wall"].apply_scale(1e3).process()

@@ -77,6 +77,7 @@ def test_trimming_converges_keeps_the_rules_and_moves_no_node(make, other_solver
     assert json.dumps(dict(graph.adj), default=dict) == before
 
 
+@pytest.mark.slow
 def test_a_trim_that_falls_short_writes_its_best_and_says_so(other_solver, command):
     status, _, err = command("trim", bn.export(tree(0, 10), "json", "n.json"), "--rounds", 0)
     assert status == 3

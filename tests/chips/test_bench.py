@@ -110,6 +110,7 @@ def test_a_drains_tubing_adds_to_the_pump_alone():
     assert bn.simulate(graph).inlet_pressure == approx(200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

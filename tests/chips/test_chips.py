@@ -101,6 +101,7 @@ def thin_walls(graph):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*EXAMPLES, "round"])
 def test_walls_are_no_thinner_than_the_process_allows(name):
     graph = chip(name)
@@ -142,6 +143,7 @@ def test_a_ports_resistance_is_poiseuilles_and_counts():
     assert bn.simulate(graph).inlet_pressure == approx(graph.nodes["inlet"]["pressure"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL)
 def test_the_block_is_one_body_with_one_void_open_at_every_port(name, tmp_path):
     graph = chip(name)

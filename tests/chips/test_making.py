@@ -38,6 +38,7 @@ def test_chambers_are_all_entered_and_left_alike_on_opposite_sides(name):
                 assert (np.sign(x), y) == (side, approx(0, abs=1e-12))
 
 
+@pytest.mark.slow
 def test_an_oblong_chamber_has_its_size_its_shear_and_its_volume(tmp_path):
     graph = bn.load(bn.export(designed("chambers"), "json", tmp_path))
     assert bn.check(graph).passed
@@ -85,6 +86,7 @@ def test_islands_have_their_own_layer_in_dxf(tmp_path):
     assert not any(a.intersects(b) for own in layers.values() for a, b in combinations(own, 2))
 
 
+@pytest.mark.slow
 def test_each_layer_has_a_mask(tmp_path):
     graph = designed("two_layer_mask")
     paths = bn.save(graph, tmp_path, "mask")

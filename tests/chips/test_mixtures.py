@@ -21,6 +21,7 @@ EDGE = [(75.5, y) for y in (21, 17, 13, 9, 5)]
 series = cache(dilution)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [LINEAR, TENFOLD], ids=["linear", "tenfold"])
 def test_a_series_has_its_flows_and_concentrations_by_an_independent_calculation(levels):
     graph = series(levels)
@@ -30,6 +31,7 @@ def test_a_series_has_its_flows_and_concentrations_by_an_independent_calculation
     assert graph.out_degree("drug", "flow") == approx(2 * UL_MIN * sum(levels), rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_it_is_stored_simulated_and_drawn_with_its_concentrations(command):
     stored, drawing, solid, _ = bn.save(series(LINEAR), ".", "json,svg,chip,html")
     outlets = json.loads(command("simulate", stored, "--json").out)["outlets"]

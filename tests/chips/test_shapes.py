@@ -54,6 +54,7 @@ def test_a_fifth_of_the_stagnant_floor_is_left_at_most(name):
     assert with_pockets > 0 or name == "A star"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [SMALL, ROUND])
 def test_no_round_end_stands_out_past_a_tee(name):
     graph, tees = chip(name), 0
@@ -129,6 +130,7 @@ def test_the_error_of_size_follows_the_process():
     assert bn.design(case("pdms", tolerance=None)).graph["sensitivity"]["size"] == 2e-6
 
 
+@pytest.mark.slow
 def test_a_port_clearance_that_is_asked_is_kept_and_checked():
     outlets = [{"x": x, "y": y, "flow": 0.2} for x, y in ((9, 10), (15, 10), (21, 10), (15, 14))]
     changes = {"network": {"outlets": outlets}, "tolerance": None}
@@ -139,6 +141,7 @@ def test_a_port_clearance_that_is_asked_is_kept_and_checked():
     assert [each.rule for each in bn.check(graph).findings if each.broken] == ["port_clearance"]
 
 
+@pytest.mark.slow
 def test_a_limit_on_depth_over_width_is_kept():
     def deepest(graph):
         return max(edge["depth"] / edge["width"] for edge, _ in list_channels(graph))

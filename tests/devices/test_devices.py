@@ -79,6 +79,7 @@ def test_each_device_gets_each_flow_and_concentration(name):
     assert_delivers(chip(name), tables_of(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JOBS + OTHERS)
 def test_the_block_is_one_sound_solid_that_opens_at_every_port(name):
     graph = chip(name)
@@ -251,6 +252,7 @@ def test_a_tolerance_and_a_volume_hold_for_each_stream():
         assert solve_circuit(built) == approx(flows, rel=0.032, abs=0)
 
 
+@pytest.mark.slow
 def test_a_new_device_takes_one_function_and_one_row(monkeypatch):
     def draw_y(setting):
         arm, width = setting.sizes["length"], setting.width
@@ -267,6 +269,7 @@ def test_a_new_device_takes_one_function_and_one_row(monkeypatch):
     assert_delivers(graph, tables)
 
 
+@pytest.mark.slow
 def test_flows_may_be_columns_of_a_table():
     tables = droplets(1)
     Path("sites.csv").write_text("x;y;Flow oil [uL/min];flow_water\n42;12;3;1\n")
@@ -283,6 +286,7 @@ def test_a_design_with_devices_is_saved_as_it_is():
     assert tomllib.loads(design.to_toml()) == droplets(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -13,6 +13,7 @@ ODD = [0, -1, math.inf, True, "", "x", "96-well", [], [1], [[]], [{}], [{"x": []
 ODD += [[1, "a"], [[0, 0], [0, 0]], [{"box": 1}], [{"circle": {"centre": [0], "radius": 0}}]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["chip", "vasculature"])
 def test_a_wrong_value_under_any_key_still_leaves_a_page_to_mend_it_on(kind):
     for *path, key in (dotted.split(".") for dotted in dotted_keys()):

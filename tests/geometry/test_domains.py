@@ -59,6 +59,7 @@ def test_a_shape_has_its_volume_and_the_depths_of_its_solid(name):
     assert stored_domain({"domain": domain.stored()}).depth(points).depth == approx(depth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [torus, damaged_torus])
 def test_a_mesh_has_the_depths_of_the_torus_that_it_stands_for(make):
     surface, _ = mended(np.array(make().vertices), np.array(make().faces))
@@ -100,6 +101,7 @@ def outlets_of(graph):
     return np.array([node["pos"] for node in nodes]), np.array([node["flow"] for node in nodes])
 
 
+@pytest.mark.slow
 def test_sites_are_even_and_have_the_flow_of_the_tissue_nearest_them():
     graph = bn.design_network(None, 60, FLOW, "blood", 1000, domain={"box": [[0] * 3, [0.03] * 3]})
     pos, flow = outlets_of(graph)
@@ -129,6 +131,7 @@ def test_a_demand_field_draws_sites_and_flow(demand):
     assert flow[pos[:, 0] < 0.03].sum() / flow.sum() == approx(0.75, abs=0.04)
 
 
+@pytest.mark.slow
 def test_an_island_gets_no_sites_and_is_reported():
     cube = manifold3d.Manifold.cube
     mesh = (cube([0.02] * 3) + cube([0.008] * 3).translate([0.025, 0, 0])).to_mesh64()

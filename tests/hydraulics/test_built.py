@@ -117,6 +117,7 @@ def test_flows_do_not_depend_on_how_the_part_is_turned(seed, decade):
     assert bn.simulate(graph, **options).flows == approx(before.flows, rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 def test_the_summary_gives_a_band_and_an_ideal_design_is_told_its_error():
     built, ideal = tree(1, 600), tree(1, 600, junctions="ideal")
     assert 0.005 < built.graph["flow_accuracy"] < 0.16 < ideal.graph["flow_accuracy"]
@@ -166,6 +167,7 @@ def test_a_network_of_version_1_passes_check_and_is_told_its_error(name, command
     assert "as built its worst flow is off by about" in err
 
 
+@pytest.mark.slow
 def test_a_solve_that_does_not_converge_says_so_wherever_it_is_used(monkeypatch, tmp_path):
     monkeypatch.setattr(flow_solver, "_LOSS_TOLERANCE", -1.0)
     monkeypatch.setattr(flow_solver, "_MOST_LOSS_ROUNDS", 2)

@@ -64,6 +64,7 @@ def test_outlets_with_resistances_and_pressures():
     assert result.pressures["a"] == approx(70)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(fluids, st.integers(0, 100), st.floats(-9, -2))
 def test_any_fluid_in_a_lattice_obeys_the_papers_laws_and_conserves_flow(fluid, seed, decade):
@@ -137,6 +138,7 @@ def test_junction_losses_are_an_option_and_are_missed_when_they_matter():
     assert bn.simulate(graph, fluid=WATER, inlet_flow=1e-9).warnings == []
 
 
+@pytest.mark.slow
 def test_a_tolerance_spreads_the_flow_four_times_as_much_and_repeats():
     graph, options = (
         pipes(("in", "out", 1e-3, 1)),

@@ -111,6 +111,7 @@ def assert_agrees_with_epanet(text, share):
     assert {name: heads[name] for name in its_heads} == approx(its_heads, abs=within)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_a_seeded_file_agrees_with_epanet(seed):
     text, formula = seeded_file(seed)

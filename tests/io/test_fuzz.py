@@ -200,6 +200,7 @@ def test_damaged_files(name, samples, data):
         read(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STARTERS)
 @fuzzing
 @given(changes=st.dictionaries(st.sampled_from(dotted_keys()), VALUES, min_size=1, max_size=2))

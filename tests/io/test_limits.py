@@ -202,6 +202,7 @@ def in_a_process(script, folder):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_earlier_files_and_the_next_clears_up(tmp_path):
     paths = bn.save(bn.load(STORED / "tree.json"), tmp_path, "json,csv,svg")
     before = contents(tmp_path)

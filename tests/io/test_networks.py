@@ -190,6 +190,7 @@ def channels(graph):
     return np.array(sorted(rows, key=lambda row: np.round(row, 8).tolist()))
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 1000), st.sampled_from(["vmtk", "vtp"]), st.sampled_from([None, 1e-3]))
 def test_centrelines_read_back_as_the_tree_that_was_written(tmp_path_factory, seed, form, spacing):

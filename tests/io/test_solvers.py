@@ -45,6 +45,7 @@ def flows_of(graph):
     return [flow for *_, flow in graph.edges(data="flow")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pressure", ["free", "equal", np.linspace(0, 100, 7)])
 @pytest.mark.parametrize(("case", "error"), [("laminar", 0.002), ("turbulent", 0.02)])
 def test_epanet_finds_our_flows(case, error, pressure, tmp_path):

@@ -20,6 +20,7 @@ def pair(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_voxels_label_the_tissue_and_both_trees(pair, tmp_path):
     with tifffile.TiffFile(bn.export(pair, "voxels", tmp_path, voxel_size=1.5e-4)) as file:
         labels, facts = file.asarray().T, file.imagej_metadata

@@ -276,6 +276,7 @@ FIXED_FORK = ("j,in,,,", "j,in,90,25,,true"), ("id,parent,x,y,flow", "id,parent,
 EQUAL_NODES = (PORTS, 'nodes = "nodes.csv"\noutlet_pressure = "equal"')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edits", "words"),
     [
@@ -349,6 +350,7 @@ def test_slow_branches_of_a_fast_trunk_are_balanced_too():
     assert_delivers(designed("turbulent", 40))
 
 
+@pytest.mark.slow
 def test_a_balance_that_is_not_reached_is_told(monkeypatch):
     monkeypatch.setattr("branchnet.sizing.sizer._MOST_STEPS", 1)
     graph = designed("turbulent", 5).graph

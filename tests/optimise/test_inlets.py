@@ -90,6 +90,7 @@ def test_free_pressures_agree_with_the_drops_across_a_shared_outlet():
     assert min(pressure.values()) == 0
 
 
+@pytest.mark.slow
 def test_one_budget_holds_for_all_inlets():
     graph = designed(outlets(10), alpha=None, volume=2e-8, outlet_pressure="equal")
     assert graph.graph["volume"] == approx(2e-8, rel=1e-5, abs=0)

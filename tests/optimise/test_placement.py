@@ -36,6 +36,7 @@ def assert_optimal(tree, power=2 / 3):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimensions", [2, 3])
 @pytest.mark.parametrize("power", [0, 2 / 3, 6 / 7, 1])
 @pytest.mark.parametrize("junctions", [1, 3, 30, 300])

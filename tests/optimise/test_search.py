@@ -85,6 +85,7 @@ def test_small_trees_are_the_best_of_all_topologies(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("case", PHYSICS)
 def test_annealing_finds_what_exhaustive_search_does(case, seed, monkeypatch):
@@ -109,6 +110,7 @@ def test_the_known_optima(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "share"),
     [("square_50", 1.002), ("cube_200", 1.002), ("square_1000", 0.97), ("cube_1000", 0.97)],
@@ -304,6 +306,7 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_keeps_the_best_tree_so_far(tmp_path):
     assert graph.graph["placement_gap"] < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_home", [True, False])
 def test_an_install_that_cannot_be_written_to(has_home, tmp_path):
     shutil.copytree(

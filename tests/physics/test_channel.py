@@ -118,6 +118,7 @@ fluids = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(decades(-15, 2), fluids, decades(0, 6), st.just(0) | decades(-7, -2))
 def test_no_radius_is_cheaper(flow, fluid, alpha, roughness):

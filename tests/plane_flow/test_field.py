@@ -38,6 +38,7 @@ def test_a_straight_duct_has_the_resistance_of_the_series(aspect):
     assert abs(duct_error(aspect)) < 0.003
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aspect", [0.5, 1, 10])
 def test_the_error_falls_with_the_mesh_as_quadratic_elements_should(aspect):
     """The terms over the depth leave an error of their own, so it is the changes that count."""
@@ -161,6 +162,7 @@ def test_a_mesh_past_the_limit_is_refused():
         bn.field(example("divider"), resolution=16)
 
 
+@pytest.mark.slow
 def test_the_command_the_file_and_the_report_agree(command):
     graph = small_chip(CHAMBERS)
     found, path = bn.field(graph), bn.export(graph, "json", "n.json")

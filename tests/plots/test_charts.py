@@ -32,6 +32,7 @@ def test_each_chart_works_with_no_options(name, command):
     assert len(Path("a/numbers.csv").read_text("utf-8").splitlines()) > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
 )

@@ -78,6 +78,7 @@ def test_with_free_pressures_any_window_of_shear_holds(least, ratio):
     assert stresses(graph) == approx(np.clip(1.0008, least, ratio * least), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_where_channels_may_bend_short_paths_are_lengthened_to_hold_the_window():
     balanced = changed(FORK, network={"outlet_pressure": "equal"}, domain=BOX)
     assert stresses(bn.design(balanced)).max() > 1.6
@@ -209,6 +210,7 @@ def test_a_budget_that_a_limit_rules_out_is_refused_in_the_users_keys():
     assert entry(bn.design(with_remedy(tables, refusal)), "volume")["met"]
 
 
+@pytest.mark.slow
 def test_a_chip_that_misses_its_main_channels_shear_is_refused_with_the_nearest(command):
     Path("chip.toml").write_text(
         'units = { length = "mm", flow = "uL/min" }\nfluid.name = "water"\n'
@@ -313,6 +315,7 @@ def test_two_misses_with_one_cause_are_mended_by_more_drive():
     assert "raise inlet_pressure to 240 Pa" in str(refusal_of(tables))
 
 
+@pytest.mark.slow
 def test_advice_names_the_budget_that_was_given_in_place_of_alpha():
     graph = bn.design(changed(FAST_MANIFOLD, channels=None, network={"outlet_pressure": "equal"}))
     warnings = str(graph.graph["warnings"])

@@ -81,6 +81,7 @@ def test_it_is_sized_for_checked_and_summarised(router, monkeypatch):
     assert broken[1][0] > 0
 
 
+@pytest.mark.slow
 @EVERY_ROUTER
 def test_it_is_refused_in_words_with_the_nearest_design(router, monkeypatch):
     tables = tables_of(ROUTERS[router], seed=1)

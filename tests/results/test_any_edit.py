@@ -99,6 +99,7 @@ def test_a_link_upsets_the_balance_and_check_says_so():
     assert [found.rule for found in bn.check(graph).findings if found.broken] == ["balance"]
 
 
+@pytest.mark.slow
 def test_a_shunt_from_artery_to_vein_starves_the_sites():
     room = {"domain": {"box": [[0, 0, 0], [0.012, 0.008, 0.005]]}, "junctions": "ideal"}
     pair = bn.design_network(None, 4, 2e-8, "water", 300, drain="auto", **room)
@@ -110,6 +111,7 @@ def test_a_shunt_from_artery_to_vein_starves_the_sites():
     bn.save(pair, "out", "branches,html,vtp,vmtk")
 
 
+@pytest.mark.slow
 def test_a_link_in_a_chip_takes_the_chips_depth():
     chip = small_chip()
     one, other = (feeder_of(chip, feeder_of(chip, f"outlet_{k}")) for k in (1, 3))

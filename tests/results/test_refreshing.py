@@ -117,6 +117,7 @@ def narrow_by_width(graph):
     feed_of(graph, "outlet_1")["width"] *= 0.81
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [move_junction, thicken_fluid, ask_for_more, raise_outlet, narrow_by_radius, narrow_by_width],
@@ -148,6 +149,7 @@ def test_an_edit_that_turns_a_flow_round_gives_it_a_negative_flow(asked):
     bn.save(graph, "out")
 
 
+@pytest.mark.slow
 def test_oxygen_follows_an_edit():
     rod = {"cylinder": {"start": [0, 0, 0], "end": [0.004, 0, 0], "radius": 0.001}}
     options = {"inlet_radius": 2e-4, "domain": rod, "tissue": {"uptake": 5e-4, "spacing": 1e-4}}

@@ -196,6 +196,7 @@ def test_a_pair_is_balanced_for_any_fluid_section_or_cost(options):
     assert bn.check(graph).passed
 
 
+@pytest.mark.slow
 def test_angles_and_lengths_follow_the_rules_given():
     rules = {"clearance": CLEARANCE, "min_angle": np.radians(75), "min_length": 2.5e-3}
     graph = designed({"box": [[0, 0, 0], [0.04] * 3]}, 40, rules=rules)
@@ -204,6 +205,7 @@ def test_angles_and_lengths_follow_the_rules_given():
     assert min(graph.edges[edge]["length"] for edge in straight) >= 2.5e-3
 
 
+@pytest.mark.slow
 def test_an_inlet_outside_is_joined_and_the_same_seed_gives_the_same_design():
     graph, again = (designed(CUBE, 10, inlet=[-0.01, 0.03, 0.01]) for _ in range(2))
     assert nx.utils.graphs_equal(graph, again)
@@ -294,6 +296,7 @@ def test_check_takes_a_design_that_had_no_rules():
     assert (clearance.broken, angles.broken) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_lone_spread_site_has_no_neighbour_to_keep_apart_from():
     rules = {"clearance": 4e-3, "margin": 2e-4}
     graph = bn.design_network(None, 1, 1e-7, "blood", domain=CUBE, rules=rules, inlet_radius=1.6e-3)

@@ -55,6 +55,7 @@ def line(*points):
     return draft_of(*nodes[:-1], (*nodes[-1], 1e-8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("router", [FreeRouter()])
 @pytest.mark.parametrize("pressures", ["free", "equal"])
 def test_a_router_keeps_the_rules(router, pressures):

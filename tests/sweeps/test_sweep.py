@@ -152,6 +152,7 @@ def test_a_family_with_failures_then_extended_then_changed(command):
     assert sum(kind == "outlet" for _, kind in bn.load(stored).nodes(data="kind")) == 5
 
 
+@pytest.mark.slow
 def test_a_sweep_that_makes_nothing_says_why(command):
     write_files('network.outlets = ["gone.csv", "bad.csv"]')
     Path("bad.csv").write_text("x,y\n1,a\n")

@@ -105,6 +105,7 @@ def assert_same_through_toml(design):
     return graph
 
 
+@pytest.mark.slow
 def test_a_polygon_is_a_domain_and_polygons_are_keep_outs():
     posts = shapely.MultiPoint([(10, 0), (20, 8)]).buffer(2)
     plate = shapely.box(0, -15, 40, 15) - shapely.Point(20, -8).buffer(2)
@@ -120,6 +121,7 @@ def test_a_polygon_is_a_domain_and_polygons_are_keep_outs():
     assert outline.distance(posts) > 0 and (outline - plate).area < 0.01 * outline.area
 
 
+@pytest.mark.slow
 def test_a_mesh_is_a_domain_and_another_networks_solid_a_keep_out():
     rod = bn.design_network([0.01, -0.006, 0], [[0.01, 0.006, 0]], 1e-6, "water", inlet_radius=1e-3)
     ports = {"inlet": [0, 0, 0], "outlets": [[18, 2, 0.5], [18, -2, -0.5]], "flow": 2e-8}
@@ -175,6 +177,7 @@ def test_a_design_keeps_what_it_was_given():
     assert design.to_toml() == before
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_a_design():
     design = bn.Design(fluid="water", cost={"alpha": 30}, network=PORTS)
     family = bn.sweep({"design": design, "vary": {"cost": {"alpha": [10, 80]}}}, "out", workers=1)

@@ -67,6 +67,7 @@ def test_a_pipe_gets_no_progress(command, monkeypatch):
     assert all(line.startswith("warning: ") for line in err.splitlines())
 
 
+@pytest.mark.slow
 def test_any_count_of_threads_gives_one_result(monkeypatch):
     monkeypatch.setattr("branchnet.utilities.threads._ROWS_A_PART", 50)
 

@@ -30,6 +30,7 @@ def test_the_solid_is_that_of_the_stl_file_in_metres(kind):
     assert_same_solid(bn.solid(graph), bn.export(graph, "stl", "lumen.stl"))
 
 
+@pytest.mark.slow
 def test_so_is_each_other_kind_of_solid():
     chip = small_chip()
     vessels = any_networks.designed(domain=shapely.box(0, -0.015, 0.04, 0.015))
@@ -51,6 +52,7 @@ def test_a_solid_can_be_changed_without_harm_to_the_next():
     assert bn.solid(graph).volume == approx(volume / 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*CASES, "chip"])
 def test_the_outline_is_the_solids_shadow(kind):
     graph = small_chip() if kind == "chip" else case(kind).graph
@@ -126,6 +128,7 @@ def test_the_plan_is_drawn_in_metres_on_the_users_axes():
     assert colour_at(ax, (3e-3, 0.9e-3)) == colour_at(ax, (11e-3, 0)) == (255, 255, 255)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("projection", [None, "3d"])
 @pytest.mark.parametrize("colour", ["flow", "shear", "pressure", "order", "mine", None])
 def test_each_colour_is_drawn_in_plan_and_in_space(colour, projection):
