@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import shapely
 
+from branchnet.geometry.arcs import as_points
 from branchnet.geometry.drawing import Drawing, Tag, heading, paging
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.view import Geometry
@@ -82,7 +83,7 @@ def _list_lanes(plan: Plan, node: int, shape: Any) -> Iterator[Piece]:
     fan = shapely.get_parts(shape - wide)
     for number, arm in enumerate(order.tolist()):
         corners = np.array([start, start, end, end]) + borders[number + np.array([0, 1, 1, 0])]
-        lane = shapely.Polygon(np.column_stack([corners.real, corners.imag]))
+        lane = shapely.Polygon(as_points(corners))
         own = fan[shapely.distance(fan, shapely.Point(sites[arm])).argmin()]
         title = str(network.names[network.source[arms[arm]]])
         yield from ((each, int(arms[arm]), title) for each in (own, lane))

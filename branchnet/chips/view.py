@@ -77,10 +77,8 @@ class ChipGeometry(Geometry):
         least = own if process is None else Process.preset(process)
         walls = {key: max(stored.get(key, 0.0), least.min_wall) for key in ("clearance", "margin")}
         rules = Rules(**stored | walls | given)
-        found, chip = (
-            chip_findings(self.plan, rules, self.domain, least, self.extent[2]),
-            self.graph.graph["chip"],
-        )
+        found = chip_findings(self.plan, rules, self.domain, least, self.extent[2])
+        chip = self.graph.graph["chip"]
         return found + [find(self.plan, chip[key]) for key, find in _FINDERS.items() if key in chip]
 
     def list_doubts(self) -> list[str]:

@@ -7,10 +7,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
-from branchnet.geometry.arcs import as_points
-from branchnet.geometry.streamlining import ARC
+from branchnet.geometry.streamlining import outline_line
 
 
 class Port(NamedTuple):
@@ -59,4 +57,4 @@ class Setting(NamedTuple):
 
 def draw_channel(points: Any, width: float) -> Any:
     """Return the outline of a channel along these points, with round ends."""
-    return shapely.linestrings(as_points(np.asarray(points, dtype=complex))).buffer(width / 2, ARC)
+    return outline_line(np.asarray(points, dtype=complex), width / 2)

@@ -34,6 +34,11 @@ def round_corners(points: Any, radii: Floats) -> Any:
     return line[np.r_[True, np.abs(np.diff(line)) > 1e-4 * radii[radii > 0].min(initial=1e-9)]]
 
 
+def measure_along(points: Any) -> Floats:
+    """Return how far along a line each of its points lies."""
+    return np.append(0.0, np.cumsum(np.abs(np.diff(points))))
+
+
 def as_points(path: Any) -> Floats:
     """Return complex numbers as (k, 2) coordinates."""
     return np.column_stack([np.real(path), np.imag(path)])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.geometry.arcs import as_points
+from branchnet.geometry.arcs import as_points, measure_along
 from branchnet.network.network import Network
 from branchnet.network.paths import Paths
 from branchnet.network.transitions import (
@@ -59,7 +59,7 @@ class Arm(NamedTuple):
 
     @property
     def along(self) -> Floats:
-        return np.append(0.0, np.cumsum(np.abs(np.diff(self.points))))
+        return measure_along(self.points)
 
     def locate(self, distance: float) -> tuple[complex, complex]:
         """Return the point so far along it, and its direction there."""
@@ -82,7 +82,7 @@ class Transition(NamedTuple):
 
 def cut_line(points: Any, start: float, end: float) -> Any:
     """Return the part of a line between two distances along it."""
-    along = np.append(0.0, np.cumsum(np.abs(np.diff(points))))
+    along = measure_along(points)
     # A step much shorter than this would have no direction to speak of.
     same = 1e-6 * along[-1]
     kept = along[(along > start + same) & (along < end - same)]

@@ -13,7 +13,7 @@ from branchnet.network.schema import has_places
 from branchnet.network.traversal import parts
 from branchnet.physics.fluid import Fluid, FluidLike, as_fluid
 from branchnet.physics.laws import LAWS
-from branchnet.physics.model import ChannelModel, read_fluids
+from branchnet.physics.model import ChannelModel, list_stored_fluids
 from branchnet.physics.section import built_section
 from branchnet.utilities.arrays import Floats, Mask, positive_number
 
@@ -28,7 +28,7 @@ def given_model(
     if fluid is None and not isinstance(graph.graph.get("fluid"), Fluid | str | Mapping):
         raise InputError('the network holds no valid fluid; give one, as in fluid="water"')
     # A fluid that is given fills every channel.
-    fluids = read_fluids(graph.graph) if fluid is None else ()
+    fluids = list_stored_fluids(graph.graph) if fluid is None else ()
     fluid = as_fluid(graph.graph["fluid"] if fluid is None else fluid)
     if not isinstance(stored := graph.graph.get("wall", {}), dict):
         raise InputError("the network's wall is a dictionary of the keys of [channels]; correct it")
@@ -130,7 +130,7 @@ def _find_stored_areas(network: GraphNetwork, facts: Mapping[str, Any]) -> Float
     friction = numbers(network.edges, "friction_factor")
     density = facts.get("fluid", {}).get("density", np.nan)
     if network.fluid is not None:
-        several = (fluid.density for _, fluid in read_fluids(facts))
+        several = (fluid.density for _, fluid in list_stored_fluids(facts))
         density = np.array([density, *several])[network.fluid]
     area = np.abs(network.flow) / np.sqrt(8 * stress / (friction * density))
     return np.where(friction > 0, area, np.nan)

@@ -238,10 +238,10 @@ class ChannelModel:
         options = {"wall_cost": attributes["wall_cost"], **attributes["wall"], **changes}
         model = cls.of(Fluid(**attributes["fluid"]), attributes["alpha"], **options)
         crotch_radius = attributes.get("chip", {}).get("crotch_radius")
-        return replace(model, crotch_radius=crotch_radius, fluids=read_fluids(attributes))
+        return replace(model, crotch_radius=crotch_radius, fluids=list_stored_fluids(attributes))
 
 
-def read_fluids(attributes: Mapping[str, Any]) -> tuple[tuple[str, Fluid], ...]:
+def list_stored_fluids(attributes: Mapping[str, Any]) -> tuple[tuple[str, Fluid], ...]:
     """Return the `fluids` among a graph's attributes."""
     if not isinstance(several := attributes.get("fluids", {}), Mapping):
         raise InputError("the network's fluids are a dictionary of fluids by name; correct it")

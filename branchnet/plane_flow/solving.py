@@ -114,11 +114,8 @@ def solve_field(
 
 
 def _check_resolution(resolution: float) -> float:
-    if (
-        not _RESOLUTIONS[0]
-        <= (value := positive_number("resolution", resolution))
-        <= _RESOLUTIONS[1]
-    ):
+    value = positive_number("resolution", resolution)
+    if not _RESOLUTIONS[0] <= value <= _RESOLUTIONS[1]:
         raise InputError("resolution lies between {:g} and {:g}; 1 is usual".format(*_RESOLUTIONS))
     return value
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from branchnet.geometry.arcs import as_points
+from branchnet.geometry.arcs import as_points, measure_along
 from branchnet.geometry.streamlining import cut_line
 from branchnet.plane_flow.region import Region, Stretch
 from branchnet.utilities.arrays import Floats, Ints
@@ -113,7 +113,7 @@ def _find_free_span(axis: Any, obstacles: Any) -> tuple[float, float]:
 
 def _avoid_corners(stretch: Stretch, distance: float) -> float:
     """A section beside a corner of the axis would not reach the inner wall."""
-    along = np.append(0.0, np.cumsum(np.abs(np.diff(stretch.points))))
+    along = measure_along(stretch.points)
     row = int(np.clip(np.searchsorted(along, distance), 1, len(along) - 1))
     spare = min(_FROM_CORNERS * stretch.half_width, (along[row] - along[row - 1]) / 2)
     return float(np.clip(distance, along[row - 1] + spare, along[row] - spare))

@@ -68,12 +68,10 @@ def _draw_close_view(axes: Any, found: Field, geometry: Geometry) -> tuple[Any, 
     values = found.shear if found.concentration is None else found.concentration
     low, high = _frame_main_junction(geometry, is_merge=has_solute)
     if (device := _find_device(geometry)) and not has_solute:
-        low, high = np.min(outline := device["cones"][0]["outline"], 0), np.max(outline, 0)
-        low, high, title = (
-            low - (high - low) / 10,
-            high + (high - low) / 10,
-            "Shear in a device (Pa)",
-        )
+        outline = np.array(device["cones"][0]["outline"])
+        margin = np.ptp(outline, axis=0) / 10
+        low, high = outline.min(axis=0) - margin, outline.max(axis=0) + margin
+        title = "Shear in a device (Pa)"
     corners = found.points[found.triangles]
     seen = found.triangles[((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)]
     levels = MaxNLocator(24).tick_values(0.0, np.quantile(values[seen], 0.98))

@@ -56,9 +56,8 @@ def mouths(streams: Streams) -> Iterator[FittedFormula]:
     half_width, half_depth = streams.half_width[channel], streams.half_depth[channel]
     # How many times as much the channel resists where it meets the bore, as along its run.
     narrowing = np.ones(len(ends))
-    if (
-        narrows := streams.is_streamlined & streams.network.is_port[nodes] & (half_width > bore)
-    ).any():
+    narrows = streams.is_streamlined & streams.network.is_port[nodes] & (half_width > bore)
+    if narrows.any():
         yield streamlined.narrowings(streams, ends[narrows], bore[narrows], upright[narrows])
         half_width = np.where(narrows, bore, half_width)
         half_depth = half_depth if streams.is_flat else half_width

@@ -19,7 +19,7 @@ INLETS = TableForm(
     ("x", "y"), ("z", "name", "flow", "concentration", "fluid", "face"), limits.INLETS
 )
 # Flows may differ by this share from what they should add up to: rounding in a table.
-_ROUNDING = 1e-4
+ROUNDING = 1e-4
 
 
 def read_inlets(source: Any, inputs: Inputs) -> tuple[list[Inlet], list[float]]:
@@ -40,9 +40,8 @@ def read_inlets(source: Any, inputs: Inputs) -> tuple[list[Inlet], list[float]]:
     places = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     given = ([None if np.isnan(x) else x for x in column.tolist()] for column in (flows, levels))
     fluids, faces = [name or None for name in table.texts("fluid")], table.read_faces(names)
-    return list(map(Inlet, names, places, *given, fluids, map(faces.get, names))), points[
-        0
-    ].tolist()
+    inlets = list(map(Inlet, names, places, *given, fluids, map(faces.get, names)))
+    return inlets, points[0].tolist()
 
 
 def total_of(inlets: Sequence[Inlet]) -> float | None:
@@ -59,7 +58,7 @@ def fed_by(inlets: Sequence[Inlet], star: Tree, wanted: Mapping[Hashable, float]
     require_distinct_places(pos, names)
     total = star.demand.sum()
     given = sum(inlet.flow or 0.0 for inlet in inlets)
-    if abs(given / total - 1) > _ROUNDING if total_of(inlets) else given >= total * (1 - _ROUNDING):
+    if abs(given / total - 1) > ROUNDING if total_of(inlets) else given >= total * (1 - ROUNDING):
         raise InputError(
             f"the inlets' flows come to {quantity(given, 'm^3/s')} and the outlets' to "
             f"{quantity(total, 'm^3/s')}; correct them, or leave one inlet's flow out"
@@ -91,7 +90,7 @@ def _require_between(inlets: Sequence[Inlet], star: Tree, level: Any) -> None:
     for inlet, own in zip(inlets, (share, 1 - share), strict=True):
         if not (needed := float(own @ star.demand)):
             raise InputError(f"no outlet takes any of {inlet.name}; remove that inlet")
-        if inlet.flow and abs(inlet.flow / needed - 1) > _ROUNDING:
+        if inlet.flow and abs(inlet.flow / needed - 1) > ROUNDING:
             raise InputError(
                 f"the mixtures take {quantity(needed, 'm^3/s')} of {inlet.name}, which is not its "
                 "flow; leave that out"

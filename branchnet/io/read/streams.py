@@ -7,15 +7,13 @@ import numpy as np
 
 from branchnet.errors import InputError, located, unknown
 from branchnet.io.read.headers import TableForm, name_column
+from branchnet.io.read.inlets import ROUNDING
 from branchnet.io.read.table_cells import Table
 from branchnet.network.forest import Inlet
 from branchnet.physics.fluid import PRESETS, Fluid
 from branchnet.spec.schema import FluidTable
 from branchnet.utilities.arrays import Floats
 from branchnet.utilities.text import quantity
-
-# Flows may differ by this share from what they should add up to: rounding in a table.
-_ROUNDING = 1e-4
 
 
 def list_columns(inlets: Sequence[Inlet]) -> list[str]:
@@ -63,12 +61,12 @@ def read_streams(outlets: Table, inlets: Sequence[Inlet]) -> Floats | None:
     flows = np.nan_to_num(flows)
     total = flows.sum(axis=0)
     outlets.refuse("flows", total == 0, "is empty; say for every outlet what it takes from whom")
-    is_other = np.abs(outlets.numbers("flow") / total - 1) > _ROUNDING
+    is_other = np.abs(outlets.numbers("flow") / total - 1) > ROUNDING
     outlets.refuse("flow", is_other, "is not the sum of its flows; leave it out")
     for inlet, taken in zip(inlets, flows.sum(axis=1).tolist(), strict=True):
         if not taken:
             raise InputError(f"no outlet takes any of {inlet.name}; remove that inlet")
-        if inlet.flow and abs(inlet.flow / taken - 1) > _ROUNDING:
+        if inlet.flow and abs(inlet.flow / taken - 1) > ROUNDING:
             raise InputError(
                 f"the outlets take {quantity(taken, 'm^3/s')} of {inlet.name}, which is not its "
                 "flow; leave that out"
