@@ -22,6 +22,7 @@ def check(
     min_angle: Angle = None,
     min_length: Length = None,
     min_bend_radius: Length = None,
+    build_direction: Annotated[Text, option("Find what traps resin or air.", "X,Y,Z")] = None,
     process: Annotated[Text, option("In place of a chip's.", "NAME")] = None,
     as_json: AsJson = False,
     unit: Unit = None,
@@ -32,6 +33,7 @@ def check(
         graph = bn.load(network, unit=unit)
     rules: dict[str, Any] = {"clearance": clearance, "margin": margin}
     rules |= {"min_angle": min_angle, "min_length": min_length, "min_bend_radius": min_bend_radius}
+    rules["build_direction"] = build_direction and build_direction.strip("[]()").split(",")
     with progress_bar("checking the rules"), located(network):
         result = bn.check(
             graph, process=process, **rules, **conditions.read_conditions(options, graph)

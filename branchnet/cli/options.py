@@ -20,6 +20,10 @@ AnyNetwork = Annotated[
 Unit = Annotated[
     Text, typer.Option("--unit", metavar="UNIT", help="Of an SWC or VTP file's lengths.")
 ]
+Blocked = Annotated[
+    list[str] | None,
+    typer.Option("--block", metavar="BRANCH", help='Shut it, as in "a -> b". May be repeated.'),
+]
 JunctionLosses = Annotated[
     bool | None, typer.Option(help="Count junctions as built. [default: the network's model]")
 ]

@@ -11,6 +11,7 @@ from branchnet.cli.console import warn
 from branchnet.cli.options import (
     AnyNetwork,
     AsJson,
+    Blocked,
     Text,
     Unit,
     number_or_text,
@@ -26,6 +27,7 @@ def oxygen(
     uptake: Annotated[Text, option("In mol/(m^3 s). [default: the design's]")] = None,
     spacing: Annotated[Text, option('Of the grid, such as "0.1 mm".', "LENGTH")] = None,
     plot: Annotated[Path | None, option("Draw slices and a view in space.", "FILE")] = None,
+    block: Blocked = None,
     as_json: AsJson = False,
     unit: Unit = None,
     **options: str | None,
@@ -37,7 +39,9 @@ def oxygen(
         graph = bn.load(network, unit=unit)
     with progress_bar("finding the oxygen"), located(network):
         geometry, _ = prepare_geometry(graph, conditions.read_conditions(options, graph))
-        found = bn.oxygen(geometry.graph, uptake=number_or_text(uptake), spacing=spacing)
+        found = bn.oxygen(
+            geometry.graph, block=block, uptake=number_or_text(uptake), spacing=spacing
+        )
     if plot:
         from branchnet.plots.oxygen import save_oxygen
 

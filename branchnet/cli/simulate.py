@@ -8,7 +8,7 @@ import branchnet as bn
 from branchnet.cli import conditions, options as shared
 from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
-from branchnet.cli.options import AnyNetwork, AsJson, JunctionLosses, Text, Unit, option
+from branchnet.cli.options import AnyNetwork, AsJson, Blocked, JunctionLosses, Text, Unit, option
 from branchnet.errors import counted, located
 from branchnet.utilities.names import printable
 from branchnet.utilities.tables import aligned
@@ -31,6 +31,7 @@ def simulate(
     tolerance: Annotated[Text, option('Standard deviation of sizes: "20 um" or "2%".')] = None,
     samples: Annotated[int, option("Builds to sample.", "N")] = 200,
     seed: Annotated[int, option("For the samples.", "N")] = 0,
+    block: Blocked = None,
     as_json: AsJson = False,
     **options: str | None,
 ) -> None:
@@ -54,7 +55,7 @@ def simulate(
             else:
                 given["tolerance"] = to_si(tolerance, "length")
     with progress_bar("solving for the flows"), located(network):
-        result = bn.simulate(graph, samples=samples, seed=seed, **given)
+        result = bn.simulate(graph, block=block, samples=samples, seed=seed, **given)
     warn(result.warnings)
     rows = [
         {"id": name, "flow": delivered, "design_flow": graph.nodes[name].get("flow")}

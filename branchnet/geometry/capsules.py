@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.geometry.meshes.boxes import BoxTree, next_box
-from branchnet.utilities.arrays import Floats, Ints, counted_out
+from branchnet.utilities.arrays import Floats, Ints, counted_out, least_of_each, row_lengths
 from branchnet.utilities.compiled import helper, in_place_kernel, kernel
 from branchnet.utilities.vectors import Vector, dot, minus, norm, plus, row, set_row
 
@@ -62,6 +62,24 @@ class Index:
             if found <= room:
                 return pairs[:found, 0], pairs[:found, 1]
             room = found
+
+
+class Walls(NamedTuple):
+    """The points that lie near a vessel, each with its nearest wall."""
+
+    point: Ints
+    channel: Ints
+    # From the wall, which is negative within the vessel.
+    distance: Floats
+
+    @classmethod
+    def near(cls, vessels: Index, points: Floats, reach: Floats | float) -> "Walls":
+        probes = Capsules(points, points, np.full(len(points), reach))
+        point, channel = vessels.overlaps(probes, most=len(vessels.capsules.radius))
+        own = vessels.capsules.take(channel)
+        distance = row_lengths(own.from_axis(points[point])) - own.radius
+        first = least_of_each(point, distance)
+        return cls(point[first], channel[first], distance[first])
 
 
 def _boxes(capsules: Capsules) -> tuple[Floats, Floats]:

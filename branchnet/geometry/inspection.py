@@ -9,6 +9,7 @@ import numpy as np
 from branchnet.geometry.capsules import Capsules, Index, approaches
 from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.rules import MAX_TURN, Rules
+from branchnet.geometry.traps import find_traps
 from branchnet.network.network import Network, channel_name
 from branchnet.network.traversal import meeting_pairs, parts
 from branchnet.utilities.arrays import (
@@ -28,6 +29,8 @@ _ROUNDING = 1e-9
 _STRAIGHT = 1e-6
 # Two points of one channel are just its own curve if they are this share of the way apart.
 _OPEN_CURVE = 0.5
+# In the narrowest channel's radius: a dip that is no deeper is level.
+_LEVEL = 1e-3
 
 
 class Place(NamedTuple):
@@ -90,6 +93,8 @@ class Inspector:
         self.length = network.length
         self.paths = network.paths
         self.reach = reach
+        # Kept channels are judged only against those that are not.
+        self.is_new = np.ones(len(reach), bool) if network.is_kept is None else ~network.is_kept
         self.lead, self.layer, self.fitting_radius = lead, layer, fitting_radius
 
     def label(self, segment: int) -> str:
@@ -105,6 +110,8 @@ class Inspector:
         found = [self.clearance(rules), self.angles(rules), self.lengths(rules)]
         if is_smooth or rules.min_bend_radius is not None:
             found += self.bends(rules)
+        if rules.up is not None:
+            found.append(self.traps(rules.up))
         if self.fitting_radius.any():
             found[0] = found[0].joined(self.beside_fittings(rules.clearance or 0.0))
         return [self.containment(domain, rules.margin or 0.0), *found] if domain else found
@@ -114,6 +121,7 @@ class Inspector:
         found = self._sound(domain, self.reach + margin)
         rows = found.least()
         rows = rows[least_of_each(self.paths.number, found.depth[rows] - self.reach)]
+        rows = rows[self.is_new[found.segment[rows]]]
         segments = found.segment[rows]
         value = found.depth[rows] - self.reach[segments]
         pos = self.point(segments, found.share[rows])
@@ -137,6 +145,7 @@ class Inspector:
         nodes = self.ends[pairs]
         apart = (nodes[:, 0, :, None] != nodes[:, 1, None]).all(axis=(1, 2))
         apart &= self.layer[pairs[:, 0]] == self.layer[pairs[:, 1]]
+        apart &= self.is_new[pairs].any(axis=1)
         pairs = pairs[apart & (pairs[:, 0] < pairs[:, 1])]
         found = approaches(self.pos, self.ends[pairs].reshape(-1, 4))
         kept = ~self._parting(pairs, found[:, 0], found[:, 1:], rules.min_angle)
@@ -187,6 +196,7 @@ class Inspector:
     def angles(self, rules: Rules) -> Finding:
         pairs, corners = meeting_pairs(self.ends)
         alike = self.layer[pairs[:, 0]] == self.layer[pairs[:, 1]]
+        alike &= self.is_new[pairs].any(axis=1)
         pairs, corners = pairs[alike], corners[alike]
         one, other = (unit_rows(self.pos[far] - self.pos[corners[:, 0]]) for far in corners.T[1:])
         angle = 2 * np.arctan2(row_lengths(one - other), row_lengths(one + other))
@@ -196,9 +206,10 @@ class Inspector:
 
     def lengths(self, rules: Rules) -> Finding:
         widest = least_of_each(self.paths.number, -self.reach)
+        paths, widest = np.flatnonzero(self.is_new[widest]), widest[self.is_new[widest]]
         limit = 2 * self.reach[widest] if rules.min_length is None else rules.min_length
-        pos = self.pos[self.paths.ends].mean(axis=1)
-        length = self.paths.length
+        pos = self.pos[self.paths.ends[paths]].mean(axis=1)
+        length = self.paths.length[paths]
         return finding("min_length", "m", length, limit, pos, lambda row: self.label(widest[row]))
 
     def find_bend_radii(self) -> Floats:
@@ -212,9 +223,10 @@ class Inspector:
         return shorter / np.maximum(2 * np.tan(turns / 2), _STRAIGHT)
 
     def bends(self, rules: Rules) -> list[Finding]:
-        passages, turn = self.network.passages, self.network.turns
+        rows = self.is_new[self.network.passages].all(axis=1)
+        passages, turn = self.network.passages[rows], self.network.turns[rows]
         pos = self.pos[self.ends[passages[:, 0], 1]]
-        radius = self.find_bend_radii()
+        radius = self.find_bend_radii()[rows]
         least = rules.bend_radius(self.reach[passages].max(axis=1))
 
         def what(row: int) -> str:
@@ -224,6 +236,23 @@ class Inspector:
             finding("min_bend_radius", "m", radius, least, pos, what),
             finding("turn", "rad", turn, MAX_TURN, pos, what, at_most=True),
         ]
+
+    def traps(self, up: Floats) -> Finding:
+        """Measure how deep each pool of resin is, and each pocket of air."""
+        low, high = find_traps(self.network, up), find_traps(self.network, -up)
+        nodes, depth = (np.append(*both) for both in zip(low, high, strict=True))
+        segment = np.zeros(len(self.pos), dtype=np.int64)
+        segment[self.ends] = np.arange(len(self.ends))[:, None]
+        level = _LEVEL * self.reach.min()
+
+        def what(row: int) -> str:
+            trap = (
+                "low point that traps resin" if row < len(low.node) else "high point that traps air"
+            )
+            return f"the {trap} in {self.label(segment[nodes[row]])}"
+
+        found = finding("build_direction", "m", depth, level, self.pos[nodes], what, at_most=True)
+        return found._replace(worst=found.worst[: found.broken])
 
     def _both(self, pair: Ints) -> str:
         one, other = map(self.label, pair)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from branchnet.errors import InputError
-from branchnet.utilities.arrays import Floats, positive_number
+from branchnet.utilities.arrays import Floats, positive_number, unit_vector
 
 _WIDEST_ANGLE = math.radians(90)
 # A smooth centreline turns by no more than this at any node.
@@ -30,10 +30,15 @@ class Rules:
     min_length: float | None = None
     # Of a centreline; by default two of the channel's own diameters.
     min_bend_radius: float | None = None
+    # With this direction up, no low or high point traps resin or air.
+    build_direction: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.stored().items():
-            object.__setattr__(self, name, positive_number(name, value, or_zero=True))
+            if name == "build_direction":
+                object.__setattr__(self, name, tuple(unit_vector(name, value).tolist()))
+            else:
+                object.__setattr__(self, name, positive_number(name, value, or_zero=True))
         if self.min_angle > _WIDEST_ANGLE * (1 + 1e-9):
             raise InputError(
                 f"min_angle is {math.degrees(self.min_angle):.4g} degrees, and may be at most 90; "
@@ -52,4 +57,9 @@ class Rules:
         return BEND_RADII * reach if given is None else np.full_like(reach, given)
 
     def stored(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        stored = {name: value for name, value in asdict(self).items() if value is not None}
+        return stored | {name: list(x) for name, x in stored.items() if isinstance(x, tuple)}
+
+    @property
+    def up(self) -> Floats | None:
+        return None if self.build_direction is None else np.array(self.build_direction)

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from branchnet.errors import InputError
+from branchnet.errors import InputError, counted
 from branchnet.geometry.clashes import clear_lengths, flare_ports, with_stubs
 from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.drawing import Drawing, draw_tubes, shadows
@@ -25,7 +25,7 @@ from branchnet.network.direction import view_downstream
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.schema import has_flows
 from branchnet.utilities import limits
-from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 NO_BLOCK = "this is for a chip, and the network has no block around it; design it with [chip]"
 T = TypeVar("T")
@@ -107,6 +107,31 @@ class Geometry:
     def vessels(self) -> Tubes:
         """The tubes, to put a wall or tissue around."""
         return self.tubes
+
+    @cached_property
+    def opens(self) -> Mask:
+        """By port of the tubes: whether the solid of the tissue has an opening there."""
+        tubes, graph = self.any_tubes, self.graph
+        assert self.domain
+        has_sites = self.network.is_site.any()
+        nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
+        opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes], bool)
+        if "given" in graph.graph:
+            # No router has said which ends are at the surface, so those that nearly reach it are.
+            radius = tubes.half_size[tubes.widest[tubes.ports]].max(axis=1)
+            opens |= self.domain.depth(tubes.pos[tubes.ports], 2 * radius.max()).depth < radius
+        return opens
+
+    def word_blind_ends(self) -> str | None:
+        """Say so if some vessels end inside the tissue, where nothing can flow on."""
+        if not self.tissue or self.opens.all():
+            return None
+        openings, blind = int(self.opens.sum()), int((~self.opens).sum())
+        what = "it" if openings < 2 else "the vessels that lead to those ends"
+        return (
+            f"the tissue has {counted(openings, 'opening')} and {counted(blind, 'blind end')}, so "
+            f'{what} cannot be perfused; add drain = "auto" under [network]'
+        )
 
     @property
     def has_blended_solid(self) -> bool:

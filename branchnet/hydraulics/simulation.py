@@ -10,6 +10,7 @@ import numpy as np
 
 from branchnet.errors import InputError, counted, some_of
 from branchnet.hydraulics.accuracy import as_built
+from branchnet.hydraulics.blockage import Blockage, Branches, find_blocked
 from branchnet.hydraulics.boundaries import (
     ByPort,
     PortConditions,
@@ -18,7 +19,7 @@ from branchnet.hydraulics.boundaries import (
     given_boundary,
 )
 from branchnet.hydraulics.concentrations import carried, unevenness
-from branchnet.hydraulics.flow_solver import Flows, solve_flows
+from branchnet.hydraulics.flow_solver import Flows
 from branchnet.hydraulics.given import given_model, given_network
 from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
 from branchnet.hydraulics.robustness import NEARLY_CLOSED, biased
@@ -96,6 +97,7 @@ def simulate(
     outlet_resistance: ByPort | None = None,
     fluid: FluidLike | None = None,
     junction_losses: bool | None = None,
+    block: Branches | None = None,
     bias: float = 0.0,
     tolerance: float = 0.0,
     relative_tolerance: float = 0.0,
@@ -122,6 +124,7 @@ def simulate(
         fluid: A `Fluid` or a preset's name, in place of the design's, or of all of several.
         junction_losses: Whether junctions, bends and ports count as they are built. The default
             is the network's own model. A graph without positions is always ideal.
+        block: The name of a branch that is shut, or several. The ports' conditions stay.
         bias: In m: added to every width or diameter. It may be negative.
         tolerance: In m: the standard deviation of each diameter, or width and depth, as built.
         relative_tolerance: The same, as a share of each size.
@@ -152,7 +155,8 @@ def simulate(
     if terms_of(model) and (built.flow > 0).all():
         guess = built.flow / 10
     built = replace(built, flow=guess * (np.abs(boundary.inflow).max() / guess.max() or 10.0))
-    solve = partial(solve_flows, model=model, boundary=boundary)
+    blockage = Blockage.of(built, boundary, find_blocked(built, block))
+    solve = partial(blockage.solve, model=model)
     with watched(progress, cancel):
         report("solving for the flows")
         flows = solve(built)
@@ -188,7 +192,7 @@ def simulate(
         flows=dict(zip(network.edges, flows.flow.tolist(), strict=True)),
         regimes=dict(zip(network.edges, regimes.tolist(), strict=True)),
         converged=flows.converged,
-        warnings=notes + warnings,
+        warnings=notes + blockage.warnings + warnings,
         spread=spread,
         inlet_flows=dict(zip(built.names[built.is_inlet], entering.tolist(), strict=True)),
         concentrations=levels,

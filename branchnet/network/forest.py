@@ -22,6 +22,8 @@ class Inlet(NamedTuple):
     # The name of its fluid, and in a chip the face in which it opens, if it states them.
     fluid: str | None = None
     face: str | None = None
+    # Of the flow, as a unit vector, where it is a sprout from a kept vessel.
+    direction: Floats | None = None
 
 
 class Supplies(NamedTuple):

@@ -43,6 +43,7 @@ class GraphNetwork(Network):
         edges = [link[2] for link in links]
         kinds = np.array([str(node.get("kind")) for node in nodes])
         is_fitting = np.array([bool(edge.get("fitting")) for edge in edges])
+        is_kept = np.array([edge.get("kept") is True for edge in edges], dtype=bool)
         size = np.repeat(2 * numbers(edges, "radius")[:, None], 2, axis=1)
         is_round = np.ones(len(edges), dtype=bool)
         if section != "circle":
@@ -79,6 +80,7 @@ class GraphNetwork(Network):
             size=size,
             is_round=is_round,
             is_fitting=is_fitting,
+            is_kept=is_kept if is_kept.any() else None,
             correction=numbers(edges, "correction", 0.0) if "trim" in graph.graph else None,
             bore=np.array([_bore(node) for node in nodes]) if is_fitting.any() else None,
             resistance=tubing if tubing.any() else None,

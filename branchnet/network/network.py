@@ -27,7 +27,7 @@ class Network:
     BY_CHANNEL: ClassVar[tuple[str, ...]] = (
         *("source", "target", "flow", "roughness"),
         *("size", "is_round", "is_fitting", "stated_length", "correction"),
-        *("coefficient", "minor_loss", "one_way", "fluid"),
+        *("coefficient", "minor_loss", "one_way", "fluid", "is_kept"),
     )
 
     # Objects; None for a node that has no name yet.
@@ -54,6 +54,8 @@ class Network:
     # A channel that is round whatever the design's section, and one that is a port or a chamber.
     is_round: Any = None
     is_fitting: Any = None
+    # A channel that the user gave, whose place and size stay, and which no rule judges alone.
+    is_kept: Any = None
     # A length that replaces the distance between the channel's ends, or NaN.
     stated_length: Any = None
     # The share by which CFD has shown a channel's drop to be above the model's.
@@ -155,7 +157,18 @@ class Network:
         """The nodes at which one channel only leads into the next."""
         is_fed_once = np.bincount(self.target, minlength=len(self.pos)) == 1
         is_bare = self.bore is None or self.bore[:, 0] == 0
-        return (self.degree == 2) & is_fed_once & ~self.is_terminal & is_bare
+        is_alike = (
+            self.is_kept is None or self.at_nodes(self.is_kept) + self.at_nodes(~self.is_kept) < 2
+        )
+        return (self.degree == 2) & is_fed_once & ~self.is_terminal & is_bare & is_alike
+
+    @property
+    def is_held(self) -> Mask:
+        """The channels that keep their `size`: ports, chambers, and those that the user gave."""
+        is_held = np.zeros(len(self.source), dtype=bool)
+        for column in (self.is_fitting, self.is_kept):
+            is_held = is_held if column is None else is_held | column
+        return is_held
 
     @cached_property
     def passages(self) -> Ints:

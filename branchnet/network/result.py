@@ -35,6 +35,8 @@ def to_graph(
         edge["fitting"] = True
         for key in ("width", "depth") if network.is_round[channel] else ():
             edge.pop(key, None)
+    for channel in np.flatnonzero(() if network.is_kept is None else network.is_kept):
+        graph.edges[tuple(network.names[network.ends[channel]])]["kept"] = True
     names = [None, *attributes.get("fluids", ())]
     for channel in np.flatnonzero(network.fluid if names[1:] else ()):
         ends = tuple(network.names[network.ends[channel]])

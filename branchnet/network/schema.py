@@ -34,7 +34,7 @@ MEASURED_NUMBERS += ("power", "optimal_power")
 NODE_ATTRIBUTES = {"kind", "pos", "pressure", "flow", "fixed", "merged", "port", "delivered_flow"}
 NODE_ATTRIBUTES |= {"lead", "fitting", "resistance", "concentration", "neck", "stream_flow"}
 EDGE_ATTRIBUTES = {*EDGE_UNITS, "regime", "width", "depth", "roughness", "fitting", "correction"}
-EDGE_ATTRIBUTES |= {"branch", "distance", "fluid"}
+EDGE_ATTRIBUTES |= {"branch", "distance", "fluid", "kept"}
 
 
 def has_flows(graph: nx.DiGraph) -> bool:
@@ -65,16 +65,36 @@ def version_for(graph: nx.DiGraph) -> int:
     """Return the first version that has a form for all of it.
 
     Version 2 added tubing, oblong chambers, several inlets, and networks that are no designs.
-    Version 3 added devices, several fluids, holes, and ports in the bottom.
+    Version 3 added devices, several fluids, holes, ports in the bottom, kept vessels, a network
+    as a region, a build direction, and the oxygen's fluid.
     """
     facts, nodes = graph.graph, [node for _, node in graph.nodes(data=True)]
     has_device = any("neck" in node or "face" in node.get("fitting", ()) for node in nodes)
-    if has_device or "fluids" in facts or "holes" in facts.get("chip", {}):
+    if (
+        has_device
+        or "fluids" in facts
+        or "holes" in facts.get("chip", {})
+        or _has_new_vessels(graph)
+    ):
         return 3
     if "given" in facts:
         return 2
     is_new = any("resistance" in node or "outline" in node.get("fitting", ()) for node in nodes)
     return 1 + (is_new or sum(node["kind"] == "inlet" for node in nodes) > 1)
+
+
+def _has_new_vessels(graph: nx.DiGraph) -> bool:
+    domain, rules, tissue = (graph.graph.get(key) or {} for key in ("domain", "rules", "tissue"))
+    tables = [
+        domain,
+        rules,
+        tissue,
+        *(domain.get("keep_out", ()) if isinstance(domain, dict) else ()),
+    ]
+    new = {"network", "build_direction", "haemoglobin", "medium_diffusivity"}
+    if any(isinstance(table, dict) and table.keys() & new for table in tables):
+        return True
+    return bool(domain) and any(is_kept for *_, is_kept in graph.edges(data="kept"))
 
 
 def inlet_flows(graph: nx.DiGraph) -> dict[Hashable, float]:

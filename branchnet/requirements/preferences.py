@@ -36,7 +36,7 @@ class Style(Preference):
 
     @staticmethod
     def look_up(facts: Mapping[str, Any]) -> Any:
-        return facts.get("chip", {}).get("style")
+        return facts["chip"].get("style") if "chip" in facts else facts.get("style", "tree")
 
 
 class Layers(Preference):

@@ -118,9 +118,9 @@ class Requirement:
     def find_at_channels(
         self, evaluation: Evaluation, values: Floats, limit: float, at_most: bool
     ) -> Finding:
-        """Compare a value of every channel with a limit. Ports and chambers are exempt."""
+        """Compare a value of every channel with a limit. Those that are held are exempt."""
         network = evaluation.network
-        rows: Ints = np.flatnonzero(evaluation.is_channel)
+        rows: Ints = np.flatnonzero(~network.is_held)
         middle = network.pos[network.ends[rows]].mean(axis=1)
 
         def name_channel(row: int) -> str:

@@ -43,7 +43,7 @@ class Rules(Requirement):
             return "rad"
         if name == "max_aspect":
             return ""
-        return "m" if name in (*_RULES, *_OF_A_PROCESS) else None
+        return "m" if name in (*_RULES, *_OF_A_PROCESS, "build_direction") else None
 
     def measure(self, evaluation: Evaluation) -> Iterator[Outcome]:
         for found in self.geometry.findings(self.value, dict(self.changed), self.process):
@@ -67,6 +67,8 @@ class Rules(Requirement):
 
     def suggest(self, outcome: Outcome) -> Iterator[Change]:
         name = outcome.name
+        if name == "build_direction":
+            yield Change("rules.build_direction", None)
         if name not in _RULES:
             return
         key = f"rules.{name}"

@@ -45,9 +45,9 @@ def read_surroundings(given: Mapping[str, Any]) -> dict[str, Any]:
         table = validated(DomainTable, as_region(given["domain"]), within="domain")
         stored["domain"] = DomainReader(Inputs(Path(), {}, warnings)).domain(table).stored()
     if given.get("tissue") is not None:
-        stored["tissue"] = (
-            validated(TissueTable, given["tissue"], within="tissue").tissue().stored()
-        )
+        cells = validated(TissueTable, given["tissue"], within="tissue")
+        stored["tissue"] = cells.tissue().stored()
+        warnings += cells.list_doubts()
     for warning in warnings:
         _log.warning("%s", warning)
     return stored

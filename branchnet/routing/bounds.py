@@ -26,7 +26,12 @@ _NARROWED = 0.25
 
 def require_possible(problem: RoutingProblem, is_chip: bool = False) -> None:
     surely = _SURELY_ON_A_CHIP if is_chip else _SURELY
-    bounds = _of_lengths(problem), _of_room(problem), _of_budget(problem, surely)
+    bounds = (
+        _of_lengths(problem),
+        _of_room(problem),
+        _of_heights(problem),
+        _of_budget(problem, surely),
+    )
     for refusal in chain(*bounds):
         raise refusal
 
@@ -79,6 +84,27 @@ def _of_room(problem: RoutingProblem) -> Iterator[NoLayoutError]:
             if spare > 0
             else [],
         )
+
+
+def _of_heights(problem: RoutingProblem) -> Iterator[NoLayoutError]:
+    """Resin leaves a site only by a port that is no higher, and air by one that is no lower."""
+    if (up := problem.space.rules.up) is None or len(problem.trees) < 2:
+        return
+    ports = np.array([tree.pos[0] for tree in (*problem.stars, problem.trees[1])]) @ up
+    star = problem.trees[1]
+    height, slack = star.pos[1:] @ up, 1e-9 * star.extent
+    for is_beyond, side, trapped in (
+        (height < ports.min() - slack, "below", "resin"),
+        (height > ports.max() + slack, "above", "air"),
+    ):
+        if names := star.names[1:][is_beyond].tolist():
+            yield _refuse(
+                f"along build_direction, {some_of(names)} would lie {side} every port, and so "
+                f"trap {trapped}",
+                advice="put one port at the lowest place and the other at the highest, or let "
+                "the design choose both",
+                changes=[Change("network.inlet", None, also=(Change("network.drain", "auto"),))],
+            )
 
 
 def _of_budget(problem: RoutingProblem, surely: float) -> Iterator[NoLayoutError]:

@@ -25,12 +25,15 @@ def _inspect(layout: Layout, space: FreeSpace, widening: float = 1.0) -> Inspect
     network = layout.network
     assert isinstance(network, Draft)
     reach = space.reach(layout.operating, layout.sized.log_radius, faceted=False)
-    if network.is_fitting is not None:
+    if network.is_kept is not None:
+        reach = np.where(network.is_kept, network.size[:, 0] / 2, reach)
+    if network.is_fitting is not None and network.is_fitting.any():
         # The arms of devices lie within outlines, which the router has kept clear.
         rows = np.flatnonzero(~network.is_fitting)
         network, reach = network.taken(np.arange(len(network.pos)), rows), reach[rows]
     layer = network.find_layers(space)
-    return Inspector(network, widening * reach, network.lead, layer, network.fitting_radius)
+    reach = np.where(network.is_held, reach, widening * reach)
+    return Inspector(network, reach, network.lead, layer, network.fitting_radius)
 
 
 def _find_beyond_limits(layout: Layout) -> Floats:
@@ -47,8 +50,7 @@ def count_faults(layout: Layout, space: FreeSpace, slack: float = 1e-9) -> int:
     is_beyond = _find_beyond_limits(layout).max(axis=0) > slack
     # Such a channel would not have the drop that the balance counts on.
     has_crossed = regime_at(layout.operating, layout.sized.log_radius) != layout.sized.is_turbulent
-    if network.is_fitting is not None:
-        is_beyond, has_crossed = (each & ~network.is_fitting for each in (is_beyond, has_crossed))
+    is_beyond, has_crossed = (each & ~network.is_held for each in (is_beyond, has_crossed))
     beyond = len(np.unique(network.paths.number[is_beyond]))
     return (
         sum(found.broken for found in findings) + beyond + has_crossed.sum() * network.is_balanced

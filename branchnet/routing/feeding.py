@@ -6,6 +6,7 @@ trunks, and so starve what they had fed.
 """
 
 import heapq
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,17 +20,21 @@ from branchnet.network.tree import Tree
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import starting_model
 from branchnet.routing.faults import count_faults
+from branchnet.routing.feeding_bounds import (
+    count_most_vessels,
+    require_enough_flow,
+    require_within_reach,
+)
 from branchnet.routing.ports import deepened
 from branchnet.routing.problem import WIDER_TWIG, first_space
-from branchnet.routing.space import DesignRequest, TissueSamples
+from branchnet.routing.space import DesignRequest, FreeSpace, TissueSamples
 from branchnet.routing.vessels import RoutedVessels, route_vessels
+from branchnet.sizing.layout import Layout
 from branchnet.transport.oxygen import Oxygen, oxygen_in
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums
-from branchnet.utilities.changes import ALL_FLOWS, Change
-from branchnet.utilities.progress import report
-from branchnet.utilities.text import quantity
+from branchnet.utilities.progress import report, set_note
 
 _MOST_ROUNDS, _PATIENCE = 40, 6
 # The first round has this share of the sites that Krogh's cylinders would need.
@@ -40,8 +45,6 @@ _COVERED, _KEPT_BELOW = 0.6, 0.7
 _SITE_COST = 4.0
 # For each site: the samples of tissue, and the places that are tried for new ones.
 _SAMPLES, _FEWEST_SAMPLES, _CANDIDATES, _FEWEST_CANDIDATES = 80, 20_000, 6, 1500
-# A flow that keeps this share of its oxygen to the end can feed the tissue around its last vessels.
-_LEFT_OVER = 0.5
 
 
 def feed_tissue(
@@ -61,11 +64,17 @@ def feed_tissue(
     model = starting_model(tree, objective, trees=1 + request.has_drain)
     space, _, trunk = first_space(tree, model, request, domain.planar)
     volume = domain.cloud(2000)[1] * (2 * (trunk + space.margin) if domain.planar else 1.0)
-    _require_enough_flow(tissue, volume, flow, fed)
+    require_enough_flow(tissue, volume, flow, fed)
+    ends = int(request.kept.is_outlet.sum()) if request.kept else 0
+    most = count_most_vessels(model, flow)
     count = _rough_count(tissue, domain, trunk) / (1 + request.has_drain)
     _require_few_enough(count)
-    sites = domain.cloud(max(int(_FIRST_SHARE * count), 1))[0]
+    sites = domain.cloud(max(min(int(_FIRST_SHARE * count), most), ends, 1))[0]
     tree = _star(tree, request, tree.pos[0], sites, np.ones(len(sites)))
+    if request.has_drain and not (request.kept or request.inlets):
+        # A clearance that is not given shrinks with the vessels, so it bounds nothing.
+        bare = replace(space, rules=request.rules.settled(0.0))
+        require_within_reach(tissue, model, bare, flow, fed)
     fewest = 1.0
     stalled = 0
     aims = objective
@@ -76,23 +85,25 @@ def feed_tissue(
         if count_faults(found.routed.layout, found.space):
             return found
         network = found.routed.layout.sized_network
-        oxygen = oxygen_in(network, domain, tissue, found.space.margin)
+        oxygen = measure_oxygen(found.routed.layout, found.space, tissue)
         sites = network.pos[network.is_site if request.has_drain else network.is_outlet]
-        state = f"{counted(len(sites), 'site')} feed {1 - oxygen.starved:.1%}"
-        report("placing the sites", None, state)
         if oxygen.starved <= 1 - fed:
             return found
         stalled = 0 if oxygen.starved < 0.97 * fewest else stalled + 1
         fewest = min(fewest, oxygen.starved)
         if stalled >= _PATIENCE or not len(added := _new_sites(found, domain, oxygen, fed)):
             break
+        if not len(added := added[: max(most - len(sites), 0)]):
+            break
         _require_few_enough(len(sites) + len(added))
         points = domain.cloud(max(_SAMPLES * len(sites), _FEWEST_SAMPLES), 1)[0]
         sites = np.vstack([sites, added])
         shares = 1 + sums(KDTree(sites).query(points)[1], np.ones(len(points)), len(sites))
-        inlet = tree.pos[0] if request.inlets else network.pos[network.is_inlet][0]
+        inlet = tree.pos[0] if request.inlets or request.kept else network.pos[network.is_inlet][0]
         tree = _star(tree, request, inlet, sites, shares)
-        if oxygen.starved < _KEPT_BELOW and not (request.has_drain or request.inlets):
+        if oxygen.starved < _KEPT_BELOW and not (
+            request.has_drain or request.inlets or request.kept
+        ):
             tree = _as_before(tree, network)
             aims = objective._replace(search=None)
         request = request._replace(
@@ -104,20 +115,20 @@ def feed_tissue(
     return found
 
 
-def _ample_flow(tissue: Tissue, volume: float) -> float:
-    return volume * tissue.uptake / ((1 - _LEFT_OVER) * (tissue.supply - tissue.threshold))
-
-
-def _require_enough_flow(tissue: Tissue, volume: float, flow: float, fed: float) -> None:
-    if (least := tissue.least_flow(fed * volume)) > flow:
-        ample = _ample_flow(tissue, volume)
-        raise NoLayoutError(
-            "the flow cannot carry the oxygen that this tissue takes, wherever the vessels lie: it "
-            f"needs at least {quantity(least, 'm^3/s')}",
-            advice=f"raise it to about {quantity(ample, 'm^3/s')}",
-            changes=[Change(ALL_FLOWS, ample, "m^3/s", "raise")],
-            is_final=True,
-        )
+def measure_oxygen(
+    layout: Layout, space: FreeSpace, tissue: Tissue, is_draft: bool = False
+) -> Oxygen:
+    """Return the oxygen at the flows that really run, or for a draft roughly, at those that it is
+    meant to get. The progress shows from then on how much is fed."""
+    assert space.domain
+    network = layout.sized_network
+    if not is_draft:
+        network = replace(network, flow=layout.evaluate().delivery.flow)
+    oxygen = oxygen_in(network, space.domain, tissue, space.margin, is_rough=is_draft)
+    sites = int(network.is_site.sum() or network.is_outlet.sum())
+    set_note(f"so far {counted(sites, 'site')} feed {1 - oxygen.starved:.1%}")
+    report("placing the sites")
+    return oxygen
 
 
 def _rough_count(tissue: Tissue, domain: Domain, radius: float) -> float:

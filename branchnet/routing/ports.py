@@ -9,7 +9,9 @@ from scipy.spatial import KDTree
 from branchnet.errors import InputError, NoLayoutError
 from branchnet.geometry.domains.domain import Domain
 from branchnet.routing.roadmap import Roadmap
-from branchnet.utilities.arrays import Floats, row_lengths
+from branchnet.routing.space import DesignRequest, FreeSpace
+from branchnet.sizing.layout import Layout
+from branchnet.utilities.arrays import Floats, row_lengths, unit_rows
 from branchnet.utilities.text import place, quantity
 
 _PORT_CANDIDATES, _SAMPLES = 60, 40_000
@@ -18,6 +20,8 @@ _PORT_CANDIDATES, _SAMPLES = 60, 40_000
 _DEEP_SHARE, _DEEP_ENOUGH = 0.4, 12.0
 # In the depth that a channel needs: the most that a straight stub may take to get there.
 _LONGEST_STUB = 8.0
+# A tube can still be fitted to a port that is this far off square.
+_SQUARE, _MOST_LISTED = np.radians(5), 5
 
 
 def chosen_port(
@@ -27,11 +31,12 @@ def chosen_port(
     away_from: Floats | None,
     has_drain: bool,
     facing: Floats | None = None,
+    up: Floats | None = None,
 ) -> Floats:
     """Choose a place on the surface that is open, thick enough, and near all the tissue.
 
     It keeps away from the `taken` places, and as far as it can from `away_from`. If it can,
-    the way in from it is the direction `facing`.
+    the way in from it is the direction `facing`. If a direction is `up`, it is among the lowest.
     """
     domain, shape = roadmap.domain, roadmap.domain.shape
     depth = domain.depth(roadmap.points, 4 * wanted).depth
@@ -59,6 +64,8 @@ def chosen_port(
     behind = np.append(0.0, steps)[behind.reshape(len(steps), -1).cumprod(axis=0).sum(axis=0)]
     enough = min(_DEEP_SHARE * behind.max(), np.inf if has_drain else _DEEP_ENOUGH * wanted)
     merit = 1.0 * (behind >= enough) if facing is None else (inward @ facing).clip(max=0.9)
+    if up is not None and np.ptp(roadmap.points @ up) > wanted:
+        merit += 3.0 * (places @ up < (places @ up).min() + wanted / 2)
     places = places[merit >= merit.max()][:_PORT_CANDIDATES]
 
     matrix, index = roadmap.matrix(wanted / 2), KDTree(roadmap.points)
@@ -143,3 +150,59 @@ def too_thin(wanted: float) -> NoLayoutError:
         "nowhere that thick",
         advice="check its unit, lower the flow or margin, or raise alpha",
     )
+
+
+def find_square_way(domain: Domain, port: Floats, toward: Floats, reach: float) -> Floats:
+    """Return the direction in which a port enters: square to the surface if it lies within this
+    `reach` of that or outside it, and otherwise straight `toward` a place."""
+    (ahead,) = unit_rows((toward - port)[None])
+    if domain.shape.depth(port[None]).depth[0] > reach:
+        return ahead
+    # A point exactly on a mesh has no direction to go in.
+    return domain.shape.depth((port + 0.02 * reach * ahead)[None]).inward[0]
+
+
+def find_way_out(domain: Domain, start: Floats, direction: Floats) -> Floats:
+    """Return where a line from inside last is in the domain's shape, before it first leaves it."""
+    low, high = 0.0, 2 * domain.size
+    for _ in range(5):
+        steps = np.linspace(low, high, 200)
+        is_inside = domain.shape.contains(start + np.outer(steps, direction))
+        is_inside[0], is_inside[-1] = True, False
+        low, high = steps[is_inside.argmin() - 1], steps[is_inside.argmin()]
+    return start + high * direction
+
+
+def list_slanted_ports(layout: Layout, space: FreeSpace, request: DesignRequest) -> list[str]:
+    """Return a warning for each port on the surface that is not square to it, with the cause."""
+    network, domain, warnings = layout.network, space.domain, []
+    reach = space.reach(layout.operating, layout.sized.log_radius)
+    is_directed = [way is not None for way in request.directions]
+    for channel, side in zip(*np.nonzero(network.is_port[network.ends]), strict=True):
+        port, inner = network.ends[channel, [side, 1 - side]]
+        is_chosen = not (
+            network.is_held[channel] or (is_directed[side] and (not side or request.has_drain))
+        )
+        if not (domain and is_chosen and layout.leads.get(network.names[port])):
+            continue
+        pos, wanted = network.pos[port], reach[channel] + space.margin
+        if domain.shape.depth(pos[None]).depth[0] > reach[channel]:
+            continue
+        (ahead,) = unit_rows(network.pos[[inner]] - pos)
+        square = find_square_way(domain, pos, network.pos[inner], wanted)
+        if (angle := np.arccos(np.clip(ahead @ square, -1, 1))) <= _SQUARE:
+            continue
+        line = pos + np.outer(np.linspace(1, _LONGEST_STUB, 30), wanted * square)
+        if any((-shape.depth(line).depth < wanted).any() for shape in domain.keep_out):
+            cause = "a keep-out region lies behind it; move the port or that region"
+        elif (domain.depth(line[3:12]).depth < wanted).any():
+            cause = "the domain is too thin behind it for a straight stub; move the port"
+        else:
+            cause = (
+                "no design with a straight stub there kept the rules; give the channels more room"
+            )
+        warnings.append(
+            f"the channel at {network.names[port]} is {np.degrees(angle):.0f} degrees off square "
+            f"to the surface, since {cause}"
+        )
+    return warnings[:_MOST_LISTED]

@@ -1,5 +1,6 @@
 """Settle what a request leaves open: the default rules, the sites, the inlet and the drain."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
@@ -18,7 +19,8 @@ from branchnet.optimise.solve import attach_tubing, starting_model
 from branchnet.optimise.topology.assignment import assigned, without_shared_outlets
 from branchnet.physics.fluid import Fluid
 from branchnet.physics.model import ChannelModel
-from branchnet.routing.ports import chosen_port
+from branchnet.routing.kept.sprouts import choose_sprouts
+from branchnet.routing.ports import chosen_port, deepened
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.sites import Sites, spread_sites
 from branchnet.routing.space import DesignRequest, FreeSpace, TissueSamples
@@ -29,6 +31,8 @@ from branchnet.utilities.text import place
 WIDER_TWIG, WIDER_TRUNK = 1.25, 1.12
 # A smaller share of the domain without sites is only the error of sampling it.
 _WORTH_TELLING = 0.005
+# In the depth that a trunk needs: how far beyond a port its stub has ended and turned.
+_STUB = 2.2
 
 
 class RoutingProblem(NamedTuple):
@@ -44,6 +48,8 @@ class RoutingProblem(NamedTuple):
     directions: tuple[Floats | None, ...] = (None, None)
     # With several inlets, the first tree is a star that only stands for the outlets.
     supplies: Supplies | None = None
+    # By the name of each inlet that is a sprout: the row of the kept node that it leaves.
+    sprouts: Mapping[Hashable, int] = {}
 
     @property
     def stars(self) -> list[Tree]:
@@ -79,7 +85,7 @@ def problem_of(
     flows = tree.demand[tree.demand > 0]
     twig = max(WIDER_TWIG * twig, site_radius) + 1.05 * space.margin
     trunk = WIDER_TRUNK * trunk + 1.05 * space.margin
-    domain = request.domain or _open_space(points, planar, 8 * trunk)
+    domain = request.domain or find_open_space(points, planar, 8 * trunk)
     roadmap = Roadmap.through(domain, len(flows), 1.5 * trunk, seed)
 
     tree, drains = _with_ports(tree, request, roadmap, trunk, directions)
@@ -96,8 +102,15 @@ def problem_of(
                 f"{sites.left_out:.1%} of the domain is cut off from the rest, or too thin for a "
                 "channel, and has no outlets"
             )
+    if space.rules.up is not None and drains and (request.spreads_outlets or request.feeds_tissue):
+        tree = _between_ports(tree, [tree.pos[0], *inlets], drains[0], space, trunk, twig)
+    supplies, sprouts = None, dict[Hashable, int]()
+    if request.kept:
+        supplies, sprouts = choose_sprouts(request.kept, tree, model, space)
+        tree = star_from(supplies.inlets[0], tree)
     _require_inside([tree], request.domain, twig)
-    tree, supplies = _supplied(tree, request, model, seed) if request.inlets else (tree, None)
+    if request.inlets:
+        tree, supplies = _supplied(tree, request, model, seed)
     if objective.tubing:
         # Only now are the outlets' flows known.
         tree, objective = attach_tubing(
@@ -109,7 +122,7 @@ def problem_of(
     if request.is_smooth:
         space = _for_curves(space, request, trees, tissue)
     return RoutingProblem(
-        trees, objective, model, space, roadmap, tuple(notes), directions, supplies
+        trees, objective, model, space, roadmap, tuple(notes), directions, supplies, sprouts
     )
 
 
@@ -132,12 +145,42 @@ def _with_ports(
     pos = tree.pos.copy()
     outlets = np.empty((0, 3)) if request.spreads_outlets else pos[1:][tree.fixed[1:]]
     taken = np.vstack([outlets, *(inlet.pos for inlet in request.inlets[1:])])
+    # A pair has no trap only if one port is its lowest point, and the other its highest.
+    up = request.rules.up if request.has_drain else None
+    if up is not None:
+        middle = roadmap.points.mean(axis=0)
+        given = (middle if request.drain is None else request.drain) - (
+            middle if request.chooses_inlet else pos[0]
+        )
+        up = -up if given @ up < 0 else up
     if request.chooses_inlet:
-        pos[0] = chosen_port(roadmap, depth, taken, request.drain, request.has_drain, directions[0])
+        away = request.drain
+        pos[0] = chosen_port(roadmap, depth, taken, away, request.has_drain, directions[0], up)
     drains = [] if request.drain is None else [request.drain]
     if request.has_drain and not drains:
-        drains.append(chosen_port(roadmap, depth, taken, pos[0], True, directions[1]))
+        down = None if up is None else -up
+        drains.append(chosen_port(roadmap, depth, taken, pos[0], True, directions[1], down))
     return replace(tree, pos=pos), drains
+
+
+def _between_ports(
+    star: Tree, inlets: list[Floats], drain: Floats, space: FreeSpace, trunk: float, twig: float
+) -> Tree:
+    """Move the sites that lie just below the lower port's stub, or above the upper one's, between
+    the two. Those further out stay, and the design is refused for them."""
+    up, pos = space.rules.up, star.pos.copy()
+    assert up is not None
+    assert space.domain
+    heights = np.array([*inlets, drain]) @ up
+    stub = min(_STUB * trunk, float(np.ptp(heights)) / 3)
+    height = pos[1:] @ up
+    is_between = (height > heights.min()) & (height < heights.max())
+    rise = np.clip(height, heights.min() + stub, heights.max() - stub) - height
+    rows = 1 + np.flatnonzero(is_between & (rise != 0))
+    if len(rows):
+        moved = pos[rows] + np.outer(rise[rows - 1], up)
+        pos[rows] = deepened(space.domain, moved, np.full(len(rows), twig))
+    return replace(star, pos=pos)
 
 
 def _at_sites(star: Tree, sites: Sites) -> Tree:
@@ -208,7 +251,7 @@ def _star_from(drain: Floats, tree: Tree) -> Tree:
     return replace(star, pos=pos, names=names, roughness=np.full_like(star.roughness, np.nan))
 
 
-def _open_space(points: Floats, planar: bool, spare: float) -> Domain:
+def find_open_space(points: Floats, planar: bool, spare: float) -> Domain:
     spare = max(spare, float(np.ptp(points, axis=0).max()) / 4)
     corners = np.array([points.min(axis=0) - spare, points.max(axis=0) + spare])
     return Domain(Box(corners[:, : 3 - planar]))

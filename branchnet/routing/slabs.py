@@ -45,7 +45,7 @@ def plane_of(tree: Tree, objective: Objective, request: DesignRequest) -> Plane 
     domain = request.domain
     if not (domain and request.has_drain) or domain.planar or objective.model.section != "circle":
         return None
-    if request.inlets:
+    if request.inlets or request.kept:
         return None
     axes = _principal_axes(domain)
     if np.ptp(domain.cloud(2000)[0] @ axes.T, axis=0) @ [0, _FLAT, -1] < 0:
@@ -76,8 +76,10 @@ def plane_of(tree: Tree, objective: Objective, request: DesignRequest) -> Plane 
         return points @ axes.T * [1, 1, 0]
 
     drain, into, out = (x if x is None else flat(x) for x in (request.drain, *request.directions))
+    up = None if space.rules.up is None else flat(space.rules.up)
+    in_plane = tuple(up) if up is not None and np.linalg.norm(up) > 1e-9 else None
     request = request._replace(
-        rules=space.rules,
+        rules=replace(space.rules, build_direction=in_plane),
         domain=Domain(Polygon(outline)),
         drain=drain,
         tissue=request.tissue and request.tissue._replace(pos=flat(request.tissue.pos)),

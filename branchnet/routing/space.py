@@ -10,6 +10,7 @@ from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.tubes import section_reach
 from branchnet.network.forest import Inlet
+from branchnet.network.network import Network
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.model import ChannelModel
@@ -17,6 +18,7 @@ from branchnet.utilities.arrays import Floats, Mask
 
 # The relative demand for flow at (n, 3) points.
 Demand = Callable[[Floats], Floats]
+VESSEL_STYLES = ("tree", "bundle")
 
 
 class TissueSamples(NamedTuple):
@@ -50,6 +52,16 @@ class DesignRequest(NamedTuple):
     inlets: Sequence[Inlet] = ()
     # (inlets, outlets): the share of each outlet's flow that each inlet gives, if that is asked.
     streams: Floats | None = None
+    # Whether a bundle is asked for, and the direction of its vessels if that is given.
+    is_bundle: bool = False
+    bundle_direction: Floats | None = None
+    # Sized vessels that stay as they are. Their inlets are the design's.
+    kept: Network | None = None
+
+    @property
+    def may_be_bundle(self) -> bool:
+        """Whether a bundle could stand in for trees, since only the tissue's oxygen is asked for."""
+        return self.feeds_tissue and self.has_drain and not (self.inlets or self.kept)
 
     @property
     def needs_curves(self) -> bool:

@@ -59,7 +59,7 @@ class Circuit:
         self.is_balanced = network.is_balanced
         self.fitting_volume = layout.fitting_volume
         # Of each path, a channel that is no port or chamber stands for it, if it has one.
-        order = np.lexsort((~_find_resizable(network), path))
+        order = np.lexsort((network.is_held, path))
         channel = order[np.unique(path[order], return_index=True)[1]]
         self._path_ends = _find_ends(network, path)
         self._path_flow = network.flow[channel]
@@ -118,7 +118,7 @@ class Circuit:
         self._laws: dict[float, DropLaw] = {}
         network = drawn.layout.network
         self.losses = drawn.layout.losses
-        self._is_resizable = _find_resizable(network)
+        self._is_resizable = ~network.is_held
         # The layout may still lack meanders that its sizes count on.
         self._sizes = drawn.sizes.select(self.first).scale_to(self._mean(network.working_length))
         volume = self.losses.state.area * network.working_length
@@ -178,11 +178,6 @@ class Circuit:
         """Return how the flows answer to small errors, path by path, at these drops by link."""
         slope = (self.exponent * drop + self.tubing)[self.link]
         return Response(self._path_ends, slope, self._path_flow, self._is_outlet, self._mixture)
-
-
-def _find_resizable(network: Network) -> Any:
-    """Return the channels that may change, which a stored chip's ports and chambers may not."""
-    return np.ones(len(network.source), bool) if network.is_fitting is None else ~network.is_fitting
 
 
 def _find_ends(network: Network, path: Ints) -> Ints:

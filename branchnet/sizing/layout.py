@@ -50,12 +50,12 @@ class Layout(NamedTuple):
 
     @property
     def sized_network(self) -> Network:
-        """The network, with each channel's width and depth. Ports and chambers keep theirs."""
+        """The network, with each channel's width and depth. Those that are held keep theirs."""
         network = self.network
         section = Conditions(self.operating, exact_radius(self.operating, self.sized)).section
         size = np.column_stack([section.width, section.depth])
         if network.is_fitting is not None:
-            return replace(network, size=np.where(network.is_fitting[:, None], network.size, size))
+            return replace(network, size=np.where(network.is_held[:, None], network.size, size))
         is_round = np.full(len(size), self.operating.model.section == "circle")
         return replace(network, size=size, is_round=is_round)
 

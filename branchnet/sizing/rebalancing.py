@@ -43,7 +43,7 @@ def rebalance_radii(
     layout = layout._replace(held_losses=None)
     network = layout.network
     path, own_radius = _join_even_sites(network, layout.sized.log_radius)
-    is_held = np.zeros(len(path), dtype=bool) if network.is_fitting is None else network.is_fitting
+    is_held = network.is_held
     regimes = HeldRegimes.around(layout.operating, layout.sized)
     length = sums(path, network.working_length)
     # A path's narrowest channel stands for it, and the others keep their ratios to that.

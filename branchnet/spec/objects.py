@@ -64,6 +64,8 @@ def _copy_value(value: Any, key: str = "") -> Any:
         return _list_keep_outs(value)
     if key in _ROWS:
         return _copy_rows(value, key)
+    if isinstance(value, nx.Graph):
+        return value.copy()
     if key == "outline" and isinstance(value, shapely.Geometry):
         return _copy_value(_list_corners(value, []))
     if key == "mesh" and _is_mesh(value):
@@ -94,8 +96,6 @@ def _list_keep_outs(regions: Any) -> Any:
 
 def _copy_rows(rows: Any, key: str) -> Any:
     """Return a table as a list of rows, but outlets that are only points as an array."""
-    if isinstance(rows, nx.Graph):
-        return rows.copy()
     if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
         has_named_index = getattr(getattr(rows, "index", None), "name", None) in ("name", "id")
         rows = (rows.reset_index() if has_named_index else rows).to_dict("list")

@@ -18,7 +18,7 @@ from pydantic import (
 
 from branchnet.errors import InputError, located, unknown
 from branchnet.physics.fluid import Fluid, as_fluid
-from branchnet.transport.tissue import Tissue
+from branchnet.transport.tissue import Tissue, list_slips
 from branchnet.utilities.defaults import OUTLET_LENGTH
 from branchnet.utilities.units import KINDS, to_si, unit_factor
 
@@ -175,6 +175,11 @@ class NetworkTable(SchemaTable):
     drain: Annotated[Point | None, WrapValidator(_or_word)] = None
     inlet_direction: list[Number] | None = None
     drain_direction: list[Number] | None = None
+    every_inlet: bool = False
+    style: str | None = None
+    direction: list[Number] | None = None
+    # A file's name, or in Python a graph.
+    keep: Any = None
     # Each a file's name or a list of tables, which `table_cells` checks. Or a count of outlets.
     outlets: Any = None
     nodes: Any = None
@@ -191,7 +196,7 @@ class NetworkTable(SchemaTable):
     tubing: TubingTable | None = None
 
 
-_FILE_KEYS = ("inlets", "outlets", "nodes", "mesh", "mask", "demand", "outline")
+_FILE_KEYS = ("inlets", "outlets", "nodes", "mesh", "mask", "demand", "outline", "keep", "network")
 
 
 def is_auto(outlets: Any) -> bool:
@@ -234,6 +239,8 @@ class RegionTable(SchemaTable):
     mask: Any = None
     voxel_size: Annotated[list[Length], BeforeValidator(_as_list)] | None = None
     label: Annotated[list[Count | str], BeforeValidator(_as_list)] | None = None
+    # A file's name, or in Python a graph.
+    network: Any = None
 
 
 class DomainTable(RegionTable):
@@ -248,6 +255,7 @@ class RulesTable(SchemaTable):
     min_angle: Annotated[float, _Quantity("angle")] | None = None
     min_length: Length | None = None
     min_bend_radius: Length | None = None
+    build_direction: list[Number] | None = None
 
 
 class ToleranceTable(SchemaTable):
@@ -269,6 +277,11 @@ class TissueTable(SchemaTable):
     fed: Annotated[float, _Quantity("share")] | None = None
     # In m if it is bare, like all else here.
     spacing: Annotated[float, _Quantity("length", follows_units=False)] | None = None
+    haemoglobin: Annotated[float, _Quantity("density")] | None = None
+    medium_diffusivity: Annotated[float, _Quantity("diffusivity")] | None = None
+
+    def list_doubts(self) -> list[str]:
+        return list_slips(self.cell_density, self.haemoglobin)
 
     def tissue(self) -> Tissue:
         with located("[tissue]"):

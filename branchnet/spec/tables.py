@@ -131,6 +131,10 @@ class Network(TypedDict, total=False):
     drain: Point | Literal["auto"]
     inlet_direction: Point
     drain_direction: Point
+    every_inlet: bool
+    style: Literal["tree", "bundle"]
+    direction: Point
+    keep: "File | nx.Graph"
     outlets: Sequence[Outlet] | Columns | Points | File | int
     nodes: "Sequence[Node] | Columns | File | nx.Graph"
     generator: Generator
@@ -170,6 +174,7 @@ class Region(TypedDict, total=False):
     mask: File
     voxel_size: Quantity | Point
     label: int | str | Sequence[int | str]
+    network: "File | nx.Graph"
 
 
 class Domain(Region, total=False):
@@ -183,6 +188,7 @@ class Rules(TypedDict, total=False):
     min_angle: Quantity
     min_length: Quantity
     min_bend_radius: Quantity
+    build_direction: Point
 
 
 class Chamber(TypedDict):
@@ -272,6 +278,8 @@ class Tissue(TypedDict, total=False):
     threshold: Quantity
     fed: Quantity
     spacing: Quantity
+    haemoglobin: Quantity
+    medium_diffusivity: Quantity
 
 
 class Mixing(TypedDict, total=False):

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.domains.domain import Domain
 from branchnet.network.network import Network
-from branchnet.utilities.arrays import Floats, Ints, least_of_each, row_lengths
+from branchnet.utilities.arrays import Floats, Ints
 from branchnet.utilities.progress import checkpoint
 
 # A cell with less of the domain than this is left out, since it would only slow the solver.
@@ -48,23 +47,6 @@ def tissue_bounds(domain: Domain, network: Network, margin: float) -> Floats:
         half = network.size[:, 1].max() / 2 + max(margin, network.size.min() / 2)
         bounds[:, 2] = network.pos[0, 2] + np.array([-half, half])
     return bounds
-
-
-class Walls(NamedTuple):
-    """The points that lie near a vessel, each with its nearest wall."""
-
-    point: Ints
-    channel: Ints
-    # From the wall, which is negative within the vessel.
-    distance: Floats
-
-    @classmethod
-    def near(cls, vessels: Index, points: Floats, reach: float) -> "Walls":
-        point, channel = vessels.overlaps(Capsules(points, points, np.full(len(points), reach)))
-        own = vessels.capsules.take(channel)
-        distance = row_lengths(own.from_axis(points[point])) - own.radius
-        first = least_of_each(point, distance)
-        return cls(point[first], channel[first], distance[first])
 
 
 class Grid:

@@ -4,7 +4,7 @@ Finite volumes on a grid are solved by Newton's method, from the answer on a gri
 Each step is solved by GMRES, with algebraic multigrid on the tissue's part as its preconditioner.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from branchnet.errors import InputError
-from branchnet.geometry.capsules import Capsules, Index
+from branchnet.geometry.capsules import Capsules, Index, Walls
 from branchnet.geometry.domains.domain import Domain
+from branchnet.network.direction import STILL
 from branchnet.network.network import Network
-from branchnet.transport.grid import Grid, Lattice, Walls, tissue_bounds
+from branchnet.transport.grid import Grid, Lattice, tissue_bounds
 from branchnet.transport.sources import Sources
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
@@ -24,9 +25,13 @@ from branchnet.utilities.arrays import Floats, sums
 from branchnet.utilities.progress import checkpoint, report
 from branchnet.utilities.tables import html_table
 from branchnet.utilities.text import number, quantity
+from branchnet.utilities.work import spend_work
 
 # By default the tissue's reach spans this many cells, within these counts of cells.
 _CELLS_A_REACH, _USUAL_CELLS = 4.0, (30_000, 400_000)
+# In seconds.
+_WORK_A_CELL = 2e-5
+_ROUGHER = 4 ** (1 / 3)
 # With fewer cells to a reach, the starved share may be off by over a point.
 _FEWEST_A_REACH = 1.5
 # Evenly spread points, which measure the starved share to about a tenth of a point.
@@ -42,7 +47,7 @@ class Oxygen:
 
     minimum: float
     mean: float
-    # At the outlets, mixed.
+    # What is dissolved at the outlets, mixed.
     outflow: float
     # The share of the tissue that is under the threshold.
     starved: float
@@ -84,12 +89,22 @@ class Oxygen:
         return html_table(["oxygen", ""], self._rows(), self.warnings)
 
 
-def oxygen_in(network: Network, domain: Domain, tissue: Tissue, margin: float = 0.0) -> Oxygen:
-    """Solve for the oxygen in a sealed domain, around a sized network with its flows."""
+def oxygen_in(
+    network: Network, domain: Domain, tissue: Tissue, margin: float = 0.0, is_rough: bool = False
+) -> Oxygen:
+    """Solve for the oxygen in a sealed domain, around a sized network with its flows.
+
+    A flow may be negative, or zero. A solve that `is_rough` has a quarter of the cells.
+    """
+    is_backward = network.flow < 0
+    source, target = np.where(is_backward, network.ends.T[::-1], network.ends.T)
+    flow = np.abs(network.flow) * (np.abs(network.flow) > STILL * np.abs(network.flow).max())
+    network = replace(network, source=source, target=target, flow=flow)
     bounds = tissue_bounds(domain, network, margin)
     volume = domain.cloud(2000)[1] * (np.ptp(bounds[:, 2]) if domain.planar else 1.0)
     finest, coarsest = (volume / np.array(_USUAL_CELLS[::-1])) ** (1 / 3)
     spacing = tissue.spacing or float(np.clip(tissue.reach / _CELLS_A_REACH, finest, coarsest))
+    spacing = max(spacing, min(_ROUGHER * spacing, coarsest)) if is_rough else spacing
     cells = np.prod(np.ptp(bounds, axis=0) / spacing + 1)
     remedy = "raise spacing under [tissue]"
     limits.require_at_most(cells, limits.GRID_CELLS, "the cells around the domain", remedy)
@@ -101,6 +116,7 @@ def oxygen_in(network: Network, domain: Domain, tissue: Tissue, margin: float = 
         grid = Grid(domain, bounds, spacing * 2**level)
         if not len(grid):
             raise InputError("the grid misses the domain; lower spacing under [tissue]")
+        spend_work(_WORK_A_CELL * len(grid))
         solved = _Problem(network, vessels, grid, tissue, solved)
     assert solved
     points = domain.cloud(_SAMPLES)[0]
@@ -121,7 +137,7 @@ class _Problem:
         coarse: "_Problem | None",
     ) -> None:
         self.grid, self.tissue, self.vessels = grid, tissue, vessels
-        self.sources = Sources(network, grid, tissue.diffusivity, tissue.supply)
+        self.sources = Sources(network, grid, tissue)
         self.walls = Walls.near(vessels, grid.centres, grid.spacing)
         self.share = grid.share.copy()
         self.share[self.walls.point] *= 1 - self._lumen()
@@ -149,11 +165,8 @@ class _Problem:
         cycle = None
         for step in range(_MOST_STEPS):
             rate, slope = self.tissue.rate(self.oxygen)
-            surplus = (
-                sources.mean.T @ sources.given(self.oxygen)
-                - diffusion @ self.oxygen
-                - volume * rate
-            )
+            streams = sources.carry(self.oxygen)
+            surplus = sources.mean.T @ streams.given - diffusion @ self.oxygen - volume * rate
             if np.abs(surplus).sum() <= _SETTLED * (volume @ rate):
                 return True
             local = diffusion + sparse.diags_array(
@@ -161,11 +174,11 @@ class _Problem:
             )
             # The slopes change most in the first steps, as the starved tissue finds its edge.
             if step in (0, 2) or step % 6 == 5:
-                cycle = _multigrid(local + sparse.diags_array(sources.mean.T @ sources.stiffness))
+                cycle = _multigrid(local + sparse.diags_array(sources.find_stiffness(streams)))
 
-            def change(oxygen: Floats, local: Any = local) -> Floats:
+            def change(oxygen: Floats, local: Any = local, near: Any = streams) -> Floats:
                 checkpoint()
-                return local @ oxygen - sources.mean.T @ sources.given(oxygen, is_change=True)
+                return local @ oxygen - sources.vary(oxygen, near)
 
             assert cycle is not None
             # Preconditioned on the right, so that GMRES measures the true residual.
@@ -181,7 +194,7 @@ class _Problem:
     def _near_vessels(self) -> Floats:
         """Return the oxygen, with the rise from each thin vessel's ring to its wall put back."""
         sources, (point, channel, distance) = self.sources, self.walls
-        per_length = sums(sources.channel, sources.given(self.oxygen)) / sums(
+        per_length = sums(sources.channel, sources.carry(self.oxygen).given) / sums(
             sources.channel, sources.length
         )
         radius = self.vessels.capsules.radius[channel]
@@ -200,9 +213,9 @@ class _Problem:
         tissue = self.tissue
         grid = self.grid
         oxygen = self._near_vessels()
-        at_nodes = self.sources.carried(self.sources.mean @ self.oxygen)[1]
-        flow = network.demand * network.is_outlet
-        outflow = float(at_nodes @ flow / flow.sum())
+        flow = np.maximum(network.outflow(network.flow), 0.0) * network.is_port
+        leaving = float(self.sources.carry(self.oxygen).content @ flow)
+        outflow = tissue.dissolved_at(leaving / flow.sum()) if flow.any() else 0.0
         warnings = ["the oxygen did not converge, and is rough"] if not self.converged else []
         if tissue.reach < _FEWEST_A_REACH * grid.spacing:
             warnings.append(
@@ -220,7 +233,7 @@ class _Problem:
             outflow=outflow,
             starved=self._starved(oxygen, points),
             taken=float(self.share @ tissue.rate(self.oxygen)[0]) * grid.spacing**3,
-            lost=float(flow.sum()) * (tissue.supply - outflow),
+            lost=self.sources.supplied - leaving,
             converged=self.converged,
             warnings=warnings,
             tissue=tissue,

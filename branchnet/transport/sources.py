@@ -7,12 +7,13 @@ The logarithmic fall between wall and ring is then a resistance, as for a well (
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from branchnet.geometry.solids.lumen import frames_along
 from branchnet.network.network import Network
+from branchnet.transport.carriage import Carriage, Carried
 from branchnet.transport.grid import Grid
-from branchnet.utilities.arrays import Floats, Ints, counted_out, sums, unit_rows
+from branchnet.transport.tissue import Tissue
+from branchnet.utilities.arrays import Floats, counted_out, sums, unit_rows
 
 # In cells: interpolation misses the peak on a ring by this much of the slope there, on average.
 _MISSED_PEAK = 1 / 6
@@ -21,9 +22,9 @@ _RING_POINTS = 9
 
 
 class Sources:
-    """Its arrays are by piece of vessel. The blood or medium is well mixed across each."""
+    """Its arrays are by piece of vessel. The network's channels point downstream."""
 
-    def __init__(self, network: Network, grid: Grid, diffusivity: float, supply: float) -> None:
+    def __init__(self, network: Network, grid: Grid, tissue: Tissue) -> None:
         counts = np.ceil(network.length / grid.spacing).astype(np.int64)
         channel, step = counted_out(counts)
         self.channel = channel
@@ -55,34 +56,21 @@ class Sources:
         resistance = np.log(self.ring / wall) + _MISSED_PEAK * grid.spacing / self.ring
         # A vessel gives nothing outside the domain. Near its surface a ring is only partly within.
         inside = np.minimum(2 * within / around, 1.0)
-        self.conductance = 2 * np.pi * diffusivity * self.length * inside / resistance
-        # What a piece takes back as the tissue gains oxygen, which a slow flow limits.
-        self.stiffness = 1 / (1 / np.maximum(self.conductance, 1e-300) + 1 / network.flow[channel])
-        self._carry(network, step, counts, supply)
+        self.conductance = 2 * np.pi * tissue.diffusivity * self.length * inside / resistance
+        self._flow = network.flow[channel]
+        self._carriage = Carriage(network, counts, length, tissue)
+        self.supplied = float(self._carriage.supplied.sum())
 
-    def _carry(self, network: Network, step: Ints, counts: Ints, supply: float) -> None:
-        """Factor the balance of each piece, and of each node, at which what arrives is mixed."""
-        pieces, flow = np.arange(len(step)), network.flow[self.channel]
-        first, is_last = len(pieces), step == counts[self.channel] - 1
-        upstream = np.where(step == 0, first + network.source[self.channel], pieces - 1)
-        arrives = sums(network.target, network.flow, len(network.pos))
-        end = network.target[self.channel[is_last]]
-        own = np.r_[flow + self.conductance, np.ones(len(arrives))]
-        places = np.r_[pieces, first + end], np.r_[upstream, pieces[is_last]]
-        links = sparse.coo_array(
-            (np.r_[flow, flow[is_last] / arrives[end]], places), (len(own),) * 2
-        )
-        self._balance = splu((sparse.diags_array(own) - links).tocsc())
-        self._given = supply * network.is_inlet
+    def carry(self, oxygen: Floats) -> Carried:
+        """Return the streams through a tissue with this oxygen, and what each piece gives."""
+        return self._carriage.carry(self.conductance, self.mean @ oxygen)
 
-    def carried(self, on_rings: Floats, is_change: bool = False) -> tuple[Floats, Floats]:
-        """Return the oxygen in each piece and at each node; or its change, for one on the rings."""
-        found = self._balance.solve(
-            np.r_[self.conductance * on_rings, self._given * (not is_change)]
-        )
-        return found[: len(on_rings)], found[len(on_rings) :]
+    def vary(self, change: Floats, near: Carried) -> Floats:
+        """Return by cell the change in what it is given, for a small change in its oxygen."""
+        return self.mean.T @ self._carriage.vary(self.conductance, self.mean @ change, near)
 
-    def given(self, oxygen: Floats, is_change: bool = False) -> Floats:
-        """Return what each piece gives to a tissue with this oxygen, in mol/s."""
-        on_rings = self.mean @ oxygen
-        return self.conductance * (self.carried(on_rings, is_change)[0] - on_rings)
+    def find_stiffness(self, near: Carried) -> Floats:
+        """Return by cell about what the vessels take back as it gains oxygen."""
+        carrying = self._flow * near.capacity
+        in_series = self.conductance * carrying / (self.conductance + carrying + 1e-300)
+        return self.mean.T @ in_series

@@ -54,6 +54,17 @@ def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
     return float(number)
 
 
+def unit_vector(name: str, value: Any) -> Floats:
+    """Return a direction that was given by two or three numbers, with three and a length of 1."""
+    vector = finite(name, value)
+    if vector.shape not in ((2,), (3,)):
+        raise InputError(f"{name} must have two or three coordinates, as in [0, 0, 1]")
+    if not vector.any():
+        raise InputError(f"{name} points nowhere; give a vector such as [1, 0, 0]")
+    vector = np.pad(vector, (0, 3 - len(vector))) / np.abs(vector).max()
+    return vector / np.linalg.norm(vector)
+
+
 def whole_number(name: str, value: Any, *, least: int) -> int:
     """Return `value` as an integer that is at least `least`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:

@@ -25,6 +25,8 @@ compiling = threading.Event()
 class _Watcher:
     progress: Progress | None = None
     cancel: Cancel | None = None
+    # How far the work as a whole has come, which is shown beside each step.
+    note: str = ""
     last_notice: float = field(default_factory=time.monotonic)
 
 
@@ -54,6 +56,12 @@ def quietly() -> Iterator[None]:
         yield
 
 
+def set_note(note: str) -> None:
+    """Add this to the name of each step that is reported from now on, until it is set empty."""
+    if watcher := _watcher.get():
+        watcher.note = note
+
+
 def checkpoint() -> None:
     """Raise `CancelledError` if the caller has asked to stop."""
     if (watcher := _watcher.get()) and watcher.cancel and watcher.cancel():
@@ -62,9 +70,15 @@ def checkpoint() -> None:
 
 def report(step: str, share: float | None = None, notice: str = "") -> None:
     """Tell the caller how far a step is. If nobody asked, log `notice` every few seconds."""
-    if (watcher := _watcher.get()) and watcher.progress:
+    if (watcher := _watcher.get()) and watcher.note:
+        step = f"{step} ({watcher.note})"
+    if watcher and watcher.progress:
         watcher.progress(step, share)
-    elif watcher and notice and time.monotonic() - watcher.last_notice > _SECONDS_BETWEEN_NOTICES:
+    elif (
+        watcher
+        and (notice or watcher.note)
+        and time.monotonic() - watcher.last_notice > _SECONDS_BETWEEN_NOTICES
+    ):
         watcher.last_notice = time.monotonic()
-        _log.info("%s: %s", step, notice)
+        _log.info("%s", f"{step}: {notice}" if notice else step)
     checkpoint()

@@ -16,12 +16,16 @@ from branchnet.chips.processes import apply_customs, estimate_radii
 from branchnet.io.read import requests
 from branchnet.io.read.design import ParsedDesign
 from branchnet.requirements.budgets import Budget, PressureDrop
+from branchnet.requirements.fed_tissue import FedTissue
 from branchnet.requirements.flows import Flows
 from branchnet.requirements.inlet_pressure import InletPressure
 from branchnet.requirements.kinds import Verdict
-from branchnet.requirements.requirement import Requirement
+from branchnet.requirements.requirement import Outcome, Requirement
 from branchnet.requirements.rules import Rules
 from branchnet.requirements.tolerance import Band
+from branchnet.routing.bundle.frame import Frame
+from branchnet.routing.bundle.router import list_frames
+from branchnet.routing.bundle.tuning import SEARCH
 from branchnet.routing.slabs import plane_of
 
 # The free style can take minutes to fail, so it is not tried where the regular one is this far over
@@ -58,6 +62,8 @@ class Candidate(NamedTuple):
     # For vessels: whether they may have corners, and whether they keep to the plane of a slab.
     has_corners: bool = False
     in_plane: bool = False
+    # For a bundle: the course of its vessels.
+    frame: Frame | None = None
     # For a chip: "regular", "free" or "ladder".
     router: str | None = None
     layers: int = 1
@@ -103,6 +109,8 @@ def list_candidates(design: ParsedDesign, tried: Sequence[Tried]) -> Iterator[Ca
     last = asked
     for last in _list_layouts(design, asked, tried):
         yield last
+    if last.frame:
+        return  # A bundle takes the flows that run, so it has no balance to give anything up for.
     if objective.model.size_limits:
         # The sizer then finds the nearest that it can, which is the narrowest window in reach.
         first = next(_list_layouts(design, asked, []))
@@ -151,14 +159,37 @@ def _list_vessels(
 ) -> Iterator[Candidate]:
     request = design.request
     assert request
+    if request.is_bundle:
+        yield from _list_bundles(design, asked, tried)
+        return
     ways = [False]
     if plane := plane_of(requests.fitted(design.tree, request), design.objective, request):
         ways = [False, True] if plane.has_two_layers else [True, False]
     for in_plane in ways:
         yield asked._replace(in_plane=in_plane)
+    if request.may_be_bundle:
+        note = f'no tree met all that was asked ({tried[-1].cause}), so this is style = "bundle"'
+        yield from _list_bundles(design, asked._replace(notes=(note,)), tried)
     if not (request.needs_curves or _miss_only_bands(tried)):
         for in_plane in ways:
             yield asked._replace(in_plane=in_plane, has_corners=True, notes=(_ONLY_CORNERS,))
+
+
+def _list_bundles(
+    design: ParsedDesign, asked: Candidate, tried: Sequence[Tried]
+) -> Iterator[Candidate]:
+    """Another course may have more room. Its vessels are more, so it has no more shear to give."""
+    assert design.request
+    for frame in list_frames(design.tree, design.request):
+        yield asked._replace(frame=frame)
+        verdict = tried[-1].verdict
+        if verdict and not any(map(_may_be_met_on_another_course, verdict.failures)):
+            return
+
+
+def _may_be_met_on_another_course(failure: Outcome) -> bool:
+    is_near = isinstance(failure.requirement, FedTissue) and failure.shortfall < SEARCH.hopeless
+    return is_near or isinstance(failure.requirement, Rules)
 
 
 def _list_chips(

@@ -74,7 +74,7 @@ def check(network: nx.Graph, *, process: str | None = None, **rules: Any) -> Che
             clearance of zero.
         process: The name of a process, in place of a chip's own.
         rules: `clearance`, `margin`, `min_length`, `min_bend_radius` (m) or `min_angle` (rad), in
-            place of its own. Also a `domain` and conditions, as in `save`.
+            place of its own, or a `build_direction`. Also a `domain` and conditions, as in `save`.
 
     Returns a `Check`, whether or not it passed. Raises `InputError` for an unknown rule or process.
 

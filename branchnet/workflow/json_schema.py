@@ -19,6 +19,7 @@ from branchnet.physics.laws import LAWS
 from branchnet.physics.materials import ROUGHNESS
 from branchnet.physics.model import JUNCTION_MODELS
 from branchnet.physics.section import SHAPES
+from branchnet.routing.space import VESSEL_STYLES
 from branchnet.spec.schema import DesignFile
 from branchnet.transport.tissue import CELLS
 from branchnet.workflow.saving import FORMATS
@@ -47,6 +48,7 @@ def _beyond_types() -> dict[str, Schema]:
         "channels.section": SHAPES,
         "network.effort": EFFORTS,
         "network.outlet_pressure": ("free", "equal"),
+        "network.style": VESSEL_STYLES,
         "network.junctions": JUNCTION_MODELS,
         "chip.style": STYLES,
         "chip.preset": BLOCKS,

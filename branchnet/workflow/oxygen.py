@@ -4,6 +4,7 @@ from typing import Any
 
 import networkx as nx
 
+from branchnet.hydraulics.blockage import Branches
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.network.schema import require_flows
 from branchnet.spec.schema import TissueTable
@@ -15,14 +16,16 @@ from branchnet.workflow.saving import prepare_geometry
 def oxygen(
     network: nx.Graph,
     *,
+    block: Branches | None = None,
     progress: Progress | None = None,
     cancel: Cancel | None = None,
     **tissue: Any,
 ) -> Oxygen:
-    """Find the steady oxygen in the tissue around a network, at its own flows.
+    """Find the steady oxygen in the tissue around a network, at the flows that `simulate` finds.
 
     Args:
         network: A design, or any graph that `simulate` takes.
+        block: The name of a branch that is shut, or several.
         progress, cancel: As in `design`.
         tissue: Keys of a design file's [tissue], in place of the design's. Also the `domain` and
             the conditions that the network lacks, as in `save`.
@@ -43,4 +46,4 @@ def oxygen(
         geometry, changes = prepare_geometry(network, tissue, own=TissueTable.model_fields)
         require_flows(geometry.graph)
         geometry.require_places()
-        return oxygen_of(geometry, changes)
+        return oxygen_of(geometry, changes, block)

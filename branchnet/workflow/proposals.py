@@ -11,13 +11,16 @@ from branchnet.io.read import requests
 from branchnet.io.read.design import ParsedDesign
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import solve
+from branchnet.routing.bundle.router import route_bundle
 from branchnet.routing.feeding import feed_tissue
 from branchnet.routing.free.router import FreeRouter
+from branchnet.routing.ports import list_slanted_ports
 from branchnet.routing.regular.router import RegularRouter
 from branchnet.routing.router import Router
 from branchnet.routing.space import DesignRequest, FreeSpace
 from branchnet.routing.vessels import route_vessels
 from branchnet.sizing.layout import Layout
+from branchnet.utilities.progress import set_note
 from branchnet.workflow.candidates import Candidate
 
 # In seconds of work: where the free style only stands in for the regular one, it starts no further
@@ -44,7 +47,7 @@ def propose(design: ParsedDesign, candidate: Candidate) -> Proposal:
     if design.chip:
         return _propose_chip(design, candidate)
     request = request._replace(is_smooth=not candidate.has_corners)
-    return _propose_vessels(design, request, candidate.in_plane)
+    return _propose_vessels(design, request, candidate)
 
 
 def _adapt_objective(design: ParsedDesign, candidate: Candidate) -> Objective:
@@ -61,13 +64,25 @@ def _adapt_objective(design: ParsedDesign, candidate: Candidate) -> Objective:
     return objective.asking(style="free") if candidate.router == "free" else objective
 
 
-def _propose_vessels(design: ParsedDesign, request: DesignRequest, in_plane: bool) -> Proposal:
-    if design.tissue and design.objective.asked.get("fed"):
-        found = feed_tissue(design.tree, design.objective, request, design.tissue, in_plane)
-    else:
-        found = route_vessels(design.tree, design.objective, request, in_plane)
-    routed = found.routed
-    return Proposal(routed.layout, _store_space(found.space), {}, routed.find_rules_cost)
+def _propose_vessels(
+    design: ParsedDesign, request: DesignRequest, candidate: Candidate
+) -> Proposal:
+    tree, objective, tissue = design.tree, design.objective, design.tissue
+    try:
+        if candidate.frame:
+            found = route_bundle(tree, objective, request, tissue, candidate.frame)
+        elif tissue and objective.asked.get("fed"):
+            found = feed_tissue(tree, objective, request, tissue, candidate.in_plane)
+        else:
+            found = route_vessels(tree, objective, request, candidate.in_plane)
+    finally:
+        set_note("")
+    layout = found.routed.layout
+    layout = layout._replace(
+        notes=(*layout.notes, *list_slanted_ports(layout, found.space, request))
+    )
+    attributes = _store_space(found.space) | {"style": candidate.frame and "bundle"}
+    return Proposal(layout, attributes, {}, found.routed.find_rules_cost)
 
 
 def _propose_chip(design: ParsedDesign, candidate: Candidate) -> Proposal:

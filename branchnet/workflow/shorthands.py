@@ -27,6 +27,8 @@ from branchnet.workflow.pipeline import design
 
 # An argument at its default was not given, and must not be named as an idle key.
 _DEFAULTS: dict[str, Any] = {"outlet_length": OUTLET_LENGTH, "effort": "normal", "seed": 0}
+# The options that are keys of [network].
+_OF_THE_NETWORK = ("inlet_pressure", "style", "direction", "keep", "every_inlet")
 # Keys of a stored wall that say nothing at these values.
 _PLAIN_WALL = {"roughness": 0.0, "friction": "auto", "section": "circle"}
 
@@ -86,7 +88,8 @@ def design_network(
         progress, cancel: As in `design`, which also says what is returned and raised.
         options: Those of `optimal_channel`, and at most one budget: `volume` (m^3),
             `pressure_drop` (Pa), `inlet_radius` (m) or `wall_shear_stress` (Pa). Also `shear`, the
-            least and greatest wall stress of every channel (Pa), and `inlet_pressure` (Pa).
+            least and greatest wall stress of every channel (Pa), and `inlet_pressure` (Pa). And for
+            vessels `style`, `direction`, `keep` and `every_inlet`, as under [network].
 
     >>> fork = design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", volume=1e-5)
     >>> round(fork.graph["volume"], 9)
@@ -235,7 +238,7 @@ def _write_design(
     for key, value in options.items():
         if key == "haematocrit":
             fluid = fluid if value is None else replace(fluid, haematocrit=value)
-        elif key == "inlet_pressure":
+        elif key in _OF_THE_NETWORK:
             network[key] = value
         elif key in CostTable.model_fields:
             cost[key] = value
@@ -244,7 +247,7 @@ def _write_design(
         elif key in Channels.model_fields:
             channels[key] = value
         else:
-            known = *CostTable.model_fields, *Channels.model_fields, "inlet_pressure"
+            known = *CostTable.model_fields, *Channels.model_fields, *_OF_THE_NETWORK
             raise unknown("option", key, known)
     if not (isinstance(word := network["outlet_pressure"], str) and word.isalpha()):
         key = "outlets" if "outlets" in network else "nodes"

@@ -106,6 +106,7 @@ class ParsedDesign(NamedTuple):
             raise InputError('[tissue] fed: is for outlets = "auto"; set that, or remove it')
         if table is None:
             return self
+        self.warnings.extend(table.list_doubts())
         return self._replace(tissue=table.tissue(), objective=self.objective.asking(fed=fed))
 
     def on_the_bench(
@@ -163,8 +164,11 @@ class ParsedDesign(NamedTuple):
         chip, request = self.chip, self.request
         junctions = self.objective.junctions or "built"
         is_kept = request is not None and self.objective.search is None
+        style = None
+        if request and (request.is_bundle or request.may_be_bundle):
+            style = "bundle" if request.is_bundle else "tree"
         return {
-            "style": chip and chip.style,
+            "style": chip.style if chip else style,
             "layers": chip and chip.layers,
             "centrelines": "smooth" if request and request.is_smooth else None,
             "junctions": junctions if self.is_balanced else None,

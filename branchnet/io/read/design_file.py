@@ -11,7 +11,7 @@ from branchnet.chips.chambers import flows_for_shear
 from branchnet.chips.chip import Chip
 from branchnet.chips.processes import with_process_section
 from branchnet.errors import InputError, located, unknown
-from branchnet.io.read import devices, point_table, requests, streams
+from branchnet.io.read import devices, point_table, requests, streams, vessel_keys
 from branchnet.io.read.arguments import Ports
 from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.design import ParsedDesign
@@ -53,12 +53,14 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     with located("[network]"):
         encoding = None if file.network.encoding is None else known_encoding(file.network.encoding)
     inputs = Inputs(folder, bare, [], encoding)
-    tables_of_rules = file.domain, file.rules, file.chip
-    request, chip = requests.request_of(*tables_of_rules, file.network.drain, DomainReader(inputs))
+    tables_of_rules = file.domain, vessel_keys.find_rules(file), file.chip
+    drain = vessel_keys.find_drain(file)
+    request, chip = requests.request_of(*tables_of_rules, drain, DomainReader(inputs))
     with located("[network]"):
         directions = file.network.inlet_direction, file.network.drain_direction
         request = requests.with_directions(request, *directions)
-    network, inlets = _with_first_inlet(file.network, inputs)
+        network, request = vessel_keys.with_kept(file.network, request, inputs)
+    network, inlets = _with_first_inlet(network, inputs)
     inlets, fluids = streams.read_fluids(file.fluids, inlets, fluid)
     if len(set(fluids.values())) == 1:
         (fluid,) = set(fluids.values())
@@ -91,7 +93,19 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     export, units = file.export.given(), {} if isinstance(ports, Ports) else dict(file.units)
     design = ParsedDesign(tree, objective, inputs.warnings, request, chip, export, measured, units)
     design = design.with_inlets(inlets, extras.get("concentration", {}), file.mixing)
-    design = devices.with_device(design, file.device, given.streams, fluids, inputs)
+    by_inlet = given.streams
+    if network.every_inlet:
+        with located("[network]"):
+            shares = vessel_keys.share_among_inlets(design, by_inlet)
+        if chip:
+            by_inlet = shares * tree.demand[1:]
+        else:
+            design = design._replace(
+                request=design.request and design.request._replace(streams=shares)
+            )
+    design = devices.with_device(design, file.device, by_inlet, fluids, inputs)
+    with located("[network]"):
+        design = vessel_keys.with_style(design, network)
     design = design.with_tissue(file.tissue)
     design = design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
     if chip and (given.states_z or 3 in (len(network.inlet or ()), np.size(network.drain or ()))):

@@ -22,13 +22,14 @@ from branchnet.io.read.mesh_file import read_mesh
 from branchnet.io.read.meshes.faces import MeshFile, require_few_triangles
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import table_of
+from branchnet.io.read.vessels import read_obstacle
 from branchnet.routing.space import Demand
 from branchnet.spec.schema import DomainTable, RegionTable, validated
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, finite, positive_number
 from branchnet.utilities.units import unit_factor
 
-_SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh", "mask")
+_SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh", "mask", "network")
 _DEMAND_NEIGHBOURS = 8
 
 
@@ -48,6 +49,8 @@ class DomainReader:
         for number, region in enumerate(regions, 1):
             with located(f"keep_out {number}"):
                 shapes.append(self.shape(region))
+                if planar and region.network is not None:
+                    raise InputError("a network is kept out of in space; give a solid domain")
                 if planar and not shapes[-1].planar:
                     raise InputError("the design is planar, so give this two coordinates too")
         return tuple(shapes)
@@ -79,6 +82,8 @@ class DomainReader:
                 return Cylinder(start, end, positive_number("radius", tube.radius))
             if region.polygon is not None:
                 return _polygon(region.polygon, region.holes or [])
+            if region.network is not None:
+                return read_obstacle(region.network, self.inputs)
             return self._surface(region)
 
     def _surface(self, region: RegionTable) -> Surface:

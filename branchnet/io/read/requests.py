@@ -16,7 +16,7 @@ from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import chip_of, rules_of
 from branchnet.spec.schema import ChipTable, DomainTable, RulesTable, is_auto
 from branchnet.utilities import limits
-from branchnet.utilities.arrays import whole_number
+from branchnet.utilities.arrays import unit_vector, whole_number
 
 ONLY_X_AND_Y = (
     "a planar domain or a chip takes ports by x and y alone; remove z, and in a chip give a face"
@@ -48,8 +48,8 @@ def request_of(
         outline = Domain(Box(np.array([(0.0, 0.0), chip.size[:2]])), keep_out)
         request = request._replace(domain=outline, rules=rules_of(block, chip, request.rules))
         request = request._replace(is_smooth=False)
-        if request.rules.min_bend_radius is not None:
-            raise InputError("[rules] min_bend_radius is for vessels, not for a chip; remove it")
+        for key in sorted(given.keys() & {"min_bend_radius", "build_direction"}):
+            raise InputError(f"[rules] {key} is for vessels, not for a chip; remove it")
     elif domain is not None:
         shapes = reader.domain(domain)
         demand = reader.demand(domain.demand, shapes.planar)
@@ -66,18 +66,14 @@ def with_directions(request: DesignRequest | None, inlet: Any, drain: Any) -> De
     """Add the directions of the flow at the inlet and at the drain, where they are given."""
     directions = []
     for key, given in (("inlet_direction", inlet), ("drain_direction", drain)):
-        direction = None if given is None else build.as_point(key, given)
+        direction = None if given is None else unit_vector(key, given)
         if direction is not None:
             if not (request and request.is_smooth):
                 raise InputError(f"{key} is for a design with [rules] or a [domain], and no chip")
             if key == "drain_direction" and not request.has_drain:
                 raise InputError(f"{key} needs a drain; add one, or remove it")
-            if not direction.any():
-                raise InputError(f"{key} points nowhere; give a vector such as [1, 0, 0]")
             if request.domain and request.domain.planar and direction[2]:
                 raise InputError(f"{key} leaves the domain's plane; give x and y alone")
-            direction = direction / np.abs(direction).max()
-            direction /= np.linalg.norm(direction)
         directions.append(direction)
     return request and request._replace(directions=(directions[0], directions[1]))
 

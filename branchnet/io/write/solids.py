@@ -1,5 +1,6 @@
 """The five kinds of solid, in m, each with no detail finer than a file of it can hold."""
 
+import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +16,7 @@ from branchnet.utilities.units import MILLIMETRES
 _FINEST_GRID = 2.0**-24
 _LEAST_STEPS_A_RADIUS = 16
 _BASE_THICKNESS = 2e-3
+_log = logging.getLogger(__name__)
 
 
 def build_solid(geometry: Geometry, kind: str, **options: float) -> Mesh:
@@ -46,16 +48,12 @@ def _build_tissue(geometry: Geometry) -> Mesh:
         )
     tubes = geometry.vessels
     graph = geometry.graph
-    has_sites = geometry.network.is_site.any()
-    nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
-    opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes], dtype=bool)
-    if "given" in graph.graph:
-        # No router has said which ends are at the surface, so those that nearly reach it are.
-        radius = tubes.half_size[tubes.widest[tubes.ports]].max(axis=1)
-        opens |= domain.depth(tubes.pos[tubes.ports], 2 * radius.max()).depth < radius
+    # With cells, the oxygen's own warnings have said this.
+    if "tissue" not in graph.graph and (blind_ends := geometry.word_blind_ends()):
+        _log.warning("%s", blind_ends)
     cover = max(graph.graph.get("rules", {}).get("margin", 0.0), tubes.half_size.min())
     tolerance = tolerance_of(geometry, domain.shape.bounds)
-    solid = bodies.tissue(geometry.mesher, tubes, domain, opens, cover, tolerance)
+    solid = bodies.tissue(geometry.mesher, tubes, domain, geometry.opens, cover, tolerance)
     return Mesh.of(solid, tolerance)
 
 

@@ -16,6 +16,7 @@ from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.descent import Slopes
 from branchnet.routing.free.power import FreePower
+from branchnet.routing.free.rising import find_least_slopes
 from branchnet.routing.free.tuning import CURVE, PENALTY
 from branchnet.routing.space import FreeSpace
 from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths
@@ -81,6 +82,7 @@ class Contacts:
         self._find_angles()
         self._find_lengths(buried)
         self._find_turns(max_turn)
+        self._find_slopes()
         self.planes = self._find_planes(trust)
         self.earlier_planes: Planes | None = None
 
@@ -227,7 +229,11 @@ class Contacts:
         moves = ~draft.is_stub
         shortest = self.reach * (PENALTY.least_step if space.is_smooth else 1)
         part = moves * (draft.length + shortest)
-        least = (least - draft.paths.total(draft.length * ~moves)) * part / draft.paths.total(part)
+        least = (
+            (least - draft.paths.total(draft.length * ~moves))
+            * part
+            / np.maximum(draft.paths.total(part), 1e-300)
+        )
         in_fittings = draft.fitting_length[draft.ends].sum(axis=1)
         self._least = (np.maximum(least, shortest) + in_fittings) * _WITH_SLACK
         is_own = space.rules.min_length is None or least > space.rules.min_length
@@ -244,6 +250,27 @@ class Contacts:
         slopes = _slopes(self.draft.ends[rows], slope)
         stake = self._length_stake[rows]
         return Penalty(slopes, excess, stake, rows[:, None], self._grows[rows, None])
+
+    def _find_slopes(self) -> None:
+        draft, up = self.draft, self.space.rules.up
+        slope = np.zeros(len(self.reach)) if up is None else find_least_slopes(draft, up)
+        self._sloping = rows = np.flatnonzero((slope != 0) & ~draft.fixed[draft.ends].all(axis=1))
+        self._least_slope = slope[rows]
+        lever = np.maximum(draft.length, 2 * self.reach)
+        self._slope_stake = (self.force * lever * self._weight(draft.ends))[rows]
+
+    def _rises(self, pos: Floats, up: Floats) -> Penalty:
+        """A channel that is level has the usual slope as its excess, whatever its own least one."""
+        nodes = self.draft.ends[self._sloping]
+        axis = pos[nodes[:, 1]] - pos[nodes[:, 0]]
+        length = row_lengths(axis) + 1e-300
+        sine, scale = axis @ up / length, PENALTY.slope / self._least_slope
+        rows = np.flatnonzero((excess := PENALTY.slope - scale * sine) > 0)
+        by_end = (up - axis * (sine / length)[:, None]) * (scale / length)[:, None]
+        slopes = _slopes(nodes[rows], by_end[rows, None] * np.array([[1.0], [-1.0]]))
+        stake = (self._slope_stake / np.abs(scale))[rows]
+        no_channel = np.full((len(rows), 1), -1)
+        return Penalty(slopes, excess[rows], stake, no_channel, np.zeros((len(rows), 1)))
 
     def _find_planes(self, trust: Floats) -> Planes | None:
         draft, domain = self.draft, self.space.domain
@@ -294,6 +321,8 @@ class Contacts:
         yield from (self._clearance(pos, swell), self._angles(pos), self._lengths(pos, swell))
         if len(self._passages):
             yield self._turns(pos)
+        if (up := self.space.rules.up) is not None:
+            yield self._rises(pos, up)
         for planes in (self.planes, self.earlier_planes):
             if planes:
                 yield self._containment(pos, planes, swell)

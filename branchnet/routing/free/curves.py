@@ -40,7 +40,7 @@ class Curver:
             draft = draft.with_bends_at(np.flatnonzero(is_long), steps // 2 / steps)
         for turn in range(CURVE.shaping_rounds):
             report("smoothing the vessels")
-            draft, sizes = self._sized(self._refined(draft), turn in (0, 2), CURVE.growth[0])
+            draft, sizes = self.size_draft(self._refined(draft), turn in (0, 2), CURVE.growth[0])
             reach = relax.reach_of(sizes, space, self.listed)
             power = FreePower(draft, sizes, 0.0)
             length = np.maximum(CURVE.smoothing * space.site_spacing, reach)
@@ -60,7 +60,7 @@ class Curver:
         """Move the curves as little as will keep the rules, at radii that balance them."""
         fewest, fewest_at, before = np.inf, 0, None
         for turn in range(CURVE.most_rounds):
-            draft, sizes = self._sized(
+            draft, sizes = self.size_draft(
                 self._refined(draft, turn > 0), turn in (0, 2, 6, 14), CURVE.growth[1]
             )
             reach = relax.reach_of(sizes, self.space, self.listed)
@@ -93,7 +93,7 @@ class Curver:
     def _step(self) -> float:
         return CURVE.step * self.space.site_spacing
 
-    def _sized(self, draft: Draft, renews: bool, growth: float) -> tuple[Draft, Sizes]:
+    def size_draft(self, draft: Draft, renews: bool, growth: float) -> tuple[Draft, Sizes]:
         """Balance the draft again, with radii that seldom grow by more than `growth` in ln R."""
         had = draft.log_radius
         (draft, sizes) = relax.sized(draft, self.model, True, renews)

@@ -85,7 +85,7 @@ class Drafter:
         if other is not None and len(tips):
             tips = other.short_of(given[is_tip], tips)
         inside[is_tip] = tips
-        stubs = self._stubs(side, given, inside, flows, wanted)
+        stubs = self._stubs(self._find_direction(side, tree), given, inside, flows, wanted)
         for row, (end, beyond) in stubs.items():
             inside[row], lead[row] = (
                 beyond,
@@ -115,8 +115,14 @@ class Drafter:
         draft = junctions.uncrossed(draft) if space.planar and is_tip.any() else draft
         return _with_stubs(draft, ports[list(stubs)], np.array([end for end, _ in stubs.values()]))
 
+    def _find_direction(self, side: int, tree: Tree) -> Floats | None:
+        """Return the direction in which this tree is to leave its root, if it has one."""
+        inlets = self.problem.supplies.inlets if self.problem.supplies and not side else ()
+        own = [inlet.direction for inlet in inlets if inlet.name == tree.names[0]]
+        return own[0] if own and own[0] is not None else self.problem.directions[side]
+
     def _stubs(
-        self, side: int, ports: Floats, inside: Floats, flows: Floats, wanted: Floats
+        self, leaving: Floats | None, ports: Floats, inside: Floats, flows: Floats, wanted: Floats
     ) -> dict[int, Floats]:
         """Return the straight stubs by the rows of their ports, of which the first is the root."""
         space = self.problem.space
@@ -127,10 +133,10 @@ class Drafter:
         reach = space.free_reach(self.problem.model, flows)
         is_square = (inside != ports).any(axis=1) & (self.attempt < START.square_attempts)
         is_square[1:] &= (domain.depth(ports[1:]).depth < reach[1:]) & (len(self.problem.trees) < 2)
-        is_square[0] |= self.problem.directions[side] is not None
+        is_square[0] |= leaving is not None
         turn = np.maximum(space.rules.bend_radius(reach), BEND_RADII * reach)
         for row in np.flatnonzero(is_square).tolist():
-            direction = None if row else self.problem.directions[side]
+            direction = None if row else leaving
             found = stub(domain, ports[row], inside[row], direction, wanted[row], turn[row])
             if found is not None:
                 stubs[row] = found

@@ -1,0 +1,273 @@
+"""Choose among bundles: the coarsest lattice that feeds the tissue, and where its hubs stand.
+
+1. Krogh's cylinder gives a first count of vessels.
+2. Drafts on coarser or finer lattices are solved for their oxygen, until one just feeds the tissue.
+3. That draft is sized and mended. Hubs in the middle come first. Hubs on opposite sides give all
+   vessels ways of equal length, which a narrow window of shear may need.
+4. If the finished bundle feeds too little, the next finer lattice is tried.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from branchnet.errors import NoLayoutError, counted
+from branchnet.network import build
+from branchnet.network.tree import Tree
+from branchnet.optimise.fitting import Judged
+from branchnet.optimise.objective import Objective
+from branchnet.optimise.solve import attach_tubing, starting_model
+from branchnet.physics.model import ChannelModel
+from branchnet.routing.bundle.drafting import BundleDrafter, Port
+from branchnet.routing.bundle.finishing import (
+    find_first_bounds,
+    finish_bundle,
+    size_bundle,
+    size_for_least_power,
+)
+from branchnet.routing.bundle.frame import Frame, list_axes
+from branchnet.routing.bundle.lattice import Lattice, lay_lattice
+from branchnet.routing.bundle.section import Section
+from branchnet.routing.bundle.tuning import MANIFOLD, NARROWING, SEARCH
+from branchnet.routing.faults import count_faults
+from branchnet.routing.feeding import measure_oxygen
+from branchnet.routing.feeding_bounds import (
+    count_most_vessels,
+    require_enough_flow,
+    require_within_reach,
+)
+from branchnet.routing.problem import first_space
+from branchnet.routing.router import Routed
+from branchnet.routing.space import DesignRequest, FreeSpace
+from branchnet.routing.vessels import RoutedVessels
+from branchnet.sizing.layout import Layout
+from branchnet.transport.krogh import find_fed_share
+from branchnet.transport.tissue import Tissue
+from branchnet.utilities import limits
+
+
+class _Trial(NamedTuple):
+    layout: Layout
+    space: FreeSpace
+    faults: int
+    # The shares by which it misses the requirements that sizes can change, and the tissue's.
+    shortfall: float
+    underfed: float = 0.0
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Lower is better."""
+        return (
+            self.faults,
+            bool(self.shortfall) + bool(self.underfed),
+            self.shortfall + self.underfed,
+        )
+
+
+def list_frames(tree: Tree, request: DesignRequest) -> list[Frame]:
+    """Return the courses that the vessels might take, the likeliest first."""
+    domain, up = request.domain, request.rules.up
+    assert domain
+    inlet = None if request.chooses_inlet else tree.pos[0]
+    middle = domain.shape.bounds.mean(axis=0)
+    # From the inlet's end toward the drain's, as far as either is known.
+    onward = (middle if request.drain is None else request.drain) - (
+        middle if inlet is None else inlet
+    )
+    hint = onward if onward.any() or up is None else up * domain.size
+    axes = list_axes(domain)
+    if request.bundle_direction is not None:
+        axes = request.bundle_direction[None]
+    elif hint.any():
+        spans = np.ptp(domain.cloud(2000)[0] @ axes.T, axis=0)
+        # Across a slab, vessels would be too short to have room between their manifolds.
+        merit = np.abs(axes @ hint) * (spans > SEARCH.shortest_span * spans.max())
+        axes = axes[np.argsort(-np.round(20 * merit / domain.size), kind="stable")]
+    frames = [Frame.straight(domain, axis * (-1 if axis @ hint < 0 else 1)) for axis in axes[:2]]
+    if request.bundle_direction is None and (bent := frames[0].follow(domain)) is not frames[0]:
+        frames.insert(0, bent)
+    return frames
+
+
+def route_bundle(
+    tree: Tree, objective: Objective, request: DesignRequest, tissue: Tissue | None, frame: Frame
+) -> RoutedVessels:
+    """Return the nearest bundle along this frame: of the tree's count of vessels, or else of as few
+    as will feed the tissue."""
+    assert request.domain
+    flow, fed = float(tree.demand.sum()), objective.asked.get("fed")
+    tree, objective = attach_tubing(tree, objective, has_drain=True)
+    section = Section.of(request.domain, frame, count=1)
+    count = len(tree) - 1
+    for _ in range(3 if fed else 1):
+        # The vessels' size and their count depend on each other.
+        star = build.star(tree.pos[0], request.domain.cloud(count)[0], None, flow)
+        model = starting_model(star, objective, trees=2)
+        space, twig, trunk = first_space(star, model, request, request.domain.planar)
+        if fed and tissue:
+            count = min(_guess_count(tissue, section, twig, flow, fed), limits.BUNDLED_VESSELS)
+    space = replace(space, is_smooth=True, outlet_length=objective.asked.get("outlet_length", 1.0))
+    into, out_of = request.directions
+    ports = (
+        Port(tree.names[0], None if request.chooses_inlet else tree.pos[0], into),
+        Port("drain", request.drain, None if out_of is None else -out_of),
+    )
+    drafter = BundleDrafter(model, space, flow, ports)
+    # Vessels may close in until a header, which carries a quarter of the flow, just has room.
+    (header,) = space.free_reach(model, flow / min(count, 4))
+    pitch = math.sqrt(section.area / count) if not space.planar else section.extent[0] / count
+    least_scale = MANIFOLD.spare * (2 * header + space.clearance) / pitch
+    section = Section.of(request.domain, frame, count).follow_outline(
+        MANIFOLD.spare * (twig + space.margin), np.clip(least_scale, NARROWING.least_scale, 1.0)
+    )
+    search = _Search(objective, drafter, section, tissue)
+    if fed and tissue:
+        thickness = 2 * (trunk + space.margin) if space.planar else 1.0
+        require_enough_flow(tissue, request.domain.cloud(2000)[1] * thickness, flow, fed)
+        require_within_reach(tissue, model, space, flow, fed)
+        best = search.feed_tissue(count, most=count_most_vessels(model, flow))
+    else:
+        best = search.place_exactly(count)
+    return RoutedVessels(Routed(best.layout), best.space)
+
+
+def _guess_count(tissue: Tissue, section: Section, radius: float, flow: float, fed: float) -> int:
+    """Return how many of Krogh's cylinders fill the section, half way along the vessels."""
+    if section.domain.planar:
+        return max(round(section.extent[0] / (1.5 * tissue.reach + 2 * radius)), 2)
+    spent = min(tissue.uptake * section.domain.cloud(2000)[1] / (flow * tissue.usable), 1.0) / 2
+
+    def is_enough(count: int) -> bool:
+        return find_fed_share(tissue, radius, section.area / count, SEARCH.film, spent) >= fed
+
+    return 2 + bisect_left(range(2, limits.BUNDLED_VESSELS), True, key=is_enough)
+
+
+@dataclass(frozen=True)
+class _Search:
+    objective: Objective
+    drafter: BundleDrafter
+    section: Section
+    tissue: Tissue | None
+
+    @property
+    def model(self) -> ChannelModel:
+        return self.drafter.model
+
+    def _lay(self, shape: tuple[int, int], most: int | None = None) -> Lattice:
+        space = self.drafter.space
+        count = most or self.section.measure_area(shape)
+        (twig,) = space.free_reach(self.model, self.drafter.flow / count)
+        return lay_lattice(self.section, shape, twig + space.margin, most)
+
+    def place_exactly(self, count: int) -> _Trial:
+        """Return the nearest bundle of this many vessels."""
+        shapes = (each for each in self.section.list_shapes() if math.prod(each) >= count)
+        trials: list[_Trial] = []
+        for shape in shapes:
+            if len(trials) > 1 or self.section.measure_area(shape) > 3 * count + 4:
+                break
+            if len(lattice := self._lay(shape, most=count)) == count:
+                trials += self._finish(lattice, least=count)
+                if trials and not any(trials[-1].rank):
+                    break
+        if not trials:
+            raise NoLayoutError(
+                f"the domain has no room for {counted(count, 'vessel')} side by side",
+                advice="ask for fewer outlets, or lower min_radius, clearance or margin",
+            )
+        return min(trials, key=lambda trial: trial.rank)
+
+    def feed_tissue(self, guess: int, most: int) -> _Trial:
+        """Return the nearest bundle that feeds the tissue, of no more than `most` vessels."""
+        shapes = list(self._list_shapes(min(most, limits.BUNDLED_VESSELS)))
+        lay = cache(lambda row: self._lay(shapes[row]))
+
+        @cache
+        def find_underfed(row: int) -> float:
+            drafter = self._drafter_for(lay(row), offset=0.0)
+            if (draft := drafter.draft(lay(row))) is None:
+                return 1.0
+            layout = size_for_least_power(draft, self.model)
+            return self._find_underfed(layout, drafter.space, is_draft=True)
+
+        areas = np.array([self.section.measure_area(shape) for shape in shapes])
+        row = int(np.abs(areas - guess).argmin())
+        while row > 0 and not find_underfed(row) and not find_underfed(row - 1):
+            row -= 1
+        for finer in range(row + 1, len(shapes)):
+            if not find_underfed(row) or finer > row + SEARCH.patience:
+                break
+            row = min(row, finer, key=find_underfed)
+        tries = 1 if find_underfed(row) > SEARCH.hopeless else SEARCH.denser_tries
+        trials: list[_Trial] = []
+        for finer in islice(range(row, len(shapes)), tries):
+            for trial in self._finish(lay(finer), least=2):
+                trials.append(
+                    trial._replace(underfed=self._find_underfed(trial.layout, trial.space))
+                )
+            # A finer lattice has less room, and less flow in each vessel.
+            missed = [trial for trial in trials if trial.faults or trial.shortfall]
+            if (trials and not any(trials[-1].rank)) or len(missed) > 1:
+                break
+        if not trials:
+            raise NoLayoutError(
+                "the domain has no room for two vessels side by side, between two manifolds",
+                advice="check its unit, or lower the flow, min_radius or margin",
+            )
+        return min(trials, key=lambda trial: trial.rank)
+
+    def _list_shapes(self, most: int) -> Iterator[tuple[int, int]]:
+        """Yield ever finer lattices, up to the last whose vessels have their room and their shear."""
+        space, last = self.drafter.space, 0.0
+        for shape in self.section.list_shapes():
+            count = self.section.measure_area(shape)
+            (twig,) = space.free_reach(self.model, self.drafter.flow / count)
+            pitch = (self.section.extent / shape)[np.array(shape) > 1].min()
+            if last and (count > most or pitch < 2 * twig + space.clearance):
+                return
+            if count >= SEARCH.growth * last:
+                last = count
+                yield shape
+
+    def _drafter_for(self, lattice: Lattice, offset: float) -> BundleDrafter:
+        space = replace(self.drafter.space, site_spacing=lattice.end_pitch)
+        return replace(self.drafter, space=space, offset=offset)
+
+    def _finish(self, lattice: Lattice, least: int) -> list[_Trial]:
+        """Return the nearest bundle on this lattice, or none if fewer than `least` vessels fit."""
+        sized, trials, seen = [], [], set()
+        for offset in SEARCH.offsets:
+            drafter = self._drafter_for(lattice, offset)
+            draft, space = drafter.draft(lattice), drafter.space
+            if draft is None or draft.is_site.sum() < least or draft.pos.tobytes() in seen:
+                continue
+            seen.add(draft.pos.tobytes())
+            layout = size_for_least_power(draft, self.model)
+            layout = size_bundle(layout, self.objective, find_first_bounds(layout, space))
+            sized.append(self._judge(layout, space))
+            if sized[-1].shortfall < SEARCH.promising:
+                trials.append(self._judge(finish_bundle(layout, self.objective, space), space))
+                if not any(trials[-1].rank):
+                    break
+        if sized and not trials:
+            layout, space, *_ = min(sized, key=lambda trial: trial.shortfall)
+            trials.append(self._judge(finish_bundle(layout, self.objective, space), space))
+        return sorted(trials, key=lambda trial: trial.rank)[:1]
+
+    def _judge(self, layout: Layout, space: FreeSpace) -> _Trial:
+        judged = Judged.of(layout, self.objective.requirements)
+        shortfall = judged.verdict.shortfall + judged.is_unbalanced
+        return _Trial(layout, space, count_faults(layout, space), shortfall)
+
+    def _find_underfed(self, layout: Layout, space: FreeSpace, is_draft: bool = False) -> float:
+        """Return the share of the tissue that starves, beyond that which may."""
+        assert self.tissue
+        starved = measure_oxygen(layout, space, self.tissue, is_draft).starved
+        return max(starved - (1 - self.objective.asked["fed"]), 0.0)

@@ -1,0 +1,95 @@
+"""Refuse at once a tissue that no vessels could feed: by its flow, or by Krogh's cylinder."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from branchnet.errors import NoLayoutError, counted
+from branchnet.physics.conditions import OperatingPoint
+from branchnet.physics.model import ChannelModel
+from branchnet.routing.space import FreeSpace
+from branchnet.transport.film import find_film_resistance
+from branchnet.transport.krogh import find_fed_share
+from branchnet.transport.tissue import Tissue
+from branchnet.utilities import limits
+from branchnet.utilities.changes import ALL_FLOWS, Change
+from branchnet.utilities.text import percentage, quantity, rounded_down, rounded_up
+
+# A flow that keeps this share of its oxygen to the end can feed the tissue around its last vessels.
+_LEFT_OVER = 0.5
+# Over the optimum: no router makes a small vessel wider.
+_WIDEST = 1.35
+# Of the domain's length: the film where a vessel has run this far is thinner than its mean.
+_FIRST_STRETCH = 0.1
+
+
+def require_enough_flow(tissue: Tissue, volume: float, flow: float, fed: float) -> None:
+    if (least := tissue.least_flow(fed * volume)) > flow:
+        ample = volume * tissue.uptake / ((1 - _LEFT_OVER) * tissue.usable)
+        raise NoLayoutError(
+            "the flow cannot carry the oxygen that this tissue takes, wherever the vessels lie: it "
+            f"needs at least {quantity(least, 'm^3/s')}",
+            advice=f"raise it to about {quantity(ample, 'm^3/s')}",
+            changes=[Change(ALL_FLOWS, ample, "m^3/s", "raise")],
+            is_final=True,
+        )
+
+
+def count_most_vessels(model: ChannelModel, flow: float) -> int:
+    """Return among how many vessels of the least size this flow still has its least shear."""
+    counts = np.arange(1, limits.FED_SITES + 2)
+    operating = OperatingPoint.of(model, flow / counts)
+    is_allowed = np.ones(len(counts), dtype=bool)
+    for limit in model.size_limits:
+        is_allowed &= limit.bound_radius(operating)[1] >= model.log_limits[0]
+    return int(is_allowed.sum())
+
+
+def require_within_reach(
+    tissue: Tissue, model: ChannelModel, space: FreeSpace, flow: float, fed: float
+) -> None:
+    """Refuse a pair if even the most vessels that may be have too little tissue within reach.
+
+    It is generous at every step. Each vessel runs the domain's whole length, has the thin film of
+    its first stretch, and loses no oxygen on its way. Both manifolds feed all that is in reach.
+    """
+    assert space.domain
+    length = float(np.ptp(space.domain.shape.bounds, axis=0).max())
+    area = space.domain.cloud(2000)[1] / length
+    counts = np.arange(1, (most := count_most_vessels(model, flow)) + 1)
+    if space.planar or not most:
+        return
+    radii = space.free_reach(model, flow / counts)
+    # In the densest packing of circles.
+    fits = counts * np.sqrt(3) / 2 * (2 * radii + space.clearance) ** 2 <= area
+    if not fits.any():
+        return
+    count, radius = int(counts[fits][-1]), float(radii[fits][-1])
+    widest = OperatingPoint.of(model, flow / count).log_limits[1, 0]
+    radius = max(radius, min(_WIDEST * radius, float(np.exp(widest))))
+    capacity = tissue.usable / (tissue.supply - tissue.threshold)
+    entrance = np.pi * tissue.medium_diffusivity * _FIRST_STRETCH * length * count / (4 * flow)
+    film = find_film_resistance(entrance / capacity)
+
+    def find_most_fed(share_of_cells: float) -> float:
+        thinned = replace(tissue, uptake=share_of_cells * tissue.uptake)
+        share = find_fed_share(thinned, radius, area / count, film)
+        return share + (1 - share) * min(2 * (radius + thinned.reach) / length, 1.0)
+
+    if (share := find_most_fed(1.0)) >= fed:
+        return
+    lighter = next((x for x in np.geomspace(0.97, 1e-4, 200) if find_most_fed(x) >= fed), 0.0)
+    more = rounded_up(2 * flow / max(lighter, 1e-4))
+    why, advice = "there is no room for more", "lower clearance or min_radius"
+    changes = [Change("tissue.fed", rounded_down(0.6 * share), "share", "lower")]
+    if count == most:
+        why, advice = "more would have too little shear", "raise the flow, lower min_radius"
+        changes.insert(0, Change(ALL_FLOWS, more, "m^3/s", "raise"))
+    raise NoLayoutError(
+        f"no design can feed {100 * fed:g}% of the tissue: by Krogh's cylinder, "
+        f"{counted(count, 'vessel')} can feed at most {share:.0%} of it, or all that is asked if "
+        f"it has at most {percentage(lighter)} of these cells; and {why}",
+        advice=f"{advice}, or seed fewer cells",
+        changes=changes,
+        is_final=True,
+    )

@@ -1,0 +1,192 @@
+"""Put kept vessels in the router's way, and afterwards join what it has grown to them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from branchnet.errors import NoLayoutError, counted
+from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.domains.vessels import Vessels
+from branchnet.hydraulics.flow_solver import Boundary, Flows, solve_flows
+from branchnet.hydraulics.linear import incidence, symmetric_factors
+from branchnet.network.network import Network
+from branchnet.network.traversal import longest_paths
+from branchnet.optimise.fitting import meet_requirements
+from branchnet.optimise.objective import Objective
+from branchnet.physics.model import ChannelModel
+from branchnet.physics.sizing import Sized, regime_at
+from branchnet.requirements.budgets import BUDGETS, Volume, hold_budgets
+from branchnet.requirements.requirement import word_value
+from branchnet.routing.draft import Draft
+from branchnet.routing.faults import room_in
+from branchnet.routing.space import FreeSpace
+from branchnet.sizing.layout import Layout
+from branchnet.sizing.links import greatest_of_each
+from branchnet.sizing.rebalancing import rebalance_radii
+from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.changes import Change
+from branchnet.utilities.text import quantity, rounded_up
+
+# The flows around a kept loop depend a little on the sprouts' sizes, so both are found by turns.
+_TURNS_WITH_LOOPS = 4
+
+
+def point_downstream(kept: Network, model: ChannelModel, taken: Floats) -> tuple[Network, Flows]:
+    """Return the kept vessels with the flows that run when each node gives this much, turned to
+    follow those. Their inlets are at no pressure."""
+    nothing = np.zeros(len(taken))
+    boundary = Boundary(kept.is_inlet, nothing, nothing, -taken)
+    guess = replace(kept, flow=np.full(len(kept.flow), taken.sum()))
+    found = solve_flows(guess, replace(model, junctions="ideal"), boundary)
+    source, target = np.where(found.flow < 0, kept.ends.T[::-1], kept.ends.T)
+    flow = np.maximum(np.abs(found.flow), 1e-10 * taken.sum())
+    return replace(kept, source=source, target=target, flow=flow), found
+
+
+def add_obstacle(domain: Domain, kept: Network, space: FreeSpace) -> Domain:
+    """Return the domain without the kept vessels. Channels keep the margin from a keep-out region,
+    so the region is as much wider as will make that the clearance."""
+    radius = kept.size[:, 0] / 2
+    radius = np.maximum(radius + space.clearance - space.margin, 0.1 * radius)
+    obstacle = Vessels(Capsules.between(kept.pos, kept.ends, radius))
+    return replace(domain, keep_out=(*domain.keep_out, obstacle))
+
+
+def spare_budget(objective: Objective, kept: Network, drop: float) -> Objective:
+    """Return the objective for the new vessels alone, given the kept ones' pressure drop."""
+    if not (budget := objective.budget):
+        return objective
+    is_volume = isinstance(budget, Volume)
+    taken = float(np.pi / 4 * kept.size.prod(axis=1) @ kept.length) if is_volume else drop
+    if taken >= budget.value:
+        is_drive = "inlet_pressure" in objective.asked
+        key = "network.inlet_pressure" if is_drive else f"cost.{budget.name}"
+        raise NoLayoutError(
+            f"the kept vessels alone take {quantity(taken, budget.unit)}, which leaves nothing of "
+            f"{key.partition('.')[2]} for the new ones",
+            advice="raise it",
+            changes=[Change(key, rounded_up(2 * taken), budget.unit, "raise")],
+            is_final=True,
+        )
+    asked = {
+        key: x for key, x in objective.asked.items() if key not in (*BUDGETS, "inlet_pressure")
+    }
+    return objective._replace(asked=asked, budget=replace(budget, value=budget.value - taken))
+
+
+def join_to_kept(layout: Layout, kept: Network, sprouts: Mapping[Hashable, int]) -> Layout:
+    """Return one network of the kept vessels, the sprouts, and the new vessels beyond those."""
+    grown, model = layout.sized_network, layout.operating.model
+    assert isinstance(grown, Draft)
+    first = np.flatnonzero(grown.is_inlet[grown.source])
+    tips = grown.source[first]
+    bases = np.array([sprouts[name] for name in grown.names[tips]])
+    kept, _ = point_downstream(kept, model, sums(bases, grown.flow[first], len(kept.pos)))
+
+    nodes, channels = len(grown.pos), len(grown.source)
+    copied = np.append(first, np.zeros(len(kept.source), dtype=np.int64) + first[0])
+    whole = grown.with_free_nodes(np.full(len(kept.pos), tips[0]), kept.pos, copied)
+    whole.source[channels:] = nodes + np.append(bases, kept.source)
+    whole.target[channels:] = np.append(tips, nodes + kept.target)
+    is_kept = np.arange(len(whole.source)) >= channels + len(first)
+    for column in ("flow", "roughness", "size"):
+        getattr(whole, column)[is_kept] = getattr(kept, column)
+    whole.is_inlet[:] = np.append(np.zeros(nodes, dtype=bool), kept.is_inlet)
+    whole.fixed[tips], whole.fixed[nodes:], whole.lead[tips] = False, True, 0.0
+    whole.names[:nodes][~whole.is_terminal[:nodes]] = None
+    taken = {str(name) for name in whole.names[:nodes] if name is not None}
+    for row, name in enumerate(kept.names, nodes):
+        whole.names[row] = f"kept_{name}" if str(name) in taken else name
+    whole = replace(whole, is_kept=is_kept, is_fitting=np.zeros_like(is_kept))
+    # The inlet comes first, as in every design.
+    whole = whole.kept(np.argsort(~whole.is_inlet, kind="stable"), np.arange(len(is_kept))).named()
+
+    operating = whole.operating_point(model)
+    sized = Sized._make(column[np.append(np.arange(channels), copied)] for column in layout.sized)
+    sized.log_radius[is_kept] = np.log(kept.size[:, 0] / 2)
+    sized.is_turbulent[is_kept] = regime_at(operating, sized.log_radius)[is_kept]
+    leads = {name: lead for name, lead in layout.leads.items() if name not in sprouts}
+    return layout._replace(
+        network=whole, operating=operating, sized=sized, leads=leads, held_losses=None
+    )
+
+
+def size_as_one(layout: Layout, objective: Objective, space: FreeSpace) -> Layout:
+    """Size the new vessels for the pressures that the kept ones really give them."""
+    network, room = layout.network, room_in(space)
+    log_radius = layout.sized.log_radius
+    # No new vessel need be wider than the kept one that feeds it, unless a limit says so.
+    at_sprouts = np.where(
+        network.at_nodes(network.is_kept) > 0,
+        -network.at_nodes(np.exp(log_radius) * network.is_kept),
+        -np.inf,
+    )
+    new = np.flatnonzero(~network.is_kept & ~network.is_past_site)
+    feeding = -longest_paths(
+        network.source[new], network.target[new], np.zeros(len(new)), at_sprouts
+    )
+    widest = np.full(len(log_radius), np.inf)
+    widest[new] = np.maximum(
+        np.log(feeding[network.source[new]]), layout.operating.log_limits[0, new]
+    )
+    if not objective.model.catalogue:
+        layout = layout._replace(
+            sized=layout.sized._replace(log_radius=np.minimum(log_radius, widest))
+        )
+    if network.is_balanced:
+        widest = np.minimum(widest, layout.sized.log_radius + room.widening(layout))
+        widest = -greatest_of_each(network.paths.number, -widest)[network.paths.number]
+        has_loops = network.taken(
+            np.arange(len(network.pos)), np.flatnonzero(~network.is_past_site)
+        ).count_loops()
+        for turn in range(_TURNS_WITH_LOOPS if has_loops else 1):
+            layout = _with_running_flows(layout) if turn else layout
+            constraints = hold_budgets(objective.requirements, layout.evaluate())
+            layout = rebalance_radii(layout, constraints, widest, spares_room=True)
+    layout = meet_requirements(layout, objective, room)
+    return layout._replace(notes=(*layout.notes, *_list_exemptions(layout, objective)))
+
+
+def _with_running_flows(layout: Layout) -> Layout:
+    """Give the kept channels the flows that run while each sprout takes its own."""
+    network, model = layout.sized_network, layout.operating.model
+    running = layout.evaluate().delivery.flow
+    rows = np.flatnonzero(network.is_kept)
+    kept = network.taken(np.arange(len(network.pos)), rows)
+    # What the sprouts still get amiss is taken out, along the same ways as a flow would take.
+    amiss = kept.outflow(kept.flow - running[rows]) * ~network.is_inlet
+    conductance = kept.size[:, 0] ** 4 / kept.length
+    is_given = network.is_inlet | (kept.degree == 0)
+    links = incidence(kept.ends, len(amiss))[:, np.flatnonzero(~is_given)]
+    level = symmetric_factors(links.T @ (links * conductance[:, None])).solve(-amiss[~is_given])
+    flow = network.flow.copy()
+    flow[rows] = running[rows] + conductance * (links @ level)
+    if (flow <= 0).any():
+        return layout
+    network = replace(layout.network, flow=flow)
+    return layout._replace(network=network, operating=network.operating_point(model))
+
+
+def _list_exemptions(layout: Layout, objective: Objective) -> list[str]:
+    """Kept channels cannot be changed to meet a limit, so say which of them lie outside one."""
+    network, evaluation, asked = layout.network, layout.evaluate(), objective.asked
+    windows = {
+        "shear": (evaluation.wall_shear_stress, asked.get("shear") or (0, np.inf), "Pa"),
+        "radius": (
+            evaluation.radius,
+            (asked.get("min_radius", 0), asked.get("max_radius", np.inf)),
+            "m",
+        ),
+    }
+    notes = []
+    for name, (values, (least, most), unit) in windows.items():
+        if (is_outside := network.is_kept & ((values < least) | (values > most))).any():
+            count = len(np.unique(network.paths.number[is_outside]))
+            span = word_value([float(x) for x in np.sort(values[network.is_kept])], unit)
+            notes.append(
+                f"the {name} of {counted(count, 'kept vessel')} is outside its limits, which hold "
+                f"only for the new ones; the kept vessels have {span}"
+            )
+    return notes
