@@ -166,7 +166,11 @@ def require_setting(graph: nx.Graph) -> None:
     if not (isinstance(formats, list) and all(isinstance(name, str) for name in formats)):
         raise _damaged("the graph", "export")
     _require_numbers("the graph", "export", *export.values())
-    _require_numbers("the graph", "rules", *graph.graph.get("rules", {}).values())
+    rules = dict(graph.graph.get("rules", {}))
+    up = rules.pop("build_direction", [0, 0, 1])
+    if not (isinstance(up, list | tuple) and len(up) == 3 and any(up)):
+        raise _damaged("the graph", "rules")
+    _require_numbers("the graph", "rules", *rules.values(), *up)
     for key, parts in _TABLES_OF_NUMBERS.items():
         if key in graph.graph:
             _require_numbers("the graph", key, *map(graph.graph[key].get, parts))

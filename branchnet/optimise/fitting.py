@@ -13,6 +13,7 @@ from branchnet.requirements.budgets import hold_budgets
 from branchnet.requirements.flows import DELIVERED
 from branchnet.requirements.kinds import Verdict
 from branchnet.requirements.requirement import Requirement
+from branchnet.requirements.taper import Taper
 from branchnet.sizing.catalogue import draw_listed, round_up_to_listed
 from branchnet.sizing.circuit import Circuit, Drawn
 from branchnet.sizing.layout import Layout
@@ -79,14 +80,38 @@ def meet_requirements(layout: Layout, objective: Objective, room: Room | None = 
     whichever comes nearest. With a catalogue, a balanced one is then in its sizes."""
     requirements = objective.requirements
     best = Judged.of(_list_sizes(layout, objective, room), requirements)
-    if best.is_safe or (layout.operating.model.catalogue and not layout.network.is_balanced):
+    if layout.operating.model.catalogue and not layout.network.is_balanced:
         return best.layout
-    for trial in _list_resizings(layout, objective, room):
+    for trial in () if best.is_safe else _list_resizings(layout, objective, room):
         judged = Judged.of(trial, requirements)
         best = min(best, judged, key=lambda each: each.rank)
         if not (best.verdict.failures or best.is_unbalanced):
             break
-    return best.layout
+    return (_restore_taper(best, objective, room) if room else best).layout
+
+
+def _restore_taper(best: Judged, objective: Objective, room: Room) -> Judged:
+    """Return the nearest sizes at which daughters are no wider than their parents, or less so, if
+    they meet all else as well."""
+
+    def find_excess(judged: Judged) -> float:
+        return sum(x.shortfall for x in judged.verdict.outcomes if isinstance(x.requirement, Taper))
+
+    layout = best.layout
+    if best.verdict.failures or objective.model.catalogue or not find_excess(best):
+        return best
+    constraints = hold_budgets(objective.requirements, best.evaluation)
+    mending = [replace(x, mends=True) if isinstance(x, Taper) else x for x in constraints]
+    widening = room.widening(layout)
+    for share in _SHARES_OF_ROOM:
+        widest = layout.sized.log_radius + share * widening
+        trial = rebalance_radii(layout, mending, widest, spares_room=True)
+        trial = rebalance_radii(trial, constraints, widest, spares_room=True)
+        if room.keeps_rules(trial):
+            judged = Judged.of(trial, objective.requirements)
+            is_no_worse = judged.is_safe and not judged.is_unbalanced
+            return judged if is_no_worse and find_excess(judged) < find_excess(best) else best
+    return best
 
 
 def _list_resizings(layout: Layout, objective: Objective, room: Room | None) -> Iterator[Layout]:

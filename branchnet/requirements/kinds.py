@@ -11,6 +11,7 @@ from branchnet.requirements.requirement import Asked, Outcome, Requirement, word
 from branchnet.requirements.rules import Rules
 from branchnet.requirements.scatter import Scatter
 from branchnet.requirements.shear import ShearWindow
+from branchnet.requirements.taper import Taper
 from branchnet.requirements.tolerance import Tolerance
 
 # Of several that a design misses, a refusal names the first.
@@ -30,6 +31,7 @@ KINDS: list[type[Requirement]] = [
     Tolerance,
     Scatter,
     FedTissue,
+    Taper,
     preferences.Style,
     preferences.Layers,
     preferences.Centrelines,

@@ -52,7 +52,8 @@ class Rules(Requirement):
     def _compare_places(self, found: Finding) -> Outcome:
         if not found.worst:
             # Nothing comes near enough to be measured.
-            return Outcome(self, found.rule, self.value.get(found.rule), None, 0.0, found)
+            asked = (dict(self.value) | {"build_direction": 0.0}).get(found.rule)
+            return Outcome(self, found.rule, asked, None, 0.0, found)
         worst = found.worst[0]
         # A rule that fails in fewer places is nearer to being kept.
         return Outcome(self, found.rule, worst.limit, worst.value, float(found.broken), found)

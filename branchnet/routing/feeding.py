@@ -39,6 +39,8 @@ from branchnet.utilities.progress import report, set_note
 _MOST_ROUNDS, _PATIENCE = 40, 6
 # The first round has this share of the sites that Krogh's cylinders would need.
 _FIRST_SHARE = 0.2
+# With under this share of them, a bundle is far likelier to feed the tissue than trees are.
+_LEAST_SHARE = 0.5
 # Of the starved tissue: what a round's twigs aim to cover. Of all: under this, connections stay.
 _COVERED, _KEPT_BELOW = 0.6, 0.7
 # In the distance that oxygen reaches: the length of vessel that one more site is worth.
@@ -75,6 +77,11 @@ def feed_tissue(
         # A clearance that is not given shrinks with the vessels, so it bounds nothing.
         bare = replace(space, rules=request.rules.settled(0.0))
         require_within_reach(tissue, model, bare, flow, fed)
+    if request.may_be_bundle and _LEAST_SHARE * count > most > 1:
+        raise NoLayoutError(
+            f"trees would need some {count:.0f} sites, and only {most} can have the least shear",
+            advice="raise the flow, or lower min_radius",
+        )
     fewest = 1.0
     stalled = 0
     aims = objective

@@ -167,7 +167,9 @@ class ParsedDesign(NamedTuple):
         style = None
         if request and (request.is_bundle or request.may_be_bundle):
             style = "bundle" if request.is_bundle else "tree"
+        is_in_tissue = request and request.is_smooth and (request.domain or request.kept)
         return {
+            "taper": 1.0 if is_in_tissue else None,
             "style": chip.style if chip else style,
             "layers": chip and chip.layers,
             "centrelines": "smooth" if request and request.is_smooth else None,

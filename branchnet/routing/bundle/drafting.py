@@ -149,11 +149,11 @@ class BundleDrafter:
     ) -> tuple[Port, Floats, bool]:
         """Return the port; the hub, which moves behind it if it is near; and whether it has."""
         space, frame, domain = self.space, lattice.section.frame, lattice.section.domain
-        name, pos, inward = self.ports[side]
+        (name, pos, inward), up = self.ports[side], space.rules.up
         at, ahead = frame.place(hub + np.outer([0, 1 - 2 * side], [0, 0, 1e-3 * lattice.pitch]))
         if pos is None:
             (way,) = unit_rows((ahead - at)[None])
-            if (up := space.rules.up) is not None and self._has_height(lattice, up):
+            if up is not None and self._has_height(lattice, up):
                 way = up * (1 - 2 * side)
             pos = find_way_out(domain, at, -way if inward is None else -inward)
         if inward is None:
@@ -163,6 +163,10 @@ class BundleDrafter:
             space.rules.min_length or 2 * trunk, trunk + space.margin - depth
         )
         length = max(length, min(float((at - pos) @ inward), length + lattice.pitch / 2))
+        if self.ports[side].pos is None and up is not None:
+            # Every row lies beyond the hub, so the port stands proud, to keep them near the face.
+            (arm,) = self._find_reach(lattice, len(lattice) / 2)
+            pos = pos - max(length - MANIFOLD.spare * (arm + space.margin), 0.0) * inward
         behind = pos + length * inward
         is_direct = math.dist(behind, at) < lattice.pitch + 2 * trunk
         hub = frame.locate(behind[None])[0] if is_direct else hub

@@ -14,6 +14,7 @@ from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.requirements.shear import ShearWindow
+from branchnet.requirements.taper import Taper
 from branchnet.routing.bundle.tuning import MANIFOLD, SEARCH
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import count_faults, room_in
@@ -27,7 +28,6 @@ from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import LEAD, LinkSizes, Ranges, greatest_of_each
 from branchnet.sizing.rebalancing import join_paths_at
 from branchnet.sizing.sizer import minimise_power
-from branchnet.sizing.taper import Taper
 from branchnet.utilities.arrays import Floats, sums
 from branchnet.utilities.progress import report
 from branchnet.utilities.work import spend_work
@@ -142,7 +142,10 @@ def _resize(layout: Layout, objective: Objective, widest: Floats) -> Layout:
     circuit = Circuit(Drawn(layout, path, start))
     highest = -greatest_of_each(path, -widest)
     ranges = circuit.restrict(Ranges.of_radii(start.log_radius[LEAD] - _NARROWING, highest, length))
-    constraints = [*(each.aim(None) for each in objective.requirements), Taper(before_balance=True)]
+    constraints = [
+        *(each.aim(None) for each in objective.requirements),
+        Taper(1.0, comes_first=True),
+    ]
     if not (found := minimise_power(circuit, start, ranges, constraints, 0.5, _PRECISION)):
         return layout
     regimes = HeldRegimes.around(layout.operating, layout.sized)

@@ -46,14 +46,18 @@ class Lattice:
         depth = self.section.domain.depth(self.section.frame.place(local), 3 * self.pitch).depth
         return along, depth.reshape(len(self), -1)
 
-    @property
-    def deepest(self) -> Floats:
-        return self._soundings[1].max(axis=1)
+    @cached_property
+    def usual_depth(self) -> Floats:
+        """By vessel: its median depth where it is inside, or its greatest if it never is."""
+        return np.array([np.median(own[own >= min(own.max(), 0.0)]) for own in self._soundings[1]])
 
     def find_ends(self, wanted: Floats | float) -> Floats:
-        """Return (2, n): where each vessel first and last lies this deep, or as deep as it can."""
+        """Return (2, n): where each vessel first and last lies this deep, or nearly as deep as it
+        usually does. One that grazes the surface is so kept whole, and is pushed in later."""
         along, depth = self._soundings
-        spare = depth - np.minimum(wanted, self.deepest - 0.03 * np.abs(self.deepest))[:, None]
+        spare = (
+            depth - np.minimum(wanted, self.usual_depth - 0.15 * np.abs(self.usual_depth))[:, None]
+        )
         ends = np.zeros((2, len(self)))
         for vessel, own in enumerate(spare):
             first, last = _find_run(own >= 0, is_outside=depth[vessel] < 0)
@@ -88,9 +92,10 @@ def lay_lattice(
     sides = (section.extent / shape)[np.array(shape) > 1]
     lattice = Lattice(section, cell, across, float(sides.min()))
     is_kept = counts >= LATTICE.least_fill * counts.max()
-    is_kept[is_kept] = _has_room(lattice.select(is_kept), wanted)
+    lattice, counts = lattice.select(is_kept), counts[is_kept]
+    lattice, is_kept = _pull_inside(lattice, middles.mean(axis=0), wanted)
     if most is not None:
-        outward = row_lengths(across - middles.mean(axis=0))
+        outward = row_lengths(lattice.across - middles.mean(axis=0))
         is_kept[np.lexsort((outward, -counts, ~is_kept))[most:]] = False
     lattice = lattice.select(is_kept)
     for _ in range(LATTICE.lloyd_rounds * is_kept.any()):
@@ -100,13 +105,28 @@ def lay_lattice(
         moved = replace(lattice, across=np.where(mass > 0, moment / mass.clip(1), lattice.across))
         if np.allclose(moved.across, lattice.across, rtol=0, atol=1e-3 * lattice.pitch):
             break
-        may_move = _has_room(moved, wanted)[:, None]
+        before, after = (np.ptp(each.find_ends(wanted), axis=0) for each in (lattice, moved))
+        may_move = (_has_room(moved, wanted) & (after >= LATTICE.nearly * before))[:, None]
         lattice = replace(lattice, across=np.where(may_move, moved.across, lattice.across))
     return lattice
+
+
+def _pull_inside(lattice: Lattice, middle: Floats, wanted: float) -> tuple[Lattice, Mask]:
+    """Move vessels that lack room toward the middle, and tell which have it then. One should run
+    nearly as far there as it could if it were drawn further in."""
+    toward = middle - lattice.across
+    toward *= lattice.pitch / np.maximum(row_lengths(toward), lattice.pitch)[:, None]
+    trials = [replace(lattice, across=lattice.across + share * toward) for share in LATTICE.pulls]
+    lengths = np.array(
+        [_has_room(each, wanted) * np.ptp(each.find_ends(wanted), axis=0) for each in trials]
+    )
+    chosen = (lengths >= LATTICE.nearly * lengths.max(axis=0)).argmax(axis=0)
+    across = lattice.across + np.array(LATTICE.pulls)[chosen, None] * toward
+    return replace(lattice, across=across), lengths.any(axis=0)
 
 
 def _has_room(lattice: Lattice, wanted: float) -> Mask:
     """A vessel that lies a little too near the surface is pushed in later."""
     low, high = lattice.find_ends(wanted)
     shortest = min(LATTICE.shortest * lattice.pitch, (high - low).max() / 2)
-    return (lattice.deepest > 0.7 * wanted) & (high - low >= max(shortest, 4 * wanted))
+    return (lattice.usual_depth > 0.7 * wanted) & (high - low >= max(shortest, 4 * wanted))

@@ -195,7 +195,7 @@ class _Search:
             if (draft := drafter.draft(lay(row))) is None:
                 return 1.0
             layout = size_for_least_power(draft, self.model)
-            return self._find_underfed(layout, drafter.space, is_draft=True)
+            return max(self._find_underfed(layout, drafter.space, is_draft=True) - SEARCH.rough, 0.0)
 
         areas = np.array([self.section.measure_area(shape) for shape in shapes])
         row = int(np.abs(areas - guess).argmin())

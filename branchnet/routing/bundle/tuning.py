@@ -26,6 +26,8 @@ class Lattices:
     subcells: int = 4  # Along a side of a cell, to find how much of it holds tissue.
     samples_a_cell: int = 200  # So that no subcell of a full cell is left empty by chance.
     least_fill: float = 0.4  # Neighbours move out to feed a cell with less tissue.
+    pulls: tuple[float, ...] = (0.0, 0.1, 0.2, 0.35)  # In pitches: more would crowd a neighbour.
+    nearly: float = 0.8  # Of its length: a vessel that keeps this much is not grazing the surface.
     lloyd_rounds: int = 4  # More would twist the rows that the manifolds follow.
     shortest: float = 1.3  # In pitches: a shorter vessel has no room between its manifolds.
     most_blocked: float = 0.35  # Of a vessel's course: it is led around less, and stops at more.
@@ -52,6 +54,7 @@ class Search:
         0.12  # For the first guess: the inverse of a printed vessel's usual Sherwood number.
     )
     patience: int = 3  # In finer lattices that feed no more.
+    rough: float = 0.005  # Of the tissue: a draft's oxygen is found no more nearly.
     hopeless: float = 0.1  # Of the tissue: mending a draft, or turning it, gains less.
     growth: float = 1.12  # Of the count, from one lattice to the next.
     denser_tries: int = 4  # A finished bundle feeds within a few lattices of its draft.

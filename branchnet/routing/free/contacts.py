@@ -260,12 +260,12 @@ class Contacts:
         self._slope_stake = (self.force * lever * self._weight(draft.ends))[rows]
 
     def _rises(self, pos: Floats, up: Floats) -> Penalty:
-        """A channel that is level has the usual slope as its excess, whatever its own least one."""
+        """A channel that is level has one and the same excess, whatever its least slope."""
         nodes = self.draft.ends[self._sloping]
         axis = pos[nodes[:, 1]] - pos[nodes[:, 0]]
         length = row_lengths(axis) + 1e-300
-        sine, scale = axis @ up / length, PENALTY.slope / self._least_slope
-        rows = np.flatnonzero((excess := PENALTY.slope - scale * sine) > 0)
+        sine, scale = axis @ up / length, PENALTY.level_excess / self._least_slope
+        rows = np.flatnonzero((excess := PENALTY.level_excess - scale * sine) > 0)
         by_end = (up - axis * (sine / length)[:, None]) * (scale / length)[:, None]
         slopes = _slopes(nodes[rows], by_end[rows, None] * np.array([[1.0], [-1.0]]))
         stake = (self._slope_stake / np.abs(scale))[rows]

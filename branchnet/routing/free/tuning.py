@@ -98,7 +98,8 @@ class Penalties:
     own_curve: float = 0.7  # A path may turn back further than a wedge is narrow.
     least_step: float = 0.3  # Of a curve, in half widths, as its tightest bend needs.
     turn_lever: float = 0.2  # Of a channel's length: a turn is small, so its logarithm is stiff.
-    slope: float = 0.04  # With a build direction: level channels, once rounded, would dip.
+    slope: float = 0.01  # With a build direction: the sine at which a channel is to rise.
+    level_excess: float = 0.04  # That of a level channel, which so counts as strained.
     slope_share: float = 0.25  # Of the slope that the ports' heights allow; less if that is small.
     level: float = 1e-4  # A slope that the ports allow no more of is none.
     sounding_step: float = 0.22  # Of the depth wanted: a wall then bulges by less than the slack.
