@@ -23,6 +23,8 @@ from branchnet.utilities.arrays import Floats, Ints, whole_number
 DEFAULT_SIDES = 16
 _SHARP = np.radians(40)
 _POOREST_ANGLE = 2.0
+# Over a circle's triangles. At the usual count of sides, this leaves two across a channel's depth.
+_FLATTEST = 2.5
 # As a share: how far a cap's area may be from its port's.
 _WHOLE_CAP = 0.1
 _log = logging.getLogger(__name__)
@@ -76,6 +78,11 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     tubes, _, openings, is_blended = geometry.once(extended, extension)
     fineness = 2 * np.pi / whole_number("sides", sides, least=8)
     size = fineness * tubes.half_size.min(axis=1)
+    if not is_blended:
+        # A flat channel's way round is far longer than that of a circle of its depth.
+        is_rectangle = ~tubes.is_round & (tubes.shape == "rectangle")
+        around = np.minimum(4 * tubes.half_size.sum(axis=1) / sides, _FLATTEST * size)
+        size = np.where(is_rectangle, around, size)
     count = (8 * tubes.length * tubes.half_size.sum(axis=1) / size**2).sum()
     things = f"the surface's triangles, about {count:,.0f}"
     remedy = "lower sides, or use a smaller or stouter network"

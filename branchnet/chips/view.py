@@ -71,11 +71,13 @@ class ChipGeometry(Geometry):
         return Mesh.of(solids.plumbed(self.plan, ends, is_filleted=not self.is_exact), tolerance)
 
     def findings(
-        self, stored: dict[str, float], given: dict[str, float], process: str | None
+        self, stored: dict[str, Any], given: dict[str, Any], process: str | None
     ) -> list[Finding]:
         own = Process(*(self.graph.graph["chip"][field.name] for field in fields(Process)))
         least = own if process is None else Process.preset(process)
-        walls = {key: max(stored.get(key, 0.0), least.min_wall) for key in ("clearance", "margin")}
+        walls: dict[str, Any] = {
+            key: max(stored.get(key, 0.0), least.min_wall) for key in ("clearance", "margin")
+        }
         rules = Rules(**stored | walls | given)
         found = chip_findings(self.plan, rules, self.domain, least, self.extent[2])
         chip = self.graph.graph["chip"]

@@ -24,7 +24,7 @@ class Traps(NamedTuple):
 
 
 def find_traps(network: Network, up: Floats) -> Traps:
-    """Return the pools that a liquid leaves when this unit vector points up, and all ports drain."""
+    """Return the pools that are left when this unit vector points up, and all ports drain."""
     height = network.pos @ up
     depth = _find_spill_heights(network, height) - height
     is_wet = np.isfinite(depth) & (depth > 0)

@@ -116,7 +116,7 @@ class Geometry:
         has_sites = self.network.is_site.any()
         nodes = [graph.nodes[tubes.names[port]] for port in tubes.ports.tolist()]
         opens = np.array([has_sites or n["kind"] == "inlet" or "lead" in n for n in nodes], bool)
-        if "given" in graph.graph:
+        if "given" in graph.graph or "rules" not in graph.graph:
             # No router has said which ends are at the surface, so those that nearly reach it are.
             radius = tubes.half_size[tubes.widest[tubes.ports]].max(axis=1)
             opens |= self.domain.depth(tubes.pos[tubes.ports], 2 * radius.max()).depth < radius
@@ -206,7 +206,7 @@ class Geometry:
         return []
 
     def findings(
-        self, stored: dict[str, float], given: dict[str, float], process: str | None
+        self, stored: dict[str, Any], given: dict[str, Any], process: str | None
     ) -> list[Finding]:
         """Measure the network against its stored rules, or the given ones in their place."""
         if process is not None:

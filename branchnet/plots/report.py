@@ -19,6 +19,7 @@ from branchnet.io.write.summary import headline_figures, word_fluid
 from branchnet.io.write.svg import layout
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
+from branchnet.network.schema import has_flows
 from branchnet.plots import exponent, optimum, vasculature, waste
 from branchnet.plots.channel_data import channel_data, rounded
 from branchnet.plots.panel import OTHER_COLOURS, OWN_COLOUR, Axis, Curve, Panel, level
@@ -26,6 +27,8 @@ from branchnet.plots.subject import Subject
 from branchnet.utilities import limits
 from branchnet.utilities.names import markup
 from branchnet.utilities.text import fitting_unit, number
+
+_MOST_RANKED = 15
 
 
 def write(geometry: Geometry, path: Path) -> None:
@@ -55,6 +58,7 @@ def write(geometry: Geometry, path: Path) -> None:
         warnings="\n".join(f"<li>{markup(warning)}</li>" for warning in graph.graph["warnings"]),
         layout=geometry.once(layout),
         maps=_oxygen(geometry) if "tissue" in graph.graph else _field(geometry),
+        blockages=_blockages(geometry),
         data=data,
         style=style,
         plotly=get_plotlyjs(),
@@ -70,6 +74,29 @@ def _oxygen(geometry: Geometry) -> str:
     figure = oxygen_figure(geometry.once(oxygen_of), geometry)
     words = "Oxygen in three slices, and the starved tissue among the vessels"
     return f"<h2>Oxygen</h2>\n{_embed(figure, 'oxygen', words, dpi=110)}"
+
+
+def _blockages(geometry: Geometry) -> str:
+    """Return the branches whose blockage would cost a tissue most."""
+    network = geometry.network
+    if not (geometry.tissue and has_flows(geometry.graph)):
+        return ""
+    if len(network.paths.ends) > limits.RANKED_BRANCHES:
+        return ""
+    losses = vasculature.rank_blockages(network, geometry.tissue)
+    rows = "\n".join(
+        f"<tr><td>{markup(loss.branch)}</td><td>{loss.tissue:.1%}</td><td>{loss.flow:.1%}</td></tr>"
+        for loss in losses[:_MOST_RANKED]
+    )
+    mean = float(np.mean([loss.tissue for loss in losses]))
+    return (
+        "<h2>If a branch is blocked</h2>\n"
+        f"<p>The branches by the tissue that loses its nearest vessel, which is {mean:.1%} for the "
+        f"average of all {len(losses):,}. For what then starves, run "
+        '<code>branchnet oxygen network.json --block "BRANCH"</code>.</p>\n'
+        '<table id="blockages"><thead><tr><th>Branch</th><th>Tissue cut off</th>'
+        f"<th>Flow that it carries</th></tr></thead><tbody>\n{rows}\n</tbody></table>\n"
+    )
 
 
 def _field(geometry: Geometry) -> str:

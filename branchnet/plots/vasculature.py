@@ -1,15 +1,17 @@
 """What users of synthetic vessels compare: the reach of tissue, Strahler orders, measured radii."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domains.domain import Domain
+from branchnet.hydraulics.blockage import sum_dependants
 from branchnet.network.branching import Branching
+from branchnet.network.graph import GraphNetwork
 from branchnet.plots.panel import Axis, Curve, Panel
-from branchnet.utilities.arrays import Floats
+from branchnet.utilities.arrays import Floats, Ints
 from branchnet.utilities.text import fitting_unit, quantity
 
 _SAMPLES = 20_000
@@ -17,16 +19,44 @@ _NEIGHBOURS = 16
 _MOST_MARKS = 2000
 
 
-def tissue_distances(tree: Branching, domain: Domain) -> Floats:
-    """Return the distances from evenly spread tissue to the nearest vessel's wall, rising."""
-    network = tree.network
+def _find_nearest_walls(network: GraphNetwork, domain: Domain) -> tuple[Ints, Floats]:
+    """Return for evenly spread tissue the nearest channel, and the distance to its wall."""
     vessels = Capsules(network.pos[network.source], network.pos[network.target], network["radius"])
-    channel, points = vessels.samples(float(tree.length.mean()) / 4)
+    channel, points = vessels.samples(float(network.length.mean()) / 4)
     index = KDTree(points)
     tissue, _ = domain.cloud(_SAMPLES)
-    near = vessels.take(channel[index.query(tissue, range(1, min(_NEIGHBOURS, index.n) + 1))[1].T])
-    distance = (np.linalg.norm(near.from_axis(tissue), axis=-1) - near.radius).min(axis=0)
+    channel = channel[index.query(tissue, range(1, min(_NEIGHBOURS, index.n) + 1))[1].T]
+    near = vessels.take(channel)
+    distance = np.linalg.norm(near.from_axis(tissue), axis=-1) - near.radius
+    nearest = distance.argmin(axis=0), np.arange(len(tissue))
+    return channel[nearest], distance[nearest]
+
+
+def tissue_distances(tree: Branching, domain: Domain) -> Floats:
+    """Return the distances from evenly spread tissue to the nearest vessel's wall, rising."""
+    _, distance = _find_nearest_walls(tree.network, domain)
     return np.sort(np.maximum(distance, 0.0)[distance >= min(distance.max(), 0.0)])
+
+
+class Loss(NamedTuple):
+    """What a branch's blockage costs, in shares of the whole."""
+
+    branch: str
+    # The flow that it carries, and the tissue whose nearest vessel stops with it.
+    flow: float
+    tissue: float
+
+
+def rank_blockages(network: GraphNetwork, domain: Domain) -> list[Loss]:
+    """Return the branches from that whose blockage cuts off most tissue."""
+    paths = network.paths
+    channel, _ = _find_nearest_walls(network, domain)
+    own = np.bincount(paths.number[channel], minlength=len(paths.ends)) / len(channel)
+    tissue = sum_dependants(network, own)
+    first = np.unique(paths.number, return_index=True)[1]
+    flow = network.flow[first] / network.outflow(network.flow)[network.is_outlet].sum()
+    losses = map(Loss, network["branch"][first].tolist(), flow.tolist(), tissue.tolist())
+    return sorted(losses, key=lambda loss: (-round(loss.tissue, 9), -loss.flow))
 
 
 def reach_in_words(distances: Floats) -> str:

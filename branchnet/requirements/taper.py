@@ -35,7 +35,7 @@ def list_daughters(ends: Ints, flow: Floats) -> tuple[Ints, Ints]:
 
 @dataclass(frozen=True)
 class Taper(Requirement):
-    """The value is the most that a daughter's radius may be over its parent's. A miss is excused."""
+    """The value is the most for a daughter's radius over its parent's. A miss is excused."""
 
     name = "taper"
     table = "network"

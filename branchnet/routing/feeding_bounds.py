@@ -13,7 +13,7 @@ from branchnet.transport.krogh import find_fed_share
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
 from branchnet.utilities.changes import ALL_FLOWS, Change
-from branchnet.utilities.text import percentage, quantity, rounded_down, rounded_up
+from branchnet.utilities.text import percentage, quantity, rounded_up
 
 # A flow that keeps this share of its oxygen to the end can feed the tissue around its last vessels.
 _LEFT_OVER = 0.5
@@ -81,10 +81,10 @@ def require_within_reach(
     lighter = next((x for x in np.geomspace(0.97, 1e-4, 200) if find_most_fed(x) >= fed), 0.0)
     more = rounded_up(2 * flow / max(lighter, 1e-4))
     why, advice = "there is no room for more", "lower clearance or min_radius"
-    changes = [Change("tissue.fed", rounded_down(0.6 * share), "share", "lower")]
+    changes = []
     if count == most:
         why, advice = "more would have too little shear", "raise the flow, lower min_radius"
-        changes.insert(0, Change(ALL_FLOWS, more, "m^3/s", "raise"))
+        changes.append(Change(ALL_FLOWS, more, "m^3/s", "raise"))
     raise NoLayoutError(
         f"no design can feed {100 * fed:g}% of the tissue: by Krogh's cylinder, "
         f"{counted(count, 'vessel')} can feed at most {share:.0%} of it, or all that is asked if "

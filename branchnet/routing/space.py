@@ -60,7 +60,7 @@ class DesignRequest(NamedTuple):
 
     @property
     def may_be_bundle(self) -> bool:
-        """Whether a bundle could stand in for trees, since only the tissue's oxygen is asked for."""
+        """Whether a bundle could stand in for trees, since no sites are asked for."""
         return self.feeds_tissue and self.has_drain and not (self.inlets or self.kept)
 
     @property

@@ -27,7 +27,7 @@ class Course(NamedTuple):
     flow: Floats
     # The row of its first piece, their count, and the length of each.
     first: Ints
-    count: Ints
+    pieces: Ints
     step: Floats
     # Whether it only goes on from the channel before it, whose film it keeps.
     goes_on: Mask
@@ -55,7 +55,7 @@ class Carriage:
             target=network.target[rows],
             flow=network.flow[rows],
             first=(np.cumsum(counts) - counts)[rows],
-            count=counts[rows],
+            pieces=counts[rows],
             step=(length / counts)[rows],
             goes_on=((streams.degree == 2) & ~network.is_port)[network.source[rows]],
         )
@@ -147,7 +147,7 @@ def _march(
             films[target, mode] = films[course.source[row], mode] * course.goes_on[row]
         per_flux = 1 / (math.pi * diffusivity * step)
         capacity = resistance = 0.0
-        for piece in range(course.first[row], course.first[row] + course.count[row]):
+        for piece in range(course.first[row], course.first[row] + course.pieces[row]):
             if bound > 0:
                 dissolved, found.capacity[piece] = _find_dissolved(content, bound, dissolved)
             else:

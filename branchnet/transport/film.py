@@ -5,9 +5,9 @@ Where a tube begins to give j mol/s for each metre, its wall lies under the mixe
     j / (pi D) sum(w_n (1 - exp(-k_n x))),      x = pi D length / (4 Q),
 
 which is Graetz's problem for an even flux (Siegel, Sparrow and Hallman 1958). Each term is a *mode*
-that relaxes toward its share of the local flux. So a stream that carries the modes along follows any
-flux, such as that of a wall which is kept free of oxygen. The weights add up to 11/48, the inverse
-of the Sherwood number far downstream.
+that relaxes toward its share of the local flux. So a stream that carries the modes along follows
+any flux, such as that of a wall which is kept free of oxygen. The weights add up to 11/48, the
+inverse of the Sherwood number far downstream.
 """
 
 from typing import NamedTuple

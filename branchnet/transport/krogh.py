@@ -1,8 +1,8 @@
 """Krogh's cylinder: one straight vessel among others like it, and the tissue that it has to feed.
 
 Oxygen crosses the vessel's film, and diffuses out to a sealed radius (Krogh 1919). The tissue takes
-it up at its own Michaelis-Menten rate, so the balance is solved by Newton's method, on rings of equal
-width in ln r.
+it up at its own Michaelis-Menten rate, so the balance is solved by Newton's method, on rings of
+equal width in ln r.
 """
 
 import numpy as np

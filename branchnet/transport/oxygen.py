@@ -29,8 +29,8 @@ from branchnet.utilities.work import spend_work
 
 # By default the tissue's reach spans this many cells, within these counts of cells.
 _CELLS_A_REACH, _USUAL_CELLS = 4.0, (30_000, 400_000)
-# In seconds.
-_WORK_A_CELL = 2e-5
+# In seconds, for each step of GMRES.
+_WORK_A_CELL = 4e-7
 _ROUGHER = 4 ** (1 / 3)
 # With fewer cells to a reach, the starved share may be off by over a point.
 _FEWEST_A_REACH = 1.5
@@ -116,7 +116,6 @@ def oxygen_in(
         grid = Grid(domain, bounds, spacing * 2**level)
         if not len(grid):
             raise InputError("the grid misses the domain; lower spacing under [tissue]")
-        spend_work(_WORK_A_CELL * len(grid))
         solved = _Problem(network, vessels, grid, tissue, solved)
     assert solved
     points = domain.cloud(_SAMPLES)[0]
@@ -178,6 +177,7 @@ class _Problem:
 
             def change(oxygen: Floats, local: Any = local, near: Any = streams) -> Floats:
                 checkpoint()
+                spend_work(_WORK_A_CELL * len(oxygen))
                 return local @ oxygen - sources.vary(oxygen, near)
 
             assert cycle is not None

@@ -96,7 +96,7 @@ class Tissue:
     def dissolved_at(self, content: float) -> float:
         """Return the dissolved oxygen of fluid that has this content."""
         if not (self.bound and content > 0):
-            return content
+            return float(content)
         return float(brentq(lambda dissolved: self.content_at(dissolved) - content, 0.0, content))
 
     @property

@@ -143,6 +143,10 @@ VALUES = {
         "outlet_length": 40,
         "junctions": "ideal",
         "encoding": "cp1251",
+        "every_inlet": True,
+        "style": "bundle",
+        "direction": [1, 0],
+        "keep": "missing.swc",
         "generator": {
             "levels": 1,
             "length": 50,
@@ -166,6 +170,7 @@ VALUES = {
         "mask": "missing.tif",
         "voxel_size": 2.2,
         "label": 7,
+        "network": "missing.swc",
         "keep_out": [{"circle": {"centre": [20, 20], "radius": 2}}],
         "demand": [{"x": 10, "y": 10, "demand": 1}],
     },
@@ -175,6 +180,7 @@ VALUES = {
         "min_angle": "50 deg",
         "min_length": 2,
         "min_bend_radius": 3,
+        "build_direction": [0, 0, 1],
     },
     "chip": {
         "style": "free",
@@ -231,6 +237,8 @@ VALUES = {
         "threshold": 0.03,
         "fed": 0.9,
         "spacing": "3 mm",
+        "haemoglobin": "100 g/L",
+        "medium_diffusivity": 2e-9,
     },
     "mixing": {"diffusivity": 1e-9, "evenness": 0.02},
     "export": {

@@ -20,6 +20,8 @@ from tests.cfd_cases import quiet_gmsh
 from tests.conftest import example
 
 D, SUPPLY, RADIUS, LENGTH = 2e-9, 0.2, 1e-3, 4e-3
+# For the tissue's part alone: the fluid is then even across each vessel.
+NO_FILM = {"medium_diffusivity": 1.0}
 
 
 def rod(vessel, way=(1, 0, 0), flow=1e-6):
@@ -45,7 +47,9 @@ def krogh(r, vessel, uptake):
 @pytest.mark.parametrize("vessel", [2e-5, 6e-5, 3e-4], ids=["finer", "alike", "coarser"])
 def test_kroghs_cylinder(vessel, way):
     uptake = 0.6 * SUPPLY / (SUPPLY - krogh(RADIUS, vessel, 1.0))
-    found = bn.oxygen(rod(vessel, way), uptake=uptake, half_rate=0, threshold=0.09, spacing=7e-5)
+    found = bn.oxygen(
+        rod(vessel, way), uptake=uptake, half_rate=0, threshold=0.09, spacing=7e-5, **NO_FILM
+    )
     r = np.sqrt(np.linspace(vessel**2, RADIUS**2, 20001))
     exact = krogh(r, vessel, uptake)
     assert found.converged
@@ -181,7 +185,7 @@ def test_a_fork_agrees_with_finite_elements_that_resolve_its_walls():
             *skfem.condense(diffusion + sink, 0 * volume, x=oxygen, D=walls),
             solver=skfem.solver_iter_pcg(),
         )
-    found = bn.oxygen(graph, uptake=uptake, half_rate=half_rate, threshold=0.1)
+    found = bn.oxygen(graph, uptake=uptake, half_rate=half_rate, threshold=0.1, **NO_FILM)
     mean = np.average(oxygen, weights=volume)
     assert SUPPLY - found.mean == approx(SUPPLY - mean, rel=0.05)
     assert SUPPLY - found.minimum == approx(SUPPLY - oxygen.min(), rel=0.05)

@@ -162,6 +162,18 @@ def _optional_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str
         figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
     if isinstance(cost := facts.get("firming_cost"), float):
         figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
+    if facts.get("style") == "bundle":
+        flows = network.demand[network.is_site] / network.demand[network.is_site].mean()
+        figures["bundle"] = (
+            f"{counted(len(flows), 'vessel')}, with {flows.min():.0%} to {flows.max():.0%} of an "
+            "equal share of the flow"
+        )
+    if network.is_kept is not None:
+        kept = quantity(float(network.length[network.is_kept].sum()), "m")
+        figures["kept"] = f"{kept} of vessel is as it was given"
+    if "domain" in facts and "chip" not in facts:
+        stress = network["wall_shear_stress"]
+        figures["shear"] = f"{number(stress.min())} to {number(stress.max())} Pa"
     if "chip" in facts:
         figures |= _chip_figures(graph, network)
     figures |= _word_devices(graph)

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from branchnet.geometry.capsules import Capsules, Index
+from branchnet.geometry.capsules import Capsules, Index, Walls
 from branchnet.geometry.domains.shapes import Surface
 from branchnet.geometry.view import Geometry
 from branchnet.io.read.tissue import oxygen_of
 from branchnet.io.write.polydata import data_array
 from branchnet.io.write.solids import build_solid
 from branchnet.network.branching import Branching
-from branchnet.transport.grid import Lattice, Walls, tissue_bounds
+from branchnet.transport.grid import Lattice, tissue_bounds
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, positive_number
 from branchnet.utilities.progress import report

@@ -11,10 +11,12 @@ import numpy as np
 from branchnet.optimise.fitting import meet_requirements
 from branchnet.optimise.objective import Objective
 from branchnet.physics.channel import optimal_sizes
-from branchnet.physics.model import ChannelModel
+from branchnet.physics.model import ChannelModel, SizeLimit
 from branchnet.physics.regimes import HeldRegimes
+from branchnet.physics.sizing import Sized
 from branchnet.requirements.shear import ShearWindow
 from branchnet.requirements.taper import Taper
+from branchnet.routing.bundle.jets import find_sparing_radii, is_at_hub, list_doubts
 from branchnet.routing.bundle.tuning import MANIFOLD, SEARCH
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import count_faults, room_in
@@ -56,13 +58,16 @@ def size_for_least_power(draft: Draft, model: ChannelModel) -> Layout:
 
 
 @np.errstate(all="ignore")
-def size_bundle(layout: Layout, objective: Objective, widest: Floats) -> Layout:
-    """Return the layout balanced at flows near its own, within this greatest ln R by channel."""
+def size_bundle(layout: Layout, objective: Objective, widest: Floats, spares_jets: bool) -> Layout:
+    """Return the layout balanced at flows near its own, within this greatest ln R by channel.
+
+    If it `spares_jets`, the manifolds stay under the window by what the trunk's jet adds.
+    """
     model = layout.operating.model
     layout = objective.connect_tubing(layout)
     for turn in range(SEARCH.sizings):
         report("sizing the bundle", turn / SEARCH.sizings)
-        layout = _resize(layout, objective, widest)
+        layout = _resize(layout, objective, widest, spares_jets)
         evaluation = layout.evaluate()
         network = layout.network
         running = network.served(evaluation.delivery.flow)[network.is_site]
@@ -84,29 +89,34 @@ def find_first_bounds(layout: Layout, space: FreeSpace) -> Floats:
     room = (space.site_spacing - space.clearance) / 2 / MANIFOLD.spare
     widening = np.log(np.maximum(room / reach, 1e-3))
     # The draft has made room at the hubs for the channels that meet there.
-    is_trunk = network.paths.total(network.is_port[network.ends].any(axis=1)) > 0
-    at_hub = network.paths.total(network.at_nodes(is_trunk)[network.ends].any(axis=1)) > 0
-    return log_radius + np.where(at_hub, 0.0, np.minimum(widening, SEARCH.widening))
+    widening = np.where(is_at_hub(network), SEARCH.hub_widening, widening.clip(max=SEARCH.widening))
+    return log_radius + widening
 
 
-def finish_bundle(layout: Layout, objective: Objective, space: FreeSpace) -> Layout:
+@np.errstate(all="ignore")
+def finish_bundle(
+    layout: Layout, objective: Objective, space: FreeSpace, spares_jets: bool
+) -> Layout:
     """Return the sized draft as a layout that keeps the rules, or as near to that as was found."""
     room = room_in(space)
     for _ in range(SEARCH.mendings):
-        layout = _mend(layout, space)
+        layout = _mend(layout, space, objective.model.catalogue)
         if count_faults(layout, space, slack=np.inf):
             break
-        layout = size_bundle(layout, objective, layout.sized.log_radius + room.widening(layout))
+        widest = layout.sized.log_radius + room.widening(layout)
+        layout = size_bundle(layout, objective, widest, spares_jets)
         if not count_faults(layout, space, slack=np.inf):
             layout = meet_requirements(layout, objective, room)
             break
+    if window := objective.asked.get("shear"):
+        layout = layout._replace(notes=(*layout.notes, *list_doubts(layout, window[1])))
     draft = layout.network
     assert isinstance(draft, Draft)
     leads = dict(zip(draft.names[draft.lead > 0], draft.lead[draft.lead > 0].tolist(), strict=True))
     return layout._replace(network=replace(draft, fixed=draft.is_terminal).named(), leads=leads)
 
 
-def _mend(layout: Layout, space: FreeSpace) -> Layout:
+def _mend(layout: Layout, space: FreeSpace, listed: tuple[float, ...] | None) -> Layout:
     draft, model = layout.network, layout.operating.model
     assert isinstance(draft, Draft)
     draft = replace(
@@ -115,11 +125,11 @@ def _mend(layout: Layout, space: FreeSpace) -> Layout:
         is_turbulent=layout.sized.is_turbulent,
         penalty_weight=np.ones(len(draft.pos)),
     )
-    draft = _Mender(model, space, listed=None).settled(draft).draft
+    draft = _Mender(model, space, listed).settled(draft).draft
     while len(bends := removable(draft, _is_straight(draft), planar=False)):
         draft = draft.without_bends(bends)
     never = np.zeros(len(draft.source), dtype=bool)
-    sized = layout.sized._make([draft.log_radius, draft.is_turbulent, never, never])
+    sized = Sized(draft.log_radius, draft.is_turbulent, never, never)
     return Layout(draft, draft.operating_point(model), sized)
 
 
@@ -129,19 +139,21 @@ def _is_straight(draft: Draft) -> np.ndarray:
     return is_straight
 
 
-def _resize(layout: Layout, objective: Objective, widest: Floats) -> Layout:
+def _resize(layout: Layout, objective: Objective, widest: Floats, spares_jets: bool) -> Layout:
     """Return the sizes of least power that come nearest to balance. A vessel has one radius."""
     network, model = layout.network, layout.operating.model
-    if window := objective.asked.get("shear"):
-        inside = min(SEARCH.inside_window, (window[1] / (window[0] or 1e-300)) ** 0.25)
-        model = replace(model, size_limits=(ShearWindow((window[0] * inside, window[1] / inside)),))
+    model = replace(model, size_limits=tuple(map(_narrow_window, objective.model.size_limits)))
     layout = layout._replace(operating=network.operating_point(model))
     path = join_paths_at(network, network.is_site).number
     length = sums(path, network.length)
     start = LinkSizes.plain(-greatest_of_each(path, -layout.sized.log_radius), length)
     circuit = Circuit(Drawn(layout, path, start))
     highest = -greatest_of_each(path, -widest)
-    ranges = circuit.restrict(Ranges.of_radii(start.log_radius[LEAD] - _NARROWING, highest, length))
+    lowest = start.log_radius[LEAD] - _NARROWING
+    if spares_jets:
+        sparing = greatest_of_each(path, find_sparing_radii(layout, objective.asked["shear"][1]))
+        lowest = np.maximum(lowest, np.minimum(sparing, highest))
+    ranges = circuit.restrict(Ranges.of_radii(lowest, highest, length))
     constraints = [
         *(each.aim(None) for each in objective.requirements),
         Taper(1.0, comes_first=True),
@@ -151,6 +163,14 @@ def _resize(layout: Layout, objective: Objective, widest: Floats) -> Layout:
     regimes = HeldRegimes.around(layout.operating, layout.sized)
     layout = layout._replace(sized=regimes.sized(found.sizes.log_radius[LEAD, path]))
     return layout.with_alpha(found.alpha) if found.alpha else layout
+
+
+def _narrow_window(limit: SizeLimit) -> SizeLimit:
+    if not isinstance(limit, ShearWindow):
+        return limit
+    least, most = limit.value
+    inside = min(SEARCH.inside_window, (most / least) ** 0.25 if least else np.inf)
+    return ShearWindow((least * inside, most / inside))
 
 
 def _find_lacking_flow(layout: Layout) -> Floats:

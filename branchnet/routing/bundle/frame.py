@@ -78,9 +78,13 @@ class Frame:
         scaled = (along - along.mean()) / along.std()
         coefficients = polynomial.polyfit(scaled, points, FRAME.degree)
         # The ends hold little tissue, so a polynomial would curl there.
-        stations = np.linspace(*np.quantile(scaled, [0.04, 0.96]), _STATIONS)
-        spine = polynomial.polyval(stations, coefficients).T
-        heading = unit_rows(polynomial.polyval(stations, polynomial.polyder(coefficients)).T)
+        first, last = np.quantile(scaled, [0.04, 0.96])
+        stations = np.linspace(first, last, _STATIONS)
+        spine, slope = (
+            polynomial.polyval(stations, each).T.astype(float)
+            for each in (coefficients, polynomial.polyder(coefficients))
+        )
+        heading = unit_rows(slope)
         across, previous = np.empty_like(heading), self.axes[0, 0]
         for row, ahead in enumerate(heading):
             previous = previous - (previous @ ahead) * ahead

@@ -122,7 +122,7 @@ def _pull_inside(lattice: Lattice, middle: Floats, wanted: float) -> tuple[Latti
     )
     chosen = (lengths >= LATTICE.nearly * lengths.max(axis=0)).argmax(axis=0)
     across = lattice.across + np.array(LATTICE.pulls)[chosen, None] * toward
-    return replace(lattice, across=across), lengths.any(axis=0)
+    return replace(lattice, across=across), lengths.max(axis=0) > 0
 
 
 def _has_room(lattice: Lattice, wanted: float) -> Mask:

@@ -12,7 +12,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from branchnet.optimise.fitting import Judged
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import attach_tubing, starting_model
 from branchnet.physics.model import ChannelModel
-from branchnet.routing.bundle.drafting import BundleDrafter, Port
+from branchnet.routing.bundle.drafting import BundleDrafter
 from branchnet.routing.bundle.finishing import (
     find_first_bounds,
     finish_bundle,
@@ -33,8 +33,10 @@ from branchnet.routing.bundle.finishing import (
 )
 from branchnet.routing.bundle.frame import Frame, list_axes
 from branchnet.routing.bundle.lattice import Lattice, lay_lattice
+from branchnet.routing.bundle.planning import Port
 from branchnet.routing.bundle.section import Section
 from branchnet.routing.bundle.tuning import MANIFOLD, NARROWING, SEARCH
+from branchnet.routing.draft import Draft
 from branchnet.routing.faults import count_faults
 from branchnet.routing.feeding import measure_oxygen
 from branchnet.routing.feeding_bounds import (
@@ -50,6 +52,7 @@ from branchnet.sizing.layout import Layout
 from branchnet.transport.krogh import find_fed_share
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
+from branchnet.utilities.work import spend_work
 
 
 class _Trial(NamedTuple):
@@ -112,6 +115,11 @@ def route_bundle(
         space, twig, trunk = first_space(star, model, request, request.domain.planar)
         if fed and tissue:
             count = min(_guess_count(tissue, section, twig, flow, fed), limits.BUNDLED_VESSELS)
+    if fed and tissue:
+        thickness = 2 * (trunk + space.margin) if space.planar else 1.0
+        require_enough_flow(tissue, request.domain.cloud(2000)[1] * thickness, flow, fed)
+        require_within_reach(tissue, model, space, flow, fed)
+    spend_work(SEARCH.work_a_vessel * count)
     space = replace(space, is_smooth=True, outlet_length=objective.asked.get("outlet_length", 1.0))
     into, out_of = request.directions
     ports = (
@@ -128,9 +136,6 @@ def route_bundle(
     )
     search = _Search(objective, drafter, section, tissue)
     if fed and tissue:
-        thickness = 2 * (trunk + space.margin) if space.planar else 1.0
-        require_enough_flow(tissue, request.domain.cloud(2000)[1] * thickness, flow, fed)
-        require_within_reach(tissue, model, space, flow, fed)
         best = search.feed_tissue(count, most=count_most_vessels(model, flow))
     else:
         best = search.place_exactly(count)
@@ -195,7 +200,9 @@ class _Search:
             if (draft := drafter.draft(lay(row))) is None:
                 return 1.0
             layout = size_for_least_power(draft, self.model)
-            return max(self._find_underfed(layout, drafter.space, is_draft=True) - SEARCH.rough, 0.0)
+            return max(
+                self._find_underfed(layout, drafter.space, is_draft=True) - SEARCH.rough, 0.0
+            )
 
         areas = np.array([self.section.measure_area(shape) for shape in shapes])
         row = int(np.abs(areas - guess).argmin())
@@ -224,7 +231,7 @@ class _Search:
         return min(trials, key=lambda trial: trial.rank)
 
     def _list_shapes(self, most: int) -> Iterator[tuple[int, int]]:
-        """Yield ever finer lattices, up to the last whose vessels have their room and their shear."""
+        """Yield ever finer lattices, while their vessels have room and shear enough."""
         space, last = self.drafter.space, 0.0
         for shape in self.section.list_shapes():
             count = self.section.measure_area(shape)
@@ -241,24 +248,30 @@ class _Search:
         return replace(self.drafter, space=space, offset=offset)
 
     def _finish(self, lattice: Lattice, least: int) -> list[_Trial]:
-        """Return the nearest bundle on this lattice, or none if fewer than `least` vessels fit."""
-        sized, trials, seen = [], [], set()
+        """Return the nearest bundle on this lattice, or none if under `least` vessels fit."""
+        drafts: dict[bytes, Draft] = {}
         for offset in SEARCH.offsets:
-            drafter = self._drafter_for(lattice, offset)
-            draft, space = drafter.draft(lattice), drafter.space
-            if draft is None or draft.is_site.sum() < least or draft.pos.tobytes() in seen:
-                continue
-            seen.add(draft.pos.tobytes())
+            draft = self._drafter_for(lattice, offset).draft(lattice)
+            if draft is not None and draft.is_site.sum() >= least:
+                drafts.setdefault(draft.pos.tobytes(), draft)
+        objective, space = self.objective, self._drafter_for(lattice, 0.0).space
+        sized, trials = [], []
+        # Balance may need narrow manifolds, which is better than missing the window.
+        for spares_jets, draft in product(
+            [True] * bool(objective.asked.get("shear")) + [False], drafts.values()
+        ):
             layout = size_for_least_power(draft, self.model)
-            layout = size_bundle(layout, self.objective, find_first_bounds(layout, space))
+            layout = size_bundle(layout, objective, find_first_bounds(layout, space), spares_jets)
             sized.append(self._judge(layout, space))
             if sized[-1].shortfall < SEARCH.promising:
-                trials.append(self._judge(finish_bundle(layout, self.objective, space), space))
-                if not any(trials[-1].rank):
+                trials.append(
+                    self._judge(finish_bundle(layout, objective, space, spares_jets), space)
+                )
+                if not any(trials[-1].rank) or len(trials) == SEARCH.finishes:
                     break
         if sized and not trials:
-            layout, space, *_ = min(sized, key=lambda trial: trial.shortfall)
-            trials.append(self._judge(finish_bundle(layout, self.objective, space), space))
+            layout = min(sized, key=lambda trial: trial.shortfall).layout
+            trials.append(self._judge(finish_bundle(layout, objective, space, False), space))
         return sorted(trials, key=lambda trial: trial.rank)[:1]
 
     def _judge(self, layout: Layout, space: FreeSpace) -> _Trial:

@@ -59,7 +59,7 @@ class Section:
         number = np.minimum((deep[:, 2] - start) // step, NARROWING.slices - 1).astype(np.int64)
         filled = np.unique(number)
         outline = [greatest_of_each(number, x)[filled] for x in (*-deep[:, :2].T, *deep[:, :2].T)]
-        along = np.linspace(*self.bounds[:, 2], 8 * NARROWING.slices)
+        along = np.linspace(self.bounds[0, 2], self.bounds[1, 2], 8 * NARROWING.slices)
         outline = [np.interp(along, start + (filled + 0.5) * step, x) for x in outline]
         low, high = -np.column_stack(outline[:2]), np.column_stack(outline[2:])
         middle, half = (low + high) / 2, (high - low) / 2 + 1e-9 * step
@@ -80,7 +80,7 @@ class Section:
         return replace(self, tissue=tissue, narrowing=narrowing)
 
     def trace(self, across: Floats, along: Floats) -> Floats:
-        """Return in the frame's coordinates where (n, 2) vessels are, at (n,) distances along it."""
+        """Return the local coordinates of (n, 2) vessels, at (n,) distances along the frame."""
         shift, scale = self.narrowing.at(along)
         return np.column_stack([shift + scale * across, along])
 

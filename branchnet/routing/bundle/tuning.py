@@ -63,9 +63,12 @@ class Search:
     shortest_span: float = 0.4  # Of the longest: vessels run along no shorter side by choice.
     promising: float = 0.06  # A sized draft that misses by less may yet be mended to meet all.
     widening: float = 0.3  # In ln R over the optimum: a wider manifold displaces tissue.
+    hub_widening: float = 0.05  # About the room that the draft leaves to spare there.
     inside_window: float = 1.03  # Sizes aim this far in, since the flows then settle a little.
     sizings: int = 6
     settled: float = 4e-3  # As a share: flows that change by less need no further sizing.
+    finishes: int = 4  # For one lattice. Each takes seconds.
+    work_a_vessel: float = 0.03  # In seconds, to lay and draft its lattices.
     mendings: int = 3
 
 

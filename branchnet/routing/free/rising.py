@@ -1,7 +1,7 @@
 """Which way each channel is to slope, so that no point of a network traps resin or air.
 
-Heights that are harmonic on the network, between those of its ports, have no lowest or highest point
-but at a port. Any heights that slope the same way along every channel have none either.
+Heights that are harmonic on the network, between those of its ports, have no lowest or highest
+point but at a port. Any heights that slope the same way along every channel have none either.
 """
 
 import numpy as np

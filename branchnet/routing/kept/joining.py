@@ -116,21 +116,7 @@ def join_to_kept(layout: Layout, kept: Network, sprouts: Mapping[Hashable, int])
 def size_as_one(layout: Layout, objective: Objective, space: FreeSpace) -> Layout:
     """Size the new vessels for the pressures that the kept ones really give them."""
     network, room = layout.network, room_in(space)
-    log_radius = layout.sized.log_radius
-    # No new vessel need be wider than the kept one that feeds it, unless a limit says so.
-    at_sprouts = np.where(
-        network.at_nodes(network.is_kept) > 0,
-        -network.at_nodes(np.exp(log_radius) * network.is_kept),
-        -np.inf,
-    )
-    new = np.flatnonzero(~network.is_kept & ~network.is_past_site)
-    feeding = -longest_paths(
-        network.source[new], network.target[new], np.zeros(len(new)), at_sprouts
-    )
-    widest = np.full(len(log_radius), np.inf)
-    widest[new] = np.maximum(
-        np.log(feeding[network.source[new]]), layout.operating.log_limits[0, new]
-    )
+    log_radius, widest = layout.sized.log_radius, _find_widest(layout)
     if not objective.model.catalogue:
         layout = layout._replace(
             sized=layout.sized._replace(log_radius=np.minimum(log_radius, widest))
@@ -147,6 +133,19 @@ def size_as_one(layout: Layout, objective: Objective, space: FreeSpace) -> Layou
             layout = rebalance_radii(layout, constraints, widest, spares_room=True)
     layout = meet_requirements(layout, objective, room)
     return layout._replace(notes=(*layout.notes, *_list_exemptions(layout, objective)))
+
+
+def _find_widest(layout: Layout) -> Floats:
+    """Return by channel the ln R of the kept vessel that feeds it, unless a limit wants more."""
+    network = layout.network
+    radius = network.at_nodes(network.size[:, 0] / 2 * network.is_kept)
+    new = np.flatnonzero(~network.is_kept & ~network.is_past_site)
+    start = np.where(radius > 0, radius, -np.inf)
+    feeding = longest_paths(network.source[new], network.target[new], np.zeros(len(new)), start)
+    widest = np.full(len(network.source), np.inf)
+    least = layout.operating.log_limits[0, new]
+    widest[new] = np.maximum(np.log(feeding[network.source[new]]), least)
+    return widest
 
 
 def _with_running_flows(layout: Layout) -> Layout:

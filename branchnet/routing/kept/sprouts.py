@@ -1,9 +1,9 @@
 """Where new vessels leave kept ones, and which sites each of those sprouts serves.
 
 A sprout is a short, straight channel from a node of the kept vessels to a place that is clear of
-them. The router takes that place as an inlet. Every free end gets a sprout, since it would otherwise
-be stagnant. Side sprouts are then opened greedily, as in the problem of facility location, while
-each brings its sites nearer by more than it costs.
+them. The router takes that place as an inlet. Every free end gets a sprout, since it would
+otherwise be stagnant. Side sprouts are then opened greedily, as in the problem of facility
+location, while each brings its sites nearer by more than it costs.
 """
 
 from collections.abc import Hashable
@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from branchnet.errors import NoLayoutError, counted, some_of
+from branchnet.errors import NoLayoutError, counted
 from branchnet.geometry.meshes.circles import spread_directions
 from branchnet.geometry.rules import BEND_RADII
 from branchnet.network.forest import Inlet, Supplies
@@ -117,7 +117,7 @@ def _list_end_rays(kept: Network, sites: Floats, reach: float, space: FreeSpace)
             rows = rows[apart > _SPARE * (2 * reach + space.clearance)]
         if not len(rows):
             raise NoLayoutError(
-                f"the kept vessels' end {some_of([kept.names[node]])} at {place(kept.pos[node])} has "
+                f"the kept vessels' end {kept.names[node]} at {place(kept.pos[node])} has "
                 "no room for a vessel to grow from it, so it would be stagnant",
                 advice="cut that branch back into the domain, or lower clearance or margin",
             )
@@ -139,7 +139,7 @@ def _list_side_ways(kept: Network, apart: float, is_planar: bool) -> tuple[Ints,
 
 
 def _cast(kept: Network, nodes: Ints, ways: Floats, reach: float, space: FreeSpace) -> _Rays:
-    """Return those of these side rays that have room, and are not beside a kept junction."""
+    """Return the side rays that have room, and are not beside a kept junction."""
     if not len(nodes):
         return _Rays(nodes, ways, ways)
     tips, has_room = _find_tips(kept, nodes, ways, reach, space)
@@ -193,7 +193,7 @@ def _open_sides(
     for tip in rays.tip:
         is_open &= row_lengths(sides.tip - tip) > _SPARE * (2 * reach + space.clearance)
     radius = np.maximum(kept.at_nodes(kept.size[:, 0] / 2)[sides.node], reach)
-    chosen = []
+    chosen: list[int] = []
     while is_open.any() and len(chosen) < _MOST_SIDE_SPROUTS:
         saving = np.maximum(nearest - distance, 0.0).sum(axis=1) * is_open
         if saving[best := int(saving.argmax())] < cost:
