@@ -26,6 +26,7 @@ nav:
       - Devices and several fluids: devices.md
       - The flow inside a chip: field.md
       - Vasculature: vasculature.md
+      - Dense constructs: bundles.md
       - Oxygen: oxygen.md
       - CFD: cfd.md
       - Delivering flows: delivering-flows.md

@@ -61,7 +61,8 @@ def seeded(arguments):
 
 
 def in_openfoam(_):
-    graph = bn.design(cases.liver(cases.SMALL, flow=3))
+    """The allowance for the trunk's jet was not fitted to this bundle."""
+    graph = bn.design(cases.liver({"box": [[0, 0, 0], [6, 4.5, 3.6]]}, flow=3.2))
     designed = {edge["branch"]: edge["wall_shear_stress"] for edge in graph.edges.values()}
     with tempfile.TemporaryDirectory() as folder:
         run_case(case := bn.export(graph, "openfoam", folder), "solving")

@@ -163,7 +163,9 @@ def simulate(
         if not np.isfinite(flows.pressure).all():
             raise InputError("the friction law has no value at these flows; check the units")
         is_schematic = "given" in network.graph and network.graph["given"]["is_schematic"]
-        regimes, warnings = review_flows(built, model, flows, not is_schematic)
+        regimes, warnings = review_flows(
+            built, model, flows, not is_schematic, blockage.is_blocked.any()
+        )
         spread = None
         if tolerance or relative_tolerance:
             sizes = _sampled_sizes(built, tolerance, relative_tolerance, samples, seed)
@@ -282,9 +284,14 @@ def _spread(
 
 @np.errstate(all="ignore")
 def review_flows(
-    network: Network, model: ChannelModel, flows: Flows, has_angles: bool = True
+    network: Network,
+    model: ChannelModel,
+    flows: Flows,
+    has_angles: bool = True,
+    is_blocked: Any = False,
 ) -> tuple[Any, list[str]]:
-    """Return each channel's regime, and the warnings."""
+    """Return each channel's regime, and the warnings. Beside a blockage, still channels are no
+    surprise."""
     moving = flows.flow != 0
     law = model.law
     with_junctions = model.junctions == "built"
@@ -299,7 +306,7 @@ def review_flows(
     doubts = [Caveat(c.where & moving, c.text) for c in caveats(state, is_turbulent, on_transition)]
     if np.any(state.fluid.yield_stress):
         doubts.append(Caveat(~moving, "stalled: the pressure does not overcome the yield stress"))
-    elif with_junctions:
+    elif with_junctions and not is_blocked:
         cause = "it leads to a closed end, or the pressure does not overcome a junction's loss"
         doubts.append(Caveat(~moving, f"stalled: {cause}"))
     warnings = [doubt.naming(network.label) for doubt in doubts if doubt.where.any()]

@@ -13,7 +13,7 @@ from branchnet.transport.krogh import find_fed_share
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
 from branchnet.utilities.changes import ALL_FLOWS, Change
-from branchnet.utilities.text import percentage, quantity, rounded_up
+from branchnet.utilities.text import percentage, quantity
 
 # A flow that keeps this share of its oxygen to the end can feed the tissue around its last vessels.
 _LEFT_OVER = 0.5
@@ -79,17 +79,13 @@ def require_within_reach(
     if (share := find_most_fed(1.0)) >= fed:
         return
     lighter = next((x for x in np.geomspace(0.97, 1e-4, 200) if find_most_fed(x) >= fed), 0.0)
-    more = rounded_up(2 * flow / max(lighter, 1e-4))
     why, advice = "there is no room for more", "lower clearance or min_radius"
-    changes = []
     if count == most:
         why, advice = "more would have too little shear", "raise the flow, lower min_radius"
-        changes.append(Change(ALL_FLOWS, more, "m^3/s", "raise"))
     raise NoLayoutError(
         f"no design can feed {100 * fed:g}% of the tissue: by Krogh's cylinder, "
         f"{counted(count, 'vessel')} can feed at most {share:.0%} of it, or all that is asked if "
         f"it has at most {percentage(lighter)} of these cells; and {why}",
         advice=f"{advice}, or seed fewer cells",
-        changes=changes,
         is_final=True,
     )

@@ -72,6 +72,8 @@ def list_changes(
     """Yield the changes to try, the likeliest first: those of what failed, then the design's."""
     if error:
         yield from error.changes
+        if error.is_final and design.objective.asked.get("fed"):
+            return  # Whatever lifts a bound on the tissue makes a far larger design, slow to try.
     failures = verdict.failures if verdict else ()
     if len(failures) > 1:
         # No change of one of them mends the others, but they may share a cause.

@@ -132,10 +132,9 @@ def test_where_trees_cannot_a_bundle_is_made_and_says_so():
     assert any(f"so far {count_sites(graph)} sites feed {fed:.1%}" in step for step in steps)
 
 
-@pytest.mark.parametrize("style", slow("tree", "bundle"))
+@pytest.mark.parametrize("style", ["tree", "bundle"])
 def test_too_many_cells_are_refused_with_the_most_that_can_be_fed(style):
-    tables = cases.liver(cases.CUBE, "1e9 cells/mL", flow=15, style=style, drain="auto")
-    tables["tissue"]["haemoglobin"] = 150
+    tables = cases.liver(cases.CUBE, "1e8 cells/mL", style=style, drain="auto")
     with pytest.raises(bn.InfeasibleError, match=r"Krogh.*79 vessels can feed at most \d+%"):
         bn.design(tables)
 

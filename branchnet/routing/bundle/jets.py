@@ -1,8 +1,8 @@
 """The trunk's jet turns at a hub, and bears on the short branches there more than developed flow.
 
-In OpenFOAM, two small bundles with trunks at Re 107 and 124 had 2.1 and up to 2.35 times the
-developed stress in the hub's arms, and up to 1.6 times in the other branches of their manifolds.
-The excess is taken to grow as a boundary layer's stress does, with the root of the Reynolds number.
+In OpenFOAM, three small bundles with trunks at Re 107 to 145 had up to 2.6 times the developed
+stress in the hub's arms, and up to 1.8 times in the other branches of their manifolds. The excess
+is taken to grow as a boundary layer's stress does, with the root of the Reynolds number.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from branchnet.utilities.arrays import Floats, Mask
 from branchnet.utilities.text import number
 
 # The trunk's Reynolds number at which the stress in the supply's arms is doubled.
-_DOUBLING = 80.0
+_DOUBLING = 55.0
 # Of the arms' excess: that of the other branches of a manifold.
 _ELSEWHERE = 0.45
 # The estimate is rough, so it is only told of when it passes the window by this factor.
