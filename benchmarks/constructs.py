@@ -1,6 +1,8 @@
 """Bundles in dense constructs: what they achieve, how many are made, and OpenFOAM's word on one."""
 
+import os
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -48,15 +50,19 @@ def shapes(_):
     print_table(header, (row(*each) for each in designs.items()))
 
 
+def _outcome(seed):
+    os.environ["BRANCHNET_THREADS"] = "1"
+    graph, seconds = timed(lambda: _try_design(cases.seeded_construct(seed)))
+    return graph and bn.check(graph).passed, seconds
+
+
 def seeded(arguments):
     """The seeds under 1000 were used to tune the router."""
-    made, refused, times = 0, [], []
-    for seed in range(1000 + arguments.seed, 1100 + arguments.seed):
-        graph, seconds = timed(lambda seed=seed: _try_design(cases.seeded_construct(seed)))
-        made += bool(graph and bn.check(graph).passed)
-        refused += [] if graph else [seed]
-        times.append(seconds)
-    row = made, refused, f"{np.median(times):.0f} s", f"{max(times):.0f} s"
+    seeds = range(1000 + arguments.seed, 1100 + arguments.seed)
+    with ProcessPoolExecutor(2) as pool:
+        outcomes, times = zip(*pool.map(_outcome, seeds), strict=True)
+    refused = [seed for seed, outcome in zip(seeds, outcomes, strict=True) if outcome is None]
+    row = outcomes.count(True), refused, f"{np.median(times):.0f} s", f"{max(times):.0f} s"
     print_table(["Made, and pass `check`", "Refused", "Median time", "Longest"], [row])
 
 

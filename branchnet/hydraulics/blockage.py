@@ -1,10 +1,12 @@
-"""A network with some branches shut, and which others each branch would take with it."""
+"""A network with some branches shut, and how much depends on each branch."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from branchnet.errors import InputError, some_of, unknown
 from branchnet.hydraulics.flow_solver import Boundary, Flows, solve_flows
@@ -28,19 +30,20 @@ def find_blocked(network: GraphNetwork, block: Branches | None) -> Mask:
     branch = [
         str(edge.get("branch") or own) for edge, own in zip(network.edges, of_ends, strict=True)
     ]
-    # Spaces around the arrow are easily lost in a shell.
-    known = np.array(
-        [[each.replace(" ", "") for each in branch], ["" for _ in branch]], dtype=object
-    )
-    known[1] = [str(edge.get("name", "\n")).replace(" ", "") for edge in network.edges]
+    channels_of = defaultdict(list)
+    for channel, (edge, own) in enumerate(zip(network.edges, branch, strict=True)):
+        backward = " -> ".join(own.split(" -> ")[::-1])
+        for alias in {own, backward, str(edge.get("name", own))}:
+            # Spaces around the arrow are easily lost in a shell.
+            channels_of[alias.replace(" ", "")].append(channel)
     for name in names:
         if not isinstance(name, str):
             raise InputError(
                 f'block takes the names of branches, such as "{branch[0]}", not {name!r:.60}'
             )
-        if not (is_named := (known == name.replace(" ", "")).any(axis=0)).any():
+        if not (channels := channels_of.get(name.replace(" ", ""))):
             raise unknown("branch", name, dict.fromkeys(branch), listed=False)
-        is_blocked |= is_named
+        is_blocked[channels] = True
     return is_blocked
 
 
@@ -87,25 +90,16 @@ class Blockage(NamedTuple):
 
 
 def sum_dependants(network: Network, values: Floats) -> Floats:
-    """Return by path the sum of these values by path, over all that stop when it is shut.
-
-    A path stops if every way to it from an inlet passes the shut one, or every way from it to an
-    outlet does. Those are its dominators in the graph of the flow, and in that graph reversed.
-    """
-    count = len(network.pos)
-    paths, beyond = count + np.arange(len(values)), -1
+    """Return by path the sum of these values by path, each by the share of its flow that passes
+    through that path, before or afterwards. The channels point downstream."""
+    first = np.unique(network.paths.number, return_index=True)[1]
+    flow, count = network.flow[first], len(network.pos)
     total = -values
-    for ends, is_open in (
-        (network.paths.ends, network.is_inlet),
-        (network.paths.ends[:, ::-1], network.is_outlet),
-    ):
-        ways = nx.DiGraph((beyond, port) for port in np.flatnonzero(is_open).tolist())
-        ways.add_edges_from(np.column_stack([ends[:, 0], paths]).tolist())
-        ways.add_edges_from(np.column_stack([paths, ends[:, 1]]).tolist())
-        dominators = nx.immediate_dominators(ways, beyond)
-        below = np.concatenate([np.zeros(count), values, [0.0]])
-        # A dominator lies nearer the ports than all that it dominates.
-        for _, item in reversed(list(nx.bfs_edges(ways, beyond))):
-            below[dominators[item]] += below[item]
-        total = total + below[paths]
+    for start, end in (network.paths.ends.T, network.paths.ends.T[::-1]):
+        # A path answers for its share of all that leaves the node which it reaches.
+        share = flow / sums(end, flow, count)[end]
+        rows = np.arange(len(flow))
+        reaches = sparse.csr_array((share, (rows, end)), shape=(len(flow), count))
+        leaves = sparse.csr_array((np.ones(len(flow)), (start, rows)), shape=(count, len(flow)))
+        total = total + spsolve((sparse.eye_array(len(flow)) - reaches @ leaves).tocsc(), values)
     return total

@@ -91,10 +91,10 @@ def _blockages(geometry: Geometry) -> str:
     mean = float(np.mean([loss.tissue for loss in losses]))
     return (
         "<h2>If a branch is blocked</h2>\n"
-        f"<p>The branches by the tissue that loses its nearest vessel, which is {mean:.1%} for the "
-        f"average of all {len(losses):,}. For what then starves, run "
+        f"<p>Branches by the tissue whose flow passes through them, which is {mean:.1%} for the "
+        f"average of all {len(losses):,}. Some of it may be fed backward. For what starves, run "
         '<code>branchnet oxygen network.json --block "BRANCH"</code>.</p>\n'
-        '<table id="blockages"><thead><tr><th>Branch</th><th>Tissue cut off</th>'
+        '<table id="blockages"><thead><tr><th>Branch</th><th>Tissue at stake</th>'
         f"<th>Flow that it carries</th></tr></thead><tbody>\n{rows}\n</tbody></table>\n"
     )
 

@@ -42,13 +42,13 @@ class Loss(NamedTuple):
     """What a branch's blockage costs, in shares of the whole."""
 
     branch: str
-    # The flow that it carries, and the tissue whose nearest vessel stops with it.
+    # The flow that it carries, and the tissue whose nearest vessel has its flow by way of it.
     flow: float
     tissue: float
 
 
 def rank_blockages(network: GraphNetwork, domain: Domain) -> list[Loss]:
-    """Return the branches from that whose blockage cuts off most tissue."""
+    """Return the branches from that on which most tissue depends."""
     paths = network.paths
     channel, _ = _find_nearest_walls(network, domain)
     own = np.bincount(paths.number[channel], minlength=len(paths.ends)) / len(channel)

@@ -77,7 +77,7 @@ class Taper(Requirement):
             return None
         assert outcome.finding
         return (
-            f"at {counted(outcome.finding.broken, 'junction')} a daughter is wider than its "
+            f"in {counted(outcome.finding.broken, 'place')} a daughter is wider than its "
             f"parent, by up to {number(outcome.achieved)} times, since the flows could not be "
             "balanced otherwise within the limits and the room"
         )

@@ -66,7 +66,7 @@ def feed_tissue(
     model = starting_model(tree, objective, trees=1 + request.has_drain)
     space, _, trunk = first_space(tree, model, request, domain.planar)
     volume = domain.cloud(2000)[1] * (2 * (trunk + space.margin) if domain.planar else 1.0)
-    require_enough_flow(tissue, volume, flow, fed)
+    require_enough_flow(tissue, volume, flow, fed, tree.is_balanced or request.has_drain)
     ends = int(request.kept.is_outlet.sum()) if request.kept else 0
     most = count_most_vessels(model, flow)
     count = _rough_count(tissue, domain, trunk) / (1 + request.has_drain)

@@ -5,30 +5,38 @@ from dataclasses import replace
 import numpy as np
 
 from branchnet.errors import NoLayoutError, counted
+from branchnet.geometry.domains.domain import Domain
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
+from branchnet.routing.bundle.frame import Frame, list_axes
 from branchnet.routing.space import FreeSpace
 from branchnet.transport.film import find_film_resistance
 from branchnet.transport.krogh import find_fed_share
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
 from branchnet.utilities.changes import ALL_FLOWS, Change
-from branchnet.utilities.text import percentage, quantity
+from branchnet.utilities.text import percentage, quantity, rounded_up
 
 # A flow that keeps this share of its oxygen to the end can feed the tissue around its last vessels.
-_LEFT_OVER = 0.5
+# Outlets that are not balanced get uneven flows, so they need more to spare.
+_LEFT_OVER, _LEFT_IF_UNEVEN = 0.5, 0.85
 # Over the optimum: no router makes a small vessel wider.
 _WIDEST = 1.35
+# The mean flow of a bundle's vessels is seldom more than this many times the least.
+_UNEQUAL = 1.5
 # Of the domain's length: the film where a vessel has run this far is thinner than its mean.
 _FIRST_STRETCH = 0.1
 
 
-def require_enough_flow(tissue: Tissue, volume: float, flow: float, fed: float) -> None:
+def require_enough_flow(
+    tissue: Tissue, volume: float, flow: float, fed: float, is_balanced: bool = True
+) -> None:
     if (least := tissue.least_flow(fed * volume)) > flow:
-        ample = volume * tissue.uptake / ((1 - _LEFT_OVER) * tissue.usable)
+        left_over = _LEFT_OVER if is_balanced else _LEFT_IF_UNEVEN
+        ample = volume * tissue.uptake / ((1 - left_over) * tissue.usable)
         raise NoLayoutError(
-            "the flow cannot carry the oxygen that this tissue takes, wherever the vessels lie: it "
-            f"needs at least {quantity(least, 'm^3/s')}",
+            f"the flow cannot carry the oxygen that {quantity(volume, 'm^3')} of this tissue "
+            f"takes, wherever the vessels lie: it needs at least {quantity(least, 'm^3/s')}",
             advice=f"raise it to about {quantity(ample, 'm^3/s')}",
             changes=[Change(ALL_FLOWS, ample, "m^3/s", "raise")],
             is_final=True,
@@ -45,6 +53,18 @@ def count_most_vessels(model: ChannelModel, flow: float) -> int:
     return int(is_allowed.sum())
 
 
+def require_enough_shear(model: ChannelModel, flow: float, count: int) -> None:
+    if count > (most := count_most_vessels(model, flow)):
+        more = rounded_up(_UNEQUAL * flow * count / max(most, 1))
+        raise NoLayoutError(
+            f"at this flow, at most {counted(most, 'vessel')} of the least size can have the least "
+            f"shear, and not {count}",
+            advice=f"ask for fewer outlets, or raise the flow to about {quantity(more, 'm^3/s')}",
+            changes=[Change("network.outlets", max(int(most / _UNEQUAL), 2))],
+            is_final=True,
+        )
+
+
 def require_within_reach(
     tissue: Tissue, model: ChannelModel, space: FreeSpace, flow: float, fed: float
 ) -> None:
@@ -54,7 +74,7 @@ def require_within_reach(
     its first stretch, and loses no oxygen on its way. Both manifolds feed all that is in reach.
     """
     assert space.domain
-    length = float(np.ptp(space.domain.shape.bounds, axis=0).max())
+    length = _measure_length(space.domain)
     area = space.domain.cloud(2000)[1] / length
     counts = np.arange(1, (most := count_most_vessels(model, flow)) + 1)
     if space.planar or not most:
@@ -89,3 +109,10 @@ def require_within_reach(
         advice=f"{advice}, or seed fewer cells",
         is_final=True,
     )
+
+
+def _measure_length(domain: Domain) -> float:
+    """Return how far a vessel can run from end to end, however the domain lies or bends."""
+    frame = Frame.straight(domain, list_axes(domain)[0]).follow(domain)
+    along = frame.locate(domain.cloud(2000)[0])[:, 2]
+    return max(float(np.ptp(along)), domain.size)

@@ -51,8 +51,8 @@ def route_vessels(
 
 def _grow_from_kept(tree: Tree, objective: Objective, request: DesignRequest) -> RoutedVessels:
     """Route from sprouts as from several inlets, around the kept vessels, and then join the two."""
-    kept, flow = request.kept, float(tree.demand.sum())
-    assert kept
+    assert request.kept
+    kept, flow = joining.divide_long_channels(request.kept), float(tree.demand.sum())
     points = np.vstack([kept.pos, tree.pos, *([] if request.drain is None else [request.drain])])
     is_planar = request.domain.planar if request.domain else not points[:, 2].any()
     model = starting_model(tree, objective, trees=1 + request.has_drain)

@@ -222,7 +222,7 @@ class _Problem:
                 f"oxygen reaches only about {quantity(tissue.reach, 'm')} into this tissue, which "
                 f"cells of {quantity(grid.spacing, 'm')} hardly resolve; lower [tissue] spacing"
             )
-        if (enough := tissue.least_flow(self.share.sum() * grid.spacing**3)) > flow.sum():
+        if (enough := tissue.least_flow(self.share.sum() * grid.spacing**3)) > flow.sum() > 0:
             warnings.append(
                 "the flow cannot carry the oxygen that this tissue takes, wherever the vessels "
                 f"lie; it needs at least {quantity(enough, 'm^3/s')}"

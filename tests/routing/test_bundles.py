@@ -100,7 +100,7 @@ def test_given_ports_in_one_face_stay_where_they_are():
 @pytest.mark.parametrize(
     "change",
     slow(
-        {"cost": {"alpha": None, "volume": "6 uL"}},
+        {"cost": {"alpha": None, "volume": "4 uL"}},
         {"cost": {"alpha": None, "wall_shear_stress": 1.2}},
         {"cost": None, "network": {"inlet_pressure": 30}},
         {"channels": {"catalogue": [0.2, 0.25, 0.3, 0.36, 0.45]}},
@@ -163,3 +163,17 @@ def test_what_a_bundle_cannot_be_is_refused(change, words):
     tables["network"] |= change
     with pytest.raises(bn.InputError, match=words):
         bn.design(tables)
+
+
+@pytest.mark.parametrize("keys", slow({"inlet": [0, 2, 2]}, {"direction": [1, 0, 0]}), ids=str)
+def test_a_bundle_may_run_against_its_build_direction(keys):
+    tables = of_count(4, **keys)
+    tables["rules"]["build_direction"] = [-1, 0, 0]
+    graph = bn.design(tables)
+    assert graph.nodes["inlet"]["pos"][0] <= 1e-9 < 0.0049 < graph.nodes["drain"]["pos"][0]
+    assert cases.count_traps(graph, [1, 0, 0]) == 0
+
+
+def test_more_vessels_than_can_have_their_shear_are_refused_at_once():
+    with pytest.raises(bn.InfeasibleError, match="at most 10 vessels of the least size"):
+        bn.design(of_count(60))

@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pytest
 from pytest import approx
 from scipy.spatial import KDTree
@@ -43,7 +44,7 @@ def grown():
 
 def list_channels(graph):
     pos = {name: tuple(x) for name, x in graph.nodes(data="pos")}
-    return {frozenset([pos[a], pos[b]]): radius for a, b, radius in graph.edges(data="radius")}
+    return {frozenset([pos[a], pos[b]]): round(r, 15) for a, b, r in graph.edges(data="radius")}
 
 
 def assert_is_kept(given, graph):
@@ -142,3 +143,25 @@ def test_every_inlet_reaches_every_site_in_the_ratio_of_their_flows(drain):
     run = bn.simulate(graph, inlet_concentration={"portal": 0, "artery": 1})
     levels = [run.concentrations[name] for name in run.site_flows or run.outlet_flows]
     assert levels == approx([0.25] * 8, rel=5e-3)
+
+
+@pytest.mark.parametrize("step", slow(0.1, 24))
+def test_every_point_of_a_clean_tracing_stays_and_a_straight_one_has_side_branches(step):
+    along = np.arange(0, 24.01, step)
+    radii = 0.6 - 0.25 * np.exp(-((along - 8) ** 2))
+    rows = (
+        f"{k + 1} 3 {x} 10 10 {r} {k or -1}"
+        for k, (x, r) in enumerate(zip(along, radii, strict=True))
+    )
+    Path("artery.swc").write_text("\n".join(rows))
+    graph = bn.design(tables_of(keep="artery.swc", domain={"box": [[0, 0, 0], [30, 20, 20]]}))
+    kept = graph.edge_subgraph((a, b) for a, b, is_kept in graph.edges(data="kept") if is_kept)
+    places = [pos for _, pos in kept.nodes(data="pos")]
+    assert (
+        KDTree(places).query(np.outer(along, [1e-3, 0, 0]) + np.array([0, 0.01, 0.01]))[0].max()
+        < 1e-15
+    )
+    assert min(radius for *_, radius in kept.edges(data="radius")) == approx(radii.min() / 1000)
+    assert any(graph.degree(node) > 2 for node in kept)
+    assert bn.check(graph).passed
+    assert brute_force.genus(brute_force.solid(bn.export(graph, "stl", "lumen.stl"))) == 0

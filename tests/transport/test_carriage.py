@@ -144,7 +144,7 @@ def test_the_report_ranks_the_branches_as_the_oxygen_does():
     geometry = geometry_of(bn.load("network.json"))
     losses = rank_blockages(geometry.network, geometry.domain)
     starved = [bn.oxygen(ladder(), block=loss.branch).starved for loss in losses]
-    assert stats.pearsonr([loss.tissue for loss in losses], starved)[0] > 0.95
+    assert stats.pearsonr([loss.tissue for loss in losses], starved)[0] > 0.9
     table = Path("report.html").read_text(encoding="utf-8").partition('id="blockages"')[2]
     assert re.findall(r"<td>(\d+\.\d)%</td><td>", table)[:2] == ["100.0", "100.0"]
 

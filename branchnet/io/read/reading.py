@@ -41,6 +41,8 @@ class Inputs(NamedTuple):
     warnings: list[str]
     # Of text that has no byte-order mark. None means UTF-8, or failing that a guess.
     encoding: str | None = None
+    # Whether a centreline that has no noise keeps all its points, in place of few channels.
+    keeps_points: bool = False
 
     def file(self, name: str | os.PathLike[str]) -> Path:
         return named_file(self.folder, name)

@@ -55,7 +55,7 @@ def with_kept(
 
 
 def _read_kept(table: NetworkTable, inputs: Inputs) -> Network:
-    given, _ = read_vessels(table.keep, inputs)
+    given, _ = read_vessels(table.keep, inputs._replace(keeps_points=True))
     if not given.is_round.all() or given.is_fitting.any():
         raise InputError("takes round vessels, and this network has other channels or is a chip's")
     is_inlet, ends = given.is_inlet, np.flatnonzero(given.degree == 1)

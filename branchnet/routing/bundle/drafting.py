@@ -54,7 +54,12 @@ class BundleDrafter(EndPlanner):
         (twig,) = self.find_reach(lattice, 1.0)
         radius = self._find_bend_radius(twig)
         ports = [
-            sketch.add_node(end.port, self.ports[side].name, fixed=True, demand=side * self.flow)
+            sketch.add_node(
+                end.port,
+                self.ports[side].name,
+                fixed=True,
+                demand=self.flow if side == DRAIN else 0.0,
+            )
             for side, end in enumerate(both)
         ]
         courses = [self._trace(lattice, both, vessel, radius) for vessel in range(len(lattice))]

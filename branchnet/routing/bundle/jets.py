@@ -22,7 +22,8 @@ _WORTH_TELLING = 1.15
 
 
 def is_at_hub(network: Network) -> Mask:
-    """Return the channels of the trunks, and of the paths that meet those."""
+    """Return the channels of the trunks, and of the paths that meet those. A path's `total` is
+    by channel."""
     is_trunk = network.paths.total(network.is_port[network.ends].any(axis=1)) > 0
     is_on_trunk = np.isin(network.ends, network.ends[is_trunk])
     return network.paths.total(is_on_trunk.any(axis=1)) > 0

@@ -98,7 +98,9 @@ def lay_lattice(
         outward = row_lengths(lattice.across - middles.mean(axis=0))
         is_kept[np.lexsort((outward, -counts, ~is_kept))[most:]] = False
     lattice = lattice.select(is_kept)
-    for _ in range(LATTICE.lloyd_rounds * is_kept.any()):
+    if not len(lattice):
+        return lattice
+    for _ in range(LATTICE.lloyd_rounds):
         nearest = KDTree(lattice.across).query(middles)[1]
         mass = np.bincount(nearest, minlength=len(lattice))[:, None]
         moment = vector_sums(nearest, np.pad(middles, ((0, 0), (0, 1))), len(lattice))[:, :2]

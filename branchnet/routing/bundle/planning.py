@@ -44,6 +44,8 @@ class EndPlanner:
     space: FreeSpace
     flow: float
     ports: tuple[Port, Port]
+    # With a build direction: that or its reverse, whichever leads from the inlet toward the drain.
+    rise: Floats | None = None
     # Of the section's half width: how far off its middle, and on opposite sides, the hubs stand.
     offset: float = 0.0
 
@@ -80,7 +82,7 @@ class EndPlanner:
 
     def _rate_hubs(self, lattice: Lattice, hubs: list[Ints], ends: Floats, side: int) -> Floats:
         """Return how far each hub is from where one is wanted."""
-        section, port, up = lattice.section, self.ports[side], self.space.rules.up
+        section, port, up = lattice.section, self.ports[side], self.rise
         middles = np.array([ends[arms].mean(axis=0) for arms in hubs])
         if port.pos is not None:
             short = MANIFOLD.behind_port * _find_sign(side) * middles[:, 2]
@@ -92,9 +94,9 @@ class EndPlanner:
         )
         if up is None:
             return distance
-        # Nothing may lie under the inlet's hub, or over the drain's.
+        # Along the build direction, nothing may lie beyond a hub.
         height = _find_sign(side) * section.frame.place(middles) @ up
-        return 0.3 * distance + 4 * height
+        return MANIFOLD.off_middle * distance + MANIFOLD.off_end * height
 
     def _make_room(self, lattice: Lattice, arms: Floats, around: float) -> Floats:
         """Return the hub, far enough from the surface for the vessels that it pushes aside."""
@@ -115,7 +117,7 @@ class EndPlanner:
     ) -> tuple[Floats, Floats]:
         """Return the port's place and the direction into the domain there, given or chosen."""
         frame, domain = lattice.section.frame, lattice.section.domain
-        (_, port, inward), up = self.ports[side], self.space.rules.up
+        (_, port, inward), up = self.ports[side], self.rise
         onward = _find_sign(side)
         at, ahead = frame.place(hub + np.outer([0, 1e-3 * onward * lattice.pitch], [0, 0, 1]))
         if port is None:
@@ -137,7 +139,7 @@ class EndPlanner:
         shortest = max(space.rules.min_length or 2 * trunk, trunk + space.margin - depth)
         shortest *= MANIFOLD.spare
         length = float(np.clip((at - port) @ inward, shortest, shortest + lattice.pitch / 2))
-        if self.ports[side].pos is None and space.rules.up is not None:
+        if self.ports[side].pos is None and self.rise is not None:
             # Every row lies beyond the hub, so the port stands proud, to keep them near the face.
             (arm,) = self.find_reach(lattice, len(lattice) / 2)
             port = port - max(length - MANIFOLD.spare * (arm + space.margin), 0.0) * inward
@@ -156,15 +158,15 @@ class EndPlanner:
         """Move ends inward, until no row is too steep, or with a build direction leads outward."""
         sign = _find_sign(side)
         nodes = np.vstack([ends, hub])
-        inward = sign * nodes[:, 2]
+        inset = sign * nodes[:, 2]
         climb = MANIFOLD.steepest * row_lengths((ends - nodes[manifold.parent])[:, :2])
-        drop = climb * (self.space.rules.up is None)
+        drop = climb * (self.rise is None)
         for vessel in manifold.order[::-1].tolist():
             if (parent := manifold.parent[vessel]) != HUB:
-                inward[parent] = max(inward[parent], inward[vessel] - climb[vessel])
+                inset[parent] = max(inset[parent], inset[vessel] - climb[vessel])
         for vessel in manifold.order.tolist():
-            inward[vessel] = max(inward[vessel], inward[manifold.parent[vessel]] - drop[vessel])
-        return sign * inward[:-1]
+            inset[vessel] = max(inset[vessel], inset[manifold.parent[vessel]] - drop[vessel])
+        return sign * inset[:-1]
 
 
 def _find_sign(side: int) -> int:

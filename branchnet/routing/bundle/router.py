@@ -9,7 +9,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice, product
@@ -42,6 +42,7 @@ from branchnet.routing.feeding import measure_oxygen
 from branchnet.routing.feeding_bounds import (
     count_most_vessels,
     require_enough_flow,
+    require_enough_shear,
     require_within_reach,
 )
 from branchnet.routing.problem import first_space
@@ -52,6 +53,7 @@ from branchnet.sizing.layout import Layout
 from branchnet.transport.krogh import find_fed_share
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats
 from branchnet.utilities.work import spend_work
 
 
@@ -73,17 +75,23 @@ class _Trial(NamedTuple):
         )
 
 
+def _find_onward(tree: Tree, request: DesignRequest) -> Floats:
+    """Return the way from the inlet's end toward the drain's, or zero if nothing decides it. Given
+    ports count first, then the vessels' direction, and then the build direction."""
+    assert request.domain
+    middle = request.domain.shape.bounds.mean(axis=0)
+    inlet = middle if request.chooses_inlet else tree.pos[0]
+    drain = middle if request.drain is None else request.drain
+    if (drain != inlet).any():
+        return drain - inlet
+    given = [way for way in (request.bundle_direction, request.rules.up) if way is not None]
+    return request.domain.size * given[0] if given else np.zeros(3)
+
+
 def list_frames(tree: Tree, request: DesignRequest) -> list[Frame]:
     """Return the courses that the vessels might take, the likeliest first."""
-    domain, up = request.domain, request.rules.up
+    domain, hint = request.domain, _find_onward(tree, request)
     assert domain
-    inlet = None if request.chooses_inlet else tree.pos[0]
-    middle = domain.shape.bounds.mean(axis=0)
-    # From the inlet's end toward the drain's, as far as either is known.
-    onward = (middle if request.drain is None else request.drain) - (
-        middle if inlet is None else inlet
-    )
-    hint = onward if onward.any() or up is None else up * domain.size
     axes = list_axes(domain)
     if request.bundle_direction is not None:
         axes = request.bundle_direction[None]
@@ -119,6 +127,8 @@ def route_bundle(
         thickness = 2 * (trunk + space.margin) if space.planar else 1.0
         require_enough_flow(tissue, request.domain.cloud(2000)[1] * thickness, flow, fed)
         require_within_reach(tissue, model, space, flow, fed)
+    else:
+        require_enough_shear(model, flow, count)
     spend_work(SEARCH.work_a_vessel * count)
     space = replace(space, is_smooth=True, outlet_length=objective.asked.get("outlet_length", 1.0))
     into, out_of = request.directions
@@ -126,7 +136,10 @@ def route_bundle(
         Port(tree.names[0], None if request.chooses_inlet else tree.pos[0], into),
         Port("drain", request.drain, None if out_of is None else -out_of),
     )
-    drafter = BundleDrafter(model, space, flow, ports)
+    rise = request.rules.up
+    if rise is not None and rise @ _find_onward(tree, request) < 0:
+        rise = -rise
+    drafter = BundleDrafter(model, space, flow, ports, rise)
     # Vessels may close in until a header, which carries a quarter of the flow, just has room.
     (header,) = space.free_reach(model, flow / min(count, 4))
     pitch = math.sqrt(section.area / count) if not space.planar else section.extent[0] / count
@@ -152,6 +165,19 @@ def _guess_count(tissue: Tissue, section: Section, radius: float, flow: float, f
         return find_fed_share(tissue, radius, section.area / count, SEARCH.film, spent) >= fed
 
     return 2 + bisect_left(range(2, limits.BUNDLED_VESSELS), True, key=is_enough)
+
+
+def _find_coarsest(find_underfed: Callable[[int], float], start: int, count: int) -> int:
+    """Return the first of `count` ever finer lattices that leaves none underfed, seeking from
+    `start`; or else the one that leaves least."""
+    best = start
+    while best > 0 and find_underfed(best) == 0 and find_underfed(best - 1) == 0:
+        best -= 1
+    finer = best + 1
+    while find_underfed(best) > 0 and finer < count and finer - best <= SEARCH.patience:
+        best = min(best, finer, key=find_underfed)
+        finer += 1
+    return best
 
 
 @dataclass(frozen=True)
@@ -198,20 +224,14 @@ class _Search:
         def find_underfed(row: int) -> float:
             drafter = self._drafter_for(lay(row), offset=0.0)
             if (draft := drafter.draft(lay(row))) is None:
-                return 1.0
+                return 1.0  # It has no vessels, so it feeds nothing.
             layout = size_for_least_power(draft, self.model)
             return max(
                 self._find_underfed(layout, drafter.space, is_draft=True) - SEARCH.rough, 0.0
             )
 
         areas = np.array([self.section.measure_area(shape) for shape in shapes])
-        row = int(np.abs(areas - guess).argmin())
-        while row > 0 and not find_underfed(row) and not find_underfed(row - 1):
-            row -= 1
-        for finer in range(row + 1, len(shapes)):
-            if not find_underfed(row) or finer > row + SEARCH.patience:
-                break
-            row = min(row, finer, key=find_underfed)
+        row = _find_coarsest(find_underfed, int(np.abs(areas - guess).argmin()), len(shapes))
         tries = 1 if find_underfed(row) > SEARCH.hopeless else SEARCH.denser_tries
         trials: list[_Trial] = []
         for finer in islice(range(row, len(shapes)), tries):
@@ -257,9 +277,8 @@ class _Search:
         objective, space = self.objective, self._drafter_for(lattice, 0.0).space
         sized, trials = [], []
         # Balance may need narrow manifolds, which is better than missing the window.
-        for spares_jets, draft in product(
-            [True] * bool(objective.asked.get("shear")) + [False], drafts.values()
-        ):
+        sparings = (True, False) if objective.asked.get("shear") else (False,)
+        for spares_jets, draft in product(sparings, drafts.values()):
             layout = size_for_least_power(draft, self.model)
             layout = size_bundle(layout, objective, find_first_bounds(layout, space), spares_jets)
             sized.append(self._judge(layout, space))

@@ -41,6 +41,9 @@ class Manifolds:
     behind_port: float = (
         1.2  # Tissue beyond a hub is poorly fed, so a trunk goes far to reach the end.
     )
+    # With a build direction, a hub must be the lowest or highest, and need not be in the middle.
+    off_middle: float = 0.3
+    off_end: float = 4.0
     depth: float = 0.33  # In pitches: at this depth a row feeds as much outside it as within.
     steepest: float = 1.3  # A steeper row would part from its vessels by under 37 degrees.
     spare: float = 1.08  # Room beyond the rules, since the mender begins 3% before them.

@@ -11,6 +11,7 @@ from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.domains.vessels import Vessels
 from branchnet.hydraulics.flow_solver import Boundary, Flows, solve_flows
 from branchnet.hydraulics.linear import incidence, symmetric_factors
+from branchnet.network.forest import side_by_side
 from branchnet.network.network import Network
 from branchnet.network.traversal import longest_paths
 from branchnet.optimise.fitting import meet_requirements
@@ -21,16 +22,19 @@ from branchnet.requirements.budgets import BUDGETS, Volume, hold_budgets
 from branchnet.requirements.requirement import word_value
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import room_in
+from branchnet.routing.free.bends import removable
 from branchnet.routing.space import FreeSpace
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.links import greatest_of_each
 from branchnet.sizing.rebalancing import rebalance_radii
 from branchnet.utilities.arrays import Floats, sums
 from branchnet.utilities.changes import Change
-from branchnet.utilities.text import quantity, rounded_up
+from branchnet.utilities.text import place, quantity, rounded_up
 
 # The flows around a kept loop depend a little on the sprouts' sizes, so both are found by turns.
 _TURNS_WITH_LOOPS = 4
+# In its diameters: a longer channel may get a sprout between its nodes.
+_LONGEST = 8.0
 
 
 def point_downstream(kept: Network, model: ChannelModel, taken: Floats) -> tuple[Network, Flows]:
@@ -43,6 +47,13 @@ def point_downstream(kept: Network, model: ChannelModel, taken: Floats) -> tuple
     source, target = np.where(found.flow < 0, kept.ends.T[::-1], kept.ends.T)
     flow = np.maximum(np.abs(found.flow), 1e-10 * taken.sum())
     return replace(kept, source=source, target=target, flow=flow), found
+
+
+def divide_long_channels(kept: Network) -> Network:
+    """Put unnamed nodes along very long channels, for sprouts to leave from."""
+    while len(long := np.flatnonzero(kept.length > _LONGEST * kept.size[:, 0])):
+        kept = kept.split(long, np.full(len(long), 0.5))
+    return kept
 
 
 def add_obstacle(domain: Domain, kept: Network, space: FreeSpace) -> Domain:
@@ -77,39 +88,71 @@ def spare_budget(objective: Objective, kept: Network, drop: float) -> Objective:
 
 
 def join_to_kept(layout: Layout, kept: Network, sprouts: Mapping[Hashable, int]) -> Layout:
-    """Return one network of the kept vessels, the sprouts, and the new vessels beyond those."""
+    """Return one network of the kept vessels, the sprouts, and the new vessels beyond those.
+
+    `sprouts` has, for each inlet of the layout, the row of the kept node that it is to leave.
+    """
     grown, model = layout.sized_network, layout.operating.model
     assert isinstance(grown, Draft)
-    first = np.flatnonzero(grown.is_inlet[grown.source])
+    grown = _open_inlets(grown, layout.sized)
+    first = np.flatnonzero(layout.network.is_inlet[grown.source])
     tips = grown.source[first]
-    bases = np.array([sprouts[name] for name in grown.names[tips]])
+    bases = np.array([sprouts[name] for name in layout.network.names[tips]])
     kept, _ = point_downstream(kept, model, sums(bases, grown.flow[first], len(kept.pos)))
+    whole = side_by_side([_as_draft(kept, like=grown, model=model), grown])
 
-    nodes, channels = len(grown.pos), len(grown.source)
-    copied = np.append(first, np.zeros(len(kept.source), dtype=np.int64) + first[0])
-    whole = grown.with_free_nodes(np.full(len(kept.pos), tips[0]), kept.pos, copied)
-    whole.source[channels:] = nodes + np.append(bases, kept.source)
-    whole.target[channels:] = np.append(tips, nodes + kept.target)
-    is_kept = np.arange(len(whole.source)) >= channels + len(first)
-    for column in ("flow", "roughness", "size"):
-        getattr(whole, column)[is_kept] = getattr(kept, column)
-    whole.is_inlet[:] = np.append(np.zeros(nodes, dtype=bool), kept.is_inlet)
-    whole.fixed[tips], whole.fixed[nodes:], whole.lead[tips] = False, True, 0.0
-    whole.names[:nodes][~whole.is_terminal[:nodes]] = None
-    taken = {str(name) for name in whole.names[:nodes] if name is not None}
-    for row, name in enumerate(kept.names, nodes):
-        whole.names[row] = f"kept_{name}" if str(name) in taken else name
-    whole = replace(whole, is_kept=is_kept, is_fitting=np.zeros_like(is_kept))
-    # The inlet comes first, as in every design.
-    whole = whole.kept(np.argsort(~whole.is_inlet, kind="stable"), np.arange(len(is_kept))).named()
+    # A sprout is a copy of the channel that it leads into, from its base to that channel's start.
+    first, tips = first + len(kept.source), tips + len(kept.pos)
+    channels = np.append(np.arange(len(whole.source)), first)
+    ends = {"source": np.append(whole.source, bases), "target": np.append(whole.target, tips)}
+    whole = whole.taken(np.arange(len(whole.pos)), channels, **ends)
+    while len(unused := removable(whole, whole.at_nodes(whole.is_kept) > 0, planar=False)):
+        whole = whole.without_bends(unused)
+    whole = whole.kept(np.argsort(~whole.is_inlet, kind="stable"), np.arange(len(whole.source)))
 
-    operating = whole.operating_point(model)
-    sized = Sized._make(column[np.append(np.arange(channels), copied)] for column in layout.sized)
-    sized.log_radius[is_kept] = np.log(kept.size[:, 0] / 2)
-    sized.is_turbulent[is_kept] = regime_at(operating, sized.log_radius)[is_kept]
-    leads = {name: lead for name, lead in layout.leads.items() if name not in sprouts}
+    never = np.zeros(len(whole.source), dtype=bool)
     return layout._replace(
-        network=whole, operating=operating, sized=sized, leads=leads, held_losses=None
+        network=whole.named(),
+        operating=whole.operating_point(model),
+        sized=Sized(whole.log_radius, whole.is_turbulent, never, never),
+        leads={name: lead for name, lead in layout.leads.items() if name not in sprouts},
+        held_losses=None,
+    )
+
+
+def _open_inlets(grown: Draft, sized: Sized) -> Draft:
+    """Return the new vessels with bends in place of their inlets, and names only at terminals."""
+    is_terminal = grown.is_terminal & ~grown.is_inlet
+    never = np.zeros(len(grown.source), dtype=bool)
+    return replace(
+        grown,
+        names=np.where(is_terminal, grown.names, np.array(None)),
+        fixed=is_terminal,
+        is_inlet=np.zeros_like(is_terminal),
+        lead=grown.lead * is_terminal,
+        log_radius=sized.log_radius,
+        is_turbulent=sized.is_turbulent,
+        is_kept=never,
+        is_fitting=never,
+    )
+
+
+def _as_draft(kept: Network, like: Draft, model: ChannelModel) -> Draft:
+    """Return the kept vessels with the arrays that the new ones have, and none of their names."""
+    taken = {str(name) for name in like.names if name is not None}
+    names = [f"kept_{name}" if str(name) in taken else name for name in kept.names]
+    draft = Draft.begun(replace(kept, fixed=np.ones(len(names), dtype=bool)), {})
+    log_radius = np.log(kept.size[:, 0] / 2)
+    return replace(
+        draft,
+        names=np.fromiter(names, dtype=object),
+        fixed=kept.fixed,
+        is_outlet=np.zeros(len(names), dtype=bool),
+        resistance=None if like.resistance is None else np.zeros(len(names)),
+        log_radius=log_radius,
+        is_turbulent=regime_at(kept.operating_point(model), log_radius),
+        is_kept=np.ones(len(log_radius), dtype=bool),
+        is_fitting=np.zeros(len(log_radius), dtype=bool),
     )
 
 
@@ -132,7 +175,13 @@ def size_as_one(layout: Layout, objective: Objective, space: FreeSpace) -> Layou
             constraints = hold_budgets(objective.requirements, layout.evaluate())
             layout = rebalance_radii(layout, constraints, widest, spares_room=True)
     layout = meet_requirements(layout, objective, room)
-    return layout._replace(notes=(*layout.notes, *_list_exemptions(layout, objective)))
+    return layout._replace(
+        notes=(
+            *layout.notes,
+            *_list_exemptions(layout, objective),
+            *_list_trespasses(layout.network, space),
+        )
+    )
 
 
 def _find_widest(layout: Layout) -> Floats:
@@ -189,3 +238,14 @@ def _list_exemptions(layout: Layout, objective: Objective) -> list[str]:
                 f"only for the new ones; the kept vessels have {span}"
             )
     return notes
+
+
+def _list_trespasses(network: Network, space: FreeSpace) -> list[str]:
+    kept = Capsules.between(network.pos, network.ends, network.size[:, 0] / 2)
+    kept = kept.take(np.flatnonzero(network.is_kept))
+    channel, points = kept.samples(kept.radius)
+    for shape in space.domain.keep_out if space.domain else ():
+        if (is_within := shape.depth(points).depth > -kept.radius[channel]).any():
+            where = place(points[is_within.argmax()])
+            return [f"a kept vessel enters a keep-out region at {where}, and stays there"]
+    return []

@@ -7,6 +7,7 @@ location, while each brings its sites nearer by more than it costs.
 """
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -172,7 +173,10 @@ def _find_tips(
     is_clear = is_deep(steps)
     length = steps[np.arange(len(nodes)), is_clear.argmax(axis=1)]
     runs_on = is_deep(length[:, None] + np.outer(turn, [0.25, 0.5, 0.85, 1.25])).all(axis=1)
-    is_inside = space.domain.shape.depth(start).depth >= wanted / _SPARE
+    # The last keep-out region is the kept vessels themselves, in which every sprout begins.
+    own = replace(space.domain, keep_out=space.domain.keep_out[:-1])
+    on_the_way = (own.depth(start + share * length[:, None] * ways).depth for share in (0.0, 0.5))
+    is_inside = np.minimum(*on_the_way) >= wanted / _SPARE
     return start + length[:, None] * ways, is_clear.any(axis=1) & runs_on & is_inside
 
 

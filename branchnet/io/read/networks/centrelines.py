@@ -51,7 +51,7 @@ def read_swc_network(path: Path, inputs: Inputs) -> nx.DiGraph:
         skeleton = _build_skeleton(names, {node.name: node for node in nodes}, radii)
         if len(skeleton.ends):
             branches = list_branches(skeleton, pinned=[0])
-            traced.assemble(assembly, skeleton, branches, inlets=[0], names=names)
+            traced.assemble(assembly, skeleton, branches, [0], names, inputs.keeps_points)
         return assembly.finished(from_system(path.stem), None)
 
 
@@ -95,7 +95,7 @@ def read_vtp(path: Path, inputs: Inputs) -> nx.DiGraph:
                     "it states no unit, and is read in mm; for another, give --unit, or unit="
                 )
             unit = inputs.bare.get("length", _MILLIMETRE)
-            _assemble_traced(assembly, points * unit, radius * unit, lines)
+            _assemble_traced(assembly, points * unit, radius * unit, lines, inputs.keeps_points)
         return assembly.finished(from_system(path.stem), None)
 
 
@@ -121,7 +121,9 @@ def _lines(data: PolyData) -> tuple[Floats, Floats, list[Ints]]:
     return points, radius, lines
 
 
-def _assemble_traced(assembly: Assembly, points: Floats, radius: Floats, lines: list[Ints]) -> None:
+def _assemble_traced(
+    assembly: Assembly, points: Floats, radius: Floats, lines: list[Ints], keeps_points: bool
+) -> None:
     skeleton = join_by_geometry(points, radius, lines, assembly.notes)
     skeleton, branches = place_partings(skeleton, list_branches(skeleton))
     names = _name_points(skeleton, len(points))
@@ -129,7 +131,7 @@ def _assemble_traced(assembly: Assembly, points: Floats, radius: Floats, lines: 
     line_ends = _count_line_ends(skeleton, points[tips], radius[tips])
     inlets = traced.choose_inlets(branches, line_ends, assembly.notes)
     traced.note_turned_inlets(branches, inlets, names, assembly.notes)
-    traced.assemble(assembly, skeleton, branches, inlets, names)
+    traced.assemble(assembly, skeleton, branches, inlets, names, keeps_points)
 
 
 def _name_points(skeleton: Skeleton, count: int) -> list[int]:

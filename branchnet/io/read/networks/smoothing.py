@@ -34,6 +34,8 @@ _SHORTEST = 1.0
 _TAPER = 1.1
 # In radians: where short channels keep turning by more than this, noise is left in them.
 _JAGGED_TURN = np.radians(20)
+# A line has noise if it turns this many times as much as its channels do, and a radian more.
+_NOISY = 2.0
 # A long segment is laid against other lines at up to this many places.
 _MOST_PARTS = 8
 # In radians, and as a share of a radius: a smaller turn or step is rounding.
@@ -134,6 +136,18 @@ def draw_channels(line: Line, radii: Floats, buried: tuple[float, float]) -> tup
     radius = (np.diff(resistance[rows]) / np.diff(along[rows])) ** -0.25
     kept = averaged.take(rows)
     return kept._replace(names=line.names[kept.names]), radius
+
+
+def keep_points(line: Line, radii: Floats, drawn: Line) -> tuple[Line, Floats] | None:
+    """Return a branch as `draw_channels` does, but with all its points; or None if it turns so
+    much more than it does as `drawn` that it has noise."""
+    if _sum_turns(line) > _NOISY * _sum_turns(drawn) + 1.0:
+        return None
+    return line, np.where(radii[:, 0] == radii[:, 1], radii[:, 0], _find_cone_radii(*radii.T))
+
+
+def _sum_turns(line: Line) -> float:
+    return float(row_lengths(np.diff(unit_rows(np.diff(line.points, axis=0)), axis=0)).sum())
 
 
 def _find_cone_radii(a: Floats, b: Floats) -> Floats:

@@ -9,7 +9,7 @@ from branchnet.errors import counted, some_of
 from branchnet.io.read.networks.assembly import Assembly
 from branchnet.io.read.networks.branches import Branch
 from branchnet.io.read.networks.skeleton import Skeleton
-from branchnet.io.read.networks.smoothing import Line, draw_channels, is_jagged
+from branchnet.io.read.networks.smoothing import Line, draw_channels, is_jagged, keep_points
 from branchnet.utilities.arrays import Ints
 from branchnet.utilities.progress import checkpoint
 
@@ -82,12 +82,14 @@ def assemble(
     branches: list[Branch],
     inlets: list[int],
     names: Sequence[Hashable],
+    keeps_points: bool = False,
 ) -> None:
-    """Add the branches, without their noise, each pointing away from the inlets."""
+    """Add the branches, without their noise, each pointing away from the inlets. If it
+    `keeps_points`, a branch without noise stays as it is."""
     degree, widest = skeleton.degree, np.zeros(len(skeleton.points))
     np.maximum.at(widest, skeleton.ends, skeleton.radii)
     buried = np.where(degree > 2, widest, 0.0)
-    jagged = 0
+    jagged = smoothed = 0
     for branch in _point_from(inlets, branches, degree):
         checkpoint()
         nodes, (first, last) = branch.nodes, branch.nodes[[0, -1]].tolist()
@@ -97,6 +99,10 @@ def assemble(
         kept, radius = draw_channels(line, branch.radii, (buried[first], buried[last]))
         if first == last and len(radius) < 3:
             continue  # A ring this small is noise.
+        if keeps_points:
+            whole = keep_points(line, branch.radii, drawn=kept)
+            smoothed += whole is None
+            kept, radius = whole or (kept, radius)
         jagged += is_jagged(kept)
         for node, place in zip(kept.names.tolist(), kept.points, strict=True):
             if names[node] not in assembly.graph:
@@ -113,6 +119,12 @@ def assemble(
                 assembly.port(names[node], "inlet" if node in inlets else "outlet")
             if degree[node] == 1 and abs(flare - 1) > _SAME_RADIUS:
                 assembly.graph.nodes[names[node]]["flare"] = float(flare)
+    if smoothed:
+        assembly.notes.append(
+            f"the tracing of {counted(smoothed, 'kept vessel')} has noise, which would count as "
+            "bends; that was smoothed out, within about a third of a radius, and the rest is kept. "
+            "To keep every point, smooth the centrelines yourself"
+        )
     if jagged:
         assembly.notes.append(
             f"{counted(jagged, 'line')} kept so much noise that lengths and drops are overstated; "
