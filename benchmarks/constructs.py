@@ -57,8 +57,8 @@ def _outcome(seed):
 
 
 def seeded(arguments):
-    """The seeds under 1000 were used to tune the router."""
-    seeds = range(1000 + arguments.seed, 1100 + arguments.seed)
+    """The seeds under 2000 were used to tune the router."""
+    seeds = range(2000 + arguments.seed, 2100 + arguments.seed)
     with ProcessPoolExecutor(2) as pool:
         outcomes, times = zip(*pool.map(_outcome, seeds), strict=True)
     refused = [seed for seed, outcome in zip(seeds, outcomes, strict=True) if outcome is None]

@@ -65,7 +65,10 @@ class Frame:
         frame, local = self, self.locate(points)
         best, least = self, FRAME.worth_bending * float((local[:, :2] ** 2).sum())
         for _ in range(FRAME.fits):
-            frame = self._fit(points, local[:, 2])
+            # In a stout domain, a freer curve would turn toward the corners of its ends.
+            width = 2 * np.sqrt(2 * local[:, :2].var(axis=0).sum())
+            degree = 4 if np.ptp(local[:, 2]) > FRAME.slender * width else 2
+            frame = self._fit(points, local[:, 2], degree)
             local = frame.locate(points)
             spread = float((local[:, :2] ** 2).sum())
             if spread < least and frame._find_tightness(points) < FRAME.tightest:
@@ -74,9 +77,9 @@ class Frame:
         centred = self.locate(points)[:, :2].var(axis=0).sum() * len(points)
         return best if least < FRAME.worth_bending * centred else self
 
-    def _fit(self, points: Floats, along: Floats) -> "Frame":
+    def _fit(self, points: Floats, along: Floats, degree: int) -> "Frame":
         scaled = (along - along.mean()) / along.std()
-        coefficients = polynomial.polyfit(scaled, points, FRAME.degree)
+        coefficients = polynomial.polyfit(scaled, points, degree)
         # The ends hold little tissue, so a polynomial would curl there.
         first, last = np.quantile(scaled, [0.04, 0.96])
         stations = np.linspace(first, last, _STATIONS)

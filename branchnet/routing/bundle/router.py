@@ -232,10 +232,11 @@ class _Search:
 
         areas = np.array([self.section.measure_area(shape) for shape in shapes])
         row = _find_coarsest(find_underfed, int(np.abs(areas - guess).argmin()), len(shapes))
-        tries = 1 if find_underfed(row) > SEARCH.hopeless else SEARCH.denser_tries
+        is_hopeless = find_underfed(row) > SEARCH.hopeless
+        tries = 1 if is_hopeless else SEARCH.denser_tries
         trials: list[_Trial] = []
         for finer in islice(range(row, len(shapes)), tries):
-            for trial in self._finish(lay(finer), least=2):
+            for trial in self._finish(lay(finer), least=2, is_hasty=is_hopeless):
                 trials.append(
                     trial._replace(underfed=self._find_underfed(trial.layout, trial.space))
                 )
@@ -267,8 +268,9 @@ class _Search:
         space = replace(self.drafter.space, site_spacing=lattice.end_pitch)
         return replace(self.drafter, space=space, offset=offset)
 
-    def _finish(self, lattice: Lattice, least: int) -> list[_Trial]:
-        """Return the nearest bundle on this lattice, or none if under `least` vessels fit."""
+    def _finish(self, lattice: Lattice, least: int, is_hasty: bool = False) -> list[_Trial]:
+        """Return the nearest bundle on this lattice, or none if under `least` vessels fit. If it
+        `is_hasty`, that is the first, which only shows the user how near a design came."""
         drafts: dict[bytes, Draft] = {}
         for offset in SEARCH.offsets:
             draft = self._drafter_for(lattice, offset).draft(lattice)
@@ -278,7 +280,9 @@ class _Search:
         sized, trials = [], []
         # Balance may need narrow manifolds, which is better than missing the window.
         sparings = (True, False) if objective.asked.get("shear") else (False,)
-        for spares_jets, draft in product(sparings, drafts.values()):
+        for spares_jets, draft in islice(
+            product(sparings, drafts.values()), 1 if is_hasty else None
+        ):
             layout = size_for_least_power(draft, self.model)
             layout = size_bundle(layout, objective, find_first_bounds(layout, space), spares_jets)
             sized.append(self._judge(layout, space))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 class Frames:
     samples: int = 6000  # Enough to place a spine within a hundredth of the domain's width.
     turned_box: float = 0.9  # Principal axes are used if their box is this much smaller.
-    degree: int = 4  # Of the spine's polynomial, which can then follow half a ring.
+    slender: float = 4.5  # In widths: a longer domain's spine is a quartic, to follow half a ring.
     fits: int = 8  # A blob's spine would begin to wind if it were fitted more often.
-    worth_bending: float = 0.9  # Of the tissue's mean squared distance from a straight spine.
+    worth_bending: float = 0.98  # Of the tissue's mean squared distance from a straight spine.
     tightest: float = 0.85  # Of the spine's radius: vessels further in would crowd or fold.
 
 
