@@ -8,6 +8,9 @@ import pytest
 from pytest import approx
 
 import branchnet as bn
+from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.domains.shapes import Box
+from branchnet.routing.bundle.frame import Frame, list_axes
 from tests import brute_force, construct_cases as cases
 from tests.conftest import slow
 
@@ -177,3 +180,10 @@ def test_a_bundle_may_run_against_its_build_direction(keys):
 def test_more_vessels_than_can_have_their_shear_are_refused_at_once():
     with pytest.raises(bn.InfeasibleError, match="at most 10 vessels of the least size"):
         bn.design(of_count(60))
+
+
+@pytest.mark.parametrize("corner", [[8, 8, 12], [10, 10, 10], [14, 9, 2.6], [30, 5, 4]])
+def test_a_box_is_given_no_bend(corner):
+    box = Domain(Box(np.array([[0, 0, 0], corner]) / 1000))
+    frame = Frame.straight(box, list_axes(box)[0])
+    assert frame.follow(box) is frame

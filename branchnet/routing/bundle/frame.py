@@ -63,19 +63,19 @@ class Frame:
         """Return a frame that bends with the domain, or this one if that gains little."""
         points = domain.cloud(FRAME.samples)[0]
         frame, local = self, self.locate(points)
-        best, least = self, FRAME.worth_bending * float((local[:, :2] ** 2).sum())
-        for _ in range(FRAME.fits):
+        best, least = self, FRAME.worth_bending * len(points) * local[:, :2].var(axis=0).sum()
+        for turn in range(FRAME.fits):
             # In a stout domain, a freer curve would turn toward the corners of its ends.
             width = 2 * np.sqrt(2 * local[:, :2].var(axis=0).sum())
             degree = 4 if np.ptp(local[:, 2]) > FRAME.slender * width else 2
             frame = self._fit(points, local[:, 2], degree)
             local = frame.locate(points)
             spread = float((local[:, :2] ** 2).sum())
+            if not turn and spread > least:
+                break  # Further fits would bend even a box, toward its corners.
             if spread < least and frame._find_tightness(points) < FRAME.tightest:
                 best, least = frame, spread
-        # Vessels that are straight along a domain's own axis may still lie off its box's middle.
-        centred = self.locate(points)[:, :2].var(axis=0).sum() * len(points)
-        return best if least < FRAME.worth_bending * centred else self
+        return best
 
     def _fit(self, points: Floats, along: Floats, degree: int) -> "Frame":
         scaled = (along - along.mean()) / along.std()
