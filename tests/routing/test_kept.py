@@ -28,6 +28,16 @@ def tables_of(cost=None, domain=BOX, **network):
     }
 
 
+def read_trunk():
+    """The file's own rows, in which a point has the radius of the segment that leads to it."""
+    graph = nx.DiGraph()
+    for name, _, x, y, z, radius, parent in np.loadtxt(TRUNK):
+        graph.add_node(name, pos=(x / 1000, y / 1000, z / 1000))
+        if parent > 0:
+            graph.add_edge(parent, name, radius=radius / 1000)
+    return graph
+
+
 def ring():
     graph = nx.DiGraph([tuple(ends) for ends in ("ab", "bc", "bd", "ce", "de", "ef")])
     places = [(0, 10), (5, 10), (10, 14), (10, 7), (15, 10), (19, 10)]
@@ -43,7 +53,7 @@ def grown():
 
 
 def list_channels(graph):
-    pos = {name: tuple(x) for name, x in graph.nodes(data="pos")}
+    pos = {name: tuple(np.round(x, 15)) for name, x in graph.nodes(data="pos")}
     return {frozenset([pos[a], pos[b]]): round(r, 15) for a, b, r in graph.edges(data="radius")}
 
 
@@ -55,7 +65,7 @@ def assert_is_kept(given, graph):
 
 
 def test_a_kept_trunk_comes_back_unchanged_with_its_new_branches_clear_of_it():
-    assert_is_kept(bn.load(TRUNK), graph := grown())
+    assert_is_kept(read_trunk(), graph := grown())
     assert graph.graph["format_version"] == 3
     assert sum(kind == "outlet" for _, kind in graph.nodes(data="kind")) == 12
 
@@ -72,7 +82,7 @@ def test_a_kept_trunk_comes_back_unchanged_with_its_new_branches_clear_of_it():
 )
 def test_what_grows_from_kept_vessels_meets_the_rest(keys):
     graph = bn.design(tables_of(**keys))
-    assert_is_kept(keys.get("keep") or bn.load(TRUNK), graph)
+    assert_is_kept(keys.get("keep") or read_trunk(), graph)
     assert all(entry["met"] for entry in graph.graph["requirements"])
     if "cost" not in keys:
         run = bn.simulate(graph)
