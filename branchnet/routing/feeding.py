@@ -45,6 +45,8 @@ _LEAST_SHARE = 0.5
 _COVERED, _KEPT_BELOW = 0.6, 0.7
 # In the distance that oxygen reaches: the length of vessel that one more site is worth.
 _SITE_COST = 4.0
+# No site is sized for more than this many times its share of the flow, or for less by as much.
+_MOST_FAVOUR = 10.0
 # For each site: the samples of tissue, and the places that are tried for new ones.
 _SAMPLES, _FEWEST_SAMPLES, _CANDIDATES, _FEWEST_CANDIDATES = 80, 20_000, 6, 1500
 
@@ -106,6 +108,8 @@ def feed_tissue(
         points = domain.cloud(max(_SAMPLES * len(sites), _FEWEST_SAMPLES), 1)[0]
         sites = np.vstack([sites, added])
         shares = 1 + sums(KDTree(sites).query(points)[1], np.ones(len(points)), len(sites))
+        if not network.is_balanced:
+            shares *= _favour_the_unfed(found.routed.layout, sites)
         inlet = tree.pos[0] if request.inlets or request.kept else network.pos[network.is_inlet][0]
         tree = _star(tree, request, inlet, sites, shares)
         if oxygen.starved < _KEPT_BELOW and not (
@@ -136,6 +140,16 @@ def measure_oxygen(
     set_note(f"so far {counted(sites, 'site')} feed {1 - oxygen.starved:.1%}")
     report("placing the sites")
     return oxygen
+
+
+def _favour_the_unfed(layout: Layout, sites: Floats) -> Floats:
+    """Return a factor for each site's flow. Open outlets far from the inlet get less than they are
+    sized for, so those near such an outlet are sized for more."""
+    network = layout.network
+    delivered = network.served(layout.evaluate().delivery.flow)[network.is_outlet]
+    lacking = network.demand[network.is_outlet] / np.maximum(delivered, 1e-300)
+    nearest = KDTree(network.pos[network.is_outlet]).query(sites)[1]
+    return np.clip(lacking[nearest], 1 / _MOST_FAVOUR, _MOST_FAVOUR)
 
 
 def _rough_count(tissue: Tissue, domain: Domain, radius: float) -> float:

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from branchnet.errors import InputError, NoLayoutError
 from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.meshes.circles import spread_directions
 from branchnet.routing.roadmap import Roadmap
 from branchnet.routing.space import DesignRequest, FreeSpace
 from branchnet.sizing.layout import Layout
@@ -22,6 +23,7 @@ _DEEP_SHARE, _DEEP_ENOUGH = 0.4, 12.0
 _LONGEST_STUB = 8.0
 # A tube can still be fitted to a port that is this far off square.
 _SQUARE, _MOST_LISTED = np.radians(5), 5
+_FACETS_TRIED = 24
 
 
 def chosen_port(
@@ -190,7 +192,7 @@ def list_slanted_ports(layout: Layout, space: FreeSpace, request: DesignRequest)
             continue
         (ahead,) = unit_rows(network.pos[[inner]] - pos)
         square = find_square_way(domain, pos, network.pos[inner], wanted)
-        if (angle := np.arccos(np.clip(ahead @ square, -1, 1))) <= _SQUARE:
+        if (angle := _measure_slant(domain, pos, ahead, reach[channel])) <= _SQUARE:
             continue
         line = pos + np.outer(np.linspace(1, _LONGEST_STUB, 30), wanted * square)
         if any((-shape.depth(line).depth < wanted).any() for shape in domain.keep_out):
@@ -206,3 +208,11 @@ def list_slanted_ports(layout: Layout, space: FreeSpace, request: DesignRequest)
             f"to the surface, since {cause}"
         )
     return warnings[:_MOST_LISTED]
+
+
+def _measure_slant(domain: Domain, port: Floats, ahead: Floats, reach: float) -> float:
+    """Return the angle from square to the surface, on whichever facet under the port is nearest."""
+    around = spread_directions(_FACETS_TRIED, domain.planar)
+    around = around - np.outer(around @ ahead, ahead)
+    inward = domain.shape.depth(port + reach * (0.3 * around + 0.02 * ahead)).inward
+    return float(np.arccos(np.clip((inward @ ahead).max(), -1, 1)))

@@ -44,10 +44,6 @@ _ONLY_IDEAL = (
     "no design within the limits was found that is balanced as built, so this one is balanced for "
     "ideal junctions"
 )
-_ONLY_BALANCED = (
-    "open outlets got flows too uneven to feed the tissue, so this design is balanced, as with "
-    'outlet_pressure = "equal"'
-)
 _ONLY_CORNERS = (
     "no design with smooth curves was found that keeps the rules, so this one has corners; give "
     "the channels more room, or set a smaller min_bend_radius"
@@ -66,8 +62,6 @@ class Candidate(NamedTuple):
     # For vessels: whether they may have corners, and whether they keep to the plane of a slab.
     has_corners: bool = False
     in_plane: bool = False
-    # Whether its outlets are balanced, though their pressures were left free.
-    is_balanced: bool = False
     # For a bundle: the course of its vessels.
     frame: Frame | None = None
     # For a chip: "regular", "free" or "ladder".
@@ -173,10 +167,6 @@ def _list_vessels(
         ways = [False, True] if plane.has_two_layers else [True, False]
     for in_plane in ways:
         yield asked._replace(in_plane=in_plane)
-    failures = tried[-1].verdict.failures if tried[-1].verdict else ()
-    if not design.is_balanced and any(isinstance(each.requirement, FedTissue) for each in failures):
-        junctions = design.objective.junctions or "built"
-        yield asked._replace(is_balanced=True, junctions=junctions, notes=(_ONLY_BALANCED,))
     if request.may_be_bundle:
         note = f'no tree met all that was asked ({tried[-1].cause}), so this is style = "bundle"'
         yield from _list_bundles(design, asked._replace(notes=(note,)), tried)

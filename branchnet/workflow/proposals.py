@@ -9,7 +9,6 @@ from branchnet.chips.mixers import build_mixer, make_ladder_router
 from branchnet.chips.processes import apply_customs, with_chosen_depth
 from branchnet.io.read import requests
 from branchnet.io.read.design import ParsedDesign
-from branchnet.network import build
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.solve import solve
 from branchnet.routing.bundle.router import route_bundle
@@ -40,8 +39,6 @@ class Proposal(NamedTuple):
 
 def propose(design: ParsedDesign, candidate: Candidate) -> Proposal:
     """Return the candidate's layout. Raises `NoLayoutError` if it has none."""
-    if candidate.is_balanced:
-        design = design._replace(tree=build.with_pressures(design.tree, "equal"))
     objective = _adapt_objective(design, candidate)
     if not (request := design.request):
         inlets = design.inlets if len(design.inlets) > 1 else ()

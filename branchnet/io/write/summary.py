@@ -283,10 +283,13 @@ def _chip_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
     pump = network.pump_pressure
     highest = "highest " * int(network.is_inlet.sum() > 1)
     counted_in = "ports and tubing" if network.tubing.any() else "ports"
-    return {
+    figures = {
         "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
         f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",
         "pump": f"{quantity(pump, 'Pa')} at the {highest}inlet, {counted_in} included",
         "dead volume": f"{quantity(volume, 'm^3')}, ports included",
         "residence": f"{mean} on average; {least} to {most} by the quickest and slowest way",
     }
+    if highest and not network.tubing.any():
+        del figures["pump"]  # Each inlet's own pressure has been given already.
+    return figures
