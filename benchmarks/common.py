@@ -1,6 +1,8 @@
-"""Timing, and Markdown tables."""
+"""Timing, designs that may be refused, and Markdown tables."""
 
 import time
+
+import branchnet as bn
 
 
 def timed(function, repeats=1):
@@ -11,6 +13,14 @@ def timed(function, repeats=1):
         result = function()
         best = min(best, time.perf_counter() - start)
     return result, best
+
+
+def try_design(tables):
+    """The design, or None if it is refused."""
+    try:
+        return bn.design(tables)
+    except bn.InfeasibleError:
+        return None
 
 
 def print_table(header, rows):

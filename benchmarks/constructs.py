@@ -7,18 +7,11 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import branchnet as bn
-from benchmarks.common import print_table, timed
+from benchmarks.common import print_table, timed, try_design
 from branchnet.cfd.running import run_case
 from tests import construct_cases as cases
 
 VISCOSITY = 8e-4
-
-
-def _try_design(tables):
-    try:
-        return bn.design(tables)
-    except bn.InfeasibleError:
-        return None
 
 
 def shapes(_):
@@ -31,7 +24,7 @@ def shapes(_):
     }
 
     def row(name, tables):
-        graph, seconds = timed(lambda: _try_design(tables))
+        graph, seconds = timed(lambda: try_design(tables))
         if not graph:
             return name, "refused", "", "", "", f"{seconds:.0f} s"
         flows = np.array(list(bn.simulate(graph).site_flows.values()))
@@ -45,14 +38,14 @@ def shapes(_):
             f"{seconds:.0f} s",
         )
 
-    _try_design(cases.liver(cases.SMALL, flow=3))
+    try_design(cases.liver(cases.SMALL, flow=3))
     header = ["Construct", "Vessels", "Fed", "Shear", "Flows, of equal", "Time"]
     print_table(header, (row(*each) for each in designs.items()))
 
 
 def _outcome(seed):
     os.environ["BRANCHNET_THREADS"] = "1"
-    graph, seconds = timed(lambda: _try_design(cases.seeded_construct(seed)))
+    graph, seconds = timed(lambda: try_design(cases.seeded_construct(seed)))
     return graph and bn.check(graph).passed, seconds
 
 

@@ -3,22 +3,15 @@
 import numpy as np
 
 import branchnet as bn
-from benchmarks.common import print_table, timed
+from benchmarks.common import print_table, timed, try_design
 from tests.device_cases import droplets, nozzles, random_devices, solve_circuit
-
-
-def _try_design(tables):
-    try:
-        return bn.design(tables)
-    except bn.InfeasibleError:
-        return None
 
 
 def seeded(arguments):
     """The worst flow is by friction alone, which leaves out the junctions that a design counts."""
     layers, errors, times = [], [], []
     for seed in range(1000 + arguments.seed, 1100 + arguments.seed):
-        graph, seconds = timed(lambda seed=seed: _try_design(random_devices(seed)))
+        graph, seconds = timed(lambda seed=seed: try_design(random_devices(seed)))
         times.append(seconds)
         layers.append(graph.graph["chip"]["layers"] if graph else 0)
         if graph:

@@ -98,11 +98,10 @@ def _rank_nodes(network: GraphNetwork, is_still: Mask, links: nx.MultiGraph) -> 
 
 
 def _turn_channels(network: GraphNetwork, is_turned: Mask) -> GraphNetwork:
-    source = np.where(is_turned, network.target, network.source)
-    target = np.where(is_turned, network.source, network.target)
+    turned = network.turn(is_turned)
     # It may have been turned before.
     is_turned = is_turned if network.is_turned is None else is_turned ^ network.is_turned
-    return replace(network, source=source, target=target, is_turned=is_turned, one_way=None)
+    return replace(turned, is_turned=is_turned, one_way=None)
 
 
 def _follow_ports(network: GraphNetwork) -> GraphNetwork:

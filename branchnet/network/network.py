@@ -285,6 +285,11 @@ class Network:
         target = number[self.target[channels]]
         return self.taken(nodes, channels, source=source, target=target)
 
+    def turn(self, is_turned: Mask) -> Self:
+        """Swap the two ends of these channels. Their flows stay as they are."""
+        source, target = np.where(is_turned, self.ends.T[::-1], self.ends.T)
+        return replace(self, source=source, target=target)
+
     def with_tubing(self, resistance: Mapping[Hashable, float]) -> Self:
         """Give these outlets the resistance of their tubing, under the key None if it is any."""
         if not resistance:

@@ -74,11 +74,11 @@ def require_within_reach(
     its first stretch, and loses no oxygen on its way. Both manifolds feed all that is in reach.
     """
     assert space.domain
-    length = _measure_length(space.domain)
-    area = space.domain.cloud(2000)[1] / length
     counts = np.arange(1, (most := count_most_vessels(model, flow)) + 1)
     if space.planar or not most:
         return
+    length = _measure_length(space.domain)
+    area = space.domain.cloud(2000)[1] / length
     radii = space.free_reach(model, flow / counts)
     # In the densest packing of circles.
     fits = counts * np.sqrt(3) / 2 * (2 * radii + space.clearance) ** 2 <= area

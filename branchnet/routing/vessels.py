@@ -59,7 +59,7 @@ def _grow_from_kept(tree: Tree, objective: Objective, request: DesignRequest) ->
     space, _, trunk = first_space(tree, model, request, is_planar)
     domain = request.domain or find_open_space(points, is_planar, 8 * (trunk + space.margin))
     is_fed = kept.is_outlet if kept.is_outlet.any() else ~kept.is_inlet
-    kept, flows = joining.point_downstream(kept, model, flow * is_fed / is_fed.sum())
+    kept, flows = joining.solve_kept_flows(kept, model, flow * is_fed / is_fed.sum())
     around = request._replace(
         rules=space.rules, domain=joining.add_obstacle(domain, kept, space), kept=kept
     )

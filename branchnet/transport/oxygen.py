@@ -96,10 +96,8 @@ def oxygen_in(
 
     A flow may be negative, or zero. A solve that `is_rough` has a quarter of the cells.
     """
-    is_backward = network.flow < 0
-    source, target = np.where(is_backward, network.ends.T[::-1], network.ends.T)
     flow = np.abs(network.flow) * (np.abs(network.flow) > STILL * np.abs(network.flow).max())
-    network = replace(network, source=source, target=target, flow=flow)
+    network = replace(network.turn(network.flow < 0), flow=flow)
     bounds = tissue_bounds(domain, network, margin)
     volume = domain.cloud(2000)[1] * (np.ptp(bounds[:, 2]) if domain.planar else 1.0)
     finest, coarsest = (volume / np.array(_USUAL_CELLS[::-1])) ** (1 / 3)

@@ -5,9 +5,8 @@ point but at a port. Any heights that slope the same way along every channel hav
 """
 
 import numpy as np
-from scipy import sparse
 
-from branchnet.hydraulics.linear import incidence, symmetric_factors
+from branchnet.hydraulics.linear import Resistors
 from branchnet.network.network import Network
 from branchnet.routing.free.tuning import PENALTY
 from branchnet.utilities.arrays import Floats
@@ -15,14 +14,10 @@ from branchnet.utilities.arrays import Floats
 
 def find_least_slopes(network: Network, up: Floats) -> Floats:
     """Return by channel the sine at which it is to rise at the least, or if negative to fall."""
-    links = incidence(network.ends, len(network.pos))
     length = np.maximum(network.length, 1e-3 * network.length.mean())
     # In proportion to the flow, so that a pair's channels all have about one slope.
-    laplacian = (links.T @ sparse.diags_array(network.flow / length) @ links).tocsr()
-    height = np.where(network.is_port, network.pos @ up, 0.0)
-    if len(inner := np.flatnonzero(~network.is_port)):
-        pull = -(laplacian @ height)[inner]
-        height[inner] = symmetric_factors(laplacian[inner][:, inner]).solve(pull)
+    links = Resistors(network.ends, network.flow / length, is_given=network.is_port)
+    height = links.pressures(loss=np.zeros(len(length)), given=network.pos @ up)
     slope = (height[network.target] - height[network.source]) / length
     slope[np.abs(slope) < PENALTY.level] = 0.0
     return np.clip(PENALTY.slope_share * slope, -PENALTY.slope, PENALTY.slope)

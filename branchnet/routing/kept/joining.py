@@ -10,7 +10,7 @@ from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.domains.vessels import Vessels
 from branchnet.hydraulics.flow_solver import Boundary, Flows, solve_flows
-from branchnet.hydraulics.linear import incidence, symmetric_factors
+from branchnet.hydraulics.linear import Resistors
 from branchnet.network.forest import side_by_side
 from branchnet.network.network import Network
 from branchnet.network.traversal import longest_paths
@@ -37,16 +37,15 @@ _TURNS_WITH_LOOPS = 4
 _LONGEST = 8.0
 
 
-def point_downstream(kept: Network, model: ChannelModel, taken: Floats) -> tuple[Network, Flows]:
+def solve_kept_flows(kept: Network, model: ChannelModel, taken: Floats) -> tuple[Network, Flows]:
     """Return the kept vessels with the flows that run when each node gives this much, turned to
     follow those. Their inlets are at no pressure."""
     nothing = np.zeros(len(taken))
     boundary = Boundary(kept.is_inlet, nothing, nothing, -taken)
     guess = replace(kept, flow=np.full(len(kept.flow), taken.sum()))
     found = solve_flows(guess, replace(model, junctions="ideal"), boundary)
-    source, target = np.where(found.flow < 0, kept.ends.T[::-1], kept.ends.T)
     flow = np.maximum(np.abs(found.flow), 1e-10 * taken.sum())
-    return replace(kept, source=source, target=target, flow=flow), found
+    return replace(kept.turn(found.flow < 0), flow=flow), found
 
 
 def divide_long_channels(kept: Network) -> Network:
@@ -98,7 +97,7 @@ def join_to_kept(layout: Layout, kept: Network, sprouts: Mapping[Hashable, int])
     first = np.flatnonzero(layout.network.is_inlet[grown.source])
     tips = grown.source[first]
     bases = np.array([sprouts[name] for name in layout.network.names[tips]])
-    kept, _ = point_downstream(kept, model, sums(bases, grown.flow[first], len(kept.pos)))
+    kept, _ = solve_kept_flows(kept, model, sums(bases, grown.flow[first], len(kept.pos)))
     whole = side_by_side([_as_draft(kept, like=grown, model=model), grown])
 
     # A sprout is a copy of the channel that it leads into, from its base to that channel's start.
@@ -204,13 +203,12 @@ def _with_running_flows(layout: Layout) -> Layout:
     rows = np.flatnonzero(network.is_kept)
     kept = network.taken(np.arange(len(network.pos)), rows)
     # What the sprouts still get amiss is taken out, along the same ways as a flow would take.
-    amiss = kept.outflow(kept.flow - running[rows]) * ~network.is_inlet
     conductance = kept.size[:, 0] ** 4 / kept.length
-    is_given = network.is_inlet | (kept.degree == 0)
-    links = incidence(kept.ends, len(amiss))[:, np.flatnonzero(~is_given)]
-    level = symmetric_factors(links.T @ (links * conductance[:, None])).solve(-amiss[~is_given])
+    links = Resistors(kept.ends, conductance, is_given=network.is_inlet)
+    amiss = (kept.flow - running[rows]) / conductance
+    level = links.pressures(loss=amiss, given=np.zeros(len(network.pos)))
     flow = network.flow.copy()
-    flow[rows] = running[rows] + conductance * (links @ level)
+    flow[rows] += conductance * links.excess(amiss, level)
     if (flow <= 0).any():
         return layout
     network = replace(layout.network, flow=flow)
