@@ -33,6 +33,7 @@ nav:
       - Requirements: requirements.md
       - Simulate: simulate.md
       - Any network: any-network.md
+      - Pulsating flow: pulsatile.md
       - Sweeps: sweeps.md
       - Python: python.md
   - Reference:

@@ -23,6 +23,7 @@ def export(
     extension: Annotated[float | None, option("At each port, for CFD.", "DIAMETERS")] = None,
     sides: Annotated[int | None, option("Triangles around a channel, for CFD.", "N")] = None,
     cells_per_diameter: Annotated[int | None, option("Of openfoam.", "N")] = None,
+    waveform: Annotated[Path | None, option("One period of the inflow.", "FILE")] = None,
     unit: Unit = None,
     junction_losses: JunctionLosses = None,
     **given: str | None,
@@ -39,6 +40,7 @@ def export(
     with progress_bar("reading the network"):
         graph = bn.load(network, unit=unit)
     options |= conditions.read_conditions(given, graph) | {"junction_losses": junction_losses}
+    options["waveform"] = waveform
     with progress_bar("writing the file"):
         path = bn.export(graph, format, out, **options)
     warn(graph.graph["warnings"])

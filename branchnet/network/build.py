@@ -71,8 +71,13 @@ def star(
     return tree
 
 
-def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
-    """Return the tree with these connections. Ends without a flow share what is left of `total`."""
+def from_nodes(
+    nodes: Sequence[Node], total: float | None = None, default_total: float | None = None
+) -> Tree:
+    """Return the tree with these connections. Ends without a flow share what is left of `total`.
+
+    `default_total` stands in for it only if the nodes' own flows do not settle the total.
+    """
     names = [node.name for node in nodes]
     _require_unique(names)
     parent = _parents(nodes)
@@ -97,6 +102,8 @@ def from_nodes(nodes: Sequence[Node], total: float | None = None) -> Tree:
             raise InputError("the inlet's flow differs from the network's flow; keep one of them")
         total = float(demand[root])
     demand[(np.isnan(demand) & ~is_end) | (parent < 0)] = 0.0
+    if total is None and np.isnan(demand).any():
+        total = default_total
     demand = _share_total(demand, total, names)
 
     fixed = np.array([node.fixed for node in nodes]) | (demand > 0) | (parent < 0)

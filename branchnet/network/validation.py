@@ -22,6 +22,7 @@ from branchnet.network.schema import (
     MEASURED_NUMBERS,
     has_places,
 )
+from branchnet.network.waveform import Waveform
 from branchnet.physics.channel import REGIMES
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.section import SHAPES
@@ -175,6 +176,7 @@ def require_setting(graph: nx.Graph) -> None:
         if key in graph.graph:
             _require_numbers("the graph", key, *map(graph.graph[key].get, parts))
     _require_requirements(graph.graph)
+    Waveform.of(graph)  # It refuses a damaged one.
     if "measured" in graph.graph:
         _require_measured(graph.graph["measured"])
     if "chip" in graph.graph:

@@ -1,15 +1,16 @@
-"""What a caller may add to a network: `simulate`'s conditions, and a domain with its tissue."""
+"""What a caller may add to a network: `simulate`'s conditions, a domain, tissue or waveform."""
 
 import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from branchnet.errors import unknown
+from branchnet.errors import located, unknown
 from branchnet.io.read.domain import DomainReader
 from branchnet.io.read.reading import Inputs
+from branchnet.io.read.waveform import read_waveform
 from branchnet.physics.laws import LAWS
-from branchnet.spec.objects import as_region
+from branchnet.spec.objects import as_region, as_tables
 from branchnet.spec.schema import DomainTable, TissueTable, validated
 
 PORT_KEYS = (
@@ -19,7 +20,7 @@ PORT_KEYS = (
 _WALL_KEYS = ("roughness", "relative_roughness", "material", "friction", "haematocrit")
 SURROUNDINGS = ("domain", "tissue")
 CONDITIONS = (
-    *("fluid", "junction_losses", *PORT_KEYS, *_WALL_KEYS, *SURROUNDINGS),
+    *("fluid", "junction_losses", *PORT_KEYS, *_WALL_KEYS, *SURROUNDINGS, "waveform"),
     *sorted({key for law in LAWS.values() for key in law.options}),
 )
 _log = logging.getLogger(__name__)
@@ -36,6 +37,17 @@ def split_conditions(
     given = {key: value for key, value in arguments.items() if value is not None}
     conditions = {key: value for key, value in given.items() if key not in own}
     return conditions, {key: value for key, value in given.items() if key in own}
+
+
+def read_pulse(waveform: Any) -> dict[str, list[float]]:
+    """Return a file, rows or columns of time and flow in the form that a graph stores."""
+    inputs = Inputs(Path(), {}, [])
+    with located("waveform"):
+        rows = as_tables({"network": {"waveform": waveform}})["network"]["waveform"]
+        stored = read_waveform(rows, inputs).stored()
+    for warning in inputs.warnings:
+        _log.warning("%s", warning)
+    return stored
 
 
 def read_surroundings(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -26,8 +26,9 @@ from branchnet.physics.fluid import Fluid, as_fluid
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.user_law import is_name_only
 from branchnet.requirements.kinds import read_stored
-from branchnet.results.conditions import SURROUNDINGS, read_surroundings
+from branchnet.results.conditions import SURROUNDINGS, read_pulse, read_surroundings
 from branchnet.results.given_sizes import evaluate_given
+from branchnet.results.pulsing import drive_by_waveform, fit_waveform
 from branchnet.results.review import review
 from branchnet.results.storing import store_flows, store_shape
 from branchnet.utilities.arrays import Floats
@@ -43,9 +44,17 @@ def refresh(graph: nx.Graph, conditions: Mapping[str, Any] = {}) -> nx.DiGraph:
     """Return a design as it is if nothing has changed, or else a copy with fresh results.
 
     It may be any graph with sizes. `conditions` have the keys of `CONDITIONS`, and count as a
-    change. Raises `InputError` if it is damaged.
+    change, but for a waveform, which alters no steady result. Raises `InputError` if it is damaged.
     """
     require_simple(graph)
+    if "waveform" in conditions:
+        graph = graph.copy()
+        graph.graph["waveform"] = read_pulse(conditions["waveform"])
+    steady = {key: value for key, value in conditions.items() if key != "waveform"}
+    return fit_waveform(_refresh_steady(graph, drive_by_waveform(graph, steady)))
+
+
+def _refresh_steady(graph: nx.Graph, conditions: Mapping[str, Any]) -> nx.DiGraph:
     if is_design(graph) and isinstance(fluid := graph.graph.get("fluid"), Fluid | str):
         graph = graph.copy()
         graph.graph["fluid"] = as_fluid(fluid).stored()

@@ -12,7 +12,7 @@ from branchnet.utilities.arrays import finite
 from branchnet.utilities.units import as_text
 
 # The keys whose value is a table of rows.
-_ROWS = ("inlets", "outlets", "nodes", "demand")
+_ROWS = ("inlets", "outlets", "nodes", "demand", "waveform")
 # As trimesh spells it.
 METRES = "meters"
 

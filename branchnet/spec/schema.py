@@ -185,6 +185,8 @@ class NetworkTable(SchemaTable):
     nodes: Any = None
     generator: Generator | None = None
     flow: Annotated[float, _Quantity("flow")] | None = None
+    # A file's name or a list of tables: one period of the inflow.
+    waveform: Any = None
     search: bool | None = None
     effort: str = "normal"
     seed: Count = 0
@@ -196,7 +198,10 @@ class NetworkTable(SchemaTable):
     tubing: TubingTable | None = None
 
 
-_FILE_KEYS = ("inlets", "outlets", "nodes", "mesh", "mask", "demand", "outline", "keep", "network")
+_FILE_KEYS = (
+    *("inlets", "outlets", "nodes", "waveform", "keep"),
+    *("mesh", "mask", "demand", "outline", "network"),
+)
 
 
 def is_auto(outlets: Any) -> bool:

@@ -125,6 +125,11 @@ class Tubing(TypedDict):
     diameter: Quantity
 
 
+class Instant(TypedDict):
+    time: Quantity
+    flow: Quantity
+
+
 class Network(TypedDict, total=False):
     inlet: Point
     inlets: Sequence[Inlet] | Columns | File
@@ -139,6 +144,7 @@ class Network(TypedDict, total=False):
     nodes: "Sequence[Node] | Columns | File | nx.Graph"
     generator: Generator
     flow: Quantity
+    waveform: Sequence[Instant] | Columns | File
     search: bool
     effort: Literal["quick", "normal", "thorough"]
     seed: int

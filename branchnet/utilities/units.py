@@ -18,6 +18,7 @@ LARGEST = 1e100
 KINDS = {
     "length": ("m", "mm"),
     "flow": ("m^3/s", "mL/min"),
+    "time": ("s", "ms"),
     "density": ("kg/m^3", "kg/m^3"),
     "viscosity": ("Pa*s", "mPa*s"),
     "stress": ("Pa", "Pa"),
@@ -74,6 +75,7 @@ _EVERYDAY = {
         **{"gpm": "gal/min", "gph": "gal/h", "usgpm": "gal/min", "mgd": "Mgal/d", "ccm": "cc/min"},
         **{"lps": "L/s", "lpm": "L/min", "lph": "L/h", "cfs": "ft^3/s", "cfm": "ft^3/min"},
     ),
+    "time": _in_any_case("us ms s sec min h hr", seconds="s", secs="s", msec="ms"),
     "volume": _VOLUMES,
     "viscosity": _in_any_case("cP Pa*s mPa*s", cps="cP", pas="Pa*s", mpas="mPa*s"),
     "concentration": {"mmol/l": "mmol/L", "umol/l": "umol/L"},

@@ -13,6 +13,7 @@ from branchnet.devices.kinds import KINDS
 from branchnet.io.read.headers import TableForm, find_kind
 from branchnet.io.read.inlets import INLETS
 from branchnet.io.read.point_table import NODES, OUTLETS
+from branchnet.io.read.waveform import WAVEFORM
 from branchnet.optimise.topology.search import EFFORTS
 from branchnet.physics.fluid import PRESETS
 from branchnet.physics.laws import LAWS
@@ -64,6 +65,7 @@ def _beyond_types() -> dict[str, Schema]:
         "network.inlets": _file_or_rows(INLETS),
         "network.outlets": _file_or_rows(OUTLETS, "integer"),
         "network.nodes": _file_or_rows(NODES),
+        "network.waveform": _file_or_rows(WAVEFORM),
         "network.drain": {"type": ["array", "string"]},
         "device.outline": {"type": ["string", "array", "object"]},
         "domain.voxel_size": {"type": ["array", "number", "string"]},

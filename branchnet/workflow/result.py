@@ -20,6 +20,7 @@ from branchnet.optimise.placement.place import ACCEPTED_GAP
 from branchnet.physics.channel import size_channels
 from branchnet.requirements.budgets import BUDGETS
 from branchnet.requirements.kinds import Verdict
+from branchnet.results.pulsing import fit_waveform
 from branchnet.results.review import review
 from branchnet.results.storing import store_totals
 from branchnet.sizing.layout import Layout
@@ -73,7 +74,8 @@ def build_graph(
             f"junction placement did not converge: the power may be up to {layout.gap:.1e} of "
             "itself above the least for these connections"
         )
-    return graph, review(graph, evaluation, {**asked, "rules": stated.get("rules")})
+    verdict = review(graph, evaluation, {**asked, "rules": stated.get("rules")})
+    return fit_waveform(graph), verdict
 
 
 def _evaluate(layout: Layout, design: ParsedDesign, candidate: Candidate) -> Evaluation:
@@ -100,6 +102,7 @@ def _list_attributes(
         "tolerance": asked.get("tolerance"),
         "mixing": asked.get("mixing"),
         "tissue": design.tissue and design.tissue.stored(),
+        "waveform": design.waveform and design.waveform.stored(),
         "placement_gap": layout.gap,
         "catalogue_cost": layout.catalogue_cost,
         "firming_cost": layout.firming_cost,

@@ -130,7 +130,7 @@ def save(
         progress, cancel: As in `design`.
         options: Keys of a design file's [export], in place of the design's. Also the conditions
             that the graph lacks, as `simulate` takes them: `fluid`, `inlet_flow`, `inlet_pressure`
-            and the like; and a `domain` and its `tissue`, as a `Design` takes them.
+            and the like; and a `domain`, its `tissue` and a `waveform`, as a `Design` takes them.
 
     Returns the paths. Raises `InputError` if a format does not suit, or cannot be written.
 

@@ -28,7 +28,7 @@ from branchnet.workflow.pipeline import design
 # An argument at its default was not given, and must not be named as an idle key.
 _DEFAULTS: dict[str, Any] = {"outlet_length": OUTLET_LENGTH, "effort": "normal", "seed": 0}
 # The options that are keys of [network].
-_OF_THE_NETWORK = ("inlet_pressure", "style", "direction", "keep", "every_inlet")
+_OF_THE_NETWORK = ("inlet_pressure", "style", "direction", "keep", "every_inlet", "waveform")
 # Keys of a stored wall that say nothing at these values.
 _PLAIN_WALL = {"roughness": 0.0, "friction": "auto", "section": "circle"}
 
@@ -70,7 +70,7 @@ def design_network(
         outlets: (n, 2) or (n, 3) coordinates in m, a count to spread through the domain, or "auto"
             for as few as feed the `tissue`. Or a table, as in a `Design`.
         flow: In m^3/s: the total, shared equally, or one flow for each outlet. It may be None if a
-            table of outlets has their flows.
+            table of outlets has their flows, or the mean of a `waveform` is the total.
         fluid, alpha: As in `optimal_channel`. Leave alpha out to give a budget.
         inlets: Several, with `inlet` None: dictionaries of `x`, `y` and perhaps `z`, `name`, `flow`
             and `concentration`.
@@ -88,8 +88,9 @@ def design_network(
         progress, cancel: As in `design`, which also says what is returned and raised.
         options: Those of `optimal_channel`, and at most one budget: `volume` (m^3),
             `pressure_drop` (Pa), `inlet_radius` (m) or `wall_shear_stress` (Pa). Also `shear`, the
-            least and greatest wall stress of every channel (Pa), and `inlet_pressure` (Pa). And for
-            vessels `style`, `direction`, `keep` and `every_inlet`, as under [network].
+            least and greatest wall stress of every channel (Pa), and `inlet_pressure` (Pa). And
+            `waveform`, and for vessels `style`, `direction`, `keep` and `every_inlet`, as under
+            [network].
 
     >>> fork = design_network([0, 0], [[3, 1], [3, -1]], 1e-6, "water", volume=1e-5)
     >>> round(fork.graph["volume"], 9)
@@ -165,7 +166,8 @@ def optimise_network(
     Args:
         graph: Its inlet and outlets have a `pos` in m, and outlets may have a `flow` in m^3/s. A
             junction with `fixed` stays at its `pos`, and an edge may have a `roughness` in m.
-            A design keeps its domain, rules, tissue and drain, unless the call has its own.
+            A design keeps its domain, rules, tissue, drain and waveform, unless the call has its
+            own.
         fluid, alpha: As in `design_network`. The defaults are the graph's own, if it has them.
         flow: The total in m^3/s, of which outlets without a flow share what is left.
         search: Whether the connections are only a start for a search.
@@ -188,6 +190,7 @@ def optimise_network(
     network = {
         "nodes": Ports(graph, resistance=outlet_resistance),
         "flow": flow,
+        "waveform": graph.graph.get("waveform"),
         "search": bool(search),
         "outlet_pressure": outlet_pressure,
         "outlet_length": outlet_length,
@@ -239,7 +242,7 @@ def _write_design(
         if key == "haematocrit":
             fluid = fluid if value is None else replace(fluid, haematocrit=value)
         elif key in _OF_THE_NETWORK:
-            network[key] = value
+            network[key] = network.get(key) if value is None else value
         elif key in CostTable.model_fields:
             cost[key] = value
         elif key == "catalogue" and value is not None:

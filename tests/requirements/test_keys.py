@@ -135,6 +135,7 @@ VALUES = {
         "outlets": [{"x": 40, "y": 20, "flow": 0.2}],
         "nodes": "nodes.csv",
         "flow": 2,
+        "waveform": [{"time": 0, "flow": 0.2}, {"time": 0.5, "flow": 0.3}],
         "search": False,
         "effort": "thorough",
         "seed": 1,

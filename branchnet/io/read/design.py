@@ -13,6 +13,7 @@ from branchnet.io.read.requests import ONLY_X_AND_Y
 from branchnet.network.forest import Inlet
 from branchnet.network.measured import Measured
 from branchnet.network.tree import Tree
+from branchnet.network.waveform import Waveform
 from branchnet.optimise.objective import Objective
 from branchnet.optimise.tubing import Tubing
 from branchnet.physics.mixing import Mixing
@@ -49,6 +50,7 @@ class ParsedDesign(NamedTuple):
     tissue: Tissue | None = None
     # Where they are listed. The tree is then a star from the first.
     inlets: Sequence[Inlet] = ()
+    waveform: Waveform | None = None
 
     @property
     def has_drain(self) -> bool:

@@ -21,6 +21,7 @@ from branchnet.io.read.idle_keys import list_idle_keys
 from branchnet.io.read.inlets import read_inlets, total_of
 from branchnet.io.read.reading import Inputs
 from branchnet.io.read.table_cells import Table, table_of
+from branchnet.io.read.waveform import read_waveform
 from branchnet.network import build
 from branchnet.network.forest import Inlet
 from branchnet.network.generate import branching_tree
@@ -77,7 +78,10 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
             '[fluid] haematocrit: is for friction = "pries_vitro" or "pries_vivo"; set one under '
             "[channels], or remove it"
         )
-    given, request = _tree(network, inputs, request, chip, model, inlets)
+    with located("[network] waveform"):
+        waveform = None if network.waveform is None else read_waveform(network.waveform, inputs)
+    mean_flow = waveform.mean if waveform else None
+    given, request = _tree(network, inputs, request, chip, model, inlets, mean_flow)
     ports = network.nodes if network.outlets is None else network.outlets
     given = Ports.of(ports).lay_over(given)
     measured, extras = given.measured, given.extras
@@ -92,6 +96,7 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     objective = objective._replace(search=search, outlet_length=outlet_length, junctions=junctions)
     export, units = file.export.given(), {} if isinstance(ports, Ports) else dict(file.units)
     design = ParsedDesign(tree, objective, inputs.warnings, request, chip, export, measured, units)
+    design = design._replace(waveform=waveform)
     design = design.with_inlets(inlets, extras.get("concentration", {}), file.mixing)
     by_inlet = given.streams
     if network.every_inlet:
@@ -201,26 +206,31 @@ def _tree(
     chip: Chip | None,
     model: ChannelModel,
     inlets: Sequence[Inlet],
+    mean_flow: float | None,
 ) -> tuple[GivenTree, DesignRequest | None]:
-    """Return the tree, and what is left to choose."""
+    """Return the tree, and what is left to choose.
+
+    The `mean_flow` of a waveform is the total, unless the design's own flows settle that.
+    """
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
     if len(sources) != 1:
         found = f", not {' and '.join(sources)}" if sources else ""
         raise InputError(f"[network]: give one of outlets, nodes and generator{found}")
 
+    total = (total_of(inlets) or mean_flow) if network.flow is None else network.flow
     with located(f"[network] {sources[0]}"):
         if network.generator is not None:
-            if network.flow is None:
+            if total is None:
                 raise InputError("needs the total flow; add flow under [network]")
             shape = network.generator.given()
-            graph = branching_tree(flow=network.flow, inlet=network.inlet or (0.0, 0.0), **shape)
+            graph = branching_tree(flow=total, inlet=network.inlet or (0.0, 0.0), **shape)
             return GivenTree(build.from_graph(graph)), request
         if network.nodes is not None:
             if network.inlet is not None:
                 raise InputError("the inlet is the row without a parent; remove inlet")
-            return read_given_tree(Ports.of(network.nodes).source, inputs, network.flow), request
+            source = Ports.of(network.nodes).source
+            return read_given_tree(source, inputs, network.flow, mean_flow), request
         inlet, ports = network.inlet, Ports.of(network.outlets)
-        total = total_of(inlets) if network.flow is None else network.flow
         if inlet is None:
             inlet, request = requests.stand_in_inlet(request)
         if requests.is_count(ports.source):

@@ -44,29 +44,36 @@ class GivenTree(NamedTuple):
     states_z: bool = False
 
 
-def read_given_tree(source: Any, inputs: Inputs, total: float | None) -> GivenTree:
-    """Read a tree of nodes or channels, or take that of a graph."""
+def read_given_tree(
+    source: Any, inputs: Inputs, total: float | None, default_total: float | None = None
+) -> GivenTree:
+    """Read a tree of nodes or channels, or take that of a graph.
+
+    The totals are as in `build.from_nodes`.
+    """
     if isinstance(source, nx.Graph):
         graph = supply_of(source)
-        tree = build.from_graph(graph, total)
+        tree = build.from_nodes(build.list_nodes(graph), total, default_total)
         measured = Measured.of_graph(tree, graph)
         # A router drew these bends, and will draw its own again.
         is_routed = "rules" in source.graph and "format_version" in source.graph
         return GivenTree(without_bends(tree) if is_routed else tree, measured=measured)
     if isinstance(source, str | os.PathLike) and (name := format_of(path := inputs.file(source))):
         if name == "swc":
-            return _without_bends(*read_swc(path, inputs), total)
+            return _without_bends(*read_swc(path, inputs), total, default_total)
         graph = read_given(path, name, inputs._replace(warnings=[]))
         inputs.warnings.extend(f"{path.name}: {note}" for note in graph.graph["warnings"])
         with located(path):
-            return _without_bends(*_nodes_of(graph, total), total)
+            return _without_bends(*_nodes_of(graph, total), total, default_total)
     table = table_of(source, inputs, point_table.NODES, _CHANNELS)
     nodes = _channel_nodes(table) if table.form.is_ours else point_table.nodes_of(table)
     rows = nodes[: len(table)]
     radii = {node.name: radius for node, radius in zip(rows, _radii(table, rows), strict=False)}
     if table.form.is_ours:
-        return _without_bends(_supply(nodes, table.texts("target_kind")), radii, total)
-    tree = build.from_nodes(nodes, total)
+        return _without_bends(
+            _supply(nodes, table.texts("target_kind")), radii, total, default_total
+        )
+    tree = build.from_nodes(nodes, total, default_total)
     measured = Measured.of(tree, radii) if radii else None
     names = table.texts("id")
     pressures = table.by_name("pressure", names) or None
@@ -109,10 +116,13 @@ def _nodes_of(
 
 
 def _without_bends(
-    nodes: list[build.Node], radii: Mapping[Hashable, float], total: float | None
+    nodes: list[build.Node],
+    radii: Mapping[Hashable, float],
+    total: float | None,
+    default_total: float | None,
 ) -> GivenTree:
     """Return a traced tree, whose points between junctions count for the comparison alone."""
-    tree = build.from_nodes(nodes, total)
+    tree = build.from_nodes(nodes, total, default_total)
     return GivenTree(without_bends(tree), None, Measured.of(tree, radii) if radii else None)
 
 

@@ -11,12 +11,15 @@ from branchnet.network.schema import END_COLUMNS
 from branchnet.utilities.units import is_everyday
 
 _KINDS = dict.fromkeys(("x", "y", "z", "radius", "diameter", "roughness", *END_COLUMNS), "length")
-_KINDS |= {kind: kind for kind in ("flow", "pressure", "resistance")} | {"demand": "share"}
+_KINDS |= {kind: kind for kind in ("flow", "pressure", "resistance", "time")}
+_KINDS |= {"demand": "share"}
 _KINDS |= {"shear": "stress", "port_diameter": "length", "concentration": "share"}
 _ALIASES = {
     **dict.fromkeys(("flow_rate", "flowrate", "q"), "flow"),
     **{f"{axis}_{word}": axis for axis in "xyz" for word in ("coordinate", "position", "pos")},
     **dict.fromkeys(("shear_stress", "wall_shear_stress"), "shear"),
+    "t": "time",
+    "inflow": "flow",
     "bore": "port_diameter",
     "label": "name",
     "node": "id",

@@ -39,7 +39,13 @@ def _draws_no_lots(design: ParsedDesign, _: Tables) -> bool:
 
 
 def _reads_no_text(_: ParsedDesign, tables: Tables) -> bool:
-    keys = ("network.inlets", "network.outlets", "network.nodes", "domain.demand")
+    keys = (
+        "network.inlets",
+        "network.outlets",
+        "network.nodes",
+        "network.waveform",
+        "domain.demand",
+    )
     return not any(names_a_file(key.partition(".")[2], _look_up(tables, key)) for key in keys)
 
 

@@ -12,10 +12,12 @@ from branchnet.errors import counted
 from branchnet.hydraulics.accuracy import accuracy
 from branchnet.hydraulics.given import given_model
 from branchnet.network.direction import view_downstream
-from branchnet.network.graph import GraphNetwork
+from branchnet.network.graph import GraphNetwork, find_section
 from branchnet.network.schema import has_flows, radius_range
 from branchnet.network.traversal import longest_paths
+from branchnet.network.waveform import Waveform
 from branchnet.physics.channel import REGIMES
+from branchnet.physics.section import built_section
 from branchnet.physics.user_law import is_name_only
 from branchnet.requirements.kinds import word_entry
 from branchnet.utilities.names import printable
@@ -42,6 +44,8 @@ def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
     if not has_flows(graph):
         return figures
     figures["Re"] = _word_regimes(network)
+    if waveform := Waveform.of(graph):
+        figures["pulse"] = _word_pulse(waveform, graph, network.without_still())
     figures |= _optional_figures(graph, network)
     if "given" not in facts:
         figures |= _word_delivery(graph)
@@ -86,6 +90,19 @@ def _word_regimes(network: GraphNetwork) -> str:
     regimes = Counter(network["regime"][network.kinds[network.target] != "bend"].tolist())
     counts = (f"{regimes[name]:,} {name}" for name in (*REGIMES, "stalled") if regimes[name])
     return f"{number(reynolds.min())} to {number(reynolds.max())}: {', '.join(counts)}"
+
+
+def _word_pulse(waveform: Waveform, graph: nx.DiGraph, network: GraphNetwork) -> str:
+    width, depth = network.size.T
+    radius, section = built_section(find_section(graph), width, depth, network.is_round)
+    diameter, velocity = section.hydraulic_diameter, network.flow / (np.pi * radius**2)
+    # The Reynolds number holds each channel's own fluid, and its viscosity at the mean flow.
+    womersley = waveform.find_womersley(diameter, velocity * diameter / network["reynolds"])
+    return (
+        f"period {quantity(waveform.period, 's')}, from {waveform.shape.min():.0%} to "
+        f"{waveform.shape.max():.0%} of the mean flow; Womersley number up to "
+        f"{womersley.max():.3g}; the other figures are for steady flow at the mean"
+    )
 
 
 def _word_tubing(network: GraphNetwork) -> str:
