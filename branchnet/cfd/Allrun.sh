@@ -1,5 +1,5 @@
 #!/bin/sh
-# Mesh and solve this case. Then: branchnet compare FOLDER
+# Solve this case. Then: branchnet compare FOLDER
 # It uses every core if MPI is installed. To choose: ./Allrun CORES
 set -e
 export WM_PROJECT_DIR="${WM_PROJECT_DIR:-/usr/share/openfoam}"
@@ -22,27 +22,13 @@ run() {
 }
 launch=
 
-# The releases of openfoam.org have renamed three tools.
-features=surfaceFeatureExtract post=postProcess solver=simpleFoam
-if command -v surfaceFeatures >/dev/null; then features=surfaceFeatures; fi
-if command -v foamRun >/dev/null; then post=foamPostProcess solver=foamRun; fi
+# The releases of openfoam.org have one solver for all cases.
+solver=$(awk '$1 == "application" { sub(";", ""); print $2 }' case/system/controlDict)
+if command -v foamRun >/dev/null; then solver=foamRun; fi
 
-rm -rf case/postProcessing case/constant/polyMesh case/processor* case/[1-9]*
-run $features
-run blockMesh
-run snappyHexMesh -overwrite
+rm -rf case/postProcessing case/processor* case/[1-9]* case/0.*
 run checkMesh
 if [ -f case/system/topoSetDict ]; then run topoSet; fi
-
-# The mesh's inlet is a little smaller than the part's, so its profile is scaled to the exact flow.
-run $post -dict "$work/case/system/inflowDict" -field U -time 0
-for inlet in case/constant/boundaryData/*; do
-    factor=$(awk -v wanted="$(cat "$inlet/flow")" 'END { printf "%.12g", -wanted / $2 }' \
-        "case/postProcessing/inflow_${inlet##*/}/0/surfaceFieldValue"*.dat)
-    tr -d '()' <"$inlet/0/U" | awk -v f="$factor" 'BEGIN { print "(" } END { print ")" }
-        NF == 3 { printf "(%.12g %.12g %.12g)\n", f * $1, f * $2, f * $3 }' >scaled
-    cp scaled "$inlet/0/U"
-done
 
 # A core gains nothing on fewer than about 20,000 cells.
 most=$(awk '$1 == "cells:" { print int($2 / 20000); exit }' case/log.checkMesh)
@@ -71,6 +57,6 @@ if [ -f case/system/controlDict.start ]; then
 fi
 solve
 if [ -n "$mpi" ]; then
-    run reconstructPar -latestTime
+    run reconstructPar
     rm -rf case/processor*
 fi

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 def foam_file(name: str, entries: Mapping[str, Any], kind: str = "dictionary") -> str:
@@ -32,3 +33,16 @@ def foam_value(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def foam_list(values: NDArray[Any]) -> str:
+    """Return a long list of numbers, or of rows of them, with an entry on each line.
+
+    >>> foam_list(np.array([[1, 0.5]])).split()
+    ['1', '(', '(1', '0.5)', ')']
+    """
+    number = "%d" if values.dtype.kind == "i" else "%.12g"
+    entry = number if values.ndim == 1 else f"({' '.join([number] * values.shape[1])})"
+    return (
+        f"{len(values)}\n(\n" + f"{entry}\n" * len(values) % tuple(values.ravel().tolist()) + ")\n"
+    )

@@ -1,58 +1,90 @@
-"""Developed flow at an inlet, as values at points of its plane, which OpenFOAM interpolates."""
+"""Developed flow on the faces of an inlet: laminar, turbulent, or pulsating.
+
+Laminar flow is solved on those faces themselves. It is then developed for the mesh too, and does
+not spend pressure on settling into it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from branchnet.cfd.cap import Cap
 from branchnet.cfd.domain import Opening
-from branchnet.geometry.arcs import as_points
-from branchnet.physics.fluid import Fluid
-from branchnet.utilities.arrays import Floats
+from branchnet.cfd.flow import KARMAN, LOG_LAW_FACTOR, STEPS_A_PERIOD, Flow
+from branchnet.utilities.arrays import Floats, row_lengths
 
-_RINGS, _SPOKES = 30, 48
+_ROUNDS = 60
+# As a share of the greatest shear rate. In a plug the viscosity would be infinite.
+_LEAST_SHEAR = 1e-3
 
 
-def developed(
-    opening: Opening, flow: float, fluid: Fluid, wall_stress: float, is_turbulent: bool
-) -> dict[str, Floats]:
-    """Return `points`, and there the velocity `U`, and if it is turbulent `k` and `omega`."""
-    half = np.linalg.norm(opening.axes, axis=1)
-    # From the axis to the wall, in steps that shrink toward the wall.
-    out = np.sin(np.linspace(0, np.pi / 2, _RINGS + 1))
-    if opening.is_rectangle:
-        line = np.append(-out[:0:-1], out)
-        across = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
-        shares, area = np.abs(across), 4 * half.prod()
+class Inflow(NamedTuple):
+    # The centres of the inlet's faces.
+    points: Floats
+    times: Floats
+    # The velocity `U`, and in turbulent flow `k` and `omega`, by time and then by face.
+    fields: dict[str, Floats]
+
+
+def find_inflow(opening: Opening, cap: Cap, rate: float, flow: Flow, tube: int) -> Inflow:
+    """Return the inflow on a port's faces, which passes exactly this mean `rate`."""
+    fields: dict[str, Floats] = {}
+    if flow.is_rans:
+        speed, fields = _develop_turbulent(opening, cap, flow, tube)
     else:
-        turns = np.exp(2j * np.pi * np.arange(_SPOKES) / _SPOKES)
-        # Beyond the rim too, where a polygon of the same area has its corners.
-        flat = np.append(0, np.outer(np.append(out[1:], 1.05), turns))
-        across = as_points(flat)
-        shares = np.minimum(np.abs(flat), 1.0)[:, None]
-        area = np.pi * half.prod()
-    fields = {"points": opening.pos + across @ opening.axes}
-    if is_turbulent:
-        speed = (1 - shares.max(axis=1)) ** (1 / 7)
-        friction_speed = np.sqrt(wall_stress / fluid.density)
-        fields |= _turbulence(shares.max(axis=1), friction_speed, half.min())
-    else:
-        speed = _laminar(shares, half, fluid, min(fluid.yield_stress / wall_stress, 0.95))
-    # This is about the flow. The case scales it to be exact on its own mesh.
-    return fields | {"U": np.outer(1.5 * flow / area * speed, -opening.outward)}
+        speed = _develop_laminar(cap, rate, flow)
+    times, speeds = _pulsate(speed, cap, flow) if flow.waveform else (np.zeros(1), speed[None])
+    fields = {name: np.tile(values, (len(times), 1)) for name, values in fields.items()}
+    return Inflow(cap.centre, times, fields | {"U": -rate * speeds[..., None] * opening.outward})
 
 
-def _laminar(shares: Floats, half: Floats, fluid: Fluid, plug: float) -> Floats:
-    """Return the speed over its peak. It is exact in a circle, and in a rectangle it is the
-    product of powers of Natarajan and Lakshmanan (1972)."""
-    powers = np.full(shares.shape[1], 1 + 1 / fluid.flow_index)
-    if len(powers) == 2:
-        aspect = half.min() / half.max()
-        long = 1.7 + 0.5 * aspect**-1.4
-        short = 2 + 0.3 * max(aspect - 1 / 3, 0)
-        powers *= np.array([long, short] if half[0] > half[1] else [short, long]) / 2
-    return (1 - (np.maximum(shares - plug, 0) / (1 - plug)) ** powers).prod(axis=1)
+def _develop_laminar(cap: Cap, rate: float, flow: Flow) -> Floats:
+    """Return the speeds for a flow of 1. The viscosity and the shear are found by turns."""
+    fluid, viscosity = flow.fluid, np.ones(len(cap.area))
+    speed = cap.solve(viscosity)
+    for _ in range(0 if fluid.rheology == "Newtonian" or not rate else _ROUNDS):
+        shear = abs(rate) * cap.find_shear_rate(speed)
+        shear = np.maximum(shear, _LEAST_SHEAR * shear.max())
+        stress = fluid.yield_stress + fluid.consistency * shear**fluid.flow_index
+        # Half steps keep a thickening fluid from swinging.
+        viscosity = np.sqrt(viscosity * stress / shear)
+        speed = cap.solve(viscosity)
+    return speed
 
 
-def _turbulence(share: Floats, friction_speed: float, radius: float) -> dict[str, Floats]:
-    """Return k from the linear shear stress, and omega from Reichardt's (1951) eddy viscosity."""
+def _develop_turbulent(
+    opening: Opening, cap: Cap, flow: Flow, tube: int
+) -> tuple[Floats, dict[str, Floats]]:
+    """Return the speeds for a flow of 1, with k and omega, by Reichardt's (1951) eddy viscosity.
+
+    Near the wall the speed follows the log law, with Colebrook's allowance for roughness.
+    """
+    half = row_lengths(opening.axes)
+    shares = (cap.centre - opening.pos) @ opening.axes.T / half**2
+    # How far each face is from the axis toward the wall.
+    share = np.linalg.norm(shares, np.inf if opening.is_rectangle else 2, axis=1).clip(max=0.99)
+    radius, friction_speed = half.min(), flow.friction_speed[tube]
+    height = radius * (1 - share) * 1.5 * (1 + share) / (1 + 2 * share**2)
+    speed = np.log1p(LOG_LAW_FACTOR * height / (flow.viscous_length[tube] + 0.3 * flow.roughness))
     k = friction_speed**2 * (0.9 + 2.4 * share**2)
-    profile = np.maximum(1 - share**2, 0.05) * (1 + 2 * share**2)
-    return {"k": k, "omega": k / (0.41 / 6 * friction_speed * radius * profile)}
+    eddy = KARMAN / 6 * friction_speed * radius * (1 - share**2) * (1 + 2 * share**2)
+    return speed / (speed @ cap.area), {"k": k, "omega": k / eddy}
+
+
+def _pulsate(steady: Floats, cap: Cap, flow: Flow) -> tuple[Floats, Floats]:
+    """Return the time of every step, and the speeds then for a mean flow of 1.
+
+    Each harmonic has the profile of Womersley's problem, or in turbulent flow the steady one.
+    """
+    assert flow.waveform
+    period = flow.waveform.period
+    times = np.arange(flow.periods * STEPS_A_PERIOD + 2) * period / STEPS_A_PERIOD
+    shape = np.interp(times[:STEPS_A_PERIOD], flow.waveform.time, flow.waveform.shape)
+    # Sampling must not change the mean.
+    harmonics = np.fft.rfft(shape - shape.mean() + 1)
+    profiles = np.tile(steady, (len(harmonics), 1)).astype(complex)
+    viscosity = np.full(len(steady), flow.viscosity)
+    for number in range(1, 1 if flow.is_rans else len(harmonics)):
+        profiles[number] = cap.solve(viscosity, inertia=2j * np.pi * number / period)
+    speeds = np.fft.irfft(harmonics[:, None] * profiles, STEPS_A_PERIOD, axis=0)
+    return times, speeds[np.arange(len(times)) % STEPS_A_PERIOD]

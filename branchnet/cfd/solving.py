@@ -9,14 +9,73 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from branchnet.cfd.cells.polyhedra import Polyhedra
+from branchnet.cfd.flow import LOG_LAW_FACTOR, STEPS_A_PERIOD, Flow
+from branchnet.cfd.profiles import Inflow
 from branchnet.physics.fluid import Fluid
-from branchnet.utilities.arrays import Floats
 
-# A turbulent case that has not settled by its limit only goes on swinging about its mean.
-ITERATIONS, TURBULENT_ITERATIONS, NEWTONIAN_ITERATIONS = 1000, 500, 40
+# A case that has not settled by its limit only goes on swinging about its mean.
+ITERATIONS, NEWTONIAN_ITERATIONS = 600, 40
 # Viscosity is kept within this factor of its value at the walls' typical shear rate.
 _VISCOSITY_RANGE = 1e3
 _SAND = 0.5
+Dictionaries = dict[str, dict[str, Any]]
+
+
+def write_dictionaries(
+    flow: Flow, expected: dict[str, Any], inlets: dict[str, Inflow], mesh: Polyhedra
+) -> Dictionaries:
+    """Return every dictionary and field by its path.
+
+    A non-Newtonian fluid diverges from rest, so the files that end in `.start` run it as a
+    Newtonian one first, and those that end in `.final` then take their places.
+    """
+    fluid = flow.fluid
+    is_newtonian = fluid.rheology == "Newtonian"
+    results = {name: patch["results"] for name, patch in expected["patches"].items()}
+    files = physics(fluid, flow.shear_rate, is_newtonian, flow.is_rans)
+    files["system/controlDict"] = control(results, list(expected["sites"]), ITERATIONS)
+    files["system/fvSchemes"] = SCHEMES
+    files["system/fvSolution"] = solution(flow)
+    if flow.waveform:
+        files |= _make_transient(files, flow)
+    elif not is_newtonian:
+        start = physics(fluid, flow.shear_rate, True, flow.is_rans)
+        start["system/controlDict"] = control({}, [], NEWTONIAN_ITERATIONS)
+        for name, entries in start.items():
+            if entries != files[name]:
+                files |= {f"{name}.start": entries, f"{name}.final": files[name]}
+    longest = np.arange(3) == np.ptp(mesh.points, axis=0).argmax()
+    files["system/decomposeParDict.template"] = {
+        "numberOfSubdomains": "CORES",
+        "method": "simple",
+        "simpleCoeffs": {"n": np.where(longest, "CORES", "1").tolist(), "delta": 0.001},
+    }
+    roughness = sand_roughness(flow.roughness, float(np.median(flow.viscous_length)))
+    started = fields(expected, inlets, roughness)
+    return files | {f"0/{name}": entries for name, entries in started.items()}
+
+
+def _make_transient(steady: Dictionaries, flow: Flow) -> Dictionaries:
+    """Return the dictionaries that differ for pimpleFoam. Ten fields of each period are kept."""
+    assert flow.waveform
+    period = flow.waveform.period
+    times = {"application": "pimpleFoam", "endTime": flow.periods * period, "timePrecision": 9}
+    times |= {"deltaT": period / STEPS_A_PERIOD, "writeInterval": STEPS_A_PERIOD // 10}
+    solvers = steady["system/fvSolution"]["solvers"]
+    settled = {"tolerance": 3e-4, "relTol": 0}
+    # A step may carry the fluid over many cells, so each is iterated until it has settled.
+    pimple = {"consistent": True, "nOuterCorrectors": 20, "nCorrectors": 1}
+    pimple |= dict.fromkeys(["residualControl", "outerCorrectorResidualControl"], {"U": settled})
+    return {
+        "system/controlDict": steady["system/controlDict"] | times | {"purgeWrite": 10},
+        "system/fvSchemes": SCHEMES | {"ddtSchemes": {"default": "backward"}},
+        "system/fvSolution": {
+            "solvers": {'"p.*"': solvers["p"], '"(U|k|omega).*"': solvers['"(U|k|omega)"']},
+            "PIMPLE": pimple,
+            "relaxationFactors": {"equations": {'".*"': 0.95}},
+        },
+    }
 
 
 def physics(fluid: Fluid, shear_rate: float, is_newtonian: bool, is_rans: bool) -> dict[str, Any]:
@@ -74,7 +133,7 @@ def sand_roughness(roughness: float, viscous_length: float) -> float:
 
 
 def fields(
-    expected: dict[str, Any], inlets: dict[str, dict[str, Floats]], roughness: float
+    expected: dict[str, Any], inlets: dict[str, Inflow], roughness: float
 ) -> dict[str, dict[str, Any]]:
     """Return each field's entries by its name, given the developed profiles by inlet patch."""
     outlets = {name: patch for name, patch in expected["patches"].items() if name not in inlets}
@@ -89,11 +148,14 @@ def fields(
         return {"type": kind, **more, "value": f"uniform {value:.12g}"}
 
     free = {"type": "zeroGradient"}
-    mapped = {"type": "timeVaryingMappedFixedValue"}
+    mapped = {"type": "timeVaryingMappedFixedValue", "mapMethod": "nearest"}
+    # With no gradient, an inlet would have the pressure of its cells' centres, which is too low.
+    sloped = {"type": "fixedFluxExtrapolatedPressure"}
     outflow = {"type": "inletOutlet", "inletValue": "uniform (0 0 0)", "value": "uniform (0 0 0)"}
+    mean_pressure = np.mean(list(pressures.values()))
     made = {
         "U": field("[0 1 -1 0 0 0 0]", "(0 0 0)", mapped, outflow, {"type": "noSlip"}),
-        "p": field("[0 2 -2 0 0 0 0]", f"{np.mean(list(pressures.values())):.12g}", free, {}, free),
+        "p": field("[0 2 -2 0 0 0 0]", f"{mean_pressure:.12g}", sloped, {}, free),
     }
     for name, pressure in pressures.items():
         made["p"]["boundaryField"][name] = condition("fixedValue", pressure)
@@ -104,15 +166,13 @@ def fields(
             "roughnessFactor": 1,
         }
         sand |= {"Ks": f"uniform {roughness:.12g}", "Cs": f"uniform {_SAND}"}
-        # From the speed, not from k, which comes out low beside snapped cells.
-        rough = condition("nutURoughWallFunction", 0, **sand)
-        at_wall = rough if roughness else condition("nutUSpaldingWallFunction", 0)
+        at_wall = condition("nutURoughWallFunction", 0, E=LOG_LAW_FACTOR, **sand)
         derived = condition("calculated", 0)
         for name, dimensions, wall in (
             ("k", "[0 2 -2 0 0 0 0]", "kqRWallFunction"),
             ("omega", "[0 0 -1 0 0 0 0]", "omegaWallFunction"),
         ):
-            value = float(np.median(inlets["inlet"][name]))
+            value = float(np.median(inlets["inlet"].fields[name]))
             made[name] = field(dimensions, f"{value:.6g}", mapped, free, condition(wall, value))
         made["nut"] = field("[0 2 -1 0 0 0 0]", "0", derived, derived, at_wall)
     return made
@@ -155,8 +215,11 @@ def control(patches: dict[str, str], zones: list[str], iterations: int) -> dict[
     }
 
 
-def solution(is_gentle: bool, has_yield_stress: bool) -> dict[str, Any]:
+def solution(flow: Flow) -> dict[str, Any]:
     """Choose the solvers. Non-linear cases need gentle steps, and a plug settles slowly."""
+    is_gentle = flow.is_rans or flow.fluid.rheology != "Newtonian"
+    # On the axis a power law's viscosity flickers, which keeps the residual from falling further.
+    residual = 1e-4 if flow.fluid.rheology == "power-law" else 2e-5
     smoothed: dict[str, Any] = {"solver": "smoothSolver", "smoother": "symGaussSeidel"}
     smoothed |= {"tolerance": 1e-12, "relTol": 0.1}
     return {
@@ -164,10 +227,7 @@ def solution(is_gentle: bool, has_yield_stress: bool) -> dict[str, Any]:
             "p": {"solver": "GAMG", "smoother": "GaussSeidel", "tolerance": 1e-12, "relTol": 0.05},
             '"(U|k|omega)"': smoothed,
         },
-        "SIMPLE": {
-            "consistent": True,
-            "residualControl": dict.fromkeys("pU", 2e-5 if has_yield_stress else 1e-4),
-        },
+        "SIMPLE": {"consistent": True, "residualControl": dict.fromkeys("pU", residual)},
         "relaxationFactors": {"equations": {'".*"': 0.8 if is_gentle else 0.9}},
     }
 

@@ -8,20 +8,28 @@ from branchnet.geometry.tubes import Tubes
 from branchnet.utilities.arrays import Floats, Ints, unit_rows
 
 
-def rings(tubes: Tubes, sides: int) -> Floats:
-    """Return (n, sides, 3) a ring at each node of tubes that do not branch. It lies on the mitre
-    between its two tubes, and runs anticlockwise as seen from downstream."""
-    way, above = tubes.direction, tubes.upstream
-    across = frames_along(way, np.ones((len(tubes), 2)), planar=False)[:, 1]
-    # Carry each run's first frame along it by the least rotation, so that no tube is twisted.
-    below = np.full(len(tubes) + 1, -1)
-    below[above] = np.arange(len(tubes))
+def carry_across(way: Floats, above: Ints) -> Floats:
+    """Return a direction across each tube, given its own and the tube that it continues, or -1.
+
+    Each run's first is carried along it by the least rotation, so that no tube is twisted.
+    """
+    across = frames_along(way, np.ones((len(way), 2)), planar=False)[:, 1]
+    below = np.full(len(way) + 1, -1)
+    below[above] = np.arange(len(way))
     front = np.flatnonzero(above < 0)
     while len(front := below[front][below[front] >= 0]):
         before = across[above[front]]
         both = way[above[front]] + way[front]
         share = (before * way[front]).sum(axis=1) / (both * way[front]).sum(axis=1)
         across[front] = unit_rows(before - share[:, None] * both)
+    return across
+
+
+def rings(tubes: Tubes, sides: int) -> Floats:
+    """Return (n, sides, 3) a ring at each node of tubes that do not branch. It lies on the mitre
+    between its two tubes, and runs anticlockwise as seen from downstream."""
+    way, above = tubes.direction, tubes.upstream
+    across = carry_across(way, above)
     angle = np.arange(sides)[:, None] * 2 * np.pi / sides
     # The polygon has the circle's area.
     reach = tubes.half_size[:, :1] * corner_reach(sides)

@@ -1,0 +1,249 @@
+"""All the seeds of a mesh: the layers under the wall, the core within them, and the ghosts."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from branchnet.cfd.cells.columns import FINER, Columns, place_columns
+from branchnet.cfd.cells.sections import Section, seed_ellipse, seed_rectangle
+from branchnet.cfd.cells.sizes import ALONG_WALL, IN_CORE, Sizes
+from branchnet.cfd.cells.stations import Stations, Sweeps
+from branchnet.cfd.cells.thinning import is_clear_of, spread_over, thin
+from branchnet.cfd.cells.wall import Wall
+from branchnet.cfd.domain import Opening
+from branchnet.geometry.capsules import Capsules
+from branchnet.geometry.meshes.circles import spread_directions
+from branchnet.utilities import limits
+from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths
+
+# In the distance between the core's seeds: the least that two of different sources may have.
+_ROOM = 0.75
+_HALVINGS, _MOST_TRIES = 3, 3
+# In the nominal size: a cell that is longer than this needs neighbours just like itself.
+_LONG = 5.0
+# In the nominal size: the radius of a gap that takes another seed.
+_GAP = 1.08
+_AROUND = spread_directions(14)
+
+
+class Seeds(NamedTuple):
+    cells: Floats
+    ghosts: Floats
+    # By ghost: the row of the patch that it closes, and whether it mirrors a channel's section.
+    patch: Ints
+    is_regular: Mask
+
+
+class _Cells(NamedTuple):
+    """Seeds in the fluid, with the attributes that `Columns` has."""
+
+    points: Floats
+    size: Floats
+    # How far under the wall each should be, at least.
+    depth: Floats
+    sweep: Ints
+    tile: Floats
+
+    def take(self, rows: Ints | Mask) -> "_Cells":
+        return _Cells._make(column[rows] for column in self)
+
+    @classmethod
+    def join(cls, parts: Iterable["_Cells"]) -> "_Cells":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def place_seeds(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Seeds:
+    rough_spots = np.empty((0, 3))
+    for _ in range(_MOST_TRIES):
+        sweeps = Sweeps(sizes, wall, rough_spots)
+        swept, core = _sweep_sections(sweeps)
+        columns = place_columns(swept, _sample_corners(sweeps), wall, sizes)
+        if not len(missed := _find_rough_spots(columns)):
+            break
+        rough_spots = np.vstack([rough_spots, missed])
+    layers, ghosts, is_regular = _stack_layers(columns, wall, sizes)
+    placed = _Cells.join([layers, _fit_core(core, layers, wall, sizes)])
+    # There can only be gaps by a wall that is no section's, and where channels have overlapped.
+    given_up = core.points[is_clear_of(placed.points, core.points, 1e-6 * core.size)]
+    starts = np.vstack([layers.points[layers.sweep < 0], given_up])
+    cells = np.vstack([placed.points, _fill_gaps(placed, starts, wall, sizes)])
+    cells, mirrored, port = _close_ports(cells, wall, sizes, openings)
+    patch = np.append(np.full(len(ghosts), len(openings)), port)
+    is_regular = np.append(is_regular, np.ones(len(port), dtype=bool))
+    return Seeds(cells, np.vstack([ghosts, mirrored]), patch, is_regular)
+
+
+def _find_rough_spots(columns: Columns) -> Floats:
+    """Return the feet of columns that break a section's pattern where its cells are long."""
+    is_long = row_lengths(columns.tile[:, 0]) > _LONG * columns.size
+    odd = columns.take(~columns.is_regular)
+    covered = columns.take(is_long).cover()[0]
+    return odd.foot[~is_clear_of(covered, odd.foot, 1.5 * odd.size)]
+
+
+def _sweep_sections(sweeps: Sweeps) -> tuple[Columns, _Cells]:
+    """Return the seeds of every station, whether or not another channel is there too."""
+    stations, sizes = sweeps.place_stations(), sweeps.sizes
+    sweep = sweeps.paths.number[stations.tube]
+    groups = np.split(np.arange(len(sweep)), np.flatnonzero(np.diff(sweep)) + 1)
+    # Where channels overlap, the widest has the first choice.
+    groups.sort(key=lambda rows: -sweeps.tubes.half_size[stations.tube[rows[0]]].prod())
+    depths, core_depth = sizes.find_layers(sizes.nominal, sizes.first_layer)
+    sections = []
+    for tube in (stations.tube[rows[0]] for rows in groups):
+        half_size, size = sweeps.tubes.half_size[tube], sizes.nominal[tube]
+        if sweeps.is_rectangle[tube]:
+            sections.append(seed_rectangle(half_size, size, depths[tube], core_depth[tube]))
+        else:
+            sections.append(seed_ellipse(half_size, size, core_depth[tube]))
+    across = [len(section.feet) * depths.shape[1] + len(section.core) for section in sections]
+    count = np.dot(across, [*map(len, groups)])
+    things = f"the mesh's cells, about {count:,}"
+    limits.require_at_most(count, limits.CFD_CELLS, things, "lower cells_per_diameter")
+    columns, cores = zip(
+        *(
+            _repeat(section, Stations._make(each[rows] for each in stations), sweeps, core_depth)
+            for section, rows in zip(sections, groups, strict=True)
+        ),
+        strict=True,
+    )
+    return Columns.join(list(columns)), _Cells.join(cores)
+
+
+def _repeat(
+    section: Section, stations: Stations, sweeps: Sweeps, core_depth: Floats
+) -> tuple[Columns, _Cells]:
+    """Put one section at each station of its sweep."""
+    tubes, sizes = sweeps.tubes, sweeps.sizes
+    # The size may drift along a sweep.
+    scale = tubes.half_size[stations.tube] / tubes.half_size[stations.tube[0]]
+
+    def place(points: Floats) -> tuple[Ints, Ints, Floats]:
+        """Return the station, the row and the place of those that are on their side of a mitre."""
+        station, row = np.divmod(np.arange(len(stations.tube) * len(points)), len(points))
+        tube = stations.tube[station]
+        offset = np.einsum("nk,nki->ni", points[row] * scale[station], sweeps.axes[tube])
+        offset += stations.along[station, None] * tubes.direction[tube]
+        placed = tubes.pos[tubes.source[tube]] + offset
+        past = np.einsum("nki,nki->nk", placed[:, None] - tubes.pos[tubes.ends[tube]], mitres[tube])
+        stays = (past * [1, -1]).min(axis=1) > 0.1 * sizes.nominal[tube]
+        return station[stays], row[stays], placed[stays]
+
+    mitres, own = sweeps.mitres, stations.tube
+    # A mitre lengthens the cells on the outside of its turn.
+    slope = np.linalg.norm(mitres[own] - tubes.direction[own, None], axis=2).max(axis=1)
+    lengths = stations.length + 2 * slope * tubes.half_size[own].max(axis=1)
+    station, row, feet = place(section.feet)
+    tube = stations.tube[station]
+    way = tubes.direction[tube]
+    inward = np.einsum("nk,nki->ni", section.inward[row], sweeps.axes[tube])
+    sides = [lengths[station, None] * way, section.widths[row, None] * np.cross(way, inward)]
+    columns = Columns(
+        foot=feet,
+        inward=inward,
+        size=sizes.nominal[tube],
+        first_layer=sizes.first_layer[tube],
+        sweep=sweeps.paths.number[tube],
+        is_regular=np.ones(len(tube), dtype=bool),
+        tile=np.stack(sides, axis=1),
+    )
+    station, row, points = place(section.core)
+    tube = stations.tube[station]
+    wider = section.core_sizes[row].argmax(axis=1)
+    width = section.core_sizes[row, wider][:, None] * sweeps.axes[tube, wider]
+    tile = np.stack([lengths[station, None] * tubes.direction[tube], width], axis=1)
+    sweep = sweeps.paths.number[tube]
+    return columns, _Cells(points, sizes.nominal[tube], core_depth[tube], sweep, tile)
+
+
+def _sample_corners(sweeps: Sweeps) -> Floats:
+    """Return points along the four edges of every rectangular tube, from mitre to mitre."""
+    tubes, rows = sweeps.tubes, np.flatnonzero(sweeps.is_rectangle)
+    signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    corners = (signs * tubes.half_size[rows, None]) @ sweeps.axes[rows]
+    slides = np.einsum("mci,mki->kmc", corners, sweeps.mitres[rows])[..., None]
+    ends = (
+        tubes.pos[tubes.ends[rows].T][:, :, None] + corners - slides * tubes.direction[rows, None]
+    )
+    spacing = np.repeat(sweeps.sizes.nominal[rows], len(signs)) / 3
+    return Capsules(*ends.reshape(2, -1, 3), spacing).samples(spacing)[1]
+
+
+def _stack_layers(columns: Columns, wall: Wall, sizes: Sizes) -> tuple[_Cells, Floats, Mask]:
+    """Return the layers' seeds; and the ghosts, with whether each is of a regular column."""
+    depths = sizes.find_layers(columns.size, columns.first_layer)[0]
+    # The first seed and its ghost come nearer to a wall that has too little room on either side.
+    is_cramped = np.ones(len(depths), dtype=bool)
+    for _ in range(_HALVINGS):
+        rows = np.flatnonzero(is_cramped)
+        foot, first = columns.foot[rows], depths[rows, 0]
+        step = first[:, None] * columns.inward[rows]
+        is_cramped[rows] = (wall.find_depth(foot + step) < 0.3 * first) | wall.contains(foot - step)
+        depths[is_cramped, 0] /= 2
+    columns, depths = columns.take(~is_cramped), depths[~is_cramped]
+    ghosts = columns.foot - depths[:, :1] * columns.inward
+    # The layers are listed from the wall inward, so that the outer one has the first choice.
+    layer, row = np.divmod(np.arange(depths.size), len(depths))
+    depth = depths[row, layer]
+    points = columns.foot[row] + depth[:, None] * columns.inward[row]
+    layers = _Cells(points, columns.size[row], depth, columns.sweep[row], columns.tile[row])
+    # In a corner, the layers of one wall end where those of the other begin.
+    fits = (layer == 0) | (wall.find_depth(points) > 0.8 * depth)
+    room = np.minimum(layers.size * np.where(layer == 0, 0.1, 0.35), 1.5 * depths[row, 0])
+    rows = np.flatnonzero(fits)[thin(points[fits], room[fits])]
+    return layers.take(rows), ghosts, columns.is_regular
+
+
+def _fit_core(core: _Cells, layers: _Cells, wall: Wall, sizes: Sizes) -> _Cells:
+    """Return those of the sections' inner seeds that have room, where channels overlap."""
+    fits = wall.find_depth(core.points) > 0.9 * core.depth
+    fits &= sizes.find_at(core.points)[0] > FINER * core.size
+    core = core.take(fits & is_clear_of(layers.points, core.points, 0.5 * core.size))
+    return core.take(thin(core.points, _ROOM * IN_CORE * core.size, family=core.sweep))
+
+
+def _fill_gaps(placed: _Cells, starts: Floats, wall: Wall, sizes: Sizes) -> Floats:
+    """Return more seeds, which spread from these points into any room that is left (Bridson
+    2007)."""
+    if not len(starts):
+        return starts
+    spread = spread_over(placed.points, placed.tile, 1.3 * placed.size)[1]
+    covered = KDTree(spread, balanced_tree=False)
+    random, found = np.random.default_rng(0), np.empty((0, 3))
+    while len(starts):
+        steps = ALONG_WALL * sizes.find_at(starts)[0][:, None, None] * _AROUND
+        points = (starts[:, None] + steps @ Rotation.random(rng=random).as_matrix()).reshape(-1, 3)
+        size, first_layer = sizes.find_at(points)
+        rows = np.flatnonzero(covered.query(points)[0] > _GAP * size)
+        rows = rows[is_clear_of(found, points[rows], _GAP * size[rows])]
+        rows = rows[wall.find_depth(points[rows]) > first_layer[rows] * size[rows]]
+        starts = points[rows[thin(points[rows], _GAP * size[rows])]]
+        found = np.vstack([found, starts])
+    return found
+
+
+def _close_ports(
+    cells: Floats, wall: Wall, sizes: Sizes, openings: list[Opening]
+) -> tuple[Floats, Floats, Ints]:
+    """Return the seeds that stay; and the mirror images of those at the caps, with their ports."""
+    index = KDTree(cells)
+    too_near, images, ports = [], [], []
+    for port, opening in enumerate(openings):
+        half_size = row_lengths(opening.axes)
+        rows = np.array(index.query_ball_point(opening.pos, 2 * np.linalg.norm(half_size)), int)
+        offset = cells[rows] - opening.pos
+        distance = -offset @ opening.outward
+        shares = offset @ opening.axes.T / half_size**2
+        is_over = np.linalg.norm(shares, np.inf if opening.is_rectangle else 2, axis=1) < 1.05
+        size = sizes.find_at(cells[rows])[0]
+        is_near = is_over & (distance > -0.15 * size) & (distance < 3 * size)
+        too_near.append(rows[is_near & (distance < 0.15 * size)])
+        is_mirrored = is_near & (distance >= 0.15 * size)
+        mirrored = (cells[rows] + 2 * distance[:, None] * opening.outward)[is_mirrored]
+        images.append(mirrored[~wall.contains(mirrored)])
+        ports.append(np.full(len(images[-1]), port))
+    kept = np.delete(cells, np.concatenate(too_near), axis=0)
+    return kept, np.vstack(images), np.concatenate(ports)

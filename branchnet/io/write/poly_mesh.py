@@ -1,0 +1,33 @@
+"""OpenFOAM's polyMesh folder, in ASCII, which every release and build reads."""
+
+from pathlib import Path
+
+import numpy as np
+
+from branchnet.cfd.cells.polyhedra import Polyhedra
+from branchnet.cfd.foam import foam_file, foam_list, foam_value
+from branchnet.utilities.progress import checkpoint
+
+
+def write_poly_mesh(folder: Path, mesh: Polyhedra, names: list[str]) -> None:
+    """`names` are those of the patches, of which the last is the wall."""
+    folder.mkdir(parents=True)
+    inner = int((mesh.neighbour >= 0).sum())
+    counts = np.bincount(-1 - mesh.neighbour[inner:], minlength=len(names)).tolist()
+    patches, start = [], inner
+    for name, count in zip(names, counts, strict=True):
+        kind = "wall" if name == names[-1] else "patch"
+        patches.append(f"{name} {foam_value({'type': kind, 'nFaces': count, 'startFace': start})}")
+        start += count
+    lists = {
+        "points": ("vectorField", [mesh.points]),
+        "faces": ("faceCompactList", [np.append(mesh.starts, len(mesh.corners)), mesh.corners]),
+        "owner": ("labelList", [mesh.owner]),
+        "neighbour": ("labelList", [mesh.neighbour[:inner]]),
+    }
+    for name, (kind, arrays) in lists.items():
+        checkpoint()
+        text = foam_file(name, {}, kind) + "".join(map(foam_list, arrays))
+        (folder / name).write_text(text, encoding="ascii", newline="\n")
+    lines = [foam_file("boundary", {}, "polyBoundaryMesh"), str(len(names)), "(", *patches, ")\n"]
+    (folder / "boundary").write_text("\n".join(lines), encoding="ascii", newline="\n")
