@@ -1,5 +1,6 @@
 """Timing, designs that may be refused, and Markdown tables."""
 
+import csv
 import time
 
 import branchnet as bn
@@ -29,3 +30,10 @@ def print_table(header, rows):
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
     print()
+
+
+def read_rows(path):
+    """Return a CSV file's rows as dictionaries, without its comments and empty rows."""
+    lines = path.read_text(encoding="utf-8").splitlines()
+    rows = csv.DictReader(line for line in lines if not line.startswith("#"))
+    return [row for row in rows if any(row.values())]

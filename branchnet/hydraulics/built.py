@@ -48,8 +48,13 @@ class BuiltChannels:
         self.losses, self.stated_minor = nominal, nominal.minor
         self.hold(None)
 
-    def hold(self, minor: Floats | None) -> None:
-        """Take these minor losses until they are renewed."""
+    def hold(self, minor: Floats | None, driven_way: Floats | float = 0.0) -> None:
+        """Take these minor losses until they are renewed. `driven_way` is from `driven_ways`."""
+        # The signed drop at which a channel is at rest.
+        self.offset: Floats | float = 0.0
+        if minor is not None:
+            self.offset = driven_way * minor[2]
+            minor = np.array([minor[0], minor[1], minor[2] * (driven_way == 0)])
         self.losses = losses = replace(self.losses, minor=minor)
         length, _, fixed = MinorLosses() if minor is None else minor
         stress = losses.operating.fluid.yield_stress
@@ -64,15 +69,19 @@ class BuiltChannels:
     def find_nominal_conductance(self) -> Floats:
         """Return each channel's flow over its drop, at its nominal flow and by its open way."""
         flow = np.where(self._one_way < 0, -self.nominal_flow, self.nominal_flow)
-        return flow / self.drop(flow)
+        return flow / self._own_drop(flow)
 
     def drop(self, flow: Floats) -> Floats:
+        return self._own_drop(flow) + self.offset
+
+    def _own_drop(self, flow: Floats) -> Floats:
         size = np.maximum(np.abs(flow), 1e-40 * self.nominal_flow)
         drop = np.sign(flow) * self.losses.carrying(size, size >= self.critical_flow).drop
         return np.where(self._one_way * flow < 0, _SHUT * drop, drop)
 
     def respond(self, drop: Floats, guess: Floats) -> Response:
         """Return the flows under these drops. Where two regimes fit a drop, the guess decides."""
+        drop = drop - self.offset
         size = np.where(self._one_way * drop < 0, 0.0, np.abs(drop))
         start = np.where(guess == 0, self.nominal_flow, np.abs(guess))
         is_turbulent = held = np.zeros(len(drop), dtype=bool)

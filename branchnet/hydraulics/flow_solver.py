@@ -15,7 +15,7 @@ from scipy import sparse
 from branchnet.errors import InputError
 from branchnet.hydraulics.built import BuiltChannels, Response
 from branchnet.hydraulics.linear import incidence, symmetric_factors
-from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
+from branchnet.hydraulics.losses import built_losses, driven_ways, inlet_heads, terms_of
 from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import Anderson
@@ -79,7 +79,7 @@ def solve_flows(network: Network, model: ChannelModel, boundary: Boundary) -> Fl
         # A channel that is still has no direction, and no speed to measure its losses by.
         flowing = replace(network, flow=np.where(np.abs(guess) > 1e-9 * scale, guess, 1e-9 * scale))
         held = built_losses(flowing, model)
-        channels.hold(held.minor)
+        channels.hold(held.minor, driven_ways(flowing, held))
         heads = inlet_heads(flowing, held)
         total = boundary.pressure + heads * boundary.is_given
         if flows:
@@ -147,7 +147,8 @@ class _Circuit:
             chord = (asked - response.flow) / (channels.drop(asked) - drop)
             apart = (np.abs(asked - response.flow) > 1e-6 * np.abs(response.flow)) & (chord > 0)
             conductance = np.where(apart, chord, response.conductance)
-            conductance[(drop == 0) & ~apart] = nominal[(drop == 0) & ~apart]
+            is_at_rest = (drop == channels.offset) & ~apart
+            conductance[is_at_rest] = nominal[is_at_rest]
             conductance = np.clip(conductance, *np.outer(_CONDUCTANCE_RANGE, nominal))
             surplus = self.surplus(response.flow, pressure)
             step = self.step(conductance, surplus)

@@ -42,7 +42,7 @@ class MinorLosses(NamedTuple):
     length: Any = 0.0
     # In dynamic pressures.
     coefficient: Any = 0.0
-    # In Pa, whatever the flow.
+    # In Pa, whatever the flow. It is negative where other streams draw the channel's along.
     fixed: Any = 0.0
 
 
@@ -157,6 +157,14 @@ def inlet_heads(network: Network, losses: Losses) -> Floats:
     if losses.operating.model.junctions != "built":
         return np.zeros(len(network.pos))
     return term.inlet_heads(streams_of(network, losses))
+
+
+def driven_ways(network: Network, losses: Losses) -> Floats:
+    """Return 1 or -1 where a channel's fixed loss acts along or against its edge whichever way it
+    flows, and 0 where that loss opposes any flow."""
+    if losses.operating.model.junctions != "built":
+        return np.zeros(len(network.flow))
+    return term.is_driven(streams_of(network, losses)) * np.sign(network.flow)
 
 
 def losses(

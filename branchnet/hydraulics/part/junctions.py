@@ -3,6 +3,7 @@
 In creeping flow a junction is a star of resistances, so each arm is only longer or shorter than
 its distance from the centre. Inertia adds losses of total pressure, in which each arm is set
 against the mean of the flows on the junction's other side, as by Mynard and Valen-Sendstad (2015).
+Those of turbulent junctions are in `momentum`.
 """
 
 from collections.abc import Iterator
@@ -52,7 +53,7 @@ def viscous(streams: Streams) -> Iterator[FittedFormula]:
 
 
 def inertial(streams: Streams) -> Iterator[FittedFormula]:
-    """Yield the losses of total pressure in each arm, with the flow's development after it.
+    """Yield each laminar arm's loss of total pressure, with the flow's development after it.
 
     They hold up to a place where the flow has the momentum of developed flow. The formula "exit"
     adds what differs from that at an open port.
@@ -62,17 +63,16 @@ def inertial(streams: Streams) -> Iterator[FittedFormula]:
     channel = arms // 2
     leaves = streams.leaves[arms]
     is_last = np.isin(streams.runs.number[channel], streams.runs.number[ports // 2])
-    for regime in ("laminar", "turbulent"):
-        is_in_regime = streams.is_turbulent[channel] == (regime == "turbulent")
-        kinds = {
-            "dividing": leaves,
-            "merging": ~leaves & (factors["rest"] > 0),
-            "exit": leaves & is_last,
-        }
-        for kind, applies in kinds.items():
-            if len(rows := np.flatnonzero(applies & is_in_regime)):
-                some = {name: factor[rows] for name, factor in factors.items()}
-                yield FittedFormula(f"{kind} {regime}", False, channel[rows], 0.0, some)
+    is_laminar = ~streams.is_turbulent_node[streams.node[arms]]
+    kinds = {
+        "dividing": leaves,
+        "merging": ~leaves & (factors["rest"] > 0),
+        "exit": leaves & is_last,
+    }
+    for kind, applies in kinds.items():
+        if len(rows := np.flatnonzero(applies & is_laminar)):
+            some = {name: factor[rows] for name, factor in factors.items()}
+            yield FittedFormula(f"{kind} laminar", False, channel[rows], 0.0, some)
 
 
 def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
@@ -95,10 +95,8 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
     turn = np.arccos(np.clip(cosine, -1, 1)) * ~streams.is_through[streams.node[arms]]
     mean_reynolds = np.maximum(opposite(reynolds), reynolds)
     diameters = np.maximum(streams.exposed[channel], 0.0) / state.diameter[channel]
-    # A laminar profile develops over about Re / 30 diameters, and a turbulent one over a few.
-    spent = np.where(
-        streams.is_turbulent[channel], diameters / 4, 7 * np.sqrt(diameters / reynolds)
-    )
+    # A laminar profile develops over about Re / 30 diameters.
+    spent = 7 * np.sqrt(diameters / reynolds)
     mean_axis = vector_sums(side, share[:, None] * axis, count)[side]
     outward = axis - mean_axis
     outward /= row_lengths(outward)[:, None] + 1e-6

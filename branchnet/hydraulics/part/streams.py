@@ -100,6 +100,12 @@ class Streams:
         return self.is_inside & (self.network.degree == 2) & (leaving == 1)
 
     @cached_property
+    def is_turbulent_node(self) -> Mask:
+        """By node: whether any arm is turbulent. All the arms then count so, however slow."""
+        is_turbulent = np.repeat(self.is_turbulent, 2)
+        return self.is_inside & (sums(self.node, is_turbulent, len(self.is_inside)) > 0)
+
+    @cached_property
     def widest(self) -> Floats:
         """By node: the greatest half width, which is that of the dome that closes a junction."""
         return self.network.at_nodes(self.half_width)
