@@ -14,6 +14,7 @@ from benchmarks import (
     files,
     junction_fit,
     junction_runs,
+    measured,
     oxygen,
     release,
     scaling,
@@ -55,6 +56,7 @@ SUITES = {
     "validation": cfd.validation,
     "junction_runs": junction_runs.run,
     "junction_fit": junction_fit.run,
+    "measured": measured.run,
     "oxygen": oxygen.run,
     "surfaces": cfd.surfaces,
     "sweeps": files.sweeps,
@@ -74,6 +76,7 @@ parser.add_argument("suites", nargs="*", help=f"all, or of {', '.join(SUITES)}; 
 parser.add_argument("--steiner", type=Path, metavar="DIR", help="index.csv and its instances")
 parser.add_argument("--organs", type=Path, metavar="DIR", help="biventricle.stl and liver.obj")
 parser.add_argument("--networks", type=Path, metavar="DIR", help="Secomb's network.dat")
+parser.add_argument("--measured", type=Path, metavar="DIR", help="tees, pipes, duct and nozzle")
 parser.add_argument("--rounds", type=int, default=4, help="of trimming, in as_built")
 parser.add_argument("--release", default="db0641a", help="the commit for the suite release")
 parser.add_argument("--seed", type=int, default=0)

@@ -2,6 +2,7 @@
 
 Terms are chosen one at a time from a list of candidates, each time the one that most lowers the
 error on samples that are left out in turn. Formulas that are fitted earlier are then held.
+Turbulent junctions are not fitted here, and their runs are only set beside the model.
 """
 
 import csv
@@ -96,7 +97,6 @@ STEPS = [
         {"bend laminar": products("VV", LAMINAR_BEND, "1,slow,fast", "1,flat")},
     ),
     (f"{JUNCTIONS} round,flat laminar", 6, {"exit laminar": inertial_terms(*LAMINAR)}),
-    (f"{JUNCTIONS} round turbulent", 3, {"exit turbulent": inertial_terms("undeveloped")}),
     (
         f"{JUNCTIONS} round,flat laminar",
         20,
@@ -104,11 +104,6 @@ STEPS = [
             "dividing laminar": inertial_terms(*LAMINAR, "1,flat"),
             "merging laminar": merging_terms("1,slow,fast"),
         },
-    ),
-    (
-        f"{JUNCTIONS} round turbulent",
-        12,
-        {"dividing turbulent": inertial_terms("1,developed"), "merging turbulent": merging_terms()},
     ),
     (
         "port round,flat laminar",
@@ -283,11 +278,27 @@ def run(_arguments):
         rows.append([", ".join(candidates), samples.max() + 1, len(chosen), *shares])
     print_table(["Formula", "Runs", "Terms", "Unfitted", "Left out", "Its median"], rows)
     _write(table)
+    _check_turbulent(ways)
+
+
+def _check_turbulent(ways):
+    """Print the model's errors, in dynamic pressures of the fastest arm on each way."""
+    errors = defaultdict(list)
+    for way in ways:
+        if "turbulent" in way.sample[0]:
+            unexplained = way.unexplained(of_exit=True) + way.unexplained(of_exit=False)
+            errors[way.sample[0]].append(2 * unexplained / (way.scale - way.friction))
+    rows = (
+        [family, len(some), f"{np.median(np.abs(some)):.2f}", f"{_rms(np.array(some)):.2f}"]
+        for family, some in errors.items()
+    )
+    print_table(["Not fitted", "Ways", "Median error of K", "Root mean square"], rows)
 
 
 def _write(table):
-    spans = (" to ".join(f"{x:g}" for x in sorted(set(span))) for span in REYNOLDS.values())
-    ranges = ", ".join(map(" ".join, zip(REYNOLDS, spans, strict=True)))
+    regimes = "creeping", "laminar"
+    spans = (" to ".join(f"{x:g}" for x in sorted(set(REYNOLDS[name]))) for name in regimes)
+    ranges = ", ".join(map(" ".join, zip(regimes, spans, strict=True)))
     lines = [
         "# Written by benchmarks/junction_fit.py. Each key is a product of the formula's factors.",
         f"# Fitted at Re: {ranges}.",

@@ -30,6 +30,8 @@ FLOWS = {
 }
 # An arm is never quite shut, since it would then be no port.
 _LEAST_SHARE = 1e-4
+# The errors of K that are acceptable, by which the fit weighs the two kinds of flow.
+_DIVIDING_SCATTER, _MERGING_SCATTER = 0.12, 0.2
 
 
 class Point(NamedTuple):
@@ -128,9 +130,14 @@ def find_errors(constants, points):
 
 
 def fit(points):
-    """Return the constants of least squares, starting from Bassett's own."""
-    found = least_squares(find_errors, [0.75, 0.5, 0.5], args=(points,), diff_step=1e-3, xtol=1e-3)
-    return momentum.Constants(*found.x)
+    """Return the constants of least squares, starting from Bassett's turn of 3/4."""
+    scatter = [_DIVIDING_SCATTER if point.divides else _MERGING_SCATTER for point in points]
+
+    def weigh_errors(constants):
+        return find_errors(constants, points) / scatter
+
+    found = least_squares(weigh_errors, [0.75, 0.5, 0.5], diff_step=1e-3, xtol=1e-3)
+    return momentum.Constants(*found.x.round(3).tolist())
 
 
 def leave_out_geometries(points):

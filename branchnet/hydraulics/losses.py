@@ -101,6 +101,11 @@ class Losses:
         return self.gradient * self.length
 
     @property
+    def gain(self) -> Floats:
+        """What suction or regain takes off the drop, in Pa. The drop is positive without it."""
+        return np.zeros(len(self.length)) if self.minor is None else np.maximum(-self.minor[2], 0.0)
+
+    @property
     def power_per_length(self) -> Floats:
         """Pumping and upkeep, in W/m."""
         return self.operating.flow * self.gradient + self.state.upkeep
@@ -114,9 +119,9 @@ class Losses:
         return log_slopes(self.resized(log_radius + STENCIL).gradient, STEP)
 
     def by_flow(self) -> Floats:
-        """Return dln(drop)/dln(flow)."""
+        """Return dln(drop + gain)/dln(flow)."""
         flows = self.operating.flow * np.exp(STENCIL)
-        drops = [self.carrying(flow, self.is_turbulent).drop for flow in flows]
+        drops = [self.carrying(flow, self.is_turbulent).drop + self.gain for flow in flows]
         return log_slopes(np.array(drops), STEP)[0]
 
     def log_radius_for(self, gradient: Floats, guess: Floats, reach: float) -> Floats:
@@ -124,7 +129,8 @@ class Losses:
 
         def residual(rows: Ints, log_radius: Floats) -> Floats:
             some = self if len(rows) == len(gradient) else self[rows]
-            return np.log(some.resized(log_radius).gradient / gradient[rows])
+            gain = some.gain / some.length
+            return np.log((some.resized(log_radius).gradient + gain) / (gradient[rows] + gain))
 
         return invert(residual, guess, -4.0, reach=reach)[0]
 
@@ -224,8 +230,9 @@ def to_hold(network: Network, losses: Losses) -> Losses:
     more, coefficient, fixed = along_paths(network, losses).minor  # type: ignore[misc]
     coefficient = coefficient + fixed / losses.dynamic_pressure
     is_twig = network.is_twig
-    kept = is_twig * np.minimum(coefficient, _MOST_HELD * length / total(length))
-    more = more + ~is_twig * coefficient * losses.dynamic_pressure / losses.friction_gradient
+    kept = is_twig * np.clip(coefficient, 0.0, _MOST_HELD * length / total(length))
+    as_friction = np.where(is_twig, np.minimum(coefficient, 0.0), coefficient)
+    more = more + as_friction * losses.dynamic_pressure / losses.friction_gradient
     # What fast flow gains at a junction does not grow as the path narrows, though a smaller
     # multiple of friction would promise that.
     friction = total(losses.friction_gradient * length)

@@ -55,13 +55,18 @@ def with_bias(network: Network, bias: float) -> Network:
     return replace(network, size=biased(network.size, network.is_round, bias))
 
 
+def flow_slopes(losses: Losses) -> Floats:
+    """Return each channel's d(drop)/dln(flow), kept above zero where a yield stress rules."""
+    return (losses.drop + losses.gain) * np.maximum(losses.by_flow(), 0.05)
+
+
 def flow_exponents(losses: Losses) -> Floats:
-    """Return each channel's dln(drop)/dln(flow), kept above zero where a yield stress rules."""
-    return np.maximum(losses.by_flow(), 0.05)
+    """Return each channel's dln(drop)/dln(flow), which has the sign of the drop."""
+    return flow_slopes(losses) / losses.drop
 
 
 class _Paths:
-    """A sized network's paths, each with a drop that goes as a power of its flow."""
+    """A sized network's paths, each with a drop that is a power of its flow, less any gain."""
 
     def __init__(self, network: Network, model: ChannelModel, bias: float = 0.0) -> None:
         paths = network.paths
@@ -72,12 +77,13 @@ class _Paths:
         self._losses = built_losses(with_bias(network, bias), model)
         self._fittings = network.fitting_drops(bias)
         self.drop = sums(paths.number, self._losses.drop + self._fittings)
+        self.gain = sums(paths.number, self._losses.gain)
         self.tubing = network.tubing[self.ends[:, 1]] * self.flow
 
     @cached_property
     def exponent(self) -> Floats:
-        slope = self._losses.drop * flow_exponents(self._losses) + self._fittings
-        return sums(self.network.paths.number, slope) / self.drop
+        slope = flow_slopes(self._losses) + self._fittings
+        return sums(self.network.paths.number, slope) / (self.drop + self.gain)
 
     @cached_property
     def serving(self) -> Ints:
@@ -98,10 +104,10 @@ class _Paths:
         share = np.ones(len(self.flow))
         given = np.nan_to_num(network.pressure)
         for _ in range(_NEWTON_STEPS):
-            drop = (self.drop + more_drop) * share**self.exponent
+            drop = (self.drop + self.gain + more_drop) * share**self.exponent
             slope = self.exponent * drop / share + self.tubing
             resistors = Resistors(self.ends, self.flow / slope, network.is_outlet)
-            loss = drop + self.tubing * (share - 1)
+            loss = drop - self.gain + self.tubing * (share - 1)
             step = resistors.excess(loss, resistors.pressures(loss, given)) / slope
             # One length of step for all keeps the flows' sum at each junction.
             share += step * min(1.0, 0.9 / max(float((-step / share).max()), 1e-300))
@@ -113,7 +119,7 @@ class _Paths:
         return np.append(arriving[is_served] / network.wanted[is_served], mixtures)
 
     def respond(self) -> Response:
-        slope = self.exponent * self.drop + self.tubing
+        slope = self.exponent * (self.drop + self.gain) + self.tubing
         mixture = mixture_sensitivity(self.network, self.ends, self.flow)
         return Response(self.ends, slope, self.flow, self.network.is_outlet, mixture)
 

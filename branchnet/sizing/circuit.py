@@ -9,7 +9,7 @@ import numpy as np
 from branchnet.hydraulics.concentrations import mixture_sensitivity
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads
 from branchnet.hydraulics.response import Response
-from branchnet.hydraulics.robustness import biased, flow_exponents, with_bias
+from branchnet.hydraulics.robustness import biased, flow_slopes, with_bias
 from branchnet.network.network import Network
 from branchnet.network.symmetry import label_alike
 from branchnet.physics.conditions import Conditions
@@ -133,11 +133,16 @@ class Circuit:
         return sums(self.link[self._drawn.path], by_channel) / self.count
 
     @cached_property
+    def gain(self) -> Floats:
+        """By link: what suction or regain takes off its drop."""
+        return self._mean(self.losses.gain)
+
+    @cached_property
     def exponent(self) -> Floats:
-        """By link: dln(drop)/dln(flow)."""
+        """By link: dln(drop + gain)/dln(flow)."""
         drop, fittings = self.losses.drop, self._drawn.layout.network.fitting_drops()
-        slope = drop * flow_exponents(self.losses) + fittings
-        return self._mean(slope) / self._mean(drop + fittings)
+        slope = flow_slopes(self.losses) + fittings
+        return self._mean(slope) / (self._mean(drop + fittings) + self.gain)
 
     def drop_law(self, bias: float) -> DropLaw:
         """Return the law of the links' drops, if every width is larger by `bias`."""
@@ -176,7 +181,7 @@ class Circuit:
 
     def respond(self, drop: Floats) -> Response:
         """Return how the flows answer to small errors, path by path, at these drops by link."""
-        slope = (self.exponent * drop + self.tubing)[self.link]
+        slope = (self.exponent * (drop + self.gain) + self.tubing)[self.link]
         return Response(self._path_ends, slope, self._path_flow, self._is_outlet, self._mixture)
 
 

@@ -175,9 +175,9 @@ class Step:
         if self._before:
             near = self._before.flow_shares.get(bias, near)
         share = near + programme.add_variables(-_MOST_IMBALANCE * near, np.inf)
-        drop = self.drop_under(bias) * near**circuit.exponent
+        drop = (self.drop_under(bias) + circuit.gain) * near**circuit.exponent
         by_share = circuit.exponent * drop.constant / near
-        drop = drop + share.change * by_share + (share - 1) * circuit.tubing
+        drop = drop - circuit.gain + share.change * by_share + (share - 1) * circuit.tubing
         pressure, scale = self._add_pressures(drop.constant)
         programme.require_equal(self._across(pressure) / scale, drop / scale)
 
@@ -300,7 +300,7 @@ class Step:
         price = np.full(len(drop), Price.BALANCE.value)
         self._lacking = programme.add_misses(price)
         self._excess = programme.add_misses(price, most=_MOST_IMBALANCE)
-        imbalance = (self._lacking - self._excess) * drop.constant
+        imbalance = (self._lacking - self._excess) * (drop.constant + self.circuit.gain)
         programme.require_equal(self._across(self.pressure) / scale, (drop + imbalance) / scale)
 
     def _find_cost(self) -> Linear:

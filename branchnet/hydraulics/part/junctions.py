@@ -16,7 +16,7 @@ from branchnet.hydraulics.part.streams import Streams
 from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, vector_sums
 
 # As a share of the length over which a profile develops.
-_SKEW_LASTS = 0.5
+SKEW_LASTS = 0.5
 
 
 def viscous(streams: Streams) -> Iterator[FittedFormula]:
@@ -102,7 +102,7 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
     outward /= row_lengths(outward)[:, None] + 1e-6
 
     def facing(lasts: float) -> Floats:
-        skew = _skew(streams, lasts)[channel]
+        skew = find_skew(streams, lasts)[channel]
         return sum(opposite(skew[:, k]) * outward[:, k] for k in range(3))  # type: ignore[return-value]
 
     return {
@@ -123,12 +123,12 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
         "developed": 1 - np.exp(-spent),
         "undeveloped": np.exp(-spent),
         "flat": np.full(len(arms), float(streams.is_flat)),
-        "skew": facing(_SKEW_LASTS),
-        "old_skew": facing(4 * _SKEW_LASTS),
+        "skew": facing(SKEW_LASTS),
+        "old_skew": facing(4 * SKEW_LASTS),
     }
 
 
-def _skew(streams: Streams, lasts: float) -> Floats:
+def find_skew(streams: Streams, lasts: float) -> Floats:
     """Return by channel the side toward which the fast flow lies at the end of its run.
 
     After a turn the fast flow keeps to the outer wall, and a branch on that side gets more of it.

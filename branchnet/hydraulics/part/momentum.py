@@ -13,6 +13,7 @@ where V_k is the arm's own speed. An arm without flow has p + ram by both, so no
 its flow reverses. A slow feed has less total pressure than the mixture, and so is sucked in.
 
 *Ram* is the pressure that a stream puts on an arm which it heads for but must turn away from.
+After a turn the fast flow keeps to the outer wall, so an arm on that side gets more of it.
 *Relief* is what merging streams are spared because they speed up together, without a contraction.
 Where only the size changes, mixing is Borda and Carnot's loss, or that of a sharp contraction.
 
@@ -30,8 +31,9 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.hydraulics.part.formulas import FittedFormula
+from branchnet.hydraulics.part.junctions import SKEW_LASTS, find_skew
 from branchnet.hydraulics.part.streams import TURBULENT_ENERGY, Streams
-from branchnet.utilities.arrays import Floats, Ints, sums
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, vector_sums
 
 
 class Constants(NamedTuple):
@@ -44,9 +46,11 @@ class Constants(NamedTuple):
 
 
 NAME = "junction turbulent"
-CONSTANTS = Constants(turn=0.756, ram=0.51, relief=0.74)
+CONSTANTS = Constants(turn=0.772, ram=0.526, relief=0.815)
 # In diameters: the length in which a jet fills its channel, as it does behind a sudden expansion.
 _RECOVERY_LENGTH = 5.0
+# How much faster the outer side of a wholly skewed stream is. It is an estimate, and not measured.
+_SKEW = 0.25
 # As a versine, of 10 degrees: a stream cannot tell arms apart that lie this near its heading.
 _LEAST_TURN = 0.015
 # A jet is followed through at most this many junctions and steps, to this share of its speed.
@@ -167,8 +171,17 @@ class _Balance:
         # A narrow stream has too little momentum to press on all of a wide arm.
         area = self.streams.state.area
         covered = np.minimum(2 * area[feed // 2] / area[arm // 2], 1.0)
-        pressing = facing * stopped * covered * (share * speed**2)[feed]
-        return CONSTANTS.ram * sums(arm, pressing, count)
+        pressing = CONSTANTS.ram * facing * stopped + 2 * _SKEW * rest * self._face_skew()
+        return sums(arm, pressing * covered * (share * speed**2)[feed], count)
+
+    def _face_skew(self) -> Floats:
+        """Return by pair how far the arm lies on the feed's fast side, from -1 to 1."""
+        streams = self.streams
+        leaving = (self.share * streams.leaves)[:, None] * streams.axis
+        onward = vector_sums(streams.node, leaving, len(streams.widest))[streams.node[self.arm]]
+        aside = streams.axis[self.arm] - onward
+        skew = find_skew(streams, SKEW_LASTS)[self.feed // 2]
+        return (skew * aside).sum(axis=1) / (row_lengths(aside) + 1e-6)
 
     def find_unfinished(self, mixing: Floats) -> Floats:
         """Return what each leaving arm loses more, or less, because its run ends within the jet."""

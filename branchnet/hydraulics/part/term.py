@@ -71,6 +71,7 @@ def minor_losses(streams: Streams, friction_factor: Floats) -> tuple[Floats, Flo
     if (correction := streams.network.correction) is not None:
         effective = effective * (1 + correction)
         more_drop = more_drop * (1 + correction)
+        gain = gain * (1 + correction)
     coefficient = np.minimum(more_drop / head, _MOST_COEFFICIENT)
     share = streams.length / length
     fixed = np.maximum(more_drop - _MOST_COEFFICIENT * head, 0.0) - gain
