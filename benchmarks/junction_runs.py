@@ -1,7 +1,7 @@
 """Run single junctions, bends and ports through OpenFOAM, to fit the model of the built part on.
 
 Each sample is drawn from its family's name and its number, so the table of results holds only
-what OpenFOAM found. Flows are imposed at every port but one, and pressures are read.
+what OpenFOAM found. Outlets are held at the pressures that should give the sample's flows.
 """
 
 import csv
@@ -11,13 +11,16 @@ import zlib
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
+from scipy.spatial.distance import cdist
 
 import branchnet as bn
 from branchnet.cfd import solving
+from branchnet.cfd.cap import Cap
 from branchnet.cfd.case import Case
 from branchnet.chips import solids
 from branchnet.geometry.domains.shapes import frustum
@@ -52,8 +55,12 @@ FAMILIES = {
     "skewed round laminar": 25,
     "skewed flat laminar": 10,
     "skewed round turbulent": 14,
-    "merge round laminar": 17,
-    "merge flat laminar": 7,
+    "jet round laminar": 36,
+    "jet flat laminar": 24,
+    "tree round laminar": 170,
+    "tree flat laminar": 50,
+    "merge round laminar": 36,
+    "merge flat laminar": 12,
     "merge round turbulent": 9,
     "bend round creeping": 8,
     "bend flat creeping": 12,
@@ -79,6 +86,7 @@ FAMILIES = {
     "narrowing flat creeping": 60,
     "narrowing round creeping": 12,
 }
+SIDES = np.array([1.0, -1.0])
 STREAMLINED = ("swept", "meander", "taper", "narrowing")
 
 
@@ -96,7 +104,7 @@ def sample(family, number):
     area = 2 * RADIUS * depth if depth else np.pi * RADIUS**2
     least, most = REYNOLDS[regime]
     # Slower flow forgets a corner before it reaches the fork.
-    flow = spread(max(least, 60 * (kind == "skewed")), most) * 1e-6 / diameter * area
+    flow = spread(max(least, 60 * (kind in ("skewed", "tree"))), most) * 1e-6 / diameter * area
     if kind in ("port", "narrowing"):
         return _between_ports(random, spread, depth, flow, kind)
 
@@ -111,6 +119,7 @@ def sample(family, number):
         "step": _step,
         "taper": _taper,
         "swept": _swept,
+        "tree": _tree,
     }
     graph = nx.DiGraph()
     for points, radius, share in arms.get(kind, _fork)(random, spread, exposed, depth, kind):
@@ -187,8 +196,9 @@ def _fork(random, spread, exposed, depth, kind):
     """Yield each arm's points, half width and share of the flow, in units of the trunk's.
 
     A narrow fork has a sharp crotch, a tight one has branches that are slim for their flows, and
-    a skewed one is fed round a corner. In an uneven one the flows owe nothing to the sizes, without
-    which a fit could not tell one arm's loss from another's.
+    a skewed one is fed round a corner. A jet's feed is narrower than its branches. In an uneven one
+    the flows owe nothing to the sizes, without which a fit could not tell one arm's loss from
+    another's.
     """
     while True:
         count = 2 + (random.random() < 0.2)
@@ -213,6 +223,8 @@ def _fork(random, spread, exposed, depth, kind):
         narrowing = random.uniform(0.6, 0.85 if kind == "tight" else 1.0, count)
         narrowing[0] = random.choice([narrowing[0], 1.0])
         radii[1:] = np.maximum(radii[1:] * narrowing, 0.25)
+    if kind == "jet":
+        radii[1:] *= random.uniform(1.1, 2.1, count)
     sines = np.sqrt(np.maximum(1 - np.maximum(cosines, 0) ** 2, 1e-9))
     buried = ((radii + radii[:, None] * np.maximum(cosines, 0)) / sines).max(axis=1)
     for arm, share in enumerate([1.0, *shares / shares.sum()]):
@@ -227,6 +239,51 @@ def _fork(random, spread, exposed, depth, kind):
             points = np.array([points[0], corner, corner + 3.5 * np.cos(turn) * axes[0]])
             points[2] += 3.5 * np.sin(turn) * aside
         yield points[:: -1 if is_feed else 1], radii[arm], share
+
+
+def _tree(random, spread, _exposed, depth, _kind):
+    """Three to five outlets off forks in quick succession, much as a design would have them.
+
+    Sizes follow Murray's law and angles the weighted-direction condition, both loosely. The
+    outlets' own channels are often narrowed, as they are to balance the flows.
+    """
+    is_planar = bool(depth) or random.random() < 0.4
+    exponent = 1 / 2 if depth else 1 / 3
+
+    def grow(start, way, across, shares, is_first=False):
+        radius = 1.0 if is_first else shares.sum() ** exponent * random.uniform(0.85, 1.15)
+        if len(shares) == 1:
+            radius *= random.uniform(0.62, 1.0)
+        diameters = spread(5, 18) if len(shares) == 1 else spread(1.8, 7)
+        end = start + 2 * radius * (2.0 if is_first else diameters) * way
+        yield np.array([start, end]), radius, shares.sum()
+        if len(shares) == 1:
+            return
+        count = random.choice([1, random.integers(1, len(shares))])
+        parts = shares[:count], shares[count:]
+        twist = random.choice([0, np.pi]) + (not is_planar) * random.normal(0, 0.7)
+        across = np.cos(twist) * across + np.sin(twist) * np.cross(way, across)
+        opening = np.radians(random.uniform(45, 95))
+        weights = np.array([part.sum() ** (2 / 3) for part in parts])
+        turns = opening * (weights[::-1] / weights.sum() + random.normal(0, 0.1) * SIDES) * SIDES
+        for part, turn in zip(parts, turns, strict=True):
+            turned = np.cos(turn) * way + np.sin(turn) * across
+            yield from grow(end, turned, np.cos(turn) * across - np.sin(turn) * way, part)
+
+    while True:
+        shares = random.uniform(1, 3, random.integers(3, 6))
+        arms = list(grow(np.zeros(3), *np.eye(3)[:2], shares / shares.sum(), is_first=True))
+        if _stand_clear(arms):
+            return arms
+
+
+def _stand_clear(arms):
+    """Whether no two arms touch, but for those that meet."""
+    for (one, radius, _), (other, other_radius, _) in combinations(arms, 2):
+        gaps = cdist(np.linspace(*one, 30), np.linspace(*other, 30))
+        if 1e-9 < gaps.min() < 1.15 * (radius + other_radius):
+            return False
+    return True
 
 
 def _bend(random, spread, exposed, depth, kind):
@@ -326,32 +383,41 @@ def _solve_by_field(graph):
         yield name, f"{flow:.6g}", f"{found.port_pressures[name]:.6g}"
 
 
+def _measure_friction(case, graph):
+    """Return the mesh's friction over the true one, from developed flow on its inlet."""
+    if "chip" in graph.graph or case.expected["model"] == "RANS":
+        return 1.0
+    cap = Cap.of(case.mesh, patch=0)
+    speed, on_wall = cap.solve(np.ones(len(cap.area))), cap.beyond == len(cap.area)
+    drag = (speed[cap.face] * np.linalg.norm(cap.normal, axis=1) / cap.distance)[on_wall].sum()
+    network = GraphNetwork.of(graph)
+    first = network.widest[int(case.expected["patches"]["inlet"]["node"])]
+    gradient = built_losses(network, model_of(graph)).friction_gradient[first]
+    return WATER.consistency * drag / cap.area.sum() * network.flow[first] / gradient
+
+
 def computed(job):
-    """Return a row for each port: its flow, its static pressure and its momentum factor."""
+    """Return a row for each port: its flow, its static pressure and its momentum factor. Each row
+    also has the run's iterations, and the friction of developed flow on its mesh over the true."""
     family, number = job
     graph = sample(family, number)
     if family.split()[0] in STREAMLINED and "flat" in family:
-        return [[family, number, *row, 1.2, 1] for row in _solve_by_field(graph)]
-    case = Case.of(_geometry(graph), 0.0, 32, 10 if "creeping" in family else 8)
+        return [[family, number, *row, 1.2, 1, 1] for row in _solve_by_field(graph)]
+    case = Case.of(_geometry(graph), 0.0, 32, 8 if "tree" in family or "flat" in family else 9)
     nodes = {patch: found["node"] for patch, found in case.expected["patches"].items()}
-    flows = {str(name): node.get("flow") for name, node in graph.nodes(data=True)}
-    outlets = sorted(nodes.keys() - case.inlets.keys(), key=lambda patch: flows[nodes[patch]])
-    velocity, pressure = (case.dictionaries[f"0/{name}"]["boundaryField"] for name in "Up")
-    # Creeping flow is linear, so a rough split will do, and an imposed one would settle slowly.
-    for patch in outlets[:-1] * ("creeping" not in family):
-        velocity[patch] = {"type": "flowRateOutletVelocity", "value": "uniform (0 0 0)"}
-        velocity[patch]["volumetricFlowRate"] = flows[nodes[patch]]
-        pressure[patch] = {"type": "zeroGradient"}
-    if "uneven" in family or "swept" in family:
-        network = GraphNetwork.of(graph)
-        lost = network.from_inlets(built_losses(network, model_of(graph)).drop) / WATER.density
-        for patch in outlets:
-            pressure[patch]["value"] = f"uniform {lost.max() - lost[int(nodes[patch])]:.9g}"
+    network = GraphNetwork.of(graph)
+    lost = network.from_inlets(built_losses(network, model_of(graph)).drop) / WATER.density
+    lost = dict(zip(map(str, network.names), lost, strict=True))
+    for patch in nodes.keys() - case.inlets.keys():
+        held = f"uniform {max(lost.values()) - lost[nodes[patch]]:.9g}"
+        case.dictionaries["0/p"]["boundaryField"][patch]["value"] = held
+    case.dictionaries["system/fvSolution"]["SIMPLE"]["residualControl"] = dict.fromkeys("pU", 1e-4)
     control = case.dictionaries["system/controlDict"]
-    control["endTime"] = control["writeInterval"] = 300
+    control["endTime"] = control["writeInterval"] = 200
     for patch in nodes:
         momentum = solving.measured(patch, "weightedAverage", "U") | {"weightField": "phi"}
         control["functions"][f"momentum_{patch}"] = momentum
+    friction = f"{_measure_friction(case, graph):.4f}"
     with tempfile.TemporaryDirectory() as scratch:
         write_case(case, folder := Path(scratch))
         if subprocess.run([folder / "Allrun", "1"], capture_output=True).returncode:
@@ -361,16 +427,17 @@ def computed(job):
             ((flow,), steps), ((static,), _), (speed, _) = (
                 _last(folder, f"{kind}_{patch}") for kind in ("flow", "pressure", "momentum")
             )
-            momentum = np.linalg.norm(speed) * case.expected["patches"][patch]["area"] / abs(flow)
+            area = Cap.of(case.mesh, case.surface.names.index(patch)).area.sum()
+            momentum = np.linalg.norm(speed) * area / abs(flow)
             figures = (f"{x:.6g}" for x in (abs(flow), 1000 * static, momentum))
-            rows.append([family, number, node, *figures, steps])
+            rows.append([family, number, node, *figures, steps, friction])
     return rows
 
 
 def run(_arguments):
     """Add the samples that the table lacks. All of them take about an hour on two cores."""
     if not RESULTS.exists():
-        RESULTS.write_text("family,number,node,flow,pressure,momentum,iterations\n")
+        RESULTS.write_text("family,number,node,flow,pressure,momentum,iterations,friction\n")
     done = {(row["family"], int(row["number"])) for row in csv.DictReader(RESULTS.open())}
     jobs = [(name, k) for name, count in FAMILIES.items() for k in range(count)]
     jobs = sorted(set(jobs) - done, key=lambda job: (job[1] / FAMILIES[job[0]], job[0]))

@@ -36,6 +36,7 @@ from .workflow.shorthands import (
 from .workflow.starters import starter as starter
 from .workflow.summarising import summary as summary
 from .workflow.trimming import trim as trim
+from .workflow.verifying import verify as verify
 from .workflow.views import draw as draw, outline as outline, solid as solid, table as table
 
 __version__: str

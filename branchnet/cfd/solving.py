@@ -66,7 +66,7 @@ def _make_transient(steady: Dictionaries, flow: Flow) -> Dictionaries:
     settled = {"tolerance": 3e-4, "relTol": 0}
     # A step may carry the fluid over many cells, so each is iterated until it has settled.
     pimple = {"consistent": True, "nOuterCorrectors": 20, "nCorrectors": 1}
-    pimple |= dict.fromkeys(["residualControl", "outerCorrectorResidualControl"], {"U": settled})
+    pimple |= {key: {"U": settled} for key in ["residualControl", "outerCorrectorResidualControl"]}
     return {
         "system/controlDict": steady["system/controlDict"] | times | {"purgeWrite": 10},
         "system/fvSchemes": SCHEMES | {"ddtSchemes": {"default": "backward"}},

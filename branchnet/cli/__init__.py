@@ -24,6 +24,7 @@ from branchnet.cli import (
     simulate,
     sweep,
     trim,
+    verify,
 )
 from branchnet.cli.ahead import compile_ahead_when_needed
 from branchnet.cli.console import tell
@@ -47,6 +48,7 @@ _COMMANDS = (
     oxygen,
     check,
     compare,
+    verify,
     trim,
 )
 for _module in _COMMANDS:

@@ -232,7 +232,10 @@ def _computed(
 ) -> tuple[Floats, float, str, list[str]]:
     """Return each outlet's and site's flow by node, the pressure drop, the model, and doubts."""
     with tempfile.TemporaryDirectory(prefix="branchnet-") as scratch:
-        case = export(graph, "openfoam", Path(scratch, "case"), extension=0)
+        steady = copy_network(graph)
+        # It is the mean flows that are trimmed, and a pulse would take far longer to run.
+        steady.graph.pop("waveform", None)
+        case = export(steady, "openfoam", Path(scratch, "case"), extension=0)
         run_case(case, step)
         found = compare(case)
         expected = json.loads((case / "expected.json").read_bytes())

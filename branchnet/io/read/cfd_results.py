@@ -1,26 +1,31 @@
 """Read a finished OpenFOAM run, and set it beside the prediction."""
 
-import itertools
-import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from branchnet.cfd.flow import STEPS_A_PERIOD
 from branchnet.errors import InputError
 from branchnet.io.read.nested import read_json
 from branchnet.io.read.reading import read_text
 from branchnet.io.write.files import PathLike
+from branchnet.utilities.arrays import Floats
 from branchnet.utilities.limits import TABLE_BYTES
 from branchnet.utilities.tables import aligned, html_table
-from branchnet.utilities.text import quantity
+from branchnet.utilities.text import percentage, quantity
 
-# The mesh's volume is the lumen's within this share, unless snappyHexMesh went astray.
+# The mesh's volume is the lumen's within this share, unless the mesh is too coarse for it.
 _SAME_VOLUME = 0.02
 # A run has settled if no pressure or flow moved by this share in its last tenth.
 _SETTLED = 3e-3
+# A pulse has settled if no value differs by this share of its range from a period before.
+_REPEATS = 0.02
 # How conda-forge's OpenFOAM names itself. Its simpleFoam misses Poiseuille's law; see docs/cfd.md.
 _FAULTY_BUILD = re.compile(r"^Build +: v2412 OPENFOAM=2412 version=v2412$", re.MULTILINE)
+PRESSURE_DROP = "pressure drop"
 
 
 class Pair(NamedTuple):
@@ -47,6 +52,9 @@ class Comparison:
     mesh_ok: bool
     converged: bool
     warnings: list[str]
+    # For "pressure drop", and by the names in `flows`: half the range over which a value still
+    # moved at the end of the run, or over a pulse, as a share of the value.
+    swings: dict[str, float] = field(default_factory=dict)
 
     def _table(self) -> list[list[str]]:
         rows = [("pressure drop", self.pressure_drop, "Pa"), ("volume", self.volume, "m^3")]
@@ -55,6 +63,10 @@ class Comparison:
         table = [["", "predicted", "computed", "difference"]]
         for name, pair, unit in rows:
             table.append([name, *(quantity(x, unit) for x in pair), f"{pair.error:+.2%}"])
+        if max(self.swings.values(), default=0.0) > _SETTLED:
+            swings = [self.swings.get(name.removeprefix("flow at ")) for name, *_ in rows]
+            cells = ["swing", *("" if swing is None else f"±{swing:.1%}" for swing in swings)]
+            table = [[*row, cell] for row, cell in zip(table, cells, strict=True)]
         return table
 
     def __str__(self) -> str:
@@ -78,55 +90,128 @@ class _Expected(NamedTuple):
     inlets: list[str]
     inflow: float
     notes: list[str]
+    is_pulsatile: bool
 
 
 def compare(case: PathLike) -> Comparison:
     """Set an OpenFOAM run beside the prediction, and return the `Comparison`, in SI.
 
-    `case` is a folder in the openfoam format. Raises `InputError` unless its Allrun has finished.
+    `case` is a folder in the openfoam format. A run that has not settled is averaged, and so is
+    the last period of a pulse. Raises `InputError` unless its Allrun has finished.
 
     >>> print(compare("exports/cfd_fork/openfoam"))  # doctest: +SKIP
     """
     folder = Path(case)
-    density, alpha, volume, predicted, sites, results, inlets, inflow, warnings = _expected(folder)
-    computed = {
-        name: (_final(folder, f"flow_{word}"), density * _final(folder, f"pressure_{word}"))
-        for name, word in results.items()
-    }
-    computed |= {name: (abs(computed[name][0]), computed[name][1]) for name in inlets}
-    log = read_text(folder / "log.checkMesh", TABLE_BYTES)
-    found = re.search(r"^ +cells: +(\d+).*?Total volume = (\S+)\. ", log, re.DOTALL | re.MULTILINE)
-    if not found:
-        raise InputError(f"{folder / 'log.checkMesh'}: has no mesh; run Allrun again")
+    expected = _expected(folder)
+    predicted, inlets = expected.patches, expected.inlets
+    flows, pressures = {}, {}
+    for name, word in expected.results.items():
+        flows[name] = _history(folder, f"flow_{word}") * (-1 if name in inlets else 1)
+        pressures[name] = expected.density * _history(folder, f"pressure_{word}")
+    for name in expected.sites:
+        # A zone's faces may point either way.
+        history = _history(folder, f"flow_{name}")
+        flows[name] = history * np.sign(history[len(history) // 2 :].mean())
+    if len({*map(len, flows.values()), *map(len, pressures.values())}) > 1:
+        raise InputError(f"{folder}: the run diverged or was cut short; see the solver's log")
 
-    def pumping(ports: dict[str, tuple[float, float]]) -> float:
-        return sum(q * p * (1 if name in inlets else -1) for name, (q, p) in ports.items())
+    def weigh(flow: dict[str, float], pressure: dict[str, Any]) -> Any:
+        """Return the pumping power over the inflow."""
+        signs = {name: 1 if name in inlets else -1 for name in predicted}
+        return sum(sign * flow[k] * pressure[k] for k, sign in signs.items()) / expected.inflow
 
-    drop = Pair(pumping(predicted) / inflow, pumping(computed) / inflow)
-    volumes = Pair(volume, float(found[2]))
-    history = _history(folder, "pressure_inlet")
-    last = history[-max(len(history) // 10, 2) :]
-    converged = density * (max(last) - min(last)) < _SETTLED * abs(drop.computed)
-    for name in (*results.values(), *sites):
-        last = _history(folder, f"flow_{name}")[-len(last) :]
-        converged &= max(last) - min(last) <= _SETTLED * abs(last[-1])
-    mesh_ok = "Mesh OK" in log
+    ends = {name: _End.of(history, expected.is_pulsatile) for name, history in flows.items()}
+    computed = {name: end.value for name, end in ends.items()}
+    ends[PRESSURE_DROP] = _End.of(weigh(computed, pressures), expected.is_pulsatile)
+    asked = {name: flow for name, (flow, _) in predicted.items()}
+    held = {name: pressure for name, (_, pressure) in predicted.items()}
+    drop = Pair(weigh(asked, held), ends[PRESSURE_DROP].value)
+    asked |= expected.sites
+    pairs = {name: Pair(flow, computed[name]) for name, flow in asked.items() if name not in inlets}
+    swings = {name: ends[name].swing for name in (PRESSURE_DROP, *pairs)}
+
+    mesh = _MeshCheck.read(folder)
+    volume = Pair(expected.volume, mesh.volume)
+    power = Pair._make(
+        expected.inflow * p + expected.alpha * v for p, v in zip(drop, volume, strict=True)
+    )
+    converged = all(end.is_settled for end in ends.values())
+    warnings = list(expected.notes)
     if not converged:
-        warnings.append("the pressure or the flows had not settled; the flow may be unsteady")
-    if not mesh_ok:
-        warnings.append("checkMesh found faults; see log.checkMesh")
-    if _FAULTY_BUILD.search(log):
-        warnings.append(
-            "this looks like conda-forge's build of OpenFOAM v2412, which gives 25% too much "
-            "pressure drop in a straight pipe; run the case with another build"
+        warnings.append(_word_unsettled(swings, expected.is_pulsatile))
+    warnings += mesh.list_doubts(volume)
+    return Comparison(
+        drop, volume, power, pairs, mesh.cells, mesh.is_ok, converged, warnings, swings
+    )
+
+
+def _word_unsettled(swings: dict[str, float], is_pulsatile: bool) -> str:
+    if is_pulsatile:
+        return "the last period does not repeat the one before; raise endTime in controlDict"
+    flows = max(swing for name, swing in swings.items() if name != PRESSURE_DROP)
+    return (
+        "the run had not settled, and the flow may be unsteady; at its end the pressure drop swung "
+        f"by {percentage(swings[PRESSURE_DROP])} and a flow by {percentage(flows)}"
+    )
+
+
+class _End(NamedTuple):
+    """How a measured value ended."""
+
+    value: float
+    swing: float
+    is_settled: bool
+
+    @classmethod
+    def of(cls, history: Floats, is_pulsatile: bool) -> "_End":
+        if is_pulsatile:
+            late, earlier = history[-STEPS_A_PERIOD:], history[:-STEPS_A_PERIOD][-STEPS_A_PERIOD:]
+            scale = max(np.ptp(late), abs(late.mean()))
+            repeats = len(earlier) == len(late) and np.abs(late - earlier).max() <= _REPEATS * scale
+            return cls._about(late.mean(), late, repeats)
+        last = history[-max(len(history) // 10, 2) :]
+        if np.ptp(last) <= _SETTLED * abs(last[-1]):
+            return cls._about(last[-1], last, True)
+        late = history[len(history) // 2 :]
+        # The mean of a value that is still drifting would lag behind it.
+        crossings = np.diff(late > late.mean()).sum()
+        return cls._about(late.mean() if crossings > 2 else late[-1], late, False)
+
+    @classmethod
+    def _about(cls, value: float, values: Floats, is_settled: Any) -> "_End":
+        swing = np.ptp(values) / 2 / abs(value) if value else 0.0
+        return cls(float(value), float(swing), bool(is_settled))
+
+
+class _MeshCheck(NamedTuple):
+    """What checkMesh found."""
+
+    cells: int
+    volume: float
+    is_ok: bool
+    is_faulty_build: bool
+
+    @classmethod
+    def read(cls, folder: Path) -> "_MeshCheck":
+        log = read_text(folder / "log.checkMesh", TABLE_BYTES)
+        pattern = r"^ +cells: +(\d+).*?Total volume = (\S+)\. "
+        if not (found := re.search(pattern, log, re.DOTALL | re.MULTILINE)):
+            raise InputError(f"{folder / 'log.checkMesh'}: has no mesh; run Allrun again")
+        return cls(
+            int(found[1]), float(found[2]), "Mesh OK" in log, bool(_FAULTY_BUILD.search(log))
         )
-    if abs(volumes.error) > _SAME_VOLUME:
-        remedy = "raise cells_per_diameter"
-        warnings.append(f"the mesh's volume is {volumes.error:+.1%} off the lumen's; {remedy}")
-    power = Pair._make(inflow * p + alpha * v for p, v in zip(drop, volumes, strict=True))
-    flows = {k: Pair(predicted[k][0], computed[k][0]) for k in predicted if k not in inlets}
-    flows |= {k: Pair(flow, abs(_final(folder, f"flow_{k}"))) for k, flow in sites.items()}
-    return Comparison(drop, volumes, power, flows, int(found[1]), mesh_ok, converged, warnings)
+
+    def list_doubts(self, volume: Pair) -> list[str]:
+        doubts = [] if self.is_ok else ["checkMesh found faults; see log.checkMesh"]
+        if self.is_faulty_build:
+            doubts.append(
+                "this looks like conda-forge's build of OpenFOAM v2412, which gives 25% too much "
+                "pressure drop in a straight pipe; run the case with another build"
+            )
+        if abs(volume.error) > _SAME_VOLUME:
+            remedy = "raise cells_per_diameter"
+            doubts.append(f"the mesh's volume is {volume.error:+.1%} off the lumen's; {remedy}")
+        return doubts
 
 
 def _expected(folder: Path) -> _Expected:
@@ -150,23 +235,17 @@ def _expected(folder: Path) -> _Expected:
         inlets = list(expected.get("inlets", ["inlet"]))
         inflow = sum(predicted[name][0] for name in inlets)
         warnings = [str(note) for note in expected["notes"]]
+        is_pulsatile = "period" in expected
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{folder / 'expected.json'}: is damaged; export the case again") from None
-    return _Expected(density, alpha, volume, predicted, sites, results, inlets, inflow, warnings)
+    return _Expected(
+        density, alpha, volume, predicted, sites, results, inlets, inflow, warnings, is_pulsatile
+    )
 
 
-def _final(folder: Path, name: str) -> float:
-    """Return a measured value at the end of the run, or its late mean if it still swings."""
-    history = _history(folder, name)
-    late = history[-max(len(history) // 3, 1) :]
-    mean = math.fsum(late) / len(late)
-    crossings = sum((a > mean) != (b > mean) for a, b in itertools.pairwise(late))
-    return mean if crossings > 2 else history[-1]
-
-
-def _history(folder: Path, name: str) -> list[float]:
+def _history(folder: Path, name: str) -> Floats:
     """Return a measured value at each iteration of the last run."""
     files = list((folder / "postProcessing" / name).glob("*/surfaceFieldValue*.dat"))
     if not files:
@@ -177,6 +256,6 @@ def _history(folder: Path, name: str) -> list[float]:
         values = [float(line.split()[1]) for line in lines if line[:1].isdigit()]
     except (ValueError, IndexError):
         values = []
-    if not values or not math.isfinite(values[-1]):
+    if not values or not np.isfinite(values).all():
         raise InputError(f"{folder}: the run diverged or was cut short; see the solver's log")
-    return values
+    return np.array(values)

@@ -1,0 +1,34 @@
+"""branchnet verify."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import branchnet as bn
+from branchnet.cli import conditions
+from branchnet.cli.bar import progress_bar
+from branchnet.cli.console import tell, warn
+from branchnet.cli.options import AsJson, NetworkFile, option, with_options
+from branchnet.errors import located
+
+
+@with_options(*conditions.GROUPS)
+def verify(
+    network: NetworkFile,
+    out: Annotated[Path | None, option("[default: the network's folder]", "DIR")] = None,
+    cells_per_diameter: Annotated[int | None, option("Of the middle mesh.", "N")] = None,
+    as_json: AsJson = False,
+    **options: str | None,
+) -> None:
+    """Run three meshes in OpenFOAM, and write the flows and pressure drop with error bars."""
+    from branchnet.workflow.verifying import REFERENCE, SURFACE
+
+    graph, folder = bn.load(network), out or network.parent
+    given = conditions.read_conditions(options, graph)
+    if cells_per_diameter is not None:
+        given["cells_per_diameter"] = cells_per_diameter
+    with progress_bar("verifying"), located(network):
+        found = bn.verify(graph, folder, **given)
+    warn(found.warnings)
+    print(json.dumps(found.figures()) if as_json else found)
+    tell(f"written to {folder}: {REFERENCE}, {SURFACE}")
