@@ -2,10 +2,12 @@
 
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import trimesh
+from scipy.special import jv
 
 import branchnet as bn
 from branchnet.cfd.running import run_case
@@ -32,6 +34,39 @@ def pipe(roughness):
     return bn.design_network(
         [0, 0], [[2.16, 1.62]], flow, WATER, inlet_radius=0.05, roughness=roughness
     )
+
+
+def straight_pipe(reynolds, relative_roughness=0.0, radii=40):
+    """Of water, 10 mm in radius and this many radii long, and along no axis."""
+    flow, end = reynolds * np.pi * 0.01 * 1e-6 / 2, np.array([0.8, 0.6]) * 0.01 * radii
+    roughness = 0.02 * relative_roughness
+    return bn.design_network([0, 0], [end], flow, WATER, inlet_radius=0.01, roughness=roughness)
+
+
+def measure_pulse_error(womersley, folder, reynolds=100, **options):
+    """Run a pipe whose flow has two harmonics, and turns back. Return the greatest error of its
+    drop against Womersley's, over the greatest drop; and the comparison."""
+    graph, frequency = straight_pipe(reynolds, radii=10), womersley**2 * 1e-6 / 0.01**2
+    mean, harmonics = reynolds * np.pi * 0.01 * 1e-6 / 2, {1: 1.4, 3: 0.1}
+
+    def add_up(time, impedance):
+        waves = (x * impedance(k) * np.exp(1j * k * frequency * time) for k, x in harmonics.items())
+        return mean * (impedance(0) + sum(waves).real)
+
+    def impedance(number):
+        if not number:
+            return 8e-3 * 0.1 / (np.pi * 0.01**4)
+        root = womersley * np.sqrt(number) * 1j**1.5
+        inertia = 1j * number * frequency * 1000 * 0.1 / (np.pi * 0.01**2)
+        return inertia / (1 - 2 * jv(1, root) / (root * jv(0, root)))
+
+    time = np.linspace(0, 2 * np.pi / frequency, 201)
+    graph.graph["waveform"] = {"time": time.tolist(), "flow": add_up(time, lambda _: 1).tolist()}
+    result = solved(graph, folder, extension=0, **options)
+    (path,) = Path(folder).glob("postProcessing/pressure_inlet/0/*.dat")
+    time, pressure = np.loadtxt(path)[-100:].T
+    exact = add_up(time, impedance)
+    return np.abs(1000 * pressure - exact).max() / np.abs(exact).max(), result
 
 
 def small_chip():
@@ -64,9 +99,13 @@ def random_tree(seed):
     )
 
 
-def solved(graph, folder, **options):
+def require_openfoam():
     if not shutil.which("simpleFoam"):
         missing_tool("OpenFOAM is not installed")
+
+
+def solved(graph, folder, **options):
+    require_openfoam()
     case = bn.export(graph, "openfoam", folder, **options)
     run_case(case, "solving")
     return bn.compare(case)

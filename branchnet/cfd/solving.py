@@ -65,7 +65,7 @@ def _make_transient(steady: Dictionaries, flow: Flow) -> Dictionaries:
     solvers = steady["system/fvSolution"]["solvers"]
     settled = {"tolerance": 3e-4, "relTol": 0}
     # A step may carry the fluid over many cells, so each is iterated until it has settled.
-    pimple = {"consistent": True, "nOuterCorrectors": 20, "nCorrectors": 1}
+    pimple: dict[str, Any] = {"consistent": True, "nOuterCorrectors": 20, "nCorrectors": 1}
     pimple |= {key: {"U": settled} for key in ["residualControl", "outerCorrectorResidualControl"]}
     return {
         "system/controlDict": steady["system/controlDict"] | times | {"purgeWrite": 10},

@@ -96,9 +96,14 @@ def _pose(geometry: Geometry, case: Case, extension: float) -> dict[str, Any]:
     for name, patch in expected["patches"].items():
         given = "flow" if name in expected["inlets"] else "pressure"
         patches[name] = {"node": patch["node"], "area": patch["area"], given: patch[given]}
-    problem = {"model": "k-omega SST" if expected["model"] == "RANS" else "laminar"}
-    problem |= {"fluid": facts["fluid"], "roughness": facts["wall"]["roughness"]}
-    problem |= {"extension": extension, "volume": expected["volume"], "patches": patches}
+    problem = {
+        "model": "k-omega SST" if expected["model"] == "RANS" else "laminar",
+        "fluid": facts["fluid"],
+        "roughness": facts["wall"]["roughness"],
+        "extension": extension,
+        "volume": expected["volume"],
+        "patches": patches,
+    }
     return problem | ({"waveform": facts["waveform"]} if "waveform" in facts else {})
 
 

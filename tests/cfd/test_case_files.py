@@ -38,11 +38,8 @@ def test_allrun_calls_the_tools_of_openfoam_org_where_they_are_installed(tmp_pat
     fluid = bn.Fluid(1000, 0.02, 0.6)
     graph = bn.design_network([0, 0], [[0.02, 0]], 1e-8, fluid, inlet_radius=1e-3)
     case, tools = bn.export(graph, "openfoam", tmp_path / "case", sides=8), tmp_path / "bin"
-    results = "case/postProcessing/inflow_inlet/0"
-    scripts = dict.fromkeys(["surfaceFeatures", "blockMesh", "snappyHexMesh"], "")
-    scripts |= {
+    scripts = {
         "checkMesh": "echo cells: 100",
-        "foamPostProcess": f"mkdir -p {results}; echo 0 -1e-8 >{results}/surfaceFieldValue.dat",
         "foamRun": f"grep ' model ' case/constant/momentumTransport >>'{tmp_path}/models'",
     }
     tools.mkdir()

@@ -1,7 +1,6 @@
 """Designs against real OpenFOAM, and trimming by it."""
 
 import json
-import shutil
 
 import numpy as np
 import pytest
@@ -11,8 +10,8 @@ import branchnet as bn
 from benchmarks.networks import chip, pair, tree
 from branchnet.network.graph import GraphNetwork
 from branchnet.workflow import trimming
-from tests.cfd_cases import WATER, fork, solved
-from tests.conftest import known_miss, missing_tool
+from tests.cfd_cases import WATER, fork, require_openfoam, solved
+from tests.conftest import known_miss
 
 
 @pytest.mark.parametrize(("reynolds", "flows", "drop"), [(2, 0.02, 0.03), (3e4, 0.08, 0.1)])
@@ -31,8 +30,7 @@ def test_openfoam_finds_the_design_flows_from_a_path_with_spaces(reynolds, flows
 
 @pytest.mark.slow
 def test_the_command_trims_an_ideal_design_until_openfoam_agrees(command):
-    if not shutil.which("simpleFoam"):
-        missing_tool("OpenFOAM is not installed")
+    require_openfoam()
     graph = tree(2, 150, junctions="ideal")
     graph.graph["export"] = {"cells_per_diameter": 6}
     status, out, _ = command("trim", bn.export(graph, "json", "n.json"), "--to", "2%", "--out", "t")

@@ -169,7 +169,8 @@ def _sample_corners(sweeps: Sweeps) -> Floats:
         tubes.pos[tubes.ends[rows].T][:, :, None] + corners - slides * tubes.direction[rows, None]
     )
     spacing = np.repeat(sweeps.sizes.nominal[rows], len(signs)) / 3
-    return Capsules(*ends.reshape(2, -1, 3), spacing).samples(spacing)[1]
+    start, end = ends.reshape(2, -1, 3)
+    return Capsules(start, end, spacing).samples(spacing)[1]
 
 
 def _stack_layers(columns: Columns, wall: Wall, sizes: Sizes) -> tuple[_Cells, Floats, Mask]:

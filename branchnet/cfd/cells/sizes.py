@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from branchnet.geometry.tubes import Tubes
-from branchnet.utilities.arrays import Floats
+from branchnet.utilities.arrays import Floats, Ints
 
 # All in the nominal size, which is a tube's least diameter over `cells_per_diameter`. These are
 # the distance between seeds along the wall and in the core, and the innermost layer's thickness.
@@ -57,7 +57,7 @@ class Sizes:
         return sizes[finest], self.first_layer[tube[finest]]
 
     @cached_property
-    def _axes(self) -> tuple[KDTree, Floats]:
+    def _axes(self) -> tuple[KDTree, Ints]:
         capsules = self.tubes.capsules
         tube, points = capsules.samples(0.8 * capsules.radius)
         return KDTree(points), tube
