@@ -46,6 +46,7 @@ nav:
       - Rules: rules.md
       - Chip layouts and presets: chip-reference.md
       - CFD exports: cfd-reference.md
+      - Reference cases: reference-cases.md
       - Charts: charts.md
       - Limits: limits.md
   - Background:

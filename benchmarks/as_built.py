@@ -14,131 +14,121 @@ from matplotlib.figure import Figure
 import branchnet as bn
 from benchmarks.common import print_table, timed
 from benchmarks.networks import KINDS
+from branchnet.hydraulics.accuracy import as_built
+from branchnet.hydraulics.given import given_model
+from branchnet.hydraulics.losses import streams_of
+from branchnet.hydraulics.part.ports import heads
 from branchnet.network.graph import GraphNetwork
 from branchnet.plots.draw import save_figure
 from branchnet.workflow import trimming
 
 PLOT = Path(__file__).parent.parent / "docs/pictures/validation.svg"
-_DESIGNS = Path(__file__).parent / "designs"
-FILES = {
-    "Divider of 4 in the free style, Re 8": "divider.toml",
-    "Tree of 8, Re 960": "fast_tree.toml",
-    "Header of 5, Re 42,000": "header.toml",
-    "Tree of 8, Re 5": "slow_tree.toml",
-}
-_FIRST_SEED = 20
-GRIDS = dict.fromkeys(["Planar tree, Re 100,000", "Planar tree, Re 500", "Tree, Re 2"], (8, 12))
+_FIRST_SEED = 1000
 
 
 class Result(NamedTuple):
     reynolds: float
-    band: float
-    firming_cost: float
-    # Of each outlet or site: its design flow, and OpenFOAM's, as shares of the inflow.
-    designed: np.ndarray
-    computed: np.ndarray
-    drop_error: float
+    # As shares: the worst outlet's or site's error and its band, and the same for the pressure.
+    flow_error: float
+    flow_band: float
+    pressure_error: float
+    pressure_band: float
+    # The error of the pressure, over the loss of total pressure.
+    of_loss: float
     trim: dict
-    keeps_rules: bool
-    warnings: list
+    notes: list
 
     @property
-    def error(self):
-        return float(np.abs(self.computed / self.designed - 1).max())
+    def holds(self):
+        return self.flow_error <= self.flow_band and abs(self.pressure_error) <= self.pressure_band
 
 
-def _design(name, seed):
+def design(name, first_seed):
     """Each kind has a layout of its own."""
-    graph = KINDS[name](_FIRST_SEED + seed + list(KINDS).index(name))
-    graph.graph["export"] = {"cells_per_diameter": 8}
-    return graph
+    return KINDS[name](first_seed + list(KINDS).index(name))
 
 
-def _measured(design, rounds, cells=None):
+def measure(graph, rounds):
     """Trim a design, and look at the first run on the way."""
     os.environ["BRANCHNET_THREADS"] = "1"
-    graph, runs, computed = design(), [], trimming._computed
-    if cells:
-        graph.graph["export"] = {"cells_per_diameter": cells}
+    runs, computed = [], trimming._computed
 
-    def recorded(*arguments):
-        found = computed(*arguments)
-        runs.append(deepcopy(found))
+    def record(*arguments):
+        runs.append(deepcopy(found := computed(*arguments)))
         return found
 
-    with mock.patch.object(trimming, "_computed", recorded):
+    with (
+        mock.patch.object(trimming, "_computed", record),
+        mock.patch.object(trimming, "_choose_solver", lambda _: trimming._measure_by_openfoam),
+    ):
         trimmed = bn.trim(graph, rounds=rounds)
     network, (served, drop, _, warnings) = GraphNetwork.of(graph), runs[0]
-    rows, inflow = network.demand > 0, network.demand[network.is_outlet].sum()
-    rows &= ~(network.is_outlet & network.is_site.any())
+    rows = (network.demand > 0) & ~(network.is_outlet & network.is_site.any())
+    stated = network.pressure[network.is_inlet].item()
+    keeps_rules = not rounds or "rules" not in graph.graph or bn.check(trimmed).passed
     return Result(
-        network["reynolds"].max(),
-        graph.graph["flow_accuracy"],
-        graph.graph.get("firming_cost", 0.0),
-        network.demand[rows] / inflow,
-        served[rows] / inflow,
-        drop / network.pressure[network.is_inlet].item() - 1,
-        trimmed.graph["trim"],
-        not rounds or "rules" not in graph.graph or bn.check(trimmed).passed,
-        warnings,
+        reynolds=network["reynolds"].max(),
+        flow_error=np.abs(served[rows] / network.demand[rows] - 1).max(),
+        flow_band=graph.graph["flow_accuracy"],
+        pressure_error=drop / abs(stated) - np.sign(stated),
+        pressure_band=graph.graph["pressure_accuracy"],
+        of_loss=(drop - stated) / (drop + _find_regain(graph, network)),
+        trim=trimmed.graph["trim"],
+        notes=["unsettled"] * any("settled" in text for text in warnings)
+        + ["fails check"] * (not keeps_rules),
     )
 
 
+def _find_regain(graph, network):
+    """The kinetic energy of developed flow at the inlet, less its mean at the outlets, in Pa."""
+    node, channel, head = heads(streams_of(network, as_built(network, given_model(graph))))
+    share = network.flow[channel] / network.demand[network.is_outlet].sum()
+    return (np.where(network.is_inlet[node], 1, -1) * share) @ head
+
+
+def _run(name, arguments):
+    return measure(design(name, _FIRST_SEED + arguments.seed), arguments.rounds)
+
+
 def networks(arguments):
-    designs = {name: partial(bn.design, _DESIGNS / file) for name, file in FILES.items()}
-    designs |= {name: partial(_design, name, arguments.seed) for name in KINDS}
-    results = {}
+    results = []
 
     def rows(runs):
-        for name, found in zip(designs, runs, strict=True):
-            results[name] = found
-            shares = f"{found.error:.1%}", f"{found.band:.1%}", f"{found.drop_error:+.1%}"
-            trim = f"{found.trim['error']:.1%}", found.trim["rounds"]
-            notes = found.warnings + ["fails check"] * (not found.keeps_rules)
-            yield name, *shares, f"{found.firming_cost:.0%}", *trim, "; ".join(notes)
+        for name, found in zip(KINDS, runs, strict=True):
+            results.append(found)
+            yield (
+                name + "".join(f" ({note})" for note in found.notes),
+                f"{found.flow_error:.1%}",
+                f"{found.flow_band:.1%}",
+                f"{found.pressure_error:+.1%}",
+                f"{found.pressure_band:.1%}",
+                f"{found.of_loss:+.1%}",
+                f"{found.trim['error']:.1%} in {found.trim['rounds']}",
+            )
 
-    header = ["Design", "Worst flow", "Stated band", "Pressure drop", "Firming", "Trimmed"]
+    header = ["Design", "Worst flow", "Its band", "Pressure", "Its band", "Of the loss", "Trimmed"]
     with ProcessPoolExecutor(2) as pool:
-        runs = pool.map(partial(_measured, rounds=arguments.rounds), designs.values())
-        print_table([*header, "Rounds", "Notes"], rows(runs))
-    _plot(results.values())
+        print_table(header, rows(pool.map(partial(_run, arguments=arguments), KINDS)))
+    medians = np.median(np.abs([found[1:5] for found in results]), axis=0)
+    held = f"{sum(found.holds for found in results)} of {len(results)}"
+    header = ["Both bands hold", "Median flow", "Its band", "Median pressure", "Its band"]
+    print_table(header, [[held, *(f"{median:.1%}" for median in medians)]])
+    _plot(results)
 
 
 def _plot(results):
     figure = Figure(figsize=(9, 4), layout="constrained")
-    flows, errors = figure.subplots(1, 2)
+    flows, pressures = figure.subplots(1, 2)
     groups = {"Re under 20": (0, 20), "Laminar, faster": (20, 2100), "Turbulent": (2100, np.inf)}
     for (label, (low, high)), marker in zip(groups.items(), "os^", strict=True):
-        some = [found for found in results if low <= found.reynolds < high]
-        pairs = np.hstack([[found.designed, found.computed] for found in some])
-        flows.plot(*100 * pairs, marker, markersize=4, label=label)
-        errors.plot(*100 * np.transpose([(found.band, found.error) for found in some]), marker)
-    for axes in (flows, errors):
+        some = 100 * np.abs([found[1:5] for found in results if low <= found.reynolds < high])
+        flows.plot(some[:, 1], some[:, 0], marker, label=label)
+        pressures.plot(some[:, 3], some[:, 2], marker)
+    for axes, what in ((flows, "the worst flow"), (pressures, "the pressure")):
         axes.axline((0, 0), slope=1, color="0.5", linewidth=0.8, zorder=0)
-        axes.set(xlim=0, ylim=0)
-    flows.set(xlabel="Designed flow (% of the inflow)", ylabel="Flow in OpenFOAM (% of the inflow)")
-    errors.set(xlabel="Stated band (%)", ylabel="Worst flow's error in OpenFOAM (%)")
+        axes.set(xlim=0, ylim=0, xlabel="Stated band (%)", ylabel=f"Error of {what} (%)")
     flows.legend()
     save_figure(figure, PLOT)
-
-
-def grids(arguments):
-    """Each figure is a coarse mesh's against the finest mesh's."""
-
-    def rows(runs):
-        for name, (*coarse, finest) in runs.items():
-            best = finest.result()
-            for cells, found in zip(GRIDS[name], (run.result() for run in coarse), strict=False):
-                flow = np.abs(found.computed / best.computed - 1).max()
-                drop = (1 + found.drop_error) / (1 + best.drop_error) - 1
-                yield name, f"{cells} against {GRIDS[name][-1]}", f"{flow:.1%}", f"{drop:+.1%}"
-
-    with ProcessPoolExecutor(2) as pool:
-        runs = {
-            name: [pool.submit(_measured, partial(_design, name, arguments.seed), 0, n) for n in ns]
-            for name, ns in GRIDS.items()
-        }
-        print_table(["Design", "Cells a diameter", "Worst flow", "Pressure drop"], rows(runs))
 
 
 def cost(arguments):

@@ -4,32 +4,25 @@ import os
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 
+import fluids
 import numpy as np
 
 import branchnet as bn
 from benchmarks.common import print_table, timed
+from benchmarks.networks import KINDS
 from tests import brute_force, cfd_cases
-from tests.cfd_cases import fork, pipe
+from tests.cfd_cases import fork, measure_pulse_error, straight_pipe
 
-INK, PASTE = bn.Fluid(1000, 0.01, 0.6), bn.Fluid(1000, 0.01, 0.7, 0.05)
-# Each case's design, and its cells a diameter.
-CASES = {
-    "Y, radius 0.05 mm, Re 20": (partial(fork, 5e-5, 20), 10),
-    "Y, radius 50 mm, Re 20": (partial(fork, 5e-2, 20), 10),
-    "Y, power law, n = 0.6": (partial(fork, 1e-3, 5, INK), 10),
-    "Y, Herschel-Bulkley": (partial(fork, 1e-3, 5, PASTE), 10),
-    "Y, Re 50,000, smooth": (partial(fork, 0.05, 5e4), 8),
-    "Y, Re 500,000, roughness 0.5% of the diameter": (partial(fork, 0.05, 5e5, roughness=5e-4), 8),
-    "Straight pipe, Re 50,000, roughness 0.1%": (partial(pipe, 1e-4), 8),
-}
+REFERENCES = Path(__file__).parent.parent / "examples/reference"
 
 
-def _run(design, cells):
+def _run(design, cells=10, **options):
     os.environ["BRANCHNET_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as folder:
-        return cfd_cases.solved(design(), folder, cells_per_diameter=cells)
+        return cfd_cases.solved(design(), folder, cells_per_diameter=cells, **options)
 
 
 def _scaled(factor):
@@ -39,19 +32,87 @@ def _scaled(factor):
     return graph
 
 
-def validation(_):
+def _pipe_error(job):
+    reynolds, roughness = job
+    found = _run(partial(straight_pipe, reynolds, roughness), extension=0)
+    friction = 64 / reynolds if reynolds < 2100 else fluids.Colebrook(reynolds, roughness)
+    drop = friction * 20 * 1000 / 2 * (reynolds * 1e-6 / 0.02) ** 2
+    return f"{found.pressure_drop.computed / drop - 1:+.1%}"
+
+
+def _pulse_error(womersley):
+    os.environ["BRANCHNET_THREADS"] = "1"
+    with tempfile.TemporaryDirectory() as folder:
+        return f"{measure_pulse_error(womersley, folder)[0]:.1%}"
+
+
+def pipes(_):
+    """Straight pipes on the usual mesh, against Poiseuille, Colebrook and Womersley."""
+    laminar, turbulent, walls = (1, 100, 2000), (10_000, 30_000, 100_000, 500_000), (0, 1e-3, 1e-2)
     with ProcessPoolExecutor(2) as pool:
-        runs = {name: pool.submit(_run, *case) for name, case in CASES.items()}
-        scaled = {
-            factor: pool.submit(_run, partial(_scaled, factor), 10) for factor in (0.85, 1, 1.15)
+        errors = pool.map(_pipe_error, product(laminar, [0]))
+        print_table(["Re", *(f"{x:,}" for x in laminar)], [["Against Poiseuille", *errors]])
+        rows = (
+            [f"Roughness {wall:.1%}", *pool.map(_pipe_error, product(turbulent, [wall]))]
+            for wall in walls
+        )
+        print_table(["Against Colebrook, at Re", *(f"{x:,}" for x in turbulent)], rows)
+        errors = pool.map(_pulse_error, pulses := (2, 5, 12))
+        print_table(["Womersley number", *map(str, pulses)], [["Greatest error", *errors]])
+
+
+def meshes(arguments):
+    """The usual mesh and a coarser one, against one with twice the usual cells a diameter."""
+    names = "Tree, Re 2", "Rectangular tree, Re 5", "Planar tree, Re 500", "Tree, Re 30,000"
+
+    def rows(runs):
+        for name, (*coarse, finest) in runs.items():
+            best = finest.result()
+            for cells, found in zip((7, 10), (run.result() for run in coarse), strict=True):
+                flow = max(abs(found.flows[k][1] / best.flows[k][1] - 1) for k in best.flows)
+                drop = found.pressure_drop.computed / best.pressure_drop.computed - 1
+                yield name, cells, f"{found.cells:,}", f"{flow:.1%}", f"{drop:+.1%}"
+
+    with ProcessPoolExecutor(2) as pool:
+        runs = {
+            name: [
+                pool.submit(_run, partial(_seeded, name, arguments.seed), cells, extension=0)
+                for cells in (7, 10, 20)
+            ]
+            for name in names
         }
+        print_table(["Design", "Cells a diameter", "Cells", "Worst flow", "Drop"], rows(runs))
 
-        def row(name):
-            result = runs[name].result()
-            shares = (f"{pair.error:+.1%}" for pair in (result.volume, result.pressure_drop))
-            return name, f"{result.cells:,}", *shares, "; ".join(result.warnings)
 
-        print_table(["Case", "Cells", "Volume", "Pressure drop", "Notes"], map(row, CASES))
+def _seeded(name, seed):
+    return KINDS[name](seed)
+
+
+def _verify(path):
+    os.environ["BRANCHNET_THREADS"] = "1"
+    found = bn.verify(bn.design(path), path.parent)
+    # Anyone can make the surface again, and it is large.
+    (path.parent / "reference.stl").unlink()
+    drop, inflow = found.pressure_drop, found.problem["patches"]["inlet"]["flow"]
+    shares = (
+        f"{name} {100 * flow.value / inflow:.2f} ± {100 * flow.uncertainty / inflow:.2f}"
+        for name, flow in found.flows.items()
+    )
+    pressure = f"{drop.value:.4g} ± {drop.uncertainty:.2g}"
+    return f"`{path.stem}`", pressure, f"{drop.order:.1f}", "; ".join(shares)
+
+
+def references(_):
+    """Write each reference case's reference.json, and print the table of their page."""
+    header = ["Case", "Pressure drop (Pa)", "Its order", "Outlets' flows (% of the inflow)"]
+    with ProcessPoolExecutor(2) as pool:
+        print_table(header, pool.map(_verify, sorted(REFERENCES.glob("*/*.toml"))))
+
+
+def validation(_):
+    """The optimum itself: the power of a fork whose radii are all scaled."""
+    with ProcessPoolExecutor(2) as pool:
+        scaled = {factor: pool.submit(_run, partial(_scaled, factor)) for factor in (0.85, 1, 1.15)}
         powers = {factor: run.result().power for factor, run in scaled.items()}
     rows = [
         (f"{factor:.0%}", *(f"{x / best:.4f}" for x, best in zip(power, powers[1], strict=True)))
