@@ -1,11 +1,16 @@
-"""How nearly a balanced network delivers its flows when it is built. See docs/validation.md.
+"""How nearly a built network has its flows and its pressure. See docs/validation.md.
 
 Each kind of loss has a standard error, found from the runs of single junctions and from networks
 that are kept apart from the reported ones. Errors of those sizes are drawn for every channel, and
 carried through the linearised network to the outlets. Channels that symmetry makes alike share most
 of their viscous error, since the model is wrong about each of them in the same way.
+
+The pressure's band adds the same errors up, along the ways from the inlet. The model errs in much
+the same way at every junction, so a part of each kind of error adds in full, and only the rest in
+squares.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +26,7 @@ from branchnet.hydraulics.robustness import flow_exponents
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
 from branchnet.network.symmetry import label_alike
+from branchnet.physics.friction_scatter import find_roughness_scatter, find_transition_scatter
 from branchnet.physics.model import ChannelModel
 from branchnet.utilities.arrays import Floats, Ints, Mask, sums
 
@@ -40,17 +46,25 @@ _ARM_LENGTH, _ARM_INERTIA = 0.15, np.array([0.28, 0.15])
 # As shares: of the length by which junctions overlap, and of the two losses of a bend or a port.
 _OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
 # Errors are this many times greater where no fitted run was like the design.
-_UNTRIED, _JET, _TRANSITION = 2.0, 3.0, (1500, 4000)
+_UNTRIED, _JET = 2.0, 3.0
+# No junction was fitted between these Reynolds numbers.
+_UNTRIED_REYNOLDS = (1500, 4000)
 # The flow is a jet in a branch that is over this many times as wide as its feed.
 JET_WIDTH = 1.25
 # Of the viscous error of alike channels, this share is each one's own, for what its neighbours do.
 _OWN_SHARE = 1 / 3
 # Symmetry narrows no band below this, since no run of CFD was fine enough to confirm that.
 _NARROWEST_BY_SYMMETRY = 0.025
+# The pressure's band, in its standard errors. This is `_CONFIDENCE` of a normal distribution.
+_PRESSURE_SPREAD = 2.17
+# Of the variance of each kind of error, this share is common to all channels, for the pressure.
+_SYSTEMATIC = 0.5
 
+LEAVE_TRANSITION = "change the flow, alpha or a radius limit to avoid Re of about 1,800 to 4,000"
 # By the cause of doubt: what would narrow the band.
 REMEDIES = {
-    "friction": "use a Newtonian fluid far from the transition, where friction is surest",
+    "friction": "use a Newtonian fluid in laminar flow, where friction is surest",
+    "transition": f"friction scatters between laminar and turbulent flow, so {LEAVE_TRANSITION}",
     "stubs": "raise outlet_length, or add [rules] with a larger min_length or min_angle",
     "inertia": "lower alpha for slower flow, or raise outlet_length for more friction",
     "bends": "lower alpha for slower flow in the bends and ports",
@@ -70,6 +84,15 @@ class Accuracy(NamedTuple):
         return self.error + self.doubt
 
 
+class PressureAccuracy(NamedTuple):
+    # In Pa: the highest inlet's static pressure over the lowest outlet's, with built junctions.
+    built: float
+    # The share of the stated pressure by which the part's may differ, in nine cases of ten.
+    band: float
+    # What the band would be if the transition were the only doubt.
+    by_transition: float
+
+
 class _Shared(NamedTuple):
     """By channel: a standard error in Pa, which is drawn once for all the channels of a group."""
 
@@ -79,12 +102,6 @@ class _Shared(NamedTuple):
 
 def as_built(network: Network, model: ChannelModel) -> Losses:
     return built_losses(network, replace(model, junctions="built"))
-
-
-def pressure_needed(network: Network, model: ChannelModel) -> float:
-    """Return the static pressure that drives a built network's flows to its farthest outlet."""
-    losses = as_built(network, model)
-    return network.highest_drop(losses.gradient) - float(inlet_heads(network, losses).max())
 
 
 def flow_errors(network: Network, model: ChannelModel) -> tuple[Floats, bool]:
@@ -118,6 +135,14 @@ class Sensitivity:
             return worst
         return np.maximum(worst, np.abs(shares @ self._mixture.T).max(-1))
 
+    def weigh_drops(self, inlet: int) -> Floats:
+        """Return how far this inlet's pressure rises with each channel's drop, at its own flow."""
+        return self._resistors.spread_inflow(inlet)
+
+    def find_pressures(self, drop: Floats, given: Floats) -> Floats:
+        """Return by node the pressure, once the flows suit the outlets' `given` ones."""
+        return self._resistors.pressures(drop, given)
+
     def doubt(self, deviation: Floats, effort: float = 1.0, shared: _Shared | None = None) -> float:
         """Return the worst error that drops with these standard errors keep to, as a rule."""
         draws = int(effort * np.clip(_DRAWN_VALUES / len(deviation), *_DRAWS))
@@ -137,7 +162,8 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
     sensitivity = Sensitivity(network, losses)
     causes = deviations(network, losses)
     whole = np.sqrt(sum(deviation**2 for deviation in causes.values()))
-    cause = max(causes, key=lambda name: sensitivity.doubt(causes[name], effort=0.25))
+    present = [name for name in causes if causes[name].any()] or [*causes]
+    cause = max(present, key=lambda name: sensitivity.doubt(causes[name], effort=0.25))
     error = float(sensitivity.worst_error(losses.drop, network.pressure))
     if error > WIDE_BAND and len(losses.drop) <= _MOST_SIMULATED:
         # An error this large is beyond the reach of the linearised network.
@@ -148,6 +174,66 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
         own, shared = _share_errors(network, causes, group)
         doubt = min(max(sensitivity.doubt(own, shared=shared), _NARROWEST_BY_SYMMETRY), doubt)
     return Accuracy(error, doubt, cause)
+
+
+@np.errstate(all="ignore")
+def pressure_accuracy(network: Network, model: ChannelModel, stated: Floats) -> PressureAccuracy:
+    """Judge the pressure that a sized network needs, given by node the one that is `stated`.
+
+    The static pressure is the losses less what slowing flow regains. Where those nearly cancel, a
+    small error in the losses is a large share of it.
+    """
+    losses = as_built(network, model)
+    causes = deviations(network, losses)
+    # One wall is alike in all channels, so its kind of roughness moves the pressure and no split.
+    scatter = find_roughness_scatter(losses.state, losses.is_turbulent)
+    causes["roughness"] = losses.state.gradient(scatter) * losses.length
+    inlet = int(np.where(network.is_inlet, stated, -np.inf).argmax())
+    drive = float(stated[inlet] - stated[network.is_outlet].min())
+    ways = _find_ways(network, losses, stated, inlet)
+    variances = {name: ways.find_variance(deviation) for name, deviation in causes.items()}
+    doubt = _PRESSURE_SPREAD * np.sqrt(sum(variances.values()))
+    error = max((ways.pressure + doubt).max() - drive, drive - (ways.pressure - doubt).max())
+    by_transition = _PRESSURE_SPREAD * np.sqrt(variances["transition"][ways.pressure.argmax()])
+    scale = max(abs(drive), 1e-6 * error)
+    return PressureAccuracy(
+        float(ways.pressure.max()), float(error / scale), float(by_transition / scale)
+    )
+
+
+class _Ways(NamedTuple):
+    """The ways by which an inlet's pressure is spent, of which the dearest decides it."""
+
+    # By way: the static pressure that it needs, in Pa.
+    pressure: Floats
+    # By channel: how far an error in its drop counts.
+    weight: Floats | float
+    # Takes a value by channel, and returns its sum along each way.
+    add_up: Callable[[Floats], Floats]
+
+    def find_variance(self, deviation: Floats) -> Floats:
+        weighted = self.weight * deviation
+        in_full, in_squares = self.add_up(weighted) ** 2, self.add_up(weighted**2)
+        return _SYSTEMATIC * in_full + (1 - _SYSTEMATIC) * in_squares
+
+
+def _find_ways(network: Network, losses: Losses, stated: Floats, inlet: int) -> _Ways:
+    """With free pressures every outlet's flow is held, so each has its own way. In a balanced
+    network the flows shift until all ways lose the same, so they count as one."""
+    heads, drop = inlet_heads(network, losses), losses.drop + network.fitting_drops()
+    if network.is_balanced:
+        sensitivity = Sensitivity(network, losses)
+        total = sensitivity.find_pressures(drop, stated)[inlet] - stated[network.is_outlet].min()
+        return _Ways(
+            pressure=np.array([total - heads[inlet]]),
+            weight=sensitivity.weigh_drops(inlet),
+            add_up=lambda values: values.sum(keepdims=True),
+        )
+
+    def add_up(values: Floats) -> Floats:
+        return network.from_inlets(values)[network.is_outlet]
+
+    return _Ways(pressure=add_up(drop) - heads.max(), weight=1.0, add_up=add_up)
 
 
 def _group_alike(network: Network, losses: Losses) -> Ints | None:
@@ -163,11 +249,13 @@ def _share_errors(
 ) -> tuple[Floats, _Shared]:
     """Divide each channel's standard error into its own and its group's.
 
-    Inertia carries the skew of a bend on to the next junction, so alike arms do not share that.
+    Inertia carries the skew of a bend on to the next junction, and of two transitional channels
+    one may be laminar while the other is not. So alike arms share neither of those.
     """
     path = network.paths.number
-    viscous = sum(deviation**2 for name, deviation in causes.items() if name != "inertia")
-    own = np.sqrt(causes["inertia"] ** 2 + _OWN_SHARE**2 * viscous)
+    unshared = "inertia", "transition"
+    viscous = sum(deviation**2 for name, deviation in causes.items() if name not in unshared)
+    own = np.sqrt(sum(causes[name] ** 2 for name in unshared) + _OWN_SHARE**2 * viscous)
     shared = np.zeros(len(path))
     # It does not matter where along a path an error lies.
     shared[np.unique(path, return_index=True)[1]] = np.sqrt(sums(path, np.asarray(viscous)))
@@ -194,12 +282,14 @@ def deviations(network: Network, losses: Losses, is_jet: Mask | None = None) -> 
     has_yield = any(fluid.yield_stress for fluid in model.all_fluids)
     is_plain = model.law.laminar.name in ("laminar", "colebrook") and not has_yield
     is_tried = (model.section == "circle" or streams.is_flat) and is_plain
-    is_between = (reynolds > _TRANSITION[0]) & (reynolds < _TRANSITION[1])
+    is_between = (reynolds > _UNTRIED_REYNOLDS[0]) & (reynolds < _UNTRIED_REYNOLDS[1])
     factor = np.where(is_between | (not is_tried), _UNTRIED, 1.0)
     friction = _FRICTION[losses.is_turbulent.astype(int)] * gradient * runs.total(losses.length)
     length, inertia = _at_junctions(streams, losses, jets(streams) if is_jet is None else is_jet)
+    scatter = losses.state.gradient(find_transition_scatter(losses.state, losses.is_turbulent))
     return {
         "friction": factor * friction * runs.is_first,
+        "transition": runs.total(scatter * losses.length) * runs.is_first,
         "stubs": factor * gradient * length,
         "inertia": factor * inertia,
         "bends": factor * runs.total(_at_bends_and_ports(streams, losses)) * runs.is_first,

@@ -47,5 +47,12 @@ class Resistors:
             )
         return pressure
 
+    def spread_inflow(self, node: int) -> Floats:
+        """Return each link's flow, if a unit of flow enters at this node, which is not given.
+
+        By reciprocity, that is also how far the node's pressure rises with each link's loss.
+        """
+        return self._weighted.T @ self._factors.solve(1.0 * (self._free == node))
+
     def excess(self, loss: Floats, pressure: Floats) -> Floats:
         return self._incidence @ pressure - loss

@@ -155,6 +155,8 @@ def require_setting(graph: nx.Graph) -> None:
     """Refuse an invalid one of the attributes that any network may have."""
     for key in ("flow_accuracy", "built_pressure", "alpha", "wall_cost"):
         _require_numbers("the graph", key, graph.graph.get(key, 0.0))
+    band = graph.graph.get("pressure_accuracy", 0.0)
+    _require_numbers("the graph", "pressure_accuracy", band, above=-1e-300)
     if graph.graph.get("centrelines", "smooth") != "smooth":
         raise _damaged("the graph", "centrelines")
     if graph.graph.get("junctions", "ideal") not in ("built", "ideal"):

@@ -36,7 +36,13 @@ from branchnet.utilities.arrays import Floats
 # As a share: a stored figure this near to a fresh one differs only by rounding.
 _SAME = 1e-6
 # What a design said of its own making, which an edit makes untrue.
-_OF_THE_MAKING = ("placement_gap", "catalogue_cost", "firming_cost", "rules_cost")
+_OF_THE_MAKING = (
+    "placement_gap",
+    "catalogue_cost",
+    "firming_cost",
+    "transition_cost",
+    "rules_cost",
+)
 _EDITED = "the network was changed after it was designed, so its figures were worked out afresh"
 
 

@@ -9,11 +9,12 @@ from branchnet.chips.chip import customs_of
 from branchnet.errors import counted, some_of
 from branchnet.geometry.clashes import blocked_ports, touching_pairs
 from branchnet.geometry.view import Geometry
-from branchnet.hydraulics.accuracy import REMEDIES, WIDE_BAND, pressure_needed
+from branchnet.hydraulics.accuracy import LEAVE_TRANSITION, REMEDIES, WIDE_BAND, pressure_accuracy
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.hydraulics.robustness import USUAL_STRAY_PRESSURE, BenchErrors
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.tissue import oxygen_of
+from branchnet.physics.friction_scatter import is_scattered
 from branchnet.physics.validity import Caveat
 from branchnet.requirements.budgets import advise_by_budget
 from branchnet.requirements.kinds import Verdict, list_requirements
@@ -42,8 +43,7 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
     elif network.is_balanced:
         warnings += _store_robustness(graph, evaluation)
         warnings += _store_accuracy(graph, evaluation, asked)
-    else:
-        facts["built_pressure"] = pressure_needed(network, evaluation.model)
+    warnings += _store_pressure_accuracy(graph, evaluation)
     warnings += geometry.list_doubts()
     warnings += store_oxygen(geometry)
     verdict = Verdict.of(list_requirements(Asked(asked, geometry)), evaluation)
@@ -140,6 +140,24 @@ def _store_accuracy(
     if not evaluation.model.catalogue:
         remedy += ", or correct the design by CFD with branchnet trim"
     return [f"as built, a flow may be off by {percentage(band)}{too}; {remedy}"]
+
+
+def _store_pressure_accuracy(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
+    """Store the band of the pressure as built, and warn if the transition widens it."""
+    facts, network = graph.graph, evaluation.network
+    found = pressure_accuracy(network, evaluation.model, evaluation.pressure)
+    # The model knows nothing of the flow that crosses where channels touch.
+    facts["pressure_accuracy"] = max(found.band, 1.0) if facts["touches"] else found.band
+    if not network.is_balanced:
+        facts["built_pressure"] = found.built
+    if found.by_transition <= WIDE_BAND:
+        return []
+    scattered = Caveat(
+        is_scattered(evaluation.losses.state),
+        "between laminar and turbulent flow, where measured friction scatters, which alone may put "
+        f"the pressure needed off by {percentage(found.by_transition)}; {LEAVE_TRANSITION}",
+    )
+    return [scattered.naming(network.label)]
 
 
 def _inspect(geometry: Geometry, balanced: bool) -> list[str]:

@@ -27,6 +27,7 @@ def rebalance_radii(
     widest: Floats | float = np.inf,
     spares_room: bool = False,
     listed: ChannelModel | None = None,
+    narrowest: Floats | float = -np.inf,
 ) -> Layout:
     """Return the balanced layout that is nearest in ln R. No node moves.
 
@@ -36,7 +37,7 @@ def rebalance_radii(
     Args:
         layout: Its ports and chambers, if they are among its channels, keep their sizes.
         constraints: All else that is to hold, such as a budget.
-        widest: By channel, the greatest ln R.
+        widest, narrowest: By channel, the greatest and the least ln R.
         spares_room: Whether narrowing one channel is better than widening another.
         listed: A model with a catalogue, in whose sizes the result is to be drawn.
     """
@@ -51,10 +52,9 @@ def rebalance_radii(
     is_all_held = np.isinf(start)
     start = np.where(is_all_held, greatest_of_each(path, own_radius), start)
     offset = own_radius - start[path]
-    low, high = regimes.bounds[0] - offset, np.minimum(regimes.bounds[1], widest) - offset
-    narrowest = np.where(
-        is_all_held, start, greatest_of_each(path, np.where(is_held, -np.inf, low))
-    )
+    low = np.maximum(regimes.bounds[0], narrowest) - offset
+    high = np.minimum(regimes.bounds[1], widest) - offset
+    lowest = np.where(is_all_held, start, greatest_of_each(path, np.where(is_held, -np.inf, low)))
     highest = np.where(
         is_all_held, start, -greatest_of_each(path, np.where(is_held, -np.inf, -high))
     )
@@ -68,7 +68,7 @@ def rebalance_radii(
         return Drawn(resized, path[origin], sizes)
 
     circuit = Circuit(Drawn(layout, path, LinkSizes.plain(start, length)))
-    ranges = Ranges.of_radii(narrowest, np.maximum(highest, narrowest), length)
+    ranges = Ranges.of_radii(lowest, np.maximum(highest, lowest), length)
     return rebalance(circuit, start, ranges, constraints, draw, spares_room)
 
 

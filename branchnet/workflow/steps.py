@@ -18,11 +18,11 @@ from branchnet.utilities.changes import ALL_FLOWS, Change
 from branchnet.utilities.progress import quietly, report
 from branchnet.utilities.work import OutOfWorkError, limit_work
 from branchnet.workflow.candidates import Candidate, list_candidates
+from branchnet.workflow.clearing import build_clear_graph
 from branchnet.workflow.inlets import single_inlets, unused_inlets
 from branchnet.workflow.notebook import shown
 from branchnet.workflow.proposals import Proposal, propose
 from branchnet.workflow.refusals import add_suspicions, list_changes, scale_flows, word_refusal
-from branchnet.workflow.result import build_graph
 
 # Gives the design as the user wrote it, or with one change.
 Reader = Callable[[Change | None], ParsedDesign]
@@ -119,7 +119,7 @@ def _try_candidate(design: ParsedDesign, candidate: Candidate, name: str) -> Att
     with limit_work() as meter:
         try:
             proposal = propose(design, candidate)
-            graph, verdict = build_graph(proposal, design, candidate, name)
+            graph, verdict = build_clear_graph(proposal, design, candidate, name)
         except (NoLayoutError, InputError) as error:
             return Attempt(meter.spent, error=error)
     return Attempt(meter.spent, proposal, graph, verdict)

@@ -179,6 +179,10 @@ def _optional_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str
         figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
     if isinstance(cost := facts.get("firming_cost"), float):
         figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
+    if isinstance(cost := facts.get("transition_cost"), float):
+        figures["transition"] = (
+            f"channels were moved clear of it, which narrows the bands, for {cost:.1%} more power"
+        )
     if facts.get("style") == "bundle":
         flows = network.demand[network.is_site] / network.demand[network.is_site].mean()
         figures["bundle"] = (
@@ -225,6 +229,8 @@ def _word_delivery(graph: nx.DiGraph) -> dict[str, str]:
     error = max(1 - shares[0], shares[-1] - 1)
     if isinstance(pressure := facts.get("built_pressure"), float):
         figures["as built"] = f"about {quantity(pressure, 'Pa')}, with junctions, bends and ports"
+        if (band := facts.get("pressure_accuracy")) is not None:
+            figures["as built"] += f"; the pressure above may be off by {percentage(band)}"
     if facts["outlet_pressure"] != "free":
         figures["balance"] = _balance(graph)
         if moved := facts.get("sensitivity"):
@@ -262,6 +268,8 @@ def _balance(graph: nx.DiGraph) -> str:
         band = accuracy(view_downstream(graph), given_model(graph)).band
     what = "its flow and its mixture" if "mixing" in facts else "its flow"
     words = f"{where} gets {what} within {percentage(band)} as built"
+    if (band := facts.get("pressure_accuracy")) is not None:
+        words += f", and the pressure holds within {percentage(band)}"
     if trim := facts.get("trim"):
         rounds = counted(trim["rounds"], "round")
         solver = "the field" if trim.get("solver") == "field" else "CFD"
