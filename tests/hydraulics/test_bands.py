@@ -29,19 +29,15 @@ def count_scattered(graph):
     return sum(1790 < reynolds < 3980 for *_, reynolds in graph.edges(data="reynolds"))
 
 
-# Re, Darcy's f and the relative roughness, from McKeon and others (2004) and Nikuradse (1933).
+# Re and Darcy's f in a smooth pipe, from McKeon and others (2004).
+LATE_TRANSITION = [(1994, 0.03739), (2227, 0.03405), (2554, 0.03091), (2868, 0.02804)]
+LATE_TRANSITION += [(3047, 0.03875), (3264, 0.0426), (4835, 0.03797)]
+# The same and the relative roughness in a sanded one, from Nikuradse (1933).
+SANDED = [(5011, 0.0378, 1 / 120), (24603, 0.0303, 1 / 120)]
+
+
 @pytest.mark.parametrize(
-    ("reynolds", "friction", "roughness"),
-    [
-        (1994, 0.03739, 0),
-        (2227, 0.03405, 0),
-        (2554, 0.03091, 0),
-        (2868, 0.02804, 0),
-        (3047, 0.03875, 0),
-        (4835, 0.03797, 0),
-        (5011, 0.0378, 1 / 120),
-        (24603, 0.0303, 1 / 120),
-    ],
+    ("reynolds", "friction", "roughness"), [*((*row, 0) for row in LATE_TRANSITION), *SANDED]
 )
 def test_the_band_of_a_pipe_holds_measured_friction(reynolds, friction, roughness):
     graph = pipe(reynolds, relative_roughness=roughness)
@@ -62,19 +58,20 @@ def test_the_warning_names_the_channel_the_cause_and_the_remedy():
         assert words in warning
 
 
-@pytest.mark.parametrize(("reynolds", "length"), [([2300, 6000], 3), ([2300, 2300], 20)])
-def test_the_band_of_flows_holds_if_a_transitional_branch_stays_laminar(reynolds, length):
-    """Long pipes from one inlet, of which the first keeps Poiseuille's friction."""
-    flows = np.array(reynolds) * 1e-6 * np.pi * RADIUS / 2
-    options = {"outlet_pressure": "equal", "max_radius": RADIUS}
-    graph = bn.design_network([0, 0], [[20, 0], [-length, 0]], flows, WATER, 1, **options)
-    first = graph.edges["inlet", "outlet_1"]
+@pytest.mark.parametrize("flows", [[1.05e-5, 2e-5], [1.05e-5, 1.05e-5]])
+def test_the_band_of_flows_holds_if_one_branch_has_measured_friction(flows):
+    """Two long pipes from beside the inlet, of which the first turns turbulent late."""
+    flows, outlets = np.array(flows), [[20, 0], [-20, 0]]
+    graph = bn.design_network([0, 0], outlets, flows, WATER, 1000, outlet_pressure="equal")
+    ((*_, first),) = graph.in_edges("outlet_1", data=True)
     assert first["regime"] == "turbulent"
-    laminar = 8e-3 * first["length"] / (np.pi * first["radius"] ** 4)
     shifted = np.linspace(flows[0], flows.sum(), 10_001)
-    other = drive(graph) * ((flows.sum() - shifted) / flows[1]) ** 1.75
-    error = shifted[np.abs(laminar * shifted - other).argmin()] / flows[0] - 1
-    assert 0.15 < error < graph.graph["flow_accuracy"]
+    velocity, diameter = shifted / (np.pi * first["radius"] ** 2), 2 * first["radius"]
+    friction = np.interp(velocity * diameter / 1e-6, *zip(*LATE_TRANSITION, strict=True))
+    own = friction * first["length"] / diameter * 500 * velocity**2
+    other = first["pressure_drop"] * ((flows.sum() - shifted) / flows[1]) ** 1.75
+    error = shifted[np.argmax(own > other)] / flows[0] - 1
+    assert 0.08 < error < graph.graph["flow_accuracy"]
     assert "friction scatters between laminar and turbulent" in str(graph.graph["warnings"])
 
 
