@@ -142,7 +142,7 @@ def _report_friction(folder):
         panels[panel].loglog(span, find_friction(span, **channel), "k", linewidth=0.8)
     for axes, title in zip(panels, ("Smooth pipes", "Sanded pipes", "Duct"), strict=True):
         axes.set(title=title, xlabel="Re")
-        axes.legend(fontsize=7, loc="upper right", framealpha=0.6)
+        axes.legend(fontsize=7, loc="lower left")
     panels[0].set_ylabel("Darcy's f (lines are the model)")
     _save(figure, "measured_friction.png")
     print_table(
@@ -188,7 +188,7 @@ def _report_nozzle(folder):
         places = max((z for z, _ in taps), key=len)
         drops = [find_nozzle_drop(case[0], flows[case], places[0], z) for z in places[1:]]
         axes.plot(1e3 * places, -np.append(0.0, drops) / 1e3, "k", linewidth=1)
-        axes.set_title(f"{NOZZLES[case[0]]}\nRe {case[1]:,}", fontsize=9)
+        axes.set_title(f"{NOZZLES[case[0]]}\nRe {case[1]:,}", fontsize=8)
         measured = [pressure[0] - pressure[-1] for _, pressure in taps]
         span = f"{min(measured):,.0f} to {max(measured):,.0f}"
         error = f"{drops[-1] / np.median(measured) - 1:+.0%}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.hydraulics.losses import Losses, MinorLosses
+from branchnet.hydraulics.losses import Drive, Losses, MinorLosses
 from branchnet.physics.conditions import Conditions
 from branchnet.physics.roots import invert
 from branchnet.utilities.arrays import Floats, Ints, Mask
@@ -48,13 +48,20 @@ class BuiltChannels:
         self.losses, self.stated_minor = nominal, nominal.minor
         self.hold(None)
 
-    def hold(self, minor: Floats | None, driven_way: Floats | float = 0.0) -> None:
-        """Take these minor losses until they are renewed. `driven_way` is from `driven_ways`."""
-        # The signed drop at which a channel is at rest.
-        self.offset: Floats | float = 0.0
-        if minor is not None:
-            self.offset = driven_way * minor[2]
-            minor = np.array([minor[0], minor[1], minor[2] * (driven_way == 0)])
+    def hold(self, minor: Floats | None, drive: Drive | None = None) -> None:
+        """Take these minor losses until they are renewed.
+
+        The resistance of a `drive` acts only on a change of flow, so it steadies the rounds of
+        renewal and leaves their answer alone.
+        """
+        # The signed drop at which each channel is at rest.
+        self.offset, self._resistance = np.zeros((2, len(self.nominal_flow)))
+        if drive and minor is not None:
+            length, coefficient, fixed = minor
+            self._resistance = drive.resistance
+            self.offset = drive.is_driven * np.sign(drive.flow) * fixed
+            self.offset -= drive.resistance * drive.flow
+            minor = np.array([length, coefficient, fixed * ~drive.is_driven])
         self.losses = losses = replace(self.losses, minor=minor)
         length, _, fixed = MinorLosses() if minor is None else minor
         stress = losses.operating.fluid.yield_stress
@@ -62,6 +69,7 @@ class BuiltChannels:
         self.threshold = 4 * stress * (losses.length + length) / losses.state.diameter + fixed
         self._jump = [
             losses.carrying(self.critical_flow, np.full(len(losses.length), regime)).drop
+            + self._resistance * self.critical_flow
             for regime in (False, True)
             if self._switches
         ]
@@ -77,6 +85,7 @@ class BuiltChannels:
     def _own_drop(self, flow: Floats) -> Floats:
         size = np.maximum(np.abs(flow), 1e-40 * self.nominal_flow)
         drop = np.sign(flow) * self.losses.carrying(size, size >= self.critical_flow).drop
+        drop = drop + self._resistance * flow
         return np.where(self._one_way * flow < 0, _SHUT * drop, drop)
 
     def respond(self, drop: Floats, guess: Floats) -> Response:
@@ -96,6 +105,7 @@ class BuiltChannels:
         def residual(some: Ints, log_flow: Floats) -> Floats:
             rows = moving[some]
             total = self.losses[rows].carrying(np.exp(log_flow), is_turbulent[rows]).drop
+            total = total + self._resistance[rows] * np.exp(log_flow)
             return np.log(np.maximum(total - self.threshold[rows], 0) / excess[rows])
 
         noise = 1e-13 + 4e-15 * size[moving] / excess[moving]

@@ -15,7 +15,7 @@ from scipy import sparse
 from branchnet.errors import InputError
 from branchnet.hydraulics.built import BuiltChannels, Response
 from branchnet.hydraulics.linear import incidence, symmetric_factors
-from branchnet.hydraulics.losses import built_losses, driven_ways, inlet_heads, terms_of
+from branchnet.hydraulics.losses import built_losses, find_drive, inlet_heads, terms_of
 from branchnet.network.network import Network
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.roots import Anderson
@@ -79,7 +79,7 @@ def solve_flows(network: Network, model: ChannelModel, boundary: Boundary) -> Fl
         # A channel that is still has no direction, and no speed to measure its losses by.
         flowing = replace(network, flow=np.where(np.abs(guess) > 1e-9 * scale, guess, 1e-9 * scale))
         held = built_losses(flowing, model)
-        channels.hold(held.minor, driven_ways(flowing, held))
+        channels.hold(held.minor, find_drive(flowing, held))
         heads = inlet_heads(flowing, held)
         total = boundary.pressure + heads * boundary.is_given
         if flows:

@@ -165,12 +165,26 @@ def inlet_heads(network: Network, losses: Losses) -> Floats:
     return term.inlet_heads(streams_of(network, losses))
 
 
-def driven_ways(network: Network, losses: Losses) -> Floats:
-    """Return 1 or -1 where a channel's fixed loss acts along or against its edge whichever way it
-    flows, and 0 where that loss opposes any flow."""
-    if losses.operating.model.junctions != "built":
-        return np.zeros(len(network.flow))
-    return term.is_driven(streams_of(network, losses)) * np.sign(network.flow)
+class Drive(NamedTuple):
+    """How the streams of turbulent junctions act on each channel, near its present flow."""
+
+    # Whether its fixed loss keeps its direction if the flow reverses, as a pump's pressure does.
+    is_driven: Mask
+    # In m^3/s, along its edge.
+    flow: Floats
+    # In Pa s/m^3: how steeply the loss rises with the flow, where a faster stream goes by.
+    resistance: Floats
+
+
+def find_drive(network: Network, losses: Losses) -> Drive | None:
+    """Return None if no junction is turbulent."""
+    if losses.operating.model.junctions != "built" or not losses.is_turbulent.any():
+        return None
+    is_driven, state = term.is_driven(streams_of(network, losses)), losses.state
+    faster = network.at_nodes(state.velocity)[network.ends].max(axis=1) - state.velocity
+    # This is the momentum that each unit of flow must gain or lose, over the channel's area.
+    resistance = is_driven * state.fluid.density * faster / state.area
+    return Drive(is_driven, network.flow, resistance)
 
 
 def losses(

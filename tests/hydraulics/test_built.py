@@ -94,7 +94,10 @@ def test_a_turbulent_tee_is_within_the_scatter_of_the_handbooks(share):
     branch = [fluids.K_branch_diverging_Crane(*crane), *(darby[k] for k in darby if "elbow" in k)]
     run = [fluids.K_run_diverging_Crane(*crane), *(darby[k] for k in darby if "Run" in k)]
     assert min(branch) < coefficient(30j) < max(branch)
-    assert min(run) < coefficient(30) < max(run)
+    # Bassett, Winterbone and Pearson (2001) measured these. The straight run can gain.
+    measured = {0.3: -0.028, 0.5: 0.023, 0.7: 0.133}[share]
+    assert coefficient(30) == approx(measured, abs=0.05)
+    assert coefficient(30) < max(run)
 
 
 @pytest.mark.parametrize("reynolds", [1, 500, REYNOLDS])

@@ -11,6 +11,8 @@ balance of momentum along that arm gives the total pressures
 
 where V_k is the arm's own speed. An arm without flow has p + ram by both, so nothing jumps when
 its flow reverses. A slow feed has less total pressure than the mixture, and so is sucked in.
+As an arm gets narrower than its feed, c rises to 1, so that a small branch at a right angle is
+driven by static pressure alone, as in the theory of manifolds.
 
 *Ram* is the pressure that a stream puts on an arm which it heads for but must turn away from.
 After a turn the fast flow keeps to the outer wall, so an arm on that side gets more of it.
@@ -37,7 +39,7 @@ from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, vector_s
 
 
 class Constants(NamedTuple):
-    # The fraction c of its turn at which a stream enters an arm. Bassett and others take 3/4.
+    # The fraction c of its turn at which a stream enters an arm as wide as itself.
     turn: float
     # The share of a stream's dynamic pressure that a shut arm straight ahead of it feels.
     ram: float
@@ -46,7 +48,7 @@ class Constants(NamedTuple):
 
 
 NAME = "junction turbulent"
-CONSTANTS = Constants(turn=0.772, ram=0.526, relief=0.815)
+CONSTANTS = Constants(turn=0.773, ram=0.536, relief=0.803)
 # In diameters: the length in which a jet fills its channel, as it does behind a sudden expansion.
 _RECOVERY_LENGTH = 5.0
 # How much faster the outer side of a wholly skewed stream is. It is an estimate, and not measured.
@@ -81,12 +83,14 @@ def junctions(streams: Streams) -> Iterator[FittedFormula]:
     total = approach**2 + ram
     leaving = mixing + balance.mean_fed(ram) - ram
     loss = np.where(streams.leaves, leaving, total - balance.mean_fed(total))
-    # Ram moves energy from one stream to another, and must never create any.
-    gained = np.maximum(-sums(streams.node, balance.share * loss)[streams.node], 0.0)
-    loss += streams.leaves * (gained + balance.find_unfinished(mixing))
+    # Ram must not create energy. The leaving arms give any back, and one without flow gives none.
+    node, share = streams.node, balance.share * streams.leaves
+    created = np.maximum(-sums(node, share * loss), 0.0)
+    loss += share * (created / np.maximum(sums(node, share**2), 1e-300))[node]
+    loss += balance.find_unfinished(mixing)
     # Measured losses take the kinetic energy as a plug's, and ports take it as developed flow's.
-    speed = balance.speed
-    loss += streams.leaves * (TURBULENT_ENERGY - 1) * (balance.mean_fed(speed**2) - speed**2)
+    slowing = balance.mean_fed(balance.speed**2) - balance.speed**2
+    loss += (TURBULENT_ENERGY - 1) * np.where(streams.leaves, slowing, -slowing)
     channel = arms // 2
     yield FittedFormula(NAME, False, channel, streams.half_density[channel] * loss[arms], {})
 
@@ -109,6 +113,9 @@ class _Balance:
         rows = self.is_arm[arm] & ~leaves[feed]
         self.arm, self.feed = arm[rows], feed[rows]
         self.turn = np.arccos(np.clip(-cosine[rows], -1.0, 1.0))
+        radius = streams.state.radius
+        opening = np.minimum(radius[self.arm // 2] / radius[self.feed // 2], 1.0)
+        self._entry_cosine = np.cos((1 - (1 - CONSTANTS.turn) * opening) * self.turn)
         self._find_run_ends()
 
     def _find_run_ends(self) -> None:
@@ -144,7 +151,7 @@ class _Balance:
 
     def _find_mixing(self, approach: Floats) -> Floats:
         speed, mean = self.speed, self.mean_fed(approach)
-        along = (self.share * approach)[self.feed] * np.cos(CONSTANTS.turn * self.turn)
+        along = (self.share * approach)[self.feed] * self._entry_cosine
         mixing = (
             self.mean_fed(approach**2) + speed**2 - 2 * speed * sums(self.arm, along, len(speed))
         )
