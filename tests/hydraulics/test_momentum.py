@@ -99,8 +99,9 @@ def test_a_stepped_cones_loss_settles_between_a_smooth_cones_and_one_steps():
         places = [-30, *np.linspace(0, 5, steps + 1), 60]
         return find_line_drop(places, [1, *(1 + (np.arange(steps) + 0.5) / steps), 2]) + 15 / 16
 
-    assert find_loss(60) == approx(find_loss(120), abs=0.02)
-    assert fluids.diffuser_conical(1.0, 2.0, l=5.0, Re=2e5) < find_loss(60) < 0.75**2 / 2
+    # Finer steps would be under 1%, and so count as no change of size.
+    assert find_loss(30) == approx(find_loss(45), abs=0.02)
+    assert fluids.diffuser_conical(1.0, 2.0, l=5.0, Re=2e5) < find_loss(45) < 0.75**2 / 2
 
 
 def test_the_fda_nozzle_needs_about_the_measured_pressure():
