@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 from OCP import BRepBuilderAPI as Builder, BRepPrimAPI as Primitive
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut, BRepAlgoAPI_Fuse
-from OCP.BRepGProp import BRepGProp
-from OCP.collections import List_TopoDS_Shape
 from OCP.GC import GC_MakeArcOfCircle
 from OCP.gp import gp_Ax1, gp_Ax2, gp_Circ, gp_Dir, gp_Pnt, gp_Vec
-from OCP.GProp import GProp_GProps
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 from OCP.TopoDS import TopoDS
 
@@ -19,13 +16,13 @@ from branchnet.chips.solids import join_sweeps, list_cutters
 from branchnet.geometry.arcs import Piece, pieces_of
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.plan import Cone, Plan, Run
+from branchnet.geometry.solids.cascade import FUZZ, combine
 from branchnet.geometry.streamlining import Transition
 from branchnet.utilities.arrays import Floats
-from branchnet.utilities.progress import checkpoint
 
 _MM = 1e3
-# In mm: faces nearer than this are one. In radians: pieces that meet at less have no corner.
-_FUZZ, _SMOOTH = 1e-6, 1e-4
+# In radians: pieces that meet at less have no corner.
+_SMOOTH = 1e-4
 # A ball that joins round pipes is this much wider, since surfaces that only touch fuse badly.
 _BALL, _SEAM = 1.02, 0.61
 # In half widths: how finely a junction's outline is followed.
@@ -113,7 +110,7 @@ def _sew_facets(transition: Transition, height: float) -> Any:
     """Return a round junction in flat facets, since smooth sweeps that graze do not fuse."""
     least = min(arm.half_width for arm in transition.arms)
     vertices, triangles = Mesh.of(join_sweeps(transition, height), _FINEST * least)
-    sewing = Builder.BRepBuilderAPI_Sewing(_FUZZ)
+    sewing = Builder.BRepBuilderAPI_Sewing(FUZZ)
     for corners in (_MM * vertices[triangles]).tolist():
         border = Builder.BRepBuilderAPI_MakePolygon(*(gp_Pnt(*at) for at in corners), True)
         sewing.Add(Builder.BRepBuilderAPI_MakeFace(border.Wire(), True).Face())
@@ -133,7 +130,7 @@ def _fitting(cone: Cone, beyond: float) -> Any:
     (first, last) = np.multiply(cone.radii, _MM)
     if cone.corners is not None:
         body, *holes = (_raise_ring(ring, start[2], axis) for ring in (cone.corners, *cone.holes))
-        return _combined(BRepAlgoAPI_Cut(), body, holes) if holes else body
+        return combine(BRepAlgoAPI_Cut(), body, holes) if holes else body
     axes = gp_Ax2(gp_Pnt(*start), gp_Dir(*axis))
     length = (1 + beyond) * np.linalg.norm(axis)
     if first == last:
@@ -141,19 +138,6 @@ def _fitting(cone: Cone, beyond: float) -> Any:
     return Primitive.BRepPrimAPI_MakeCone(
         axes, first, last + beyond * (last - first), length
     ).Shape()
-
-
-def _combined(operation: Any, first: Any, others: list[Any]) -> Any:
-    checkpoint()
-    arguments, tools = List_TopoDS_Shape(), List_TopoDS_Shape()
-    arguments.Append(first)
-    for other in others:
-        tools.Append(other)
-    operation.SetArguments(arguments)
-    operation.SetTools(tools)
-    operation.SetFuzzyValue(_FUZZ)
-    operation.Build()
-    return operation.Shape()
 
 
 def block(plan: Plan, size: Floats, holes: Sequence[Cone]) -> Any:
@@ -182,16 +166,9 @@ def block(plan: Plan, size: Floats, holes: Sequence[Cone]) -> Any:
         axes = gp_Ax2(_point(*at), gp_Dir(way.real, way.imag, 0), gp_Dir(*_seam(way)))
         cutters.append(Primitive.BRepPrimAPI_MakeSphere(axes, _BALL * radius).Shape())
     cutters += [_fitting(*cutter) for cutter in list_cutters(plan)]
-    fluid = _combined(BRepAlgoAPI_Fuse(), cutters[0], cutters[1:])
+    fluid = combine(BRepAlgoAPI_Fuse(), cutters[0], cutters[1:])
     whole = Primitive.BRepPrimAPI_MakeBox(*size * _MM).Shape()
     empty = [fluid, *(_fitting(hole, 0.0) for hole in holes)]
-    tidy = ShapeUpgrade_UnifySameDomain(_combined(BRepAlgoAPI_Cut(), whole, empty))
+    tidy = ShapeUpgrade_UnifySameDomain(combine(BRepAlgoAPI_Cut(), whole, empty))
     tidy.Build()
     return tidy.Shape()
-
-
-def volume_of(shape: Any) -> float:
-    """In m^3."""
-    properties = GProp_GProps()
-    BRepGProp.VolumeProperties_s(shape, properties, 1e-7)
-    return properties.Mass() / _MM**3

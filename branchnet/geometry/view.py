@@ -152,6 +152,11 @@ class Geometry:
         tubes = self.tubes
         return shapely.union_all(shadows(tubes, tubes.pos[:, :2], tubes.half_size[:, 0]))
 
+    @property
+    def fine_tolerance(self) -> float:
+        """The finest detail worth keeping in a solid that is only measured, and never written."""
+        return 1e-4 * float(self.any_tubes.half_size.min())
+
     def lumen(self, tolerance: float) -> Mesh:
         return self.mesher(self.tubes, tolerance)
 
