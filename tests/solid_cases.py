@@ -35,7 +35,9 @@ def _trace(random, count):
             aside = np.cross(heading, random.normal(size=3))
             aside /= np.linalg.norm(aside)
             for share, side in ((first, 0.7), (ends - first, -0.7)):
-                tips.append((parent, heading + side * aside, radius * (share / ends) ** 0.33, share))
+                tips.append(
+                    (parent, heading + side * aside, radius * (share / ends) ** 0.33, share)
+                )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "traced.swc")
         np.savetxt(path, rows, "%d %d %.3f %.3f %.3f %.3f %d")

@@ -16,8 +16,9 @@ from branchnet.geometry.inspection import Finding
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.plan import Cone
 from branchnet.geometry.rules import Rules
+from branchnet.geometry.solids.lumen import frames_along
 from branchnet.geometry.tubes import Tubes
-from branchnet.geometry.view import Geometry
+from branchnet.geometry.view import Geometry, Mouth
 from branchnet.utilities.arrays import Floats, Ints, unit_rows
 from branchnet.utilities.text import breach
 
@@ -46,6 +47,29 @@ class ChipGeometry(Geometry):
     @property
     def vessels(self) -> Tubes:
         raise InputError("this format is not for a chip; use chip or mould")
+
+    def list_mouths(self) -> list[Mouth]:
+        """Each port opens in a face of the block, at the width of its socket if it has one."""
+        mouths = []
+        for mouth in super().list_mouths():
+            cones = self.plan.cones[self.any_tubes.names[mouth.node]]
+            bore = cones[0]
+            radius = max(cone.radii[1] for cone in cones if (cone.end == bore.end).all())
+            outward = unit_rows((bore.end - bore.start)[None])
+            frame = frames_along(outward, np.ones((1, 2)), planar=False)[0]
+            mouths.append(Mouth(mouth.node, bore.end, frame, np.full(2, radius), False))
+        return mouths
+
+    def list_axes(self) -> tuple[Floats, Floats]:
+        """The edge of a port or a device only stands for it, and may run through the block."""
+        network = self.network
+        start, end = network.pos[network.ends[~network.is_fitting].T]
+        bores = [cones[0] for cones in self.plan.cones.values() if cones[0].corners is None]
+        start = np.vstack([start, *(bore.start for bore in bores)])
+        return start, np.vstack([end, *(bore.end for bore in bores)])
+
+    def find_bounds(self) -> Floats:
+        return np.array([np.zeros(3), self.extent])
 
     def outline(self) -> Any:
         ports = self.plan.outlines("inlet", "outlet")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import networkx as nx
 import numpy as np
@@ -18,7 +18,7 @@ from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.plan import Cone, Plan
 from branchnet.geometry.rules import Rules
 from branchnet.geometry.solids import bodies
-from branchnet.geometry.solids.lumen import lumen
+from branchnet.geometry.solids.lumen import frames_along, lumen
 from branchnet.geometry.solids.smooth_lumen import smooth_lumen
 from branchnet.geometry.tubes import Tubes, section_reach
 from branchnet.network.direction import view_downstream
@@ -30,6 +30,27 @@ from branchnet.utilities.arrays import Floats, Ints, Mask
 NO_BLOCK = "this is for a chip, and the network has no block around it; design it with [chip]"
 T = TypeVar("T")
 DomainSource = Callable[[Mapping[str, Any]], Domain | None]
+
+
+class Mouth(NamedTuple):
+    """The flat opening of a port, in m."""
+
+    # Its row among the tubes' nodes.
+    node: int
+    centre: Floats
+    # (3, 3) unit vectors: outward, across its width, and across its depth.
+    frame: Floats
+    half_size: Floats
+    is_rectangle: bool
+
+    @property
+    def area(self) -> float:
+        return float(self.half_size.prod() * (4 if self.is_rectangle else np.pi))
+
+    def holds(self, places: Floats, room: float) -> Mask:
+        """Return which (..., 2) places across it lie in it, if it is wider by this `room`."""
+        shares = np.abs(places) / (self.half_size + room)
+        return np.linalg.norm(shares, np.inf if self.is_rectangle else 2, axis=-1) <= 1
 
 
 class Geometry:
@@ -146,6 +167,36 @@ class Geometry:
                 "edge a width and a depth, or only a radius"
             )
         return smooth_lumen if self.has_blended_solid else lumen
+
+    @property
+    def has_round_tubes(self) -> bool:
+        """Whether the fluid is round tubes and nothing else."""
+        return self.shape == "circle" and "chip" not in self.graph.graph
+
+    def list_mouths(self) -> list[Mouth]:
+        """Return the openings of the fluid, with the inlets first."""
+        tubes = self.any_tubes
+        ports = tubes.ports[np.argsort(~tubes.is_inlet[tubes.ports], kind="stable")]
+        frames = frames_along(tubes.outward(ports), np.ones((len(ports), 2)), planar=False)
+        sizes = tubes.half_size[tubes.widest[ports]]
+        return [
+            Mouth(port, tubes.pos[port], frame, half_size, self.shape == "rectangle")
+            for port, frame, half_size in zip(ports.tolist(), frames, sizes, strict=True)
+        ]
+
+    def list_axes(self) -> tuple[Floats, Floats]:
+        """Return the starts and the ends of lines that run through all of the fluid."""
+        return self.any_tubes.capsules[:2]
+
+    def find_bounds(self) -> Floats:
+        """Return the lowest and the highest corner of a box around the fluid."""
+        tubes = self.any_tubes
+        start, end, reach = tubes.capsules
+        room = np.column_stack([reach] * 3)
+        if tubes.planar:
+            room[:, 2] = tubes.half_size[:, 1]
+        low, high = np.minimum(start, end) - room, np.maximum(start, end) + room
+        return np.array([low.min(axis=0), high.max(axis=0)])
 
     def outline(self) -> Any:
         """Return the fluid's shadow from above, as one shapely geometry."""

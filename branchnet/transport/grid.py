@@ -1,43 +1,19 @@
 """A domain as cubic cells, each with the share of it that is tissue."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.lattice import Lattice
 from branchnet.network.network import Network
 from branchnet.utilities.arrays import Floats, Ints
 from branchnet.utilities.progress import checkpoint
 
 # A cell with less of the domain than this is left out, since it would only slow the solver.
 _SLIVER = 0.02
-_AT_ONCE = 500_000
-
-
-class Lattice(NamedTuple):
-    """Cubes of side `spacing`, of which the first has its lowest corner at `origin`."""
-
-    origin: Floats
-    spacing: float
-    shape: tuple[int, ...]
-
-    @classmethod
-    def around(cls, bounds: Floats, spacing: float) -> "Lattice":
-        counts = np.maximum(np.ceil(np.ptp(bounds, axis=0) / spacing - 1e-6), 1).astype(int)
-        return cls(bounds.mean(axis=0) - counts * spacing / 2, spacing, tuple(counts.tolist()))
-
-    def centres(self, cells: Ints) -> Floats:
-        return (
-            self.origin
-            + (np.column_stack(np.unravel_index(cells, self.shape)) + 0.5) * self.spacing
-        )
-
-    def batches(self) -> Iterator[Ints]:
-        count = int(np.prod(self.shape))
-        return (np.arange(k, min(k + _AT_ONCE, count)) for k in range(0, count, _AT_ONCE))
 
 
 def tissue_bounds(domain: Domain, network: Network, margin: float) -> Floats:

@@ -15,9 +15,10 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from branchnet.errors import InputError
 from branchnet.geometry.capsules import Capsules, Index, Walls
 from branchnet.geometry.domains.domain import Domain
+from branchnet.geometry.lattice import Lattice
 from branchnet.network.direction import STILL
 from branchnet.network.network import Network
-from branchnet.transport.grid import Grid, Lattice, tissue_bounds
+from branchnet.transport.grid import Grid, tissue_bounds
 from branchnet.transport.sources import Sources
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits

@@ -44,6 +44,7 @@ class Format(NamedTuple):
 
 _SURFACE, _CASE = ("extension", "sides"), ("extension", "sides", "cells_per_diameter")
 _FLOWS, _BOTH = ("flows",), ("flows", "places")
+_VOXELS = ("voxel_size",)
 FORMATS = {
     "json": Format("network.json", "io.write.network_json", math.inf, needs=()),
     "csv": Format("channels.csv", "io.write.channels_csv", math.inf, needs=_FLOWS),
@@ -62,7 +63,9 @@ FORMATS = {
     "swc": Format("network.swc", "io.write.centrelines", 0, "write_swc", ("spacing",)),
     "xcavate": Format("xcavate.txt", "io.write.xcavate", 0, "write", ("spacing",)),
     "xcavate_ends": Format("xcavate_inlet_outlet.txt", "io.write.xcavate", 0, "write_ends"),
-    "voxels": Format("voxels.tif", "io.write.volumes", 0, "write_voxels", ("voxel_size",)),
+    "voxels": Format("voxels.tif", "io.write.voxels", 0, "write", _VOXELS),
+    "voxel_ports": Format("voxels_ports.tif", "io.write.voxels", 0, "write_with_ports", _VOXELS),
+    "voxel_labels": Format("voxels_labels.json", "io.write.voxels", 0, "write_labels", _VOXELS),
     "oxygen": Format("oxygen.vti", "io.write.volumes", 0, "write_oxygen", needs=_BOTH),
     "field": Format("field.vtu", "io.write.field", needs=_BOTH),
     "chip": Format("chip.stl", "io.write.stl", 0, "write_chip"),
@@ -149,7 +152,7 @@ def save(
             usual = [name for name in usual if "flows" not in FORMATS[name].needs]
         chosen = chosen or chosen_formats(formats_of(geometry.graph, usual))
         paths = {name: Path(folder, FORMATS[name].file_name) for name in chosen}
-        return _write_all(geometry, _add_companions(graph, paths), options)
+        return _write_all(geometry, _add_companions(geometry, paths), options)
 
 
 @overload
@@ -195,7 +198,7 @@ def export(
         target = Path(path)
         if target.is_dir() and not _is_replaceable(target, FORMATS[name]):
             target /= FORMATS[name].file_name
-        return _write_all(geometry, _add_companions(graph, {name: target}), options)[0]
+        return _write_all(geometry, _add_companions(geometry, {name: target}), options)[0]
 
 
 def prepare_geometry(
@@ -238,16 +241,24 @@ def _write_all(geometry: "Geometry", paths: dict[str, Path], options: dict[str, 
     return write_together({paths[k]: partial(_write, geometry, k, options) for k in paths})
 
 
-def _add_companions(graph: "nx.Graph", paths: dict[str, Path]) -> dict[str, Path]:
-    """Beside its first file X-CAVATE needs a second, and a chip a mask for each lower layer."""
+def _add_companions(geometry: "Geometry", paths: dict[str, Path]) -> dict[str, Path]:
+    """Beside its first file X-CAVATE needs a second, and a chip a mask for each lower layer.
+
+    Voxels need the table of their labels, and those of a tissue a second stack for their ports.
+    """
     companions = [("xcavate", "xcavate_ends", "inlet_outlet")]
-    layers = graph.graph.get("chip", {}).get("layers", 1)
+    layers = geometry.graph.graph.get("chip", {}).get("layers", 1)
     companions += [("mask", f"mask_{k}", str(k)) for k in (2, 3) if k <= layers]
-    return paths | {
+    if "voxels" in paths and geometry.has_round_tubes and geometry.tissue:
+        companions.append(("voxels", "voxel_ports", "ports"))
+    paths = paths | {
         second: paths[first].with_stem(f"{paths[first].stem}_{ending}")
         for first, second, ending in companions
         if first in paths
     }
+    if stack := paths.get("voxels") or paths.get("voxel_ports"):
+        paths["voxel_labels"] = stack.with_name(f"{stack.stem.removesuffix('_ports')}_labels.json")
+    return paths
 
 
 def _sparing_inputs(graph: "nx.DiGraph") -> AbstractContextManager[object]:

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from OCP import BRepBuilderAPI as Builder, BRepPrimAPI as Primitive
 from OCP.BRepAdaptor import BRepAdaptor_Surface
-from OCP.BRepAlgoAPI import BRepAlgoAPI_Common, BRepAlgoAPI_Fuse
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
 from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepClass3d import BRepClass3d
 from OCP.BRepGProp import BRepGProp
-from OCP.BRepLib import BRepLib
+from OCP.GC import GC_MakeArcOfCircle
 from OCP.GeomAbs import GeomAbs_Plane
-from OCP.gp import gp_Ax1, gp_Ax2, gp_Circ, gp_Dir, gp_Elips, gp_Pnt, gp_Trsf, gp_Vec
+from OCP.gp import gp_Ax1, gp_Ax2, gp_Circ, gp_Dir, gp_Elips, gp_GTrsf, gp_Pnt, gp_Trsf, gp_Vec
 from OCP.GProp import GProp_GProps
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL, TopAbs_SOLID
@@ -42,7 +42,7 @@ from branchnet.utilities.units import MILLIMETRES
 
 _ATTEMPTS = 24
 # A knuckle is this much wider than its tube, since surfaces that only touch fuse badly.
-_SWELLS = 1.015, 1.04
+_SWELLS = 1.01, 1.02
 # In half widths: how far a knuckle reaches back into its tube, which there hides it.
 _BACK = 0.35
 # In the builder's unit: the gap that sewing closes.
@@ -167,7 +167,9 @@ class _Shaper:
     def _fuse(self, cluster: Cluster, random: np.random.Generator) -> Any:
         solids = [self._sweep(limb, random.uniform(0, 2 * np.pi)) for limb in cluster.limbs]
         for knuckle in cluster.knuckles:
-            solids.append(self._dome(knuckle, random.uniform(*_SWELLS), random.uniform(0, 2 * np.pi)))
+            solids.append(
+                self._dome(knuckle, random.uniform(*_SWELLS), random.uniform(0, 2 * np.pi))
+            )
         if len(solids) == 1:
             return solids[0]
         union = combine(BRepAlgoAPI_Fuse(), solids[0], solids[1:])
@@ -212,17 +214,14 @@ class _Shaper:
             curve = gp_Circ(self._frame(section, across), self.scale * section.half_size[0])
             edge = Builder.BRepBuilderAPI_MakeEdge(curve)
         else:
-            ellipse = self._draw_ellipse(section, across)
+            width, depth = self.scale * section.half_size
+            major = across if width >= depth else np.cross(section.along, across)
+            ellipse = gp_Elips(self._frame(section, major), max(width, depth), min(width, depth))
             edge = Builder.BRepBuilderAPI_MakeEdge(ellipse, seam, seam + 2 * np.pi)
         return Builder.BRepBuilderAPI_MakeWire(edge.Edge()).Wire()
 
     def _frame(self, section: Section, across: Floats) -> Any:
         return gp_Ax2(self._point(section.centre), gp_Dir(*section.along), gp_Dir(*across))
-
-    def _draw_ellipse(self, section: Section, across: Floats) -> Any:
-        width, depth = self.scale * section.half_size
-        major = across if width >= depth else np.cross(section.along, across)
-        return gp_Elips(self._frame(section, major), max(width, depth), min(width, depth))
 
     def _sweep(self, limb: Limb, seam: float) -> Any:
         """Return a limb as a solid. Its wall has its seam at this angle from level."""
@@ -255,32 +254,25 @@ class _Shaper:
         across = find_across(along)
         up = np.cross(along, across)
         width, depth = self.scale * half_size
-        if self.tubes.shape == "circle":
-            frame = self._frame(knuckle, Rotation.from_rotvec(seam * along).apply(across))
-            latitudes = -np.arcsin(_BACK), np.pi / 2
-            return Primitive.BRepPrimAPI_MakeSphere(frame, swell * width, *latitudes).Shape()
         if self.tubes.shape == "rectangle":
-            floor = gp_Ax2(self._point(centre - half_size[1] * up), gp_Dir(*up), gp_Dir(*-along))
-            whole = Primitive.BRepPrimAPI_MakeCylinder(floor, swell * width, 2 * depth).Shape()
-        else:
-            meridian = self._draw_ellipse(Section(centre, across, swell * half_size), -along)
-            start = -np.pi / 2 if width >= depth else -np.pi
-            arc = Builder.BRepBuilderAPI_MakeEdge(meridian, start, start + np.pi).Edge()
-            axis = gp_Ax1(self._point(centre), gp_Dir(*up))
-            whole = _enclose_face(Primitive.BRepPrimAPI_MakeRevol(arc, axis).Shape())
-        back = Section(centre - _BACK * half_size[0] * along, along, half_size)
-        reach = 2 * max(width, depth)
-        ahead = Primitive.BRepPrimAPI_MakeCylinder(self._frame(back, across), reach, reach).Shape()
-        return combine(BRepAlgoAPI_Common(), whole, [ahead])
-
-
-def _enclose_face(face: Any) -> Any:
-    """Return the solid within one closed face."""
-    surface = BRepAdaptor_Surface(TopoDS.Face(face)).Surface().Surface()
-    shell = Builder.BRepBuilderAPI_MakeShell(surface).Shell()
-    solid = Builder.BRepBuilderAPI_MakeSolid(shell).Solid()
-    BRepLib.OrientClosedSolid_s(solid)
-    return solid
+            floor = centre - half_size[1] * up
+            widest = np.pi / 2 + np.arcsin(_BACK)
+            left, tip, right = (
+                self._point(floor + swell * half_size[0] * (np.cos(a) * along + np.sin(a) * across))
+                for a in (widest, 0.0, -widest)
+            )
+            arc = Builder.BRepBuilderAPI_MakeEdge(GC_MakeArcOfCircle(left, tip, right).Value())
+            chord = Builder.BRepBuilderAPI_MakeEdge(right, left)
+            border = Builder.BRepBuilderAPI_MakeWire(arc.Edge(), chord.Edge()).Wire()
+            face = Builder.BRepBuilderAPI_MakeFace(border, True).Face()
+            return Primitive.BRepPrimAPI_MakePrism(face, gp_Vec(*(2 * depth * up))).Shape()
+        frame = self._frame(knuckle, Rotation.from_rotvec(seam * along).apply(across))
+        ball = Primitive.BRepPrimAPI_MakeSphere(frame, swell * width, -np.arcsin(_BACK), np.pi / 2)
+        if self.tubes.shape == "circle":
+            return ball.Shape()
+        flattening = gp_GTrsf()
+        flattening.SetAffinity(gp_Ax2(self._point(centre), gp_Dir(*up)), depth / width)
+        return Builder.BRepBuilderAPI_GTransform(ball.Shape(), flattening, True).Shape()
 
 
 def _list_end_sections(limb: Limb) -> tuple[Section, Section]:

@@ -24,6 +24,8 @@ _STRAIGHT, _SHARPEST = 1e-7, np.radians(45)
 _SAG, _TIGHTEST = 0.1, 1.35
 # Round tubes whose radii differ by less than this share taper into each other.
 _GENTLE_STEP = 0.1
+# A blended junction is wider by this share, which holds the fluid of its rounded crotches.
+_CROTCH_FLARE = 0.02
 # In half widths: a limb begins this far from its knuckle's middle, since walls of one size would
 # be tangent there. A limb under twice as long lies within its knuckles.
 _INSET = 0.08
@@ -91,6 +93,7 @@ class _Tapers:
         self._tubes, self._blend = tubes, Blend.of(tubes, fineness=1.0)
         ratio = self._blend.end_radius / self._blend.radius[:, None]
         far = tubes.runs.ends[tubes.runs.number]
+        ratio *= 1 + _CROTCH_FLARE * (tubes.degree[far] > 2)
         step = tubes.at_nodes(tubes.size[:, 0]) * tubes.at_nodes(1 / tubes.size[:, 0]) - 1
         is_gentle = (tubes.degree == 2) & (step < _GENTLE_STEP) & (tubes.shape == "circle")
         self._change = (ratio - 1) * (is_gentle[far] | is_blended)
