@@ -31,6 +31,8 @@ SUITES = {
     "sizer": sizer.run,
     "simulation": balance.simulation,
     "lumen": solids.lumen,
+    "step": solids.step,
+    "voxels": solids.voxels,
     "rules": solids.rules,
     "organs": solids.organs,
     "pairs": vessels.shapes,

@@ -1,6 +1,7 @@
-"""The lumen beside a plain union, and designs under rules."""
+"""The lumen beside a plain union, designs under rules, and the files for other solvers."""
 
 import resource
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -13,6 +14,9 @@ import trimesh
 import branchnet as bn
 from benchmarks.common import print_table, timed
 from tests import brute_force
+from tests.cfd_cases import quiet_gmsh
+from tests.solid_cases import KINDS, seeded_network
+from tests.voxel_checks import measure_fork
 
 ORGANS = {"biventricle.stl": ("cm", 1e-2), "liver.obj": ("mm", 1e-3)}
 
@@ -118,3 +122,40 @@ def organs(arguments):
         "Sound",
     ]
     print_table(header, (row(name, arguments.seed) for name in ORGANS))
+
+
+def _measure_step(graph):
+    """Return the error of the volume as gmsh reads it, the count of faces, and the time."""
+    with tempfile.TemporaryDirectory() as folder, quiet_gmsh() as gmsh:
+        path, time = timed(lambda: bn.export(graph, "step", folder))
+        (solid,) = gmsh.model.occ.importShapes(str(path))
+        error = gmsh.model.occ.getMass(*solid) * 1e-9 / bn.solid(graph).volume - 1
+        return error, len(gmsh.model.occ.getEntities(2)), time
+
+
+def step(arguments):
+    def row(kind):
+        found = []
+        # The solid's constants were chosen on seeds below these.
+        seeds = range(10 + 2 * arguments.seed, 12 + 2 * arguments.seed)
+        for seed in seeds:
+            try:
+                found.append(_measure_step(seeded_network(kind, seed)))
+            except bn.BranchnetError as error:
+                print(f"{kind} {seed}: {error}", file=sys.stderr)
+        errors, faces, times = np.reshape(found or [np.nan] * 3, (-1, 3)).T
+        worst = errors[np.abs(errors).argmax()]
+        written = f"{len(found)} of {len(seeds)}"
+        return kind, written, f"{worst:+.2%}", f"{faces.max():,.0f}", f"{times.max():.0f} s"
+
+    print_table(["Kind", "Written", "Worst volume", "Most faces", "Longest"], map(row, KINDS))
+
+
+def voxels(_):
+    def row(across):
+        with tempfile.TemporaryDirectory() as folder:
+            return across, *(f"{error:+.1%}" for error in measure_fork(across, folder))
+
+    print_table(
+        ["Voxels across", "Volume", "Lesser outlet's share", "Flow"], map(row, (4, 6, 8, 10))
+    )

@@ -4,9 +4,12 @@ import itertools
 import json
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 import tifffile
 from scipy import ndimage
+
+import branchnet as bn
 
 ALL_AROUND = np.ones((3, 3, 3), dtype=bool)
 
@@ -58,11 +61,11 @@ def assert_sealed(stack, bodies=1):
         assert port["voxels"] * stack.size**2 > 0.9 * port["area"]
 
 
-def solve_stokes(stack, pressures, steps):
+def solve_stokes(stack, pressures, steps, viscosity):
     """Return by name the flow out of each port, with a viscosity of 1 and `pressures` by name.
 
     It is D3Q19 with two relaxation times and no inertia. Walls bounce back, and ports hold their
-    pressure by anti-bounce-back.
+    pressure by anti-bounce-back. The lattice's own `viscosity` only sets how soon it settles.
     """
     links = np.array([c for c in itertools.product((-1, 0, 1), repeat=3) if np.abs(c).sum() < 3])
     weight = np.array([1 / 3, 1 / 18, 1 / 36])[np.abs(links).sum(axis=1)][:, None]
@@ -78,7 +81,7 @@ def solve_stokes(stack, pressures, steps):
     for port in stack.ports:
         density[port["label"]] = 3 * pressures[port["name"]]
     sign, held = np.where(label > 3, -1.0, 1.0), 2 * weight * density[label]
-    even_time = 0.8
+    even_time = 0.5 + 3 * viscosity
     odd_time = 0.5 + 3 / 16 / (even_time - 0.5)
     to_even, to_odd = weight * np.ones(19), 3 * weight * (links @ links.T)
     same, reverse = np.eye(19), np.eye(19)[::-1]
@@ -88,5 +91,31 @@ def solve_stokes(stack, pressures, steps):
     for _ in range(steps):
         leaving = (collision @ state).take(taken)
         state = sign * leaving + held
-    scale = (even_time - 0.5) / 3 * stack.size**3
+    scale = viscosity * stack.size**3
     return {p["name"]: scale * (leaving - state)[label == p["label"]].sum() for p in stack.ports}
+
+
+def measure_fork(across, folder):
+    """Solve an uneven, oblique fork whose thinnest channel is so many voxels `across`.
+
+    Return the errors of its volume, and against Poiseuille, of the lesser share and the whole flow.
+    """
+    places = {"in": (0, 0, 0), "fork": (7, 2, 1), "wide": (12, 9, 3), "thin": (14, -3, -2)}
+    radii = {"in": 0.7e-3, "wide": 0.6e-3, "thin": 0.5e-3}
+    graph, conductance = nx.DiGraph(), {}
+    for name, place in places.items():
+        graph.add_node(name, pos=np.multiply(place, 1e-3))
+    for name, radius in radii.items():
+        graph.add_edge(*(("in", "fork") if name == "in" else ("fork", name)), radius=radius)
+        length = 1e-3 * np.linalg.norm(np.subtract(places[name], places["fork"]))
+        conductance[name] = np.pi * radius**4 / (8 * length)
+    stack = read_stack(bn.export(graph, "voxels", folder, voxel_size=1e-3 / across))
+    pressures = {"in": 1.0, "wide": 0.0, "thin": 0.0}
+    flows = solve_stokes(stack, pressures, steps=400 * across, viscosity=0.005 * across)
+    assert abs(sum(flows.values()) / flows["in"]) < 1e-3
+    both = conductance["wide"] + conductance["thin"]
+    return (
+        stack.volume / bn.solid(graph).volume - 1,
+        flows["thin"] / -flows["in"] / (conductance["thin"] / both) - 1,
+        -flows["in"] * (1 / both + 1 / conductance["in"]) - 1,
+    )

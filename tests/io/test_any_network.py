@@ -29,8 +29,9 @@ from branchnet.cfd.running import require_openfoam
 from branchnet.workflow.saving import FORMATS
 from tests import any_networks, brute_force
 from tests.any_networks import CASES, case
-from tests.cfd_cases import read_patches, solved
+from tests.cfd_cases import quiet_gmsh, read_patches, solved
 from tests.conftest import missing_tool, slow
+from tests.voxel_checks import assert_sealed, read_stack
 
 WALL = 1e-4
 
@@ -193,6 +194,26 @@ def read_voxels(path, known):
     with tifffile.TiffFile(path) as stack:
         labels, size = stack.asarray(), stack.imagej_metadata["spacing"] / 1000
     assert (labels == 2).sum() * size**3 == approx(known.volume, rel=0.15)
+    assert labels.max() == 3 + known.ports
+    assert_sealed(read_stack(path))
+
+
+def read_voxel_labels(path, known):
+    ports = json.loads(path.read_bytes(), parse_constant=pytest.fail)["ports"]
+    for kind, flows in (("inlet", known.run.inlet_flows), ("outlet", known.run.outlet_flows)):
+        found = {port["name"]: port["flow"] for port in ports if port["kind"] == kind}
+        assert found == approx({str(name): flow for name, flow in flows.items()}, rel=1e-6, abs=0)
+    names = {str(name): name for name in known.pos}
+    for port in ports:
+        assert port["position"] == approx(known.pos[names[port["name"]]])
+        assert port["pressure"] == approx(known.run.pressures[names[port["name"]]], abs=1e-6)
+
+
+def read_step(path, known):
+    with quiet_gmsh() as gmsh:
+        (solid,) = gmsh.model.occ.importShapes(str(path))
+        assert gmsh.model.occ.getMass(*solid) * 1e-9 == approx(known.volume, rel=0.06)
+    assert len(re.findall(r"ADVANCED_FACE\('[^']", path.read_text("ascii"))) == known.ports
 
 
 def read_oxygen(path, known):
@@ -272,6 +293,9 @@ READERS = {
     "xcavate": read_xcavate,
     "xcavate_ends": read_xcavate_ends,
     "voxels": read_voxels,
+    "voxel_ports": read_voxels,
+    "voxel_labels": read_voxel_labels,
+    "step": read_step,
     "oxygen": read_oxygen,
     "dxf": read_dxf,
     "mask": read_mask,
@@ -285,7 +309,6 @@ REFUSALS = {
     "measured": (CASES, "beside its optimum"),
     "chip": (CASES, "has no block"),
     "mould": (CASES, "has no block"),
-    "step": (CASES, "has no block"),
     "field": (CASES, "rectangular channels"),
     "mask_2": (CASES, "second layer|in space"),
     "mask_3": (CASES, "third layer|in space"),
@@ -293,7 +316,7 @@ REFUSALS = {
     "dxf": (("imported",), "in space"),
     "mask": (("imported",), "in space"),
 }
-LONG = ("msh", "openfoam", "oxygen", "patches", "patches_vtp")
+LONG = ("msh", "openfoam", "oxygen", "patches", "patches_vtp", "step")
 
 
 @pytest.mark.parametrize("kind", CASES)

@@ -6,6 +6,8 @@ fused again with its seams turned and its knuckles a little fuller. The clusters
 at their cuts, which takes no booleans.
 """
 
+import logging
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +23,7 @@ from OCP.gp import gp_Ax1, gp_Ax2, gp_Circ, gp_Dir, gp_Elips, gp_GTrsf, gp_Pnt, 
 from OCP.GProp import GProp_GProps
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL, TopAbs_SOLID
-from OCP.TopoDS import TopoDS, TopoDS_Builder, TopoDS_Compound
+from OCP.TopoDS import TopoDS, TopoDS_Builder, TopoDS_Compound, TopoDS_Shell
 from scipy.spatial.transform import Rotation
 
 from branchnet.errors import InputError
@@ -35,6 +37,7 @@ from branchnet.geometry.solids.limbs import (
     find_across,
 )
 from branchnet.geometry.tubes import Tubes
+from branchnet.geometry.view import Geometry
 from branchnet.utilities.arrays import Floats
 from branchnet.utilities.progress import report
 from branchnet.utilities.text import place
@@ -49,9 +52,10 @@ _BACK = 0.35
 _SEWN = 1e-5
 # As shares: how nearly a cluster's volume must read back, and how exactly it is integrated.
 _SAME_VOLUME, _PRECISION = 1e-3, 1e-5
-# The share of a port's area that other channels must leave open.
-_OPEN = 0.5
+# As shares of a port's area: what other channels must leave open, and what counts as all of it.
+_LEAST_OPEN, _WHOLE = 0.5, 0.99
 _REMEDY = "part the channels there, design with [rules], or use the stl format"
+_log = logging.getLogger(__name__)
 
 
 class Flat(NamedTuple):
@@ -63,25 +67,28 @@ class Flat(NamedTuple):
     normal: Floats
 
 
-def build_exact_lumen(tubes: Tubes, is_blended: bool) -> tuple[Any, list[list[Any]]]:
-    """Return the fluid, which is one solid if it is connected, and each of its ports' faces."""
+def build_exact_lumen(geometry: Geometry) -> tuple[Any, list[tuple[Any, Hashable]]]:
+    """Return the fluid, which is one solid if it is connected, and its ports' faces and names."""
+    tubes = geometry.tubes
     shaper = _Shaper(tubes)
-    clusters = divide_into_clusters(tubes, is_blended)
+    clusters = divide_into_clusters(tubes, geometry.has_blended_solid)
     faces = []
     for row, cluster in enumerate(clusters):
         report("joining the channels", row / len(clusters))
         faces += shaper.join_cluster(cluster)
     fluid = shaper.scale_to_millimetres(_enclose(faces))
 
-    flats = _list_flats(fluid)
-    caps = []
-    for port, outward in zip(tubes.ports, tubes.outward(tubes.ports), strict=True):
-        section = Section(tubes.pos[port], outward, tubes.half_size[tubes.widest[port]])
+    flats, caps = _list_flats(fluid), []
+    for mouth in geometry.list_mouths():
+        section = Section(mouth.centre, mouth.frame[0], mouth.half_size)
         found, share = _find_cap(flats, section, tubes.shape, MILLIMETRES)
-        if share < _OPEN:
-            raise InputError(f"another channel covers the port {tubes.names[port]!r}; {_REMEDY}")
-        caps.append(found)
-    return fluid, caps
+        name = tubes.names[mouth.node]
+        if share < _LEAST_OPEN:
+            raise InputError(f"another channel covers the port {name!r}; {_REMEDY}")
+        if share < _WHOLE:
+            _log.warning("another channel covers %.0f%% of the port %r", 100 * (1 - share), name)
+        caps += [(face, name) for face in found]
+    return _put_first(fluid, [face for face, _ in caps]), caps
 
 
 def is_valid(shape: Any, solids: int) -> bool:
@@ -97,14 +104,34 @@ def _enclose(faces: list[Any]) -> Any:
     for face in faces:
         sewing.Add(face)
     sewing.Perform()
-    solids, builder, several = [], TopoDS_Builder(), TopoDS_Compound()
+    shells = list_shapes(sewing.SewedShape(), TopAbs_SHELL)
+    return _fill([each if volume_of(each, 1e-2) > 0 else each.Reversed() for each in shells])
+
+
+def _fill(shells: list[Any]) -> Any:
+    """Return the solid within a shell, or a compound of those within several."""
+    solids = [Builder.BRepBuilderAPI_MakeSolid(TopoDS.Shell(shell)).Solid() for shell in shells]
+    if len(solids) == 1:
+        return solids[0]
+    builder, several = TopoDS_Builder(), TopoDS_Compound()
     builder.MakeCompound(several)
-    for shell in list_shapes(sewing.SewedShape(), TopAbs_SHELL):
-        solids.append(Builder.BRepBuilderAPI_MakeSolid(TopoDS.Shell(shell)).Solid())
-        if volume_of(solids[-1], 1e-2) < 0:
-            solids[-1] = Builder.BRepBuilderAPI_MakeSolid(TopoDS.Shell(shell.Reversed())).Solid()
-        builder.Add(several, solids[-1])
-    return solids[0] if len(solids) == 1 else several
+    for solid in solids:
+        builder.Add(several, solid)
+    return several
+
+
+def _put_first(fluid: Any, caps: list[Any]) -> Any:
+    """Put these faces first in their shells, for readers that show no names but keep the order."""
+    rank = {hash(face): row for row, face in enumerate(caps)}
+    builder, shells = TopoDS_Builder(), []
+    for shell in list_shapes(fluid, TopAbs_SHELL):
+        shells.append(TopoDS_Shell())
+        builder.MakeShell(shells[-1])
+        faces = list_shapes(shell, TopAbs_FACE)
+        for face in sorted(faces, key=lambda face: rank.get(hash(face), len(caps))):
+            builder.Add(shells[-1], face)
+        shells[-1].Closed(True)
+    return _fill(shells)
 
 
 def _list_flats(shape: Any) -> list[Flat]:
@@ -193,7 +220,7 @@ class _Shaper:
                 if node is None and abs(share - 1) > _SAME_VOLUME:
                     return []
                 lids += found * (node is None)
-        solid = self.scale_to_millimetres(Builder.BRepBuilderAPI_MakeSolid(shell).Solid())
+        solid = self.scale_to_millimetres(_fill([shell]))
         again = read_step(write_step(solid))
         if not is_valid(again, solids=1):
             return []

@@ -3,6 +3,7 @@
 The file is read back and measured before it is kept.
 """
 
+import itertools
 import re
 from collections.abc import Hashable
 from importlib import import_module
@@ -20,6 +21,7 @@ from branchnet.utilities.names import printable
 _SAME_VOLUME = 0.01
 _WHEN_AND_WHO = re.compile(rb"FILE_NAME\(.*?\);", re.DOTALL)
 _NUMBERED_NAME = re.compile(rb"'Open CASCADE STEP translator [^']*'")
+_NUMBERED_PART = re.compile(rb"(NEXT_ASSEMBLY_USAGE_OCCURRENCE\()'\d+'")
 _NUMBERED_PORT = re.compile(rb"'port (\d+)'")
 # Some readers end a string at a quote before a comma or a bracket, even if it is doubled.
 _NOT_PLAIN = re.compile(r"[^ -~]|['\\]")
@@ -59,12 +61,11 @@ def _describe_fluid(geometry: Geometry) -> bytes:
     things = "the channels of a STEP file"
     limits.require_at_most(len(tubes), limits.STEP_CHANNELS, things, "use the stl format")
     lumen = geometry.lumen(geometry.fine_tolerance).solid()
-    fluid, caps = build_exact_lumen(tubes, geometry.has_blended_solid)
+    fluid, caps = build_exact_lumen(geometry)
     # Users' names go in last, so that nothing else reads or rewrites them.
-    numbered = [(face, f"port {row}") for row, faces in enumerate(caps) for face in faces]
-    names = tubes.names[tubes.ports]
+    numbered = [(face, f"port {row}") for row, (face, _) in enumerate(caps)]
     text = _sign(write_step(fluid, numbered), b"'fluid'")
-    text = _NUMBERED_PORT.sub(lambda found: quote(names[int(found[1])]), text)
+    text = _NUMBERED_PORT.sub(lambda found: quote(caps[int(found[1])][1]), text)
 
     again = read_step(text)
     remedy = "design with [rules], which keep channels apart, or use the stl format"
@@ -80,6 +81,8 @@ def _describe_fluid(geometry: Geometry) -> bytes:
 def _sign(text: bytes, product: bytes) -> bytes:
     """Leave out dates and running numbers, so that the same design gives the same bytes."""
     text = _WHEN_AND_WHO.sub(b"FILE_NAME('model.step','',(''),(''),'','branchnet','');", text, 1)
+    numbers = itertools.count(1)
+    text = _NUMBERED_PART.sub(lambda found: b"%b'%d'" % (found[1], next(numbers)), text)
     return _NUMBERED_NAME.sub(product, text)
 
 
