@@ -23,7 +23,7 @@ _STRAIGHT, _SHARPEST = 1e-7, np.radians(45)
 # In half widths: how far an arc may pass from its corner, and the least radius that must fit there.
 _SAG, _TIGHTEST = 0.1, 1.35
 # Round tubes whose radii differ by less than this share taper into each other.
-_GENTLE_STEP = 0.1
+_GENTLE_STEP = 0.06
 # A blended junction is wider by this share, which holds the fluid of its rounded crotches.
 _CROTCH_FLARE = 0.02
 # In half widths: a limb begins this far from its knuckle's middle, since walls of one size would
