@@ -147,7 +147,7 @@ def _draw_limb(tubes: Tubes, tapers: _Tapers, chain: Ints) -> Limb:
     turns = 2 * np.arctan2(row_lengths(way[1:] - way[:-1]), row_lengths(way[1:] + way[:-1]))
     taken = _find_tangent_lengths(length, turns, sizes[:, 0])
     taken[[0, -1]] = has_knuckle * np.minimum(_INSET * half_width, length[[0, -1]] / 4)
-    pieces = []
+    pieces: list[Piece] = []
     for k, tube in enumerate(chain.tolist()):
         start, stop = taken[k], length[k] - taken[k + 1]
         stations = [(start, sizes[k])]
@@ -238,7 +238,7 @@ def _index_shapes(tubes: Tubes, limbs: list[Limb], knuckles: list[Section]) -> t
 
 def _choose_cut(tubes: Tubes, limb: Limb, row: int, index: Index, owner: Ints) -> int:
     """Return how many pieces precede the clear section nearest to a limb's middle, or 0."""
-    if len(limb.pieces) < 2 or (tubes.degree[list(limb.ends)] == 1).any():
+    if len(limb.pieces) < 2 or (tubes.degree[np.array(limb.ends)] == 1).any():
         return 0
     sections = [piece.first for piece in limb.pieces[1:]]
     probes = _enclose(tubes, [Piece(section, section) for section in sections])
@@ -273,6 +273,6 @@ def _gather(tubes: Tubes, limbs: list[Limb], by_node: dict[int, Section]) -> lis
         kept = [limb] if len(set(label[own])) == 1 else [halves[k] for k in own]
         for k, part in zip(own, kept, strict=False):
             clusters[label[k]].limbs.append(part._replace(pieces=_merge_pieces(part.pieces)))
-    for k, knuckle in enumerate(knuckles, len(halves)):
-        clusters[label[k]].knuckles.append(knuckle)
+    for knuckle, number in zip(knuckles, label[len(halves) :], strict=True):
+        clusters[number].knuckles.append(knuckle)
     return clusters
