@@ -73,16 +73,21 @@ def _sorted(vertices: Floats, faces: Ints, patch: Ints, openings: list[Opening])
     return Patches(Mesh(vertices, faces[order]), patch[order], [*names, "wall"])
 
 
-def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
-    """Mesh the extended fluid, with about `sides` triangles around each channel."""
-    tubes, _, openings, is_blended = geometry.once(extended, extension)
-    fineness = 2 * np.pi / whole_number("sides", sides, least=8)
-    size = fineness * tubes.half_size.min(axis=1)
+def find_edge_lengths(tubes: Tubes, is_blended: bool, sides: int) -> Floats:
+    """Return the side of the triangles on each tube."""
+    size = 2 * np.pi / whole_number("sides", sides, least=8) * tubes.half_size.min(axis=1)
     if not is_blended:
         # A flat channel's way round is far longer than that of a circle of its depth.
         is_rectangle = ~tubes.is_round & (tubes.shape == "rectangle")
         around = np.minimum(4 * tubes.half_size.sum(axis=1) / sides, _FLATTEST * size)
         size = np.where(is_rectangle, around, size)
+    return size
+
+
+def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
+    """Mesh the extended fluid, with about `sides` triangles around each channel."""
+    tubes, _, openings, is_blended = geometry.once(extended, extension)
+    size = find_edge_lengths(tubes, is_blended, sides)
     count = (8 * tubes.length * tubes.half_size.sum(axis=1) / size**2).sum()
     things = f"the surface's triangles, about {count:,.0f}"
     remedy = "lower sides, or use a smaller or stouter network"
@@ -93,7 +98,7 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     start = (lumen if is_blended else geometry.extended_lumen)(tubes, 1e-3 * size.min())
     if is_blended:
         ports = np.array([opening.node for opening in openings])
-        mesh = blended(tubes, start, _caps(start, openings), ports, fineness)
+        mesh = blended(tubes, start, _caps(start, openings), ports, 2 * np.pi / sides)
     else:
         no_homes = np.zeros(len(start.vertices), dtype=np.int64)
         mesh = halfedges_of(start, _caps(start, openings), no_homes, _SHARP)

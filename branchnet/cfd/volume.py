@@ -1,12 +1,23 @@
-"""A volume mesh: layers of prisms under the wall, and gmsh's tetrahedra inside them."""
+"""A volume mesh: a section's mesh swept along each clear stretch, and tetrahedra in the rest.
 
+Layers run under all of the wall. They are hexahedra around prisms where a channel is swept, and
+prisms around gmsh's tetrahedra elsewhere.
+"""
+
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from branchnet.cfd.axes import count_steps
 from branchnet.cfd.domain import Opening
+from branchnet.cfd.sections import fill_outline
+from branchnet.cfd.stretches import Cut, Stretch
 from branchnet.cfd.surface import Patches
-from branchnet.errors import InputError, missing_extra
+from branchnet.cfd.tetrahedra import fill_with_tetrahedra
+from branchnet.errors import InputError
+from branchnet.geometry.meshes.mesh import Edges, Mesh
+from branchnet.geometry.meshes.polygons import normals_of
 from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, unit_rows, vector_sums
 from branchnet.utilities.progress import report
 
@@ -14,13 +25,22 @@ from branchnet.utilities.progress import report
 _LAYERS = np.array([0.0, 1.0, 2.3, 3.99]) / 3.99
 # That depth, in lengths of the wall's edges.
 _DEPTH = 0.5
+# The most that it may be in a swept section, as a share of the lesser half size.
+_DEEPEST = 0.5
 _MOST_THINNINGS = 12
+# A swept cell is one edge long at the ends of its stretch. Each next one is longer by this share,
+# up to this many edges.
+_GROWTH, _LONGEST = 0.25, 8.0
+# Cells are as short as at an end where the axis turns by this many radians.
+_FULL_TURN = 0.4
 
 
 class Volume(NamedTuple):
     points: Floats
-    prisms: Ints
+    # Their corners are in gmsh's order.
     tetrahedra: Ints
+    prisms: Ints
+    hexahedra: Ints
     # The boundary's triangles and quadrangles, which face outward, each with its patch's row.
     triangles: Ints
     triangle_patch: Ints
@@ -28,35 +48,177 @@ class Volume(NamedTuple):
     quadrangle_patch: Ints
 
 
-def filled(surface: Patches, openings: list[Opening]) -> Volume:
-    (vertices, faces), patch = surface.mesh, surface.patch
-    is_wall, count = patch == len(openings), len(vertices)
-    wall, inward = faces[is_wall], _inward(surface, openings)
-    # Layer k has a copy of every vertex, from k * count on. Those inside caps go unused but one.
-    points = (vertices + _LAYERS[:, None, None] * inward).reshape(-1, 3)
-    starts = count * np.arange(len(_LAYERS) - 1)
-    prisms = np.hstack([wall + count, wall]) + starts[:, None, None]
-    sides = np.stack([faces, np.roll(faces, -1, axis=1)], axis=2)
-    cap_sides = sides[~is_wall].reshape(-1, 2)
-    cap_of = np.repeat(patch[~is_wall], 3)
-    is_rim = ~np.isin(cap_sides @ [1, count], cap_sides @ [count, 1])
-    a, b = cap_sides[is_rim].T
-    quadrangles = np.column_stack([a, b, b + count, a + count]) + starts[:, None, None]
-    innermost = len(points) - count
+class _Builder:
+    """A volume mesh, to which parts are added that share points."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.points: list[Floats] = []
+        # By their number of corners. A face's last column is its patch.
+        self.cells = {corners: [np.empty((0, corners), np.int64)] for corners in (4, 6, 8)}
+        self.faces = {corners: [np.empty((0, corners + 1), np.int64)] for corners in (3, 4)}
+
+    def add_points(self, points: Floats) -> Ints:
+        """Return the numbers that the (..., 3) points get."""
+        numbers = self.count + np.arange(points.size // 3).reshape(points.shape[:-1])
+        self.points.append(points.reshape(-1, 3))
+        self.count += numbers.size
+        return numbers
+
+    def add_cells(self, cells: Ints) -> None:
+        self.cells[cells.shape[-1]].append(cells.reshape(-1, cells.shape[-1]))
+
+    def add_faces(self, faces: Ints, patch: Ints | int) -> None:
+        patches = np.broadcast_to(patch, faces.shape[:-1]).ravel()
+        corners = faces.shape[-1]
+        self.faces[corners].append(np.column_stack([faces.reshape(-1, corners), patches]))
+
+    def finish(self) -> Volume:
+        """Return the mesh, without the points that no cell has."""
+        tetrahedra, prisms, hexahedra = map(np.vstack, self.cells.values())
+        triangles, quadrangles = map(np.vstack, self.faces.values())
+        is_used = np.zeros(self.count, dtype=bool)
+        for cells in (tetrahedra, prisms, hexahedra):
+            is_used[cells] = True
+        number = np.cumsum(is_used) - 1
+        return Volume(
+            points=np.vstack(self.points)[is_used],
+            tetrahedra=number[tetrahedra],
+            prisms=number[prisms],
+            hexahedra=number[hexahedra],
+            triangles=number[triangles[:, :-1]],
+            triangle_patch=triangles[:, -1],
+            quadrangles=number[quadrangles[:, :-1]],
+            quadrangle_patch=quadrangles[:, -1],
+        )
+
+
+class _Section(NamedTuple):
+    """The mesh of a stretch's section, in half sizes, with anticlockwise faces."""
+
+    # A ring for each of `_LAYERS`, from the wall inward, and then the points within the last.
+    points: Floats
+    quadrangles: Ints
+    triangles: Ints
+
+    @classmethod
+    def of(cls, stretch: Stretch) -> "_Section":
+        outline, half_size = stretch.outline, stretch.half_size
+        depth = min(_DEPTH * stretch.edge, _DEEPEST * half_size.min())
+        scales = 1 - _LAYERS[:, None, None] * depth / half_size
+        edge = stretch.edge * (half_size - depth).sum() / half_size.sum()
+        core = fill_outline(outline, half_size - depth, edge, stretch.axis.is_rectangle)
+        layers = (outline * scales[:-1]).reshape(-1, 2)
+        rings = np.arange(len(_LAYERS) * len(outline)).reshape(len(_LAYERS), -1)
+        ahead = np.roll(rings, -1, axis=1)
+        quadrangles = np.stack([rings[:-1], ahead[:-1], ahead[1:], rings[1:]], axis=2)
+        points = np.vstack([layers, core.vertices * scales[-1]])
+        return cls(points, quadrangles.reshape(-1, 4), core.faces + len(layers))
+
+
+def mesh_volume(cut: Cut, openings: list[Opening]) -> Volume:
+    """Sweep the clear stretches, and fill the rest of the surface. The two share their faces."""
+    builder = _Builder()
+    sections = [_Section.of(stretch) for stretch in cut.stretches]
+    seams = _fill_junctions(builder, cut, sections, openings)
+    for row, (stretch, section) in enumerate(zip(cut.stretches, sections, strict=True)):
+        ends = []
+        for side, end in enumerate(stretch.ends):
+            if end.port is None:
+                ends.append(seams[row, side])
+                continue
+            ends.append(builder.add_points(stretch.axis.place(end.distance, section.points)))
+            for faces in (section.triangles, section.quadrangles):
+                builder.add_faces(ends[-1][faces if side else faces[:, ::-1]], end.port)
+        _sweep(builder, stretch, section, ends, wall=len(openings))
+    return builder.finish()
+
+
+def _sweep(
+    builder: _Builder, stretch: Stretch, section: _Section, ends: list[Ints], wall: int
+) -> None:
+    """Add the cells between a stretch's two `ends`, which number the points of its section."""
+    between = stretch.axis.place(_space_sections(stretch)[1:-1, None], section.points)
+    numbers = np.vstack([ends[0], builder.add_points(between), ends[1]])
+    for faces in (section.triangles, section.quadrangles):
+        builder.add_cells(np.concatenate([numbers[:-1, faces], numbers[1:, faces]], axis=2))
+    rings = numbers[:, : len(stretch.outline)]
+    ahead = np.roll(rings, -1, axis=1)
+    builder.add_faces(np.stack([rings[:-1], ahead[:-1], ahead[1:], rings[1:]], axis=2), wall)
+
+
+def _space_sections(stretch: Stretch) -> Floats:
+    """Return the distances of a stretch's sections. Cells are short at its ends and its bends."""
+    axis = stretch.axis
+    start, end = (each.distance for each in stretch.ends)
+    turn = row_lengths(np.diff(axis.directions, axis=0))
+    knots, edge = axis.distance[1:-1], axis.edge[1:-1]
+    is_within = (knots > start + edge / 2) & (knots < end - edge / 2)
+    knots = np.r_[start, knots[is_within], end]
+    shortest = axis.interpolate(axis.edge, knots)
+    shortest[1:-1] *= np.clip(_FULL_TURN / np.maximum(turn[is_within], 1e-9), 1, _LONGEST)
+    samples = np.union1d(knots, np.arange(start, end, axis.edge.min() / 2))
+    step = _LONGEST * axis.interpolate(axis.edge, samples)
+    for knot, own in zip(knots, shortest, strict=True):
+        step = np.minimum(step, own + _GROWTH * np.abs(samples - knot))
+    steps = count_steps(samples, step)
+    # Every knot gets a section, so that the cells follow the bends.
+    stations = [
+        np.linspace(first, last, max(round(last - first), 1), endpoint=False)
+        for first, last in pairwise(np.interp(knots, samples, steps))
+    ]
+    return np.append(np.interp(np.concatenate(stations), steps, samples), end)
+
+
+def _fill_junctions(
+    builder: _Builder, cut: Cut, sections: list[_Section], openings: list[Opening]
+) -> dict[tuple[int, int], Ints]:
+    """Fill what is not swept with prisms under the wall, and tetrahedra within.
+
+    Return the numbers of the section's points at each seam, by its stretch and its side.
+    """
+    (vertices, faces), patch = cut.rest.mesh, cut.rest.patch
+    if not len(faces):
+        return {}
+    inward = _find_inward(cut.rest, openings)
+    seams = [
+        (row, side, end, cut.stretches[row].axis.place(end.distance, section.points))
+        for row, section in enumerate(sections)
+        for side, end in enumerate(cut.stretches[row].ends)
+        if end.port is None
+    ]
+    for _, _, end, points in seams:
+        rings = points[: len(_LAYERS) * len(end.ring)].reshape(len(_LAYERS), -1, 3)
+        inward[end.ring] = rings[-1] - rings[0]
+    is_wall = patch == len(openings)
+    wall, caps = faces[is_wall], faces[~is_wall]
+    _thin_where_folded(vertices, wall, inward)
+    # Each layer has a copy of every vertex. Those inside caps go unused but for the last.
+    layers = builder.add_points(vertices + _LAYERS[:, None, None] * inward)
+    builder.add_cells(np.concatenate([layers[1:, wall], layers[:-1, wall]], axis=2))
+    builder.add_faces(layers[0, wall], len(openings))
+    builder.add_faces(layers[-1, caps], patch[~is_wall])
+    edges = Edges.of(caps)
+    is_rim = edges.uses[edges.of_side] == 1
+    a, b = caps.ravel()[is_rim], np.roll(caps, -1, axis=1).ravel()[is_rim]
+    rims = np.stack([layers[:-1, a], layers[:-1, b], layers[1:, b], layers[1:, a]], axis=2)
+    builder.add_faces(rims, np.repeat(patch[~is_wall], 3)[is_rim])
+
+    shell, numbers = [layers[-1, faces]], {}
+    for row, side, end, points in seams:
+        rings = layers[:, end.ring].ravel()
+        numbers[row, side] = np.append(rings, builder.add_points(points[len(rings) :]))
+        lid = numbers[row, side][sections[row].triangles]
+        shell.append(lid[:, ::-1] if side else lid)
     report("filling the surface with tetrahedra")
-    added, tetrahedra = _tetrahedra(points[innermost:], faces)
-    cells = prisms.reshape(-1, 6), tetrahedra + innermost
-    boundary = faces + innermost * ~is_wall[:, None], quadrangles.reshape(-1, 4)
-    used = np.union1d(*(cell.ravel() for cell in cells))
-    prisms, tetrahedra, triangles, quads = (np.searchsorted(used, x) for x in (*cells, *boundary))
-    rim_patch = np.tile(cap_of[is_rim], len(starts))
-    return Volume(
-        np.vstack([points, added])[used], prisms, tetrahedra, triangles, patch, quads, rim_patch
-    )
+    added, tetrahedra = fill_with_tetrahedra(Mesh(np.vstack(builder.points), np.vstack(shell)))
+    builder.add_points(added)
+    builder.add_cells(tetrahedra)
+    return numbers
 
 
-def _inward(surface: Patches, openings: list[Opening]) -> Floats:
-    """Return the way from each vertex to its copy under the layers, so that no prism folds."""
+def _find_inward(surface: Patches, openings: list[Opening]) -> Floats:
+    """Return the way from each vertex to its copy under the layers."""
     (vertices, faces) = surface.mesh
     count = len(surface.mesh.vertices)
     wall = faces[surface.patch == len(openings)]
@@ -76,10 +238,18 @@ def _inward(surface: Patches, openings: list[Opening]) -> Floats:
     inward = way * depth[:, None]
     for row, opening in enumerate(openings):
         # A cap shrinks about its middle, and so stays in its plane.
-        own = np.unique(faces[surface.patch == row])
+        if not len(own := np.unique(faces[surface.patch == row])):
+            continue
         half = row_lengths(opening.axes)
         share = (vertices[own] - opening.pos) @ opening.axes.T / half**2
         inward[own] = -(share * depth[own][depth[own] > 0].mean() / half) @ opening.axes
+    return inward
+
+
+def _thin_where_folded(vertices: Floats, wall: Ints, inward: Floats) -> None:
+    """Halve the ways `inward` around every prism that would fold, until none does."""
+    corner = wall.ravel()
+    normal = -np.repeat(normals_of(vertices, wall), 3, axis=0)
     for _ in range(_MOST_THINNINGS):
         a, b, c = (vertices + inward)[wall.T]
         tops = np.repeat(np.cross(c - a, b - a), 3, axis=0)
@@ -88,42 +258,8 @@ def _inward(surface: Patches, openings: list[Opening]) -> Floats:
             <= 0
         )
         if not folded.any():
-            return inward
+            return
         inward[np.unique(wall[folded.reshape(-1, 3).any(axis=1)])] *= 0.5
     raise InputError(
         "the wall is too crowded for layers of prisms; design with [rules], or export patches"
     )
-
-
-def _tetrahedra(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
-    """Return the points that gmsh adds, and its tetrahedra on the given points and then those."""
-    try:
-        import gmsh
-    except (ImportError, OSError):
-        raise missing_extra("the msh format", "msh", "gmsh") from None
-
-    is_ours = not gmsh.isInitialized()
-    size = float(np.ptp(vertices, axis=0).max())
-    if is_ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        gmsh.option.setNumber("General.Terminal", 0)
-    try:
-        gmsh.model.add("branchnet")
-        mesh, shell = gmsh.model.mesh, gmsh.model.addDiscreteEntity(2)
-        mesh.addNodes(2, shell, np.arange(1, len(vertices) + 1), (vertices / size).ravel())
-        mesh.addElementsByType(shell, 2, [], faces.ravel() + 1)
-        gmsh.model.geo.addVolume([gmsh.model.geo.addSurfaceLoop([shell])])
-        gmsh.model.geo.synchronize()
-        gmsh.option.setNumber("Mesh.Renumber", 0)
-        mesh.generate(3)
-        (tags, places, _) = mesh.getNodes(3)
-        corners = mesh.getElementsByType(4)[1]
-    except Exception as error:  # gmsh raises nothing more exact
-        raise InputError(f"gmsh could not fill the surface ({error}); try other sides") from None
-    finally:
-        gmsh.finalize() if is_ours else gmsh.model.remove()
-    if not len(corners):
-        raise InputError("gmsh could not fill the surface; try other sides, or design with [rules]")
-    number = np.arange(int(corners.max()) + 1) - 1
-    number[tags] = len(vertices) + np.arange(len(tags))
-    return places.reshape(-1, 3) * size, number[corners].reshape(-1, 4)

@@ -1,29 +1,31 @@
-"""volume.msh: prisms and tetrahedra with named patches, in m, in gmsh's format 2.2."""
+"""volume.msh: a volume mesh with named patches, in m, in gmsh's format 2.2."""
 
 from pathlib import Path
 
 import numpy as np
 
 from branchnet.cfd.domain import DEFAULT_EXTENSION, extended
-from branchnet.cfd.surface import DEFAULT_SIDES, patches
-from branchnet.cfd.volume import filled
+from branchnet.cfd.stretches import cut_stretches
+from branchnet.cfd.surface import DEFAULT_SIDES
+from branchnet.cfd.volume import mesh_volume
 from branchnet.geometry.view import Geometry
 
-_TRIANGLE, _QUADRANGLE, _TETRAHEDRON, _PRISM = 2, 3, 4, 6
+_TRIANGLE, _QUADRANGLE, _TETRAHEDRON, _HEXAHEDRON, _PRISM = 2, 3, 4, 5, 6
 
 
 def write(
     geometry: Geometry, path: Path, extension: float = DEFAULT_EXTENSION, sides: int = DEFAULT_SIDES
 ) -> None:
-    surface = geometry.once(patches, extension, sides)
-    mesh = filled(surface, geometry.once(extended, extension).openings)
-    fluid = len(surface.names)
-    names = [f'2 {tag} "{name}"' for tag, name in enumerate(surface.names, 1)]
+    cut = geometry.once(cut_stretches, extension, sides)
+    mesh = mesh_volume(cut, geometry.once(extended, extension).openings)
+    fluid = len(cut.rest.names)
+    names = [f'2 {tag} "{name}"' for tag, name in enumerate(cut.rest.names, 1)]
     names.append(f'3 {fluid + 1} "fluid"')
     blocks = (
         (_TRIANGLE, mesh.triangle_patch, mesh.triangles),
         (_QUADRANGLE, mesh.quadrangle_patch, mesh.quadrangles),
         (_TETRAHEDRON, fluid, mesh.tetrahedra),
+        (_HEXAHEDRON, fluid, mesh.hexahedra),
         (_PRISM, fluid, mesh.prisms),
     )
     with path.open("w", encoding="ascii", newline="\n") as file:
