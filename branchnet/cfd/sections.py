@@ -11,16 +11,17 @@ _CORNERS = np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])
 _ROW = np.sqrt(3) / 2
 
 
-def draw_outline(half_size: Floats, edge: float, is_rectangle: bool) -> Floats:
+def draw_outline(half_size: Floats, edge: float, is_rectangle: bool, least: int = 2) -> Floats:
     """Return an even number of points anticlockwise around a section, about `edge` apart.
 
-    They are in half sizes, and their polygon has the section's area.
+    They are in half sizes, and their polygon has the section's area. Each side of a rectangle has
+    at least `least` steps.
 
     >>> len(draw_outline(np.array([2.0, 1.0]), 1.0, is_rectangle=True))
     12
     """
     if is_rectangle:
-        counts = np.tile(np.maximum(np.round(2 * half_size / edge), 1).astype(int), 2)
+        counts = np.tile(np.maximum(np.round(2 * half_size / edge), least).astype(int), 2)
         sides = zip(_CORNERS, np.roll(_CORNERS, -1, axis=0), counts, strict=True)
         return np.vstack([np.linspace(a, b, count, endpoint=False) for a, b, count in sides])
     angles = np.linspace(0, 2 * np.pi, 721)
@@ -42,7 +43,7 @@ def fill_outline(outline: Floats, half_size: Floats, edge: float, is_rectangle: 
     points = [outline * half_size]
     for row in range(1, (rows + 1) // 2):
         inner = half_size - row * step
-        points.append(draw_outline(inner, edge, is_rectangle) * inner)
+        points.append(draw_outline(inner, edge, is_rectangle, least=1) * inner)
     if rows % 2 == 0:
         tip = half_size - half_size.min()
         count = round(2 * tip.max() / edge)

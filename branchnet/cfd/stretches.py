@@ -38,7 +38,7 @@ _MISFIT, _MISFIT_AT_SEAM = 0.08, 0.025
 # between the cut and its ring, and the shortest stretch.
 _MARGINS, _GAP, _SHORTEST = np.arange(1.5, 12, 0.4), 0.6, 3.0
 # A seam has no triangle with a smaller angle, in degrees, or that leans from the wall by more.
-_POOREST_ANGLE, _MOST_LEAN = 18.0, np.cos(np.radians(40))
+_POOREST_ANGLE, _MOST_LEAN = 16.0, np.cos(np.radians(40))
 # Of a segment's length: what must be left of its wall on the inside of its bends.
 _LEAST_ADVANCE = 0.2
 

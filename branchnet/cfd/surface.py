@@ -107,7 +107,8 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     _require_caps(result, openings, sides)
     if poor := int((least_angles(result.mesh) < _POOREST_ANGLE).sum()):
         triangles = counted(poor, "triangle")
-        _log.warning("%s with an angle under 2 degrees, where channels crowd", triangles)
+        # Sweeping the clear stretches may yet replace some.
+        _log.warning("up to %s with an angle under 2 degrees, where channels crowd", triangles)
     return result
 
 
