@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from branchnet.cfd.domain import Opening, extended
 from branchnet.errors import InputError, counted
 from branchnet.geometry.domains.shapes import Surface
-from branchnet.geometry.meshes.halfedges import FREE, ON_CREASE, Halfedges
+from branchnet.geometry.meshes.halfedges import CORNER, FREE, ON_CREASE, Halfedges
 from branchnet.geometry.meshes.mesh import Mesh, cap_patches
 from branchnet.geometry.meshes.remesh import Fitter, halfedges_of, least_angles, remeshed
 from branchnet.geometry.solids import blend
@@ -22,7 +22,8 @@ from branchnet.utilities.arrays import Floats, Ints, whole_number
 
 DEFAULT_SIDES = 16
 _SHARP = np.radians(40)
-_POOREST_ANGLE = 2.0
+# In degrees: a triangle that a mesher may fail on, and one that marks a ledge.
+_POOREST_ANGLE, _SLIVER_ANGLE = 2.0, 15.0
 # Over a circle's triangles. At the usual count of sides, this leaves two across a channel's depth.
 _FLATTEST = 2.5
 # As a share: how far a cap's area may be from its port's.
@@ -102,7 +103,10 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     else:
         no_homes = np.zeros(len(start.vertices), dtype=np.int64)
         mesh = halfedges_of(start, _caps(start, openings), no_homes, _SHARP)
-        mesh = remeshed(mesh, _on_solid(mesh, tubes, size))
+        fit = _on_solid(mesh, tubes, size)
+        mesh = remeshed(mesh, fit)
+        if _release_ledges(mesh):
+            mesh = remeshed(mesh, fit)
     result = _sorted(mesh.pos, mesh.corner.reshape(-1, 3), mesh.patch, openings)
     _require_caps(result, openings, sides)
     if poor := int((least_angles(result.mesh) < _POOREST_ANGLE).sum()):
@@ -110,6 +114,26 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
         # Sweeping the clear stretches may yet replace some.
         _log.warning("up to %s with an angle under 2 degrees, where channels crowd", triangles)
     return result
+
+
+def _release_ledges(mesh: Halfedges) -> bool:
+    """Drop the wall's creases around slivers, if some are too thin to fill. Return whether any are.
+
+    Where rectangles meet at slightly different tilts, they leave ledges far lower than a triangle.
+    """
+    faces = mesh.corner.reshape(-1, 3)
+    angles = least_angles(Mesh(mesh.pos, faces))
+    if angles.min() >= _POOREST_ANGLE:
+        return False
+    is_released = np.zeros(len(mesh.pos), dtype=bool)
+    is_released[faces[angles < _SLIVER_ANGLE]] = True
+    is_released[faces[mesh.patch < mesh.patch.max()]] = False
+    is_dropped = mesh.crease & (is_released[mesh.corner] | is_released[mesh.corner[mesh.twin]])
+    mesh.crease[is_dropped] = False
+    # A crease that is left now ends at a corner.
+    mesh.rank[mesh.corner[is_dropped]] = CORNER
+    mesh.rank[np.bincount(mesh.corner[mesh.crease], minlength=len(mesh.pos)) == 0] = FREE
+    return True
 
 
 def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:

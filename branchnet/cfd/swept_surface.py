@@ -5,16 +5,16 @@ import numpy as np
 from branchnet.cfd.axes import count_steps
 from branchnet.cfd.sections import fill_outline
 from branchnet.cfd.stretches import Stretch, cut_stretches
-from branchnet.cfd.surface import Patches
+from branchnet.cfd.surface import DEFAULT_SIDES, Patches
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.view import Geometry
 from branchnet.utilities.arrays import Floats, Ints
 
 # Flat walls need no facets, so a rectangle's triangles are this much wider than at a junction.
 _WIDENING = 1.6
-# A triangle's length over its width, on a round wall and on a flat one. Longer ones spoil the
-# tetrahedra that a mesher puts on them.
-_LENGTH, _FLAT_LENGTH = 1.5, 1.25
+# A triangle's length over its width, usually, and where few go around the channel. Longer ones spoil
+# the tetrahedra that a mesher puts on them.
+_LENGTH, _STOUT_LENGTH = 1.5, 1.25
 
 
 def sweep_surface(geometry: Geometry, extension: float, sides: int) -> Patches:
@@ -45,7 +45,8 @@ def _sweep_wall(stretch: Stretch, first: int) -> tuple[Floats, Ints]:
     """Return the vertices between a stretch's two rings, numbered from `first`, and its wall."""
     axis, outline, (start, end) = stretch.axis, stretch.outline, stretch.ends
     samples = np.linspace(start.distance, end.distance, 200)
-    length = _FLAT_LENGTH if axis.is_rectangle else _LENGTH
+    is_stout = axis.is_rectangle or len(outline) < DEFAULT_SIDES
+    length = _STOUT_LENGTH if is_stout else _LENGTH
     steps = count_steps(samples, length * axis.interpolate(axis.edge, samples))
     count = max(round(steps[-1]), 1)
     # Every other line along the wall is half a step ahead, so that the triangles are isosceles.
