@@ -27,7 +27,7 @@ class Axis(NamedTuple):
 
     # (k,): how far along the axis each knot is.
     distance: Floats
-    # (k, 3, 3): the middle, and the ways from there to the wall across and up. They lie on the mitre.
+    # (k, 3, 3): the middle, and the ways along the mitre to the wall, across and up.
     frames: Floats
     # (k, 2), and (k,) the side of the surface's triangles.
     half_size: Floats
@@ -166,7 +166,7 @@ def _carry_across(tubes: Tubes, centres: Floats) -> Floats:
 
 
 def _mitre(way: Floats, arms: Floats) -> Floats:
-    """Slide each segment's (2, 3) arms onto the planes that halve its turns. Return them by knot."""
+    """Return by knot the segments' (2, 3) arms, slid onto the planes that halve the turns."""
     knots = np.arange(len(way) + 1)
     before, after = np.maximum(knots - 1, 0), np.minimum(knots, len(way) - 1)
     normal = way[before] + way[after]

@@ -1,8 +1,8 @@
 """Cut out of the CFD surface the stretches of channel that stand clear, so that they can be swept.
 
 The surface itself says where they are: a stretch is clear if all of its wall lies where the axis's
-section puts it. So junctions, chambers, corners and contacts stay as they were meshed, whatever made
-them. Each rim that a cut leaves is sewn to a regular ring, at which the sweep begins.
+section puts it. So junctions, chambers, corners and contacts stay as they were meshed, whatever
+made them. Each rim that a cut leaves is sewn to a regular ring, at which the sweep begins.
 """
 
 from collections.abc import Iterator
@@ -88,7 +88,7 @@ class _Seam(NamedTuple):
 def cut_stretches(geometry: Geometry, extension: float, sides: int, widening: float = 1.0) -> Cut:
     """Return the surface without its clear stretches, and those stretches.
 
-    The outline of a rectangle gets sides that are `widening` times those of the surface's triangles.
+    The outline of a rectangle gets sides that are `widening` times those of the triangles.
     """
     surface = geometry.once(patches, extension, sides)
     tubes, _, openings, is_blended = geometry.once(extended, extension)
@@ -222,7 +222,8 @@ class _Cutter:
     ) -> _Seam | None:
         """Return the first sound seam on the way from an irregular place toward `limit`."""
         step = np.sign(limit - start) * axis.find_edge(start)
-        for margin in _MARGINS[(_MARGINS + _GAP + _SHORTEST) < (limit - start) / step]:
+        room = (limit - start) / step - _GAP - _SHORTEST
+        for margin in _MARGINS[room > _MARGINS]:
             if seam := self._sew(axis, wall, outline, start + margin * step, _GAP * step):
                 return seam
         return None

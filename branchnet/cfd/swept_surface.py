@@ -12,8 +12,8 @@ from branchnet.utilities.arrays import Floats, Ints
 
 # Flat walls need no facets, so a rectangle's triangles are this much wider than at a junction.
 _WIDENING = 1.6
-# A triangle's length over its width, usually, and where few go around the channel. Longer ones spoil
-# the tetrahedra that a mesher puts on them.
+# A triangle's length over its width, usually, and where few go around the channel. Longer ones
+# spoil the tetrahedra that a mesher puts on them.
 _LENGTH, _STOUT_LENGTH = 1.5, 1.25
 
 
