@@ -154,7 +154,7 @@ def _space_sections(stretch: Stretch) -> Floats:
     turn = row_lengths(np.diff(axis.directions, axis=0))
     knots, edge = axis.distance[1:-1], axis.edge[1:-1]
     is_within = (knots > start + edge / 2) & (knots < end - edge / 2)
-    knots = np.r_[start, knots[is_within], end]
+    knots = np.concatenate([[start], knots[is_within], [end]])
     shortest = axis.interpolate(axis.edge, knots)
     shortest[1:-1] *= np.clip(_FULL_TURN / np.maximum(turn[is_within], 1e-9), 1, _LONGEST)
     samples = np.union1d(knots, np.arange(start, end, axis.edge.min() / 2))
@@ -163,9 +163,10 @@ def _space_sections(stretch: Stretch) -> Floats:
         step = np.minimum(step, own + _GROWTH * np.abs(samples - knot))
     steps = count_steps(samples, step)
     # Every knot gets a section, so that the cells follow the bends.
+    at_knots: Floats = np.interp(knots, samples, steps)
     stations = [
         np.linspace(first, last, max(round(last - first), 1), endpoint=False)
-        for first, last in pairwise(np.interp(knots, samples, steps))
+        for first, last in pairwise(at_knots)
     ]
     return np.append(np.interp(np.concatenate(stations), steps, samples), end)
 
@@ -206,8 +207,8 @@ def _fill_junctions(
 
     shell, numbers = [layers[-1, faces]], {}
     for row, side, end, points in seams:
-        rings = layers[:, end.ring].ravel()
-        numbers[row, side] = np.append(rings, builder.add_points(points[len(rings) :]))
+        shared = layers[:, end.ring].ravel()
+        numbers[row, side] = np.append(shared, builder.add_points(points[len(shared) :]))
         lid = numbers[row, side][sections[row].triangles]
         shell.append(lid[:, ::-1] if side else lid)
     report("filling the surface with tetrahedra")
