@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from branchnet.cfd.domain import Opening, extended
 from branchnet.errors import InputError, counted
 from branchnet.geometry.domains.shapes import Surface
-from branchnet.geometry.meshes.halfedges import FREE, ON_CREASE, Halfedges
+from branchnet.geometry.meshes.halfedges import CORNER, FREE, ON_CREASE, Halfedges
 from branchnet.geometry.meshes.mesh import Mesh, cap_patches
 from branchnet.geometry.meshes.remesh import Fitter, halfedges_of, least_angles, remeshed
 from branchnet.geometry.solids import blend
@@ -22,7 +22,8 @@ from branchnet.utilities.arrays import Floats, Ints, whole_number
 
 DEFAULT_SIDES = 16
 _SHARP = np.radians(40)
-_POOREST_ANGLE = 2.0
+# In degrees: a triangle that a mesher may fail on, and one that marks a ledge.
+_POOREST_ANGLE, _SLIVER_ANGLE = 2.0, 15.0
 # Over a circle's triangles. At the usual count of sides, this leaves two across a channel's depth.
 _FLATTEST = 2.5
 # As a share: how far a cap's area may be from its port's.
@@ -73,16 +74,21 @@ def _sorted(vertices: Floats, faces: Ints, patch: Ints, openings: list[Opening])
     return Patches(Mesh(vertices, faces[order]), patch[order], [*names, "wall"])
 
 
-def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
-    """Mesh the extended fluid, with about `sides` triangles around each channel."""
-    tubes, _, openings, is_blended = geometry.once(extended, extension)
-    fineness = 2 * np.pi / whole_number("sides", sides, least=8)
-    size = fineness * tubes.half_size.min(axis=1)
+def find_edge_lengths(tubes: Tubes, is_blended: bool, sides: int) -> Floats:
+    """Return the side of the triangles on each tube."""
+    size = 2 * np.pi / whole_number("sides", sides, least=8) * tubes.half_size.min(axis=1)
     if not is_blended:
         # A flat channel's way round is far longer than that of a circle of its depth.
         is_rectangle = ~tubes.is_round & (tubes.shape == "rectangle")
         around = np.minimum(4 * tubes.half_size.sum(axis=1) / sides, _FLATTEST * size)
         size = np.where(is_rectangle, around, size)
+    return size
+
+
+def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
+    """Mesh the extended fluid, with about `sides` triangles around each channel."""
+    tubes, _, openings, is_blended = geometry.once(extended, extension)
+    size = find_edge_lengths(tubes, is_blended, sides)
     count = (8 * tubes.length * tubes.half_size.sum(axis=1) / size**2).sum()
     things = f"the surface's triangles, about {count:,.0f}"
     remedy = "lower sides, or use a smaller or stouter network"
@@ -93,17 +99,41 @@ def patches(geometry: Geometry, extension: float, sides: int) -> Patches:
     start = (lumen if is_blended else geometry.extended_lumen)(tubes, 1e-3 * size.min())
     if is_blended:
         ports = np.array([opening.node for opening in openings])
-        mesh = blended(tubes, start, _caps(start, openings), ports, fineness)
+        mesh = blended(tubes, start, _caps(start, openings), ports, 2 * np.pi / sides)
     else:
         no_homes = np.zeros(len(start.vertices), dtype=np.int64)
         mesh = halfedges_of(start, _caps(start, openings), no_homes, _SHARP)
-        mesh = remeshed(mesh, _on_solid(mesh, tubes, size))
+        fit = _on_solid(mesh, tubes, size)
+        mesh = remeshed(mesh, fit)
+        if _release_ledges(mesh):
+            mesh = remeshed(mesh, fit)
     result = _sorted(mesh.pos, mesh.corner.reshape(-1, 3), mesh.patch, openings)
     _require_caps(result, openings, sides)
     if poor := int((least_angles(result.mesh) < _POOREST_ANGLE).sum()):
         triangles = counted(poor, "triangle")
-        _log.warning("%s with an angle under 2 degrees, where channels crowd", triangles)
+        # Sweeping the clear stretches may yet replace some.
+        _log.warning("up to %s with an angle under 2 degrees, where channels crowd", triangles)
     return result
+
+
+def _release_ledges(mesh: Halfedges) -> bool:
+    """Drop the wall's creases around slivers, if some are too thin to fill. Return whether any are.
+
+    Where rectangles meet at slightly different tilts, they leave ledges far lower than a triangle.
+    """
+    faces = mesh.corner.reshape(-1, 3)
+    angles = least_angles(Mesh(mesh.pos, faces))
+    if angles.min() >= _POOREST_ANGLE:
+        return False
+    is_released = np.zeros(len(mesh.pos), dtype=bool)
+    is_released[faces[angles < _SLIVER_ANGLE]] = True
+    is_released[faces[mesh.patch < mesh.patch.max()]] = False
+    is_dropped = mesh.crease & (is_released[mesh.corner] | is_released[mesh.corner[mesh.twin]])
+    mesh.crease[is_dropped] = False
+    # A crease that is left now ends at a corner.
+    mesh.rank[mesh.corner[is_dropped]] = CORNER
+    mesh.rank[np.bincount(mesh.corner[mesh.crease], minlength=len(mesh.pos)) == 0] = FREE
+    return True
 
 
 def _caps(mesh: Mesh, openings: list[Opening]) -> Ints:
