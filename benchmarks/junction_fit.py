@@ -53,7 +53,11 @@ def inertial_terms(*more):
     """Each vanishes where a channel runs straight on, with its size and its flow unchanged."""
     changes = "versine,sine,rest,rest rest,rest share,rest versine,rest sine,share versine,merged"
     terms = products("VV,UV,UU", changes, *more)
-    terms += products("skew,old_skew", "UU,UV", "rest,rest share", "1,fast")
+    upstream = "skew,old_skew,split,jet,stirred"
+    terms += products(
+        upstream, "UU,UV,VV", "rest,rest share,rest sine,share sine", "1,fast", "1,flat"
+    )
+    terms += products("owed", "1,share,rest,sine", *more)
     return terms + products("gain,slowing,quickening,bassett", f"1,share,{changes}", *more)
 
 
@@ -62,7 +66,9 @@ def merging_terms(*more):
 
 
 _RIDGE = 0.05
-JUNCTIONS = "fork,narrow,tight,skewed,step,merge"
+# As a share of the greatest flow. An outlet with less was shut by its pressure, and spoils its run.
+_SHUT = 1e-3
+JUNCTIONS = "fork,narrow,tight,skewed,step,merge,jet,tree"
 LAMINAR = "1,slow,fast", "1,developed,undeveloped"
 BEND = "radius", "angle tight tight arc,angle tight arc,corner corner,overlap"
 STEP = "radius,reach,half_depth", "relief,relief own"
@@ -99,7 +105,7 @@ STEPS = [
     (f"{JUNCTIONS} round,flat laminar", 6, {"exit laminar": inertial_terms(*LAMINAR)}),
     (
         f"{JUNCTIONS} round,flat laminar",
-        20,
+        24,
         {
             "dividing laminar": inertial_terms(*LAMINAR, "1,flat"),
             "merging laminar": merging_terms("1,slow,fast"),
@@ -141,8 +147,12 @@ class Way(NamedTuple):
 
 def _ways(key, rows):
     graph, flows = sample(*key), {row["node"]: float(row["flow"]) for row in rows}
-    for *ends, edge in graph.edges(data=True):
-        edge["flow"] = flows.get(str(ends[1]), edge["flow"])
+    for node in reversed(list(nx.topological_sort(graph))):
+        if graph.in_degree(node) == 1:
+            ((*_, edge),) = graph.in_edges(node, data=True)
+            edge["flow"] = flows.get(str(node), graph.out_degree(node, "flow"))
+    if min(flow for *_, flow in graph.edges(data="flow")) < _SHUT * max(flows.values()):
+        return
     network, model = GraphNetwork.of(graph), model_of(graph)
     model = replace(model, junctions="ideal")
     friction = built_losses(
@@ -161,7 +171,7 @@ def _ways(key, rows):
         edges = set(nx.utils.pairwise(path))
         is_on = np.array([edge in edges for edge in graph.edges])
         first, last = (ports[str(network.names[node])] for node in (inlet, outlet))
-        # An imposed outflow sometimes gathers into a jet, which spoils the pressure there.
+        # An outflow that is still a jet has no one pressure.
         if (
             float(last["momentum"]) > (1.33 if "turbulent" in key[0] else 1.6)
             and "port" not in key[0]
@@ -172,7 +182,8 @@ def _ways(key, rows):
             continue
         drop = float(first["pressure"]) - float(last["pressure"]) + term.inlet_heads(streams)[inlet]
         own = np.flatnonzero(network.target == outlet)[0]
-        head, along = friction.dynamic_pressure, float(friction.drop @ is_on)
+        head = friction.dynamic_pressure
+        along = float(first["friction"]) * float(friction.drop @ is_on)
         # Developed flow has this momentum factor on these meshes.
         developed = (
             1.055 if "turbulent" in key[0] else 0.97 + streams.energy_factor[own] / 3 - 1 / 3

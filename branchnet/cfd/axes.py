@@ -103,7 +103,7 @@ def _follow(tubes: Tubes, chain: Ints, edge: Floats) -> Axis:
     centres, half_size, edge = centres[kept], sizes[kept, :2], sizes[kept, 2]
     way = unit_rows(steps := np.diff(centres, axis=0))
     if _is_circle(tubes)[chain[0]]:
-        across = _carry_across(tubes, centres)
+        across = swept.carry_across(way, above=np.arange(len(way)) - 1)
     else:
         # Any other section keeps its width level, as it does in the solid.
         across = frames_along(way, np.ones((len(way), 2)), planar=False)[:, 1]
@@ -154,15 +154,6 @@ def _thin_out(centres: Floats, half_size: Floats) -> list[int]:
             kept.append(worst := int(rows[error.argmax()]))
             spans += [(start, worst), (worst, end)]
     return sorted(kept)
-
-
-def _carry_across(tubes: Tubes, centres: Floats) -> Floats:
-    """Return for each segment a direction across it, which does not twist along the line."""
-    knots = np.arange(len(centres))
-    line = tubes.taken(0 * knots, 0 * knots[1:], pos=centres, source=knots[:-1], target=knots[1:])
-    spokes = swept.rings(line, sides=4)[:-1, 0] - centres[:-1]
-    way = line.direction
-    return unit_rows(spokes - (spokes * way).sum(axis=1)[:, None] * way)
 
 
 def _mitre(way: Floats, arms: Floats) -> Floats:

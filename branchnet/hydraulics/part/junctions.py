@@ -101,10 +101,20 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
     outward = axis - mean_axis
     outward /= row_lengths(outward)[:, None] + 1e-6
 
-    def facing(lasts: float) -> Floats:
-        skew = find_skew(streams, lasts)[channel]
+    def facing(skew: Floats) -> Floats:
         return sum(opposite(skew[:, k]) * outward[:, k] for k in range(3))  # type: ignore[return-value]
 
+    def hand_on(values: Floats) -> Floats:
+        """Return for each feed the value that the arm at the start of its run has."""
+        run = streams.runs.number[channel]
+        return sums(run, values * streams.leaves[arms], len(streams.runs.length))[run]
+
+    undeveloped = np.exp(-spent)
+    # The loss of Bassett, Winterbone and Pearson (2001) for dividing flow.
+    bassett = head * (u * u + v * v - 2 * u * v * np.cos(0.75 * turn))
+    # A crotch splits the feed's fast core, which then runs along the wall on that side.
+    toward_crotch = (share - 1)[:, None] * outward * np.sqrt(undeveloped)[:, None]
+    split = np.column_stack([hand_on(part) for part in toward_crotch.T])
     return {
         "VV": head * v * v,
         "UV": head * u * v,
@@ -112,19 +122,23 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
         "gain": head * (v - u) * v,
         "slowing": head * np.maximum(u - v, 0.0) ** 2,
         "quickening": head * np.maximum(v - u, 0.0) ** 2,
-        # The loss of Bassett, Winterbone and Pearson (2001) for dividing flow.
-        "bassett": head * (u * u + v * v - 2 * u * v * np.cos(0.75 * turn)),
+        "bassett": bassett,
+        # What the feed had not yet lost of that, and how much of a jet it still is.
+        "owed": opposite(hand_on(bassett * undeveloped)),
+        "jet": opposite(hand_on((u - v) / (u + v) * undeveloped)),
+        "split": facing(split),
+        "stirred": opposite(hand_on((1 - share) * undeveloped)),
         "versine": 1 - np.cos(turn),
         "sine": np.sin(turn),
         "share": share,
         "rest": 1 - share,
         "merged": 1 - opposite(share),
         **slow_and_fast(mean_reynolds),
-        "developed": 1 - np.exp(-spent),
-        "undeveloped": np.exp(-spent),
+        "developed": 1 - undeveloped,
+        "undeveloped": undeveloped,
         "flat": np.full(len(arms), float(streams.is_flat)),
-        "skew": facing(SKEW_LASTS),
-        "old_skew": facing(4 * SKEW_LASTS),
+        "skew": facing(find_skew(streams, SKEW_LASTS)[channel]),
+        "old_skew": facing(find_skew(streams, 4 * SKEW_LASTS)[channel]),
     }
 
 
