@@ -41,6 +41,7 @@ gallery: $(VENV)/.test
 	$(BIN)/python docs/scripts/chip_sheet.py docs/pictures/chips.png
 	$(BIN)/python docs/scripts/solids.py docs/pictures
 	$(BIN)/python -m docs.scripts.bundles docs/pictures/bundles.png
+	$(BIN)/python -m docs.scripts.meshes docs/pictures
 	$(BIN)/python -m docs.scripts.screenshot docs/pictures/editor.png
 
 pictures: gallery

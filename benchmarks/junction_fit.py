@@ -2,7 +2,6 @@
 
 Terms are chosen one at a time from a list of candidates, each time the one that most lowers the
 error on samples that are left out in turn. Formulas that are fitted earlier are then held.
-Turbulent junctions are not fitted here, and their runs are only set beside the model.
 """
 
 import csv
@@ -61,6 +60,13 @@ def inertial_terms(*more):
     return terms + products("gain,slowing,quickening,bassett", f"1,share,{changes}", *more)
 
 
+def fork_terms(*more):
+    """Each vanishes in a lone tee, and as the other arms' flows stop."""
+    shapes, upstream = "wye,hook,inner,pinch", "skew,old_skew,split,jet,stirred"
+    terms = products(shapes, "UU,UV,VV", "rest,rest share,rest sine", *more)
+    return terms + products(upstream, "UU,UV,VV", "rest,rest share,rest sine", *more)
+
+
 def merging_terms(*more):
     return products("rest", "VV,UV,UU,slowing,quickening", "1,versine,share,share versine", *more)
 
@@ -68,7 +74,7 @@ def merging_terms(*more):
 _RIDGE = 0.05
 # As a share of the greatest flow. An outlet with less was shut by its pressure, and spoils its run.
 _SHUT = 1e-3
-JUNCTIONS = "fork,narrow,tight,skewed,step,merge,jet,tree"
+JUNCTIONS = "fork,narrow,tight,skewed,step,merge,jet,tree,hooked"
 LAMINAR = "1,slow,fast", "1,developed,undeveloped"
 BEND = "radius", "angle tight tight arc,angle tight arc,corner corner,overlap"
 STEP = "radius,reach,half_depth", "relief,relief own"
@@ -107,10 +113,11 @@ STEPS = [
         f"{JUNCTIONS} round,flat laminar",
         24,
         {
-            "dividing laminar": inertial_terms(*LAMINAR, "1,flat"),
+            "dividing laminar": inertial_terms(*LAMINAR, "1,flat") + fork_terms("slow,fast"),
             "merging laminar": merging_terms("1,slow,fast"),
         },
     ),
+    (f"{JUNCTIONS} round turbulent", 6, {"fork turbulent": fork_terms()}),
     (
         "port round,flat laminar",
         3,
@@ -185,10 +192,9 @@ def _ways(key, rows):
         head = friction.dynamic_pressure
         along = float(first["friction"]) * float(friction.drop @ is_on)
         # Developed flow has this momentum factor on these meshes.
-        developed = (
-            1.055 if "turbulent" in key[0] else 0.97 + streams.energy_factor[own] / 3 - 1 / 3
-        )
-        is_junction = key[0].split()[0] in JUNCTIONS.split(",") and "creeping" not in key[0]
+        developed = 0.97 + streams.energy_factor[own] / 3 - 1 / 3
+        # The balance of momentum has its own account of a turbulent exit.
+        is_junction = key[0].split()[0] in JUNCTIONS.split(",") and "laminar" in key[0]
         exit_ = 2 * (float(last["momentum"]) - developed) * head[own] * is_junction
         scale = along + 2 * head[is_on].max()
         yield Way(
@@ -289,27 +295,11 @@ def run(_arguments):
         rows.append([", ".join(candidates), samples.max() + 1, len(chosen), *shares])
     print_table(["Formula", "Runs", "Terms", "Unfitted", "Left out", "Its median"], rows)
     _write(table)
-    _check_turbulent(ways)
-
-
-def _check_turbulent(ways):
-    """Print the model's errors, in dynamic pressures of the fastest arm on each way."""
-    errors = defaultdict(list)
-    for way in ways:
-        if "turbulent" in way.sample[0]:
-            unexplained = way.unexplained(of_exit=True) + way.unexplained(of_exit=False)
-            errors[way.sample[0]].append(2 * unexplained / (way.scale - way.friction))
-    rows = (
-        [family, len(some), f"{np.median(np.abs(some)):.2f}", f"{_rms(np.array(some)):.2f}"]
-        for family, some in errors.items()
-    )
-    print_table(["Not fitted", "Ways", "Median error of K", "Root mean square"], rows)
 
 
 def _write(table):
-    regimes = "creeping", "laminar"
-    spans = (" to ".join(f"{x:g}" for x in sorted(set(REYNOLDS[name]))) for name in regimes)
-    ranges = ", ".join(map(" ".join, zip(regimes, spans, strict=True)))
+    spans = (" to ".join(f"{x:g}" for x in sorted(set(span))) for span in REYNOLDS.values())
+    ranges = ", ".join(map(" ".join, zip(REYNOLDS, spans, strict=True)))
     lines = [
         "# Written by benchmarks/junction_fit.py. Each key is a product of the formula's factors.",
         f"# Fitted at Re: {ranges}.",

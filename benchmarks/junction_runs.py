@@ -59,6 +59,10 @@ FAMILIES = {
     "jet flat laminar": 24,
     "tree round laminar": 170,
     "tree flat laminar": 50,
+    "tree round turbulent": 110,
+    "hooked round laminar": 80,
+    "hooked flat laminar": 16,
+    "hooked round turbulent": 110,
     "merge round laminar": 36,
     "merge flat laminar": 12,
     "merge round turbulent": 9,
@@ -104,7 +108,12 @@ def sample(family, number):
     area = 2 * RADIUS * depth if depth else np.pi * RADIUS**2
     least, most = REYNOLDS[regime]
     # Slower flow forgets a corner before it reaches the fork.
-    flow = spread(max(least, 60 * (kind in ("skewed", "tree"))), most) * 1e-6 / diameter * area
+    flow = (
+        spread(max(least, 60 * (kind in ("skewed", "tree", "hooked"))), most)
+        * 1e-6
+        / diameter
+        * area
+    )
     if kind in ("port", "narrowing"):
         return _between_ports(random, spread, depth, flow, kind)
 
@@ -120,6 +129,7 @@ def sample(family, number):
         "taper": _taper,
         "swept": _swept,
         "tree": _tree,
+        "hooked": _tree,
     }
     graph = nx.DiGraph()
     for points, radius, share in arms.get(kind, _fork)(random, spread, exposed, depth, kind):
@@ -241,11 +251,12 @@ def _fork(random, spread, exposed, depth, kind):
         yield points[:: -1 if is_feed else 1], radii[arm], share
 
 
-def _tree(random, spread, _exposed, depth, _kind):
+def _tree(random, spread, _exposed, depth, kind):
     """Three to five outlets off forks in quick succession, much as a design would have them.
 
     Sizes follow Murray's law and angles the weighted-direction condition, both loosely. The
-    outlets' own channels are often narrowed, as they are to balance the flows.
+    outlets' own channels are often narrowed, as they are to balance the flows. In a hooked tree
+    some forks turn both branches to one side, as where a design lengthens a path.
     """
     is_planar = bool(depth) or random.random() < 0.4
     exponent = 1 / 2 if depth else 1 / 3
@@ -266,12 +277,14 @@ def _tree(random, spread, _exposed, depth, _kind):
         opening = np.radians(random.uniform(45, 95))
         weights = np.array([part.sum() ** (2 / 3) for part in parts])
         turns = opening * (weights[::-1] / weights.sum() + random.normal(0, 0.1) * SIDES) * SIDES
+        if kind == "hooked" and random.random() < 0.6:
+            turns = 0.7 * turns + random.choice(SIDES) * np.radians(random.uniform(25, 95))
         for part, turn in zip(parts, turns, strict=True):
             turned = np.cos(turn) * way + np.sin(turn) * across
             yield from grow(end, turned, np.cos(turn) * across - np.sin(turn) * way, part)
 
     while True:
-        shares = random.uniform(1, 3, random.integers(3, 6))
+        shares = random.uniform(1, 3, random.integers(3, 5 if kind == "hooked" else 6))
         arms = list(grow(np.zeros(3), *np.eye(3)[:2], shares / shares.sum(), is_first=True))
         if _stand_clear(arms):
             return arms
@@ -403,7 +416,8 @@ def computed(job):
     graph = sample(family, number)
     if family.split()[0] in STREAMLINED and "flat" in family:
         return [[family, number, *row, 1.2, 1, 1] for row in _solve_by_field(graph)]
-    case = Case.of(_geometry(graph), 0.0, 32, 8 if "tree" in family or "flat" in family else 9)
+    is_coarse = bool({"tree", "hooked", "flat"} & set(family.split()))
+    case = Case.of(_geometry(graph), 0.0, 32, 8 if is_coarse else 9)
     nodes = {patch: found["node"] for patch, found in case.expected["patches"].items()}
     network = GraphNetwork.of(graph)
     lost = network.from_inlets(built_losses(network, model_of(graph)).drop) / WATER.density

@@ -15,6 +15,7 @@ from branchnet.cfd.running import require_openfoam, run_case
 from branchnet.errors import InputError
 from branchnet.hydraulics.accuracy import corrections
 from branchnet.hydraulics.concentrations import mixture_errors
+from branchnet.hydraulics.losses import inlet_heads
 from branchnet.io.read.cfd_results import compare
 from branchnet.io.read.domain import geometry_of
 from branchnet.network.branching import Branching
@@ -40,6 +41,8 @@ from branchnet.workflow.saving import export
 _WIDENINGS = (np.inf, 0.03, 0.01, 0.003, 0.0)
 # The error of the CFD itself in an outlet's flow, from the grid study in docs/validation.md.
 _CFD_ERROR = {"laminar": 0.015, "RANS": 0.04, "field": 0.01}
+# The same for the pressure, as a share of the inlet's total pressure.
+_CFD_PRESSURE_ERROR = {"laminar": 0.035, "RANS": 0.06, "field": 0.01}
 # As a share of its design flow: the model cannot learn from a channel that is nearly still.
 _LEAST_FLOW = 0.05
 _log = logging.getLogger(__name__)
@@ -222,9 +225,18 @@ def _finish(best: _Run, given: nx.DiGraph, notes: list[str], to: float) -> nx.Di
         )
     # What CFD found stands in place of the model's own doubt.
     facts["flow_accuracy"] = best.error + _CFD_ERROR[best.kind]
+    facts["pressure_accuracy"] = _CFD_PRESSURE_ERROR[best.kind] * _find_total_over_static(graph)
     of_results = [text for text in facts["warnings"] if not text.startswith("as built,")]
     facts["warnings"] = [*notes, *of_results, *(f"trim: {text}" for text in warnings)]
     return graph
+
+
+def _find_total_over_static(graph: nx.DiGraph) -> float:
+    """Return the inlet's total pressure over its static one, both above the lowest outlet's."""
+    evaluation = evaluate_stored(graph)
+    network, pressure = evaluation.network, evaluation.pressure
+    static = abs(pressure[network.is_inlet].max() - pressure[network.is_outlet].min())
+    return 1 + float(inlet_heads(network, evaluation.losses).max() / static)
 
 
 def _computed(

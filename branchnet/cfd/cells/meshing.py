@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import cycle, islice
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -15,12 +16,12 @@ from branchnet.cfd.cells.voronoi import find_cells
 from branchnet.cfd.cells.wall import Wall
 from branchnet.cfd.domain import Opening
 from branchnet.network.traversal import parts
-from branchnet.utilities.arrays import Ints, counted_out, places_in, row_lengths
+from branchnet.utilities.arrays import Floats, Ints, counted_out, places_in, row_lengths
 from branchnet.utilities.progress import report
 
 # As a share of the distance between the seeds around it: a shorter edge is collapsed.
 _SPECK, _SHORT = 0.03, 0.2
-_MOST_MENDINGS = 12
+_REMEDIES, _MOST_MENDINGS = ("collapse", "draw back", "smooth"), 18
 
 
 def mesh_fluid(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Polyhedra:
@@ -31,25 +32,32 @@ def mesh_fluid(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Polyhedra:
     mesh, spacing = find_cells(seeds.cells, seeds.ghosts)
     report("mending the mesh")
     mesh = mending.collapse(mesh, mending.list_short_edges(mesh, _SPECK * spacing), _rank(mesh))
+    unfitted = mesh.points
     mesh = _fit_to_wall(mending.drop_idle_points(mesh), seeds, wall, sizes)
     mesh = mending.collapse(mesh, mending.list_short_edges(mesh, _SHORT * spacing), _rank(mesh))
-    return _put_in_order(_mend_poor_faces(mesh))
+    return _put_in_order(_mend_poor_faces(mesh, unfitted))
 
 
-def _mend_poor_faces(mesh: Polyhedra) -> Polyhedra:
-    """By turns, collapse an edge of each poor face, and smooth its corners."""
+def _mend_poor_faces(mesh: Polyhedra, unfitted: Floats) -> Polyhedra:
+    """By turns, collapse an edge of each poor face, smooth its corners, and draw its cells back
+    toward the `unfitted` points, with which they were convex."""
     random = np.random.default_rng(0)
-    for turn in range(_MOST_MENDINGS):
+    for remedy in islice(cycle(_REMEDIES), _MOST_MENDINGS):
         report("mending the mesh")
         mesh = mending.drop_idle_points(mending.join_wall_faces(mesh))
         if not (faults := mending.score_faults(mesh)).any():
             break
-        if turn % 3 < 2:
-            places = mending.pick_edges(mesh, faults > 0, random)
+        is_poor = faults > 0
+        if remedy == "collapse":
+            places = mending.pick_edges(mesh, is_poor, random)
             move = partial(mending.collapse, mesh, rank=_rank(mesh))
         else:
-            places = np.unique(mesh.corners[faults[mesh.face] > 0])[:, None]
-            targets = (mesh.points + mending.find_middles(mesh)) / 2
+            if remedy == "draw back":
+                cells = np.append(mesh.owner[is_poor], mesh.neighbour[is_poor])
+                is_poor = np.isin([mesh.owner, mesh.neighbour], cells[cells >= 0]).any(axis=0)
+            places = np.unique(mesh.corners[is_poor[mesh.face]])[:, None]
+            goal = unfitted if remedy == "draw back" else mending.find_middles(mesh)
+            targets = mesh.points + random.uniform(0.4, 1.0) * (goal - mesh.points)
             move = partial(mending.shift, mesh, targets=targets)
         mesh = mending.improve(mesh, faults, move, places)
     return mesh

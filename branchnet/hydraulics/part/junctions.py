@@ -13,7 +13,7 @@ import numpy as np
 from branchnet.hydraulics.part import streamlined
 from branchnet.hydraulics.part.formulas import FittedFormula, slow_and_fast
 from branchnet.hydraulics.part.streams import Streams
-from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, vector_sums
+from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, unit_rows, vector_sums
 
 # As a share of the length over which a profile develops.
 SKEW_LASTS = 0.5
@@ -56,7 +56,8 @@ def inertial(streams: Streams) -> Iterator[FittedFormula]:
     """Yield each laminar arm's loss of total pressure, with the flow's development after it.
 
     They hold up to a place where the flow has the momentum of developed flow. The formula "exit"
-    adds what differs from that at an open port.
+    adds what differs from that at an open port. In turbulent flow, "fork" adds to the balance of
+    momentum only what no lone tee has, so that the measured tees stay as they are.
     """
     arms, ports = streams.arms, streams.bare_ports
     factors = _inertial_factors(streams, arms)
@@ -65,14 +66,15 @@ def inertial(streams: Streams) -> Iterator[FittedFormula]:
     is_last = np.isin(streams.runs.number[channel], streams.runs.number[ports // 2])
     is_laminar = ~streams.is_turbulent_node[streams.node[arms]]
     kinds = {
-        "dividing": leaves,
-        "merging": ~leaves & (factors["rest"] > 0),
-        "exit": leaves & is_last,
+        "dividing laminar": is_laminar & leaves,
+        "merging laminar": is_laminar & ~leaves & (factors["rest"] > 0),
+        "exit laminar": is_laminar & leaves & is_last,
+        "fork turbulent": ~is_laminar & leaves,
     }
-    for kind, applies in kinds.items():
-        if len(rows := np.flatnonzero(applies & is_laminar)):
-            some = {name: factor[rows] for name, factor in factors.items()}
-            yield FittedFormula(f"{kind} laminar", False, channel[rows], 0.0, some)
+    for name, applies in kinds.items():
+        if len(rows := np.flatnonzero(applies)):
+            some = {key: factor[rows] for key, factor in factors.items()}
+            yield FittedFormula(name, False, channel[rows], 0.0, some)
 
 
 def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
@@ -95,8 +97,10 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
     turn = np.arccos(np.clip(cosine, -1, 1)) * ~streams.is_through[streams.node[arms]]
     mean_reynolds = np.maximum(opposite(reynolds), reynolds)
     diameters = np.maximum(streams.exposed[channel], 0.0) / state.diameter[channel]
-    # A laminar profile develops over about Re / 30 diameters.
-    spent = 7 * np.sqrt(diameters / reynolds)
+    # A laminar profile develops over about Re / 30 diameters, and a turbulent one over a few.
+    spent = np.where(
+        streams.is_turbulent[channel], diameters / 6, 7 * np.sqrt(diameters / reynolds)
+    )
     mean_axis = vector_sums(side, share[:, None] * axis, count)[side]
     outward = axis - mean_axis
     outward /= row_lengths(outward)[:, None] + 1e-6
@@ -130,6 +134,7 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
         "stirred": opposite(hand_on((1 - share) * undeveloped)),
         "versine": 1 - np.cos(turn),
         "sine": np.sin(turn),
+        **measure_fork(streams, arms),
         "share": share,
         "rest": 1 - share,
         "merged": 1 - opposite(share),
@@ -139,6 +144,38 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
         "flat": np.full(len(arms), float(streams.is_flat)),
         "skew": facing(find_skew(streams, SKEW_LASTS)[channel]),
         "old_skew": facing(find_skew(streams, 4 * SKEW_LASTS)[channel]),
+    }
+
+
+def measure_fork(streams: Streams, arms: Ints) -> dict[str, Floats]:
+    """Return for each arm how its junction's shape differs from a tee's, in which all are zero.
+
+    In a `wye` no arm runs straight on, and the arms are not in line with each other. In a `hook`
+    they turn to the same side, and the `inner` one lies where the stream has left the wall. A
+    `pinch` leaves the stream less area than it had. Turns are in radians.
+    """
+    side, count = 2 * streams.node[arms] + streams.leaves[arms], 2 * len(streams.widest)
+    flow, axis = streams.state.operating.flow[arms // 2], streams.axis[arms]
+    totals = vector_sums(side, flow[:, None] * axis, count)
+    heading = -unit_rows(totals[side ^ 1])
+    has_sibling = np.bincount(side)[side] > 1
+    sibling = unit_rows(totals[side] - flow[:, None] * axis)
+
+    def find_turn(way: Floats) -> Floats:
+        """Return a vector across the stream, as long as the angle by which this way turns."""
+        cosine = np.clip((way * heading).sum(axis=1, keepdims=True), -1, 1)
+        return has_sibling[:, None] * np.arccos(cosine) * unit_rows(way - cosine * heading)
+
+    own, other = find_turn(axis), find_turn(sibling)
+    own_angle, other_angle = row_lengths(own), row_lengths(other)
+    least, most = np.minimum(own_angle, other_angle), np.maximum(own_angle, other_angle)
+    hook = np.maximum((own * other).sum(axis=1), 0.0) / np.maximum(most, 1e-12)
+    area = sums(side, streams.state.area[arms // 2], count)
+    return {
+        "wye": least * (1 + (axis * sibling).sum(axis=1)) / 2,
+        "hook": hook,
+        "inner": hook * np.tanh(2 * (own_angle - other_angle)),
+        "pinch": has_sibling * np.maximum(1 - area[side] / np.maximum(area[side ^ 1], 1e-300), 0.0),
     }
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from branchnet.cfd.domain import DEFAULT_EXTENSION, extended
-from branchnet.cfd.stretches import cut_stretches
 from branchnet.cfd.surface import DEFAULT_SIDES
-from branchnet.cfd.volume import mesh_volume
+from branchnet.cfd.sweeping.stretches import cut_stretches
+from branchnet.cfd.sweeping.volume import mesh_volume
 from branchnet.geometry.view import Geometry
 
 _TRIANGLE, _QUADRANGLE, _TETRAHEDRON, _HEXAHEDRON, _PRISM = 2, 3, 4, 5, 6

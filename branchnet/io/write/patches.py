@@ -7,7 +7,7 @@ import numpy as np
 
 from branchnet.cfd.domain import DEFAULT_EXTENSION
 from branchnet.cfd.surface import DEFAULT_SIDES
-from branchnet.cfd.swept_surface import sweep_surface
+from branchnet.cfd.sweeping.swept_surface import sweep_surface
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.meshes.polygons import normals_of
 from branchnet.geometry.view import Geometry

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from branchnet.cfd.axes import count_steps
-from branchnet.cfd.sections import fill_outline
-from branchnet.cfd.stretches import Stretch, cut_stretches
 from branchnet.cfd.surface import DEFAULT_SIDES, Patches
+from branchnet.cfd.sweeping.axes import count_steps
+from branchnet.cfd.sweeping.sections import fill_outline
+from branchnet.cfd.sweeping.stretches import Stretch, cut_stretches
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.view import Geometry
 from branchnet.utilities.arrays import Floats, Ints

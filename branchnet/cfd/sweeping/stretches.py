@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.cfd.axes import Axis, find_axes
 from branchnet.cfd.domain import extended
-from branchnet.cfd.sections import draw_outline
 from branchnet.cfd.surface import Patches, find_edge_lengths, patches
+from branchnet.cfd.sweeping.axes import Axis, find_axes
+from branchnet.cfd.sweeping.sections import draw_outline
 from branchnet.geometry.capsules import Capsules, Index
 from branchnet.geometry.meshes.circles import corner_reach
 from branchnet.geometry.meshes.mesh import Mesh

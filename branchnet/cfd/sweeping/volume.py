@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.cfd.axes import count_steps
 from branchnet.cfd.domain import Opening
-from branchnet.cfd.sections import fill_outline
-from branchnet.cfd.stretches import Cut, Stretch
 from branchnet.cfd.surface import Patches
-from branchnet.cfd.tetrahedra import fill_with_tetrahedra
+from branchnet.cfd.sweeping.axes import count_steps
+from branchnet.cfd.sweeping.sections import fill_outline
+from branchnet.cfd.sweeping.stretches import Cut, Stretch
+from branchnet.cfd.sweeping.tetrahedra import fill_with_tetrahedra
 from branchnet.errors import InputError
 from branchnet.geometry.meshes.mesh import Edges, Mesh
 from branchnet.geometry.meshes.polygons import normals_of
