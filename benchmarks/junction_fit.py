@@ -57,13 +57,18 @@ def inertial_terms(*more):
         upstream, "UU,UV,VV", "rest,rest share,rest sine,share sine", "1,fast", "1,flat"
     )
     terms += products("owed", "1,share,rest,sine", *more)
-    return terms + products("gain,slowing,quickening,bassett", f"1,share,{changes}", *more)
+    terms += products("gain,slowing,quickening,bassett", f"1,share,{changes}", *more)
+    # No run has a short channel after a merge, so such a term would be wild in a manifold.
+    return [term for term in terms if not {"merged", "undeveloped"} <= set(term.split())]
 
 
 def fork_terms(*more):
     """Each vanishes in a lone tee, and as the other arms' flows stop."""
     shapes, upstream = "wye,hook,inner,pinch", "skew,old_skew,split,jet,stirred"
     terms = products(shapes, "UU,UV,VV", "rest,rest share,rest sine", *more)
+    terms += products(shapes, "gain,bassett,slowing", "rest,rest sine", *more)
+    terms += products("pinch,stirred,jet,split", shapes, "UU,UV", "rest", *more)
+    terms += products("stirred,jet", "gain,bassett", "rest,rest sine", *more)
     return terms + products(upstream, "UU,UV,VV", "rest,rest share,rest sine", *more)
 
 
@@ -74,7 +79,7 @@ def merging_terms(*more):
 _RIDGE = 0.05
 # As a share of the greatest flow. An outlet with less was shut by its pressure, and spoils its run.
 _SHUT = 1e-3
-JUNCTIONS = "fork,narrow,tight,skewed,step,merge,jet,tree,hooked"
+JUNCTIONS = "fork,narrow,tight,skewed,step,merge,jet,tree,hooked,designed"
 LAMINAR = "1,slow,fast", "1,developed,undeveloped"
 BEND = "radius", "angle tight tight arc,angle tight arc,corner corner,overlap"
 STEP = "radius,reach,half_depth", "relief,relief own"
@@ -113,11 +118,11 @@ STEPS = [
         f"{JUNCTIONS} round,flat laminar",
         24,
         {
-            "dividing laminar": inertial_terms(*LAMINAR, "1,flat") + fork_terms("slow,fast"),
+            "dividing laminar": inertial_terms(*LAMINAR, "1,flat") + fork_terms("1,fast"),
             "merging laminar": merging_terms("1,slow,fast"),
         },
     ),
-    (f"{JUNCTIONS} round turbulent", 6, {"fork turbulent": fork_terms()}),
+    (f"{JUNCTIONS} round turbulent", 7, {"fork turbulent": fork_terms()}),
     (
         "port round,flat laminar",
         3,
@@ -270,7 +275,9 @@ def _contrasts(ways, samples):
     shared = same * (share * (same.sum(axis=1) > 1) / same.sum(axis=1))[:, None]
     scale = np.array([way.scale for way in ways])
     scale = np.maximum(scale, same @ scale / same.sum(axis=1))
-    return (np.eye(len(ways)) - shared) / scale[:, None]
+    # Designs are what the formulas are for, and there are few of them.
+    weight = np.array([2.0 if "designed" in way.sample[0] else 1.0 for way in ways])
+    return (np.eye(len(ways)) - shared) * (weight / scale)[:, None]
 
 
 def run(_arguments):

@@ -19,6 +19,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import branchnet as bn
+from benchmarks.common import read_rows
 from branchnet.cfd import solving
 from branchnet.cfd.cap import Cap
 from branchnet.cfd.case import Case
@@ -35,6 +36,9 @@ from branchnet.network.graph import GraphNetwork
 from branchnet.plane_flow.solving import solve_field
 
 RESULTS = Path(__file__).parent / "data/junctions.csv"
+# Balanced designs of `networks.py` from seeds under 400, as earlier fits laid them out. A
+# design leans on whatever its model gets wrong, which no random sample does.
+DESIGNED = RESULTS.with_name("designed.csv")
 WATER, RADIUS = bn.Fluid(1000, 1e-3), 1e-3
 REYNOLDS = {"creeping": (0.2, 0.2), "laminar": (10, 1500), "turbulent": (1e4, 2e5)}
 # By "kind section regime": how many samples.
@@ -63,6 +67,8 @@ FAMILIES = {
     "hooked round laminar": 80,
     "hooked flat laminar": 16,
     "hooked round turbulent": 110,
+    "designed round laminar": 24,
+    "designed round turbulent": 30,
     "merge round laminar": 36,
     "merge flat laminar": 12,
     "merge round turbulent": 9,
@@ -97,6 +103,8 @@ STREAMLINED = ("swept", "meander", "taper", "narrowing")
 def sample(family, number):
     """Return the graph of one junction, with its sizes and flows."""
     kind, section, regime = family.split()
+    if kind == "designed":
+        return _read_design(regime, number)
     random = np.random.default_rng([zlib.crc32(family.encode()), number])
 
     def spread(least, most):
@@ -141,6 +149,16 @@ def sample(family, number):
         narrowest = min(edge.get("width", RADIUS) for *_, edge in graph.edges(data=True))
         graph.graph["crotch_radius"] = narrowest * spread(0.05, 0.9)
     return graph
+
+
+def _read_design(regime, number):
+    graph = nx.DiGraph()
+    for row in read_rows(DESIGNED):
+        if (row["regime"], int(row["number"])) == (regime, number):
+            ends = (tuple(float(row[f"{axis}{end}"]) for axis in "xyz") for end in (0, 1))
+            graph.add_edge(*ends, radius=float(row["radius"]), flow=float(row["flow"]))
+    nx.set_node_attributes(graph, {name: np.array(name) for name in graph}, "pos")
+    return _finished(nx.convert_node_labels_to_integers(graph), None, regime)
 
 
 def model_of(graph):
@@ -416,7 +434,7 @@ def computed(job):
     graph = sample(family, number)
     if family.split()[0] in STREAMLINED and "flat" in family:
         return [[family, number, *row, 1.2, 1, 1] for row in _solve_by_field(graph)]
-    is_coarse = bool({"tree", "hooked", "flat"} & set(family.split()))
+    is_coarse = bool({"tree", "hooked", "designed", "flat"} & set(family.split()))
     case = Case.of(_geometry(graph), 0.0, 32, 8 if is_coarse else 9)
     nodes = {patch: found["node"] for patch, found in case.expected["patches"].items()}
     network = GraphNetwork.of(graph)

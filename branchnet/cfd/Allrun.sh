@@ -26,7 +26,7 @@ launch=
 solver=$(awk '$1 == "application" { sub(";", ""); print $2 }' case/system/controlDict)
 if command -v foamRun >/dev/null; then solver=foamRun; fi
 
-rm -rf case/postProcessing case/processor* case/[1-9]* case/0.*
+rm -rf case/postProcessing case/processor* case/[1-9]* case/0.[0-9]*
 run checkMesh
 if [ -f case/system/topoSetDict ]; then run topoSet; fi
 

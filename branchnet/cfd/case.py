@@ -11,7 +11,7 @@ from branchnet.cfd.cells.meshing import mesh_fluid
 from branchnet.cfd.cells.polyhedra import Polyhedra
 from branchnet.cfd.cells.sizes import Sizes
 from branchnet.cfd.cells.wall import Wall
-from branchnet.cfd.domain import Extended, extended
+from branchnet.cfd.domain import Extended, Opening, extended
 from branchnet.cfd.expected import expected, site_zones
 from branchnet.cfd.flow import Flow
 from branchnet.cfd.profiles import Inflow, find_inflow
@@ -36,14 +36,16 @@ class Case:
     # By inlet patch.
     inlets: dict[str, Inflow]
     expected: dict[str, Any]
+    flow: Flow
+    openings: list[Opening]
 
     @classmethod
     def of(cls, geometry: Geometry, extension: float, sides: int, cells: int) -> "Case":
-        """Prepare the case, with the resolution of `cells` cubes across each channel."""
+        """Prepare the case, with about `cells` cells across each channel's core."""
         _require_plain_fluid(geometry)
         cells = whole_number("cells_per_diameter", cells, least=4)
         domain = geometry.once(extended, extension)
-        if geometry.is_exact:
+        if geometry.is_exact or not geometry.is_blended:
             surface, sides = geometry.once(plain_patches, extension), SIDES
         else:
             surface = geometry.once(patches, extension, sides)
@@ -57,7 +59,7 @@ class Case:
         dictionaries = solving.write_dictionaries(flow, answer, inlets, mesh)
         if answer["sites"]:
             dictionaries["system/topoSetDict"] = {"actions": _discs(domain.network)}
-        return cls(surface, mesh, dictionaries, inlets, answer)
+        return cls(surface, mesh, dictionaries, inlets, answer, flow, domain.openings)
 
 
 def _require_plain_fluid(geometry: Geometry) -> None:

@@ -24,7 +24,7 @@ _Y_PLUS = 30.0
 # As a share of the radius: the thinnest and the thickest that such a cell may be. The friction
 # depends a little on that thickness, so it stays the same as a mesh is refined.
 _TURBULENT_LAYERS = 0.12, 0.2
-# In the nominal size: the same for any wall's cell. A thinner one would come out ragged.
+# In sizes: the same for any wall's cell. A thinner one would come out ragged.
 _FIRST_LAYERS = 0.2, 1.6
 # A pulse reaches sqrt(2 nu / omega) from the wall, and the wall's cell is this share of that.
 _OF_STOKES_LAYER = 0.3
@@ -91,7 +91,7 @@ class Flow:
         return min(2 + math.ceil(3 * fading_time / self.waveform.period), _MOST_PERIODS)
 
     def choose_first_layers(self, tubes: Tubes, cells_per_diameter: int) -> Floats:
-        """Return by tube the thickness of the cells on its wall, in its nominal size."""
+        """Return by tube the thickness of the cells on its wall, as a multiple of its size."""
         radius = tubes.half_size.min(axis=1)
         size = 2 * radius / cells_per_diameter
         thickness = LAMINAR_LAYER * count_layers(cells_per_diameter)[1] * size

@@ -38,8 +38,10 @@ def run_case(folder: Path, step: str) -> None:
             process.wait()
     if process.returncode:
         tool = _last_line(log).split(" ")[0]
+        last = _last_line(folder / f"log.{tool}") if (folder / f"log.{tool}").exists() else ""
         raise BranchnetError(
-            f"OpenFOAM's {tool} failed; to see its log, export the openfoam format and run Allrun"
+            f"OpenFOAM's {tool} failed at {last[:80]!r} ({step}); to see its whole log, export the "
+            "openfoam format with extension = 0 and run Allrun"
         )
 
 

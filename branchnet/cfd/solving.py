@@ -18,6 +18,8 @@ from branchnet.physics.fluid import Fluid
 ITERATIONS, NEWTONIAN_ITERATIONS = 600, 40
 # Viscosity is kept within this factor of its value at the walls' typical shear rate.
 _VISCOSITY_RANGE = 1e3
+# A plug is a fluid with this many times that viscosity.
+_PLUG = 100.0
 _SAND = 0.5
 Dictionaries = dict[str, dict[str, Any]]
 
@@ -27,7 +29,7 @@ def write_dictionaries(
 ) -> Dictionaries:
     """Return every dictionary and field by its path.
 
-    A non-Newtonian fluid diverges from rest, so the files that end in `.start` run it as a
+    A steady non-Newtonian run diverges from rest, so the files that end in `.start` run it as a
     Newtonian one first, and those that end in `.final` then take their places.
     """
     fluid = flow.fluid
@@ -90,7 +92,7 @@ def physics(fluid: Fluid, shear_rate: float, is_newtonian: bool, is_rans: bool) 
     if is_newtonian:
         law, coefficients = "Newtonian", {}
     elif stress:
-        nu *= _VISCOSITY_RANGE / 10
+        nu *= _PLUG
         law = "HerschelBulkley"
         coefficients = {"k": k, "n": n, "tau0": stress, "nu0": nu}
     else:
@@ -152,6 +154,9 @@ def fields(
     # With no gradient, an inlet would have the pressure of its cells' centres, which is too low.
     sloped = {"type": "fixedFluxExtrapolatedPressure"}
     outflow = {"type": "inletOutlet", "inletValue": "uniform (0 0 0)", "value": "uniform (0 0 0)"}
+    if "period" in expected:
+        # A pulse may draw fluid back in.
+        outflow = {"type": "pressureInletOutletVelocity", "value": "uniform (0 0 0)"}
     mean_pressure = np.mean(list(pressures.values()))
     made = {
         "U": field("[0 1 -1 0 0 0 0]", "(0 0 0)", mapped, outflow, {"type": "noSlip"}),

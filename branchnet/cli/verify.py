@@ -16,7 +16,8 @@ from branchnet.errors import located
 def verify(
     network: NetworkFile,
     out: Annotated[Path | None, option("[default: the network's folder]", "DIR")] = None,
-    cells_per_diameter: Annotated[int | None, option("Of the middle mesh.", "N")] = None,
+    cells_per_diameter: Annotated[int | None, option("Of the middle mesh, from 10.", "N")] = None,
+    extension: Annotated[float | None, option("At each port, in diameters.", "N")] = None,
     as_json: AsJson = False,
     **options: str | None,
 ) -> None:
@@ -25,8 +26,8 @@ def verify(
 
     graph, folder = bn.load(network), out or network.parent
     given = conditions.read_conditions(options, graph)
-    if cells_per_diameter is not None:
-        given["cells_per_diameter"] = cells_per_diameter
+    own = {"cells_per_diameter": cells_per_diameter, "extension": extension}
+    given |= {key: value for key, value in own.items() if value is not None}
     with progress_bar("verifying"), located(network):
         found = bn.verify(graph, folder, **given)
     warn(found.warnings)

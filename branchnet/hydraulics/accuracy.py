@@ -20,7 +20,8 @@ from branchnet.hydraulics.concentrations import is_mixed_for, mixture_errors, mi
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.linear import Resistors
 from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, streams_of
-from branchnet.hydraulics.part import bends, ports
+from branchnet.hydraulics.part import bends, junctions, ports
+from branchnet.hydraulics.part.formulas import slow_and_fast
 from branchnet.hydraulics.part.streams import Streams
 from branchnet.hydraulics.robustness import flow_exponents
 from branchnet.network.graph import GraphNetwork
@@ -42,11 +43,16 @@ _MOST_SIMULATED = 500
 # Pairs are for laminar and for turbulent flow. As shares of a run's friction:
 _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
-_ARM_LENGTH, _ARM_INERTIA = 0.15, np.array([0.28, 0.15])
+# In laminar flow the second rises from the first of these to the last, as inertia takes over.
+_ARM_LENGTH, _LAMINAR_INERTIA, _TURBULENT_INERTIA = 0.15, (0.15, 0.37), 0.2
+# Of a streamlined arm: as a share of how far its crotch lies beyond two half widths.
+_ACUTE = 0.25
 # As shares: of the length by which junctions overlap, and of the two losses of a bend or a port.
 _OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
-# Errors are this many times greater where no fitted run was like the design.
-_UNTRIED, _JET = 2.0, 3.0
+# Errors are this many times greater where no fitted run was like the design, and in a jet.
+_UNTRIED, _JET = 2.0, 2.5
+# For each radian by which a fork turns both its arms to one side, this multiple of the error adds.
+_HOOK = 2.5
 # No junction was fitted between these Reynolds numbers.
 _UNTRIED_REYNOLDS = (1500, 4000)
 # The flow is a jet in a branch that is over this many times as wide as its feed.
@@ -59,6 +65,10 @@ _NARROWEST_BY_SYMMETRY = 0.025
 _PRESSURE_SPREAD = 2.17
 # Of the variance of each kind of error, this share is common to all channels, for the pressure.
 _SYSTEMATIC = 0.5
+# What inertia takes from one arm it mostly gives to the other. This share moves the pressure.
+_NET_INERTIA = np.array([0.45, 0.7])
+# As a share: no run of CFD was fine enough to confirm the pressure through junctions more nearly.
+_NARROWEST_PRESSURE = 0.04
 
 LEAVE_TRANSITION = "change the flow, alpha or a radius limit to avoid Re of about 1,800 to 4,000"
 # By the cause of doubt: what would narrow the band.
@@ -185,6 +195,7 @@ def pressure_accuracy(network: Network, model: ChannelModel, stated: Floats) -> 
     """
     losses = as_built(network, model)
     causes = deviations(network, losses)
+    causes["inertia"] = _NET_INERTIA[losses.is_turbulent.astype(int)] * causes["inertia"]
     # One wall is alike in all channels, so its kind of roughness moves the pressure and no split.
     scatter = find_roughness_scatter(losses.state, losses.is_turbulent)
     causes["roughness"] = losses.state.gradient(scatter) * losses.length
@@ -195,6 +206,7 @@ def pressure_accuracy(network: Network, model: ChannelModel, stated: Floats) -> 
     doubt = _PRESSURE_SPREAD * np.sqrt(sum(variances.values()))
     error = max((ways.pressure + doubt).max() - drive, drive - (ways.pressure - doubt).max())
     by_transition = _PRESSURE_SPREAD * np.sqrt(variances["transition"][ways.pressure.argmax()])
+    error = max(error, _NARROWEST_PRESSURE * abs(drive) * (network.degree > 2).any())
     scale = max(abs(drive), 1e-6 * error)
     return PressureAccuracy(
         float(ways.pressure.max()), float(error / scale), float(by_transition / scale)
@@ -263,7 +275,7 @@ def _share_errors(
 
 
 def jets(streams: Streams) -> Mask:
-    """Return the nodes where a branch is much wider than its feed, as in no fitted fork."""
+    """Return the nodes where a branch is much wider than its feed, so that its flow is a jet."""
     network, arms = streams.network, streams.arms
     widths = streams.half_width[arms // 2] * ~streams.leaves[arms]
     feed = sums(streams.node[arms], widths, len(network.pos))
@@ -307,11 +319,14 @@ def _at_junctions(streams: Streams, losses: Losses, is_jet: Mask) -> tuple[Float
     leaves = streams.leaves[arms]
     crowding = np.sqrt(np.maximum(network.degree[node] - 2.0, 0.25))
     overlap = np.maximum(2 - streams.exposed / half_width, 0.0) * streams.runs.is_first
-    length = np.sqrt(
-        sums(channel, (crowding * _ARM_LENGTH) ** 2, count) + (_OVERLAP * overlap) ** 2
-    )
+    acute = np.maximum(streams.buried[arms] / half_width[channel] - 2, 0.0) * streams.is_streamlined
+    of_arms = sums(channel, (crowding * _ARM_LENGTH) ** 2 + (_ACUTE * acute) ** 2, count)
+    length = np.sqrt(of_arms + (_OVERLAP * overlap) ** 2)
     head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet[node], _JET, 1.0)
-    inertia = _ARM_INERTIA[losses.is_turbulent.astype(int)] * (1 + overlap / 2)
+    head = head * np.hypot(1, _HOOK * junctions.measure_fork(streams, arms)["hook"])
+    fast = slow_and_fast(losses.state.hydraulic_reynolds)["fast"]
+    laminar = np.interp(fast, (0, 1), _LAMINAR_INERTIA)
+    inertia = np.where(losses.is_turbulent, _TURBULENT_INERTIA, laminar) * (1 + overlap / 2)
     return length * half_width, inertia * sums(channel, head * crowding * leaves, count)
 
 

@@ -10,6 +10,7 @@ import networkx as nx
 
 from branchnet.cfd.case import Case
 from branchnet.cfd.extrapolation import Estimate, extrapolate
+from branchnet.cfd.flow import KARMAN, LOG_LAW_FACTOR
 from branchnet.cfd.running import require_openfoam, run_case
 from branchnet.cfd.verification import Verification
 from branchnet.geometry.view import Geometry
@@ -26,8 +27,13 @@ from branchnet.workflow.saving import FORMATS, choose_options, prepare_geometry
 REFERENCE, SURFACE = "reference.json", "reference.stl"
 # From each mesh to the next. Under 1.3 their differences would drown in their irregularities.
 _REFINEMENT = 1.4
+_LEAST_MIDDLE = 10
 # As a share of a value: a greater uncertainty comes with advice.
 _WIDE = 0.1
+_CONDITIONS = (
+    "All SI. Each inlet has its flow, as developed flow, and each outlet one static pressure. "
+    "The wall has no slip. The stress is yield_stress + consistency * shear rate ^ flow_index."
+)
 _log = logging.getLogger(__name__)
 
 
@@ -45,8 +51,8 @@ def verify(
         network: Any network that has an `openfoam` export.
         out: A folder for reference.json, and for the surface that it holds for, reference.stl.
         progress, cancel: As in `design`.
-        options: As in `save`. `cells_per_diameter` is that of the middle one of three meshes,
-            and `extension` is 0 unless it or the design says otherwise.
+        options: As in `save`. `cells_per_diameter` is that of the middle one of three meshes, from
+            10 up. `extension` is 0 unless it or the design says otherwise.
 
     Returns a `Verification`. Its `pressure_drop`, and each of its `flows` by name, has a `value`
     and an `uncertainty` in SI, and the observed `order`; docs/cfd-reference.md gives the method.
@@ -62,7 +68,9 @@ def verify(
         geometry.require_places()
         chosen = {"extension": 0.0, "sides": SIDES, "cells_per_diameter": CELLS_PER_DIAMETER}
         chosen |= choose_options(geometry, "openfoam", options)
-        middle = whole_number("cells_per_diameter", chosen["cells_per_diameter"], least=6)
+        # Under 7 cells the layers and the sides no longer thin out, so meshes are not alike.
+        asked = options.get("cells_per_diameter", max(chosen["cells_per_diameter"], _LEAST_MIDDLE))
+        middle = whole_number("cells_per_diameter", asked, least=_LEAST_MIDDLE)
         counts = [round(middle / _REFINEMENT), middle, round(middle * _REFINEMENT)]
         # The finest goes first, so that one with too many cells is refused before any wait.
         runs = [_run(geometry, chosen, cells) for cells in reversed(counts)][::-1]
@@ -93,13 +101,27 @@ def _pose(geometry: Geometry, case: Case, extension: float) -> dict[str, Any]:
     """Return the givens of the case, in words that hold for any solver."""
     facts, expected = geometry.graph.graph, case.expected
     patches = {}
-    for name, patch in expected["patches"].items():
-        given = "flow" if name in expected["inlets"] else "pressure"
-        patches[name] = {"node": patch["node"], "area": patch["area"], given: patch[given]}
+    for opening in case.openings:
+        patch = expected["patches"][opening.patch]
+        given = "flow" if opening.patch in expected["inlets"] else "pressure"
+        patches[opening.patch] = {
+            "node": patch["node"],
+            "centre": opening.pos.tolist(),
+            "outward": opening.outward.tolist(),
+            "area": patch["area"],
+            given: patch[given],
+        }
+    model = "laminar"
+    if case.flow.is_rans:
+        model = f"k-omega SST, with the log law u+ = ln({LOG_LAW_FACTOR} y+) / {KARMAN} at the wall"
+    transport = case.dictionaries["constant/transportProperties"]
     problem = {
-        "model": "k-omega SST" if expected["model"] == "RANS" else "laminar",
+        "conditions": _CONDITIONS,
+        "model": model,
         "fluid": facts["fluid"],
-        "roughness": facts["wall"]["roughness"],
+        # With the limits on its viscosity, all over the density.
+        "fluid_in_openfoam": transport,
+        "roughness": case.flow.roughness,
         "extension": extension,
         "volume": expected["volume"],
         "patches": patches,
@@ -123,9 +145,9 @@ def _conclude(
         regions[name]["node"]: estimate(name, [run.flows[name].computed for run in runs])
         for name in runs[-1].flows
     }
-    # A coarse mesh's lack of volume is one of the errors that are extrapolated away.
-    coarser = [text for run in runs[:-1] for text in run.warnings if "volume" not in text]
-    warnings = list(dict.fromkeys([*runs[-1].warnings, *coarser]))
+    warnings = list(runs[-1].warnings)
+    if not all(run.converged and run.mesh_ok for run in runs[:-1]):
+        warnings.append("a coarser run did not settle, or checkMesh faulted its mesh")
     if expected["model"] == "RANS":
         warnings.append(
             "the uncertainties are the meshes' alone, and leave out the turbulence model's"

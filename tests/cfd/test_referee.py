@@ -46,12 +46,18 @@ def test_a_turbulent_pipe_is_colebrooks(reynolds, roughness, tmp_path):
 
 @pytest.mark.slow
 def test_a_pulsatile_pipe_is_womersleys(tmp_path):
-    error, result = measure_pulse_error(womersley=5, folder=tmp_path, cells_per_diameter=8)
+    error, result = measure_pulse_error(womersley=5, folder=tmp_path / "case", cells_per_diameter=8)
     assert error < 0.03
     assert result.warnings == []
     assert abs(result.pressure_drop.error) < 0.02
     assert result.swings["outlet_1"] == approx(1.5, rel=0.01)
     assert "swing" in str(result)
+    # Past the exported periods the inflow would stand still.
+    path = tmp_path / "case/postProcessing/flow_inlet/0/surfaceFieldValue.dat"
+    end, flow = np.loadtxt(path)[-1]
+    path.write_text(f"{path.read_text()}{2 * end} {flow}\n")
+    with pytest.raises(bn.InputError, match="not the waveform's"):
+        bn.compare(tmp_path / "case")
 
 
 def test_a_value_that_swings_is_averaged_and_one_that_drifts_is_not():
@@ -114,10 +120,20 @@ def test_verify_holds_a_ducts_series_solution():
     assert abs(drop.value - exact) < abs(drop.on_meshes[-1] - exact)
 
 
+@pytest.mark.slow
+def test_the_problem_states_the_roughness_that_was_run():
+    require_openfoam()
+    options = {"inlet_radius": 0.01, "relative_roughness": 0.01}
+    found = bn.verify(bn.design_network([0, 0], [[0.06, 0]], 1e-3, "water", **options))
+    assert found.problem["roughness"] == approx(2e-4)
+    assert found.problem["patches"]["inlet"]["outward"] == approx([-1, 0, 0])
+    assert "turbulence model" in found.warnings[0]
+
+
 def test_verify_says_what_it_lacks(command, monkeypatch):
     network = bn.export(fork(1e-3, 5), "json", "n.json")
     monkeypatch.setattr("branchnet.workflow.verifying.require_openfoam", lambda: None)
-    assert "from 6 up" in command("verify", network, "--cells-per-diameter", 4).err
+    assert "from 10 up" in command("verify", network, "--cells-per-diameter", 4).err
     monkeypatch.undo()
     monkeypatch.setenv("PATH", "")
     with pytest.raises(bn.InputError, match="apt-get install openfoam"):

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.cfd.cells.sizes import ALONG_WALL, Sizes
-from branchnet.cfd.cells.thinning import is_clear_of, spread_over, thin
+from branchnet.cfd.cells.thinning import is_clear_of, thin
+from branchnet.cfd.cells.tiles import Tiles
 from branchnet.cfd.cells.wall import Wall
 from branchnet.geometry.capsules import Capsules
 from branchnet.utilities.arrays import Floats, Ints, Mask, counted_out, row_lengths, unit_rows
@@ -21,12 +22,17 @@ _ROOM, _FROM_CREASE = 0.76, 0.4
 FINER = 0.62
 # How many random points are tried for each column that they may yield.
 _DARTS = 8
+# In sizes: a cell that is longer than this needs neighbours just like itself.
+_LONG = 5.0
+# A column looks for its wall from this many sizes inside it. It takes a wall that faces its own way
+# within this cosine, and that is within this many radii, as a blended junction's is.
+_PROBE, _SAME_WAY, _FLARE = 0.3, 0.9, 0.15
 
 
 class Columns(NamedTuple):
     foot: Floats
     inward: Floats
-    # The nominal size of the cells there, and their first layer in that size.
+    # The size of the cells there, and the thickness of their first layer as a multiple of it.
     size: Floats
     first_layer: Floats
     # The number of the sweep whose section it belongs to, or -1.
@@ -54,14 +60,14 @@ class Columns(NamedTuple):
     def room(self) -> Floats:
         return _ROOM * ALONG_WALL * self.size
 
-    def is_clear_of(self, others: "Columns") -> Mask:
-        points, inward = others.cover()
-        return is_clear_of(points, self.foot, self.room, (inward, self.inward))
+    def list_tiles(self) -> Tiles:
+        return Tiles(self.foot, self.tile, self.inward)
 
-    def cover(self) -> tuple[Floats, Floats]:
-        """Return points that are spread over all the tiles, and the way inward from each."""
-        row, points = spread_over(self.foot, self.tile, 1.3 * self.size)
-        return points, self.inward[row]
+    def take_clear_of(self, tiles: Tiles) -> "Columns":
+        return self.take(~tiles.cover(self.foot, self.room, self.inward))
+
+    def take_long(self) -> "Columns":
+        return self.take(row_lengths(self.tile[:, 0]) > _LONG * self.size)
 
 
 def place_columns(swept: Columns, corners: Floats, wall: Wall, sizes: Sizes) -> Columns:
@@ -69,7 +75,7 @@ def place_columns(swept: Columns, corners: Floats, wall: Wall, sizes: Sizes) -> 
     swept = _settle(swept, wall, sizes)
     swept = swept.take(thin(swept.foot, swept.room, swept.inward, family=swept.sweep))
     flanking = _flank_creases(corners, wall, sizes)
-    placed = Columns.join([flanking, swept.take(swept.is_clear_of(flanking))])
+    placed = Columns.join([flanking, swept.take_clear_of(flanking.list_tiles())])
     scattered = _scatter(placed, wall, sizes)
     return Columns.join([placed, scattered])
 
@@ -82,13 +88,13 @@ def _settle(columns: Columns, wall: Wall, sizes: Sizes) -> Columns:
     tolerance = wall.faceting * radius + (ALONG_WALL * columns.size) ** 2 / (8 * radius)
     is_regular = row_lengths(wall.toward(columns.foot)) < tolerance
     # Only a wall that faces the same way is this column's own.
-    probe = columns.foot + 0.3 * columns.size[:, None] * columns.inward
+    probe = columns.foot + _PROBE * columns.size[:, None] * columns.inward
     offset = wall.toward(probe)
     inward = unit_rows(offset) * np.where(wall.contains(probe), -1.0, 1.0)[:, None]
-    is_own = (inward * columns.inward).sum(axis=1) > 0.9
-    is_own &= row_lengths(probe + offset - columns.foot) < 0.15 * radius
+    is_own = (inward * columns.inward).sum(axis=1) > _SAME_WAY
+    is_own &= row_lengths(probe + offset - columns.foot) < _FLARE * radius
     # In the corner of a rectangle the other wall is the nearer one.
-    is_regular &= is_own | (row_lengths(offset) < 0.3 * columns.size)
+    is_regular &= is_own | (row_lengths(offset) < _PROBE * columns.size)
     settled = columns._replace(
         foot=np.where(is_regular[:, None], columns.foot, probe + offset),
         inward=np.where(is_regular[:, None], columns.inward, inward),
@@ -119,7 +125,6 @@ def _flank_creases(corners: Floats, wall: Wall, sizes: Sizes) -> Columns:
 def _scatter(placed: Columns, wall: Wall, sizes: Sizes) -> Columns:
     """Throw darts at the wall that is still bare."""
     triangles, face = wall.surface.mesh.vertices[wall.faces], np.arange(len(wall.faces))
-    covered, covered_inward = placed.cover()
     random = np.random.default_rng(0)
     found = []
     # Long triangles are halved until each is of the size of the cells there.
@@ -133,11 +138,16 @@ def _scatter(placed: Columns, wall: Wall, sizes: Sizes) -> Columns:
         triangles = np.vstack([np.stack(half, axis=1) for half in halves])
         face = np.tile(face[~is_small], 2)
     triangles, face = map(np.concatenate, zip(*found, strict=True))
+    # Most of a slender network's wall is under long cells, and needs no darts.
+    middles = triangles.mean(axis=1)
+    room = 0.3 * sizes.find_at(middles)[0]
+    is_bare = ~placed.take_long().list_tiles().cover(middles, room, wall.inward[face])
+    triangles, face = triangles[is_bare], face[is_bare]
     a, b, c = triangles.transpose(1, 0, 2)
     area = row_lengths(np.cross(b - a, c - a)) / 2
     wanted = _DARTS * area / (ALONG_WALL * sizes.find_at((a + b + c) / 3)[0]) ** 2
     row = random.permutation(counted_out((wanted + random.random(len(area))).astype(np.int64))[0])
     feet = np.einsum("nk,nki->ni", random.dirichlet(np.ones(3), len(row)), triangles[row])
     darts = Columns.at(feet, wall.inward[face[row]], sizes)
-    darts = darts.take(is_clear_of(covered, feet, darts.room, (covered_inward, darts.inward)))
+    darts = darts.take_clear_of(placed.list_tiles())
     return darts.take(thin(darts.foot, darts.room, darts.inward))

@@ -22,6 +22,8 @@ from branchnet.utilities.arrays import (
 _MOST_SKEWNESS, _LEAST_COSINE = 3.5, np.cos(np.radians(72))
 # Two faces of a cell's wall become one if they are this nearly in a plane, or one is this small.
 _FLAT, _SMALL = np.cos(np.radians(30)), 0.15
+# A cell with this share of a neighbour's volume is no cell.
+_SPECK = 1e-3
 
 # Changes a mesh at the places given.
 Move = Callable[[Ints], Polyhedra]
@@ -122,6 +124,21 @@ def _trace_rim(starts: list[int], ends: list[int]) -> list[int]:
     while onward[loop[-1]] != loop[0]:
         loop.append(onward[loop[-1]])
     return loop if len(loop) == len(rim) else []
+
+
+def absorb_specks(mesh: Polyhedra) -> Polyhedra:
+    """Give each cell that collapses have left with almost no volume to its largest neighbour."""
+    volume = mesh.measures.volume
+    pairs = np.column_stack([mesh.owner, mesh.neighbour])[mesh.neighbour >= 0]
+    pairs = np.take_along_axis(pairs, np.argsort(volume[pairs], axis=1), axis=1)
+    pairs = pairs[least_of_each(pairs[:, 0], -volume[pairs[:, 1]])]
+    if not len(pairs := pairs[volume[pairs[:, 0]] < _SPECK * volume[pairs[:, 1]]]):
+        return mesh
+    group = parts(pairs, mesh.cells)
+    cell = np.unique(group, return_index=True)[1][group]
+    neighbour = np.where(mesh.neighbour >= 0, cell[np.maximum(mesh.neighbour, 0)], mesh.neighbour)
+    merged = replace(mesh, owner=cell[mesh.owner], neighbour=neighbour)
+    return merged.take(np.flatnonzero(merged.owner != merged.neighbour))
 
 
 def score_faults(mesh: Polyhedra) -> Floats:

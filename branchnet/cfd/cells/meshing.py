@@ -1,5 +1,6 @@
 """Mesh the fluid: seed it, find the seeds' cells, fit them to the wall and mend them."""
 
+import logging
 from dataclasses import replace
 from functools import partial
 from itertools import cycle, islice
@@ -15,6 +16,7 @@ from branchnet.cfd.cells.sizes import Sizes
 from branchnet.cfd.cells.voronoi import find_cells
 from branchnet.cfd.cells.wall import Wall
 from branchnet.cfd.domain import Opening
+from branchnet.errors import InputError, counted
 from branchnet.network.traversal import parts
 from branchnet.utilities.arrays import Floats, Ints, counted_out, places_in, row_lengths
 from branchnet.utilities.progress import report
@@ -22,6 +24,9 @@ from branchnet.utilities.progress import report
 # As a share of the distance between the seeds around it: a shorter edge is collapsed.
 _SPECK, _SHORT = 0.03, 0.2
 _REMEDIES, _MOST_MENDINGS = ("collapse", "draw back", "smooth"), 18
+# The share of the cells that may lie apart from the rest, as specks in a crevice do.
+_STRAY = 0.002
+_log = logging.getLogger(__name__)
 
 
 def mesh_fluid(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Polyhedra:
@@ -35,16 +40,22 @@ def mesh_fluid(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Polyhedra:
     unfitted = mesh.points
     mesh = _fit_to_wall(mending.drop_idle_points(mesh), seeds, wall, sizes)
     mesh = mending.collapse(mesh, mending.list_short_edges(mesh, _SHORT * spacing), _rank(mesh))
-    return _put_in_order(_mend_poor_faces(mesh, unfitted))
+    mesh = _put_in_order(_mend_poor_faces(mesh, unfitted))
+    if inverted := int((mesh.measure_faults()[1] <= 0).sum()):
+        message = (
+            "the mesh has %s inside out, which checkMesh will fault; try other cells_per_diameter"
+        )
+        _log.warning(message, counted(inverted, "face"))
+    return mesh
 
 
 def _mend_poor_faces(mesh: Polyhedra, unfitted: Floats) -> Polyhedra:
-    """By turns, collapse an edge of each poor face, smooth its corners, and draw its cells back
-    toward the `unfitted` points, with which they were convex."""
+    """By turns, collapse an edge of each poor face, draw its cells back toward the `unfitted`
+    points, with which they were convex, and smooth its corners."""
     random = np.random.default_rng(0)
     for remedy in islice(cycle(_REMEDIES), _MOST_MENDINGS):
         report("mending the mesh")
-        mesh = mending.drop_idle_points(mending.join_wall_faces(mesh))
+        mesh = mending.drop_idle_points(mending.join_wall_faces(mending.absorb_specks(mesh)))
         if not (faults := mending.score_faults(mesh)).any():
             break
         is_poor = faults > 0
@@ -60,7 +71,7 @@ def _mend_poor_faces(mesh: Polyhedra, unfitted: Floats) -> Polyhedra:
             targets = mesh.points + random.uniform(0.4, 1.0) * (goal - mesh.points)
             move = partial(mending.shift, mesh, targets=targets)
         mesh = mending.improve(mesh, faults, move, places)
-    return mesh
+    return mending.absorb_specks(mesh)
 
 
 def _rank(mesh: Polyhedra) -> Ints:
@@ -94,6 +105,8 @@ def _put_in_order(mesh: Polyhedra) -> Polyhedra:
     inner = np.column_stack([mesh.owner, mesh.neighbour])[mesh.neighbour >= 0]
     body = parts(inner, mesh.cells)
     is_kept = body == np.bincount(body).argmax()
+    if is_kept.mean() < 1 - _STRAY:
+        raise InputError("the mesh falls apart at a narrow passage; raise cells_per_diameter")
     links = coo_array((np.ones(len(inner)), tuple(inner.T)), shape=(mesh.cells,) * 2).tocsr()
     order = reverse_cuthill_mckee(links).astype(np.int64)
     number = places_in(np.append(order[is_kept[order]], np.flatnonzero(~is_kept)))

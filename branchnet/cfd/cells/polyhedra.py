@@ -35,7 +35,7 @@ class Polyhedra:
     # By face.
     sizes: Ints
     owner: Ints
-    # By face: the cell on its other side, or else -1 less the row of its patch.
+    # By face: the cell on its other side, or else -1 - p, where p is the row of its patch.
     neighbour: Ints
 
     @property

@@ -8,7 +8,7 @@ from branchnet.cfd.cells.sizes import IN_CORE
 from branchnet.geometry.arcs import as_points
 from branchnet.utilities.arrays import Floats
 
-# In the nominal size: the side of a round channel's polygon. With its corners on the circle it
+# In sizes: the side of a round channel's polygon. With its corners on the circle it
 # resists laminar flow a little too much, by about what the cells' averaging takes away.
 _AROUND_WALL = 1.12
 # With fewer sides the polygon would lack over 2% of the circle's area.

@@ -11,7 +11,8 @@ from branchnet.cfd.cells.columns import FINER, Columns, place_columns
 from branchnet.cfd.cells.sections import Section, seed_ellipse, seed_rectangle
 from branchnet.cfd.cells.sizes import ALONG_WALL, IN_CORE, Sizes
 from branchnet.cfd.cells.stations import Stations, Sweeps
-from branchnet.cfd.cells.thinning import is_clear_of, spread_over, thin
+from branchnet.cfd.cells.thinning import is_clear_of, thin
+from branchnet.cfd.cells.tiles import Tiles
 from branchnet.cfd.cells.wall import Wall
 from branchnet.cfd.domain import Opening
 from branchnet.geometry.capsules import Capsules
@@ -22,14 +23,13 @@ from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths
 # In the distance between the core's seeds: the least that two of different sources may have.
 _ROOM = 0.75
 _HALVINGS, _MOST_TRIES = 3, 3
-# In the nominal size: a cell that is longer than this needs neighbours just like itself.
-_LONG = 5.0
-# In the nominal size: the radius of a gap that takes another seed.
-_GAP = 1.08
+# In sizes: how far a gap must be from any seed to take another, and from the edge of any tile.
+_GAP, _GAP_TO_TILE = 1.08, 0.8
 _AROUND = spread_directions(14)
 
 
 class Seeds(NamedTuple):
+    # Each becomes a cell. The wall's ghosts come before the ports'.
     cells: Floats
     ghosts: Floats
     # By ghost: the row of the patch that it closes, and whether it mirrors a channel's section.
@@ -37,7 +37,7 @@ class Seeds(NamedTuple):
     is_regular: Mask
 
 
-class _Cells(NamedTuple):
+class _Placed(NamedTuple):
     """Seeds in the fluid, with the attributes that `Columns` has."""
 
     points: Floats
@@ -47,11 +47,11 @@ class _Cells(NamedTuple):
     sweep: Ints
     tile: Floats
 
-    def take(self, rows: Ints | Mask) -> "_Cells":
-        return _Cells._make(column[rows] for column in self)
+    def take(self, rows: Ints | Mask) -> "_Placed":
+        return _Placed._make(column[rows] for column in self)
 
     @classmethod
-    def join(cls, parts: Iterable["_Cells"]) -> "_Cells":
+    def join(cls, parts: Iterable["_Placed"]) -> "_Placed":
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -65,7 +65,7 @@ def place_seeds(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Seeds:
             break
         rough_spots = np.vstack([rough_spots, missed])
     layers, ghosts, is_regular = _stack_layers(columns, wall, sizes)
-    placed = _Cells.join([layers, _fit_core(core, layers, wall, sizes)])
+    placed = _Placed.join([layers, _fit_core(core, layers, wall, sizes)])
     # There can only be gaps by a wall that is no section's, and where channels have overlapped.
     given_up = core.points[is_clear_of(placed.points, core.points, 1e-6 * core.size)]
     starts = np.vstack([layers.points[layers.sweep < 0], given_up])
@@ -78,13 +78,12 @@ def place_seeds(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Seeds:
 
 def _find_rough_spots(columns: Columns) -> Floats:
     """Return the feet of columns that break a section's pattern where its cells are long."""
-    is_long = row_lengths(columns.tile[:, 0]) > _LONG * columns.size
     odd = columns.take(~columns.is_regular)
-    covered = columns.take(is_long).cover()[0]
-    return odd.foot[~is_clear_of(covered, odd.foot, 1.5 * odd.size)]
+    long = columns.take_long()
+    return odd.foot[Tiles(long.foot, long.tile).cover(odd.foot, odd.size)]
 
 
-def _sweep_sections(sweeps: Sweeps) -> tuple[Columns, _Cells]:
+def _sweep_sections(sweeps: Sweeps) -> tuple[Columns, _Placed]:
     """Return the seeds of every station, whether or not another channel is there too."""
     stations, sizes = sweeps.place_stations(), sweeps.sizes
     sweep = sweeps.paths.number[stations.tube]
@@ -110,12 +109,12 @@ def _sweep_sections(sweeps: Sweeps) -> tuple[Columns, _Cells]:
         ),
         strict=True,
     )
-    return Columns.join(list(columns)), _Cells.join(cores)
+    return Columns.join(list(columns)), _Placed.join(cores)
 
 
 def _repeat(
     section: Section, stations: Stations, sweeps: Sweeps, core_depth: Floats
-) -> tuple[Columns, _Cells]:
+) -> tuple[Columns, _Placed]:
     """Put one section at each station of its sweep."""
     tubes, sizes = sweeps.tubes, sweeps.sizes
     # The size may drift along a sweep.
@@ -156,7 +155,7 @@ def _repeat(
     width = section.core_sizes[row, wider][:, None] * sweeps.axes[tube, wider]
     tile = np.stack([lengths[station, None] * tubes.direction[tube], width], axis=1)
     sweep = sweeps.paths.number[tube]
-    return columns, _Cells(points, sizes.nominal[tube], core_depth[tube], sweep, tile)
+    return columns, _Placed(points, sizes.nominal[tube], core_depth[tube], sweep, tile)
 
 
 def _sample_corners(sweeps: Sweeps) -> Floats:
@@ -173,7 +172,7 @@ def _sample_corners(sweeps: Sweeps) -> Floats:
     return Capsules(start, end, spacing).samples(spacing)[1]
 
 
-def _stack_layers(columns: Columns, wall: Wall, sizes: Sizes) -> tuple[_Cells, Floats, Mask]:
+def _stack_layers(columns: Columns, wall: Wall, sizes: Sizes) -> tuple[_Placed, Floats, Mask]:
     """Return the layers' seeds; and the ghosts, with whether each is of a regular column."""
     depths = sizes.find_layers(columns.size, columns.first_layer)[0]
     # The first seed and its ghost come nearer to a wall that has too little room on either side.
@@ -190,7 +189,7 @@ def _stack_layers(columns: Columns, wall: Wall, sizes: Sizes) -> tuple[_Cells, F
     layer, row = np.divmod(np.arange(depths.size), len(depths))
     depth = depths[row, layer]
     points = columns.foot[row] + depth[:, None] * columns.inward[row]
-    layers = _Cells(points, columns.size[row], depth, columns.sweep[row], columns.tile[row])
+    layers = _Placed(points, columns.size[row], depth, columns.sweep[row], columns.tile[row])
     # In a corner, the layers of one wall end where those of the other begin.
     fits = (layer == 0) | (wall.find_depth(points) > 0.8 * depth)
     room = np.minimum(layers.size * np.where(layer == 0, 0.1, 0.35), 1.5 * depths[row, 0])
@@ -198,7 +197,7 @@ def _stack_layers(columns: Columns, wall: Wall, sizes: Sizes) -> tuple[_Cells, F
     return layers.take(rows), ghosts, columns.is_regular
 
 
-def _fit_core(core: _Cells, layers: _Cells, wall: Wall, sizes: Sizes) -> _Cells:
+def _fit_core(core: _Placed, layers: _Placed, wall: Wall, sizes: Sizes) -> _Placed:
     """Return those of the sections' inner seeds that have room, where channels overlap."""
     fits = wall.find_depth(core.points) > 0.9 * core.depth
     fits &= sizes.find_at(core.points)[0] > FINER * core.size
@@ -206,20 +205,19 @@ def _fit_core(core: _Cells, layers: _Cells, wall: Wall, sizes: Sizes) -> _Cells:
     return core.take(thin(core.points, _ROOM * IN_CORE * core.size, family=core.sweep))
 
 
-def _fill_gaps(placed: _Cells, starts: Floats, wall: Wall, sizes: Sizes) -> Floats:
+def _fill_gaps(placed: _Placed, starts: Floats, wall: Wall, sizes: Sizes) -> Floats:
     """Return more seeds, which spread from these points into any room that is left (Bridson
     2007)."""
     if not len(starts):
         return starts
-    spread = spread_over(placed.points, placed.tile, 1.3 * placed.size)[1]
-    covered = KDTree(spread, balanced_tree=False)
+    tiles = Tiles(placed.points, placed.tile)
     random, found = np.random.default_rng(0), np.empty((0, 3))
     while len(starts):
         steps = ALONG_WALL * sizes.find_at(starts)[0][:, None, None] * _AROUND
         points = (starts[:, None] + steps @ Rotation.random(rng=random).as_matrix()).reshape(-1, 3)
         size, first_layer = sizes.find_at(points)
-        rows = np.flatnonzero(covered.query(points)[0] > _GAP * size)
-        rows = rows[is_clear_of(found, points[rows], _GAP * size[rows])]
+        rows = np.flatnonzero(~tiles.cover(points, _GAP_TO_TILE * size))
+        rows = rows[is_clear_of(np.vstack([placed.points, found]), points[rows], _GAP * size[rows])]
         rows = rows[wall.find_depth(points[rows]) > first_layer[rows] * size[rows]]
         starts = points[rows[thin(points[rows], _GAP * size[rows])]]
         found = np.vstack([found, starts])

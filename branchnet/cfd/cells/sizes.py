@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from branchnet.geometry.tubes import Tubes
 from branchnet.utilities.arrays import Floats, Ints
 
-# All in the nominal size, which is a tube's least diameter over `cells_per_diameter`. These are
+# All in sizes, of which `cells_per_diameter` make a tube's least diameter. These are
 # the distance between seeds along the wall and in the core, and the innermost layer's thickness.
 ALONG_WALL, IN_CORE, _LAST_LAYER = 1.25, 1.1, 0.8
 # The thickness of the layer on the wall in laminar flow.
@@ -32,7 +32,7 @@ def count_layers(cells_per_diameter: int) -> tuple[int, float]:
 class Sizes:
     tubes: Tubes
     cells_per_diameter: int
-    # By tube: the thickness of the cells on its wall, in its nominal size.
+    # By tube: the thickness of the cells on its wall, as a multiple of its size.
     first_layer: Floats
 
     @cached_property

@@ -26,6 +26,8 @@ _GROWTH_RADII, _LONGEST = 1.2, 16.0
 # In the least length of a cell: the radii of the balls with which the room outside is measured.
 _BALLS = 2.0 ** np.arange(0, 3.5, 0.5)
 _PROBES_AROUND = 8
+# Of stations, within the length that a cell should have.
+_MOST_TO_A_CELL = 3
 
 
 class Stations(NamedTuple):
@@ -93,53 +95,63 @@ class Sweeps:
         return ALONG_WALL * self.sizes.nominal * np.clip(flatness, 1.0, 2.5)
 
     def place_stations(self) -> Stations:
-        """Return stations that are mirror images of each other about every mitre."""
+        """Return stations that are mirror images of each other about every mitre.
+
+        All sweeps are laid end to end on one line. The `count` of cells up to each place on it is
+        the integral of one over their length, so stations are spread evenly in that count.
+        """
         paths, length = self.paths, self._lengths
-        start, way, spacing = self._find_spacing()
-        count = np.append(0, np.cumsum(np.diff(way) * 2 / (spacing[1:] + spacing[:-1])))
-        # How far the first and the last station of each tube are from its ends.
-        inset = np.interp([start, start + length], way, spacing).T
+        start, probes, spacing = self._find_spacing()
+        count = np.append(0, np.cumsum(np.diff(probes) * 2 / (spacing[1:] + spacing[:-1])))
+
+        # Each tube's first and last station are half a cell from its ends, as its neighbours' are.
+        inset = np.interp([start, start + length], probes, spacing).T
         inset = np.minimum(inset, length[:, None]) / 2
         follows = np.flatnonzero(paths.before >= 0)
         shared = np.minimum(inset[follows, 0], inset[paths.before[follows], 1])
         inset[follows, 0] = inset[paths.before[follows], 1] = shared
-        first, last = np.interp([start + inset[:, 0], start + length - inset[:, 1]], way, count)
+        first, last = np.interp([start + inset[:, 0], start + length - inset[:, 1]], probes, count)
+
+        # The others lie between those two. A tube that is one cell long has just one.
         steps = np.maximum(np.round(last - first + 0.2), 0).astype(np.int64)
         tube, step = counted_out(steps + 1)
         share = np.where(steps[tube] > 0, step / np.maximum(steps[tube], 1), 0.5)
-        place = np.interp(first[tube] + share * (last - first)[tube], count, way)
+        counts = first[tube] + share * (last - first)[tube]
         # Very short tubes, as in a traced vessel, do not each need a station.
-        slot = np.floor(np.interp(place, way, count) * 3)
-        rows = np.unique(slot, return_index=True)[1]
-        tube, place = tube[rows], place[rows]
+        rows = np.unique(np.floor(counts * _MOST_TO_A_CELL), return_index=True)[1]
+        tube, place = tube[rows], np.interp(counts[rows], count, probes)
+
         gaps = np.diff(place) * (np.diff(paths.number[tube]) == 0)
         longest = np.max([np.append(0, gaps), np.append(gaps, 0), self._shortest[tube]], axis=0)
         return Stations(tube, place - start[tube], longest)
 
     def _find_spacing(self) -> tuple[Floats, Floats, Floats]:
-        """Lay all sweeps end to end, with gaps. Return where each tube starts on that line, and
-        the places of probes on it, with the length of the cells there."""
+        """Return where each tube starts on the line of all sweeps; and the places of probes on that
+        line, with the length of the cells there."""
         paths, length = self.paths, self._lengths
         radius = self.tubes.half_size.max(axis=1)
-        room = paths.length + radius.max()
-        start = (np.cumsum(room) - room)[paths.number] + paths.start
+        with_gap = paths.length + radius.max()
+        start = (np.cumsum(with_gap) - with_gap)[paths.number] + paths.start
+
+        # Probes stand about a radius apart, and each finds what it `allows`, in least lengths.
         counts = np.ceil(length / radius).astype(np.int64)
         tube, step = counted_out(counts)
         along = (step + 0.5) / counts[tube] * length[tube]
-        allowed = self._find_longest(tube, along)
+        allows = self._find_longest(tube, along)
         # Cells are shortest at a sweep's two ends, and at a mitre no longer than its tubes.
         at_source = np.minimum(length, length[paths.before]) / self._shortest * ~paths.is_first
         lasts = np.flatnonzero(paths.is_last)
         tube = np.concatenate([tube, np.arange(len(length)), lasts])
         along = np.concatenate([along, np.zeros(len(length)), length[lasts]])
-        allowed = np.concatenate([allowed, np.maximum(at_source, 1.0), np.ones(len(lasts))])
+        allows = np.concatenate([allows, np.maximum(at_source, 1.0), np.ones(len(lasts))])
         order = np.argsort(start[tube] + along)
-        tube, allowed, way = tube[order], allowed[order], (start[tube] + along)[order]
-        # No cell is longer than any other's length, grown over the distance between them.
-        growth = np.append(0, np.cumsum(np.diff(way) / (_GROWTH_RADII * radius[tube[1:]])))
-        forward = growth + np.minimum.accumulate(allowed - growth)
-        backward = np.minimum.accumulate((allowed + growth)[::-1])[::-1] - growth
-        return start, way, self._shortest[tube] * np.minimum(forward, backward)
+        tube, allows, probes = tube[order], allows[order], (start[tube] + along)[order]
+
+        # No cell is longer than any probe allows, plus the growth over the distance between them.
+        growth = np.append(0, np.cumsum(np.diff(probes) / (_GROWTH_RADII * radius[tube[1:]])))
+        forward = growth + np.minimum.accumulate(allows - growth)
+        backward = np.minimum.accumulate((allows + growth)[::-1])[::-1] - growth
+        return start, probes, self._shortest[tube] * np.minimum(forward, backward)
 
     def _find_longest(self, tube: Ints, along: Floats) -> Floats:
         """Return how many times its least length a cell may have at each of these places."""

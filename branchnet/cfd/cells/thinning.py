@@ -3,41 +3,20 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.utilities.arrays import Floats, Ints, Mask, counted_out
+from branchnet.utilities.arrays import Floats, Ints, Mask
 
 _NEAREST = 12
 # The cosine of the angle within which two normals are of one wall. So points on the two sides of
 # a crease, or of a thin wall, do not displace each other.
-_SAME_SIDE = 0.75
+SAME_SIDE = 0.75
 
 
-def is_clear_of(
-    others: Floats, points: Floats, room: Floats, normals: tuple[Floats, Floats] | None = None
-) -> Mask:
-    """Return which points have none of the `others` within their `room`.
-
-    `normals` are those of the others and of the points, if these lie on walls.
-    """
+def is_clear_of(others: Floats, points: Floats, room: Floats) -> Mask:
+    """Return which points have none of the `others` within their `room`."""
     if not len(others) or not len(points):
         return np.ones(len(points), dtype=bool)
-    count = min(len(others), 1 if normals is None else 4)
-    distance, near = KDTree(others, balanced_tree=False).query(
-        points, range(1, count + 1), distance_upper_bound=room.max()
-    )
-    near = np.minimum(near, len(others) - 1)
-    is_near = distance < room[:, None]
-    if normals is not None:
-        is_near &= np.einsum("nki,ni->nk", normals[0][near], normals[1]) > _SAME_SIDE
-    return ~is_near.any(axis=1)
-
-
-def spread_over(points: Floats, tile: Floats, spacing: Floats) -> tuple[Ints, Floats]:
-    """Return points at most `spacing` apart that cover the (k, 2, 3) tile about each of these,
-    and the row that each came from. A long cell keeps other seeds away by them."""
-    counts = np.maximum(np.ceil(np.linalg.norm(tile, axis=2) / spacing[:, None]), 1).astype(int)
-    row, number = counted_out(counts.prod(axis=1))
-    shares = (np.column_stack(np.divmod(number, counts[row, 1])) + 0.5) / counts[row] - 0.5
-    return row, points[row] + np.einsum("nk,nki->ni", shares, tile[row])
+    index = KDTree(others, balanced_tree=False)
+    return index.query(points, distance_upper_bound=room.max())[0] >= room
 
 
 def thin(
@@ -52,7 +31,7 @@ def thin(
         earlier, later = np.sort([one, near[one, column]], axis=0)
         clashes = earlier != later
         if normals is not None:
-            clashes &= (normals[rows[earlier]] * normals[rows[later]]).sum(axis=1) > _SAME_SIDE
+            clashes &= (normals[rows[earlier]] * normals[rows[later]]).sum(axis=1) > SAME_SIDE
         if family is not None:
             clashes &= family[rows[earlier]] != family[rows[later]]
         if not clashes.any():

@@ -35,7 +35,8 @@ def find_cells(cells: Floats, ghosts: Floats) -> tuple[Polyhedra, Floats]:
     order = np.lexsort((around, pair))
     pair, sizes = np.unique(pair, return_counts=True)
     owner, other = np.divmod(pair, len(seeds))
-    ghost = np.minimum(other - len(cells), len(ghosts) - 1)
+    # A cell that reaches the far seeds has missed the wall, whose ghosts come first.
+    ghost = np.where(other < len(cells) + len(ghosts), other - len(cells), 0)
     neighbour = np.where(other < len(cells), other, -1 - ghost)
     return Polyhedra(points, tetrahedron[order], sizes, owner, neighbour), spacing
 

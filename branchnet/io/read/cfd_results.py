@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from branchnet.errors import InputError
 from branchnet.io.read.nested import read_json
 from branchnet.io.read.reading import read_text
 from branchnet.io.write.files import PathLike
-from branchnet.utilities.arrays import Floats
+from branchnet.utilities.arrays import Floats, positive_number
 from branchnet.utilities.limits import TABLE_BYTES
 from branchnet.utilities.tables import aligned, html_table
 from branchnet.utilities.text import percentage, quantity
@@ -23,7 +24,7 @@ _SAME_VOLUME = 0.02
 _SETTLED = 3e-3
 # A pulse has settled if no value differs by this share of its range from a period before.
 _REPEATS = 0.02
-# How conda-forge's OpenFOAM names itself. Its simpleFoam misses Poiseuille's law; see docs/cfd.md.
+# How conda-forge's OpenFOAM names itself. It misses Poiseuille's law; see docs/cfd-reference.md.
 _FAULTY_BUILD = re.compile(r"^Build +: v2412 OPENFOAM=2412 version=v2412$", re.MULTILINE)
 PRESSURE_DROP = "pressure drop"
 
@@ -90,7 +91,8 @@ class _Expected(NamedTuple):
     inlets: list[str]
     inflow: float
     notes: list[str]
-    is_pulsatile: bool
+    # In s, if the inflow pulsates.
+    period: float | None
 
 
 def compare(case: PathLike) -> Comparison:
@@ -102,15 +104,18 @@ def compare(case: PathLike) -> Comparison:
     >>> print(compare("exports/cfd_fork/openfoam"))  # doctest: +SKIP
     """
     folder = Path(case)
+    if not (folder / "expected.json").exists() and (folder / "openfoam").is_dir():
+        folder /= "openfoam"
     expected = _expected(folder)
     predicted, inlets = expected.patches, expected.inlets
+    is_pulsatile, read = bool(expected.period), partial(_history, folder, period=expected.period)
     flows, pressures = {}, {}
     for name, word in expected.results.items():
-        flows[name] = _history(folder, f"flow_{word}") * (-1 if name in inlets else 1)
-        pressures[name] = expected.density * _history(folder, f"pressure_{word}")
+        flows[name] = read(f"flow_{word}") * (-1 if name in inlets else 1)
+        pressures[name] = expected.density * read(f"pressure_{word}")
     for name in expected.sites:
         # A zone's faces may point either way.
-        history = _history(folder, f"flow_{name}")
+        history = read(f"flow_{name}")
         flows[name] = history * np.sign(history[len(history) // 2 :].mean())
     if len({*map(len, flows.values()), *map(len, pressures.values())}) > 1:
         raise InputError(f"{folder}: the run diverged or was cut short; see the solver's log")
@@ -120,9 +125,9 @@ def compare(case: PathLike) -> Comparison:
         signs = {name: 1 if name in inlets else -1 for name in predicted}
         return sum(sign * flow[k] * pressure[k] for k, sign in signs.items()) / expected.inflow
 
-    ends = {name: _End.of(history, expected.is_pulsatile) for name, history in flows.items()}
+    ends = {name: _End.of(history, is_pulsatile) for name, history in flows.items()}
     computed = {name: end.value for name, end in ends.items()}
-    ends[PRESSURE_DROP] = _End.of(weigh(computed, pressures), expected.is_pulsatile)
+    ends[PRESSURE_DROP] = _End.of(weigh(computed, pressures), is_pulsatile)
     asked = {name: flow for name, (flow, _) in predicted.items()}
     held = {name: pressure for name, (_, pressure) in predicted.items()}
     drop = Pair(weigh(asked, held), ends[PRESSURE_DROP].value)
@@ -130,6 +135,14 @@ def compare(case: PathLike) -> Comparison:
     pairs = {name: Pair(flow, computed[name]) for name, flow in asked.items() if name not in inlets}
     swings = {name: ends[name].swing for name in (PRESSURE_DROP, *pairs)}
 
+    if is_pulsatile and not all(
+        ends[name].is_settled and abs(computed[name] / asked[name] - 1) < _REPEATS
+        for name in inlets
+    ):
+        raise InputError(
+            f"{folder}: the inflow is not the waveform's, which the case holds only up to the "
+            "endTime that was exported; restore that, and run Allrun again"
+        )
     mesh = _MeshCheck.read(folder)
     volume = Pair(expected.volume, mesh.volume)
     power = Pair._make(
@@ -138,7 +151,7 @@ def compare(case: PathLike) -> Comparison:
     converged = all(end.is_settled for end in ends.values())
     warnings = list(expected.notes)
     if not converged:
-        warnings.append(_word_unsettled(swings, expected.is_pulsatile))
+        warnings.append(_word_unsettled(swings, is_pulsatile))
     warnings += mesh.list_doubts(volume)
     return Comparison(
         drop, volume, power, pairs, mesh.cells, mesh.is_ok, converged, warnings, swings
@@ -147,7 +160,7 @@ def compare(case: PathLike) -> Comparison:
 
 def _word_unsettled(swings: dict[str, float], is_pulsatile: bool) -> str:
     if is_pulsatile:
-        return "the last period does not repeat the one before; raise endTime in controlDict"
+        return "the last period does not repeat the one before, so the means over it are rough"
     flows = max(swing for name, swing in swings.items() if name != PRESSURE_DROP)
     return (
         "the run had not settled, and the flow may be unsteady; at its end the pressure drop swung "
@@ -165,9 +178,9 @@ class _End(NamedTuple):
     @classmethod
     def of(cls, history: Floats, is_pulsatile: bool) -> "_End":
         if is_pulsatile:
-            late, earlier = history[-STEPS_A_PERIOD:], history[:-STEPS_A_PERIOD][-STEPS_A_PERIOD:]
+            earlier, late = np.split(history, 2)
             scale = max(np.ptp(late), abs(late.mean()))
-            repeats = len(earlier) == len(late) and np.abs(late - earlier).max() <= _REPEATS * scale
+            repeats = np.abs(late - earlier).max() <= _REPEATS * scale
             return cls._about(late.mean(), late, repeats)
         last = history[-max(len(history) // 10, 2) :]
         if np.ptp(last) <= _SETTLED * abs(last[-1]):
@@ -235,27 +248,32 @@ def _expected(folder: Path) -> _Expected:
         inlets = list(expected.get("inlets", ["inlet"]))
         inflow = sum(predicted[name][0] for name in inlets)
         warnings = [str(note) for note in expected["notes"]]
-        is_pulsatile = "period" in expected
+        period = positive_number("period", expected["period"]) if "period" in expected else None
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{folder / 'expected.json'}: is damaged; export the case again") from None
     return _Expected(
-        density, alpha, volume, predicted, sites, results, inlets, inflow, warnings, is_pulsatile
+        density, alpha, volume, predicted, sites, results, inlets, inflow, warnings, period
     )
 
 
-def _history(folder: Path, name: str) -> Floats:
-    """Return a measured value at each iteration of the last run."""
+def _history(folder: Path, name: str, period: float | None = None) -> Floats:
+    """Return a measured value at each iteration of the last run, or at even steps of its last two
+    periods."""
     files = list((folder / "postProcessing" / name).glob("*/surfaceFieldValue*.dat"))
     if not files:
         raise InputError(f"{folder}: has no results; run its Allrun first")
     try:
         path = max(files, key=lambda path: (float(path.parent.name), path.name))
         lines = read_text(path, TABLE_BYTES).splitlines()
-        values = [float(line.split()[1]) for line in lines if line[:1].isdigit()]
-    except (ValueError, IndexError):
-        values = []
-    if not values or not np.isfinite(values).all():
+        rows = [line.split()[:2] for line in lines if line[:1].isdigit()]
+        times, values = np.array(rows, dtype=float).T
+    except ValueError:
+        times = values = np.array([np.nan])
+    if not np.isfinite(values).all() or times[-1] < 2 * (period or 0.0):
         raise InputError(f"{folder}: the run diverged or was cut short; see the solver's log")
-    return np.array(values)
+    if not period:
+        return values
+    steps = np.arange(1 - 2 * STEPS_A_PERIOD, 1) * period / STEPS_A_PERIOD
+    return np.interp(times[-1] + steps, times, values)
