@@ -211,8 +211,11 @@ def _columns(ways, name, terms):
     """Yield what each term of a formula would add to the drop on each way."""
     found = [(k, way, f) for k, way in enumerate(ways) for f in way.formulas if f.name == name]
     rows = np.concatenate([np.full(len(f.channel), k) for k, _, f in found])
-    weights = np.concatenate([way.weights(f) for _, way, f in found])
-    factors = {key: np.concatenate([f.term(key) for *_, f in found]) for key in found[0][2].factors}
+    weights = np.concatenate([way.weights(f) * f.weight for _, way, f in found])
+    factors = {
+        key: np.concatenate([f._replace(weight=1.0).term(key) for *_, f in found])
+        for key in found[0][2].factors
+    }
     stacked = formulas.FittedFormula(name, False, rows, 0.0, factors)
     return (sums(rows, weights * stacked.term(names), len(ways)) for names in terms)
 

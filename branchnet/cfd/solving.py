@@ -15,7 +15,7 @@ from branchnet.cfd.profiles import Inflow
 from branchnet.physics.fluid import Fluid
 
 # A case that has not settled by its limit only goes on swinging about its mean.
-ITERATIONS, NEWTONIAN_ITERATIONS = 600, 40
+ITERATIONS, TURBULENT_ITERATIONS, NEWTONIAN_ITERATIONS = 600, 300, 40
 # Viscosity is kept within this factor of its value at the walls' typical shear rate.
 _VISCOSITY_RANGE = 1e3
 # A plug is a fluid with this many times that viscosity.
@@ -36,8 +36,9 @@ def write_dictionaries(
     is_newtonian = fluid.rheology == "Newtonian"
     results = {name: patch["results"] for name, patch in expected["patches"].items()}
     files = physics(fluid, flow.shear_rate, is_newtonian, flow.is_rans)
-    files["system/controlDict"] = control(results, list(expected["sites"]), ITERATIONS)
-    files["system/fvSchemes"] = SCHEMES
+    iterations = TURBULENT_ITERATIONS if flow.is_rans else ITERATIONS
+    files["system/controlDict"] = control(results, list(expected["sites"]), iterations)
+    files["system/fvSchemes"] = choose_schemes(flow.is_rans)
     files["system/fvSolution"] = solution(flow)
     if flow.waveform:
         files |= _make_transient(files, flow)
@@ -71,7 +72,7 @@ def _make_transient(steady: Dictionaries, flow: Flow) -> Dictionaries:
     pimple |= {key: {"U": settled} for key in ["residualControl", "outerCorrectorResidualControl"]}
     return {
         "system/controlDict": steady["system/controlDict"] | times | {"purgeWrite": 10},
-        "system/fvSchemes": SCHEMES | {"ddtSchemes": {"default": "backward"}},
+        "system/fvSchemes": steady["system/fvSchemes"] | {"ddtSchemes": {"default": "backward"}},
         "system/fvSolution": {
             "solvers": {'"p.*"': solvers["p"], '"(U|k|omega).*"': solvers['"(U|k|omega)"']},
             "PIMPLE": pimple,
@@ -237,17 +238,20 @@ def solution(flow: Flow) -> dict[str, Any]:
     }
 
 
-SCHEMES = {
-    "ddtSchemes": {"default": "steadyState"},
-    "gradSchemes": {"default": "Gauss linear", "limited": "cellLimited Gauss linear 1"},
-    "divSchemes": {
-        "default": "none",
-        "div(phi,U)": "bounded Gauss linearUpwind limited",
-        '"div\\(phi,(k|omega)\\)"': "bounded Gauss upwind",
-        "div((nuEff*dev2(T(grad(U)))))": "Gauss linear",
-    },
-    "laplacianSchemes": {"default": "Gauss linear corrected"},
-    "interpolationSchemes": {"default": "linear"},
-    "snGradSchemes": {"default": "corrected"},
-    "wallDist": {"method": "meshWave"},
-}
+def choose_schemes(is_rans: bool) -> dict[str, Any]:
+    """At high Re, upwinding would lose a twentieth of a dynamic pressure in every junction."""
+    convection = "GammaV 1" if is_rans else "linearUpwind limited"
+    return {
+        "ddtSchemes": {"default": "steadyState"},
+        "gradSchemes": {"default": "Gauss linear", "limited": "cellLimited Gauss linear 1"},
+        "divSchemes": {
+            "default": "none",
+            "div(phi,U)": f"bounded Gauss {convection}",
+            '"div\\(phi,(k|omega)\\)"': "bounded Gauss upwind",
+            "div((nuEff*dev2(T(grad(U)))))": "Gauss linear",
+        },
+        "laplacianSchemes": {"default": "Gauss linear corrected"},
+        "interpolationSchemes": {"default": "linear"},
+        "snGradSchemes": {"default": "corrected"},
+        "wallDist": {"method": "meshWave"},
+    }

@@ -45,8 +45,9 @@ _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
 # In laminar flow the second rises from the first of these to the last, as inertia takes over.
 _ARM_LENGTH, _LAMINAR_INERTIA, _TURBULENT_INERTIA = 0.15, (0.15, 0.37), 0.2
-# Of a streamlined arm: as a share of how far its crotch lies beyond two half widths.
-_ACUTE = 0.25
+# A streamlined arm that leaves at an acute angle resists less than the fit says. Its error is this
+# share of the length of wedge beside it, beyond this many half widths.
+_ACUTE, _PLAIN_WEDGE = 0.85, 1.2
 # As shares: of the length by which junctions overlap, and of the two losses of a bend or a port.
 _OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
 # Errors are this many times greater where no fitted run was like the design, and in a jet.
@@ -67,7 +68,7 @@ _PRESSURE_SPREAD = 2.17
 _SYSTEMATIC = 0.5
 # What inertia takes from one arm it mostly gives to the other. This share moves the pressure.
 _NET_INERTIA = np.array([0.45, 0.7])
-# As a share: no run of CFD was fine enough to confirm the pressure through junctions more nearly.
+# As a share: no run of CFD was fine enough to confirm rectangular junctions more nearly.
 _NARROWEST_PRESSURE = 0.04
 
 LEAVE_TRANSITION = "change the flow, alpha or a radius limit to avoid Re of about 1,800 to 4,000"
@@ -206,7 +207,8 @@ def pressure_accuracy(network: Network, model: ChannelModel, stated: Floats) -> 
     doubt = _PRESSURE_SPREAD * np.sqrt(sum(variances.values()))
     error = max((ways.pressure + doubt).max() - drive, drive - (ways.pressure - doubt).max())
     by_transition = _PRESSURE_SPREAD * np.sqrt(variances["transition"][ways.pressure.argmax()])
-    error = max(error, _NARROWEST_PRESSURE * abs(drive) * (network.degree > 2).any())
+    if model.section == "rectangle" and (network.degree > 2).any():
+        error = max(error, _NARROWEST_PRESSURE * abs(drive))
     scale = max(abs(drive), 1e-6 * error)
     return PressureAccuracy(
         float(ways.pressure.max()), float(error / scale), float(by_transition / scale)
@@ -319,7 +321,9 @@ def _at_junctions(streams: Streams, losses: Losses, is_jet: Mask) -> tuple[Float
     leaves = streams.leaves[arms]
     crowding = np.sqrt(np.maximum(network.degree[node] - 2.0, 0.25))
     overlap = np.maximum(2 - streams.exposed / half_width, 0.0) * streams.runs.is_first
-    acute = np.maximum(streams.buried[arms] / half_width[channel] - 2, 0.0) * streams.is_streamlined
+    wedge, pairs = np.zeros(len(streams.node)), streams.pairs
+    np.maximum.at(wedge, pairs.own, pairs.crotch * pairs.cosine * streams.is_streamlined)
+    acute = np.maximum(wedge[arms] / half_width[channel] - _PLAIN_WEDGE, 0.0)
     of_arms = sums(channel, (crowding * _ARM_LENGTH) ** 2 + (_ACUTE * acute) ** 2, count)
     length = np.sqrt(of_arms + (_OVERLAP * overlap) ** 2)
     head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet[node], _JET, 1.0)

@@ -21,7 +21,8 @@ from branchnet.hydraulics.boundaries import (
 from branchnet.hydraulics.concentrations import carried, unevenness
 from branchnet.hydraulics.flow_solver import Flows
 from branchnet.hydraulics.given import given_model, given_network
-from branchnet.hydraulics.losses import built_losses, inlet_heads, terms_of
+from branchnet.hydraulics.losses import Losses, built_losses, inlet_heads, streams_of, terms_of
+from branchnet.hydraulics.part import ports
 from branchnet.hydraulics.robustness import NEARLY_CLOSED, biased
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.network import Network
@@ -313,14 +314,25 @@ def review_flows(
     if not flows.converged:
         warnings.append("the flow solver did not converge; treat these flows as rough")
     if has_angles and not (with_junctions or np.isnan(network.pos).any()) and moving.any():
-        flowing, size = replace(network, flow=flow), np.abs(flows.flow)
-        built = as_built(flowing, model)
-        regained = inlet_heads(flowing, built) @ -network.outflow(flows.flow)
-        share = (built.drop @ size - regained) / (friction.drop @ size) - 1
-        if abs(share) > _LOSSES_MATTER:
-            warnings.append(
-                f"junction and entrance losses are left out, and would change the pumping power "
-                f"by about {share:+.0%}; simulate with --junction-losses, or "
-                "junction_losses=True, to see their effect"
-            )
+        warnings += _miss_junction_losses(replace(network, flow=flow), model, friction, flows.flow)
     return regimes, warnings
+
+
+def _miss_junction_losses(
+    network: Network, model: ChannelModel, friction: Losses, flow: Floats
+) -> list[str]:
+    """Warn if they would matter. What slowing flow regains may hide them from the pump, while they
+    still move the flows, so the loss of total pressure counts too."""
+    built, size = as_built(network, model), np.abs(flow)
+    by_friction = friction.drop @ size
+    pumping = built.drop @ size + inlet_heads(network, built) @ network.outflow(flow)
+    node, channel, head = ports.heads(streams_of(network, built))
+    lost = built.drop @ size - (head * network.is_outlet[node]) @ size[channel]
+    for what, power in (("pumping power", pumping), ("loss of total pressure", lost)):
+        if abs(share := power / by_friction - 1) > _LOSSES_MATTER:
+            return [
+                f"junction and entrance losses are left out, and would change the {what} by about "
+                f"{share:+.0%}; simulate with --junction-losses, or junction_losses=True, to see "
+                "their effect"
+            ]
+    return []

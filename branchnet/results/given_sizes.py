@@ -40,7 +40,7 @@ from branchnet.utilities.text import breach
 _OF_A_DESIGN = (
     *("requirements", "budget", "tolerance", "outlet_pressure", "sensitivity", "flow_accuracy"),
     *("built_pressure", "placement_gap", "catalogue_cost", "firming_cost", "rules_cost"),
-    *("pressure_accuracy", "transition_cost", "measured", "rewired", "touches"),
+    *("pressure_accuracy", "loss_model", "transition_cost", "measured", "rewired", "touches"),
 )
 _LIMITS_OF_SIZE = ("min_radius", "max_radius", "catalogue")
 _RESULTS = ("power", "pumping_power", "oxygen")

@@ -16,6 +16,7 @@ from branchnet.errors import InputError
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.hydraulics.flow_solver import Boundary, solve_flows
 from branchnet.hydraulics.given import follow_edited_radii
+from branchnet.hydraulics.part.formulas import LOSS_MODEL
 from branchnet.network.branching import Branching
 from branchnet.network.direction import point_downstream, view_downstream
 from branchnet.network.graph import GraphNetwork, is_design, numbers
@@ -116,13 +117,36 @@ def _is_stale(graph: nx.DiGraph) -> bool:
     evaluation = evaluate_stored(graph)
     network = evaluation.network
     assert isinstance(network, GraphNetwork)
-    return (
+    if (
         _have_connections_changed(network)
         or _are_givens_unconverted(network)
         or _have_channels_changed(evaluation, network)
-        or _have_losses_changed(evaluation, network)
         or _have_flows_changed(network)
-        or _have_pressures_changed(evaluation, network)
+    ):
+        return True
+    if evaluation.model.junctions == "built" and graph.graph.get("loss_model") != LOSS_MODEL:
+        return _have_earlier_losses_changed(evaluation, network)
+    return _have_losses_changed(evaluation, network) or _have_pressures_changed(evaluation, network)
+
+
+def _have_earlier_losses_changed(evaluation: Evaluation, network: GraphNetwork) -> bool:
+    """Whether a wall, a cost or a pressure was edited, in a design whose losses as built are those
+    of an earlier release. These cannot be worked out again, so they are set against each other."""
+    losses, drop = evaluation.losses, numbers(network.edges, "pressure_drop")
+    upkeep = losses.state.upkeep * network.length
+    pressure = numbers(network.nodes, "pressure")
+    delivered = numbers(network.nodes, "delivered_flow")[network.demand > 0]
+    # The drops of a design that is out of balance never add up.
+    must_add_up = not (
+        network.is_balanced and _differ(delivered, network.demand[network.demand > 0])
+    )
+    between = pressure[network.source] - pressure[network.target]
+    was_ideal = not _differ(drop, losses.friction_gradient * losses.length)
+    return (
+        _differ(numbers(network.edges, "wall_shear_stress"), evaluation.wall_shear_stress)
+        or _differ(numbers(network.edges, "power"), network.flow * drop + upkeep)
+        or (must_add_up and _differ(between, drop, np.ptp(pressure)))
+        or (was_ideal and _differ(drop, losses.drop))
     )
 
 

@@ -11,6 +11,7 @@ from branchnet.geometry.clashes import blocked_ports, touching_pairs
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.accuracy import LEAVE_TRANSITION, REMEDIES, WIDE_BAND, pressure_accuracy
 from branchnet.hydraulics.evaluation import Evaluation
+from branchnet.hydraulics.part.formulas import LOSS_MODEL
 from branchnet.hydraulics.robustness import USUAL_STRAY_PRESSURE, BenchErrors
 from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.tissue import oxygen_of
@@ -33,7 +34,7 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
     geometry = geometry_of(graph)
     warnings = _list_caveats(evaluation, has_rules="rules" in facts)
     warnings += _store_delivery(graph, evaluation)
-    facts["touches"] = []
+    facts["touches"], facts["loss_model"] = [], LOSS_MODEL
     if "rules" not in facts:
         warnings += _inspect(geometry, network.is_balanced)
     if network.is_balanced and not evaluation.feeds_every_outlet:

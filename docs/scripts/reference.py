@@ -11,7 +11,7 @@ from branchnet.workflow.json_schema import json_schema
 
 GROUPS = {
     "Design": "Design design design_network optimise_network branching_tree starter sweep",
-    "Judge a design": "summary check simulate field oxygen compare trim",
+    "Judge a design": "summary check simulate field oxygen compare verify trim",
     "Meshes, tables and pictures": "solid outline table draw",
     "Files and charts": "load save export draw_chart save_chart",
     "One channel": "Fluid optimal_channel power_per_length shortcut_radii reynolds_number "

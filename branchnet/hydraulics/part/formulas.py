@@ -13,6 +13,9 @@ import numpy as np
 
 from branchnet.utilities.arrays import Floats, Ints
 
+# Stored with each result. Raise it whenever a change to the model moves the losses as built.
+LOSS_MODEL = 2
+
 
 @cache
 def fitted() -> dict[str, dict[str, float]]:
@@ -30,15 +33,19 @@ class FittedFormula(NamedTuple):
     # The part that theory gives, to which the fitted terms are added.
     known: Any
     factors: dict[str, Any]
+    # A factor on every term, and the least that the formula may give, where it would stray.
+    weight: Any = 1.0
+    least: Any = -np.inf
 
     def term(self, names: str) -> Floats:
         product: Any = math.prod(self.factors[name] for name in names.split())
-        return np.broadcast_to(product, self.channel.shape)
+        return np.broadcast_to(self.weight * product, self.channel.shape)
 
     def value(self) -> Floats:
         terms = fitted().get(self.name, {}).items()
         known = np.broadcast_to(self.known, self.channel.shape)
-        return sum((coefficient * self.term(names) for names, coefficient in terms), known)
+        total = sum((coefficient * self.term(names) for names, coefficient in terms), known)
+        return np.maximum(total, self.least)
 
 
 def slow_and_fast(reynolds: Floats) -> dict[str, Floats]:

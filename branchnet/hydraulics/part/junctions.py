@@ -17,6 +17,8 @@ from branchnet.utilities.arrays import Floats, Ints, row_lengths, sums, unit_row
 
 # As a share of the length over which a profile develops.
 SKEW_LASTS = 0.5
+# As shares: of its feed's speed, under which an arm only trickles; and of its loss by mixing.
+_TRICKLE, _MOST_SPARED = 0.2, 0.7
 
 
 def viscous(streams: Streams) -> Iterator[FittedFormula]:
@@ -74,7 +76,17 @@ def inertial(streams: Streams) -> Iterator[FittedFormula]:
     for name, applies in kinds.items():
         if len(rows := np.flatnonzero(applies)):
             some = {key: factor[rows] for key, factor in factors.items()}
-            yield FittedFormula(name, False, channel[rows], 0.0, some)
+            formula = FittedFormula(name, False, channel[rows], 0.0, some)
+            yield _confine(formula) if name == "fork turbulent" else formula
+
+
+def _confine(fork: FittedFormula) -> FittedFormula:
+    """Fade a turbulent fork's terms where no run was like it: as feeds merge, and as an arm's flow
+    comes to reverse. Nor may they spare an arm all its mixing, which would create energy."""
+    factors = fork.factors
+    moving = np.minimum(factors["UV"] / (_TRICKLE * factors["UU"] + 1e-300), 1.0)
+    one_feed = np.maximum(1 - 4 * factors["merged"], 0.0)
+    return fork._replace(weight=moving * one_feed, least=-_MOST_SPARED * factors["bassett"])
 
 
 def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
@@ -148,7 +160,7 @@ def _inertial_factors(streams: Streams, arms: Ints) -> dict[str, Floats]:
 
 
 def measure_fork(streams: Streams, arms: Ints) -> dict[str, Floats]:
-    """Return for each arm how its junction's shape differs from a tee's, in which all are zero.
+    """Return for each arm how its junction's shape differs from a tee's.
 
     In a `wye` no arm runs straight on, and the arms are not in line with each other. In a `hook`
     they turn to the same side, and the `inner` one lies where the stream has left the wall. A
@@ -170,7 +182,10 @@ def measure_fork(streams: Streams, arms: Ints) -> dict[str, Floats]:
     own_angle, other_angle = row_lengths(own), row_lengths(other)
     least, most = np.minimum(own_angle, other_angle), np.maximum(own_angle, other_angle)
     hook = np.maximum((own * other).sum(axis=1), 0.0) / np.maximum(most, 1e-12)
-    area = sums(side, streams.state.area[arms // 2], count)
+    # An arm that only trickles hardly counts, so nothing jumps as its flow reverses.
+    speed, fastest = streams.state.velocity, streams.network.at_nodes(streams.state.velocity)
+    moving = np.minimum(speed[arms // 2] / (_TRICKLE * fastest[streams.node[arms]]), 1.0)
+    area = sums(side, moving * streams.state.area[arms // 2], count)
     return {
         "wye": least * (1 + (axis * sibling).sum(axis=1)) / 2,
         "hook": hook,

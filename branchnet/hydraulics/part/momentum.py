@@ -63,7 +63,7 @@ def contraction(area_ratio: Floats) -> Floats:
     """Return K of a sharp contraction, by the narrow side's speed (Rennels and Hudson 2012).
 
     >>> contraction(np.array([0.0, 0.5, 1.0])).round(2)
-    array([0.57, 0.35, 0.  ])
+    array([0.57, 0.34, 0.  ])
     """
     jet = 1 + 0.622 * (1 - 0.215 * area_ratio - 0.785 * area_ratio**2.5)
     return 0.0696 * (1 - area_ratio**2.5) * jet**2 + (jet - 1) ** 2
