@@ -1,6 +1,6 @@
 """Seeded balanced networks of every kind, on which the model of the built part is judged.
 
-Seeds 1000 to 1029 are reported. All under 1000 may have been seen while the model and its standard
+Seeds 2000 to 2029 are reported. All under 2000 may have been seen while the model and its standard
 errors were chosen.
 """
 
@@ -87,6 +87,7 @@ KINDS = {
     "Rectangular tree, Re 400": lambda seed: tree(seed, 400, **FLAT),
     "Planar tree, Re 500": lambda seed: tree(seed, 500, planar=True),
     "Tree, Re 300": lambda seed: tree(seed, 300),
+    "Planar tree, Re 30": lambda seed: tree(seed, 30, planar=True),
     "Header, Re 400": lambda seed: header(seed, 400),
     "Tree of 7, Re 600": lambda seed: tree(seed, 600, count=7),
     "Tree, Re 950": lambda seed: tree(seed, 950),

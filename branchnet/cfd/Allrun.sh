@@ -28,7 +28,6 @@ if command -v foamRun >/dev/null; then solver=foamRun; fi
 
 rm -rf case/postProcessing case/processor* case/[1-9]* case/0.[0-9]*
 run checkMesh
-if [ -f case/system/topoSetDict ]; then run topoSet; fi
 
 # A core gains nothing on fewer than about 20,000 cells.
 most=$(awk '$1 == "cells:" { print int($2 / 20000); exit }' case/log.checkMesh)

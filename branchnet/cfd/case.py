@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from branchnet.cfd import solving
 from branchnet.cfd.cap import Cap
 from branchnet.cfd.cells.meshing import mesh_fluid
@@ -12,12 +10,13 @@ from branchnet.cfd.cells.polyhedra import Polyhedra
 from branchnet.cfd.cells.sizes import Sizes
 from branchnet.cfd.cells.wall import Wall
 from branchnet.cfd.domain import Extended, Opening, extended
-from branchnet.cfd.expected import expected, site_zones
+from branchnet.cfd.expected import expected
 from branchnet.cfd.flow import Flow
 from branchnet.cfd.profiles import Inflow, find_inflow
 from branchnet.cfd.surface import Patches, patches, plain_patches
+from branchnet.cfd.zones import Zone, cut_site_zones
 from branchnet.errors import InputError, counted
-from branchnet.geometry.tubes import SIDES, Tubes
+from branchnet.geometry.tubes import SIDES
 from branchnet.geometry.view import Geometry
 from branchnet.network.schema import require_one_fluid
 from branchnet.network.traversal import parts
@@ -31,6 +30,8 @@ _OTHER_PHYSICS = ("slip_length", "bend_radius", "porosity")
 class Case:
     surface: Patches
     mesh: Polyhedra
+    # By name: the faces through which each site's flow passes.
+    zones: dict[str, Zone]
     # By path: the entries of each dictionary and field.
     dictionaries: dict[str, dict[str, Any]]
     # By inlet patch.
@@ -57,9 +58,8 @@ class Case:
         if flow.waveform:
             answer["period"] = flow.waveform.period
         dictionaries = solving.write_dictionaries(flow, answer, inlets, mesh)
-        if answer["sites"]:
-            dictionaries["system/topoSetDict"] = {"actions": _discs(domain.network)}
-        return cls(surface, mesh, dictionaries, inlets, answer, flow, domain.openings)
+        zones = cut_site_zones(domain.network, mesh)
+        return cls(surface, mesh, zones, dictionaries, inlets, answer, flow, domain.openings)
 
 
 def _require_plain_fluid(geometry: Geometry) -> None:
@@ -99,27 +99,3 @@ def _find_inflows(
                 tube=tubes.widest[port.node],
             )
     return inflows
-
-
-def _discs(tubes: Tubes) -> list[dict[str, Any]]:
-    """Return topoSet's actions for a face zone across the channel that feeds each site."""
-    actions = []
-    for zone, site in site_zones(tubes).items():
-        path = tubes.paths.number == tubes.paths.number[tubes.target == site][0]
-        # The longest straight stretch is the one least likely to have another channel beside it.
-        tube = np.argmax(path * ~tubes.is_fitting * tubes.length * (1 - tubes.paths.is_first / 2))
-        start, end = tubes.pos[tubes.ends[tube]]
-        radius = (
-            np.hypot(*tubes.half_size[tube])
-            if tubes.shape == "rectangle"
-            else tubes.half_size[tube].max()
-        )
-        disc: dict[str, Any] = dict.fromkeys(["surfaceType", "surface"], "searchableDisk")
-        disc |= {
-            "origin": 0.3 * start + 0.7 * end,
-            "normal": tubes.direction[tube],
-            "radius": 1.05 * radius,
-        }
-        action = {"name": zone, "type": "faceZoneSet", "action": "new"}
-        actions.append(action | {"source": "searchableSurfaceToFaceZone"} | disc)
-    return actions

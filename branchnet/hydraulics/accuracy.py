@@ -44,7 +44,7 @@ _MOST_SIMULATED = 500
 _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
 # In laminar flow the second rises from the first of these to the last, as inertia takes over.
-_ARM_LENGTH, _LAMINAR_INERTIA, _TURBULENT_INERTIA = 0.15, (0.15, 0.37), 0.2
+_ARM_LENGTH, _LAMINAR_INERTIA, _TURBULENT_INERTIA = 0.15, (0.27, 0.48), 0.2
 # A streamlined arm that leaves at an acute angle resists less than the fit says. Its error is this
 # share of the length of wedge beside it, beyond this many half widths.
 _ACUTE, _PLAIN_WEDGE = 0.85, 1.2
@@ -67,7 +67,7 @@ _PRESSURE_SPREAD = 2.17
 # Of the variance of each kind of error, this share is common to all channels, for the pressure.
 _SYSTEMATIC = 0.5
 # What inertia takes from one arm it mostly gives to the other. This share moves the pressure.
-_NET_INERTIA = np.array([0.45, 0.7])
+_NET_INERTIA = np.array([0.33, 0.55])
 # As a share: no run of CFD was fine enough to confirm rectangular junctions more nearly.
 _NARROWEST_PRESSURE = 0.04
 

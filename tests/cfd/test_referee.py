@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import branchnet as bn
+from benchmarks.networks import pair
 from branchnet.cfd.extrapolation import extrapolate
 from branchnet.io.read.cfd_results import _End
 from tests.cfd_cases import (
@@ -58,6 +59,13 @@ def test_a_pulsatile_pipe_is_womersleys(tmp_path):
     path.write_text(f"{path.read_text()}{2 * end} {flow}\n")
     with pytest.raises(bn.InputError, match="not the waveform's"):
         bn.compare(tmp_path / "case")
+
+
+@pytest.mark.slow
+def test_the_flows_through_a_pairs_sites_add_up_to_its_drains(tmp_path):
+    flows = solved(pair(1005, 8), tmp_path / "case", extension=0, cells_per_diameter=7).flows
+    drain = flows.pop("drain").computed
+    assert sum(flow.computed for flow in flows.values()) == approx(drain, rel=1e-3, abs=0)
 
 
 def test_a_value_that_swings_is_averaged_and_one_that_drifts_is_not():

@@ -52,4 +52,4 @@ def write_case(case: Case, path: Path) -> None:
     (path / "Allrun").chmod(0o755)
     (surfaces := path / "constant/triSurface").mkdir()
     write_solids(surfaces / "patches.stl", *case.surface)
-    write_poly_mesh(path / "constant/polyMesh", case.mesh, case.surface.names)
+    write_poly_mesh(path / "constant/polyMesh", case.mesh, case.surface.names, case.zones)

@@ -6,10 +6,13 @@ import numpy as np
 
 from branchnet.cfd.cells.polyhedra import Polyhedra
 from branchnet.cfd.foam import foam_file, foam_list, foam_value
+from branchnet.cfd.zones import Zone
 from branchnet.utilities.progress import checkpoint
 
 
-def write_poly_mesh(folder: Path, mesh: Polyhedra, names: list[str]) -> None:
+def write_poly_mesh(
+    folder: Path, mesh: Polyhedra, names: list[str], zones: dict[str, Zone]
+) -> None:
     """`names` are those of the patches, of which the last is the wall."""
     folder.mkdir(parents=True)
     inner = int((mesh.neighbour >= 0).sum())
@@ -29,5 +32,18 @@ def write_poly_mesh(folder: Path, mesh: Polyhedra, names: list[str]) -> None:
         checkpoint()
         text = foam_file(name, {}, kind) + "".join(map(foam_list, arrays))
         (folder / name).write_text(text, encoding="ascii", newline="\n")
-    lines = [foam_file("boundary", {}, "polyBoundaryMesh"), str(len(names)), "(", *patches, ")\n"]
-    (folder / "boundary").write_text("\n".join(lines), encoding="ascii", newline="\n")
+    _write_entries(folder / "boundary", "polyBoundaryMesh", patches)
+    if zones:
+        entries = [f"{name} {_word_zone(zone)}" for name, zone in zones.items()]
+        _write_entries(folder / "faceZones", "regIOobject", entries)
+
+
+def _word_zone(zone: Zone) -> str:
+    labels = f"List<label> {foam_list(zone.faces)}"
+    flips = f"List<bool> {foam_list(zone.is_flipped.astype(int))}"
+    return foam_value({"type": "faceZone", "faceLabels": labels, "flipMap": flips})
+
+
+def _write_entries(path: Path, kind: str, entries: list[str]) -> None:
+    lines = [foam_file(path.name, {}, kind), str(len(entries)), "(", *entries, ")\n"]
+    path.write_text("\n".join(lines), encoding="ascii", newline="\n")
