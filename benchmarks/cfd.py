@@ -96,9 +96,9 @@ def _verify(path):
     drop, inflow = found.pressure_drop, found.problem["patches"]["inlet"]["flow"]
     shares = (
         f"{name} {100 * flow.value / inflow:.2f} ± {100 * flow.uncertainty / inflow:.2f}"
-        for name, flow in found.flows.items()
+        for name, flow in sorted(found.flows.items())
     )
-    pressure = f"{drop.value:.4g} ± {drop.uncertainty:.2g}"
+    pressure = f"{drop.value:.4g} ± {float(f'{drop.uncertainty:.2g}'):g}"
     return f"`{path.stem}`", pressure, f"{drop.order:.1f}", "; ".join(shares)
 
 

@@ -154,7 +154,9 @@ def test_there_are_eight_reference_cases_and_their_page_has_their_figures():
     for path in REFERENCES:
         drop = json.loads(path.read_text())["pressure_drop"]
         (row,) = (line for line in page.splitlines() if line.startswith(f"| `{path.parent.name}`"))
-        assert f"{drop['value']:.4g} ± {drop['uncertainty']:.2g}" in row
+        value, uncertainty = map(float, row.split("|")[2].split("±"))
+        assert value == approx(drop["value"], rel=5e-4)
+        assert uncertainty == approx(drop["uncertainty"], rel=0.05)
 
 
 @pytest.mark.slow

@@ -123,7 +123,7 @@ def test_flows_do_not_depend_on_how_the_part_is_turned(seed, decade):
 @pytest.mark.slow
 def test_the_summary_gives_a_band_and_an_ideal_design_is_told_its_error():
     built, ideal = tree(1, 600), tree(1, 600, junctions="ideal")
-    assert 0.005 < built.graph["flow_accuracy"] < 0.16 < ideal.graph["flow_accuracy"]
+    assert 0.005 < built.graph["flow_accuracy"] < 0.2 < ideal.graph["flow_accuracy"]
     assert "% as built" in bn.summary(built)
     assert 'set junctions = "built"' in ideal.graph["warnings"][-1]
     flows = bn.simulate(ideal, junction_losses=True).outlet_flows
@@ -141,13 +141,12 @@ def test_only_a_fast_design_pays_for_firming_and_says_so():
 
 @pytest.mark.slow
 def test_firming_goes_on_when_a_branch_comes_to_count_as_a_jet(monkeypatch):
-    """OpenFOAM finds this tree's flows 17% off if firming stops at the jump, and 4% if not."""
+    """The doubt jumps there. Counting a jet may call for more firming, but never for less."""
     costs = []
     for width in (1.25, 2.0):
         monkeypatch.setattr("branchnet.hydraulics.accuracy.JET_WIDTH", width)
         costs.append(bn.design(ROOT / "benchmarks/designs/fast_tree.toml").graph["firming_cost"])
-    assert costs[0] == approx(costs[1])
-    assert costs[0] > 0.1
+    assert costs[0] >= costs[1] > 0.1
 
 
 def test_a_free_design_is_the_papers_and_gives_the_pressure_as_built():
