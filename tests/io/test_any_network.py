@@ -265,12 +265,12 @@ def read_case(path, known):
     expected = json.loads((path / "expected.json").read_bytes())
     inflow = sum(expected["patches"][name]["flow"] for name in expected["inlets"])
     assert inflow == approx(known.run.inlet_flow, rel=1e-6)
-    assert "Mesh" in mesh_with_openfoam(path)
+    assert "Mesh OK" in check_mesh(path)
 
 
-def mesh_with_openfoam(path):
+def check_mesh(path):
     environment = {"PATH": "/usr/bin", "WM_PROJECT_DIR": "/usr/share/openfoam"}
-    run = subprocess.run(["blockMesh"], cwd=path, env=environment, capture_output=True, text=True)
+    run = subprocess.run(["checkMesh"], cwd=path, env=environment, capture_output=True, text=True)
     return run.stdout if run.returncode == 0 else ""
 
 

@@ -65,7 +65,8 @@ def _mend_poor_faces(mesh: Polyhedra, unfitted: Floats) -> Polyhedra:
         else:
             if remedy == "draw back":
                 cells = np.append(mesh.owner[is_poor], mesh.neighbour[is_poor])
-                is_poor = np.isin([mesh.owner, mesh.neighbour], cells[cells >= 0]).any(axis=0)
+                cells = cells[cells >= 0]
+                is_poor = np.isin(mesh.owner, cells) | np.isin(mesh.neighbour, cells)
             places = np.unique(mesh.corners[is_poor[mesh.face]])[:, None]
             goal = unfitted if remedy == "draw back" else mending.find_middles(mesh)
             targets = mesh.points + random.uniform(0.4, 1.0) * (goal - mesh.points)
