@@ -12,7 +12,7 @@ from branchnet.errors import some_of
 from branchnet.geometry.solids.lumen import frames_along
 from branchnet.geometry.tubes import Tubes
 from branchnet.geometry.view import Geometry
-from branchnet.utilities.arrays import Floats, positive_number, sums
+from branchnet.utilities.arrays import Floats, positive_number, row_lengths, sums
 from branchnet.utilities.names import report_renamed
 
 DEFAULT_EXTENSION = 3.0
@@ -33,6 +33,11 @@ class Opening(NamedTuple):
     # (2, 3): from its middle to its wall, across its width and its depth.
     axes: Floats
     is_rectangle: bool
+
+    def measure_toward_rim(self, points: Floats) -> Floats:
+        """Return the share of the way from the opening's axis to its rim at which points lie."""
+        shares = (points - self.pos) @ self.axes.T / row_lengths(self.axes) ** 2
+        return np.linalg.norm(shares, np.inf if self.is_rectangle else 2, axis=1)
 
 
 class Extended(NamedTuple):

@@ -59,11 +59,8 @@ def _develop_turbulent(
 
     Near the wall the speed follows the log law, with Colebrook's allowance for roughness.
     """
-    half = row_lengths(opening.axes)
-    shares = (cap.centre - opening.pos) @ opening.axes.T / half**2
-    # How far each face is from the axis toward the wall.
-    share = np.linalg.norm(shares, np.inf if opening.is_rectangle else 2, axis=1).clip(max=0.99)
-    radius, friction_speed = half.min(), flow.friction_speed[tube]
+    share = opening.measure_toward_rim(cap.centre).clip(max=0.99)
+    radius, friction_speed = row_lengths(opening.axes).min(), flow.friction_speed[tube]
     height = radius * (1 - share) * 1.5 * (1 + share) / (1 + 2 * share**2)
     speed = np.log1p(LOG_LAW_FACTOR * height / (flow.viscous_length[tube] + 0.3 * flow.roughness))
     k = friction_speed**2 * (0.9 + 2.4 * share**2)

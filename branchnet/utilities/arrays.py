@@ -1,7 +1,8 @@
 """Array type names, and checks that turn users' numbers into valid arrays."""
 
 import operator
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from branchnet.utilities.units import KIND_OF_ARGUMENT, all_to_si
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Record = TypeVar("Record", bound=NamedTuple)
 
 
 def finite(name: str, value: Any) -> Floats:
@@ -108,6 +110,16 @@ def places_in(order: Ints) -> Ints:
     places = np.empty_like(order)
     places[order] = np.arange(len(order))
     return places
+
+
+def take_rows(record: Record, rows: Ints | Mask) -> Record:
+    """Return these rows of a named tuple whose fields are arrays of one length."""
+    return record._make(column[rows] for column in record)
+
+
+def join_rows(records: Sequence[Record]) -> Record:
+    """Return named tuples of such arrays as one, with the rows of each after those before."""
+    return records[0]._make(map(np.concatenate, zip(*records, strict=True)))
 
 
 def unit_rows(vectors: Floats) -> Floats:

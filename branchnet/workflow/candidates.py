@@ -118,7 +118,8 @@ def list_candidates(design: ParsedDesign, tried: Sequence[Tried]) -> Iterator[Ca
     spends_whole = last.router in (None, "free") and "pressure_drop" in objective.asked
     # Less pressure means wider channels: for a free chip's least width, or for a band.
     gains_by_less = design.chip.style == "free" if design.chip else _miss_only_bands(tried)
-    if spends_whole and gains_by_less and not _overspends(tried[-1], (PressureDrop,), 0.0):
+    is_too_low = _overspends(tried[-1], (PressureDrop,), _NEAR_BUDGET)
+    if spends_whole and gains_by_less and not is_too_low:
         for share in _LOWER_BUDGETS:
             yield last._replace(budget_share=share, attempts=1)
     # Ideal junctions would hide what they do to a band, and a regular router counts them anyway.

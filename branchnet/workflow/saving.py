@@ -275,7 +275,8 @@ def _require_replaceable(path: Path, entry: Format) -> None:
         raise InputError(f"{path}: is a folder that branchnet did not write; choose another place")
 
 
-def _write(geometry: "Geometry", name: str, options: dict[str, Any], path: Path) -> None:
+def require_needs(geometry: "Geometry", name: str) -> None:
+    """Refuse a network that lacks the flows or the places which this format needs."""
     from branchnet.network.schema import require_flows
 
     entry = FORMATS[name]
@@ -284,6 +285,11 @@ def _write(geometry: "Geometry", name: str, options: dict[str, Any], path: Path)
             require_flows(geometry.graph)
         if "places" in entry.needs:
             geometry.require_places()
+
+
+def _write(geometry: "Geometry", name: str, options: dict[str, Any], path: Path) -> None:
+    require_needs(geometry, name)
+    entry = FORMATS[name]
     report(f"writing {entry.file_name}")
     write = getattr(import_module(f"branchnet.{entry.module}"), entry.function)
     write(geometry, path, **choose_options(geometry, name, options))

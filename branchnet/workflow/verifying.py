@@ -18,11 +18,10 @@ from branchnet.io.read.cfd_results import PRESSURE_DROP, Comparison, compare
 from branchnet.io.write.files import PathLike, write_together
 from branchnet.io.write.openfoam import CELLS_PER_DIAMETER, SIDES, write_case
 from branchnet.io.write.patches import write_solids
-from branchnet.network.schema import require_flows
 from branchnet.utilities.arrays import whole_number
 from branchnet.utilities.progress import Cancel, Progress, watched
 from branchnet.utilities.text import percentage
-from branchnet.workflow.saving import FORMATS, choose_options, prepare_geometry
+from branchnet.workflow.saving import FORMATS, choose_options, prepare_geometry, require_needs
 
 REFERENCE, SURFACE = "reference.json", "reference.stl"
 # From each mesh to the next. Under 1.3 their differences would drown in their irregularities.
@@ -64,8 +63,7 @@ def verify(
     require_openfoam()
     with watched(progress, cancel):
         geometry, options = prepare_geometry(network, options, FORMATS["openfoam"].options)
-        require_flows(geometry.graph)
-        geometry.require_places()
+        require_needs(geometry, "openfoam")
         chosen = {"extension": 0.0, "sides": SIDES, "cells_per_diameter": CELLS_PER_DIAMETER}
         chosen |= choose_options(geometry, "openfoam", options)
         # Under 7 cells the layers and the sides no longer thin out, so meshes are not alike.
@@ -73,10 +71,10 @@ def verify(
         middle = whole_number("cells_per_diameter", asked, least=_LEAST_MIDDLE)
         counts = [round(middle / _REFINEMENT), middle, round(middle * _REFINEMENT)]
         # The finest goes first, so that one with too many cells is refused before any wait.
-        runs = [_run(geometry, chosen, cells) for cells in reversed(counts)][::-1]
-    case = runs[-1][0]
+        case, finest = _run(geometry, chosen, counts[-1])
+        runs = [_run(geometry, chosen, cells)[1] for cells in counts[:-1]]
     problem = _pose(geometry, case, chosen["extension"])
-    found = _conclude([run for _, run in runs], counts, case.expected, problem)
+    found = _conclude([*runs, finest], counts, case.expected, problem)
     if out is not None:
         text = json.dumps(found.figures(), indent=1) + "\n"
         write_together(

@@ -13,7 +13,16 @@ from branchnet.cfd.cells.thinning import is_clear_of, thin
 from branchnet.cfd.cells.tiles import Tiles
 from branchnet.cfd.cells.wall import Wall
 from branchnet.geometry.capsules import Capsules
-from branchnet.utilities.arrays import Floats, Ints, Mask, counted_out, row_lengths, unit_rows
+from branchnet.utilities.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    counted_out,
+    join_rows,
+    row_lengths,
+    take_rows,
+    unit_rows,
+)
 
 # In the distance between columns: the least that two of different sources may have, and how far
 # those beside a crease are from it.
@@ -43,11 +52,7 @@ class Columns(NamedTuple):
     tile: Floats
 
     def take(self, rows: Ints | Mask) -> "Columns":
-        return Columns._make(column[rows] for column in self)
-
-    @classmethod
-    def join(cls, parts: list["Columns"]) -> "Columns":
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+        return take_rows(self, rows)
 
     @classmethod
     def at(cls, feet: Floats, inward: Floats, sizes: Sizes) -> "Columns":
@@ -75,9 +80,9 @@ def place_columns(swept: Columns, corners: Floats, wall: Wall, sizes: Sizes) -> 
     swept = _settle(swept, wall, sizes)
     swept = swept.take(thin(swept.foot, swept.room, swept.inward, family=swept.sweep))
     flanking = _flank_creases(corners, wall, sizes)
-    placed = Columns.join([flanking, swept.take_clear_of(flanking.list_tiles())])
+    placed = join_rows([flanking, swept.take_clear_of(flanking.list_tiles())])
     scattered = _scatter(placed, wall, sizes)
-    return Columns.join([placed, scattered])
+    return join_rows([placed, scattered])
 
 
 def _settle(columns: Columns, wall: Wall, sizes: Sizes) -> Columns:

@@ -1,6 +1,5 @@
 """All the seeds of a mesh: the layers under the wall, the core within them, and the ghosts."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from branchnet.cfd.domain import Opening
 from branchnet.geometry.capsules import Capsules
 from branchnet.geometry.meshes.circles import spread_directions
 from branchnet.utilities import limits
-from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths
+from branchnet.utilities.arrays import Floats, Ints, Mask, join_rows, take_rows
 
 # In the distance between the core's seeds: the least that two of different sources may have.
 _ROOM = 0.75
@@ -26,6 +25,16 @@ _HALVINGS, _MOST_TRIES = 3, 3
 # In sizes: how far a gap must be from any seed to take another, and from the edge of any tile.
 _GAP, _GAP_TO_TILE = 1.08, 0.8
 _AROUND = spread_directions(14)
+# In sizes: the least that a seed may be from a mitre or a cap, or its cell would be a sliver.
+_FROM_MITRE, _FROM_CAP = 0.1, 0.15
+# Seeds are mirrored in a cap from this many sizes away, and from this share of the way to its rim.
+_MIRRORED, _OVER_CAP = 3.0, 1.05
+# Of the depth at which a seed was meant to lie: the least that it may have under any wall. These
+# are for the first layer, the other layers and the core.
+_FIRST_DEPTH, _LAYER_DEPTH, _CORE_DEPTH = 0.3, 0.8, 0.9
+# In sizes: the room that those three need from other layers. Thin layers need only this many
+# depths of their first seed.
+_FIRST_ROOM, _LAYER_ROOM, _CORE_ROOM, _THIN_ROOM = 0.1, 0.35, 0.5, 1.5
 
 
 class Seeds(NamedTuple):
@@ -47,13 +56,6 @@ class _Placed(NamedTuple):
     sweep: Ints
     tile: Floats
 
-    def take(self, rows: Ints | Mask) -> "_Placed":
-        return _Placed._make(column[rows] for column in self)
-
-    @classmethod
-    def join(cls, parts: Iterable["_Placed"]) -> "_Placed":
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
-
 
 def place_seeds(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Seeds:
     rough_spots = np.empty((0, 3))
@@ -65,7 +67,7 @@ def place_seeds(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Seeds:
             break
         rough_spots = np.vstack([rough_spots, missed])
     layers, ghosts, is_regular = _stack_layers(columns, wall, sizes)
-    placed = _Placed.join([layers, _fit_core(core, layers, wall, sizes)])
+    placed = join_rows([layers, _fit_core(core, layers, wall, sizes)])
     # There can only be gaps by a wall that is no section's, and where channels have overlapped.
     given_up = core.points[is_clear_of(placed.points, core.points, 1e-6 * core.size)]
     starts = np.vstack([layers.points[layers.sweep < 0], given_up])
@@ -104,12 +106,12 @@ def _sweep_sections(sweeps: Sweeps) -> tuple[Columns, _Placed]:
     limits.require_at_most(count, limits.CFD_CELLS, things, "lower cells_per_diameter")
     columns, cores = zip(
         *(
-            _repeat(section, Stations._make(each[rows] for each in stations), sweeps, core_depth)
+            _repeat(section, take_rows(stations, rows), sweeps, core_depth)
             for section, rows in zip(sections, groups, strict=True)
         ),
         strict=True,
     )
-    return Columns.join(list(columns)), _Placed.join(cores)
+    return join_rows(columns), join_rows(cores)
 
 
 def _repeat(
@@ -128,7 +130,7 @@ def _repeat(
         offset += stations.along[station, None] * tubes.direction[tube]
         placed = tubes.pos[tubes.source[tube]] + offset
         past = np.einsum("nki,nki->nk", placed[:, None] - tubes.pos[tubes.ends[tube]], mitres[tube])
-        stays = (past * [1, -1]).min(axis=1) > 0.1 * sizes.nominal[tube]
+        stays = (past * [1, -1]).min(axis=1) > _FROM_MITRE * sizes.nominal[tube]
         return station[stays], row[stays], placed[stays]
 
     mitres, own = sweeps.mitres, stations.tube
@@ -181,7 +183,8 @@ def _stack_layers(columns: Columns, wall: Wall, sizes: Sizes) -> tuple[_Placed, 
         rows = np.flatnonzero(is_cramped)
         foot, first = columns.foot[rows], depths[rows, 0]
         step = first[:, None] * columns.inward[rows]
-        is_cramped[rows] = (wall.find_depth(foot + step) < 0.3 * first) | wall.contains(foot - step)
+        is_shallow = wall.find_depth(foot + step) < _FIRST_DEPTH * first
+        is_cramped[rows] = is_shallow | wall.contains(foot - step)
         depths[is_cramped, 0] /= 2
     columns, depths = columns.take(~is_cramped), depths[~is_cramped]
     ghosts = columns.foot - depths[:, :1] * columns.inward
@@ -191,18 +194,19 @@ def _stack_layers(columns: Columns, wall: Wall, sizes: Sizes) -> tuple[_Placed, 
     points = columns.foot[row] + depth[:, None] * columns.inward[row]
     layers = _Placed(points, columns.size[row], depth, columns.sweep[row], columns.tile[row])
     # In a corner, the layers of one wall end where those of the other begin.
-    fits = (layer == 0) | (wall.find_depth(points) > 0.8 * depth)
-    room = np.minimum(layers.size * np.where(layer == 0, 0.1, 0.35), 1.5 * depths[row, 0])
+    fits = (layer == 0) | (wall.find_depth(points) > _LAYER_DEPTH * depth)
+    room = layers.size * np.where(layer == 0, _FIRST_ROOM, _LAYER_ROOM)
+    room = np.minimum(room, _THIN_ROOM * depths[row, 0])
     rows = np.flatnonzero(fits)[thin(points[fits], room[fits])]
-    return layers.take(rows), ghosts, columns.is_regular
+    return take_rows(layers, rows), ghosts, columns.is_regular
 
 
 def _fit_core(core: _Placed, layers: _Placed, wall: Wall, sizes: Sizes) -> _Placed:
     """Return those of the sections' inner seeds that have room, where channels overlap."""
-    fits = wall.find_depth(core.points) > 0.9 * core.depth
+    fits = wall.find_depth(core.points) > _CORE_DEPTH * core.depth
     fits &= sizes.find_at(core.points)[0] > FINER * core.size
-    core = core.take(fits & is_clear_of(layers.points, core.points, 0.5 * core.size))
-    return core.take(thin(core.points, _ROOM * IN_CORE * core.size, family=core.sweep))
+    core = take_rows(core, fits & is_clear_of(layers.points, core.points, _CORE_ROOM * core.size))
+    return take_rows(core, thin(core.points, _ROOM * IN_CORE * core.size, family=core.sweep))
 
 
 def _fill_gaps(placed: _Placed, starts: Floats, wall: Wall, sizes: Sizes) -> Floats:
@@ -217,7 +221,8 @@ def _fill_gaps(placed: _Placed, starts: Floats, wall: Wall, sizes: Sizes) -> Flo
         points = (starts[:, None] + steps @ Rotation.random(rng=random).as_matrix()).reshape(-1, 3)
         size, first_layer = sizes.find_at(points)
         rows = np.flatnonzero(~tiles.cover(points, _GAP_TO_TILE * size))
-        rows = rows[is_clear_of(np.vstack([placed.points, found]), points[rows], _GAP * size[rows])]
+        rows = rows[tiles.measure_to_centres(points[rows]) >= _GAP * size[rows]]
+        rows = rows[is_clear_of(found, points[rows], _GAP * size[rows])]
         rows = rows[wall.find_depth(points[rows]) > first_layer[rows] * size[rows]]
         starts = points[rows[thin(points[rows], _GAP * size[rows])]]
         found = np.vstack([found, starts])
@@ -231,16 +236,13 @@ def _close_ports(
     index = KDTree(cells)
     too_near, images, ports = [], [], []
     for port, opening in enumerate(openings):
-        half_size = row_lengths(opening.axes)
-        rows = np.array(index.query_ball_point(opening.pos, 2 * np.linalg.norm(half_size)), int)
-        offset = cells[rows] - opening.pos
-        distance = -offset @ opening.outward
-        shares = offset @ opening.axes.T / half_size**2
-        is_over = np.linalg.norm(shares, np.inf if opening.is_rectangle else 2, axis=1) < 1.05
+        rows = np.array(index.query_ball_point(opening.pos, 2 * np.linalg.norm(opening.axes)), int)
+        distance = (opening.pos - cells[rows]) @ opening.outward
+        is_over = opening.measure_toward_rim(cells[rows]) < _OVER_CAP
         size = sizes.find_at(cells[rows])[0]
-        is_near = is_over & (distance > -0.15 * size) & (distance < 3 * size)
-        too_near.append(rows[is_near & (distance < 0.15 * size)])
-        is_mirrored = is_near & (distance >= 0.15 * size)
+        is_near = is_over & (distance > -_FROM_CAP * size) & (distance < _MIRRORED * size)
+        too_near.append(rows[is_near & (distance < _FROM_CAP * size)])
+        is_mirrored = is_near & (distance >= _FROM_CAP * size)
         mirrored = (cells[rows] + 2 * distance[:, None] * opening.outward)[is_mirrored]
         images.append(mirrored[~wall.contains(mirrored)])
         ports.append(np.full(len(images[-1]), port))

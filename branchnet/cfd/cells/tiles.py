@@ -24,6 +24,10 @@ class Tiles:
     def _index(self) -> KDTree:
         return KDTree(self.centre, balanced_tree=False)
 
+    def measure_to_centres(self, points: Floats) -> Floats:
+        """Return how far each point is from the nearest tile's centre."""
+        return self._index.query(points)[0]
+
     def cover(self, points: Floats, room: Floats, inward: Floats | None = None) -> Mask:
         """Return which points are within their `room` of a tile that faces the way they do."""
         if not len(self.centre) or not len(points):
