@@ -254,7 +254,8 @@ def test_a_pair_is_optimised_again_in_its_own_domain_and_rules():
     assert (
         again.graph["domain"] == pair.graph["domain"] and again.graph["rules"]["clearance"] == 3e-4
     )
-    trunks = [bn.table(each)["radius"][0] for each in (pair, again)]
+    # The clearance may narrow one of the two trunks, so the wider stands for the optimum.
+    trunks = [max(bn.table(each)["radius"]) for each in (pair, again)]
     assert trunks[0] / trunks[1] == approx(8 ** (1 / 6), rel=0.05)
     assert brute_force.genus(bn.solid(again)) == 4 and bn.check(again).passed
     assert bn.optimise_network(pair).graph["power"] < 1.01 * pair.graph["power"]
