@@ -2,16 +2,41 @@
 
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
+
+# Names of keys, and rows of lists counted from 0.
+Key = tuple[str | int, ...]
 
 
 class BranchnetError(Exception):
-    """Base of every error that branchnet raises on purpose."""
+    """Base of every error that branchnet raises on purpose.
+
+    An error about a design has the name of the `table` at fault, and the path to the `key` within
+    it, such as `("outlets", 2, "flow")`, as far as those are known. `places` are the points that it
+    names, in m.
+    """
+
+    def __init__(
+        self,
+        message: str = "",
+        *more: object,
+        table: str | None = None,
+        key: str | Key = (),
+        places: Iterable[Iterable[float]] = (),
+    ) -> None:
+        super().__init__(message, *more)
+        self.table = table
+        self.key: Key = (key,) if isinstance(key, str) else key
+        self.places = [tuple(map(float, place)) for place in places]
 
 
 class InputError(BranchnetError, ValueError):
     """The input is wrong. The message names the place, the cause and the remedy."""
+
+
+class LimitError(InputError):
+    """The input is sound, but larger than a limit of docs/limits.md."""
 
 
 class InfeasibleError(BranchnetError):
@@ -31,9 +56,14 @@ class NoLayoutError(InfeasibleError):
     """
 
     def __init__(
-        self, cause: str, advice: str = "", changes: Iterable[Any] = (), is_final: bool = False
+        self,
+        cause: str,
+        advice: str = "",
+        changes: Iterable[Any] = (),
+        is_final: bool = False,
+        places: Iterable[Iterable[float]] = (),
     ) -> None:
-        super().__init__(f"{cause}; {advice}" if advice else cause)
+        super().__init__(f"{cause}; {advice}" if advice else cause, places=places)
         self.cause = cause
         self.advice = advice
         self.changes = list(changes)
@@ -44,12 +74,16 @@ class CancelledError(BranchnetError):
     """The caller's `cancel` function asked to stop. Nothing half done is returned or written."""
 
 
-def unknown(kind: str, name: object, known: Iterable[object], listed: bool = True) -> InputError:
+def unknown(
+    kind: str, name: object, known: Iterable[object], listed: bool = True, key: str | Key = ()
+) -> InputError:
     """The error for a name that is not among `known`, pointing to the nearest one."""
     choices = [str(choice) for choice in known]
     nearest = difflib.get_close_matches(str(name)[:100].lower(), choices, n=1, cutoff=0.0)
     all_known = f" (known: {', '.join(choices)})" if listed else ""
-    return InputError(f"unknown {kind} {name!r:.100}; did you mean {nearest[0]!r}?{all_known}")
+    return InputError(
+        f"unknown {kind} {name!r:.100}; did you mean {nearest[0]!r}?{all_known}", key=key
+    )
 
 
 def missing_extra(purpose: str, extra: str, package: str) -> InputError:
@@ -60,15 +94,27 @@ def missing_extra(purpose: str, extra: str, package: str) -> InputError:
 
 
 @contextmanager
-def located(place: object) -> Iterator[None]:
-    """Put `place` in front of any of our errors raised inside, unless it is there already."""
+def located(place: object, table: str | None = None, key: str | Key = ()) -> Iterator[None]:
+    """Put `place` in front of any of our errors raised inside, unless it is there already.
+
+    If the place is in a design, `table` and `key` say where. The error's own key lies within that,
+    unless it has named its table too.
+    """
     try:
         yield
     except BranchnetError as error:
-        if str(error).startswith(f"{place}: "):
-            raise
-        error.args = (f"{place}: {error}",)
+        if error.table is None:
+            outer = (key,) if isinstance(key, str) else key
+            is_there = error.key[: len(outer)] == outer
+            error.table, error.key = table, error.key if is_there else (*outer, *error.key)
+        if not str(error).startswith(f"{place}: "):
+            error.args = (f"{place}: {error}",)
         raise
+
+
+def under(table: str, key: str | None = None) -> AbstractContextManager[None]:
+    """Locate errors at a table of a design, or at one of its keys."""
+    return located(f"[{table}] {key or ''}".strip(), table, key or ())
 
 
 def some_of(names: Sequence[object], most: int = 3) -> str:

@@ -19,10 +19,10 @@ def visiting(address, own, size=(1280, 1000)):
     """The page, and a list that gathers its errors, dialogs and requests beyond `own`."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS)
-        page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        page = browser.new_context(viewport={"width": size[0], "height": size[1]}).new_page()
         trouble = []
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", lambda error: trouble.append(str(error)))
+        page.on("pageerror", lambda error: trouble.append(error.stack or str(error)))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
         local = (own, "data:", "blob:")
         page.on("request", lambda r: r.url.startswith(local) or trouble.append(r.url))
@@ -41,11 +41,11 @@ def opened(path):
 
 
 def coloured_pixels(page):
-    """Page coordinates of the 3D view's coloured pixels, left of its colour bar."""
+    """Page coordinates of the 3D view's coloured pixels."""
     view = page.locator("#view")
     picture = np.asarray(Image.open(io.BytesIO(view.screenshot())).convert("RGB"))
     box = view.bounding_box()
-    rows, columns = np.nonzero(np.ptp(picture[:, : int(0.8 * box["width"])], axis=2) > 60)
+    rows, columns = np.nonzero(np.ptp(picture, axis=2) > 60)
     return np.column_stack([columns + box["x"], rows + box["y"]])
 
 

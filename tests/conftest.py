@@ -62,3 +62,11 @@ def known_miss(error, target, at_worst):
     assert abs(error) < at_worst
     if abs(error) >= target:
         pytest.xfail(f"is off by {error:.3g}, and the target is {target:g}")
+
+
+@pytest.fixture
+def needs_chromium():
+    from tests import browser
+
+    if not browser.CHROMIUM:
+        missing_tool("Chromium is not on the PATH")

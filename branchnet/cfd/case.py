@@ -43,7 +43,7 @@ class Case:
     @classmethod
     def of(cls, geometry: Geometry, extension: float, sides: int, cells: int) -> "Case":
         """Prepare the case, with about `cells` cells across each channel's core."""
-        _require_plain_fluid(geometry)
+        require_plain_fluid(geometry)
         cells = whole_number("cells_per_diameter", cells, least=4)
         domain = geometry.once(extended, extension)
         if geometry.is_exact or not geometry.is_blended:
@@ -62,7 +62,7 @@ class Case:
         return cls(surface, mesh, zones, dictionaries, inlets, answer, flow, domain.openings)
 
 
-def _require_plain_fluid(geometry: Geometry) -> None:
+def require_plain_fluid(geometry: Geometry) -> None:
     """Refuse what one body of one fluid between plain walls cannot stand for."""
     require_one_fluid(geometry.graph, "an OpenFOAM case")
     wall = geometry.graph.graph["wall"]

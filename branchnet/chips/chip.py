@@ -50,7 +50,7 @@ class Process:
     @classmethod
     def preset(cls, name: str) -> "Process":
         if name not in PROCESSES:
-            raise unknown("process", name, PROCESSES)
+            raise unknown("process", name, PROCESSES, key="process")
         return PROCESSES[name]
 
 

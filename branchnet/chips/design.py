@@ -11,7 +11,7 @@ from branchnet.chips.chip import Chip, Layers
 from branchnet.chips.fittings import Terminal
 from branchnet.chips.placing import Placed, Placer
 from branchnet.chips.processes import process_notes
-from branchnet.errors import located
+from branchnet.errors import under
 from branchnet.geometry.domains.shapes import Polygon
 from branchnet.network.network import Network
 from branchnet.network.tree import Tree
@@ -80,7 +80,7 @@ def fit_chip(
         for below in (False, True)
     )
     layers = chip.layered(count, (top, bottom), max((port.mouth for port in in_side), default=0.0))
-    with located("[chip]"):
+    with under("chip"):
         objective = objective._replace(model=chip.limited(objective.model, layers, top + bottom))
     site_radius = (
         (chip.chamber_length or chip.chamber_diameter) / 2 if request.has_drain else outlet.mouth

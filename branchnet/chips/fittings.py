@@ -225,23 +225,27 @@ def require_apart(terminals: list[Any], chip: Chip, keep_out: list[Any]) -> None
             raise InputError(
                 f"{terminal.name!r} at {place(terminal.pos[:2])} is off the chip, or leaves under "
                 f"{quantity(wall, 'm')} of wall to its edge; move it in, or for a side port put it "
-                "exactly on the edge"
+                "exactly on the edge",
+                places=[terminal.pos[:2]],
             )
         for hole in chip.holes:
             if outline.distance(shapely.Point(hole[:2])) < hole.diameter / 2 + 0.999 * wall:
                 raise InputError(
                     f"{terminal.name!r} leaves under {quantity(wall, 'm')} of wall to the hole at "
-                    f"{place(np.array(hole[:2]))}; move one of them"
+                    f"{place(np.array(hole[:2]))}; move one of them",
+                    places=[terminal.pos[:2], hole[:2]],
                 )
         if shapely.intersects(outline, keep_out).any():
             raise InputError(
                 f"{terminal.name!r} at {place(terminal.pos[:2])} reaches into a keep-out region; "
-                "move it"
+                "move it",
+                places=[terminal.pos[:2]],
             )
     for one, other in shapely.STRtree(outlines).query(outlines, "dwithin", 0.999 * wall).T:
         if one < other:
             raise InputError(
                 f"{terminals[one].name!r} and {terminals[other].name!r} at "
                 f"{place(terminals[one].pos[:2])} overlap, or leave under {quantity(wall, 'm')} of "
-                "wall between them; move them apart, or make the ports narrower"
+                "wall between them; move them apart, or make the ports narrower",
+                places=[terminals[one].pos[:2], terminals[other].pos[:2]],
             )

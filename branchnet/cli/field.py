@@ -10,6 +10,7 @@ from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import AsJson, NetworkFile, option, with_options
 from branchnet.errors import located
+from branchnet.utilities.text import in_units
 
 
 @with_options(*conditions.GROUPS)
@@ -39,4 +40,5 @@ def field(
     # The graph's own were told as it was evaluated.
     told = geometry.graph.graph["warnings"] if geometry.graph is not graph else []
     warn([text for text in found.warnings if text not in told])
-    print(json.dumps(found.figures()) if as_json else found)
+    with in_units(graph.graph.get("units")):
+        print(json.dumps(found.figures()) if as_json else found)

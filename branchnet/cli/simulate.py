@@ -12,7 +12,7 @@ from branchnet.cli.options import AnyNetwork, AsJson, Blocked, JunctionLosses, T
 from branchnet.errors import counted, located
 from branchnet.utilities.names import printable
 from branchnet.utilities.tables import aligned
-from branchnet.utilities.text import number, quantity
+from branchnet.utilities.text import in_units, number, quantity
 from branchnet.utilities.units import to_si
 
 if TYPE_CHECKING:
@@ -63,7 +63,8 @@ def simulate(
         | ({"spread": result.spread[name]._asdict()} if result.spread else {})
         for name, delivered in (result.outlet_flows | result.site_flows).items()
     ]
-    print(_as_json(result, rows, graph) if as_json else _as_text(result, rows))
+    with in_units(graph.graph.get("units")):
+        print(_as_json(result, rows, graph) if as_json else _as_text(result, rows))
 
 
 def _state(result: "Simulation", name: Hashable) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """What the page can ask for. Each public method of `Editor` is one request."""
 
+import base64
 import shutil
 import threading
 from pathlib import Path
@@ -14,14 +15,15 @@ from branchnet.editor.stage import Stage
 from branchnet.editor.toml_text import Change
 from branchnet.errors import CancelledError, InfeasibleError, InputError
 from branchnet.io.own_inputs import allowed
+from branchnet.io.read.domain import geometry_of
 from branchnet.io.read.mesh_file import read_mesh
-from branchnet.io.read.point_table import OUTLETS
 from branchnet.io.read.table_cells import read_table
+from branchnet.plots.maps import draw_map
 from branchnet.utilities import limits
-from branchnet.utilities.progress import compiling
+from branchnet.utilities.progress import compiling, watched
+from branchnet.utilities.text import in_units
 from branchnet.workflow.json_schema import json_schema
 from branchnet.workflow.previews import sketch_of
-from branchnet.workflow.saving import FORMATS
 
 Answer = dict[str, Any]
 
@@ -44,10 +46,8 @@ class Editor:
         self._step: tuple[str, float | None] = "", None
 
     def offers(self) -> Answer:
-        formats = {name: entry.file_name for name, entry in FORMATS.items()}
         return {
             "schema": json_schema(),
-            "formats": formats,
             "choices": files.choices(self.folder),
             "uploadLimit": limits.UPLOAD_BYTES,
         }
@@ -61,10 +61,16 @@ class Editor:
                 "name": document.path.name,
                 "tables": (tables := document.tables),
                 "stage": Stage(tables, self.folder).drawing(),
-                "isSaved": document.text == document.saved_text,
+                "isSaved": document.is_saved,
                 "canUndo": document.step > 0,
                 "canRedo": document.step < len(document.history) - 1,
             }
+
+    def pulse(self) -> Answer:
+        """Return what another tab, or another program, may have changed."""
+        with self._lock:
+            is_saved = self.document and self.document.is_saved
+            return {"revision": self.revision, "isSaved": is_saved}
 
     def open(self, group: str, name: str) -> Answer:
         with self._lock:
@@ -89,6 +95,8 @@ class Editor:
     def save(self, revision: int, name: str, overwrites: bool = False) -> Answer:
         with self._lock:
             document = self._at(revision)
+            if name and name != document.path.name and not name.lower().endswith(".toml"):
+                name += ".toml"
             is_renamed = name != document.path.name
             path = (
                 files.file_in(self.folder, name, ".toml") if is_renamed else allowed(document.path)
@@ -105,10 +113,10 @@ class Editor:
         try:
             if is_sketch and not self._is_designed(revision):
                 graph = self._run(revision, sketch_of(tables) or tables)
-                return results.shown(graph, stage) | {"isSketch": True}
-            return results.shown(self._graph(revision), stage)
+                return results.describe_design(graph, stage) | {"isSketch": True}
+            return results.describe_design(self._graph(revision), stage)
         except (InputError, InfeasibleError) as error:
-            return results.fault(error, stage) | {"isSketch": is_sketch}
+            return results.describe_fault(error, stage) | {"isSketch": is_sketch}
 
     def progress(self) -> Answer:
         step, share = ("compiling the solver", None) if compiling.is_set() else self._step
@@ -121,7 +129,9 @@ class Editor:
         stage = Stage(self._at(revision).tables, self.folder)
         with files.scratch_in(self.folder) as scratch:
             (path := scratch / "the pasted table").write_bytes(text.encode(errors="replace"))
-            return {"rows": stage.rows(read_table(path, stage.inputs.bare, OUTLETS))}
+            return {
+                "rows": stage.rows(read_table(path, stage.inputs.bare, stage.find_outlet_form()))
+            }
 
     def upload(self, name: str, data: bytes) -> Answer:
         path = files.file_in(self.folder, name, *files.MESH_ENDINGS)
@@ -130,11 +140,26 @@ class Editor:
             read_mesh(scratch / name)
         return {"name": files.kept(path, data)}
 
-    def download(self, revision: int, format: str) -> Download:
-        """Return one format. A folder, or a pair of masks, comes as a ZIP archive."""
+    def map(self, revision: int) -> Answer:
+        """Return the picture of the oxygen or of the field, as base64, and what it shows."""
         graph = self._graph(revision)
+        try:
+            with watched(**self._watching(revision)), in_units(graph.graph.get("units")):
+                found = draw_map(geometry_of(graph))
+        except InputError as error:
+            return {"findings": f"There is no map, since {error}"}
+        return found._asdict() | {"png": base64.b64encode(found.png).decode()}
+
+    def download(self, revision: int, format: str, is_preview: bool = False) -> Download:
+        """Return one format. A folder, or a pair of masks, comes as a ZIP archive.
+
+        Once the design is made, a later edit stops only a preview.
+        """
+        graph, watching = self._graph(revision), self._watching(revision)
+        if not is_preview:
+            watching["cancel"] = lambda: self.is_closing
         with files.scratch_in(self.folder) as scratch:
-            path, *others = bn.save(graph, scratch / "out", [format], **self._watching(revision))
+            path, *others = bn.save(graph, scratch / "out", [format], **watching)
             if others or path.is_dir():
                 path = Path(shutil.make_archive(str(scratch / path.stem), "zip", path.parent))
             return Download(path.name, path.read_bytes())

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from branchnet.editor.toml_text import Change, changed
+from branchnet.editor.consequences import edit_text
+from branchnet.editor.toml_text import Change
 from branchnet.errors import InputError
 from branchnet.io.read.nested import read_toml_and_text
 from branchnet.io.read.reading import read_bytes, too_large
@@ -45,8 +46,13 @@ class Document:
     def tables(self) -> dict[str, Any]:
         return tomllib.loads(self.text)
 
+    @property
+    def is_saved(self) -> bool:
+        """Whether the file on disk says what the page shows, now and not just when it was saved."""
+        return self.text == self.saved_text and _holds(self.path, self.saved_bytes)
+
     def change(self, changes: Sequence[Change]) -> None:
-        text = changed(self.text, changes)
+        text = edit_text(self.text, changes, self.path.parent)
         if (size := len(text.encode())) > limits.EDITED_BYTES:
             raise InputError(f"the design {too_large('would be', size, limits.EDITED_BYTES)}")
         self._go_on_with(text)
@@ -86,4 +92,7 @@ class Document:
 
 
 def _holds(path: Path, data: bytes | None) -> bool:
-    return data is not None and path.stat().st_size == len(data) and path.read_bytes() == data
+    try:
+        return data is not None and path.stat().st_size == len(data) and path.read_bytes() == data
+    except OSError:
+        return False

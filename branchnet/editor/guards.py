@@ -7,7 +7,7 @@ from starlette.requests import HTTPConnection, Request
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from branchnet.errors import InputError
+from branchnet.errors import LimitError
 from branchnet.utilities.limits import MEGABYTE
 
 # The address holds the token, so it must reach no other site and no cache.
@@ -17,10 +17,6 @@ _HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"x-frame-options", b"DENY"),
 ]
-
-
-class TooLargeError(InputError):
-    """A request is over its limit of size."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +50,7 @@ class Guard:
 
 async def body_of(request: Request, most: int) -> bytes:
     """Read a request's body, and stop as soon as it is known to be over `most` bytes."""
-    refusal = TooLargeError(f"it is over the editor's limit of {most // MEGABYTE:,} MB; send less")
+    refusal = LimitError(f"it is over the editor's limit of {most // MEGABYTE:,} MB; send less")
     if int(request.headers.get("content-length", 0)) > most:
         raise refusal
     body = bytearray()

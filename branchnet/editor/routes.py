@@ -16,20 +16,23 @@ from plotly.offline import get_plotlyjs
 from pydantic import ValidationError, validate_call
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
 from branchnet.editor.actions import Download, Editor
-from branchnet.editor.guards import TooLargeError, body_of
-from branchnet.errors import BranchnetError, CancelledError
+from branchnet.editor.guards import body_of
+from branchnet.errors import BranchnetError, CancelledError, LimitError
 from branchnet.io.own_inputs import confined_to
 from branchnet.utilities import limits
 from branchnet.utilities.notices import logged_warnings
 
 _OWN = Path(__file__).parent / "assets"
-_SHARED = Path(__file__).parent.parent / "plots/assets/channels.js"
-_ASSETS = {path.name: path for path in (*_OWN.glob("*.js"), *_OWN.glob("*.css"), _SHARED)}
+_SHARED = Path(__file__).parent.parent / "plots/assets"
+_ASSETS = {
+    path.name: path
+    for path in (*_OWN.glob("*.js"), *_OWN.glob("*.css"), *_SHARED.glob("channels.*"))
+}
 # plotly compiles its shaders with eval, and styles its own elements.
 _POLICY = (
     "default-src 'none'; connect-src 'self'; img-src data: blob:; base-uri 'none'; "
@@ -70,8 +73,10 @@ def application(editor: Editor, token: str) -> Starlette:
                 arguments = {"name": request.query_params.get("name", ""), "data": data}
             else:
                 arguments = dict(json.loads(await body_of(request, limits.EDITED_BYTES)))
-        except TooLargeError as error:
+        except LimitError as error:
             return _json({"error": str(error)}, 413)
+        except ClientDisconnect:
+            return _json({"error": "the upload was cut off; send it again"}, 400)
         except (ValueError, TypeError, RecursionError):
             return _json({"error": "the request is not a JSON object"}, 400)
         return await run_in_threadpool(_answer, editor.folder, actions[name], arguments)

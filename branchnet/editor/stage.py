@@ -17,10 +17,11 @@ from branchnet.geometry.domains.shapes import Box, rings_of
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.io.read.code_pages import known_encoding
 from branchnet.io.read.domain import DomainReader
-from branchnet.io.read.headers import find_kind
+from branchnet.io.read.headers import TableForm, find_kind
 from branchnet.io.read.inlets import INLETS
 from branchnet.io.read.point_table import OUTLETS
 from branchnet.io.read.reading import Inputs
+from branchnet.io.read.streams import with_stream_columns
 from branchnet.io.read.table_cells import Table, table_of
 from branchnet.spec.chip import chip_of, plate_wells
 from branchnet.spec.schema import (
@@ -76,6 +77,25 @@ class Stage:
             "outlets": self._listed("outlets"),
         }
 
+    def list_ports(self) -> list[tuple[str, int | None, Any]]:
+        """Return each port's kind, its row if it is one of a list, and its place or None."""
+        singles = (kind for kind in ("inlet", "drain") if isinstance(self.network.get(kind), list))
+        ports: list[Any] = [(kind, None, self._point(self.network[kind])) for kind in singles]
+        for kind in ("inlet", "outlet"):
+            ports += [(kind, row, place) for row, place in enumerate(self._listed(f"{kind}s"))]
+        return ports
+
+    def find_outlet_form(self) -> TableForm:
+        """Return the columns that outlets may have, with one for the flow from each inlet."""
+        rows = self.network.get("inlets")
+        rows = rows if isinstance(rows, list) else self._listed("inlets")
+        names = [
+            row.get("name", f"inlet_{number}")
+            for number, row in enumerate(rows, 1)
+            if isinstance(row, Mapping)
+        ]
+        return with_stream_columns(OUTLETS, names)
+
     def surface(self) -> dict[str, list[Any]]:
         """Return a solid domain's surface, as plotly takes a mesh. Each vertex lies on it."""
         table = validated(DomainTable, self.tables.get("domain", {}), self.inputs.bare, "domain")
@@ -97,10 +117,12 @@ class Stage:
         remedy = "keep so many in a table's file"
         limits.require_at_most(len(table), limits.EDITED_PORTS, "the editor's ports", remedy)
         columns: dict[str, list[Any]] = {"name": table.texts("name")}
+        words = {name: table.texts(name) for name in table.form.known if not find_kind(name)}
         for column in (name for name in table.form.known if find_kind(name)):
             unit = self.inputs.bare.get(find_kind(column), 1.0)
             values = table.filled(column) if column in "xy" else table.numbers(column)
             columns[column] = ["" if math.isnan(x) else _short(x / unit) for x in values.tolist()]
+        columns |= words
         rows = zip(*columns.values(), strict=True)
         return [{k: x for k, x in zip(columns, row, strict=True) if x != ""} for row in rows]
 
@@ -139,7 +161,10 @@ class Stage:
         source = self.network.get(key)
         if isinstance(source, list):
             rows = (row if isinstance(row, Mapping) else {} for row in source)
-            points = (self._point([row[axis] for axis in "xyz" if axis in row]) for row in rows)
+            points = (
+                self._point([row.get(axis) for axis in ("xyz" if "z" in row else "xy")])
+                for row in rows
+            )
             return [dict(zip("xyz", point, strict=False)) if point else None for point in points]
         with suppress(InputError):
             if plate := plate_wells(source, self._chip() if "chip" in self.tables else None):
@@ -147,9 +172,8 @@ class Stage:
                 return [{"name": name, "x": x, "y": y} for (x, y, *_), name in wells]
             if names_a_file(key, source):
                 inputs = self.inputs._replace(encoding=self._encoding())
-                return [
-                    *self.rows(table_of(source, inputs, INLETS if key == "inlets" else OUTLETS))
-                ]
+                form = INLETS if key == "inlets" else self.find_outlet_form()
+                return [*self.rows(table_of(source, inputs, form))]
         return []
 
     def _encoding(self) -> str | None:

@@ -1,9 +1,12 @@
 """Change values in a TOML text, and keep its comments, order and spacing."""
 
 import json
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
+from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
 import tomlkit
@@ -11,6 +14,9 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Array, InlineTable
 
 from branchnet.errors import InputError
+
+# A line that sets a key, and the comment at its end, which is outside any quotes.
+_COMMENTED = re.compile(r"""\s*[\w.-]+\s*=(?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*(#.*)""")
 
 
 class Change(NamedTuple):
@@ -32,17 +38,55 @@ def changed(text: str, changes: Sequence[Change]) -> str:
         for path, value in changes:
             _set(document, path, value, is_top=True)
             _set(expected, path, deepcopy(value), is_top=True)
-        text = tomlkit.dumps(document)
+        before, text = text, tomlkit.dumps(document)
+        if all(len(path) > 1 and isinstance(path[-1], str) for path, _ in changes):
+            text = _keep_comments(before, text)
         found = tomllib.loads(text.encode().decode())
     except (TOMLKitError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise InputError("that change does not fit the file; reload the page and retry") from None
     # tomlkit drops a change to rows that lie apart, so the text is checked against plain tables.
-    if len({json.dumps(tables, sort_keys=True, default=str) for tables in (found, expected)}) > 1:
+    if not _are_alike(found, expected):
         raise InputError(
             "that change cannot be written into the file as it is laid out; in a text editor, put "
             "the parts of each table together"
         )
     return text
+
+
+def rename_key(text: str, path: Sequence[Any], name: str) -> str | None:
+    """Return the text with a key under another name on its own line, or None if it cannot be.
+
+    >>> rename_key("[cost]\\nalpha = 1  # why\\n", ["cost", "alpha"], "volume")
+    '[cost]\\nvolume = 1  # why\\n'
+    """
+    holder = expected = tomllib.loads(text)
+    for key in path[:-1]:
+        holder = holder[key]
+    if name in holder or isinstance(holder[path[-1]], list | dict):
+        return None
+    holder[name] = holder.pop(path[-1])
+    for found in re.finditer(rf"\b{re.escape(path[-1])}(?=\s*=)", text):
+        renamed = text[: found.start()] + name + text[found.end() :]
+        with suppress(tomllib.TOMLDecodeError):
+            if _are_alike(tomllib.loads(renamed), expected):
+                return renamed
+    return None
+
+
+def _are_alike(*several: Any) -> bool:
+    """They are compared as text, since nan is not equal to itself."""
+    return len({json.dumps(tables, sort_keys=True, default=str) for tables in several}) == 1
+
+
+def _keep_comments(before: str, after: str) -> str:
+    """Put the comment of a key that has gone on a line of its own, where the key was."""
+    old, new = before.split("\n"), after.split("\n")
+    lines = []
+    for kind, start, end, first, last in SequenceMatcher(None, old, new).get_opcodes():
+        gone = (_COMMENTED.fullmatch(line) for line in old[start:end] if kind != "equal")
+        lines += [found[1] for found in gone if found and found[1] not in after]
+        lines += new[first:last]
+    return "\n".join(lines)
 
 
 def _set(holder: Any, path: Sequence[Any], value: Any, is_top: bool = False) -> None:

@@ -7,7 +7,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
-from branchnet.errors import InputError, located
+from branchnet.errors import InputError, located, under
 from branchnet.io.read.nested import read_toml
 from branchnet.io.write.design_toml import as_toml
 from branchnet.io.write.files import PathLike, write_together
@@ -106,7 +106,7 @@ class Design:
             }
         )
         file, _ = read_tables(tables)
-        with located("[fluid]"):
+        with under("fluid"):
             file.fluid.fluid()
         for name in DesignFile.model_fields:
             setattr(self, name, tables.get(name))

@@ -13,6 +13,7 @@ from branchnet.network.traversal import depth_first
 from branchnet.network.tree import Tree, require_distinct_places
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, Ints, Mask, finite, positive_number
+from branchnet.utilities.text import quantity
 
 # A stated total may differ from the sum of the outlets' flows by this share: rounding in a table.
 _TOTAL_TOLERANCE = 1e-4
@@ -33,7 +34,9 @@ def as_point(name: str, value: Any) -> Floats:
     """Return two or three coordinates as a point in space."""
     point = finite(name, value)
     if point.shape not in ((2,), (3,)):
-        raise InputError(f"{name} needs two or three coordinates, not {value!r:.60}")
+        raise InputError(
+            f"{name} needs two or three coordinates, not {value!r:.60}", key=name.split()[-1]
+        )
     return np.append(point, 0.0)[:3]
 
 
@@ -143,7 +146,7 @@ def with_pressures(tree: Tree, pressures: Any) -> Tree:
     # Text without a digit is a word, and no quantity.
     if isinstance(pressures, str) and not any(map(str.isdigit, pressures)):
         if pressures not in ("free", "equal"):
-            raise unknown("outlet_pressure", pressures, ("free", "equal"))
+            raise unknown("outlet_pressure", pressures, ("free", "equal"), key="outlet_pressure")
         pressures = np.full(len(outlets), 0.0 if pressures == "equal" else np.nan)
     else:
         if isinstance(pressures, Mapping):
@@ -239,9 +242,16 @@ def _share_total(demand: Floats, total: float | None, names: Sequence[Hashable])
     total = positive_number("flow", total)
     if not missing.any() and abs(given / total - 1) > _TOTAL_TOLERANCE:
         raise InputError(
-            f"the outlets' flows add up to {given:.6g} m^3/s, but the total flow is {total:.6g}; "
-            "remove the total, or check the flow unit"
+            f"the outlets' flows add up to {quantity(given, 'm^3/s')}, but the total flow is "
+            f"{quantity(total, 'm^3/s')}; remove the total, or check the flow unit",
+            table="network",
+            key="flow",
         )
     if missing.any() and given >= total * (1 - 1e-12):
-        _require(names, missing, "has no flow, and the others use up the total; raise the total")
+        raise InputError(
+            f"node {names[int(missing.argmax())]!r} has no flow, and the others use up the total; "
+            "raise the total",
+            table="network",
+            key="flow",
+        )
     return np.where(missing, (total - given) / max(missing.sum(), 1), demand)

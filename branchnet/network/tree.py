@@ -13,6 +13,7 @@ from branchnet.network.traversal import depth_first, parents_among, sum_below
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
 from branchnet.utilities.arrays import Floats, Ints, Mask
+from branchnet.utilities.text import place
 
 # Fixed nodes closer than this share of the design's size are at one place.
 SAME_PLACE = 1e-9
@@ -119,8 +120,8 @@ def require_distinct_places(points: Floats, names: Any) -> None:
         )
     if len(clashes := np.flatnonzero(twin != np.arange(len(points)))):
         one, other = sorted((clashes[0], twin[clashes[0]]))
-        place = ", ".join(f"{x:g}" for x in points[one])
         raise InputError(
-            f"{names[one]!r} and {names[other]!r} are at the same place, ({place}) m; "
-            "move one, or make them one node"
+            f"{names[one]!r} and {names[other]!r} are at the same place, {place(points[one])}; "
+            "move one, or make them one node",
+            places=[points[one]],
         )

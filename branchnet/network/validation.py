@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from branchnet.errors import InputError, some_of, unknown
+from branchnet.errors import InputError, located, some_of, unknown
 from branchnet.network.graph import is_design, numbers
 from branchnet.network.network import channel_name
 from branchnet.network.schema import (
@@ -29,6 +29,7 @@ from branchnet.physics.section import SHAPES
 from branchnet.physics.user_law import is_name_only
 from branchnet.utilities.memory import collector_paused
 from branchnet.utilities.progress import checkpoint
+from branchnet.utilities.units import unit_factor
 
 _TABLES_OF_NUMBERS = {
     "trim": ("rounds", "error"),
@@ -161,9 +162,10 @@ def require_setting(graph: nx.Graph) -> None:
         raise _damaged("the graph", "centrelines")
     if graph.graph.get("junctions", "ideal") not in ("built", "ideal"):
         raise _damaged("the graph", "junctions")
-    for key in ("rules", "domain", "export", "chip", *_TABLES_OF_NUMBERS):
+    for key in ("rules", "domain", "export", "chip", "units", *_TABLES_OF_NUMBERS):
         if not isinstance(graph.graph.get(key, {}), dict):
             raise _damaged("the graph", key)
+    _require_units(graph.graph.get("units", {}))
     export = dict(graph.graph.get("export", {}))
     formats = export.pop("formats", [])
     if not (isinstance(formats, list) and all(isinstance(name, str) for name in formats)):
@@ -183,6 +185,14 @@ def require_setting(graph: nx.Graph) -> None:
         _require_measured(graph.graph["measured"])
     if "chip" in graph.graph:
         _require_chip(graph)
+
+
+def _require_units(units: dict[Any, Any]) -> None:
+    for kind, name in units.items():
+        if kind not in ("length", "flow") or not isinstance(name, str):
+            raise _damaged("the graph", "units")
+        with located("the graph's units"):
+            unit_factor(name, kind)
 
 
 def _require_requirements(facts: dict[str, Any]) -> None:

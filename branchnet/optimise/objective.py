@@ -91,7 +91,9 @@ def read_cost(alpha: float | None, options: dict[str, Any]) -> tuple[float, dict
         raise InputError(f"give one of alpha, {', '.join(BUDGETS)}{found}")
     if drive is not None:
         if "pressure_drop" in given:
-            raise InputError("pressure_drop and inlet_pressure both set the drive; keep one")
+            raise InputError(
+                "pressure_drop and inlet_pressure both set the drive; keep one", key="pressure_drop"
+            )
         given["inlet_pressure"] = drive
     asked = {name: positive_number(name, value) for name, value in given.items()}
     if alpha is not None:
@@ -105,6 +107,7 @@ def _read_window(window: Any) -> tuple[float, float] | None:
     stresses = positive("shear", window, or_zero=True)
     if stresses.shape != (2,) or stresses[0] >= stresses[1]:
         raise InputError(
-            'shear is a window from a lower stress to a higher; write it like ["0.5 Pa", "2 Pa"]'
+            'shear is a window from a lower stress to a higher; write it like ["0.5 Pa", "2 Pa"]',
+            key="shear",
         )
     return float(stresses[0]), float(stresses[1])

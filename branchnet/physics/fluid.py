@@ -92,7 +92,7 @@ class Fluid:
     def preset(cls, name: str) -> "Fluid":
         """Return the fluid called water, blood, glycerol or air."""
         if name.lower() not in PRESETS:
-            raise unknown("fluid", name, PRESETS)
+            raise unknown("fluid", name, PRESETS, key="name")
         return PRESETS[name.lower()]
 
     @property
@@ -128,7 +128,7 @@ def _read_consistency(consistency: Any, viscosity: Any, flow_index: float) -> fl
     if consistency is None:
         return positive_number("viscosity", viscosity)
     if isinstance(as_text(consistency), str):
-        with located("consistency"):
+        with located("consistency", key="consistency"):
             consistency = to_si(consistency, "consistency", si_unit=f"Pa*s^{flow_index:.12g}")
     return positive_number("consistency", consistency)
 

@@ -22,5 +22,5 @@ def wall_roughness(material: str) -> float:
     """Return the absolute roughness in m of a named wall material."""
     key = material.lower().replace(" ", "_").replace("galvanized", "galvanised")
     if key not in ROUGHNESS:
-        raise unknown("wall material", material, ROUGHNESS)
+        raise unknown("wall material", material, ROUGHNESS, key="material")
     return ROUGHNESS[key]

@@ -142,7 +142,7 @@ class ChannelModel:
 
     def _check_section(self) -> None:
         if self.section not in SHAPES:
-            raise unknown("section", self.section, SHAPES)
+            raise unknown("section", self.section, SHAPES, key="section")
         given = (self.depth is not None) + (self.aspect_ratio is not None)
         if self.section == "circle" and given:
             raise InputError('depth and aspect_ratio need section = "rectangle" or "ellipse"')
@@ -180,7 +180,7 @@ class ChannelModel:
         elif str(friction) in LAWS:
             law = LAWS[friction]
         else:
-            raise unknown("friction law", friction, ("auto", *LAWS))
+            raise unknown("friction law", friction, ("auto", *LAWS), key="friction")
         self._check_fit(law, law.turbulent.name if friction != "auto" else "auto")
         return law
 

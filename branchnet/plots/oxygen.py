@@ -12,17 +12,15 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.files import PathLike, write_together
 from branchnet.network.branching import Branching
+from branchnet.plots.channel_data import ARTERY, STARVED, VEIN
 from branchnet.plots.draw import picture_path, save_figure
 from branchnet.transport.oxygen import Oxygen
 from branchnet.utilities.units import MILLIMETRES
 
-_ARTERY, _VEIN, _STARVED = "#c62828", "#1f4e9c", "#4a4a4a"
-_MOST_DOTS = 5000
-
 
 def oxygen_figure(found: Oxygen, geometry: Geometry) -> Figure:
     figure = Figure(figsize=(10, 7.5), layout="constrained")
-    colours = colormaps["viridis"].with_extremes(under=_STARVED)
+    colours = colormaps["GnBu"].with_extremes(under=STARVED, bad="white")
     origin, spacing, shape = found.lattice
     box = np.array([origin, origin + spacing * np.array(shape)]).T * MILLIMETRES
     # Cells inside a vessel are drawn too, at the concentration of its wall.
@@ -30,17 +28,21 @@ def oxygen_figure(found: Oxygen, geometry: Geometry) -> Figure:
     for place, axis in enumerate((2, 1, 0), 1):
         axes = figure.add_subplot(2, 2, place)
         (across, up) = np.delete(range(3), axis)
+        # The slice with most starved tissue, and of several such the one nearest the middle.
+        off_middle = np.abs(np.arange(shape[axis]) - shape[axis] // 2) / shape[axis]
+        row = int((found.is_starved.sum(axis=(across, up)) - off_middle).argmax())
         image = axes.imshow(
-            field.take(shape[axis] // 2, axis).T,
+            field.take(row, axis).T,
             colours,
             origin="lower",
             extent=(*box[across], *box[up]),
             vmin=found.tissue.threshold,
             vmax=found.tissue.supply,
         )
-        title = f"{'xyz'[axis]} = {round(box[axis].mean(), 6) + 0.0:.3g} mm"
+        level = round(found.coordinates[axis][row] * MILLIMETRES, 6) + 0.0
+        title = f"{'xyz'[axis]} = {level:.3g} mm"
         axes.set(title=title, xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
-    label = "Oxygen (mol/m³); grey is starved"
+    label = "Oxygen (mol/m³); orange is starved"
     figure.colorbar(image, ax=figure.axes, label=label, extend="min", shrink=0.6)
     _in_space(figure.add_subplot(2, 2, 4, projection="3d"), found, geometry, box)
     return figure
@@ -48,11 +50,12 @@ def oxygen_figure(found: Oxygen, geometry: Geometry) -> Figure:
 
 def _in_space(axes: Any, found: Oxygen, geometry: Geometry, box: Any) -> None:
     network = geometry.network
-    cells = np.flatnonzero((found.share > 0.5) & (found.concentration < found.tissue.threshold))
-    dots = found.lattice.centres(np.random.default_rng(0).permutation(cells)[:_MOST_DOTS])
-    axes.scatter(*dots.T * MILLIMETRES, s=4, color=_STARVED, alpha=0.12, linewidths=0)
+    dots = found.sample_starved() * MILLIMETRES
+    # Many dots must let the vessels show through, and a few must stand out.
+    size = float(np.interp(len(dots), (100, 3000), (24, 6)))
+    axes.scatter(*dots.T, s=size, color=STARVED, edgecolors="#7a4a00", linewidths=0.25, alpha=0.8)
     widths = np.maximum(300 * network["radius"] * MILLIMETRES / np.ptp(box, axis=1).max(), 0.3)
-    colours = np.where(Branching(network).is_vein, _VEIN, _ARTERY)
+    colours = np.where(Branching(network).is_vein, VEIN, ARTERY)
     lines = network.pos[network.ends] * MILLIMETRES
     axes.add_collection(
         Line3DCollection(lines, colors=colours, linewidths=widths, capstyle="round")

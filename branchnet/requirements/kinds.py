@@ -14,6 +14,8 @@ from branchnet.requirements.shear import ShearWindow
 from branchnet.requirements.taper import Taper
 from branchnet.requirements.tolerance import Tolerance
 
+# As a share: a smaller error is what the solvers leave.
+_ROUNDING = 1e-6
 # Of several that a design misses, a refusal names the first.
 KINDS: list[type[Requirement]] = [
     Rules,
@@ -49,12 +51,28 @@ def unit_of(name: str) -> str:
     return next((unit for kind in KINDS if (unit := kind.unit_of(name)) is not None), "")
 
 
+def word_both(entry: Mapping[str, Any]) -> tuple[str, str]:
+    """Return what one of a graph's `requirements` asked and what it achieved, as people read it."""
+    asked, achieved, unit = entry["asked"], entry["achieved"], unit_of(entry["name"])
+    if achieved is None:
+        return word_value(asked, unit), "nothing is near"
+    if unit == "share" and abs(achieved) < _ROUNDING:
+        achieved = 0.0
+    return word_value(asked, unit), word_value(achieved, unit)
+
+
 def word_entry(entry: Mapping[str, Any]) -> str:
-    """Return what one of a graph's `requirements` asked and achieved, as people read it."""
-    asked, achieved = (
-        word_value(entry[key], unit_of(entry["name"])) for key in ("asked", "achieved")
-    )
+    asked, achieved = word_both(entry)
     return f"{achieved} for {asked}"
+
+
+def judge_entry(entry: Mapping[str, Any]) -> str:
+    """Return "met", "not met", or "unspent" for an amount that the design stays under."""
+    if entry["met"]:
+        return "met"
+    budget = budgets.BUDGETS.get(entry["name"])
+    is_under = budget and budget.is_amount and (entry["achieved"] or 0.0) < (entry["asked"] or 0.0)
+    return "unspent" if is_under else "not met"
 
 
 def read_stored(facts: Mapping[str, Any]) -> dict[str, Any]:

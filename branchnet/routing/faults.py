@@ -126,4 +126,5 @@ def require_room_at_terminals(problem: RoutingProblem) -> None:
                 f"{quantity(distance[one, 0], 'm')} apart, centre to centre",
                 advice="lower clearance, move the ports apart, or raise alpha for thinner channels",
                 changes=[Change("rules.clearance", value, "m", "lower") for value in closer],
+                places=pos[[one, other]],
             )

@@ -128,7 +128,8 @@ def stub(
         return None
     raise InputError(
         f"along its given direction, the port at {place(port)} has no room for its channel in the "
-        "domain; point it further into the domain, or move the port"
+        "domain; point it further into the domain, or move the port",
+        places=[port],
     )
 
 

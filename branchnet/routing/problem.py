@@ -267,5 +267,6 @@ def _require_inside(trees: list[Tree], domain: Domain | None, size: float) -> No
             raise InputError(
                 f"{counted(len(outside), 'node')} ({some_of(tree.names[outside].tolist())}) "
                 "would be outside the domain or in a keep-out region, the first at "
-                f"{place(tree.pos[outside[0]])}; check the units, or move them"
+                f"{place(tree.pos[outside[0]])}; check the units, or move them",
+                places=tree.pos[outside],
             )

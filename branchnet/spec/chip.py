@@ -15,7 +15,7 @@ from branchnet.chips.chip import (
     Process,
     wells,
 )
-from branchnet.errors import InputError, located, unknown
+from branchnet.errors import InputError, under, unknown
 from branchnet.geometry.rules import Rules
 from branchnet.spec.schema import ChipTable, names_a_plate
 from branchnet.utilities import limits
@@ -29,25 +29,26 @@ _SIZES += ["socket_depth", "height", "port_clearance", "max_aspect"]
 
 def chip_of(table: ChipTable, has_drain: bool) -> Chip:
     given = table.given()
-    with located("[chip]"):
+    with under("chip"):
         keys = vars(Process.preset("resin"))
         least = {key: positive_number(key, given[key]) for key in keys if key in given}
         process = Process(**asdict(Process.preset(table.process)) | least)
         kinds = {key: given.get(key, table.port) for key in ("inlet_port", "outlet_port")}
-        for kind in {table.port, *kinds.values()} - set(PORT_KINDS):
-            raise unknown("kind of port", kind, PORT_KINDS)
+        for key, kind in {"port": table.port, **kinds}.items():
+            if kind not in PORT_KINDS:
+                raise unknown("kind of port", kind, PORT_KINDS, key=key)
         if table.layers not in (None, 1, 2, 3):
-            raise InputError("layers is 1, 2 or 3; correct it")
+            raise InputError("layers is 1, 2 or 3; correct it", key="layers")
         if (table.layers or 1) > 1 and table.height is not None:
-            raise InputError("height is for one layer; remove it")
+            raise InputError("height is for one layer; remove it", key="height")
         sizes: dict[str, Any] = {k: positive_number(k, given[k]) for k in _SIZES if k in given}
         layers = table.layers or (None if table.height is None else 1)
         if table.style not in STYLES:
-            raise unknown("style", table.style, STYLES)
+            raise unknown("style", table.style, STYLES, key="style")
         sizes |= {"layers": layers, "style": table.style, **_oblong(table, has_drain)}
         for key in ("inlet_face", "outlet_face"):
             if given[key] not in FACES:
-                raise unknown(key, given[key], FACES)
+                raise unknown(key, given[key], FACES, key=key)
             sizes[key] = given[key]
         if table.gradient:
             own = table.gradient.given().items()
@@ -67,7 +68,9 @@ def _read_holes(table: ChipTable, size: tuple[float, ...], wall: float) -> tuple
         if min(x, y, size[0] - x, size[1] - y, *gaps) < diameter / 2 + 0.999 * wall:
             raise InputError(
                 f"hole {number + 1} leaves under {quantity(wall, 'm')} of wall to the edge or to "
-                "another hole; move it"
+                "another hole; move it",
+                key=("holes", number),
+                places=[(x, y)],
             )
     return tuple(holes)
 
@@ -84,19 +87,21 @@ def _oblong(table: ChipTable, has_drain: bool) -> dict[str, float]:
         (length < width, "a chamber is at least as long as it is wide; swap width and length"),
     ):
         if is_wrong:
-            raise InputError(problem)
+            raise InputError(problem, key="chamber")
     return {"chamber_diameter": width, "chamber_length": length}
 
 
 def _size(table: ChipTable) -> tuple[float, float, float]:
     if (table.size is None) == (table.preset is None):
-        raise InputError(f"give either size or a preset ({', '.join(BLOCKS)})")
+        raise InputError(f"give either size or a preset ({', '.join(BLOCKS)})", key="size")
     if table.size is not None:
         if len(table.size) != 3 or min(table.size) <= 0 or table.thickness is not None:
-            raise InputError("size is three positive lengths, of which the last is the thickness")
+            raise InputError(
+                "size is three positive lengths, of which the last is the thickness", key="size"
+            )
         return table.size[0], table.size[1], table.size[2]
     if table.preset not in BLOCKS:
-        raise unknown("preset", table.preset, BLOCKS)
+        raise unknown("preset", table.preset, BLOCKS, key="preset")
     length, width, thickness = BLOCKS[table.preset]
     if table.thickness is not None:
         thickness = positive_number("thickness", table.thickness)
@@ -106,7 +111,9 @@ def _size(table: ChipTable) -> tuple[float, float, float]:
 def rules_of(table: ChipTable, chip: Chip, rules: Rules) -> Rules:
     """Return the rules, with the process's wall as the least clearance and margin."""
     if table.margin is not None and rules.margin is not None:
-        raise InputError("[chip] margin and [rules] margin are one thing; keep one")
+        raise InputError(
+            "[chip] margin and [rules] margin are one thing; keep one", table="chip", key="margin"
+        )
     margin = next(x for x in (table.margin, rules.margin, _DEFAULT_MARGIN) if x is not None)
     wall = chip.process.min_wall
     return replace(rules, clearance=max(rules.clearance or 0.0, wall), margin=max(margin, wall))

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from branchnet.errors import InputError, located
+from branchnet.errors import InputError, under
 from branchnet.utilities.arrays import finite
 from branchnet.utilities.units import as_text
 
@@ -21,7 +21,7 @@ def as_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of a design's tables in the forms that the schema and the readers take."""
     found = {}
     for name, table in tables.items():
-        with located(f"[{name}]"):
+        with under(name):
             if name == "fluid" and isinstance(table, str):
                 found[name] = {"name": table}
             elif table is not None:

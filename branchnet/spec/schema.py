@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from branchnet.errors import InputError, located, unknown
+from branchnet.errors import InputError, under, unknown
 from branchnet.physics.fluid import Fluid, as_fluid
 from branchnet.transport.tissue import Tissue, list_slips
 from branchnet.utilities.defaults import OUTLET_LENGTH
@@ -87,8 +87,10 @@ class SchemaTable(BaseModel):
             if key not in known:
                 homes = [name for name, table in _TABLES.items() if key in table.model_fields]
                 if homes:
-                    raise InputError(f"unknown key {key!r} here; it belongs under [{homes[0]}]")
-                raise unknown("key", key, known)
+                    raise InputError(
+                        f"unknown key {key!r} here; it belongs under [{homes[0]}]", key=key
+                    )
+                raise unknown("key", key, known, key=key)
 
     def given(self) -> dict[str, Any]:
         return {key: value for key, value in self if value is not None}
@@ -102,10 +104,13 @@ class Units(SchemaTable):
         """Return the size in SI of each unit that is stated."""
         factors = {}
         for kind in sorted(self.model_fields_set):
-            unit = getattr(self, kind)
-            with located(f"[units] {kind}"):
-                factors[kind] = unit_factor(unit.strip(), kind)
+            with under("units", kind):
+                factors[kind] = unit_factor(getattr(self, kind).strip(), kind)
         return factors
+
+    def list_stated(self) -> dict[str, str]:
+        """Return the name of each unit that is stated, once it is known to be of its kind."""
+        return {kind: getattr(self, kind).strip() for kind in self.factors()}
 
 
 class FluidTable(SchemaTable):
@@ -289,7 +294,7 @@ class TissueTable(SchemaTable):
         return list_slips(self.cell_density, self.haemoglobin)
 
     def tissue(self) -> Tissue:
-        with located("[tissue]"):
+        with under("tissue"):
             return Tissue.of(**{key: x for key, x in self.given().items() if key != "fed"})
 
 
@@ -434,11 +439,14 @@ def validated(
     is_table = ".".join(path) in (*_TABLES, "units") or (len(path), *path[:1]) == (2, "fluids")
     tables = path if is_table else path[:-1]
     place = " ".join(([f"[{'.'.join(tables)}]"] if tables else []) + path[len(tables) :])
+    whole = (*filter(None, [within]), *error["loc"])
+    where: dict[str, Any] = {"table": whole[0] if whole else None, "key": whole[1:]}
     if error["type"] == "missing":
-        raise InputError(f"{place} is missing; add it")
+        raise InputError(f"{place} is missing; add it", **where)
     usual = f"{error['msg'].lower()}, not {error['input']!r:.60}"
     cause = error.get("ctx", {}).get("error") or usual
-    raise InputError(f"{place}: {cause}" if place else str(cause))
+    where["key"] += getattr(cause, "key", ())
+    raise InputError(f"{place}: {cause}" if place else str(cause), **where)
 
 
 def read_tables(tables: Mapping[str, Any]) -> tuple[DesignFile, dict[str, float]]:

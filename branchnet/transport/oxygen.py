@@ -22,7 +22,7 @@ from branchnet.transport.grid import Grid, tissue_bounds
 from branchnet.transport.sources import Sources
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
-from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.arrays import Floats, Mask, sums
 from branchnet.utilities.progress import checkpoint, report
 from branchnet.utilities.tables import html_table
 from branchnet.utilities.text import number, quantity
@@ -37,6 +37,7 @@ _ROUGHER = 4 ** (1 / 3)
 _FEWEST_A_REACH = 1.5
 # Evenly spread points, which measure the starved share to about a tenth of a point.
 _SAMPLES = 60_000
+_MOST_SHOWN = 4000
 _COARSEST, _MOST_STEPS = 15_000, 60
 # As shares: of the uptake, for what is left unbalanced; and of a step's residual, for GMRES.
 _SETTLED, _STEP_ACCURACY = 2e-4, 0.03
@@ -70,6 +71,16 @@ class Oxygen:
         return tuple(
             low + spacing * (np.arange(n) + 0.5) for low, n in zip(origin, shape, strict=True)
         )
+
+    @property
+    def is_starved(self) -> Mask:
+        """By cell of the lattice: whether it is mostly tissue, and under the threshold."""
+        return (self.share > 0.5) & (self.concentration < self.tissue.threshold)
+
+    def sample_starved(self) -> Floats:
+        """Return the centres of the starved cells, or of as many as a picture can show."""
+        cells = np.random.default_rng(0).permutation(np.flatnonzero(self.is_starved))
+        return self.lattice.centres(cells[:_MOST_SHOWN])
 
     def figures(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in ("minimum", "mean", "outflow", "starved")}

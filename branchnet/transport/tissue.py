@@ -66,7 +66,7 @@ class Tissue:
     def of(cls, cells: str | None = None, **keys: Any) -> "Tissue":
         """Return the tissue of a [tissue] table, whose keys override those of its `cells`."""
         if cells is not None and cells not in CELLS:
-            raise unknown("kind of cells", cells, CELLS)
+            raise unknown("kind of cells", cells, CELLS, key="cells")
         if "uptake" in keys and keys.keys() & {"cell_density", "cell_uptake"}:
             raise InputError(
                 "uptake excludes cell_density and cell_uptake; keep one way to give it"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from branchnet.errors import InputError, located
+from branchnet.errors import InputError, Key, located
 from branchnet.utilities.units import KIND_OF_ARGUMENT, all_to_si
 
 Floats = NDArray[np.float64]
@@ -20,10 +20,12 @@ def finite(name: str, value: Any) -> Floats:
     """Return `value` as an array of finite numbers in SI. A quantity may come with its unit."""
     numbers = _as_numbers(value)
     if numbers is None and value is not None and name in KIND_OF_ARGUMENT:
-        with located(name):
+        with located(name, key=_as_key(name)):
             numbers = _as_numbers(all_to_si(value, KIND_OF_ARGUMENT[name]))
     if numbers is None:
-        raise InputError(f"{name} must be given in plain SI numbers, not {value!r:.60}")
+        raise InputError(
+            f"{name} must be given in plain SI numbers, not {value!r:.60}", key=_as_key(name)
+        )
     _refuse(name, numbers, ~np.isfinite(numbers), "finite")
     return numbers
 
@@ -52,7 +54,7 @@ def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
     """Check one number as `positive` does, and return it."""
     number = positive(name, value, or_zero=or_zero)
     if number.ndim:
-        raise InputError(f"{name} must be one number, not a list")
+        raise InputError(f"{name} must be one number, not a list", key=_as_key(name))
     return float(number)
 
 
@@ -60,9 +62,9 @@ def unit_vector(name: str, value: Any) -> Floats:
     """Return a direction that was given by two or three numbers, with three and a length of 1."""
     vector = finite(name, value)
     if vector.shape not in ((2,), (3,)):
-        raise InputError(f"{name} must have two or three coordinates, as in [0, 0, 1]")
+        raise InputError(f"{name} must have two or three coordinates, as in [0, 0, 1]", key=name)
     if not vector.any():
-        raise InputError(f"{name} points nowhere; give a vector such as [1, 0, 0]")
+        raise InputError(f"{name} points nowhere; give a vector such as [1, 0, 0]", key=name)
     vector = np.pad(vector, (0, 3 - len(vector))) / np.abs(vector).max()
     return vector / np.linalg.norm(vector)
 
@@ -70,7 +72,9 @@ def unit_vector(name: str, value: Any) -> Floats:
 def whole_number(name: str, value: Any, *, least: int) -> int:
     """Return `value` as an integer that is at least `least`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+        raise InputError(
+            f"{name} must be a whole number from {least} up, not {value!r}", key=_as_key(name)
+        )
     return operator.index(value)
 
 
@@ -131,8 +135,15 @@ def row_lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
+def _as_key(name: str) -> Key:
+    """A value is checked under its key, or else under a few words that describe it."""
+    return (name,) if name.isidentifier() else ()
+
+
 def _refuse(name: str, numbers: Floats, bad: Any, wanted: str) -> None:
     if np.any(bad):
         first = int(np.argmax(bad))
         where = f" (item {first})" if numbers.ndim else ""
-        raise InputError(f"{name} must be {wanted}, not {numbers.flat[first]:g}{where}")
+        raise InputError(
+            f"{name} must be {wanted}, not {numbers.flat[first]:g}{where}", key=_as_key(name)
+        )

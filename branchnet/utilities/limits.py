@@ -1,6 +1,6 @@
 """The most that branchnet takes in or makes. docs/limits.md lists each of these."""
 
-from branchnet.errors import InputError
+from branchnet.errors import LimitError
 
 MEGABYTE = 1_000_000
 # Bytes. A workbook or a 3MF file counts as it is unpacked.
@@ -54,4 +54,4 @@ SAMPLED_CHANNELS = 50_000_000
 
 def require_at_most(count: float, most: int, things: str, remedy: str) -> None:
     if count > most:
-        raise InputError(f"{things}: over the limit of {most:,}; {remedy}")
+        raise LimitError(f"{things}: over the limit of {most:,}; {remedy}")

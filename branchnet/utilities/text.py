@@ -1,7 +1,11 @@
 """Numbers and quantities as people read them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from branchnet.utilities.units import unit_factor
 
 # The units offered for each SI unit, rising, with their sizes.
 _LADDERS = {
@@ -15,9 +19,36 @@ _LADDERS = {
 }
 
 
+# By "length" and "flow": the name and the size in SI of a unit that the design states.
+_own_units: ContextVar[Mapping[str, tuple[str, float]] | None] = ContextVar("units", default=None)
+
+
+@contextmanager
+def in_units(units: Mapping[str, str] | None) -> Iterator[None]:
+    """Word places and flows in the units of a design's [units] table, as far as it states them."""
+    sizes = {kind: (name, unit_factor(name, kind)) for kind, name in (units or {}).items()}
+    token = _own_units.set(sizes)
+    try:
+        yield
+    finally:
+        _own_units.reset(token)
+
+
+def find_own_unit(kind: str) -> tuple[str, float] | None:
+    """Return the design's own unit of "length" or "flow", and its size in SI."""
+    return (_own_units.get() or {}).get(kind)
+
+
+def list_units(si_unit: str) -> list[tuple[str, float]]:
+    """Return the units in which such a quantity may be given, rising, with their sizes in SI."""
+    if si_unit == "m^3/s" and (own := find_own_unit("flow")):
+        return [own]
+    return list(_LADDERS.get(si_unit, {si_unit: 1.0}).items())
+
+
 def fitting_unit(value: float, si_unit: str) -> tuple[str, float]:
-    """Return the largest everyday unit that `value` is at least one of, and its size in SI."""
-    ladder = list(_LADDERS.get(si_unit, {si_unit: 1.0}).items())
+    """Return the largest of `list_units` that `value` is at least one of, and its size in SI."""
+    ladder = list_units(si_unit)
     return next((step for step in reversed(ladder) if abs(value) >= 0.99995 * step[1]), ladder[0])
 
 
@@ -32,7 +63,16 @@ def quantity(value: float, si_unit: str) -> str:
     '20 L/min'
     """
     unit, size = fitting_unit(value, si_unit)
-    return f"{number(value / size)} {unit}".strip() if value else f"0 {si_unit}".strip()
+    return f"{number(value / size)} {unit if value or si_unit == 'm^3/s' else si_unit}".strip()
+
+
+def word_range(values: Iterable[float], si_unit: str) -> str:
+    """
+    >>> word_range([2e-3, 4e-4], "m"), word_range([2, 2], "Pa")
+    ('400 um to 2 mm', '2 Pa')
+    """
+    ends = (quantity(float(end(values)), si_unit) for end in (min, max))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def measure(value: float, si_unit: str) -> str:
@@ -79,7 +119,7 @@ def place(pos: Iterable[float]) -> str:
     '(10, 20.5, 0) mm'
     """
     pos = list(pos)
-    unit, size = fitting_unit(max(map(abs, pos)) / 3 or 1e-3, "m")
+    unit, size = find_own_unit("length") or fitting_unit(max(map(abs, pos)) / 3 or 1e-3, "m")
     return f"({', '.join(f'{round(x / size, 6) + 0.0:.4g}' for x in pos)}) {unit}"
 
 

@@ -14,7 +14,7 @@ from branchnet.requirements.requirement import Asked
 from branchnet.results.refreshing import evaluate_stored
 from branchnet.spec.schema import RulesTable, validated
 from branchnet.utilities.tables import aligned, html_table
-from branchnet.utilities.text import breach, percentage
+from branchnet.utilities.text import breach, in_units, percentage
 from branchnet.workflow.saving import prepare_geometry
 
 _LAW_IS_GONE = (
@@ -34,20 +34,16 @@ class Check:
     # As the graph attribute of that name, but measured afresh. An upper limit or a fallback that
     # the manual allows is listed here as not met, and has no finding.
     requirements: list[dict[str, Any]] = field(default_factory=list)
+    # The design's own, in which places are worded.
+    units: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def passed(self) -> bool:
         return not any(found.broken for found in self.findings)
 
     def _table(self) -> list[tuple[str, str]]:
-        rows = []
-        for rule, unit, broken, worst in self.findings:
-            if broken:
-                rows.append((rule, f"FAILS in {counted(broken, 'place')}"))
-                rows += [("", breach(place, unit)) for place in worst[:broken]]
-            else:
-                tightest = f"tightest: {breach(worst[0], unit)}" if worst else "nothing is near"
-                rows.append((rule, f"holds; {tightest}"))
+        with in_units(self.units):
+            rows = [row for found in self.findings for row in _word_finding(found)]
         shown = {"flows", *(found.rule for found in self.findings)}
         rows += [
             (entry["name"], f"not met, but allowed: {word_entry(entry)}")
@@ -64,6 +60,15 @@ class Check:
     def _repr_html_(self) -> str:
         *rows, verdict = self._table()
         return html_table(verdict, rows, self.warnings)
+
+
+def _word_finding(found: Finding) -> list[tuple[str, str]]:
+    rule, unit, broken, worst = found
+    if broken:
+        places = [("", breach(place, unit)) for place in worst[:broken]]
+        return [(rule, f"FAILS in {counted(broken, 'place')}"), *places]
+    tightest = f"tightest: {breach(worst[0], unit)}" if worst else "nothing is near"
+    return [(rule, f"holds; {tightest}")]
 
 
 def check(network: nx.Graph, *, process: str | None = None, **rules: Any) -> Check:
@@ -87,14 +92,17 @@ def check(network: nx.Graph, *, process: str | None = None, **rules: Any) -> Che
     graph, facts = geometry.graph, geometry.graph.graph
     stored = validated(RulesTable, facts.get("rules", {}), within="rules").given()
     given = validated(RulesTable, rules, within="rules").given()
+    units = facts.get("units", {})
     if "given" in facts:
         # Nothing but the rules was asked of it.
-        return Check(geometry.findings(stored, given, process))
+        return Check(geometry.findings(stored, given, process), units=units)
     if is_name_only(facts["wall"]["friction"]):
         is_balanced = facts["outlet_pressure"] != "free"
         hydraulic = ["balance"] * is_balanced + list(facts.get("budget", ()))
         return Check(
-            geometry.findings(stored, given, process), dict.fromkeys(hydraulic, _LAW_IS_GONE)
+            geometry.findings(stored, given, process),
+            dict.fromkeys(hydraulic, _LAW_IS_GONE),
+            units=units,
         )
 
     values = read_stored(facts) | {"rules": stored, "changed_rules": given, "process": process}
@@ -104,7 +112,7 @@ def check(network: nx.Graph, *, process: str | None = None, **rules: Any) -> Che
         each.finding for each in verdict.outcomes if each.finding and (each.met or each.fails)
     ]
     warnings = verdict.list_warnings() + _doubt_balance(evaluation)
-    return Check(findings, {}, warnings, [outcome.stored() for outcome in verdict.outcomes])
+    return Check(findings, {}, warnings, [outcome.stored() for outcome in verdict.outcomes], units)
 
 
 def _doubt_balance(evaluation: Evaluation) -> list[str]:

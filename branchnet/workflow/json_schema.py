@@ -10,6 +10,7 @@ from typing import Any
 
 from branchnet.chips.chip import BLOCKS, FACES, PORT_KINDS, PROCESSES, STYLES
 from branchnet.devices.kinds import KINDS
+from branchnet.io.read.domain import DEMAND
 from branchnet.io.read.headers import TableForm, find_kind
 from branchnet.io.read.inlets import INLETS
 from branchnet.io.read.point_table import NODES, OUTLETS
@@ -21,8 +22,9 @@ from branchnet.physics.materials import ROUGHNESS
 from branchnet.physics.model import JUNCTION_MODELS
 from branchnet.physics.section import SHAPES
 from branchnet.routing.space import VESSEL_STYLES
-from branchnet.spec.schema import DesignFile
+from branchnet.spec.schema import DesignFile, Units
 from branchnet.transport.tissue import CELLS
+from branchnet.utilities.units import KINDS as UNITS
 from branchnet.workflow.saving import FORMATS
 
 Schema = dict[str, Any]
@@ -31,13 +33,26 @@ _QUANTITY = {"type": ["number", "string"]}
 _HINTS_OF = {"circle": "sphere", "keep_out": "domain", "fluids": "fluid"}
 
 
+@cache
+def _read_hints() -> dict[str, Any]:
+    return tomllib.loads((resources.files(__package__) / "key_hints.toml").read_text("utf-8"))
+
+
+def _describe_column(name: str) -> Schema:
+    column: Schema = {"description": _read_hints()["columns"][name]}
+    if kind := find_kind(name):
+        column |= _QUANTITY | {"x-unit": UNITS[kind][0]}
+        return column | ({"x-units-key": kind} if kind in Units.model_fields else {})
+    return column | ({"enum": list(FACES)} if name == "face" else {})
+
+
 def _file_or_rows(form: TableForm, *others: str) -> Schema:
-    columns: Schema = {name: _QUANTITY if find_kind(name) else {} for name in form.known}
+    columns = {name: _describe_column(name) for name in form.known}
     row: Schema = {"type": "object", "properties": columns, "additionalProperties": False}
     if form is OUTLETS:
-        columns["flows"] = {"type": "object", "additionalProperties": _QUANTITY}
+        columns["flows"] = {"type": "object", "additionalProperties": columns["flow"]}
         row["patternProperties"] = {"^flow_": _QUANTITY}
-    return {"type": [*others, "string", "array"], "items": row}
+    return {"type": [*others, "string", "array"], "items": row | {"x-usual": list(form.required)}}
 
 
 def _beyond_types() -> dict[str, Schema]:
@@ -59,6 +74,7 @@ def _beyond_types() -> dict[str, Schema]:
         "device.kind": KINDS,
         "tissue.cells": CELLS,
     }
+    corner = {"type": "array", "items": _describe_column("x")}
     return {key: {"enum": list(dict.fromkeys(names))} for key, names in choices.items()} | {
         ".fluids": {"description": "Further fluids, each by the name that an inlet gives it."},
         "fluid.consistency": _QUANTITY,
@@ -67,7 +83,9 @@ def _beyond_types() -> dict[str, Schema]:
         "network.nodes": _file_or_rows(NODES),
         "network.waveform": _file_or_rows(WAVEFORM),
         "network.drain": {"type": ["array", "string"]},
-        "device.outline": {"type": ["string", "array", "object"]},
+        "generator.split": {"type": ["array", "number"], "items": {"type": "number"}},
+        "device.outline": {"type": ["string", "array", "object"], "items": corner},
+        "domain.demand": _file_or_rows(DEMAND),
         "domain.voxel_size": {"type": ["array", "number", "string"]},
         "domain.label": {
             "type": ["array", "integer", "string"],
@@ -79,8 +97,7 @@ def _beyond_types() -> dict[str, Schema]:
 
 @cache
 def json_schema() -> Schema:
-    hints = tomllib.loads((resources.files(__package__) / "key_hints.toml").read_text("utf-8"))
-    whole, beyond = DesignFile.model_json_schema(), _beyond_types()
+    hints, whole, beyond = _read_hints(), DesignFile.model_json_schema(), _beyond_types()
 
     def plain(schema: Schema, name: str) -> Schema:
         """Spell out references, and leave out null, which TOML cannot write."""

@@ -7,16 +7,18 @@ from typing import Any
 
 import networkx as nx
 
-from branchnet.errors import InputError, located
+from branchnet.errors import InputError, located, under
 from branchnet.io.design import Design
 from branchnet.io.own_inputs import note_input, one_run
 from branchnet.io.read.design import ParsedDesign
 from branchnet.io.read.design_file import parse_design
 from branchnet.io.write.files import PathLike
 from branchnet.spec.objects import as_tables
+from branchnet.spec.schema import Units, validated
 from branchnet.utilities.changes import Change
 from branchnet.utilities.names import from_system
 from branchnet.utilities.progress import Cancel, Progress, watched
+from branchnet.utilities.text import in_units
 from branchnet.workflow.saving import chosen_formats
 from branchnet.workflow.steps import run
 
@@ -76,8 +78,10 @@ def design_tables(tables: Mapping[str, Any], folder: Path, name: str) -> nx.DiGr
     def read(change: Change | None) -> ParsedDesign:
         parsed = parse_design(change.apply_to(tables) if change else tables, folder)
         if "formats" in parsed.export:
-            with located("[export] formats"):
+            with under("export", "formats"):
                 chosen_formats(parsed.export["formats"])
         return parsed
 
-    return run(read, name)
+    units = validated(Units, tables.get("units", {}), within="units")
+    with in_units(units.list_stated()):
+        return run(read, name)

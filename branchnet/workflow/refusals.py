@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
-from branchnet.errors import BranchnetError, NoLayoutError
+from branchnet.errors import BranchnetError, Key, NoLayoutError
 from branchnet.io.read.design import ParsedDesign
 from branchnet.optimise.solve import starting_model
 from branchnet.requirements.kinds import Verdict
@@ -40,6 +41,25 @@ def word_refusal(
     if others := [each.name for each in failures[1:]]:
         text += f". The nearest design also misses {', '.join(others)}"
     return text
+
+
+def find_blame(
+    verdict: Verdict | None, error: NoLayoutError | None, remedy: Change | None
+) -> tuple[str | None, Key, list[Any]]:
+    """Return the table and the key that a refusal is about, and the places where it fails.
+
+    That is the key which its remedy changes, or failing one, that of its first failure.
+    """
+    failures = verdict.failures if verdict else ()
+    findings = [each.finding for each in failures if each.finding]
+    places: list[Any] = [worst.pos for found in findings for worst in found.worst[: found.broken]]
+    places += error.places if error else []
+    if remedy and remedy.key != ALL_FLOWS:
+        table, *key = remedy.key.split(".")
+        return table, tuple(key), places
+    if failures:
+        return failures[0].requirement.table, (failures[0].name,), places
+    return None, (), places
 
 
 def _advise_untried(design: ParsedDesign) -> str:

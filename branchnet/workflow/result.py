@@ -107,6 +107,7 @@ def _list_attributes(
         "catalogue_cost": layout.catalogue_cost,
         "firming_cost": layout.firming_cost,
         "export": dict(design.export) or None,
+        "units": dict(design.stated_units) or None,
     }
 
 

@@ -15,6 +15,7 @@ from branchnet.errors import InputError, located, unknown
 from branchnet.io.own_inputs import input_files_of, inputs_so_far, one_run
 from branchnet.io.write.files import PathLike, write_to_stream, write_together
 from branchnet.utilities.progress import Cancel, Progress, report, watched
+from branchnet.utilities.text import in_units
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -292,4 +293,5 @@ def _write(geometry: "Geometry", name: str, options: dict[str, Any], path: Path)
     entry = FORMATS[name]
     report(f"writing {entry.file_name}")
     write = getattr(import_module(f"branchnet.{entry.module}"), entry.function)
-    write(geometry, path, **choose_options(geometry, name, options))
+    with in_units(geometry.graph.graph.get("units")):
+        write(geometry, path, **choose_options(geometry, name, options))

@@ -22,7 +22,13 @@ from branchnet.workflow.clearing import build_clear_graph
 from branchnet.workflow.inlets import single_inlets, unused_inlets
 from branchnet.workflow.notebook import shown
 from branchnet.workflow.proposals import Proposal, propose
-from branchnet.workflow.refusals import add_suspicions, list_changes, scale_flows, word_refusal
+from branchnet.workflow.refusals import (
+    add_suspicions,
+    find_blame,
+    list_changes,
+    scale_flows,
+    word_refusal,
+)
 
 # Gives the design as the user wrote it, or with one change.
 Reader = Callable[[Change | None], ParsedDesign]
@@ -92,8 +98,9 @@ def run(read: Reader, name: str = "network") -> nx.DiGraph:
 def _try_design(design: ParsedDesign, name: str) -> list[Attempt]:
     """Try the design's candidates, and then those of each of its inlets alone."""
     attempts = _try_candidates(design, name)
-    if attempts[0].does_not_fit:
-        raise InputError(add_suspicions(str(attempts[0].error), design))
+    if isinstance(error := attempts[0].error, InputError):
+        error.args = (add_suspicions(str(error), design),)
+        raise error
     for alone in single_inlets(design, has_failed=not attempts[-1].is_met):
         attempts += _try_candidates(alone, name)
     return attempts
@@ -131,7 +138,8 @@ def _refuse(design: ParsedDesign, nearest: Attempt, read: Reader, work: float) -
     remedy = _find_remedy(changes, read, most_work=max(_REMEDY_WORK, _REMEDY_TURNS * work))
     text = word_refusal(nearest.cause, remedy, design, nearest.verdict, error)
     text = advise_by_budget(text, design.objective.asked)
-    refusal = InfeasibleError(add_suspicions(text, design))
+    table, key, places = find_blame(nearest.verdict, error, remedy)
+    refusal = InfeasibleError(add_suspicions(text, design), table=table, key=key, places=places)
     if nearest.graph:
         refusal.nearest = shown(nearest.graph)
         refusal.nearest.graph["failing"] = str(refusal)

@@ -20,5 +20,9 @@ def summary(graph: nx.Graph, **conditions: Any) -> str:
     True
     """
     fresh = prepare_geometry(graph, conditions)[0].graph
-    lines = [f"  {label:<11} {text}" for label, text in headline_figures(fresh).items()]
+    lines = [
+        f"  {'' if row else label:<11} {line}"
+        for label, text in headline_figures(fresh).items()
+        for row, line in enumerate(text.split("\n"))
+    ]
     return "\n".join([printable(fresh.graph["name"]), *lines])

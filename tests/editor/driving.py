@@ -2,6 +2,7 @@
 
 import json
 import threading
+import tomllib
 from contextlib import contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
@@ -56,11 +57,51 @@ def serving(design_file=None):
 class User:
     """Uses only the mouse and the keyboard, and reads only the page."""
 
-    def __init__(self, page, trouble):
-        self.page, self.trouble = page, trouble
+    def __init__(self, page, trouble, client):
+        self.page, self.complaints, self.client = page, trouble, client
+
+    @property
+    def trouble(self):
+        """A browser complains of every refusal, which the page itself has then told of."""
+        return [
+            text for text in self.complaints if "the server responded with a status" not in text
+        ]
+
+    @property
+    def notice(self):
+        return self.page.text_content("#notice")
+
+    def field(self, label):
+        return self.page.get_by_label(label, exact=True)
+
+    def reveal(self, element):
+        """Open the sections around an element, from the outside in."""
+        while (shut := element.locator("xpath=ancestor::details[not(@open)]/summary")).count():
+            shut.first.click()
+        return element
+
+    def choose(self, label, option, until="ready"):
+        with self.editing(until):
+            self.reveal(self.field(label)).select_option(option)
+
+    def add_column(self, label):
+        self.field("Add a column").select_option(label=label)
+
+    def copy(self, text, html=""):
+        """Put text on the clipboard, with the HTML that a spreadsheet puts beside it."""
+        self.page.context.grant_permissions(["clipboard-write"])
+        script = """(kinds) => navigator.clipboard.write([new ClipboardItem(
+          Object.fromEntries(kinds.map(([type, text]) => [type, new Blob([text], { type })])))])"""
+        self.page.evaluate(script, [["text/plain", text], *[["text/html", html]] * bool(html)])
+
+    def read_saved(self):
+        self.save()
+        return tomllib.loads(Path(self.page.input_value("#name")).read_text(encoding="utf-8"))
 
     def press(self, name):
-        self.page.get_by_role("button", name=name, exact=True).click()
+        self.reveal(
+            self.page.get_by_role("button", name=name, exact=True, include_hidden=True)
+        ).click()
 
     def on_screen(self, x, y):
         script = """([x, y]) => {
@@ -75,7 +116,8 @@ class User:
         """Wait for the server to take an edit, and then for the page to reach that state."""
         before = self.page.get_attribute("body", "data-revision")
         yield
-        self.page.wait_for_selector(f"body:not([data-revision='{before}'])[data-state={until}]")
+        state = f"[data-state={until}]" if until else ""
+        self.page.wait_for_selector(f"body:not([data-revision='{before}']){state}")
 
     def click(self, point, until="ready"):
         with self.editing(until):
@@ -96,24 +138,29 @@ class User:
             self.page.keyboard.press(keys)
 
     def type(self, label, text, until="ready"):
-        self.page.get_by_label(label, exact=True).click()
-        self.page.keyboard.press("Control+a")
-        self.page.keyboard.type(text)
+        self.overtype(label, text)
         self.keys("Enter", until)
 
+    def overtype(self, label, text):
+        """Replace a field's text, and leave it not yet entered."""
+        self.reveal(self.field(label)).click()
+        self.page.keyboard.press("Control+a")
+        self.page.keyboard.press("Delete")
+        self.page.keyboard.type(text)
+
     def value(self, label):
-        return self.page.get_by_label(label, exact=True).input_value()
+        return self.field(label).input_value()
 
     def start(self, template, until="ready"):
-        self.press(template)
-        self.page.wait_for_selector(f"body[data-state={until}]")
+        with self.editing(until):
+            self.press(template)
 
     def save(self):
         self.page.keyboard.press("Control+s")
         self.page.wait_for_selector("#saved:text-is('Saved')")
 
-    def download(self, label):
-        self.page.get_by_label("Format", exact=True).select_option(label=label)
+    def download(self, format):
+        self.field("Format").select_option(format)
         with self.page.expect_download() as waiting:
             self.press("Download")
         waiting.value.save_as(path := Path("downloads", waiting.value.suggested_filename))
@@ -125,4 +172,4 @@ def using(design_file=None, size=LAPTOP):
     with serving(design_file) as client:
         origin = client.address.partition("?")[0]
         with browser.visiting(client.address, origin, size) as (page, trouble):
-            yield User(page, trouble)
+            yield User(page, trouble, client)

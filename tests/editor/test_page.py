@@ -1,4 +1,4 @@
-"""The editor in real Chromium."""
+"""The editor's main paths, in Chromium."""
 
 import tomllib
 from pathlib import Path
@@ -7,17 +7,10 @@ import pytest
 import trimesh
 
 import branchnet as bn
-from tests import browser, brute_force
-from tests.conftest import missing_tool
+from tests import brute_force
 from tests.editor.driving import using
 
-pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(autouse=True)
-def _needs_chromium():
-    if not browser.CHROMIUM:
-        missing_tool("Chromium is not on the PATH")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("needs_chromium")]
 
 
 def saved(name):
@@ -26,7 +19,7 @@ def saved(name):
 
 def assert_the_command_makes_the_same(user, name, command):
     assert command("design", name, "--out", "out", "--formats", "json").status == 0
-    assert user.download("network.json").read_bytes() == Path("out/network.json").read_bytes()
+    assert user.download("json").read_bytes() == Path("out/network.json").read_bytes()
 
 
 def test_a_chip_from_an_empty_folder(command):
@@ -55,7 +48,7 @@ def test_a_chip_from_an_empty_folder(command):
 
         user.page.mouse.move(*user.on_screen(2, 15))
         assert "flow: 100 uL/min" in user.page.wait_for_selector("#tooltip").text_content()
-        for name, genus in (("lumen.stl", 0), ("chip.stl", 4)):
+        for name, genus in (("stl", 0), ("chip", 4)):
             solid = brute_force.solid(user.download(name))
             assert (brute_force.genus(solid), brute_force.crossings(solid)) == (genus, 0)
         assert_the_command_makes_the_same(user, "chip.toml", command)
@@ -95,7 +88,7 @@ def test_vessels_in_an_uploaded_mesh(command, tmp_path_factory):
         user.save()
         assert saved("vessels.toml")["network"] == {"outlets": 8, "flow": 3, "inlet": first}
         assert saved("vessels.toml")["domain"] == {"mesh": "lobe.stl"}
-        solid = brute_force.solid(user.download("lumen.stl"))
+        solid = brute_force.solid(user.download("stl"))
         assert (brute_force.genus(solid), brute_force.crossings(solid)) == (0, 0)
         assert_the_command_makes_the_same(user, "vessels.toml", command)
         assert user.trouble == []
@@ -106,8 +99,7 @@ def test_pasting_regions_inlets_errors_and_names_in_a_plane():
     with using() as user:
         user.start("starter pipes")
         table = f"Name\tX (cm)\tY (cm)\tFlow\n{name}\t2000\t500\t10\nb\t2000\t-500\t12,5\n"
-        user.page.context.grant_permissions(["clipboard-write"])
-        user.page.evaluate("text => navigator.clipboard.writeText(text)", table)
+        user.copy(table)
         user.keys("Control+v")
         assert user.value("flow of b") == "12.5" and name in user.page.text_content("#plan")
 
@@ -137,7 +129,7 @@ def test_pasting_regions_inlets_errors_and_names_in_a_plane():
         user.click((18, 0))
         user.save()
         assert [row["x"] for row in saved("pipes.toml")["network"]["inlets"]] == [0, 18]
-        assert user.trouble == [] and user.page.locator("img").count() == 0
+        assert user.trouble == [] and user.page.locator("img[src]").count() == 0
 
 
 def test_a_file_that_changed_on_disk_is_overwritten_only_when_asked():

@@ -117,7 +117,7 @@ def test_nothing_outside_the_folder_is_read_or_written(client):
         assert "outside the design's folder" in client.now("design")["fault"]["message"]
     client.set("domain.mesh", "../outside.stl")
     assert "outside the design's folder" in client.now("surface")["error"]
-    for name in ("../outside.toml", str(outside.with_suffix(".toml")), "link.toml", "a.sh", ""):
+    for name in ("../outside.toml", str(outside.with_suffix(".toml")), "link.toml", ""):
         assert "error" in client.ask("open", group="file", name=name)
         assert "error" in client.now("save", name=name, overwrites=True)
     for name in ("..%2Fnew.stl", "link.stl", "a.py"):
@@ -156,11 +156,63 @@ def test_a_bad_request_or_a_failed_design_does_not_stop_the_server(client, monke
         ("network.tubing.length", 1, ["network", "tubing", "diameter"]),
         ("units.length", "kg", ["units", "length"]),
         ("domain", {"box": [[0, -20], [40, 20]], "keep_out": [{}]}, ["domain", "keep_out", 0]),
+        ("tolerance", {"flow": "150%", "size": 1e-5}, ["tolerance", "flow"]),
+        ("network.flow", 0, ["network", "flow"]),
+        ("network.flow", 1, ["network", "flow"]),
+        ("fluids.oil.name", "water", ["fluids", "oil"]),
+        ("channels.max_radius", "1 mm", ["channels", "max_radius"]),
     ],
 )
 def test_an_error_has_the_path_of_its_field(key, value, path, client):
     client.set(key, value)
     assert client.now("design")["fault"]["path"] == path
+
+
+def test_an_upload_that_is_cut_off_is_no_crash(client, capfd):
+    with socket.create_connection(("127.0.0.1", client.parts.port)) as connection:
+        request = f"POST /api/upload?{client.parts.query}&name=a.stl HTTP/1.1\r\n"
+        request += f"Host: {client.parts.netloc}\r\nContent-Length: 999\r\n\r\nsolid"
+        connection.sendall(request.encode())
+        client.ask("state")
+    for _ in range(5):
+        client.ask("state")
+    assert "Traceback" not in capfd.readouterr().err and files() == [str(DESIGN)]
+
+
+def test_ports_from_a_file_keep_every_column_when_they_are_listed(client):
+    Path("work/in.csv").write_text("name,x,y,fluid,face\noil,0,1,blood,top\nair,0,-1,,\n")
+    client.set("network.inlets", "in.csv")
+    assert client.ask("state")["stage"]["inlets"][0] == {
+        "name": "oil",
+        "x": 0,
+        "y": 1,
+        "fluid": "blood",
+        "face": "top",
+    }
+    rows = client.now("pasted", text="x\ty\tflow_oil\n1\t2\t3\n")["rows"]
+    assert rows == [{"x": 1, "y": 2, "flow_oil": 3}]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["blank chip", "blank pipes", "blank vessels"])
+def test_every_download_that_is_offered_is_made(name, client):
+    client.ask("open", group="blank", name=name.split()[1])
+    client.set("export", {"cells_per_diameter": 4, "sides": 8})
+    if "vessels" in name:
+        client.set("network", {"outlets": 2, "flow": 1})
+        client.set("domain.box", [[0, 0, 0], [8, 6, 5]])
+    else:
+        client.set("network.inlet", [5, 15])
+        client.set("network.outlets", [{"x": 12, "y": 12}, {"x": 12, "y": 18}])
+    offered = [each["format"] for each in client.now("design")["downloads"]]
+    assert offered[0] == ("chip" if "chip" in name else "stl")
+    assert ("mask" in offered, "tissue" in offered) == ("chip" in name, "vessels" in name)
+    revision = client.ask("state")["revision"]
+    for format in offered:
+        response = client.send(
+            "/api/download", json.dumps({"revision": revision, "format": format})
+        )
+        assert response.status == 200, (format, response.body[:200])
 
 
 def test_a_new_change_cancels_the_old_run(client):

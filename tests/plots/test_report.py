@@ -4,19 +4,18 @@ from pytest import approx
 
 import branchnet as bn
 from tests import browser
-from tests.conftest import missing_tool
+from tests.conftest import example
 
 NAMES = ["<script>", "</script><img src=x onerror=alert(1)>", "<b>$name</b>", "<!--"]
 
 
-@pytest.fixture(autouse=True)
-def _needs_chromium():
-    if not browser.CHROMIUM:
-        missing_tool("Chromium is not on the PATH")
+pytestmark = pytest.mark.usefixtures("needs_chromium")
 
 
-def column(page, number):
-    return page.locator(f"#table td:nth-child({number})").all_text_contents()
+def column(page, heading, table="branches"):
+    headings = page.locator(f"#{table} th").all_text_contents()
+    number = 1 + [text.partition(" (")[0] for text in headings].index(heading)
+    return page.locator(f"#{table} td:nth-child({number})").all_text_contents()
 
 
 @pytest.mark.slow
@@ -29,13 +28,12 @@ def test_a_report_draws_hovers_sorts_and_keeps_names_as_text(tmp_path):
         assert page.text_content("h1") == NAMES[1]
         assert "4 outlets" in page.text_content("#figures")
         assert page.locator("#warnings li").all_text_contents() == graph.graph["warnings"] != []
-        assert set(NAMES) <= set(column(page, 2))
-        assert "<script>" in page.locator("#layout text").all_text_contents()
+        assert set(NAMES) == set(column(page, "name", "outlets"))
         assert page.locator("#charts .scatterlayer .point").count() >= 8
 
         before = browser.coloured_pixels(page)
         assert len(before) > 2000
-        ends, _, *lines = browser.hover_over_a_channel(page).splitlines()
+        ends, *lines = browser.hover_over_a_channel(page).splitlines()
         values = dict(line.split(": ") for line in lines)
         edge = graph.edges[ends.split(" → ")]
         assert float(values["Reynolds number"]) == approx(edge["reynolds"], rel=1e-3)
@@ -49,14 +47,30 @@ def test_a_report_draws_hovers_sorts_and_keeps_names_as_text(tmp_path):
         page.wait_for_timeout(300)
         assert not np.array_equal(turned, browser.coloured_pixels(page))
         page.select_option("#colour-by", "radius")
-        page.wait_for_selector("#view .cbtitle >> text=radius (mm)")
-
         radii = sorted(radius * 1e3 for *_, radius in graph.edges(data="radius"))
+        ticks = [*map(float, page.locator("#legend .scale span").all_text_contents())]
+        assert ticks[::2] == approx([radii[0], radii[-1]], rel=0.01)
+
         for expected in (radii, radii[::-1]):
-            page.click("#table th >> text=radius")
-            assert list(map(float, column(page, 5))) == approx(expected, rel=1e-3)
-        page.fill("#find", "$name")
-        assert column(page, 2) == [NAMES[2]]
+            page.click("#branches th >> text=radius")
+            assert list(map(float, column(page, "radius"))) == approx(expected, rel=1e-3)
+    assert trouble == []
+
+
+@pytest.mark.slow
+def test_a_chips_report_begins_with_its_plan_its_requirements_and_its_outlets(tmp_path):
+    graph = example("chambers")
+    with browser.opened(bn.export(graph, "html", tmp_path)) as (page, trouble):
+        parts = "#view svg", "#outlets table", "#branches table", "#figures"
+        tops = [page.locator(part).bounding_box()["y"] for part in parts]
+        assert tops == sorted(tops) and page.locator("#requirements").bounding_box()["y"] < tops[1]
+        assert "pressure drop400 Pa400 Pamet" in page.text_content("#requirements")
+        assert column(page, "name", "outlets") == [*"abcd", "drain"]
+        assert column(page, "floor shear", "outlets")[:4] == ["10", "20", "40", "80"]
+        assert sorted(column(page, "branch")) == sorted(bn.table(graph)["branch"])
+        page.locator("#view #channels path").first.dispatch_event("pointermove")
+        name, *lines = page.text_content("#tooltip").splitlines()
+        assert name.replace("→", "->") in column(page, "branch") and "depth: 200 um" in lines
     assert trouble == []
 
 
@@ -68,10 +82,12 @@ def test_a_report_of_10000_channels_is_usable(tmp_path):
     assert graph.number_of_edges() >= 10_000
     with browser.opened(bn.export(graph, "html", tmp_path)) as (page, trouble):
         assert "radius: " in browser.hover_over_a_channel(page)
-        page.click("#table th >> text=length")
-        first = column(page, 6)
-        page.click("#next")
-        assert page.text_content("#page") == f"51 to 100 of {graph.number_of_edges()}"
-        lengths = list(map(float, first + column(page, 6)))
+        page.click("#branches th >> text=length")
+        first = column(page, "length")
+        page.click("#branches >> text=Next")
+        assert page.text_content("#branches .page") == f"26 to 50 of {graph.number_of_edges()}"
+        lengths = list(map(float, first + column(page, "length")))
         assert lengths == sorted(lengths)
+        page.fill("#outlets input", "outlet_6499")
+        assert column(page, "name", "outlets") == ["outlet_6499"]
     assert trouble == []

@@ -1,7 +1,7 @@
 // Opening, saving, uploading and downloading.
 import { add, byId } from "./channels.js";
 import { withMesh } from "./ports.js";
-import { aboutFile, change, edit, editsDone, notify, request, store, update } from "./store.js";
+import { aboutFile, change, edit, editsDone, inTurn, notify, request, store, update } from "./store.js";
 
 const GROUPS = { file: "In this folder", blank: "Start empty", starter: "Starters", example: "Examples" };
 
@@ -17,7 +17,8 @@ function ask(question, answers) {
 }
 
 export async function choose() {
-  const [dialog, { choices }] = [byId("chooser"), await request("offers")];
+  const [dialog, { choices } = {}] = [byId("chooser"), (await request("offers")) ?? undefined];
+  if (!choices) return;
   dialog.replaceChildren();
   for (const group in GROUPS) {
     if (!choices[group].length) continue;
@@ -41,27 +42,38 @@ async function open(group, name) {
   const { isSaved, canUndo, canRedo } = store.file;
   const wouldLose = !isSaved && (canUndo || canRedo);
   if (wouldLose && (await ask(`${store.file.name} has changes that are not saved.`, ["Discard them"])) !== "Discard them") return;
-  notify("");
-  const file = await request("open", { group, name });
+  const file = await inTurn(() => request("open", { group, name }));
   if (!file) return (byId("chooser").querySelector(".error").textContent = byId("notice").textContent);
-  update({ file, result: {}, selected: null, tool: "select", view: "network", needsFit: true });
+  update({ file, result: {}, selected: null, shifts: store.shifts + 1, columns: [], colourBy: null, tool: "select", view: "network", needsFit: "with grid" });
   byId("chooser").close();
 }
 
 export async function save() {
   // A field that is still being typed in counts too.
-  document.activeElement.onchange?.();
+  const { activeElement } = document;
+  if (activeElement.matches("input")) activeElement.onblur?.({ target: activeElement });
   const name = byId("name").value.trim();
-  const refusal = await edit("save", () => ({ name }));
+  const saveAs = async (given) => {
+    const answer = await edit("save", () => ({ name, ...given }));
+    // The server may have added the ending.
+    if (answer?.name) (byId("name").value = answer.name), update();
+    return answer;
+  };
+  const refusal = await saveAs();
   if (!refusal?.conflict) return;
   const answer = await ask(refusal.conflict, [...(refusal.canReread ? ["Load it from disk"] : []), "Overwrite it"]);
-  if (answer === "Overwrite it") edit("save", () => ({ name, overwrites: true }));
+  if (answer === "Overwrite it") saveAs({ overwrites: true });
   if (answer === "Load it from disk") edit("reread");
 }
 
 export async function download() {
   await editsDone();
+  const { revision } = store.file;
   const file = await aboutFile("download", { format: byId("format").value });
+  await editsDone();
+  if (revision !== store.file.revision) {
+    notify(file ? `${file.name} is of the design as it was before your last edit.` : "The design changed before it was made, so nothing was downloaded. Press Download again.");
+  }
   if (!file) return;
   const href = URL.createObjectURL(file.blob);
   Object.assign(document.createElement("a"), { href, download: file.name }).click();

@@ -1,83 +1,107 @@
 // The settings, as a form that is made from the design file's JSON Schema.
-import { add, byId } from "./channels.js";
-import { asText, asValue, refill, standsFor, textInput } from "./fields.js";
-import { change, store, valueAt } from "./store.js";
+import { add } from "./channels.js";
+import { addButton, addInput, standsFor, typesOf, unitOf, words } from "./fields.js";
+import { change, rowChanger, samePath, store, update, valueAt } from "./store.js";
 
 const FIRST = ["fluid", "cost", "network", "chip", "domain", "channels", "tolerance"];
-// Whether each section was left open, by its name.
+// Whether each section was left open, by its path.
 const isOpen = new Map();
-const words = (key) => key.replaceAll("_", " ");
-// Ports and regions are edited in the drawing and in their own table.
-const isDrawn = (path) => path[1] === "keep_out" || typeof valueAt(path)?.[0]?.x !== "undefined";
+const nameOf = (path) => words(path.map((key) => (typeof key === "number" ? key + 1 : key)).join(" "));
+const isTable = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+const isRows = (value) => Array.isArray(value) && value.length > 0 && value.every(isTable);
+// Listed ports and keep-out regions have their own panel.
+const isDrawn = (path) => path[1] === "keep_out" || (["inlets", "outlets"].includes(path[1]) && isRows(valueAt(path)));
 
-export function showForm(schema) {
-  const form = byId("settings");
-  form.onsubmit = (event) => event.preventDefault();
+export function fillForm(form, schema) {
   const names = [...new Set([...FIRST, ...Object.keys(schema.properties)])];
-  refill(form, () => {
-    for (const name of names) addTable(form, name, schema.properties[name], schema.required.includes(name));
-    for (const name in store.file.tables) if (!names.includes(name)) addField(form, [name], {});
-  });
+  for (const name of names) addTable(form, name, schema.properties[name], schema.required.includes(name));
+  for (const name in store.file.tables) if (!names.includes(name)) addField(form, [name], {});
 }
 
-function addSection(parent, id, title, opensAtFirst) {
-  const section = add(parent, "details");
-  section.open = isOpen.get(id) ?? opensAtFirst;
-  const summary = add(section, "summary", title);
-  summary.onclick = () => isOpen.set(id, !section.open);
-  return [section, summary];
+export function addSection(parent, path, title, opensAtFirst) {
+  const section = add(parent, "details", "", { open: isOpen.get(String(path)) ?? opensAtFirst });
+  section.dataset.key = path;
+  // A section's own event comes too late for an update that is on its way.
+  const onclick = ({ currentTarget }) => void isOpen.set(String(path), !currentTarget.parentElement.open);
+  return [section, add(section, "summary", title, { onclick })];
 }
 
 function addTable(form, name, table, isRequired) {
   const given = valueAt([name]);
-  const [section, summary] = addSection(form, name, name, FIRST.includes(name) && Boolean(given));
+  const [section, summary] = addSection(form, [name], name, Boolean(given) && !["units", "export"].includes(name));
   standsFor(summary, [name]);
-  add(section, "p", table.description).className = "hint";
+  add(section, "p", table.description, { className: "hint" });
+  if (table.additionalProperties) addNamed(section, [name], table.additionalProperties);
+  else addKeys(section, [name], table);
+  if (given && !isRequired) addButton(section, "Remove", `Remove all of ${name}`, () => change(() => [[[name], null]]));
+  // These have a meaning even without a key.
+  if (!given && name === "rules") addButton(section, "Use the usual rules", "Use the usual rules", () => change(() => [[[name], {}]]));
+}
+
+// The usual keys and those that are given, and the rest under More.
+function addKeys(parent, path, table) {
+  const given = isTable(valueAt(path)) ? valueAt(path) : {};
   const keys = [...new Set([...table["x-usual"], ...Object.keys({ ...table.properties, ...given })])];
-  const shownKeys = keys.filter((key) => !isDrawn([name, key]));
+  const shown = keys.filter((key) => !(path.length === 1 && isDrawn([...path, key])));
   // A key that is typed in among the others stays there, so that it does not jump away.
-  const isUsual = (key) => table["x-usual"].includes(key) || (given?.[key] !== undefined && !isOpen.get(`${name}+`));
-  // The user names the keys of some tables, as of fluids, and all of those have one form.
-  const schemaOf = (key) => table.properties[key] ?? (table.additionalProperties || {});
-  for (const key of shownKeys.filter(isUsual)) addField(section, [name, key], schemaOf(key));
-  if (shownKeys.every(isUsual) && (isRequired || !given)) return;
-  const [more, label] = addSection(section, `${name}+`, "More", false);
+  const isUsual = (key) => table["x-usual"].includes(key) || (key in given && !isOpen.get(String([...path, "more"])));
+  const addAll = (holder, own) => own.forEach((key) => addField(holder, [...path, key], table.properties[key] ?? {}));
+  addAll(parent, shown.filter(isUsual));
+  if (shown.every(isUsual)) return;
+  const [more, label] = addSection(parent, [...path, "more"], "More", false);
   label.className = "hint";
-  for (const key of shownKeys.filter((k) => !isUsual(k))) addField(more, [name, key], schemaOf(key));
-  if (given && !isRequired) {
-    const button = Object.assign(add(more, "button", `Remove all of ${name}`), { type: "button" });
-    button.onclick = () => change(() => [[[name], null]]);
-  }
+  addAll(more, shown.filter((key) => !isUsual(key)));
+}
+
+function addGroup(parent, path, title, description = "") {
+  const group = add(parent, "fieldset");
+  group.dataset.key = path;
+  standsFor(add(group, "legend", title, { title: description }), path);
+  return group;
+}
+
+function addRemovable(parent, path, title, schema) {
+  const [group, changeRow] = [addGroup(parent, path, title), rowChanger()];
+  addButton(group.firstChild, "✕", `Delete ${nameOf(path)}`, () => changeRow(() => [[path, null]]));
+  addKeys(group, path, schema);
+  return group;
+}
+
+// Tables whose names the user chooses, as of fluids.
+function addNamed(parent, path, schema) {
+  for (const name in valueAt(path)) addRemovable(parent, [...path, name], name, schema);
+  const label = add(parent, "label", "", { className: "field" });
+  add(label, "span", "add one");
+  const create = (name) => change(() => (name && !valueAt([...path, name]) ? [[[...path, name], { name: "water" }]] : []));
+  addInput(label, [...path, ""], `Add to ${nameOf(path)}`, { type: "string" }, "", create).placeholder = "its name, as oil";
+}
+
+export function addRows(parent, path, schema, title) {
+  const rows = isRows(valueAt(path)) ? valueAt(path) : [];
+  rows.forEach((_, row) => {
+    const group = addRemovable(parent, [...path, row], `${title} ${row + 1}`, schema.items);
+    group.classList.toggle("chosen", samePath([...path, row], store.selected));
+    if (path[1] === "keep_out") group.onclick = () => update({ selected: [...path, row] });
+  });
+  const append = () => (isRows(valueAt(path)) ? [[[...path, valueAt(path).length], {}]] : [[path, [{}]]]);
+  addButton(parent, "Add one", `Add to ${nameOf(path)}`, () => change(append));
 }
 
 function addField(parent, path, schema) {
   const [key, value] = [path.at(-1), valueAt(path)];
-  if (schema.properties) {
-    const group = add(parent, "fieldset");
-    standsFor(add(group, "legend", words(key)), path).title = schema.description;
-    for (const inner in schema.properties) addField(group, [...path, inner], schema.properties[inner]);
-    return;
+  if (schema.properties) return addKeys(addGroup(parent, path, words(key), schema.description), path, schema);
+  const takesRows = schema.items?.properties && !["inlets", "outlets"].includes(key);
+  if (takesRows) parent = addGroup(parent, path, words(key), schema.description);
+  // Rows may also come from a file, whose name is then typed.
+  if (!takesRows || (typesOf(schema).includes("string") && !isRows(value))) {
+    const label = add(parent, "label", "", { className: "field", title: schema.description ?? "" });
+    label.dataset.key = key;
+    add(label, "span", takesRows ? "file" : words(key));
+    const send = path.some((part) => typeof part === "number") ? rowChanger() : change;
+    const own = schema.items?.properties ? { type: typesOf(schema).filter((type) => type !== "array") } : schema;
+    const input = addInput(label, path, nameOf(path), own, value, (entered) => send(() => [[path, entered]]));
+    if (schema.items?.items) input.placeholder = "x, y; x, y";
+    add(label, "span", typeof value === "string" ? "" : unitOf(own), { className: "hint" });
   }
-  const label = Object.assign(add(parent, "label"), { className: "field", title: schema.description ?? "" });
-  add(label, "span", words(key));
-  const types = [schema.type ?? "number"].flat();
-  const enter = (text) => change(() => [[path, asValue(text, types)]]);
-  const choices = schema.enum ?? (types.includes("boolean") && ["true", "false"]);
-  const input = choices ? add(label, "select") : textInput(label, value, enter);
-  standsFor(input, path).setAttribute("aria-label", words(path.join(" ")));
-  const usual = schema.default === undefined ? "" : `(${schema.default})`;
-  input.placeholder = usual;
-  if (choices) {
-    for (const choice of new Set(["", ...choices, asText(value)])) input.add(new Option(words(choice || usual), choice));
-    input.value = asText(value);
-    input.onchange = () => enter(input.value);
-  }
-  add(label, "span", typeof value === "string" ? "" : unitOf(schema)).className = "hint";
-}
-
-// The unit of a bare number.
-function unitOf(schema) {
-  if (schema.items) return unitOf(schema.items);
-  const unit = store.file.stage.units[schema["x-units-key"]] ?? schema["x-unit"] ?? "";
-  return unit.replace("dimensionless", "").replace("^3", "³").replace("^2", "²").replace("*", " ");
+  if (takesRows) addRows(parent, path, schema, "row");
 }

@@ -1,8 +1,8 @@
 // What the pointer and the keys do in the drawing from above.
-import { byId, describe } from "./channels.js";
-import { inView, pointAt, showMarks, showPlan, view } from "./plan.js";
-import { added, addedRegion, moved, movedRegion, ports, regionPath, removed, tidy } from "./ports.js";
-import { change, samePath, showTooltip, store, update } from "./store.js";
+import { byId, describe, showTooltip } from "./channels.js";
+import { pointAt, showMarks, showPlan, view } from "./plan.js";
+import { added, addedRegion, moved, movedRegion, portAt, ports, regionPath, removed, tidy } from "./ports.js";
+import { change, rowChanger, store, update } from "./store.js";
 
 // In pixels: a shorter drag is a click, and a port this near a corner's line is put on that edge.
 const LEAST_DRAG = 4;
@@ -31,7 +31,7 @@ const placing = (kind) => (_, end) => {
   const points = [snapped(end)];
   return { drawn: { points }, changes: () => added(kind, points), takesClick: true };
 };
-const keepingOut = (keys) => ({ drawn: keys, changes: () => addedRegion(keys, inView().map((corner) => corner.map(onGrid))) });
+const keepingOut = (keys) => ({ drawn: keys, changes: () => addedRegion(keys) });
 const TOOLS = {
   inlet: placing("inlet"),
   outlet: placing("outlet"),
@@ -42,7 +42,10 @@ const TOOLS = {
     const points = Array.from({ length }, (_, k) => first.map((x, axis) => tidy(x + ((last[axis] - x) * k) / (length - 1))));
     return { drawn: { points }, changes: () => added("outlet", points) };
   },
-  box: (start, end) => keepingOut({ box: [snapped(start), snapped(end)] }),
+  box(start, end) {
+    const box = [snapped(start), snapped(end)];
+    return box[0].some((x, axis) => x === box[1][axis]) ? {} : keepingOut({ box });
+  },
   circle(start, end) {
     const radius = onGrid(Math.hypot(end[0] - start[0], end[1] - start[1])) || gridStep();
     return keepingOut({ circle: { centre: snapped(start), radius } });
@@ -51,7 +54,7 @@ const TOOLS = {
 
 const draggingPort = (port) => (start, end) => {
   const point = snapped([0, 1].map((axis) => port.point[axis] + end[axis] - start[axis]));
-  return { dragged: port.path, step: point.map((x, axis) => x - port.point[axis]), changes: () => moved(port, point) };
+  return { dragged: port.path, step: point.map((x, axis) => x - port.point[axis]), changes: () => moved(port.path, point) };
 };
 
 const draggingRegion = (index) => (start, end) => {
@@ -75,11 +78,11 @@ svg.onpointerdown = (event) => {
   if (!follow) {
     const selected = port ? ports()[port].path : region ? regionPath(Number(region)) : null;
     follow = port ? draggingPort(ports()[port]) : region ? draggingRegion(Number(region)) : panning;
-    update({ selected, byTable: false });
+    update({ selected });
   }
-  gesture = { follow, start: pointAt(event), from: event, hasMoved: false };
-  svg.setPointerCapture(event.pointerId);
   svg.focus();
+  gesture = { follow, start: pointAt(event), from: event, hasMoved: false, isOnRow: follow !== TOOLS[store.tool], change: rowChanger() };
+  svg.setPointerCapture(event.pointerId);
 };
 
 svg.onpointermove = (event) => {
@@ -92,7 +95,7 @@ svg.onpointermove = (event) => {
 
 svg.onpointerup = (event) => {
   const { changes, takesClick } = gesture?.follow(gesture.start, pointAt(event)) ?? {};
-  if (changes && (gesture.hasMoved || takesClick)) change(changes);
+  if (changes && (gesture.hasMoved || takesClick)) (gesture.isOnRow ? gesture.change : change)(changes);
   gesture = null;
 };
 
@@ -111,14 +114,15 @@ svg.onkeydown = (event) => {
     gesture = null;
     update({ tool: "select", selected: null });
   } else if (path && ["Delete", "Backspace"].includes(event.key)) {
-    change(() => removed(path));
+    rowChanger()(() => removed(path));
     update({ selected: null });
   } else if (path && ARROWS[event.key]) {
     event.preventDefault();
     const step = ARROWS[event.key].map((way) => way * gridStep());
-    change(() => {
-      const port = ports().find((each) => samePath(each.path, path));
-      return port ? moved(port, step.map((x, axis) => tidy(port.point[axis] + x))) : movedRegion(path[2], step);
+    rowChanger()(() => {
+      if (path[1] === "keep_out") return movedRegion(path[2], step);
+      const { point } = portAt(path);
+      return point ? moved(path, step.map((x, axis) => tidy(point[axis] + x))) : [];
     });
   }
 };

@@ -1,17 +1,19 @@
 // Keeps the page in step with the design file, and has the server design each revision of it.
-import { add, byId, heading, shading, spansOf } from "./channels.js";
-import { showFaultAtField } from "./fields.js";
+import { add, byId, heading, showLegend, spansOf } from "./channels.js";
+import { markFault } from "./fields.js";
 import { choose, download, loadMesh, save } from "./files.js";
-import { showForm } from "./form.js";
+import { fillForm } from "./form.js";
 import "./gestures.js";
-import { VIRIDIS, fit, showPlan } from "./plan.js";
+import { showMap } from "./map.js";
+import { paste } from "./paste.js";
+import { fit, fitGrid, showPlan } from "./plan.js";
 import { ports } from "./ports.js";
-import { showSpace } from "./space.js";
-import { aboutFile, change, colourQuantity, edit, notify, onUpdate, request, samePath, store, update, valueAt } from "./store.js";
-import { showTable } from "./table.js";
+import { refill, whenReleased } from "./refill.js";
+import { fitSpace, showSpace } from "./space.js";
+import { colourQuantity, currentFault, edit, listenForOthers, notify, onUpdate, request, store, update, valueAt } from "./store.js";
+import { fillTable } from "./table.js";
 
-const COLOURED_BY = ["flow", "pressure", "wall_shear_stress", "reynolds", "radius", "concentration"];
-const { schema, formats, uploadLimit } = await request("offers");
+const { schema, uploadLimit } = await request("offers");
 let designedRevision = null;
 let waits = 0;
 
@@ -33,7 +35,9 @@ async function watching(work) {
 function firstStep() {
   const network = valueAt(["network"]) ?? {};
   if (network.nodes || network.generator) return "";
-  if (!(network.inlet || network.inlets || valueAt(["domain"]))) return "Choose Inlet, and click where the fluid enters.";
+  // Only a domain with a shape has a surface on which an inlet can be chosen.
+  const hasShape = Object.keys(valueAt(["domain"]) ?? {}).some((key) => key !== "keep_out");
+  if (!(network.inlet || network.inlets || network.keep || hasShape)) return "Choose Inlet, and click where the fluid enters.";
   return network.outlets === undefined ? "Choose Outlet or Row, and place the outlets." : "";
 }
 
@@ -56,22 +60,21 @@ function showStatus() {
   Object.assign(document.body.dataset, { state, revision: store.file.revision });
   byId("status").textContent = words[state];
   byId("progress").hidden = true;
-  byId("download").disabled = state === "failed" || state === "empty";
+  byId("download").disabled = state === "failed" || state === "empty" || !byId("format").length;
 }
 
 function showHeader() {
   const { name, isSaved, canUndo, canRedo } = store.file;
   if (byId("name").defaultValue !== name) byId("name").value = byId("name").defaultValue = name;
   document.title = `${name} - branchnet`;
-  byId("saved").textContent = isSaved ? "Saved" : "Not saved";
+  byId("saved").textContent = isSaved && byId("name").value.trim() === name ? "Saved" : "Not saved";
   byId("undo").disabled = !canUndo;
   byId("redo").disabled = !canRedo;
   byId("load-mesh").hidden = Boolean(valueAt(["chip"]));
 }
 
 function showSummary() {
-  const { figures = {}, warnings = [], fault, isSketch } = store.result;
-  byId("fault").textContent = store.isCurrent && fault ? fault.message : "";
+  const { figures = {}, warnings = [], isSketch } = store.result;
   for (const id of ["figures", "warnings"]) byId(id).classList.toggle("provisional", Boolean(isSketch) || !store.isCurrent);
   // A sketch's figures are not the design's, so the last ones stay until the new are known.
   if (isSketch) return;
@@ -84,54 +87,73 @@ function showSummary() {
   }
 }
 
-function showLegend({ channels }) {
-  const [select, legend] = [byId("colour-by"), byId("legend")];
-  legend.hidden = select.parentElement.hidden = !channels || store.view === "solid";
+const showPanels = whenReleased(() => {
+  const [form, table] = [document.createElement("form"), document.createElement("div")];
+  fillForm(form, schema);
+  fillTable(table, schema);
+  markFault([form, table], currentFault());
+  refill(byId("settings"), form);
+  refill(byId("ports"), table);
+});
+
+function showDownloads() {
+  const { downloads, isSketch } = store.result;
+  if (!downloads || isSketch) return;
+  const [select, wanted] = [byId("format"), document.createElement("select")];
+  for (const [label, own] of Map.groupBy(downloads, ({ purpose }) => purpose)) {
+    add(wanted, "optgroup", "", { label }).append(...own.map((each) => new Option(each.label, each.format)));
+  }
+  refill(select, wanted);
+  select.value = (downloads.find(({ format }) => format === store.format) ?? downloads[0]).format;
+}
+
+function showColours({ channels }) {
+  const [select, wanted] = [byId("colour-by"), document.createElement("select")];
+  byId("legend").hidden = select.parentElement.hidden = !channels || store.view !== "network";
   if (!channels) return;
-  const offered = COLOURED_BY.flatMap((key) => channels.quantities.filter((quantity) => quantity.key === key));
-  const chosen = offered.find(({ key }) => key === select.value) ?? offered.find(({ key }) => key === "concentration") ?? offered[0];
-  select.replaceChildren(...offered.map((each) => new Option(heading(each), each.key, false, each === chosen)));
-  legend.style.backgroundImage = `linear-gradient(to right, ${VIRIDIS})`;
-  legend.replaceChildren();
-  for (const tick of [0, 2, 4]) add(legend, "span", shading(colourQuantity(channels)).ticktext[tick]);
+  wanted.append(...channels.quantities.map((each) => new Option(heading(each), each.key)));
+  refill(select, wanted);
+  select.value = colourQuantity(channels).key;
+  showLegend(byId("legend"), colourQuantity(channels), channels);
 }
 
 function showStage() {
   const { file, result } = store;
   const [low, high] = result.channels ? spansOf(result.channels)[2] : [0, 0];
   const hasDepth = !file.stage.outline.length && (high > low || ports().some(({ point }) => point?.[2]));
+  if (store.isCurrent && !result.isSketch) Object.assign(byId("map-view"), { hidden: !result.map, textContent: result.map ?? "" });
+  if (byId("map-view").hidden && store.view === "map") store.view = "network";
   const inSpace = file.stage.inSpace || hasDepth || store.view === "solid";
-  document.body.classList.toggle("in-space", inSpace);
-  byId("space").hidden = !inSpace;
-  byId("plan").toggleAttribute("hidden", inSpace);
+  const shown = store.view === "map" ? "map" : inSpace ? "space" : "plan";
+  document.body.classList.toggle("in-space", shown !== "plan");
+  for (const id of ["plan", "space", "map"]) byId(id).toggleAttribute("hidden", id !== shown);
+  byId("fit").hidden = shown === "map";
   byId("row-option").hidden = store.tool !== "row";
   for (const [id, value] of [["tools", store.tool], ["views", store.view]]) {
     for (const button of byId(id).children) button.setAttribute("aria-pressed", button.value === value);
   }
   const picking = store.tool !== "select" && file.stage.inSpace ? `Click on the surface to place the ${store.tool}.` : "";
   const inPlane = (store.tool === "select" && firstStep()) || byId("tools").querySelector("[aria-pressed=true]").title;
-  byId("tip").textContent = inSpace ? picking || "Drag to turn, and scroll to zoom." : inPlane;
-  if (store.needsFit) fit();
+  byId("tip").textContent = { plan: inPlane, space: picking || "Drag to turn, and scroll to zoom.", map: "" }[shown];
+  if (store.needsFit) fit(), fitSpace();
+  if (store.needsFit === "with grid") fitGrid();
   // A given tree's extent is known only from its design.
-  store.needsFit &&= !(result.channels || firstStep() || file.stage.outline.length || ports().length > 1);
-  inSpace ? showSpace() : showPlan();
+  if (result.channels || firstStep() || file.stage.outline.length || ports().length > 1) store.needsFit = false;
+  ({ plan: showPlan, space: showSpace, map: showMap })[shown]();
 }
 
 onUpdate((changes) => {
   if (!store.file.name) return;
   const isNew = store.file.revision !== designedRevision;
   if (isNew) [designedRevision, store.isCurrent] = [store.file.revision, false];
-  if (changes.file) showForm(schema);
-  if (changes.file || ("selected" in changes && !changes.byTable)) showTable();
-  for (const line of byId("ports").querySelectorAll("tr[data-path]")) {
-    line.classList.toggle("chosen", samePath(JSON.parse(line.dataset.path), store.selected));
-  }
-  if ("selected" in changes) byId("ports").querySelector(".chosen")?.scrollIntoView({ block: "nearest" });
+  showPanels();
+  if (changes.selected) byId("ports").querySelector(".chosen:not(:focus-within)")?.scrollIntoView({ block: "nearest" });
+  byId("fault").textContent = currentFault().message;
   showHeader();
   showSummary();
-  showLegend(store.result);
+  showDownloads();
   showStage();
-  showFaultAtField();
+  showColours(store.result);
   showStatus();
   if (isNew) watching(design(designedRevision));
 });
@@ -152,9 +174,12 @@ const clicks = {
   views: ({ target }) => target.value && update({ view: target.value, tool: "select" }),
 };
 for (const id in clicks) byId(id).onclick = clicks[id];
-byId("colour-by").onchange = byId("grid").onchange = window.onresize = () => update();
+byId("colour-by").onchange = ({ target }) => update({ colourBy: target.value });
+byId("format").onchange = ({ target }) => update({ format: target.value });
+byId("grid").onchange = byId("name").oninput = window.onresize = () => update();
+byId("name").onkeydown = ({ key }) => void (key === "Enter" && save());
+byId("settings").onsubmit = (event) => event.preventDefault();
 byId("mesh-file").onchange = ({ target }) => watching(loadMesh(target.files[0]).finally(() => (target.value = "")));
-for (const name in formats) byId("format").add(new Option(formats[name], name, false, name === "stl"));
 
 document.onkeydown = (event) => {
   const action = { s: save, z: event.shiftKey ? redo : undo, y: redo }[event.key.toLowerCase()];
@@ -163,25 +188,8 @@ document.onkeydown = (event) => {
   action();
 };
 
-document.onpaste = async (event) => {
-  const text = event.clipboardData.getData("text/plain");
-  if (!text.trim().includes("\n")) return;
-  event.preventDefault();
-  const table = await aboutFile("pasted", { text });
-  if (!table) return;
-  const remarks = byId("notice").hidden ? "" : byId("notice").textContent;
-  // Outlets that all have flows of their own leave nothing of a total to share.
-  const total = table.rows.every((row) => row.flow) ? [[["network", "flow"], null]] : [];
-  await change(() => [[["network", "outlets"], table.rows], ...total]);
-  update({ needsFit: true });
-  if (remarks) notify(remarks);
-};
+document.onpaste = (event) => void (store.file.name && paste(event, schema));
 
-document.onpointermove = ({ clientX, clientY }) => {
-  const { style, offsetWidth, offsetHeight } = byId("tooltip");
-  style.left = `${Math.min(clientX + 16, innerWidth - offsetWidth)}px`;
-  style.top = `${Math.min(clientY + 16, innerHeight - offsetHeight)}px`;
-};
-
-update({ file: await request("state"), uploadLimit, needsFit: true });
+update({ file: await request("state"), uploadLimit, needsFit: "with grid" });
 if (!store.file.name) choose();
+listenForOthers();

@@ -1,10 +1,9 @@
 // The drawing from above. Its coordinates are the file's own, with y turned to point up.
-import { byId, nodeAt, range, shading } from "./channels.js";
+import { byId, coloursOf, nodeAt, range, roundStep } from "./channels.js";
+import { labeller } from "./labels.js";
 import { ports, regionPath } from "./ports.js";
-import { colourQuantity, samePath, store } from "./store.js";
+import { colourQuantity, currentFault, samePath, store } from "./store.js";
 
-// Without its yellow end, which is too pale on white.
-export const VIRIDIS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#9bd530"];
 const MOST_NAMED = 48;
 const svg = byId("plan");
 // The middle of the view, and the length that a pixel stands for.
@@ -18,20 +17,14 @@ function draw(parent, tag, attributes = {}) {
 }
 
 const pathOf = (rings) => rings.map((ring) => `M${ring.map(([x, y]) => `${x},${-y}`).join("L")}Z`).join("");
-const roundStep = (least) => [1, 2, 5, 10].map((k) => k * 10 ** Math.floor(Math.log10(least))).find((k) => k >= least);
 
 function write(parent, text, [x, y], [right, down], attributes = {}) {
   const transform = `translate(${x},${-y}) scale(${view.pixel})`;
   draw(parent, "text", { transform, x: right, y: down, "stroke-width": 3, ...attributes }).textContent = text;
 }
 
-function colourAt(shade) {
-  const at = Math.min(shade * (VIRIDIS.length - 1), VIRIDIS.length - 1.001);
-  return `color-mix(in srgb, ${VIRIDIS[Math.floor(at)]}, ${VIRIDIS[Math.floor(at) + 1]} ${100 * (at % 1)}%)`;
-}
-
 // The lowest and the highest corner that are in view.
-export function inView() {
+function inView() {
   const [width, height] = [svg.clientWidth * view.pixel, svg.clientHeight * view.pixel];
   return [-0.5, 0.5].map((side) => [view.x + side * width, view.y + side * height]);
 }
@@ -43,15 +36,16 @@ export function pointAt({ clientX, clientY }) {
 
 export function fit() {
   const { channels } = store.result;
-  const nodes = channels ? channels.names.map((_, node) => nodeAt(channels, node)) : [];
+  const nodes = channels ? [...channels.source, ...channels.target].map((node) => nodeAt(channels, node)) : [];
   const points = [...store.file.stage.outline.flat(), ...ports().map(({ point }) => point), ...nodes].filter(Boolean);
   if (points.length < 2) points.push([0, -10], [30, 10]);
   const [[left, right], [low, high]] = [0, 1].map((axis) => range(points.map((point) => point[axis])));
   const { width, height } = byId("stage").getBoundingClientRect();
   const pixel = Math.max((right - left) / (width - 130), (high - low) / (height - 110)) || 1;
   Object.assign(view, { x: (left + right) / 2, y: (low + high) / 2, pixel });
-  byId("grid").value = Number(roundStep(8 * pixel).toPrecision(1));
 }
+
+export const fitGrid = () => (byId("grid").value = Number(roundStep(8 * view.pixel).toPrecision(1)));
 
 export function showPlan() {
   const [[left, low], [right, high]] = inView();
@@ -88,35 +82,47 @@ function showNetwork() {
   layers.network.replaceChildren();
   layers.network.setAttribute("class", `channels ${isSketch || fault || !store.isCurrent ? "provisional" : ""}`);
   if (!channels) return;
-  shading(colourQuantity(channels)).shades.forEach((shade, channel) => {
+  for (const rings of fittings) draw(layers.network, "path", { class: "fitting", d: pathOf(rings) });
+  coloursOf(colourQuantity(channels)).forEach((colour, channel) => {
     if (channels.isFitting[channel]) return;
     const [[x1, y1], [x2, y2]] = [channels.source, channels.target].map((ends) => nodeAt(channels, ends[channel]));
     const width = Math.max(2 * channels.halfSize[2 * channel], 2.5 * view.pixel);
     const attributes = { x1, y1: -y1, x2, y2: -y2, "stroke-width": width, "data-channel": channel };
-    draw(layers.network, "line", attributes).style.stroke = colourAt(shade);
+    draw(layers.network, "line", attributes).style.stroke = colour;
   });
-  for (const ring of fittings) draw(layers.network, "path", { class: "fitting", d: pathOf([ring]) });
+  const { points, colour } = channels.starved;
+  const dots = points.flatMap((x, k) => (k % 3 ? [] : `M${x},${-points[k + 1]}h0`));
+  draw(layers.network, "path", { class: "starved", d: dots.join(""), stroke: colour });
 }
 
 // `dragged` is the path of what follows the pointer, by `step`; `drawn` is a shape that is not yet added.
 export function showMarks({ dragged, step, drawn } = {}) {
   const [parent, all] = [layers.marks, ports()];
-  const fault = (store.isCurrent && store.result.fault) || { path: [], places: [] };
+  const fault = currentFault();
+  const { channels, fittings = [], chosen: byDesign = [] } = store.result;
+  const isNamed = all.length <= MOST_NAMED;
+  const placeLabel = labeller(view.pixel, isNamed && channels, isNamed ? fittings : [], [...all, ...byDesign]);
+  const label = (name, at) => write(parent, name, at, placeLabel(String(name), at));
   const ring = ([x, y], pixels, attributes) => draw(parent, "circle", { cx: x, cy: -y, r: pixels * view.pixel, ...attributes });
   const chosen = (path) => (samePath(path, store.selected) ? "selected" : "");
   parent.replaceChildren();
   store.file.stage.regions.forEach(({ rings }, index) => {
     const path = regionPath(index);
     const [x, y] = samePath(path, dragged) ? step : [0, 0];
-    draw(parent, "path", { class: `region ${chosen(path)}`, d: pathOf(rings), transform: `translate(${x},${-y})`, "data-region": index });
+    const isAtFault = samePath(path, fault.path.slice(0, 3)) ? "at-fault" : "";
+    draw(parent, "path", { class: `region ${chosen(path)} ${isAtFault}`, d: pathOf(rings), transform: `translate(${x},${-y})`, "data-region": index });
   });
   all.forEach(({ kind, path, point, row }, index) => {
     if (!point) return;
     const at = samePath(path, dragged) ? [point[0] + step[0], point[1] + step[1]] : point;
-    ring(at, all.length > MOST_NAMED ? 4 : 6, { class: `port ${kind} ${chosen(path)}`, "data-port": index });
-    if (all.length <= MOST_NAMED || chosen(path)) write(parent, row.name, at, [10, kind === "outlet" ? 4 : -10]);
+    ring(at, isNamed ? 6 : 4, { class: `port ${kind} ${chosen(path)}`, "data-port": index });
+    if (isNamed || chosen(path)) label(row.name, at);
     if (samePath(path, fault.path.slice(0, path.length))) ring(at, 14, { class: "fault" });
   });
+  for (const { kind, name, point } of store.isCurrent ? byDesign : []) {
+    ring(point, kind === "outlet" ? 3 : 6, { class: `by-design ${kind}` });
+    if (kind !== "outlet") label(`${name} (chosen)`, point);
+  }
   for (const place of fault.places) ring(place, 14, { class: "fault" });
   for (const point of drawn?.points ?? []) ring(point, 6, { class: "drawn" });
   if (drawn?.circle) ring(drawn.circle.centre, drawn.circle.radius / view.pixel, { class: "drawn" });

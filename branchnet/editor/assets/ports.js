@@ -1,5 +1,5 @@
 // The ports and keep-out regions of the design, and the changes of the file that edit them.
-import { store, valueAt } from "./store.js";
+import { samePath, store, valueAt } from "./store.js";
 
 const AXES = ["x", "y", "z"];
 const coordinates = (point) => Object.fromEntries(point.map((value, axis) => [AXES[axis], value]));
@@ -9,7 +9,7 @@ export const tidy = (value) => Number(value.toPrecision(10));
 export function ports() {
   const { stage } = store.file;
   const single = (kind) => {
-    const row = { name: kind, ...coordinates(valueAt(["network", kind])) };
+    const row = { name: kind, ...coordinates(valueAt(["network", kind]).slice(0, 3)) };
     return { kind, path: ["network", kind], point: stage[kind], row, isSingle: true };
   };
   const listed = (kind) =>
@@ -18,7 +18,7 @@ export function ports() {
       const point = drawn && AXES.filter((axis) => axis in drawn).map((axis) => drawn[axis]);
       return { kind, path: ["network", `${kind}s`, index], point, row: { name: `${kind}_${index + 1}`, ...row } };
     });
-  return [...["inlet", "drain"].filter((kind) => stage[kind]).map(single), ...listed("inlet"), ...listed("outlet")];
+  return [...["inlet", "drain"].filter(isListed).map(single), ...listed("inlet"), ...listed("outlet")];
 }
 
 const isListed = (key) => Array.isArray(valueAt(["network", key]));
@@ -26,13 +26,22 @@ const rowsOf = (key) => (isListed(key) ? valueAt(["network", key]) : store.file.
 // Ports from a table's file or a well plate are first copied into the design, to be changed there.
 const listing = (key) => (isListed(key) ? [] : [[["network", key], rowsOf(key).length ? rowsOf(key) : null]]);
 
-export function withValues({ path, isSingle }, values) {
-  const place = (key) => [...path, isSingle ? AXES.indexOf(key) : key];
-  const changes = Object.entries(values).map(([key, value]) => [place(key), value]);
-  return isSingle ? changes : [...listing(path[1]), ...changes];
+export const portAt = (path) => ports().find((port) => samePath(port.path, path));
+
+// `values` are pairs of a path within the port's row, and what it is to hold.
+export function withValues(path, values) {
+  const { kind, row, isSingle } = portAt(path);
+  // An empty x or y stays in its place, for the server to refuse.
+  const own = values.map(([within, value]) => [within, value ?? (["x", "y"].includes(within[0]) ? "" : null)]);
+  if (!isSingle) return [...listing(path[1]), ...own.map(([within, value]) => [[...path, ...within], value])];
+  const merged = Object.entries({ ...row, ...Object.fromEntries(own) }).filter(([, value]) => value !== null);
+  const { name = kind, ...others } = Object.fromEntries(merged);
+  if (name === kind && Object.keys(others).every((key) => AXES.includes(key))) return [[path, Object.values(others)]];
+  // Only a listed inlet has more than a place.
+  return [[path, null], [["network", "inlets"], [{ name, ...others }]]];
 }
 
-export const moved = (port, point) => withValues(port, coordinates(point));
+export const moved = (path, point) => withValues(path, point.map((value, axis) => [[AXES[axis]], value]));
 
 export function removed(path) {
   return [...(path[0] === "network" && path.length > 2 ? listing(path[1]) : []), [path, null]];
@@ -51,8 +60,8 @@ export function added(kind, points) {
   }
   const key = `${kind}s`;
   const rows = [...rowsOf(key)];
-  // A new port asks for what the last one does, unless it can share a total flow.
-  const { name, x, y, z, ...like } = rows.at(-1) ?? {};
+  // A new outlet asks for what the last one does, unless it can share a total flow.
+  const { name, x, y, z, ...like } = (kind === "outlet" && rows.at(-1)) || {};
   if (valueAt(["network", "flow"]) !== undefined) delete like.flow;
   const changes = points.map((each) => {
     let number = rows.length + 1;
@@ -65,12 +74,7 @@ export function added(kind, points) {
 
 export const regionPath = (index) => [store.file.stage.regionsIn, "keep_out", index];
 
-// Regions need a domain. Where there is none, it becomes the box that is in view.
-export function addedRegion(keys, inView) {
-  const { regions, regionsIn } = store.file.stage;
-  const domain = valueAt([regionsIn]) ? [] : [[["domain", "box"], inView]];
-  return [...domain, [regionPath(regions.length), keys]];
-}
+export const addedRegion = (keys) => [[regionPath(store.file.stage.regions.length), keys]];
 
 export function movedRegion(index, step) {
   const shifted = (value) => {
@@ -79,7 +83,7 @@ export function movedRegion(index, step) {
     if (Array.isArray(value)) return value.map(shifted);
     return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, shifted(inner)]));
   };
-  return Object.entries(shifted(store.file.stage.regions[index].keys)).map(([key, value]) => [
+  return Object.entries(shifted(store.file.stage.regions[index].keys ?? {})).map(([key, value]) => [
     [...regionPath(index), key],
     value,
   ]);
@@ -87,13 +91,12 @@ export function movedRegion(index, step) {
 
 // Ports that were placed in the old shape mean nothing in the new one.
 export function withMesh(name) {
-  const shapes = ["box", "sphere", "circle", "cylinder", "polygon", "holes", "mask", "voxel_size", "scale", "keep_out"];
   const network = valueAt(["network"]) ?? {};
   const isSpread = typeof network.outlets === "number" || network.outlets === "auto";
   const flow = rowsOf("outlets").reduce((sum, row) => sum + row?.flow, 0);
   return [
     [["domain", "mesh"], name],
-    ...shapes.map((key) => [["domain", key], null]),
+    ...["scale", "keep_out"].map((key) => [["domain", key], null]),
     ...["inlet", "inlets", "nodes", "generator"].map((key) => [["network", key], null]),
     [["network", "drain"], network.drain ? "auto" : null],
     [["network", "outlets"], isSpread ? network.outlets : 20],

@@ -1,8 +1,7 @@
 // The view in space: the domain, the ports, and the network as tubes or as the solid that is exported.
-import { byId, channelOfVertex, describe, range, spansOf, tubes, wideningFor } from "./channels.js";
-import { VIRIDIS } from "./plan.js";
+import { byId, channelOfVertex, describe, layoutInSpace, showTooltip, spansOf, starvedDots, tubes, wideningFor } from "./channels.js";
 import { added, ports } from "./ports.js";
-import { TOKEN, aboutFile, change, colourQuantity, showTooltip, store } from "./store.js";
+import { TOKEN, aboutFile, change, colourQuantity, store } from "./store.js";
 
 const PORT_COLOURS = { inlet: "#d55e00", drain: "#0072b2", outlet: "#1d2733" };
 const LIGHTING = { ambient: 0.55, diffuse: 0.7, vertexnormalsepsilon: 0, facenormalsepsilon: 0 };
@@ -19,7 +18,7 @@ function loadPlotly() {
 }
 
 // Returns a function that fetches only when its key has changed.
-function remembered(fetch) {
+export function remembered(fetch) {
   let last = {};
   return (key) => {
     if (last.key !== key) {
@@ -32,7 +31,7 @@ function remembered(fetch) {
 
 const surfaceOf = remembered(() => aboutFile("surface"));
 const solidOf = remembered(async () => {
-  const file = await aboutFile("download", { format: "stl" });
+  const file = await aboutFile("download", { format: "stl", is_preview: true });
   return file && fromStl(new DataView(await file.blob.arrayBuffer()), store.file.stage.millimetres);
 });
 
@@ -57,7 +56,8 @@ function block({ outline: [corners], thickness }) {
   return { type: "scatter3d", mode: "lines", x, y, z, line: { color: "#b9a898" }, hoverinfo: "skip" };
 }
 
-let turn = 0;
+let [turn, fits] = [0, 1];
+export const fitSpace = () => fits++;
 
 export async function showSpace() {
   const [own, { file, result, tool, isCurrent }] = [++turn, store];
@@ -70,46 +70,33 @@ export async function showSpace() {
   if (own !== turn) return;
 
   const [placed, { channels }] = [ports().filter(({ point }) => point), result];
-  const traces = solid ? [] : [marks(placed.map(({ point }) => point), { size: 5, color: placed.map(({ kind }) => PORT_COLOURS[kind]) })];
+  const chosen = (isCurrent && result.chosen?.filter(({ kind }) => kind !== "outlet")) || [];
+  const portMarks = (own, symbol) => marks(own.map(({ point }) => point), { size: 6, symbol, color: own.map(({ kind }) => PORT_COLOURS[kind]) });
+  const traces = solid ? [] : [portMarks(placed, "circle"), portMarks(chosen, "diamond")];
   if (isCurrent && result.fault) traces.push(marks(result.fault.places, { size: 12, color: "#c21818", symbol: "circle-open" }));
   if (file.stage.thickness) traces.push(block(file.stage));
   if (solid) {
     traces.push({ type: "mesh3d", name: "solid", ...solid, color: "#c8453c", flatshading: true, lighting: LIGHTING, hoverinfo: "skip" });
   } else if (channels) {
     const extent = Math.max(...spansOf(channels).map(([low, high]) => high - low));
-    const colorscale = VIRIDIS.map((colour, n) => [n / (VIRIDIS.length - 1), colour]);
     const hoverinfo = tool === "select" ? "none" : "skip";
-    traces.push({ ...tubes(channels, colourQuantity(channels), wideningFor(channels, extent)), name: "tubes", colorscale, showscale: false, hoverinfo });
+    traces.push({ ...tubes(channels, colourQuantity(channels), wideningFor(channels, extent)), hoverinfo }, ...starvedDots(channels));
   }
   if (surface) {
     const [opacity, hoverinfo] = tool === "select" ? [0.14, "skip"] : [0.5, "none"];
     traces.push({ type: "mesh3d", name: "surface", ...surface, color: "#b9a898", lighting: LIGHTING, opacity, hoverinfo });
   }
-  await Plotly.react(element, traces, layoutOf(traces), { responsive: true, displayModeBar: false });
+  await Plotly.react(element, traces, layoutInSpace(traces, file.stage.units.length, fits), { responsive: true, displayModeBar: false });
   element.dataset.shows = traces.map(({ name }) => name ?? "").join(" ");
   element.removeAllListeners("plotly_hover");
   element.removeAllListeners("plotly_unhover");
   element.on("plotly_hover", ({ points: [{ data, pointNumber }] }) => {
+    if (!["surface", "tubes"].includes(data.name)) return;
     if (data.name === "surface") pointedAt = [surface.x, surface.y, surface.z].map((axis) => axis[pointNumber]);
     const place = () => `${pointedAt.map((x) => Number(x.toPrecision(4))).join(", ")} ${file.stage.units.length}`;
     showTooltip(data.name === "surface" ? place() : describe(channels, channelOfVertex(channels, pointNumber)));
   });
   element.on("plotly_unhover", element.onpointerleave);
-}
-
-function layoutOf(traces) {
-  const spans = ["x", "y", "z"].map((axis) => range(traces.flatMap((trace) => range(trace[axis])).filter(Number.isFinite)));
-  const extent = Math.max(...spans.map(([low, high]) => high - low));
-  const isFlat = spans[2][1] - spans[2][0] < extent / 8;
-  const camera = { eye: isFlat ? { x: 0.2, y: -1.1, z: 1.05 } : { x: 0.7, y: -1.75, z: 1.1 }, center: { x: 0, y: 0, z: -0.1 } };
-  const scene = { camera, aspectmode: "manual", aspectratio: {} };
-  ["x", "y", "z"].forEach((axis, n) => {
-    const [low, high] = [spans[n][0] - extent / 100, spans[n][1] + extent / 100];
-    const visible = high - low > extent / 8;
-    scene[`${axis}axis`] = { range: [low, high], visible, showspikes: false };
-    scene.aspectratio[axis] = (1.15 * (high - low)) / extent;
-  });
-  return { scene, showlegend: false, font: { size: 11 }, margin: { l: 0, r: 0, t: 0, b: 0 }, uirevision: store.file.name };
 }
 
 let pressed = null;

@@ -2,8 +2,9 @@
 import { byId } from "./channels.js";
 
 export const TOKEN = new URLSearchParams(location.search).get("token");
-// `file` is the server's last answer about the design file, and `result` its last design.
-export const store = { file: {}, result: {}, isCurrent: false, tool: "select", view: "network", selected: null };
+// `file` is the server's last answer about the design file, and `result` its last design. `columns`
+// were added to the table of ports. `shifts` counts the times that rows may have changed places.
+export const store = { file: {}, result: {}, isCurrent: false, tool: "select", view: "network", selected: null, columns: [], shifts: 0 };
 
 const listeners = [];
 export const onUpdate = (listener) => listeners.push(listener);
@@ -21,45 +22,75 @@ export function notify(message) {
 // Resolves to the answer; or to null if it is refused, which is then told, or is out of date.
 export async function request(action, given = {}, file = null) {
   const query = new URLSearchParams({ token: TOKEN, ...(file && given) });
-  const options = { method: "POST", body: file ?? JSON.stringify(given) };
-  const response = await fetch(`api/${action}?${query}`, options).catch(() => null);
-  if (!response || response.status === 403) {
+  try {
+    const response = await fetch(`api/${action}?${query}`, { method: "POST", body: file ?? JSON.stringify(given) });
+    const name = response.headers.get("x-file-name");
+    const answer = name ? { name, blob: await response.blob() } : await response.json();
+    const remarks = answer.error ?? decodeURIComponent(response.headers.get("x-notices") ?? "");
+    if (remarks) notify(remarks);
+    return response.ok ? answer : null;
+  } catch {
     notify("The editor's server does not answer. Start branchnet edit again, and open its new address.");
     return null;
   }
-  if (response.headers.get("x-notices")) notify(decodeURIComponent(response.headers.get("x-notices")));
-  const name = response.headers.get("x-file-name");
-  const answer = name ? { name, blob: await response.blob() } : await response.json();
-  if (answer.error) notify(answer.error);
-  return response.ok ? answer : null;
 }
 
 export const aboutFile = (action, given) => request(action, { revision: store.file.revision, ...given });
 
-let lastEdit = Promise.resolve();
-export const editsDone = () => lastEdit;
+let lastTurn = Promise.resolve();
+export const editsDone = () => lastTurn;
+// Whatever changes the file goes one at a time, so that each sees those before it.
+export const inTurn = (work) => (lastTurn = lastTurn.then(work).catch((error) => reportError(error)));
 
-// Edits go one at a time, and `given` is called only at its turn, so that it sees those before it.
-export function edit(action, given = () => ({})) {
-  const send = async () => {
-    notify("");
-    const answer = await aboutFile(action, given());
-    // After a refusal the page may be behind, as when another tab has changed the design.
+// Rows are known by their numbers, so a selection holds only while none can have changed places.
+function take(file, keepsRows) {
+  const hasShifted = file.revision !== store.file.revision && !keepsRows;
+  update({ file, ...(hasShifted && { selected: null, shifts: store.shifts + 1 }) });
+}
+
+// `given` is called only at its turn, and says what to send.
+export function edit(action, given = () => ({}), keepsNotice = false) {
+  if (!keepsNotice) notify("");
+  return inTurn(async () => {
+    const sent = given();
+    const answer = sent && (await aboutFile(action, sent));
     const file = answer?.tables ? answer : await request("state");
-    if (file) update({ file });
+    if (file && !answer && file.revision !== store.file.revision) {
+      notify("Another tab had changed the design, so your last edit was not made. This is the design as it is now.");
+    }
+    if (file) take(file, answer && (action === "save" || sent.changes?.every(keepsOtherRows)));
     return answer;
-  };
-  return (lastEdit = lastEdit.then(send).catch((error) => notify(String(error))));
+  });
+}
+
+function keepsOtherRows([path, value]) {
+  const old = valueAt(path);
+  if (path.length === 1 || typeof path.at(-1) === "number") return value !== null;
+  return !(Array.isArray(old) && typeof old[0] === "object") && !(value === null && ["inlet", "drain"].includes(path.at(-1)));
 }
 
 // `changes` gives pairs of a path in the file and its new value, or null to remove it.
-export const change = (changes) => edit("change", () => ({ changes: changes() }));
+export const change = (changes, keepsNotice) => edit("change", () => ({ changes: changes() }), keepsNotice);
+
+// Returns a `change` for edits of the rows as they are now. It does nothing once they have shifted.
+export function rowChanger() {
+  const { shifts } = store;
+  const late = () => notify("The rows had just changed, so that edit was not made.");
+  return (changes) => edit("change", () => (shifts === store.shifts ? { changes: changes() } : late()));
+}
+
+// Follow what another tab does to the design, and another program to its file.
+export function listenForOthers() {
+  inTurn(async () => {
+    const { revision, isSaved } = (await request("pulse")) ?? store.file;
+    if (revision === store.file.revision && (!store.file.name || isSaved === store.file.isSaved)) return;
+    if (revision !== store.file.revision) notify("Another tab has changed the design. This is the design as it is now.");
+    take((await request("state")) ?? store.file, false);
+  }).then(() => setTimeout(listenForOthers, 1000));
+}
+
 export const valueAt = (path) => path.reduce((holder, key) => holder?.[key], store.file.tables);
 export const samePath = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+export const currentFault = () => (store.isCurrent && store.result.fault) || { path: [], places: [], message: "" };
 export const colourQuantity = (channels) =>
-  channels.quantities.find(({ key }) => key === byId("colour-by").value) ?? channels.quantities[0];
-
-export function showTooltip(text) {
-  byId("tooltip").textContent = text;
-  byId("tooltip").hidden = !text;
-}
+  channels.quantities.find(({ key }) => key === store.colourBy) ?? channels.quantities[0];

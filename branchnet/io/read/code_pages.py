@@ -39,7 +39,7 @@ def known_encoding(name: str) -> str:
         if found in _NOT_FOR_FILES:
             raise LookupError
     except (LookupError, ValueError):
-        raise unknown("encoding", name, _USUAL) from None
+        raise unknown("encoding", name, _USUAL, key="encoding") from None
     return _SUPERSETS.get(found, found)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branchnet.chips.chip import Chip
-from branchnet.errors import InputError, located
+from branchnet.errors import InputError, under
 from branchnet.io.read.inlets import fed_by
 from branchnet.io.read.requests import ONLY_X_AND_Y
 from branchnet.network.forest import Inlet
@@ -51,6 +51,8 @@ class ParsedDesign(NamedTuple):
     # Where they are listed. The tree is then a star from the first.
     inlets: Sequence[Inlet] = ()
     waveform: Waveform | None = None
+    # Those of the `units` that the file states, in which its results are worded.
+    stated_units: Mapping[str, str] = {}
 
     @property
     def has_drain(self) -> bool:
@@ -65,26 +67,34 @@ class ParsedDesign(NamedTuple):
     ) -> "ParsedDesign":
         """Feed a star from these inlets. `wanted` has the outlets' concentrations."""
         if wanted and not inlets:
-            raise InputError("an outlet's concentration needs two inlets; list them as inlets")
-        with located("[network] inlets"):
+            raise InputError(
+                "an outlet's concentration needs two inlets; list them as inlets",
+                table="network",
+                key="outlets",
+            )
+        with under("network", "inlets"):
             tree = fed_by(inlets, self.tree, wanted) if inlets else self.tree
         request, mixing = self.request, None
         if tree.concentration is not None:
-            with located("[mixing]"):
+            with under("mixing"):
                 mixing = Mixing(**table.given() if table else {})
             if not self.chip or self.chip.style == "free" or not self.is_balanced:
                 raise InputError(
                     "mixtures are made in a [chip] of the regular style, with open outlets that "
-                    "are balanced; add that table, and remove any style or outlet_pressure"
+                    "are balanced; add that table, and remove any style or outlet_pressure",
+                    table="network",
+                    key="inlets",
                 )
             limits.require_at_most(
                 len(wanted), limits.MIXTURES, "the mixtures' outlets", "use fewer"
             )
         elif table:
-            raise InputError("[mixing] is for inlets whose concentrations differ; remove it")
+            raise InputError(
+                "[mixing] is for inlets whose concentrations differ; remove it", table="mixing"
+            )
         if request and len(inlets) > 1:
             if request.domain and request.domain.planar and any(each.pos[2] for each in inlets):
-                raise InputError(ONLY_X_AND_Y)
+                raise InputError(ONLY_X_AND_Y, table="network", key="inlets")
             request = request._replace(inlets=inlets)
         objective = self.objective._replace(mixing=mixing).asking(mixing=mixing and asdict(mixing))
         return self._replace(tree=tree, inlets=inlets, objective=objective, request=request)
@@ -93,19 +103,32 @@ class ParsedDesign(NamedTuple):
         if self.chip and (table or (self.request and self.request.feeds_tissue)):
             raise InputError(
                 'a chip takes no [tissue] and no outlets = "auto", since its block is solid and '
-                "holds no cells; remove those, or replace [chip] by a [domain]"
+                "holds no cells; remove those, or replace [chip] by a [domain]",
+                table="tissue" if table else "network",
             )
         if table and not (self.request and self.request.domain):
-            raise InputError("[tissue] fills a [domain]; add one, or remove the table")
+            raise InputError(
+                "[tissue] fills a [domain]; add one, or remove the table", table="tissue"
+            )
         fed = table.fed if table else None
         if self.request and self.request.feeds_tissue:
             if table is None:
-                raise InputError('outlets = "auto" needs a [tissue] to feed; add one')
+                raise InputError(
+                    'outlets = "auto" needs a [tissue] to feed; add one', table="tissue"
+                )
             fed = _USUALLY_FED if fed is None else fed
             if not 0 < fed <= 1:
-                raise InputError('[tissue] fed: must be a share such as "99%", over 0 and up to 1')
+                raise InputError(
+                    '[tissue] fed: must be a share such as "99%", over 0 and up to 1',
+                    table="tissue",
+                    key="fed",
+                )
         elif fed is not None:
-            raise InputError('[tissue] fed: is for outlets = "auto"; set that, or remove it')
+            raise InputError(
+                '[tissue] fed: is for outlets = "auto"; set that, or remove it',
+                table="tissue",
+                key="fed",
+            )
         if table is None:
             return self
         self.warnings.extend(table.list_doubts())
@@ -122,22 +145,26 @@ class ParsedDesign(NamedTuple):
             return self
         if not self.is_balanced:
             raise InputError(
-                'a tolerance or tubing needs a balanced design; set outlet_pressure = "equal"'
+                'a tolerance or tubing needs a balanced design; set outlet_pressure = "equal"',
+                table="network",
+                key="outlet_pressure",
             )
         objective = self.objective
         if tolerance:
             objective = objective.asking(tolerance=self._read_tolerance(tolerance))
         if tubing or resistance:
-            with located("[network] tubing"):
+            with under("network", "tubing"):
                 length = positive_number("length", tubing.length) if tubing else 0.0
                 diameter = positive_number("diameter", tubing.diameter) if tubing else 0.0
             objective = objective._replace(tubing=Tubing(length, diameter, resistance))
         return self._replace(objective=objective)
 
     def _read_tolerance(self, table: ToleranceTable) -> dict[str, float]:
-        with located("[tolerance]"):
+        with under("tolerance"):
             if not 0 < table.flow < 1:
-                raise InputError('flow is a share between 0 and 100%; write it like "5%"')
+                raise InputError(
+                    'flow is a share between 0 and 100%; write it like "5%"', key="flow"
+                )
             if not (table.size or table.pressure or table.scatter):
                 raise InputError(
                     'give the error to withstand, as size = "30 um", pressure = "10 Pa" or '
@@ -181,7 +208,7 @@ class ParsedDesign(NamedTuple):
 
     def _find_drive(self, inlet_pressure: float) -> float:
         """Return how far an inlet at this pressure is above the lowest outlet."""
-        with located("[network] inlet_pressure"):
+        with under("network", "inlet_pressure"):
             if not self.is_balanced:
                 raise InputError(
                     "sets the flows only if the outlets have pressures; "

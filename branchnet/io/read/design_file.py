@@ -10,7 +10,7 @@ import numpy as np
 from branchnet.chips.chambers import flows_for_shear
 from branchnet.chips.chip import Chip
 from branchnet.chips.processes import with_process_section
-from branchnet.errors import InputError, located, unknown
+from branchnet.errors import InputError, located, under, unknown
 from branchnet.io.read import devices, point_table, requests, streams, vessel_keys
 from branchnet.io.read.arguments import Ports
 from branchnet.io.read.code_pages import known_encoding
@@ -34,6 +34,7 @@ from branchnet.routing.space import DesignRequest
 from branchnet.spec.chip import plate_wells
 from branchnet.spec.schema import (
     DesignFile,
+    DomainTable,
     NetworkTable,
     read_tables,
 )
@@ -48,16 +49,18 @@ _IDLE_Z = (
 def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     """Return the design that a file's tables describe. Paths in them are relative to `folder`."""
     file, bare = read_tables(data)
-    with located("[fluid]"):
+    if file.domain and file.domain.given().keys() == {"keep_out"} and file.domain.keep_out:
+        file = file.model_copy(update={"domain": _with_open_box(file.domain, data, bare, folder)})
+    with under("fluid"):
         fluid = file.fluid.fluid()
     cost, other_costs = _costs(file)
-    with located("[network]"):
+    with under("network"):
         encoding = None if file.network.encoding is None else known_encoding(file.network.encoding)
     inputs = Inputs(folder, bare, [], encoding)
     tables_of_rules = file.domain, vessel_keys.find_rules(file), file.chip
     drain = vessel_keys.find_drain(file)
     request, chip = requests.request_of(*tables_of_rules, drain, DomainReader(inputs))
-    with located("[network]"):
+    with under("network"):
         directions = file.network.inlet_direction, file.network.drain_direction
         request = requests.with_directions(request, *directions)
         network, request = vessel_keys.with_kept(file.network, request, inputs)
@@ -68,7 +71,7 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     chip = devices.with_chambers(chip, file.device)
     has_flat_device = devices.needs_flat_channels(file.device) or bool(chip and chip.gradient)
     chip, channels = with_process_section(chip, file.channels.given(), has_flat_device)
-    with located("[channels]"):
+    with under("channels"):
         objective = Objective.of(fluid, cost, other_costs | channels)
     model = objective.model
     # A `Fluid` may well be used with other laws too, so there it is only an idle key.
@@ -76,31 +79,33 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     if is_written and model.law.coefficient != "haematocrit":
         raise InputError(
             '[fluid] haematocrit: is for friction = "pries_vitro" or "pries_vivo"; set one under '
-            "[channels], or remove it"
+            "[channels], or remove it",
+            table="fluid",
+            key="haematocrit",
         )
-    with located("[network] waveform"):
+    with under("network", "waveform"):
         waveform = None if network.waveform is None else read_waveform(network.waveform, inputs)
     mean_flow = waveform.mean if waveform else None
     given, request = _tree(network, inputs, request, chip, model, inlets, mean_flow)
     ports = network.nodes if network.outlets is None else network.outlets
     given = Ports.of(ports).lay_over(given)
     measured, extras = given.measured, given.extras
-    with located("[network]"):
+    with under("network"):
         tree = _with_pressures(given, file)
         chip = _with_own_ports(chip, extras, request)
         chip = _with_faces(chip, given, inlets, request)
         outlet_length = positive_number("outlet_length", file.network.outlet_length)
         if (junctions := file.network.junctions) not in (None, *JUNCTION_MODELS):
-            raise unknown("value of junctions", junctions, JUNCTION_MODELS)
+            raise unknown("value of junctions", junctions, JUNCTION_MODELS, key="junctions")
     search = _search(file.network)
     objective = objective._replace(search=search, outlet_length=outlet_length, junctions=junctions)
     export, units = file.export.given(), {} if isinstance(ports, Ports) else dict(file.units)
     design = ParsedDesign(tree, objective, inputs.warnings, request, chip, export, measured, units)
-    design = design._replace(waveform=waveform)
+    design = design._replace(waveform=waveform, stated_units=file.units.list_stated())
     design = design.with_inlets(inlets, extras.get("concentration", {}), file.mixing)
     by_inlet = given.streams
     if network.every_inlet:
-        with located("[network]"):
+        with under("network"):
             shares = vessel_keys.share_among_inlets(design, by_inlet)
         if chip:
             by_inlet = shares * tree.demand[1:]
@@ -109,7 +114,7 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
                 request=design.request and design.request._replace(streams=shares)
             )
     design = devices.with_device(design, file.device, by_inlet, fluids, inputs)
-    with located("[network]"):
+    with under("network"):
         design = vessel_keys.with_style(design, network)
     design = design.with_tissue(file.tissue)
     design = design.on_the_bench(file.tolerance, file.network.tubing, extras.get("resistance", {}))
@@ -119,19 +124,34 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     return design.complete()
 
 
+def _with_open_box(
+    domain: DomainTable, data: Mapping[str, Any], bare: Mapping[str, float], folder: Path
+) -> DomainTable:
+    """Give a domain that has only regions to keep out of a box with room around those and the
+    ports."""
+    with located("[domain] has no shape, and so is the space around the ports"):
+        design = parse_design({**data, "domain": None, "rules": data.get("rules") or {}}, folder)
+    assert design.request
+    ports = [design.tree.pos[design.tree.fixed], *(inlet.pos for inlet in design.inlets)]
+    ports += [] if design.request.drain is None else [design.request.drain]
+    ports += [design.request.kept.pos] if design.request.kept else []
+    box = DomainReader(Inputs(folder, bare, [])).surround(np.vstack(ports), domain.keep_out)
+    return domain.model_copy(update={"box": box.tolist()})
+
+
 def _costs(file: DesignFile) -> tuple[tuple[float, dict[str, float]], dict[str, Any]]:
     """Return what `read_cost` gives, and the other keys of [cost]."""
     drive = file.network.inlet_pressure
     if file.cost is None and drive is None:
-        raise InputError("[cost] is missing; add it")
+        raise InputError("[cost] is missing; add it", table="cost")
     others = file.cost.given() if file.cost else {}
     if drive is not None:
-        with located("[network]"):
+        with under("network"):
             others["inlet_pressure"] = positive_number("inlet_pressure", drive)
-    with located("[cost]"):
+    with under("cost"):
         alpha, asked = read_cost(others.pop("alpha", None), others)
     if not (alpha or others.get("wall_cost")):
-        raise InputError("[cost] alpha: must be positive, not 0")
+        raise InputError("[cost] alpha: must be positive, not 0", table="cost", key="alpha")
     return (alpha, asked), others
 
 
@@ -139,7 +159,10 @@ def _with_pressures(given: GivenTree, file: DesignFile) -> Tree:
     """Give the outlets their pressures. Much that a bench has implies equal ones."""
     stated = file.network.outlet_pressure
     if given.pressures is not None and stated is not None:
-        raise InputError("outlet_pressure and a pressure column exclude each other; keep one")
+        raise InputError(
+            "outlet_pressure and a pressure column exclude each other; keep one",
+            key="outlet_pressure",
+        )
     has_tubing = file.network.tubing or "resistance" in given.extras
     is_driven = file.network.inlet_pressure is not None
     implied = "equal" if file.chip or file.tolerance or has_tubing or is_driven else "free"
@@ -152,7 +175,9 @@ def _with_own_ports(
 ) -> Chip | None:
     """Apply to the chip what single outlets state: a port's diameter, or a chamber's shear."""
     if "port_diameter" in extras and not (chip and request and not request.has_drain):
-        raise InputError("port_diameter is for the outlets of a chip without a drain; remove it")
+        raise InputError(
+            "port_diameter is for the outlets of a chip without a drain; remove it", key="outlets"
+        )
     if not (chip and extras):
         return chip
     layers = 1 if "shear" in extras else chip.layers
@@ -174,7 +199,10 @@ def _with_faces(
     places |= {inlet.name: inlet.pos for inlet in inlets}
     for name, face in faces.items():
         if chip.inward(places[name]) is not None:
-            raise InputError(f"{name} is on the edge, so it cannot open in the {face}; move it in")
+            raise InputError(
+                f"{name} is on the edge, so it cannot open in the {face}; move it in",
+                places=[places[name]],
+            )
     return replace(chip, faces=faces)
 
 
@@ -182,7 +210,7 @@ def _with_first_inlet(network: NetworkTable, inputs: Inputs) -> tuple[NetworkTab
     """Return the table as if its first inlet were the only one, and all that it lists."""
     if network.inlets is None:
         return network, []
-    with located("[network] inlets"):
+    with under("network", "inlets"):
         if network.inlet is not None or network.outlets is None:
             raise InputError(
                 "go with outlets, and in place of inlet; remove inlet, nodes or generator"
@@ -192,10 +220,12 @@ def _with_first_inlet(network: NetworkTable, inputs: Inputs) -> tuple[NetworkTab
 
 
 def _search(network: NetworkTable) -> SearchSettings | None:
-    with located("[network]"):
+    with under("network"):
         settings = SearchSettings(network.effort, network.seed)
         if network.outlets is not None and network.search is False:
-            raise InputError("search = false needs connections to keep; give nodes, or remove it")
+            raise InputError(
+                "search = false needs connections to keep; give nodes, or remove it", key="search"
+            )
     return settings if network.search or network.outlets is not None else None
 
 
@@ -215,13 +245,20 @@ def _tree(
     sources = [key for key in ("outlets", "nodes", "generator") if key in network.given()]
     if len(sources) != 1:
         found = f", not {' and '.join(sources)}" if sources else ""
-        raise InputError(f"[network]: give one of outlets, nodes and generator{found}")
+        raise InputError(
+            f"[network]: give one of outlets, nodes and generator{found}", table="network"
+        )
 
-    total = (total_of(inlets) or mean_flow) if network.flow is None else network.flow
-    with located(f"[network] {sources[0]}"):
+    total = total_of(inlets) or mean_flow
+    if network.flow is not None:
+        with under("network"):
+            total = positive_number("flow", network.flow)
+    with under("network", sources[0]):
         if network.generator is not None:
             if total is None:
-                raise InputError("needs the total flow; add flow under [network]")
+                raise InputError(
+                    "needs the total flow; add flow under [network]", table="network", key="flow"
+                )
             shape = network.generator.given()
             graph = branching_tree(flow=total, inlet=network.inlet or (0.0, 0.0), **shape)
             return GivenTree(build.from_graph(graph)), request
@@ -242,7 +279,7 @@ def _tree(
         elif isinstance(ports.source, np.ndarray):
             points, names = finite("outlets", ports.source) * inputs.bare.get("length", 1.0), None
         else:
-            form = streams.with_stream_columns(point_table.OUTLETS, inlets)
+            form = streams.with_stream_columns(point_table.OUTLETS, (each.name for each in inlets))
             outlets = table_of(streams.spread_flows(ports.source, inlets), inputs, form)
             chambers = chip if request and request.has_drain else None
             by_inlet = streams.read_streams(outlets, inlets)

@@ -8,7 +8,7 @@ import numpy as np
 from branchnet.chips.chip import Chip
 from branchnet.devices.drawn import Drawing, GivenPort
 from branchnet.devices.kinds import KINDS, Choice, Kind
-from branchnet.errors import InputError, counted, located, unknown
+from branchnet.errors import InputError, counted, located, under, unknown
 from branchnet.io.read.design import ParsedDesign
 from branchnet.io.read.drawings import read_outline
 from branchnet.io.read.reading import Inputs
@@ -33,16 +33,18 @@ def with_chambers(chip: Chip | None, table: DeviceTable | None) -> Chip | None:
     """Check the table by itself, and give the chip the sizes of its chambers if it has any."""
     if table is None:
         return chip
-    with located("[device]"):
+    with under("device"):
         if chip is None:
             raise InputError("stands in a chip; add [chip]")
         if (table.kind is None) == (table.outline is None):
             raise InputError(f"give either a kind ({', '.join(KINDS)}) or an outline")
         if table.kind is not None and table.kind not in KINDS:
-            raise unknown("kind", table.kind, KINDS)
+            raise unknown("kind", table.kind, KINDS, key="kind")
         own = KINDS[table.kind].sizes if table.kind else _OF_A_DRAWING
         if idle := table.given().keys() & {*_SIZES, *_OF_A_DRAWING} - set(own):
-            raise InputError(f"{min(idle)} is not for {table.kind or 'an outline'}; remove it")
+            raise InputError(
+                f"{min(idle)} is not for {table.kind or 'an outline'}; remove it", key=min(idle)
+            )
         sizes = _read_sizes(table)
         if table.kind != "chamber" or not sizes:
             return chip
@@ -77,11 +79,11 @@ def with_device(
     is_plain = name in ("chamber", "nozzle") and streams is None
     if is_plain:
         _require_layers(design, trees=2 if design.has_drain or design.objective.mixing else 1)
-    with located("[device]" if table.given() else "[network] outlets"):
+    with under("device") if table.given() else under("network", "outlets"):
         _require_drain(design, name, KINDS[name].is_flat if name in KINDS else True, is_plain)
         if is_plain:
             if idle := table.given().keys() & {"continuous", "via_diameter"}:
-                raise InputError(f"{min(idle)} is for several streams; remove it")
+                raise InputError(f"{min(idle)} is for several streams; remove it", key=min(idle))
             return design
         order = _order_streams(design.inlets, streams, table.continuous)
         design = _with_streams(design, streams, fluids, order[0])
@@ -107,16 +109,24 @@ def _require_streams(
     if streams is None and len(set(fluids.values())) > 1:
         raise InputError(
             "the inlets' fluids differ, so each outlet must say what it takes from each; give it "
-            "flows, and no concentration"
+            "flows, and no concentration",
+            table="network",
+            key="outlets",
         )
     if streams is None:
         return
     if design.objective.mixing:
-        raise InputError("outlets take either flows by inlet or a concentration; keep one")
+        raise InputError(
+            "outlets take either flows by inlet or a concentration; keep one",
+            table="network",
+            key="outlets",
+        )
     if not design.chip or design.chip.style == "free" or not design.is_balanced:
         raise InputError(
             "flows by inlet are for a [chip] of the regular style, with open outlets that are "
-            "balanced; add that table, and remove any style or outlet_pressure"
+            "balanced; add that table, and remove any style or outlet_pressure",
+            table="network",
+            key="outlets",
         )
 
 
@@ -125,12 +135,16 @@ def _require_gradient(design: ParsedDesign, table: DeviceTable) -> None:
     if not (design.objective.mixing and design.has_drain):
         raise InputError(
             "[chip] gradient: takes mixtures to a drain; give each outlet a concentration, and "
-            "add drain under [network]"
+            "add drain under [network]",
+            table="chip",
+            key="gradient",
         )
     if table.given() or design.chip.chamber_length or len(design.tree) < 3:
         raise InputError(
             "[chip] gradient: takes two outlets or more, in place of their chambers or devices; "
-            "remove those"
+            "remove those",
+            table="chip",
+            key="gradient",
         )
 
 
@@ -138,13 +152,19 @@ def _require_drain(design: ParsedDesign, name: str, is_flat: bool, is_plain: boo
     assert design.chip
     if is_flat != design.has_drain:
         remedy = "leads to a drain; add" if is_flat else "is an outlet; remove"
-        raise InputError(f"a {name if name in KINDS else 'device'} {remedy} drain under [network]")
+        raise InputError(
+            f"a {name if name in KINDS else 'device'} {remedy} drain under [network]",
+            table="network",
+            key="drain",
+        )
     if not is_plain and (design.chip.style == "free" or not design.is_balanced):
-        raise InputError("devices need the regular style; remove style")
+        raise InputError("devices need the regular style; remove style", table="chip", key="style")
     if is_flat and not is_plain and design.objective.model.section != "rectangle":
         raise InputError(
             "a chamber for several streams is as deep as the channels, so they must be flat; give "
-            'section = "rectangle" and a depth under [channels]'
+            'section = "rectangle" and a depth under [channels]',
+            table="channels",
+            key="section",
         )
 
 
@@ -155,7 +175,9 @@ def _require_layers(design: ParsedDesign, trees: int) -> None:
     if (design.chip.layers or 1) > trees:
         raise InputError(
             f"[chip] layers is {trees} here at most, since more are for trees that cross, as with "
-            "a drain or several streams; lower it"
+            "a drain or several streams; lower it",
+            table="chip",
+            key="layers",
         )
 
 
@@ -167,7 +189,7 @@ def _order_streams(
         return (None,)
     names = [inlet.name for inlet in inlets]
     if continuous is not None and continuous not in names:
-        raise unknown("inlet", continuous, names)
+        raise unknown("inlet", continuous, names, key="continuous")
     first = continuous or names[int(np.round(streams.sum(axis=1) / streams.sum(), 9).argmax())]
     return (first, *(name for name in names if name != first))
 
@@ -180,7 +202,7 @@ def _with_streams(
         return design
     assert design.request
     (met,) = (fluids[inlet.fluid or ""] for inlet in design.inlets if inlet.name == carrier)
-    with located("[fluids]"):
+    with under("fluids"):
         model = replace(design.objective.model, fluid=met, fluids=tuple(fluids.items()))
     request = design.request._replace(streams=streams / streams.sum(axis=0))
     return design._replace(objective=design.objective._replace(model=model), request=request)
@@ -202,15 +224,16 @@ def _read_drawing(
     table: DeviceTable, design: ParsedDesign, order: tuple[Hashable, ...], inputs: Inputs
 ) -> tuple[Kind, tuple[Hashable, ...]]:
     """Return a user's own device, and the inlets in the order of its entries."""
-    with located("outline"):
+    with located("outline", key="outline"):
         outline = read_outline(table.outline, table.outline_unit, inputs)
-    with located("ports"):
+    with located("ports", key="ports"):
         ports = _order_ports(table.ports or [], design, order)
     resistance, fluid = table.resistance, design.objective.model.fluid
     if resistance is not None:
         if len(ports) != 2 or fluid.rheology != "Newtonian":
             raise InputError(
-                "resistance is for two ports and a Newtonian fluid; without it, it is computed"
+                "resistance is for two ports and a Newtonian fluid; without it, it is computed",
+                key="resistance",
             )
         resistance = positive_number("resistance", resistance) / fluid.consistency
     given = [GivenPort(port.name, complex(port.x, port.y), port.width) for port in ports]

@@ -11,7 +11,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from branchnet.chips.view import ChipGeometry
-from branchnet.errors import InputError, located
+from branchnet.errors import InputError, located, under
 from branchnet.geometry.domains.domain import Domain
 from branchnet.geometry.domains.mending import mended
 from branchnet.geometry.domains.shapes import Ball, Box, Cylinder, Polygon, Shape, Surface
@@ -29,8 +29,19 @@ from branchnet.utilities import limits
 from branchnet.utilities.arrays import Floats, finite, positive_number
 from branchnet.utilities.units import unit_factor
 
-_SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh", "mask", "network")
+SHAPES = ("box", "sphere", "circle", "cylinder", "polygon", "mesh", "mask", "network")
+# By a key that says more of a shape: that shape.
+OWNERS = {
+    "holes": "polygon",
+    "mesh_unit": "mesh",
+    "scale": "mesh",
+    "voxel_size": "mask",
+    "label": "mask",
+}
+DEMAND = TableForm(("x", "y", "z", "demand"), (), limits.NODES)
 _DEMAND_NEIGHBOURS = 8
+# Of the extent of the ports and regions: the room around them, in a domain without a shape.
+_SPARE = 0.25
 
 
 class DomainReader:
@@ -40,14 +51,24 @@ class DomainReader:
         self.inputs = inputs
 
     def domain(self, table: DomainTable) -> Domain:
-        with located("[domain]"):
+        with under("domain"):
             shape = self.shape(table)
             return Domain(shape, self.keep_outs(table.keep_out, shape.planar))
+
+    def surround(self, ports: Floats, regions: list[RegionTable]) -> Floats:
+        """Return two corners of a box that leaves room around ports and keep-out regions."""
+        with under("domain"):
+            shapes = self.keep_outs(regions, planar=False)
+        points = np.vstack([ports, *(shape.bounds for shape in shapes)])
+        spare = _SPARE * np.ptp(points, axis=0).max()
+        is_planar = all(shape.planar for shape in shapes) and not ports[:, 2].any()
+        corners = np.array([points.min(axis=0) - spare, points.max(axis=0) + spare])
+        return corners[:, : 3 - is_planar]
 
     def keep_outs(self, regions: list[RegionTable], planar: bool) -> tuple[Shape, ...]:
         shapes = []
         for number, region in enumerate(regions, 1):
-            with located(f"keep_out {number}"):
+            with located(f"keep_out {number}", key=("keep_out", number - 1)):
                 shapes.append(self.shape(region))
                 if planar and region.network is not None:
                     raise InputError("a network is kept out of in space; give a solid domain")
@@ -56,20 +77,14 @@ class DomainReader:
         return tuple(shapes)
 
     def shape(self, region: RegionTable) -> Shape:
-        given = [key for key in _SHAPES if getattr(region, key) is not None]
+        given = [key for key in SHAPES if getattr(region, key) is not None]
         if len(given) != 1:
             found = f", not {' and '.join(given)}" if given else ""
-            raise InputError(f"give one of {', '.join(_SHAPES)}{found}")
-        for key, owner in (
-            ("holes", "polygon"),
-            ("mesh_unit", "mesh"),
-            ("scale", "mesh"),
-            ("voxel_size", "mask"),
-            ("label", "mask"),
-        ):
+            raise InputError(f"give one of {', '.join(SHAPES)}{found}")
+        for key, owner in OWNERS.items():
             if getattr(region, key) is not None and given != [owner]:
-                raise InputError(f"{key} belongs with {owner}; remove it")
-        with located(given[0]):
+                raise InputError(f"{key} belongs with {owner}; remove it", key=key)
+        with located(given[0], key=given[0]):
             if region.box is not None:
                 return _box(region.box)
             if ball := region.sphere or region.circle:
@@ -121,9 +136,9 @@ class DomainReader:
         """Return the demand: a function, or a table's points by inverse squared distance."""
         if source is None or callable(source):
             return source
-        with located("[domain] demand"):
-            columns = ("x", "y", "demand") if planar else ("x", "y", "z", "demand")
-            form = TableForm(columns, (), limits.NODES)
+        with under("domain", "demand"):
+            columns = tuple(name for name in DEMAND.required if not (planar and name == "z"))
+            form = DEMAND._replace(required=columns)
             table = table_of(source, self.inputs or Inputs(Path(), {}, []), form)
             values = np.column_stack([table.filled(column) for column in columns])
             table.refuse("demand", values[:, -1] < 0, "cannot be negative")

@@ -1,6 +1,6 @@
 """Several fluids: which one each inlet has, and what each outlet takes from each inlet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,13 @@ from branchnet.utilities.arrays import Floats
 from branchnet.utilities.text import quantity
 
 
-def list_columns(inlets: Sequence[Inlet]) -> list[str]:
-    return [name_column(f"flow_{inlet.name}") for inlet in inlets]
+def _name_columns(inlets: Iterable[Hashable]) -> list[str]:
+    return [name_column(f"flow_{name}") for name in inlets]
 
 
-def with_stream_columns(form: TableForm, inlets: Sequence[Inlet]) -> TableForm:
-    more = [column for column in list_columns(inlets) if column not in form.known]
+def with_stream_columns(form: TableForm, inlets: Iterable[Hashable]) -> TableForm:
+    """Add a column for the flow from each of the inlets of these names."""
+    more = [column for column in _name_columns(inlets) if column not in form.known]
     return form._replace(optional=(*form.optional, *dict.fromkeys(more)))
 
 
@@ -29,13 +30,14 @@ def spread_flows(source: Any, inlets: Sequence[Inlet]) -> Any:
     """Return a design's list of outlets with a column in place of each of their `flows`."""
     if not isinstance(source, list):
         return source
-    column_of = dict(zip((inlet.name for inlet in inlets), list_columns(inlets), strict=True))
+    names = [inlet.name for inlet in inlets]
+    column_of = dict(zip(names, _name_columns(names), strict=True))
     rows = []
     for number, row in enumerate(source, 1):
         if not (isinstance(row, Mapping) and "flows" in row):
             rows.append(row)
             continue
-        with located(f"item {number}, flows"):
+        with located(f"item {number}, flows", key=(number - 1, "flows")):
             if not (inlets and isinstance(row["flows"], Mapping)):
                 raise InputError(
                     "are by the names of inlets, as in { oil = 3, water = 1 }; write them so, and "
@@ -50,7 +52,7 @@ def spread_flows(source: Any, inlets: Sequence[Inlet]) -> Any:
 
 def read_streams(outlets: Table, inlets: Sequence[Inlet]) -> Floats | None:
     """Return (inlets, outlets): what each outlet takes from each inlet, if the table says that."""
-    columns = list_columns(inlets)
+    columns = _name_columns(inlet.name for inlet in inlets)
     if not outlets.cells.keys() & set(columns) - {"flow"}:
         return None
     if len(set(columns)) < len(columns) or "flow" in columns:
@@ -83,13 +85,17 @@ def read_fluids(
     """
     known = dict(PRESETS)
     for name, table in tables.items():
-        with located(f"[fluids.{name}]"):
+        with located(f"[fluids.{name}]", "fluids", name):
             known[name] = table.fluid()
         if name not in {inlet.fluid for inlet in inlets}:
-            raise InputError(f'[fluids.{name}] has no effect; give an inlet fluid = "{name}"')
+            raise InputError(
+                f'[fluids.{name}] has no effect; give an inlet fluid = "{name}"',
+                table="fluids",
+                key=name,
+            )
     named, fluids = [], dict[str, Fluid]()
-    for inlet in inlets:
-        with located(f"[network] inlets, {inlet.name}"):
+    for row, inlet in enumerate(inlets):
+        with located(f"[network] inlets, {inlet.name}", "network", ("inlets", row, "fluid")):
             if inlet.fluid and inlet.fluid not in known:
                 raise unknown("fluid", inlet.fluid, known)
             name = inlet.fluid or str(inlet.name)

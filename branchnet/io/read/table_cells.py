@@ -49,8 +49,9 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
-    def where(self, row: int, column: str) -> str:
-        return f"{self.place} {self.row_numbers[row]}, column {column}"
+    def word_fault(self, row: int, column: str, problem: object) -> InputError:
+        where = f"{self.place} {self.row_numbers[row]}, column {column}"
+        return InputError(f"{where}: {problem}", key=(row, column))
 
     def refuse_sums(self) -> None:
         """Refuse a row that a spreadsheet has added to total the others."""
@@ -59,7 +60,7 @@ class Table:
 
     def refuse(self, column: str, bad: Any, problem: str) -> None:
         if np.any(bad):
-            raise InputError(f"{self.where(int(np.argmax(bad)), column)}: {problem}")
+            raise self.word_fault(int(np.argmax(bad)), column, problem)
 
     def texts(self, column: str) -> list[str]:
         return [str(cell).strip(_BLANKS) for cell in self.cells.get(column, [""] * len(self))]
@@ -97,7 +98,7 @@ class Table:
             try:
                 values[row] = self._value(cell, kind, bare)
             except InputError as error:
-                raise InputError(f"{self.where(row, column)}: {error}") from None
+                raise self.word_fault(row, column, error) from None
         return values
 
     def _value(self, cell: Any, kind: str, bare: float) -> float:
@@ -133,7 +134,7 @@ def table_of(source: Any, inputs: Inputs, *forms: TableForm) -> Table:
     for number, row in enumerate(source, 1):
         for key in row:
             if key not in form.known:
-                with located(f"item {number}"):
+                with located(f"item {number}", key=(number - 1, key)):
                     raise unknown("key", key, form.known)
     used = [k for k in form.known if k in form.required or any(k in row for row in source)]
     cells = {key: [row.get(key, "") for row in source] for key in used}

@@ -39,7 +39,7 @@ def with_kept(
     if table.keep is None:
         return table, request
     assert request
-    with located("keep"):
+    with located("keep", key="keep"):
         if not request.is_smooth:
             raise InputError("is for vessels, not for a chip; remove it")
         if table.outlets is None or table.inlets is not None or table.inlet_direction is not None:
@@ -63,9 +63,13 @@ def _read_kept(table: NetworkTable, inputs: Inputs) -> Network:
         # A file may not know which of its ends the flow enters by.
         distance = row_lengths(given.pos[ends] - build.as_point("inlet", table.inlet))
         if distance.min() > given.size[given.widest[ends[distance.argmin()]], 0]:
+            nearest = given.pos[ends[distance.argmin()]]
             raise InputError(
                 "the inlet must be an end of the kept vessels, and the nearest is at "
-                f"{place(given.pos[ends[distance.argmin()]])}; move it there, or remove inlet"
+                f"{place(nearest)}; move it there, or remove inlet",
+                table="network",
+                key="inlet",
+                places=[nearest],
             )
         is_inlet = np.arange(len(is_inlet)) == ends[distance.argmin()]
     part = parts(given.ends, len(is_inlet))
@@ -109,7 +113,7 @@ def _require_near(kept: Network, request: DesignRequest) -> None:
 
 def share_among_inlets(design: ParsedDesign, streams: Floats | None) -> Floats:
     """Return (inlets, 1): the share of every outlet's flow that each inlet gives."""
-    with located("every_inlet"):
+    with located("every_inlet", key="every_inlet"):
         if len(design.inlets) < 2:
             raise InputError("needs several inlets; list them as inlets, or remove it")
         if streams is not None or design.objective.mixing:
@@ -128,23 +132,30 @@ def with_style(design: ParsedDesign, table: NetworkTable) -> ParsedDesign:
     """Check what a bundle, or a kept network, asks of the rest of the design."""
     request, style = design.request, table.style
     if style not in (None, *VESSEL_STYLES):
-        raise unknown("style", style, VESSEL_STYLES)
+        raise unknown("style", style, VESSEL_STYLES, key="style")
     if design.chip and (style or table.direction):
-        raise InputError("style and direction are for vessels; a chip's style goes under [chip]")
+        raise InputError(
+            "style and direction are for vessels; a chip's style goes under [chip]",
+            key="style" if style else "direction",
+        )
     if request and request.kept:
         _require_free_sizes(design)
     if request and table.direction is not None:
         direction = unit_vector("direction", table.direction)
         if request.domain and request.domain.planar and direction[2]:
-            raise InputError("direction leaves the domain's plane; give x and y alone")
+            raise InputError(
+                "direction leaves the domain's plane; give x and y alone", key="direction"
+            )
         request = request._replace(bundle_direction=direction)
     if style == "bundle":
-        with located('style = "bundle"'):
+        with located('style = "bundle"', key="style"):
             _require_bundle(design)
         assert request
         request = request._replace(is_bundle=True)
     elif table.direction is not None and not (request and request.may_be_bundle):
-        raise InputError('direction is that of a bundle\'s vessels; set style = "bundle"')
+        raise InputError(
+            'direction is that of a bundle\'s vessels; set style = "bundle"', key="direction"
+        )
     return design._replace(request=request)
 
 

@@ -117,10 +117,8 @@ def write_vmtk(geometry: Geometry, path: Path, spacing: float | None = None) -> 
     write_polydata(path, points[rows], "Lines", np.arange(len(rows)), offsets, arrays, by_line)
 
 
-def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
-    """Write each point with the radius of the channel from its parent. A pair has two roots."""
+def require_no_loops(geometry: Geometry) -> None:
     network = geometry.network
-    tree, count = Branching(network), 0
     # The loops of a pair, or of a dilution's ladder, are opened again by giving it two roots.
     loops = network.count_loops() - max(int(network.is_site.sum()) - 1, 0)
     if loops > 0 and "mixing" not in geometry.graph.graph:
@@ -128,6 +126,13 @@ def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> N
             f"SWC gives each point one parent, and so cannot hold this network's "
             f"{counted(loops, 'loop')}; use vtp"
         )
+
+
+def write_swc(geometry: Geometry, path: Path, spacing: float | None = None) -> None:
+    """Write each point with the radius of the channel from its parent. A pair has two roots."""
+    network = geometry.network
+    tree, count = Branching(network), 0
+    require_no_loops(geometry)
     steps = tree.steps(_checked(spacing))
     radius = network["radius"] * _MICROMETRES
     with path.open("w", encoding="ascii", newline="\n") as file:

@@ -42,7 +42,7 @@ _ByPipe = dict[tuple[Hashable, Hashable], float]
 _log = logging.getLogger(__name__)
 
 
-def write(geometry: Geometry, path: Path) -> None:
+def require_plain_pipes(geometry: Geometry) -> None:
     graph = geometry.graph
     require_one_fluid(graph, "EPANET")
     fluid, wall = Fluid(**graph.graph["fluid"]), graph.graph["wall"]
@@ -51,13 +51,20 @@ def write(geometry: Geometry, path: Path) -> None:
             f"EPANET models Newtonian fluids only, and this one is {fluid.rheology}; use "
             "branchnet simulate"
         )
-    coefficient = next((key for key in _EMPIRICAL_LAWS if key in wall), None)
+    has_law = wall["friction"] in _DARCY_LAWS or any(key in wall for key in _EMPIRICAL_LAWS)
     is_plain = wall["section"] == "circle" and not wall.keys() & _OTHER_PHYSICS
-    if not (is_plain and (coefficient or wall["friction"] in _DARCY_LAWS)):
+    if not (is_plain and has_law):
         raise InputError(
             "EPANET models plain round pipes with its own friction laws only; use svzerod or "
             "branchnet simulate"
         )
+
+
+def write(geometry: Geometry, path: Path) -> None:
+    require_plain_pipes(geometry)
+    graph = geometry.graph
+    fluid, wall = Fluid(**graph.graph["fluid"]), graph.graph["wall"]
+    coefficient = next((key for key in _EMPIRICAL_LAWS if key in wall), None)
     ids = identifiers(graph, longest=31)
     report_renamed("the EPANET file", ids.items())
     pipes = []

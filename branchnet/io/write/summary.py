@@ -11,45 +11,73 @@ import numpy as np
 from branchnet.errors import counted
 from branchnet.hydraulics.accuracy import accuracy
 from branchnet.hydraulics.given import given_model
+from branchnet.io.write.chip_summary import word_block, word_contents, word_pump, word_walls
 from branchnet.network.direction import view_downstream
 from branchnet.network.graph import GraphNetwork, find_section
-from branchnet.network.schema import has_flows, radius_range
-from branchnet.network.traversal import longest_paths
+from branchnet.network.schema import has_flows
 from branchnet.network.waveform import Waveform
 from branchnet.physics.channel import REGIMES
 from branchnet.physics.section import built_section
 from branchnet.physics.user_law import is_name_only
-from branchnet.requirements.kinds import word_entry
+from branchnet.requirements.kinds import judge_entry, word_entry
 from branchnet.utilities.names import printable
-from branchnet.utilities.text import number, percentage, quantity
+from branchnet.utilities.text import in_units, number, percentage, quantity, word_range
 
 _AS_DESIGNED = 1e-3
 _MOST_INLETS = 12
 
 
 def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
-    facts, network = graph.graph, view_downstream(graph)
-    figures = {}
+    """Return lines by their labels: what the part is, what it does, and last what it costs."""
+    with in_units(graph.graph.get("units")):
+        return _list_figures(graph, view_downstream(graph))
+
+
+def _list_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
+    facts, figures = graph.graph, {}
     if "failing" in facts:
         figures["FAILING"] = f"do not build this: {printable(facts['failing'])}"
     figures["network"] = _count_parts(graph, network)
-    if has_flows(graph):
-        figures |= _word_drive(graph, network)
-    else:
-        figures["flow"] = f"not known, since {printable(facts['given']['unsolved'])}"
-    # A chip gives the same figure as its dead volume.
-    if "chip" not in facts:
-        figures["volume"] = quantity(facts["volume"], "m^3")
-    figures["radius"] = " to ".join(quantity(radius, "m") for radius in radius_range(graph))
+    if "chip" in facts:
+        figures["chip"] = word_block(facts["chip"])
     if not has_flows(graph):
-        return figures
+        figures["flow"] = f"not known, since {printable(facts['given']['unsolved'])}"
+        return figures | _word_sizes(graph, network)
+    figures |= _word_drive(graph, network)
+    if "chip" in facts:
+        figures |= word_pump(network)
+    else:
+        figures["power"] = _word_power(facts)
+    figures |= _word_sizes(graph, network)
+    stress = network["wall_shear_stress"][~network.is_fitting]
+    figures["shear"] = f"{word_range(stress, 'Pa')} on the channels' walls"
     figures["Re"] = _word_regimes(network)
     if waveform := Waveform.of(graph):
         figures["pulse"] = _word_pulse(waveform, graph, network.without_still())
-    figures |= _optional_figures(graph, network)
+    if "chip" in facts:
+        figures |= word_contents(graph, network)
+    figures |= _word_vessels(facts, network) | _word_streams(graph)
     if "given" not in facts:
         figures |= _word_delivery(graph)
-    return figures | _word_requirements(facts.get("requirements", []))
+    figures |= _word_requirements(facts.get("requirements", []))
+    if "chip" in facts:
+        # A chip's power is microwatts, and the last thing that its maker asks.
+        figures["power"] = _word_power(facts)
+    return figures | _word_costs(facts)
+
+
+def _word_sizes(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
+    facts, is_channel = graph.graph, ~network.is_fitting
+    # A chip gives its volume with its ports, as the dead volume.
+    figures = {} if "chip" in facts else {"volume": quantity(facts["volume"], "m^3")}
+    width, depth = network.size[is_channel].T
+    if facts["wall"]["section"] != "circle":
+        figures |= {"width": word_range(width, "m"), "depth": word_range(depth, "m")}
+    elif "chip" in facts:
+        figures["width"] = f"{word_range(width, 'm')}, in round channels"
+    else:
+        figures["radius"] = word_range(network["radius"][is_channel], "m")
+    return figures | word_walls(facts)
 
 
 def _count_parts(graph: nx.DiGraph, network: GraphNetwork) -> str:
@@ -67,7 +95,6 @@ def _count_parts(graph: nx.DiGraph, network: GraphNetwork) -> str:
 
 
 def _word_drive(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
-    facts = graph.graph
     entering = -network.outflow(network.flow)[network.is_inlet]
     inlets = dict(zip(network.names[network.is_inlet], entering.tolist(), strict=True))
     drive = network.pressure[network.is_inlet].max() - network.pressure[network.is_outlet].min()
@@ -77,12 +104,14 @@ def _word_drive(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
     }
     if len(inlets) > 1:
         figures["inlets"] = _inlets(graph, inlets)
-    pumping = quantity(facts["pumping_power"], "W")
-    figures["power"] = f"pumping {pumping}"
-    if facts["alpha"] or facts["wall_cost"]:
-        total = quantity(facts["power"], "W")
-        figures["power"] = f"{total}, of which pumping {pumping}{_word_alpha(facts)}"
     return figures
+
+
+def _word_power(facts: dict[str, Any]) -> str:
+    pumping = quantity(facts["pumping_power"], "W")
+    if not (facts["alpha"] or facts["wall_cost"]):
+        return f"pumping {pumping}"
+    return f"{quantity(facts['power'], 'W')}, of which pumping {pumping}{_word_alpha(facts)}"
 
 
 def _word_regimes(network: GraphNetwork) -> str:
@@ -122,10 +151,12 @@ def _word_alpha(facts: dict[str, Any]) -> str:
 
 def _word_requirements(entries: list[dict[str, Any]]) -> dict[str, str]:
     met = ", ".join(printable(entry["name"]) for entry in entries if entry["met"])
-    missed = "; ".join(
-        printable(f"{entry['name']}: {word_entry(entry)}") for entry in entries if not entry["met"]
-    )
-    return {label: text for label, text in (("met", met), ("NOT MET", missed)) if text}
+    figures = {"met": met} if met else {}
+    for label in ("unspent", "NOT MET"):
+        own = [entry for entry in entries if judge_entry(entry) == label.lower()]
+        if own:
+            figures[label] = printable("; ".join(f"{x['name']}: {word_entry(x)}" for x in own))
+    return figures
 
 
 def word_fluid(fluid: dict[str, float]) -> str:
@@ -137,7 +168,7 @@ def word_fluid(fluid: dict[str, float]) -> str:
     return ", ".join(parts)
 
 
-def _word_devices(graph: nx.DiGraph) -> dict[str, str]:
+def _word_streams(graph: nx.DiGraph) -> dict[str, str]:
     """Say what stands at the sites, and what is assumed of streams that meet there."""
     facts, figures = graph.graph, {}
     fittings = (fitting for _, fitting in graph.nodes(data="fitting") if fitting)
@@ -159,6 +190,11 @@ def _word_devices(graph: nx.DiGraph) -> dict[str, str]:
                 f"{percentage(moved['viscosity_error'])}, or by "
                 f"{percentage(moved['own_viscosity_error'])} if that were so in one branch alone"
             )
+    if mixing := facts.get("mixing"):
+        figures["mixing"] = (
+            f"each stream is even within {percentage(mixing['evenness'])} before it divides, at a "
+            f"diffusivity of {number(mixing['diffusivity'])} m^2/s; both fluids have one viscosity"
+        )
     return figures
 
 
@@ -173,16 +209,8 @@ def _inlets(graph: nx.DiGraph, flows: dict[Any, float]) -> str:
     return "; ".join([*each, *more, *advice])
 
 
-def _optional_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
-    facts, figures = graph.graph, {}
-    if isinstance(cost := facts.get("catalogue_cost"), float):
-        figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
-    if isinstance(cost := facts.get("firming_cost"), float):
-        figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
-    if isinstance(cost := facts.get("transition_cost"), float):
-        figures["transition"] = (
-            f"channels were moved clear of it, which narrows the bands, for {cost:.1%} more power"
-        )
+def _word_vessels(facts: dict[str, Any], network: GraphNetwork) -> dict[str, str]:
+    figures = {}
     if facts.get("style") == "bundle":
         flows = network.demand[network.is_site] / network.demand[network.is_site].mean()
         figures["bundle"] = (
@@ -192,21 +220,6 @@ def _optional_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str
     if network.is_kept is not None:
         kept = quantity(float(network.length[network.is_kept].sum()), "m")
         figures["kept"] = f"{kept} of vessel is as it was given"
-    if "domain" in facts and "chip" not in facts:
-        stress = network["wall_shear_stress"]
-        figures["shear"] = f"{number(stress.min())} to {number(stress.max())} Pa"
-    if "chip" in facts:
-        figures |= _chip_figures(graph, network)
-    figures |= _word_devices(graph)
-    if mixing := facts.get("mixing"):
-        figures["mixing"] = (
-            f"each stream is even within {percentage(mixing['evenness'])} before it divides, at a "
-            f"diffusivity of {number(mixing['diffusivity'])} m^2/s; both fluids have one viscosity"
-        )
-    if isinstance(cost := facts.get("rules_cost"), float):
-        figures["rules"] = f"all hold, and cost {cost:.1%} more power than a design without them"
-        if facts.get("chip", {}).get("style") == "regular":
-            figures["rules"] += f"; {_style_cost(facts['chip'].get('style_cost'), cost)}"
     if (oxygen := facts.get("oxygen")) and "tissue" in facts:
         least, mean, leaving = (number(oxygen[key]) for key in ("minimum", "mean", "outflow"))
         figures["oxygen"] = (
@@ -215,10 +228,35 @@ def _optional_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str
         )
     if "measured" in facts:
         figures |= _measured_figures(facts["measured"])
+    return figures
+
+
+def _word_costs(facts: dict[str, Any]) -> dict[str, str]:
+    """Say what each thing that was asked has cost in power."""
+    figures = {}
+    if isinstance(cost := facts.get("catalogue_cost"), float):
+        figures["catalogue"] = f"its sizes cost {number(100 * cost)}% more power than free ones"
+    if isinstance(cost := facts.get("firming_cost"), float):
+        figures["firming"] = f"narrower outlets steady the split, for {cost:.0%} more power"
+    if isinstance(cost := facts.get("transition_cost"), float):
+        figures["transition"] = (
+            f"channels were moved clear of it, which narrows the bands, for {cost:.1%} more power"
+        )
+    if isinstance(cost := facts.get("rules_cost"), float):
+        figures["rules"] = f"all hold, {_word_more_power(cost)} a design without them"
+        # No free layout does better than one without rules, so only an exact figure says more.
+        if isinstance(cost := facts.get("chip", {}).get("style_cost"), float):
+            figures["rules"] += f', and {_word_more_power(cost)} style = "free"'
     if isinstance(gap := facts.get("placement_gap"), float):
         gap = max(gap, 1e-15)
         figures["placement"] = f"proven within {gap:.1e} of the least power for these connections"
     return figures
+
+
+def _word_more_power(share: float) -> str:
+    if share >= 1:
+        return f"for {1 + share:.3g} times the power of"
+    return f"for {abs(share):.1%} {'less' if share < 0 else 'more'} power than"
 
 
 def _word_delivery(graph: nx.DiGraph) -> dict[str, str]:
@@ -285,36 +323,3 @@ def _measured_figures(rows: list[dict[str, Any]]) -> dict[str, str]:
         "measured": f"the given tree takes {quantity(power, 'W')} in {quantity(volume, 'm^3')}; "
         + "its radii are {:.3g} to {:.3g} times the optimal (median {:.3g})".format(*ratios)
     }
-
-
-def _style_cost(exact: float | None, rules_cost: float) -> str:
-    if isinstance(exact, float):
-        more = f"{abs(exact):.1%} {'more' if exact > 0 else 'less'}"
-    else:
-        # No free layout does better than one without rules.
-        more = f"at most about {rules_cost:.0%} more"
-    return f'the regular style costs {more} than style = "free"'
-
-
-def _chip_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
-    chip, network = graph.graph["chip"], network.without_still()
-    volume = graph.graph["volume"]
-    transit = np.pi * network["radius"] ** 2 * network["length"] / network.flow
-    start = np.where(network.is_inlet, 0, -np.inf)
-    quickest = -longest_paths(network.source, network.target, -transit, start)[network.is_outlet]
-    total = network.demand[network.is_outlet].sum()
-    times = volume / total, quickest.min(), network.from_inlets(transit).max()
-    mean, least, most = (quantity(time, "s") for time in times)
-    pump = network.pump_pressure
-    highest = "highest " * int(network.is_inlet.sum() > 1)
-    counted_in = "ports and tubing" if network.tubing.any() else "ports"
-    figures = {
-        "chip": f"{' x '.join(number(x * 1e3) for x in chip['size'])} mm in "
-        f"{counted(chip['layers'], 'layer')}, for the {printable(chip['process'])} process",
-        "pump": f"{quantity(pump, 'Pa')} at the {highest}inlet, {counted_in} included",
-        "dead volume": f"{quantity(volume, 'm^3')}, ports included",
-        "residence": f"{mean} on average; {least} to {most} by the quickest and slowest way",
-    }
-    if highest and not network.tubing.any():
-        del figures["pump"]  # Each inlet's own pressure has been given already.
-    return figures

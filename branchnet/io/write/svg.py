@@ -107,7 +107,7 @@ def layout(geometry: Geometry) -> str:
     width, height = max(right - left, 46 * em), bottom - top + 6 * em
     width, height = float(f"{width:.6g}"), float(f"{height:.6g}")
     values, scale = _shown(geometry, drawn.rows[drawn.rows >= 0])
-    colours = _colour_fluids(values) if scale.names else _colours(scale.shade(values))
+    colours = colour_fluids(values) if scale.names else _colours(scale.shade(values))
     colours.append("#9aa5b1")
     pen = f'stroke="{_INK}" stroke-width="{size / 1200:.3g}" stroke-linejoin="round"'
 
@@ -138,7 +138,8 @@ def layout(geometry: Geometry) -> str:
             *if_any("outline", outline, 'fill="none"' + f" {pen}" * (not is_chip)),
             '<g id="channels">',
             *(
-                f'<path {paints[row]} fill-rule="evenodd" d="{svg_path(polygon, digits)}">'
+                f'<path {paints[row]} data-channel="{row}" fill-rule="evenodd" '
+                f'd="{svg_path(polygon, digits)}">'
                 f"<title>{markup(title)}</title></path>"
                 for polygon, row, title in zip(
                     drawn.polygons, drawn.rows, drawn.titles, strict=True
@@ -190,7 +191,7 @@ def _colours(shade: Floats) -> list[str]:
     return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
 
 
-def _colour_fluids(rows: Any) -> list[str]:
+def colour_fluids(rows: Any) -> list[str]:
     return [_FLUIDS[row and 1 + (row - 1) % (len(_FLUIDS) - 1)] for row in rows]
 
 
@@ -200,7 +201,7 @@ def _legend(x: float, y: float, em: float, scale: _Scale) -> Iterator[str]:
     if names := scale.names:
         # The names share the width of the scale, in two rows.
         for row, (name, colour) in enumerate(
-            zip(names, _colour_fluids(range(len(names))), strict=True)
+            zip(names, colour_fluids(range(len(names))), strict=True)
         ):
             column, line = divmod((row - 1) % len(names), 2)
             left, top = x + column * 1.4 * length / -(-len(names) // 2), y + 1.5 * em * line

@@ -29,14 +29,18 @@ _STEPS_PER_INTERVAL, _STEPS = 4, (400, 4000)
 _log = logging.getLogger(__name__)
 
 
-def write(geometry: Geometry, path: Path) -> None:
-    graph, network = geometry.graph, geometry.network
-    fluid = Fluid(**graph.graph["fluid"])
-    if (rheology := given_model(graph).rheology) != "Newtonian":
+def require_newtonian(geometry: Geometry) -> None:
+    if (rheology := given_model(geometry.graph).rheology) != "Newtonian":
         raise InputError(
             f"svZeroDSolver models Newtonian fluids only, and this one is {rheology}; use "
             "branchnet simulate"
         )
+
+
+def write(geometry: Geometry, path: Path) -> None:
+    graph, network = geometry.graph, geometry.network
+    fluid = Fluid(**graph.graph["fluid"])
+    require_newtonian(geometry)
     waveform = Waveform.of(graph)
     ids = identifiers(graph, longest=60)
     report_renamed("the svZeroDSolver file", ids.items())

@@ -46,7 +46,7 @@ class SearchSettings:
 
     def __post_init__(self) -> None:
         if not isinstance(self.effort, str) or self.effort not in EFFORTS:
-            raise unknown("effort", self.effort, EFFORTS)
+            raise unknown("effort", self.effort, EFFORTS, key="effort")
         whole_number("seed", self.seed, least=0)
 
 

@@ -1,63 +1,43 @@
 // The report's script, which follows channels.js in one module.
 const data = JSON.parse(byId("data").textContent);
-const channels = data.source.map((_, index) => index);
 const INK = "#1d2733";
 const PLOT_OPTIONS = { responsive: true, displayModeBar: false };
+const ROWS_A_PAGE = 25;
 
-// The view in space
+// The picture: a plan if the network is flat, and otherwise a view in space
 
-const spans = spansOf(data);
-const extent = Math.max(...spans.map(([low, high]) => high - low));
-
-function showView() {
-  const [view, tooltip, colourBy, widen] = ["view", "tooltip", "colour-by", "widen"].map(byId);
-  for (const quantity of data.quantities) add(colourBy, "option", quantity.label).value = quantity.key;
-  colourBy.value = "reynolds";
-  for (const f of WIDENINGS) add(widen, "option", f > 1 ? `${f} times as wide` : "true to size").value = f;
-  widen.value = wideningFor(data, extent);
-
-  const flat = spans[2][0] === spans[2][1];
-  const camera = { eye: flat ? { x: 0, y: -0.7, z: 1.25 } : { x: 0.8, y: -1.7, z: 0.8 } };
-  camera.center = { x: 0, y: 0, z: flat ? 0 : -0.15 };
-  const redraw = () => {
-    const trace = tubes(data, data.quantities.find(({ key }) => key === colourBy.value), Number(widen.value));
-    const scene = { camera, aspectmode: "manual", aspectratio: {} };
-    ["x", "y", "z"].forEach((name) => {
-      const [low, high] = range(trace[name]);
-      const title = { text: `${name} (${data.lengthUnit})` };
-      const visible = name !== "z" || !flat;
-      scene[`${name}axis`] = { title, visible, range: [low, high], showspikes: false };
-      scene.aspectratio[name] = (1.2 * (high - low)) / extent;
-    });
-    const layout = { scene, margin: { l: 0, r: 0, t: 0, b: 0 }, uirevision: "kept" };
-    return Plotly.react(view, [trace], layout, PLOT_OPTIONS);
+function showPicture() {
+  const plan = byId("view").querySelector("svg");
+  document.body.classList.toggle("flat", Boolean(plan));
+  const paint = plan ? preparePlan(plan) : prepareSpace(byId("view"));
+  const [select, legend] = [byId("colour-by"), byId("legend")];
+  for (const quantity of data.quantities) select.add(new Option(heading(quantity), quantity.key));
+  select.onchange = () => {
+    const quantity = data.quantities[select.selectedIndex];
+    showLegend(legend, quantity, plan ? { starved: { points: [] } } : data);
+    return paint(quantity);
   };
-  colourBy.onchange = widen.onchange = redraw;
-  view.onmousemove = ({ clientX, clientY }) => {
-    tooltip.style.left = `${Math.min(clientX + 16, innerWidth - 260)}px`;
-    tooltip.style.top = `${Math.min(clientY + 16, innerHeight - 280)}px`;
-  };
-  view.onmouseleave = () => (tooltip.hidden = true);
-  return redraw().then(() => {
-    view.on("plotly_hover", ({ points }) => {
-      tooltip.textContent = describe(data, channelOfVertex(data, points[0].pointNumber));
-      tooltip.hidden = false;
-    });
-    view.on("plotly_unhover", () => (tooltip.hidden = true));
-  });
+  byId("view").onpointerleave = () => showTooltip("");
+  byId("how").textContent = `${plan ? "Ctrl and scroll to zoom" : "Drag to turn"}. Point at a branch for its figures.`;
+  return select.onchange();
 }
 
-// The layout
-
-function makeLayoutZoomable() {
-  const svg = byId("layout").querySelector("svg");
-  const home = svg.getAttribute("viewBox");
-  const box = () => svg.viewBox.baseVal;
-  svg.ondblclick = () => svg.setAttribute("viewBox", home);
-  svg.onmousemove = ({ buttons, movementX, movementY }) => {
-    if (buttons !== 1) return;
-    box().x -= movementX / svg.getScreenCTM().a;
-    box().y -= movementY / svg.getScreenCTM().a;
+function preparePlan(svg) {
+  // The page has its own legend and tooltips.
+  for (const own of svg.querySelectorAll("#legend, title")) own.remove();
+  const pieces = [...svg.querySelectorAll("[data-channel]")].filter(({ dataset }) => dataset.channel >= 0);
+  const branchOf = ({ dataset }) => data.branch[dataset.channel];
+  const [home, box] = [svg.getAttribute("viewBox"), () => svg.viewBox.baseVal];
+  let pointed;
+  svg.onpointermove = ({ target, buttons, movementX, movementY }) => {
+    if (buttons === 1) {
+      box().x -= movementX / svg.getScreenCTM().a;
+      box().y -= movementY / svg.getScreenCTM().a;
+    }
+    if (branchOf(target) === pointed) return;
+    pointed = branchOf(target);
+    showTooltip(pointed === undefined ? "" : describe(data, target.dataset.channel));
+    for (const piece of pieces) piece.classList.toggle("pointed", branchOf(piece) === pointed);
   };
   svg.onwheel = (event) => {
     if (!event.ctrlKey) return;
@@ -67,6 +47,32 @@ function makeLayoutZoomable() {
     const { x, y, width, height } = box();
     const corner = [at.x + (x - at.x) * factor, at.y + (y - at.y) * factor];
     svg.setAttribute("viewBox", [...corner, width * factor, height * factor].join(" "));
+  };
+  byId("fit").onclick = svg.ondblclick = () => svg.setAttribute("viewBox", home);
+  return (quantity) => {
+    const colours = coloursOf(quantity);
+    for (const piece of pieces) {
+      piece.style.fill = colours[piece.dataset.channel];
+      // A channel too fine to point at gets a rim that cannot be seen.
+      const rim = { stroke: "transparent", strokeWidth: "5px", vectorEffect: "non-scaling-stroke" };
+      Object.assign(piece.style, piece.hasAttribute("stroke") ? { stroke: piece.style.fill } : rim);
+    }
+  };
+}
+
+function prepareSpace(view) {
+  const widen = byId("widen");
+  for (const factor of WIDENINGS) widen.add(new Option(factor > 1 ? `${factor} times as wide` : "true to size", factor));
+  widen.value = wideningFor(data, Math.max(...spansOf(data).map(([low, high]) => high - low)));
+  let fits = 1;
+  widen.onchange = () => byId("colour-by").onchange();
+  byId("fit").onclick = () => (fits++, widen.onchange());
+  return async (quantity) => {
+    const traces = [tubes(data, quantity, Number(widen.value)), ...starvedDots(data)];
+    await Plotly.react(view, traces, layoutInSpace(traces, data.lengthUnit, fits), PLOT_OPTIONS);
+    for (const name of ["plotly_hover", "plotly_unhover"]) view.removeAllListeners(name);
+    view.on("plotly_hover", ({ points }) => showTooltip(describe(data, channelOfVertex(data, points[0].pointNumber))));
+    view.on("plotly_unhover", () => showTooltip(""));
   };
 }
 
@@ -102,60 +108,53 @@ function showChart(chart) {
   return Plotly.newPlot(chart.element, traces, layout, PLOT_OPTIONS);
 }
 
-// The table
+// The tables, whose first columns are names
 
-function showTable() {
-  const PAGE = 50;
-  const columns = [
-    { title: "from", values: data.source.map((node) => data.names[node]) },
-    { title: "to", values: data.target.map((node) => data.names[node]) },
-    { title: "regime", values: data.regime },
-    ...data.quantities.map((quantity) => ({ title: heading(quantity), values: quantity.values })),
-  ];
-  const { tHead, tBodies } = byId("table");
-  const collator = new Intl.Collator("en", { numeric: true });
-  const order = [...channels];
-  let first = 0;
+// The rows are listed in this `order`, or else by name.
+function showTable(parent, columns, order) {
+  const controls = add(parent, "div", "", { className: "controls", hidden: columns[0].values.length <= ROWS_A_PAGE });
+  const find = add(add(controls, "label", "Find "), "input", "", { type: "search", placeholder: "a name" });
+  const [previous, next] = ["Previous", "Next"].map((word) => add(controls, "button", word));
+  const page = add(controls, "span", "", { className: "hint page" });
+  const table = add(add(parent, "div", "", { className: "scrolls" }), "table");
+  const [head, body] = [add(add(table, "thead"), "tr"), add(table, "tbody")];
+  const { compare } = new Intl.Collator("en", { numeric: true });
+  order ??= [...columns[0].values.keys()].sort((a, b) => compare(columns[0].values[a], columns[0].values[b]));
 
-  const fill = (start) => {
-    const wanted = byId("find").value.toLowerCase();
-    const named = (row) => columns.slice(0, 2).some((c) => c.values[row].toLowerCase().includes(wanted));
-    const rows = order.filter(named);
-    first = start;
-    tBodies[0].replaceChildren();
-    for (const row of rows.slice(first, first + PAGE)) {
-      const line = add(tBodies[0], "tr");
-      for (const { values } of columns) {
-        add(line, "td", typeof values[row] === "number" ? shown(values[row]) : values[row]);
+  const fill = (first) => {
+    const rows = order.filter((row) => columns[0].values[row].toLowerCase().includes(find.value.toLowerCase()));
+    const last = Math.min(first + ROWS_A_PAGE, rows.length);
+    body.replaceChildren();
+    for (const row of rows.slice(first, last)) {
+      const line = add(body, "tr");
+      for (const { values, ladder } of columns) {
+        add(line, "td", ladder && values[row] !== null ? shown(values[row]) : values[row], { className: ladder ? "" : "words" });
       }
     }
-    const last = Math.min(first + PAGE, rows.length);
-    byId("page").textContent = `${Math.min(first + 1, last)} to ${last} of ${rows.length}`;
-    byId("previous").disabled = first === 0;
-    byId("next").disabled = last === rows.length;
+    page.textContent = `${Math.min(first + 1, last)} to ${last} of ${rows.length}`;
+    Object.assign(previous, { disabled: first === 0, onclick: () => fill(first - ROWS_A_PAGE) });
+    Object.assign(next, { disabled: last === rows.length, onclick: () => fill(last) });
   };
 
-  for (const { title, values } of columns) {
-    const cell = add(tHead.rows[0], "th");
-    add(cell, "button", title).onclick = () => {
+  for (const column of columns) {
+    const { values, ladder } = column;
+    const cell = add(head, "th", "", { className: ladder ? "" : "words" });
+    add(cell, "button", heading(column)).onclick = () => {
       const sign = cell.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-      for (const other of tHead.rows[0].cells) other.removeAttribute("aria-sort");
+      for (const other of head.cells) other.removeAttribute("aria-sort");
       cell.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-      const compare = typeof values[0] === "number" ? (a, b) => a - b : collator.compare;
-      order.sort((a, b) => sign * compare(values[a], values[b]));
+      order.sort((a, b) => sign * (ladder ? values[a] - values[b] : compare(values[a], values[b])));
       fill(0);
     };
   }
-  byId("find").oninput = () => fill(0);
-  byId("previous").onclick = () => fill(first - PAGE);
-  byId("next").onclick = () => fill(first + PAGE);
+  find.oninput = () => fill(0);
   fill(0);
 }
 
-showTable();
-makeLayoutZoomable();
+showTable(byId("outlets"), data.outlets);
+showTable(byId("branches"), data.branches, data.downstream);
 // Every chart needs its cell in the grid before any of them measures its width.
 for (const chart of data.charts) chart.element = add(byId("charts"), "div");
-Promise.all([showView(), ...data.charts.map(showChart)]).then(() => {
+Promise.all([showPicture(), ...data.charts.map(showChart)]).then(() => {
   document.body.dataset.ready = "true";
 });

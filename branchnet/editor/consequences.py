@@ -1,0 +1,140 @@
+"""What follows from an edit, so that one sensible edit leaves a sensible design.
+
+A key takes the place of those that it excludes, the total flow goes once every outlet has its own,
+an inlet's new name reaches the outlets that take from it, and an emptied table goes.
+"""
+
+import logging
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from branchnet.editor.stage import Stage
+from branchnet.editor.toml_text import Change, changed, rename_key
+from branchnet.errors import InputError
+from branchnet.io.read.domain import OWNERS, SHAPES
+from branchnet.requirements.budgets import BUDGETS
+from branchnet.spec.schema import FluidTable
+
+Tables = Mapping[str, Any]
+# By the name of a table: groups of keys, of which it may have only one.
+_RIVALS: dict[str, list[tuple[str, ...]]] = {
+    "fluid": [("viscosity", "consistency")],
+    "cost": [("alpha", *BUDGETS)],
+    "channels": [("roughness", "relative_roughness", "material"), ("depth", "aspect_ratio")],
+    "network": [("inlet", "inlets"), ("outlets", "nodes", "generator")],
+    "domain": [SHAPES],
+    "chip": [("size", "preset"), ("chamber", "chamber_diameter")],
+    "device": [("kind", "outline")],
+    "tissue": [("uptake", "cell_density")],
+}
+# By table and key: a preset, and the keys that would override it.
+_PRESETS = {
+    ("fluid", "name"): [key for key in FluidTable.model_fields if key != "name"],
+    ("tissue", "cells"): ["uptake", "cell_uptake", "half_rate", "diffusivity"],
+}
+# These mean something, or are needed, even with no key.
+_MAY_BE_EMPTY = ("fluid", "cost", "network", "rules")
+_log = logging.getLogger(__name__)
+
+
+def edit_text(text: str, changes: Sequence[Change], folder: Path) -> str:
+    """Return a design file's text with these changes, and with what follows from them."""
+    before = tomllib.loads(text)
+    for change in changes:
+        for path, rival, is_replaced in _list_displaced(tomllib.loads(text), change):
+            # The new key takes over its rival's line, and so its comment.
+            renamed = rename_key(text, [*path[:-1], rival], path[-1]) if is_replaced else None
+            text = renamed or changed(text, [Change([*path[:-1], rival], None)])
+    text = changed(text, changes)
+    after = tomllib.loads(text)
+    _require_places(Stage(before, folder), Stage(after, folder))
+    paths = [list(change.path) for change in changes]
+    more = [*_follow_names(before, after), *_settle_total(before, after, paths)]
+    more += [
+        Change([name], None)
+        for name, table in after.items()
+        if table == {} and before.get(name) and name not in _MAY_BE_EMPTY
+    ]
+    return changed(text, more) if more else text
+
+
+def _list_displaced(tables: Tables, change: Change) -> Iterator[tuple[list[Any], str, bool]]:
+    """Yield the path of a key that is set, a key beside it that must go, and whether the two are
+    rivals."""
+    holder: Any = tables
+    for depth, key in enumerate(change.path if change.value is not None else ()):
+        path: list[Any] = list(change.path[: depth + 1])
+        if isinstance(holder, Mapping) and depth:
+            owner = "domain" if "keep_out" in path[:-1] else path[0].replace("fluids", "fluid")
+            rivals = [x for group in _RIVALS.get(owner, ()) if key in group for x in group]
+            idle = _PRESETS.get((owner, str(key)), [])
+            if owner == "domain" and key in SHAPES:
+                idle = [other for other, shape in OWNERS.items() if shape != key]
+            is_leaf = depth == len(change.path) - 1
+            for other in (*rivals, *idle):
+                if other != key and other in holder:
+                    yield path, other, is_leaf and other in rivals
+        try:
+            holder = holder[key]
+        except (LookupError, TypeError):
+            return
+
+
+def _require_places(before: Stage, after: Stage) -> None:
+    """Refuse what would take a port out of the drawing, where it could no longer be picked."""
+    had_place = {(kind, row) for kind, row, place in before.list_ports() if place}
+    ports = after.list_ports()
+    is_edited = len(ports) == len(before.list_ports())
+    if is_edited and any((kind, row) in had_place and not place for kind, row, place in ports):
+        raise InputError(
+            "that is no place, so the port stays where it was; x and y are each a number such as "
+            "6.5, or one with a unit such as 6.5 mm"
+        )
+
+
+def _list_rows(tables: Tables, key: str) -> list[Any]:
+    """Return the ports that the file lists under a key of [network], if all are tables."""
+    network = tables.get("network")
+    rows = network.get(key) if isinstance(network, Mapping) else None
+    return rows if isinstance(rows, list) and all(isinstance(x, Mapping) for x in rows) else []
+
+
+def _follow_names(before: Tables, after: Tables) -> Iterator[Change]:
+    old, new = (
+        [row.get("name", f"inlet_{k}") for k, row in enumerate(_list_rows(tables, "inlets"), 1)]
+        for tables in (before, after)
+    )
+    if len(old) != len(new) or len(set(map(str, new))) < len(new):
+        return
+    renamed = {str(one): str(other) for one, other in zip(old, new, strict=True) if one != other}
+    for row, outlet in enumerate(_list_rows(after, "outlets")):
+        if isinstance(flows := outlet.get("flows"), Mapping) and flows.keys() & renamed:
+            own = {renamed.get(name, name): flow for name, flow in flows.items()}
+            yield Change(["network", "outlets", row, "flows"], own)
+
+
+def _settle_total(before: Tables, after: Tables, paths: list[list[Any]]) -> Iterator[Change]:
+    """Outlets that all have flows leave nothing of a total to share, and one without needs it."""
+
+    def has_own_flow(row: Tables) -> bool:
+        return any(key in ("flow", "flows", "shear") or key.startswith("flow_") for key in row)
+
+    is_about_outlets = any(path[:2] == ["network", "outlets"] for path in paths)
+    outlets, earlier = _list_rows(after, "outlets"), _list_rows(before, "outlets")
+    if not (outlets and is_about_outlets) or ["network", "flow"] in paths:
+        return
+    sharing = sum(not has_own_flow(row) for row in outlets)
+    if "flow" in after["network"]:
+        if not sharing:
+            _log.warning("Every outlet has its own flow, so the total under Network was removed.")
+            yield Change(["network", "flow"], None)
+        return
+    own, old = ([row.get("flow") for row in rows] for rows in (outlets, earlier))
+    own = [flow for flow in own if flow is not None]
+    are_bare = old and all(isinstance(flow, int | float) for flow in (*own, *old))
+    if sharing and are_bare and len(own) + sharing == len(outlets):
+        total = float(f"{sum(own) + sharing * sum(old) / len(old):.10g}")
+        _log.warning("Outlets without a flow share a total, so one was set under Network.")
+        yield Change(["network", "flow"], int(total) if total.is_integer() else total)
