@@ -97,7 +97,8 @@ STEPS = [
     ("fork,narrow,uneven flat creeping", 16, {"junction flat": junction_terms("1,squareness")}),
     ("step round creeping", 2, {"step round": products(*STEP)}),
     ("step flat creeping", 2, {"step flat": products(*STEP)}),
-    ("bend,hairpin round creeping", 3, {"bend round": products(*BEND)}),
+    # Creeping flow hardly feels a round arc, so a term for one would only fit the mesh's error.
+    ("bend,hairpin round creeping", 3, {"bend round": products("radius", "corner corner,overlap")}),
     ("bend,hairpin flat creeping", 4, {"bend flat": products(*BEND, "1,squareness")}),
     ("port round creeping", 3, {"mouth round": products(*MOUTH)}),
     ("port flat creeping", 4, {"mouth flat": products(*MOUTH)}),

@@ -44,10 +44,13 @@ _MOST_SIMULATED = 500
 _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
 # In laminar flow the second rises from the first of these to the last, as inertia takes over.
-_ARM_LENGTH, _LAMINAR_INERTIA, _TURBULENT_INERTIA = 0.15, (0.27, 0.48), 0.2
+_ARM_LENGTH, _LAMINAR_INERTIA, _TURBULENT_INERTIA = 0.15, (0.27, 0.48), 0.23
+# That error of length is this many times greater in a flat junction with square corners, whose fit
+# is the poorer; and in a fluid that thins or thickens with shear, which no fitted run had.
+_SQUARE_CORNERS, _POWER_LAW = 1.45, 1.5
 # A streamlined arm that leaves at an acute angle resists less than the fit says. Its error is this
 # share of the length of wedge beside it, beyond this many half widths.
-_ACUTE, _PLAIN_WEDGE = 0.85, 1.2
+_ACUTE, _PLAIN_WEDGE = 1.0, 1.2
 # As shares: of the length by which junctions overlap, and of the two losses of a bend or a port.
 _OVERLAP, _BEND_LENGTH, _BEND_INERTIA = 0.2, 0.05, 0.2
 # Errors are this many times greater where no fitted run was like the design, and in a jet.
@@ -67,9 +70,12 @@ _PRESSURE_SPREAD = 2.17
 # Of the variance of each kind of error, this share is common to all channels, for the pressure.
 _SYSTEMATIC = 0.5
 # What inertia takes from one arm it mostly gives to the other. This share moves the pressure.
-_NET_INERTIA = np.array([0.33, 0.55])
-# As a share: no run of CFD was fine enough to confirm rectangular junctions more nearly.
-_NARROWEST_PRESSURE = 0.04
+_NET_INERTIA = np.array([0.33, 0.48])
+# The same for the errors of the arms' lengths.
+_NET_STUBS = 0.65
+# As shares, the narrowest bands of the pressure. No run of CFD was fine enough to confirm round or
+# rectangular junctions more nearly, and blended ones are roomier than those that were fitted.
+_NARROWEST_IF_ROUND, _NARROWEST_IF_FLAT, _NARROWEST_IF_BLENDED = 0.018, 0.033, 0.045
 
 LEAVE_TRANSITION = "change the flow, alpha or a radius limit to avoid Re of about 1,800 to 4,000"
 # By the cause of doubt: what would narrow the band.
@@ -188,15 +194,18 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
 
 
 @np.errstate(all="ignore")
-def pressure_accuracy(network: Network, model: ChannelModel, stated: Floats) -> PressureAccuracy:
+def pressure_accuracy(
+    network: Network, model: ChannelModel, stated: Floats, is_blended: bool = False
+) -> PressureAccuracy:
     """Judge the pressure that a sized network needs, given by node the one that is `stated`.
 
     The static pressure is the losses less what slowing flow regains. Where those nearly cancel, a
-    small error in the losses is a large share of it.
+    small error in the losses is a large share of it. The part's junctions may be smooth blends.
     """
     losses = as_built(network, model)
     causes = deviations(network, losses)
     causes["inertia"] = _NET_INERTIA[losses.is_turbulent.astype(int)] * causes["inertia"]
+    causes["stubs"] = _NET_STUBS * causes["stubs"]
     # One wall is alike in all channels, so its kind of roughness moves the pressure and no split.
     scatter = find_roughness_scatter(losses.state, losses.is_turbulent)
     causes["roughness"] = losses.state.gradient(scatter) * losses.length
@@ -207,8 +216,11 @@ def pressure_accuracy(network: Network, model: ChannelModel, stated: Floats) -> 
     doubt = _PRESSURE_SPREAD * np.sqrt(sum(variances.values()))
     error = max((ways.pressure + doubt).max() - drive, drive - (ways.pressure - doubt).max())
     by_transition = _PRESSURE_SPREAD * np.sqrt(variances["transition"][ways.pressure.argmax()])
-    if model.section == "rectangle" and (network.degree > 2).any():
-        error = max(error, _NARROWEST_PRESSURE * abs(drive))
+    if (network.degree > 2).any():
+        narrowest = _NARROWEST_IF_BLENDED if is_blended else _NARROWEST_IF_ROUND
+        if model.section == "rectangle":
+            narrowest = _NARROWEST_IF_FLAT
+        error = max(error, narrowest * abs(drive))
     scale = max(abs(drive), 1e-6 * error)
     return PressureAccuracy(
         float(ways.pressure.max()), float(error / scale), float(by_transition / scale)
@@ -300,6 +312,8 @@ def deviations(network: Network, losses: Losses, is_jet: Mask | None = None) -> 
     factor = np.where(is_between | (not is_tried), _UNTRIED, 1.0)
     friction = _FRICTION[losses.is_turbulent.astype(int)] * gradient * runs.total(losses.length)
     length, inertia = _at_junctions(streams, losses, jets(streams) if is_jet is None else is_jet)
+    if not has_yield and any(fluid.flow_index != 1 for fluid in model.all_fluids):
+        length = _POWER_LAW * length
     scatter = losses.state.gradient(find_transition_scatter(losses.state, losses.is_turbulent))
     return {
         "friction": factor * friction * runs.is_first,
@@ -324,7 +338,9 @@ def _at_junctions(streams: Streams, losses: Losses, is_jet: Mask) -> tuple[Float
     wedge, pairs = np.zeros(len(streams.node)), streams.pairs
     np.maximum.at(wedge, pairs.own, pairs.crotch * pairs.cosine * streams.is_streamlined)
     acute = np.maximum(wedge[arms] / half_width[channel] - _PLAIN_WEDGE, 0.0)
-    of_arms = sums(channel, (crowding * _ARM_LENGTH) ** 2 + (_ACUTE * acute) ** 2, count)
+    is_square = streams.is_flat and not streams.is_streamlined
+    of_arm = _ARM_LENGTH * (_SQUARE_CORNERS if is_square else 1.0)
+    of_arms = sums(channel, (crowding * of_arm) ** 2 + (_ACUTE * acute) ** 2, count)
     length = np.sqrt(of_arms + (_OVERLAP * overlap) ** 2)
     head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet[node], _JET, 1.0)
     head = head * np.hypot(1, _HOOK * junctions.measure_fork(streams, arms)["hook"])

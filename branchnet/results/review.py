@@ -44,7 +44,7 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
     elif network.is_balanced:
         warnings += _store_robustness(graph, evaluation)
         warnings += _store_accuracy(graph, evaluation, asked)
-    warnings += _store_pressure_accuracy(graph, evaluation)
+    warnings += _store_pressure_accuracy(geometry, evaluation)
     warnings += geometry.list_doubts()
     warnings += store_oxygen(geometry)
     verdict = Verdict.of(list_requirements(Asked(asked, geometry)), evaluation)
@@ -143,10 +143,11 @@ def _store_accuracy(
     return [f"as built, a flow may be off by {percentage(band)}{too}; {remedy}"]
 
 
-def _store_pressure_accuracy(graph: nx.DiGraph, evaluation: Evaluation) -> list[str]:
+def _store_pressure_accuracy(geometry: Geometry, evaluation: Evaluation) -> list[str]:
     """Store the band of the pressure as built, and warn if the transition widens it."""
-    facts, network = graph.graph, evaluation.network
-    found = pressure_accuracy(network, evaluation.model, evaluation.pressure)
+    facts, network = geometry.graph.graph, evaluation.network
+    is_blended = geometry.has_blended_solid
+    found = pressure_accuracy(network, evaluation.model, evaluation.pressure, is_blended)
     # The model knows nothing of the flow that crosses where channels touch.
     facts["pressure_accuracy"] = max(found.band, 1.0) if facts["touches"] else found.band
     if not network.is_balanced:
