@@ -23,7 +23,7 @@ from branchnet.plots.draw import save_figure
 from branchnet.workflow import trimming
 
 PLOT = Path(__file__).parent.parent / "docs/pictures/validation.svg"
-_FIRST_SEED = 3000
+_FIRST_SEED = 4000
 
 
 class Result(NamedTuple):

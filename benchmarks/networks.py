@@ -1,6 +1,6 @@
 """Seeded balanced networks of every kind, on which the model of the built part is judged.
 
-Seeds 3000 to 3029 are reported. All under 3000 may have been seen while the model and its standard
+Seeds 4000 to 4029 are reported. All under 4000 may have been seen while the model and its standard
 errors were chosen.
 """
 

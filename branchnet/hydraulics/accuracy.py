@@ -44,10 +44,12 @@ _MOST_SIMULATED = 500
 _FRICTION = np.array([0.005, 0.03])
 # Of each arm: in half widths of its own length, and in dynamic pressures of its fastest neighbour.
 # In laminar flow the second rises from the first of these to the last, as inertia takes over.
-_ARM_LENGTH, _LAMINAR_INERTIA, _TURBULENT_INERTIA = 0.15, (0.27, 0.48), 0.23
-# That error of length is this many times greater in a flat junction with square corners, whose fit
-# is the poorer; and in a fluid that thins or thickens with shear, which no fitted run had.
-_SQUARE_CORNERS, _POWER_LAW = 1.45, 1.5
+_ARM_LENGTH, _LAMINAR_INERTIA, _TURBULENT_INERTIA = 0.21, (0.27, 0.48), 0.23
+# That error of length in a flat junction with square corners, whose fit is the poorest; and in a
+# chip's streamlined junction, which has few shapes and many runs.
+_SQUARE_ARM_LENGTH, _STREAMLINED_ARM_LENGTH = 0.29, 0.15
+# It is this many times greater in a fluid that thins or thickens, which no fitted run had.
+_POWER_LAW = 1.3
 # A streamlined arm that leaves at an acute angle resists less than the fit says. Its error is this
 # share of the length of wedge beside it, beyond this many half widths.
 _ACUTE, _PLAIN_WEDGE = 1.0, 1.2
@@ -72,7 +74,7 @@ _SYSTEMATIC = 0.5
 # What inertia takes from one arm it mostly gives to the other. This share moves the pressure.
 _NET_INERTIA = np.array([0.33, 0.48])
 # The same for the errors of the arms' lengths.
-_NET_STUBS = 0.65
+_NET_STUBS = 0.55
 # As shares, the narrowest bands of the pressure. No run of CFD was fine enough to confirm round or
 # rectangular junctions more nearly, and blended ones are roomier than those that were fitted.
 _NARROWEST_IF_ROUND, _NARROWEST_IF_FLAT, _NARROWEST_IF_BLENDED = 0.018, 0.033, 0.045
@@ -338,8 +340,9 @@ def _at_junctions(streams: Streams, losses: Losses, is_jet: Mask) -> tuple[Float
     wedge, pairs = np.zeros(len(streams.node)), streams.pairs
     np.maximum.at(wedge, pairs.own, pairs.crotch * pairs.cosine * streams.is_streamlined)
     acute = np.maximum(wedge[arms] / half_width[channel] - _PLAIN_WEDGE, 0.0)
-    is_square = streams.is_flat and not streams.is_streamlined
-    of_arm = _ARM_LENGTH * (_SQUARE_CORNERS if is_square else 1.0)
+    of_arm = _SQUARE_ARM_LENGTH if streams.is_flat else _ARM_LENGTH
+    if streams.is_streamlined:
+        of_arm = _STREAMLINED_ARM_LENGTH
     of_arms = sums(channel, (crowding * of_arm) ** 2 + (_ACUTE * acute) ** 2, count)
     length = np.sqrt(of_arms + (_OVERLAP * overlap) ** 2)
     head = network.at_nodes(losses.dynamic_pressure)[node] * np.where(is_jet[node], _JET, 1.0)
