@@ -24,7 +24,8 @@ class Tab:
         self.trouble = []
         self._send("session.new", capabilities={})
         self._send("session.subscribe", events=["log.entryAdded"])
-        self._context = self._send("browsingContext.getTree")["contexts"][0]["context"]
+        # In the first tab the address bar has the focus, and a page then hears of no change.
+        self._context = self._send("browsingContext.create", type="tab")["context"]
 
     def _send(self, method, **params):
         number = next(self._numbers)

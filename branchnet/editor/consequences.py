@@ -42,12 +42,14 @@ _log = logging.getLogger(__name__)
 def edit_text(text: str, changes: Sequence[Change], folder: Path) -> str:
     """Return a design file's text with these changes, and with what follows from them."""
     before = tomllib.loads(text)
+    displaced = []
     for change in changes:
-        for path, rival, is_replaced in _list_displaced(tomllib.loads(text), change):
+        for path, rival, is_replaced in _list_displaced(before, change):
             # The new key takes over its rival's line, and so its comment.
             renamed = rename_key(text, [*path[:-1], rival], path[-1]) if is_replaced else None
-            text = renamed or changed(text, [Change([*path[:-1], rival], None)])
-    text = changed(text, changes)
+            text = renamed or text
+            displaced.append(Change([*path[:-1], rival], None))
+    text = changed(text, [*changes, *displaced])
     after = tomllib.loads(text)
     _require_places(Stage(before, folder), Stage(after, folder))
     paths = [list(change.path) for change in changes]

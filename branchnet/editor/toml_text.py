@@ -62,7 +62,7 @@ def rename_key(text: str, path: Sequence[Any], name: str) -> str | None:
     holder = expected = tomllib.loads(text)
     for key in path[:-1]:
         holder = holder[key]
-    if name in holder or isinstance(holder[path[-1]], list | dict):
+    if name in holder or isinstance(holder.get(path[-1], []), list | dict):
         return None
     holder[name] = holder.pop(path[-1])
     for found in re.finditer(rf"\b{re.escape(path[-1])}(?=\s*=)", text):

@@ -54,6 +54,9 @@ def unit_of(name: str) -> str:
 def word_both(entry: Mapping[str, Any]) -> tuple[str, str]:
     """Return what one of a graph's `requirements` asked and what it achieved, as people read it."""
     asked, achieved, unit = entry["asked"], entry["achieved"], unit_of(entry["name"])
+    # Channels further apart than twice the clearance are not all measured.
+    if entry["name"] == "clearance" and asked and (achieved is None or achieved > 2 * asked):
+        return word_value(asked, unit), f"over {word_value(2 * asked, unit)}"
     if achieved is None:
         return word_value(asked, unit), "nothing is near"
     if unit == "share" and abs(achieved) < _ROUNDING:

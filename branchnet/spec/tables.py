@@ -183,9 +183,16 @@ class Region(TypedDict, total=False):
     network: "File | nx.Graph"
 
 
+class Need(TypedDict, total=False):
+    x: Quantity
+    y: Quantity
+    z: Quantity
+    demand: Quantity
+
+
 class Domain(Region, total=False):
     keep_out: "Sequence[Region | Shape] | Shape"
-    demand: Sequence[Mapping[str, Quantity]] | Columns | File | Callable[[NDArray[Any]], Any]
+    demand: Sequence[Need | Mapping[str, Quantity]] | Columns | File | Callable[[NDArray[Any]], Any]
 
 
 class Rules(TypedDict, total=False):

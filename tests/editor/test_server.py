@@ -160,7 +160,8 @@ def test_a_bad_request_or_a_failed_design_does_not_stop_the_server(client, monke
         ("network.flow", 0, ["network", "flow"]),
         ("network.flow", 1, ["network", "flow"]),
         ("fluids.oil.name", "water", ["fluids", "oil"]),
-        ("channels.max_radius", "1 mm", ["channels", "max_radius"]),
+        # Pipes so narrow cannot keep the budget, and the refusal offers a higher one.
+        ("channels.max_radius", "1 mm", ["cost", "pressure_drop"]),
     ],
 )
 def test_an_error_has_the_path_of_its_field(key, value, path, client):

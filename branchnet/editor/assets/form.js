@@ -33,7 +33,8 @@ function addTable(form, name, table, isRequired) {
   add(section, "p", table.description, { className: "hint" });
   if (table.additionalProperties) addNamed(section, [name], table.additionalProperties);
   else addKeys(section, [name], table);
-  if (given && !isRequired) addButton(section, "Remove", `Remove all of ${name}`, () => change(() => [[[name], null]]));
+  const last = section.querySelector(":scope > details") ?? section;
+  if (given && !isRequired) addButton(last, `Remove all of ${name}`, `Remove all of ${name}`, () => change(() => [[[name], null]]));
   // These have a meaning even without a key.
   if (!given && name === "rules") addButton(section, "Use the usual rules", "Use the usual rules", () => change(() => [[[name], {}]]));
 }

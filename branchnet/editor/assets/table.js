@@ -42,7 +42,7 @@ export function fillTable(panel, schema) {
   const listed = all.filter((port, index) => index < MOST_ROWS || samePath(port.path, store.selected));
   const table = add(add(panel, "div", "", { className: "scrolls" }), "table");
   const head = add(table, "tr");
-  for (const { label, unit, about = "" } of all.length ? columns : []) add(head, "th", unit ? `${label} (${unit})` : label, { title: about });
+  for (const { label, unit, about = "" } of all.length ? columns : []) add(head, "th", unit ? `${label}\n(${unit})` : label, { title: about });
   for (const port of listed) addPort(table, port, columns);
   const rest = all.length - listed.length;
   if (rest) add(panel, "p", `Select any of the other ${rest} in the drawing.`, { className: "hint" });

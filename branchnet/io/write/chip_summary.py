@@ -9,6 +9,7 @@ from branchnet.chips.chambers import ChamberFigures, measure_chambers
 from branchnet.errors import counted
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.traversal import longest_paths
+from branchnet.requirements.kinds import word_both
 from branchnet.utilities.arrays import Floats
 from branchnet.utilities.names import printable
 from branchnet.utilities.text import number, quantity, word_range
@@ -46,11 +47,11 @@ def word_pump(network: GraphNetwork) -> dict[str, str]:
 
 def word_walls(facts: dict[str, Any]) -> dict[str, str]:
     """Give the thinnest wall of each kind, as the rules have measured it."""
-    achieved = {entry["name"]: entry["achieved"] for entry in facts.get("requirements", ())}
+    entries = {entry["name"]: entry for entry in facts.get("requirements", ()) if "chip" in facts}
     walls = [
-        f"{quantity(achieved[rule], 'm')} {where}"
+        f"{word_both(entries[rule])[1]} {where}"
         for rule, where in _WALLS.items()
-        if "chip" in facts and achieved.get(rule) is not None
+        if rule in entries and (rule == "clearance" or entries[rule]["achieved"] is not None)
     ]
     return {"walls": f"the thinnest are {', '.join(walls)}"} if walls else {}
 
@@ -65,9 +66,10 @@ def word_contents(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
     total = network.demand[network.is_outlet].sum()
     times = volume / total, quickest.min(), network.from_inlets(transit).max()
     mean, least, most = (quantity(time, "s") for time in times)
+    by_way = f"; {least} to {most} by the quickest and slowest way" * (least != most)
     return _word_chambers(chambers) | {
         "dead volume": f"{quantity(volume, 'm^3')}, ports included",
-        "residence": f"{mean} on average; {least} to {most} by the quickest and slowest way",
+        "residence": f"{mean} on average{by_way}",
     }
 
 

@@ -37,7 +37,8 @@ function shading({ values, colours }) {
   const [low, high] = range(values);
   const logarithmic = low > 0 && high > 10 * low;
   const scale = logarithmic ? Math.log10 : (value) => value;
-  const margin = high - low > 1e-4 * Math.abs(high) ? 0 : 0.1 * Math.abs(high) || 1;
+  // Values that hardly differ must not look far apart.
+  const margin = high ? Math.max(0.2 * Math.abs(high) - (high - low), 0) / 2 : Number(!low);
   const [start, end] = [scale(low) - margin, scale(high) + margin];
   const ticks = [start, (start + end) / 2, end].map((tick) => shown(logarithmic ? 10 ** tick : tick, 3));
   return { shades: values.map((value) => (value === null ? null : (scale(value) - start) / (end - start))), palette: SCALE, ticks };
