@@ -1,21 +1,23 @@
 """What follows from an edit, so that one sensible edit leaves a sensible design.
 
 A key takes the place of those that it excludes, the total flow goes once every outlet has its own,
-an inlet's new name reaches the outlets that take from it, and an emptied table goes.
+an inlet's new name reaches whatever refers to it, and an emptied table goes.
 """
 
 import logging
+import math
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from branchnet.editor.stage import Stage
+from branchnet.editor.stage import Stage, shorten
 from branchnet.editor.toml_text import Change, changed, rename_key
 from branchnet.errors import InputError
 from branchnet.io.read.domain import OWNERS, SHAPES
 from branchnet.requirements.budgets import BUDGETS
 from branchnet.spec.schema import FluidTable
+from branchnet.utilities.units import to_si
 
 Tables = Mapping[str, Any]
 # By the name of a table: groups of keys, of which it may have only one.
@@ -51,9 +53,10 @@ def edit_text(text: str, changes: Sequence[Change], folder: Path) -> str:
             displaced.append(Change([*path[:-1], rival], None))
     text = changed(text, [*changes, *displaced])
     after = tomllib.loads(text)
-    _require_places(Stage(before, folder), Stage(after, folder))
+    stages = Stage(before, folder), Stage(after, folder)
+    _require_places(*stages)
     paths = [list(change.path) for change in changes]
-    more = [*_follow_names(before, after), *_settle_total(before, after, paths)]
+    more = [*_follow_inlets(before, after), *_settle_total(*stages, paths)]
     more += [
         Change([name], None)
         for name, table in after.items()
@@ -96,47 +99,75 @@ def _require_places(before: Stage, after: Stage) -> None:
         )
 
 
-def _list_rows(tables: Tables, key: str) -> list[Any]:
-    """Return the ports that the file lists under a key of [network], if all are tables."""
-    network = tables.get("network")
-    rows = network.get(key) if isinstance(network, Mapping) else None
+def _list_rows(tables: Tables, key: str, table: str = "network") -> list[Any]:
+    """Return the ports that the file lists under a key, if all are tables."""
+    holder = tables.get(table)
+    rows = holder.get(key) if isinstance(holder, Mapping) else None
     return rows if isinstance(rows, list) and all(isinstance(x, Mapping) for x in rows) else []
 
 
-def _follow_names(before: Tables, after: Tables) -> Iterator[Change]:
+def _follow_inlets(before: Tables, after: Tables) -> Iterator[Change]:
+    """Carry an inlet's new name, or its removal, to whatever refers to it."""
     old, new = (
-        [row.get("name", f"inlet_{k}") for k, row in enumerate(_list_rows(tables, "inlets"), 1)]
-        for tables in (before, after)
+        [str(row.get("name", f"inlet_{k}")) for k, row in enumerate(_list_rows(each, "inlets"), 1)]
+        for each in (before, after)
     )
-    if len(old) != len(new) or len(set(map(str, new))) < len(new):
+    if len(set(old)) < len(old) or not new:
         return
-    renamed = {str(one): str(other) for one, other in zip(old, new, strict=True) if one != other}
+    if len(set(new)) < len(new):
+        raise InputError("two inlets would have one name; choose another")
+    # By the old name: the new one, or None.
+    names: dict[str, str | None] = dict.fromkeys(name for name in old if name not in new)
+    if len(old) == len(new):
+        names = {one: other for one, other in zip(old, new, strict=True) if one != other}
     for row, outlet in enumerate(_list_rows(after, "outlets")):
-        if isinstance(flows := outlet.get("flows"), Mapping) and flows.keys() & renamed:
-            own = {renamed.get(name, name): flow for name, flow in flows.items()}
-            yield Change(["network", "outlets", row, "flows"], own)
+        if isinstance(flows := outlet.get("flows"), Mapping) and flows.keys() & names:
+            own = {now: flow for name, flow in flows.items() if (now := names.get(name, name))}
+            yield Change(["network", "outlets", row, "flows"], own or None)
+    if not isinstance(device := after.get("device"), Mapping):
+        return
+    if str(device.get("continuous")) in names:
+        yield Change(["device", "continuous"], names[device["continuous"]])
+    for row, port in enumerate(_list_rows(after, "ports", table="device")):
+        if now := names.get(str(port.get("from"))):
+            yield Change(["device", "ports", row, "from"], now)
 
 
-def _settle_total(before: Tables, after: Tables, paths: list[list[Any]]) -> Iterator[Change]:
+def _settle_total(before: Stage, after: Stage, paths: list[list[Any]]) -> Iterator[Change]:
     """Outlets that all have flows leave nothing of a total to share, and one without needs it."""
-
-    def has_own_flow(row: Tables) -> bool:
-        return any(key in ("flow", "flows", "shear") or key.startswith("flow_") for key in row)
-
     is_about_outlets = any(path[:2] == ["network", "outlets"] for path in paths)
-    outlets, earlier = _list_rows(after, "outlets"), _list_rows(before, "outlets")
-    if not (outlets and is_about_outlets) or ["network", "flow"] in paths:
+    flows, earlier = _read_flows(after), _read_flows(before)
+    if not (flows and is_about_outlets) or ["network", "flow"] in paths:
         return
-    sharing = sum(not has_own_flow(row) for row in outlets)
-    if "flow" in after["network"]:
-        if not sharing:
-            _log.warning("Every outlet has its own flow, so the total under Network was removed.")
-            yield Change(["network", "flow"], None)
+    sharing = flows.count(None)
+    if "flow" in after.network and not sharing:
+        _log.warning("Every outlet has its own flow, so the total under Network was removed.")
+        yield Change(["network", "flow"], None)
+    # Where some outlet shared before, the total has come from the inlets or a waveform.
+    if "flow" in after.network or not sharing or not earlier or None in earlier:
         return
-    own, old = ([row.get("flow") for row in rows] for rows in (outlets, earlier))
-    own = [flow for flow in own if flow is not None]
-    are_bare = old and all(isinstance(flow, int | float) for flow in (*own, *old))
-    if sharing and are_bare and len(own) + sharing == len(outlets):
-        total = float(f"{sum(own) + sharing * sum(old) / len(old):.10g}")
-        _log.warning("Outlets without a flow share a total, so one was set under Network.")
-        yield Change(["network", "flow"], int(total) if total.is_integer() else total)
+    taken, total = (sum(filter(None, each)) for each in (flows, earlier))
+    if len(flows) > len(earlier) or taken >= total:
+        total = taken + sharing * total / len(earlier)
+    if math.isfinite(taken + total):
+        total = shorten(total)
+        _log.warning("Outlets without a flow share a total, so it is %s under Network.", total)
+        yield Change(["network", "flow"], total)
+
+
+def _read_flows(stage: Stage) -> list[float | None]:
+    """Return each listed outlet's flow in the file's unit, or nothing if one is mistyped.
+
+    It is None for one that shares the total, and NaN for one that asks in another way.
+    """
+    unit, flows = stage.inputs.bare.get("flow", 1.0), list[float | None]()
+    for row in _list_rows(stage.tables, "outlets"):
+        asks = any(key in ("flows", "shear") or key.startswith("flow_") for key in row)
+        if "flow" not in row:
+            flows.append(math.nan if asks else None)
+            continue
+        try:
+            flows.append(to_si(row["flow"], "flow", unit) / unit)
+        except InputError:
+            return []
+    return flows

@@ -121,7 +121,7 @@ class Stage:
         for column in (name for name in table.form.known if find_kind(name)):
             unit = self.inputs.bare.get(find_kind(column), 1.0)
             values = table.filled(column) if column in "xy" else table.numbers(column)
-            columns[column] = ["" if math.isnan(x) else _short(x / unit) for x in values.tolist()]
+            columns[column] = ["" if math.isnan(x) else shorten(x / unit) for x in values.tolist()]
         columns |= words
         rows = zip(*columns.values(), strict=True)
         return [{k: x for k, x in zip(columns, row, strict=True) if x != ""} for row in rows]
@@ -147,7 +147,9 @@ class Stage:
         if isinstance(stored, Mapping):
             return {key: self._bare(value) for key, value in stored.items() if value != []}
         return (
-            [*map(self._bare, stored)] if isinstance(stored, list) else _short(stored / self.length)
+            [*map(self._bare, stored)]
+            if isinstance(stored, list)
+            else shorten(stored / self.length)
         )
 
     def _point(self, point: Any) -> list[float] | None:
@@ -181,7 +183,7 @@ class Stage:
         return None if stated is None else known_encoding(str(stated))
 
 
-def _short(value: float) -> float:
+def shorten(value: float) -> float:
     """Drop the noise of converting units, so that 52 mm is written as 52."""
     value = float(f"{value:.12g}")
     return int(value) if value.is_integer() and abs(value) < 1e12 else value

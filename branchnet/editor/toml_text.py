@@ -81,10 +81,10 @@ def _are_alike(*several: Any) -> bool:
 def _keep_comments(before: str, after: str) -> str:
     """Put the comment of a key that has gone on a line of its own, where the key was."""
     old, new = before.split("\n"), after.split("\n")
-    lines = []
+    lines: list[str] = []
     for kind, start, end, first, last in SequenceMatcher(None, old, new).get_opcodes():
         gone = (_COMMENTED.fullmatch(line) for line in old[start:end] if kind != "equal")
-        lines += [found[1] for found in gone if found and found[1] not in after]
+        lines += [found[1] for found in gone if found and f"{found[1]}\n" not in after]
         lines += new[first:last]
     return "\n".join(lines)
 

@@ -28,9 +28,11 @@ def oxygen_figure(found: Oxygen, geometry: Geometry) -> Figure:
     for place, axis in enumerate((2, 1, 0), 1):
         axes = figure.add_subplot(2, 2, place)
         (across, up) = np.delete(range(3), axis)
-        # The slice with most starved tissue, and of several such the one nearest the middle.
+        # The slice that best shows where starving begins has much tissue of either kind.
+        starved = found.is_starved.sum(axis=(across, up))
+        fed = ((found.share > 0.5) & ~found.is_starved).sum(axis=(across, up))
         off_middle = np.abs(np.arange(shape[axis]) - shape[axis] // 2) / shape[axis]
-        row = int((found.is_starved.sum(axis=(across, up)) - off_middle).argmax())
+        row = int((starved * fed - off_middle).argmax())
         image = axes.imshow(
             field.take(row, axis).T,
             colours,
@@ -52,7 +54,7 @@ def _in_space(axes: Any, found: Oxygen, geometry: Geometry, box: Any) -> None:
     network = geometry.network
     dots = found.sample_starved() * MILLIMETRES
     # Many dots must let the vessels show through, and a few must stand out.
-    size = float(np.interp(len(dots), (100, 3000), (24, 6)))
+    size = float(np.interp(len(dots), (100, 1500), (24, 9)))
     axes.scatter(*dots.T, s=size, color=STARVED, edgecolors="#7a4a00", linewidths=0.25, alpha=0.8)
     widths = np.maximum(300 * network["radius"] * MILLIMETRES / np.ptp(box, axis=1).max(), 0.3)
     colours = np.where(Branching(network).is_vein, VEIN, ARTERY)

@@ -37,7 +37,7 @@ _ROUGHER = 4 ** (1 / 3)
 _FEWEST_A_REACH = 1.5
 # Evenly spread points, which measure the starved share to about a tenth of a point.
 _SAMPLES = 60_000
-_MOST_SHOWN = 4000
+_MOST_SHOWN = 1500
 _COARSEST, _MOST_STEPS = 15_000, 60
 # As shares: of the uptake, for what is left unbalanced; and of a step's residual, for GMRES.
 _SETTLED, _STEP_ACCURACY = 2e-4, 0.03

@@ -76,6 +76,7 @@ class User:
 
     def reveal(self, element):
         """Open the sections around an element, from the outside in."""
+        element.wait_for(state="attached")
         while (shut := element.locator("xpath=ancestor::details[not(@open)]/summary")).count():
             shut.first.click()
         return element
@@ -116,7 +117,7 @@ class User:
         """Wait for the server to take an edit, and then for the page to reach that state."""
         before = self.page.get_attribute("body", "data-revision")
         yield
-        state = f"[data-state={until}]" if until else ""
+        state = f"[data-state={until}]" if until else "[data-state]"
         self.page.wait_for_selector(f"body:not([data-revision='{before}']){state}")
 
     def click(self, point, until="ready"):

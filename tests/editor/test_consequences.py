@@ -41,3 +41,31 @@ def test_a_comment_outlasts_its_key():
 def test_a_port_never_loses_its_place(key, value):
     with pytest.raises(bn.InputError, match="stays where it was"):
         edit(bn.starter("pipes"), f"network.{key}", value)
+
+
+TWO_INLETS = """[network]
+inlets = [{ name = "water", x = 0, y = 1 }, { name = "oil", x = 0, y = 2 }]
+outlets = [{ x = 5, y = 1, flows = { water = 2, oil = 6 } }]
+[device]
+continuous = "oil"
+"""
+
+
+def test_what_refers_to_an_inlet_follows_its_name_or_its_removal():
+    for key, value, flows, device in (
+        ("1.name", "ink", {"water": 2, "ink": 6}, {"continuous": "ink"}),
+        ("1", None, {"water": 2}, {}),
+    ):
+        tables = tomllib.loads(edit(TWO_INLETS, f"network.inlets.{key}", value))
+        assert (tables["network"]["outlets"][0]["flows"], tables["device"]) == (flows, device)
+    with pytest.raises(bn.InputError, match="one name"):
+        edit(TWO_INLETS, "network.inlets.0.name", "oil")
+
+
+def test_the_total_goes_only_for_true_flows_and_comes_back_as_their_sum():
+    text = '[units]\nflow = "L/min"\n[network]\nflow = 60\n'
+    text += "outlets = [{ x = 1, y = 1, flow = 1 }, { x = 1, y = 2 }]\n"
+    assert "flow = 60" in edit(text, "network.outlets.1.flow", "1o")
+    text = edit(text, "network.outlets.1.flow", "0.15 L/s")
+    assert "flow" not in tomllib.loads(text)["network"]
+    assert tomllib.loads(edit(text, "network.outlets.1.flow", None))["network"]["flow"] == 10

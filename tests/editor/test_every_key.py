@@ -50,6 +50,7 @@ def walk(user, path, schema):
     rows = schema.get("items", {})
     if isinstance(each := schema.get("additionalProperties"), dict):
         user.type(f"Add to {name_field(path)}", "oil", until=None)
+        user.type(f"{name_field(path)} oil viscosity", "", until=None)
         yield from walk(user, [*path, "oil"], each)
     elif "properties" in schema:
         for key, inner in schema["properties"].items():

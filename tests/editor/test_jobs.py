@@ -47,7 +47,7 @@ def make_droplets(user):
     user.click((30, 15), until=None)
     user.choose("device kind", "t_junction", until=None)
     user.type("Add to fluids", "oil", until=None)
-    user.type("fluids oil viscosity", "25 mPa*s", until=None)
+    user.type("fluids oil viscosity", "25", until=None)
     user.add_column("fluid")
     user.choose("fluid of inlet_1", "oil", until=None)
     for inlet, flow in (("inlet_1", "3"), ("inlet_2", "1")):
@@ -83,6 +83,7 @@ def test_droplets_and_their_field():
         make_droplets(user)
         tables = user.read_saved()
         assert tables["network"]["outlets"][0]["flows"] == {"oil": 3, "inlet_2": 1}
+        assert tables["fluids"]["oil"]["viscosity"] == "25 mPa*s"
         assert user.page.locator("#legend .swatch").count() == 3
         user.press("field")
         user.page.wait_for_selector("#map[data-revision]")

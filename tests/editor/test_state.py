@@ -70,6 +70,14 @@ def test_a_deletion_takes_only_the_port_that_was_meant(user):
     assert list_names(user) == ["b", "c"]
 
 
+def test_a_double_click_places_one_port_and_a_bare_number_keeps_its_fields_unit(user):
+    user.press("Outlet")
+    with user.editing(None):
+        user.page.mouse.dblclick(*user.on_screen(10, 5))
+    user.type("cost pressure drop", "40")
+    assert len(list_names(user)) == 4 and '"40 kPa"' in FILE.read_text()
+
+
 def test_a_coordinate_is_read_with_a_comma_and_never_lost(user):
     user.type("y of a", "6,5")
     user.type("y of inlet", "0,25")
@@ -240,7 +248,7 @@ def test_pastes_from_spreadsheets(program, user):
     assert "six" not in user.notice
     assert [user.value(f"{key} of p") for key in ("x", "y", "flow")] == ["20", "5", "12.5"]
     user.field("y of p").click()
-    user.copy(f"6\t11{end}-6\t9,5{end}", html)
+    user.copy(f"y (m)\tflow{end}6\t11{end}-6\t9,5{end}", html)
     user.keys("Control+v")
     user.overtype("x of q", "")
     user.copy(f"22{end}", html)

@@ -5,6 +5,7 @@ import { store } from "./store.js";
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 // Not with three digits after it, where it may part thousands.
 const DECIMAL_COMMA = /^([-+]?\d+),(?!\d{3}(?!\d))(?=\d+([^\d,.]|$))|^([-+]?0),(?=\d)/;
+const OWN_UNIT = /^[-+]?[\d.]+(?:e[-+]?\d+)?( +[^\d\s].*|%)$/i;
 // Between numbers, between points, and between outlines.
 const SEPARATORS = [",", ";", "|"];
 export const words = (key) => String(key).replaceAll("_", " ");
@@ -48,7 +49,9 @@ export function addInput(parent, path, label, schema, value, onEnter) {
   const enter = ({ target }) => {
     if (target.value === target.defaultValue) return;
     target.defaultValue = target.value;
-    onEnter(asValue(target.value, schema));
+    // No unit stands beside a value that has its own, so a bare number in its place keeps that one.
+    const [entered, unit] = [asValue(target.value, schema), typeof value === "string" && value.match(OWN_UNIT)?.[1]];
+    onEnter(typeof entered === "number" && unit ? `${entered}${unit}` : entered);
   };
   const onkeydown = (event) => void (event.key === "Enter" && enter(event));
   return Object.assign(input, { defaultValue: asText(value), placeholder: usual, spellcheck: false, onchange: enter, onblur: enter, onkeydown });

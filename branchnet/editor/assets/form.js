@@ -73,7 +73,7 @@ function addNamed(parent, path, schema) {
   for (const name in valueAt(path)) addRemovable(parent, [...path, name], name, schema);
   const label = add(parent, "label", "", { className: "field" });
   add(label, "span", "add one");
-  const create = (name) => change(() => (name && !valueAt([...path, name]) ? [[[...path, name], { name: "water" }]] : []));
+  const create = (name) => change(() => (name && !valueAt([...path, name]) ? [[[...path, name], { density: 1000, viscosity: "1 mPa*s" }]] : []));
   addInput(label, [...path, ""], `Add to ${nameOf(path)}`, { type: "string" }, "", create).placeholder = "its name, as oil";
 }
 

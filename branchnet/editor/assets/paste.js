@@ -13,17 +13,19 @@ export async function paste(event, schema) {
   if (rows.length === 1 && (!line || rows[0].length === 1)) return;
   event.preventDefault();
   notify("");
-  const hasHeader = /(^|[\t,;"\n])\s*x\b/i.test(text);
+  const hasHeader = ["x", "y"].every((axis) => new RegExp(`(^|[\\t,;"\\n]) *${axis}\\s*($|[\\t,;"\\r\\n([_/])`, "i").test(text));
   if (line && !hasHeader) return fillCells(rows, JSON.parse(document.activeElement.dataset.path ?? line.dataset.path), schema);
   await editsDone();
   const table = await aboutFile("pasted", { text });
   if (table && (await change(() => [[["network", "outlets"], table.rows]], true))) update({ needsFit: true });
 }
 
-function fillCells(rows, start, schema) {
+function fillCells(copied, start, schema) {
   const [all, columns] = [ports(), shownColumns(schema)];
   const first = all.findIndex(({ path }) => samePath(path, start.slice(0, path.length)));
   const left = columns.findIndex(({ path }) => samePath([...all[first].path, ...path], start));
+  // A column may have been copied with its title.
+  const rows = copied.slice(Number(left >= 0 && copied[0][0].toLowerCase().split(/ *[([]/)[0] === columns[left].label));
   const fits = (cells, row) => all[first + row] && cells.every((_, k) => left >= 0 && columns[left + k]?.schemaFor(all[first + row]));
   if (!rows.every(fits)) {
     return notify("Those cells do not fit the table from there. To replace the outlets, copy their header too, with x and y.");

@@ -47,9 +47,12 @@ export function removed(path) {
   return [...(path[0] === "network" && path.length > 2 ? listing(path[1]) : []), [path, null]];
 }
 
-export function added(kind, points) {
+export function added(kind, wanted) {
   const { stage } = store.file;
+  // The second click of a double one would put a port on the first.
+  const points = wanted.filter((each) => !ports().some((port) => samePath(port.point, each)));
   const [point] = points;
+  if (!point) return [];
   // In space a click moves the one inlet, since it cannot be dragged there.
   if (kind === "drain" || (kind === "inlet" && !stage.inlets.length && (!stage.inlet || point.length > 2))) {
     return [[["network", kind], point]];

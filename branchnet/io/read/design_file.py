@@ -10,7 +10,7 @@ import numpy as np
 from branchnet.chips.chambers import flows_for_shear
 from branchnet.chips.chip import Chip
 from branchnet.chips.processes import with_process_section
-from branchnet.errors import InputError, located, under, unknown
+from branchnet.errors import InputError, under, unknown
 from branchnet.io.read import devices, point_table, requests, streams, vessel_keys
 from branchnet.io.read.arguments import Ports
 from branchnet.io.read.code_pages import known_encoding
@@ -129,8 +129,18 @@ def _with_open_box(
 ) -> DomainTable:
     """Give a domain that has only regions to keep out of a box with room around those and the
     ports."""
-    with located("[domain] has no shape, and so is the space around the ports"):
-        design = parse_design({**data, "domain": None, "rules": data.get("rules") or {}}, folder)
+    network = data["network"]
+    has_inlet = network.keys() & {"inlet", "inlets", "keep", "nodes", "generator"}
+    is_left_to_choose = requests.is_count(network.get("outlets")) or isinstance(
+        network.get("drain"), str
+    )
+    if is_left_to_choose or not has_inlet:
+        raise InputError(
+            "[domain] has no shape in which ports could be chosen; give it one, such as a box, or "
+            "place every port",
+            table="domain",
+        )
+    design = parse_design({**data, "domain": None, "rules": data.get("rules") or {}}, folder)
     assert design.request
     ports = [design.tree.pos[design.tree.fixed], *(inlet.pos for inlet in design.inlets)]
     ports += [] if design.request.drain is None else [design.request.drain]

@@ -85,7 +85,9 @@ def _require_between(inlets: Sequence[Inlet], star: Tree, level: Any) -> None:
     if outside := star.names[(share < 0) | (share > 1)].tolist():
         low, high = map(number, sorted(inlet.concentration or 0.0 for inlet in inlets))
         raise InputError(
-            f"the concentration of {some_of(outside)} is not between the inlets', {low} and {high}"
+            f"the concentration of {some_of(outside)} is not between the inlets', {low} and {high}",
+            table="network",
+            key=("outlets", star.names[1:].tolist().index(outside[0]), "concentration"),
         )
     for inlet, own in zip(inlets, (share, 1 - share), strict=True):
         if not (needed := float(own @ star.demand)):

@@ -115,7 +115,7 @@ def _word_power(facts: dict[str, Any]) -> str:
 
 
 def _word_regimes(network: GraphNetwork) -> str:
-    reynolds = network["reynolds"]
+    reynolds = network["reynolds"][~network.is_fitting]
     regimes = Counter(network["regime"][network.kinds[network.target] != "bend"].tolist())
     counts = (f"{regimes[name]:,} {name}" for name in (*REGIMES, "stalled") if regimes[name])
     return f"{number(reynolds.min())} to {number(reynolds.max())}: {', '.join(counts)}"
@@ -213,9 +213,9 @@ def _word_vessels(facts: dict[str, Any], network: GraphNetwork) -> dict[str, str
     figures = {}
     if facts.get("style") == "bundle":
         flows = network.demand[network.is_site] / network.demand[network.is_site].mean()
+        shares = " to ".join(dict.fromkeys(f"{x:.0%}" for x in (flows.min(), flows.max())))
         figures["bundle"] = (
-            f"{counted(len(flows), 'vessel')}, with {flows.min():.0%} to {flows.max():.0%} of an "
-            "equal share of the flow"
+            f"{counted(len(flows), 'vessel')}, with {shares} of an equal share of the flow"
         )
     if network.is_kept is not None:
         kept = quantity(float(network.length[network.is_kept].sum()), "m")

@@ -118,7 +118,7 @@ export const wideningFor = (data, extent) =>
 
 export function starvedDots({ starved: { points, colour } }) {
   const [x, y, z] = [0, 1, 2].map((axis) => points.filter((_, k) => k % 3 === axis));
-  const marker = { size: x.length > 500 ? 2.5 : 4, color: colour };
+  const marker = { size: x.length > 300 ? 2 : 4, color: colour };
   return x.length ? [{ type: "scatter3d", name: "starved", mode: "markers", x, y, z, marker, hoverinfo: "skip" }] : [];
 }
 
