@@ -1,5 +1,4 @@
 import os
-from collections import Counter
 
 import pytest
 
@@ -12,14 +11,3 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 def _examples_write_into_an_empty_folder(request):
     if isinstance(request.node, pytest.DoctestItem):
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Mark as `long` all cases of a test but those that its mark `sampled` keeps."""
-    seen = Counter()
-    for item in items:
-        if mark := item.get_closest_marker("sampled"):
-            if seen[test := item.nodeid.partition("[")[0]] % mark.kwargs["one_in"]:
-                item.add_marker(pytest.mark.long)
-            seen[test] += 1

@@ -16,12 +16,12 @@ from benchmarks import (
     junction_runs,
     measured,
     oxygen,
-    release,
     scaling,
     search,
     sizer,
     solids,
     vessels,
+    waits,
 )
 
 SUITES = {
@@ -67,11 +67,11 @@ SUITES = {
     "readers": files.readers,
     "mesentery": files.mesentery,
     "editor": editor.run,
-    "release": release.run,
+    "waits": waits.small,
     "scaling": scaling.run,
     "shapes": search.shapes,
     "efforts": search.efforts,
-    "large": search.large,
+    "large": waits.large,
 }
 DEFAULT = ["basics", "layouts", "steiner", "vascular"]
 
@@ -82,7 +82,7 @@ parser.add_argument("--organs", type=Path, metavar="DIR", help="biventricle.stl 
 parser.add_argument("--networks", type=Path, metavar="DIR", help="Secomb's network.dat")
 parser.add_argument("--measured", type=Path, metavar="DIR", help="tees, pipes, duct and nozzle")
 parser.add_argument("--rounds", type=int, default=4, help="of trimming, in as_built")
-parser.add_argument("--release", default="db0641a", help="the commit for the suite release")
+parser.add_argument("--release", metavar="COMMIT", help="to run beside, in waits and large")
 parser.add_argument("--seed", type=int, default=0)
 arguments = parser.parse_args()
 names = list(SUITES) if arguments.suites == ["all"] else arguments.suites or DEFAULT

@@ -1,10 +1,6 @@
 """Quality and time of the topology search, beside published solvers and proven optima."""
 
 import csv
-import resource
-import subprocess
-import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -125,27 +121,3 @@ def shapes(arguments):
             )
 
     print_table(["Outlets", "Mean above the best found", "Worst of 5 seeds", "Time"], rows())
-
-
-def large(_arguments):
-    warm_up()
-    cases = (100_000, "normal"), (1_000_000, "quick")
-    print_table(["Outlets", "Effort", "File to `network.json`", "Peak memory"], map(_large, cases))
-
-
-def _large(case):
-    count, effort = case
-    with tempfile.TemporaryDirectory() as folder:
-        points = np.random.default_rng(0).random((count, 3))
-        np.savetxt(Path(folder, "outlets.csv"), points, "%.9f", ",", header="x,y,z", comments="")
-        Path(folder, "large.toml").write_text(
-            '[fluid]\nname = "water"\n[cost]\nalpha = 1000\n[network]\ninlet = [0, 0.5, 0.5]\n'
-            f'outlets = "outlets.csv"\nflow = "0.3 L/min"\neffort = "{effort}"\n'
-        )
-        line = [sys.executable, "-m", "branchnet", "design", "large.toml", "--formats", "json"]
-        _, seconds = timed(
-            lambda: subprocess.run(line, cwd=folder, check=True, capture_output=True)
-        )
-    # The peak over all child processes so far, in kB on Linux; the cases come smallest first.
-    gigabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
-    return f"{count:,}", effort, f"{seconds:.0f} s", f"{gigabytes:.1f} GB"

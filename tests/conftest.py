@@ -10,7 +10,9 @@ from branchnet import design
 from branchnet.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
+# Shrinking a slow test's failure can take five minutes, which CI cannot spare.
+settings.register_profile("ci", settings.get_profile("seeded"), phases=["explicit", "generate"])
+settings.load_profile("ci" if os.environ.get("CI") else "seeded")
 
 ROOT = Path(__file__).parent.parent
 INPUTS = ROOT / "tests/data/inputs"
@@ -53,15 +55,8 @@ def missing_tool(reason):
 
 
 def slow(*values):
-    """These parameters, for `make test-slow` only."""
+    """These parameters, for the slow tests only."""
     return [pytest.param(value, marks=pytest.mark.slow) for value in values]
-
-
-def known_miss(error, target, at_worst):
-    """Report a target that is not met yet as an expected failure, and fail if it gets worse."""
-    assert abs(error) < at_worst
-    if abs(error) >= target:
-        pytest.xfail(f"is off by {error:.3g}, and the target is {target:g}")
 
 
 @pytest.fixture

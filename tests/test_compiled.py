@@ -20,7 +20,7 @@ def test_a_light_kernel_gives_one_result_whether_or_not_it_is_compiled(monkeypat
     assert written(np.inf) == written(0)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_only_a_first_run_tells_of_compiling_and_the_second_process_compiles_nothing_twice():
     def notices(*arguments):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}

@@ -40,16 +40,8 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-SLOW = dict.fromkeys(
-    ["cfd.md", "chips.md", "mixtures.md", "oxygen.md", "sweeps.md", "vasculature.md"],
-    pytest.mark.slow,
-)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.name, marks=SLOW.get(page.name, ())) for page in PAGES]
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, command, tmp_path, monkeypatch):
     # The architecture page adds a law.
     monkeypatch.setitem(LAWS, "haaland", LAWS["colebrook"])
@@ -113,8 +105,8 @@ def test_a_public_docstring_explains_every_parameter_and_has_an_example(name):
 def test_the_generated_reference_is_up_to_date(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["reference.py", str(tmp_path)])
     runpy.run_path(str(ROOT / "docs/scripts/reference.py"))
-    for name in ("functions.md", "design.schema.json"):
-        assert (tmp_path / name).read_text(encoding="utf-8") == text_of(name), "make reference"
+    for name in ("functions.md", "design.schema.json", "design-file.md", "commands.md"):
+        assert (tmp_path / name).read_text(encoding="utf-8") == text_of(name), "tasks.py reference"
 
 
 def keys_within(table):

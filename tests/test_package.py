@@ -52,7 +52,7 @@ def test_init_keeps_a_file_that_is_there(command):
 @pytest.mark.slow
 def test_the_wheel_has_every_file_of_the_package(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "branchnet", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     files = {p.relative_to(tmp_path).as_posix() for p in tmp_path.glob("*/**/*") if p.is_file()}
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

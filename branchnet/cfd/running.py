@@ -17,7 +17,7 @@ def require_openfoam() -> None:
     if not (shutil.which("simpleFoam") or shutil.which("foamRun")):
         raise InputError(
             "this needs OpenFOAM, and simpleFoam is not on the PATH; on Debian or Ubuntu run "
-            "apt-get install openfoam, and elsewhere see https://www.openfoam.com/download"
+            "apt-get install openfoam, and for Windows and macOS see docs/install.md"
         )
 
 

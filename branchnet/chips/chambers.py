@@ -13,6 +13,7 @@ from branchnet.geometry.arcs import as_points
 from branchnet.hydraulics.given import given_model
 from branchnet.hydraulics.losses import Losses
 from branchnet.network.graph import GraphNetwork
+from branchnet.network.schema import is_device
 from branchnet.network.traversal import parts
 from branchnet.physics.conditions import OperatingPoint
 from branchnet.physics.model import ChannelModel
@@ -112,6 +113,6 @@ def measure_chambers(graph: nx.DiGraph, network: GraphNetwork) -> ChamberFigures
         cone = fitting["cones"][0]
         model = replace(given_model(graph), depth=wall["depth"], aspect_ratio=None)
         is_as_deep = np.isclose(cone["end"][2] - cone["start"][2], wall["depth"], atol=0)
-        if is_as_deep and "ports" not in fitting:
+        if is_as_deep and not is_device(fitting):
             shear = find_floor_shear(model, 2 * cone["radii"][0], "taper" in fitting, flow[rows])
     return ChamberFigures(network.names[rows].tolist(), flow[rows], volume, shear)

@@ -155,6 +155,11 @@ class Chip:
     # The keys of the process that the user gave, which no custom overrides.
     given: frozenset[str] = frozenset()
 
+    @property
+    def has_devices(self) -> bool:
+        """Whether something with ports of its own stands at the sites, as a gradient does too."""
+        return bool(self.device or self.gradient)
+
     def stored(self, layers: int) -> dict[str, Any]:
         facts = {"size": list(self.size), "process": self.process_name, "layers": layers}
         facts |= {key: value for key in KEPT_IF_ROOMY if (value := getattr(self, key))}

@@ -88,7 +88,7 @@ def fit_chip(
     problem = problem_of(tree, objective, request, site_radius)
     problem = _assign_trees(problem, request, chip, count)
     way, devices = _find_way(problem, chip), []
-    if chip.device or chip.gradient:
+    if chip.has_devices:
         devices = list(Placer(problem, chip, layers, way).place_all())
     terminals = _terminals(problem, chip, layers, way, devices)
     require_possible(problem, is_chip=True)
@@ -104,7 +104,7 @@ def _assign_trees(
 
     A device lies in the top layer with its first stream. So does its drain, if other streams come.
     """
-    if not (chip.device or chip.gradient):
+    if not chip.has_devices:
         return problem
     order = chip.device.order if chip.device else (None,)
     layers = {root: min(number, count - 1) for number, root in enumerate(order)}
@@ -119,7 +119,7 @@ def _find_way(problem: RoutingProblem, chip: Chip) -> complex:
     supply = problem.trees[0]
     sites = supply.pos[supply.demand > 0, :2] @ [1, 1j]
     inlet, drain = (complex(*tree.pos[0, :2]) for tree in (supply, problem.trees[-1]))
-    if chip.device or chip.gradient or problem.objective.mixing:
+    if chip.has_devices or problem.objective.mixing:
         inlet = complex(np.mean([complex(*star.pos[0, :2]) for star in problem.stars]))
         drain = drain if len(problem.trees) > 1 else sites.mean()
     return chambers.toward_supply(inlet, drain, sites, chip.turns_chambers)
@@ -146,7 +146,7 @@ def _terminals(
     space = problem.space
     model = problem.model
     sites = np.flatnonzero(supply.demand > 0)
-    twigs = space.free_reach(model, supply.demand[sites]).tolist()
+    twigs = space.optimal_half_width(model, supply.demand[sites]).tolist()
     roots = [(star, 0) for star in problem.stars] + [(tree, 1) for tree in problem.trees[1:]]
     roots = [(tree, space.layers.get(tree.names[0], layer)) for tree, layer in roots]
     # By port: the root of a tree that it belongs to, and that tree's layer.
@@ -171,7 +171,7 @@ def _terminals(
     terminals = []
     for tree, _ in roots:
         flow = float(tree.demand.sum())
-        trunk = float(space.free_reach(model, flow)[0])
+        trunk = float(space.optimal_half_width(model, flow)[0])
         terminals.append(port(tree.names[0], flow, tree.pos[0], trunk))
     served = {site for device in devices for _, site in device.arms}
     for node, twig in zip(sites.tolist(), twigs, strict=True):

@@ -13,6 +13,7 @@ from branchnet.geometry.drawing import Drawing, Tag, heading, paging
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.view import Geometry
 from branchnet.network.network import channel_name
+from branchnet.network.schema import is_device
 from branchnet.utilities.arrays import Floats
 
 _VIEWS = ("from above", "from above, two layers", "from above, three layers")
@@ -118,14 +119,14 @@ def _list_tags(geometry: Geometry, page: Callable[[Floats], Floats], scale: floa
         node = graph.nodes[name]
         at = page(np.array(node["pos"]))
         radius = max(max(cone.radii) for cone in plan.cones[name])
-        if name in chambers and "ports" in node["fitting"]:
+        if name in chambers and is_device(node["fitting"]):
             radius = np.ptp(np.reshape(shape.bounds, (2, 2)), axis=0).min() / 2
         # Where the far side has a channel too, the label turns aside.
         is_hub = graph.degree(next(nx.all_neighbors(graph, name))) > 2
         aside = (
             np.pi / 2
             if name in chambers
-            else np.pi / 4 * (is_hub and "ports" not in node["fitting"])
+            else np.pi / 4 * (is_hub and not is_device(node["fitting"]))
         )
         yield Tag(
             text=str(name),

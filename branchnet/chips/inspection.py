@@ -12,6 +12,7 @@ from branchnet.geometry.inspection import Finding, Inspector, finding
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.rules import Rules
 from branchnet.network.graph import numbers
+from branchnet.network.schema import is_device
 from branchnet.network.traversal import parts
 from branchnet.utilities.arrays import Ints, row_lengths
 
@@ -52,7 +53,7 @@ def find_aspects(plan: Plan, most: float) -> Finding:
 def _list_devices(plan: Plan) -> dict[Hashable, int]:
     """Return the row of each node whose fitting has ports of its own, by its name."""
     nodes = enumerate(zip(plan.network.names, plan.network.nodes, strict=True))
-    return {name: row for row, (name, node) in nodes if "ports" in node.get("fitting", ())}
+    return {name: row for row, (name, node) in nodes if is_device(node.get("fitting", {}))}
 
 
 def _number_devices(plan: Plan) -> Ints:

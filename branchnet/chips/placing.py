@@ -17,7 +17,7 @@ from branchnet.devices.resistance import find_arm_resistances, size_arm
 from branchnet.errors import InputError
 from branchnet.geometry.domains.shapes import rings_of
 from branchnet.geometry.streamlining import ARC
-from branchnet.plane_flow.resistances import find_duct_resistance
+from branchnet.physics.section import find_duct_resistance
 from branchnet.routing.problem import RoutingProblem
 from branchnet.routing.space import Arm, Fitting
 from branchnet.utilities.arrays import Floats

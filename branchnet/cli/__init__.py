@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import logging
+import os
 import sys
 from typing import Annotated
 
@@ -26,7 +27,7 @@ from branchnet.cli import (
     trim,
     verify,
 )
-from branchnet.cli.ahead import compile_ahead_when_needed
+from branchnet.cli.ahead import compile_ahead_for
 from branchnet.cli.console import tell
 from branchnet.errors import BranchnetError, InfeasibleError
 from branchnet.io.own_inputs import one_run
@@ -81,7 +82,9 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         # Spares a last collection, of a third of a second.
         atexit.register(gc.freeze)
-        compile_ahead_when_needed()
+        # Small matrices gain nothing from threads, which would only wait for one another.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        compile_ahead_for(command="".join(sys.argv[1:2]))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     log, notices = logging.getLogger("branchnet"), _Notices()

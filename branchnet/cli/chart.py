@@ -22,7 +22,10 @@ def chart(
     network: Annotated[Path | None, option("Mark this design's channels.", "NETWORK.json")] = None,
     **options: str | None,
 ) -> None:
-    """Draw one of the paper's charts, for its own cases or for your fluid or design."""
+    """Draw one of the paper's charts, for its own cases or for your fluid or design.
+
+    See docs/charts.md.
+    """
     with progress_bar("drawing the chart"):
         graph = None if network is None else bn.load(network)
         case = {"fluid": shared.fluid_of(options), **shared.channel_options_of(options)}

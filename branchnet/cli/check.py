@@ -28,7 +28,16 @@ def check(
     unit: Unit = None,
     **options: str | None,
 ) -> None:
-    """Check a network against its rules and requirements, and name the worst places."""
+    """Check a network against its rules and requirements, and name the worst places.
+
+    It measures the sizes as they are, and names the tightest place for each rule; or the five worst
+    that fail, and then exits with 3. A network without rules is held to a clearance of zero and the
+    other defaults. One that was balanced for ideal junctions is judged by those, and a warning
+    gives its error as built. See docs/rules.md and docs/requirements.md.
+
+    The JSON has `passed`, `requirements` and `findings`. Each finding has its `rule`, `unit`, the
+    number of places `broken`, and the `worst` of them, with `what`, `pos`, `value` and `limit`.
+    """
     with progress_bar("reading the network"):
         graph = bn.load(network, unit=unit)
     rules: dict[str, Any] = {"clearance": clearance, "margin": margin}

@@ -18,7 +18,11 @@ def compare(
     plot: Annotated[Path | None, option("[default: CASE/comparison.png]", "FILE")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print and plot an OpenFOAM run against the prediction."""
+    """Print and plot an OpenFOAM run against the prediction.
+
+    It warns if checkMesh failed, the mesh's volume is 2% off, or the run had not settled. See
+    docs/cfd.md. The JSON has the fields of `compare` in docs/python.md.
+    """
     from branchnet.plots.comparison import save_comparison
 
     with progress_bar("reading the case"):

@@ -16,6 +16,8 @@ from branchnet.workflow.saving import (
     chosen_formats,
     default_formats,
     folder_for,
+    formats_of,
+    write_formats,
 )
 
 
@@ -26,7 +28,17 @@ def design(
         Text, option(f"[default: the design's, or {','.join(default_formats())}]", "LIST")
     ] = None,
 ) -> None:
-    """Design a network from a design file, and write its files."""
+    """Design a network from a design file, and write its files.
+
+    By default a chip also gets the format chip, and a measured tree the format measured; above
+    50,000 channels the default is json,csv. If the design is refused, the nearest is written to the
+    folder "failing". Ctrl-C ends a long search, and the best tree so far is written, with a
+    warning. See docs/design-file.md and docs/formats.md.
+    """
+    # Importing these late keeps `branchnet --help` quick.
+    from branchnet.io.read.domain import geometry_of
+    from branchnet.io.write.summary import word_summary
+
     chosen = None if formats is None else chosen_formats(formats)
     folder = out or folder_for(design_file)
     try:
@@ -36,12 +48,16 @@ def design(
         _write_nearest(error, folder / "failing")
         raise
     warn(graph.graph["warnings"])
-    chosen = chosen or graph.graph.get("export", {}).get("formats")
-    if chosen is None and graph.number_of_edges() > MOST_CHANNELS_DRAWN:
-        tell(f"over {MOST_CHANNELS_DRAWN:,} channels: solids and drawings need --formats")
+    if chosen is None:
+        channels = graph.number_of_edges()
+        chosen = chosen_formats(formats_of(graph, default_formats(channels)))
+        if channels > MOST_CHANNELS_DRAWN and "formats" not in graph.graph.get("export", {}):
+            tell(f"over {MOST_CHANNELS_DRAWN:,} channels: solids and drawings need --formats")
+    # Nobody can have edited this graph, so it is spared the checks of `save` and `summary`.
+    geometry = geometry_of(graph)
     with progress_bar("writing the files"):
-        paths = bn.save(graph, folder, chosen)
-    print(bn.summary(graph))
+        paths = write_formats(geometry, folder, chosen, options={})
+    print(word_summary(geometry))
     print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")
 
 

@@ -20,7 +20,10 @@ def edit(
         bool, typer.Option("--no-browser", help="Only print the address.")
     ] = False,
 ) -> None:
-    """Draw and change a design in the browser."""
+    """Draw and change a design in the browser.
+
+    It prints its address first. See docs/editor.md.
+    """
     from branchnet.editor.server import Server
 
     server = Server(design_file, port)

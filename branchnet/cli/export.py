@@ -30,7 +30,9 @@ def export(
 ) -> None:
     """Write a network in another format.
 
-    One that has only sizes takes its conditions as in simulate.
+    It goes to a file, or into an existing folder. A network that has only sizes takes its
+    conditions as in simulate. An openfoam case replaces an earlier one whole, results included, and
+    never another folder. See docs/formats.md.
     """
     from branchnet.spec.schema import Export, validated
 

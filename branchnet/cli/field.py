@@ -21,7 +21,11 @@ def field(
     as_json: AsJson = False,
     **options: str | None,
 ) -> None:
-    """Solve the flow inside a flat chip, in its real outline."""
+    """Solve the flow inside a flat chip, in its real outline.
+
+    See docs/field.md. The JSON has `inlet_pressure`, `inlet_flows`, `outlet_flows`, `site_flows`,
+    `site_shears`, `outlet_concentrations`, `stagnant`, `converged` and `warnings`.
+    """
     from branchnet.workflow.saving import prepare_geometry
 
     if plot:

@@ -18,7 +18,10 @@ def init(
         Path | None, option("A new file, or a folder. [default: KIND.toml]", "PATH")
     ] = None,
 ) -> None:
-    """Write a commented design file to start from."""
+    """Write a commented design file to start from.
+
+    It runs as it is, and never replaces a file that you have changed.
+    """
     text, path = bn.starter(kind), out or Path()
     if path.is_dir() or not path.suffix:
         path /= f"{kind}.toml"

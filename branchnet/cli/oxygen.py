@@ -32,7 +32,11 @@ def oxygen(
     unit: Unit = None,
     **options: str | None,
 ) -> None:
-    """Find how much of a network's tissue is starved of oxygen."""
+    """Find how much of a network's tissue is starved of oxygen.
+
+    See docs/oxygen.md. The JSON has `minimum`, `mean` and `outflow` in mol/m^3, `starved`, `taken`
+    and `lost` in mol/s, `converged` and `warnings`.
+    """
     from branchnet.workflow.saving import prepare_geometry
 
     with progress_bar("reading the network"):

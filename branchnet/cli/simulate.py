@@ -37,7 +37,12 @@ def simulate(
 ) -> None:
     """Find the flows and pressures in a network of given sizes.
 
-    Outlets are open to one pressure, unless the file has conditions of its own.
+    Outlets are open to one pressure, unless the file has conditions of its own. See
+    docs/simulate.md.
+
+    The JSON has `inlet_flow`, `inlet_pressure`, `converged`, `warnings`, and lists of `inlets`,
+    `outlets`, `nodes` and `channels`. An outlet has its `id`, `flow`, `design_flow`, `pressure`,
+    and with a tolerance its `spread`.
     """
     from branchnet.io.read.network_json import read_graph
 

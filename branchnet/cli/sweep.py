@@ -25,7 +25,10 @@ def sweep(
     workers: Annotated[int | None, option("Local processes. [default: one a core]", "N")] = None,
     scheduler: Annotated[Text, option("Of a Dask cluster to run on.", "ADDRESS")] = None,
 ) -> None:
-    """Design a family of networks. Run it again to resume."""
+    """Design a family of networks. Run it again to resume.
+
+    See docs/sweeps.md.
+    """
     from branchnet.sweeps.summary import PLOT, TABLE
 
     # Dask logs a traceback for a lost connection, which gets an error of our own.

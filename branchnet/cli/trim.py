@@ -19,7 +19,10 @@ def trim(
     rounds: Annotated[int, option("The most times to resize.", "N")] = 4,
     out: Annotated[Path | None, option("[default: trimmed, beside the network]", "DIR")] = None,
 ) -> None:
-    """Resize a balanced design until the field or OpenFOAM finds that it delivers its flows."""
+    """Resize a balanced design until the field or OpenFOAM finds that it delivers its flows.
+
+    See docs/delivering-flows.md.
+    """
     with located("--to"):
         target = to_si(to, "share") if to.strip().endswith("%") else _fraction(to)
     graph = bn.load(network)

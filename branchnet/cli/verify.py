@@ -21,7 +21,11 @@ def verify(
     as_json: AsJson = False,
     **options: str | None,
 ) -> None:
-    """Run three meshes in OpenFOAM, and write the flows and pressure drop with error bars."""
+    """Run three meshes in OpenFOAM, and write the flows and pressure drop with error bars.
+
+    It writes reference.json and reference.stl. The JSON is what the first holds. See
+    docs/cfd-reference.md.
+    """
     from branchnet.workflow.verifying import REFERENCE, SURFACE
 
     graph, folder = bn.load(network), out or network.parent

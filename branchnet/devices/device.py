@@ -10,10 +10,13 @@ import numpy as np
 
 from branchnet.geometry.streamlining import outline_line
 
+# The `way` of a port that only a via can reach.
+BY_VIA = 0j
+
 
 class Port(NamedTuple):
     pos: complex
-    # The direction in which its channel leaves it; or 0 if only a via can reach it.
+    # The direction in which its channel leaves it, or BY_VIA.
     way: complex
     width: float
     # To the site, over the viscosity, in 1/m^3. If it is None, the field finds it.
@@ -42,6 +45,7 @@ class Setting(NamedTuple):
     least_width: float
     wall: float
     via_radius: float
+    # The rest are only for a nozzle.
     # Of an outlet: the radius of its bore, and if it is in a side, how far in channels must stay.
     bore: float = 0.0
     margin: float | None = None

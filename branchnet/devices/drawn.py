@@ -10,7 +10,7 @@ import shapely.affinity
 from branchnet.devices.device import Device, Port, Setting, draw_channel
 from branchnet.errors import InputError
 from branchnet.geometry.arcs import as_points
-from branchnet.plane_flow.resistances import find_duct_resistance
+from branchnet.physics.section import find_duct_resistance
 from branchnet.utilities.text import place
 
 _WAYS = np.array([1, 1j, -1, -1j])

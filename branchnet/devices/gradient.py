@@ -8,7 +8,7 @@ import shapely
 from branchnet.devices.device import Device, Port, Setting, draw_channel
 from branchnet.errors import InputError
 from branchnet.geometry.arcs import round_corners
-from branchnet.plane_flow.resistances import find_duct_resistance
+from branchnet.physics.section import find_duct_resistance
 from branchnet.utilities.text import quantity
 
 # In its widths: how far each of the fan's channels runs straight at either end.

@@ -17,13 +17,20 @@ class Kind(NamedTuple):
     is_flat: bool = True
     # Whether one of its ports can only be reached from another layer.
     needs_via: bool = False
+    # What the summary adds about it.
+    caveat: str = ""
 
 
+_OF_DROPLETS = "the size of droplets is not predicted"
 KINDS = {
     "chamber": Kind(chamber.draw, range(1, 4), ("width", "length")),
-    "t_junction": Kind(t_junction.draw, range(2, 3), ("width", "length")),
+    "t_junction": Kind(t_junction.draw, range(2, 3), ("width", "length"), caveat=_OF_DROPLETS),
     "flow_focusing": Kind(
-        flow_focusing.draw, range(2, 3), ("width", "length", "orifice"), needs_via=True
+        flow_focusing.draw,
+        range(2, 3),
+        ("width", "length", "orifice"),
+        needs_via=True,
+        caveat=_OF_DROPLETS,
     ),
     "nozzle": Kind(nozzle.draw, range(1, 17), (), is_flat=False),
 }

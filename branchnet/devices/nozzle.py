@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from branchnet.devices.device import Device, Port, Setting
+from branchnet.devices.device import BY_VIA, Device, Port, Setting
 
 # A stream's bore is this much wider than the tip, since equal bores that cross would only graze.
 _WIDER = 1.05
@@ -23,4 +23,4 @@ def draw(setting: Setting) -> Device:
         ways = [-1, 1, 1j, -1j][:count]
         return Device(None, [Port(pitch * way, way, width) for way in ways], exit=None)
     around = pitch / 2 / np.sin(np.pi / count) * np.exp(2j * np.pi * np.arange(count) / count)
-    return Device(None, [Port(complex(-1j * pos), 0, width) for pos in around], exit=None)
+    return Device(None, [Port(complex(-1j * pos), BY_VIA, width) for pos in around], exit=None)

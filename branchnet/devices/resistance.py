@@ -4,11 +4,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 import shapely
-from scipy.optimize import brentq
 
 from branchnet.devices.device import Device, Port
-from branchnet.plane_flow.resistances import find_duct_resistance, find_resistances
+from branchnet.physics.section import find_duct_resistance
 
 # In logarithms: how far from the channels' depth a side is sought.
 _REACH = 12.0
@@ -17,12 +17,14 @@ _REACH = 12.0
 def find_arm_resistances(device: Device, depth: float, via_radius: float) -> list[float]:
     """Return that of each entry to the site, and last that of the exit, over the viscosity.
 
-    Those that the device does not state come from the field. Such a star is exact for three ports.
+    Unless the device states them all, they come from solving the flow in its outline. Such a star
+    is exact for three ports.
     """
     assert device.exit
     ports = (*device.entries, device.exit)
     if None not in (stated := [port.resistance for port in ports]):
         return [each or 0.0 for each in stated]
+    # Entry (i, j) is the pressure at port i over the exit's, for a unit of flow into port j.
     matrix = _solve(shapely.to_wkb(device.outline), ports, depth, via_radius)
     own = np.diag(matrix)
     # What one entry's flow adds to the pressure at another is lost on the way that they share.
@@ -34,6 +36,8 @@ def find_arm_resistances(device: Device, depth: float, via_radius: float) -> lis
 
 @lru_cache(maxsize=16)
 def _solve(outline: bytes, ports: tuple[Port, ...], depth: float, via_radius: float) -> Any:
+    from branchnet.plane_flow.resistances import find_resistances
+
     mouths = [(port.pos, port.way, port.width if port.way else 2 * via_radius) for port in ports]
     return find_resistances(shapely.from_wkb(outline), mouths, depth)
 
@@ -50,7 +54,13 @@ def size_arm(resistance: float, length: float, volume: float, depth: float) -> t
         return float(np.log(length * find_duct_resistance(width, own_depth) / resistance))
 
     if find_excess(area / depth, depth) >= 0:
-        log = brentq(lambda x: find_excess(depth * np.exp(x), depth), -_REACH, _REACH)
+        # It resists too much at the full depth, so it is widened.
+        log = scipy.optimize.brentq(
+            lambda x: find_excess(depth * np.exp(x), depth), -_REACH, _REACH
+        )
         return float(depth * np.exp(log)), depth
-    log = brentq(lambda x: find_excess(area / depth / np.exp(x), depth * np.exp(x)), -_REACH, 0.0)
+    # Otherwise it is flattened, at the same area.
+    log = scipy.optimize.brentq(
+        lambda x: find_excess(area / depth / np.exp(x), depth * np.exp(x)), -_REACH, 0.0
+    )
     return float(area / depth / np.exp(log)), float(depth * np.exp(log))

@@ -24,7 +24,7 @@ def describe_design(graph: nx.DiGraph, stage: Stage) -> dict[str, Any]:
     if graph.number_of_edges() > MOST_CHANNELS_DRAWN:
         warnings.append(f"over {MOST_CHANNELS_DRAWN:,} channels are too many to draw")
     return _draw(geometry, stage) | {
-        "figures": headline_figures(graph),
+        "figures": headline_figures(geometry),
         "warnings": warnings,
         "downloads": list_downloads(geometry),
         "map": name_map(geometry),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchnet.geometry.meshes.boxes import BoxTree, next_box
-from branchnet.utilities.arrays import Floats, Ints, counted_out, least_of_each, row_lengths
+from branchnet.utilities.arrays import Floats, Ints, argmin_of_each, counted_out, row_lengths
 from branchnet.utilities.compiled import helper, in_place_kernel, kernel
 from branchnet.utilities.vectors import Vector, dot, minus, norm, plus, row, set_row
 
@@ -78,7 +78,7 @@ class Walls(NamedTuple):
         point, channel = vessels.overlaps(probes, most=len(vessels.capsules.radius))
         own = vessels.capsules.take(channel)
         distance = row_lengths(own.from_axis(points[point])) - own.radius
-        first = least_of_each(point, distance)
+        first = argmin_of_each(point, distance)
         return cls(point[first], channel[first], distance[first])
 
 

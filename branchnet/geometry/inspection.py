@@ -16,7 +16,7 @@ from branchnet.utilities.arrays import (
     Floats,
     Ints,
     Mask,
-    least_of_each,
+    argmin_of_each,
     row_lengths,
     sums,
     unit_rows,
@@ -120,7 +120,7 @@ class Inspector:
         """Return the tissue between each channel and the surface, to a thousandth of its radius."""
         found = self._sound(domain, self.reach + margin)
         rows = found.least()
-        rows = rows[least_of_each(self.paths.number, found.depth[rows] - self.reach)]
+        rows = rows[argmin_of_each(self.paths.number, found.depth[rows] - self.reach)]
         rows = rows[self.is_new[found.segment[rows]]]
         segments = found.segment[rows]
         value = found.depth[rows] - self.reach[segments]
@@ -157,7 +157,7 @@ class Inspector:
         (pairs, found) = self.neighbours(rules)
         gap = found[:, 0] - self.reach[pairs].sum(axis=1)
         keys = np.sort(self.paths.number[pairs]) @ np.array([len(self.paths.number), 1])
-        rows = least_of_each(keys, gap)
+        rows = argmin_of_each(keys, gap)
         pairs, pos = pairs[rows], self.point(pairs[rows, 0], found[rows, 1])
         return finding("clearance", "m", gap[rows], clearance, pos, lambda k: self._both(pairs[k]))
 
@@ -177,7 +177,7 @@ class Inspector:
         is_own = (self.paths.ends[path] == node[:, None]) & (distance[:, None] >= _OPEN_CURVE * way)
         rows = np.flatnonzero(~is_own.any(axis=1))
         gap = distance - self.fitting_radius[node] - self.reach[segment]
-        rows = rows[least_of_each((node * len(self.paths.number) + path)[rows], gap[rows])]
+        rows = rows[argmin_of_each((node * len(self.paths.number) + path)[rows], gap[rows])]
 
         def what(row: int) -> str:
             name = self.names[node[rows[row]]]
@@ -205,7 +205,7 @@ class Inspector:
         return finding("min_angle", "rad", angle, least, pos, lambda row: self._both(pairs[row]))
 
     def lengths(self, rules: Rules) -> Finding:
-        widest = least_of_each(self.paths.number, -self.reach)
+        widest = argmin_of_each(self.paths.number, -self.reach)
         paths, widest = np.flatnonzero(self.is_new[widest]), widest[self.is_new[widest]]
         limit = 2 * self.reach[widest] if rules.min_length is None else rules.min_length
         pos = self.pos[self.paths.ends[paths]].mean(axis=1)

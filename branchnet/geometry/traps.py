@@ -13,7 +13,7 @@ import numpy as np
 
 from branchnet.network.network import Network
 from branchnet.network.traversal import parts
-from branchnet.utilities.arrays import Floats, Ints, least_of_each
+from branchnet.utilities.arrays import Floats, Ints, argmin_of_each
 
 
 class Traps(NamedTuple):
@@ -29,7 +29,7 @@ def find_traps(network: Network, up: Floats) -> Traps:
     depth = _find_spill_heights(network, height) - height
     is_wet = np.isfinite(depth) & (depth > 0)
     pool = parts(network.ends[is_wet[network.ends].all(axis=1)], len(height))
-    deepest = least_of_each(pool, -depth)
+    deepest = argmin_of_each(pool, -depth)
     return Traps(deepest[is_wet[deepest]], depth[deepest[is_wet[deepest]]])
 
 

@@ -104,12 +104,23 @@ class Accuracy(NamedTuple):
 
 
 class PressureAccuracy(NamedTuple):
-    # In Pa: the highest inlet's static pressure over the lowest outlet's, with built junctions.
+    """Of the highest inlet's pressure over the lowest outlet's. All are in Pa."""
+
+    stated: float
+    # With built junctions.
     built: float
-    # The share of the stated pressure by which the part's may differ, in nine cases of ten.
-    band: float
-    # What the band would be if the transition were the only doubt.
+    # By how much the part may differ from the stated pressure: in all, and by the transition alone.
+    # The first is meant to hold in nine cases of ten.
+    error: float
     by_transition: float
+    # The least error of plain junctions and of smooth blends, whatever the doubts add up to.
+    least_errors: tuple[float, float]
+
+    def find_bands(self, is_blended: bool) -> tuple[float, float]:
+        """Return the whole error and the transition's, as shares of the stated pressure."""
+        error = max(self.error, self.least_errors[is_blended])
+        scale = max(abs(self.stated), 1e-6 * error)
+        return error / scale, self.by_transition / scale
 
 
 class _Shared(NamedTuple):
@@ -196,13 +207,11 @@ def accuracy(network: Network, model: ChannelModel) -> Accuracy:
 
 
 @np.errstate(all="ignore")
-def pressure_accuracy(
-    network: Network, model: ChannelModel, stated: Floats, is_blended: bool = False
-) -> PressureAccuracy:
+def pressure_accuracy(network: Network, model: ChannelModel, stated: Floats) -> PressureAccuracy:
     """Judge the pressure that a sized network needs, given by node the one that is `stated`.
 
     The static pressure is the losses less what slowing flow regains. Where those nearly cancel, a
-    small error in the losses is a large share of it. The part's junctions may be smooth blends.
+    small error in the losses is a large share of it.
     """
     losses = as_built(network, model)
     causes = deviations(network, losses)
@@ -218,14 +227,16 @@ def pressure_accuracy(
     doubt = _PRESSURE_SPREAD * np.sqrt(sum(variances.values()))
     error = max((ways.pressure + doubt).max() - drive, drive - (ways.pressure - doubt).max())
     by_transition = _PRESSURE_SPREAD * np.sqrt(variances["transition"][ways.pressure.argmax()])
-    if (network.degree > 2).any():
-        narrowest = _NARROWEST_IF_BLENDED if is_blended else _NARROWEST_IF_ROUND
-        if model.section == "rectangle":
-            narrowest = _NARROWEST_IF_FLAT
-        error = max(error, narrowest * abs(drive))
-    scale = max(abs(drive), 1e-6 * error)
+    plain, blended = _NARROWEST_IF_ROUND, _NARROWEST_IF_BLENDED
+    if model.section == "rectangle":
+        plain = blended = _NARROWEST_IF_FLAT
+    by_junctions = abs(drive) * bool((network.degree > 2).any())
     return PressureAccuracy(
-        float(ways.pressure.max()), float(error / scale), float(by_transition / scale)
+        stated=drive,
+        built=float(ways.pressure.max()),
+        error=float(error),
+        by_transition=float(by_transition),
+        least_errors=(plain * by_junctions, blended * by_junctions),
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from branchnet.hydraulics.accuracy import Accuracy, accuracy
+from branchnet.hydraulics.accuracy import Accuracy, PressureAccuracy, accuracy, pressure_accuracy
 from branchnet.hydraulics.concentrations import mixture_errors
 from branchnet.hydraulics.flow_solver import Boundary, Flows, solve_flows
 from branchnet.hydraulics.linear import Resistors
@@ -22,7 +22,7 @@ from branchnet.physics.channel import REGIMES, find_exponents
 from branchnet.physics.model import ChannelModel
 from branchnet.physics.sizing import Sized
 from branchnet.physics.validity import Caveat, caveats
-from branchnet.utilities.arrays import Floats, Mask, least_of_each
+from branchnet.utilities.arrays import Floats, Mask, argmin_of_each
 
 # In ln Re: a channel this near the critical Reynolds number was sized to lie on it.
 _ON_TRANSITION = 1e-6
@@ -139,6 +139,10 @@ class Evaluation:
         return Robustness(self.network, self.model)
 
     @cached_property
+    def pressure_accuracy(self) -> PressureAccuracy:
+        return pressure_accuracy(self.network, self.model, self.pressure)
+
+    @cached_property
     def accuracy(self) -> Accuracy:
         return accuracy(self.network, self.model)
 
@@ -202,5 +206,5 @@ def _find_free_pressures(network: Network, drop: Floats) -> Floats:
     is_first[np.unique(part, return_index=True)[1]] = True
     links = Resistors(network.ends, np.ones(len(drop)), is_first)
     pressure = links.pressures(drop, np.zeros(len(part)))
-    lowest = least_of_each(part, np.where(network.is_outlet, pressure, np.inf))
+    lowest = argmin_of_each(part, np.where(network.is_outlet, pressure, np.inf))
     return pressure - pressure[lowest][part]

@@ -9,7 +9,6 @@ from typing import Any, Self, TypeVar, cast
 
 from branchnet.errors import InputError, located, under
 from branchnet.io.read.nested import read_toml
-from branchnet.io.write.design_toml import as_toml
 from branchnet.io.write.files import PathLike, write_together
 from branchnet.physics.fluid import Fluid
 from branchnet.spec import tables as typed
@@ -148,6 +147,8 @@ class Design:
         In a file that is written, other files are named from its own folder. Raises `InputError` if
         the design holds a function, which a file cannot.
         """
+        from branchnet.io.write.design_toml import as_toml
+
         if path is None:
             return as_toml(as_tables(self.tables), rename_file=lambda name: name)
         text = as_toml(as_tables(self.tables), lambda name: self._name_from(Path(path), name))

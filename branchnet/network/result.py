@@ -1,6 +1,5 @@
 """A sized network and its figures as the graph that users hold."""
 
-import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from branchnet.network.network import Network
 from branchnet.utilities.arrays import Floats
-from branchnet.utilities.memory import collector_paused
+from branchnet.utilities.memory import collector_paused, make_lean_dict
 from branchnet.utilities.progress import checkpoint
 
 _ROWS_AT_ONCE = 20_000
@@ -26,7 +25,9 @@ def to_graph(
     graph = nx.DiGraph(format_version=1, **attributes)
     _add_nodes(graph, network, pressure)
     rows = _rows(*network.names[network.ends].T, *columns.values())
+    graph.edge_attr_dict_factory = make_lean_dict(columns).copy
     graph.add_edges_from((a, b, dict(zip(columns, row, strict=True))) for a, b, *row in rows)
+    del graph.edge_attr_dict_factory
     for channel in np.flatnonzero(~np.isnan(network.roughness)):
         source, target = network.names[network.ends[channel]]
         graph[source][target]["roughness"] = float(network.roughness[channel])
@@ -45,21 +46,31 @@ def to_graph(
 
 
 def _rows(*columns: Any) -> Iterator[tuple[Any, ...]]:
-    """Yield plain values a few rows at a time, with one object for each word, to spare memory."""
+    """Yield plain values a few rows at a time, to spare memory."""
     for first in range(0, len(columns[0]), _ROWS_AT_ONCE):
         checkpoint()
-        parts = [column[first : first + _ROWS_AT_ONCE] for column in columns]
-        plain = (map(sys.intern, x.tolist()) if x.dtype.kind == "U" else x.tolist() for x in parts)
-        yield from zip(*plain, strict=True)
+        parts = (column[first : first + _ROWS_AT_ONCE] for column in columns)
+        yield from zip(*map(_list_values, parts), strict=True)
+
+
+def _list_values(column: Any) -> list[Any]:
+    """Return the column as a list, with one object for all its equal words or numbers."""
+    if column.ndim > 1 or column.dtype == object:
+        return column.tolist()
+    distinct, rows = np.unique(column, return_inverse=True)
+    return distinct.astype(object)[rows].tolist()
 
 
 def _add_nodes(graph: nx.DiGraph, network: Network, pressure: Floats) -> None:
     is_of_kind = [network.is_inlet, network.is_outlet, network.is_site, network.is_bend]
     kinds = np.select(is_of_kind, ["inlet", "outlet", "site", "bend"], "junction")
     rows = _rows(network.names, kinds, network.pos, pressure)
-    graph.add_nodes_from((name, {"kind": k, "pos": x, "pressure": p}) for name, k, x, p in rows)
+    keys, later_keys = ("kind", "pos", "pressure"), ("flow", "port", "delivered_flow")
+    graph.node_attr_dict_factory = make_lean_dict(keys, later_keys).copy
+    graph.add_nodes_from((name, dict(zip(keys, row, strict=True))) for name, *row in rows)
+    del graph.node_attr_dict_factory
     served = network.demand > 0
-    for name, flow in zip(network.names[served], network.demand[served].tolist(), strict=True):
+    for name, flow in _rows(network.names[served], network.demand[served]):
         graph.nodes[name]["flow"] = flow
     if network.concentration is not None:
         levels = zip(network.names, network.concentration.tolist(), strict=True)

@@ -1,6 +1,6 @@
 """The attributes of a network, and their totals. See docs/formats.md."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import networkx as nx
 
@@ -59,6 +59,11 @@ def require_one_fluid(graph: nx.DiGraph, whose: str) -> None:
 
 def has_places(graph: nx.Graph) -> bool:
     return all(pos is not None for _, pos in graph.nodes(data="pos"))
+
+
+def is_device(fitting: Mapping[str, object]) -> bool:
+    """Whether a node's stored fitting is a device, and no plain port, chamber or via."""
+    return "ports" in fitting
 
 
 def version_for(graph: nx.DiGraph) -> int:

@@ -17,7 +17,7 @@ from branchnet.network.branch_names import name_branches
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork, numbers
 from branchnet.network.schema import EDGE_UNITS, END_COLUMNS, has_flows
-from branchnet.utilities.arrays import Floats, least_of_each, sums
+from branchnet.utilities.arrays import Floats, argmin_of_each, sums
 
 Table = dict[str, Any]
 # The columns that hold users' own text.
@@ -58,7 +58,7 @@ def _tabulate_branches(graph: nx.DiGraph, network: GraphNetwork) -> Table:
     """Sizes and the stress are means by length, without a chip's ports and chambers."""
     tree, paths = Branching(network), network.paths
     channels = np.arange(len(network.source))
-    first = least_of_each(paths.number, ~paths.is_first)
+    first = argmin_of_each(paths.number, ~paths.is_first)
     source, target = network.names[paths.ends].T.tolist()
 
     def average(key: str) -> Floats:
@@ -76,7 +76,7 @@ def _tabulate_branches(graph: nx.DiGraph, network: GraphNetwork) -> Table:
     table["volume"] = sums(paths.number, np.pi * network["radius"] ** 2 * network.length)
     if not has_flows(graph):
         return table
-    fastest = least_of_each(paths.number, -network["reynolds"] * ~network.is_fitting)
+    fastest = argmin_of_each(paths.number, -network["reynolds"] * ~network.is_fitting)
     table["flow"] = network["flow"][first]
     table["pressure_drop"] = sums(paths.number, network["pressure_drop"])
     table["wall_shear_stress"] = average("wall_shear_stress")
@@ -100,7 +100,7 @@ def _tabulate_outlets(graph: nx.DiGraph, network: GraphNetwork) -> Table:
         if network.concentration is not None:
             table["concentration"] = _blank_unknown(network.concentration[rows])
     feed = network.widest.copy()
-    greatest = least_of_each(network.target, -np.nan_to_num(network.flow))
+    greatest = argmin_of_each(network.target, -np.nan_to_num(network.flow))
     feed[network.target[greatest]] = greatest
     return table | {"branch": name_branches(network)[network.paths.number[feed[rows]]].tolist()}
 

@@ -17,12 +17,12 @@ from branchnet.requirements.taper import Taper
 from branchnet.sizing.catalogue import draw_listed, round_up_to_listed
 from branchnet.sizing.circuit import Circuit, Drawn
 from branchnet.sizing.layout import Layout
-from branchnet.sizing.links import LinkSizes, Ranges, greatest_of_each
+from branchnet.sizing.links import LinkSizes, Ranges
 from branchnet.sizing.rebalancing import rebalance_radii
 from branchnet.sizing.resistors import SlenderResistors, draw_sizes, seed_resistors, tidy_resistors
 from branchnet.sizing.sizer import minimise_power
 from branchnet.sizing.step import Constraint, Price, Sizing
-from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.arrays import Floats, least_of_each, sums
 from branchnet.utilities.progress import report
 
 # In ln R: how much wider and narrower than it was arranged a channel may get.
@@ -149,7 +149,7 @@ def _resize(
     network, path = layout.network, layout.network.paths.number
     first = np.unique(path, return_index=True)[1]
     length, start = sums(path, network.working_length), layout.sized.log_radius[first]
-    highest = -greatest_of_each(path, -widest)
+    highest = least_of_each(path, widest)
     is_stepped = network.is_twig[first] & has_resistors
     drawn = Drawn(layout, path, LinkSizes.plain(start, length))
     circuit = Circuit(drawn, traits=[length, start])

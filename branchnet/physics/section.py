@@ -83,3 +83,14 @@ def built_section(
     fill, measure = _SHAPES[shape]
     radius = np.where(is_round, width / 2, np.sqrt(fill * width * depth / np.pi))
     return radius, Section(*np.where(is_round, circles, measure(width, depth)))
+
+
+def find_duct_resistance(width: Any, depth: Any) -> Any:
+    """Return the laminar resistance of a metre of a rectangular duct, over the viscosity.
+
+    >>> round(float(find_duct_resistance(1.0, 1.0)), 2)
+    28.45
+    """
+    width, depth = np.broadcast_arrays(width, depth)
+    _, section = built_section("rectangle", width, depth, np.zeros(width.shape, dtype=bool))
+    return 32 * section.friction_ratio / (width * depth * section.hydraulic_diameter**2)

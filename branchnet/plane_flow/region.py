@@ -10,6 +10,7 @@ from scipy.special import ellipe
 from branchnet.geometry.arcs import as_points
 from branchnet.geometry.plan import Plan
 from branchnet.geometry.streamlining import ARC
+from branchnet.network.schema import is_device
 from branchnet.utilities.arrays import Floats, Ints
 
 # In mu / a^3: what creeping flow loses on one side of a round opening of radius a (Sampson 1891).
@@ -96,7 +97,7 @@ def find_region(plan: Plan) -> Region:
         if "axis" in fitting:
             axis, streams = np.array(fitting["axis"]) @ [1, 1j], len(fitting["ports"]) - 1
             stretches.append(Stretch(axis, fitting["width"] / 2, len(pieces), streams))
-        if "ports" in fitting:
+        if is_device(fitting):
             narrows.append(find_narrows(chambers[name], depth))
         pieces.append(chambers[name])
     return Region(fluid, depth, openings, stretches, pieces, chambers, np.vstack(narrows))

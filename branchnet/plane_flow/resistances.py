@@ -8,7 +8,7 @@ import shapely
 
 from branchnet.geometry.arcs import as_points
 from branchnet.geometry.streamlining import ARC
-from branchnet.physics.section import built_section
+from branchnet.physics.section import find_duct_resistance
 from branchnet.plane_flow.mesh import mesh_region
 from branchnet.plane_flow.openings import find_facets, scale_mesh
 from branchnet.plane_flow.region import Opening, Region, Stretch, find_narrows
@@ -19,17 +19,6 @@ from branchnet.utilities.arrays import Floats
 # In its widths: each port is given a channel this long, in which the flow develops.
 _LEAD = 4.0
 _RESOLUTION = 1.3
-
-
-def find_duct_resistance(width: Any, depth: Any) -> Any:
-    """Return that of a metre of a rectangular duct.
-
-    >>> round(float(find_duct_resistance(1.0, 1.0)), 2)
-    28.45
-    """
-    width, depth = np.broadcast_arrays(width, depth)
-    _, section = built_section("rectangle", width, depth, np.zeros(width.shape, dtype=bool))
-    return 32 * section.friction_ratio / (width * depth * section.hydraulic_diameter**2)
 
 
 def find_resistances(

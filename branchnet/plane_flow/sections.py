@@ -8,7 +8,7 @@ from skfem.helpers import dot
 from branchnet.geometry.arcs import as_points
 from branchnet.geometry.plan import Plan
 from branchnet.plane_flow.stokes import PlaneFlow
-from branchnet.utilities.arrays import Floats, least_of_each, sums
+from branchnet.utilities.arrays import Floats, argmin_of_each, sums
 
 
 def find_branch_flows(plan: Plan, flow: PlaneFlow, unit: float) -> Floats:
@@ -22,7 +22,7 @@ def find_branch_flows(plan: Plan, flow: PlaneFlow, unit: float) -> Floats:
     path = network.paths.number[[stroke.run.channel for stroke in plan.strokes]]
     steps = [np.abs(np.diff(stroke.points)) for stroke in plan.strokes]
     middles, ways, reach = [], [], []
-    for row in (chosen := least_of_each(path, [-each.max() for each in steps])).tolist():
+    for row in (chosen := argmin_of_each(path, [-each.max() for each in steps])).tolist():
         run, points, _ = plan.strokes[row]
         start, end = points[steps[row].argmax() :][:2] / unit
         # Just off the middle, where the mesh may have a row of points.

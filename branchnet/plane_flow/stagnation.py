@@ -5,7 +5,7 @@ import shapely
 
 from branchnet.network.network import Network
 from branchnet.plane_flow.region import Region
-from branchnet.utilities.arrays import Floats, Ints, Mask, least_of_each
+from branchnet.utilities.arrays import Floats, Ints, Mask, argmin_of_each
 
 STAGNANT = 0.25
 # As a share of a channel's lesser side: the shear on any floor falls to nothing within this of a
@@ -52,5 +52,5 @@ def find_channels(network: Network, rows: Ints, points: Floats) -> Ints:
     nearest = index.query_nearest(points, all_matches=False)
     point, axis = np.append(inside, nearest[0]), np.append(around, nearest[1])
     return axis[
-        least_of_each(point, shapely.distance(points[point], axes[axis]) / half_width[axis])
+        argmin_of_each(point, shapely.distance(points[point], axes[axis]) / half_width[axis])
     ]

@@ -15,6 +15,7 @@ from shapely.plotting import plot_polygon
 from branchnet.geometry.arcs import as_points
 from branchnet.geometry.view import Geometry
 from branchnet.io.write.files import PathLike, write_together
+from branchnet.network.schema import is_device
 from branchnet.plane_flow.result import Field
 from branchnet.plots.draw import picture_path, save_figure
 from branchnet.utilities.names import printable
@@ -86,7 +87,7 @@ def _draw_close_view(axes: Any, found: Field, geometry: Geometry) -> tuple[Any, 
 
 def _find_device(geometry: Geometry) -> dict[str, Any]:
     fittings = (node.get("fitting", {}) for node in geometry.network.nodes)
-    return next((fitting for fitting in fittings if "ports" in fitting), {})
+    return next((fitting for fitting in fittings if is_device(fitting)), {})
 
 
 def _draw_profiles(axes: Any, found: Field, gradient: dict[str, Any]) -> None:

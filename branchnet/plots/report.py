@@ -40,7 +40,7 @@ def write(geometry: Geometry, path: Path) -> None:
     graph = geometry.graph
     tree = Branching(geometry.network)
     more = []
-    figures = headline_figures(graph) | {"fluid": _fluid(graph)}
+    figures = headline_figures(geometry) | {"fluid": _fluid(graph)}
     if domain := geometry.tissue:
         distances = vasculature.tissue_distances(tree, domain)
         figures["tissue"] = vasculature.reach_in_words(distances)

@@ -9,9 +9,9 @@ import numpy as np
 from branchnet.geometry.inspection import finding
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.requirements.requirement import Outcome, Requirement
-from branchnet.sizing.links import LEAD, greatest_of_each
+from branchnet.sizing.links import LEAD
 from branchnet.sizing.step import Price, Step
-from branchnet.utilities.arrays import sums
+from branchnet.utilities.arrays import least_of_each, sums
 from branchnet.utilities.changes import Change
 
 # As a share: a radius this near a listed one is that one.
@@ -84,7 +84,7 @@ class OutletLength(Requirement):
     def measure(self, evaluation: Evaluation) -> Iterator[Outcome]:
         network, paths = evaluation.network, evaluation.network.paths
         diameter = np.minimum(2 * evaluation.radius, network.size[:, 0])
-        least = -greatest_of_each(paths.number, np.where(evaluation.is_channel, -diameter, -np.inf))
+        least = least_of_each(paths.number, np.where(evaluation.is_channel, diameter, np.inf))
         length = sums(paths.number, network.length)
         twigs = np.flatnonzero((network.demand[paths.ends[:, 1]] > 0) & np.isfinite(least))
         ends = paths.ends[twigs, 1]

@@ -14,7 +14,7 @@ from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.requirements.requirement import Outcome, Requirement
 from branchnet.sizing.links import LEAD
 from branchnet.sizing.step import Price, Step
-from branchnet.utilities.arrays import Floats, Ints, least_of_each
+from branchnet.utilities.arrays import Floats, Ints, argmin_of_each
 from branchnet.utilities.text import number
 
 # In ln R: a daughter is aimed this far under its parent, to stay there through the last balancing.
@@ -27,7 +27,7 @@ def list_daughters(ends: Ints, flow: Floats) -> tuple[Ints, Ints]:
     """Return the channels that have a parent at one of their ends, and those parents."""
     nodes, channel = ends.ravel(), np.repeat(np.arange(len(flow)), 2)
     parent = np.zeros(nodes.max() + 1, dtype=np.int64)
-    greatest = least_of_each(nodes, -flow[channel])
+    greatest = argmin_of_each(nodes, -flow[channel])
     parent[nodes[greatest]] = channel[greatest]
     is_daughter = flow[channel] < (1 - 1e-9) * flow[parent[nodes]]
     return channel[is_daughter], parent[nodes][is_daughter]

@@ -13,6 +13,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from branchnet import __version__
 from branchnet.errors import InputError, counted, some_of, unknown
 from branchnet.hydraulics.boundaries import PortConditions, PortValues, by_node
 from branchnet.hydraulics.evaluation import Evaluation
@@ -106,7 +107,8 @@ def _copy_as_given(graph: nx.Graph) -> nx.DiGraph:
     if not isinstance(wall := facts.get("wall", {}), dict) or find_section(graph) not in SHAPES:
         raise InputError("the network's wall is a dictionary of the keys of [channels]; correct it")
     facts["wall"] = {key: x for key, x in wall.items() if key not in _LIMITS_OF_SIZE}
-    facts.update(format_version=version_for(copy), name=str(facts.get("name") or "network"))
+    facts.update(format_version=version_for(copy), branchnet_version=__version__)
+    facts.update(name=str(facts.get("name") or "network"))
     require_setting(copy)
     return copy
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import networkx as nx
 
+from branchnet import __version__
 from branchnet.chips.chip import customs_of
 from branchnet.errors import counted, some_of
 from branchnet.geometry.clashes import blocked_ports, touching_pairs
 from branchnet.geometry.view import Geometry
-from branchnet.hydraulics.accuracy import LEAVE_TRANSITION, REMEDIES, WIDE_BAND, pressure_accuracy
+from branchnet.hydraulics.accuracy import LEAVE_TRANSITION, REMEDIES, WIDE_BAND
 from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.hydraulics.part.formulas import LOSS_MODEL
 from branchnet.hydraulics.robustness import USUAL_STRAY_PRESSURE, BenchErrors
@@ -34,7 +35,7 @@ def review(graph: nx.DiGraph, evaluation: Evaluation, asked: Mapping[str, Any]) 
     geometry = geometry_of(graph)
     warnings = _list_caveats(evaluation, has_rules="rules" in facts)
     warnings += _store_delivery(graph, evaluation)
-    facts["touches"], facts["loss_model"] = [], LOSS_MODEL
+    facts.update(touches=[], loss_model=LOSS_MODEL, branchnet_version=__version__)
     if "rules" not in facts:
         warnings += _inspect(geometry, network.is_balanced)
     if network.is_balanced and not evaluation.feeds_every_outlet:
@@ -146,18 +147,18 @@ def _store_accuracy(
 def _store_pressure_accuracy(geometry: Geometry, evaluation: Evaluation) -> list[str]:
     """Store the band of the pressure as built, and warn if the transition widens it."""
     facts, network = geometry.graph.graph, evaluation.network
-    is_blended = geometry.has_blended_solid
-    found = pressure_accuracy(network, evaluation.model, evaluation.pressure, is_blended)
+    found = evaluation.pressure_accuracy
+    band, by_transition = found.find_bands(is_blended=geometry.has_blended_solid)
     # The model knows nothing of the flow that crosses where channels touch.
-    facts["pressure_accuracy"] = max(found.band, 1.0) if facts["touches"] else found.band
+    facts["pressure_accuracy"] = max(band, 1.0) if facts["touches"] else band
     if not network.is_balanced:
         facts["built_pressure"] = found.built
-    if found.by_transition <= WIDE_BAND:
+    if by_transition <= WIDE_BAND:
         return []
     scattered = Caveat(
         is_scattered(evaluation.losses.state),
         "between laminar and turbulent flow, where measured friction scatters, which alone may put "
-        f"the pressure needed off by {percentage(found.by_transition)}; {LEAVE_TRANSITION}",
+        f"the pressure needed off by {percentage(by_transition)}; {LEAVE_TRANSITION}",
     )
     return [scattered.naming(network.label)]
 

@@ -70,7 +70,9 @@ def _of_room(problem: RoutingProblem) -> Iterator[NoLayoutError]:
     if not (domain := space.domain):
         return
     flow = max(star.demand.max() for star in problem.stars)
-    half = float(space.free_reach(model, flow)[0]) * (_NARROWED if problem.is_balanced else 1.0)
+    half = float(space.optimal_half_width(model, flow)[0]) * (
+        _NARROWED if problem.is_balanced else 1.0
+    )
     half = max(half, (model.min_radius or 0.0) * (model.section == "circle"))
     narrowest = float(np.ptp(domain.shape.bounds, axis=0)[: 3 - domain.planar].min())
     if 2 * (half + space.margin) > _SURELY * narrowest:

@@ -16,7 +16,7 @@ from branchnet.network.traversal import (
     sum_below,
 )
 from branchnet.routing.space import Fitting, FreeSpace
-from branchnet.utilities.arrays import Floats, Ints, Mask, least_of_each, row_lengths
+from branchnet.utilities.arrays import Floats, Ints, Mask, argmin_of_each, row_lengths
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -153,7 +153,7 @@ class Draft(Network):
     def contracted(self, channels: Ints, is_spare: Mask, pos: Floats) -> Self:
         """Remove these channels. Each group of joined nodes keeps its first that is not spare."""
         group = parts(self.ends[channels], len(self.pos))
-        first = least_of_each(group, is_spare)
+        first = argmin_of_each(group, is_spare)
         home = first[group]
         joined = replace(self, pos=pos, source=home[self.source], target=home[self.target])
         return joined.kept(np.sort(first), np.setdiff1d(np.arange(len(self.source)), channels))

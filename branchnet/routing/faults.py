@@ -109,7 +109,7 @@ def require_room_at_terminals(problem: RoutingProblem) -> None:
     rows = np.flatnonzero(supply.is_port)
     pos, names = supply.pos[rows], [supply.names[row] for row in rows]
     flow = np.append(supply.demand.sum(), supply.demand[rows[1:]])
-    reach = space.free_reach(model, flow) / (4 if problem.is_balanced else 1.01)
+    reach = space.optimal_half_width(model, flow) / (4 if problem.is_balanced else 1.01)
     if model.min_radius:
         least = space.reach(supply.feeds(model)[:1], np.log([model.min_radius]), faceted=False)
         reach = np.maximum(reach, least)

@@ -79,7 +79,7 @@ def require_within_reach(
         return
     length = _measure_length(space.domain)
     area = space.domain.cloud(2000)[1] / length
-    radii = space.free_reach(model, flow / counts)
+    radii = space.optimal_half_width(model, flow / counts)
     # In the densest packing of circles.
     fits = counts * np.sqrt(3) / 2 * (2 * radii + space.clearance) ** 2 <= area
     if not fits.any():

@@ -9,7 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from branchnet.geometry.arcs import ARC_STEP, as_points
-from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.arrays import Floats, Ints, counted_out
 from branchnet.utilities.work import spend_work
 
 # What rounding a right angle saves, in radii. The arc is drawn as chords.
@@ -132,7 +132,8 @@ class Survey:
 
     def __init__(self, discs: Discs) -> None:
         self.discs = discs
-        self._index = KDTree(as_points(discs.pos))
+        # It answers few questions, so it is built in the quickest way.
+        self._index = KDTree(as_points(discs.pos), balanced_tree=False, compact_nodes=False)
 
     def swings(
         self, stretch: Stretch, edges: Floats, half: float, reach: float, rivals: Any
@@ -153,12 +154,18 @@ class Survey:
         matters = ~(is_own & (np.abs(local.imag) < radius))
         matters &= np.abs(local.real - edges.mean()) < np.ptp(edges) / 2 + radius
         near, local, radius, is_own = (column[matters] for column in (near, local, radius, is_own))
-        beside = np.maximum(edges[:-1, None] - local.real, local.real - edges[1:, None]).clip(0)
+        share = np.where(np.isin(discs.branch[near], rivals) & ~is_own, 0.5, 1.0)
+        side = (stretch.hand * local.imag <= 0).astype(int)
+
+        # Each disc with each strip that it lies beside.
+        first = np.searchsorted(edges[1:], local.real - radius)
+        disc, offset = counted_out(np.searchsorted(edges[:-1], local.real + radius) - first)
+        strip, local, radius = first[disc] + offset, local[disc], radius[disc]
+        beside = np.maximum(edges[strip] - local.real, local.real - edges[strip + 1]).clip(0)
         free = np.abs(local.imag) - np.sqrt(np.maximum(radius**2 - beside**2, 0.0))
-        free = np.where(np.isin(discs.branch[near], rivals) & ~is_own, free / 2, free)
-        free = np.where(beside < radius, free, reach)
-        is_left = stretch.hand * local.imag > 0
-        return np.array([free[:, side].min(axis=1, initial=reach) for side in (is_left, ~is_left)])
+        swings = np.full((2, len(edges) - 1), reach)
+        np.minimum.at(swings, (side[disc], strip), free * share[disc])
+        return swings
 
     def find_box(
         self,

@@ -227,7 +227,7 @@ def first_space(
     """Return the space with its default rules, and the least and greatest optimal half width."""
     space = FreeSpace(request.rules, request.domain, planar)
     flows = tree.demand[tree.demand > 0]
-    twig, trunk = space.free_reach(model, np.array([flows.min(), flows.sum()]))
+    twig, trunk = space.optimal_half_width(model, np.array([flows.min(), flows.sum()]))
     return replace(space, rules=request.rules.settled(float(f"{2 * twig:.2g}"))), twig, trunk
 
 

@@ -1,6 +1,9 @@
 """A graph of short links through a domain, on which trees find their way around its hollows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -25,24 +28,38 @@ def least_depth(domain: Domain, ends: Floats, enough: float) -> Floats:
     return np.minimum(found.depth[found.least()], enough)
 
 
-@dataclass(frozen=True)
-class Roadmap:
-    """`links` are (k, 2) pairs of `points`, and `depth` the least along each, up to `enough`."""
-
-    domain: Domain
-    enough: float
+class _Graph(NamedTuple):
     points: Floats
     links: Ints
     depth: Floats
 
+
+_EMPTY = _Graph(np.empty((0, 3)), np.empty((0, 2), int), np.empty(0))
+
+
+@dataclass(frozen=True)
+class Roadmap:
+    """`links` are (k, 2) pairs of `points`, and `depth` the least along each, up to `enough`.
+
+    They are found on first use, since a regular chip needs none.
+    """
+
+    domain: Domain
+    enough: float
+    find_graph: Callable[[], _Graph]
+
     @classmethod
     def through(cls, domain: Domain, sites: int, enough: float, seed: int) -> "Roadmap":
         count = int(np.clip(_POINTS_A_SITE * sites, _FEWEST_POINTS, _MOST_POINTS))
-        empty = cls(domain, enough, np.empty((0, 3)), np.empty((0, 2), int), np.empty(0))
-        return empty.with_points(domain.cloud(count, seed)[0])
+        empty = cls(domain, enough, find_graph=lambda: _EMPTY)
+        return replace(empty, find_graph=lambda: empty._link(domain.cloud(count, seed)[0]))
 
     def with_points(self, added: Floats, neighbours: int = NEIGHBOURS) -> "Roadmap":
         """Add points in front of the rest, each linked to its nearest."""
+        graph = self._link(added, neighbours)
+        return replace(self, find_graph=lambda: graph)
+
+    def _link(self, added: Floats, neighbours: int = NEIGHBOURS) -> _Graph:
         points = np.vstack([added, self.points])
         near = KDTree(points).query(added, min(neighbours + 1, len(points)))[1]
         own = np.repeat(np.arange(len(added)), near.shape[1])
@@ -50,8 +67,23 @@ class Roadmap:
         links = links[row_lengths(points[links[:, 0]] - points[links[:, 1]]) > 0]
         depth = least_depth(self.domain, points[links], self.enough)
         links = np.vstack([links[depth > 0], self.links + len(added)])
-        depth = np.append(depth[depth > 0], self.depth)
-        return replace(self, points=points, links=links, depth=depth)
+        return _Graph(points, links, depth=np.append(depth[depth > 0], self.depth))
+
+    @cached_property
+    def _graph(self) -> _Graph:
+        return self.find_graph()
+
+    @property
+    def points(self) -> Floats:
+        return self._graph.points
+
+    @property
+    def links(self) -> Ints:
+        return self._graph.links
+
+    @property
+    def depth(self) -> Floats:
+        return self._graph.depth
 
     @property
     def length(self) -> Floats:

@@ -154,7 +154,7 @@ class FreeSpace:
         half_size = np.column_stack([section.width, section.depth]) / 2
         return section_reach(operating.model.section, half_size, self.planar, faceted)
 
-    def free_reach(self, model: ChannelModel, flow: Floats | float) -> Floats:
+    def optimal_half_width(self, model: ChannelModel, flow: Floats | float) -> Floats:
         """Return the same for the optimal channels of these flows."""
         operating = OperatingPoint.of(model, flow)
         return self.reach(operating, optimal_sizes(operating).log_radius)

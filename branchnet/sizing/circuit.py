@@ -56,9 +56,10 @@ class Circuit:
         layout, path, _ = drawn
         network = layout.network
         self.model = layout.operating.model
-        self.is_balanced = network.is_balanced
+        self.has_given_pressures = network.is_balanced
         self.fitting_volume = layout.fitting_volume
-        # Of each path, a channel that is no port or chamber stands for it, if it has one.
+
+        # By path. A channel that is no port or chamber stands for it, if it has one.
         order = np.lexsort((network.is_held, path))
         channel = order[np.unique(path[order], return_index=True)[1]]
         self._path_ends = _find_ends(network, path)
@@ -75,19 +76,10 @@ class Circuit:
             traits = [self._path_flow, sums(path, network.fitting_drops()), tubing, walls, *traits]
             self.link, node_label = label_alike(network, self._path_ends, traits)
         self.first = np.unique(self.link, return_index=True)[1]
-        self.count = sums(self.link, np.ones(len(channel)))
-        used, ends = np.unique(node_label[self._path_ends[self.first]], return_inverse=True)
-        self.ends = ends.reshape(-1, 2)
-        # The row in the layout's network of each of the circuit's nodes.
-        self.nodes = np.unique(node_label, return_index=True)[1][used]
-        self.is_inlet = network.is_inlet[self.nodes]
-        self.is_outlet = network.is_outlet[self.nodes]
-        # By node, and NaN but at the outlets: the pressure there, and that beyond the tubing.
-        self.pressure = np.where(
-            self.is_outlet, np.nan_to_num(network.pressure[self.nodes]), np.nan
-        )
-        self.open_pressure = self.pressure - (network.tubing * network.demand)[self.nodes]
+        self._read_nodes(network, node_label)
 
+        # By link.
+        self.count = sums(self.link, np.ones(len(channel)))
         self.tubing = tubing[self.first]
         # The links that deliver a flow to an outlet or a site.
         self.serves = sums(path, network.wanted[network.target])[self.first] > 0
@@ -95,6 +87,19 @@ class Circuit:
         self.flow = self.operating.flow
         self._sized = Sized._make(column[channel[self.first]] for column in layout.sized)
         self.calibrate(drawn)
+
+    def _read_nodes(self, network: Network, label: Ints) -> None:
+        """Set the links' `ends`, and the arrays by node. Nodes of one `label` are one here."""
+        used, ends = np.unique(label[self._path_ends[self.first]], return_inverse=True)
+        self.ends = ends.reshape(-1, 2)
+        # The row in the layout's network of each of the circuit's nodes.
+        self.nodes = np.unique(label, return_index=True)[1][used]
+        self.is_inlet = network.is_inlet[self.nodes]
+        self.is_outlet = network.is_outlet[self.nodes]
+        # NaN but at the outlets: the pressure there, and that beyond the tubing.
+        given = np.nan_to_num(network.pressure[self.nodes])
+        self.pressure = np.where(self.is_outlet, given, np.nan)
+        self.open_pressure = self.pressure - (network.tubing * network.demand)[self.nodes]
 
     @property
     def mixture(self) -> Floats | None:
@@ -126,16 +131,13 @@ class Circuit:
         self.volume_factor = self._mean(volume * self._is_resizable) / plain
         self.fixed_volume = self._mean(volume * ~self._is_resizable)
         self.inlet_head = inlet_heads(network, self.losses)[self.nodes]
+        # By link: what suction or regain takes off its drop.
+        self.gain = self._mean(self.losses.gain)
         vars(self).pop("exponent", None)
 
     def _mean(self, by_channel: Floats) -> Floats:
         """Return for each link the mean over its paths of their channels' sum."""
         return sums(self.link[self._drawn.path], by_channel) / self.count
-
-    @cached_property
-    def gain(self) -> Floats:
-        """By link: what suction or regain takes off its drop."""
-        return self._mean(self.losses.gain)
 
     @cached_property
     def exponent(self) -> Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchnet.utilities.arrays import Floats, Ints, Mask, sums
+from branchnet.utilities.arrays import Floats, Ints, Mask, greatest_of_each, least_of_each, sums
 
 LEAD, RESISTOR = 0, 1
 
@@ -55,15 +55,8 @@ class Ranges(NamedTuple):
         shortest = greatest_of_each(link, self.shortest)
         return Ranges(
             narrowest=greatest_of_each(link, self.narrowest),
-            widest=-greatest_of_each(link, -self.widest),
+            widest=least_of_each(link, self.widest),
             shortest=shortest,
-            longest=np.maximum(-greatest_of_each(link, -self.longest), shortest),
+            longest=np.maximum(least_of_each(link, self.longest), shortest),
             may_have_resistor=sums(link, ~self.may_have_resistor) == 0,
         )
-
-
-def greatest_of_each(groups: Ints, values: Floats) -> Floats:
-    """Return the greatest value in each group, in the order of the groups' numbers."""
-    greatest = np.full(groups.max() + 1, -np.inf)
-    np.maximum.at(greatest, groups, values)
-    return greatest

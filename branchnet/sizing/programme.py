@@ -134,7 +134,10 @@ class _Problem(NamedTuple):
             clarabel.ZeroConeT(self.equations),
             clarabel.NonnegativeConeT(len(self.constant) - self.equations),
         ]
-        hessian = sparse.diags_array(scale * self.curvature, format="csc")
+        curved = np.flatnonzero(self.curvature)
+        first_entries = np.searchsorted(curved, np.arange(scale + 1))
+        diagonal = scale * self.curvature[curved], curved, first_entries
+        hessian = sparse.csc_array(diagonal, shape=(scale, scale))
         found = clarabel.DefaultSolver(
             hessian, scale * self.cost, self.matrix.tocsc(), -self.constant, cones, settings
         ).solve()

@@ -11,10 +11,10 @@ from branchnet.physics.regimes import HeldRegimes
 from branchnet.sizing.catalogue import draw_listed
 from branchnet.sizing.circuit import Circuit, Drawn
 from branchnet.sizing.layout import Layout
-from branchnet.sizing.links import LinkSizes, Ranges, greatest_of_each
+from branchnet.sizing.links import LinkSizes, Ranges
 from branchnet.sizing.sizer import rebalance
 from branchnet.sizing.step import Constraint
-from branchnet.utilities.arrays import Floats, Ints, sums
+from branchnet.utilities.arrays import Floats, Ints, greatest_of_each, least_of_each, sums
 
 # In ln R. So small a step at a site is no use, and its loss changes too sharply to balance.
 _EVEN = 0.01
@@ -48,16 +48,14 @@ def rebalance_radii(
     regimes = HeldRegimes.around(layout.operating, layout.sized)
     length = sums(path, network.working_length)
     # A path's narrowest channel stands for it, and the others keep their ratios to that.
-    start = -greatest_of_each(path, np.where(is_held, -np.inf, -own_radius))
+    start = least_of_each(path, np.where(is_held, np.inf, own_radius))
     is_all_held = np.isinf(start)
     start = np.where(is_all_held, greatest_of_each(path, own_radius), start)
     offset = own_radius - start[path]
     low = np.maximum(regimes.bounds[0], narrowest) - offset
     high = np.minimum(regimes.bounds[1], widest) - offset
-    lowest = np.where(is_all_held, start, greatest_of_each(path, np.where(is_held, -np.inf, low)))
-    highest = np.where(
-        is_all_held, start, -greatest_of_each(path, np.where(is_held, -np.inf, -high))
-    )
+    least = np.where(is_all_held, start, greatest_of_each(path, np.where(is_held, -np.inf, low)))
+    most = np.where(is_all_held, start, least_of_each(path, np.where(is_held, np.inf, high)))
 
     def draw(log_radius: Floats) -> Drawn:
         sizes = LinkSizes.plain(log_radius, length)
@@ -68,7 +66,7 @@ def rebalance_radii(
         return Drawn(resized, path[origin], sizes)
 
     circuit = Circuit(Drawn(layout, path, LinkSizes.plain(start, length)))
-    ranges = Ranges.of_radii(lowest, np.maximum(highest, lowest), length)
+    ranges = Ranges.of_radii(least, np.maximum(most, least), length)
     return rebalance(circuit, start, ranges, constraints, draw, spares_room)
 
 

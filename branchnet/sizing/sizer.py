@@ -30,7 +30,7 @@ _PATIENCE = 10
 # Where there are rules, a change that widens a channel counts this many times more.
 _WIDENING_COST = 10.0
 # A loss jumps where a second size appears. A path that keeps crossing there stays as it is.
-_MOST_FLIPS = 5
+_MOST_REDRAWINGS = 5
 
 
 @np.errstate(all="ignore")
@@ -126,17 +126,19 @@ def rebalance(
     stiffness = np.ones(len(start))
     longest = np.full((2, len(start)), _LONGEST_STEP)
     mixer = Anderson()
-    flips, pieces = np.zeros(len(start)), None
+    redrawings, channels_per_path = np.zeros(len(start)), None
     least_violation, best_step, best = np.inf, 0, None
     for number in range(_MOST_STEPS):
         checkpoint()
         drawn = draw(log_radius)
         circuit.calibrate(drawn)
-        pieces, before = np.bincount(drawn.path), pieces
-        if before is not None and (pieces != before).any():
-            flips += pieces != before
+        channels_per_path, before = np.bincount(drawn.path), channels_per_path
+        if before is not None and (channels_per_path != before).any():
+            redrawings += channels_per_path != before
             mixer = Anderson()
-        limits = MoveLimits(log_radius=longest * (flips < _MOST_FLIPS), stretch=0 * longest)
+        limits = MoveLimits(
+            log_radius=longest * (redrawings < _MOST_REDRAWINGS), stretch=0 * longest
+        )
         step = Step(circuit, drawn.sizes, ranges, limits, stiffness=stiffness / len(start))
         # With the step's own curvature, this is the square of the whole change from the start.
         moved = log_radius - start

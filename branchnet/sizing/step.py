@@ -1,5 +1,8 @@
 """One step of the sizer: a quadratic programme in the changes of the links' sizes and lengths.
 
+The whole problem is to minimise the sum over the links of flow * drop + upkeep, where *upkeep* is
+what a link's volume and wall cost, such that each drop is the difference of its nodes' pressures.
+
 A radius changes through its *steepening*: the share by which its pressure gradient grows. A link's
 drop is linear in that, and its upkeep is convex, so a step on links of fixed length is Newton's. A
 length changes by its *stretch*, as a share of the whole link's.
@@ -33,6 +36,8 @@ _LEAST_STEEPNESS = 0.05
 _DAMPING = 0.02
 # An imbalance may take no more than this share of a drop, which so stays positive.
 _MOST_IMBALANCE = 0.9
+# In one step, a flow may fall by no more than this share of itself, for the same reason.
+_MOST_FALL = 0.9
 
 
 class Price(float, Enum):
@@ -174,7 +179,7 @@ class Step:
         near = np.ones(len(circuit.flow))
         if self._before:
             near = self._before.flow_shares.get(bias, near)
-        share = near + programme.add_variables(-_MOST_IMBALANCE * near, np.inf)
+        share = near + programme.add_variables(-_MOST_FALL * near, np.inf)
         drop = (self.drop_under(bias) + circuit.gain) * near**circuit.exponent
         by_share = circuit.exponent * drop.constant / near
         drop = drop - circuit.gain + share.change * by_share + (share - 1) * circuit.tubing
@@ -252,14 +257,15 @@ class Step:
         """Return the cost's second derivatives: (2, k) by steepening, and (k,) by stretch."""
         upkeep, beside = self._states.upkeep * self.sizes.length * self.circuit.count
         by_link = upkeep.sum(axis=0)
-        # Upkeep falls as this power of the gradient.
-        power = np.nan_to_num(np.log(beside / upkeep)) / _DIFFERENCE / self._steepness
+        # Upkeep goes as the gradient to the minus this.
+        exponent = np.nan_to_num(np.log(beside / upkeep)) / _DIFFERENCE / self._steepness
         self._cost_scale = float(by_link.sum())
         damping = _DAMPING * by_link / self._cost_scale
         if stiffness is not None:
             return stiffness / self._steepness**2, damping
-        curvature = power * (power + 1) * upkeep / self._cost_scale + damping / 10
-        # What constraints watch goes as a power of the gradient too, so it curves as it pushes.
+        curvature = exponent * (exponent + 1) * upkeep / self._cost_scale + damping / 10
+        # The constraints are powers of the gradient too, so their multipliers in the last step
+        # stand in for their part of the Lagrangian's curvature.
         return np.maximum(curvature, self._before.forces if self._before else 0.0), damping
 
     def _integrate(self, per_length: Floats) -> Linear:
@@ -280,16 +286,18 @@ class Step:
         circuit = self.circuit
         source, target = circuit.ends.T
         given = np.where(circuit.is_outlet, circuit.pressure, -np.inf)
-        near = longest_paths(target, source, drop, given)
-        head = longest_paths(target, source, np.abs(drop), np.zeros(len(near)))
-        scale = np.abs(drop) + head[target]
-        if circuit.is_balanced:
-            near = np.where(circuit.is_outlet, circuit.pressure, near)
-            reach = np.where(circuit.is_outlet, 0.0, np.inf)
-            return near + self.programme.add_variables(-reach, reach) * head, scale
+        guess = longest_paths(target, source, drop, given)
+        to_outlets = longest_paths(target, source, np.abs(drop), np.zeros(len(guess)))
+        scale = np.abs(drop) + to_outlets[target]
+        if circuit.has_given_pressures:
+            guess = np.where(circuit.is_outlet, circuit.pressure, guess)
+            most_change = np.where(circuit.is_outlet, 0.0, np.inf)
+            return guess + self.programme.add_variables(
+                -most_change, most_change
+            ) * to_outlets, scale
         # Free outlets stand at any pressure over the lowest, which is zero.
-        least = np.where(circuit.is_outlet, -near / head.max(), -np.inf)
-        return near + self.programme.add_variables(least, np.inf) * head.max(), scale
+        least = np.where(circuit.is_outlet, -guess / to_outlets.max(), -np.inf)
+        return guess + self.programme.add_variables(least, np.inf) * to_outlets.max(), scale
 
     def _across(self, pressure: Linear) -> Linear:
         return pressure[self.circuit.ends[:, 0]] - pressure[self.circuit.ends[:, 1]]

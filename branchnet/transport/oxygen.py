@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pyamg
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -254,6 +253,8 @@ class _Problem:
 
 
 def _multigrid(matrix: Any) -> Any:
+    import pyamg
+
     matrix = sparse.csr_matrix(matrix)
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     sweeps = [("gauss_seidel", {"sweep": way}) for way in ("forward", "backward")]

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from branchnet.errors import InputError, unknown
 from branchnet.utilities.arrays import Floats, positive_number
@@ -97,7 +97,11 @@ class Tissue:
         """Return the dissolved oxygen of fluid that has this content."""
         if not (self.bound and content > 0):
             return float(content)
-        return float(brentq(lambda dissolved: self.content_at(dissolved) - content, 0.0, content))
+        return float(
+            scipy.optimize.brentq(
+                lambda dissolved: self.content_at(dissolved) - content, 0.0, content
+            )
+        )
 
     @property
     def usable(self) -> float:

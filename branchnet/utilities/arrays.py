@@ -93,14 +93,26 @@ def vector_sums(groups: Ints, vectors: Floats, count: int = 0) -> Floats:
     return np.column_stack([sums(groups, part, count) for part in vectors.T])
 
 
-def least_of_each(groups: Ints, values: Any) -> Ints:
+def argmin_of_each(groups: Ints, values: Any) -> Ints:
     """Return the row of each group's least value, in the order of the groups.
 
-    >>> least_of_each(np.array([7, 3, 7]), np.array([2.0, 5.0, 1.0])).tolist()
+    >>> argmin_of_each(np.array([7, 3, 7]), np.array([2.0, 5.0, 1.0])).tolist()
     [1, 2]
     """
     order = np.lexsort((values, groups))
     return order[np.unique(groups[order], return_index=True)[1]]
+
+
+def greatest_of_each(groups: Ints, values: Floats) -> Floats:
+    """Return the greatest value in each group, by the groups' numbers. An empty one has -inf."""
+    greatest = np.full(groups.max() + 1, -np.inf)
+    np.maximum.at(greatest, groups, values)
+    return greatest
+
+
+def least_of_each(groups: Ints, values: Floats) -> Floats:
+    """Return the least value in each group, by the groups' numbers. An empty one has inf."""
+    return -greatest_of_each(groups, -values)
 
 
 def counted_out(counts: Ints) -> tuple[Ints, Ints]:

@@ -1,10 +1,9 @@
-"""The decorators for compiled kernels, and where their machine code is cached.
+"""The decorators for compiled kernels.
 
 Compiling is most of a first run. Code that allocates no arrays needs no reference counts, and
 compiles far sooner without them, so each function takes the least decorator that it can.
 """
 
-import hashlib
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -17,10 +16,10 @@ import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
+from branchnet.utilities.kernel_cache import find_cache_folder, was_cache_empty
 from branchnet.utilities.progress import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_PACKAGE = Path(__file__).parent.parent
 _ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, **_ALWAYS}
 # Python takes about as long over this many rows as numba takes to load a cached kernel.
@@ -35,7 +34,7 @@ class _CompileListener(event.Listener):
 
     def on_start(self, event: Any) -> None:
         if event.data["dispatcher"].py_func.__module__.startswith("branchnet"):
-            if not self.depth and not any(_cache_folder().glob("*/*.nbi")):
+            if not self.depth and was_cache_empty():
                 _tell_once()
             self.depth += 1
             compiling.set()
@@ -53,21 +52,6 @@ event.register("numba:compile", _CompileListener())
 @cache
 def _tell_once() -> None:
     _log.info("compiling the solver; later runs reuse it")
-
-
-@cache
-def _cache_folder() -> Path:
-    """Return a folder named after the source of all kernels.
-
-    numba notices a change in a kernel's own file, but not in a file that the kernel calls into.
-    """
-    digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        source = path.read_bytes()
-        if b"branchnet.utilities.compiled" in source:
-            digest.update(source)
-    base = Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__")  # type: ignore[attr-defined]
-    return base / f"kernels-{digest.hexdigest()[:12]}"
 
 
 def kernel(function: Function) -> Function:
@@ -113,7 +97,7 @@ def _cached(function: Function, **options: Any) -> Function:
     """On a read-only install numba caches in the user's own cache folder, or else nowhere."""
     config: Any = numba.config
     users_folder = config.CACHE_DIR
-    config.CACHE_DIR = str(_cache_folder())
+    config.CACHE_DIR = str(find_cache_folder())
     try:
         dispatcher: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:

@@ -82,6 +82,20 @@ _EVERYDAY = {
     "stress": _PRESSURES,
     "pressure": _PRESSURES,
 }
+# Loading pint is a sixth of a small design's time, so its own factors for the commonest units stand
+# here, by their SI unit. A test holds them to pint.
+COMMON_FACTORS = {
+    "m": {"um": 1e-6, "mm": 1e-3, "cm": 1e-2},
+    "m^3": {"uL": 1e-9, "mL": 1e-6, "L": 1e-3},
+    "m^3/s": {
+        "uL/min": 1.666666666666667e-11,
+        "mL/min": 1.666666666666667e-08,
+        "L/min": 1.666666666666667e-05,
+    },
+    "Pa": {"kPa": 1e3, "mbar": 1e2, "bar": 1e5},
+    "Pa*s": {"mPa*s": 1e-3, "cP": 1e-3},
+    "dimensionless": {"percent": 1e-2},
+}
 _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
@@ -155,6 +169,8 @@ def unit_factor(unit: str, kind: str, si_unit: str | None = None) -> float:
     if re.fullmatch(r"M[Ll](/D|/[a-z]+)?", spelt):
         raise InputError(f"{unit!r} may mean millilitres or megalitres; write mL, or use m^3")
     spelt = _EVERYDAY.get(kind, {}).get(spelt.lower(), spelt)
+    if factor := COMMON_FACTORS.get(si_unit, {}).get(spelt):
+        return factor
     ratio = _ratio(spelt, si_unit) if len(unit) <= LONGEST and _UNIT.fullmatch(spelt) else None
     if ratio is None or not 1 / LARGEST < ratio.magnitude < LARGEST:
         raise InputError(f"unknown unit {unit!r:.60}; {remedy}")

@@ -3,6 +3,7 @@
 It holds the keys, their types and their choices. Only a design run checks how they go together.
 """
 
+import re
 import tomllib
 from functools import cache
 from importlib import resources
@@ -38,8 +39,14 @@ def _read_hints() -> dict[str, Any]:
     return tomllib.loads((resources.files(__package__) / "key_hints.toml").read_text("utf-8"))
 
 
+def _describe(hint: str) -> Schema:
+    """Return a hint as plain text, and as it stands for the manual if that differs."""
+    text = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", hint).replace("`", "")
+    return {"description": text} | ({} if text == hint else {"x-manual": hint})
+
+
 def _describe_column(name: str) -> Schema:
-    column: Schema = {"description": _read_hints()["columns"][name]}
+    column = _describe(_read_hints()["columns"][name])
     if kind := find_kind(name):
         column |= _QUANTITY | {"x-unit": UNITS[kind][0]}
         return column | ({"x-units-key": kind} if kind in Units.model_fields else {})
@@ -116,9 +123,9 @@ def json_schema() -> Schema:
         properties = {}
         for key, inner in schema["properties"].items():
             found = plain(inner, key) | beyond.get(f"{name}.{key}", {})
-            properties[key] = found | ({"description": own[key]} if key in own else {})
+            properties[key] = found | (_describe(own[key]) if key in own else {})
         return {
-            "description": own.get("about", "A design for branchnet."),
+            **_describe(own.get("about", "A design for branchnet.")),
             "type": "object",
             "properties": properties,
             "required": schema.get("required", []),

@@ -28,9 +28,10 @@ class ShownDiGraph(nx.DiGraph):
 
         try:
             graph = refresh(self)
-            figures = headline_figures(graph)
+            geometry = geometry_of(graph)
+            figures = headline_figures(geometry)
             is_drawn = self.number_of_edges() <= _MOST_DRAWN and has_places(graph)
-            svg = layout(geometry_of(graph)) if is_drawn else ""
+            svg = layout(geometry) if is_drawn else ""
         except BranchnetError:  # a part of a network, or a damaged one
             return None
         table = html_table([graph.graph["name"], ""], figures.items(), graph.graph["warnings"])

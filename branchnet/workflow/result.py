@@ -44,6 +44,8 @@ def build_graph(
     network, model = evaluation.network, evaluation.model
     attributes = _list_attributes(layout, design, evaluation) | dict(proposal.attributes)
     stated = {key: value for key, value in attributes.items() if value is not None}
+    # These need much memory for a while, so they are found before the graph takes its own.
+    _ = evaluation.pressure_accuracy, evaluation.delivery
     figures = evaluation.tabulate_channels()
     figures["branch"] = name_branches(network)[network.paths.number]
     graph = to_graph(network, figures, evaluation.pressure, {"name": str(name)} | stated)

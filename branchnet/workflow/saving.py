@@ -152,8 +152,15 @@ def save(
             # Another program's network, as it was read, is by default only stored and drawn.
             usual = [name for name in usual if "flows" not in FORMATS[name].needs]
         chosen = chosen or chosen_formats(formats_of(geometry.graph, usual))
-        paths = {name: Path(folder, FORMATS[name].file_name) for name in chosen}
-        return _write_all(geometry, _add_companions(geometry, paths), options)
+        return write_formats(geometry, folder, chosen, options)
+
+
+def write_formats(
+    geometry: "Geometry", folder: PathLike, names: list[str], options: dict[str, Any]
+) -> list[Path]:
+    """Do the writing of `save`, for a geometry whose graph is known to be sound and fresh."""
+    paths = {name: Path(folder, FORMATS[name].file_name) for name in names}
+    return _write_all(geometry, _add_companions(geometry, paths), options)
 
 
 @overload

@@ -4,8 +4,7 @@ from typing import Any
 
 import networkx as nx
 
-from branchnet.io.write.summary import headline_figures
-from branchnet.utilities.names import printable
+from branchnet.io.write.summary import word_summary
 from branchnet.workflow.saving import prepare_geometry
 
 
@@ -19,10 +18,4 @@ def summary(graph: nx.Graph, **conditions: Any) -> str:
     >>> "2 outlets, 1 junction" in summary(fork)
     True
     """
-    fresh = prepare_geometry(graph, conditions)[0].graph
-    lines = [
-        f"  {'' if row else label:<11} {line}"
-        for label, text in headline_figures(fresh).items()
-        for row, line in enumerate(text.split("\n"))
-    ]
-    return "\n".join([printable(fresh.graph["name"]), *lines])
+    return word_summary(prepare_geometry(graph, conditions)[0])

@@ -4,9 +4,13 @@ import inspect
 import json
 import re
 import sys
+from collections import Counter
 from pathlib import Path
 
+import typer
+
 import branchnet as bn
+from branchnet.cli import app
 from branchnet.workflow.json_schema import json_schema
 
 GROUPS = {
@@ -20,7 +24,7 @@ GROUPS = {
 }
 OPENING = """# Functions
 
-<!-- `make reference` writes this page from the docstrings. -->
+<!-- `python tasks.py reference` writes this page from the docstrings. -->
 
 These are all the public names, as in `import branchnet as bn`. Bare numbers are SI.
 [Python](python.md) shows them at work, and lists the attributes of their results."""
@@ -60,6 +64,75 @@ def functions_page():
     return "\n\n".join(parts) + "\n"
 
 
-folder = Path(sys.argv[1])
-(folder / "functions.md").write_bytes(functions_page().encode())
-(folder / "design.schema.json").write_bytes(f"{json.dumps(json_schema(), indent=1)}\n".encode())
+def tabulate(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def join_names(names, last_word):
+    *others, last = (f"`{name}`" for name in names)
+    return f"{', '.join(others)} {last_word} {last}" if others else last
+
+
+def tabulate_keys(path):
+    table = json_schema()
+    for name in path.split("."):
+        table = table["properties"][name]
+    rows = []
+    for key, schema in table["properties"].items():
+        meaning = schema.get("x-manual", schema["description"])
+        if choices := schema.get("enum"):
+            meaning += f" One of {join_names(choices, 'or')}."
+        # A small table within, or a list of such, is told in its own row.
+        inner = schema.get("items", schema).get("properties", {})
+        if inner and "array" not in schema["type"][1:] and key not in ("generator", "keep_out"):
+            meaning += f" It has {join_names(inner, 'and')}."
+        rows.append([f"`{key}`", meaning])
+    return tabulate(["Key", "Meaning"], rows)
+
+
+def describe_option(option):
+    """Return its row, from the line that `--help` prints for it."""
+    flags = option.opts + option.secondary_opts if option.opts[0].startswith("--") else []
+    words = re.sub(r" *\[default: (.*)\]", r" Default: \1.", option.help or "").strip()
+    if option.default not in (None, False) and not option.required:
+        words += f" Default: {option.default}."
+    name = " ".join(filter(None, [" / ".join(flags), option.metavar]))
+    return f"`{name}`", paragraph(words) + " Required." * (option.required and bool(flags))
+
+
+def describe_commands():
+    """Options that three or more commands share, in the same words, are explained once."""
+    commands = typer.main.get_command(app).commands
+    rows = {name: [*map(describe_option, each.params)] for name, each in commands.items()}
+    uses = Counter(row for own in rows.values() for row in own)
+    shared = [row for row, count in uses.items() if count > 2 and row[0].startswith("`--")]
+    parts = []
+    for name, command in commands.items():
+        parts += [f"## `{name}`", *map(paragraph, inspect.cleandoc(command.help).split("\n\n"))]
+        parts.append(tabulate(["Takes", "Meaning"], [x for x in rows[name] if x not in shared]))
+        if flags := [row[0].strip("`").split()[0] for row in rows[name] if row in shared]:
+            parts.append(f"Of the [shared options](#shared-options): {join_names(flags, 'and')}.")
+    return "\n\n".join([*parts, "## Shared options", tabulate(["Option", "Meaning"], shared)])
+
+
+def fill_in(name):
+    """Return a page with new text between each of its marks and the next `<!-- end -->`."""
+
+    def fill(found):
+        text = tabulate_keys(found[2]) if found[2] else describe_commands()
+        return f"{found[1]}\n\n{text}\n\n<!-- end -->"
+
+    page = (Path(__file__).parents[1] / name).read_text(encoding="utf-8")
+    marked = r"(<!-- (?:commands|keys: ([\w.]+)) -->).*?<!-- end -->"
+    return re.sub(marked, fill, page, flags=re.DOTALL)
+
+
+pages = {
+    "functions.md": functions_page(),
+    "design.schema.json": f"{json.dumps(json_schema(), indent=1)}\n",
+    "design-file.md": fill_in("design-file.md"),
+    "commands.md": fill_in("commands.md"),
+}
+for name, text in pages.items():
+    Path(sys.argv[1], name).write_bytes(text.encode())

@@ -1,4 +1,4 @@
-"""Render a chip, an organ and a CFD result: python docs/scripts/solids.py FOLDER
+"""Render a chip, an organ and a CFD result: python -m docs.scripts.solids FOLDER
 
 It needs OpenFOAM, and VTK to read its result.
 """
@@ -14,20 +14,17 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from render import shaded, view
-from scipy.spatial import KDTree
 from vtk.util.numpy_support import vtk_to_numpy
 
 import branchnet as bn
 from branchnet.cfd.running import run_case
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.io.read.domain import geometry_of
-from branchnet.network.branching import Branching
+from docs.scripts.gallery import WIDTH, render_vessels
+from docs.scripts.render import shaded, view
 
 EXAMPLES, FOLDER = Path(__file__).parents[2] / "examples", Path(sys.argv[1])
-ARTERY, VEIN, TISSUE = np.array([[0.86, 0.14, 0.14], [0.2, 0.38, 0.88], [1.0, 0.86, 0.78]])
 RESIN, DYE = np.array([[0.72, 0.84, 0.92], [0.05, 0.45, 0.8]])
-WIDTH = 1600
 
 
 def faceted(mesh):
@@ -41,21 +38,6 @@ def chip_layers():
     return [
         shaded(*faceted(block), RESIN, camera, block.vertices, WIDTH) * [1, 1, 1, 0.55],
         shaded(*faceted(geometry.lumen(0.0)), DYE, camera, block.vertices, WIDTH),
-    ]
-
-
-def organ_layers(geometry):
-    network, lumen = geometry.network, geometry.lumen(0.0)
-    organ, camera = Mesh.of(geometry.domain.solid(0.0, 1.0)), view(-90, 62)
-    frame = np.vstack([organ.vertices, network.pos])
-    # The colour changes from red to blue along each site's own vessel.
-    at_nodes = np.where(network.is_site, 0.5, network.at_nodes(1.0 * Branching(network).is_vein))
-    nearest = geometry.tubes.capsules.samples(network["radius"].min())
-    channel = geometry.tubes.channel[nearest[0][KDTree(nearest[1]).query(lumen.vertices)[1]]]
-    blue = at_nodes[network.ends[channel]].mean(axis=1)[:, None]
-    return [
-        shaded(*organ, TISSUE, camera, frame, WIDTH) * [1, 1, 1, 0.3],
-        shaded(*lumen, ARTERY + blue * (VEIN - ARTERY), camera, frame, WIDTH),
     ]
 
 
@@ -114,7 +96,7 @@ def saved(figure, name):
 
 
 geometry = geometry_of(graph := bn.design(EXAMPLES / "vasculature.toml"))
-chip, organ = chip_layers(), organ_layers(geometry)
+chip, organ = chip_layers(), render_vessels(geometry, view(-90, 62))
 stout = tomllib.loads(bn.starter("cfd"))
 for outlet in stout["network"]["outlets"]:
     outlet.update(x=outlet["x"] / 3, y=outlet["y"] / 3)

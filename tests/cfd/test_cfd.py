@@ -15,7 +15,6 @@ from tests.cfd_cases import (
     small_chip,
     solved,
 )
-from tests.conftest import known_miss
 
 
 @pytest.mark.slow
@@ -74,7 +73,6 @@ def test_a_case_replaces_only_an_earlier_case(tmp_path):
     ids=["0.05 mm", "50 mm", "power law"],
 )
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=3)
 def test_openfoam_confirms_a_slender_fork(radius, fluid, within, command, tmp_path):
     result = solved(fork(radius, 20, fluid), tmp_path / "case", cells_per_diameter=8)
     assert result.warnings == []
@@ -83,14 +81,14 @@ def test_openfoam_confirms_a_slender_fork(radius, fluid, within, command, tmp_pa
     assert (status, json.loads(out)["mesh_ok"]) == (0, True)
     assert (tmp_path / "case/comparison.png").stat().st_size > 10_000
     shutil.rmtree(tmp_path / "case")
-    known_miss(result.pressure_drop.error, within, at_worst=within + 0.002)
+    assert abs(result.pressure_drop.error) < within
 
 
 @pytest.mark.slow
 def test_openfoam_confirms_a_chips_flows(tmp_path):
     result = solved(small_chip(), tmp_path, cells_per_diameter=6)
     assert result.mesh_ok
-    known_miss(max(abs(pair.error) for pair in result.flows.values()), 0.03, at_worst=0.035)
+    assert max(abs(pair.error) for pair in result.flows.values()) < 0.03
 
 
 @pytest.mark.parametrize("roughness", [0.0, 2e-4])

@@ -38,7 +38,6 @@ DESIGNS = {
 
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=4)
 def test_the_surface_is_closed_even_and_fills_with_tetrahedra(name, tmp_path):
     graph = DESIGNS[name]()
     mesh, parts = read_patches(path := bn.export(graph, "patches", tmp_path))
@@ -194,7 +193,6 @@ def test_only_a_sharp_corner_is_filled_with_tetrahedra(size, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=4)
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_volume_mesh_conforms_and_fills_the_surface(name, tmp_path):
     path, stl = bn.save(DESIGNS[name](), tmp_path, "msh,patches")

@@ -11,7 +11,6 @@ from benchmarks.networks import chip, pair, tree
 from branchnet.network.graph import GraphNetwork
 from branchnet.workflow import trimming
 from tests.cfd_cases import WATER, fork, require_openfoam, solved
-from tests.conftest import known_miss
 
 
 @pytest.mark.parametrize(("reynolds", "flows", "drop"), [(2, 0.02, 0.03), (3e4, 0.08, 0.1)])
@@ -25,7 +24,7 @@ def test_openfoam_finds_the_design_flows_from_a_path_with_spaces(reynolds, flows
     assert result.converged
     assert np.abs(errors).max() < min(flows, graph.graph["flow_accuracy"])
     error = result.pressure_drop.computed / graph.nodes["inlet"]["pressure"] - 1
-    known_miss(error, drop, at_worst=1.3 * drop)
+    assert abs(error) < drop
 
 
 @pytest.mark.slow

@@ -238,7 +238,6 @@ def test_dxf_and_mask_hold_the_footprint_at_true_scale(name, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_second_layer_is_taken_only_where_the_plane_has_no_room():
     def layers(keep_out):
         block = {"size": [0.06, 0.03, 0.004], "keep_out": keep_out}

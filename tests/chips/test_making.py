@@ -68,7 +68,6 @@ def short_chamber():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_openfoam_confirms_a_chambers_resistance(tmp_path):
     graph = short_chamber()
     drop = solved(graph, tmp_path, extension=0, cells_per_diameter=8).pressure_drop.computed
@@ -138,7 +137,6 @@ def test_each_port_may_have_its_own_bore():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["chambers", "divider", "ink_manifold"])
-@pytest.mark.sampled(one_in=2)
 def test_step_has_true_arcs_and_reads_back_with_the_fluids_volume(name, tmp_path):
     graph = example(name)
     path, size = bn.export(graph, "step", tmp_path), np.multiply(graph.graph["chip"]["size"], 1e3)

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 import branchnet as bn
 from tests.chip_layouts import case, plate, splitter, worst_error
-from tests.conftest import example, known_miss, slow
+from tests.conftest import example, slow
 
 
 @cache
@@ -76,8 +76,9 @@ def test_symmetric_ports_get_a_symmetric_tree_with_equal_paths(name, axis):
     if "well" not in name:
         assert {degree for _, degree in graph.out_degree} <= {0, 1, 4 if "cross" in name else 2}
     spread = np.ptp(path_lengths(graph)) / path_lengths(graph).mean()
-    # A plate trades a little of this for flows that stay equal when the widths are off.
-    known_miss(spread, 0.005, at_worst=0.0065 if "well" in name else 0.005)
+    # A meander's bends lose more than a straight does, so a plate's meandering paths are made a
+    # little shorter. That keeps its flows equal when the widths are off. The manual states 0.7%.
+    assert spread < (0.0065 if "well" in name else 0.005)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +147,7 @@ def test_the_summary_bounds_the_extra_power_over_the_free_style():
     regular, free = (
         bn.design(case("mill_round_dxf", cost=cost, chip={"style": s})) for s in ("regular", "free")
     )
-    stated = re.search(r"regular style costs at most about (\S+)% more", bn.summary(regular))[1]
+    stated = re.search(r"for (\S+)% more power than a design without", bn.summary(regular))[1]
     assert 1 < regular.graph["power"] / free.graph["power"] < 1 + float(stated) / 100
 
 

@@ -51,12 +51,12 @@ def outputs(folder="exports/d"):
     "example", sorted((ROOT / "examples").glob("*.toml")), ids=lambda p: p.stem
 )
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=2)
 def test_examples_write_every_format(example, command):
     text = example.read_text(encoding="utf-8")
     status, out, _ = command("design", example)
     assert status == 0
-    assert len(out.splitlines()) < 16
+    # A chip also has lines for its block, walls, contents and chambers. All fit on a terminal.
+    assert len(out.splitlines()) < (24 if "[chip]" in text else 16)
     assert set(outputs(f"exports/{example.stem}")) == {
         FORMATS[f].file_name
         for f in default_formats() + ["chip"] * ("[chip]" in text) + ["measured"] * (".swc" in text)
@@ -76,6 +76,16 @@ def test_a_second_process_writes_the_same_bytes(command):
 def test_help_loads_no_numerical_library():
     script = "import sys, branchnet.cli; print('numpy' in sys.modules, 'pint' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False False\n"
+
+
+@pytest.mark.slow
+def test_a_small_design_loads_no_library_that_it_does_not_use():
+    Path("pipes.toml").write_text(bn.starter("pipes"), encoding="utf-8")
+    line = [sys.executable, "-X", "importtime", "-m", "branchnet", "design", "pipes.toml"]
+    log = subprocess.run(line, capture_output=True, text=True, check=True).stderr
+    loaded = {row.rpartition("|")[2].strip() for row in log.splitlines()}
+    assert "shapely" in loaded
+    assert not loaded & {"matplotlib", "pint", "pyamg", "skfem", "tomlkit", "trimesh"}
 
 
 def test_formats_and_export(command):

@@ -112,12 +112,22 @@ def test_a_straight_pipe_loses_only_its_friction_however_it_is_divided(reynolds)
 @given(st.integers(0, 1000), st.floats(0, 5))
 @pytest.mark.slow
 def test_flows_do_not_depend_on_how_the_part_is_turned(seed, decade):
+    # The arms are long. In fast flow through stubs the junctions alone decide which arm flows, and
+    # no split need be steady: see the next test.
     graph = pipework([-9, 0, 6 + 2j, 80 + 70j], [6 + 2j, 95], [0, 50 - 40j])
     options = {"fluid": WATER, "inlet_flow": FLOW * 10**decade / REYNOLDS, "junction_losses": True}
     before, turn = bn.simulate(graph, **options), Rotation.random(random_state=seed)
     for _, node in graph.nodes(data=True):
         node["pos"] = turn.apply([*node["pos"], 0])
     assert bn.simulate(graph, **options).flows == approx(before.flows, rel=1e-6, abs=0)
+
+
+@pytest.mark.slow
+def test_fast_flow_through_stubs_that_does_not_settle_says_so():
+    graph = pipework([-9, 0, 6 + 2j, 14 + 9j], [6 + 2j, 15], [0, 5 - 8j])
+    run = bn.simulate(graph, fluid=WATER, inlet_flow=1e4 * FLOW / REYNOLDS, junction_losses=True)
+    assert not run.converged
+    assert any("did not converge" in warning for warning in run.warnings)
 
 
 @pytest.mark.slow
@@ -135,7 +145,7 @@ def test_the_summary_gives_a_band_and_an_ideal_design_is_told_its_error():
 def test_only_a_fast_design_pays_for_firming_and_says_so():
     slow, fast = tree(1, 2), tree(1, 900)
     assert "firming_cost" not in slow.graph
-    assert 0 < fast.graph["firming_cost"] <= 0.33
+    assert 0 < fast.graph["firming_cost"] <= 0.25
     assert "narrower outlets" in bn.summary(fast)
 
 

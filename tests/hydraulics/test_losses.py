@@ -62,7 +62,7 @@ def test_a_term_added_in_one_place_counts_everywhere(kind, tmp_path):
         return json.loads((case / "expected.json").read_text())["patches"]["inlet"]["pressure"]
 
     plain = design(kind)
-    before = predicted(plain)
+    before, simulated = predicted(plain), bn.simulate(plain, junction_losses=True).inlet_pressure
     TERMS.append(trial_term)
     try:
         graph = design(kind)
@@ -78,7 +78,9 @@ def test_a_term_added_in_one_place_counts_everywhere(kind, tmp_path):
         assert not bn.check(plain).passed
         rise = bn.simulate(plain).inlet_pressure / plain.nodes["inlet"]["pressure"]
         assert rise > 1.3
-        assert predicted(plain) / before == approx(rise, rel=0.1)
+        # The prediction for CFD always counts junctions as built.
+        rise = bn.simulate(plain, junction_losses=True).inlet_pressure / simulated
+        assert predicted(plain) / before == approx(rise, rel=0.05)
     finally:
         TERMS.remove(trial_term)
     assert not bn.check(graph).passed

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import pint
 import pytest
 
 import branchnet as bn
@@ -104,6 +105,12 @@ def test_a_case_folder_that_holds_an_input_is_not_replaced(command):
 @pytest.mark.parametrize("text", ["1 torr", "1 Torr", "1 TORR", "1000 mTorr"])
 def test_torr_is_a_pressure(text):
     assert units.to_si(text, "pressure") == pytest.approx(101325 / 760)
+
+
+@pytest.mark.parametrize("si_unit", units.COMMON_FACTORS)
+def test_the_common_factors_are_pints(si_unit):
+    for unit, factor in units.COMMON_FACTORS[si_unit].items():
+        assert pint.Quantity(1, unit).m_as(si_unit) == pytest.approx(factor, rel=1e-14, abs=0)
 
 
 def test_a_broken_pint_is_not_called_an_unknown_unit(monkeypatch):

@@ -176,27 +176,10 @@ def test_ply_strips_are_read(tmp_path):
     assert read(write_strips(tmp_path / "cube.ply")) == (approx(1), [])
 
 
-def area_by_trimesh(path):
-    try:
-        return trimesh.load_mesh(path, process=False).area
-    except ValueError:
-        return 0.0
-
-
-@pytest.mark.parametrize(
-    "name", ["namevertex.stl", "neg.obj", "tabs.obj", "concave.obj", "cyl.ply", "strips.ply"]
-)
-def test_each_reader_of_our_own_is_kept_for_a_fault_of_trimesh(name, tmp_path):
-    """Once a format has no case left here, read it through trimesh and delete our reader."""
-    path = INPUTS / name
-    if name == "strips.ply":
-        path = write_strips(tmp_path / name)
-    elif name == "concave.obj":
-        corners = "".join(f"v {x} {y} 0\n" for x, y in [(0, 0), (2, 1), (4, 0), (2, 3)])
-        (path := tmp_path / name).write_text(f"{corners}f 1 2 3 4\n")
-    ours = trimesh.Trimesh(*read_mesh(path)[:2], process=False).area
-    assert ours == approx(4) or name != "concave.obj"
-    assert ours > 0 and area_by_trimesh(path) != approx(ours, rel=0.01)
+def test_a_concave_polygon_keeps_its_area(tmp_path):
+    corners = "".join(f"v {x} {y} 0\n" for x, y in [(0, 0), (2, 1), (4, 0), (2, 3)])
+    (path := tmp_path / "concave.obj").write_text(f"{corners}f 1 2 3 4\n")
+    assert trimesh.Trimesh(*read_mesh(path)[:2], process=False).area == approx(4)
 
 
 @settings(max_examples=25)

@@ -127,7 +127,6 @@ def test_tissue_distances_around_one_vessel_on_a_cylinders_axis():
 
 
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=2)
 def test_the_report_draws_the_tissue_and_the_orders(pair, tmp_path):
     with browser.opened(bn.export(pair, "html", tmp_path)) as (page, trouble):
         text = page.inner_text("body")

@@ -153,7 +153,6 @@ def test_a_small_laminar_tree_is_the_best_of_all_topologies_and_positions(seed):
 @pytest.mark.parametrize("limits", [{}, {"min_radius": 0.0105, "max_radius": 0.022}])
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=2)
 def test_a_small_turbulent_tree_against_a_general_optimiser(seed, limits):
     graph = designed("turbulent", 4, seed, junctions="ideal", **limits)
     edges, forks = (

@@ -75,7 +75,6 @@ def test_a_chips_report_begins_with_its_plan_its_requirements_and_its_outlets(tm
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_report_of_10000_channels_is_usable(tmp_path):
     sites = np.random.default_rng(0).random((6500, 3)) * 0.1
     graph = bn.design_network([0, 0.05, 0.05], sites, 1e-6, "blood", 1000)

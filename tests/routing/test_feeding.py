@@ -25,7 +25,6 @@ def sites(graph):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "drain"), [("block", None), ("block", "auto"), ("ell", None)])
-@pytest.mark.sampled(one_in=3)
 def test_the_tissue_is_fed_and_the_rules_hold(name, drain):
     graph = designed(domain=DOMAINS[name], drain=drain, uptake=2e-4 if name == "block" else 8e-4)
     assert graph.graph["oxygen"]["starved"] <= 0.01

@@ -89,7 +89,6 @@ def poiseuille_flows(graph):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["torus", "slit", "damaged", "cup"])
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=3)
 def test_channels_stay_inside_and_apart(name, kind):
     table, depth, facets = DOMAINS[name]
     graph = designed(table(), 16 if name == "slit" else 60, **KINDS[kind])
@@ -129,7 +128,6 @@ def test_rules_that_do_not_bind_leave_the_optimum_as_it_is():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_in_a_dense_cube_the_rules_cost_under_three_percent():
     graph = bn.design_network(None, 1000, 5e-8, "blood", domain=CUBE, volume=0.01 * 0.02**3)
     outlets = [node for _, node in graph.nodes(data=True) if node["kind"] == "outlet"]
@@ -153,7 +151,6 @@ def pair():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_pair_is_one_solid_with_a_loop_for_each_site_but_one(tmp_path):
     mesh = brute_force.solid(bn.export(pair(), "stl", tmp_path))
     assert (brute_force.genus(mesh), brute_force.crossings(mesh)) == (199, 0)
@@ -183,7 +180,6 @@ def test_a_tree_is_one_solid_without_loops(tmp_path):
     ids=["yield stress", "turbulent", "rectangle", "catalogue", "budget"],
 )
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=3)
 def test_a_pair_is_balanced_for_any_fluid_section_or_cost(options):
     graph = designed({"box": [[0, 0, 0], [0.04] * 3]}, 20, drain="auto", **options)
     run = bn.simulate(graph)

@@ -84,7 +84,6 @@ def test_no_branch_is_much_wider_than_its_trunk():
 
 
 @pytest.mark.parametrize("seed", slow(*range(len(KINDS))), ids=KINDS)
-@pytest.mark.sampled(one_in=3)
 def test_a_roomy_pair_is_made(seed):
     graph = seeded_pair(seed, most_sites=12)()
     assert graph.graph["centrelines"] == "smooth"
@@ -92,7 +91,6 @@ def test_a_roomy_pair_is_made(seed):
 
 
 @pytest.mark.parametrize("name", slow("circle_150_sites", "pair_500_sites"))
-@pytest.mark.sampled(one_in=2)
 def test_a_pair_is_balanced_where_the_least_radius_binds(name):
     graph = bn.design(CASES / f"{name}.toml")
     assert (graph.graph["centrelines"], graph.graph["junctions"]) == ("smooth", "built")

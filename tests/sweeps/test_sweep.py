@@ -194,7 +194,6 @@ def undisturbed(tmp_path_factory):
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
 @pytest.mark.parametrize("victim", ["sweep", "ctrl-c", "worker"])
 @pytest.mark.slow
-@pytest.mark.sampled(one_in=4)
 def test_after_an_interruption_it_resumes_to_the_same_files(victim, undisturbed, command):
     write_files(SEEDS, sites=150)
     # A job in the background would inherit an ignored Ctrl-C.

@@ -11,7 +11,7 @@ from branchnet.utilities.arrays import (
     Floats,
     Ints,
     Mask,
-    least_of_each,
+    argmin_of_each,
     row_lengths,
     sums,
     unit_rows,
@@ -88,7 +88,7 @@ def join_wall_faces(mesh: Polyhedra) -> Polyhedra:
     # Each face joins only the largest of its neighbours that suits it.
     cosine = (normal[pairs[:, 0]] * normal[pairs[:, 1]]).sum(axis=1)
     pairs = pairs[(cosine > _FLAT) | (size[pairs[:, 0]] < _SMALL * size[pairs[:, 1]])]
-    pairs = pairs[least_of_each(pairs[:, 0], -size[pairs[:, 1]])]
+    pairs = pairs[argmin_of_each(pairs[:, 0], -size[pairs[:, 1]])]
     group = parts(pairs, len(size))
 
     rows = np.flatnonzero((np.bincount(group) > 1)[group[outer.face]])
@@ -131,7 +131,7 @@ def absorb_specks(mesh: Polyhedra) -> Polyhedra:
     volume = mesh.measures.volume
     pairs = np.column_stack([mesh.owner, mesh.neighbour])[mesh.neighbour >= 0]
     pairs = np.take_along_axis(pairs, np.argsort(volume[pairs], axis=1), axis=1)
-    pairs = pairs[least_of_each(pairs[:, 0], -volume[pairs[:, 1]])]
+    pairs = pairs[argmin_of_each(pairs[:, 0], -volume[pairs[:, 1]])]
     if not len(pairs := pairs[volume[pairs[:, 0]] < _SPECK * volume[pairs[:, 1]]]):
         return mesh
     group = parts(pairs, mesh.cells)
@@ -170,7 +170,7 @@ def pick_edges(mesh: Polyhedra, faces: Mask, random: np.random.Generator) -> Int
     some = mesh.take(np.flatnonzero(faces))
     edges = np.column_stack([some.corners, some.following])
     length = row_lengths(some.points[some.corners] - some.points[some.following])
-    return edges[least_of_each(some.face, length * random.uniform(1, 3, len(length)))]
+    return edges[argmin_of_each(some.face, length * random.uniform(1, 3, len(length)))]
 
 
 def shift(mesh: Polyhedra, points: Ints, targets: Floats) -> Polyhedra:

@@ -24,8 +24,8 @@ from branchnet.utilities.arrays import (
     Floats,
     Ints,
     Mask,
+    argmin_of_each,
     counted_out,
-    least_of_each,
     row_lengths,
     unit_rows,
 )
@@ -160,7 +160,7 @@ class _Cutter:
         outside = np.maximum(np.abs(share - 0.5) - 0.5, 0.0) * step / axis.edge[segment]
         misfit = self._measure_misfit(axis, section)
         fits = np.flatnonzero((outside < 0.01) & (misfit < _MISFIT) & ~_find_folds(axis)[segment])
-        fits = fits[least_of_each(vertex[fits], outside[fits])]
+        fits = fits[argmin_of_each(vertex[fits], outside[fits])]
         distance = axis.distance[segment] + share.clip(0, 1) * step
         on_wall = vertex[fits]
         low, high = np.searchsorted(self.first_corners, [on_wall, on_wall + 1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from branchnet.errors import InputError
 from branchnet.geometry.domains.shapes import Depth, Shape, Surface, shadow_of
-from branchnet.utilities.arrays import Floats, Ints, Mask, least_of_each, row_lengths
+from branchnet.utilities.arrays import Floats, Ints, Mask, argmin_of_each, row_lengths
 
 # The steps of Roberts' additive sequence, whose every run of points covers a box evenly.
 _STRIDES = {2: 1.324717957244746, 3: 1.220744084605760}
@@ -26,7 +26,7 @@ class Soundings(NamedTuple):
 
     def least(self) -> Ints:
         """Return the row of the shallowest sounding on each segment."""
-        return least_of_each(self.segment, self.depth)
+        return argmin_of_each(self.segment, self.depth)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ The surface is then moved by what volume it has still lost nearby, until each pa
 """
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 
 from branchnet.geometry.meshes.mesh import Mesh
 from branchnet.geometry.meshes.polygons import normals_of
@@ -22,9 +23,9 @@ _LEEWAY = 0.49
 def surface_of(mask: Mask) -> Mesh:
     """Return a closed surface that faces outward, with voxel (i, j, k) at the point (i, j, k)."""
     mask = np.pad(mask, _BORDER)
-    blurred = ndimage.gaussian_filter(mask.astype(np.float32), _BLUR, mode="constant")
+    blurred = scipy.ndimage.gaussian_filter(mask.astype(np.float32), _BLUR, mode="constant")
     # A blur shrinks what is convex, and taking off a second one undoes that.
-    level = 2 * blurred - ndimage.gaussian_filter(blurred, _BLUR, mode="constant") - 0.5
+    level = 2 * blurred - scipy.ndimage.gaussian_filter(blurred, _BLUR, mode="constant") - 0.5
     # The blur only places the surface between two voxels. It may neither add nor remove any.
     level = np.where(mask, np.maximum(level, 0.05), np.minimum(level, -0.05))
     quads, crossings = [], []

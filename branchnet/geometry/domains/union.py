@@ -24,7 +24,7 @@ from branchnet.utilities.arrays import (
     Floats,
     Ints,
     Mask,
-    least_of_each,
+    argmin_of_each,
     row_lengths,
     unit_rows,
     vector_sums,
@@ -178,7 +178,7 @@ class _Cutter:
 def _is_outermost(pieces: Mesh, origin: Ints, surface: Surface, size: float) -> Mask:
     """Judge each patch between the cuts by its largest piece."""
     patch = parts(Edges.of(pieces.faces).pairs() // 3, len(origin))
-    largest = least_of_each(patch, -row_lengths(normals_of(*pieces)))
+    largest = argmin_of_each(patch, -row_lengths(normals_of(*pieces)))
     outward = unit_rows(normals_of(surface.vertices, surface.faces[origin[largest]]))
     in_front = pieces.vertices[pieces.faces[largest]].mean(axis=1) + _JUST_IN_FRONT * size * outward
     return (surface.windings(in_front) == 0)[patch]

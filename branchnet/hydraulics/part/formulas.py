@@ -1,6 +1,6 @@
 """Formulas that are sums of products of named factors, with coefficients fitted to CFD.
 
-`make benchmark ARGS="junction_runs junction_fit"` writes the coefficients in fitted.toml.
+`python tasks.py benchmark junction_runs junction_fit` writes the coefficients in fitted.toml.
 """
 
 import math

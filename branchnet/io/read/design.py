@@ -29,7 +29,6 @@ from branchnet.spec.schema import (
 from branchnet.transport.tissue import Tissue
 from branchnet.utilities import limits
 from branchnet.utilities.arrays import positive_number
-from branchnet.utilities.defaults import OUTLET_LENGTH
 from branchnet.utilities.text import quantity
 
 _USUALLY_FED = 0.99
@@ -53,6 +52,7 @@ class ParsedDesign(NamedTuple):
     waveform: Waveform | None = None
     # Those of the `units` that the file states, in which its results are worded.
     stated_units: Mapping[str, str] = {}
+    states_outlet_length: bool = False
 
     @property
     def has_drain(self) -> bool:
@@ -177,8 +177,8 @@ class ParsedDesign(NamedTuple):
     def complete(self) -> "ParsedDesign":
         """Add what the design as a whole asks for, and let its requirements steer the solvers."""
         objective = self.objective.asking(**self._list_preferences())
-        is_open = self.request is None
-        if self.is_balanced and (is_open or objective.outlet_length != OUTLET_LENGTH):
+        # Under rules the usual length is only a wish, but one that the user gave is a requirement.
+        if self.is_balanced and (self.request is None or self.states_outlet_length):
             objective = objective.asking(outlet_length=objective.outlet_length)
         requirements = objective.requirements
         budget = next((each for each in requirements if isinstance(each, Budget)), None)

@@ -101,7 +101,11 @@ def parse_design(data: Mapping[str, Any], folder: Path) -> ParsedDesign:
     objective = objective._replace(search=search, outlet_length=outlet_length, junctions=junctions)
     export, units = file.export.given(), {} if isinstance(ports, Ports) else dict(file.units)
     design = ParsedDesign(tree, objective, inputs.warnings, request, chip, export, measured, units)
-    design = design._replace(waveform=waveform, stated_units=file.units.list_stated())
+    design = design._replace(
+        waveform=waveform,
+        stated_units=file.units.list_stated(),
+        states_outlet_length="outlet_length" in file.network.model_fields_set,
+    )
     design = design.with_inlets(inlets, extras.get("concentration", {}), file.mixing)
     by_inlet = given.streams
     if network.every_inlet:

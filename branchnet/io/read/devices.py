@@ -18,7 +18,7 @@ from branchnet.spec.schema import DeviceTable, PortTable
 from branchnet.utilities.arrays import Floats, positive_number
 from branchnet.utilities.text import quantity
 
-_SIZES = ("width", "length", "orifice")
+_SIZES = {size for kind in KINDS.values() for size in kind.sizes}
 _OF_A_DRAWING = ("outline_unit", "ports", "resistance")
 
 

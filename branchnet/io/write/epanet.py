@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+import scipy
 
 from branchnet.errors import InputError, counted
 from branchnet.geometry.view import Geometry
@@ -159,7 +159,11 @@ def _its_friction(reynolds: float, relative_roughness: float) -> float:
     if reynolds >= 4000:
         return swamee_jain(reynolds)
     slopes = -64 / 2000**2, swamee_jain(4000.5) - swamee_jain(3999.5)
-    return float(CubicHermiteSpline((2000, 4000), (0.032, swamee_jain(4000)), slopes)(reynolds))
+    return float(
+        scipy.interpolate.CubicHermiteSpline((2000, 4000), (0.032, swamee_jain(4000)), slopes)(
+            reynolds
+        )
+    )
 
 
 def _its_drop(

@@ -32,6 +32,8 @@ def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> list[Pat
                 if path.exists() and path.is_dir() != drafts[path].is_dir():
                     kinds = ("file", "folder")[:: 1 if path.is_file() else -1]
                     raise InputError("{}: is a {}; name a {} to write".format(path, *kinds))
+            for path in drafts:
+                _require_closed(path)
             for path, draft in drafts.items():
                 _move_in(draft, path)
     except OSError as error:
@@ -96,6 +98,21 @@ def _flush(draft: Path) -> None:
         if path.is_file():
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
+
+
+def _require_closed(path: Path) -> None:
+    """Windows replaces no file that is open, or read-only. Find that out before any is moved."""
+    if os.name != "nt" or not path.exists():
+        return
+    for file in filter(Path.is_file, (path, *path.rglob("*"))):
+        if not os.access(file, os.W_OK):
+            raise InputError(f"{file}: is read-only; allow writing to it, or choose another place")
+        try:
+            file.rename(file)
+        except PermissionError:
+            raise InputError(
+                f"{file}: is open in another program; close it there, or choose another place"
+            ) from None
 
 
 def _move_in(draft: Path, path: Path) -> None:

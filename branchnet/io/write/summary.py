@@ -8,13 +8,15 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from branchnet.devices.kinds import KINDS
 from branchnet.errors import counted
+from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.accuracy import accuracy
 from branchnet.hydraulics.given import given_model
 from branchnet.io.write.chip_summary import word_block, word_contents, word_pump, word_walls
 from branchnet.network.direction import view_downstream
 from branchnet.network.graph import GraphNetwork, find_section
-from branchnet.network.schema import has_flows
+from branchnet.network.schema import has_flows, is_device
 from branchnet.network.waveform import Waveform
 from branchnet.physics.channel import REGIMES
 from branchnet.physics.section import built_section
@@ -27,10 +29,20 @@ _AS_DESIGNED = 1e-3
 _MOST_INLETS = 12
 
 
-def headline_figures(graph: nx.DiGraph) -> dict[str, str]:
+def headline_figures(geometry: Geometry) -> dict[str, str]:
     """Return lines by their labels: what the part is, what it does, and last what it costs."""
-    with in_units(graph.graph.get("units")):
-        return _list_figures(graph, view_downstream(graph))
+    with in_units(geometry.graph.graph.get("units")):
+        return _list_figures(geometry.graph, geometry.network)
+
+
+def word_summary(geometry: Geometry) -> str:
+    """Return the network's name, and under it those lines."""
+    lines = [
+        f"  {'' if row else label:<11} {line}"
+        for label, text in headline_figures(geometry).items()
+        for row, line in enumerate(text.split("\n"))
+    ]
+    return "\n".join([printable(geometry.graph.graph["name"]), *lines])
 
 
 def _list_figures(graph: nx.DiGraph, network: GraphNetwork) -> dict[str, str]:
@@ -172,14 +184,14 @@ def _word_streams(graph: nx.DiGraph) -> dict[str, str]:
     """Say what stands at the sites, and what is assumed of streams that meet there."""
     facts, figures = graph.graph, {}
     fittings = (fitting for _, fitting in graph.nodes(data="fitting") if fitting)
-    devices = [fitting for fitting in fittings if "ports" in fitting]
+    devices = [fitting for fitting in fittings if is_device(fitting)]
     if devices:
         kind = printable(devices[0]["kind"])
         figures["devices"] = f"{len(devices):,} {'of your own' if kind == 'own' else f'x {kind}'}"
         if isinstance(resistance := devices[0].get("resistance"), float):
             figures["devices"] += f", each of {resistance:.4g} Pa s/m^3 between its ports"
-        if kind in ("t_junction", "flow_focusing"):
-            figures["devices"] += "; the size of droplets is not predicted"
+        if kind in KINDS and KINDS[kind].caveat:
+            figures["devices"] += f"; {KINDS[kind].caveat}"
     if "fluids" in facts and any(fluid is None for *_, fluid in graph.edges(data="fluid")):
         alike = (name for name, fluid in facts["fluids"].items() if fluid == facts["fluid"])
         name = printable(next(alike, "one fluid"))

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from matplotlib import colormaps
 
 from branchnet.geometry.view import Geometry
 from branchnet.hydraulics.concentrations import is_mixture
@@ -23,6 +22,12 @@ _RING = 1.2
 # In the same: the smallest letters on a chip. Names that then have no room are left out.
 _LEAST_LETTERS = 0.6
 _LEGEND_STEPS = 48
+# Even steps along van der Walt and Smith's viridis, but for its last fifth, which is too pale for a
+# fine line on white. Loading matplotlib for them would be a tenth of a small design's time.
+_VIRIDIS = (
+    (68, 1, 84), (72, 35, 116), (64, 67, 135), (52, 94, 141), (41, 120, 142),
+    (32, 144, 140), (34, 167, 132), (68, 190, 112), (121, 209, 81),
+)  # fmt: skip
 # Okabe and Ito's colours, which most people can tell apart. The first is for streams that have met.
 _FLUIDS = ("#009e73", "#0072b2", "#e69f00", "#cc79a7", "#d55e00", "#56b4e9", "#333333")
 # Concentrations that span more than this factor are coloured by their logarithm.
@@ -186,9 +191,9 @@ def svg_path(shape: Any, digits: int) -> str:
 
 
 def _colours(shade: Floats) -> list[str]:
-    # The last fifth of viridis is too pale for a fine line on white.
-    channels = colormaps["viridis"](0.8 * shade, bytes=True).tolist()
-    return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue, _ in channels]
+    stops = np.linspace(0, 1, len(_VIRIDIS))
+    parts = [np.interp(shade, stops, part).round().astype(int) for part in np.transpose(_VIRIDIS)]
+    return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue in np.transpose(parts).tolist()]
 
 
 def colour_fluids(rows: Any) -> list[str]:

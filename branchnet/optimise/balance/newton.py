@@ -23,7 +23,7 @@ from branchnet.physics.conditions import Conditions, OperatingPoint
 from branchnet.physics.minimise import log_slopes
 from branchnet.physics.regimes import HeldRegimes
 from branchnet.utilities.arrays import Floats, Ints
-from branchnet.utilities.compiled import in_place_kernel
+from branchnet.utilities.compiled import light_kernel
 from branchnet.utilities.defaults import MOST_PARTED
 from branchnet.utilities.progress import checkpoint
 
@@ -50,7 +50,7 @@ class Iterate(NamedTuple):
     merit: float
 
 
-@in_place_kernel
+@light_kernel
 def _share_pressure(parent: Ints, floor: Floats, drop: Floats, head: Floats) -> None:
     """From the inlet down, scale each drop and the head left after it to fit the head before it."""
     for node in range(1, len(parent)):

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
 from branchnet.network.forest import Inlet, Supplies, star_from
@@ -143,7 +143,9 @@ class _Chooser:
         sums = [sparse.kron(np.ones((1, inlets)), sparse.eye(outlets))]
         sums.append(sparse.kron(np.eye(inlets)[rows], np.ones((1, outlets))))
         sides = np.append(share, self.given[rows] / scale)
-        found = linprog(cost.ravel() / cost.max(), None, None, sparse.vstack(sums), sides)
+        found = scipy.optimize.linprog(
+            cost.ravel() / cost.max(), None, None, sparse.vstack(sums), sides
+        )
         return self._tidied(found.x.reshape(cost.shape) * scale)
 
     def _marginal(self, inlet: int, flow: Floats) -> Floats:

@@ -19,6 +19,8 @@ from branchnet.utilities.arrays import Floats, unit_rows
 
 
 class BundleDrafter(EndPlanner):
+    """Draws what `EndPlanner` plans, and has its model, space, flow, ports, rise and offset."""
+
     def draft(self, lattice: Lattice) -> Draft | None:
         """Return the bundle at equal flows, without the vessels that find no room; or None if
         that leaves fewer than two."""
@@ -41,8 +43,8 @@ class BundleDrafter(EndPlanner):
 
     def _find_shortest(self, lattice: Lattice, both: list[End]) -> Floats:
         """Return by vessel the length that its two junctions, or its two bends, take."""
-        (twig,) = self.find_reach(lattice, 1.0)
-        rows = sum(self.find_reach(lattice, end.manifold.load) for end in both)
+        (twig,) = self.find_half_width(lattice, 1.0)
+        rows = sum(self.find_half_width(lattice, end.manifold.load) for end in both)
         straight = 4 * self.space.outlet_length * twig
         return MANIFOLD.spare * np.maximum(
             rows + self.space.clearance, max(straight, 2 * self._find_bend_radius(twig))
@@ -51,7 +53,7 @@ class BundleDrafter(EndPlanner):
     def _draw(self, lattice: Lattice, both: list[End]) -> Draft:
         sketch, frame = Sketch(), lattice.section.frame
         each, step = self.flow / len(lattice), MANIFOLD.step * lattice.pitch
-        (twig,) = self.find_reach(lattice, 1.0)
+        (twig,) = self.find_half_width(lattice, 1.0)
         radius = self._find_bend_radius(twig)
         ports = [
             sketch.add_node(
@@ -116,7 +118,7 @@ class BundleDrafter(EndPlanner):
             node = sketch.add_node(pos + float((hub - pos) @ inward) * inward, fixed=True)
             sketch.add_path(port, np.empty((0, 3)), node, self.flow, is_vein)
             return node
-        (trunk,) = self.find_reach(lattice, len(lattice))
+        (trunk,) = self.find_half_width(lattice, len(lattice))
         radius = self._find_bend_radius(trunk)
         stub = sketch.add_node(pos + trunk * inward, fixed=True)
         sketch.add_path(port, np.empty((0, 3)), stub, self.flow, is_vein)
@@ -135,6 +137,6 @@ class BundleDrafter(EndPlanner):
 
     def _find_leads(self, lattice: Lattice, draft: Draft) -> Floats:
         """Return by node how much of a port's trunk may lie too near the surface."""
-        wanted = self.find_reach(lattice, len(lattice)) + self.space.margin
+        wanted = self.find_half_width(lattice, len(lattice)) + self.space.margin
         depth = lattice.section.domain.shape.depth(draft.pos).depth
         return np.where(draft.is_port & (depth < wanted), 1.7 * wanted - depth, 0.0)

@@ -27,10 +27,10 @@ from branchnet.routing.sizes import Sizes, free_sizes
 from branchnet.routing.space import FreeSpace
 from branchnet.sizing.circuit import Circuit, Drawn
 from branchnet.sizing.layout import Layout
-from branchnet.sizing.links import LEAD, LinkSizes, Ranges, greatest_of_each
+from branchnet.sizing.links import LEAD, LinkSizes, Ranges
 from branchnet.sizing.rebalancing import join_paths_at
 from branchnet.sizing.sizer import minimise_power
-from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.arrays import Floats, greatest_of_each, least_of_each, sums
 from branchnet.utilities.progress import report
 from branchnet.utilities.work import spend_work
 
@@ -44,6 +44,7 @@ class _Mender(Curver):
     """Moves the curves, and leaves the sizes to the sizer. Only a channel that is stuck narrows."""
 
     def size_draft(self, draft: Draft, renews: bool, growth: float) -> tuple[Draft, Sizes]:
+        """`Curver.settled` calls this between its rounds. Here it keeps the sizer's radii."""
         spend_work(RELAX.work_a_round + RELAX.work_a_node * len(draft.pos))
         sizes = free_sizes(draft, self.model)
         log_radius = np.maximum(draft.log_radius, np.minimum(sizes.bounds[0], sizes.log_radius))
@@ -77,7 +78,7 @@ def size_bundle(layout: Layout, objective: Objective, widest: Floats, spares_jet
         layout = _with_flows(layout, running)
         if is_settled or turn == SEARCH.sizings - 1:
             break
-        layout = _with_flows(layout, running * _find_lacking_flow(layout))
+        layout = _with_flows(layout, running * _find_flow_factors(layout))
     operating = replace(layout.operating, model=replace(model, alpha=layout.operating.model.alpha))
     return layout._replace(operating=operating)
 
@@ -102,9 +103,10 @@ def finish_bundle(
     for _ in range(SEARCH.mendings):
         layout = _mend(layout, space, objective.model.catalogue)
         if count_faults(layout, space, slack=np.inf):
-            break
+            break  # Mending has failed, and sizing would not help.
         widest = layout.sized.log_radius + room.widening(layout)
         layout = size_bundle(layout, objective, widest, spares_jets)
+        # If the new sizes break a rule again, the next round mends that.
         if not count_faults(layout, space, slack=np.inf):
             layout = meet_requirements(layout, objective, room)
             break
@@ -146,14 +148,14 @@ def _resize(layout: Layout, objective: Objective, widest: Floats, spares_jets: b
     layout = layout._replace(operating=network.operating_point(model))
     path = join_paths_at(network, network.is_site).number
     length = sums(path, network.length)
-    start = LinkSizes.plain(-greatest_of_each(path, -layout.sized.log_radius), length)
+    start = LinkSizes.plain(least_of_each(path, layout.sized.log_radius), length)
     circuit = Circuit(Drawn(layout, path, start))
-    highest = -greatest_of_each(path, -widest)
-    lowest = start.log_radius[LEAD] - _NARROWING
+    widest_by_path = least_of_each(path, widest)
+    narrowest_by_path = start.log_radius[LEAD] - _NARROWING
     if spares_jets:
         sparing = greatest_of_each(path, find_sparing_radii(layout, objective.asked["shear"][1]))
-        lowest = np.maximum(lowest, np.minimum(sparing, highest))
-    ranges = circuit.restrict(Ranges.of_radii(lowest, highest, length))
+        narrowest_by_path = np.maximum(narrowest_by_path, np.minimum(sparing, widest_by_path))
+    ranges = circuit.restrict(Ranges.of_radii(narrowest_by_path, widest_by_path, length))
     constraints = [
         *(each.aim(None) for each in objective.requirements),
         Taper(1.0, comes_first=True),
@@ -173,7 +175,7 @@ def _narrow_window(limit: SizeLimit) -> SizeLimit:
     return ShearWindow((least * inside, most / inside))
 
 
-def _find_lacking_flow(layout: Layout) -> Floats:
+def _find_flow_factors(layout: Layout) -> Floats:
     """Return by site the factor by which its flow is too small for the window at any size."""
     network, operating = layout.network, layout.operating
     into = np.flatnonzero(network.is_site[network.target])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from branchnet.routing.bundle.section import Section
+from branchnet.routing.bundle.section import DomainOutline
 from branchnet.routing.bundle.tuning import LATTICE
 from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths, sums, vector_sums
 
@@ -17,7 +17,7 @@ _SOUNDINGS = 240
 class Lattice:
     """Its arrays are by vessel."""
 
-    section: Section
+    section: DomainOutline
     # (n, 2): its row and column, and its place across the frame.
     cell: Ints
     across: Floats
@@ -79,7 +79,7 @@ def _find_run(has_room: Mask, is_outside: Mask) -> tuple[int, int]:
 
 
 def lay_lattice(
-    section: Section, shape: tuple[int, int], wanted: float, most: int | None = None
+    section: DomainOutline, shape: tuple[int, int], wanted: float, most: int | None = None
 ) -> Lattice:
     """Return a vessel in each cell that has enough tissue, and room at the depth `wanted`.
 

@@ -15,6 +15,7 @@ from branchnet.routing.bundle.lattice import Lattice
 from branchnet.routing.bundle.tuning import MANIFOLD
 from branchnet.utilities.arrays import Floats, Ints, row_lengths
 
+# In place of a vessel's number. An array by vessel gets the hub's row appended, so this indexes it.
 HUB = -1
 
 

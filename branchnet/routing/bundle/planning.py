@@ -49,9 +49,11 @@ class EndPlanner:
     # Of the section's half width: how far off its middle, and on opposite sides, the hubs stand.
     offset: float = 0.0
 
-    def find_reach(self, lattice: Lattice, vessels: Floats | float) -> Floats:
+    def find_half_width(self, lattice: Lattice, vessels: Floats | float) -> Floats:
         """Return the half widths of the channels that carry so many vessels' flows."""
-        return self.space.free_reach(self.model, self.flow / len(lattice) * np.asarray(vessels))
+        return self.space.optimal_half_width(
+            self.model, self.flow / len(lattice) * np.asarray(vessels)
+        )
 
     def plan_end(self, lattice: Lattice, hubs: list[Ints], side: int) -> End:
         space, frame = self.space, lattice.section.frame
@@ -62,12 +64,12 @@ class EndPlanner:
             )
             return lattice.section.trace(lattice.across, lattice.find_ends(wanted)[side])
 
-        ends = find_ends(self.find_reach(lattice, np.ones(len(lattice))))
+        ends = find_ends(self.find_half_width(lattice, np.ones(len(lattice))))
         arms = choose_hub(lattice, hubs, self._rate_hubs(lattice, hubs, ends, side))
         manifold = connect_ends(lattice, arms, frame.place(ends))
-        reach = self.find_reach(lattice, manifold.load)
+        reach = self.find_half_width(lattice, manifold.load)
         ends = find_ends(reach)
-        (trunk,) = self.find_reach(lattice, len(lattice))
+        (trunk,) = self.find_half_width(lattice, len(lattice))
         # Beyond the arms, every channel must be clear of the trunk.
         beyond = np.isin(manifold.parent, arms)
         around = trunk + space.clearance + reach[beyond].max(initial=reach.min())
@@ -101,7 +103,7 @@ class EndPlanner:
     def _make_room(self, lattice: Lattice, arms: Floats, around: float) -> Floats:
         """Return the hub, far enough from the surface for the vessels that it pushes aside."""
         section, hub = lattice.section, arms.mean(axis=0)
-        wanted = MANIFOLD.spare * (self.find_reach(lattice, 1.0) + self.space.margin)
+        wanted = MANIFOLD.spare * (self.find_half_width(lattice, 1.0) + self.space.margin)
         outward = unit_rows((arms - hub) * [1, 1, 0])
         for _ in range(3):
             distance = np.maximum(row_lengths((arms - hub) * [1, 1, 0]), around)
@@ -141,7 +143,7 @@ class EndPlanner:
         length = float(np.clip((at - port) @ inward, shortest, shortest + lattice.pitch / 2))
         if self.ports[side].pos is None and self.rise is not None:
             # Every row lies beyond the hub, so the port stands proud, to keep them near the face.
-            (arm,) = self.find_reach(lattice, len(lattice) / 2)
+            (arm,) = self.find_half_width(lattice, len(lattice) / 2)
             port = port - max(length - MANIFOLD.spare * (arm + space.margin), 0.0) * inward
         behind = port + length * inward
         is_direct = math.dist(behind, at) < lattice.pitch + 2 * trunk

@@ -34,7 +34,7 @@ from branchnet.routing.bundle.finishing import (
 from branchnet.routing.bundle.frame import Frame, list_axes
 from branchnet.routing.bundle.lattice import Lattice, lay_lattice
 from branchnet.routing.bundle.planning import Port
-from branchnet.routing.bundle.section import Section
+from branchnet.routing.bundle.section import DomainOutline
 from branchnet.routing.bundle.tuning import MANIFOLD, NARROWING, SEARCH
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import count_faults
@@ -64,6 +64,10 @@ class _Trial(NamedTuple):
     # The shares by which it misses the requirements that sizes can change, and the tissue's.
     shortfall: float
     underfed: float = 0.0
+
+    @property
+    def is_met(self) -> bool:
+        return not any(self.rank)
 
     @property
     def rank(self) -> tuple[float, ...]:
@@ -112,25 +116,61 @@ def route_bundle(
     """Return the nearest bundle along this frame: of the tree's count of vessels, or else of as few
     as will feed the tissue."""
     assert request.domain
-    flow, fed = float(tree.demand.sum()), objective.asked.get("fed")
+    flow, fed_share = float(tree.demand.sum()), objective.asked.get("fed")
+    tissue = tissue if fed_share else None
     tree, objective = attach_tubing(tree, objective, has_drain=True)
-    section = Section.of(request.domain, frame, count=1)
-    count = len(tree) - 1
-    for _ in range(3 if fed else 1):
-        # The vessels' size and their count depend on each other.
-        star = build.star(tree.pos[0], request.domain.cloud(count)[0], None, flow)
-        model = starting_model(star, objective, trees=2)
-        space, twig, trunk = first_space(star, model, request, request.domain.planar)
-        if fed and tissue:
-            count = min(_guess_count(tissue, section, twig, flow, fed), limits.BUNDLED_VESSELS)
-    if fed and tissue:
-        thickness = 2 * (trunk + space.margin) if space.planar else 1.0
-        require_enough_flow(tissue, request.domain.cloud(2000)[1] * thickness, flow, fed)
-        require_within_reach(tissue, model, space, flow, fed)
+    start = _estimate_start(tree, objective, request, tissue, frame)
+    count, model, space = start.vessels, start.model, start.space
+    if tissue and fed_share:
+        thickness = 2 * (start.trunk_half_width + space.margin) if space.planar else 1.0
+        require_enough_flow(tissue, request.domain.cloud(2000)[1] * thickness, flow, fed_share)
+        require_within_reach(tissue, model, space, flow, fed_share)
     else:
         require_enough_shear(model, flow, count)
     spend_work(SEARCH.work_a_vessel * count)
+
+    # A vessel is long in any case, so the usual least length of an outlet's channel is waived.
     space = replace(space, is_smooth=True, outlet_length=objective.asked.get("outlet_length", 1.0))
+    drafter = _make_drafter(tree, request, model, space)
+    outline = _find_outline(DomainOutline.of(request.domain, frame, count=1), start, flow)
+    search = _Search(objective, drafter, outline, tissue)
+    if tissue:
+        best = search.feed_tissue(count, most=count_most_vessels(model, flow))
+    else:
+        best = search.place_exactly(count)
+    return RoutedVessels(Routed(best.layout), best.space)
+
+
+class _Start(NamedTuple):
+    """A first count of vessels, with the model, the rules and the sizes that go with it."""
+
+    vessels: int
+    model: ChannelModel
+    space: FreeSpace
+    vessel_half_width: float
+    trunk_half_width: float
+
+
+def _estimate_start(
+    tree: Tree, objective: Objective, request: DesignRequest, tissue: Tissue | None, frame: Frame
+) -> _Start:
+    """With a `tissue` to feed, the vessels' size and their count are found from each other."""
+    assert request.domain
+    flow, count = float(tree.demand.sum()), len(tree) - 1
+    outline = DomainOutline.of(request.domain, frame, count=1)
+    for _ in range(3 if tissue else 1):
+        star = build.star(tree.pos[0], request.domain.cloud(count)[0], None, flow)
+        model = starting_model(star, objective, trees=2)
+        space, vessel, trunk = first_space(star, model, request, request.domain.planar)
+        if tissue:
+            count = _guess_count(tissue, outline, vessel, flow, objective.asked["fed"])
+            count = min(count, limits.BUNDLED_VESSELS)
+    return _Start(count, model, space, vessel_half_width=vessel, trunk_half_width=trunk)
+
+
+def _make_drafter(
+    tree: Tree, request: DesignRequest, model: ChannelModel, space: FreeSpace
+) -> BundleDrafter:
     into, out_of = request.directions
     ports = (
         Port(tree.names[0], None if request.chooses_inlet else tree.pos[0], into),
@@ -139,23 +179,27 @@ def route_bundle(
     rise = request.rules.up
     if rise is not None and rise @ _find_onward(tree, request) < 0:
         rise = -rise
-    drafter = BundleDrafter(model, space, flow, ports, rise)
-    # Vessels may close in until a header, which carries a quarter of the flow, just has room.
-    (header,) = space.free_reach(model, flow / min(count, 4))
-    pitch = math.sqrt(section.area / count) if not space.planar else section.extent[0] / count
-    least_scale = MANIFOLD.spare * (2 * header + space.clearance) / pitch
-    section = Section.of(request.domain, frame, count).follow_outline(
-        MANIFOLD.spare * (twig + space.margin), np.clip(least_scale, NARROWING.least_scale, 1.0)
+    return BundleDrafter(model, space, flow=float(tree.demand.sum()), ports=ports, rise=rise)
+
+
+def _find_outline(rough: DomainOutline, start: _Start, flow: float) -> DomainOutline:
+    """Return the outline, sampled finely enough for the vessels, which close in where it narrows.
+
+    They may do so until a header, which carries a quarter of the flow, just has room.
+    """
+    count, space = start.vessels, start.space
+    (header_half_width,) = space.optimal_half_width(start.model, flow / min(count, 4))
+    pitch = rough.extent[0] / count if space.planar else math.sqrt(rough.area / count)
+    least_scale = MANIFOLD.spare * (2 * header_half_width + space.clearance) / pitch
+    return DomainOutline.of(rough.domain, rough.frame, count).follow_outline(
+        wanted=MANIFOLD.spare * (start.vessel_half_width + space.margin),
+        least_scale=np.clip(least_scale, NARROWING.least_scale, 1.0),
     )
-    search = _Search(objective, drafter, section, tissue)
-    if fed and tissue:
-        best = search.feed_tissue(count, most=count_most_vessels(model, flow))
-    else:
-        best = search.place_exactly(count)
-    return RoutedVessels(Routed(best.layout), best.space)
 
 
-def _guess_count(tissue: Tissue, section: Section, radius: float, flow: float, fed: float) -> int:
+def _guess_count(
+    tissue: Tissue, section: DomainOutline, radius: float, flow: float, fed: float
+) -> int:
     """Return how many of Krogh's cylinders fill the section, half way along the vessels."""
     if section.domain.planar:
         return max(round(section.extent[0] / (1.5 * tissue.reach + 2 * radius)), 2)
@@ -184,7 +228,7 @@ def _find_coarsest(find_underfed: Callable[[int], float], start: int, count: int
 class _Search:
     objective: Objective
     drafter: BundleDrafter
-    section: Section
+    section: DomainOutline
     tissue: Tissue | None
 
     @property
@@ -193,20 +237,20 @@ class _Search:
 
     def _lay(self, shape: tuple[int, int], most: int | None = None) -> Lattice:
         space = self.drafter.space
-        count = most or self.section.measure_area(shape)
-        (twig,) = space.free_reach(self.model, self.drafter.flow / count)
-        return lay_lattice(self.section, shape, twig + space.margin, most)
+        count = most or self.section.count_filled_cells(shape)
+        (half_width,) = space.optimal_half_width(self.model, self.drafter.flow / count)
+        return lay_lattice(self.section, shape, half_width + space.margin, most)
 
     def place_exactly(self, count: int) -> _Trial:
         """Return the nearest bundle of this many vessels."""
         shapes = (each for each in self.section.list_shapes() if math.prod(each) >= count)
         trials: list[_Trial] = []
         for shape in shapes:
-            if len(trials) > 1 or self.section.measure_area(shape) > 3 * count + 4:
+            if len(trials) > 1 or self.section.count_filled_cells(shape) > 3 * count + 4:
                 break
             if len(lattice := self._lay(shape, most=count)) == count:
                 trials += self._finish(lattice, least=count)
-                if trials and not any(trials[-1].rank):
+                if trials and trials[-1].is_met:
                     break
         if not trials:
             raise NoLayoutError(
@@ -230,7 +274,7 @@ class _Search:
                 self._find_underfed(layout, drafter.space, is_draft=True) - SEARCH.rough, 0.0
             )
 
-        areas = np.array([self.section.measure_area(shape) for shape in shapes])
+        areas = np.array([self.section.count_filled_cells(shape) for shape in shapes])
         row = _find_coarsest(find_underfed, int(np.abs(areas - guess).argmin()), len(shapes))
         is_hopeless = find_underfed(row) > SEARCH.hopeless
         tries = 1 if is_hopeless else SEARCH.denser_tries
@@ -242,7 +286,7 @@ class _Search:
                 )
             # A finer lattice has less room, and less flow in each vessel.
             missed = [trial for trial in trials if trial.faults or trial.shortfall]
-            if (trials and not any(trials[-1].rank)) or len(missed) > 1:
+            if (trials and trials[-1].is_met) or len(missed) > 1:
                 break
         if not trials:
             raise NoLayoutError(
@@ -255,10 +299,10 @@ class _Search:
         """Yield ever finer lattices, while their vessels have room and shear enough."""
         space, last = self.drafter.space, 0.0
         for shape in self.section.list_shapes():
-            count = self.section.measure_area(shape)
-            (twig,) = space.free_reach(self.model, self.drafter.flow / count)
+            count = self.section.count_filled_cells(shape)
+            (half_width,) = space.optimal_half_width(self.model, self.drafter.flow / count)
             pitch = (self.section.extent / shape)[np.array(shape) > 1].min()
-            if last and (count > most or pitch < 2 * twig + space.clearance):
+            if last and (count > most or pitch < 2 * half_width + space.clearance):
                 return
             if count >= SEARCH.growth * last:
                 last = count
@@ -290,7 +334,7 @@ class _Search:
                 trials.append(
                     self._judge(finish_bundle(layout, objective, space, spares_jets), space)
                 )
-                if not any(trials[-1].rank) or len(trials) == SEARCH.finishes:
+                if trials[-1].is_met or len(trials) == SEARCH.finishes:
                     break
         if sized and not trials:
             layout = min(sized, key=lambda trial: trial.shortfall).layout

@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from branchnet.geometry.domains.domain import Domain
 from branchnet.routing.bundle.frame import Frame
 from branchnet.routing.bundle.tuning import LATTICE, NARROWING
-from branchnet.sizing.links import greatest_of_each
-from branchnet.utilities.arrays import Floats, Ints
+from branchnet.utilities.arrays import Floats, Ints, greatest_of_each
 
 _FEWEST_SAMPLES = 20_000
 
@@ -31,7 +30,9 @@ class Narrowing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Section:
+class DomainOutline:
+    """The section of a domain across the frame, which the vessels' lattice is to fill."""
+
     domain: Domain
     frame: Frame
     # (n, 3): evenly spread tissue, by where a vessel through it would stand, and how far along.
@@ -39,13 +40,13 @@ class Section:
     narrowing: Narrowing
 
     @classmethod
-    def of(cls, domain: Domain, frame: Frame, count: float) -> "Section":
+    def of(cls, domain: Domain, frame: Frame, count: float) -> "DomainOutline":
         """Sample the domain finely enough for about this `count` of vessels."""
         samples = max(int(2 * LATTICE.samples_a_cell * count), _FEWEST_SAMPLES)
         parallel = Narrowing(np.zeros(1), np.zeros((1, 2)), np.ones((1, 2)))
         return cls(domain, frame, frame.locate(domain.cloud(samples)[0]), parallel)
 
-    def follow_outline(self, wanted: float, least_scale: float) -> "Section":
+    def follow_outline(self, wanted: float, least_scale: float) -> "DomainOutline":
         """Let the vessels close in where the domain narrows, as the meridians of a globe do.
 
         They follow the outline of the tissue that lies `wanted` deep, until they are `least_scale`
@@ -69,7 +70,9 @@ class Section:
         half = np.maximum(half, least_scale * widest)
         apart = np.abs(along[:, None] - along)[..., None]
         half = (half - NARROWING.steepest * apart).max(axis=1)
-        middle, half = (gaussian_filter1d(x, 8.0, axis=0, mode="nearest") for x in (middle, half))
+        middle, half = (
+            scipy.ndimage.gaussian_filter1d(x, 8.0, axis=0, mode="nearest") for x in (middle, half)
+        )
         scale = np.where(varies, half / half.max(axis=0), 1.0)
         narrowing = Narrowing(along, middle * varies, scale)
         shift, scale = narrowing.at(self.tissue[:, 2])
@@ -112,7 +115,7 @@ class Section:
         index = np.column_stack(np.divmod(np.unique(index @ [fine[1], 1]), fine[1]))
         return index // LATTICE.subcells, self.bounds[0, :2] + (index + 0.5) * size
 
-    def measure_area(self, shape: tuple[int, int]) -> float:
+    def count_filled_cells(self, shape: tuple[int, int]) -> float:
         """Return how many cells of this shape the tissue would fill."""
         per_cell = LATTICE.subcells ** (2 - self.domain.planar)
         return len(self.find_subcells(shape)[0]) / per_cell
@@ -120,4 +123,4 @@ class Section:
     @cached_property
     def area(self) -> float:
         """Of the domain's shadow along the frame, in m^2."""
-        return self.measure_area((12, 12)) * float(self.extent.prod()) / 12**2
+        return self.count_filled_cells((12, 12)) * float(self.extent.prod()) / 12**2

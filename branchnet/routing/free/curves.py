@@ -104,12 +104,12 @@ class Curver:
 
     def _may_split(self, draft: Draft, step: Floats | float) -> np.ndarray:
         """Return the channels with room for two such steps, each of a diameter at the least."""
-        least = np.maximum(step, 2 * self.space.free_reach(self.model, draft.flow))
+        least = np.maximum(step, 2 * self.space.optimal_half_width(self.model, draft.flow))
         return (draft.length > 1.5 * least) & ~draft.is_stub
 
     def _refined(self, draft: Draft, only_at_limit: bool = False) -> Draft:
         """Split the steps on both sides of each node that turns too far, if they have room."""
-        reach = self.space.free_reach(self.model, draft.flow)
+        reach = self.space.optimal_half_width(self.model, draft.flow)
         if draft.is_balanced:
             reach = self.space.reach(draft.operating_point(self.model), draft.log_radius)
         radius = np.maximum(self.space.rules.bend_radius(reach), CURVE.tightest * reach)

@@ -45,7 +45,7 @@ def _beside_terminals(
     nodes = np.flatnonzero(draft.is_terminal)
     points = roadmap.points
     domain = roadmap.domain
-    reach = space.free_reach(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
+    reach = space.optimal_half_width(model, np.append(draft.demand.sum(), draft.demand[nodes[1:]]))
     radius = np.maximum(reach, draft.fitting_radius[nodes]) + space.clearance - space.margin
     distance, nearest = KDTree(draft.pos[nodes]).query(points[links].mean(axis=1), [1, 2])
     # Between two, or one and a wall, a channel can shift to the middle of the gap.
@@ -129,7 +129,7 @@ def _wired(
     is_leaf = np.pad(draft.demand > 0, (0, count - len(draft.pos)))
     step = np.log(2.0 * flow[0]) / _PRICES
     flows = unit * np.exp(step * np.arange(_PRICES + 1))
-    needs = space.free_reach(model, flows) + space.margin
+    needs = space.optimal_half_width(model, flows) + space.margin
     prices = regraft.Prices(step, least_power(OperatingPoint.of(model, flows)), needs)
     return regraft.Wiring(parent, link, flow, is_leaf), prices
 

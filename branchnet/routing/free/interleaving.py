@@ -37,7 +37,7 @@ def with_tips(
     distance = shortening * np.minimum(CURVE.tip_distance * spacing, 0.45 * nearest)
     ways = spread_directions(_DIRECTIONS, space.planar)
     tips = sites[:, None] + np.multiply.outer([-1, 1], distance[:, :, None] * ways)
-    wanted = space.free_reach(problem.model, drain.flow)[:, None] + space.margin
+    wanted = space.optimal_half_width(problem.model, drain.flow)[:, None] + space.margin
     wanted = np.maximum(wanted, CURVE.tip_depth * spacing)
     depth = problem.roadmap.domain.depth(tips.reshape(-1, 3), wanted.max()).depth
     cramped = _CRAMPED * np.maximum(wanted - depth.reshape(tips.shape[:3]), 0.0).sum(axis=0)

@@ -64,7 +64,7 @@ class Drafter:
 
     def _apart(self, draft: Draft) -> Floats:
         space = self.problem.space
-        return 2 * space.free_reach(self.problem.model, draft.flow) + space.clearance
+        return 2 * space.optimal_half_width(self.problem.model, draft.flow) + space.clearance
 
     def _fitted(self, tree: Tree, searches: bool, side: int, other: Fence | None = None) -> Draft:
         model, space = self.problem.model, self.problem.space
@@ -77,7 +77,9 @@ class Drafter:
         trunk, balanced, free = START.widening
         wider = np.where(ports == 0, trunk, balanced if self.problem.is_balanced else free)
         most = [space.fittings.get(name, Fitting()).half_width for name in draft.names[ports]]
-        wanted = np.minimum(space.free_reach(model, flows) * wider, most) + 1.04 * space.margin
+        wanted = (
+            np.minimum(space.optimal_half_width(model, flows) * wider, most) + 1.04 * space.margin
+        )
         inside, lead = entries(self.problem.roadmap, given, wanted)
         # The tree of a pair ends at tips beside the sites.
         is_tip = (draft.pos[ports] != given).any(axis=1) & (lead == 0)
@@ -104,9 +106,9 @@ class Drafter:
             draft = junctions.nudged(draft, 1e-3 * wanted.min(), space.planar, self.attempt)
             draft = self.tidied(unruled(draft, model, space.planar, (0.05,)).draft, False)
             if blocked(draft, self.problem.roadmap).any():
-                wanted_depth = space.free_reach(model, draft.flow) + space.margin
+                wanted_depth = space.optimal_half_width(model, draft.flow) + space.margin
                 draft = detoured(draft, self.problem.roadmap, wanted_depth)
-                draft = straightened(draft, space, space.free_reach(model, draft.flow))
+                draft = straightened(draft, space, space.optimal_half_width(model, draft.flow))
         draft = self._gathered(draft, other) if may_rewire else draft
         draft.pressure[: len(pressure)] = pressure
         draft = self._led_out(
@@ -130,7 +132,7 @@ class Drafter:
         stubs = {}
         if not space.is_smooth:
             return {}
-        reach = space.free_reach(self.problem.model, flows)
+        reach = space.optimal_half_width(self.problem.model, flows)
         is_square = (inside != ports).any(axis=1) & (self.attempt < START.square_attempts)
         is_square[1:] &= (domain.depth(ports[1:]).depth < reach[1:]) & (len(self.problem.trees) < 2)
         is_square[0] |= leaving is not None
@@ -158,7 +160,7 @@ class Drafter:
                 draft = relax(draft, model, space, range(5)).draft
             draft = rerouted(draft, roadmap, model, space, random, other, self.attempt)
             draft = junctions.uncrossed(draft) if space.planar else draft
-            draft = straightened(draft, space, space.free_reach(model, draft.flow), others)
+            draft = straightened(draft, space, space.optimal_half_width(model, draft.flow), others)
             draft = self.tidied(draft, True, merges=other is None)
         return draft
 

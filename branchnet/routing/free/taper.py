@@ -10,11 +10,11 @@ from branchnet.routing.free.tuning import CURVE, PENALTY
 from branchnet.routing.sizes import Sizes
 from branchnet.sizing.circuit import Circuit, Drawn
 from branchnet.sizing.layout import Layout
-from branchnet.sizing.links import LEAD, LinkSizes, Ranges, greatest_of_each
+from branchnet.sizing.links import LEAD, LinkSizes, Ranges
 from branchnet.sizing.rebalancing import join_paths_at
 from branchnet.sizing.sizer import minimise_power
 from branchnet.sizing.step import Price, Step
-from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.arrays import Floats, greatest_of_each, least_of_each, sums
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def size_vessels(draft: Draft, sizes: Sizes, preferred: Floats) -> Draft:
     path, length = paths.number, draft.working_length
 
     def tighten(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        return greatest_of_each(path, low), -greatest_of_each(path, -high)
+        return greatest_of_each(path, low), least_of_each(path, high)
 
     slack = PENALTY.limit_slack
     narrowest, widest = tighten(sizes.bounds[0] + slack, sizes.bounds[1] - slack)

@@ -25,9 +25,8 @@ from branchnet.routing.faults import room_in
 from branchnet.routing.free.bends import removable
 from branchnet.routing.space import FreeSpace
 from branchnet.sizing.layout import Layout
-from branchnet.sizing.links import greatest_of_each
 from branchnet.sizing.rebalancing import rebalance_radii
-from branchnet.utilities.arrays import Floats, sums
+from branchnet.utilities.arrays import Floats, least_of_each, sums
 from branchnet.utilities.changes import Change
 from branchnet.utilities.text import place, quantity, rounded_up
 
@@ -165,7 +164,7 @@ def size_as_one(layout: Layout, objective: Objective, space: FreeSpace) -> Layou
         )
     if network.is_balanced:
         widest = np.minimum(widest, layout.sized.log_radius + room.widening(layout))
-        widest = -greatest_of_each(network.paths.number, -widest)[network.paths.number]
+        widest = least_of_each(network.paths.number, widest)[network.paths.number]
         has_loops = network.taken(
             np.arange(len(network.pos)), np.flatnonzero(~network.is_past_site)
         ).count_loops()

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -70,7 +70,7 @@ def choose_sprouts(kept: Network, star: Tree, model: ChannelModel, space: FreeSp
             is_final=True,
         )
     spacing = float(np.median(KDTree(np.vstack([sites, kept.pos[ends]])).query(sites, [2])[0]))
-    (usual,) = space.free_reach(model, flows.sum() / max(len(ends), np.sqrt(len(sites))))
+    (usual,) = space.optimal_half_width(model, flows.sum() / max(len(ends), np.sqrt(len(sites))))
     rays = _list_end_rays(kept, sites, usual, space)
     sides = _cast(kept, *_list_side_ways(kept, _TRIED_APART * spacing, space.planar), usual, space)
     rays = _open_sides(kept, rays, sides, sites, _OPENING * spacing, usual, space)
@@ -78,11 +78,11 @@ def choose_sprouts(kept: Network, star: Tree, model: ChannelModel, space: FreeSp
     distance = cdist(rays.tip, sites)
     owner = distance.argmin(axis=0)
     # Each end gets a site of its own, at the least extra distance.
-    end, site = linear_sum_assignment(distance[: len(ends)] - distance.min(axis=0))
+    end, site = scipy.optimize.linear_sum_assignment(distance[: len(ends)] - distance.min(axis=0))
     owner[site] = end
     used = np.unique(owner)
     rays, flow = rays.select(used), (owner == used[:, None]) * flows
-    reach = space.free_reach(model, flow.sum(axis=1))
+    reach = space.optimal_half_width(model, flow.sum(axis=1))
     tips, has_room = _find_tips(kept, rays.node, rays.direction, reach, space)
     tips = np.where(has_room[:, None], tips, rays.tip)
     inlets = [

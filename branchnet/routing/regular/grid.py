@@ -4,7 +4,9 @@ Each port in turn is joined to the tree by its cheapest way (Dijkstra), with a p
 on crowding. If the ports have a line of symmetry, one side is routed and then mirrored.
 """
 
+import copy
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from itertools import pairwise, product
 from typing import Any
 
@@ -67,6 +69,12 @@ class _Grid:
         # By node: how far along the tree it is from the root; NaN if it is not on the tree.
         self.depth = np.full(len(self.points), np.nan)
         self.lines = list[Line]()
+
+    def copy(self) -> "_Grid":
+        """Return a grid on which routing leaves this one as it is."""
+        twin = copy.copy(self)
+        twin.blocked, twin.depth, twin.lines = self.blocked.copy(), self.depth.copy(), [*self.lines]
+        return twin
 
     def _lines(self, through: Floats, low: float, high: float, step: float) -> Floats:
         through = np.sort(through)
@@ -222,9 +230,10 @@ def mirrors_of(board: Board, ports: Ports) -> list[complex]:
     return found
 
 
-def _routed(
-    board: Board, free: Any, ports: Ports, half: float, manner: Manner, mirrors: list[complex]
-) -> list[Line] | None:
+def _lay_grid(
+    board: Board, free: Any, ports: Ports, half: float, mirrors: tuple[complex, ...]
+) -> tuple[_Grid, list[Gate]] | None:
+    """Return a grid with a trunk along each mirror, and the gates that are left to be joined."""
     root, gates = ports.root, ports.gates
     for axis in mirrors:
         shift = _mirrored(0, root.pos, axis)
@@ -246,6 +255,13 @@ def _routed(
         grid.blocked += (is_on & np.isnan(grid.depth))[grid.ends].any(axis=1)
         grid.keep_off(root.pos - axis * board.size, root.pos + axis * board.size)
         gates = [g for g in gates if ((g.pos - root.pos) / axis).imag * (axis**2).real > board.same]
+    return grid, gates
+
+
+def _join_gates(
+    grid: _Grid, root: Gate, gates: list[Gate], manner: Manner, mirrors: tuple[complex, ...]
+) -> list[Line] | None:
+    """Return the lines of the tree and their mirror images, or None if a gate is shut in."""
     for gate in sorted(gates, key=lambda gate: manner.order * abs(gate.pos - root.pos)):
         if not grid.connect(root, gate, manner):
             return None
@@ -281,10 +297,14 @@ def trees(board: Board, ports: Ports, free: Any, manners: Sequence[Manner]) -> I
     """Yield routed trees, each in the widest lanes that have a way for every port."""
     if len(ports.gates) > SEARCH.most_routed:
         return
-    mirrors = mirrors_of(board, ports)
-    for own, manner in product([mirrors, []] if mirrors else [[]], manners):
+    mirrors = tuple(mirrors_of(board, ports))
+    lay_grid = cache(partial(_lay_grid, board, free, ports))
+    for own, manner in product([mirrors, ()] if mirrors else [()], manners):
         for half in _lanes(board, ports.root.flow):
-            lines = _routed(board, free, ports, half, manner, own)
+            if not (laid := lay_grid(half, own)):
+                continue
+            grid, gates = laid
+            lines = _join_gates(grid.copy(), ports.root, gates, manner, own)
             if lines and (branches := branches_of(lines, ports.root, ports.gates, board.same)):
                 yield Skeleton(branches, False, SEARCH.asymmetry * (own != mirrors))
                 break

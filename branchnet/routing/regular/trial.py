@@ -88,6 +88,8 @@ class Trial:
         self.is_even = has_equal_flows and all(skeleton.is_array for skeleton in skeletons)
         self.has_equal_paths = not self.objective.mixing
         self._to_mix = self._find_mixing_lengths(flow, mixers)
+        if not self._has_room_to_mix():
+            return
         self._requirements = self.objective.requirements
         self._has_band = any(isinstance(each, Band) for each in self._requirements)
         self._wishes = self._list_wishes(half)
@@ -120,6 +122,17 @@ class Trial:
             needed = mixing.length(flow[rows], size, not depth, unevenness[rows])
             length[rows] = LADDERS.length_spare * needed + 2 * width
         return length
+
+    def _has_room_to_mix(self) -> bool:
+        """Whether the mixers' meanders fit among the narrowest channels. That spares a sizing."""
+        outline = self.outline
+        lacking = np.maximum(self._to_mix - outline.length, 0.0)
+        if not lacking.any():
+            return True
+        half = np.full(len(lacking), self.board.least)
+        narrowest = Outline(self.board, self.skeletons, half)
+        boxes = narrowest.find_boxes(lacking, half, np.arange(len(half)), is_urgent=lacking > 0)
+        return bool((_list_capacities(boxes, len(half)) >= lacking).all())
 
     def _find_shortest(self) -> Floats:
         if self.has_equal_paths:
@@ -263,8 +276,7 @@ class Trial:
             self._has_left_out |= bool((is_slight & (extra > 3 * pitch)).any())
             wanted, is_urgent = extra * ~is_slight, self._to_mix > 0
             self.boxes = self.outline.find_boxes(wanted, half, self.circuit.link, is_urgent)
-            capacity = np.zeros(len(half))
-            capacity[list(self.boxes)] = [box.capacity for box in self.boxes.values()]
+            capacity = _list_capacities(self.boxes, len(half))
             if (length + capacity < self._to_mix).any():
                 self.found = None
                 return
@@ -313,6 +325,13 @@ class Trial:
         layout, path, _ = self._draw()
         settled = settle_sizing(layout, self.found, self.objective, self._widest_radius[path])
         return settled._replace(notes=self.board.problem.notes)
+
+
+def _list_capacities(boxes: dict[int, MeanderBox], count: int) -> Floats:
+    """Return by branch the most length that its box can add."""
+    capacity = np.zeros(count)
+    capacity[list(boxes)] = [box.capacity for box in boxes.values()]
+    return capacity
 
 
 def _by_branch(skeletons: Sequence[Skeleton], field: str) -> Floats:

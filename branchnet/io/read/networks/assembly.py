@@ -6,6 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from branchnet import __version__
 from branchnet.errors import InputError, counted, some_of
 from branchnet.physics.fluid import Fluid
 from branchnet.utilities import limits
@@ -102,6 +103,7 @@ class Assembly:
             given["unsolvable"] = self.unsolvable
         graph.graph.update(
             format_version=2,
+            branchnet_version=__version__,
             name=name,
             given=given | {"is_schematic": is_schematic},
             fluid=(fluid or Fluid.preset("blood")).stored(),

@@ -17,7 +17,7 @@ from branchnet.geometry.capsules import Capsules, Index
 from branchnet.io.read.networks.smoothing import Line, average_crowds, subdivide
 from branchnet.network.traversal import parts
 from branchnet.utilities import limits
-from branchnet.utilities.arrays import Floats, Ints, Mask, least_of_each, row_lengths
+from branchnet.utilities.arrays import Floats, Ints, Mask, argmin_of_each, row_lengths
 from branchnet.utilities.progress import checkpoint
 
 # In radii: lines nearer than this are in one vessel, and so are junctions.
@@ -136,7 +136,7 @@ def _keep_nearest(feet: _Feet, skeleton: Skeleton, point: Ints, segment: Ints) -
     """Fill in `feet`, whose places are still the points', from these pairs of point and segment."""
     axes = Capsules.between(skeleton.points, skeleton.ends[segment], np.zeros(len(segment)))
     offset = axes.from_axis(feet.place[point])
-    best = least_of_each(point, row_lengths(offset))
+    best = argmin_of_each(point, row_lengths(offset))
     point, segment, axes = point[best], segment[best], axes.take(best)
     feet.segment[point], feet.gap[point] = segment, row_lengths(offset[best])
     feet.place[point] -= offset[best]

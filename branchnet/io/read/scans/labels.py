@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from branchnet.errors import InputError, some_of, unknown
 from branchnet.io.read.scans.scan import Scan, Segment
@@ -102,7 +102,7 @@ def _find_certainty(values: Any, levels: Any) -> int | None:
         return None
     if _lies_in_patches(np.where(is_between, values, 0), least=0.5):
         return None
-    is_outermost = (values > 0) & ndimage.binary_dilation(values == 0)
+    is_outermost = (values > 0) & scipy.ndimage.binary_dilation(values == 0)
     is_faint_outside = not is_outermost.any() or values[is_outermost].mean() < certain / 3
     is_sure_inside = is_sure.sum() > _LEAST_SURE * (values > certain / 2).sum()
     return certain if is_sure_inside or (is_faint_outside and levels[0] == 0) else None
