@@ -6,6 +6,7 @@ import io
 import logging
 import os
 import sys
+import threading
 from typing import Annotated
 
 import typer
@@ -34,6 +35,7 @@ from branchnet.io.own_inputs import one_run
 from branchnet.utilities.defaults import OBJECTS_BETWEEN_COLLECTIONS
 
 BAD_INPUT, CANNOT_BE_MET = 2, 3
+_SECONDS_OF_LOADING = 2.0
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 _COMMANDS = (
@@ -76,12 +78,21 @@ class _Notices(logging.Handler):
         tell(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
+def _collect_garbage_seldom() -> None:
+    """The libraries load many objects that all stay, and searching those is a tenth of a run."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    gc.disable()
+    resume = threading.Timer(_SECONDS_OF_LOADING, gc.enable)
+    resume.daemon = True
+    resume.start()
+    # This spares a last collection, of a third of a second.
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit."""
     if arguments is None:
-        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-        # Spares a last collection, of a third of a second.
-        atexit.register(gc.freeze)
+        _collect_garbage_seldom()
         # Small matrices gain nothing from threads, which would only wait for one another.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         compile_ahead_for(command="".join(sys.argv[1:2]))

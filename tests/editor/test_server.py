@@ -198,7 +198,7 @@ def test_ports_from_a_file_keep_every_column_when_they_are_listed(client):
 @pytest.mark.parametrize("name", ["blank chip", "blank pipes", "blank vessels"])
 def test_every_download_that_is_offered_is_made(name, client):
     client.ask("open", group="blank", name=name.split()[1])
-    client.set("export", {"cells_per_diameter": 4, "sides": 8})
+    client.set("export", {"cells_per_diameter": 4, "sides": 12})
     if "vessels" in name:
         client.set("network", {"outlets": 2, "flow": 1})
         client.set("domain.box", [[0, 0, 0], [8, 6, 5]])

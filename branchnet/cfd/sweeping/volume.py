@@ -262,5 +262,6 @@ def _thin_where_folded(vertices: Floats, wall: Ints, inward: Floats) -> None:
             return
         inward[np.unique(wall[folded.reshape(-1, 3).any(axis=1)])] *= 0.5
     raise InputError(
-        "the wall is too crowded for layers of prisms; design with [rules], or export patches"
+        "the wall is too crowded for layers of prisms; raise sides, design with [rules], or "
+        "export patches"
     )
