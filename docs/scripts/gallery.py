@@ -43,6 +43,7 @@ def draw(graph, path):
     if "chip" in graph.graph or not np.ptp(geometry.network.pos[:, 2]):
         bn.draw(graph, axes, colour="concentration" if "mixing" in graph.graph else "flow")
         figure.axes[-1].remove()
+        axes.set_anchor("C")
     else:
         camera = view(-90, 62) if "mesh" in graph.graph.get("domain", {}) else view(-62, 22)
         for layer in render_vessels(geometry, camera):

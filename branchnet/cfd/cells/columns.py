@@ -130,7 +130,7 @@ def _flank_creases(corners: Floats, wall: Wall, sizes: Sizes) -> Columns:
 def _scatter(placed: Columns, wall: Wall, sizes: Sizes) -> Columns:
     """Throw darts at the wall that is still bare."""
     triangles, face = wall.surface.mesh.vertices[wall.faces], np.arange(len(wall.faces))
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(sizes.random_seed)
     found = []
     # Long triangles are halved until each is of the size of the cells there.
     while len(face):

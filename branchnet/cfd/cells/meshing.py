@@ -26,11 +26,33 @@ _SPECK, _SHORT = 0.03, 0.2
 _REMEDIES, _MOST_MENDINGS = ("collapse", "draw back", "smooth"), 18
 # The share of the cells that may lie apart from the rest, as specks in a crevice do.
 _STRAY = 0.002
+# Now and then a face stays unsound, and other random cells cure that. A large mesh has so many
+# junctions that it would only get its fault elsewhere.
+_MOST_MESHES, _MOST_CELLS_REMADE = 3, 100_000
+_SKEWNESS_OF_CHECK_MESH = 4.0
 _log = logging.getLogger(__name__)
 
 
 def mesh_fluid(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Polyhedra:
     """Return the mesh in OpenFOAM's order. Its patches are the openings, and then the wall."""
+    meshes = []
+    for random_seed in range(_MOST_MESHES):
+        meshes.append(_make_mesh(replace(sizes, random_seed=random_seed), wall, openings))
+        if not _count_faults(meshes[-1]) or meshes[-1].cells > _MOST_CELLS_REMADE:
+            break
+    mesh = min(meshes, key=_count_faults)
+    if faults := _count_faults(mesh):
+        message = "checkMesh will fault %s of the mesh, as skew or inside out; try other %s"
+        _log.warning(message, counted(faults, "face"), "cells_per_diameter")
+    return mesh
+
+
+def _count_faults(mesh: Polyhedra) -> int:
+    skewness, cosine = mesh.measure_faults()
+    return int(((skewness > _SKEWNESS_OF_CHECK_MESH) | (cosine <= 0)).sum())
+
+
+def _make_mesh(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Polyhedra:
     report("seeding the mesh")
     seeds = place_seeds(sizes, wall, openings)
     report("finding the mesh's cells")
@@ -40,13 +62,7 @@ def mesh_fluid(sizes: Sizes, wall: Wall, openings: list[Opening]) -> Polyhedra:
     unfitted = mesh.points
     mesh = _fit_to_wall(mending.drop_idle_points(mesh), seeds, wall, sizes)
     mesh = mending.collapse(mesh, mending.list_short_edges(mesh, _SHORT * spacing), _rank(mesh))
-    mesh = _put_in_order(_mend_poor_faces(mesh, unfitted))
-    if inverted := int((mesh.measure_faults()[1] <= 0).sum()):
-        message = (
-            "the mesh has %s inside out, which checkMesh will fault; try other cells_per_diameter"
-        )
-        _log.warning(message, counted(inverted, "face"))
-    return mesh
+    return _put_in_order(_mend_poor_faces(mesh, unfitted))
 
 
 def _mend_poor_faces(mesh: Polyhedra, unfitted: Floats) -> Polyhedra:

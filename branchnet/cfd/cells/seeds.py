@@ -215,7 +215,7 @@ def _fill_gaps(placed: _Placed, starts: Floats, wall: Wall, sizes: Sizes) -> Flo
     if not len(starts):
         return starts
     tiles = Tiles(placed.points, placed.tile)
-    random, found = np.random.default_rng(0), np.empty((0, 3))
+    random, found = np.random.default_rng(sizes.random_seed), np.empty((0, 3))
     while len(starts):
         steps = ALONG_WALL * sizes.find_at(starts)[0][:, None, None] * _AROUND
         points = (starts[:, None] + steps @ Rotation.random(rng=random).as_matrix()).reshape(-1, 3)

@@ -34,6 +34,8 @@ class Sizes:
     cells_per_diameter: int
     # By tube: the thickness of the cells on its wall, as a multiple of its size.
     first_layer: Floats
+    # Of the random places of the cells that fill the junctions.
+    random_seed: int = 0
 
     @cached_property
     def nominal(self) -> Floats:
