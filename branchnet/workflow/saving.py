@@ -160,7 +160,8 @@ def write_formats(
 ) -> list[Path]:
     """Do the writing of `save`, for a geometry whose graph is known to be sound and fresh."""
     paths = {name: Path(folder, FORMATS[name].file_name) for name in names}
-    return _write_all(geometry, _add_companions(geometry, paths), options)
+    with _sparing_inputs(geometry.graph):
+        return _write_all(geometry, _add_companions(geometry, paths), options)
 
 
 @overload
