@@ -95,15 +95,19 @@ def try_ctrl_c(folder):
     places = random.Random(0)
     rows = (f"{places.random()},{places.random()},{places.random()}\n" for _ in range(10_000))
     (folder / "many.csv").write_text("x,y,z\n" + "".join(rows))
-    (folder / "many.toml").write_text(
-        'fluid.name = "water"\ncost.alpha = 1000\n[network]\ninlet = [0, 0, 0]\n'
-        'flow = "0.3 L/min"\noutlets = "many.csv"\neffort = "thorough"\n'
-    )
-    design = start(folder, "-m", "branchnet", "design", "many.toml", "--formats", "json")
-    assert any("Ctrl-C" in line for line in design.stdout)
+    text = 'fluid.name = "water"\ncost.alpha = 1000\n[network]\ninlet = [0, 0, 0]\n'
+    text += 'flow = "0.3 L/min"\noutlets = "many.csv"\n'
+    for effort in ("quick", "thorough"):
+        (folder / f"{effort}.toml").write_text(f'{text}effort = "{effort}"\n')
+    begun = time.monotonic()
+    run(folder, "design", "quick.toml", "--formats", "json")
+    seconds = time.monotonic() - begun
+    # By the time that the quick one took, this one has begun its search, and is far from its end.
+    design = start(folder, "-m", "branchnet", "design", "thorough.toml", "--formats", "json")
+    time.sleep(seconds)
     design.send_signal(signal.SIGINT)
     assert "interrupted" in finish(design)
-    assert json.loads((folder / "exports/many/network.json").read_bytes())["edges"]
+    assert json.loads((folder / "exports/thorough/network.json").read_bytes())["edges"]
 
 
 def try_saving_over_an_open_file(folder):
