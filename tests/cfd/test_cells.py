@@ -110,3 +110,18 @@ def test_check_mesh_passes_every_kind_of_network(name, tmp_path):
     log = subprocess.run(["checkMesh", "-case", case], env=environment, capture_output=True).stdout
     assert b"Mesh OK" in log
     assert b"Number of regions: 1 " in log
+
+
+@pytest.mark.slow
+def test_paraviews_reader_finds_every_cell_and_patch(tmp_path):
+    import vtk
+
+    graph = fork(1e-3, 20, slenderness=6)
+    case = bn.export(graph, "openfoam", tmp_path / "case", cells_per_diameter=5, extension=0)
+    (case / "case.foam").touch()
+    reader = vtk.vtkOpenFOAMReader(file_name=str(case / "case.foam"))
+    reader.UpdateInformation()
+    reader.EnableAllPatchArrays()
+    reader.Update()
+    assert reader.GetOutput().GetBlock(0).GetNumberOfCells() == mesh_of(graph, 5).cells
+    assert reader.GetOutput().GetBlock(1).GetNumberOfBlocks() == 4

@@ -23,19 +23,26 @@ def write_poly_mesh(
         patches.append(f"{name} {foam_value({'type': kind, 'nFaces': count, 'startFace': start})}")
         start += count
     lists = {
-        "points": ("vectorField", [mesh.points]),
-        "faces": ("faceCompactList", [np.append(mesh.starts, len(mesh.corners)), mesh.corners]),
-        "owner": ("labelList", [mesh.owner]),
-        "neighbour": ("labelList", [mesh.neighbour[:inner]]),
+        "points": ("vectorField", lambda: foam_list(mesh.points)),
+        "faces": ("faceList", lambda: _word_faces(mesh)),
+        "owner": ("labelList", lambda: foam_list(mesh.owner)),
+        "neighbour": ("labelList", lambda: foam_list(mesh.neighbour[:inner])),
     }
-    for name, (kind, arrays) in lists.items():
+    for name, (kind, word) in lists.items():
         checkpoint()
-        text = foam_file(name, {}, kind) + "".join(map(foam_list, arrays))
+        text = foam_file(name, {}, kind) + word()
         (folder / name).write_text(text, encoding="ascii", newline="\n")
     _write_entries(folder / "boundary", "polyBoundaryMesh", patches)
     if zones:
         entries = [f"{name} {_word_zone(zone)}" for name, zone in zones.items()]
         _write_entries(folder / "faceZones", "regIOobject", entries)
+
+
+def _word_faces(mesh: Polyhedra) -> str:
+    """Give each face its own list, since ParaView reads OpenFOAM's compact form only in binary."""
+    forms = [f"{size}({' '.join(['%d'] * size)})\n" for size in range(mesh.sizes.max() + 1)]
+    form = "".join(forms[size] for size in mesh.sizes.tolist())
+    return f"{len(mesh.sizes)}\n(\n{form % tuple(mesh.corners.tolist())})\n"
 
 
 def _word_zone(zone: Zone) -> str:
