@@ -146,7 +146,7 @@ def _draw_map(axes: Any, found: Field, geometry: Geometry, shown: _Map) -> Any:
         image.set(edgecolor="face", linewidth=0.6)
     else:
         image = axes.tripcolor(x, y, found.triangles, shown.values, shading="gouraud", **style)
-    image.set_rasterized(True)
+        image.set_rasterized(True)
     axes.set_aspect("equal")
     axes.margins(0.01)
     return image

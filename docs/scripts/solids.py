@@ -50,13 +50,19 @@ def cut_open(tables):
         reader = vtk.vtkOpenFOAMReader(file_name=str(case / "case.foam"))
         reader.UpdateInformation()
         reader.UpdateTimeStep(vtk_to_numpy(reader.GetTimeValues())[-1])
-        plane = vtk.vtkPlane(origin=(0, 0, 0), normal=(0, 0, -1))
-        surface = reader.GetOutput().GetBlock(0)
-        clip = vtk.vtkTableBasedClipDataSet(clip_function=plane)
-        for step in (clip, vtk.vtkDataSetSurfaceFilter(), vtk.vtkTriangleFilter()):
-            step.SetInputData(surface)
-            step.Update()
-            surface = step.GetOutput()
+        fluid, plane = reader.GetOutput().GetBlock(0), vtk.vtkPlane(normal=(0, 0, -1))
+        skin = vtk.vtkDataSetSurfaceFilter()
+        wall = fluid >> skin >> vtk.vtkClipPolyData(clip_function=plane)
+        cut = fluid >> vtk.vtkCutter(cut_function=plane)
+        wall, cut = (each >> vtk.vtkTriangleFilter() for each in (wall, cut))
+        (wall, wall_speed), (cut, cut_speed) = _read_surface(wall()), _read_surface(cut())
+    # The cut's triangles come in either order, and only those that face up are drawn.
+    a, b, c = cut.vertices[cut.faces.T]
+    faces = np.where(np.cross(b - a, c - a)[:, 2:] > 0, cut.faces, cut.faces[:, ::-1])
+    return Mesh.joined([wall, Mesh(cut.vertices, faces)]), np.append(wall_speed, cut_speed)
+
+
+def _read_surface(surface):
     faces = vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3)
     speed = np.linalg.norm(vtk_to_numpy(surface.GetPointData().GetArray("U")), axis=1)
     return Mesh(vtk_to_numpy(surface.GetPoints().GetData()).astype(float), faces), speed

@@ -32,10 +32,11 @@ export function describe(data, channel) {
 }
 
 // Each channel's place on a palette from 0 to 1, and the values at its ends and its middle.
-function shading({ values, colours }) {
+function shading({ key, values, colours }) {
   if (colours) return { shades: values.map((value) => value / (colours.length - 1)), palette: colours };
   const [low, high] = range(values);
-  const logarithmic = low > 0 && high > 10 * low;
+  // A pressure's zero is arbitrary, so its ratios mean nothing.
+  const logarithmic = key !== "pressure" && low > 0 && high > 10 * low;
   const scale = logarithmic ? Math.log10 : (value) => value;
   // Values that hardly differ must not look far apart.
   const margin = high ? Math.max(0.2 * Math.abs(high) - (high - low), 0) / 2 : Number(!low);
