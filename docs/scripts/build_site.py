@@ -44,4 +44,4 @@ for page in PAGES.glob("*.md"):
 build = [sys.executable, "-m", "zensical", "build", "--clean", "--strict"]
 if status := subprocess.call(build, cwd=ROOT):
     sys.exit(status)
-print("Open site/index.html in a browser.")
+print("Open site/index.html. For its search, run: python -m http.server -b 127.0.0.1 -d site")
