@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / os.environ.get("VENV", ".venv")
+ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 PYTEST = ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal"]
 

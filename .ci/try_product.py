@@ -1,6 +1,7 @@
 """Use an installed branchnet as people do, in a folder with a space and an accent in its name.
 
 The arguments are the command that starts the Python to be tried. This script needs no package.
+It runs on Linux, whose signals it sends, and reaches a Python for Windows through Wine.
 """
 
 import json
@@ -19,6 +20,7 @@ PYTHON = sys.argv[1:]
 INPUTS = Path(__file__).resolve().parent.parent / "tests/data/inputs"
 STARTERS = "pipes", "chip", "dilution", "droplets", "vasculature", "cfd"
 BAD_INPUT = 2
+LACKS_DASK = "from importlib.util import find_spec; print(find_spec('distributed') is None)"
 
 
 def start(folder, *arguments):
@@ -36,7 +38,10 @@ def start(folder, *arguments):
 
 def finish(process, status=0):
     """Return all that the process prints, once it has ended with this status."""
-    printed = process.communicate(timeout=900)[0]
+    try:
+        printed = process.communicate(timeout=900)[0]
+    finally:
+        process.kill()
     is_clean = "Traceback" not in printed and "Warning:" not in printed
     assert process.returncode == status and is_clean, f"{process.args}: {printed}"
     return printed
@@ -86,6 +91,8 @@ def try_editor(folder):
 def try_sweep(folder):
     (folder / "seeds.toml").write_text('design = "pipes.toml"\n[vary]\nnetwork.seed = [0, 1]\n')
     assert "2 done" in run(folder, "sweep", "seeds.toml")
+    # A plain install has no Dask, so it must name the extra, and can connect to nothing.
+    assert "True" in finish(start(folder, "-c", LACKS_DASK))
     cluster = "--out", "other", "--scheduler", "127.0.0.1:8786"
     assert "pip install" in run(folder, "sweep", "seeds.toml", *cluster, status=BAD_INPUT)
 
@@ -129,6 +136,8 @@ def try_saving_over_an_open_file(folder):
     assert read_files()["channels.csv"] != before["channels.csv"]
     holder.kill()
     holder.wait()
+    # A format that is a folder is replaced too.
+    run(folder, "design", "cfd.toml")
 
 
 def main():

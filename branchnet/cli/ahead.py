@@ -30,6 +30,7 @@ def compile_ahead_for(command: str) -> None:
 
 
 def _is_first_run() -> bool:
+    """Whether no kernel is compiled yet. In a read-only install that cannot be told from here."""
     try:
         find_cache_folder().mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -62,5 +63,6 @@ def _start_compiler(outlives_us: bool) -> None:
             creationflags=_UNSEEN,
         )
         if not outlives_us:
+            # At exit these run last first: the process is killed, and then waited for.
             atexit.register(process.wait)
             atexit.register(process.kill)

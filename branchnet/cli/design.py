@@ -10,6 +10,7 @@ import branchnet as bn
 from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import tell, warn
 from branchnet.cli.options import Text, option
+from branchnet.cli.written import FAILING, print_written
 from branchnet.errors import InfeasibleError, InputError
 from branchnet.workflow.saving import (
     MOST_CHANNELS_DRAWN,
@@ -45,7 +46,7 @@ def design(
         with progress_bar("reading the design"):
             graph = bn.design(design_file)
     except InfeasibleError as error:
-        _write_nearest(error, folder / "failing")
+        _write_nearest(error, folder / FAILING)
         raise
     warn(graph.graph["warnings"])
     if chosen is None:
@@ -58,7 +59,7 @@ def design(
     with progress_bar("writing the files"):
         paths = write_formats(geometry, folder, chosen, options={})
     print(word_summary(geometry))
-    print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")
+    print_written(graph, folder, paths)
 
 
 def _write_nearest(error: InfeasibleError, folder: Path) -> None:

@@ -7,6 +7,7 @@ import branchnet as bn
 from branchnet.cli.bar import progress_bar
 from branchnet.cli.console import warn
 from branchnet.cli.options import NetworkFile, option
+from branchnet.cli.written import print_written
 from branchnet.errors import InfeasibleError, InputError, located
 from branchnet.io.own_inputs import require_no_input
 from branchnet.utilities.units import to_si
@@ -35,7 +36,7 @@ def trim(
     with progress_bar("writing the files"):
         paths = bn.save(graph, folder, ["json", *formats])
     print(bn.summary(graph))
-    print(f"  {'written':<11} {folder}: {', '.join(path.name for path in paths)}")
+    print_written(graph, folder, paths)
     if graph.graph["trim"]["error"] > target:
         raise InfeasibleError(f"{network}: was not trimmed to {to}; the best design is written")
 

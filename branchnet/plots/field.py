@@ -181,7 +181,7 @@ def field_figure(found: Field, geometry: Geometry) -> Figure:
     tall = 9 * float(np.clip(height / width, 0.2, 0.8)) + 0.5
     figure = Figure(figsize=(11, tall * (1 + len(maps)) + 4), layout="constrained")
     *whole, close = figure.subplots(2 + len(maps), height_ratios=[tall] * (1 + len(maps)) + [4])
-    title = f"Shear on the floor (Pa); the {found.stagnant:.2%} that is stagnant is red"
+    title = f"Shear on the floor (Pa), with stagnant places in red: {found.stagnant:.2%} of it"
     panels = [(whole[0], draw_shear(whole[0], found, geometry), title)]
     for axes, shown in zip(whole[1:], maps, strict=True):
         panels.append((axes, _draw_map(axes, found, geometry, shown), shown.title))

@@ -13,6 +13,8 @@ def find_cache_folder() -> Path:
     """Return a folder named after the source of all kernels.
 
     numba notices a change in a kernel's own file, but not in a file that the kernel calls into.
+    So the name is a digest of every file that imports `utilities.compiled`, and a change in any
+    of them leads to a new, empty folder.
     """
     digest = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py")):

@@ -19,7 +19,7 @@ def collector_paused() -> Iterator[None]:
 
 
 def make_lean_dict(keys: Collection[str], later_keys: Collection[str] = ()) -> dict[str, Any]:
-    """Return a plain dictionary of these keys, whose copies take about half the usual memory.
+    """Return a dictionary with None for each key, whose copies take about half the usual memory.
 
     CPython's instances of one class share one table of their attributes' names (PEP 412), and so
     do the copies of such an instance's dictionary. They also have room for the `later_keys`.

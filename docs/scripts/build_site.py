@@ -33,7 +33,8 @@ def adapt(text):
     return re.sub(r"^\$\$$(.*?)^\$\$$", render_equation, text, flags=re.DOTALL | re.MULTILINE)
 
 
-shutil.rmtree(PAGES, ignore_errors=True)
+if PAGES.exists():
+    shutil.rmtree(PAGES)
 shutil.copytree(ROOT / "docs", PAGES, ignore=shutil.ignore_patterns("scripts"))
 shutil.copytree(ROOT / "exports/gallery", PAGES / "gallery")
 shutil.copytree(ROOT / "examples", PAGES / "examples", ignore=shutil.ignore_patterns("__pycache__"))

@@ -232,3 +232,20 @@ def test_radius_refuses(arguments, words, command):
     status, _, err = command("radius", *arguments)
     assert status == 2
     assert words in err
+
+
+def test_an_earlier_runs_files_are_kept_and_named(command):
+    write_files()
+    assert command("design", "d.toml", "--formats", "json,svg,epanet").err == ""
+    Path("exports/d/notes.txt").write_text("Not a result.", encoding="utf-8")
+    assert command("design", "d.toml", "--formats", "json,svg,epanet").err == ""
+    before = outputs()
+    write_files(("1000 W", "500 W"))
+    status, _, err = command("design", "d.toml", "--formats", "json")
+    assert status == 0 and "also holds layout.svg, network.inp from an earlier run" in err
+    assert outputs()["network.inp"] == before["network.inp"]
+
+
+def test_an_input_in_the_results_folder_is_not_called_an_earlier_result(command):
+    write_files()
+    assert command("design", "d.toml", "--out", ".").err == ""

@@ -1,6 +1,7 @@
 """Write files so that a failed or killed run leaves earlier ones whole."""
 
 import csv
+import errno
 import os
 import secrets
 import shutil
@@ -29,18 +30,17 @@ def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> list[Pat
                 drafts[path] = cleanup.enter_context(_draft_for(path.absolute()))
                 write(drafts[path])
                 _flush(drafts[path])
-                if path.exists() and path.is_dir() != drafts[path].is_dir():
-                    kinds = ("file", "folder")[:: 1 if path.is_file() else -1]
-                    raise InputError("{}: is a {}; name a {} to write".format(path, *kinds))
+                _require_same_kind(path, drafts[path])
             for path in drafts:
                 _require_closed(path)
             for path, draft in drafts.items():
                 _move_in(draft, path)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({(error.strerror or str(error)).lower()}); "
-            "choose another place, or free some space"
-        ) from None
+        cause = (error.strerror or str(error)).lower()
+        remedy = "choose another place"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            remedy += ", or free some space"
+        raise InputError(f"{path}: cannot be written ({cause}); {remedy}") from None
     return list(drafts)
 
 
@@ -100,18 +100,27 @@ def _flush(draft: Path) -> None:
                 os.fsync(file.fileno())
 
 
+def _require_same_kind(path: Path, draft: Path) -> None:
+    if path.is_dir() and not draft.is_dir():
+        raise InputError(f"{path}: is a folder; name a file to write")
+    if path.exists() and not path.is_dir() and draft.is_dir():
+        raise InputError(f"{path}: is a file; name a folder to write")
+
+
 def _require_closed(path: Path) -> None:
     """Windows replaces no file that is open, or read-only. Find that out before any is moved."""
     if os.name != "nt" or not path.exists():
         return
-    for file in filter(Path.is_file, (path, *path.rglob("*"))):
-        if not os.access(file, os.W_OK):
-            raise InputError(f"{file}: is read-only; allow writing to it, or choose another place")
+    # A folder counts as open if anything in it is, so its contents are asked first.
+    for entry in sorted((path, *path.rglob("*")), reverse=True):
+        if not os.access(entry, os.W_OK):
+            raise InputError(f"{entry}: is read-only; allow writing to it, or choose another place")
         try:
-            file.rename(file)
+            # This changes nothing, and fails just where replacing it would.
+            entry.rename(entry)
         except PermissionError:
             raise InputError(
-                f"{file}: is open in another program; close it there, or choose another place"
+                f"{entry}: is open in another program; close it there, or choose another place"
             ) from None
 
 
