@@ -63,7 +63,10 @@ def _in_space(axes: Any, found: Oxygen, geometry: Geometry, box: Any) -> None:
         Line3DCollection(lines, colors=colours, linewidths=widths, capstyle="round")
     )
     axes.set(xlim=box[0], ylim=box[1], zlim=box[2], title=f"Starved: {found.starved:.1%}")
-    axes.set_box_aspect(np.ptp(box, axis=1), zoom=1.25)
+    axes.set_box_aspect(np.ptp(box, axis=1), zoom=1.1)
+    # A long box reaches past the square that matplotlib allows it, and its corners starve first.
+    for drawn in axes.collections:
+        drawn.set(clip_on=False, in_layout=False)
     axes.set_axis_off()
 
 
