@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
 import numpy as np
+import shapely
 
 from branchnet.network.forest import side_by_side, twins, upstream_of, with_merges
 from branchnet.network.network import Network
@@ -162,6 +163,26 @@ class Draft(Network):
         """Return the channel into each bend, and the one out of it."""
         into, out = into_and_out_of(self.source, self.target, len(self.pos))
         return into[bends], out[bends]
+
+    def choose_removable(self, wanted: Mask, planar: bool, others: Floats | None = None) -> Ints:
+        """Choose wanted bends that are not neighbours, and whose removal crosses nothing.
+
+        Only in a plane can it cross anything. `others` are the nodes of another tree in that plane.
+        """
+        bends = np.flatnonzero(wanted & self.is_bend & self.is_spare)
+        into, out = self.beside(bends)
+        corners = np.column_stack([self.source[into], bends, self.target[out]])
+        if planar and len(bends):
+            points = self.pos if others is None else np.vstack([self.pos, others])
+            triangles = shapely.polygons(self.pos[corners, :2])
+            row, inside = shapely.STRtree(shapely.points(points[:, :2])).query(
+                triangles, "contains"
+            )
+            corners = np.delete(corners, row[(corners[row] != inside[:, None]).all(axis=1)], axis=0)
+        gone = np.zeros(len(self.pos), dtype=bool)
+        for before, bend, after in corners.tolist():
+            gone[bend] = not (gone[before] or gone[after])
+        return np.flatnonzero(gone)
 
     def without_bends(self, bends: Ints) -> Self:
         """Remove these bends, of which no two may be neighbours."""

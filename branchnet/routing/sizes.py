@@ -139,7 +139,10 @@ def balanced_sizes(
 
 
 def _within_regimes(sizes: Sizes) -> Floats:
-    """Return the bounds, narrowed to each channel's own side of the transition."""
+    """Return the bounds, narrowed to each channel's own side of the transition.
+
+    A channel may have strayed to the other side by now, which `HeldRegimes` does not allow for.
+    """
     operating = sizes.operating
     log_radius = sizes.log_radius
     regimes = sizes.losses.is_turbulent

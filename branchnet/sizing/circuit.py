@@ -188,7 +188,10 @@ class Circuit:
 
 
 def _find_ends(network: Network, path: Ints) -> Ints:
-    """Return (paths, 2): the first and the last node of each path."""
+    """Return (paths, 2): the first and the last node of each path, in the caller's numbering.
+
+    These need not be the network's own `paths`: a caller may join them through a site, for one.
+    """
     into, out = network.passages.T
     is_within = np.zeros(len(network.pos), dtype=bool)
     is_within[network.target[into]] = path[into] == path[out]

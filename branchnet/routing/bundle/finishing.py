@@ -20,7 +20,6 @@ from branchnet.routing.bundle.jets import find_sparing_radii, is_at_hub, list_do
 from branchnet.routing.bundle.tuning import MANIFOLD, SEARCH
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import count_faults, room_in
-from branchnet.routing.free.bends import removable
 from branchnet.routing.free.curves import Curver
 from branchnet.routing.free.tuning import RELAX
 from branchnet.routing.sizes import Sizes, free_sizes
@@ -128,7 +127,7 @@ def _mend(layout: Layout, space: FreeSpace, listed: tuple[float, ...] | None) ->
         penalty_weight=np.ones(len(draft.pos)),
     )
     draft = _Mender(model, space, listed).settled(draft).draft
-    while len(bends := removable(draft, _is_straight(draft), planar=False)):
+    while len(bends := draft.choose_removable(_is_straight(draft), planar=False)):
         draft = draft.without_bends(bends)
     never = np.zeros(len(draft.source), dtype=bool)
     sized = Sized(draft.log_radius, draft.is_turbulent, never, never)

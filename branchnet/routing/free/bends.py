@@ -1,13 +1,12 @@
 """Give channels a bend where a rule presses on them, and take away those that do nothing."""
 
 import numpy as np
-import shapely
 
 from branchnet.network.traversal import meeting_pairs
 from branchnet.routing.draft import Draft
 from branchnet.routing.free.tuning import BEND
 from branchnet.routing.space import FreeSpace
-from branchnet.utilities.arrays import Floats, Ints, Mask, row_lengths, unit_rows
+from branchnet.utilities.arrays import Floats, Mask, row_lengths, unit_rows
 
 
 def _straight_runs(draft: Draft, reach: Floats, clearance: float) -> Floats:
@@ -43,22 +42,6 @@ def with_bends(draft: Draft, wanted: Mask, share: Floats, reach: Floats, space: 
     return bent
 
 
-def removable(draft: Draft, wanted: Mask, planar: bool, others: Floats | None = None) -> Ints:
-    """Choose wanted bends that are not neighbours, and whose removal crosses nothing."""
-    bends = np.flatnonzero(wanted & draft.is_bend & draft.is_spare)
-    into, out = draft.beside(bends)
-    corners = np.column_stack([draft.source[into], bends, draft.target[out]])
-    if planar and len(bends):
-        points = draft.pos if others is None else np.vstack([draft.pos, others])
-        triangles = shapely.polygons(draft.pos[corners, :2])
-        row, inside = shapely.STRtree(shapely.points(points[:, :2])).query(triangles, "contains")
-        corners = np.delete(corners, row[(corners[row] != inside[:, None]).all(axis=1)], axis=0)
-    gone = np.zeros(len(draft.pos), dtype=bool)
-    for before, bend, after in corners.tolist():
-        gone[bend] = not (gone[before] or gone[after])
-    return np.flatnonzero(gone)
-
-
 def without_idle_bends(draft: Draft, apart: Floats, push: Floats, planar: bool) -> Draft:
     """Remove the bends that are nearly straight and unpressed, or squeezed against a node."""
     bends = np.flatnonzero(draft.is_bend)
@@ -69,7 +52,7 @@ def without_idle_bends(draft: Draft, apart: Floats, push: Floats, planar: bool) 
     idle |= (bulge < BEND.squeezed_bulge * apart[into]) & (shorter < 1.05 * apart[into])
     wanted = np.zeros(len(draft.pos), dtype=bool)
     wanted[bends[idle]] = True
-    gone = removable(draft, wanted, planar)
+    gone = draft.choose_removable(wanted, planar)
     return draft.without_bends(gone) if len(gone) else draft
 
 
@@ -95,7 +78,7 @@ def straightened(
             is_clear &= found.depth[found.least()] > needed
         passable = np.zeros(len(draft.pos), dtype=bool)
         passable[bends[is_clear]] = True
-        if not len(gone := removable(draft, passable, space.planar, others)):
+        if not len(gone := draft.choose_removable(passable, space.planar, others)):
             return draft
         draft = draft.without_bends(gone)
         wanted_at = np.delete(wanted_at, gone)

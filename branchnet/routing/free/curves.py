@@ -13,7 +13,7 @@ from branchnet.geometry.rules import MAX_TURN
 from branchnet.physics.channel import optimal_sizes
 from branchnet.physics.model import ChannelModel
 from branchnet.routing.draft import Draft
-from branchnet.routing.free import bends, relax, springs
+from branchnet.routing.free import relax, springs
 from branchnet.routing.free.contacts import Contacts
 from branchnet.routing.free.descent import descend
 from branchnet.routing.free.power import FreePower
@@ -149,7 +149,7 @@ class Curver:
         for _ in range(3):
             is_idle = np.zeros(len(draft.pos), dtype=bool)
             is_idle[draft.target[draft.passages[:, 0]]] = draft.turns < CURVE.idle_turn
-            draft = draft.without_bends(bends.removable(draft, is_idle, self.space.planar))
+            draft = draft.without_bends(draft.choose_removable(is_idle, self.space.planar))
         return draft
 
 

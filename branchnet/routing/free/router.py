@@ -24,7 +24,6 @@ from branchnet.routing.draft import Draft
 from branchnet.routing.faults import count_faults, name_obstacle, require_room_at_terminals, room_in
 from branchnet.routing.free import junctions
 from branchnet.routing.free.arranger import RuledLayout
-from branchnet.routing.free.bends import removable
 from branchnet.routing.free.combs import Fence, combs
 from branchnet.routing.free.halving import halved
 from branchnet.routing.free.interleaving import moved, with_tips
@@ -241,6 +240,6 @@ def _released(draft: Draft) -> Draft:
 def _straight(draft: Draft) -> Draft:
     """Remove the bends, which have their names by now."""
     draft = replace(draft, names=np.where(draft.is_bend, np.array(None), draft.names))
-    while len(bends := removable(draft, draft.is_bend, planar=False)):
+    while len(bends := draft.choose_removable(draft.is_bend, planar=False)):
         draft = draft.without_bends(bends)
     return draft

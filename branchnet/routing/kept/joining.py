@@ -22,7 +22,6 @@ from branchnet.requirements.budgets import BUDGETS, Volume, hold_budgets
 from branchnet.requirements.requirement import word_value
 from branchnet.routing.draft import Draft
 from branchnet.routing.faults import room_in
-from branchnet.routing.free.bends import removable
 from branchnet.routing.space import FreeSpace
 from branchnet.sizing.layout import Layout
 from branchnet.sizing.rebalancing import rebalance_radii
@@ -104,7 +103,7 @@ def join_to_kept(layout: Layout, kept: Network, sprouts: Mapping[Hashable, int])
     channels = np.append(np.arange(len(whole.source)), first)
     ends = {"source": np.append(whole.source, bases), "target": np.append(whole.target, tips)}
     whole = whole.taken(np.arange(len(whole.pos)), channels, **ends)
-    while len(unused := removable(whole, whole.at_nodes(whole.is_kept) > 0, planar=False)):
+    while len(unused := whole.choose_removable(whole.at_nodes(whole.is_kept) > 0, planar=False)):
         whole = whole.without_bends(unused)
     whole = whole.kept(np.argsort(~whole.is_inlet, kind="stable"), np.arange(len(whole.source)))
 
