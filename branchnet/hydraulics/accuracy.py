@@ -84,7 +84,7 @@ LEAVE_TRANSITION = "change the flow, alpha or a radius limit to avoid Re of abou
 REMEDIES = {
     "friction": "use a Newtonian fluid in laminar flow, where friction is surest",
     "transition": f"friction scatters between laminar and turbulent flow, so {LEAVE_TRANSITION}",
-    "stubs": "raise outlet_length, or add [rules] with a larger min_length or min_angle",
+    "stubs": "raise outlet_length, or give a larger min_length or min_angle under [rules]",
     "inertia": "lower alpha for slower flow, or raise outlet_length for more friction",
     "bends": "lower alpha for slower flow in the bends and ports",
 }
