@@ -127,9 +127,8 @@ def test_saved_means_that_the_file_says_what_the_page_does(user):
 
 
 def test_a_second_tab_is_followed_and_an_edit_that_it_overtakes_is_told_of(user):
-    user.page.route(
-        "**/api/pulse*", lambda route: route.fulfill(json={"revision": 0, "isSaved": True})
-    )
+    # With its polls unanswered, this tab cannot learn of the other's edit before it makes its own.
+    user.page.route("**/api/pulse*", lambda route: route.fulfill(status=409, json={}))
     other = User(user.page.context.new_page(), [], user.client)
     other.page.goto(user.client.address)
     other.type("x of a", "25")

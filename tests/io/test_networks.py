@@ -161,7 +161,7 @@ def test_a_given_network_is_drawn_stored_and_made_solid(command):
     assert brute_force.genus(brute_force.solid(lumen)) == 9
     assert "2 inlets, 2 outlets, 12 junctions, 9 loops" in bn.summary(graph)
     assert command("export", "network.dat", "--format", "csv", "--out", "a.csv").status == 0
-    flows = pd.read_csv("a.csv", float_precision="round_trip").flow
+    flows = pd.read_csv("a.csv", converters={"flow": float}).flow
     assert list(flows) == approx(list(bn.simulate(graph).flows.values()), rel=1e-9, abs=0)
     assert "clearance" in command("check", stored).out
 
