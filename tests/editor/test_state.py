@@ -285,7 +285,11 @@ def list_ports(network):
 
 def act_at_random(user, chance):
     page, names = user.page, [name for name, *_ in user.page.evaluate(READ_PAGE)["table"]]
-    marks = [mark.bounding_box() for mark in page.locator("#plan .port").all()]
+    # In one call, since the page may redraw its marks between two.
+    marks = page.evaluate(
+        """() => [...document.querySelectorAll("#plan .port")].map(
+          (mark) => mark.getBoundingClientRect().toJSON())"""
+    )
 
     def pick_point():
         if marks and chance.random() < 0.5:
