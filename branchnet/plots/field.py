@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator
 from shapely import transform
 from shapely.plotting import plot_polygon
@@ -108,12 +109,14 @@ def _draw_profiles(axes: Any, found: Field, gradient: dict[str, Any]) -> None:
 def _name_terminals(axes: Any, geometry: Geometry) -> None:
     network = geometry.network
     rows = np.flatnonzero(network.is_terminal)
+    # A chamber's name lies on its floor, which may be dark.
+    halo = [withStroke(linewidth=2, foreground="white")]
     for row in rows.tolist() if len(rows) <= _MOST_NAMED else ():
         place = MILLIMETRES * network.pos[row, :2]
         style = {"textcoords": "offset points", "ha": "center", "size": 8, "parse_math": False}
         # The font has no letters past Greek and Cyrillic.
         if max(name := printable(network.names[row]), default="") < "\u0500":
-            axes.annotate(name, place, (0, 9), **style)
+            axes.annotate(name, place, (0, 9), path_effects=halo, **style)
 
 
 def _mark_stagnant(axes: Any, found: Field) -> None:

@@ -133,6 +133,7 @@ def test_fast_flow_through_stubs_that_does_not_settle_says_so():
 @pytest.mark.slow
 def test_the_summary_gives_a_band_and_an_ideal_design_is_told_its_error():
     built, ideal = tree(1, 600), tree(1, 600, junctions="ideal")
+    # At this Re, OpenFOAM calls for bands of about a fifth: see docs/validation.md.
     assert 0.005 < built.graph["flow_accuracy"] < 0.2 < ideal.graph["flow_accuracy"]
     assert "% as built" in bn.summary(built)
     assert 'set junctions = "built"' in ideal.graph["warnings"][-1]
