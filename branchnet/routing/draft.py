@@ -164,7 +164,9 @@ class Draft(Network):
         into, out = into_and_out_of(self.source, self.target, len(self.pos))
         return into[bends], out[bends]
 
-    def choose_removable(self, wanted: Mask, planar: bool, others: Floats | None = None) -> Ints:
+    def choose_removable_bends(
+        self, wanted: Mask, planar: bool, others: Floats | None = None
+    ) -> Ints:
         """Choose wanted bends that are not neighbours, and whose removal crosses nothing.
 
         Only in a plane can it cross anything. `others` are the nodes of another tree in that plane.

@@ -127,7 +127,7 @@ def _mend(layout: Layout, space: FreeSpace, listed: tuple[float, ...] | None) ->
         penalty_weight=np.ones(len(draft.pos)),
     )
     draft = _Mender(model, space, listed).settled(draft).draft
-    while len(bends := draft.choose_removable(_is_straight(draft), planar=False)):
+    while len(bends := draft.choose_removable_bends(_is_straight(draft), planar=False)):
         draft = draft.without_bends(bends)
     never = np.zeros(len(draft.source), dtype=bool)
     sized = Sized(draft.log_radius, draft.is_turbulent, never, never)

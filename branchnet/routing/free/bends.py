@@ -52,7 +52,7 @@ def without_idle_bends(draft: Draft, apart: Floats, push: Floats, planar: bool) 
     idle |= (bulge < BEND.squeezed_bulge * apart[into]) & (shorter < 1.05 * apart[into])
     wanted = np.zeros(len(draft.pos), dtype=bool)
     wanted[bends[idle]] = True
-    gone = draft.choose_removable(wanted, planar)
+    gone = draft.choose_removable_bends(wanted, planar)
     return draft.without_bends(gone) if len(gone) else draft
 
 
@@ -78,7 +78,7 @@ def straightened(
             is_clear &= found.depth[found.least()] > needed
         passable = np.zeros(len(draft.pos), dtype=bool)
         passable[bends[is_clear]] = True
-        if not len(gone := draft.choose_removable(passable, space.planar, others)):
+        if not len(gone := draft.choose_removable_bends(passable, space.planar, others)):
             return draft
         draft = draft.without_bends(gone)
         wanted_at = np.delete(wanted_at, gone)

@@ -149,7 +149,7 @@ class Curver:
         for _ in range(3):
             is_idle = np.zeros(len(draft.pos), dtype=bool)
             is_idle[draft.target[draft.passages[:, 0]]] = draft.turns < CURVE.idle_turn
-            draft = draft.without_bends(draft.choose_removable(is_idle, self.space.planar))
+            draft = draft.without_bends(draft.choose_removable_bends(is_idle, self.space.planar))
         return draft
 
 

@@ -240,6 +240,6 @@ def _released(draft: Draft) -> Draft:
 def _straight(draft: Draft) -> Draft:
     """Remove the bends, which have their names by now."""
     draft = replace(draft, names=np.where(draft.is_bend, np.array(None), draft.names))
-    while len(bends := draft.choose_removable(draft.is_bend, planar=False)):
+    while len(bends := draft.choose_removable_bends(draft.is_bend, planar=False)):
         draft = draft.without_bends(bends)
     return draft

@@ -103,7 +103,9 @@ def join_to_kept(layout: Layout, kept: Network, sprouts: Mapping[Hashable, int])
     channels = np.append(np.arange(len(whole.source)), first)
     ends = {"source": np.append(whole.source, bases), "target": np.append(whole.target, tips)}
     whole = whole.taken(np.arange(len(whole.pos)), channels, **ends)
-    while len(unused := whole.choose_removable(whole.at_nodes(whole.is_kept) > 0, planar=False)):
+    while len(
+        unused := whole.choose_removable_bends(whole.at_nodes(whole.is_kept) > 0, planar=False)
+    ):
         whole = whole.without_bends(unused)
     whole = whole.kept(np.argsort(~whole.is_inlet, kind="stable"), np.arange(len(whole.source)))
 
