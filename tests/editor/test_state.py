@@ -126,6 +126,23 @@ def test_saved_means_that_the_file_says_what_the_page_does(user):
         user.page.wait_for_selector("#saved:text-is('Not saved')")
 
 
+def test_an_edit_that_is_on_its_way_is_not_called_saved(user):
+    held = []
+    user.page.route("**/api/change*", lambda route: held.append(route))
+    # The server refuses the first, which leaves the file as it was saved.
+    for text in ("six", "25"):
+        assert user.page.text_content("#saved") == "Saved"
+        user.overtype("x of a", text)
+        for key in ("Enter", "Control+s"):
+            user.page.keyboard.press(key)
+            assert user.page.text_content("#saved") == "Not saved"
+        while not held:
+            user.page.wait_for_timeout(10)
+        held.pop().continue_()
+        user.page.wait_for_selector("#saved:text-is('Saved')")
+    assert FILE.read_text() == PIPES.replace("x = 20", "x = 25", 1)
+
+
 def test_a_second_tab_is_followed_and_an_edit_that_it_overtakes_is_told_of(user):
     # With its polls unanswered, this tab cannot learn of the other's edit before it makes its own.
     user.page.route("**/api/pulse*", lambda route: route.fulfill(status=409, json={}))
@@ -257,7 +274,9 @@ def test_pastes_from_spreadsheets(program, user):
     assert rows == [["p", 20, 6, 11], ["q", 22, -6, 9.5]]
 
 
-READ_PAGE = """() => {
+READ_PAGE = """async () => {
+  // The page puts off its panels by one timer after a click.
+  await new Promise((resolve) => setTimeout(resolve));
   const cell = (row, key) => {
     const own = row.querySelector(`[data-key=${key}]`);
     return own.firstChild.value ?? own.textContent;
@@ -345,9 +364,9 @@ def test_after_random_work_the_drawing_the_table_and_the_file_agree(seed, user, 
     chance = random.Random(seed)
     for step in range(40):
         act_at_random(user, chance)
-        with user.page.expect_response("**/api/save*"):
-            user.page.keyboard.press("Control+s")
         tables = user.read_saved()
+        # A fault's text moves what is around it, so the same seed needs it in place.
+        user.page.wait_for_selector("body:not([data-state=designing])")
         shown, ports = user.page.evaluate(READ_PAGE), list_ports(tables["network"])
         assert shown["table"] == ports, (step, json.dumps(tables))
         assert shown["drawing"] == [approx(place) for _, *place in ports]

@@ -10,7 +10,7 @@ import { fit, fitGrid, showPlan } from "./plan.js";
 import { ports } from "./ports.js";
 import { refill, whenReleased } from "./refill.js";
 import { fitSpace, showSpace } from "./space.js";
-import { colourQuantity, currentFault, edit, listenForOthers, notify, onUpdate, request, store, update, valueAt } from "./store.js";
+import { colourQuantity, currentFault, edit, listenForOthers, notify, onUpdate, request, showSaved, store, update, valueAt } from "./store.js";
 import { fillTable } from "./table.js";
 
 const { schema, uploadLimit } = await request("offers");
@@ -64,10 +64,10 @@ function showStatus() {
 }
 
 function showHeader() {
-  const { name, isSaved, canUndo, canRedo } = store.file;
+  const { name, canUndo, canRedo } = store.file;
   if (byId("name").defaultValue !== name) byId("name").value = byId("name").defaultValue = name;
   document.title = `${name} - branchnet`;
-  byId("saved").textContent = isSaved && byId("name").value.trim() === name ? "Saved" : "Not saved";
+  showSaved();
   byId("undo").disabled = !canUndo;
   byId("redo").disabled = !canRedo;
   byId("load-mesh").hidden = Boolean(valueAt(["chip"]));

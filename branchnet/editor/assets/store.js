@@ -42,6 +42,14 @@ export const editsDone = () => lastTurn;
 // Whatever changes the file goes one at a time, so that each sees those before it.
 export const inTurn = (work) => (lastTurn = lastTurn.then(work).catch((error) => reportError(error)));
 
+// An edit that is still on its way is in no file, whatever the server last said.
+let editsOnTheirWay = 0;
+
+export function showSaved() {
+  const { name, isSaved } = store.file;
+  byId("saved").textContent = isSaved && !editsOnTheirWay && byId("name").value.trim() === name ? "Saved" : "Not saved";
+}
+
 // Rows are known by their numbers, so a selection holds only while none can have changed places.
 function take(file, keepsRows) {
   const hasShifted = file.revision !== store.file.revision && !keepsRows;
@@ -51,6 +59,9 @@ function take(file, keepsRows) {
 // `given` is called only at its turn, and says what to send.
 export function edit(action, given = () => ({}), keepsNotice = false) {
   if (!keepsNotice) notify("");
+  const count = action === "save" ? 0 : 1;
+  editsOnTheirWay += count;
+  showSaved();
   return inTurn(async () => {
     const sent = given();
     const answer = sent && (await aboutFile(action, sent));
@@ -60,6 +71,9 @@ export function edit(action, given = () => ({}), keepsNotice = false) {
     }
     if (file) take(file, answer && (action === "save" || sent.changes?.every(keepsOtherRows)));
     return answer;
+  }).finally(() => {
+    editsOnTheirWay -= count;
+    showSaved();
   });
 }
 
