@@ -23,7 +23,7 @@ from branchnet.plots.draw import save_figure
 from branchnet.workflow import trimming
 
 PLOT = Path(__file__).parent.parent / "docs/pictures/validation.svg"
-_FIRST_SEED = 4000
+FIRST_SEED = 4000
 
 
 class Result(NamedTuple):
@@ -87,7 +87,7 @@ def _find_regain(graph, network):
 
 
 def _run(name, arguments):
-    return measure(design(name, _FIRST_SEED + arguments.seed), arguments.rounds)
+    return measure(design(name, FIRST_SEED + arguments.seed), arguments.rounds)
 
 
 def networks(arguments):

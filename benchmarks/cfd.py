@@ -11,8 +11,10 @@ import fluids
 import numpy as np
 
 import branchnet as bn
+from benchmarks import as_built
 from benchmarks.common import print_table, timed
-from benchmarks.networks import KINDS
+from branchnet.network.graph import GraphNetwork
+from branchnet.workflow.trimming import estimate_solver_errors
 from tests import brute_force, cfd_cases
 from tests.cfd_cases import fork, measure_pulse_error, straight_pipe
 
@@ -61,31 +63,44 @@ def pipes(_):
         print_table(["Womersley number", *map(str, pulses)], [["Greatest error", *errors]])
 
 
+_MESHED = (
+    "Tree, Re 2",
+    "Rectangular tree, Re 5",
+    "Tree, Re 100",
+    "Planar tree, Re 200",
+    "Tree, Re 300",
+    "Header, Re 400",
+    "Planar tree, Re 500",
+    "Tree of 7, Re 600",
+    "Tree, Re 950",
+    "Planar tree, Re 1,200",
+    "Tree, Re 30,000",
+    "Header, Re 40,000",
+    "Planar tree, Re 50,000",
+    "Planar tree, Re 100,000",
+)
+
+
+def _compare_meshes(name, seed):
+    """Return a row of each coarser mesh's errors, and what a trimmed design allows for them."""
+    graph = as_built.design(name, as_built.FIRST_SEED + seed)
+    kind = "RANS" if GraphNetwork.of(graph)["reynolds"].max() > 4000 else "laminar"
+    best, row = _run(graph.copy, cells=20, extension=0), [name]
+    for cells in (10, 7):
+        found = _run(graph.copy, cells=cells, extension=0)
+        flow = max(abs(found.flows[k][1] / best.flows[k][1] - 1) for k in best.flows)
+        drop = found.pressure_drop.computed / best.pressure_drop.computed - 1
+        graph.graph["export"] = {"cells_per_diameter": cells}
+        in_flows, in_pressure = estimate_solver_errors(graph, kind)
+        row += [f"{flow:.1%} ({in_flows:.1%})", f"{drop:+.1%} ({in_pressure:.1%})"]
+    return row
+
+
 def meshes(arguments):
     """The usual mesh and a coarser one, against one with twice the usual cells a diameter."""
-    names = "Tree, Re 2", "Rectangular tree, Re 5", "Planar tree, Re 500", "Tree, Re 30,000"
-
-    def rows(runs):
-        for name, (*coarse, finest) in runs.items():
-            best = finest.result()
-            for cells, found in zip((7, 10), (run.result() for run in coarse), strict=True):
-                flow = max(abs(found.flows[k][1] / best.flows[k][1] - 1) for k in best.flows)
-                drop = found.pressure_drop.computed / best.pressure_drop.computed - 1
-                yield name, cells, f"{found.cells:,}", f"{flow:.1%}", f"{drop:+.1%}"
-
+    header = ["Design", "Worst flow, 10 cells", "Drop", "Worst flow, 7 cells", "Drop"]
     with ProcessPoolExecutor(2) as pool:
-        runs = {
-            name: [
-                pool.submit(_run, partial(_seeded, name, arguments.seed), cells, extension=0)
-                for cells in (7, 10, 20)
-            ]
-            for name in names
-        }
-        print_table(["Design", "Cells a diameter", "Cells", "Worst flow", "Drop"], rows(runs))
-
-
-def _seeded(name, seed):
-    return KINDS[name](seed)
+        print_table(header, pool.map(partial(_compare_meshes, seed=arguments.seed), _MESHED))
 
 
 def _verify(path):

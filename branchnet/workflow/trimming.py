@@ -13,11 +13,13 @@ import numpy as np
 
 from branchnet.cfd.running import require_openfoam, run_case
 from branchnet.errors import InputError
-from branchnet.hydraulics.accuracy import corrections
+from branchnet.hydraulics.accuracy import WIDE_BAND, corrections
 from branchnet.hydraulics.concentrations import mixture_errors
+from branchnet.hydraulics.evaluation import Evaluation
 from branchnet.hydraulics.losses import inlet_heads
 from branchnet.io.read.cfd_results import compare
 from branchnet.io.read.domain import geometry_of
+from branchnet.io.write.openfoam import CELLS_PER_DIAMETER
 from branchnet.network.branching import Branching
 from branchnet.network.graph import GraphNetwork
 from branchnet.network.schema import inlet_flows
@@ -39,10 +41,13 @@ from branchnet.workflow.saving import export
 
 # In ln R: how much wider a channel may get. A tighter bound is tried where a rule would break.
 _WIDENINGS = (np.inf, 0.03, 0.01, 0.003, 0.0)
-# The error of the CFD itself in an outlet's flow, from the grid study in docs/validation.md.
+# The least error of each solver in an outlet's flow, from the grid study in docs/validation.md.
 _CFD_ERROR = {"laminar": 0.015, "RANS": 0.04, "field": 0.01}
-# The same for the pressure, as a share of the inlet's total pressure.
+# Its error in the pressure, as a share of the inlet's total pressure.
 _CFD_PRESSURE_ERROR = {"laminar": 0.035, "RANS": 0.06, "field": 0.01}
+# A mesh errs most where the model does, in fast flow through junctions. So its error in a flow is
+# taken as this share of the model's doubt, where that is more than the least.
+_MESH_SHARE_OF_DOUBT = 1 / 3
 # As a share of its design flow: the model cannot learn from a channel that is nearly still.
 _LEAST_FLOW = 0.05
 _log = logging.getLogger(__name__)
@@ -224,16 +229,34 @@ def _finish(best: _Run, given: nx.DiGraph, notes: list[str], to: float) -> nx.Di
             f"{'raise cells_per_diameter, ' * (best.kind != 'field')}or relax the radius limits"
         )
     # What CFD found stands in place of the model's own doubt.
-    facts["flow_accuracy"] = best.error + _CFD_ERROR[best.kind]
-    facts["pressure_accuracy"] = _CFD_PRESSURE_ERROR[best.kind] * _find_total_over_static(graph)
+    in_flows, facts["pressure_accuracy"] = estimate_solver_errors(graph, best.kind)
+    facts["flow_accuracy"] = best.error + in_flows
+    if in_flows > WIDE_BAND:
+        warnings.append(
+            f"the mesh may hide an error of {percentage(in_flows)} in a flow; run branchnet "
+            "verify on the trimmed design to measure it"
+        )
     of_results = [text for text in facts["warnings"] if not text.startswith("as built,")]
     facts["warnings"] = [*notes, *of_results, *(f"trim: {text}" for text in warnings)]
     return graph
 
 
-def _find_total_over_static(graph: nx.DiGraph) -> float:
-    """Return the inlet's total pressure over its static one, both above the lowest outlet's."""
+def estimate_solver_errors(graph: nx.DiGraph, kind: str) -> tuple[float, float]:
+    """Return the shares by which that kind of solver may be off in a flow and in the pressure."""
     evaluation = evaluate_stored(graph)
+    in_flows = _CFD_ERROR[kind]
+    in_pressure = _CFD_PRESSURE_ERROR[kind] * _find_total_over_static(evaluation)
+    if kind == "field":
+        return in_flows, in_pressure
+    in_flows = max(in_flows, _MESH_SHARE_OF_DOUBT * evaluation.accuracy.doubt)
+    # The scheme is of second order. A finer mesh earns nothing, since none was checked.
+    cells = graph.graph.get("export", {}).get("cells_per_diameter", CELLS_PER_DIAMETER)
+    coarseness = max(CELLS_PER_DIAMETER / cells, 1.0) ** 2
+    return coarseness * in_flows, coarseness * in_pressure
+
+
+def _find_total_over_static(evaluation: Evaluation) -> float:
+    """Return the inlet's total pressure over its static one, both above the lowest outlet's."""
     network, pressure = evaluation.network, evaluation.pressure
     static = abs(pressure[network.is_inlet].max() - pressure[network.is_outlet].min())
     return 1 + float(inlet_heads(network, evaluation.losses).max() / static)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import branchnet as bn
-from benchmarks.networks import chip, pair, tree
+from benchmarks.networks import chip, header, pair, tree
 from branchnet.network.graph import GraphNetwork
 from branchnet.workflow import trimming
 from tests.cfd_cases import WATER, fork, require_openfoam, solved
@@ -72,6 +72,26 @@ def test_trimming_converges_keeps_the_rules_and_moves_no_node(make, other_solver
     assert bn.check(trimmed).passed
     assert dict(trimmed.nodes(data="pos")) == dict(graph.nodes(data="pos"))
     assert json.dumps(dict(graph.adj), default=dict) == before
+
+
+# The last is how far OpenFOAM's worst flow moved from 10 cells a diameter to 20.
+@pytest.mark.parametrize(
+    ("make", "seed", "reynolds", "moved"),
+    [(tree, 4000, 2, 0.001), (tree, 3725, 300, 0.0375), (header, 3744, 400, 0.0355)],
+)
+@pytest.mark.slow
+def test_a_trimmed_band_holds_the_error_of_the_mesh(make, seed, reynolds, moved, other_solver):
+    def allow_for(cells):
+        graph.graph["export"] = {"cells_per_diameter": cells}
+        facts = bn.trim(graph, to=0.5).graph
+        allowed = facts["flow_accuracy"] - facts["trim"]["error"]
+        assert any("branchnet verify" in text for text in facts["warnings"]) == (allowed > 0.05)
+        return allowed
+
+    graph = make(seed, reynolds)
+    usual = allow_for(cells=10)
+    assert moved < usual < max(2 * moved, 0.02)
+    assert [allow_for(cells=5), allow_for(cells=20)] == approx([4 * usual, usual])
 
 
 @pytest.mark.slow
