@@ -1,5 +1,6 @@
 """Real OpenFOAM and gmsh against the predictions: the manual's validation page."""
 
+import json
 import os
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -13,7 +14,6 @@ import numpy as np
 import branchnet as bn
 from benchmarks import as_built
 from benchmarks.common import print_table, timed
-from branchnet.network.graph import GraphNetwork
 from branchnet.workflow.trimming import estimate_solver_errors
 from tests import brute_force, cfd_cases
 from tests.cfd_cases import fork, measure_pulse_error, straight_pipe
@@ -84,7 +84,9 @@ _MESHED = (
 def _compare_meshes(name, seed):
     """Return a row of each coarser mesh's errors, and what a trimmed design allows for them."""
     graph = as_built.design(name, as_built.FIRST_SEED + seed)
-    kind = "RANS" if GraphNetwork.of(graph)["reynolds"].max() > 4000 else "laminar"
+    with tempfile.TemporaryDirectory() as folder:
+        case = bn.export(graph, "openfoam", folder, extension=0)
+        kind = json.loads((case / "expected.json").read_bytes())["model"]
     best, row = _run(graph.copy, cells=20, extension=0), [name]
     for cells in (10, 7):
         found = _run(graph.copy, cells=cells, extension=0)

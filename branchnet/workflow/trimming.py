@@ -242,7 +242,10 @@ def _finish(best: _Run, given: nx.DiGraph, notes: list[str], to: float) -> nx.Di
 
 
 def estimate_solver_errors(graph: nx.DiGraph, kind: str) -> tuple[float, float]:
-    """Return the shares by which that kind of solver may be off in a flow and in the pressure."""
+    """Return the shares by which a solver may be off in a flow and in the pressure.
+
+    Its `kind` is "field", or for OpenFOAM "laminar" or "RANS".
+    """
     evaluation = evaluate_stored(graph)
     in_flows = _CFD_ERROR[kind]
     in_pressure = _CFD_PRESSURE_ERROR[kind] * _find_total_over_static(evaluation)

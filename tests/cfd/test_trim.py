@@ -74,7 +74,7 @@ def test_trimming_converges_keeps_the_rules_and_moves_no_node(make, other_solver
     assert json.dumps(dict(graph.adj), default=dict) == before
 
 
-# The last is how far OpenFOAM's worst flow moved from 10 cells a diameter to 20.
+# `moved` is how far OpenFOAM's worst flow moved from 10 cells a diameter to 20.
 @pytest.mark.parametrize(
     ("make", "seed", "reynolds", "moved"),
     [(tree, 4000, 2, 0.001), (tree, 3725, 300, 0.0375), (header, 3744, 400, 0.0355)],

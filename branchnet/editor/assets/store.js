@@ -59,6 +59,7 @@ function take(file, keepsRows) {
 // `given` is called only at its turn, and says what to send.
 export function edit(action, given = () => ({}), keepsNotice = false) {
   if (!keepsNotice) notify("");
+  // A save changes nothing in the design, so it does not count as an edit.
   const count = action === "save" ? 0 : 1;
   editsOnTheirWay += count;
   showSaved();
